@@ -1,0 +1,31 @@
+"""Fixtures for the tests and for the examples in docstrings."""
+
+import os
+from pathlib import Path
+
+import matplotlib
+import pytest
+
+matplotlib.use("agg")
+
+
+@pytest.fixture(scope="session")
+def data():
+    """The folder of public data sets, which is not part of the project."""
+    root = os.environ.get("SEGKIT_DATA")
+    if not root:
+        pytest.skip("SEGKIT_DATA is not set")
+    return Path(root).resolve()
+
+
+@pytest.fixture(autouse=True)
+def _isolate(request, tmp_path, monkeypatch):
+    from matplotlib import pyplot
+
+    if request.node.name.startswith("segkit.datasets."):
+        request.getfixturevalue("data")
+    if os.environ.get("SEGKIT_DATA"):
+        monkeypatch.setenv("SEGKIT_DATA", os.path.abspath(os.environ["SEGKIT_DATA"]))
+    monkeypatch.chdir(tmp_path)
+    yield
+    pyplot.close("all")

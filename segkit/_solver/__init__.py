@@ -1,0 +1,1 @@
+"""Problem -> Solution. Knows no image."""

@@ -1,0 +1,118 @@
+"""Array types, and the checks that every array passes on its way in."""
+
+import math
+import numbers
+from typing import Any, Final, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+Array: TypeAlias = NDArray[Any]
+Floats: TypeAlias = NDArray[np.floating[Any]]
+Ints: TypeAlias = NDArray[np.integer[Any]]
+Mask: TypeAlias = NDArray[np.bool_]
+Shape: TypeAlias = tuple[int, ...]
+Window: TypeAlias = tuple[slice, ...]
+
+# The state of an element. Seeds use the same three values.
+States: TypeAlias = NDArray[np.uint8]
+FREE: Final = 0
+IN: Final = 1
+OUT: Final = 2
+
+# Beyond this, sums of weights could overflow to inf, on which PyMaxflow hangs.
+_LARGEST = 1e100
+
+
+def frozen(array: Array) -> Array:
+    """Make an array that we own read-only, so that it stays as it was checked."""
+    array.flags.writeable = False
+    return array
+
+
+def numeric(values: ArrayLike, name: str) -> Array:
+    """View `values` as an array of real numbers."""
+    if np.ma.is_masked(values):
+        raise ValueError(f"{name} has masked entries; give them a value with .filled()")
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        raise ValueError(f"{name} is ragged; all of its rows must have one length") from None
+    if array.dtype.kind not in "buif":
+        found = f"dtype {array.dtype}" if array.ndim else type(values).__name__
+        raise TypeError(f"{name} must be an array of real numbers, not {found}")
+    return array
+
+
+def finite_range(array: Array, name: str) -> tuple[float, float]:
+    """Return the least and greatest entries, refusing NaN and inf."""
+    low, high = (float(array.min()), float(array.max())) if array.size else (0.0, 0.0)
+    if not (math.isfinite(low) and math.isfinite(high)):
+        kind = "NaN" if math.isnan(low) else "inf"
+        raise ValueError(f"{name} contains {kind}; replace it, for example with np.nan_to_num")
+    return low, high
+
+
+def costs(values: ArrayLike, name: str, *, signed: bool = False) -> Floats:
+    """Return a checked, read-only copy of costs. Single precision stays single."""
+    array = numeric(values, name)
+    low, high = finite_range(array, name)
+    if low < 0 and not signed:
+        raise ValueError(f"{name} contains the negative value {low:g}; it must be 0 or more")
+    if max(high, -low) > _LARGEST:
+        raise ValueError(f"{name} exceeds {_LARGEST:g}; for hard constraints use `fixed`")
+    return frozen(array.astype(np.float32 if array.dtype == np.float32 else float, order="C"))
+
+
+def costs_for(values: ArrayLike, count: int, name: str) -> Floats:
+    """Return `count` non-negative weights, given as one for all or one for each."""
+    array = costs(values, name)
+    if array.shape not in ((), (count,)):
+        raise ValueError(f"{name} has shape {array.shape}; give one number, or {count}")
+    return np.broadcast_to(array.astype(float), (count,))
+
+
+def indices(values: ArrayLike, size: int | None, name: str) -> Ints:
+    """Return a checked copy of indices into `size` elements."""
+    array = numeric(values, name)
+    if array.size:
+        if array.dtype.kind not in "iu":
+            raise TypeError(f"{name} must hold integer indices, not {array.dtype}")
+        low, high = int(array.min()), int(array.max())
+        if low < 0 or high >= (2**63 if size is None else size):
+            valid = "start at 0" if size is None else f"run from 0 to {size - 1}"
+            bad = low if low < 0 else high
+            raise ValueError(f"{name}: index {bad} is out of range; indices {valid}")
+    return array.astype(np.intp)
+
+
+def require_shape(array: Array, shape: Shape, name: str, other: str) -> None:
+    """Refuse an array whose shape is not that of `other`."""
+    if array.shape != shape:
+        hint = "is it transposed?" if array.shape == shape[::-1] else "they must match"
+        raise ValueError(f"{name} has shape {array.shape} but {other} is {shape}; {hint}")
+
+
+def states(values: ArrayLike, shape: Shape, name: str, other: str, legend: str) -> States:
+    """Return a checked copy of an array of FREE, IN and OUT."""
+    array = numeric(values, name)
+    require_shape(array, shape, name, other)
+    known = (array == FREE) | (array == IN) | (array == OUT)
+    if not known.all():
+        raise ValueError(f"{name} contains the unknown value {array[~known][0]}; use {legend}")
+    return array.astype(np.uint8, order="C")
+
+
+def non_negative(value: float, name: str) -> float:
+    """Return a checked scalar option."""
+    if not isinstance(value, numbers.Real):
+        raise TypeError(f"{name} must be a number, not {type(value).__name__}")
+    if not (math.isfinite(value) and value >= 0):
+        raise ValueError(f"{name} must be finite and not negative, but it is {value}")
+    return float(value)
+
+
+def neighbours(axis: int) -> tuple[Window, Window]:
+    """Index each grid element that has a next one along `axis`, and that next one."""
+    leading = (slice(None),) * axis
+    return (*leading, slice(None, -1)), (*leading, slice(1, None))

@@ -1,0 +1,96 @@
+"""Lower bounds. Chords of a concave penalty lie below it, so their minimum cut bounds the optimum.
+
+Each cut also gives a mask. Its counts become breakpoints for the next cut, until the chords meet
+the penalties at the cut's own mask, which is then optimal.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+
+from .arrays import FREE, IN, OUT, Ints, Mask
+from .energy import Energy, Family, Remainder
+from .gadgets import Polylines, cut
+from .mincut import GraphSize
+from .penalties import ROUNDING
+
+
+def chords(family: Family, breakpoints: Ints) -> Polylines:
+    """Interpolate each set's penalty at its ends and at its row of `breakpoints`."""
+    ends = np.column_stack([np.zeros_like(family.free), family.free])
+    knots = np.sort(np.hstack([ends, np.minimum(breakpoints, family.free[:, None])]))
+    is_new = np.diff(knots, prepend=-1) > 0
+    owners, counts = np.nonzero(is_new)[0], knots[is_new]
+
+    slopes = np.diff(family.cost(counts, owners)) / np.maximum(np.diff(counts), 1)
+    drops = -np.diff(slopes)
+    bent = (owners[:-2] == owners[2:]) & (drops > 0)
+    empty, full = family.cost(0), family.cost(family.free)
+    return Polylines(
+        family,
+        intercepts=empty,
+        slopes=(full - empty) / np.maximum(family.free, 1),
+        symmetric=np.zeros(len(empty), bool),
+        owners=owners[1:-1][bent],
+        bends=counts[1:-1][bent].astype(float),
+        drops=drops[bent],
+    )
+
+
+def tighten(remainder: Remainder, best: Mask) -> Iterator[tuple[Mask, float, GraphSize]]:
+    """Yield ever better masks of `remainder`, each with how far above the optimum it can be.
+
+    The last has a gap of 0. Parts that are solved on the way are fixed in `remainder`.
+    """
+    # Without the midpoint, a set that `best` leaves whole would be free to split.
+    breakpoints = [
+        np.column_stack([family.counts(best), family.free // 2])
+        for family in remainder.energy.families
+    ]
+    parts = _connected_parts(remainder.energy)
+    while True:
+        energy = remainder.energy
+        below = [chords(*pair) for pair in zip(energy.families, breakpoints, strict=True)]
+        mask, size = cut(energy, below)
+
+        slack = 0.0
+        unsolved = np.zeros(parts.max(initial=0) + 1, bool)
+        for index, (family, lines) in enumerate(zip(energy.families, below, strict=True)):
+            counts = family.counts(mask)
+            cost = family.cost(counts)
+            missing = cost - lines(counts)
+            known = (breakpoints[index] == counts[:, None]).any(axis=1) | (counts == family.free)
+            loose = ~known & (counts > 0) & (missing > ROUNDING * cost)
+            slack += float(missing[loose].sum())
+            unsolved[parts[np.asarray(family.members)[loose[family.owners]]]] = True
+            breakpoints[index] = np.column_stack([breakpoints[index], np.where(loose, counts, 0)])
+        if not slack:
+            yield mask, 0.0, size
+            return
+
+        # Parts do not interact, so one whose chords were exact is done.
+        is_open = unsolved[parts]
+        best = np.where(is_open, best, mask)
+        advantage = energy(mask) - energy(best)
+        if advantage <= 0:
+            best = mask
+        yield best, max(slack - max(advantage, 0), 0), size
+        remainder.fix(np.where(is_open, FREE, np.where(mask, IN, OUT)).astype(np.uint8))
+        best, parts = best[is_open], parts[is_open]
+
+
+def _connected_parts(energy: Energy) -> Ints:
+    """Number the groups of elements that no edge or set joins."""
+    tails = [np.asarray(edges.tails) for edges in energy.edges]
+    heads = [np.asarray(edges.heads) for edges in energy.edges]
+    nodes = energy.unary.size
+    for family in energy.families:
+        tails.append(np.asarray(family.members))
+        heads.append(nodes + family.owners)
+        nodes += len(family.sizes)
+    links = np.concatenate(tails), np.concatenate(heads)
+    graph = sparse.coo_array((np.ones(len(links[0])), links), shape=(nodes, nodes))
+    parts: Ints = connected_components(graph, directed=False)[1][: energy.unary.size]
+    return parts

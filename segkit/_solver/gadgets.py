@@ -1,0 +1,91 @@
+"""Concave piecewise-linear penalties as small graphs, and the cut that minimises them."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .arrays import Floats, Ints, Mask
+from .energy import Energy, Family
+from .mincut import Graph, GraphSize
+
+
+@dataclass(frozen=True)
+class Polylines:
+    """A concave polyline for each set of a family: a line, plus one gadget for each bend.
+
+    With x of k members selected, a gadget whose slope drops by d at b adds
+    d * min(x, k - x, b) if its set is symmetric, and d / k * min(x * (k - b), (k - x) * b) if not.
+    """
+
+    family: Family
+    # For each set.
+    intercepts: Floats
+    slopes: Floats
+    symmetric: Mask
+    # For each gadget.
+    owners: Ints
+    bends: Floats
+    drops: Floats
+
+    def __call__(self, counts: Ints) -> Floats:
+        x, k, b = counts[self.owners], self.family.free[self.owners], self.bends
+        two_node = np.minimum(np.minimum(x, k - x), b)
+        one_node = np.minimum(x * (k - b), (k - x) * b) / k
+        gadgets = self.drops * np.where(self.symmetric[self.owners], two_node, one_node)
+        values: Floats = self.intercepts + self.slopes * counts
+        return values + np.bincount(self.owners, gadgets, len(counts))
+
+    def graph_needs(self) -> tuple[int, int]:
+        return graph_needs(self.family.free[self.owners], self.symmetric[self.owners])
+
+
+def graph_needs(sizes: Ints, symmetric: Mask) -> tuple[int, int]:
+    """Count the nodes and PyMaxflow edges of one gadget on each of some sets."""
+    return int((1 + symmetric).sum()), int(np.where(symmetric, 2 * sizes + 1, sizes).sum())
+
+
+def cut(energy: Energy, penalties: Sequence[Polylines]) -> tuple[Mask, GraphSize]:
+    """Minimise a contracted energy with its set penalties replaced by polylines."""
+    unary = energy.unary.copy()
+    for lines in penalties:
+        if lines.slopes.any():
+            unary += lines.family.spread(lines.slopes, unary.shape)
+    needs = [lines.graph_needs() for lines in penalties]
+    graph = Graph(replace(energy, unary=unary), sum(n for n, _ in needs), sum(e for _, e in needs))
+    first_node = unary.size
+    for lines, (nodes, _) in zip(penalties, needs, strict=True):
+        _add_gadgets(graph, lines, first_node)
+        first_node += nodes
+    return graph.cut(), graph.size
+
+
+def _add_gadgets(graph: Graph, lines: Polylines, first_node: int) -> None:
+    symmetric = lines.symmetric[lines.owners]
+    node = first_node + np.cumsum(1 + symmetric) - (1 + symmetric)
+
+    # Members -> first node -> second node -> members.
+    graph.add_arcs(node[symmetric], node[symmetric] + 1, (lines.drops * lines.bends)[symmetric])
+    for members, gadget in _memberships(lines, np.flatnonzero(symmetric)):
+        first, drops = node[gadget], lines.drops[gadget]
+        graph.add_arcs(members, first, drops)
+        graph.add_arcs(first + 1, members, drops)
+
+    # Members <-> one node.
+    share = lines.bends / lines.family.free[lines.owners]
+    inward, outward = lines.drops * (1 - share), lines.drops * share
+    for members, gadget in _memberships(lines, np.flatnonzero(~symmetric)):
+        graph.add_arcs(members, node[gadget], inward[gadget], outward[gadget])
+
+
+def _memberships(lines: Polylines, gadgets: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Pair members with every set's first gadget, then with every set's second, and so on."""
+    gadgets = gadgets[np.argsort(lines.owners[gadgets], kind="stable")]
+    per_set = np.bincount(lines.owners[gadgets], minlength=len(lines.slopes))
+    first = np.cumsum(per_set) - per_set
+    members, owners = np.asarray(lines.family.members), lines.family.owners
+    for rank in range(per_set.max(initial=0)):
+        if per_set.min() <= rank:
+            has_more = (per_set > rank)[owners]
+            members, owners = members[has_more], owners[has_more]
+        yield members, gadgets.take(first + rank, mode="clip")[owners]

@@ -1,0 +1,160 @@
+"""Presolve, SparseCard, and the lower bound that certifies the result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from . import presolve as presolver
+from .arrays import Mask, non_negative
+from .chords import tighten
+from .cover import cover
+from .energy import Remainder
+from .gadgets import cut
+from .mincut import GraphSize
+from .problem import Problem
+
+# Below this, tightening chords reaches 1 + eps sooner than a fine cover does.
+_FINEST_COVER = 0.1
+# Above this a cover gets no sparser, only less precise in floating point.
+_COARSEST_COVER = 1e3
+# Whatever eps allows, certifying spends up to _PATIENCE cuts on proving a ratio of 1 + _TIGHT.
+_TIGHT = 1e-3
+_PATIENCE = 4
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Solution:
+    """A mask and its certificate: ``lower_bound <= optimum <= energy``.
+
+    Attributes
+    ----------
+    mask : ndarray of bool, with the problem's shape
+        True for the selected elements.
+    energy : float
+        The energy of `mask` in the whole, original problem.
+    lower_bound : float
+        No mask has less energy than this, up to floating-point rounding.
+    ratio : float
+        ``energy / lower_bound``, at most ``1 + eps``. If the optimum is 0, so is the energy,
+        and the ratio is 1.
+    graph_nodes, graph_arcs : int
+        The size of the largest graph that was cut, counting one arc for each element and one for
+        each directed edge. Both are 0 if no cut was needed.
+
+    Examples
+    --------
+    >>> import segkit
+    >>> segkit.minimize(segkit.Problem([-3, 2], edges=[(0, 1)]))
+    Solution(selected=1 of 2, ratio=1, energy=1, lower_bound=1)
+    """
+
+    mask: Mask
+    energy: float
+    lower_bound: float
+    ratio: float
+    graph_nodes: int
+    graph_arcs: int
+
+    def __repr__(self) -> str:
+        return (
+            f"{type(self).__name__}(selected={np.count_nonzero(self.mask)} of {self.mask.size}, "
+            f"ratio={self.ratio:.7g}, energy={self.energy:.7g}, lower_bound={self.lower_bound:.7g})"
+        )
+
+
+def minimize(
+    problem: Problem, *, eps: float = 1.0, presolve: bool = True, certify: bool = True
+) -> Solution:
+    """Find a mask whose energy is within a factor ``1 + eps`` of the least, and prove it.
+
+    Parameters
+    ----------
+    problem : Problem
+        The energy to minimise.
+    eps : float, optional
+        The largest relative error allowed. 0 is exact. The proven ratio is usually far below
+        ``1 + eps``.
+    presolve : bool, optional
+        First settle the elements whose best label can be proved cheaply.
+    certify : bool, optional
+        Prove a tight lower bound with a few more cuts, which may also improve the mask. Without it
+        the bound is only the one that the guarantee implies. With `presolve` and `certify` both
+        off, this is SparseCard [1]_ as published.
+
+    Returns
+    -------
+    solution : Solution
+        At ``eps=0`` its mask is the smallest of the best masks, unless rounding breaks a tie.
+
+    Raises
+    ------
+    ValueError
+        If `eps` is negative or not finite.
+    MemoryError
+        If a graph would not fit in memory. This is raised before the graph is built.
+
+    References
+    ----------
+    .. [1] N. Veldt, A. R. Benson and J. Kleinberg, "Approximate Decomposable Submodular Function
+           Minimization for Cardinality-Based Components", NeurIPS 2021.
+
+    Examples
+    --------
+    >>> import segkit
+    >>> problem = segkit.Problem([-5, -5, 1, 3], sets=segkit.Sets([[0, 1, 2]]))
+    >>> solution = segkit.minimize(problem, eps=0)
+    >>> solution.mask, solution.energy, solution.ratio
+    (array([ True,  True,  True, False]), 1.0, 1.0)
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a segkit.Problem, not {type(problem).__name__}")
+    eps = non_negative(eps, "eps")
+    if presolve:
+        remainder, largest = presolver.presolve(problem._energy, problem.fixed)
+    else:
+        remainder, largest = Remainder(problem._energy, problem.fixed), GraphSize()
+
+    by_chords = eps < _FINEST_COVER and (presolve or certify)
+    part, bound = np.zeros(len(remainder), bool), 0.0
+    if remainder and not by_chords:
+        cover_eps = min(eps, _COARSEST_COVER)
+        part, excess, size = _sparsecard(remainder, cover_eps)
+        largest = max(largest, size)
+    mask = remainder.whole(part)
+    energy = problem._energy(mask)
+    if not remainder:
+        return _solution(mask, energy, energy, eps, largest)
+    if not by_chords:
+        # The covered energy is at most 1 + eps times the true one, and so is its minimum.
+        bound = (energy + excess) / (1 + cover_eps)
+
+    if certify or by_chords:
+        for cuts, (best, gap, size) in enumerate(tighten(remainder, part), start=1):
+            largest = max(largest, size)
+            if gap and not eps:
+                continue
+            mask = remainder.whole(best)
+            energy = problem._energy(mask)
+            bound = max(bound, energy - gap)
+            goal = min(eps, _TIGHT) if certify and cuts < _PATIENCE else eps
+            if energy <= (1 + goal) * bound:
+                break
+    return _solution(mask, energy, bound, eps, largest)
+
+
+def _sparsecard(remainder: Remainder, eps: float) -> tuple[Mask, float, GraphSize]:
+    """Cut the covered energy. Also return by how much the covers overcharge the mask."""
+    covers = [cover(family, eps) for family in remainder.energy.families]
+    mask, size = cut(remainder.energy, covers)
+    excess = 0.0
+    for lines in covers:
+        counts = lines.family.counts(mask)
+        excess += float((lines(counts) - lines.family.cost(counts)).sum())
+    return mask, max(excess, 0.0), size
+
+
+def _solution(mask: Mask, energy: float, bound: float, eps: float, size: GraphSize) -> Solution:
+    # Both limits are proved. Clipping only keeps rounding from crossing them.
+    bound = min(max(bound, energy / (1 + eps)), energy)
+    ratio = min(energy / bound, 1 + eps) if bound else 1.0
+    return Solution(mask, energy, bound, ratio, size.nodes, size.arcs)
