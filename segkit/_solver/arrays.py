@@ -112,6 +112,15 @@ def non_negative(value: float, name: str) -> float:
     return float(value)
 
 
+def positive_integer(value: object, name: str) -> int:
+    """Return a checked count."""
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral):
+        raise TypeError(f"{name} must be a whole number, not {value!r}")
+    if int(value) < 1:
+        raise ValueError(f"{name} must be at least 1, but it is {value}")
+    return int(value)
+
+
 def neighbours(axis: int) -> tuple[Window, Window]:
     """Index each grid element that has a next one along `axis`, and that next one."""
     leading = (slice(None),) * axis

@@ -47,6 +47,13 @@ class Family:
         """Count the selected members of each set."""
         return np.bincount(self.owners[mask[self.members]], minlength=len(self.sizes))
 
+    def given(self, states: States) -> "Family":
+        """Count the members that `states` fixes, but keep them listed."""
+        if not states.any():
+            return self
+        fixed_in = self.fixed_in + self.counts(states == IN)
+        return replace(self, fixed_in=fixed_in, free=self.counts(states == FREE))
+
     def cost(self, counts: Ints | int, sets: Ints | EllipsisType = ...) -> Floats:
         """Evaluate the penalty of `sets` when `counts` of their free members are selected."""
         return self.weights[sets] * self.penalty(self.fixed_in[sets] + counts, self.sizes[sets])
@@ -108,15 +115,8 @@ class Energy:
         for family in self.families:
             kept = free[family.members]
             owners = family.owners[kept].astype(np.intp, copy=False)
-            families.append(
-                replace(
-                    family,
-                    members=number[family.members][kept].astype(np.intp),
-                    owners=owners,
-                    fixed_in=family.fixed_in + family.counts(states == IN),
-                    free=np.bincount(owners, minlength=len(family.sizes)),
-                )
-            )
+            members = number[family.members][kept].astype(np.intp)
+            families.append(replace(family.given(states), members=members, owners=owners))
         return Energy(unary, tuple(inner_edges), tuple(families))
 
 

@@ -18,12 +18,16 @@ def available() -> int:
     return max(0, min(int(psutil.virtual_memory().available), *_cgroup_room(), *_rlimit_room()))
 
 
+def fits(needed: float) -> bool:
+    return needed <= _NEGLIGIBLE or needed <= available()
+
+
 def require(needed: int, what: str, advice: str) -> None:
     """Raise a MemoryError that says what to try, unless `needed` bytes are available."""
-    if needed > _NEGLIGIBLE and needed > (left := available()):
+    if not fits(needed):
         raise MemoryError(
             f"{what} needs about {needed / 2**20:,.0f} MiB, "
-            f"but only {left / 2**20:,.0f} MiB is available; {advice}"
+            f"but only {available() / 2**20:,.0f} MiB is available; {advice}"
         )
 
 

@@ -29,14 +29,10 @@ class GraphSize(NamedTuple):
     nodes: int = 0
 
 
-def graph_bytes(nodes: int, edges: int) -> int:
-    return nodes * _NODE_BYTES + edges * _EDGE_BYTES
-
-
 def require_room(nodes: int, edges: int) -> None:
     """Raise a MemoryError if a graph of this size cannot be built."""
     what = f"a graph of {nodes:,} nodes and {edges:,} edges"
-    memory.require(graph_bytes(nodes, edges), what, ADVICE)
+    memory.require(nodes * _NODE_BYTES + edges * _EDGE_BYTES, what, ADVICE)
     if max(nodes, edges) > _MOST_EDGES:
         raise MemoryError(f"{what} is more than PyMaxflow can index; {ADVICE}")
 

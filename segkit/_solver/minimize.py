@@ -1,17 +1,19 @@
 """Presolve, SparseCard, and the lower bound that certifies the result."""
 
+from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
 
-from . import presolve as presolver
-from .arrays import Mask, non_negative
+from . import tiles
+from .arrays import Mask, non_negative, positive_integer
 from .chords import tighten
 from .cover import cover
 from .energy import Remainder
 from .gadgets import cut
 from .mincut import GraphSize
-from .problem import Problem
+from .presolve import shrink
+from .problem import GridProblem, Problem
 
 # Below this, tightening chords reaches 1 + eps sooner than a fine cover does.
 _FINEST_COVER = 0.1
@@ -63,7 +65,14 @@ class Solution:
 
 
 def minimize(
-    problem: Problem, *, eps: float = 1.0, presolve: bool = True, certify: bool = True
+    problem: Problem,
+    *,
+    eps: float = 1.0,
+    presolve: bool = True,
+    certify: bool = True,
+    tile_size: int | None = None,
+    executor: Executor | None = None,
+    progress: bool = False,
 ) -> Solution:
     """Find a mask whose energy is within a factor ``1 + eps`` of the least, and prove it.
 
@@ -80,6 +89,13 @@ def minimize(
         Prove a tight lower bound with a few more cuts, which may also improve the mask. Without it
         the bound is only the one that the guarantee implies. With `presolve` and `certify` both
         off, this is SparseCard [1]_ as published.
+    tile_size : int, optional
+        The side of the tiles in which a grid is presolved. By default a grid of over two million
+        elements gets tiles of about a million. Tiles do not change the optimum.
+    executor : concurrent.futures.Executor, optional
+        Where to run the tiles. Use processes or a cluster, as a cut holds the GIL.
+    progress : bool, optional
+        Show a progress bar on stderr if there is more than one tile.
 
     Returns
     -------
@@ -109,10 +125,19 @@ def minimize(
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a segkit.Problem, not {type(problem).__name__}")
     eps = non_negative(eps, "eps")
+    if tile_size is not None:
+        tile_size = positive_integer(tile_size, "tile_size")
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor; for Dask, use client.get_executor()"
+        )
+
+    states, largest = problem.fixed, GraphSize()
+    if presolve and isinstance(problem, GridProblem):
+        states, largest = tiles.settle(problem._energy, states, tile_size, executor, progress)
+    remainder = Remainder(problem._energy, states)
     if presolve:
-        remainder, largest = presolver.presolve(problem._energy, problem.fixed)
-    else:
-        remainder, largest = Remainder(problem._energy, problem.fixed), GraphSize()
+        largest = max(largest, shrink(remainder))
 
     by_chords = eps < _FINEST_COVER and (presolve or certify)
     part, bound = np.zeros(len(remainder), bool), 0.0

@@ -1,0 +1,212 @@
+"""The front door: files or arrays in, checked, and handed to the pipeline."""
+
+import warnings
+from collections.abc import Sequence
+from concurrent.futures import Executor
+
+from numpy.typing import ArrayLike
+
+from ._io.formats import MAX_PIXELS
+from ._io.inputs import Source, load_picture, load_prompt
+from ._pipeline import Pipeline
+from ._potentials.model import as_options
+from ._potentials.picture import ChannelAxis
+from ._result import Segmentation
+from ._solver.arrays import non_negative
+
+
+def segment(
+    image: Source,
+    *,
+    box: Sequence[float] | None = None,
+    seeds: Source | None = None,
+    probability: Source | None = None,
+    eps: float = 1.0,
+    smoothness: float = 1.0,
+    region_weight: float = 1.0,
+    superpixels: int | ArrayLike | None = None,
+    channel_axis: ChannelAxis = "auto",
+    spacing: Sequence[float] | None = None,
+    max_pixels: int = MAX_PIXELS,
+    executor: Executor | None = None,
+    progress: bool = False,
+) -> Segmentation:
+    """Cut an object out of an image or a volume, and prove how close the cut is to the best one.
+
+    Prompts can be combined. With none, the image's main object is sought.
+
+    Parameters
+    ----------
+    image : array_like of shape ([P,] M, N[, C]), PIL image or path
+        Any real dtype and range. Three channels are RGB and four are RGBA, whose fully
+        transparent pixels are background.
+    box : sequence of int, optional
+        ``(min_row, min_col, max_row, max_col)``, half-open, as the ``bbox`` of ``regionprops``.
+        A volume's has six numbers. All that is outside it is background.
+    seeds : array_like of shape ([P,] M, N), PIL image or path, optional
+        0 unmarked, 1 object, 2 background. They are always obeyed. A file may instead hold
+        painted strokes: red for object, blue for background.
+    probability : array_like of shape ([P,] M, N), PIL image or path, optional
+        Another model's belief, from 0 to 1, that each pixel is object.
+    eps : float, optional
+        The energy is within a factor ``1 + eps`` of the least. 0 is exact.
+    smoothness : float, optional
+        Multiplies the edge weights. More gives shorter outlines; less keeps thinner parts.
+    region_weight : float, optional
+        Multiplies the cost of splitting a superpixel. 0 turns region potentials off.
+    superpixels : int or array_like of int, shape ([P,] M, N), optional
+        About how many superpixels to make regions of, or a label image of your own.
+    channel_axis : int, None or "auto", optional
+        The axis of channels, or None if there is none. By default a last axis of up to 4 is
+        colour, and a longer one makes a 3-D array a volume.
+    spacing : sequence of float, optional
+        The size of a pixel along each axis, in any one unit: (6, 1, 1) for thick slices.
+    max_pixels : int, optional
+        A file whose header claims more pixels than this is refused.
+    executor : concurrent.futures.Executor, optional
+        Where to run the tiles of a large image, as in `minimize`.
+    progress : bool, optional
+        Show progress bars on stderr for a large image.
+
+    Returns
+    -------
+    result : Segmentation
+        The mask, its certificate and its problem. It unpacks as ``mask, ratio``.
+
+    Raises
+    ------
+    ValueError, TypeError
+        If an input is malformed or ambiguous, or prompts contradict each other.
+    OSError
+        If a file cannot be opened.
+    MemoryError
+        If the problem would not fit in memory.
+
+    Warns
+    -----
+    UserWarning
+        If nothing is found, and the mask is empty.
+
+    Examples
+    --------
+    >>> import segkit
+    >>> from skimage import data
+    >>> mask, ratio = segkit.segment(data.coins(), box=(10, 295, 80, 370))
+    >>> mask.shape, bool(mask[45, 335]), ratio < 1.01
+    ((303, 384), True, True)
+    """
+    segmenter = Segmenter(
+        image,
+        smoothness=smoothness,
+        region_weight=region_weight,
+        superpixels=superpixels,
+        channel_axis=channel_axis,
+        spacing=spacing,
+        max_pixels=max_pixels,
+    )
+    return segmenter._segment(box, seeds, probability, eps, executor, progress)
+
+
+class Segmenter:
+    """Segment one image many times, computing its superpixels and edge weights only once.
+
+    A box that is a small part of the image is analysed at a finer scale, so changing such a box
+    computes them again. The results are the same as those of `segment`.
+
+    Parameters
+    ----------
+    image : array_like of shape ([P,] M, N[, C]), PIL image or path
+        As for `segment`. It is copied.
+    smoothness, region_weight, superpixels, channel_axis, spacing, max_pixels : optional
+        As for `segment`.
+
+    Raises
+    ------
+    ValueError, TypeError, OSError
+        As for `segment`.
+
+    Examples
+    --------
+    >>> import segkit
+    >>> from skimage import data
+    >>> segmenter = segkit.Segmenter(data.coins())
+    >>> segmenter
+    Segmenter(shape=(303, 384))
+    """
+
+    def __init__(
+        self,
+        image: Source,
+        *,
+        smoothness: float = 1.0,
+        region_weight: float = 1.0,
+        superpixels: int | ArrayLike | None = None,
+        channel_axis: ChannelAxis = "auto",
+        spacing: Sequence[float] | None = None,
+        max_pixels: int = MAX_PIXELS,
+    ) -> None:
+        picture = load_picture(image, channel_axis, spacing, max_pixels)
+        options = as_options(picture.shape, smoothness, region_weight, superpixels)
+        self._pipeline = Pipeline(picture, options)
+        self._max_pixels = max_pixels
+
+    def segment(
+        self,
+        *,
+        box: Sequence[float] | None = None,
+        seeds: Source | None = None,
+        probability: Source | None = None,
+        eps: float = 1.0,
+        executor: Executor | None = None,
+        progress: bool = False,
+    ) -> Segmentation:
+        """Segment the image with a prompt. No prompt is remembered from an earlier call.
+
+        Parameters
+        ----------
+        box, seeds, probability, eps, executor, progress : optional
+            As for `segkit.segment`.
+
+        Returns
+        -------
+        result : Segmentation
+
+        Raises
+        ------
+        ValueError, TypeError, OSError, MemoryError
+            As for `segkit.segment`.
+
+        Examples
+        --------
+        >>> import numpy as np, segkit
+        >>> from skimage import data
+        >>> segmenter = segkit.Segmenter(data.coins())
+        >>> seeds = np.zeros((303, 384), int)
+        >>> seeds[45, 320:350] = 1
+        >>> first = segmenter.segment(seeds=seeds)
+        >>> seeds[52, 260:290] = 2
+        >>> bool(segmenter.segment(seeds=seeds).mask[52, 275])
+        False
+        """
+        return self._segment(box, seeds, probability, eps, executor, progress)
+
+    def _segment(
+        self,
+        box: Sequence[float] | None,
+        seeds: Source | None,
+        probability: Source | None,
+        eps: float,
+        executor: Executor | None,
+        progress: bool,
+    ) -> Segmentation:
+        prompt = load_prompt(self._pipeline.picture, box, seeds, probability, self._max_pixels)
+        result = self._pipeline.run(prompt, non_negative(eps, "eps"), executor, progress)
+        if not result.mask.any():
+            warnings.warn(
+                "no object was found, so the mask is empty; mark the object with seeds",
+                stacklevel=3,
+            )
+        return result
+
+    def __repr__(self) -> str:
+        return f"Segmenter(shape={self._pipeline.picture.shape})"

@@ -1,0 +1,28 @@
+"""The `segkit` command. Heavy modules are imported only once the arguments have been parsed."""
+
+import signal
+import sys
+from collections.abc import Sequence
+
+from .parser import parser
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command and return its exit code."""
+    arguments = parser().parse_args(argv)
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        from . import commands
+        from .job import MISTAKES, explain
+
+        try:
+            code: int = getattr(commands, arguments.command)(arguments)
+        except MISTAKES as error:
+            print(f"segkit: {explain(error)}", file=sys.stderr)
+            return 2
+    except KeyboardInterrupt:
+        print("segkit: interrupted; finished files were kept", file=sys.stderr)
+        return 130
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+    return code

@@ -1,0 +1,97 @@
+"""What each subcommand does. Each returns an exit code."""
+
+import json
+import sys
+from argparse import Namespace
+from contextlib import closing
+from pathlib import Path
+from typing import Any
+
+from tqdm import tqdm
+
+from .job import Job, Outcome, explain
+from .plan import plan
+from .workers import outcomes
+
+_SHARED = ("box", "eps", "smoothness", "region_weight", "superpixels", "channel_axis", "max_pixels")
+
+
+def _options(arguments: Namespace, *more: str) -> dict[str, Any]:
+    return {name: getattr(arguments, name) for name in (*_SHARED, *more)}
+
+
+def segment(arguments: Namespace) -> int:
+    planned = plan(arguments, _options(arguments, "spacing"))
+    jobs = [
+        job
+        for job in planned
+        if not (arguments.skip_existing and all(map(Path.exists, job.outputs.values())))
+    ]
+    is_batch = len(planned) > 1
+    progress = sys.stderr.isatty() and not arguments.quiet
+    failed = []
+    with (
+        closing(outcomes(jobs, arguments.jobs, arguments.scheduler, progress)) as finished,
+        tqdm(total=len(jobs), unit="image", disable=not (progress and is_batch)) as bar,
+    ):
+        for job, outcome in finished:
+            error = outcome.error or _save(job, outcome)
+            for problem in [error] if error else [f"warning: {w}" for w in outcome.warnings]:
+                named = problem if problem.startswith(str(job.image)) else f"{job.image}: {problem}"
+                bar.write(f"segkit: {named}", sys.stderr)
+            if error:
+                failed.append(str(job.image))
+            if arguments.json:
+                bar.write(json.dumps(_record(job, outcome, error)), sys.stdout)
+                sys.stdout.flush()
+            elif not (error or is_batch or arguments.quiet):
+                written = ", ".join(map(str, reversed(job.outputs.values())))
+                print(f"wrote {written}; certified ratio {outcome.figures['ratio']:.6f}")
+            bar.update()
+
+    if (is_batch or not jobs) and (failed or not arguments.quiet):
+        summary = f"{len(jobs) - len(failed)} done, {len(planned) - len(jobs)} skipped"
+        print(f"{summary}, {len(failed)} failed", *sorted(failed), sep="\n  ", file=sys.stderr)
+    return 1 if failed else 0
+
+
+def _save(job: Job, outcome: Outcome) -> str | None:
+    """Write an image's outputs, or say why not."""
+    from .._io.write import write
+
+    try:
+        for kind, path in job.outputs.items():
+            write(path, outcome.files[kind])
+    except OSError as error:
+        return explain(error)
+    return None
+
+
+def _record(job: Job, outcome: Outcome, error: str | None) -> dict[str, object]:
+    if error:
+        return {"image": str(job.image), "error": error}
+    paths = {kind: str(path) for kind, path in job.outputs.items()}
+    return {"image": str(job.image), **paths, **outcome.figures}
+
+
+def edit(arguments: Namespace) -> int:
+    from .._editor.window import edit
+
+    edit(arguments.image, **_options(arguments, "seeds", "output"))
+    return 0
+
+
+def demo(arguments: Namespace) -> int:
+    from skimage import data
+
+    from .._api import segment
+    from .._io.write import encode, write
+
+    result = segment(data.coffee())
+    path = Path("segkit-demo.png")
+    write(path, encode(result._overlay(), path.suffix, colour=True))
+    print(f"Cut the cup out of scikit-image's coffee in {sum(result.times.values()):.2f} s.")
+    print(f"Its energy is {result.energy:.1f}, and no mask has less than {result.lower_bound:.1f}.")
+    print(f"certified ratio {result.ratio:.6f}")
+    print(f"wrote {path}")
+    return 0

@@ -1,0 +1,100 @@
+"""One image's work, as it runs on any worker. It reads files, but writes none."""
+
+import time
+import warnings
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+# What a user can cause, and so gets one line and no traceback.
+MISTAKES = (ValueError, TypeError, OSError, MemoryError, ImportError, RuntimeError)
+
+
+@dataclass(frozen=True)
+class Job:
+    """An image, the files that match it as prompts (None if not asked for), and its outputs."""
+
+    image: Path
+    seeds: list[Path] | None
+    probability: list[Path] | None
+    outputs: dict[str, Path]
+    options: dict[str, Any]
+
+    def absolute(self) -> "Job":
+        """Make the inputs mean the same to a worker that has another working directory."""
+        return replace(
+            self,
+            image=self.image.absolute(),
+            seeds=self.seeds and [path.absolute() for path in self.seeds],
+            probability=self.probability and [path.absolute() for path in self.probability],
+        )
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """The bytes of each output and the figures to report, or else an error."""
+
+    files: dict[str, bytes] = field(default_factory=dict)
+    figures: dict[str, float] = field(default_factory=dict)
+    warnings: list[str] = field(default_factory=list)
+    error: str | None = None
+
+
+def explain(error: BaseException) -> str:
+    """Put an error in one line."""
+    if isinstance(error, OSError) and error.filename and error.strerror:
+        return f"{error.filename}: {error.strerror}"
+    text = " ".join(str(error).split())
+    return text if text and isinstance(error, MISTAKES) else f"{type(error).__name__} {text}"
+
+
+def run(job: Job, progress: bool = False) -> Outcome:
+    """Segment an image and encode its outputs."""
+    # Imported here, as the process that hands out a batch has no need of them.
+    import numpy as np
+    from scipy.special import expit
+
+    from .._api import segment
+    from .._io.write import cutout, encode
+
+    start = time.perf_counter()
+    try:
+        seeds, probability = _only(job.seeds, "seeds"), _only(job.probability, "probability")
+        with warnings.catch_warnings(record=True) as caught:
+            warnings.simplefilter("always", UserWarning)
+            result = segment(
+                job.image, seeds=seeds, probability=probability, progress=progress, **job.options
+            )
+        makers: dict[str, Callable[[], Any]] = {
+            "mask": lambda: result.mask,
+            "overlay": result._overlay,
+            "cutout": lambda: cutout(result._picture, result.mask),
+            "soft_mask": lambda: np.where(
+                result.problem.fixed, result.mask, expit(-result.problem.unary)
+            ),
+        }
+        files = {
+            kind: encode(makers[kind](), path.suffix, colour=kind in ("overlay", "cutout"))
+            for kind, path in job.outputs.items()
+        }
+    except Exception as error:
+        return Outcome(error=explain(error))
+    figures = {
+        "ratio": result.ratio,
+        "energy": result.energy,
+        "lower_bound": result.lower_bound,
+        "pixels": int(result.mask.sum()),
+        "seconds": round(time.perf_counter() - start, 4),
+    }
+    return Outcome(files, figures, [str(warning.message) for warning in caught])
+
+
+def _only(matches: list[Path] | None, kind: str) -> Path | None:
+    if matches is None:
+        return None
+    if not matches:
+        raise ValueError(f"no file in the --{kind} folder has this image's name; add one")
+    if len(matches) > 1:
+        raise ValueError(f"{matches[0]} and {matches[1]} could both be its {kind}; remove one")
+    return matches[0]

@@ -1,0 +1,77 @@
+"""Seeds from a picture: a label image, or red and blue strokes from a drawing program."""
+
+import numpy as np
+from scipy import ndimage
+
+from .. import _render
+from .._potentials.picture import Picture, as_picture
+from .._solver.arrays import IN, OUT, Array, Mask, require_shape
+from .read import Decoded
+
+_LEGEND = "paint the object in pure red and the background in pure blue"
+# In 8-bit levels: what JPEG compression can do to a pixel, and what only paint can.
+_NOISE = 30
+_PAINT = 96
+
+
+def seeds_from(decoded: Decoded, picture: Picture, name: str) -> Array:
+    """Return labels, which the prompt will check."""
+    array = decoded.array
+    if array.ndim <= len(picture.shape) and decoded.channel_axis != -1:
+        return array
+    layer = as_picture(array, -1)
+    require_shape(layer.pixels[..., 0], picture.shape, name, "the image")
+    is_grey = not np.ptp(layer.pixels, axis=-1).any()
+    if is_grey and 0 < layer.pixels.max() <= OUT:
+        return layer.pixels[..., 0]
+
+    paint, photograph = _render.rgb(layer.pixels), _render.rgb(picture.pixels)
+    if layer.alpha is not None:
+        clear = layer.alpha <= layer.alpha.max() / 2
+        paint[clear] = photograph[clear] = 0
+    seeds, stray = _strokes(paint.astype(np.int16), photograph.astype(np.int16))
+    understood = seeds.any() and not stray.any()
+    # A palette's order is an accident if its colours are the two that we ask for.
+    if decoded.indices is not None and decoded.indices.max() <= OUT and not understood:
+        return decoded.indices
+    if stray.any():
+        where = tuple(np.argwhere(stray)[0].tolist())
+        colour = tuple(paint[where].tolist())
+        raise ValueError(f"{name} has a stroke of the colour {colour} at {where}; {_LEGEND}")
+    if not seeds.any():
+        raise ValueError(f"{name} has no strokes; {_LEGEND}")
+    return seeds
+
+
+def _strokes(paint: Array, photograph: Array) -> tuple[Array, Mask]:
+    """Find the pixels that are about half covered by red or blue, and strokes in other colours."""
+    blank = np.median(paint.reshape(-1, 3)[:: max(1, paint.size // 30_000)], axis=0)
+    from_blank, from_photograph = (np.abs(paint - b).max(axis=-1) for b in (blank, photograph))
+    on_photograph = np.sum(from_photograph < _NOISE) > np.sum(from_blank < _NOISE)
+    plane = (1,) * (paint.ndim - 3)
+
+    seeds = np.zeros(paint.shape[:-1], np.uint8)
+    for state, channel in ((IN, 0), (OUT, 2)):
+        before = 0
+        if on_photograph:
+            # JPEG smears colour into the neighbours.
+            before = ndimage.maximum_filter(_dominance(photograph, channel), (*plane, 3, 3)).clip(0)
+        gain = _dominance(paint, channel) - before
+        seeds[gain > np.maximum(0.45 * (255 - before), _NOISE)] = state
+
+    if on_photograph:
+        changed = (from_photograph > _PAINT) & (np.ptp(paint, axis=-1) > _PAINT)
+    else:
+        changed = (from_blank > _PAINT) & (np.ptp(blank) < _PAINT)
+    # Soft brushes and JPEG leave a faint rim around a stroke.
+    faint = np.maximum(_dominance(paint, 0), _dominance(paint, 2)) > _NOISE
+    parts, _ = ndimage.label(faint | (seeds > 0))
+    rim = ndimage.maximum_filter(np.isin(parts, parts[seeds > 0]), (*plane, 5, 5))
+    stray = changed & ~rim
+    return seeds, stray & (stray.sum() > 0.02 * np.count_nonzero(seeds))
+
+
+def _dominance(colours: Array, channel: int) -> Array:
+    """Measure how far one channel stands above both others."""
+    others = np.maximum(colours[..., 1], colours[..., 2 - channel])
+    return np.subtract(colours[..., channel], others)

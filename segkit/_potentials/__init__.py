@@ -1,0 +1,1 @@
+"""Image and prompt -> Problem. Knows no max-flow."""

@@ -1,0 +1,69 @@
+"""Colour models: how much more likely each palette colour is in the object than outside it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import cdist
+
+from .._solver.arrays import Floats
+from .scene import Scene
+
+# Each model is mixed with this much of the whole picture's colours, so that none is impossible.
+DOUBT = 0.03
+# A local model leans on the global one as if this much of its neighbourhood had those colours.
+BACKING = 0.5
+
+
+@dataclass(frozen=True)
+class Mixture:
+    """How far a local colour model reaches, and the weights of the global and the local one."""
+
+    reach: float
+    overall: float
+    local: float
+
+
+class ColourModels:
+    """Log-likelihood ratios between histograms over a scene's palette."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._scene = scene
+        self._everything = scene.histograms.sum(axis=0) + 1e-12
+
+        # Local models are gathered in blocks of a few superpixels, which is as good and faster.
+        ndim, count = len(scene.grid.shape), len(scene.areas)
+        position = (scene.centres * (count / 5) ** (1 / ndim)).astype(int)
+        _, block = np.unique(position @ count ** np.arange(ndim), return_inverse=True)
+        self._gather = sparse.csr_array((np.ones(count, np.float32), (block, np.arange(count))))
+        block_centres = self._gather @ scene.centres / np.bincount(block)[:, None]
+        self._distances = cdist(scene.centres, block_centres, "sqeuclidean").astype(np.float32)
+
+    def _model(self, histogram: Floats) -> Floats:
+        known = histogram / histogram.sum() if histogram.any() else self._everything
+        model: Floats = (known + DOUBT * self._everything).astype(np.float32)
+        return model
+
+    def ratios(self, inside: Floats, outside: Floats) -> Floats:
+        """Score each colour by the log ratio of two histograms."""
+        return np.log(self._model(inside) / self._model(outside))
+
+    def compare(self, inside: Floats, outside: Floats) -> Floats:
+        """Score each superpixel by the mean log ratio of two histograms over its pixels."""
+        scores: Floats = self._scene.histograms @ self.ratios(inside, outside) / self._scene.areas
+        return scores
+
+    def scores(self, inside: Floats, mixture: Mixture) -> Floats:
+        """Score each colour in each superpixel, given the part of each histogram that is object."""
+        nearness = np.exp(-np.minimum(self._distances / (2 * mixture.reach**2), 20))
+        backing = BACKING * mixture.reach ** len(self._scene.grid.shape)
+
+        def log_likelihoods(histograms: Floats) -> Floats:
+            overall = self._model(histograms.sum(axis=0))
+            local = nearness @ (self._gather @ histograms) + backing * overall
+            local /= local.sum(axis=1, keepdims=True)
+            mixed: Floats = mixture.overall * np.log(overall) + mixture.local * np.log(local)
+            return mixed
+
+        outside = np.maximum(self._scene.histograms - inside, 0)
+        return log_likelihoods(inside) - log_likelihoods(outside)

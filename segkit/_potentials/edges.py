@@ -1,0 +1,23 @@
+"""Contrast-weighted edges: a boundary is cheap where the picture has an edge."""
+
+import numpy as np
+
+from .._solver.arrays import Floats, neighbours
+
+
+def affinities(features: Floats, sharpness: float, floor: float) -> list[Floats]:
+    """Return floor + exp(-sharpness * d^2 / mean d^2) for the neighbours along each axis."""
+    result = []
+    for axis in range(features.ndim - 1):
+        tails, heads = neighbours(axis)
+        squares = np.zeros(features[0][tails].shape, np.float32)
+        for channel in features:
+            difference = channel[tails] - channel[heads]
+            squares += np.square(difference, out=difference)
+        if squares.any():
+            squares *= -sharpness / float(squares.mean(dtype=float))
+        # Clipped, as exp is slow where it underflows.
+        np.exp(np.maximum(squares, -30, out=squares), out=squares)
+        squares += floor
+        result.append(squares)
+    return result

@@ -1,0 +1,121 @@
+"""One picture's potentials: those that no prompt changes are kept, and unaries are added."""
+
+import numbers
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+from tqdm.auto import tqdm
+
+from .._solver import memory
+from .._solver.arrays import Array, Floats, Ints, Shape, Window, non_negative, positive_integer
+from .._solver.problem import GridProblem, Problem, label_image
+from . import scene as scenes
+from .colours import ColourModels
+from .edges import affinities
+from .features import features as features_of
+from .picture import Picture
+from .prompt import Prompt
+from .resample import Grid
+from .unaries import unaries
+
+# The cost of a boundary as long as the picture's side, against a unary of 1 on all of its pixels.
+SMOOTHNESS = 0.02
+# See `affinities`.
+SHARPNESS = 0.3
+FLOOR = 0.03
+# What it costs a pixel to stand alone against its region, whatever the region's size.
+REGION_WEIGHT = 0.6
+_WORTH_A_BAR = 2**21
+
+
+@dataclass(frozen=True)
+class Options:
+    """The user's multipliers of the default weights, and a count or label image of superpixels."""
+
+    smoothness: float
+    region_weight: float
+    superpixels: int | Ints | None
+
+
+def as_options(
+    shape: Shape, smoothness: float, region_weight: float, superpixels: int | ArrayLike | None
+) -> Options:
+    """Check the options for a picture of this shape."""
+    regions: int | Ints | None = None
+    if isinstance(superpixels, numbers.Number):
+        regions = positive_integer(superpixels, "superpixels")
+    elif superpixels is not None:
+        regions = label_image(superpixels, shape, "superpixels", "the image")
+    return Options(
+        non_negative(smoothness, "smoothness"),
+        non_negative(region_weight, "region_weight"),
+        regions,
+    )
+
+
+def window_for(prompt: Prompt) -> Window:
+    """Choose the part of the picture to look at: all of it, unless the box is a small part."""
+    shape = prompt.fixed.shape
+    whole = tuple(slice(0, length) for length in shape)
+    if prompt.box is None:
+        return whole
+    margins = [max(side.stop - side.start, 8) for side in prompt.box]
+    near = tuple(
+        slice(max(side.start - margin, 0), min(side.stop + margin, length))
+        for side, margin, length in zip(prompt.box, margins, shape, strict=True)
+    )
+    return near if 2 * prompt.fixed[near].size < prompt.fixed.size else whole
+
+
+class Model:
+    """The scene, edges and regions of a window of a picture."""
+
+    def __init__(
+        self, picture: Picture, window: Window, options: Options, progress: bool = False
+    ) -> None:
+        self.window = window
+        self._shape = picture.shape
+        part = picture.crop(window)
+        # Measured peaks, which come as the Problem copies its arrays, are below this.
+        needed = picture.pixels[..., 0].size * (24 + 12 * len(window)) + 4 * part.pixels.size
+        memory.require(needed, f"an image of shape {picture.shape}", "shrink or crop it")
+
+        quiet = not progress or part.pixels[..., 0].size < _WORTH_A_BAR
+        with tqdm(desc="potentials", total=3, leave=False, unit="step", disable=quiet) as bar:
+            grid = Grid.of(part.shape, part.spacing)
+            features = features_of(part)
+            bar.update()
+
+            self._scene = scenes.describe(features, grid)
+            self._colours = ColourModels(self._scene)
+            bar.update()
+
+            self._edges = affinities(features, SHARPNESS, FLOOR)
+            for weights, step in zip(self._edges, grid.steps, strict=True):
+                weights *= options.smoothness * SMOOTHNESS / step
+            self._regions = self._choose_regions(options.superpixels, features)
+            sizes = np.maximum(np.bincount(self._regions.ravel()), 1)
+            self._region_weights = options.region_weight * REGION_WEIGHT / sizes
+            bar.update()
+
+    def _choose_regions(self, superpixels: int | Ints | None, features: Floats) -> Ints:
+        if superpixels is None:
+            return self._scene.labels
+        if isinstance(superpixels, int):
+            return scenes.superpixels(features, self._scene.grid, superpixels)
+        _, renumbered = np.unique(superpixels[self.window], return_inverse=True)
+        return renumbered.reshape(features.shape[1:]).astype(np.int32)
+
+    def problem(self, prompt: Prompt) -> GridProblem:
+        """Build the whole picture's problem. Outside the window, all is fixed and costs nothing."""
+        unary = unaries(self._scene, self._colours, prompt.crop(self.window))
+        edges, regions, weights = self._edges, self._regions, self._region_weights
+        if unary.shape != self._shape:
+            unary, edges = self._padded(unary), [*map(self._padded, edges)]
+            regions, weights = self._padded(regions, len(weights)), np.append(weights, 0)
+        return Problem.from_grid(unary, edges, regions, weights, fixed=prompt.fixed)
+
+    def _padded(self, values: Array, fill: int = 0) -> Array:
+        margins = [(s.start, n - s.stop) for s, n in zip(self.window, self._shape, strict=True)]
+        return np.pad(values, margins, constant_values=fill)

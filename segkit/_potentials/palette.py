@@ -1,0 +1,53 @@
+"""A picture's own palette. Once every pixel has an entry, a colour model is only a histogram."""
+
+import numpy as np
+
+from .._solver.arrays import Floats, Ints
+
+COLOURS = 128
+_SAMPLES = 6000
+_ITERATIONS = 3
+_CHUNK = 1024
+
+
+def quantise(features: Floats) -> tuple[Floats, Ints]:
+    """Return the k-means colours, of shape (colours, features), and each pixel's nearest one."""
+    pixels = features.reshape(len(features), -1)
+    rng = np.random.default_rng(0)
+    sample = pixels[:, rng.integers(0, pixels.shape[1], _SAMPLES)]
+    # A small object may be missed by chance, but not if it is the extreme of some feature.
+    extremes = pixels[:, np.concatenate([pixels.argmin(axis=1), pixels.argmax(axis=1)])]
+    sample = np.hstack([extremes, sample])
+
+    palette = _spread_out(np.ascontiguousarray(sample[:, : _SAMPLES // 3]), rng)
+    for _ in range(_ITERATIONS):
+        nearest = _nearest(sample, palette)
+        counts = np.bincount(nearest)
+        sums = np.column_stack([np.bincount(nearest, channel) for channel in sample])
+        palette = (sums[counts > 0] / counts[counts > 0, None]).astype(np.float32)
+    return palette, _nearest(pixels, palette).reshape(features.shape[1:])
+
+
+def _spread_out(sample: Floats, rng: np.random.Generator) -> Floats:
+    """Choose starting colours by k-means++, and fewer if the picture has fewer."""
+    chosen = [0]
+    distances = np.full(sample.shape[1], np.inf, np.float32)
+    for draw in rng.random(COLOURS - 1):
+        np.minimum(distances, np.square(sample - sample[:, chosen[-1:]]).sum(axis=0), out=distances)
+        totals = distances.cumsum(dtype=float)
+        if totals[-1] < 1e-3:
+            break
+        chosen.append(int(totals.searchsorted(draw * totals[-1])))
+    return sample[:, chosen].T
+
+
+def _nearest(pixels: Floats, palette: Floats) -> Ints:
+    # |x - c|^2 less |x|^2, as one matrix product for each chunk.
+    scores = np.vstack([-2 * palette.T, np.square(palette).sum(axis=1)])
+    padded = np.ones((len(scores), _CHUNK), np.float32)
+    nearest = np.empty(pixels.shape[1], np.uint8)
+    for start in range(0, len(nearest), _CHUNK):
+        chunk = pixels[:, start : start + _CHUNK]
+        padded[:-1, : chunk.shape[1]] = chunk
+        nearest[start : start + _CHUNK] = (padded.T @ scores).argmin(axis=1)[: chunk.shape[1]]
+    return nearest

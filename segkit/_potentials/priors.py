@@ -1,0 +1,135 @@
+"""Where the object is likely to be, as log odds for each superpixel, from the prompt alone."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import spsolve
+from scipy.spatial import KDTree
+
+from .._solver.arrays import Floats, Mask, Window
+from .colours import ColourModels
+from .scene import Scene
+
+# A random walker crosses a contrast c with weight exp(-STEEPNESS * c).
+STEEPNESS = 4.5
+# The rates at which it is absorbed by a marked superpixel, and by one on the picture's frame.
+MARKED = 2.0
+FRAME_LEAK = 0.1
+# With background seeds to go by, the frame counts for less.
+SEED_FRAME_LEAK = 0.01
+# How far beyond a box its surroundings fade, in halves of its side.
+SURROUNDINGS = 0.2
+# The log odds of a seed that amends another prompt, and the share of walkers lost at each step.
+CORRECTION = 6.0
+FADING = 0.02
+
+
+@dataclass(frozen=True)
+class Saliency:
+    """The weights of the cues for an object that nobody has pointed at."""
+
+    enclosure: float
+    colour: float
+    centre: float
+    bias: float
+
+
+IN_BOX = Saliency(enclosure=2.9, colour=0.35, centre=0.6, bias=-1.4)
+IN_FRAME = Saliency(enclosure=1.1, colour=0.4, centre=1.3, bias=-1.9)
+# The weights of the cues for an object that has seeds.
+WALK = 0.4
+SEED_COLOUR = 0.4
+NEARNESS = 4.4
+FRAME_COLOUR = 0.7
+SEED_BIAS = -1.5
+
+
+def from_seeds(scene: Scene, models: ColourModels, inside: Floats, outside: Floats) -> Floats:
+    """Weigh which seeds a superpixel is joined to, looks like and is near, given their colours."""
+    on_frame = scene.frame > 0
+    share = _object_share(inside, outside)
+    has_object, has_background = inside.sum(axis=1) > 0, outside.sum(axis=1) > 0
+    absorption = MARKED * (has_object | has_background)
+    if has_background.any():
+        leak, background = SEED_FRAME_LEAK, outside.sum(axis=0)
+    else:
+        leak, background, has_background = FRAME_LEAK, _frame_colours(scene), on_frame
+    reached = _walk(scene, absorption + leak * on_frame, absorption * share).clip(0, 1)
+
+    to_object, to_background = _distance(scene, has_object), _distance(scene, has_background)
+    odds: Floats = (
+        WALK * np.log((reached + 0.004) / (1.004 - reached))
+        + SEED_COLOUR * models.compare(inside.sum(axis=0), background)
+        + NEARNESS * (to_background - to_object) / (to_background + to_object + 1e-9)
+        + FRAME_COLOUR * models.compare(scene.histograms.sum(axis=0), _frame_colours(scene))
+    )
+    return odds + SEED_BIAS
+
+
+def from_saliency(
+    scene: Scene, models: ColourModels, box: Window | None, outside: Floats
+) -> Floats:
+    """Favour what is cut off from the surroundings, unlike them, and central in box or frame."""
+    if len(scene.palette) == 1:  # Nothing stands out in a flat picture.
+        return np.full(len(scene.areas), -10.0)
+    corners = [(side.start, side.stop) for side in box or [slice(0, n) for n in scene.grid.shape]]
+    low, high = np.array(corners).T * scene.grid.steps
+    # The box runs from -1 to 1.
+    position = (2 * scene.centres - low - high) / (high - low)
+    background_share = np.minimum(outside.sum(axis=1) / scene.areas, 1)
+    open_area = scene.areas * (1 - background_share) + 1e-12
+
+    absorption = MARKED * (background_share > 0.5) + FRAME_LEAK * (scene.frame > 0)
+    steps_to_escape = _walk(scene, absorption, _crossings(scene).sum(axis=1) + 1e-12)
+    enclosure = np.log(steps_to_escape)
+    enclosure -= np.average(enclosure, weights=open_area)
+    enclosure /= np.sqrt(np.average(enclosure**2, weights=open_area)) + 1e-6
+
+    # What lies just outside the box says most about the background inside it.
+    closeness = np.exp(-(np.abs(position).max(axis=1) - 1).clip(0, 10) / SURROUNDINGS)
+    surroundings = (
+        closeness @ outside + 1e-3 * _frame_colours(scene) if box else _frame_colours(scene)
+    )
+    colour = models.compare((1 - background_share) @ scene.histograms, surroundings)
+
+    centre = np.sum(1 / 3 - position.clip(-2, 2) ** 2, axis=1)
+    weights = IN_BOX if box else IN_FRAME
+    odds: Floats = weights.enclosure * enclosure + weights.colour * colour + weights.centre * centre
+    return odds + weights.bias
+
+
+def corrections(scene: Scene, inside: Floats, outside: Floats) -> Floats:
+    """Let seeds that amend another prompt spread a short way, and not across edges."""
+    absorption = MARKED * (inside + outside).any(axis=1)
+    fading = FADING * _crossings(scene).sum(axis=1) + 1e-4
+    sign = 2 * _object_share(inside, outside) - 1
+    return CORRECTION * _walk(scene, absorption + fading, absorption * sign)
+
+
+def _object_share(inside: Floats, outside: Floats) -> Floats:
+    share: Floats = inside.sum(axis=1) / ((inside + outside).sum(axis=1) + 1e-20)
+    return share
+
+
+def _frame_colours(scene: Scene) -> Floats:
+    return (scene.frame / scene.areas) @ scene.histograms
+
+
+def _distance(scene: Scene, targets: Mask) -> Floats:
+    distances: Floats = KDTree(scene.centres[targets]).query(scene.centres)[0]
+    return distances
+
+
+def _crossings(scene: Scene) -> sparse.csc_array:
+    weights = np.exp(-STEEPNESS * scene.contrasts) + 5e-5
+    one_way = sparse.csc_array((weights, scene.pairs.T), shape=2 * scene.areas.shape)
+    return one_way + one_way.T
+
+
+def _walk(scene: Scene, absorption: Floats, rewards: Floats) -> Floats:
+    """Return what a random walker from each superpixel expects to collect until it is absorbed."""
+    crossings = _crossings(scene)
+    system = sparse.diags_array(crossings.sum(axis=1) + absorption) - crossings
+    expected: Floats = spsolve(system.tocsc(), rewards, permc_spec="MMD_AT_PLUS_A")
+    return expected

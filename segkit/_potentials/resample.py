@@ -1,0 +1,78 @@
+"""Moving between a picture's own grid and a small one whose size does not depend on it."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from .._solver.arrays import Floats, Ints, Shape
+
+# Temporaries of this many elements stay in the processor's cache.
+_SLAB = 2**15
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A shape and the size of its cells, in a unit that gives the whole an area or volume of 1."""
+
+    shape: Shape
+    steps: Floats
+
+    @classmethod
+    def of(cls, shape: Shape, spacing: tuple[float, ...]) -> "Grid":
+        return cls(shape, np.array(spacing) / math.prod(shape + spacing) ** (1 / len(shape)))
+
+    @property
+    def extent(self) -> Floats:
+        return np.multiply(self.steps, self.shape).astype(float)
+
+    @property
+    def faces(self) -> Floats:
+        """The length or area of the boundary between two neighbours along each axis."""
+        return float(self.steps.prod()) / self.steps
+
+    def coarsened(self, cells: float) -> "Grid":
+        """Cover the same space with about `cells` square cells, but never with finer ones."""
+        wanted = np.rint(self.extent * cells ** (1 / len(self.shape))).astype(int)
+        shape = wanted.clip(1, self.shape)
+        return Grid(tuple(shape.tolist()), self.extent / shape)
+
+
+def slabs(shape: Shape) -> Iterator[slice]:
+    """Divide the first axis so that a large array can be worked on in pieces."""
+    rows = max(1, _SLAB // math.prod(shape[1:]))
+    return (slice(start, start + rows) for start in range(0, shape[0], rows))
+
+
+def shrink(channels: Floats, shape: Shape) -> Floats:
+    """Average each channel, along the first axis, over the cells of a coarser grid."""
+    small = []
+    for values in channels:
+        for cells in shape:
+            length = len(values)
+            cell = (2 * np.arange(length) + 1) * cells // (2 * length)
+            share = (1 / np.bincount(cell)[cell]).astype(np.float32)
+            mean = sparse.csr_array((share, (cell, np.arange(length))))
+            averaged = (mean @ values.reshape(length, -1)).reshape(cells, *values.shape[1:])
+            values = np.moveaxis(averaged, 0, -1)
+        small.append(values)
+    return np.array(small)
+
+
+def between(cells: int, length: int) -> tuple[Ints, Ints, Floats]:
+    """Find the two cells around each of `length` pixels, and how far it is towards the second."""
+    position = ((np.arange(length) + 0.5) * cells / length - 0.5).clip(0, cells - 1)
+    return position.astype(int), np.ceil(position).astype(int), (position % 1).astype(np.float32)
+
+
+def enlarge(values: Floats, shape: Shape) -> Floats:
+    """Interpolate linearly, one axis at a time."""
+    for axis in reversed(range(len(shape))):
+        before, after, share = between(values.shape[axis], shape[axis])
+        values, change = values.take(before, axis), values.take(after, axis)
+        change -= values
+        change *= share.reshape(-1, *[1] * (len(shape) - axis - 1))
+        values += change
+    return values

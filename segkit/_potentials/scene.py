@@ -1,0 +1,131 @@
+"""Everything about a picture that no prompt changes, summarised on its superpixels."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .._solver.arrays import Array, Floats, Ints, Mask, neighbours
+from .edges import affinities
+from .palette import quantise
+from .resample import Grid, shrink
+from .superpixels import enlarge_labels, small_superpixels
+
+# By the number of dimensions.
+CELLS = {2: 40_000, 3: 240_000}
+SUPERPIXELS = {2: 1000, 3: 3000}
+# Of the boundaries between superpixels; see `affinities`.
+SHARPNESS = 0.5
+FLOOR = 0.01
+
+
+@dataclass(frozen=True)
+class Scene:
+    """A graph of superpixels with their colours. Sizes are shares of the whole picture."""
+
+    grid: Grid
+    labels: Ints
+    coarse: Grid
+    coarse_labels: Ints
+    # Shape (colours, features), and for each pixel, superpixel * colours + colour.
+    palette: Floats
+    bins: Ints
+    # For each superpixel: its histogram, its area, its centre, its share of the picture's frame.
+    histograms: Floats
+    areas: Floats
+    centres: Floats
+    frame: Floats
+    # For each pair that touch: the cost of the boundary, and how unlike they are, 1 on average.
+    pairs: Ints
+    boundaries: Floats
+    contrasts: Floats
+
+    def histograms_of(self, mask: Mask) -> Floats:
+        """Count the colours of some pixels in each superpixel."""
+        return _histograms(self.bins[mask], None, self.histograms.shape) / self.bins.size
+
+    def weighted_histograms(self, weights: Floats) -> Floats:
+        """Sum a weight for every pixel by superpixel and colour."""
+        return _histograms(self.bins, weights.ravel(), self.histograms.shape) / self.bins.size
+
+
+def superpixels(features: Floats, grid: Grid, count: int) -> Ints:
+    """Divide a picture into about `count` superpixels."""
+    ndim = len(grid.shape)
+    coarse = grid.coarsened(CELLS[ndim] * max(1, count / SUPERPIXELS[ndim]))
+    small = shrink(features, coarse.shape)
+    return enlarge_labels(small_superpixels(small, coarse, count), small, features)
+
+
+def describe(features: Floats, grid: Grid) -> Scene:
+    """Summarise a picture from its features."""
+    ndim, size = len(grid.shape), features[0].size
+    coarse = grid.coarsened(CELLS[ndim])
+    small = shrink(features, coarse.shape)
+    coarse_labels = small_superpixels(small, coarse, min(SUPERPIXELS[ndim], max(size // 9, 256)))
+    labels = enlarge_labels(coarse_labels, small, features)
+    count = int(coarse_labels.max()) + 1
+
+    palette, colours = quantise(features)
+    bins = labels * np.int32(len(palette)) + colours
+    histograms = _histograms(bins, None, (count, len(palette))) / size
+    # A superpixel can lose all of its pixels to its neighbours when it is enlarged.
+    areas = np.maximum(histograms.sum(axis=1), 1e-3 / size)
+
+    def mean(values: Array) -> Floats:
+        owners = coarse_labels.ravel()
+        return np.bincount(owners, values.ravel()) / np.bincount(owners)
+
+    centres = (np.column_stack([*map(mean, np.indices(coarse.shape))]) + 0.5) * coarse.steps
+    pairs, boundaries = _boundaries(coarse_labels, small, coarse)
+    contrasts = _contrasts(np.column_stack([*map(mean, small)]), areas, pairs)
+    return Scene(
+        grid,
+        labels,
+        coarse,
+        coarse_labels,
+        palette,
+        bins,
+        histograms,
+        areas,
+        centres,
+        _frame(coarse_labels, coarse),
+        pairs,
+        boundaries,
+        contrasts,
+    )
+
+
+def _histograms(bins: Ints, weights: Floats | None, shape: tuple[int, ...]) -> Floats:
+    return np.bincount(bins.ravel(), weights, shape[0] * shape[1]).reshape(shape).astype(np.float32)
+
+
+def _frame(labels: Ints, grid: Grid) -> Floats:
+    # The sides across an axis of one pixel, or the end slices of a slab, show the object too.
+    axes = [axis for axis, length in enumerate(grid.extent) if length > 0.05 * grid.extent.max()]
+    sides = np.concatenate([labels.take([0, -1], axis).ravel() for axis in axes])
+    return np.bincount(sides, minlength=labels.max() + 1) / len(sides)
+
+
+def _boundaries(labels: Ints, features: Floats, grid: Grid) -> tuple[Ints, Floats]:
+    count = int(labels.max()) + 1
+    keys, costs = [], []
+    for axis, affinity in enumerate(affinities(features, SHARPNESS, FLOOR)):
+        first, second = (labels[ends] for ends in neighbours(axis))
+        crossing = first != second
+        first, second = first[crossing], second[crossing]
+        keys.append(np.minimum(first, second).astype(int) * count + np.maximum(first, second))
+        costs.append(affinity[crossing] * grid.faces[axis])
+    distinct, pair = np.unique(np.concatenate(keys), return_inverse=True)
+    totals = np.bincount(pair, np.concatenate(costs)).astype(float)
+    return np.column_stack(np.divmod(distinct, count)), totals
+
+
+def _contrasts(means: Floats, areas: Floats, pairs: Ints) -> Floats:
+    """Measure differences against the picture's own spread, so a faint change of hue counts."""
+    centred = means - areas @ means
+    # The added variance is that of a difference too small to see.
+    covariance = (centred.T * areas) @ centred + 4 * np.eye(means.shape[1])
+    differences = means[pairs[:, 0]] - means[pairs[:, 1]]
+    distances = np.sqrt((differences * np.linalg.solve(covariance, differences.T).T).sum(axis=1))
+    contrasts: Floats = distances / (distances.mean() + 1e-3) if len(pairs) else distances
+    return contrasts

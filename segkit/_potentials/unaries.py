@@ -1,0 +1,116 @@
+"""Each pixel's cost of being object: colour models and a prior, both from a rough cut.
+
+The rough cut labels whole superpixels. That is cheap enough to alternate with the colour models,
+as GrabCut does with pixels, so the full-size problem is solved only once.
+"""
+
+import numpy as np
+from scipy import ndimage, sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.special import expit
+
+from .._solver.arrays import IN, OUT, Floats, Mask, States
+from .._solver.minimize import minimize
+from .._solver.problem import Problem
+from . import priors
+from .colours import ColourModels, Mixture
+from .prompt import Prompt
+from .resample import enlarge
+from .scene import Scene
+
+ROUNDS = 3
+ROUGH_COLOURS = Mixture(reach=0.15, overall=0.6, local=0.6)
+ROUGH_PRIOR = 0.27
+ROUGH_SMOOTHNESS = 0.07
+# With no object seed, these log odds are added in turn until the rough cut finds something.
+BONUSES = (0, 0.5, 1.5, 3.5)
+
+FINE_COLOURS = Mixture(reach=0.06, overall=0.6, local=0.9)
+FINE_PRIOR = 0.2
+# Log odds for each picture's length that a pixel lies inside the rough outline.
+PULL = 18.0
+# The seeds' own colours speak for stems and legs that are too thin for the rough cut.
+SEED_COLOURS = 0.25
+
+# The weight of a given probability's log odds, and how near to 0 or 1 it is believed.
+TRUST = 2.0
+SUREST = 0.01
+
+
+def unaries(scene: Scene, models: ColourModels, prompt: Prompt) -> Floats:
+    """Return the cost of object minus the cost of background, for every pixel."""
+    if prompt.probability is None:
+        odds, scores = _from_rough_cut(scene, models, prompt)
+    else:
+        belief = np.where(prompt.fixed, prompt.fixed == IN, prompt.probability)
+        odds = TRUST * np.log((belief + SUREST) / (1 + SUREST - belief))
+        scores = models.scores(scene.weighted_histograms(belief), FINE_COLOURS)
+        # A seed overrules the map around it, as well as under it.
+        scores += TRUST * _corrections(scene, prompt)[:, None]
+    odds += scores.take(scene.bins)
+    return np.negative(odds, out=odds)
+
+
+def _from_rough_cut(scene: Scene, models: ColourModels, prompt: Prompt) -> tuple[Floats, Floats]:
+    """Return the log odds of each pixel's place, and of each colour in each superpixel."""
+    inside, outside = _marked(scene, prompt.fixed)
+    free = np.maximum(scene.histograms - inside - outside, 0)
+    object_area, background_area = inside.sum(axis=1), outside.sum(axis=1)
+    seeds_lead = prompt.box is None and object_area.any()
+    if seeds_lead:
+        prior = priors.from_seeds(scene, models, inside, outside)
+    else:
+        prior = priors.from_saliency(scene, models, prompt.box, outside)
+        prior += _corrections(scene, prompt)
+        # A superpixel that the box only clips may go either way.
+        background_area[background_area < 0.7 * scene.areas] = 0
+    held = 1e3 * (object_area - background_area)
+
+    rough = expit(prior).astype(np.float32)
+    for _ in range(ROUNDS):
+        scores = models.scores(inside + free * rough[:, None], ROUGH_COLOURS)
+        gains = held + (free * scores).sum(axis=1) + ROUGH_PRIOR * prior * free.sum(axis=1)
+        for bonus in (0,) if object_area.any() else BONUSES:
+            if (rough := _cut(scene, gains + bonus * scene.areas)).any():
+                break
+        if seeds_lead:
+            rough = _parts_holding(scene, rough, object_area > 0)
+
+    scores = models.scores(inside + free * rough[:, None], FINE_COLOURS)
+    if seeds_lead:
+        scores += SEED_COLOURS * models.ratios(inside.sum(axis=0), outside.sum(axis=0))
+    place = PULL * _depth(scene, rough) + FINE_PRIOR * prior[scene.coarse_labels]
+    return enlarge(place.astype(np.float32), scene.grid.shape), scores
+
+
+def _marked(scene: Scene, states: States) -> tuple[Floats, Floats]:
+    return scene.histograms_of(states == IN), scene.histograms_of(states == OUT)
+
+
+def _corrections(scene: Scene, prompt: Prompt) -> Floats:
+    if prompt.seeds is None or not prompt.seeds.any():
+        return np.zeros(len(scene.areas))
+    return priors.corrections(scene, *_marked(scene, prompt.seeds))
+
+
+def _cut(scene: Scene, gains: Floats) -> Mask:
+    problem = Problem(-gains, edges=scene.pairs, edge_weights=ROUGH_SMOOTHNESS * scene.boundaries)
+    return minimize(problem, presolve=False, certify=False).mask
+
+
+def _parts_holding(scene: Scene, mask: Mask, seeded: Mask) -> Mask:
+    """Keep the connected parts of a mask that hold a seed."""
+    links = scene.pairs[mask[scene.pairs].all(axis=1)]
+    graph = sparse.coo_array((np.ones(len(links)), links.T), shape=2 * mask.shape)
+    _, part = connected_components(graph, directed=False)
+    return mask & np.isin(part, part[seeded])
+
+
+def _depth(scene: Scene, mask: Mask) -> Floats:
+    """Measure how far inside a mask each coarse cell is. Outside, the depth is negative."""
+    cells = mask[scene.coarse_labels]
+    if cells.all() or not cells.any():
+        return np.where(cells, 0.1, -0.1)
+    distance = ndimage.distance_transform_edt
+    depth: Floats = distance(cells, scene.coarse.steps) - distance(~cells, scene.coarse.steps)
+    return depth

@@ -1,0 +1,84 @@
+"""Pictures for people, as 8-bit RGB arrays. Needs no matplotlib."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy import ndimage
+
+from ._potentials.features import level_map
+from ._solver.arrays import IN, OUT, Array, Mask, States
+
+# Also the colours in which seeds are painted.
+SEED_COLOURS = {IN: (255, 0, 0), OUT: (0, 0, 255)}
+_TINT = (255, 214, 0)
+_BOX = (0, 229, 255)
+_MOST_SLICES = 12
+
+
+def rgb(pixels: Array) -> Array:
+    """Make pixels with channels last viewable. 8-bit pixels keep their values."""
+    if pixels.shape[-1] not in (1, 3):
+        bands = np.array_split(pixels, min(3, pixels.shape[-1]), axis=-1)
+        pixels = np.stack([bands[i % len(bands)].mean(axis=-1) for i in range(3)], axis=-1)
+    if (
+        pixels.dtype.kind == "f"
+        and pixels.shape[-1] == 3
+        and 0 <= pixels.min() <= pixels.max() <= 1
+    ):
+        pixels = np.rint(255 * pixels).astype(np.uint8)
+    elif pixels.dtype != np.uint8:
+        pixels = (level_map(pixels)(pixels) >> 8).astype(np.uint8)
+    return np.repeat(pixels, 3 // pixels.shape[-1], axis=-1)
+
+
+def overlay(
+    pixels: Array,
+    mask: Mask,
+    seeds: States | None = None,
+    box: tuple[int, ...] | None = None,
+    longest_side: int | None = None,
+) -> Array:
+    """Tint and outline the object, dim the rest and draw the prompt. A volume becomes a sheet."""
+    step = math.ceil(max(mask.shape[-2:]) / longest_side) if longest_side else 1
+    shown: tuple[Any, ...] = (
+        *([slices(mask)] if mask.ndim == 3 else []),
+        *2 * [slice(None, None, step)],
+    )
+    inside = mask[shown]
+    width = max(1, round(max(inside.shape[-2:]) / 600))
+
+    view = rgb(pixels[shown])
+    view[inside] = view[inside] // 8 * 7 + np.array(_TINT, np.uint8) // 8
+    view[~inside] //= 2
+    view[_outline(inside, width)] = _TINT
+    if box is not None:
+        within = np.zeros(mask.shape, bool)
+        within[tuple(map(slice, box[: mask.ndim], box[mask.ndim :]))] = True
+        view[_outline(within[shown], width)] = _BOX
+    if seeds is not None:
+        for state, colour in SEED_COLOURS.items():
+            view[seeds[shown] == state] = colour
+    return sheet(view) if mask.ndim == 3 else view
+
+
+def slices(mask: Mask) -> Array:
+    """Choose which planes of a volume to show: all, or some spread over the object."""
+    planes = np.arange(len(mask))
+    if len(planes) > _MOST_SLICES and mask.any():
+        planes = np.flatnonzero(mask.any(axis=(1, 2)))
+    return np.unique(planes[np.linspace(0, len(planes) - 1, _MOST_SLICES).round().astype(int)])
+
+
+def sheet(planes: Array) -> Array:
+    """Lay planes out in rows."""
+    columns = math.ceil(math.sqrt(len(planes)))
+    blanks = np.zeros((-len(planes) % columns, *planes.shape[1:]), planes.dtype)
+    rows = np.concatenate([planes, blanks]).reshape(-1, columns, *planes.shape[1:])
+    return np.vstack([np.hstack(row) for row in rows])
+
+
+def _outline(mask: Mask, width: int) -> Mask:
+    size = (1,) * (mask.ndim - 2) + (2 * width + 1,) * 2
+    edge: Mask = mask & ~ndimage.minimum_filter(mask, size, mode="constant")
+    return edge

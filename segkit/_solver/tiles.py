@@ -1,0 +1,129 @@
+"""Settle a grid a tile at a time, on any worker.
+
+What lies outside a tile can change a unary inside it only within a known range, as a set can. So
+the bracket holds on a tile alone, and there are no seams.
+"""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator
+from concurrent.futures import Executor, Future
+from dataclasses import replace
+
+import numpy as np
+from tqdm.auto import tqdm
+
+from . import memory
+from .arrays import FREE, IN, OUT, Shape, States, Window
+from .bracket import Bracket
+from .energy import Energy
+from .mincut import ADVICE, GraphSize
+
+# Elements in a tile. A grid of up to twice as many is a single tile.
+TILE = 2**20
+# The most memory that an undecided element takes, in arrays and graphs, per axis of its grid.
+_BYTES_PER_AXIS = 300
+# Each pass: how many times longer its tiles are, and by what share of one they are shifted.
+_PASSES = [(1, 0), (1, 1 / 2), (1, 1 / 4), (2, 3 / 8), (2, 7 / 8), (4, 1 / 32)]
+# While the remainder fits, another pass is made only if the last one settled this share of it.
+_PASS_PAYS = 0.5
+# Tiles that have been sent to an executor and not yet collected.
+_IN_FLIGHT = 16
+
+
+def settle(
+    energy: Energy, fixed: States, tile_size: int | None, executor: Executor | None, progress: bool
+) -> tuple[States, GraphSize]:
+    """Settle tiles, shifted and then larger, until the rest is worth solving in one piece."""
+    element_bytes = _BYTES_PER_AXIS * fixed.ndim
+    tile = _tile_shape(fixed.shape) if tile_size is None else (tile_size,) * fixed.ndim
+    states, largest = fixed, GraphSize()
+    left = int(np.count_nonzero(states == FREE))
+    for number, (scale, shift) in enumerate(_PASSES, start=1):
+        sides = tuple(scale * side for side in tile)
+        if scale > 1 and not memory.fits(min(math.prod(sides), states.size) * element_bytes / 2):
+            break
+        every = list(_windows(states.shape, sides, shift))
+        windows = [window for window in every if not states[window].all()]
+        results = _map(executor, _jobs(energy, states, windows))
+        if progress and len(every) > 1:
+            results = tqdm(results, f"tiles, pass {number}", len(windows), leave=False, unit="tile")
+        # Every tile of a pass sees the same states, so the result is the same on any executor.
+        states = states.copy()
+        for (settled, size), window in zip(results, windows, strict=True):
+            states[window] = settled
+            largest = max(largest, size)
+
+        before, left = left, int(np.count_nonzero(states == FREE))
+        diminishing = left <= math.prod(tile) / 4 or left > (1 - _PASS_PAYS) * before
+        if len(every) == 1 or (diminishing and memory.fits(left * element_bytes)):
+            break
+    memory.require(left * element_bytes, f"the {left:,} elements left undecided", ADVICE)
+    return states, largest
+
+
+def _tile_shape(shape: Shape) -> Shape:
+    """Halve the longest side until a tile is small enough."""
+    sides = list(shape)
+    while math.prod(shape) > 2 * TILE and math.prod(sides) > TILE:
+        longest = sides.index(max(sides))
+        sides[longest] = -(-sides[longest] // 2)
+    return tuple(sides)
+
+
+def _windows(shape: Shape, sides: Shape, shift: float) -> Iterator[Window]:
+    spans = []
+    for length, side in zip(shape, sides, strict=True):
+        inner = range(int(shift * side) or side, length, side) if side < length else ()
+        spans.append([slice(*ends) for ends in itertools.pairwise([0, *inner, length])])
+    return itertools.product(*spans)
+
+
+def _jobs(
+    energy: Energy, states: States, windows: list[Window]
+) -> Iterator[tuple[Bracket, States]]:
+    """Cut out each tile, with its edges to the outside folded into its range of unaries."""
+    families = [family.given(states) for family in energy.families]
+    for window in windows:
+        edges = tuple(
+            replace(bundle, weights=bundle.weights[_along(window, axis, side.start, side.stop - 1)])
+            for axis, (bundle, side) in enumerate(zip(energy.edges, window, strict=True))
+        )
+        regions = tuple(replace(family, owners=family.owners[window]) for family in families)
+        tile = Bracket.of(Energy(energy.unary[window], edges, regions))
+
+        whole = (slice(None),) * states.ndim
+        for axis, side in enumerate(window):
+            faces = (0, side.start - 1, side.start - 1), (-1, side.stop, side.stop - 1)
+            for inner, outer, edge in faces:
+                if 0 <= outer < states.shape[axis]:
+                    beyond = states[_along(window, axis, outer, outer + 1)]
+                    weights = energy.edges[axis].weights[_along(window, axis, edge, edge + 1)]
+                    face = _along(whole, axis, inner, inner + 1 or None)
+                    tile.low[face] += np.where(beyond == OUT, weights, -weights)
+                    tile.high[face] += np.where(beyond == IN, -weights, weights)
+        yield tile, states[window]
+
+
+def _along(window: Window, axis: int, start: int, stop: int | None) -> Window:
+    return (*window[:axis], slice(start, stop), *window[axis + 1 :])
+
+
+def _map(
+    executor: Executor | None, jobs: Iterable[tuple[Bracket, States]]
+) -> Iterator[tuple[States, GraphSize]]:
+    """Settle tiles in order. Executor.map would hold every tile in memory at once."""
+    if executor is None:
+        yield from itertools.starmap(Bracket.cut_grid, jobs)
+        return
+    pending: list[Future[tuple[States, GraphSize]]] = []
+    try:
+        for job in jobs:
+            pending.append(executor.submit(Bracket.cut_grid, *job))
+            if len(pending) >= _IN_FLIGHT:
+                yield pending.pop(0).result()
+        while pending:
+            yield pending.pop(0).result()
+    finally:
+        for future in pending:
+            future.cancel()
