@@ -18,12 +18,21 @@ def data():
     return Path(root).resolve()
 
 
+@pytest.fixture
+def no_window(monkeypatch):
+    """Let the editor open on the Agg canvas, which takes events but has no display."""
+    monkeypatch.setattr("segkit._editor.window._require_display", lambda: None)
+    monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
+
+
 @pytest.fixture(autouse=True)
 def _isolate(request, tmp_path, monkeypatch):
     from matplotlib import pyplot
 
     if request.node.name.startswith("segkit.datasets."):
         request.getfixturevalue("data")
+    if request.node.name.endswith("window.edit"):
+        request.getfixturevalue("no_window")
     if os.environ.get("SEGKIT_DATA"):
         monkeypatch.setenv("SEGKIT_DATA", os.path.abspath(os.environ["SEGKIT_DATA"]))
     monkeypatch.chdir(tmp_path)

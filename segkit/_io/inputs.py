@@ -12,8 +12,9 @@ from PIL import Image
 from .._potentials.picture import ChannelAxis, Picture, as_picture
 from .._potentials.prompt import Prompt, as_prompt
 from .._solver.arrays import Array, positive_integer
+from .decoded import Decoded
 from .formats import MAX_PIXELS
-from .read import Decoded, from_pillow, read
+from .read import from_pillow, read
 from .strokes import seeds_from
 from .write import BOX_KEY
 
@@ -67,6 +68,7 @@ def _as_fractions(decoded: Decoded) -> Array:
         if np.ptp(values[..., :3], axis=-1).any() or not values[..., 3:].all():
             raise ValueError("probability has colours or transparency; save it as a grey image")
         values = values[..., 0]
-    if values.dtype.kind in "iu" and values.max(initial=0) > 1:
+    # A .npy file is an array, and has no white.
+    if decoded.channel_axis != "auto" and values.dtype.kind in "iu" and values.max(initial=0) > 1:
         values = values / (255 if values.dtype.itemsize == 1 else 65535)
     return values

@@ -6,7 +6,7 @@ from scipy import ndimage
 from .. import _render
 from .._potentials.picture import Picture, as_picture
 from .._solver.arrays import IN, OUT, Array, Mask, require_shape
-from .read import Decoded
+from .decoded import Decoded
 
 _LEGEND = "paint the object in pure red and the background in pure blue"
 # In 8-bit levels: what JPEG compression can do to a pixel, and what only paint can.
@@ -56,8 +56,12 @@ def _strokes(paint: Array, photograph: Array) -> tuple[Array, Mask]:
         if on_photograph:
             # JPEG smears colour into the neighbours.
             before = ndimage.maximum_filter(_dominance(photograph, channel), (*plane, 3, 3)).clip(0)
-        gain = _dominance(paint, channel) - before
-        seeds[gain > np.maximum(0.45 * (255 - before), _NOISE)] = state
+        dominance = _dominance(paint, channel)
+        painted = dominance > before + np.maximum((255 - before) // 4, _NOISE)
+        if (vivid := dominance[painted & (dominance > _PAINT)]).size:
+            # Drawing programs offer many reds and blues, so the ink's strength is measured.
+            ink = np.percentile(vivid, 90)
+            seeds[painted & (2 * dominance > ink + before)] = state
 
     if on_photograph:
         changed = (from_photograph > _PAINT) & (np.ptp(paint, axis=-1) > _PAINT)

@@ -1,11 +1,13 @@
 """One picture's potentials: those that no prompt changes are kept, and unaries are added."""
 
 import numbers
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from .._solver import memory
 from .._solver.arrays import Array, Floats, Ints, Shape, Window, non_negative, positive_integer
@@ -68,6 +70,16 @@ def window_for(prompt: Prompt) -> Window:
     return near if 2 * prompt.fixed[near].size < prompt.fixed.size else whole
 
 
+@contextmanager
+def _steps(total: int, shown: bool) -> Iterator[Callable[[], object]]:
+    # Even a disabled tqdm makes a multiprocessing lock, which a killed worker would leak.
+    if shown:
+        with tqdm(desc="potentials", total=total, leave=False, unit="step") as bar:
+            yield bar.update
+    else:
+        yield lambda: None
+
+
 class Model:
     """The scene, edges and regions of a window of a picture."""
 
@@ -81,15 +93,14 @@ class Model:
         needed = picture.pixels[..., 0].size * (24 + 12 * len(window)) + 4 * part.pixels.size
         memory.require(needed, f"an image of shape {picture.shape}", "shrink or crop it")
 
-        quiet = not progress or part.pixels[..., 0].size < _WORTH_A_BAR
-        with tqdm(desc="potentials", total=3, leave=False, unit="step", disable=quiet) as bar:
+        with _steps(3, shown=progress and part.pixels[..., 0].size > _WORTH_A_BAR) as advance:
             grid = Grid.of(part.shape, part.spacing)
             features = features_of(part)
-            bar.update()
+            advance()
 
             self._scene = scenes.describe(features, grid)
             self._colours = ColourModels(self._scene)
-            bar.update()
+            advance()
 
             self._edges = affinities(features, SHARPNESS, FLOOR)
             for weights, step in zip(self._edges, grid.steps, strict=True):
@@ -97,7 +108,7 @@ class Model:
             self._regions = self._choose_regions(options.superpixels, features)
             sizes = np.maximum(np.bincount(self._regions.ravel()), 1)
             self._region_weights = options.region_weight * REGION_WEIGHT / sizes
-            bar.update()
+            advance()
 
     def _choose_regions(self, superpixels: int | Ints | None, features: Floats) -> Ints:
         if superpixels is None:

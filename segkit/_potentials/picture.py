@@ -75,11 +75,11 @@ def as_picture(
 
 
 def _guess_channel_axis(shape: Shape, spatial_axes: int | None) -> int | None:
-    if len(shape) < 3 or len(shape) == spatial_axes:
+    if len(shape) < 3:
         return None
     if shape[-1] <= _MOST_COLOUR_CHANNELS:
         return -1
-    if shape[0] <= _MOST_COLOUR_CHANNELS:
+    if shape[0] <= _MOST_COLOUR_CHANNELS and len(shape) != spatial_axes:
         other = ", or channel_axis=None if it is a thin volume" if len(shape) == 3 else ""
         raise ValueError(
             f"image has shape {shape}, which is ambiguous; "

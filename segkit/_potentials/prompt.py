@@ -68,6 +68,11 @@ def as_prompt(
             )
         np.maximum(fixed, marks, out=fixed)
     soft = None if probability is None else _as_probability(probability, shape)
+    if soft is not None and window is not None and soft.any() and not soft[window].any():
+        raise ValueError(
+            "probability is 0 all over the box but not outside it, so they contradict each other; "
+            "check that the box is in rows and columns"
+        )
     return Prompt(window, marks, soft, fixed)
 
 

@@ -11,7 +11,7 @@ from concurrent.futures import Executor, Future
 from dataclasses import replace
 
 import numpy as np
-from tqdm.auto import tqdm
+from tqdm import tqdm
 
 from . import memory
 from .arrays import FREE, IN, OUT, Shape, States, Window

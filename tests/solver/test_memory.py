@@ -1,3 +1,6 @@
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -37,3 +40,34 @@ def test_a_container_limit_counts(membership, folder, limit, usage, tmp_path, mo
     monkeypatch.setattr(memory, "_MEMBERSHIPS", tmp_path / "cgroup")
     monkeypatch.setattr(memory, "_CGROUPS", tmp_path)
     assert memory.available() == 500
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on address space")
+def test_under_a_real_cap_the_interpreter_lives():
+    script = """
+import numpy as np, psutil, resource, segkit
+rng = np.random.default_rng(0)
+n = 1500
+edges = np.ones((n - 1, n)), np.ones((n, n - 1))
+hard = segkit.Problem.from_grid(rng.normal(size=(n, n)), edges, np.zeros((n, n), int), 1.0)
+image = np.zeros((4000, 4000), np.uint8)
+segkit.segment(image[:9, :9], seeds=np.eye(9))
+cap = psutil.Process().memory_info().vms + 300 * 2**20
+resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
+for attempt in (
+    lambda: segkit.minimize(hard),
+    lambda: segkit.minimize(hard, presolve=False),
+    lambda: segkit.segment(image),
+):
+    try:
+        attempt()
+    except MemoryError as error:
+        print(error)
+print(segkit.minimize(segkit.Problem([-1, 1])).mask)
+"""
+    run = subprocess.run(
+        [sys.executable, "-c", script], capture_output=True, text=True, timeout=120
+    )
+    assert run.returncode == 0, run.stderr
+    assert run.stdout.count("MiB is available; ") == 3, run.stdout
+    assert run.stdout.endswith("[ True False]\n")

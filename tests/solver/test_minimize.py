@@ -24,6 +24,16 @@ def test_certificate_brackets_the_enumerated_optimum(eps, presolve, certify):
         assert solution.ratio * solution.lower_bound == pytest.approx(solution.energy), seed
 
 
+@pytest.mark.parametrize("certify", [False, True])
+def test_relays_change_no_optimum(certify, monkeypatch):
+    monkeypatch.setattr("segkit._solver.gadgets._LARGEST_STAR", 4)
+    monkeypatch.setattr("segkit._solver.gadgets._RELAY_MEMBERS", 2)
+    for seed in range(120):
+        problem, energies = random_problem(np.random.default_rng(seed), seed % 2)
+        solution = segkit.minimize(problem, eps=0, presolve=False, certify=certify)
+        assert solution.energy == pytest.approx(energies.min(), abs=1e-10), seed
+
+
 def test_energy_of_every_mask():
     for seed in range(25):
         problem, energies = random_problem(np.random.default_rng(seed), False)
@@ -65,14 +75,14 @@ def test_an_optimum_of_zero_has_ratio_one(unary, presolve, certify):
 
 
 def test_exact_solve_of_a_large_set_stays_sparse():
-    unary = np.random.default_rng(0).normal(size=3000)
-    problem = segkit.Problem(unary, sets=segkit.Sets([range(len(unary))], weights=3e-4))
+    unary = np.random.default_rng(0).normal(size=10_000)
+    problem = segkit.Problem(unary, sets=segkit.Sets([range(len(unary))], weights=1e-4))
     solution = segkit.minimize(problem, eps=0, presolve=False)
     # With one set and no edges, the best mask of each size takes the lowest unaries.
     count = np.arange(len(unary) + 1)
-    energies = np.cumsum([0, *np.sort(unary)]) + 3e-4 * count * count[::-1]
+    energies = np.cumsum([0, *np.sort(unary)]) + 1e-4 * count * count[::-1]
     assert solution.energy == pytest.approx(energies.min() - unary[unary < 0].sum(), rel=1e-10)
-    assert solution.graph_arcs < 60 * len(unary)
+    assert solution.graph_arcs < 80 * len(unary)
 
 
 @pytest.mark.parametrize("eps", [-0.1, np.nan, np.inf])

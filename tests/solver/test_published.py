@@ -31,9 +31,10 @@ def test_the_default_is_certified_tightly(case):
     assert solution.ratio <= 1.005
 
 
-def test_eps_zero_is_exact(case):
+@pytest.mark.parametrize("tile_size", [None, 100])
+def test_eps_zero_is_exact(case, tile_size):
     problem, published = case
-    solution = segkit.minimize(problem, eps=0)
+    solution = segkit.minimize(problem, eps=0, tile_size=tile_size)
     assert solution.energy == pytest.approx(published["optimum"], rel=1e-9)
     assert solution.ratio == 1
 

@@ -78,8 +78,12 @@ def test_chords_interpolate_from_below():
         assert np.all(values(lines) <= table + 1e-9)
 
 
+@pytest.mark.parametrize("relays", [False, True])
 @pytest.mark.parametrize("symmetric", [False, True])
-def test_the_cut_of_the_gadgets_is_their_polyline(symmetric, monkeypatch):
+def test_the_cut_of_the_gadgets_is_their_polyline(symmetric, relays, monkeypatch):
+    if relays:
+        monkeypatch.setattr(gadgets, "_LARGEST_STAR", 3)
+        monkeypatch.setattr(gadgets, "_RELAY_MEMBERS", 2)
     graphs = []
 
     class Recorded(gadgets.Graph):

@@ -1,0 +1,154 @@
+"""Real processes, really killed."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from PIL import Image
+from scenes import disc
+
+import segkit
+from segkit._cli import main
+
+pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+COUNT = 30
+
+
+@pytest.fixture(scope="module")
+def batch(tmp_path_factory):
+    """A folder of images, and the mask of each."""
+    folder, masks = tmp_path_factory.mktemp("batch"), {}
+    for number in range(COUNT):
+        image, _ = disc((150, 200 + number), noise=25, seed=number)
+        Image.fromarray(image).save(folder / f"{number}.png")
+        masks[f"{number}.png.mask.png"] = segkit.segment(image).mask
+    return folder, masks
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + 60
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.005)
+
+
+def wait_for_masks():
+    wait_until(lambda: len(list(Path("out").glob("*.png"))) >= 4)
+
+
+def start(folder):
+    command = [sys.executable, "-m", "segkit", "segment", folder, "-o", "out", "--jobs", "2"]
+    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    wait_for_masks()
+    children = psutil.Process(process.pid).children()
+    return process, [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+
+
+def check_written(masks):
+    """Every file that exists is a whole and correct mask. Return their names."""
+    for path in Path("out").iterdir():
+        with Image.open(path) as image:
+            np.testing.assert_array_equal(np.array(image) > 0, masks[path.name])
+    return {path.name for path in Path("out").iterdir()}
+
+
+def test_a_killed_worker_costs_only_its_own_image(batch):
+    folder, masks = batch
+    process, workers = start(folder)
+    # Stopped first, so that it is sure to be holding an image when it dies.
+    workers[0].suspend()
+    wait_until(lambda: len(list(Path("out").glob("*.png"))) == COUNT - 1)
+    workers[0].kill()
+    _, err = process.communicate(timeout=60)
+    (lost,) = set(masks) - check_written(masks)
+    assert process.returncode == 1
+    assert "its worker died" in err
+    assert err.endswith(f"1 failed\n  {folder / lost.removesuffix('.mask.png')}\n")
+
+
+def test_a_dead_process_is_replaced():
+    from segkit._cli.workers import _SeparateProcesses
+
+    with _SeparateProcesses(1) as pool:
+        assert pool.submit(os._exit, 1).exception(60)
+        assert pool.submit(abs, -2).result(60) == 2
+
+
+def test_ctrl_c_keeps_whole_files_and_the_run_resumes(batch, capsys):
+    folder, masks = batch
+    process, workers = start(folder)
+    os.killpg(process.pid, signal.SIGINT)
+    _, err = process.communicate(timeout=20)
+    assert (process.returncode, err) == (130, "segkit: interrupted; finished files were kept\n")
+    assert not any(worker.is_running() for worker in workers)
+    kept = len(check_written(masks))
+    assert kept < COUNT
+    assert main(["segment", str(folder), "-o", "out", "--skip-existing"]) == 0
+    assert f"{COUNT - kept} done, {kept} skipped" in capsys.readouterr().err
+    assert check_written(masks) == set(masks)
+
+
+@pytest.fixture(scope="module")
+def client(tmp_path_factory):
+    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+    with (
+        distributed.LocalCluster(
+            n_workers=2,
+            threads_per_worker=1,
+            host="127.0.0.1",
+            dashboard_address=None,
+            local_directory=tmp_path_factory.mktemp("dask"),
+        ) as cluster,
+        distributed.Client(cluster, set_as_default=False) as client,
+    ):
+        yield client
+
+
+def a_worker(client):
+    client.wait_for_workers(2, timeout=60)
+    return psutil.Process(min(client.run(os.getpid).values()))
+
+
+@pytest.mark.parametrize("kill", [False, True])
+def test_tiles_on_dask(client, kill, monkeypatch):
+    monkeypatch.setattr("segkit._solver.tiles.TILE", 1000)
+    image, _ = disc((200, 260), noise=50)
+    worker, executor, sent = a_worker(client), client.get_executor(), []
+    submit = executor.submit
+
+    def submit_and_kill(*arguments):
+        sent.append(submit(*arguments))
+        if kill and len(sent) == 20:
+            worker.kill()
+        return sent[-1]
+
+    monkeypatch.setattr(executor, "submit", submit_and_kill)
+    remote, local = segkit.segment(image, executor=executor), segkit.segment(image)
+    assert len(sent) > 40
+    np.testing.assert_array_equal(remote.mask, local.mask)
+    assert (remote.energy, remote.lower_bound) == (local.energy, local.lower_bound)
+
+
+@pytest.mark.parametrize("kill", [False, True])
+def test_a_batch_on_dask(client, batch, kill):
+    folder, masks = batch
+    worker, written_at_kill = a_worker(client), []
+
+    def kill_midway():
+        wait_for_masks()
+        worker.kill()
+        written_at_kill.append(len(list(Path("out").iterdir())))
+
+    if kill:
+        threading.Thread(target=kill_midway, daemon=True).start()
+    arguments = ["segment", os.path.relpath(folder), "-o", "out"]
+    assert main([*arguments, "--scheduler", client.scheduler.address]) == 0
+    assert check_written(masks) == set(masks)
+    assert [written < COUNT for written in written_at_kill] == [True] * kill

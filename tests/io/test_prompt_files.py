@@ -1,0 +1,112 @@
+import numpy as np
+import pytest
+from PIL import Image, ImageDraw
+from scenes import disc, iou
+from scipy import ndimage
+
+import segkit
+
+IMAGE, TRUTH = disc((120, 160))
+# Vivid red and blue in the photograph itself must not be taken for strokes.
+IMAGE[100:, :30], IMAGE[100:, 130:] = (250, 10, 10), (5, 5, 245)
+LINES = {1: (55, 50, 90, 70), 2: (15, 12, 140, 20)}
+
+
+def paint(canvas, colours=("red", "blue")):
+    """Draw anti-aliased strokes."""
+    for line, colour in zip(LINES.values(), colours, strict=True):
+        canvas.paste(colour, mask=coverage(line))
+    return canvas
+
+
+def coverage(line):
+    large = Image.new("L", (640, 480))
+    ImageDraw.Draw(large).line([4 * value for value in line], fill=255, width=24)
+    return large.reduce(4)
+
+
+LABELS = sum(state * (np.array(coverage(line)) > 127) for state, line in LINES.items()).astype("u1")
+
+
+def read(path):
+    return segkit.segment(IMAGE, seeds=path).seeds
+
+
+@pytest.mark.parametrize("colours", [("red", "blue"), ((237, 28, 36), (63, 72, 204))])
+@pytest.mark.parametrize(
+    ("canvas", "suffix"),
+    [
+        *[(canvas, suffix) for canvas in ("white", "black", "photo") for suffix in ("png", "jpg")],
+        ("clear", "png"),
+        ("white", "gif"),
+    ],
+)
+def test_painted_strokes(canvas, suffix, colours):
+    if canvas == "photo":
+        image = Image.fromarray(IMAGE)
+    else:
+        image = (
+            Image.new("RGBA", (160, 120))
+            if canvas == "clear"
+            else Image.new("RGB", (160, 120), canvas)
+        )
+    paint(image, colours).save(f"strokes.{suffix}")
+    seeds = read(f"strokes.{suffix}")
+    for state in LINES:
+        assert iou(seeds == state, state == LABELS) > 0.6
+        assert not (seeds == state)[~ndimage.binary_dilation(state == LABELS, iterations=2)].any()
+
+
+@pytest.mark.parametrize(
+    "palette", [None, [0, 0, 0, 128, 0, 0, 0, 128, 0], [0] * 9, [0, 0, 0, 9, 9, 9, 99, 99, 99]]
+)
+def test_label_images(palette):
+    image = Image.fromarray(LABELS)
+    if palette:
+        image.putpalette(palette)
+    image.save("labels.png")
+    np.testing.assert_array_equal(read("labels.png"), LABELS)
+    np.testing.assert_array_equal(read(image), LABELS)
+
+
+def test_labels_in_other_containers():
+    Image.fromarray(LABELS).convert("RGB").save("labels.bmp")
+    Image.fromarray(LABELS.astype(np.uint16)).save("labels.tif")
+    np.save("labels.npy", LABELS)
+    for name in ("labels.bmp", "labels.tif", "labels.npy"):
+        np.testing.assert_array_equal(read(name), LABELS)
+
+
+def test_a_palette_of_red_and_blue_is_read_by_colour():
+    image = Image.fromarray(np.array([0, 2, 1], np.uint8)[LABELS])
+    image.putpalette([255, 255, 255, 0, 0, 255, 255, 0, 0])
+    image.save("strokes.png")
+    np.testing.assert_array_equal(read("strokes.png"), LABELS)
+
+
+def test_strokes_that_cannot_be_understood():
+    for image, message in [
+        (paint(Image.new("RGB", (160, 120), "white"), ("lime", "red")), "stroke of the colour"),
+        (paint(Image.fromarray(IMAGE), ("lime", "red")), "stroke of the colour"),
+        (Image.fromarray(IMAGE), "no strokes; paint the object in pure red"),
+        (Image.new("RGB", (120, 160)), "transposed"),
+        (Image.fromarray(LABELS * 100), "unknown value"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            read(image)
+
+
+def test_probability_files():
+    soft = ndimage.gaussian_filter(TRUTH.astype(np.float32), 5)
+    eight_bit = Image.fromarray(np.rint(255 * soft).astype(np.uint8))
+    sixteen_bit = Image.fromarray(np.rint(65535 * soft).astype(np.uint16))
+    expected = segkit.segment(IMAGE, probability=soft).problem.unary
+    for image in (eight_bit, eight_bit.convert("RGB"), sixteen_bit, Image.fromarray(soft)):
+        image.save("map.tif")
+        found = segkit.segment(IMAGE, probability="map.tif").problem.unary
+        np.testing.assert_allclose(found, expected, atol=1)
+    with pytest.raises(ValueError, match="grey image"):
+        segkit.segment(IMAGE, probability=Image.fromarray(IMAGE))
+    np.save("votes.npy", (3 * soft).astype(np.uint8))
+    with pytest.raises(ValueError, match="outside 0 to 1"):
+        segkit.segment(IMAGE, probability="votes.npy")

@@ -1,0 +1,32 @@
+"""Synthetic pictures whose true masks are known."""
+
+import numpy as np
+
+
+def disc(shape=(60, 80), noise=8, seed=0):
+    """Return an orange disc on a shaded teal ground, and its mask."""
+    rows, columns = np.indices(shape)
+    truth = np.hypot(rows - 0.5 * shape[0], columns - 0.45 * shape[1]) < 0.27 * min(shape)
+    ground = np.array([30, 110, 130]) + (40 * columns / shape[1])[..., None]
+    image = np.where(truth[..., None], [220, 140, 40], ground)
+    image += np.random.default_rng(seed).normal(0, noise, image.shape)
+    return image.clip(0, 255).astype(np.uint8), truth
+
+
+def disc_seeds(shape=(60, 80)):
+    seeds = np.zeros(shape, np.uint8)
+    height, width = shape
+    seeds[height // 2 - 2 : height // 2 + 2, width * 3 // 8 : width // 2] = 1
+    seeds[4:8, 6 : width - 20] = 2
+    return seeds
+
+
+def ball(shape=(9, 40, 44), thickness=3):
+    """Return a noisy volume of thick slices with a bright ball in it, and its mask."""
+    centred = np.indices(shape) - (np.array(shape) // 2)[:, None, None, None]
+    truth = np.sqrt((thickness * centred[0]) ** 2 + centred[1] ** 2 + centred[2] ** 2) < 10
+    return 100.0 * truth + np.random.default_rng(0).normal(0, 10, shape), truth
+
+
+def iou(mask, truth):
+    return (mask & truth).sum() / (mask | truth).sum()

@@ -1,0 +1,83 @@
+from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from multiprocessing import get_context
+
+import numpy as np
+import pytest
+from oracles import random_grid
+from scipy import ndimage
+
+import segkit
+from segkit._solver import bracket, memory, tiles
+
+
+def published_exact(problem):
+    return segkit.minimize(problem, eps=0, presolve=False, certify=False)
+
+
+@pytest.mark.parametrize("shape", [(23,), (1, 17), (11, 13), (5, 6, 7)])
+@pytest.mark.parametrize("tile_size", [1, 2, 5, None])
+def test_tiles_give_the_untiled_mask(shape, tile_size):
+    for seed in range(4 if tile_size == 1 else 12):
+        problem = random_grid(np.random.default_rng(seed), shape, fixed=seed % 2)
+        tiled = segkit.minimize(problem, eps=0, tile_size=tile_size)
+        assert tiled.energy == published_exact(problem).energy, seed
+        np.testing.assert_array_equal(tiled.mask, segkit.minimize(problem, eps=0).mask)
+
+
+@pytest.mark.parametrize("margin", [0, 0.5, 5])
+@pytest.mark.parametrize("tile_size", [None, 20])
+def test_a_wrong_guess_is_caught(margin, tile_size, monkeypatch):
+    """Smooth unaries under strong edges make pixels that do not follow their own unary."""
+    monkeypatch.setattr(bracket, "_MARGIN", margin)
+    overruled = 0
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        grid = random_grid(rng, (40, 40), fixed=seed % 3 == 0)
+        unary = 10 * ndimage.gaussian_filter(rng.normal(size=grid.shape), 4)
+        edges = [3 * weights for weights in grid.edges]
+        problem = segkit.Problem.from_grid(unary, edges, grid.regions, 0.003, fixed=grid.fixed)
+        solution = segkit.minimize(problem, eps=0, tile_size=tile_size)
+        assert solution.energy == pytest.approx(published_exact(problem).energy, rel=1e-12)
+        overruled += np.count_nonzero(solution.mask != (unary < 0))
+    assert overruled > 1000
+
+
+def test_tiles_switch_on_and_workers_get_only_their_tile(monkeypatch, capsys):
+    sent = []
+
+    class Recording(ThreadPoolExecutor):
+        def submit(self, function, tile, states):
+            sent.append(max(tile.low.size, states.size, *(e.weights.size for e in tile.edges)))
+            return super().submit(function, tile, states)
+
+    monkeypatch.setattr(tiles, "TILE", 100)
+    problem = random_grid(np.random.default_rng(1), (60, 60))
+    with Recording(2) as executor:
+        solution = segkit.minimize(problem, eps=0, executor=executor, progress=True)
+    assert solution.energy == published_exact(problem).energy
+    assert len(sent) >= 36
+    assert max(sent) <= 100
+    assert "tiles, pass 1" in capsys.readouterr().err
+
+
+def test_more_passes_come_before_giving_up(monkeypatch, capsys):
+    monkeypatch.setattr(memory, "available", lambda: 2**21)
+    edges = np.ones((99, 100)), np.ones((100, 99))
+    problem = segkit.Problem.from_grid(np.zeros((100, 100)), edges, np.zeros((100, 100), int))
+    with pytest.raises(MemoryError, match="10,000 elements left undecided needs about 6 MiB"):
+        segkit.minimize(problem, tile_size=10, progress=True)
+    assert "pass 6" in capsys.readouterr().err
+
+
+def test_a_spawned_process_pool():
+    problem = random_grid(np.random.default_rng(2), (30, 30))
+    with ProcessPoolExecutor(2, get_context("spawn")) as executor:
+        solution = segkit.minimize(problem, eps=0, tile_size=8, executor=executor)
+    assert solution.energy == published_exact(problem).energy
+
+
+def test_bad_options():
+    with pytest.raises(ValueError, match="tile_size must be at least 1"):
+        segkit.minimize(segkit.Problem([1]), tile_size=0)
+    with pytest.raises(TypeError, match="get_executor"):
+        segkit.minimize(segkit.Problem([1]), executor="tcp://127.0.0.1:8786")
