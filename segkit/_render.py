@@ -46,7 +46,7 @@ def overlay(
         *2 * [slice(None, None, step)],
     )
     inside = mask[shown]
-    width = max(1, round(max(inside.shape[-2:]) / 600))
+    width = max(1, round(max(inside.shape[-2:]) / 400))
 
     view = rgb(pixels[shown])
     view[inside] = view[inside] // 8 * 7 + np.array(_TINT, np.uint8) // 8

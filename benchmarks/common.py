@@ -1,0 +1,125 @@
+"""The data sets, the peers and the score that the benchmarks share."""
+
+import argparse
+import csv
+import os
+import time
+import warnings
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from PIL import Image
+from skimage.segmentation import random_walker
+
+ROWS = [
+    ("grabcut", "box"),
+    ("grabcut", "seeds"),
+    ("gulshan", "seeds"),
+    ("coopcut", "seeds"),
+    ("ecssd", "none"),
+    ("grabcut", "probability"),
+]
+IGNORED = 128
+
+warnings.filterwarnings("ignore", "no object was found")
+
+
+def arguments(description: str | None) -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(description=description)
+    default = os.environ.get("SEGKIT_DATA")
+    parser.add_argument(
+        "data",
+        type=Path,
+        nargs="?" if default else None,
+        default=default,
+        help="the data folder, laid out as docs/benchmarks.md says (default: $SEGKIT_DATA)",
+    )
+    return parser
+
+
+@dataclass(frozen=True)
+class Case:
+    name: str
+    image: np.ndarray
+    truth: np.ndarray
+    prompt: dict[str, Any]
+
+    def iou(self, mask: np.ndarray) -> float:
+        scored, truth = self.truth != IGNORED, self.truth == 255
+        return float((mask & truth).sum() / max(((mask | truth) & scored).sum(), 1))
+
+    def scaled(self, factor: float) -> "Case":
+        size = round(factor * self.truth.shape[1]), round(factor * self.truth.shape[0])
+        prompt = {
+            kind: [round(factor * corner) for corner in value]
+            if kind == "box"
+            else resized(value, size, "NEAREST" if kind == "seeds" else "BILINEAR")
+            for kind, value in self.prompt.items()
+        }
+        image, truth = resized(self.image, size, "BICUBIC"), resized(self.truth, size, "NEAREST")
+        return Case(self.name, image, truth, prompt)
+
+
+def resized(array: np.ndarray, size: tuple[int, int], method: str) -> np.ndarray:
+    return np.array(Image.fromarray(array).resize(size, Image.Resampling[method]))
+
+
+def cases(data: Path, dataset: str, kind: str) -> Iterator[Case]:
+    folder, boxes = data / dataset, {}
+    if kind == "box":
+        _, *rows = csv.reader((folder / "boxes.csv").read_text().splitlines())
+        boxes = {name: [*map(int, corners)] for name, *corners in rows}
+    for path in sorted((folder / "images").iterdir()):
+        truth = np.array(Image.open(folder / "truth" / f"{path.stem}.png"))
+        height, width = truth.shape
+        prompt: dict[str, Any] = {}
+        if kind == "box":
+            if path.stem not in boxes:
+                continue
+            prompt[kind] = boxes[path.stem]
+        elif kind == "seeds":
+            prompt[kind] = np.array(Image.open(folder / "seeds" / f"{path.stem}.png"))
+        elif kind == "probability":
+            small = resized(truth.astype(np.float32) / 255, (width // 32, height // 32), "BOX")
+            prompt[kind] = resized(small, (width, height), "BILINEAR").clip(0, 1)
+        yield Case(path.stem, np.array(Image.open(path).convert("RGB")), truth, prompt)
+
+
+def grabcut(image: np.ndarray, box: Any = None, seeds: np.ndarray | None = None) -> np.ndarray:
+    """Run five iterations. With no prompt, the box is 5% inside the frame."""
+    import cv2
+
+    cv2.setRNGSeed(0)
+    if seeds is not None:
+        start = np.array([cv2.GC_PR_BGD, cv2.GC_FGD, cv2.GC_BGD], np.uint8)[seeds]
+        labels, *_ = cv2.grabCut(image, start, None, None, None, 5, cv2.GC_INIT_WITH_MASK)
+    else:
+        height, width = image.shape[:2]
+        frame = height // 20, width // 20, height - height // 20, width - width // 20
+        top, left, bottom, right = box or frame
+        rectangle = left, top, right - left, bottom - top
+        labels, *_ = cv2.grabCut(image, None, rectangle, None, None, 5, cv2.GC_INIT_WITH_RECT)
+    return (labels == cv2.GC_FGD) | (labels == cv2.GC_PR_FGD)
+
+
+def walker(image: np.ndarray, seeds: np.ndarray, **options: Any) -> np.ndarray:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return random_walker(image, seeds.astype(int), **options) == 1
+
+
+def timed(function: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[Any, float]:
+    start = time.perf_counter()
+    return function(*args, **kwargs), time.perf_counter() - start
+
+
+def header(*titles: str) -> None:
+    row(*titles)
+    row(*["---"] * len(titles))
+
+
+def row(*cells: object) -> None:
+    print("|", " | ".join(map(str, cells)), "|", flush=True)

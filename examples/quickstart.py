@@ -1,0 +1,11 @@
+"""Cut a cup out of a photograph, and show each stage. Writes quickstart.png."""
+
+from skimage import data
+
+import segkit
+
+result = segkit.segment(data.coffee())
+print(f"{result.lower_bound:.1f} <= optimum <= {result.energy:.1f}, a ratio of {result.ratio:.6f}")
+
+segkit.plot.panels(result).savefig("quickstart.png")
+print("wrote quickstart.png")
