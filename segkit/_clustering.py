@@ -68,7 +68,7 @@ class Hypergraph:
         Raises
         ------
         ValueError
-            If there is no seed, a node is unknown or `count` is less than 1.
+            If there is no seed, a node is unknown or `count` is negative.
 
         Examples
         --------
@@ -83,12 +83,15 @@ class Hypergraph:
         new = ~np.isin(nodes, start)
         nodes, touching = nodes[new], touching[new]
         ranking = np.lexsort([-touching, -touching / self.degrees[nodes]])
-        return np.union1d(start, nodes[ranking[: arrays.positive_integer(count, "count")]])
+        return np.union1d(start, nodes[ranking[: arrays.whole_number(count, "count", 0)]])
 
     def _nodes(self, nodes: Iterable[int], name: str) -> Ints:
         if not isinstance(nodes, Iterable):
             raise TypeError(f"{name} must be a list of nodes, such as [{nodes}]")
-        return np.unique(arrays.indices(list(nodes), len(self.degrees), f"unknown node in {name}"))
+        try:
+            return np.unique(arrays.indices(list(nodes), len(self.degrees), name))
+        except ValueError as error:
+            raise ValueError(f"unknown node in {error}") from None
 
     def _around(self, nodes: Ints) -> Any:
         """Return the rows of the hyperedges that hold any of these nodes."""

@@ -54,7 +54,8 @@ def overlay(result: Solution, *, image: Source | None = None, ax: "Axes | None" 
         raise TypeError("result must be the whole result of segment or minimize, not its mask")
     seeds, box = (result.seeds, result.box) if isinstance(result, Segmentation) else (None, None)
     if image is not None:
-        pixels = load_picture(image).pixels
+        is_grey = isinstance(image, np.ndarray) and image.shape == result.mask.shape
+        pixels = load_picture(image, None if is_grey else "auto").pixels
         require_shape(pixels[..., 0], result.mask.shape, "image", "the mask")
     elif isinstance(result, Segmentation):
         pixels = result.image

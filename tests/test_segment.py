@@ -102,6 +102,30 @@ def test_a_small_box_in_a_large_image():
     assert result.problem.energy(result.mask) == result.energy
 
 
+@pytest.mark.parametrize("kind", ["box", "probability", "none"])
+def test_a_short_stroke_removes_a_whole_unwanted_object(kind):
+    rows, columns = np.indices((300, 400))
+    wanted, unwanted = (np.hypot(rows - 150, columns - centre) < 40 for centre in (130, 270))
+    image = np.where((wanted | unwanted)[..., None], [200, 30, 30], 240)
+    seeds = np.zeros(wanted.shape, int)
+    seeds[148:152, 255:285] = 2
+    prompt = {"box": {kind: (90, 70, 210, 330)}, "probability": {kind: wanted | unwanted}}
+    assert iou(segkit.segment(image, seeds=seeds, **prompt.get(kind, {})).mask, wanted) > 0.95
+
+
+def test_an_object_that_fills_its_box():
+    truth = np.pad(np.ones((280, 380), bool), 10)
+    assert iou(segkit.segment(100 * truth, box=(10, 10, 290, 390)).mask, truth) > 0.98
+
+
+def test_an_object_that_runs_through_every_slice():
+    truth = np.broadcast_to(np.hypot(*(np.indices((100, 100)) - 50)) < 20, (8, 100, 100))
+    volume = np.random.default_rng(0).normal(100 * truth, 5)
+    seeds = np.zeros(truth.shape, int)
+    seeds[4, 50, 45:55] = 1
+    assert iou(segkit.segment(volume, seeds=seeds).mask, truth) > 0.95
+
+
 def test_a_thin_stem_survives():
     image, truth = disc((200, 260))
     stem = np.zeros_like(truth)

@@ -4,12 +4,12 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from .parser import parser
+from .parser import parse
 
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the command and return its exit code."""
-    arguments = parser().parse_args(argv)
+    arguments = parse(sys.argv[1:] if argv is None else argv)
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         from . import commands

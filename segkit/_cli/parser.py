@@ -50,6 +50,17 @@ class _Numbers(argparse.Action):
         setattr(namespace, self.dest, numbers)
 
 
+class _Output(argparse.Action):
+    """Take an optional file name, but not one that may have been meant as the first image."""
+
+    def __call__(
+        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
+    ) -> None:
+        if values is not True and namespace.images is None and values.exists():
+            raise argparse.ArgumentError(self, f"would overwrite {values}; name the images first")
+        setattr(namespace, self.dest, values)
+
+
 def number(text: str) -> float:
     if not 0 <= float(text) < math.inf:
         raise argparse.ArgumentTypeError(f"must be finite and not negative, but it is {text}")
@@ -64,6 +75,11 @@ def count(text: str) -> int:
 
 def axis(text: str) -> int | str | None:
     return None if text.lower() == "none" else text if text == "auto" else int(text)
+
+
+def parse(argv: Sequence[str]) -> argparse.Namespace:
+    # The space keeps argparse from taking a box such as -5,0,90,90 for a flag.
+    return parser().parse_args([re.sub(r"^(?=-[\d.]+,)", " ", word) for word in argv])
 
 
 def parser() -> argparse.ArgumentParser:
@@ -114,7 +130,9 @@ def _segment(parser: argparse.ArgumentParser) -> None:
         ("--cutout", "the object on a transparent background"),
         ("--soft-mask", "a probability map: each pixel's unary, before any smoothing"),
     ):
-        group.add_argument(flag, nargs="?", const=True, type=Path, metavar="FILE", help=text)
+        group.add_argument(
+            flag, action=_Output, nargs="?", const=True, type=Path, metavar="FILE", help=text
+        )
     group.add_argument("--json", action="store_true", help="print one line of JSON an image")
 
     _model(parser).add_argument(

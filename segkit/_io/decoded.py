@@ -18,6 +18,7 @@ class Decoded:
     # A palette image's indices, and a PNG's text.
     indices: Array | None = None
     text: dict[str, str] = field(default_factory=dict)
+    is_jpeg: bool = False
 
 
 class Refusal(ValueError):

@@ -5,7 +5,19 @@ from pathlib import Path
 # The largest cameras give 400 megapixels, by shifting their sensor.
 MAX_PIXELS = 500_000_000
 NAMES = "JPEG, PNG, TIFF, WebP, BMP, GIF, PNM or .npy"
-SUFFIXES = {".jpg", ".jpeg", ".png", ".tif", ".tiff", ".webp", ".bmp", ".gif", ".npy"}
+SUFFIXES = {
+    ".jpg",
+    ".jpeg",
+    ".png",
+    ".tif",
+    ".tiff",
+    ".webp",
+    ".bmp",
+    ".gif",
+    ".npy",
+    ".pgm",
+    ".ppm",
+}
 
 _SIGNATURES = {
     "JPEG": (b"\xff\xd8\xff",),

@@ -11,7 +11,7 @@ from PIL import Image
 
 from .._potentials.picture import ChannelAxis, Picture, as_picture
 from .._potentials.prompt import Prompt, as_prompt
-from .._solver.arrays import Array, positive_integer
+from .._solver.arrays import Array, whole_number
 from .decoded import Decoded
 from .formats import MAX_PIXELS
 from .read import from_pillow, read
@@ -28,7 +28,7 @@ def load_picture(
     max_pixels: int = MAX_PIXELS,
 ) -> Picture:
     """Read and check an image. A file knows its own channel axis, unless the user names one."""
-    source = _decode(image, positive_integer(max_pixels, "max_pixels"))
+    source = _decode(image, whole_number(max_pixels, "max_pixels"))
     if not isinstance(source, Decoded):
         return as_picture(source, channel_axis, spacing)
     axis = source.channel_axis if channel_axis == "auto" else channel_axis
@@ -70,5 +70,5 @@ def _as_fractions(decoded: Decoded) -> Array:
         values = values[..., 0]
     # A .npy file is an array, and has no white.
     if decoded.channel_axis != "auto" and values.dtype.kind in "iu" and values.max(initial=0) > 1:
-        values = values / (255 if values.dtype.itemsize == 1 else 65535)
+        values = values / (255 if values.max() <= 255 else 65535)
     return values

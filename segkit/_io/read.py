@@ -123,6 +123,7 @@ def _pages(image: Image.Image) -> Iterator[Image.Image]:
 
 
 def _page(image: Image.Image) -> Decoded:
+    is_jpeg = image.format == "JPEG"
     image = ImageOps.exif_transpose(image)
     text = {
         key: value
@@ -130,7 +131,7 @@ def _page(image: Image.Image) -> Decoded:
         if isinstance(key, str) and isinstance(value, str)
     }
     if image.mode in _DEEP_GREY or (image.mode in ("1", "L") and not image.has_transparency_data):
-        return Decoded(np.asarray(image), None, text=text)
+        return Decoded(np.asarray(image), None, text=text, is_jpeg=is_jpeg)
     indices = np.asarray(image) if image.mode == "P" else None
     mode = "RGBA" if image.has_transparency_data else "RGB"
     return Decoded(np.asarray(image.convert(mode)), -1, indices, text)

@@ -12,12 +12,17 @@ _LEGEND = "paint the object in pure red and the background in pure blue"
 # In 8-bit levels: what JPEG compression can do to a pixel, and what only paint can.
 _NOISE = 30
 _PAINT = 96
+_GREY = 128
 
 
 def seeds_from(decoded: Decoded, picture: Picture, name: str) -> Array:
     """Return labels, which the prompt will check."""
     array = decoded.array
     if array.ndim <= len(picture.shape) and decoded.channel_axis != -1:
+        if decoded.is_jpeg:
+            raise ValueError(f"{name} is a grey JPEG, which blurs labels; save them as PNG")
+        if array.dtype == bool and array.mean() > 0.5:
+            raise ValueError(f"{name} looks like black strokes on white; {_LEGEND}")
         return array
     layer = as_picture(array, -1)
     require_shape(layer.pixels[..., 0], picture.shape, name, "the image")
@@ -27,17 +32,30 @@ def seeds_from(decoded: Decoded, picture: Picture, name: str) -> Array:
 
     paint, photograph = _render.rgb(layer.pixels), _render.rgb(picture.pixels)
     if layer.alpha is not None:
-        clear = layer.alpha <= layer.alpha.max() / 2
-        paint[clear] = photograph[clear] = 0
+        # Strokes differ in opacity, so each is compared with its own.
+        opacity = ndimage.maximum_filter(layer.alpha.astype(float), 7)
+        clear = layer.alpha <= np.maximum(opacity / 2, opacity.max() / 16)
+        paint[clear] = photograph[clear] = _GREY
+    if (hidden := picture.transparent) is not None:
+        # A copy may have been flattened onto any colour.
+        photograph[hidden] = np.median(paint[hidden], axis=0)
     seeds, stray = _strokes(paint.astype(np.int16), photograph.astype(np.int16))
-    understood = seeds.any() and not stray.any()
-    # A palette's order is an accident if its colours are the two that we ask for.
-    if decoded.indices is not None and decoded.indices.max() <= OUT and not understood:
-        return decoded.indices
+    if picture.pixels.dtype != np.uint8:
+        # Viewers show deep images with many different contrasts.
+        stray &= np.ptp(paint, axis=-1) > _PAINT
+
+    if decoded.indices is not None and decoded.indices.max() <= OUT:
+        # A palette's order is an accident if its colours are the two that we ask for.
+        painted = (seeds > 0) & (paint.max(axis=-1) > 255 - 2 * _NOISE)
+        if (decoded.indices == seeds)[painted].all():
+            return decoded.indices
     if stray.any():
         where = tuple(np.argwhere(stray)[0].tolist())
         colour = tuple(paint[where].tolist())
-        raise ValueError(f"{name} has a stroke of the colour {colour} at {where}; {_LEGEND}")
+        raise ValueError(
+            f"{name} has a stroke of the colour {colour} at {where}; {_LEGEND} "
+            "(in a JPEG, with a brush of 5 pixels or more)"
+        )
     if not seeds.any():
         raise ValueError(f"{name} has no strokes; {_LEGEND}")
     return seeds
@@ -63,10 +81,7 @@ def _strokes(paint: Array, photograph: Array) -> tuple[Array, Mask]:
             ink = np.percentile(vivid, 90)
             seeds[painted & (2 * dominance > ink + before)] = state
 
-    if on_photograph:
-        changed = (from_photograph > _PAINT) & (np.ptp(paint, axis=-1) > _PAINT)
-    else:
-        changed = (from_blank > _PAINT) & (np.ptp(blank) < _PAINT)
+    changed = (from_photograph if on_photograph else from_blank * (np.ptp(blank) < _PAINT)) > _PAINT
     # Soft brushes and JPEG leave a faint rim around a stroke.
     faint = np.maximum(_dominance(paint, 0), _dominance(paint, 2)) > _NOISE
     parts, _ = ndimage.label(faint | (seeds > 0))

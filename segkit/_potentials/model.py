@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from .._solver import memory
-from .._solver.arrays import Array, Floats, Ints, Shape, Window, non_negative, positive_integer
+from .._solver.arrays import Array, Floats, Ints, Shape, Window, non_negative, whole_number
 from .._solver.problem import GridProblem, Problem, label_image
 from . import scene as scenes
 from .colours import ColourModels
@@ -46,7 +46,7 @@ def as_options(
     """Check the options for a picture of this shape."""
     regions: int | Ints | None = None
     if isinstance(superpixels, numbers.Number):
-        regions = positive_integer(superpixels, "superpixels")
+        regions = whole_number(superpixels, "superpixels")
     elif superpixels is not None:
         regions = label_image(superpixels, shape, "superpixels", "the image")
     return Options(

@@ -43,7 +43,9 @@ def as_picture(
     array = arrays.numeric(image, "image")
     if not array.size:
         raise ValueError(f"image is empty, with shape {array.shape}; check how it was cropped")
-    arrays.finite_range(array, "image")
+    low, high = arrays.finite_range(array, "image")
+    if high - low == np.inf:
+        raise ValueError(f"image runs from {low:g} to {high:g}; replace its no-data values")
     steps = None if spacing is None else arrays.costs(spacing, "spacing")
 
     if channel_axis == "auto":

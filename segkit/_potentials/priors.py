@@ -20,9 +20,10 @@ FRAME_LEAK = 0.1
 SEED_FRAME_LEAK = 0.01
 # How far beyond a box its surroundings fade, in halves of its side.
 SURROUNDINGS = 0.2
-# The log odds of a seed that amends another prompt, and the share of walkers lost at each step.
-CORRECTION = 6.0
+# The share of walkers lost at each step, on their way to a seed that amends another prompt.
 FADING = 0.02
+# If less than this share of its colours is also found around it, a box is all object.
+FILLED = 0.03
 
 
 @dataclass(frozen=True)
@@ -91,20 +92,22 @@ def from_saliency(
     surroundings = (
         closeness @ outside + 1e-3 * _frame_colours(scene) if box else _frame_colours(scene)
     )
-    colour = models.compare((1 - background_share) @ scene.histograms, surroundings)
+    contents = np.maximum(scene.histograms - outside, 0).sum(axis=0) + 1e-20
+    colour = models.compare(contents, surroundings)
+    overlap = float(contents[surroundings > 0].sum() / contents.sum()) if box else 1.0
 
     centre = np.sum(1 / 3 - position.clip(-2, 2) ** 2, axis=1)
     weights = IN_BOX if box else IN_FRAME
     odds: Floats = weights.enclosure * enclosure + weights.colour * colour + weights.centre * centre
-    return odds + weights.bias
+    return odds + weights.bias + 10 * max(0.0, 1 - overlap / FILLED)
 
 
 def corrections(scene: Scene, inside: Floats, outside: Floats) -> Floats:
-    """Let seeds that amend another prompt spread a short way, and not across edges."""
+    """Spread seeds that amend another prompt up to the nearest edges: 1 object, -1 background."""
     absorption = MARKED * (inside + outside).any(axis=1)
     fading = FADING * _crossings(scene).sum(axis=1) + 1e-4
     sign = 2 * _object_share(inside, outside) - 1
-    return CORRECTION * _walk(scene, absorption + fading, absorption * sign)
+    return _walk(scene, absorption + fading, absorption * sign)
 
 
 def _object_share(inside: Floats, outside: Floats) -> Floats:

@@ -16,6 +16,7 @@ SUPERPIXELS = {2: 1000, 3: 3000}
 # Of the boundaries between superpixels; see `affinities`.
 SHARPNESS = 0.5
 FLOOR = 0.01
+THIN = 16
 
 
 @dataclass(frozen=True)
@@ -100,8 +101,8 @@ def _histograms(bins: Ints, weights: Floats | None, shape: tuple[int, ...]) -> F
 
 
 def _frame(labels: Ints, grid: Grid) -> Floats:
-    # The sides across an axis of one pixel, or the end slices of a slab, show the object too.
-    axes = [axis for axis, length in enumerate(grid.extent) if length > 0.05 * grid.extent.max()]
+    # An object runs right through a few slices or rows, so their ends are no frame.
+    axes = [axis for axis, n in enumerate(grid.shape) if n > min(THIN, max(grid.shape) / 4)]
     sides = np.concatenate([labels.take([0, -1], axis).ravel() for axis in axes])
     return np.bincount(sides, minlength=labels.max() + 1) / len(sides)
 

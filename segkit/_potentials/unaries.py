@@ -22,8 +22,12 @@ ROUNDS = 3
 ROUGH_COLOURS = Mixture(reach=0.15, overall=0.6, local=0.6)
 ROUGH_PRIOR = 0.27
 ROUGH_SMOOTHNESS = 0.07
-# With no object seed, these log odds are added in turn until the rough cut finds something.
+# Unless both labels are marked, these log odds are added in turn until the cut finds something.
 BONUSES = (0, 0.5, 1.5, 3.5)
+
+# A seed that amends another prompt sets these log odds where 1 / REACH of walkers reach it.
+CORRECTION = 12.0
+REACH = 2.0
 
 FINE_COLOURS = Mixture(reach=0.06, overall=0.6, local=0.9)
 FINE_PRIOR = 0.2
@@ -42,11 +46,12 @@ def unaries(scene: Scene, models: ColourModels, prompt: Prompt) -> Floats:
     if prompt.probability is None:
         odds, scores = _from_rough_cut(scene, models, prompt)
     else:
-        belief = np.where(prompt.fixed, prompt.fixed == IN, prompt.probability)
+        belief = prompt.probability
+        if (pull := _corrections(scene, prompt)).any():
+            belief = _amended(belief - 0.5, pull.astype(np.float32)[scene.labels], 0.5) + 0.5
+        belief = np.where(prompt.fixed, prompt.fixed == IN, belief)
         odds = TRUST * np.log((belief + SUREST) / (1 + SUREST - belief))
         scores = models.scores(scene.weighted_histograms(belief), FINE_COLOURS)
-        # A seed overrules the map around it, as well as under it.
-        scores += TRUST * _corrections(scene, prompt)[:, None]
     odds += scores.take(scene.bins)
     return np.negative(odds, out=odds)
 
@@ -61,7 +66,7 @@ def _from_rough_cut(scene: Scene, models: ColourModels, prompt: Prompt) -> tuple
         prior = priors.from_seeds(scene, models, inside, outside)
     else:
         prior = priors.from_saliency(scene, models, prompt.box, outside)
-        prior += _corrections(scene, prompt)
+        prior = _amended(prior, _corrections(scene, prompt), CORRECTION)
         # A superpixel that the box only clips may go either way.
         background_area[background_area < 0.7 * scene.areas] = 0
     held = 1e3 * (object_area - background_area)
@@ -70,8 +75,9 @@ def _from_rough_cut(scene: Scene, models: ColourModels, prompt: Prompt) -> tuple
     for _ in range(ROUNDS):
         scores = models.scores(inside + free * rough[:, None], ROUGH_COLOURS)
         gains = held + (free * scores).sum(axis=1) + ROUGH_PRIOR * prior * free.sum(axis=1)
-        for bonus in (0,) if object_area.any() else BONUSES:
-            if (rough := _cut(scene, gains + bonus * scene.areas)).any():
+        for bonus in (0,) if object_area.any() and outside.any() else BONUSES:
+            rough = _cut(scene, gains + bonus * scene.areas)
+            if rough[object_area == 0].any():
                 break
         if seeds_lead:
             rough = _parts_holding(scene, rough, object_area > 0)
@@ -91,6 +97,14 @@ def _corrections(scene: Scene, prompt: Prompt) -> Floats:
     if prompt.seeds is None or not prompt.seeds.any():
         return np.zeros(len(scene.areas))
     return priors.corrections(scene, *_marked(scene, prompt.seeds))
+
+
+def _amended(belief: Floats, pull: Floats, sure: float) -> Floats:
+    """Move a signed belief towards +-`sure` as far as seeds reach, however strong it was."""
+    amended: Floats = belief + np.minimum(REACH * np.abs(pull), 1) ** 2 * (
+        np.sign(pull) * sure - belief
+    )
+    return amended
 
 
 def _cut(scene: Scene, gains: Floats) -> Mask:

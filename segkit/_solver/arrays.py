@@ -112,12 +112,12 @@ def non_negative(value: float, name: str) -> float:
     return float(value)
 
 
-def positive_integer(value: object, name: str) -> int:
+def whole_number(value: object, name: str, least: int = 1) -> int:
     """Return a checked count."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if int(value) < 1:
-        raise ValueError(f"{name} must be at least 1, but it is {value}")
+    if int(value) < least:
+        raise ValueError(f"{name} must be at least {least}, but it is {value}")
     return int(value)
 
 

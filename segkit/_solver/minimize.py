@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from . import tiles
-from .arrays import Mask, non_negative, positive_integer
+from .arrays import Mask, non_negative, whole_number
 from .chords import tighten
 from .cover import cover
 from .energy import Remainder
@@ -126,7 +126,7 @@ def minimize(
         raise TypeError(f"problem must be a segkit.Problem, not {type(problem).__name__}")
     eps = non_negative(eps, "eps")
     if tile_size is not None:
-        tile_size = positive_integer(tile_size, "tile_size")
+        tile_size = whole_number(tile_size, "tile_size")
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(
             "executor must be a concurrent.futures.Executor; for Dask, use client.get_executor()"

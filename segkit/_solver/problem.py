@@ -72,6 +72,8 @@ def incidence(sets: Iterable[Iterable[int]] | Any, name: str) -> Any:
         arrays.finite_range(matrix.data, name)
         matrix = matrix.astype(bool)
         matrix.eliminate_zeros()
+    elif isinstance(sets, np.ndarray) and sets.shape[1:] > (2,) and np.isin(sets, (0, 1)).all():
+        raise TypeError(f"{name} looks like a dense incidence matrix; use scipy.sparse.csr_array")
     else:
         try:
             rows = [list(row) for row in sets]

@@ -40,9 +40,9 @@ def files(folder):
 def test_one_image_with_every_output(capsys):
     save("a.png")
     save("seeds.png", disc_seeds())
-    flags = "--box 8,14,52,58 --seeds seeds.png --eps 0 --overlay view.jpg --cutout --soft-mask"
+    flags = "--box -5,14,52,58 --seeds seeds.png --eps 0 --overlay view.jpg --cutout --soft-mask"
     assert run(f"segment a.png -o out.png {flags} --json") == 0
-    expected = segkit.segment(IMAGE, box=(8, 14, 52, 58), seeds=disc_seeds(), eps=0)
+    expected = segkit.segment(IMAGE, box=(0, 14, 52, 58), seeds=disc_seeds(), eps=0)
     np.testing.assert_array_equal(load("out.png"), 255 * expected.mask)
     np.testing.assert_array_equal(load("out.cutout.png")[..., 3], 255 * expected.mask)
     np.testing.assert_array_equal(load("out.cutout.png")[expected.mask, :3], IMAGE[expected.mask])
@@ -121,7 +121,8 @@ def test_volumes(capsys):
         ("segment a.png -o link.png", "would be overwritten"),
         ("segment a.png -o b.png --seeds b.png", "would be overwritten"),
         ("segment a.png -o m.png --overlay m.png", "two outputs"),
-        ("segment --overlay a.png b.png -o out", "takes no file name"),
+        ("segment b.png --overlay a.png -o out", "takes no file name"),
+        ("segment --overlay a.png b.png -o m.png", "would overwrite a.png"),
         ("segment a.png b.png -o m.png", "give -o a folder"),
         ("segment a.png -o m.jpg", "end its name in"),
         ("segment a.png -o notes", "notes is a file"),

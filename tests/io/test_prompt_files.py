@@ -84,10 +84,29 @@ def test_a_palette_of_red_and_blue_is_read_by_colour():
     np.testing.assert_array_equal(read("strokes.png"), LABELS)
 
 
+def test_strokes_of_different_opacity():
+    layer = np.uint8([[0, 0, 0, 0], [255, 0, 0, 255], [0, 0, 255, 90]])[LABELS]
+    np.testing.assert_array_equal(read(Image.fromarray(layer)), LABELS)
+
+
+def test_strokes_on_a_flattened_copy_of_a_transparent_image():
+    copy = paint(Image.fromarray(np.where(TRUTH[..., None], IMAGE, np.uint8(255))))
+    seeds = segkit.segment(np.dstack([IMAGE, TRUTH]), seeds=copy).seeds
+    assert iou(seeds > 0, LABELS > 0) > 0.8
+
+
 def test_strokes_that_cannot_be_understood():
+    Image.fromarray(LABELS).save("labels.jpg")
     for image, message in [
         (paint(Image.new("RGB", (160, 120), "white"), ("lime", "red")), "stroke of the colour"),
         (paint(Image.fromarray(IMAGE), ("lime", "red")), "stroke of the colour"),
+        (paint(Image.new("RGBA", (160, 120)), ("red", "black")), "stroke of the colour"),
+        (
+            Image.fromarray(np.uint8([[255] * 3, [0, 255, 0], [255, 0, 0]])[LABELS]).quantize(3),
+            "colour",
+        ),
+        (Image.fromarray(LABELS == 0), "black strokes on white"),
+        ("labels.jpg", "grey JPEG"),
         (Image.fromarray(IMAGE), "no strokes; paint the object in pure red"),
         (Image.new("RGB", (120, 160)), "transposed"),
         (Image.fromarray(LABELS * 100), "unknown value"),

@@ -56,6 +56,7 @@ def test_bad_values(make, message):
         (lambda: Problem([1j]), "real numbers"),
         (lambda: Problem([0, 0], edges=[(0.5, 1)]), "integer indices"),
         (lambda: Problem([0, 0], sets=[[0, 1]]), r"segkit\.Sets"),
+        (lambda: Sets(np.eye(3, dtype=int)), "dense incidence matrix"),
         (lambda: Sets([0, 1]), "lists of indices"),
         (lambda: Sets([[0, 1]], penalty="clique"), r"penalties\.clique"),
         (lambda: Sets([[0, 1]], penalty=penalties.power), r"power\(0\.9\)"),
