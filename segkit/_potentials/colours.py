@@ -38,6 +38,8 @@ class ColourModels:
         self._gather = sparse.csr_array((np.ones(count, np.float32), (block, np.arange(count))))
         block_centres = self._gather @ scene.centres / np.bincount(block)[:, None]
         self._distances = cdist(scene.centres, block_centres, "sqeuclidean").astype(np.float32)
+        self._blocks = self._gather @ scene.histograms
+        self._nearness: dict[float, Floats] = {}
 
     def _model(self, histogram: Floats) -> Floats:
         known = histogram / histogram.sum() if histogram.any() else self._everything
@@ -55,15 +57,22 @@ class ColourModels:
 
     def scores(self, inside: Floats, mixture: Mixture) -> Floats:
         """Score each colour in each superpixel, given the part of each histogram that is object."""
-        nearness = np.exp(-np.minimum(self._distances / (2 * mixture.reach**2), 20))
+        if mixture.reach not in self._nearness:
+            exponents = np.minimum(self._distances / (2 * mixture.reach**2), 20)
+            self._nearness[mixture.reach] = np.exp(-exponents)
+        nearness = self._nearness[mixture.reach]
         backing = BACKING * mixture.reach ** len(self._scene.grid.shape)
 
-        def log_likelihoods(histograms: Floats) -> Floats:
-            overall = self._model(histograms.sum(axis=0))
-            local = nearness @ (self._gather @ histograms) + backing * overall
-            local /= local.sum(axis=1, keepdims=True)
-            mixed: Floats = mixture.overall * np.log(overall) + mixture.local * np.log(local)
-            return mixed
+        def likelihoods(blocks: Floats) -> tuple[Floats, Floats]:
+            overall = self._model(blocks.sum(axis=0))
+            local = nearness @ blocks
+            local += backing * overall
+            local /= (nearness @ blocks.sum(axis=1) + backing * overall.sum())[:, None]
+            return overall, local
 
-        outside = np.maximum(self._scene.histograms - inside, 0)
-        return log_likelihoods(inside) - log_likelihoods(outside)
+        blocks = self._gather @ inside
+        overall_in, local_in = likelihoods(blocks)
+        overall_out, local_out = likelihoods(np.maximum(self._blocks - blocks, 0))
+        scores: Floats = mixture.local * np.log(np.divide(local_in, local_out, out=local_in))
+        scores += mixture.overall * np.log(overall_in / overall_out)
+        return scores

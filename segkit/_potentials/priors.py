@@ -3,17 +3,13 @@
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse.linalg import spsolve
 from scipy.spatial import KDTree
 
 from .._solver.arrays import Floats, Mask, Window
 from .colours import ColourModels
 from .scene import Scene
 
-# A random walker crosses a contrast c with weight exp(-STEEPNESS * c).
-STEEPNESS = 4.5
-# The rates at which it is absorbed by a marked superpixel, and by one on the picture's frame.
+# The rates at which a walker is absorbed by a marked superpixel, and by one on the frame.
 MARKED = 2.0
 FRAME_LEAK = 0.1
 # With background seeds to go by, the frame counts for less.
@@ -56,7 +52,7 @@ def from_seeds(scene: Scene, models: ColourModels, inside: Floats, outside: Floa
         leak, background = SEED_FRAME_LEAK, outside.sum(axis=0)
     else:
         leak, background, has_background = FRAME_LEAK, _frame_colours(scene), on_frame
-    reached = _walk(scene, absorption + leak * on_frame, absorption * share).clip(0, 1)
+    reached = scene.walks.expected(absorption + leak * on_frame, absorption * share).clip(0, 1)
 
     to_object, to_background = _distance(scene, has_object), _distance(scene, has_background)
     odds: Floats = (
@@ -82,7 +78,7 @@ def from_saliency(
     open_area = scene.areas * (1 - background_share) + 1e-12
 
     absorption = MARKED * (background_share > 0.5) + FRAME_LEAK * (scene.frame > 0)
-    steps_to_escape = _walk(scene, absorption, _crossings(scene).sum(axis=1) + 1e-12)
+    steps_to_escape = scene.walks.expected(absorption, scene.walks.degrees + 1e-12)
     enclosure = np.log(steps_to_escape)
     enclosure -= np.average(enclosure, weights=open_area)
     enclosure /= np.sqrt(np.average(enclosure**2, weights=open_area)) + 1e-6
@@ -105,9 +101,9 @@ def from_saliency(
 def corrections(scene: Scene, inside: Floats, outside: Floats) -> Floats:
     """Spread seeds that amend another prompt up to the nearest edges: 1 object, -1 background."""
     absorption = MARKED * (inside + outside).any(axis=1)
-    fading = FADING * _crossings(scene).sum(axis=1) + 1e-4
+    fading = FADING * scene.walks.degrees + 1e-4
     sign = 2 * _object_share(inside, outside) - 1
-    return _walk(scene, absorption + fading, absorption * sign)
+    return scene.walks.expected(absorption + fading, absorption * sign)
 
 
 def _object_share(inside: Floats, outside: Floats) -> Floats:
@@ -122,17 +118,3 @@ def _frame_colours(scene: Scene) -> Floats:
 def _distance(scene: Scene, targets: Mask) -> Floats:
     distances: Floats = KDTree(scene.centres[targets]).query(scene.centres)[0]
     return distances
-
-
-def _crossings(scene: Scene) -> sparse.csc_array:
-    weights = np.exp(-STEEPNESS * scene.contrasts) + 5e-5
-    one_way = sparse.csc_array((weights, scene.pairs.T), shape=2 * scene.areas.shape)
-    return one_way + one_way.T
-
-
-def _walk(scene: Scene, absorption: Floats, rewards: Floats) -> Floats:
-    """Return what a random walker from each superpixel expects to collect until it is absorbed."""
-    crossings = _crossings(scene)
-    system = sparse.diags_array(crossings.sum(axis=1) + absorption) - crossings
-    expected: Floats = spsolve(system.tocsc(), rewards, permc_spec="MMD_AT_PLUS_A")
-    return expected

@@ -9,6 +9,7 @@ from .edges import affinities
 from .palette import quantise
 from .resample import Grid, shrink
 from .superpixels import enlarge_labels, small_superpixels
+from .walks import Walks
 
 # By the number of dimensions.
 CELLS = {2: 40_000, 3: 240_000}
@@ -35,10 +36,10 @@ class Scene:
     areas: Floats
     centres: Floats
     frame: Floats
-    # For each pair that touch: the cost of the boundary, and how unlike they are, 1 on average.
+    # For each pair that touch: the cost of their boundary.
     pairs: Ints
     boundaries: Floats
-    contrasts: Floats
+    walks: Walks
 
     def histograms_of(self, mask: Mask) -> Floats:
         """Count the colours of some pixels in each superpixel."""
@@ -92,7 +93,7 @@ def describe(features: Floats, grid: Grid) -> Scene:
         _frame(coarse_labels, coarse),
         pairs,
         boundaries,
-        contrasts,
+        Walks(count, pairs, contrasts),
     )
 
 

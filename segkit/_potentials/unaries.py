@@ -8,6 +8,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
+from skimage.segmentation import find_boundaries
 
 from .._solver.arrays import IN, OUT, Floats, Mask, States
 from .._solver.minimize import minimize
@@ -125,6 +126,8 @@ def _depth(scene: Scene, mask: Mask) -> Floats:
     cells = mask[scene.coarse_labels]
     if cells.all() or not cells.any():
         return np.where(cells, 0.1, -0.1)
-    distance = ndimage.distance_transform_edt
-    depth: Floats = distance(cells, scene.coarse.steps) - distance(~cells, scene.coarse.steps)
+    steps = scene.coarse.steps
+    # Cells on either side of the outline are a step from the other label.
+    distances = ndimage.distance_transform_edt(~find_boundaries(cells), steps) + steps.min()
+    depth: Floats = np.where(cells, distances, -distances)
     return depth

@@ -18,6 +18,8 @@ from .mincut import Graph, GraphSize
 # A guess keeps this many times (edge weight / unary) away from any doubt.
 _MARGIN = 5
 _GUESSES = 3
+# A guess may have to be made again, so it must spare at least this share of the graph.
+_WORTH_GUESSING = 0.3
 
 
 @dataclass(frozen=True)
@@ -75,6 +77,8 @@ class Bracket:
 
         largest = GraphSize()
         for attempt in range(1, _GUESSES + 2):
+            if attempt > _GUESSES or np.count_nonzero(guessed) < _WORTH_GUESSING * free.sum():
+                guessed[...] = False
             states = np.where(guessed, leaning, known)
             active = states == FREE
             kept = tuple(
@@ -89,7 +93,7 @@ class Bracket:
             if not refuted.any():
                 break
             margins = [3 * margin + 1 for margin in margins]
-            guessed &= ~_near(refuted, margins) if attempt < _GUESSES else False
+            guessed &= ~_near(refuted, margins)
         return states, largest
 
     def _at_change(self, states: States) -> Mask:

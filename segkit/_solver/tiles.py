@@ -11,6 +11,7 @@ from concurrent.futures import Executor, Future
 from dataclasses import replace
 
 import numpy as np
+from scipy import ndimage
 from tqdm import tqdm
 
 from . import memory
@@ -44,7 +45,7 @@ def settle(
         if scale > 1 and not memory.fits(min(math.prod(sides), states.size) * element_bytes / 2):
             break
         every = list(_windows(states.shape, sides, shift))
-        windows = [window for window in every if not states[window].all()]
+        windows = [_trimmed(window, states) for window in every if not states[window].all()]
         results = _map(executor, _jobs(energy, states, windows))
         if progress and len(every) > 1:
             results = tqdm(results, f"tiles, pass {number}", len(windows), leave=False, unit="tile")
@@ -77,6 +78,13 @@ def _windows(shape: Shape, sides: Shape, shift: float) -> Iterator[Window]:
         inner = range(int(shift * side) or side, length, side) if side < length else ()
         spans.append([slice(*ends) for ends in itertools.pairwise([0, *inner, length])])
     return itertools.product(*spans)
+
+
+def _trimmed(window: Window, states: States) -> Window:
+    """Shrink a window to the elements in it that are still free."""
+    (free,) = ndimage.find_objects((states[window] == FREE).view(np.uint8))
+    pairs = zip(window, free, strict=True)
+    return tuple(slice(side.start + part.start, side.start + part.stop) for side, part in pairs)
 
 
 def _jobs(
