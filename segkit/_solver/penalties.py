@@ -30,7 +30,16 @@ PenaltyLike: TypeAlias = Penalty | Callable[[int, int], float] | ArrayLike
 
 @dataclass(frozen=True)
 class Clique(Penalty):
-    """The number of pairs that are split, optionally divided by ``size - 1``."""
+    """The number of pairs that are split, divided by ``size - 1`` if normalized.
+
+    Call it with a count and a size, or arrays of them that broadcast together.
+
+    Examples
+    --------
+    >>> from segkit import penalties
+    >>> penalties.normalized_clique([0, 1, 2], 5)
+    array([0. , 1. , 1.5])
+    """
 
     normalized: bool
     quadratic = True
@@ -45,7 +54,16 @@ class Clique(Penalty):
 
 @dataclass(frozen=True)
 class Minority(Penalty):
-    """A power of the size of the smaller side, up to a cap."""
+    """A power of the size of the smaller side, up to a cap.
+
+    Call it with a count and a size, or arrays of them that broadcast together.
+
+    Examples
+    --------
+    >>> from segkit import penalties
+    >>> penalties.sqrt([0, 4, 9], 10)
+    array([0., 2., 1.])
+    """
 
     exponent: float = 1.0
     cap: float = np.inf
