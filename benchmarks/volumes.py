@@ -17,7 +17,7 @@ def main() -> None:
             volumes.append(Case(path.stem, file["image"], 255 * file["truth"], prompt))
 
     methods = {"segkit": lambda image, **prompt: segkit.segment(image, **prompt).mask}
-    methods |= {f"random_walker, beta={b}": partial(walker, beta=b) for b in (30, 130, 500)}
+    methods |= {f"random_walker, beta={b}": partial(walker, beta=b) for b in (130, 1000, 5000)}
     header("Method", "Mean IoU", "Time a volume")
     for name, method in methods.items():
         runs = [(case, *timed(method, case.image, **case.prompt)) for case in volumes]

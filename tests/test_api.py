@@ -1,0 +1,117 @@
+"""The public names and flags, which every later release must keep."""
+
+import inspect
+import pickle
+import re
+import subprocess
+import sys
+from dataclasses import fields, is_dataclass
+from importlib import metadata
+from pathlib import Path
+
+import pytest
+
+import segkit
+from segkit._cli.parser import parser
+
+ROOT = Path(__file__).parents[1]
+
+
+def public(owner=segkit, prefix=""):
+    for name in getattr(owner, "__all__", None) or vars(owner):
+        value = getattr(owner, name)
+        if name.startswith("_") or not (callable(value) or inspect.ismodule(value)):
+            continue
+        if not inspect.ismodule(value):
+            yield prefix + name, value
+        if inspect.ismodule(value) or inspect.isclass(value):
+            yield from public(value, f"{prefix}{name}.")
+
+
+def signature(value, defaults=True):
+    parameters = [
+        p.replace(annotation=p.empty, default=p.default if defaults else p.empty)
+        for p in inspect.signature(value).parameters.values()
+        if p.name != "self"
+    ]
+    return str(inspect.Signature(parameters))
+
+
+def is_called(value):
+    return inspect.isfunction(value) or (inspect.isclass(value) and not is_dataclass(value))
+
+
+def flags():
+    (commands,) = parser()._subparsers._group_actions
+    for name, command in commands.choices.items():
+        for action in command._actions:
+            yield name, action.option_strings or [action.metavar], action.default
+
+
+def describe():
+    for name, value in public():
+        if is_called(value):
+            yield name + signature(value)
+        elif inspect.isclass(value):
+            names = [field.name for field in fields(value)]
+            names += [key for key, member in vars(value).items() if isinstance(member, property)]
+            yield f"{name}: {', '.join(key for key in names if not key.startswith('_'))}"
+        else:
+            yield name
+    for command, names, default in flags():
+        if "-h" not in names:
+            yield f"segkit {command} {' '.join(names)} = {default!r}"
+
+
+def test_signatures_and_flags_are_pinned():
+    assert list(describe()) == (ROOT / "tests" / "public_api.txt").read_text().splitlines()
+
+
+def test_the_reference_is_complete():
+    api = (ROOT / "docs" / "api.md").read_text("utf-8")
+    for name, value in public():
+        assert f"`{name}{signature(value, False) if is_called(value) else ''}`" in api
+    commands = (ROOT / "docs" / "command-line.md").read_text("utf-8")
+    for _, names, _ in flags():
+        assert all(
+            f"`{name}`" in commands for name in names if name not in ("-h", "--help", "IMAGE")
+        )
+
+
+@pytest.mark.parametrize(("name", "value"), list(public()))
+def test_every_name_has_an_example_and_documents_its_parameters(name, value):
+    assert "Examples\n--------\n>>>" in inspect.getdoc(value)
+    if is_called(value):
+        documented = re.findall(r"^([\w, ]+) : ", inspect.getdoc(value), re.MULTILINE)
+        assert set(re.findall(r"\w+", signature(value, False))) <= set(
+            ", ".join(documented).split(", ")
+        )
+
+
+def test_results_pickle():
+    problem = segkit.Problem([-2, 1], sets=segkit.Sets([[0, 1]], penalty=lambda x, k: x))
+    graph = segkit.Hypergraph([[0, 1], [2, 3], [3, 4]])
+    for value in (problem, segkit.minimize(problem), graph, segkit.local_cluster(graph, [0])):
+        assert repr(pickle.loads(pickle.dumps(value))) == repr(value)
+
+
+def test_importing_is_light():
+    script = """
+import sys, segkit
+assert "numpy" not in sys.modules
+for name in segkit.__all__:
+    getattr(segkit, name)
+segkit.segment([[0, 9]], seeds=[[2, 1]])
+assert not {"matplotlib", "distributed", "cv2"} & set(sys.modules)
+"""
+    subprocess.run([sys.executable, "-c", script], check=True)
+
+
+def test_every_import_is_declared():
+    declared = {re.match(r"[\w-]+", line)[0].lower() for line in metadata.requires("segkit")}
+    providers = metadata.packages_distributions()
+    source = "".join(path.read_text("utf-8") for path in (ROOT / "segkit").rglob("*.py"))
+    found = re.findall(r"^ *(?:import (\w+)\S*(?: as \w+)?$|from (\w+)\S* import )", source, re.M)
+    for module in {"".join(pair) for pair in found} - sys.stdlib_module_names:
+        assert {name.lower().replace("_", "-") for name in providers[module]} & declared, module
+    assert segkit.__version__ == metadata.version("segkit")

@@ -1,0 +1,103 @@
+"""Every snippet and example runs."""
+
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+from PIL import Image
+from scenes import ball, disc, disc_seeds
+
+from segkit._cli import main
+from segkit._cli.parser import parse
+
+ROOT = Path(__file__).parents[1]
+PAGES = {p.name: p.read_text("utf-8") for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+COMMANDS = sorted(
+    {c for text in PAGES.values() for c in re.findall("^segkit ((?:segment|edit) .*)", text, re.M)}
+)
+
+
+@pytest.mark.parametrize("page", sorted(name for name in PAGES if "```python" in PAGES[name]))
+def test_python_snippets(page):
+    namespace = {"__name__": "__main__"}
+    for snippet in re.findall("```python\n(.*?)```", PAGES[page], re.DOTALL):
+        exec(snippet, namespace)
+
+
+@pytest.mark.parametrize("command", COMMANDS)
+def test_commands(command, no_window):
+    Path("photos").mkdir()
+    for name in ("photo.jpg", "photos/a.jpg"):
+        Image.fromarray(disc()[0]).save(name)
+    Image.fromarray(disc_seeds()).save("strokes.png")
+    volume, truth = ball()
+    tifffile.imwrite("scan.tif", volume)
+    tifffile.imwrite("seeds.tif", 2 - truth.astype(np.uint8))
+    words = shlex.split(command)
+    if parse(words).command == "segment" and parse(words).scheduler:
+        # The cluster's own tests choose a free port.
+        words = words[:-2]
+    assert main(words) == 0
+
+
+def test_links():
+    for name, text in PAGES.items():
+        for target in re.findall(r"\]\(([^)#]+)", text):
+            assert (ROOT / ("" if name == "README.md" else "docs") / target).exists(), target
+
+
+@pytest.fixture
+def example(monkeypatch, capsys):
+    def run(name, *arguments):
+        monkeypatch.syspath_prepend(ROOT / "examples")
+        monkeypatch.setattr(sys, "argv", [name, *map(str, arguments)])
+        runpy.run_path(str(ROOT / "examples" / name), run_name="__main__")
+        return capsys.readouterr().out
+
+    return run
+
+
+def test_quickstart(example):
+    assert "<= optimum <=" in example("quickstart.py")
+    assert Path("quickstart.png").exists()
+
+
+def test_every_picture_is_made_by_the_script(example):
+    example("make_assets.py")
+    assert {p.name for p in Path("assets").iterdir()} == {p.name for p in ROOT.glob("assets/*")}
+
+
+@pytest.mark.parametrize(("name", "ratio"), [("smallplant", "1.0039823"), ("octopus", "1.0028398")])
+def test_the_papers_table(example, data, name, ratio):
+    assert example(f"{name}.py", "--rows", 1).count(ratio) == 2
+    assert Path(f"{name}.png").exists()
+
+
+def test_missing_data_gets_one_line(example, monkeypatch):
+    monkeypatch.setenv("SEGKIT_DATA", "nowhere")
+    with pytest.raises(SystemExit, match=r"^\S+ is missing; save https://.*$"):
+        example("octopus.py")
+    Path("hyperedges-bad.txt").write_text("1,2\n0,1\n")
+    with pytest.raises(SystemExit, match="line 2: expected numbers from 1"):
+        example("clustering.py", "hyperedges-bad.txt")
+
+
+def f1_scores(output):
+    return [float(re.search(r"\d\.\d\d", line)[0]) for line in output.splitlines()[2:]]
+
+
+def test_clustering_on_planted_classes(example):
+    reference, *found = f1_scores(example("clustering.py", "--classes", 2))
+    assert len(found) == 8
+    assert min(found) > max(reference, 0.9)
+
+
+def test_clustering_on_the_high_school(example, data):
+    path = data / "hypergraphs" / "hyperedges-contact-high-school-classes.txt"
+    reference, *found = f1_scores(example("clustering.py", path))
+    assert min(found) > max(reference, 0.88)
