@@ -4,11 +4,20 @@ import itertools
 import multiprocessing
 import os
 import signal
-import threading
 from collections.abc import Callable, Generator, Iterator
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, ProcessPoolExecutor, wait
-from concurrent.futures.process import BrokenProcessPool
-from contextlib import contextmanager
+from concurrent.futures import (
+    FIRST_COMPLETED,
+    BrokenExecutor,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
+from contextlib import contextmanager, suppress
+from functools import partial
+from multiprocessing import resource_tracker
+from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 from typing import Any
 
 from .job import Job, Outcome, explain, run
@@ -42,7 +51,7 @@ def outcomes(
 def _outcome(future: Future[Outcome]) -> Outcome:
     try:
         return future.result()
-    except BrokenProcessPool:
+    except BrokenExecutor:
         return Outcome(error="its worker died, perhaps for lack of memory; try fewer --jobs")
     except Exception as error:
         return Outcome(error=explain(error))
@@ -53,38 +62,59 @@ def _cores() -> int:
 
 
 class _SeparateProcesses(Executor):
-    """A pool of one-process pools, as a ProcessPoolExecutor fails every task when a worker dies.
+    """Workers that each have their own pipe. It takes as many tasks at a time as it has workers.
 
-    It takes as many tasks at a time as it has processes.
+    When a ProcessPoolExecutor's worker dies, every task fails, and if that worker was sending a
+    result, the pool hangs.
     """
 
     def __init__(self, processes: int) -> None:
-        self._lanes: dict[ProcessPoolExecutor, Future[Any]] = {}
-        self._others = set(multiprocessing.active_children())
+        self._listeners = ThreadPoolExecutor(processes)
+        self._workers: list[BaseProcess] = []
+        self._idle: list[Connection] = []
         if processes > 1:
             # A thread for every core in every worker would only make them fight.
             for library in ("OMP", "OPENBLAS", "MKL"):
                 os.environ.setdefault(f"{library}_NUM_THREADS", "1")
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
-        for lane in [lane for lane, task in self._lanes.items() if task.done()]:
-            try:
-                self._lanes[lane] = lane.submit(fn, *args, **kwargs)
-                return self._lanes[lane]
-            except BrokenProcessPool:
-                del self._lanes[lane]
-                lane.shutdown()
-        lane = ProcessPoolExecutor(1, multiprocessing.get_context("spawn"), _follow_parent)
-        with _interrupts_held():
-            self._lanes[lane] = lane.submit(fn, *args, **kwargs)
-        return self._lanes[lane]
+        pipe = self._idle.pop() if self._idle else self._start()
+        return self._listeners.submit(self._ask, pipe, partial(fn, *args, **kwargs))
 
     def shutdown(self, wait: bool = True, *, cancel_futures: bool = False) -> None:
         # Workers write no files, so nothing is lost by not waiting for them.
-        for worker in set(multiprocessing.active_children()) - self._others:
+        for worker in self._workers:
             worker.kill()
-        for lane in self._lanes:
-            lane.shutdown()
+            worker.join()
+        self._listeners.shutdown()
+
+    def _start(self) -> Connection:
+        context = multiprocessing.get_context("spawn")
+        ours, theirs = context.Pipe()
+        worker = context.Process(target=_serve, args=[theirs], daemon=True)
+        # With our copy of its end closed, a worker's death ends the pipe.
+        with theirs, _interrupts_held():
+            worker.start()
+            self._workers.append(worker)
+        return ours
+
+    def _ask(self, pipe: Connection, task: Callable[[], Any]) -> Any:
+        try:
+            pipe.send(task)
+            result = pipe.recv()
+        except (EOFError, OSError):
+            pipe.close()
+            raise BrokenExecutor from None
+        self._idle.append(pipe)
+        return result
+
+
+def _serve(pipe: Connection) -> None:
+    """Run tasks for as long as the parent lives, and leave Ctrl-C to it."""
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    with suppress(EOFError, OSError):
+        while True:
+            pipe.send(pipe.recv()())
 
 
 @contextmanager
@@ -93,23 +123,13 @@ def _interrupts_held() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
+    # The first process to start would start this too, which unblocks the signal.
+    resource_tracker.ensure_running()
     before = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
     try:
         yield
     finally:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
-
-
-def _follow_parent() -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-
-    def watch() -> None:
-        if parent := multiprocessing.parent_process():
-            parent.join()
-            os._exit(1)
-
-    threading.Thread(target=watch, daemon=True).start()
 
 
 @contextmanager
