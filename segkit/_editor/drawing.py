@@ -31,7 +31,7 @@ class Drawing:
 
     @property
     def unsaved(self) -> bool:
-        return self._snapshot() != self._saved
+        return self._history[-1] != self._saved
 
     def paint(self, path: Sequence[Point], radius: float, state: int) -> None:
         """Set the seeds within `radius` of a path of (row, column) points."""
@@ -67,7 +67,7 @@ class Drawing:
         """Write the seeds and the mask."""
         seeds, mask = names.output(self._base, "seeds"), names.output(self._base, "mask")
         write(seeds, encode_seeds(self.seeds, self.box))
-        self._saved = self._snapshot()
+        self._saved = self._history[-1]
         write(mask, encode(self.result.mask, mask.suffix))
         return [seeds, mask]
 
@@ -80,7 +80,7 @@ class Drawing:
         except OSError:
             path = Path(tempfile.mkdtemp(prefix="segkit-"), path.name)
             write(path, content)
-        self._saved = self._snapshot()
+        self._saved = self._history[-1]
         return path
 
     def _commit(self) -> None:

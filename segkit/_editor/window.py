@@ -89,9 +89,9 @@ def edit(
         saved = names.output(base, "seeds")
         if saved.exists() and seeds is None:
             seeds = saved
-        elif not (isinstance(seeds, str | os.PathLike) and _same(Path(seeds), saved)):
+        elif saved.exists() and not _is_file(seeds, saved):
             # Saving must not replace strokes that this window never showed.
-            base = unused(base) if saved.exists() else base
+            base = unused(base)
     else:
         base = unused(Path(output or ".", "image"))
     prompt = load_prompt(picture, box, seeds, None, max_pixels)
@@ -108,8 +108,8 @@ def edit(
     return editor
 
 
-def _same(path: Path, other: Path) -> bool:
-    return names.identity(path) == names.identity(other)
+def _is_file(source: Source | None, path: Path) -> bool:
+    return isinstance(source, str | os.PathLike) and path.samefile(source)
 
 
 def _require_display() -> None:

@@ -69,12 +69,14 @@ def _strokes(paint: Array, photograph: Array) -> tuple[Array, Mask]:
     plane = (1,) * (paint.ndim - 3)
 
     seeds = np.zeros(paint.shape[:-1], np.uint8)
+    faint = np.zeros(seeds.shape, bool)
     for state, channel in ((IN, 0), (OUT, 2)):
         before = 0
         if on_photograph:
             # JPEG smears colour into the neighbours.
             before = ndimage.maximum_filter(_dominance(photograph, channel), (*plane, 3, 3)).clip(0)
         dominance = _dominance(paint, channel)
+        faint |= dominance > _NOISE
         painted = dominance > before + np.maximum((255 - before) // 4, _NOISE)
         if (vivid := dominance[painted & (dominance > _PAINT)]).size:
             # Drawing programs offer many reds and blues, so the ink's strength is measured.
@@ -83,7 +85,6 @@ def _strokes(paint: Array, photograph: Array) -> tuple[Array, Mask]:
 
     changed = (from_photograph if on_photograph else from_blank * (np.ptp(blank) < _PAINT)) > _PAINT
     # Soft brushes and JPEG leave a faint rim around a stroke.
-    faint = np.maximum(_dominance(paint, 0), _dominance(paint, 2)) > _NOISE
     parts, _ = ndimage.label(faint | (seeds > 0))
     rim = ndimage.maximum_filter(np.isin(parts, parts[seeds > 0]), (*plane, 5, 5))
     stray = changed & ~rim
