@@ -6,13 +6,13 @@ from concurrent.futures import Executor
 
 from numpy.typing import ArrayLike
 
+from ._core.arrays import non_negative
+from ._core.picture import ChannelAxis
 from ._io.formats import MAX_PIXELS
 from ._io.inputs import Source, load_picture, load_prompt
 from ._pipeline import Pipeline
 from ._potentials.model import as_options
-from ._potentials.picture import ChannelAxis
 from ._result import Segmentation
-from ._solver.arrays import non_negative
 
 
 def segment(

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from ._solver import arrays
-from ._solver.arrays import Ints
+from ._core import arrays
+from ._core.arrays import Ints
 from ._solver.minimize import minimize
 from ._solver.penalties import PenaltyLike, as_penalty, normalized_clique
 from ._solver.problem import Problem, Sets, incidence

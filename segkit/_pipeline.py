@@ -3,9 +3,9 @@
 import time
 from concurrent.futures import Executor
 
+from ._core.picture import Picture
+from ._core.prompt import Prompt
 from ._potentials.model import Model, Options, window_for
-from ._potentials.picture import Picture
-from ._potentials.prompt import Prompt
 from ._result import Segmentation
 from ._solver.minimize import minimize
 

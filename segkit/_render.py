@@ -6,30 +6,13 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ._potentials.features import level_map
-from ._solver.arrays import IN, OUT, Array, Mask, States
+from ._core.arrays import Array, Mask, States
+from ._core.levels import rgb
+from ._core.prompt import SEED_COLOURS
 
-# Also the colours in which seeds are painted.
-SEED_COLOURS = {IN: (255, 0, 0), OUT: (0, 0, 255)}
 _TINT = (255, 214, 0)
 _BOX = (0, 229, 255)
 _MOST_SLICES = 12
-
-
-def rgb(pixels: Array) -> Array:
-    """Make pixels with channels last viewable. 8-bit pixels keep their values."""
-    if pixels.shape[-1] not in (1, 3):
-        bands = np.array_split(pixels, min(3, pixels.shape[-1]), axis=-1)
-        pixels = np.stack([bands[i % len(bands)].mean(axis=-1) for i in range(3)], axis=-1)
-    if (
-        pixels.dtype.kind == "f"
-        and pixels.shape[-1] == 3
-        and 0 <= pixels.min() <= pixels.max() <= 1
-    ):
-        pixels = np.rint(255 * pixels).astype(np.uint8)
-    elif pixels.dtype != np.uint8:
-        pixels = (level_map(pixels)(pixels) >> 8).astype(np.uint8)
-    return np.repeat(pixels, 3 // pixels.shape[-1], axis=-1)
 
 
 def overlay(

@@ -9,8 +9,8 @@ import numpy as np
 from PIL import Image
 
 from . import _render
-from ._potentials.picture import Picture
-from ._solver.arrays import Array, Ints, States
+from ._core.arrays import Array, Ints, States
+from ._core.picture import Picture
 from ._solver.minimize import Solution
 from ._solver.problem import GridProblem
 

@@ -13,7 +13,7 @@ import pooch
 from PIL import Image
 from scipy.io import loadmat
 
-from ._solver.arrays import Array
+from ._core.arrays import Array
 from ._solver.problem import GridProblem, Problem
 
 __all__ = ["load", "photograph"]

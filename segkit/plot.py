@@ -5,9 +5,10 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import _render
+from ._core.arrays import FREE, require_shape
+from ._core.levels import rgb
 from ._io.inputs import Source, load_picture
 from ._result import Segmentation
-from ._solver.arrays import FREE, require_shape
 from ._solver.minimize import Solution
 
 if TYPE_CHECKING:
@@ -106,7 +107,7 @@ def panels(result: Segmentation) -> "Figure":
     if not isinstance(result, Segmentation):
         raise TypeError("result must be the whole result of segkit.segment")
     plane = (int(result.mask.sum(axis=(1, 2)).argmax()),) if result.mask.ndim == 3 else ()
-    problem, mask, image = result.problem, result.mask[plane], _render.rgb(result.image[plane])
+    problem, mask, image = result.problem, result.mask[plane], rgb(result.image[plane])
 
     unaries = np.ma.masked_array(problem.unary[plane], problem.fixed[plane] != FREE)
     limit = float(np.percentile(np.abs(unaries.compressed()), 95)) if unaries.count() else 1

@@ -8,11 +8,11 @@ from pathlib import Path
 
 import numpy as np
 
+from .._core.arrays import IN, OUT
+from .._core.prompt import Prompt, as_prompt
 from .._io import names
 from .._io.write import encode, encode_seeds, write
 from .._pipeline import Pipeline
-from .._potentials.prompt import Prompt, as_prompt
-from .._solver.arrays import IN, OUT
 
 Point = tuple[float, float]
 _Snapshot = tuple[tuple[int, ...] | None, bytes]

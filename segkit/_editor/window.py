@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.arrays import FREE, IN, OUT, non_negative
+from .._core.picture import ChannelAxis
 from .._io import names
 from .._io.formats import MAX_PIXELS
 from .._io.inputs import Source, load_picture, load_prompt
 from .._pipeline import Pipeline
 from .._potentials.model import as_options
-from .._potentials.picture import ChannelAxis
 from .._result import Segmentation
-from .._solver.arrays import FREE, IN, OUT, non_negative
 from .drawing import Drawing, Point, unused
 
 _TOOLS = {"box": None, "object": IN, "background": OUT, "erase": FREE}

@@ -4,9 +4,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from .._potentials.picture import ChannelAxis
-from .._solver import memory
-from .._solver.arrays import Array
+from .._core import memory
+from .._core.arrays import Array
+from .._core.picture import ChannelAxis
 
 
 @dataclass(frozen=True)

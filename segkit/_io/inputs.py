@@ -9,9 +9,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image
 
-from .._potentials.picture import ChannelAxis, Picture, as_picture
-from .._potentials.prompt import Prompt, as_prompt
-from .._solver.arrays import Array, whole_number
+from .._core.arrays import Array, whole_number
+from .._core.picture import ChannelAxis, Picture, as_picture
+from .._core.prompt import Prompt, as_prompt
 from .decoded import Decoded
 from .formats import MAX_PIXELS
 from .read import from_pillow, read

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 from PIL import Image, ImageOps
 
-from .._solver.arrays import Array
+from .._core.arrays import Array
 from .decoded import Decoded, Refusal, check_size, stacked
 from .formats import NAMES, format_of
 from .tiff import read_tiff

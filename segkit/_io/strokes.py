@@ -3,9 +3,9 @@
 import numpy as np
 from scipy import ndimage
 
-from .. import _render
-from .._potentials.picture import Picture, as_picture
-from .._solver.arrays import IN, OUT, Array, Mask, require_shape
+from .._core.arrays import IN, OUT, Array, Mask, require_shape
+from .._core.levels import rgb
+from .._core.picture import Picture, as_picture
 from .decoded import Decoded
 
 _LEGEND = "paint the object in pure red and the background in pure blue"
@@ -30,7 +30,7 @@ def seeds_from(decoded: Decoded, picture: Picture, name: str) -> Array:
     if is_grey and 0 < layer.pixels.max() <= OUT:
         return layer.pixels[..., 0]
 
-    paint, photograph = _render.rgb(layer.pixels), _render.rgb(picture.pixels)
+    paint, photograph = rgb(layer.pixels), rgb(picture.pixels)
     if layer.alpha is not None:
         # Strokes differ in opacity, so each is compared with its own.
         opacity = ndimage.maximum_filter(layer.alpha.astype(float), 7)

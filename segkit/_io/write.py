@@ -9,9 +9,10 @@ import numpy as np
 import tifffile
 from PIL import Image, PngImagePlugin
 
-from .. import _render
-from .._potentials.picture import Picture
-from .._solver.arrays import IN, OUT, Array, Mask, States
+from .._core.arrays import IN, OUT, Array, Mask, States
+from .._core.levels import rgb
+from .._core.picture import Picture
+from .._core.prompt import SEED_COLOURS
 
 # The PNG text entry in which a seeds file keeps its box.
 BOX_KEY = "segkit box"
@@ -41,7 +42,7 @@ def cutout(picture: Picture, mask: Mask) -> Array:
     if picture.alpha is not None and picture.alpha.any():
         opaque = 255 if picture.alpha.dtype == np.uint8 else float(picture.alpha.max())
         opacity = np.rint(picture.alpha / opaque * 255).astype(np.uint8)
-    rgba = np.concatenate([_render.rgb(picture.pixels), opacity[..., None]], axis=-1)
+    rgba = np.concatenate([rgb(picture.pixels), opacity[..., None]], axis=-1)
     rgba[~mask] = 0
     return rgba
 
@@ -49,7 +50,7 @@ def cutout(picture: Picture, mask: Mask) -> Array:
 def encode_seeds(seeds: States, box: tuple[int, ...] | None) -> bytes:
     """Encode a PNG that is both a label image and a transparent layer of red and blue strokes."""
     image = Image.fromarray(seeds)
-    image.putpalette([0, 0, 0, *_render.SEED_COLOURS[IN], *_render.SEED_COLOURS[OUT]])
+    image.putpalette([0, 0, 0, *SEED_COLOURS[IN], *SEED_COLOURS[OUT]])
     text = PngImagePlugin.PngInfo()
     if box is not None:
         text.add_text(BOX_KEY, ",".join(map(str, box)))

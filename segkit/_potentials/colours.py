@@ -6,7 +6,7 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from .._solver.arrays import Floats
+from .._core.arrays import Floats
 from .scene import Scene
 
 # Each model is mixed with this much of the whole picture's colours, so that none is impossible.

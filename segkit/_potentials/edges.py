@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._solver.arrays import Floats, neighbours
+from .._core.arrays import Floats, neighbours
 
 
 def affinities(features: Floats, sharpness: float, floor: float) -> list[Floats]:

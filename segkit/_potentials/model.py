@@ -9,15 +9,24 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
-from .._solver import memory
-from .._solver.arrays import Array, Floats, Ints, Shape, Window, non_negative, whole_number
-from .._solver.problem import GridProblem, Problem, label_image
+from .._core import memory
+from .._core.arrays import (
+    Array,
+    Floats,
+    Ints,
+    Shape,
+    Window,
+    label_image,
+    non_negative,
+    whole_number,
+)
+from .._core.picture import Picture
+from .._core.prompt import Prompt
+from .._solver.problem import GridProblem, Problem
 from . import scene as scenes
 from .colours import ColourModels
 from .edges import affinities
 from .features import features as features_of
-from .picture import Picture
-from .prompt import Prompt
 from .resample import Grid
 from .unaries import unaries
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._solver.arrays import Floats, Mask, Window
+from .._core.arrays import Floats, Mask, Window
 from .colours import ColourModels
 from .scene import Scene
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._solver.arrays import Array, Floats, Ints, Mask, neighbours
+from .._core.arrays import Array, Floats, Ints, Mask, neighbours
 from .edges import affinities
 from .palette import quantise
 from .resample import Grid, shrink

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from skimage.segmentation import slic
 
-from .._solver.arrays import Floats, Ints
+from .._core.arrays import Floats, Ints
 from .resample import Grid, between, slabs
 
 COMPACTNESS = 20

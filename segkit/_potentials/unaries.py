@@ -10,12 +10,12 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 from skimage.segmentation import find_boundaries
 
-from .._solver.arrays import IN, OUT, Floats, Mask, States
+from .._core.arrays import IN, OUT, Floats, Mask, States
+from .._core.prompt import Prompt
 from .._solver.minimize import minimize
 from .._solver.problem import Problem
 from . import priors
 from .colours import ColourModels, Mixture
-from .prompt import Prompt
 from .resample import enlarge
 from .scene import Scene
 

@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy import ndimage
 
-from .arrays import FREE, IN, OUT, Floats, Mask, States
+from .._core.arrays import FREE, IN, OUT, Floats, Mask, States
 from .energy import Edges, Energy
 from .mincut import Graph, GraphSize
 

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
-from .arrays import FREE, IN, OUT, Ints, Mask
+from .._core.arrays import FREE, IN, OUT, Ints, Mask
 from .energy import Energy, Family, Remainder
 from .gadgets import Polylines, cut
 from .mincut import GraphSize

@@ -8,7 +8,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .arrays import Floats, Ints, Mask
+from .._core.arrays import Floats, Ints, Mask
 from .energy import Family
 from .gadgets import Polylines, graph_needs
 from .mincut import require_room

@@ -9,7 +9,7 @@ from types import EllipsisType
 
 import numpy as np
 
-from .arrays import FREE, IN, Floats, Ints, Mask, Shape, States, Window
+from .._core.arrays import FREE, IN, Floats, Ints, Mask, Shape, States, Window
 from .penalties import Penalty
 
 

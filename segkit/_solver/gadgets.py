@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from .arrays import Floats, Ints, Mask
+from .._core.arrays import Floats, Ints, Mask
 from .energy import Energy, Family
 from .mincut import Graph, GraphSize
 

@@ -9,8 +9,8 @@ from typing import NamedTuple
 import maxflow
 import numpy as np
 
-from . import memory
-from .arrays import Floats, Ints, Mask
+from .._core import memory
+from .._core.arrays import Floats, Ints, Mask
 from .energy import Energy
 
 # PyMaxflow's own 48 bytes a node and 64 an edge, and room for the arrays that fill them.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._core.arrays import Mask, non_negative, whole_number
 from . import tiles
-from .arrays import Mask, non_negative, whole_number
 from .chords import tighten
 from .cover import cover
 from .energy import Remainder

@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .arrays import Floats, Ints, costs, non_negative
+from .._core.arrays import Floats, Ints, costs, non_negative
 
 # Differences below this share of a penalty's values are rounding errors.
 ROUNDING = 1e-13

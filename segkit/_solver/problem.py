@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from . import arrays
-from .arrays import IN, OUT, Array, Floats, Ints, Shape, States
+from .._core import arrays
+from .._core.arrays import IN, OUT, Array, Floats, Shape, States
 from .energy import Edges, Energy, Family
 from .penalties import PenaltyLike, as_penalty, clique
 
@@ -277,18 +277,13 @@ class GridProblem(Problem):
             bundles.append(Edges(tails, heads, weights))
 
         self.region_weight = arrays.costs(region_weight, "region_weight")
-        self.regions = None if regions is None else label_image(regions, unary.shape, "regions")
+        self.regions = (
+            None
+            if regions is None
+            else arrays.label_image(regions, unary.shape, "regions", "unary")
+        )
         families = () if self.regions is None else (_regions(self.regions, self.region_weight),)
         self._define(Energy(unary, tuple(bundles), families), fixed)
-
-
-def label_image(values: ArrayLike, shape: Shape, name: str, other: str = "unary") -> Ints:
-    """Return a checked, read-only copy of an integer label image."""
-    labels = arrays.numeric(values, name)
-    if labels.dtype.kind == "f":
-        raise TypeError(f"{name} must hold integer labels, not {labels.dtype}; use .astype(int)")
-    arrays.require_shape(labels, shape, name, other)
-    return arrays.frozen(labels.astype(np.int32 if np.can_cast(labels.dtype, "i4") else int, "C"))
 
 
 def _regions(labels: Array, weight: Floats) -> Family:

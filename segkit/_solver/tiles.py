@@ -14,8 +14,8 @@ import numpy as np
 from scipy import ndimage
 from tqdm import tqdm
 
-from . import memory
-from .arrays import FREE, IN, OUT, Shape, States, Window
+from .._core import memory
+from .._core.arrays import FREE, IN, OUT, Shape, States, Window
 from .bracket import Bracket
 from .energy import Energy
 from .mincut import ADVICE, GraphSize

@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 import segkit
-from segkit._solver import memory, mincut
+from segkit._core import memory
+from segkit._solver import mincut
 
 
 def test_a_graph_too_large_is_refused_before_pymaxflow(monkeypatch):

@@ -7,7 +7,8 @@ from oracles import random_grid
 from scipy import ndimage
 
 import segkit
-from segkit._solver import bracket, memory, tiles
+from segkit._core import memory
+from segkit._solver import bracket, tiles
 
 
 def published_exact(problem):

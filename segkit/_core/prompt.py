@@ -6,9 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._solver import arrays
-from .._solver.arrays import IN, OUT, Floats, Shape, States, Window
+from . import arrays
+from .arrays import IN, OUT, Floats, Shape, States, Window
 from .picture import Picture
+
+# The colours in which seeds are painted and shown.
+SEED_COLOURS = {IN: (255, 0, 0), OUT: (0, 0, 255)}
 
 
 @dataclass(frozen=True)

@@ -103,6 +103,15 @@ def states(values: ArrayLike, shape: Shape, name: str, other: str, legend: str) 
     return array.astype(np.uint8, order="C")
 
 
+def label_image(values: ArrayLike, shape: Shape, name: str, other: str) -> Ints:
+    """Return a checked, read-only copy of an integer label image."""
+    labels = numeric(values, name)
+    if labels.dtype.kind == "f":
+        raise TypeError(f"{name} must hold integer labels, not {labels.dtype}; use .astype(int)")
+    require_shape(labels, shape, name, other)
+    return frozen(labels.astype(np.int32 if np.can_cast(labels.dtype, "i4") else int, "C"))
+
+
 def non_negative(value: float, name: str) -> float:
     """Return a checked scalar option."""
     if not isinstance(value, numbers.Real):

@@ -1,0 +1,66 @@
+"""Pixels of any dtype and range as 16-bit levels, or as 8-bit colours to look at."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from .arrays import Array, Ints
+
+WHITE = 65535
+
+
+def rgb(pixels: Array) -> Array:
+    """Make pixels with channels last viewable. 8-bit pixels keep their values."""
+    if pixels.shape[-1] not in (1, 3):
+        bands = np.array_split(pixels, min(3, pixels.shape[-1]), axis=-1)
+        pixels = np.stack([bands[i % len(bands)].mean(axis=-1) for i in range(3)], axis=-1)
+    if (
+        pixels.dtype.kind == "f"
+        and pixels.shape[-1] == 3
+        and 0 <= pixels.min() <= pixels.max() <= 1
+    ):
+        pixels = np.rint(255 * pixels).astype(np.uint8)
+    elif pixels.dtype != np.uint8:
+        pixels = (level_map(pixels)(pixels) >> 8).astype(np.uint8)
+    return np.repeat(pixels, 3 // pixels.shape[-1], axis=-1)
+
+
+def level_map(pixels: Array) -> Callable[[Array], Ints]:
+    """Map the picture's own range onto 16 bits, alike for every dtype that it may be stored in."""
+    low, high = float(pixels.min()), float(pixels.max())
+    if low == high:
+        return lambda values: np.zeros(values.shape, np.uint16)
+    steps: int | None = round(high - low)
+    if pixels.dtype != np.uint8:
+        steps = _eight_bit_steps(pixels, low, high)
+    if steps is None:
+        steps, (low, high) = WHITE, _without_outliers(pixels, low, high)
+
+    def to_levels(values: Array) -> Ints:
+        step = np.rint((values.astype(float).clip(low, high) - low) / (high - low) * steps)
+        levels: Ints = np.rint(step * WHITE / steps).astype(np.uint16)
+        return levels
+
+    return to_levels(np.arange(256)).take if pixels.dtype == np.uint8 else to_levels
+
+
+def _sample(pixels: Array) -> Array:
+    return pixels.flat[np.random.default_rng(0).integers(0, pixels.size, 20_000)].astype(float)
+
+
+def _eight_bit_steps(pixels: Array, low: float, high: float) -> int | None:
+    """If the values are 8-bit ones rescaled and rounded, count the steps from `low` to `high`."""
+    if len(np.unique(_sample(pixels))) > 256 or len(values := np.unique(pixels)) > 256:
+        return None
+    # A smaller count has a multiple among these. 12 bits put a value 1/16 of a step out at most.
+    counts = np.arange(128, 256)
+    steps = counts[:, None] * ((values.astype(float) - low) / (high - low))
+    errors = np.abs(steps - np.rint(steps)).max(axis=1)
+    return int(counts[errors.argmin()]) if errors.min() < 0.07 else None
+
+
+def _without_outliers(pixels: Array, low: float, high: float) -> tuple[float, float]:
+    """Keep a hot pixel or a metal implant from flattening the rest of a deep image."""
+    bottom, top = np.percentile(_sample(pixels), [0.1, 99.9])
+    margin = 2 * (top - bottom)
+    return (max(low, bottom - margin), min(high, top + margin)) if margin else (low, high)
