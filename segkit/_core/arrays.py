@@ -12,7 +12,8 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Shape: TypeAlias = tuple[int, ...]
-Window: TypeAlias = tuple[slice, ...]
+# A block of an array: one slice for each axis.
+Slices: TypeAlias = tuple[slice, ...]
 
 # The state of an element. Seeds use the same three values.
 States: TypeAlias = NDArray[np.uint8]
@@ -130,7 +131,7 @@ def whole_number(value: object, name: str, least: int = 1) -> int:
     return int(value)
 
 
-def neighbours(axis: int) -> tuple[Window, Window]:
+def neighbours(axis: int) -> tuple[Slices, Slices]:
     """Index each grid element that has a next one along `axis`, and that next one."""
     leading = (slice(None),) * axis
     return (*leading, slice(None, -1)), (*leading, slice(1, None))

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import arrays
-from .arrays import Array, Mask, Shape, Window
+from .arrays import Array, Mask, Shape, Slices
 
 ChannelAxis: TypeAlias = int | Literal["auto"] | None
 _MOST_COLOUR_CHANNELS = 4
@@ -31,7 +31,7 @@ class Picture:
     def transparent(self) -> Mask | None:
         return None if self.alpha is None or self.alpha.all() else self.alpha == 0
 
-    def crop(self, window: Window) -> "Picture":
+    def crop(self, window: Slices) -> "Picture":
         alpha = None if self.alpha is None else self.alpha[window]
         return replace(self, pixels=self.pixels[window], alpha=alpha)
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import arrays
-from .arrays import IN, OUT, Floats, Shape, States, Window
+from .arrays import IN, OUT, Floats, Shape, Slices, States
 from .picture import Picture
 
 # The colours in which seeds are painted and shown.
@@ -18,7 +18,7 @@ SEED_COLOURS = {IN: (255, 0, 0), OUT: (0, 0, 255)}
 class Prompt:
     """What the user has said. `fixed` joins the seeds, the outside of the box and transparency."""
 
-    box: Window | None
+    box: Slices | None
     seeds: States | None
     probability: Floats | None
     fixed: States
@@ -29,7 +29,7 @@ class Prompt:
             return None
         return tuple(side.start for side in self.box) + tuple(side.stop for side in self.box)
 
-    def crop(self, window: Window) -> "Prompt":
+    def crop(self, window: Slices) -> "Prompt":
         box = self.box and tuple(
             slice(side.start - origin.start, side.stop - origin.start)
             for side, origin in zip(self.box, window, strict=True)
@@ -47,11 +47,11 @@ def as_prompt(
 ) -> Prompt:
     """Check a prompt and copy its arrays."""
     shape = picture.shape
-    window = None if box is None else _as_window(box, shape)
+    inside = None if box is None else _as_slices(box, shape)
     fixed = np.zeros(shape, np.uint8)
-    if window is not None:
+    if inside is not None:
         fixed[...] = OUT
-        fixed[window] = 0
+        fixed[inside] = 0
     if (transparent := picture.transparent) is not None:
         fixed[transparent] = OUT
 
@@ -71,12 +71,12 @@ def as_prompt(
             )
         np.maximum(fixed, marks, out=fixed)
     soft = None if probability is None else _as_probability(probability, shape)
-    if soft is not None and window is not None and soft.any() and not soft[window].any():
+    if soft is not None and inside is not None and soft.any() and not soft[inside].any():
         raise ValueError(
             "probability is 0 all over the box but not outside it, so they contradict each other; "
             "check that the box is in rows and columns"
         )
-    return Prompt(window, marks, soft, fixed)
+    return Prompt(inside, marks, soft, fixed)
 
 
 def _as_probability(probability: ArrayLike, shape: Shape) -> Floats:
@@ -90,7 +90,7 @@ def _as_probability(probability: ArrayLike, shape: Shape) -> Floats:
     return values.astype(np.float32, order="C").clip(0, 1)
 
 
-def _as_window(box: Sequence[float], shape: Shape) -> Window:
+def _as_slices(box: Sequence[float], shape: Shape) -> Slices:
     order = (
         "(min_row, min_col, max_row, max_col)"
         if len(shape) == 2

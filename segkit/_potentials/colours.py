@@ -7,7 +7,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from .._core.arrays import Floats
-from .scene import Scene
+from .scene import SuperpixelGraph
 
 # Each model is mixed with this much of the whole picture's colours, so that none is impossible.
 DOUBT = 0.03
@@ -27,7 +27,7 @@ class Mixture:
 class ColourModels:
     """Log-likelihood ratios between histograms over a scene's palette."""
 
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: SuperpixelGraph) -> None:
         self._scene = scene
         self._everything = scene.histograms.sum(axis=0) + 1e-12
 

@@ -15,7 +15,7 @@ from .._core.arrays import (
     Floats,
     Ints,
     Shape,
-    Window,
+    Slices,
     label_image,
     non_negative,
     whole_number,
@@ -27,7 +27,7 @@ from . import scene as scenes
 from .colours import ColourModels
 from .edges import affinities
 from .features import features as features_of
-from .resample import Grid
+from .resample import Lattice
 from .unaries import unaries
 
 # The cost of a boundary as long as the picture's side, against a unary of 1 on all of its pixels.
@@ -65,7 +65,7 @@ def as_options(
     )
 
 
-def window_for(prompt: Prompt) -> Window:
+def window_for(prompt: Prompt) -> Slices:
     """Choose the part of the picture to look at: all of it, unless the box is a small part."""
     shape = prompt.fixed.shape
     whole = tuple(slice(0, length) for length in shape)
@@ -93,7 +93,7 @@ class Model:
     """The scene, edges and regions of a window of a picture."""
 
     def __init__(
-        self, picture: Picture, window: Window, options: Options, progress: bool = False
+        self, picture: Picture, window: Slices, options: Options, progress: bool = False
     ) -> None:
         self.window = window
         self._shape = picture.shape
@@ -103,7 +103,7 @@ class Model:
         memory.require(needed, f"an image of shape {picture.shape}", "shrink or crop it")
 
         with _steps(3, shown=progress and part.pixels[..., 0].size > _WORTH_A_BAR) as advance:
-            grid = Grid.of(part.shape, part.spacing)
+            grid = Lattice.of(part.shape, part.spacing)
             features = features_of(part)
             advance()
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._core.arrays import Floats, Mask, Window
+from .._core.arrays import Floats, Mask, Slices
 from .colours import ColourModels
-from .scene import Scene
+from .scene import SuperpixelGraph
 
 # The rates at which a walker is absorbed by a marked superpixel, and by one on the frame.
 MARKED = 2.0
@@ -42,7 +42,9 @@ FRAME_COLOUR = 0.7
 SEED_BIAS = -1.5
 
 
-def from_seeds(scene: Scene, models: ColourModels, inside: Floats, outside: Floats) -> Floats:
+def from_seeds(
+    scene: SuperpixelGraph, models: ColourModels, inside: Floats, outside: Floats
+) -> Floats:
     """Weigh which seeds a superpixel is joined to, looks like and is near, given their colours."""
     on_frame = scene.frame > 0
     share = _object_share(inside, outside)
@@ -65,7 +67,7 @@ def from_seeds(scene: Scene, models: ColourModels, inside: Floats, outside: Floa
 
 
 def from_saliency(
-    scene: Scene, models: ColourModels, box: Window | None, outside: Floats
+    scene: SuperpixelGraph, models: ColourModels, box: Slices | None, outside: Floats
 ) -> Floats:
     """Favour what is cut off from the surroundings, unlike them, and central in box or frame."""
     if len(scene.palette) == 1:  # Nothing stands out in a flat picture.
@@ -98,7 +100,7 @@ def from_saliency(
     return odds + weights.bias + 10 * max(0.0, 1 - overlap / FILLED)
 
 
-def corrections(scene: Scene, inside: Floats, outside: Floats) -> Floats:
+def corrections(scene: SuperpixelGraph, inside: Floats, outside: Floats) -> Floats:
     """Spread seeds that amend another prompt up to the nearest edges: 1 object, -1 background."""
     absorption = MARKED * (inside + outside).any(axis=1)
     fading = FADING * scene.walks.degrees + 1e-4
@@ -111,10 +113,10 @@ def _object_share(inside: Floats, outside: Floats) -> Floats:
     return share
 
 
-def _frame_colours(scene: Scene) -> Floats:
+def _frame_colours(scene: SuperpixelGraph) -> Floats:
     return (scene.frame / scene.areas) @ scene.histograms
 
 
-def _distance(scene: Scene, targets: Mask) -> Floats:
+def _distance(scene: SuperpixelGraph, targets: Mask) -> Floats:
     distances: Floats = KDTree(scene.centres[targets]).query(scene.centres)[0]
     return distances

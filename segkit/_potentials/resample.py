@@ -14,14 +14,14 @@ _SLAB = 2**15
 
 
 @dataclass(frozen=True)
-class Grid:
+class Lattice:
     """A shape and the size of its cells, in a unit that gives the whole an area or volume of 1."""
 
     shape: Shape
     steps: Floats
 
     @classmethod
-    def of(cls, shape: Shape, spacing: tuple[float, ...]) -> "Grid":
+    def of(cls, shape: Shape, spacing: tuple[float, ...]) -> "Lattice":
         return cls(shape, np.array(spacing) / math.prod(shape + spacing) ** (1 / len(shape)))
 
     @property
@@ -33,11 +33,11 @@ class Grid:
         """The length or area of the boundary between two neighbours along each axis."""
         return float(self.steps.prod()) / self.steps
 
-    def coarsened(self, cells: float) -> "Grid":
+    def coarsened(self, cells: float) -> "Lattice":
         """Cover the same space with about `cells` square cells, but never with finer ones."""
         wanted = np.rint(self.extent * cells ** (1 / len(self.shape))).astype(int)
         shape = wanted.clip(1, self.shape)
-        return Grid(tuple(shape.tolist()), self.extent / shape)
+        return Lattice(tuple(shape.tolist()), self.extent / shape)
 
 
 def slabs(shape: Shape) -> Iterator[slice]:

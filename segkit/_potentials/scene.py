@@ -7,7 +7,7 @@ import numpy as np
 from .._core.arrays import Array, Floats, Ints, Mask, neighbours
 from .edges import affinities
 from .palette import quantise
-from .resample import Grid, shrink
+from .resample import Lattice, shrink
 from .superpixels import enlarge_labels, small_superpixels
 from .walks import Walks
 
@@ -21,12 +21,12 @@ THIN = 16
 
 
 @dataclass(frozen=True)
-class Scene:
+class SuperpixelGraph:
     """A graph of superpixels with their colours. Sizes are shares of the whole picture."""
 
-    grid: Grid
+    grid: Lattice
     labels: Ints
-    coarse: Grid
+    coarse: Lattice
     coarse_labels: Ints
     # Shape (colours, features), and for each pixel, superpixel * colours + colour.
     palette: Floats
@@ -50,7 +50,7 @@ class Scene:
         return _histograms(self.bins, weights.ravel(), self.histograms.shape) / self.bins.size
 
 
-def superpixels(features: Floats, grid: Grid, count: int) -> Ints:
+def superpixels(features: Floats, grid: Lattice, count: int) -> Ints:
     """Divide a picture into about `count` superpixels."""
     ndim = len(grid.shape)
     coarse = grid.coarsened(CELLS[ndim] * max(1, count / SUPERPIXELS[ndim]))
@@ -58,7 +58,7 @@ def superpixels(features: Floats, grid: Grid, count: int) -> Ints:
     return enlarge_labels(small_superpixels(small, coarse, count), small, features)
 
 
-def describe(features: Floats, grid: Grid) -> Scene:
+def describe(features: Floats, grid: Lattice) -> SuperpixelGraph:
     """Summarise a picture from its features."""
     ndim, size = len(grid.shape), features[0].size
     coarse = grid.coarsened(CELLS[ndim])
@@ -80,7 +80,7 @@ def describe(features: Floats, grid: Grid) -> Scene:
     centres = (np.column_stack([*map(mean, np.indices(coarse.shape))]) + 0.5) * coarse.steps
     pairs, boundaries = _boundaries(coarse_labels, small, coarse)
     contrasts = _contrasts(np.column_stack([*map(mean, small)]), areas, pairs)
-    return Scene(
+    return SuperpixelGraph(
         grid,
         labels,
         coarse,
@@ -101,14 +101,14 @@ def _histograms(bins: Ints, weights: Floats | None, shape: tuple[int, ...]) -> F
     return np.bincount(bins.ravel(), weights, shape[0] * shape[1]).reshape(shape).astype(np.float32)
 
 
-def _frame(labels: Ints, grid: Grid) -> Floats:
+def _frame(labels: Ints, grid: Lattice) -> Floats:
     # An object runs right through a few slices or rows, so their ends are no frame.
     axes = [axis for axis, n in enumerate(grid.shape) if n > min(THIN, max(grid.shape) / 4)]
     sides = np.concatenate([labels.take([0, -1], axis).ravel() for axis in axes])
     return np.bincount(sides, minlength=labels.max() + 1) / len(sides)
 
 
-def _boundaries(labels: Ints, features: Floats, grid: Grid) -> tuple[Ints, Floats]:
+def _boundaries(labels: Ints, features: Floats, grid: Lattice) -> tuple[Ints, Floats]:
     count = int(labels.max()) + 1
     keys, costs = [], []
     for axis, affinity in enumerate(affinities(features, SHARPNESS, FLOOR)):

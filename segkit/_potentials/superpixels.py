@@ -6,13 +6,13 @@ import numpy as np
 from skimage.segmentation import slic
 
 from .._core.arrays import Floats, Ints
-from .resample import Grid, between, slabs
+from .resample import Lattice, between, slabs
 
 COMPACTNESS = 20
 ITERATIONS = 3
 
 
-def small_superpixels(small: Floats, grid: Grid, count: int) -> Ints:
+def small_superpixels(small: Floats, grid: Lattice, count: int) -> Ints:
     """Label the features of a coarse grid with about `count` superpixels, numbered from 0."""
     if count >= small[0].size:
         return np.arange(small[0].size, dtype=np.int32).reshape(grid.shape)

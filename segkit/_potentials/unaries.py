@@ -17,7 +17,7 @@ from .._solver.problem import Problem
 from . import priors
 from .colours import ColourModels, Mixture
 from .resample import enlarge
-from .scene import Scene
+from .scene import SuperpixelGraph
 
 ROUNDS = 3
 ROUGH_COLOURS = Mixture(reach=0.15, overall=0.6, local=0.6)
@@ -42,7 +42,7 @@ TRUST = 2.0
 SUREST = 0.01
 
 
-def unaries(scene: Scene, models: ColourModels, prompt: Prompt) -> Floats:
+def unaries(scene: SuperpixelGraph, models: ColourModels, prompt: Prompt) -> Floats:
     """Return the cost of object minus the cost of background, for every pixel."""
     if prompt.probability is None:
         odds, scores = _from_rough_cut(scene, models, prompt)
@@ -57,7 +57,9 @@ def unaries(scene: Scene, models: ColourModels, prompt: Prompt) -> Floats:
     return np.negative(odds, out=odds)
 
 
-def _from_rough_cut(scene: Scene, models: ColourModels, prompt: Prompt) -> tuple[Floats, Floats]:
+def _from_rough_cut(
+    scene: SuperpixelGraph, models: ColourModels, prompt: Prompt
+) -> tuple[Floats, Floats]:
     """Return the log odds of each pixel's place, and of each colour in each superpixel."""
     inside, outside = _marked(scene, prompt.fixed)
     free = np.maximum(scene.histograms - inside - outside, 0)
@@ -90,11 +92,11 @@ def _from_rough_cut(scene: Scene, models: ColourModels, prompt: Prompt) -> tuple
     return enlarge(place.astype(np.float32), scene.grid.shape), scores
 
 
-def _marked(scene: Scene, states: States) -> tuple[Floats, Floats]:
+def _marked(scene: SuperpixelGraph, states: States) -> tuple[Floats, Floats]:
     return scene.histograms_of(states == IN), scene.histograms_of(states == OUT)
 
 
-def _corrections(scene: Scene, prompt: Prompt) -> Floats:
+def _corrections(scene: SuperpixelGraph, prompt: Prompt) -> Floats:
     if prompt.seeds is None or not prompt.seeds.any():
         return np.zeros(len(scene.areas))
     return priors.corrections(scene, *_marked(scene, prompt.seeds))
@@ -108,12 +110,12 @@ def _amended(belief: Floats, pull: Floats, sure: float) -> Floats:
     return amended
 
 
-def _cut(scene: Scene, gains: Floats) -> Mask:
+def _cut(scene: SuperpixelGraph, gains: Floats) -> Mask:
     problem = Problem(-gains, edges=scene.pairs, edge_weights=ROUGH_SMOOTHNESS * scene.boundaries)
     return minimize(problem, presolve=False, certify=False).mask
 
 
-def _parts_holding(scene: Scene, mask: Mask, seeded: Mask) -> Mask:
+def _parts_holding(scene: SuperpixelGraph, mask: Mask, seeded: Mask) -> Mask:
     """Keep the connected parts of a mask that hold a seed."""
     links = scene.pairs[mask[scene.pairs].all(axis=1)]
     graph = sparse.coo_array((np.ones(len(links)), links.T), shape=2 * mask.shape)
@@ -121,7 +123,7 @@ def _parts_holding(scene: Scene, mask: Mask, seeded: Mask) -> Mask:
     return mask & np.isin(part, part[seeded])
 
 
-def _depth(scene: Scene, mask: Mask) -> Floats:
+def _depth(scene: SuperpixelGraph, mask: Mask) -> Floats:
     """Measure how far inside a mask each coarse cell is. Outside, the depth is negative."""
     cells = mask[scene.coarse_labels]
     if cells.all() or not cells.any():

@@ -11,13 +11,13 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._core.arrays import FREE, IN, OUT, Ints, Mask
-from .energy import Energy, Family, Remainder
+from .energy import Energy, Remainder, SetFamily
 from .gadgets import Polylines, cut
 from .mincut import GraphSize
 from .penalties import ROUNDING
 
 
-def chords(family: Family, breakpoints: Ints) -> Polylines:
+def chords(family: SetFamily, breakpoints: Ints) -> Polylines:
     """Interpolate each set's penalty at its ends and at its row of `breakpoints`."""
     ends = np.column_stack([np.zeros_like(family.free), family.free])
     knots = np.sort(np.hstack([ends, np.minimum(breakpoints, family.free[:, None])]))

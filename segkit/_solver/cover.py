@@ -9,7 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.arrays import Floats, Ints, Mask
-from .energy import Family
+from .energy import SetFamily
 from .gadgets import Polylines, graph_needs
 from .mincut import require_room
 from .penalties import ROUNDING
@@ -21,7 +21,7 @@ class _Curves:
     The chord is linear, so it is modelled exactly, and the error stays in proportion to the rest.
     """
 
-    def __init__(self, family: Family) -> None:
+    def __init__(self, family: SetFamily) -> None:
         self.family = family
         empty, full = family.cost(0), family.cost(family.free)
         less_chord = (family.free < family.sizes) | (family.free < 2)
@@ -38,7 +38,7 @@ class _Curves:
         return self.family.cost(counts, sets) - chord
 
 
-def cover(family: Family, eps: float) -> Polylines:
+def cover(family: SetFamily, eps: float) -> Polylines:
     """Bound each penalty from above, within a factor 1 + eps, with the fewest gadgets."""
     curves = _Curves(family)
     intercepts, slopes = curves.intercepts.copy(), curves.slopes.copy()

@@ -9,7 +9,7 @@ from types import EllipsisType
 
 import numpy as np
 
-from .._core.arrays import FREE, IN, Floats, Ints, Mask, Shape, States, Window
+from .._core.arrays import FREE, IN, Floats, Ints, Mask, Shape, Slices, States
 from .penalties import Penalty
 
 
@@ -17,8 +17,8 @@ from .penalties import Penalty
 class Edges:
     """Pairs of elements, each paying its weight when only one of the two is selected."""
 
-    tails: Ints | Window
-    heads: Ints | Window
+    tails: Ints | Slices
+    heads: Ints | Slices
     weights: Floats
 
     def add_to_degrees(self, degrees: Floats) -> None:
@@ -30,7 +30,7 @@ class Edges:
 
 
 @dataclass(frozen=True)
-class Family:
+class SetFamily:
     """Sets that share one penalty. A set keeps its number when its members are fixed."""
 
     penalty: Penalty
@@ -47,7 +47,7 @@ class Family:
         """Count the selected members of each set."""
         return np.bincount(self.owners[mask[self.members]], minlength=len(self.sizes))
 
-    def given(self, states: States) -> "Family":
+    def given(self, states: States) -> "SetFamily":
         """Count the members that `states` fixes, but keep them listed."""
         if not states.any():
             return self
@@ -70,13 +70,17 @@ class Family:
         return np.bincount(self.members, per_set.take(self.owners), shape[0]).astype(float)
 
 
+# The name by which pickles of version 1 know it.
+Family = SetFamily
+
+
 @dataclass(frozen=True)
 class Energy:
     """A sum of unaries, edges and set penalties."""
 
     unary: Floats
     edges: tuple[Edges, ...]
-    families: tuple[Family, ...] = ()
+    families: tuple[SetFamily, ...] = ()
 
     def __call__(self, mask: Mask) -> float:
         # Each element's cheaper label costs 0, so every term is non-negative.

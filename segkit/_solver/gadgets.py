@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._core.arrays import Floats, Ints, Mask
-from .energy import Energy, Family
+from .energy import Energy, SetFamily
 from .mincut import Graph, GraphSize
 
 # Boykov-Kolmogorov scans all of a hub's arcs for each path through it, which takes quadratic time.
@@ -23,7 +23,7 @@ class Polylines:
     d * min(x, k - x, b) if its set is symmetric, and d / k * min(x * (k - b), (k - x) * b) if not.
     """
 
-    family: Family
+    family: SetFamily
     # For each set.
     intercepts: Floats
     slopes: Floats

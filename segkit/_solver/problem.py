@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._core import arrays
 from .._core.arrays import IN, OUT, Array, Floats, Shape, States
-from .energy import Edges, Energy, Family
+from .energy import Edges, Energy, SetFamily
 from .penalties import PenaltyLike, as_penalty, clique
 
 
@@ -51,7 +51,7 @@ class Sets:
     ) -> None:
         matrix = incidence(members, "members")
         sizes = np.diff(matrix.indptr).astype(np.intp)
-        self._family = Family(
+        self._family = SetFamily(
             as_penalty(penalty, sizes),
             members=matrix.indices.astype(np.intp),
             owners=np.repeat(np.arange(len(sizes)), sizes),
@@ -286,7 +286,7 @@ class GridProblem(Problem):
         self._define(Energy(unary, tuple(bundles), families), fixed)
 
 
-def _regions(labels: Array, weight: Floats) -> Family:
+def _regions(labels: Array, weight: Floats) -> SetFamily:
     low, high = int(labels.min(initial=0)), int(labels.max(initial=0))
     if low < 0 or high > labels.size:
         if weight.ndim and low < 0:
@@ -299,4 +299,4 @@ def _regions(labels: Array, weight: Floats) -> Family:
         weight = arrays.costs_for(weight, high + 1, "region_weight")[present]
     sizes = np.bincount(labels.ravel(), minlength=len(present))
     weights = arrays.costs_for(weight, len(sizes), "region_weight")
-    return Family(clique, ..., labels, weights, sizes, np.zeros_like(sizes), sizes)
+    return SetFamily(clique, ..., labels, weights, sizes, np.zeros_like(sizes), sizes)

@@ -15,7 +15,7 @@ from scipy import ndimage
 from tqdm import tqdm
 
 from .._core import memory
-from .._core.arrays import FREE, IN, OUT, Shape, States, Window
+from .._core.arrays import FREE, IN, OUT, Shape, Slices, States
 from .bracket import Bracket
 from .energy import Energy
 from .mincut import ADVICE, GraphSize
@@ -72,7 +72,7 @@ def _tile_shape(shape: Shape) -> Shape:
     return tuple(sides)
 
 
-def _windows(shape: Shape, sides: Shape, shift: float) -> Iterator[Window]:
+def _windows(shape: Shape, sides: Shape, shift: float) -> Iterator[Slices]:
     spans = []
     for length, side in zip(shape, sides, strict=True):
         inner = range(int(shift * side) or side, length, side) if side < length else ()
@@ -80,7 +80,7 @@ def _windows(shape: Shape, sides: Shape, shift: float) -> Iterator[Window]:
     return itertools.product(*spans)
 
 
-def _trimmed(window: Window, states: States) -> Window:
+def _trimmed(window: Slices, states: States) -> Slices:
     """Shrink a window to the elements in it that are still free."""
     (free,) = ndimage.find_objects((states[window] == FREE).view(np.uint8))
     pairs = zip(window, free, strict=True)
@@ -88,7 +88,7 @@ def _trimmed(window: Window, states: States) -> Window:
 
 
 def _jobs(
-    energy: Energy, states: States, windows: list[Window]
+    energy: Energy, states: States, windows: list[Slices]
 ) -> Iterator[tuple[Bracket, States]]:
     """Cut out each tile, with its edges to the outside folded into its range of unaries."""
     families = [family.given(states) for family in energy.families]
@@ -113,7 +113,7 @@ def _jobs(
         yield tile, states[window]
 
 
-def _along(window: Window, axis: int, start: int, stop: int | None) -> Window:
+def _along(window: Slices, axis: int, start: int, stop: int | None) -> Slices:
     return (*window[:axis], slice(start, stop), *window[axis + 1 :])
 
 
