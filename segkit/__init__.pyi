@@ -1,8 +1,8 @@
 from . import datasets, penalties, plot
-from ._api import Segmenter, segment
 from ._clustering import Cluster, Hypergraph, local_cluster
 from ._editor.window import edit
 from ._result import Segmentation
+from ._segment import Segmenter, segment
 from ._solver.minimize import Solution, minimize
 from ._solver.problem import Problem, Sets
 

@@ -5,7 +5,7 @@ from concurrent.futures import Executor
 
 from ._core.picture import Picture
 from ._core.prompt import Prompt
-from ._potentials.model import Model, Options, window_for
+from ._potentials.stages import Model, Options, window_for
 from ._result import Segmentation
 from ._solver.minimize import minimize
 

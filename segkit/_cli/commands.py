@@ -84,8 +84,8 @@ def edit(arguments: Namespace) -> int:
 def demo(arguments: Namespace) -> int:
     from skimage import data
 
-    from .._api import segment
     from .._io.write import encode, write
+    from .._segment import segment
 
     result = segment(data.coffee())
     path = Path("segkit-demo.png")

@@ -55,8 +55,8 @@ def run(job: Job, progress: bool = False) -> Outcome:
     import numpy as np
     from scipy.special import expit
 
-    from .._api import segment
     from .._io.write import cutout, encode
+    from .._segment import segment
 
     start = time.perf_counter()
     try:

@@ -7,7 +7,7 @@ import numpy as np
 from .._core.arrays import Array, Floats, Ints
 from .._core.levels import WHITE, level_map
 from .._core.picture import Picture
-from .resample import slabs
+from .lattice import slabs
 
 # Features span about this much, as CIELAB's lightness does.
 _SPAN = 100

@@ -6,7 +6,7 @@ import numpy as np
 from skimage.segmentation import slic
 
 from .._core.arrays import Floats, Ints
-from .resample import Lattice, between, slabs
+from .lattice import Lattice, between, slabs
 
 COMPACTNESS = 20
 ITERATIONS = 3

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from .._core.arrays import Floats, Mask, Slices
-from .colours import ColourModels
-from .scene import SuperpixelGraph
+from ..._core.arrays import Floats, Mask, Slices
+from .graph import SuperpixelGraph
+from .likelihoods import ColourModels
 
 # The rates at which a walker is absorbed by a marked superpixel, and by one on the frame.
 MARKED = 2.0

@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.linalg import solveh_banded
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from .._core.arrays import Floats, Ints
+from ..._core.arrays import Floats, Ints
 
 # A contrast c is crossed with the weight exp(-STEEPNESS * c) + FLOOR.
 STEEPNESS = 4.5

@@ -10,14 +10,14 @@ from scipy.sparse.csgraph import connected_components
 from scipy.special import expit
 from skimage.segmentation import find_boundaries
 
-from .._core.arrays import IN, OUT, Floats, Mask, States
-from .._core.prompt import Prompt
-from .._solver.minimize import minimize
-from .._solver.problem import Problem
+from ..._core.arrays import IN, OUT, Floats, Mask, States
+from ..._core.prompt import Prompt
+from ..._solver.minimize import minimize
+from ..._solver.problem import Problem
+from ..lattice import enlarge
 from . import priors
-from .colours import ColourModels, Mixture
-from .resample import enlarge
-from .scene import SuperpixelGraph
+from .graph import SuperpixelGraph
+from .likelihoods import ColourModels, Mixture
 
 ROUNDS = 3
 ROUGH_COLOURS = Mixture(reach=0.15, overall=0.6, local=0.6)

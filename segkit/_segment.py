@@ -11,7 +11,7 @@ from ._core.picture import ChannelAxis
 from ._io.formats import MAX_PIXELS
 from ._io.inputs import Source, load_picture, load_prompt
 from ._pipeline import Pipeline
-from ._potentials.model import as_options
+from ._potentials.stages import as_options
 from ._result import Segmentation
 
 

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
-from .._core.arrays import Floats
-from .scene import SuperpixelGraph
+from ..._core.arrays import Floats
+from .graph import SuperpixelGraph
 
 # Each model is mixed with this much of the whole picture's colours, so that none is impossible.
 DOUBT = 0.03

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .._core.arrays import Floats, Ints
+from ..._core.arrays import Floats, Ints
 
 COLOURS = 128
 _SAMPLES = 6000

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Array, Floats, Ints, Mask, neighbours
-from .edges import affinities
+from ..._core.arrays import Array, Floats, Ints, Mask, neighbours
+from ..edges import affinities
+from ..lattice import Lattice, shrink
+from ..superpixels import enlarge_labels, small_superpixels
 from .palette import quantise
-from .resample import Lattice, shrink
-from .superpixels import enlarge_labels, small_superpixels
 from .walks import Walks
 
 # By the number of dimensions.

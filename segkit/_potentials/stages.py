@@ -23,12 +23,12 @@ from .._core.arrays import (
 from .._core.picture import Picture
 from .._core.prompt import Prompt
 from .._solver.problem import GridProblem, Problem
-from . import scene as scenes
-from .colours import ColourModels
+from .colour import graph as scenes
+from .colour.likelihoods import ColourModels
+from .colour.model import unaries
 from .edges import affinities
 from .features import features as features_of
-from .resample import Lattice
-from .unaries import unaries
+from .lattice import Lattice
 
 # The cost of a boundary as long as the picture's side, against a unary of 1 on all of its pixels.
 SMOOTHNESS = 0.02
