@@ -3,10 +3,24 @@
 import numpy as np
 
 from .._core.arrays import Floats, neighbours
+from . import tuning
+from .lattice import Lattice
+
+
+def edge_weights(features: Floats, lattice: Lattice, smoothness: float) -> list[Floats]:
+    """Price the outline between neighbours along each axis, in proportion to its length."""
+    result = affinities(features, tuning.EDGE_SHARPNESS, tuning.EDGE_FLOOR)
+    for weights, step in zip(result, lattice.steps, strict=True):
+        weights *= smoothness * tuning.SMOOTHNESS / step
+    return result
 
 
 def affinities(features: Floats, sharpness: float, floor: float) -> list[Floats]:
-    """Return floor + exp(-sharpness * d^2 / mean d^2) for the neighbours along each axis."""
+    """Return ``floor + exp(-sharpness * d^2 / mean d^2)`` for the neighbours along each axis.
+
+    d is their colour distance. Dividing by the picture's own mean is from Rother, Kolmogorov and
+    Blake, "GrabCut", SIGGRAPH 2004.
+    """
     result = []
     for axis in range(features.ndim - 1):
         tails, heads = neighbours(axis)

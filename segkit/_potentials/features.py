@@ -7,12 +7,11 @@ import numpy as np
 from .._core.arrays import Array, Floats, Ints
 from .._core.levels import WHITE, level_map
 from .._core.picture import Picture
+from . import tuning
 from .lattice import slabs
 
 # Features span about this much, as CIELAB's lightness does.
 _SPAN = 100
-# Shadows change lightness more than hue, so hue counts for a little more than in CIELAB.
-CHROMA = 1.3
 _XYZ_FROM_RGB = np.array(
     [
         [0.433953, 0.376219, 0.189828],
@@ -65,5 +64,7 @@ def _lab(levels: Ints) -> Floats:
     """Convert in float32 through a table, which is several times as fast as skimage's rgb2lab."""
     xyz = _XYZ_FROM_RGB @ _linear_light().take(levels).reshape(-1, 3).T
     xyz = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116)
-    lab: Floats = (_LAB_FROM_XYZ * np.array([[1], [CHROMA], [CHROMA]], np.float32)) @ xyz
+    lab: Floats = (
+        _LAB_FROM_XYZ * np.array([[1], [tuning.CHROMA], [tuning.CHROMA]], np.float32)
+    ) @ xyz
     return lab.reshape(3, *levels.shape[:-1])

@@ -23,20 +23,15 @@ from .._core.arrays import (
 from .._core.picture import Picture
 from .._core.prompt import Prompt
 from .._solver.problem import GridProblem, Problem
+from . import tuning
 from .colour import graph as scenes
 from .colour.likelihoods import ColourModels
 from .colour.model import unaries
-from .edges import affinities
+from .edges import edge_weights
 from .features import features as features_of
 from .lattice import Lattice
+from .superpixels import find_superpixels
 
-# The cost of a boundary as long as the picture's side, against a unary of 1 on all of its pixels.
-SMOOTHNESS = 0.02
-# See `affinities`.
-SHARPNESS = 0.3
-FLOOR = 0.03
-# What it costs a pixel to stand alone against its region, whatever the region's size.
-REGION_WEIGHT = 0.6
 _WORTH_A_BAR = 2**21
 
 
@@ -71,12 +66,12 @@ def window_for(prompt: Prompt) -> Slices:
     whole = tuple(slice(0, length) for length in shape)
     if prompt.box is None:
         return whole
-    margins = [max(side.stop - side.start, 8) for side in prompt.box]
+    margins = [max(side.stop - side.start, tuning.LEAST_MARGIN) for side in prompt.box]
     near = tuple(
         slice(max(side.start - margin, 0), min(side.stop + margin, length))
         for side, margin, length in zip(prompt.box, margins, shape, strict=True)
     )
-    return near if 2 * prompt.fixed[near].size < prompt.fixed.size else whole
+    return near if prompt.fixed[near].size < tuning.SMALL_FOCUS * prompt.fixed.size else whole
 
 
 @contextmanager
@@ -107,23 +102,21 @@ class Model:
             features = features_of(part)
             advance()
 
-            self._scene = scenes.describe(features, grid)
+            self._scene = scenes.describe(features, find_superpixels(features, grid))
             self._colours = ColourModels(self._scene)
             advance()
 
-            self._edges = affinities(features, SHARPNESS, FLOOR)
-            for weights, step in zip(self._edges, grid.steps, strict=True):
-                weights *= options.smoothness * SMOOTHNESS / step
+            self._edges = edge_weights(features, grid, options.smoothness)
             self._regions = self._choose_regions(options.superpixels, features)
             sizes = np.maximum(np.bincount(self._regions.ravel()), 1)
-            self._region_weights = options.region_weight * REGION_WEIGHT / sizes
+            self._region_weights = options.region_weight * tuning.REGION_WEIGHT / sizes
             advance()
 
     def _choose_regions(self, superpixels: int | Ints | None, features: Floats) -> Ints:
         if superpixels is None:
             return self._scene.labels
         if isinstance(superpixels, int):
-            return scenes.superpixels(features, self._scene.grid, superpixels)
+            return find_superpixels(features, self._scene.grid, superpixels).labels
         _, renumbered = np.unique(superpixels[self.window], return_inverse=True)
         return renumbered.reshape(features.shape[1:]).astype(np.int32)
 

@@ -1,18 +1,45 @@
 """SLIC on a small copy of the picture, carried back to every pixel."""
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 from skimage.segmentation import slic
 
 from .._core.arrays import Floats, Ints
-from .lattice import Lattice, between, slabs
-
-COMPACTNESS = 20
-ITERATIONS = 3
+from . import tuning
+from .lattice import Lattice, between, shrink, slabs
 
 
-def small_superpixels(small: Floats, grid: Lattice, count: int) -> Ints:
+class Superpixels(NamedTuple):
+    """A picture's superpixels, and the small copy on which they were found."""
+
+    lattice: Lattice
+    labels: Ints
+    coarse_lattice: Lattice
+    coarse_labels: Ints
+    coarse_features: Floats
+
+
+def find_superpixels(features: Floats, lattice: Lattice, count: int | None = None) -> Superpixels:
+    """Divide a picture into about `count` superpixels, numbered from 0.
+
+    SLIC is k-means on colour and place, with the squared distance
+    ``colour^2 + (COMPACTNESS * place / superpixel width)^2`` (Achanta et al., "SLIC Superpixels
+    Compared to State-of-the-Art Superpixel Methods", TPAMI 2012).
+    """
+    ndim = len(lattice.shape)
+    usual = tuning.SUPERPIXELS[ndim]
+    if count is None:
+        room = features[0].size // tuning.LEAST_SUPERPIXEL
+        count = min(usual, max(room, tuning.FEWEST_SUPERPIXELS))
+    coarse = lattice.coarsened(tuning.CELLS[ndim] * max(1, count / usual))
+    small = shrink(features, coarse.shape)
+    labels = _slic(small, coarse, count)
+    return Superpixels(lattice, _enlarge_labels(labels, small, features), coarse, labels, small)
+
+
+def _slic(small: Floats, grid: Lattice, count: int) -> Ints:
     """Label the features of a coarse grid with about `count` superpixels, numbered from 0."""
     if count >= small[0].size:
         return np.arange(small[0].size, dtype=np.int32).reshape(grid.shape)
@@ -20,17 +47,17 @@ def small_superpixels(small: Floats, grid: Lattice, count: int) -> Ints:
     labels: Ints = slic(
         np.moveaxis(small, 0, -1),
         n_segments=count,
-        compactness=COMPACTNESS / max(float(np.ptp(small)), 1),
-        max_num_iter=ITERATIONS,
+        compactness=tuning.COMPACTNESS / max(float(np.ptp(small)), 1),
+        max_num_iter=tuning.SLIC_ITERATIONS,
         spacing=grid.steps / grid.steps.prod() ** (1 / len(grid.shape)),
         convert2lab=False,
-        min_size_factor=0.25,
+        min_size_factor=tuning.SLIC_FRAGMENT,
         start_label=0,
     )
     return labels.astype(np.int32)
 
 
-def enlarge_labels(labels: Ints, small: Floats, features: Floats) -> Ints:
+def _enlarge_labels(labels: Ints, small: Floats, features: Floats) -> Ints:
     """Give each pixel the label of the most similar cell around it, so borders follow edges."""
     shape = features.shape[1:]
     around = [between(cells, length)[:2] for cells, length in zip(labels.shape, shape, strict=True)]

@@ -6,18 +6,11 @@ import numpy as np
 
 from ..._core.arrays import Array, Floats, Ints, Mask, neighbours
 from ..edges import affinities
-from ..lattice import Lattice, shrink
-from ..superpixels import enlarge_labels, small_superpixels
+from ..lattice import Lattice
+from ..superpixels import Superpixels
+from . import tuning
 from .palette import quantise
 from .walks import Walks
-
-# By the number of dimensions.
-CELLS = {2: 40_000, 3: 240_000}
-SUPERPIXELS = {2: 1000, 3: 3000}
-# Of the boundaries between superpixels; see `affinities`.
-SHARPNESS = 0.5
-FLOOR = 0.01
-THIN = 16
 
 
 @dataclass(frozen=True)
@@ -50,21 +43,10 @@ class SuperpixelGraph:
         return _histograms(self.bins, weights.ravel(), self.histograms.shape) / self.bins.size
 
 
-def superpixels(features: Floats, grid: Lattice, count: int) -> Ints:
-    """Divide a picture into about `count` superpixels."""
-    ndim = len(grid.shape)
-    coarse = grid.coarsened(CELLS[ndim] * max(1, count / SUPERPIXELS[ndim]))
-    small = shrink(features, coarse.shape)
-    return enlarge_labels(small_superpixels(small, coarse, count), small, features)
-
-
-def describe(features: Floats, grid: Lattice) -> SuperpixelGraph:
+def describe(features: Floats, superpixels: Superpixels) -> SuperpixelGraph:
     """Summarise a picture from its features."""
-    ndim, size = len(grid.shape), features[0].size
-    coarse = grid.coarsened(CELLS[ndim])
-    small = shrink(features, coarse.shape)
-    coarse_labels = small_superpixels(small, coarse, min(SUPERPIXELS[ndim], max(size // 9, 256)))
-    labels = enlarge_labels(coarse_labels, small, features)
+    grid, labels, coarse, coarse_labels, small = superpixels
+    size = labels.size
     count = int(coarse_labels.max()) + 1
 
     palette, colours = quantise(features)
@@ -103,7 +85,9 @@ def _histograms(bins: Ints, weights: Floats | None, shape: tuple[int, ...]) -> F
 
 def _frame(labels: Ints, grid: Lattice) -> Floats:
     # An object runs right through a few slices or rows, so their ends are no frame.
-    axes = [axis for axis, n in enumerate(grid.shape) if n > min(THIN, max(grid.shape) / 4)]
+    axes = [
+        axis for axis, n in enumerate(grid.shape) if n > min(tuning.THIN_AXIS, max(grid.shape) / 4)
+    ]
     sides = np.concatenate([labels.take([0, -1], axis).ravel() for axis in axes])
     return np.bincount(sides, minlength=labels.max() + 1) / len(sides)
 
@@ -111,7 +95,9 @@ def _frame(labels: Ints, grid: Lattice) -> Floats:
 def _boundaries(labels: Ints, features: Floats, grid: Lattice) -> tuple[Ints, Floats]:
     count = int(labels.max()) + 1
     keys, costs = [], []
-    for axis, affinity in enumerate(affinities(features, SHARPNESS, FLOOR)):
+    for axis, affinity in enumerate(
+        affinities(features, tuning.BOUNDARY_SHARPNESS, tuning.BOUNDARY_FLOOR)
+    ):
         first, second = (labels[ends] for ends in neighbours(axis))
         crossing = first != second
         first, second = first[crossing], second[crossing]
@@ -125,8 +111,7 @@ def _boundaries(labels: Ints, features: Floats, grid: Lattice) -> tuple[Ints, Fl
 def _contrasts(means: Floats, areas: Floats, pairs: Ints) -> Floats:
     """Measure differences against the picture's own spread, so a faint change of hue counts."""
     centred = means - areas @ means
-    # The added variance is that of a difference too small to see.
-    covariance = (centred.T * areas) @ centred + 4 * np.eye(means.shape[1])
+    covariance = (centred.T * areas) @ centred + tuning.INVISIBLE**2 * np.eye(means.shape[1])
     differences = means[pairs[:, 0]] - means[pairs[:, 1]]
     distances = np.sqrt((differences * np.linalg.solve(covariance, differences.T).T).sum(axis=1))
     contrasts: Floats = distances / (distances.mean() + 1e-3) if len(pairs) else distances

@@ -1,27 +1,12 @@
 """Colour models: how much more likely each palette colour is in the object than outside it."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from ..._core.arrays import Floats
+from . import tuning
 from .graph import SuperpixelGraph
-
-# Each model is mixed with this much of the whole picture's colours, so that none is impossible.
-DOUBT = 0.03
-# A local model leans on the global one as if this much of its neighbourhood had those colours.
-BACKING = 0.5
-
-
-@dataclass(frozen=True)
-class Mixture:
-    """How far a local colour model reaches, and the weights of the global and the local one."""
-
-    reach: float
-    overall: float
-    local: float
 
 
 class ColourModels:
@@ -33,7 +18,7 @@ class ColourModels:
 
         # Local models are gathered in blocks of a few superpixels, which is as good and faster.
         ndim, count = len(scene.grid.shape), len(scene.areas)
-        position = (scene.centres * (count / 5) ** (1 / ndim)).astype(int)
+        position = (scene.centres * (count / tuning.BLOCK) ** (1 / ndim)).astype(int)
         _, block = np.unique(position @ count ** np.arange(ndim), return_inverse=True)
         self._gather = sparse.csr_array((np.ones(count, np.float32), (block, np.arange(count))))
         block_centres = self._gather @ scene.centres / np.bincount(block)[:, None]
@@ -43,7 +28,7 @@ class ColourModels:
 
     def _model(self, histogram: Floats) -> Floats:
         known = histogram / histogram.sum() if histogram.any() else self._everything
-        model: Floats = (known + DOUBT * self._everything).astype(np.float32)
+        model: Floats = (known + tuning.DOUBT * self._everything).astype(np.float32)
         return model
 
     def ratios(self, inside: Floats, outside: Floats) -> Floats:
@@ -55,13 +40,13 @@ class ColourModels:
         scores: Floats = self._scene.histograms @ self.ratios(inside, outside) / self._scene.areas
         return scores
 
-    def scores(self, inside: Floats, mixture: Mixture) -> Floats:
+    def scores(self, inside: Floats, mixture: tuning.Mixture) -> Floats:
         """Score each colour in each superpixel, given the part of each histogram that is object."""
         if mixture.reach not in self._nearness:
             exponents = np.minimum(self._distances / (2 * mixture.reach**2), 20)
             self._nearness[mixture.reach] = np.exp(-exponents)
         nearness = self._nearness[mixture.reach]
-        backing = BACKING * mixture.reach ** len(self._scene.grid.shape)
+        backing = tuning.BACKING * mixture.reach ** len(self._scene.grid.shape)
 
         def likelihoods(blocks: Floats) -> tuple[Floats, Floats]:
             overall = self._model(blocks.sum(axis=0))

@@ -15,31 +15,9 @@ from ..._core.prompt import Prompt
 from ..._solver.minimize import minimize
 from ..._solver.problem import Problem
 from ..lattice import enlarge
-from . import priors
+from . import priors, tuning
 from .graph import SuperpixelGraph
-from .likelihoods import ColourModels, Mixture
-
-ROUNDS = 3
-ROUGH_COLOURS = Mixture(reach=0.15, overall=0.6, local=0.6)
-ROUGH_PRIOR = 0.27
-ROUGH_SMOOTHNESS = 0.07
-# Unless both labels are marked, these log odds are added in turn until the cut finds something.
-BONUSES = (0, 0.5, 1.5, 3.5)
-
-# A seed that amends another prompt sets these log odds where 1 / REACH of walkers reach it.
-CORRECTION = 12.0
-REACH = 2.0
-
-FINE_COLOURS = Mixture(reach=0.06, overall=0.6, local=0.9)
-FINE_PRIOR = 0.2
-# Log odds for each picture's length that a pixel lies inside the rough outline.
-PULL = 18.0
-# The seeds' own colours speak for stems and legs that are too thin for the rough cut.
-SEED_COLOURS = 0.25
-
-# The weight of a given probability's log odds, and how near to 0 or 1 it is believed.
-TRUST = 2.0
-SUREST = 0.01
+from .likelihoods import ColourModels
 
 
 def unaries(scene: SuperpixelGraph, models: ColourModels, prompt: Prompt) -> Floats:
@@ -51,8 +29,8 @@ def unaries(scene: SuperpixelGraph, models: ColourModels, prompt: Prompt) -> Flo
         if (pull := _corrections(scene, prompt)).any():
             belief = _amended(belief - 0.5, pull.astype(np.float32)[scene.labels], 0.5) + 0.5
         belief = np.where(prompt.fixed, prompt.fixed == IN, belief)
-        odds = TRUST * np.log((belief + SUREST) / (1 + SUREST - belief))
-        scores = models.scores(scene.weighted_histograms(belief), FINE_COLOURS)
+        odds = tuning.TRUST * np.log((belief + tuning.SUREST) / (1 + tuning.SUREST - belief))
+        scores = models.scores(scene.weighted_histograms(belief), tuning.FINE_COLOURS)
     odds += scores.take(scene.bins)
     return np.negative(odds, out=odds)
 
@@ -69,26 +47,26 @@ def _from_rough_cut(
         prior = priors.from_seeds(scene, models, inside, outside)
     else:
         prior = priors.from_saliency(scene, models, prompt.box, outside)
-        prior = _amended(prior, _corrections(scene, prompt), CORRECTION)
+        prior = _amended(prior, _corrections(scene, prompt), tuning.CORRECTION)
         # A superpixel that the box only clips may go either way.
-        background_area[background_area < 0.7 * scene.areas] = 0
+        background_area[background_area < tuning.CLIPPED * scene.areas] = 0
     held = 1e3 * (object_area - background_area)
 
     rough = expit(prior).astype(np.float32)
-    for _ in range(ROUNDS):
-        scores = models.scores(inside + free * rough[:, None], ROUGH_COLOURS)
-        gains = held + (free * scores).sum(axis=1) + ROUGH_PRIOR * prior * free.sum(axis=1)
-        for bonus in (0,) if object_area.any() and outside.any() else BONUSES:
+    for _ in range(tuning.ROUNDS):
+        scores = models.scores(inside + free * rough[:, None], tuning.ROUGH_COLOURS)
+        gains = held + (free * scores).sum(axis=1) + tuning.ROUGH_PRIOR * prior * free.sum(axis=1)
+        for bonus in (0,) if object_area.any() and outside.any() else tuning.BONUSES:
             rough = _cut(scene, gains + bonus * scene.areas)
             if rough[object_area == 0].any():
                 break
         if seeds_lead:
             rough = _parts_holding(scene, rough, object_area > 0)
 
-    scores = models.scores(inside + free * rough[:, None], FINE_COLOURS)
+    scores = models.scores(inside + free * rough[:, None], tuning.FINE_COLOURS)
     if seeds_lead:
-        scores += SEED_COLOURS * models.ratios(inside.sum(axis=0), outside.sum(axis=0))
-    place = PULL * _depth(scene, rough) + FINE_PRIOR * prior[scene.coarse_labels]
+        scores += tuning.SEED_COLOURS * models.ratios(inside.sum(axis=0), outside.sum(axis=0))
+    place = tuning.PULL * _depth(scene, rough) + tuning.FINE_PRIOR * prior[scene.coarse_labels]
     return enlarge(place.astype(np.float32), scene.grid.shape), scores
 
 
@@ -104,14 +82,16 @@ def _corrections(scene: SuperpixelGraph, prompt: Prompt) -> Floats:
 
 def _amended(belief: Floats, pull: Floats, sure: float) -> Floats:
     """Move a signed belief towards +-`sure` as far as seeds reach, however strong it was."""
-    amended: Floats = belief + np.minimum(REACH * np.abs(pull), 1) ** 2 * (
+    amended: Floats = belief + np.minimum(tuning.REACH * np.abs(pull), 1) ** 2 * (
         np.sign(pull) * sure - belief
     )
     return amended
 
 
 def _cut(scene: SuperpixelGraph, gains: Floats) -> Mask:
-    problem = Problem(-gains, edges=scene.pairs, edge_weights=ROUGH_SMOOTHNESS * scene.boundaries)
+    problem = Problem(
+        -gains, edges=scene.pairs, edge_weights=tuning.ROUGH_SMOOTHNESS * scene.boundaries
+    )
     return minimize(problem, presolve=False, certify=False).mask
 
 
@@ -127,7 +107,7 @@ def _depth(scene: SuperpixelGraph, mask: Mask) -> Floats:
     """Measure how far inside a mask each coarse cell is. Outside, the depth is negative."""
     cells = mask[scene.coarse_labels]
     if cells.all() or not cells.any():
-        return np.where(cells, 0.1, -0.1)
+        return np.where(cells, tuning.NO_OUTLINE, -tuning.NO_OUTLINE)
     steps = scene.coarse.steps
     # Cells on either side of the outline are a step from the other label.
     distances = ndimage.distance_transform_edt(~find_boundaries(cells), steps) + steps.min()

@@ -3,10 +3,8 @@
 import numpy as np
 
 from ..._core.arrays import Floats, Ints
+from . import tuning
 
-COLOURS = 128
-_SAMPLES = 6000
-_ITERATIONS = 3
 _CHUNK = 1024
 
 
@@ -14,13 +12,13 @@ def quantise(features: Floats) -> tuple[Floats, Ints]:
     """Return the k-means colours, of shape (colours, features), and each pixel's nearest one."""
     pixels = features.reshape(len(features), -1)
     rng = np.random.default_rng(0)
-    sample = pixels[:, rng.integers(0, pixels.shape[1], _SAMPLES)]
+    sample = pixels[:, rng.integers(0, pixels.shape[1], tuning.PALETTE_SAMPLES)]
     # A small object may be missed by chance, but not if it is the extreme of some feature.
     extremes = pixels[:, np.concatenate([pixels.argmin(axis=1), pixels.argmax(axis=1)])]
     sample = np.hstack([extremes, sample])
 
-    palette = _spread_out(np.ascontiguousarray(sample[:, : _SAMPLES // 3]), rng)
-    for _ in range(_ITERATIONS):
+    palette = _spread_out(np.ascontiguousarray(sample[:, : tuning.PALETTE_SAMPLES // 3]), rng)
+    for _ in range(tuning.PALETTE_ROUNDS):
         nearest = _nearest(sample, palette)
         counts = np.bincount(nearest)
         sums = np.column_stack([np.bincount(nearest, channel) for channel in sample])
@@ -32,7 +30,7 @@ def _spread_out(sample: Floats, rng: np.random.Generator) -> Floats:
     """Choose starting colours by k-means++, and fewer if the picture has fewer."""
     chosen = [0]
     distances = np.full(sample.shape[1], np.inf, np.float32)
-    for draw in rng.random(COLOURS - 1):
+    for draw in rng.random(tuning.COLOURS - 1):
         np.minimum(distances, np.square(sample - sample[:, chosen[-1:]]).sum(axis=0), out=distances)
         totals = distances.cumsum(dtype=float)
         if totals[-1] < 1e-3:

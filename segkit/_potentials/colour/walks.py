@@ -6,17 +6,14 @@ from scipy.linalg import solveh_banded
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from ..._core.arrays import Floats, Ints
-
-# A contrast c is crossed with the weight exp(-STEEPNESS * c) + FLOOR.
-STEEPNESS = 4.5
-FLOOR = 5e-5
+from . import tuning
 
 
 class Walks:
     """The graph's Laplacian, kept as a band: that solves several times as fast as sparse LU."""
 
     def __init__(self, count: int, pairs: Ints, contrasts: Floats) -> None:
-        weights = np.exp(-STEEPNESS * contrasts) + FLOOR
+        weights = np.exp(-tuning.STEEPNESS * contrasts) + tuning.WALK_FLOOR
         one_way = sparse.csr_array((weights, pairs.T.astype(np.int32)), shape=(count, count))
         crossings = one_way + one_way.T
         self.degrees: Floats = crossings.sum(axis=1)
