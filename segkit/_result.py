@@ -11,6 +11,7 @@ from PIL import Image
 from . import _render
 from ._core.arrays import Array, Ints, States
 from ._core.picture import Picture
+from ._core.prompt import Prompt
 from ._solver.minimize import Solution
 from ._solver.problem import GridProblem
 
@@ -68,10 +69,25 @@ class Segmentation(Solution):
     def __iter__(self) -> Iterator[Any]:
         return iter((self.mask, self.ratio))
 
-    def _overlay(self, longest_side: int | None = None) -> Array:
-        return _render.overlay(self.image, self.mask, self.seeds, self.box, longest_side)
-
     def _repr_png_(self) -> bytes:
         buffer = io.BytesIO()
-        Image.fromarray(self._overlay(longest_side=1024)).save(buffer, "PNG")
+        view = _render.overlay(self.image, self.mask, self.seeds, self.box, longest_side=1024)
+        Image.fromarray(view).save(buffer, "PNG")
         return buffer.getvalue()
+
+
+def segmentation_of(
+    solution: Solution,
+    problem: GridProblem,
+    picture: Picture,
+    prompt: Prompt,
+    times: dict[str, float],
+) -> Segmentation:
+    return Segmentation(
+        **vars(solution),
+        problem=problem,
+        box=prompt.corners,
+        seeds=prompt.seeds,
+        times=times,
+        _picture=picture,
+    )

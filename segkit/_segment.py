@@ -1,5 +1,6 @@
-"""The front door: files or arrays in, checked, and handed to the pipeline."""
+"""Read -> unaries, edges and regions -> minimize -> result."""
 
+import time
 import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
@@ -7,16 +8,21 @@ from concurrent.futures import Executor
 from numpy.typing import ArrayLike
 
 from ._core.arrays import non_negative
-from ._core.picture import ChannelAxis
+from ._core.picture import ChannelAxis, Picture
+from ._core.prompt import Prompt
 from ._io.formats import MAX_PIXELS
 from ._io.inputs import Source, load_picture, load_prompt
-from ._pipeline import Pipeline
-from ._potentials.stages import as_options
-from ._result import Segmentation
+from ._potentials.options import as_options
+from ._potentials.stages import Stages, focus_of
+from ._result import Segmentation, segmentation_of
+from ._solver.minimize import minimize
+from ._solver.problem import Problem
+
+NOTHING_FOUND = "no object was found, so the mask is empty; mark the object with seeds"
 
 
 def segment(
-    image: Source,
+    image: Source | Picture,
     *,
     box: Sequence[float] | None = None,
     seeds: Source | None = None,
@@ -87,6 +93,21 @@ def segment(
     UserWarning
         If nothing is found, and the mask is empty.
 
+    See Also
+    --------
+    segkit.potentials : The terms of the energy, to look at or to replace.
+
+    Notes
+    -----
+    The mask A minimises, to within the ratio, ::
+
+        sum of the unaries that A disobeys
+        + sum of the weights of the edges that A cuts
+        + sum over regions e of weight[e] * |A & e| * |e - A|
+
+    The ratio says how well that sum was minimised. It does not say whether A is the object that
+    you meant: a wrong mask can have a ratio of 1.
+
     Examples
     --------
     >>> import segkit
@@ -95,16 +116,30 @@ def segment(
     >>> mask.shape, bool(mask[45, 335]), ratio < 1.01
     ((303, 384), True, True)
     """
-    segmenter = Segmenter(
-        image,
-        smoothness=smoothness,
-        region_weight=region_weight,
-        superpixels=superpixels,
-        channel_axis=channel_axis,
-        spacing=spacing,
-        max_pixels=max_pixels,
+    picture = load_picture(image, channel_axis, spacing, max_pixels)
+    prompt = load_prompt(picture, box, seeds, probability, max_pixels)
+    options = as_options(picture.shape, smoothness, region_weight, superpixels)
+    return _cut(Stages(picture, focus_of(prompt), options), prompt, eps, executor, progress)
+
+
+def _cut(
+    stages: Stages, prompt: Prompt, eps: float, executor: Executor | None, progress: bool
+) -> Segmentation:
+    eps = non_negative(eps, "eps")
+    start = time.perf_counter()
+    stages.prepare(progress)
+    prepared = time.perf_counter()
+    problem = Problem.from_grid(
+        stages.unaries(prompt), stages.edges(), *stages.regions(), fixed=prompt.fixed
     )
-    return segmenter._segment(box, seeds, probability, eps, executor, progress)
+    posed = time.perf_counter()
+    solution = minimize(problem, eps=eps, executor=executor, progress=progress)
+    solved = time.perf_counter()
+
+    if not solution.mask.any():
+        warnings.warn(NOTHING_FOUND, stacklevel=3)
+    times = {"image": prepared - start, "unaries": posed - prepared, "solve": solved - posed}
+    return segmentation_of(solution, problem, stages.picture, prompt, times)
 
 
 class Segmenter:
@@ -136,7 +171,7 @@ class Segmenter:
 
     def __init__(
         self,
-        image: Source,
+        image: Source | Picture,
         *,
         smoothness: float = 1.0,
         region_weight: float = 1.0,
@@ -145,10 +180,10 @@ class Segmenter:
         spacing: Sequence[float] | None = None,
         max_pixels: int = MAX_PIXELS,
     ) -> None:
-        picture = load_picture(image, channel_axis, spacing, max_pixels)
-        options = as_options(picture.shape, smoothness, region_weight, superpixels)
-        self._pipeline = Pipeline(picture, options)
+        self._picture = load_picture(image, channel_axis, spacing, max_pixels)
+        self._options = as_options(self._picture.shape, smoothness, region_weight, superpixels)
         self._max_pixels = max_pixels
+        self._stages: Stages | None = None
 
     def segment(
         self,
@@ -188,25 +223,11 @@ class Segmenter:
         >>> bool(segmenter.segment(seeds=seeds).mask[52, 275])
         False
         """
-        return self._segment(box, seeds, probability, eps, executor, progress)
-
-    def _segment(
-        self,
-        box: Sequence[float] | None,
-        seeds: Source | None,
-        probability: Source | None,
-        eps: float,
-        executor: Executor | None,
-        progress: bool,
-    ) -> Segmentation:
-        prompt = load_prompt(self._pipeline.picture, box, seeds, probability, self._max_pixels)
-        result = self._pipeline.run(prompt, non_negative(eps, "eps"), executor, progress)
-        if not result.mask.any():
-            warnings.warn(
-                "no object was found, so the mask is empty; mark the object with seeds",
-                stacklevel=3,
-            )
-        return result
+        prompt = load_prompt(self._picture, box, seeds, probability, self._max_pixels)
+        focus = focus_of(prompt)
+        if self._stages is None or self._stages.focus != focus:
+            self._stages = Stages(self._picture, focus, self._options)
+        return _cut(self._stages, prompt, eps, executor, progress)
 
     def __repr__(self) -> str:
-        return f"Segmenter(shape={self._pipeline.picture.shape})"
+        return f"Segmenter(shape={self._picture.shape})"

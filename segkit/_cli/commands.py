@@ -85,11 +85,12 @@ def demo(arguments: Namespace) -> int:
     from skimage import data
 
     from .._io.write import encode, write
+    from .._render import overlay
     from .._segment import segment
 
     result = segment(data.coffee())
     path = Path("segkit-demo.png")
-    write(path, encode(result._overlay(), path.suffix, colour=True))
+    write(path, encode(overlay(result.image, result.mask), path.suffix, colour=True))
     print(f"Cut the cup out of scikit-image's coffee in {sum(result.times.values()):.2f} s.")
     print(f"Its energy is {result.energy:.1f}, and no mask has less than {result.lower_bound:.1f}.")
     print(f"certified ratio {result.ratio:.6f}")

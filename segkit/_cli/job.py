@@ -9,6 +9,7 @@ from typing import Any
 
 # What a user can cause, and so gets one line and no traceback.
 MISTAKES = (ValueError, TypeError, OSError, MemoryError, ImportError, RuntimeError)
+_READING = ("channel_axis", "spacing", "max_pixels")
 
 
 @dataclass(frozen=True)
@@ -55,7 +56,9 @@ def run(job: Job, progress: bool = False) -> Outcome:
     import numpy as np
     from scipy.special import expit
 
+    from .._io.inputs import load_picture
     from .._io.write import cutout, encode
+    from .._render import overlay
     from .._segment import segment
 
     start = time.perf_counter()
@@ -63,13 +66,14 @@ def run(job: Job, progress: bool = False) -> Outcome:
         seeds, probability = _only(job.seeds, "seeds"), _only(job.probability, "probability")
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
+            picture = load_picture(job.image, **{name: job.options[name] for name in _READING})
             result = segment(
-                job.image, seeds=seeds, probability=probability, progress=progress, **job.options
+                picture, seeds=seeds, probability=probability, progress=progress, **job.options
             )
         makers: dict[str, Callable[[], Any]] = {
             "mask": lambda: result.mask,
-            "overlay": result._overlay,
-            "cutout": lambda: cutout(result._picture, result.mask),
+            "overlay": lambda: overlay(result.image, result.mask, result.seeds, result.box),
+            "cutout": lambda: cutout(picture, result.mask),
             "soft_mask": lambda: np.where(
                 result.problem.fixed, result.mask, expit(-result.problem.unary)
             ),

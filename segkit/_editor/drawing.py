@@ -2,6 +2,7 @@
 
 import itertools
 import tempfile
+import warnings
 import zlib
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,10 +10,11 @@ from pathlib import Path
 import numpy as np
 
 from .._core.arrays import IN, OUT
-from .._core.prompt import Prompt, as_prompt
+from .._core.picture import Picture
+from .._core.prompt import Prompt
 from .._io import names
 from .._io.write import encode, encode_seeds, write
-from .._pipeline import Pipeline
+from .._segment import NOTHING_FOUND, Segmenter
 
 Point = tuple[float, float]
 _Snapshot = tuple[tuple[int, ...] | None, bytes]
@@ -21,8 +23,11 @@ _Snapshot = tuple[tuple[int, ...] | None, bytes]
 class Drawing:
     """A box and seeds on one picture, and the result that they give."""
 
-    def __init__(self, pipeline: Pipeline, prompt: Prompt, eps: float, base: Path) -> None:
-        self._pipeline, self._eps, self._base = pipeline, eps, base
+    def __init__(
+        self, picture: Picture, segmenter: Segmenter, prompt: Prompt, eps: float, base: Path
+    ) -> None:
+        self._picture, self._segmenter = picture, segmenter
+        self._eps, self._base = eps, base
         self.box = prompt.corners
         self.seeds = np.zeros_like(prompt.fixed) if prompt.seeds is None else prompt.seeds.copy()
         self._history = [self._snapshot()]
@@ -45,7 +50,7 @@ class Drawing:
             along = (offsets @ (end - start) / max(np.sum((end - start) ** 2), 1e-9)).clip(0, 1)
             distance = np.linalg.norm(offsets - along[..., None] * (end - start), axis=-1)
             self.seeds[low[0] : high[0], low[1] : high[1]][distance <= max(radius, 0.71)] = state
-        if (transparent := self._pipeline.picture.transparent) is not None:
+        if (transparent := self._picture.transparent) is not None:
             self.seeds[transparent & (self.seeds != OUT)] = 0
         self._commit()
 
@@ -95,8 +100,10 @@ class Drawing:
             self._solve()
 
     def _solve(self) -> None:
-        prompt = as_prompt(self._pipeline.picture, self.box, self.seeds, None)
-        self.result = self._pipeline.run(prompt, self._eps)
+        with warnings.catch_warnings():
+            # The window's title says so.
+            warnings.filterwarnings("ignore", NOTHING_FOUND)
+            self.result = self._segmenter.segment(box=self.box, seeds=self.seeds, eps=self._eps)
 
     def _snapshot(self) -> _Snapshot:
         return self.box, zlib.compress(self.seeds.tobytes(), 1)

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import FREE, IN, OUT, non_negative
+from .. import _render
+from .._core.arrays import FREE, IN, OUT
 from .._core.picture import ChannelAxis
 from .._io import names
 from .._io.formats import MAX_PIXELS
 from .._io.inputs import Source, load_picture, load_prompt
-from .._pipeline import Pipeline
-from .._potentials.stages import as_options
 from .._result import Segmentation
+from .._segment import Segmenter
 from .drawing import Drawing, Point, unused
 
 _TOOLS = {"box": None, "object": IN, "background": OUT, "erase": FREE}
@@ -80,7 +80,9 @@ def edit(
     picture = load_picture(image, channel_axis, None, max_pixels)
     if len(picture.shape) != 2:
         raise ValueError("the editor shows 2-D images; for a volume, pass seeds to segment")
-    options = as_options(picture.shape, smoothness, region_weight, superpixels)
+    segmenter = Segmenter(
+        picture, smoothness=smoothness, region_weight=region_weight, superpixels=superpixels
+    )
     if output is not None and Path(output).is_file():
         raise ValueError(f"output must be a folder, but {output} is a file")
 
@@ -99,7 +101,7 @@ def edit(
     from matplotlib import pyplot
 
     _require_display()
-    editor = Editor(Drawing(Pipeline(picture, options), prompt, non_negative(eps, "eps"), base))
+    editor = Editor(Drawing(picture, segmenter, prompt, eps, base))
     try:
         pyplot.show()
     except KeyboardInterrupt:
@@ -187,7 +189,10 @@ class Editor:
         return f"Editor({self.result})"
 
     def _refresh(self, status: str = _HELP) -> None:
-        self._view.set_data(self.result._overlay(_LONGEST_SIDE))
+        result = self.result
+        self._view.set_data(
+            _render.overlay(result.image, result.mask, result.seeds, result.box, _LONGEST_SIDE)
+        )
         found = (
             f"certified ratio {self.result.ratio:.4f}" if self.result.mask.any() else "no object"
         )

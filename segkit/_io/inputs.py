@@ -22,12 +22,14 @@ Source: TypeAlias = ArrayLike | Image.Image | os.PathLike[str] | str
 
 
 def load_picture(
-    image: Source,
+    image: Source | Picture,
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> Picture:
     """Read and check an image. A file knows its own channel axis, unless the user names one."""
+    if isinstance(image, Picture):
+        return image
     source = _decode(image, whole_number(max_pixels, "max_pixels"))
     if not isinstance(source, Decoded):
         return as_picture(source, channel_axis, spacing)

@@ -1,1 +1,1 @@
-"""Image and prompt -> Problem. Knows no max-flow."""
+"""Picture and Prompt -> unaries, edges and regions. Knows no file. Start at `stages`."""

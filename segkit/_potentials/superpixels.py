@@ -39,17 +39,17 @@ def find_superpixels(features: Floats, lattice: Lattice, count: int | None = Non
     return Superpixels(lattice, _enlarge_labels(labels, small, features), coarse, labels, small)
 
 
-def _slic(small: Floats, grid: Lattice, count: int) -> Ints:
-    """Label the features of a coarse grid with about `count` superpixels, numbered from 0."""
+def _slic(small: Floats, lattice: Lattice, count: int) -> Ints:
+    """Label the features of a coarse lattice with about `count` superpixels, numbered from 0."""
     if count >= small[0].size:
-        return np.arange(small[0].size, dtype=np.int32).reshape(grid.shape)
+        return np.arange(small[0].size, dtype=np.int32).reshape(lattice.shape)
     # slic rescales its input to [0, 1], and takes its steps in cells whatever their spacing.
     labels: Ints = slic(
         np.moveaxis(small, 0, -1),
         n_segments=count,
         compactness=tuning.COMPACTNESS / max(float(np.ptp(small)), 1),
         max_num_iter=tuning.SLIC_ITERATIONS,
-        spacing=grid.steps / grid.steps.prod() ** (1 / len(grid.shape)),
+        spacing=lattice.steps / lattice.steps.prod() ** (1 / len(lattice.shape)),
         convert2lab=False,
         min_size_factor=tuning.SLIC_FRAGMENT,
         start_label=0,

@@ -13,7 +13,7 @@ from .energy import Remainder
 from .gadgets import cut
 from .mincut import GraphSize
 from .presolve import shrink
-from .problem import GridProblem, Problem
+from .problem import GridProblem, Problem, terms_of
 
 # Below this, tightening chords reaches 1 + eps sooner than a fine cover does.
 _FINEST_COVER = 0.1
@@ -132,10 +132,11 @@ def minimize(
             "executor must be a concurrent.futures.Executor; for Dask, use client.get_executor()"
         )
 
+    terms = terms_of(problem)
     states, largest = problem.fixed, GraphSize()
     if presolve and isinstance(problem, GridProblem):
-        states, largest = tiles.settle(problem._energy, states, tile_size, executor, progress)
-    remainder = Remainder(problem._energy, states)
+        states, largest = tiles.settle(terms, states, tile_size, executor, progress)
+    remainder = Remainder(terms, states)
     if presolve:
         largest = max(largest, shrink(remainder))
 
@@ -146,7 +147,7 @@ def minimize(
         part, excess, size = _sparsecard(remainder, cover_eps)
         largest = max(largest, size)
     mask = remainder.whole(part)
-    energy = problem._energy(mask)
+    energy = terms(mask)
     if not remainder:
         return _solution(mask, energy, energy, eps, largest)
     if not by_chords:
@@ -159,7 +160,7 @@ def minimize(
             if gap and not eps:
                 continue
             mask = remainder.whole(best)
-            energy = problem._energy(mask)
+            energy = terms(mask)
             bound = max(bound, energy - gap)
             goal = min(eps, _TIGHT) if certify and cuts < _PATIENCE else eps
             if energy <= (1 + goal) * bound:

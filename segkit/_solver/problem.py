@@ -286,6 +286,11 @@ class GridProblem(Problem):
         self._define(Energy(unary, tuple(bundles), families), fixed)
 
 
+def terms_of(problem: Problem) -> Energy:
+    """Return the solver's view of a problem, which is no part of the public API."""
+    return problem._energy
+
+
 def _regions(labels: Array, weight: Floats) -> SetFamily:
     low, high = int(labels.min(initial=0)), int(labels.max(initial=0))
     if low < 0 or high > labels.size:

@@ -17,7 +17,7 @@ from .walks import Walks
 class SuperpixelGraph:
     """A graph of superpixels with their colours. Sizes are shares of the whole picture."""
 
-    grid: Lattice
+    lattice: Lattice
     labels: Ints
     coarse: Lattice
     coarse_labels: Ints
@@ -45,7 +45,7 @@ class SuperpixelGraph:
 
 def describe(features: Floats, superpixels: Superpixels) -> SuperpixelGraph:
     """Summarise a picture from its features."""
-    grid, labels, coarse, coarse_labels, small = superpixels
+    lattice, labels, coarse, coarse_labels, small = superpixels
     size = labels.size
     count = int(coarse_labels.max()) + 1
 
@@ -63,7 +63,7 @@ def describe(features: Floats, superpixels: Superpixels) -> SuperpixelGraph:
     pairs, boundaries = _boundaries(coarse_labels, small, coarse)
     contrasts = _contrasts(np.column_stack([*map(mean, small)]), areas, pairs)
     return SuperpixelGraph(
-        grid,
+        lattice,
         labels,
         coarse,
         coarse_labels,
@@ -83,16 +83,15 @@ def _histograms(bins: Ints, weights: Floats | None, shape: tuple[int, ...]) -> F
     return np.bincount(bins.ravel(), weights, shape[0] * shape[1]).reshape(shape).astype(np.float32)
 
 
-def _frame(labels: Ints, grid: Lattice) -> Floats:
+def _frame(labels: Ints, lattice: Lattice) -> Floats:
     # An object runs right through a few slices or rows, so their ends are no frame.
-    axes = [
-        axis for axis, n in enumerate(grid.shape) if n > min(tuning.THIN_AXIS, max(grid.shape) / 4)
-    ]
+    thin = min(tuning.THIN_AXIS, max(lattice.shape) / 4)
+    axes = [axis for axis, length in enumerate(lattice.shape) if length > thin]
     sides = np.concatenate([labels.take([0, -1], axis).ravel() for axis in axes])
     return np.bincount(sides, minlength=labels.max() + 1) / len(sides)
 
 
-def _boundaries(labels: Ints, features: Floats, grid: Lattice) -> tuple[Ints, Floats]:
+def _boundaries(labels: Ints, features: Floats, lattice: Lattice) -> tuple[Ints, Floats]:
     count = int(labels.max()) + 1
     keys, costs = [], []
     for axis, affinity in enumerate(
@@ -102,7 +101,7 @@ def _boundaries(labels: Ints, features: Floats, grid: Lattice) -> tuple[Ints, Fl
         crossing = first != second
         first, second = first[crossing], second[crossing]
         keys.append(np.minimum(first, second).astype(int) * count + np.maximum(first, second))
-        costs.append(affinity[crossing] * grid.faces[axis])
+        costs.append(affinity[crossing] * lattice.faces[axis])
     distinct, pair = np.unique(np.concatenate(keys), return_inverse=True)
     totals = np.bincount(pair, np.concatenate(costs)).astype(float)
     return np.column_stack(np.divmod(distinct, count)), totals

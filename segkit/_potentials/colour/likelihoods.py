@@ -1,4 +1,4 @@
-"""Colour models: how much more likely each palette colour is in the object than outside it."""
+"""Colour likelihoods: how much more likely each palette colour is in the object than outside it."""
 
 import numpy as np
 from scipy import sparse
@@ -9,21 +9,21 @@ from . import tuning
 from .graph import SuperpixelGraph
 
 
-class ColourModels:
-    """Log-likelihood ratios between histograms over a scene's palette."""
+class Likelihoods:
+    """Log-likelihood ratios between histograms over a picture's palette."""
 
-    def __init__(self, scene: SuperpixelGraph) -> None:
-        self._scene = scene
-        self._everything = scene.histograms.sum(axis=0) + 1e-12
+    def __init__(self, graph: SuperpixelGraph) -> None:
+        self._graph = graph
+        self._everything = graph.histograms.sum(axis=0) + 1e-12
 
         # Local models are gathered in blocks of a few superpixels, which is as good and faster.
-        ndim, count = len(scene.grid.shape), len(scene.areas)
-        position = (scene.centres * (count / tuning.BLOCK) ** (1 / ndim)).astype(int)
+        ndim, count = len(graph.lattice.shape), len(graph.areas)
+        position = (graph.centres * (count / tuning.BLOCK) ** (1 / ndim)).astype(int)
         _, block = np.unique(position @ count ** np.arange(ndim), return_inverse=True)
         self._gather = sparse.csr_array((np.ones(count, np.float32), (block, np.arange(count))))
-        block_centres = self._gather @ scene.centres / np.bincount(block)[:, None]
-        self._distances = cdist(scene.centres, block_centres, "sqeuclidean").astype(np.float32)
-        self._blocks = self._gather @ scene.histograms
+        block_centres = self._gather @ graph.centres / np.bincount(block)[:, None]
+        self._distances = cdist(graph.centres, block_centres, "sqeuclidean").astype(np.float32)
+        self._blocks = self._gather @ graph.histograms
         self._nearness: dict[float, Floats] = {}
 
     def _model(self, histogram: Floats) -> Floats:
@@ -37,7 +37,7 @@ class ColourModels:
 
     def compare(self, inside: Floats, outside: Floats) -> Floats:
         """Score each superpixel by the mean log ratio of two histograms over its pixels."""
-        scores: Floats = self._scene.histograms @ self.ratios(inside, outside) / self._scene.areas
+        scores: Floats = self._graph.histograms @ self.ratios(inside, outside) / self._graph.areas
         return scores
 
     def scores(self, inside: Floats, mixture: tuning.Mixture) -> Floats:
@@ -46,7 +46,7 @@ class ColourModels:
             exponents = np.minimum(self._distances / (2 * mixture.reach**2), 20)
             self._nearness[mixture.reach] = np.exp(-exponents)
         nearness = self._nearness[mixture.reach]
-        backing = tuning.BACKING * mixture.reach ** len(self._scene.grid.shape)
+        backing = tuning.BACKING * mixture.reach ** len(self._graph.lattice.shape)
 
         def likelihoods(blocks: Floats) -> tuple[Floats, Floats]:
             overall = self._model(blocks.sum(axis=0))

@@ -15,69 +15,78 @@ from ..._core.prompt import Prompt
 from ..._solver.minimize import minimize
 from ..._solver.problem import Problem
 from ..lattice import enlarge
+from ..superpixels import Superpixels
 from . import priors, tuning
-from .graph import SuperpixelGraph
-from .likelihoods import ColourModels
+from .graph import SuperpixelGraph, describe
+from .likelihoods import Likelihoods
 
 
-def unaries(scene: SuperpixelGraph, models: ColourModels, prompt: Prompt) -> Floats:
-    """Return the cost of object minus the cost of background, for every pixel."""
-    if prompt.probability is None:
-        odds, scores = _from_rough_cut(scene, models, prompt)
-    else:
-        belief = prompt.probability
-        if (pull := _corrections(scene, prompt)).any():
-            belief = _amended(belief - 0.5, pull.astype(np.float32)[scene.labels], 0.5) + 0.5
-        belief = np.where(prompt.fixed, prompt.fixed == IN, belief)
-        odds = tuning.TRUST * np.log((belief + tuning.SUREST) / (1 + tuning.SUREST - belief))
-        scores = models.scores(scene.weighted_histograms(belief), tuning.FINE_COLOURS)
-    odds += scores.take(scene.bins)
-    return np.negative(odds, out=odds)
+class ColourModel:
+    """The default `ObjectModel`."""
+
+    def __init__(self, features: Floats, superpixels: Superpixels) -> None:
+        self._graph = describe(features, superpixels)
+        self._likelihoods = Likelihoods(self._graph)
+
+    def unaries(self, prompt: Prompt) -> Floats:
+        """Return ``-(log odds of a pixel's place + log ratio of its colour)``."""
+        graph, likelihoods = self._graph, self._likelihoods
+        if prompt.probability is None:
+            odds, scores = _from_rough_cut(graph, likelihoods, prompt)
+        else:
+            belief = prompt.probability
+            if (pull := _corrections(graph, prompt)).any():
+                belief = _amended(belief - 0.5, pull.astype(np.float32)[graph.labels], 0.5) + 0.5
+            belief = np.where(prompt.fixed, prompt.fixed == IN, belief)
+            odds = tuning.TRUST * np.log((belief + tuning.SUREST) / (1 + tuning.SUREST - belief))
+            scores = likelihoods.scores(graph.weighted_histograms(belief), tuning.FINE_COLOURS)
+        odds += scores.take(graph.bins)
+        return np.negative(odds, out=odds)
 
 
 def _from_rough_cut(
-    scene: SuperpixelGraph, models: ColourModels, prompt: Prompt
+    graph: SuperpixelGraph, likelihoods: Likelihoods, prompt: Prompt
 ) -> tuple[Floats, Floats]:
     """Return the log odds of each pixel's place, and of each colour in each superpixel."""
-    inside, outside = _marked(scene, prompt.fixed)
-    free = np.maximum(scene.histograms - inside - outside, 0)
+    inside, outside = _marked(graph, prompt.fixed)
+    free = np.maximum(graph.histograms - inside - outside, 0)
     object_area, background_area = inside.sum(axis=1), outside.sum(axis=1)
     seeds_lead = prompt.box is None and object_area.any()
     if seeds_lead:
-        prior = priors.from_seeds(scene, models, inside, outside)
+        prior = priors.from_seeds(graph, likelihoods, inside, outside)
     else:
-        prior = priors.from_saliency(scene, models, prompt.box, outside)
-        prior = _amended(prior, _corrections(scene, prompt), tuning.CORRECTION)
+        prior = priors.from_saliency(graph, likelihoods, prompt.box, outside)
+        prior = _amended(prior, _corrections(graph, prompt), tuning.CORRECTION)
         # A superpixel that the box only clips may go either way.
-        background_area[background_area < tuning.CLIPPED * scene.areas] = 0
+        background_area[background_area < tuning.CLIPPED * graph.areas] = 0
     held = 1e3 * (object_area - background_area)
 
     rough = expit(prior).astype(np.float32)
     for _ in range(tuning.ROUNDS):
-        scores = models.scores(inside + free * rough[:, None], tuning.ROUGH_COLOURS)
+        scores = likelihoods.scores(inside + free * rough[:, None], tuning.ROUGH_COLOURS)
         gains = held + (free * scores).sum(axis=1) + tuning.ROUGH_PRIOR * prior * free.sum(axis=1)
         for bonus in (0,) if object_area.any() and outside.any() else tuning.BONUSES:
-            rough = _cut(scene, gains + bonus * scene.areas)
+            rough = _cut(graph, gains + bonus * graph.areas)
             if rough[object_area == 0].any():
                 break
         if seeds_lead:
-            rough = _parts_holding(scene, rough, object_area > 0)
+            rough = _parts_holding(graph, rough, object_area > 0)
 
-    scores = models.scores(inside + free * rough[:, None], tuning.FINE_COLOURS)
+    scores = likelihoods.scores(inside + free * rough[:, None], tuning.FINE_COLOURS)
     if seeds_lead:
-        scores += tuning.SEED_COLOURS * models.ratios(inside.sum(axis=0), outside.sum(axis=0))
-    place = tuning.PULL * _depth(scene, rough) + tuning.FINE_PRIOR * prior[scene.coarse_labels]
-    return enlarge(place.astype(np.float32), scene.grid.shape), scores
+        scores += tuning.SEED_COLOURS * likelihoods.ratios(inside.sum(axis=0), outside.sum(axis=0))
+    place = tuning.PULL * _depth(graph, rough) + tuning.FINE_PRIOR * prior[graph.coarse_labels]
+    return enlarge(place.astype(np.float32), graph.lattice.shape), scores
 
 
-def _marked(scene: SuperpixelGraph, states: States) -> tuple[Floats, Floats]:
-    return scene.histograms_of(states == IN), scene.histograms_of(states == OUT)
+def _marked(graph: SuperpixelGraph, states: States) -> tuple[Floats, Floats]:
+    return graph.histograms_of(states == IN), graph.histograms_of(states == OUT)
 
 
-def _corrections(scene: SuperpixelGraph, prompt: Prompt) -> Floats:
+def _corrections(graph: SuperpixelGraph, prompt: Prompt) -> Floats:
     if prompt.seeds is None or not prompt.seeds.any():
-        return np.zeros(len(scene.areas))
-    return priors.corrections(scene, *_marked(scene, prompt.seeds))
+        return np.zeros(len(graph.areas))
+    return priors.corrections(graph, *_marked(graph, prompt.seeds))
 
 
 def _amended(belief: Floats, pull: Floats, sure: float) -> Floats:
@@ -88,27 +97,27 @@ def _amended(belief: Floats, pull: Floats, sure: float) -> Floats:
     return amended
 
 
-def _cut(scene: SuperpixelGraph, gains: Floats) -> Mask:
+def _cut(graph: SuperpixelGraph, gains: Floats) -> Mask:
     problem = Problem(
-        -gains, edges=scene.pairs, edge_weights=tuning.ROUGH_SMOOTHNESS * scene.boundaries
+        -gains, edges=graph.pairs, edge_weights=tuning.ROUGH_SMOOTHNESS * graph.boundaries
     )
     return minimize(problem, presolve=False, certify=False).mask
 
 
-def _parts_holding(scene: SuperpixelGraph, mask: Mask, seeded: Mask) -> Mask:
+def _parts_holding(graph: SuperpixelGraph, mask: Mask, seeded: Mask) -> Mask:
     """Keep the connected parts of a mask that hold a seed."""
-    links = scene.pairs[mask[scene.pairs].all(axis=1)]
-    graph = sparse.coo_array((np.ones(len(links)), links.T), shape=2 * mask.shape)
-    _, part = connected_components(graph, directed=False)
+    links = graph.pairs[mask[graph.pairs].all(axis=1)]
+    adjacency = sparse.coo_array((np.ones(len(links)), links.T), shape=2 * mask.shape)
+    _, part = connected_components(adjacency, directed=False)
     return mask & np.isin(part, part[seeded])
 
 
-def _depth(scene: SuperpixelGraph, mask: Mask) -> Floats:
+def _depth(graph: SuperpixelGraph, mask: Mask) -> Floats:
     """Measure how far inside a mask each coarse cell is. Outside, the depth is negative."""
-    cells = mask[scene.coarse_labels]
+    cells = mask[graph.coarse_labels]
     if cells.all() or not cells.any():
         return np.where(cells, tuning.NO_OUTLINE, -tuning.NO_OUTLINE)
-    steps = scene.coarse.steps
+    steps = graph.coarse.steps
     # Cells on either side of the outline are a step from the other label.
     distances = ndimage.distance_transform_edt(~find_boundaries(cells), steps) + steps.min()
     depth: Floats = np.where(cells, distances, -distances)
