@@ -1,14 +1,18 @@
-from . import datasets, penalties, plot
+from . import datasets, penalties, plot, potentials
 from ._clustering import Cluster, Hypergraph, local_cluster
-from ._editor.window import edit
+from ._editor.window import Editor, edit
 from ._result import Segmentation
 from ._segment import Segmenter, segment
 from ._solver.minimize import Solution, minimize
-from ._solver.problem import Problem, Sets
+from ._solver.penalties import Penalty
+from ._solver.problem import GridProblem, Problem, Sets
 
 __all__ = [
     "Cluster",
+    "Editor",
+    "GridProblem",
     "Hypergraph",
+    "Penalty",
     "Problem",
     "Segmentation",
     "Segmenter",
@@ -20,6 +24,7 @@ __all__ = [
     "minimize",
     "penalties",
     "plot",
+    "potentials",
     "segment",
 ]
 __version__: str

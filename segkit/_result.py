@@ -28,7 +28,7 @@ class Segmentation(Solution):
         True on the object.
     ratio, energy, lower_bound, graph_nodes, graph_arcs
         As in `Solution`.
-    problem : Problem
+    problem : GridProblem
         The full-resolution problem that was solved.
     superpixels : ndarray of int, with the shape of `mask`
         The problem's regions, numbered from 0.

@@ -56,7 +56,7 @@ def load(name: str, *, superpixels: int = 500) -> GridProblem:
 
     Returns
     -------
-    problem : Problem
+    problem : GridProblem
         A grid of shape (427, 640).
 
     Raises

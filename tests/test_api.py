@@ -38,7 +38,9 @@ def signature(value, defaults=True):
 
 
 def is_called(value):
-    return inspect.isfunction(value) or (inspect.isclass(value) and not is_dataclass(value))
+    """Tell what users call from the types that are only returned to them."""
+    returned = is_dataclass(value) or value in (segkit.Editor, segkit.GridProblem, segkit.Penalty)
+    return inspect.isfunction(value) or (inspect.isclass(value) and not returned)
 
 
 def flags():
@@ -52,7 +54,7 @@ def describe():
     for name, value in public():
         if is_called(value):
             yield name + signature(value)
-        elif inspect.isclass(value):
+        elif is_dataclass(value) and inspect.isclass(value):
             names = [field.name for field in fields(value)]
             names += [key for key, member in vars(value).items() if isinstance(member, property)]
             yield f"{name}: {', '.join(key for key in names if not key.startswith('_'))}"
@@ -63,8 +65,34 @@ def describe():
             yield f"segkit {command} {' '.join(names)} = {default!r}"
 
 
+def promises(lines):
+    """Split lines into single promises, so that a later line can add keywords or attributes."""
+    for line in lines:
+        if call := re.fullmatch(r"([\w.]+)\((.*)\)", line):
+            positional, _, keywords = call[2].partition("*, ")
+            if positional or not keywords:
+                yield call[1], positional.rstrip(", ")
+            yield from ((call[1], "*", keyword) for keyword in keywords.split(", ") if keyword)
+        elif record := re.fullmatch(r"(\w+): (.*)", line):
+            yield from ((record[1], attribute) for attribute in record[2].split(", "))
+        else:
+            yield (line,)
+
+
 def test_signatures_and_flags_are_pinned():
-    assert list(describe()) == (ROOT / "tests" / "public_api.txt").read_text().splitlines()
+    pinned = set(promises((ROOT / "tests" / "public_api.txt").read_text().splitlines()))
+    offered = set(promises(describe()))
+    assert not pinned - offered, "a promise was broken"
+    assert not offered - pinned, "add a line to the end of public_api.txt"
+
+
+def test_every_returned_type_is_public():
+    for name, value in public():
+        if inspect.isfunction(value):
+            returned = inspect.signature(value).return_annotation
+            kind = vars(inspect.getmodule(value)).get(returned, returned)
+            if getattr(kind, "__module__", "").startswith("segkit"):
+                assert getattr(segkit, kind.__name__) is kind, name
 
 
 def test_the_reference_is_complete():

@@ -131,7 +131,22 @@ def _require_display() -> None:
 
 
 class Editor:
-    """The window that `edit` opens."""
+    """The window that `edit` opens. Only `edit` makes one.
+
+    Attributes
+    ----------
+    result : Segmentation
+        The result of what has been drawn so far.
+    figure : matplotlib.figure.Figure
+        The window.
+
+    Examples
+    --------
+    >>> import segkit
+    >>> from skimage import data
+    >>> isinstance(segkit.edit(data.coins()), segkit.Editor)
+    True
+    """
 
     def __init__(self, drawing: Drawing) -> None:
         from matplotlib import pyplot, widgets

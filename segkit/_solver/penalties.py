@@ -15,7 +15,16 @@ ROUNDING = 1e-13
 
 
 class Penalty(ABC):
-    """A concave, non-negative function of (count, size), evaluated on whole arrays."""
+    """A concave, non-negative function of (count, size), evaluated on whole arrays.
+
+    It is the type of all that `segkit.penalties` offers. Your own can be a plain function.
+
+    Examples
+    --------
+    >>> import segkit
+    >>> isinstance(segkit.penalties.power(0.7), segkit.Penalty)
+    True
+    """
 
     symmetric = True
     # A quadratic penalty, less its chord, stays symmetric whichever members are fixed.

@@ -193,8 +193,8 @@ class Problem:
 
         Returns
         -------
-        problem : Problem
-            It also has the attributes `edges`, `regions` and `region_weight`.
+        problem : GridProblem
+            A `Problem` that also has the attributes `edges`, `regions` and `region_weight`.
 
         Raises
         ------
@@ -253,7 +253,19 @@ class Problem:
 
 
 class GridProblem(Problem):
-    """A problem that stays in its grid's arrays, with no list of edges."""
+    """The `Problem` that `Problem.from_grid` makes. It stays in its grid's arrays.
+
+    Attributes
+    ----------
+    edges, regions, region_weight
+        Read-only copies of the arguments of `Problem.from_grid`.
+
+    Examples
+    --------
+    >>> import segkit
+    >>> segkit.Problem.from_grid([-2, 1, 1], [[0.5, 3]]).edges
+    (array([0.5, 3. ]),)
+    """
 
     def __init__(
         self,
