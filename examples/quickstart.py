@@ -5,7 +5,7 @@ from skimage import data
 import segkit
 
 result = segkit.segment(data.coffee())
-print(f"{result.lower_bound:.1f} <= optimum <= {result.energy:.1f}, a ratio of {result.ratio:.6f}")
+print(f"The energy's bounds: {result.lower_bound:.1f} <= optimum <= {result.energy:.1f}")
 
 segkit.plot.panels(result).savefig("quickstart.png")
 print("wrote quickstart.png")

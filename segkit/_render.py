@@ -15,6 +15,14 @@ _BOX = (0, 229, 255)
 _MOST_SLICES = 12
 
 
+def certificate(ratio: float) -> str:
+    """Put a ratio in words that cannot be taken for a score of the mask."""
+    # Rounded up, as it is a promise, but not for the last bits of a float.
+    percent = math.ceil((ratio - 1) * 1e4 - 1e-8) / 100
+    where = f"within {percent:g}% of" if percent else "at"
+    return f"energy proven {where} its minimum (not a measure of accuracy)"
+
+
 def overlay(
     pixels: Array,
     mask: Mask,

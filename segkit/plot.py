@@ -21,7 +21,7 @@ _LONGEST_SIDE = 2400
 
 
 def overlay(result: Solution, *, image: Source | None = None, ax: "Axes | None" = None) -> "Axes":
-    """Draw the object tinted and outlined on its image, with the prompt and the ratio.
+    """Draw the object tinted and outlined on its image, with the prompt and the certificate.
 
     Parameters
     ----------
@@ -70,7 +70,7 @@ def overlay(result: Solution, *, image: Source | None = None, ax: "Axes | None" 
         _, ax = pyplot.subplots(layout="constrained")
     height, width = result.mask.shape if result.mask.ndim == 2 else view.shape[:2]
     ax.imshow(view, extent=(-0.5, width - 0.5, height - 0.5, -0.5))
-    ax.set_title(f"certified ratio {result.ratio:.4f}")
+    ax.set_title(_render.certificate(result.ratio), fontsize="medium")
     ax.set_axis_off()
     return ax
 
@@ -127,7 +127,7 @@ def panels(result: Segmentation) -> "Figure":
     axes[2].imshow(weakest, "gray", vmin=0)
     axes[3].imshow(bordered)
     axes[4].imshow(_render.overlay(image, mask, seeds, box))
-    titles = ["image", "unaries", "edges", "superpixels", f"result, ratio {result.ratio:.4f}"]
+    titles = ["image", "unaries", "edges", "superpixels", "result"]
     for ax, title in zip(axes, titles, strict=True):
         ax.set_title(title)
         ax.set_axis_off()

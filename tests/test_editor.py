@@ -61,7 +61,7 @@ def test_box_strokes_and_undo(editor):
     assert (editor.result.seeds[30, 25:46] == 2).all()
     assert not editor.result.mask[30, 25:46].any()
     assert (editor.figure.axes[0].images[0].get_array() != shown).any()
-    assert f"ratio {editor.result.ratio:.4f}" in editor.figure.axes[0].get_title()
+    assert "energy proven" in editor.figure.axes[0].get_title()
 
     press(editor, "4", "]", "]")
     drag(editor, (30, 25), (30, 45))

@@ -57,3 +57,12 @@ def test_a_volume_shows_the_slices_that_hold_the_object():
     volume, truth = ball((20, 40, 44))
     result = segkit.segment(volume, seeds=2 - truth)
     assert segkit.plot.overlay(result).images[0].get_array().shape == (3 * 40, 3 * 44, 3)
+
+
+@pytest.mark.parametrize(
+    ("ratio", "words"), [(1, "at"), (1.000001, "within 0.01% of"), (1.004, "within 0.4% of")]
+)
+def test_the_title_rounds_the_proven_gap_up(ratio, words):
+    solution = segkit.Solution(TRUTH, ratio, 1, ratio, 0, 0)
+    title = segkit.plot.overlay(solution, image=IMAGE).get_title()
+    assert title == f"energy proven {words} its minimum (not a measure of accuracy)"

@@ -45,8 +45,10 @@ def segment(arguments: Namespace) -> int:
                 bar.write(json.dumps(_record(job, outcome, error)), sys.stdout)
                 sys.stdout.flush()
             elif not (error or is_batch or arguments.quiet):
+                from .._render import certificate
+
                 written = ", ".join(map(str, reversed(job.outputs.values())))
-                print(f"wrote {written}; certified ratio {outcome.figures['ratio']:.6f}")
+                print(f"wrote {written}; {certificate(outcome.figures['ratio'])}")
             bar.update()
 
     if (is_batch or not jobs) and (failed or not arguments.quiet):
@@ -93,6 +95,6 @@ def demo(arguments: Namespace) -> int:
     write(path, encode(overlay(result.image, result.mask), path.suffix, colour=True))
     print(f"Cut the cup out of scikit-image's coffee in {sum(result.times.values()):.2f} s.")
     print(f"Its energy is {result.energy:.1f}, and no mask has less than {result.lower_bound:.1f}.")
-    print(f"certified ratio {result.ratio:.6f}")
+    print("That proves how well the energy was minimised. To judge the mask, look at it.")
     print(f"wrote {path}")
     return 0

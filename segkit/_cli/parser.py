@@ -92,7 +92,7 @@ def parser() -> argparse.ArgumentParser:
         }
 
     top = argparse.ArgumentParser(
-        "segkit", **described("segkit", "Cut an object out of an image, with a proven ratio.")
+        "segkit", **described("segkit", "Cut an object out of an image, by a graph cut.")
     )
     top.add_argument("--version", action="version", version=f"segkit {__version__}")
     commands = top.add_subparsers(dest="command", required=True)

@@ -208,9 +208,7 @@ class Editor:
         self._view.set_data(
             _render.overlay(result.image, result.mask, result.seeds, result.box, _LONGEST_SIDE)
         )
-        found = (
-            f"certified ratio {self.result.ratio:.4f}" if self.result.mask.any() else "no object"
-        )
+        found = _render.certificate(result.ratio) if result.mask.any() else "no object"
         self._ax.set_title(found + ("  (unsaved)" if self._drawing.unsaved else ""))
         self._status.set_text(status)
         self.figure.canvas.draw_idle()

@@ -78,7 +78,7 @@ def test_a_batch_with_a_corrupt_file_and_clashing_names(capsys):
 def test_outputs_beside_their_images_are_not_segmented_again(capsys):
     save("in/a.png")
     assert run("segment in -o in --overlay") == 0
-    assert "certified ratio 1.0" in capsys.readouterr().out
+    assert "its minimum (not a measure of accuracy)" in capsys.readouterr().out
     assert run("segment in -o in --overlay --skip-existing") == 0
     assert "0 done, 1 skipped" in capsys.readouterr().err
     assert files("in") == ["a.png", "a.png.mask.png", "a.png.overlay.png"]
@@ -184,7 +184,7 @@ def test_the_dask_extra_is_named(monkeypatch, capsys):
 def test_demo(capsys):
     assert run("demo") == 0
     assert load("segkit-demo.png").shape == (400, 600, 3)
-    assert "certified ratio 1.00" in capsys.readouterr().out
+    assert "no mask has less than" in capsys.readouterr().out
 
 
 def test_help_has_examples_and_imports_nothing_heavy():
