@@ -144,7 +144,7 @@ def local_cluster(
     """Find a well-separated cluster near a reference set Z.
 
     It minimises ``cut(S) / (vol(S & Z) - beta * vol(S - Z))`` over the sets S whose denominator
-    is positive, by a sequence of cuts that look only at hyperedges near Z.
+    is positive, by a sequence of cuts that look only at hyperedges near Z [1]_.
 
     Parameters
     ----------
@@ -170,6 +170,11 @@ def local_cluster(
     ------
     ValueError
         If the reference set is empty or isolated, a node is unknown, or `beta` is too small.
+
+    References
+    ----------
+    .. [1] N. Veldt, A. R. Benson and J. Kleinberg, "Minimizing Localized Ratio Cut Objectives in
+           Hypergraphs", KDD 2020.
 
     Examples
     --------

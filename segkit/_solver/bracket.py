@@ -2,7 +2,12 @@
 
 Whatever else is selected, what an element adds to its sets lies between their last and first
 increments. With unaries at the high end of that range the best set can only shrink, and at the low
-end only grow, so the two bracket the optimum.
+end only grow, so the two bracket the optimum:
+
+    argmin(high + edges)  is within  the smallest optimum  is within  argmin(low + edges)
+
+That is the monotonicity of minimisers in Topkis, "Minimizing a Submodular Function on a Lattice",
+Operations Research 1978.
 """
 
 import math

@@ -2,6 +2,10 @@
 
 Each cut also gives a mask. Its counts become breakpoints for the next cut, until the chords meet
 the penalties at the cut's own mask, which is then optimal.
+
+With h the energy of the chords, T its least set, f the true energy and S its least set,
+
+    h(T) <= h(S) <= f(S) <= f(any mask)
 """
 
 from collections.abc import Iterator

@@ -2,6 +2,9 @@
 
 All the sets of a family advance together, a line at a time. Both ends of a line are found by
 search, which concavity allows, so no penalty is ever tabulated.
+
+For a penalty g, the least of the lines satisfies ``g(x) <= cover(x) <= (1 + eps) g(x)`` at every
+count x (Veldt, Benson and Kleinberg, NeurIPS 2021).
 """
 
 from collections.abc import Callable

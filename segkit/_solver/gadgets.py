@@ -21,6 +21,7 @@ class Polylines:
 
     With x of k members selected, a gadget whose slope drops by d at b adds
     d * min(x, k - x, b) if its set is symmetric, and d / k * min(x * (k - b), (k - x) * b) if not.
+    Both are from Veldt, Benson and Kleinberg, NeurIPS 2021.
     """
 
     family: SetFamily

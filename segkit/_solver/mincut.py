@@ -2,6 +2,10 @@
 
 PyMaxflow ends the process when an allocation fails, and hangs on NaN, so sizes are checked here
 and values when a Problem is made.
+
+A cut minimises the sum of the unaries of the selected nodes and of the arcs that leave them (Boykov
+and Kolmogorov, "An Experimental Comparison of Min-Cut/Max-Flow Algorithms for Energy Minimization
+in Vision", TPAMI 2004).
 """
 
 from typing import NamedTuple

@@ -109,6 +109,17 @@ def minimize(
     MemoryError
         If a graph would not fit in memory. This is raised before the graph is built.
 
+    Notes
+    -----
+    The energy of a set S is ::
+
+        sum of the unaries that S disobeys
+        + sum of the weights of the edges that S cuts
+        + sum over sets e of weight[e] * penalty(|S & e|, |e|)
+
+    Each penalty is replaced by a few lines within ``1 + eps`` above it, which a graph can express,
+    and that graph is cut [1]_. Chords below the penalties give the lower bound in the same way.
+
     References
     ----------
     .. [1] N. Veldt, A. R. Benson and J. Kleinberg, "Approximate Decomposable Submodular Function

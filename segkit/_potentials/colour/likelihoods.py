@@ -41,7 +41,13 @@ class Likelihoods:
         return scores
 
     def scores(self, inside: Floats, mixture: tuning.Mixture) -> Floats:
-        """Score each colour in each superpixel, given the part of each histogram that is object."""
+        """Score each colour in each superpixel, given the part of each histogram that is object.
+
+        The score is ``overall * log(F(c) / B(c)) + local * log(F_s(c) / B_s(c))``. F and B are the
+        histograms of object and background. F_s and B_s weight each pixel by a Gaussian of its
+        distance from superpixel s (after Nieuwenhuis and Cremers, "Spatially Varying Color
+        Distributions for Interactive Multilabel Segmentation", TPAMI 2013).
+        """
         if mixture.reach not in self._nearness:
             exponents = np.minimum(self._distances / (2 * mixture.reach**2), 20)
             self._nearness[mixture.reach] = np.exp(-exponents)

@@ -27,7 +27,11 @@ def quantise(features: Floats) -> tuple[Floats, Ints]:
 
 
 def _spread_out(sample: Floats, rng: np.random.Generator) -> Floats:
-    """Choose starting colours by k-means++, and fewer if the picture has fewer."""
+    """Choose starting colours by k-means++, and fewer if the picture has fewer.
+
+    Each is drawn in proportion to its squared distance from those before it (Arthur and
+    Vassilvitskii, SODA 2007).
+    """
     chosen = [0]
     distances = np.full(sample.shape[1], np.inf, np.float32)
     for draw in rng.random(tuning.COLOURS - 1):

@@ -25,7 +25,11 @@ class Walks:
         self._band[second - first, first] = -weights
 
     def expected(self, absorption: Floats, rewards: Floats) -> Floats:
-        """Return what a walker from each superpixel expects to collect until it is absorbed."""
+        """Return what a walker from each superpixel expects to collect until it is absorbed.
+
+        That is the x of ``(L + diag(absorption)) x = rewards``, where L is the Laplacian (Grady,
+        "Random Walks for Image Segmentation", TPAMI 2006).
+        """
         band = self._band.copy(order="F")
         band[0] = (self.degrees + absorption + 1e-9)[self._order]
         totals: Floats = solveh_banded(band, rewards[self._order], overwrite_ab=True, lower=True)
