@@ -66,7 +66,7 @@ def main(name: str) -> None:
     print(
         f"{'eps':9}{titles}{'certified':>9}{titles}{'certified':>11}{'true ratio':>11}{'time':>8}"
     )
-    curves: dict[str, list[tuple[float, float]]] = {}
+    curves: dict[str, list[tuple[float, float, float]]] = {}
     for eps, energy, arcs, seconds in zip(EPSILONS[: arguments.rows], *columns, strict=False):
         route, route_seconds = timed(problem, eps=eps, presolve=False, certify=False)
         default, default_seconds = timed(problem, eps=eps)
@@ -77,20 +77,22 @@ def main(name: str) -> None:
             f"{default.ratio:11.7f}{default.energy / optimum:11.7f}{default_seconds:7.2f}s"
         )
         for label, point in {
-            "published, on the authors' laptop": (seconds, energy / optimum - 1),
-            "the same route, here": (route_seconds, route.energy / optimum - 1),
-            "the default route, certified": (default_seconds, default.ratio - 1),
+            "published, on the authors' laptop": (eps, energy / optimum - 1, seconds),
+            "the same route, here": (eps, route.energy / optimum - 1, route_seconds),
+            "the default route": (eps, default.energy / optimum - 1, default_seconds),
         }.items():
             curves.setdefault(label, []).append(point)
     exact, seconds = timed(problem, eps=0)
     print(f"eps=0 gives {exact.energy:.6f} in {seconds:.2f} s; the optimum is {optimum:.6f}")
 
-    figure, (left, right) = pyplot.subplots(1, 2, figsize=(12, 4.5), layout="constrained")
-    for label, points in curves.items():
-        left.plot(*np.transpose(points), "o-", label=label)
-    left.axvline(seconds, color="0.5", linestyle=":", label="the exact solve")
+    figure, (left, middle, right) = pyplot.subplots(1, 3, figsize=(16, 4.5), layout="constrained")
+    for (label, points), style in zip(curves.items(), ("o-", "x--", "s-"), strict=True):
+        epsilons, errors, times = np.transpose(points)
+        left.plot(epsilons, errors, style, label=label)
+        middle.plot(epsilons, times, style)
     left.set_yscale("symlog", linthresh=1e-7)
-    left.set(xscale="log", xlabel="seconds", ylabel="ratio - 1", ylim=(-2e-8, 1e-2))
+    left.set(xscale="log", xlabel="eps", ylabel="energy / optimum - 1", ylim=(-2e-8, 1e-2))
+    middle.set(xscale="log", yscale="log", xlabel="eps", ylabel="seconds")
     left.legend()
     segkit.plot.overlay(exact, image=photograph, ax=right)
     figure.savefig(f"{name}.png")
