@@ -67,8 +67,13 @@ def test_quickstart(example):
     assert Path("quickstart.png").exists()
 
 
+def test_own_unaries(example):
+    assert "Solution(selected=" in example("own_unaries.py")
+    assert Path("own_unaries.png").exists()
+
+
 def test_every_picture_is_made_by_the_script(example):
-    example("make_assets.py")
+    example("../docs/make_assets.py")
     assert {p.name for p in Path("assets").iterdir()} == {p.name for p in ROOT.glob("assets/*")}
 
 

@@ -1,0 +1,107 @@
+"""Draw the manual's pictures from scikit-image's samples, into ./assets or a folder you name."""
+
+import contextlib
+import re
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib import pyplot
+from skimage import data
+
+import segkit
+from segkit._solver.chords import chords
+from segkit._solver.cover import cover
+from segkit._solver.problem import terms_of
+
+folder = Path(sys.argv[1] if len(sys.argv) > 1 else "assets")
+folder.mkdir(exist_ok=True)
+
+
+def row(name: str, results: dict[str, segkit.Segmentation], height: float = 3) -> None:
+    widths = [height * result.mask.shape[1] / result.mask.shape[0] for result in results.values()]
+    figure = pyplot.figure(figsize=(sum(widths), height + 0.4), layout="constrained")
+    axes = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
+    for ax, (title, result) in zip(axes, results.items(), strict=True):
+        segkit.plot.overlay(result, ax=ax).set_title(title)
+    figure.savefig(folder / name, pil_kwargs={"quality": 88})
+
+
+def run_tutorial() -> dict[str, Any]:
+    """Run the tutorial's own code, so that its pictures cannot drift from it."""
+    text = Path(__file__).with_name("tutorial.md").read_text("utf-8")
+    names: dict[str, Any] = {}
+    with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+        exec("".join(re.findall("```python\n(.*?)```", text, re.DOTALL)), names)
+    return names
+
+
+tutorial = run_tutorial()
+row("tutorial-first.jpg", {"no prompt": tutorial["result"]}, height=4)
+row("tutorial-wrong.jpg", {"no prompt": tutorial["wrong"]}, height=4)
+corrections = {"a box": tutorial["boxed"], "a box and strokes": tutorial["corrected"]}
+row("tutorial-corrected.jpg", corrections, height=4)
+
+seeds = np.zeros((512, 512), int)
+seeds[50:480, 222:228] = seeds[330:336, 70:300] = 1
+seeds[30:230, 60:66] = seeds[30:500, 430:436] = 2
+row(
+    "prompts.jpg",
+    {
+        "no prompt": segkit.segment(data.coffee()),
+        "seeds": segkit.segment(data.astronaut(), seeds=seeds),
+        "a box": segkit.segment(data.coins(), box=(10, 295, 80, 370)),
+    },
+)
+row(
+    "limits.jpg",
+    {
+        "no prompt, cat": segkit.segment(data.chelsea()),
+        "no prompt, rocket": segkit.segment(data.rocket()),
+        "a box": segkit.segment(data.rocket(), box=(120, 295, 415, 350)),
+    },
+)
+segkit.plot.panels(segkit.segment(data.coffee())).savefig(folder / "stages.jpg")
+
+size, counts = 40, np.arange(41)
+(family,) = terms_of(segkit.Problem(np.zeros(size), sets=segkit.Sets([range(size)]))).families
+penalty = segkit.penalties.clique(counts, size)
+figure, ax = pyplot.subplots(figsize=(7, 3.6), layout="constrained")
+ax.fill_between(counts, penalty, 1.25 * penalty, color="0.92", label="up to 1 + eps = 1.25 times")
+ax.plot(counts, penalty, "k.", label="the penalty")
+for label, lines in {
+    "the cover, above it": cover(family, 0.25),
+    "chords through 7 and 20, below it": chords(family, np.array([[7, 20]])),
+}.items():
+    ax.plot(counts, [lines(np.array([count]))[0] for count in counts], label=label)
+ax.set(xlabel="object pixels in a region of 40", ylabel="cost")
+ax.legend(loc="lower center", frameon=False)
+figure.savefig(folder / "cover.png")
+
+figure, (left, right) = pyplot.subplots(1, 2, figsize=(9, 3.6), layout="constrained")
+pixels, hubs = [(column, 0) for column in range(6)], [(1, 2), (4, 2)]
+arcs = [(pixel, hubs[0], "C0") for pixel in pixels] + [(hubs[1], pixel, "C1") for pixel in pixels]
+for tail, head, colour in [*arcs, (*hubs, "k")]:
+    arrow = {"arrowstyle": "-|>", "color": colour, "shrinkA": 12, "shrinkB": 12}
+    left.annotate("", head, tail, arrowprops=arrow)
+left.scatter(*np.transpose(pixels + hubs), s=400, c=["0.8"] * 6 + ["w"] * 2, edgecolors="k")
+for place, text, colour in [
+    ((-0.1, 1.1), "1 each", "C0"),
+    ((5.1, 1.1), "1 each", "C1"),
+    ((2.5, 2.15), "b = 2", "k"),
+    ((2.5, -0.5), "the 6 pixels of a region", "k"),
+]:
+    left.text(*place, text, color=colour, ha="center")
+left.set(xlim=(-0.7, 5.7), ylim=(-0.7, 2.6))
+left.set_axis_off()
+counts = np.arange(7)
+right.plot(counts, counts, "C0--", label="cut the x arcs in")
+right.plot(counts, 6 - counts, "C1--", label="cut the 6 - x arcs out")
+right.plot(counts, np.full(7, 2), "k--", label="cut the middle arc")
+right.plot(counts, np.minimum(np.minimum(counts, 6 - counts), 2), "ko-", label="the cheapest")
+right.set(xlabel="x, the object pixels", ylabel="cost")
+right.legend(loc="upper center", frameon=False)
+figure.savefig(folder / "gadget.png")
+print(f"wrote the pictures to {folder}")
