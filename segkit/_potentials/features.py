@@ -63,8 +63,12 @@ def _linear_light() -> Floats:
 def _lab(levels: Ints) -> Floats:
     """Convert in float32 through a table, which is several times as fast as skimage's rgb2lab."""
     xyz = _XYZ_FROM_RGB @ _linear_light().take(levels).reshape(-1, 3).T
-    xyz = np.where(xyz > 0.008856, np.cbrt(xyz), 7.787 * xyz + 16 / 116)
-    lab: Floats = (
-        _LAB_FROM_XYZ * np.array([[1], [tuning.CHROMA], [tuning.CHROMA]], np.float32)
-    ) @ xyz
+    dark = xyz < 0.008856
+    linear_part = 7.787 * xyz[dark] + 16 / 116
+    # NumPy vectorises exp and log, but not cbrt.
+    np.log(np.maximum(xyz, 1e-3, out=xyz), out=xyz)
+    np.exp(np.multiply(xyz, 1 / 3, out=xyz), out=xyz)
+    xyz[dark] = linear_part
+    scale = np.array([[1], [tuning.CHROMA], [tuning.CHROMA]], np.float32)
+    lab: Floats = (scale * _LAB_FROM_XYZ) @ xyz
     return lab.reshape(3, *levels.shape[:-1])

@@ -3,9 +3,12 @@
 import numpy as np
 
 from ..._core.arrays import Floats, Ints
+from ..lattice import slabs
 from . import tuning
 
 _CHUNK = 1024
+# Cells in a table of colours. With three features, one is about as wide as a visible difference.
+_TABLE = 2**20
 
 
 def quantise(features: Floats) -> tuple[Floats, Ints]:
@@ -23,7 +26,7 @@ def quantise(features: Floats) -> tuple[Floats, Ints]:
         counts = np.bincount(nearest)
         sums = np.column_stack([np.bincount(nearest, channel) for channel in sample])
         palette = (sums[counts > 0] / counts[counts > 0, None]).astype(np.float32)
-    return palette, _nearest(pixels, palette).reshape(features.shape[1:])
+    return palette, _look_up(pixels, palette, extremes).reshape(features.shape[1:])
 
 
 def _spread_out(sample: Floats, rng: np.random.Generator) -> Floats:
@@ -41,6 +44,26 @@ def _spread_out(sample: Floats, rng: np.random.Generator) -> Floats:
             break
         chosen.append(int(totals.searchsorted(draw * totals[-1])))
     return sample[:, chosen].T
+
+
+def _look_up(pixels: Floats, palette: Floats, extremes: Floats) -> Ints:
+    """Find the nearest colours through a table, as a picture has far fewer colours than pixels."""
+    if len(pixels) > 3:
+        return _nearest(pixels, palette)
+    side = min(int(_TABLE ** (1 / len(pixels))), 1024)
+    low = extremes.min(axis=1)
+    step = np.maximum(extremes.max(axis=1) - low, 1e-3) / np.float32(side - 1)
+    cells = np.zeros(pixels.shape[1], np.int32)
+    for rows in slabs(cells.shape):
+        for channel, start, width in zip(pixels, low - step / 2, step, strict=True):
+            cells[rows] *= side
+            cells[rows] += ((channel[rows] - start) / width).astype(np.int32)
+    table = np.zeros(side ** len(pixels), np.uint8)
+    table[cells] = 1
+    used = np.flatnonzero(table.view(bool))
+    centres = np.array(np.unravel_index(used, (side,) * len(pixels)), np.float32)
+    table[used] = _nearest(centres * step[:, None] + low[:, None], palette)
+    return table[cells]
 
 
 def _nearest(pixels: Floats, palette: Floats) -> Ints:
