@@ -14,6 +14,7 @@ from . import tuning
 from .colour.model import ColourModel
 from .edges import edge_weights
 from .features import features
+from .grain import remove_grain
 from .lattice import Lattice
 from .options import Options
 from .superpixels import Superpixels, find_superpixels
@@ -77,7 +78,9 @@ class Stages:
 
     @cached_property
     def _features(self) -> Floats:
-        return features(self._part)
+        values = features(self._part)
+        remove_grain(values, self._lattice)
+        return values
 
     @cached_property
     def _superpixels(self) -> Superpixels:

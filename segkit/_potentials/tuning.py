@@ -12,6 +12,14 @@ Those of the colour model are in `colour/tuning.py`. The units are the same in b
 # Multiplies CIELAB's a and b. Shadows change lightness more than hue, so hue is the better guide.
 CHROMA = 1.3
 
+# ---- Grain
+# The share of a picture's patches that are taken to hold nothing but noise.
+CALM = 0.25
+# A colour distance. Noise is blurred down to this, which the palette does not resolve.
+GRAIN = 2.0
+# Pixels. A wider blur loses more outline than it gains colour.
+WIDEST_BLUR = 2.0
+
 # ---- Focus
 # Pixels. A small box is seen with a margin as wide as itself, and at least this wide.
 LEAST_MARGIN = 8

@@ -1,0 +1,39 @@
+"""Measure a picture's grain, and smooth it away, so that it is not taken for colour or edges."""
+
+import numpy as np
+from scipy import ndimage
+
+from .._core.arrays import Floats
+from . import tuning
+from .lattice import Lattice
+
+_PATCH = 8
+_MOST_PATCHES = 400
+
+
+def grain_of(channel: Floats) -> float:
+    """Estimate the standard deviation of a channel's noise.
+
+    A second difference along both rows and columns cancels shading and straight edges, and leaves
+    6 times the noise (Immerkaer, "Fast Noise Variance Estimation", CVIU 1996). Texture adds to it,
+    so the estimate is that of the calmer patches.
+    """
+    if min(channel.shape[-2:]) < _PATCH:
+        return 0.0
+    windows = np.lib.stride_tricks.sliding_window_view(channel, (_PATCH, _PATCH), axis=(-2, -1))
+    rng = np.random.default_rng(0)
+    patches = windows[tuple(rng.integers(0, n, _MOST_PATCHES) for n in windows.shape[:-2])]
+    spreads = np.sqrt(np.square(np.diff(np.diff(patches, 2, 1), 2, 2)).mean(axis=(1, 2))) / 6
+    return float(np.quantile(spreads, tuning.CALM))
+
+
+def remove_grain(features: Floats, lattice: Lattice) -> None:
+    """Blur each channel, in place, by as much as brings its noise down to `tuning.GRAIN`."""
+    ndim = len(lattice.shape)
+    for channel in features:
+        excess = grain_of(channel) / tuning.GRAIN
+        if excess > 1:
+            # A Gaussian of width s divides the variance by about 1 + (2 sqrt(pi) s)^ndim.
+            width = (excess**2 - 1) ** (1 / ndim) / (2 * np.sqrt(np.pi))
+            widths = min(width, tuning.WIDEST_BLUR) * lattice.steps.min() / lattice.steps
+            ndimage.gaussian_filter(channel, widths, output=channel, truncate=2.5)
