@@ -3,8 +3,8 @@
 import numpy as np
 
 from .._core.arrays import Floats, neighbours
+from .._core.lattice import Lattice
 from . import tuning
-from .lattice import Lattice
 
 
 def edge_weights(features: Floats, lattice: Lattice, smoothness: float) -> list[Floats]:

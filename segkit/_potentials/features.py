@@ -5,10 +5,10 @@ from functools import cache
 import numpy as np
 
 from .._core.arrays import Array, Floats, Ints
+from .._core.lattice import slabs
 from .._core.levels import WHITE, level_map
 from .._core.picture import Picture
 from . import tuning
-from .lattice import slabs
 
 # Features span about this much, as CIELAB's lightness does.
 _SPAN = 100

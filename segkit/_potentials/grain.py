@@ -4,8 +4,8 @@ import numpy as np
 from scipy import ndimage
 
 from .._core.arrays import Floats
+from .._core.lattice import Lattice
 from . import tuning
-from .lattice import Lattice
 
 _PATCH = 8
 _MOST_PATCHES = 400

@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from .._core import memory
 from .._core.arrays import Array, Floats, Ints, Slices
+from .._core.lattice import Lattice
 from .._core.picture import Picture
 from .._core.prompt import Prompt
 from . import tuning
@@ -15,7 +16,6 @@ from .colour.model import ColourModel
 from .edges import edge_weights
 from .features import features
 from .grain import remove_grain
-from .lattice import Lattice
 from .options import Options
 from .superpixels import Superpixels, find_superpixels
 

@@ -7,8 +7,8 @@ import numpy as np
 from skimage.segmentation import slic
 
 from .._core.arrays import Floats, Ints
+from .._core.lattice import Lattice, between, shrink, slabs
 from . import tuning
-from .lattice import Lattice, between, shrink, slabs
 
 
 class Superpixels(NamedTuple):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core.arrays import Array, Floats, Ints, Mask, neighbours
+from ..._core.lattice import Lattice
 from ..edges import affinities
-from ..lattice import Lattice
 from ..superpixels import Superpixels
 from . import tuning
 from .palette import quantise

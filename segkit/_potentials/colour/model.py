@@ -11,10 +11,10 @@ from scipy.special import expit
 from skimage.segmentation import find_boundaries
 
 from ..._core.arrays import IN, OUT, Floats, Mask, States
+from ..._core.lattice import enlarge
 from ..._core.prompt import Prompt
 from ..._solver.minimize import minimize
 from ..._solver.problem import Problem
-from ..lattice import enlarge
 from ..superpixels import Superpixels
 from . import priors, tuning
 from .graph import SuperpixelGraph, describe

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..._core.arrays import Floats, Ints
-from ..lattice import slabs
+from ..._core.lattice import slabs
 from . import tuning
 
 _CHUNK = 1024

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .._core.arrays import Floats, Ints, Shape
+from .arrays import Floats, Ints, Shape
 
 # Temporaries of this many elements stay in the processor's cache.
 _SLAB = 2**15
