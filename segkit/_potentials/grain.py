@@ -28,12 +28,22 @@ def grain_of(channel: Floats) -> float:
 
 
 def remove_grain(features: Floats, lattice: Lattice) -> None:
-    """Blur each channel, in place, by as much as brings its noise down to `tuning.GRAIN`."""
+    """Blur each channel, in place, by as much as brings its noise down to `tuning.GRAIN`.
+
+    Where the blur would remove more than noise, the excess is given back, so that outlines stay
+    sharp (after Lee, "Digital Image Enhancement and Noise Filtering by Use of Local Statistics",
+    TPAMI 1980).
+    """
     ndim = len(lattice.shape)
     for channel in features:
-        excess = grain_of(channel) / tuning.GRAIN
+        grain = grain_of(channel)
+        excess = grain / tuning.GRAIN
         if excess > 1:
             # A Gaussian of width s divides the variance by about 1 + (2 sqrt(pi) s)^ndim.
             width = (excess**2 - 1) ** (1 / ndim) / (2 * np.sqrt(np.pi))
             widths = min(width, tuning.WIDEST_BLUR) * lattice.steps.min() / lattice.steps
-            ndimage.gaussian_filter(channel, widths, output=channel, truncate=2.5)
+            smooth = ndimage.gaussian_filter(channel, widths, truncate=2.5)
+            channel -= smooth
+            power = ndimage.uniform_filter(np.square(channel), 3)
+            channel *= 1 - 1 / np.maximum(power / (tuning.OUTLINE * grain) ** 2, 1)
+            channel += smooth

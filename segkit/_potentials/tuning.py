@@ -19,6 +19,8 @@ CALM = 0.25
 GRAIN = 2.0
 # Pixels. A wider blur loses more outline than it gains colour.
 WIDEST_BLUR = 2.0
+# Detail of more than this many times the noise is an outline, and is kept.
+OUTLINE = 1.5
 
 # ---- Focus
 # Pixels. A small box is seen with a margin as wide as itself, and at least this wide.
@@ -28,7 +30,7 @@ SMALL_FOCUS = 0.5
 
 # ---- Edges
 # The cost of an outline of length 1 across flat colour, against a unary of 1 on the whole picture.
-SMOOTHNESS = 0.02
+SMOOTHNESS = 0.025
 # No unit. A squared difference of 1 / this times the picture's mean makes an edge e times cheaper.
 EDGE_SHARPNESS = 0.3
 # A share of a flat edge's weight that even the sharpest keeps, so that no outline is free.
@@ -42,7 +44,7 @@ SUPERPIXELS = {2: 1000, 3: 3000}
 # Pixels in a superpixel of a small picture, and the count below which even that gives way.
 LEAST_SUPERPIXEL, FEWEST_SUPERPIXELS = 9, 256
 # The colour distance that SLIC trades for one superpixel's width.
-COMPACTNESS = 20
+COMPACTNESS = 15
 # A count. Borders hardly move after this many.
 SLIC_ITERATIONS = 3
 # A share of the mean size. SLIC merges a smaller fragment into its neighbour.
@@ -51,3 +53,6 @@ SLIC_FRAGMENT = 0.25
 # ---- Regions
 # The cost to a pixel of standing alone against its region, whatever the region's size.
 REGION_WEIGHT = 0.6
+# An area. A piece or a hole under this is a speck, if it is also under this share of the largest
+# piece. The second limit spares a field of cells, or a line of print.
+SPECK, SPECK_SHARE = 0.0006, 0.02
