@@ -28,5 +28,17 @@ def ball(shape=(9, 40, 44), thickness=3):
     return 100.0 * truth + np.random.default_rng(0).normal(0, 10, shape), truth
 
 
+def ellipse(shape, centre, radii):
+    axes = zip(np.indices(shape), centre, radii, strict=True)
+    return sum(((axis - middle) / radius) ** 2 for axis, middle, radius in axes) <= 1
+
+
+def paint(cover, colour, ground, noise=3):
+    """Lay a colour over a ground, as far as `cover` says, and add grain."""
+    image = np.add(ground, cover[..., None] * np.subtract(colour, ground, dtype=float))
+    image += np.random.default_rng(0).normal(0, noise, image.shape)
+    return np.rint(image).clip(0, 255).astype(np.uint8)
+
+
 def iou(mask, truth):
     return (mask & truth).sum() / (mask | truth).sum()

@@ -74,13 +74,16 @@ def test_options_reach_the_problem():
 
 
 def test_regions_hold_a_noisy_mask_together():
-    noisy = np.random.default_rng(0).normal(np.where(TRUTH, 0.58, 0.42), 0.1).clip(0, 1)
-    grey = disc(noise=60)[0][..., 0]
+    unary = np.random.default_rng(0).normal(np.where(TRUTH, -1, 1), 1)
+    labels, weights = segkit.potentials.regions(IMAGE)
+    edges = segkit.potentials.edges(IMAGE, smoothness=0)
     alone, bound = (
-        iou(segkit.segment(grey, probability=noisy, smoothness=0, region_weight=w).mask, TRUTH)
+        iou(
+            segkit.minimize(segkit.Problem.from_grid(unary, edges, labels, w * weights)).mask, TRUTH
+        )
         for w in (0, 4)
     )
-    assert bound > alone + 0.02
+    assert bound > alone + 0.2
 
 
 def test_a_segmenter_reuses_its_superpixels_and_gives_the_same_results(monkeypatch):

@@ -17,6 +17,7 @@ from .edges import edge_weights
 from .features import features
 from .grain import remove_grain
 from .options import Options
+from .specks import mute_specks
 from .superpixels import Superpixels, find_superpixels
 
 _WORTH_A_BAR = 2**21
@@ -56,7 +57,10 @@ class Stages:
         memory.require(needed, f"an image of shape {picture.shape}", "shrink or crop it")
 
     def unaries(self, prompt: Prompt) -> Floats:
-        return self._padded(self._model.unaries(prompt.crop(self.focus)))
+        prompt = prompt.crop(self.focus)
+        unaries = self._model.unaries(prompt)
+        mute_specks(unaries, self._superpixels.labels, prompt.seeds)
+        return self._padded(unaries)
 
     def edges(self) -> tuple[Floats, ...]:
         return tuple(map(self._padded, self._edges))

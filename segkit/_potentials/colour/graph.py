@@ -3,8 +3,11 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import connected_components
+from scipy.spatial.distance import cdist
 
-from ..._core.arrays import Array, Floats, Ints, Mask, neighbours
+from ..._core.arrays import Array, Floats, Ints, Mask, Slices, neighbours
 from ..._core.lattice import Lattice
 from ..edges import affinities
 from ..superpixels import Superpixels
@@ -21,22 +24,43 @@ class SuperpixelGraph:
     labels: Ints
     coarse: Lattice
     coarse_labels: Ints
+    coarse_features: Floats
     # Shape (colours, features), and for each pixel, superpixel * colours + colour.
     palette: Floats
     bins: Ints
+    # Row c spreads colour c over the colours that resemble it, and sums to 1.
+    resemblance: Floats
     # For each superpixel: its histogram, its area, its centre, its share of the picture's frame.
     histograms: Floats
     areas: Floats
     centres: Floats
     frame: Floats
-    # For each pair that touch: the cost of their boundary.
+    # Its mean colour, and how far it lies on the frame's lower side, where subjects run off.
+    means: Floats
+    footing: Floats
+    # For each pair that touch: how unlike they are, about 1 on average, and their boundary's cost.
     pairs: Ints
+    contrasts: Floats
     boundaries: Floats
     walks: Walks
 
     def histograms_of(self, mask: Mask) -> Floats:
         """Count the colours of some pixels in each superpixel."""
         return _histograms(self.bins[mask], None, self.histograms.shape) / self.bins.size
+
+    def positions_in(self, box: Slices | None) -> Floats:
+        """Scale the superpixels' centres so that the box, or else the frame, runs from -1 to 1."""
+        sides = box or [slice(0, length) for length in self.lattice.shape]
+        low, high = np.array([(side.start, side.stop) for side in sides]).T * self.lattice.steps
+        positions: Floats = (2 * self.centres - low - high) / (high - low)
+        return positions
+
+    def parts(self, chosen: Mask) -> Ints:
+        """Number the connected groups of chosen superpixels. Any other is a group by itself."""
+        links = self.pairs[chosen[self.pairs].all(axis=1)]
+        adjacency = sparse.coo_array((np.ones(len(links)), links.T), shape=2 * chosen.shape)
+        numbers: Ints = connected_components(adjacency, directed=False)[1]
+        return numbers
 
     def weighted_histograms(self, weights: Floats) -> Floats:
         """Sum a weight for every pixel by superpixel and colour."""
@@ -61,34 +85,54 @@ def describe(features: Floats, superpixels: Superpixels) -> SuperpixelGraph:
 
     centres = (np.column_stack([*map(mean, np.indices(coarse.shape))]) + 0.5) * coarse.steps
     pairs, boundaries = _boundaries(coarse_labels, small, coarse)
-    contrasts = _contrasts(np.column_stack([*map(mean, small)]), areas, pairs)
+    means = np.column_stack([*map(mean, small)])
+    resemblance = _resemblance(palette, histograms.sum(axis=0))
+    contrasts = _contrasts(means, histograms @ resemblance, areas, pairs)
+    frame, footing = _frame(coarse_labels, coarse)
     return SuperpixelGraph(
         lattice,
         labels,
         coarse,
         coarse_labels,
+        small,
         palette,
         bins,
+        resemblance,
         histograms,
         areas,
         centres,
-        _frame(coarse_labels, coarse),
+        frame,
+        means,
+        footing,
         pairs,
+        contrasts,
         boundaries,
         Walks(count, pairs, contrasts),
     )
+
+
+def _resemblance(palette: Floats, amounts: Floats) -> Floats:
+    exponents = cdist(palette, palette, "sqeuclidean") / (2 * tuning.RESEMBLANCE**2)
+    kernel = np.exp(-np.minimum(exponents, 30)) * (amounts + 1e-9)
+    rows: Floats = (kernel / kernel.sum(axis=1, keepdims=True)).astype(np.float32)
+    return rows
 
 
 def _histograms(bins: Ints, weights: Floats | None, shape: tuple[int, ...]) -> Floats:
     return np.bincount(bins.ravel(), weights, shape[0] * shape[1]).reshape(shape).astype(np.float32)
 
 
-def _frame(labels: Ints, lattice: Lattice) -> Floats:
+def _frame(labels: Ints, lattice: Lattice) -> tuple[Floats, Floats]:
     # An object runs right through a few slices or rows, so their ends are no frame.
     thin = min(tuning.THIN_AXIS, max(lattice.shape) / 4)
     axes = [axis for axis, length in enumerate(lattice.shape) if length > thin]
     sides = np.concatenate([labels.take([0, -1], axis).ravel() for axis in axes])
-    return np.bincount(sides, minlength=labels.max() + 1) / len(sides)
+    # A volume has no down.
+    lowest = labels[-1] if axes == [0, 1] and labels.ndim == 2 else sides[:0]
+    count = labels.max() + 1
+    return np.bincount(sides, minlength=count) / len(sides), np.bincount(
+        lowest, minlength=count
+    ) / len(sides)
 
 
 def _boundaries(labels: Ints, features: Floats, lattice: Lattice) -> tuple[Ints, Floats]:
@@ -107,11 +151,22 @@ def _boundaries(labels: Ints, features: Floats, lattice: Lattice) -> tuple[Ints,
     return np.column_stack(np.divmod(distinct, count)), totals
 
 
-def _contrasts(means: Floats, areas: Floats, pairs: Ints) -> Floats:
-    """Measure differences against the picture's own spread, so a faint change of hue counts."""
+def _contrasts(means: Floats, histograms: Floats, areas: Floats, pairs: Ints) -> Floats:
+    """Average three measures of difference, as each sees some outlines that the others miss."""
+    if not len(pairs):
+        return np.zeros(0)
+    first, second = pairs.T
+    differences = means[first] - means[second]
+    visible = np.linalg.norm(differences, axis=1)
+
+    # Against the picture's own spread, a faint change of hue counts.
     centred = means - areas @ means
     covariance = (centred.T * areas) @ centred + tuning.INVISIBLE**2 * np.eye(means.shape[1])
-    differences = means[pairs[:, 0]] - means[pairs[:, 1]]
-    distances = np.sqrt((differences * np.linalg.solve(covariance, differences.T).T).sum(axis=1))
-    contrasts: Floats = distances / (distances.mean() + 1e-3) if len(pairs) else distances
+    unusual = np.sqrt((differences * np.linalg.solve(covariance, differences.T).T).sum(axis=1))
+
+    # The Hellinger distance of the histograms tells textures of one mean colour apart.
+    roots = np.sqrt(histograms / areas[:, None])
+    mixture = np.sqrt(np.maximum(1 - np.einsum("ij,ij->i", roots[first], roots[second]), 0))
+
+    contrasts: Floats = np.mean([d / (d.mean() + 1e-3) for d in (visible, unusual, mixture)], 0)
     return contrasts

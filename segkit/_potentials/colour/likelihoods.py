@@ -40,13 +40,16 @@ class Likelihoods:
         scores: Floats = self._graph.histograms @ self.ratios(inside, outside) / self._graph.areas
         return scores
 
-    def scores(self, inside: Floats, mixture: tuning.Mixture) -> Floats:
+    def scores(
+        self, inside: Floats, mixture: tuning.Mixture, overall: Floats | None = None
+    ) -> Floats:
         """Score each colour in each superpixel, given the part of each histogram that is object.
 
         The score is ``overall * log(F(c) / B(c)) + local * log(F_s(c) / B_s(c))``. F and B are the
         histograms of object and background. F_s and B_s weight each pixel by a Gaussian of its
         distance from superpixel s (after Nieuwenhuis and Cremers, "Spatially Varying Color
-        Distributions for Interactive Multilabel Segmentation", TPAMI 2013).
+        Distributions for Interactive Multilabel Segmentation", TPAMI 2013). F can be held at
+        `overall`, so that a change to `inside` acts only nearby.
         """
         if mixture.reach not in self._nearness:
             exponents = np.minimum(self._distances / (2 * mixture.reach**2), 20)
@@ -54,16 +57,18 @@ class Likelihoods:
         nearness = self._nearness[mixture.reach]
         backing = tuning.BACKING * mixture.reach ** len(self._graph.lattice.shape)
 
-        def likelihoods(blocks: Floats) -> tuple[Floats, Floats]:
-            overall = self._model(blocks.sum(axis=0))
-            local = nearness @ blocks
-            local += backing * overall
-            local /= (nearness @ blocks.sum(axis=1) + backing * overall.sum())[:, None]
-            return overall, local
+        def local(blocks: Floats, model: Floats) -> Floats:
+            near: Floats = nearness @ blocks
+            near += backing * model
+            near /= (nearness @ blocks.sum(axis=1) + backing * model.sum())[:, None]
+            return near
 
         blocks = self._gather @ inside
-        overall_in, local_in = likelihoods(blocks)
-        overall_out, local_out = likelihoods(np.maximum(self._blocks - blocks, 0))
+        overall = blocks.sum(axis=0) if overall is None else overall
+        overall_in = self._model(overall)
+        overall_out = self._model(np.maximum(self._everything - overall, 0))
+        local_in = local(blocks, overall_in)
+        local_out = local(np.maximum(self._blocks - blocks, 0), overall_out)
         scores: Floats = mixture.local * np.log(np.divide(local_in, local_out, out=local_in))
         scores += mixture.overall * np.log(overall_in / overall_out)
         return scores

@@ -1,24 +1,18 @@
-"""Each pixel's cost of being object: colour models and a prior, both from a rough cut.
-
-The rough cut labels whole superpixels. That is cheap enough to alternate with the colour models,
-as GrabCut does with pixels, so the full-size problem is solved only once.
-"""
+"""Each pixel's cost of being object, from its colour and its place in a rough outline."""
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import connected_components
+from scipy import ndimage
 from scipy.special import expit
 from skimage.segmentation import find_boundaries
 
 from ..._core.arrays import IN, OUT, Floats, Mask, States
 from ..._core.lattice import enlarge
 from ..._core.prompt import Prompt
-from ..._solver.minimize import minimize
-from ..._solver.problem import Problem
 from ..superpixels import Superpixels
-from . import priors, tuning
+from . import backdrop, beliefs, rough, tuning
 from .graph import SuperpixelGraph, describe
 from .likelihoods import Likelihoods
+from .marks import Marks
 
 
 class ColourModel:
@@ -31,85 +25,64 @@ class ColourModel:
     def unaries(self, prompt: Prompt) -> Floats:
         """Return ``-(log odds of a pixel's place + log ratio of its colour)``."""
         graph, likelihoods = self._graph, self._likelihoods
-        if prompt.probability is None:
-            odds, scores = _from_rough_cut(graph, likelihoods, prompt)
+        seeds = Marks.of(graph, prompt.seeds)
+        # What the box and transparency rule out.
+        excluded = np.maximum(graph.histograms_of(prompt.fixed == OUT) - seeds.outside, 0)
+        if prompt.probability is not None and beliefs.is_noisy(prompt.probability, graph.lattice):
+            believed = graph.weighted_histograms(prompt.probability)
+            odds = self._around(
+                rough.from_belief(graph, likelihoods, believed, seeds, excluded), seeds
+            )
+        elif prompt.probability is not None:
+            odds = self._from_probability(prompt.probability, prompt.fixed, seeds)
+        elif prompt.box is None and seeds.has_object.any():
+            odds = self._from_seeds(seeds, excluded)
+        elif (unlike := backdrop.unlikeness(graph, prompt.box, excluded)) is not None:
+            distances = backdrop.without_halo(unlike.take(graph.bins), graph.lattice)
+            odds = seeds.amend(backdrop.odds_of(distances), graph.labels)
         else:
-            belief = prompt.probability
-            if (pull := _corrections(graph, prompt)).any():
-                belief = _amended(belief - 0.5, pull.astype(np.float32)[graph.labels], 0.5) + 0.5
-            belief = np.where(prompt.fixed, prompt.fixed == IN, belief)
-            odds = tuning.TRUST * np.log((belief + tuning.SUREST) / (1 + tuning.SUREST - belief))
-            scores = likelihoods.scores(graph.weighted_histograms(belief), tuning.FINE_COLOURS)
-        odds += scores.take(graph.bins)
+            cut = rough.from_saliency(graph, likelihoods, prompt.box, seeds, excluded)
+            odds = self._around(cut, seeds)
         return np.negative(odds, out=odds)
 
+    def _from_seeds(self, seeds: Marks, excluded: Floats) -> Floats:
+        graph, likelihoods = self._graph, self._likelihoods
+        ratios = likelihoods.ratios(seeds.inside.sum(axis=0), seeds.outside.sum(axis=0))
+        scores = tuning.SEED_COLOURS * seeds.thoroughness * ratios
+        scores += tuning.BACKGROUND_COLOURS * np.minimum(ratios, 0)
+        # Seeds may mean one part of all that stands on a backdrop, so a backdrop only rules out.
+        if (unlike := backdrop.unlikeness(graph, None, excluded)) is not None:
+            odds = backdrop.odds_of(unlike)
+            if (odds * seeds.inside).sum() > 0:
+                scores = scores + np.minimum(seeds.amend(np.minimum(odds, 0)), 0)
+        return self._around(rough.from_seeds(graph, likelihoods, seeds, excluded), seeds, scores)
 
-def _from_rough_cut(
-    graph: SuperpixelGraph, likelihoods: Likelihoods, prompt: Prompt
-) -> tuple[Floats, Floats]:
-    """Return the log odds of each pixel's place, and of each colour in each superpixel."""
-    inside, outside = _marked(graph, prompt.fixed)
-    free = np.maximum(graph.histograms - inside - outside, 0)
-    object_area, background_area = inside.sum(axis=1), outside.sum(axis=1)
-    seeds_lead = prompt.box is None and object_area.any()
-    if seeds_lead:
-        prior = priors.from_seeds(graph, likelihoods, inside, outside)
-    else:
-        prior = priors.from_saliency(graph, likelihoods, prompt.box, outside)
-        prior = _amended(prior, _corrections(graph, prompt), tuning.CORRECTION)
-        # A superpixel that the box only clips may go either way.
-        background_area[background_area < tuning.CLIPPED * graph.areas] = 0
-    held = 1e3 * (object_area - background_area)
+    def _around(self, cut: rough.RoughCut, seeds: Marks, scores: Floats | float = 0) -> Floats:
+        """Add the colours on either side of a rough cut, and the depth inside it, to `scores`."""
+        graph = self._graph
+        table = scores + self._likelihoods.scores(cut.inside, tuning.FINE_COLOURS, cut.overall)
+        if seeds.marked.any():
+            table += tuning.TOUCH * seeds.touch
+        place = tuning.PULL * _depth(graph, cut.chosen)
+        place += tuning.FINE_PRIOR * cut.prior[graph.coarse_labels]
+        odds = enlarge(place.astype(np.float32), graph.lattice.shape)
+        odds += table.take(graph.bins)
+        return odds
 
-    rough = expit(prior).astype(np.float32)
-    for _ in range(tuning.ROUNDS):
-        scores = likelihoods.scores(inside + free * rough[:, None], tuning.ROUGH_COLOURS)
-        gains = held + (free * scores).sum(axis=1) + tuning.ROUGH_PRIOR * prior * free.sum(axis=1)
-        for bonus in (0,) if object_area.any() and outside.any() else tuning.BONUSES:
-            rough = _cut(graph, gains + bonus * graph.areas)
-            if rough[object_area == 0].any():
-                break
-        if seeds_lead:
-            rough = _parts_holding(graph, rough, object_area > 0)
-
-    scores = likelihoods.scores(inside + free * rough[:, None], tuning.FINE_COLOURS)
-    if seeds_lead:
-        scores += tuning.SEED_COLOURS * likelihoods.ratios(inside.sum(axis=0), outside.sum(axis=0))
-    place = tuning.PULL * _depth(graph, rough) + tuning.FINE_PRIOR * prior[graph.coarse_labels]
-    return enlarge(place.astype(np.float32), graph.lattice.shape), scores
-
-
-def _marked(graph: SuperpixelGraph, states: States) -> tuple[Floats, Floats]:
-    return graph.histograms_of(states == IN), graph.histograms_of(states == OUT)
-
-
-def _corrections(graph: SuperpixelGraph, prompt: Prompt) -> Floats:
-    if prompt.seeds is None or not prompt.seeds.any():
-        return np.zeros(len(graph.areas))
-    return priors.corrections(graph, *_marked(graph, prompt.seeds))
-
-
-def _amended(belief: Floats, pull: Floats, sure: float) -> Floats:
-    """Move a signed belief towards +-`sure` as far as seeds reach, however strong it was."""
-    amended: Floats = belief + np.minimum(tuning.REACH * np.abs(pull), 1) ** 2 * (
-        np.sign(pull) * sure - belief
-    )
-    return amended
-
-
-def _cut(graph: SuperpixelGraph, gains: Floats) -> Mask:
-    problem = Problem(
-        -gains, edges=graph.pairs, edge_weights=tuning.ROUGH_SMOOTHNESS * graph.boundaries
-    )
-    return minimize(problem, presolve=False, certify=False).mask
-
-
-def _parts_holding(graph: SuperpixelGraph, mask: Mask, seeded: Mask) -> Mask:
-    """Keep the connected parts of a mask that hold a seed."""
-    links = graph.pairs[mask[graph.pairs].all(axis=1)]
-    adjacency = sparse.coo_array((np.ones(len(links)), links.T), shape=2 * mask.shape)
-    _, part = connected_components(adjacency, directed=False)
-    return mask & np.isin(part, part[seeded])
+    def _from_probability(self, probability: Floats, fixed: States, seeds: Marks) -> Floats:
+        graph = self._graph
+        belief = beliefs.doubted(probability, graph.lattice, graph.coarse)
+        odds: Floats = tuning.TRUST * np.log(
+            (belief + tuning.SUREST) / (1 + tuning.SUREST - belief)
+        )
+        if seeds.marked.any():
+            odds = seeds.amend(odds, graph.labels)
+            belief = expit(odds / tuning.TRUST)
+        for _ in range(tuning.MAP_ROUNDS):
+            inside = graph.weighted_histograms(np.where(fixed, fixed == IN, belief))
+            total = odds + self._likelihoods.scores(inside, tuning.MAP_COLOURS).take(graph.bins)
+            belief = expit(total)
+        return total
 
 
 def _depth(graph: SuperpixelGraph, mask: Mask) -> Floats:

@@ -1,35 +1,48 @@
 """Where the object is likely to be, as log odds for each superpixel, from the prompt alone."""
 
+from collections.abc import Callable
+
 import numpy as np
+from scipy import sparse
+from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from ..._core.arrays import Floats, Mask, Slices
 from . import tuning
 from .graph import SuperpixelGraph
 from .likelihoods import Likelihoods
+from .marks import Marks
 
 
-def from_seeds(
-    graph: SuperpixelGraph, likelihoods: Likelihoods, inside: Floats, outside: Floats
-) -> Floats:
-    """Weigh which seeds a superpixel is joined to, looks like and is near, given their colours."""
-    on_frame = graph.frame > 0
-    share = _object_share(inside, outside)
-    has_object, has_background = inside.sum(axis=1) > 0, outside.sum(axis=1) > 0
-    absorption = tuning.MARKED * (has_object | has_background)
-    if has_background.any():
-        leak, background = tuning.SEED_FRAME_LEAK, outside.sum(axis=0)
-    else:
-        leak, background, has_background = tuning.FRAME_LEAK, _frame_colours(graph), on_frame
-    reached = graph.walks.expected(absorption + leak * on_frame, absorption * share).clip(0, 1)
+def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks) -> Floats:
+    """Weigh which seeds a superpixel is joined to, looks like and is near.
 
-    unlike_frame = likelihoods.compare(graph.histograms.sum(axis=0), _frame_colours(graph))
-    to_object, to_background = _distance(graph, has_object), _distance(graph, has_background)
+    The frame is always a weak background seed. So the first true one, like every later one, adds
+    to what was known and does not replace it.
+    """
+    frame = _trust_in_frame(graph, tuning.FOOTING)
+    frame_colours = _colours(graph, frame * graph.frame)
+    absorption = tuning.MARKED * seeds.marked
+    reached = graph.walks.expected(
+        absorption + tuning.SEED_FRAME_LEAK * frame, absorption * (1 + seeds.leaning) / 2
+    ).clip(0, 1)
+    walk = np.log((reached + tuning.WALK_DOUBT) / (1 + tuning.WALK_DOUBT - reached))
+    like_reached = likelihoods.compare(reached @ graph.histograms, (1 - reached) @ graph.histograms)
+    unlike_frame = likelihoods.compare(graph.histograms.sum(axis=0), frame_colours)
+
+    def nearness(measure: Callable[[SuperpixelGraph, Mask], Floats], handicap: float) -> Floats:
+        to_object = measure(graph, seeds.has_object)
+        to_background = measure(graph, graph.frame > 0) + handicap
+        if seeds.has_background.any():
+            to_background = np.minimum(to_background, measure(graph, seeds.has_background))
+        return (to_background - to_object) / (to_background + to_object + 1e-9)
+
     odds: Floats = (
-        tuning.WALK * np.log((reached + tuning.WALK_DOUBT) / (1 + tuning.WALK_DOUBT - reached))
-        + tuning.SEED_COLOUR * likelihoods.compare(inside.sum(axis=0), background)
-        + tuning.NEARNESS * (to_background - to_object) / (to_background + to_object + 1e-9)
+        tuning.WALK * walk
+        + tuning.WALK_COLOUR * like_reached
         + tuning.FRAME_COLOUR * unlike_frame
+        + tuning.NEARNESS * nearness(distance, tuning.FRAME_HANDICAP)
+        + tuning.NEARNESS_BY_PATH * nearness(_contrast_crossed, tuning.FRAME_HANDICAP_BY_PATH)
     )
     return odds + tuning.SEED_BIAS
 
@@ -40,53 +53,63 @@ def from_saliency(
     """Favour what is cut off from the surroundings, unlike them, and central in box or frame."""
     if len(graph.palette) == 1:  # Nothing stands out in a flat picture.
         return np.full(len(graph.areas), -tuning.CERTAIN)
-    corners = [
-        (side.start, side.stop) for side in box or [slice(0, n) for n in graph.lattice.shape]
-    ]
-    low, high = np.array(corners).T * graph.lattice.steps
-    # The box runs from -1 to 1.
-    position = (2 * graph.centres - low - high) / (high - low)
+    position = graph.positions_in(box)
     background_share = np.minimum(outside.sum(axis=1) / graph.areas, 1)
     open_area = graph.areas * (1 - background_share) + 1e-12
+    excluded = background_share > 0.5
+    frame = _trust_in_frame(graph, tuning.BOX_FOOTING if box else tuning.FOOTING)
 
-    absorption = tuning.MARKED * (background_share > 0.5) + tuning.FRAME_LEAK * (graph.frame > 0)
+    absorption = tuning.MARKED * excluded + tuning.FRAME_LEAK * frame
     steps_to_escape = graph.walks.expected(absorption, graph.walks.degrees + 1e-12)
-    enclosure = np.log(steps_to_escape)
-    enclosure -= np.average(enclosure, weights=open_area)
-    enclosure /= np.sqrt(np.average(enclosure**2, weights=open_area)) + 1e-6
+    enclosure = _standardised(np.log(steps_to_escape), open_area)
+    exits = excluded if excluded.any() else frame > frame.max() / 2
+    barrier = _standardised(np.log(_contrast_crossed(graph, exits) + 0.5), open_area)
 
-    # What lies just outside the box says most about the background inside it.
-    closeness = np.exp(-(np.abs(position).max(axis=1) - 1).clip(0, 10) / tuning.SURROUNDINGS)
-    surroundings = (
-        closeness @ outside + 1e-3 * _frame_colours(graph) if box else _frame_colours(graph)
-    )
+    surroundings = _colours(graph, frame * graph.frame)
+    if box:
+        # What lies just outside the box says most about the background inside it.
+        beyond = (np.abs(position).max(axis=1) - 1).clip(0, 10)
+        surroundings = np.exp(-beyond / tuning.SURROUNDINGS) @ outside + 1e-3 * surroundings
     contents = np.maximum(graph.histograms - outside, 0).sum(axis=0) + 1e-20
-    colour = likelihoods.compare(contents, surroundings)
+    colour = likelihoods.compare(contents, surroundings @ graph.resemblance)
     overlap = float(contents[surroundings > 0].sum() / contents.sum()) if box else 1.0
 
     centre = np.sum(1 / 3 - position.clip(-2, 2) ** 2, axis=1)
     weights = tuning.IN_BOX if box else tuning.IN_FRAME
-    odds: Floats = weights.enclosure * enclosure + weights.colour * colour + weights.centre * centre
+    odds: Floats = (
+        weights.enclosure * enclosure
+        + weights.barrier * barrier
+        + weights.colour * colour
+        + weights.centre * centre
+    )
     return odds + weights.bias + tuning.CERTAIN * max(0.0, 1 - overlap / tuning.FILLED)
 
 
-def corrections(graph: SuperpixelGraph, inside: Floats, outside: Floats) -> Floats:
-    """Spread seeds that amend another prompt up to the nearest edges: 1 object, -1 background."""
-    absorption = tuning.MARKED * (inside + outside).any(axis=1)
-    fading = tuning.FADING * graph.walks.degrees + 1e-4
-    sign = 2 * _object_share(inside, outside) - 1
-    return graph.walks.expected(absorption + fading, absorption * sign)
+def _trust_in_frame(graph: SuperpixelGraph, footing: float) -> Floats:
+    """Say how surely each superpixel is background for being on the frame, from 0 to 1."""
+    trust: Floats = (graph.frame - (1 - footing) * graph.footing) / (graph.frame + 1e-12)
+    return trust
 
 
-def _object_share(inside: Floats, outside: Floats) -> Floats:
-    share: Floats = inside.sum(axis=1) / ((inside + outside).sum(axis=1) + 1e-20)
-    return share
+def _colours(graph: SuperpixelGraph, weights: Floats) -> Floats:
+    return (weights / graph.areas) @ graph.histograms
 
 
-def _frame_colours(graph: SuperpixelGraph) -> Floats:
-    return (graph.frame / graph.areas) @ graph.histograms
+def _standardised(values: Floats, weights: Floats) -> Floats:
+    centred = values - np.average(values, weights=weights)
+    scaled: Floats = centred / (np.sqrt(np.average(centred**2, weights=weights)) + 1e-6)
+    return scaled
 
 
-def _distance(graph: SuperpixelGraph, targets: Mask) -> Floats:
+def _contrast_crossed(graph: SuperpixelGraph, targets: Mask) -> Floats:
+    """Sum the contrasts along the easiest path from each superpixel to a target."""
+    ends, count = graph.pairs.T.astype(np.int32), len(graph.areas)
+    costs = sparse.csr_array((graph.contrasts + tuning.STRIDE, ends), shape=(count, count))
+    totals: Floats = dijkstra(costs, False, np.flatnonzero(targets), min_only=True)
+    return totals
+
+
+def distance(graph: SuperpixelGraph, targets: Mask) -> Floats:
+    """Measure the straight length from each superpixel to the nearest target."""
     distances: Floats = KDTree(graph.centres[targets]).query(graph.centres)[0]
     return distances

@@ -15,6 +15,7 @@ class Saliency(NamedTuple):
     """Log odds for each unit of the cues for an object that nobody has pointed at."""
 
     enclosure: float
+    barrier: float
     colour: float
     centre: float
     bias: float
@@ -33,76 +34,142 @@ BOUNDARY_SHARPNESS, BOUNDARY_FLOOR = 0.5, 0.01
 THIN_AXIS = 16
 # A colour distance too small to see, which keeps a flat picture's grain from being contrast.
 INVISIBLE = 2
+# A colour distance. Colours about this near are taken for shades of one another.
+RESEMBLANCE = 6.0
 
-# ---- Random walks
+# ---- Random walks and paths
 # A boundary of c times the mean contrast is crossed with the weight exp(-STEEPNESS c) + WALK_FLOOR.
-STEEPNESS, WALK_FLOOR = 4.5, 5e-5
+STEEPNESS, WALK_FLOOR = 3.8, 7e-5
 # Rates of absorption, against 1 for crossing no contrast. A marked superpixel ends most walks.
-MARKED = 2.0
-# The frame is only probably background, and counts for less again beside background seeds.
-FRAME_LEAK, SEED_FRAME_LEAK = 0.1, 0.01
+MARKED = 3.0
+# The frame is only probably background, and counts for less again beside seeds.
+FRAME_LEAK, SEED_FRAME_LEAK = 0.5, 0.022
+# The share of that trust which the lower side keeps, as subjects often run off it.
+FOOTING, BOX_FOOTING = 0.13, 0.2
+# A contrast. Each step of a path costs this too, so that a long way round is not free.
+STRIDE = 0.34
 
 # ---- Histograms
 # The share of the whole picture's colours in each class, so that no colour is impossible.
 DOUBT = 0.03
 # A local histogram leans on the global one as if this share of its reach had those colours.
-BACKING = 0.5
+BACKING = 0.8
 # Superpixels that share a local histogram, which is as good as one each, and faster.
 BLOCK = 5
 
 # ---- The prior from seeds: log odds for each unit of a cue
 # The log odds that a walker ends on an object seed, which is kept this far from 0 and 1.
-WALK, WALK_DOUBT = 0.4, 0.004
-# The log ratio of a colour under the two kinds of seed.
-SEED_COLOUR = 0.4
-# From -1 on a background seed to 1 on an object seed.
-NEARNESS = 4.4
+WALK, WALK_DOUBT = 0.9, 0.002
+# The log ratio of a colour where walkers end on the object, and where they do not.
+WALK_COLOUR = 1.0
 # The log ratio of a colour in the whole picture and on its frame.
-FRAME_COLOUR = 0.7
+FRAME_COLOUR = 1.4
+# From -1 on a background seed to 1 on an object seed: as the crow flies, and by contrast crossed.
+NEARNESS, NEARNESS_BY_PATH = 3.5, 4.0
+# The frame is a background seed that is further off by this length, and by this contrast.
+FRAME_HANDICAP, FRAME_HANDICAP_BY_PATH = 0.2, 3.0
 # Most of a picture is background.
-SEED_BIAS = -1.5
+SEED_BIAS = -2.5
 
 # ---- The prior from a box, or from nothing
 # A box is drawn around its object, so enclosure says more there, and being central less.
-IN_BOX = Saliency(enclosure=2.9, colour=0.35, centre=0.6, bias=-1.4)
-IN_FRAME = Saliency(enclosure=1.1, colour=0.4, centre=1.3, bias=-1.9)
+IN_BOX = Saliency(enclosure=3.4, barrier=2.4, colour=2.0, centre=1.1, bias=-4.2)
+IN_FRAME = Saliency(enclosure=2.8, barrier=0.7, colour=0.9, centre=4.0, bias=-5.7)
 # Halves of a box's side over which its surroundings fade: the nearest are most like its inside.
 SURROUNDINGS = 0.2
 # If less than this share of its colours is also found around it, a box is all object.
 FILLED = 0.03
 # Log odds that no other cue outweighs, for a filled box and a flat picture.
-CERTAIN = 10.0
+CERTAIN = 25.0
 
-# ---- Seeds that correct another prompt
+# ---- Corrections
 # The share of walkers lost at each step on their way to a seed, which keeps it local.
 FADING = 0.02
 # A seed sets these log odds wherever 1 / REACH of the walkers arrive.
 CORRECTION, REACH = 12.0, 2.0
+# Superpixels. An object seed that touches no more than this is a click, and not a stroke.
+CLICK = 4
+# A click nearer to the mask than this share of the mask's width only corrects its outline.
+NEAR_OUTLINE = 0.5
+# It then reaches this length, about two superpixels, and this many times its gap to the mask.
+LEAST_REACH, REACH_BY_GAP = 0.05, 1.5
+# A seed adds up to these log odds to pixels within about this length and this colour distance.
+TOUCH, TOUCH_REACH, TOUCH_COLOUR = 4.0, 0.05, 10.0
+# Votes for neither label, against 1 for a seed, so that a faint likeness counts for little.
+TOUCH_BACKING = 0.3
 
 # ---- The rough cut
 # Times that histograms and cut alternate. Later rounds change little.
-ROUNDS = 3
+ROUNDS = 2
 # Wide, as the first outline may be far off.
-ROUGH_COLOURS = Mixture(reach=0.15, overall=0.6, local=0.6)
+ROUGH_COLOURS = Mixture(reach=0.18, overall=0.55, local=1.2)
 # Multiplies the prior, against colour.
-ROUGH_PRIOR = 0.27
+ROUGH_PRIOR = 0.1
 # As SMOOTHNESS. It is higher, as this cut settles the shape and not the detail.
-ROUGH_SMOOTHNESS = 0.07
+ROUGH_SMOOTHNESS = 0.125
+# An outline between superpixels of c times the mean contrast is exp(this * c) times cheaper.
+ROUGH_CONTRAST = 0.18
 # Unless both labels are marked, these log odds are added in turn until the cut finds something.
 BONUSES = (0, 0.5, 1.5, 3.5)
 # A superpixel with less than this share outside the box may go either way.
 CLIPPED = 0.7
 
-# ---- The unaries
+# ---- The unaries around a rough cut
 # Narrow, as the rough outline is near the true one.
 FINE_COLOURS = Mixture(reach=0.06, overall=0.6, local=0.9)
 # Multiplies the prior, against colour.
-FINE_PRIOR = 0.2
+FINE_PRIOR = 0.07
 # Log odds for each length that a pixel lies inside the rough outline.
 PULL = 18.0
 # The depth, as a length, of every pixel when the rough cut has no outline.
 NO_OUTLINE = 0.1
-# Multiplies the seeds' own log ratios, which speak for parts too thin for the rough cut.
-SEED_COLOURS = 0.25
-# Multiplies the log odds of a given probability, which is kept this far from 0 and 1.
-TRUST, SUREST = 2.0, 0.01
+# Multiplies the seeds' own log ratios, which speak for parts too thin for the rough cut, as far
+# as the seeds show every colour. A colour of the background seeds always counts for a little.
+SEED_COLOURS, BACKGROUND_COLOURS = 1.2, 0.15
+# A colour is shown if its share of either kind of seed is at least 1 / this of the picture's.
+SHOWN = 3
+
+# ---- A plain backdrop
+# Rounds of fitting its colour. The tolerance settles in this many.
+FITS = 4
+# The tolerance is this many standard deviations of its pixels, between these colour distances.
+SPREADS, LEAST_TOLERANCE, MOTTLE = 2.5, 3.0, 18.0
+# The share of a box's surroundings that must be plain, or of the frame if the subject is compact.
+ALL_PLAIN, MOSTLY_PLAIN = 0.95, 0.55
+# A subject fills this share of its convex hull. Head and shoulders fill 0.8, a skyline less.
+COMPACT = 0.75
+# An area. A plain part that is smaller is a border around the picture.
+BORDER = 0.2
+# Pixels between 1.5 and 2 tolerances off may be this share of those beyond, plus this share of all.
+DOUBTFUL, STRAYS = 0.25, 0.02
+# Tolerances. An edge this stark spreads doubtful colours around itself.
+STARK = 6
+# A length. An outline's blur and ringing are sought this far from it.
+HALO = 0.01
+# Log odds for each factor of e in a colour's distance from the backdrop's.
+UNLIKE = 2.0
+# A shadow keeps this share of the lightness, and its hue strays by this share of what it loses.
+DARKEST_SHADOW, TINT = 0.5, 0.3
+# Lightness for each cell squared. A shadow bends less, and an edge of 4 units more.
+SOFT = 1.0
+# A superpixel is in shadow if this share of its dark cells is reached without crossing an edge.
+SHADOWED = 0.25
+
+# ---- Another model's probability
+# Multiplies its log odds, for which it is kept this far from 0 and 1.
+TRUST, SUREST = 1.4, 0.01
+# Colour counts for more than around a rough cut, as a map has not used it already.
+MAP_COLOURS = Mixture(reach=0.08, overall=0.6, local=1.2)
+# Times that histograms and beliefs alternate. The second sheds what a loose outline took in.
+MAP_ROUNDS = 2
+# A length. The map is blurred by this, or by its area over its outline if that is less.
+BAND = 0.02
+# The share of the map that stays unblurred: this much everywhere, and all of it where the blur
+# would change it by about a half, which only a thin part allows.
+UNBLURRED, THIN = 0.1, (0.46, 0.55)
+# A map is noisy if more than this share of its outline runs around specks.
+NOISY = 0.25
+# As SUREST, for a superpixel's mean of a noisy map.
+NOISY_SUREST = 0.05
+# What stands out in the picture sways a noisy map by this multiple, up to these log odds.
+NOISY_SALIENCY, NOISY_SWAY = 0.2, 1.0

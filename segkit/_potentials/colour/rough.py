@@ -1,0 +1,151 @@
+"""The rough cut, which labels whole superpixels.
+
+That is cheap enough to alternate with the colour histograms, as GrabCut does with pixels, so the
+full-size problem is solved only once.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial.distance import cdist
+from scipy.special import expit
+
+from ..._core.arrays import Floats, Mask, Slices
+from ..._solver.minimize import minimize
+from ..._solver.problem import Problem
+from . import priors, tuning
+from .graph import SuperpixelGraph
+from .likelihoods import Likelihoods
+from .marks import Marks
+
+
+class RoughCut(NamedTuple):
+    """The chosen superpixels, the prior behind them, and what they say of the object's colours."""
+
+    chosen: Mask
+    prior: Floats
+    # The part of each superpixel's histogram that is object, and the object's global histogram.
+    inside: Floats
+    overall: Floats
+
+
+def from_seeds(
+    graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks, excluded: Floats
+) -> RoughCut:
+    """Find what is joined to the object seeds, and let a click near its outline act only there.
+
+    Seeds have no order, so the likeliest one is made up. Strokes, or else the most central click,
+    draw a first mask. The click furthest from it joins them, until all the rest are near. Each of
+    those adds what all the seeds together would, but only within a reach that its gap sets.
+    """
+    whole = _joined_to(graph, likelihoods, seeds, excluded)
+    parts = graph.parts(seeds.has_object)
+    clicks = seeds.has_object & (np.bincount(parts)[parts] <= tuning.CLICK)
+    if (clicks == seeds.has_object).all():
+        depth = priors.distance(graph, ~whole.chosen | (graph.frame > 0))
+        marked = (seeds.inside + seeds.outside).sum(axis=1)[seeds.marked]
+        apart = cdist(graph.centres, graph.centres[seeds.marked]) @ (marked / marked.sum())
+        clicks &= parts != parts[np.where(clicks, depth - apart, -np.inf).argmax()]
+    while clicks.any():
+        core = _joined_to(graph, likelihoods, seeds.without_object(clicks), excluded)
+        gaps = priors.distance(graph, core.chosen | (seeds.has_object & ~clicks))
+        width = graph.areas[core.chosen].sum() ** (1 / graph.labels.ndim)
+        if gaps[clicks].max() < tuning.NEAR_OUTLINE * width:
+            reach = tuning.LEAST_REACH * (gaps > 0) + tuning.REACH_BY_GAP * gaps
+            near = (cdist(graph.centres, graph.centres[clicks]) <= reach[clicks]).any(axis=1)
+            added = near & whole.chosen & ~core.chosen
+            inside = np.maximum(np.where(added[:, None], whole.inside, core.inside), seeds.inside)
+            prior = np.where(near, whole.prior, core.prior)
+            return RoughCut(core.chosen | added, prior, inside, core.overall)
+        clicks &= parts != parts[np.where(clicks, gaps, -np.inf).argmax()]
+    return whole
+
+
+def _joined_to(
+    graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks, excluded: Floats
+) -> RoughCut:
+    prior = priors.from_seeds(graph, likelihoods, seeds)
+    free = np.maximum(graph.histograms - seeds.inside - seeds.outside - excluded, 0)
+    steady = _held(graph, seeds, excluded) + tuning.ROUGH_PRIOR * prior * free.sum(axis=1)
+    inside = seeds.inside + free * expit(prior).astype(np.float32)[:, None]
+    for _ in range(tuning.ROUNDS):
+        gains = steady + (free * likelihoods.scores(inside, tuning.ROUGH_COLOURS)).sum(axis=1)
+        if seeds.has_background.any():
+            chosen = _cut(graph, gains)
+        else:
+            chosen = _cut_something(graph, gains, ~seeds.has_object)
+        parts = graph.parts(chosen)
+        chosen &= np.isin(parts, parts[seeds.has_object])
+        inside = seeds.inside + free * chosen[:, None]
+    return RoughCut(chosen, prior, inside, inside.sum(axis=0))
+
+
+def from_saliency(
+    graph: SuperpixelGraph,
+    likelihoods: Likelihoods,
+    box: Slices | None,
+    seeds: Marks,
+    excluded: Floats,
+) -> RoughCut:
+    """Find what stands out in the box or the picture, and then let seeds correct it.
+
+    The seeds come too late to change the global histograms, so they act only nearby.
+    """
+    prior = priors.from_saliency(graph, likelihoods, box, excluded)
+    free = np.maximum(graph.histograms - excluded, 0)
+    area, held = free.sum(axis=1), _held(graph, Marks.of(graph, None), excluded)
+    inside = free * expit(prior).astype(np.float32)[:, None]
+    for _ in range(tuning.ROUNDS):
+        colours = (free * likelihoods.scores(inside, tuning.ROUGH_COLOURS)).sum(axis=1)
+        gains = colours + tuning.ROUGH_PRIOR * prior * area
+        chosen = _cut_something(graph, held + gains, area > 0)
+        inside = free * chosen[:, None]
+    overall = inside.sum(axis=0)
+    if seeds.marked.any():
+        gains = area * seeds.amend(gains / (area + 1e-12))
+        chosen = _cut(graph, _held(graph, seeds, excluded) + gains)
+        inside = seeds.inside + np.maximum(free - seeds.inside - seeds.outside, 0) * chosen[:, None]
+    return RoughCut(chosen, seeds.amend(prior), inside, overall)
+
+
+def from_belief(
+    graph: SuperpixelGraph,
+    likelihoods: Likelihoods,
+    believed: Floats,
+    seeds: Marks,
+    excluded: Floats,
+) -> RoughCut:
+    """Find the solid body in a noisy map, from the part of each histogram that it believes."""
+    share = (believed.sum(axis=1) / graph.areas).clip(0, 1)
+    odds = np.log((share + tuning.NOISY_SUREST) / (1 + tuning.NOISY_SUREST - share))
+    salient = priors.from_saliency(graph, likelihoods, None, excluded) - tuning.IN_FRAME.bias / 2
+    sway = np.clip(tuning.NOISY_SALIENCY * salient, -tuning.NOISY_SWAY, tuning.NOISY_SWAY)
+    prior = seeds.amend(odds + sway)
+    chosen = _cut_something(graph, _held(graph, seeds, excluded) + prior * graph.areas, share > 0.5)
+    inside = np.maximum(graph.histograms - excluded, 0) * chosen[:, None]
+    return RoughCut(chosen, prior, inside, inside.sum(axis=0))
+
+
+def _held(graph: SuperpixelGraph, seeds: Marks, excluded: Floats) -> Floats:
+    """Return gains that no colour or boundary outweighs, for the seeded and the excluded."""
+    beyond = excluded.sum(axis=1) >= tuning.CLIPPED * graph.areas
+    return np.where(seeds.marked, seeds.leaning, -1.0 * beyond)
+
+
+def _cut_something(graph: SuperpixelGraph, gains: Floats, candidates: Mask) -> Mask:
+    """Favour the object more and more, until the cut takes one of the candidates."""
+    for bonus in tuning.BONUSES:
+        chosen = _cut(graph, gains + bonus * graph.areas)
+        if chosen[candidates].any():
+            break
+    return chosen
+
+
+def _cut(graph: SuperpixelGraph, gains: Floats) -> Mask:
+    weights = (
+        tuning.ROUGH_SMOOTHNESS
+        * graph.boundaries
+        * np.exp(-tuning.ROUGH_CONTRAST * graph.contrasts)
+    )
+    problem = Problem(-gains, edges=graph.pairs, edge_weights=weights)
+    return minimize(problem, presolve=False, certify=False).mask

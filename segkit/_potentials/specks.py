@@ -1,0 +1,33 @@
+"""Leave the smallest islands of evidence for the region potentials to decide."""
+
+import numpy as np
+from scipy import ndimage
+
+from .._core.arrays import Floats, Ints, Mask, States
+from . import tuning
+
+
+def find_specks(mask: Mask, seeds: States | None = None) -> Mask:
+    """Find the pieces and holes that are tiny, both in the picture and beside the largest piece."""
+    pieces, count = ndimage.label(mask)
+    holes, _ = ndimage.label(~mask)
+    np.add(holes, count, out=pieces, where=~mask)
+    sizes = np.bincount(pieces.ravel())
+    largest = sizes[: count + 1].max()
+    tiny = sizes < min(tuning.SPECK * mask.size, tuning.SPECK_SHARE * largest)
+    if seeds is not None:
+        tiny[pieces[seeds > 0]] = False
+    specks: Mask = tiny[pieces]
+    return specks
+
+
+def mute_specks(unaries: Floats, labels: Ints, seeds: States | None) -> None:
+    """Set to 0, in place, the unaries that would outvote their region and make a speck.
+
+    A region pulls each of its pixels towards its majority. A speck with no evidence of its own
+    gives way to that pull, while a thin part, being joined to something large, keeps its say.
+    """
+    votes = np.bincount(labels.ravel(), (unaries < 0).ravel())
+    majority = 2 * votes / np.maximum(np.bincount(labels.ravel()), 1) - 1
+    pull = (tuning.REGION_WEIGHT * majority).astype(np.float32)
+    unaries[find_specks(unaries < pull[labels], seeds)] = 0
