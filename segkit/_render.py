@@ -49,7 +49,7 @@ def overlay(
         view[_outline(within[shown], width)] = _BOX
     if seeds is not None:
         for state, colour in SEED_COLOURS.items():
-            view[seeds[shown] == state] = colour
+            view[_visible(seeds == state, width * step)[shown]] = colour
     return sheet(view) if mask.ndim == 3 else view
 
 
@@ -67,6 +67,14 @@ def sheet(planes: Array) -> Array:
     blanks = np.zeros((-len(planes) % columns, *planes.shape[1:]), planes.dtype)
     rows = np.concatenate([planes, blanks]).reshape(-1, columns, *planes.shape[1:])
     return np.vstack([np.hstack(row) for row in rows])
+
+
+def _visible(marks: Mask, width: int) -> Mask:
+    """Grow a lone pixel, which is a click, into a dot."""
+    plane = (1,) * (marks.ndim - 2)
+    neighbours = ndimage.correlate(marks.view(np.uint8), np.ones((*plane, 3, 3)), mode="constant")
+    dots: Mask = ndimage.maximum_filter(marks & (neighbours == 1), (*plane, *2 * [4 * width + 1]))
+    return marks | dots
 
 
 def _outline(mask: Mask, width: int) -> Mask:

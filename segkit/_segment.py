@@ -26,6 +26,8 @@ def segment(
     *,
     box: Sequence[float] | None = None,
     seeds: Source | None = None,
+    points: ArrayLike | None = None,
+    background_points: ArrayLike | None = None,
     probability: Source | None = None,
     eps: float = 1.0,
     smoothness: float = 1.0,
@@ -52,8 +54,12 @@ def segment(
     seeds : array_like of shape ([P,] M, N), PIL image or path, optional
         0 unmarked, 1 object, 2 background. They are always obeyed. A file may instead hold
         painted strokes: red for object, blue for background.
-    probability : array_like of shape ([P,] M, N), PIL image or path, optional
-        Another model's belief, from 0 to 1, that each pixel is object.
+    points, background_points : array_like of shape (K, 2), optional
+        Clicks on the object and on the background, as ``(row, col)``, or ``(plane, row, col)`` in
+        a volume. Each is a seed of one pixel.
+    probability : array_like, torch tensor, PIL image or path, optional
+        Another model's belief, from 0 to 1, that each pixel is object. It may be hard, soft or
+        noisy, and have batch axes of length 1. One of another size is stretched over the image.
     eps : float, optional
         The energy is within a factor ``1 + eps`` of the least. 0 is exact.
     smoothness : float, optional
@@ -117,7 +123,7 @@ def segment(
     ((303, 384), True, True)
     """
     picture = load_picture(image, channel_axis, spacing, max_pixels)
-    prompt = load_prompt(picture, box, seeds, probability, max_pixels)
+    prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
     options = as_options(picture.shape, smoothness, region_weight, superpixels)
     return _cut(Stages(picture, focus_of(prompt), options), prompt, eps, executor, progress)
 
@@ -190,6 +196,8 @@ class Segmenter:
         *,
         box: Sequence[float] | None = None,
         seeds: Source | None = None,
+        points: ArrayLike | None = None,
+        background_points: ArrayLike | None = None,
         probability: Source | None = None,
         eps: float = 1.0,
         executor: Executor | None = None,
@@ -199,7 +207,7 @@ class Segmenter:
 
         Parameters
         ----------
-        box, seeds, probability, eps, executor, progress : optional
+        box, seeds, points, background_points, probability, eps, executor, progress : optional
             As for `segkit.segment`.
 
         Returns
@@ -223,7 +231,9 @@ class Segmenter:
         >>> bool(segmenter.segment(seeds=seeds).mask[52, 275])
         False
         """
-        prompt = load_prompt(self._picture, box, seeds, probability, self._max_pixels)
+        prompt = load_prompt(
+            self._picture, box, seeds, points, background_points, probability, self._max_pixels
+        )
         focus = focus_of(prompt)
         if self._stages is None or self._stages.focus != focus:
             self._stages = Stages(self._picture, focus, self._options)

@@ -39,6 +39,8 @@ def unaries(
     *,
     box: Sequence[float] | None = None,
     seeds: Source | None = None,
+    points: ArrayLike | None = None,
+    background_points: ArrayLike | None = None,
     probability: Source | None = None,
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
@@ -53,7 +55,7 @@ def unaries(
     ----------
     image : array_like of shape ([P,] M, N[, C]), PIL image or path
         As for `segkit.segment`.
-    box, seeds, probability, channel_axis, spacing, max_pixels : optional
+    box, seeds, points, background_points, probability, channel_axis, spacing, max_pixels : optional
         As for `segkit.segment`.
 
     Returns
@@ -82,7 +84,7 @@ def unaries(
     True
     """
     picture = load_picture(image, channel_axis, spacing, max_pixels)
-    prompt = load_prompt(picture, box, seeds, probability, max_pixels)
+    prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
     return Stages(picture, focus_of(prompt), as_options(picture.shape)).unaries(prompt)
 
 
@@ -91,6 +93,8 @@ def edges(
     *,
     box: Sequence[float] | None = None,
     seeds: Source | None = None,
+    points: ArrayLike | None = None,
+    background_points: ArrayLike | None = None,
     probability: Source | None = None,
     smoothness: float = 1.0,
     channel_axis: ChannelAxis = "auto",
@@ -107,8 +111,10 @@ def edges(
     ----------
     image : array_like of shape ([P,] M, N[, C]), PIL image or path
         As for `segkit.segment`.
-    box, seeds, probability, smoothness, channel_axis, spacing, max_pixels : optional
+    box, seeds, points, background_points, probability : optional
         As for `segkit.segment`. Of the prompt, only a small box changes the result.
+    smoothness, channel_axis, spacing, max_pixels : optional
+        As for `segkit.segment`.
 
     Returns
     -------
@@ -129,7 +135,7 @@ def edges(
     ((302, 384), (303, 383))
     """
     picture = load_picture(image, channel_axis, spacing, max_pixels)
-    prompt = load_prompt(picture, box, seeds, probability, max_pixels)
+    prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
     return Stages(picture, focus_of(prompt), as_options(picture.shape, smoothness)).edges()
 
 
@@ -138,6 +144,8 @@ def regions(
     *,
     box: Sequence[float] | None = None,
     seeds: Source | None = None,
+    points: ArrayLike | None = None,
+    background_points: ArrayLike | None = None,
     probability: Source | None = None,
     region_weight: float = 1.0,
     superpixels: int | ArrayLike | None = None,
@@ -154,7 +162,7 @@ def regions(
     ----------
     image : array_like of shape ([P,] M, N[, C]), PIL image or path
         As for `segkit.segment`.
-    box, seeds, probability, channel_axis, spacing, max_pixels : optional
+    box, seeds, points, background_points, probability, channel_axis, spacing, max_pixels : optional
         As for `segkit.segment`. Of the prompt, only a small box changes the result.
     region_weight, superpixels : optional
         As for `segkit.segment`.
@@ -182,7 +190,7 @@ def regions(
     ((303, 384), True)
     """
     picture = load_picture(image, channel_axis, spacing, max_pixels)
-    prompt = load_prompt(picture, box, seeds, probability, max_pixels)
+    prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
     options = as_options(picture.shape, region_weight=region_weight, superpixels=superpixels)
     return Stages(picture, focus_of(prompt), options).regions()
 
@@ -192,6 +200,8 @@ def fixed(
     *,
     box: Sequence[float] | None = None,
     seeds: Source | None = None,
+    points: ArrayLike | None = None,
+    background_points: ArrayLike | None = None,
     probability: Source | None = None,
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
@@ -205,7 +215,7 @@ def fixed(
     ----------
     image : array_like of shape ([P,] M, N[, C]), PIL image or path
         As for `segkit.segment`.
-    box, seeds, probability, channel_axis, spacing, max_pixels : optional
+    box, seeds, points, background_points, probability, channel_axis, spacing, max_pixels : optional
         As for `segkit.segment`. A probability fixes nothing.
 
     Returns
@@ -220,4 +230,6 @@ def fixed(
     array([[2, 1, 0, 0]], dtype=uint8)
     """
     picture = load_picture(image, channel_axis, spacing, max_pixels)
-    return load_prompt(picture, box, seeds, probability, max_pixels).fixed
+    return load_prompt(
+        picture, box, seeds, points, background_points, probability, max_pixels
+    ).fixed

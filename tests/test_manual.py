@@ -72,6 +72,11 @@ def test_own_unaries(example):
     assert Path("own_unaries.png").exists()
 
 
+def test_other_models(example):
+    assert "wrote" in example("other_models.py")
+    assert Path("other_models.png").exists()
+
+
 def test_every_picture_is_made_by_the_script(example):
     example("../docs/make_assets.py")
     assert {p.name for p in Path("assets").iterdir()} == {p.name for p in ROOT.glob("assets/*")}

@@ -21,7 +21,7 @@ def _options(arguments: Namespace, *more: str) -> dict[str, Any]:
 
 
 def segment(arguments: Namespace) -> int:
-    planned = plan(arguments, _options(arguments, "spacing"))
+    planned = plan(arguments, _options(arguments, "spacing", "points", "background_points"))
     jobs = [
         job
         for job in planned

@@ -17,6 +17,7 @@ _EXAMPLES = {
   segkit edit photo.jpg""",
     "segment": """\
   segkit segment photo.jpg -o mask.png --box 40,60,300,420 --overlay
+  segkit segment photo.jpg -o mask.png --points 120,200 --background-points 30,40 50,380
   segkit segment photo.jpg -o mask.png --seeds strokes.png --eps 0
   segkit segment photos/ -o masks/ --cutout --json --skip-existing
   segkit segment scan.tif -o mask.tif --seeds seeds.tif --spacing 6,1,1
@@ -48,6 +49,25 @@ class _Numbers(argparse.Action):
             counts = "{} numbers, or {} for a volume".format(*self.const)
             raise argparse.ArgumentError(self, f"expected {counts}, not {len(numbers)}")
         setattr(namespace, self.dest, numbers)
+
+
+class _Points(argparse.Action):
+    """Take points such as 40,60 that are separated by spaces, and add them to earlier ones."""
+
+    def __call__(
+        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
+    ) -> None:
+        points = [*(getattr(namespace, self.dest) or [])]
+        for word in " ".join(values).replace(", ", ",").split():
+            try:
+                points.append(tuple(map(float, word.strip("()[],").split(","))))
+            except ValueError:
+                message = f"expected {self.metavar}, not {word!r}; name the images first"
+                raise argparse.ArgumentError(self, message) from None
+            if len(points[-1]) not in (2, 3):
+                message = f"expected {self.metavar}, or three numbers for a volume, not {word!r}"
+                raise argparse.ArgumentError(self, message)
+        setattr(namespace, self.dest, points)
 
 
 class _Output(argparse.Action):
@@ -117,11 +137,15 @@ def _segment(parser: argparse.ArgumentParser) -> None:
         help="a folder (default: this one), or for one image a .png, .tif or .npy file",
     )
     prompts = _prompts(parser, "PATH", "; or a folder of them, matched by name")
+    for flag, label in (("--points", "object"), ("--background-points", "background")):
+        prompts.add_argument(
+            flag, action=_Points, nargs="+", metavar="ROW,COL", help=f"clicks on the {label}"
+        )
     prompts.add_argument(
         "--probability",
         type=Path,
         metavar="PATH",
-        help="another model's soft mask to sharpen; or a folder of them, matched by name",
+        help="another model's mask to sharpen; or a folder of them, matched by name",
     )
 
     group = parser.add_argument_group("more outputs (FILE can be given if --output is a file)")

@@ -35,6 +35,9 @@ def numeric(values: ArrayLike, name: str) -> Array:
     """View `values` as an array of real numbers."""
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries; give them a value with .filled()")
+    if hasattr(values, "detach"):  # A torch tensor, which may be on a GPU, or in bfloat16.
+        tensor = values.detach().cpu()
+        values = tensor.float() if "bfloat" in str(tensor.dtype) else tensor
     try:
         array = np.asarray(values)
     except ValueError:

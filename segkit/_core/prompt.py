@@ -1,4 +1,4 @@
-"""A box, seeds and a probability map, checked against the picture and against each other."""
+"""A box, seeds, points and a probability map, checked against the picture and each other."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import arrays
-from .arrays import IN, OUT, Floats, Shape, Slices, States
+from .arrays import FREE, IN, OUT, Floats, Shape, Slices, States
 from .picture import Picture
+from .probability import as_probability
 
 # The colours in which seeds are painted and shown.
 SEED_COLOURS = {IN: (255, 0, 0), OUT: (0, 0, 255)}
@@ -44,6 +45,8 @@ def as_prompt(
     box: Sequence[float] | None,
     seeds: ArrayLike | None,
     probability: ArrayLike | None,
+    points: ArrayLike | None = None,
+    background_points: ArrayLike | None = None,
 ) -> Prompt:
     """Check a prompt and copy its arrays."""
     shape = picture.shape
@@ -58,7 +61,12 @@ def as_prompt(
     marks = None
     if seeds is not None:
         legend = "0 for unmarked, 1 for object and 2 for background"
-        marks = arrays.frozen(arrays.states(seeds, shape, "seeds", "the image", legend))
+        marks = arrays.states(seeds, shape, "seeds", "the image", legend)
+    for state, clicks in ((IN, points), (OUT, background_points)):
+        if clicks is not None:
+            marks = _with_points(marks, shape, clicks, state)
+    if marks is not None:
+        arrays.frozen(marks)
         if (clashes := np.argwhere((marks == IN) & (fixed == OUT))).size:
             where = tuple(clashes[0].tolist())
             raise ValueError(
@@ -70,7 +78,7 @@ def as_prompt(
                 )
             )
         np.maximum(fixed, marks, out=fixed)
-    soft = None if probability is None else _as_probability(probability, shape)
+    soft = None if probability is None else as_probability(probability, shape)
     if soft is not None and inside is not None and soft.any() and not soft[inside].any():
         raise ValueError(
             "probability is 0 all over the box but not outside it, so they contradict each other; "
@@ -79,15 +87,32 @@ def as_prompt(
     return Prompt(inside, marks, soft, fixed)
 
 
-def _as_probability(probability: ArrayLike, shape: Shape) -> Floats:
-    values = arrays.numeric(probability, "probability")
-    arrays.require_shape(values, shape, "probability", "the image")
-    low, high = arrays.finite_range(values, "probability")
-    # Resizing a map in floating point can overshoot by a rounding error.
-    if low < -1e-6 or high > 1 + 1e-6:
-        fix = "if these are logits, apply a sigmoid" if low < 0 else "divide by its full scale"
-        raise ValueError(f"probability runs from {low:g} to {high:g}, outside 0 to 1; {fix}")
-    return values.astype(np.float32, order="C").clip(0, 1)
+def _with_points(
+    marks: States | None, shape: Shape, points: ArrayLike, state: int
+) -> States | None:
+    """Add clicks to the seeds, as one pixel each."""
+    name = "points" if state == IN else "background_points"
+    order = "(row, col)" if len(shape) == 2 else "(plane, row, col)"
+    places = np.atleast_2d(arrays.numeric(points, name)).astype(float)
+    if not places.size:
+        return marks
+    if places.shape[1:] != (len(shape),):
+        raise ValueError(f"{name} must be a list of {order}, but its shape is {places.shape}")
+    arrays.finite_range(places, name)
+    if np.all((places >= 0) & (places <= 1)) and np.any(places % 1):
+        raise ValueError(f"{name} look like fractions of the image; give {order} in pixels")
+    marks = np.zeros(shape, np.uint8) if marks is None else marks
+    for place in places:
+        text = "(" + ", ".join(f"{value:g}" for value in place) + ")"
+        if np.any((place < -0.5) | (place >= shape)):
+            raise ValueError(
+                f"{name} has {text}, outside the image, which is {shape}; give {order}"
+            )
+        pixel = tuple(np.minimum(np.rint(place), np.subtract(shape, 1)).astype(int))
+        if marks[pixel] not in (FREE, state):
+            raise ValueError(f"{text} is marked as both object and background; remove one mark")
+        marks[pixel] = state
+    return marks
 
 
 def _as_slices(box: Sequence[float], shape: Shape) -> Slices:

@@ -96,7 +96,7 @@ def edit(
             base = unused(base)
     else:
         base = unused(Path(output or ".", "image"))
-    prompt = load_prompt(picture, box, seeds, None, max_pixels)
+    prompt = load_prompt(picture, box, seeds, None, None, None, max_pixels)
 
     from matplotlib import pyplot
 

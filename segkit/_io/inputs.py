@@ -41,6 +41,8 @@ def load_prompt(
     picture: Picture,
     box: Sequence[float] | None,
     seeds: Source | None,
+    points: ArrayLike | None,
+    background_points: ArrayLike | None,
     probability: Source | None,
     max_pixels: int,
 ) -> Prompt:
@@ -54,7 +56,7 @@ def load_prompt(
     belief = None if probability is None else _decode(probability, max_pixels)
     if isinstance(belief, Decoded):
         belief = _as_fractions(belief)
-    return as_prompt(picture, box, marks, belief)
+    return as_prompt(picture, box, marks, belief, points, background_points)
 
 
 def _decode(source: Source, max_pixels: int) -> Decoded | ArrayLike:

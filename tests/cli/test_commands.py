@@ -192,3 +192,11 @@ def test_help_has_examples_and_imports_nothing_heavy():
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "examples:" in done.stdout
     assert "numpy" not in done.stderr
+
+
+def test_points():
+    save("photo.png")
+    assert run("segment photo.png -o mask.png --points 30,36 28,40 --background-points 5,70") == 0
+    expected = segkit.segment(IMAGE, points=[(30, 36), (28, 40)], background_points=[(5, 70)])
+    np.testing.assert_array_equal(load("mask.png") > 0, expected.mask)
+    assert run("segment photo.png -o mask.png --points 30 36") == 2
