@@ -1,45 +1,51 @@
-"""Mean IoU with and without region potentials, with added noise, and at other sizes."""
+"""What region potentials do for a mask, and how it bears noise and a change of size."""
 
 import os
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
+from unittest import mock
 
 import numpy as np
 from common import ROWS, Case, arguments, cases, header, row
+from measures import boundary_iou, specks
 
 import segkit
 
-# The standard deviation of the Gaussian noise, in 8-bit levels.
-NOISE = 25
 
+def scores(case: Case) -> list[list[float]]:
+    def measured(case: Case, **options: float) -> list[float]:
+        mask = segkit.segment(case.image, **case.prompt, **options).mask
+        return [specks(mask), boundary_iou(mask, case.truth), case.iou(mask)]
 
-def scores(case: Case) -> list[float]:
-    noise = np.random.default_rng(0).normal(0, NOISE, case.image.shape)
-    noisy = (case.image + noise).clip(0, 255).astype(np.uint8)
-    masks = [
-        segkit.segment(image, **case.prompt, smoothness=smoothness, region_weight=weight).mask
-        for image in (case.image, noisy)
-        for smoothness in (1, 0)
-        for weight in (1, 0)
-    ]
-    scaled = [case.scaled(0.5), case.scaled(2)]
+    with mock.patch("segkit._potentials.stages.mute_specks"):
+        unmuted = [measured(case), measured(case, region_weight=0)]
     return [
-        *map(case.iou, masks),
-        *(c.iou(segkit.segment(c.image, **c.prompt).mask) for c in scaled),
+        measured(case),
+        measured(case, region_weight=0),
+        *unmuted,
+        measured(case, smoothness=0),
+        measured(case, smoothness=0, region_weight=0),
+        *map(measured, (case.noisy(), case.scaled(0.5), case.scaled(2))),
     ]
 
 
 def main() -> None:
     data = arguments(__doc__).parse_args().data
     os.environ["OMP_NUM_THREADS"] = "1"
-    print("Each pair is with regions / without.\n")
-    pairs = ["Default", "No edges", "Noisy", "Noisy, no edges"]
-    header("Set, prompt", *pairs, "Half size", "Twice the size")
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
-        for dataset, kind in ROWS:
-            means = np.mean([*pool.map(scores, cases(data, dataset, kind))], axis=0)
-            ablated = ["{:.3f} / {:.3f}".format(*pair) for pair in means[:8].reshape(4, 2)]
-            row(f"{dataset}, {kind}", *ablated, *(f"{mean:.3f}" for mean in means[8:]))
+        means = {
+            f"{dataset}, {kind}": np.mean([*pool.map(scores, cases(data, dataset, kind))], axis=0)
+            for dataset, kind in ROWS
+        }
+    print("Each cell is specks a mask / boundary IoU / IoU.\n")
+    terms = ["Default", "No regions", "No muting", "Neither", "No edges", "No edges or regions"]
+    header("Set, prompt", *terms)
+    for name, table in means.items():
+        row(name, *("{:.1f} / {:.3f} / {:.3f}".format(*cell) for cell in table[:6]))
+    print()
+    header("Set, prompt", "IoU", "Noisy", "Half size", "Twice the size")
+    for name, table in means.items():
+        row(name, *(f"{iou:.3f}" for iou in table[[0, 6, 7, 8], 2]))
 
 
 if __name__ == "__main__":

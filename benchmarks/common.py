@@ -6,23 +6,25 @@ import os
 import time
 import warnings
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
+import measures
 import numpy as np
 from PIL import Image
 from skimage.segmentation import random_walker
 
 ROWS = [
     ("grabcut", "box"),
+    ("berkeley", "box"),
     ("grabcut", "seeds"),
     ("gulshan", "seeds"),
     ("coopcut", "seeds"),
     ("ecssd", "none"),
-    ("grabcut", "probability"),
+    ("berkeley", "coarse"),
+    ("berkeley", "hard"),
 ]
-IGNORED = 128
 
 warnings.filterwarnings("ignore", "no object was found")
 
@@ -48,8 +50,12 @@ class Case:
     prompt: dict[str, Any]
 
     def iou(self, mask: np.ndarray) -> float:
-        scored, truth = self.truth != IGNORED, self.truth == 255
-        return float((mask & truth).sum() / max(((mask | truth) & scored).sum(), 1))
+        return measures.iou(mask, self.truth)
+
+    def noisy(self, sigma: float = 25) -> "Case":
+        """Add Gaussian noise to each channel, in 8-bit levels."""
+        noise = np.random.default_rng(0).normal(0, sigma, self.image.shape)
+        return replace(self, image=(self.image + noise).clip(0, 255).astype(np.uint8))
 
     def scaled(self, factor: float) -> "Case":
         size = round(factor * self.truth.shape[1]), round(factor * self.truth.shape[0])
@@ -69,22 +75,27 @@ def resized(array: np.ndarray, size: tuple[int, int], method: str) -> np.ndarray
 
 def cases(data: Path, dataset: str, kind: str) -> Iterator[Case]:
     folder, boxes = data / dataset, {}
-    if kind == "box":
+    if (folder / "boxes.csv").exists():
         _, *rows = csv.reader((folder / "boxes.csv").read_text().splitlines())
         boxes = {name: [*map(int, corners)] for name, *corners in rows}
     for path in sorted((folder / "images").iterdir()):
         truth = np.array(Image.open(folder / "truth" / f"{path.stem}.png"))
         height, width = truth.shape
         prompt: dict[str, Any] = {}
-        if kind == "box":
+        if kind == "box" and not boxes:
+            where = np.argwhere(truth == 255)
+            corners = np.clip([where.min(axis=0) - 10, where.max(axis=0) + 11], 0, truth.shape)
+            prompt[kind] = corners.ravel().tolist()
+        elif kind == "box":
             if path.stem not in boxes:
                 continue
             prompt[kind] = boxes[path.stem]
         elif kind == "seeds":
             prompt[kind] = np.array(Image.open(folder / "seeds" / f"{path.stem}.png"))
-        elif kind == "probability":
+        elif kind in ("coarse", "hard"):
             small = resized(truth.astype(np.float32) / 255, (width // 32, height // 32), "BOX")
-            prompt[kind] = resized(small, (width, height), "BILINEAR").clip(0, 1)
+            soft = resized(small, (width, height), "BILINEAR").clip(0, 1)
+            prompt["probability"] = soft if kind == "coarse" else np.float32(soft > 0.5)
         yield Case(path.stem, np.array(Image.open(path).convert("RGB")), truth, prompt)
 
 
@@ -114,6 +125,11 @@ def walker(image: np.ndarray, seeds: np.ndarray, **options: Any) -> np.ndarray:
 def timed(function: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[Any, float]:
     start = time.perf_counter()
     return function(*args, **kwargs), time.perf_counter() - start
+
+
+def halves(values: list[float], digits: int = 3) -> str:
+    """Give the means of the even cases, on which the defaults were tuned, and of the odd ones."""
+    return " / ".join(f"{np.mean(values[start::2]):.{digits}f}" for start in (0, 1))
 
 
 def header(*titles: str) -> None:

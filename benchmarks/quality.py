@@ -3,7 +3,7 @@
 from pathlib import Path
 
 import numpy as np
-from common import ROWS, Case, arguments, cases, grabcut, header, row, timed, walker
+from common import ROWS, Case, arguments, cases, grabcut, halves, header, row, timed, walker
 from matplotlib.figure import Figure
 
 import segkit
@@ -15,22 +15,29 @@ def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--sheet", type=Path, default="worst.png", help="the contact sheet")
     parser.add_argument("--no-peers", action="store_true", help="run segkit alone")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth case")
     options = parser.parse_args()
 
     figure = Figure(figsize=(3 * WORST, 2.6 * len(ROWS)), layout="constrained")
     header(
-        "Set, prompt", "segkit", "grabCut", "random_walker", "Speed-up on grabCut", "Worst ratio"
+        "Set, prompt",
+        "Tuning half / other",
+        "segkit",
+        "grabCut",
+        "random_walker",
+        "Speed-up on grabCut",
+        "Worst ratio",
     )
     for (dataset, kind), axes in zip(ROWS, figure.subplots(len(ROWS), WORST), strict=True):
         ours: list[tuple[float, float]] = []
         opencv, walked, worst, ratio = [], [], [], 1.0
-        for case in cases(options.data, dataset, kind):
+        for case in list(cases(options.data, dataset, kind))[:: options.every]:
             result, seconds = timed(segkit.segment, case.image, **case.prompt)
             require_obeyed(case, result.mask)
             ours.append((case.iou(result.mask), seconds))
             ratio = max(ratio, result.ratio)
             worst = sorted([*worst, (ours[-1][0], case, result)], key=lambda x: x[0])[:WORST]
-            if kind != "probability" and not options.no_peers:
+            if "probability" not in case.prompt and not options.no_peers:
                 mask, seconds = timed(grabcut, case.image, **case.prompt)
                 opencv.append((case.iou(mask), seconds))
             if kind == "seeds" and not options.no_peers:
@@ -41,7 +48,13 @@ def main() -> None:
         scores = [
             "{:.3f} in {:.2f} s".format(*np.mean(x, 0)) if x else "" for x in (ours, opencv, walked)
         ]
-        row(f"{dataset}, {kind} ({len(ours)})", *scores, speed_up, f"{ratio:.4f}")
+        row(
+            f"{dataset}, {kind} ({len(ours)})",
+            halves([iou for iou, _ in ours]),
+            *scores,
+            speed_up,
+            f"{ratio:.4f}",
+        )
         for ax, (score, case, result) in zip(axes, worst, strict=False):
             segkit.plot.overlay(result, ax=ax)
             ax.contour(case.truth == 255, [0.5], colors="lime", linewidths=0.7)

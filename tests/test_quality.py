@@ -1,14 +1,11 @@
 """A guard on mask quality, against people's ground truth, on a third of each set or less."""
 
-import runpy
-from pathlib import Path
-
+import common
+import measures
 import numpy as np
 import pytest
 
 import segkit
-
-common = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "common.py"))
 
 
 @pytest.mark.parametrize(
@@ -19,10 +16,12 @@ common = runpy.run_path(str(Path(__file__).parents[1] / "benchmarks" / "common.p
         ("gulshan", "seeds", 3, 0.71),
         ("coopcut", "seeds", 3, 0.68),
         ("ecssd", "none", 8, 0.72),
-        ("grabcut", "probability", 3, 0.93),
+        ("grabcut", "coarse", 3, 0.93),
+        ("berkeley", "hard", 6, 0.84),
     ],
 )
 def test_mean_iou(data, dataset, kind, step, floor):
-    cases = list(common["cases"](data, dataset, kind))[::step]
-    scores = [case.iou(segkit.segment(case.image, **case.prompt).mask) for case in cases]
-    assert np.mean(scores) >= floor
+    cases = list(common.cases(data, dataset, kind))[::step]
+    masks = [segkit.segment(case.image, **case.prompt).mask for case in cases]
+    assert np.mean([case.iou(mask) for case, mask in zip(cases, masks, strict=True)]) >= floor
+    assert np.mean([measures.specks(mask) for mask in masks]) <= 4

@@ -1,0 +1,43 @@
+"""How a mask is compared with the truth, which is 255 on the object and 128 where not scored."""
+
+import numpy as np
+from scipy import ndimage
+
+IGNORED = 128
+# A speck is a piece or a hole under this share of the picture.
+SPECK = 0.0005
+# The depth of the band that boundary IoU compares, as a share of the diagonal.
+BAND = 0.005
+
+
+def iou(mask: np.ndarray, truth: np.ndarray) -> float:
+    scored, wanted = truth != IGNORED, truth == 255
+    return float((mask & wanted).sum() / max(((mask | wanted) & scored).sum(), 1))
+
+
+def boundary_iou(mask: np.ndarray, truth: np.ndarray) -> float:
+    """Compare only the pixels just inside each outline (Cheng et al., CVPR 2021)."""
+    size = 2 * max(round(BAND * np.hypot(*mask.shape)), 1) + 1
+    scored = truth != IGNORED
+    ours, theirs = (
+        part & ~ndimage.minimum_filter(part, size, mode="constant")
+        for part in (mask, np.where(scored, truth == 255, mask))
+    )
+    return float((ours & theirs & scored).sum() / max(((ours | theirs) & scored).sum(), 1))
+
+
+def specks(mask: np.ndarray) -> int:
+    """Count the small 4-connected pieces and holes."""
+    sizes = [np.bincount(ndimage.label(part)[0].ravel())[1:] for part in (mask, ~mask)]
+    return int(np.count_nonzero(np.concatenate(sizes) < SPECK * mask.size))
+
+
+def next_click(mask: np.ndarray, truth: np.ndarray) -> tuple[int, tuple[int, int], float]:
+    """Find the wrong pixel that is deepest among those of its kind: its label, place and depth."""
+    clicks = []
+    for label, wrong in ((1, (truth == 255) & ~mask), (2, (truth == 0) & mask)):
+        for rows, columns in ndimage.find_objects(wrong.view(np.uint8)):
+            depth = ndimage.distance_transform_edt(np.pad(wrong[rows, columns], 1))[1:-1, 1:-1]
+            row, column = np.unravel_index(depth.argmax(), depth.shape)
+            clicks.append((label, (rows.start + row, columns.start + column), depth.max()))
+    return max(clicks, key=lambda click: click[2])
