@@ -57,7 +57,9 @@ def _stands_clear(contents: Floats, distances: Floats, mean_distances: Floats) -
     calm = (contents * (distances > tuning.STARK)).sum(axis=1, keepdims=True) == 0
     doubtful = contents[calm & (distances > 1.5) & (distances <= 2)].sum()
     # Pixels can be too noisy to show an object that whole superpixels do show.
-    hidden = clear < strays < contents[calm[:, 0] & (mean_distances > 0.5)].sum()
+    hidden = (
+        clear < strays < contents[calm[:, 0] & (mean_distances > tuning.TRUE_TO_BACKDROP)].sum()
+    )
     return bool(doubtful <= strays + tuning.DOUBTFUL * clear and not hidden)
 
 
@@ -65,6 +67,19 @@ def odds_of(distances: Floats) -> Floats:
     """Turn `unlikeness` into log odds, which are even between the plain and the clearly unlike."""
     odds: Floats = tuning.UNLIKE * np.log(np.clip(distances / 1.5, 0.3, 10))
     return odds
+
+
+def without_false_holes(distances: Floats) -> Floats:
+    """Fill the small holes that are only near the backdrop's colour, as teeth may be."""
+    plain = distances < 1.5
+    holes, count = ndimage.label(plain)
+    sizes = np.bincount(holes[plain], minlength=count + 1)
+    alike = np.bincount(holes[distances < tuning.TRUE_TO_BACKDROP], minlength=count + 1)
+    false = (2 * alike < sizes) & (sizes < tuning.FALSE_HOLE * (plain.size - sizes.sum()))
+    for axis in range(holes.ndim):
+        false[holes.take([0, -1], axis)] = False
+    distances[false[holes]] = tuning.STARK
+    return distances
 
 
 def without_halo(distances: Floats, lattice: Lattice) -> Floats:

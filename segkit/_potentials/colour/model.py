@@ -38,7 +38,8 @@ class ColourModel:
         elif prompt.box is None and seeds.has_object.any():
             odds = self._from_seeds(seeds, excluded)
         elif (unlike := backdrop.unlikeness(graph, prompt.box, excluded)) is not None:
-            distances = backdrop.without_halo(unlike.take(graph.bins), graph.lattice)
+            distances = backdrop.without_false_holes(unlike.take(graph.bins))
+            distances = backdrop.without_halo(distances, graph.lattice)
             odds = seeds.amend(backdrop.odds_of(distances), graph.labels)
         else:
             cut = rough.from_saliency(graph, likelihoods, prompt.box, seeds, excluded)

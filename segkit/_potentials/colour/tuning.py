@@ -144,6 +144,10 @@ BORDER = 0.2
 DOUBTFUL, STRAYS = 0.25, 0.02
 # Tolerances. An edge this stark spreads doubtful colours around itself.
 STARK = 6
+# Tolerances. Nine in ten of the backdrop's pixels are this near, and half of a true hole's.
+TRUE_TO_BACKDROP = 0.65
+# A hole of more than this share of the object's area is true whatever its tint.
+FALSE_HOLE = 0.02
 # A length. An outline's blur and ringing are sought this far from it.
 HALO = 0.01
 # Log odds for each factor of e in a colour's distance from the backdrop's.
