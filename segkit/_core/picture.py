@@ -10,9 +10,12 @@ from numpy.typing import ArrayLike
 
 from . import arrays
 from .arrays import Array, Mask, Shape, Slices
+from .metadata import Metadata
+from .nodata import filled, warn_of_fill, without_data
 
 ChannelAxis: TypeAlias = int | Literal["auto"] | None
-_MOST_COLOUR_CHANNELS = 4
+MOST_COLOUR_CHANNELS = 4
+NOTHING_KNOWN = Metadata()
 
 
 @dataclass(frozen=True)
@@ -22,6 +25,9 @@ class Picture:
     pixels: Array
     alpha: Array | None
     spacing: tuple[float, ...]
+    metadata: Metadata = NOTHING_KNOWN
+    # The pixels that have no data, if there are any. They keep their values, NaN included.
+    missing: Mask | None = None
 
     @property
     def shape(self) -> Shape:
@@ -31,21 +37,47 @@ class Picture:
     def transparent(self) -> Mask | None:
         return None if self.alpha is None or self.alpha.all() else self.alpha == 0
 
+    @property
+    def absent(self) -> Mask | None:
+        """The pixels that cannot be object, being transparent or without data."""
+        if (transparent := self.transparent) is None or self.missing is None:
+            return self.missing if transparent is None else transparent
+        return transparent | self.missing
+
+    @property
+    def white(self) -> float:
+        """The value of white. Measurements have none, so their greatest stands for it."""
+        if self.pixels.dtype in (np.uint8, np.uint16):
+            return self.metadata.white or np.iinfo(self.pixels.dtype).max
+        known = self.pixels if self.missing is None else self.pixels[~self.missing]
+        most = float(known.max(initial=0))
+        return 1.0 if most <= 1 else max(most, 255.0)
+
+    def filled(self) -> Array:
+        """Return the pixels with a plausible value wherever there is no data."""
+        return filled(self.pixels, self.missing)
+
     def crop(self, window: Slices) -> "Picture":
-        alpha = None if self.alpha is None else self.alpha[window]
-        return replace(self, pixels=self.pixels[window], alpha=alpha)
+        alpha, missing = (None if x is None else x[window] for x in (self.alpha, self.missing))
+        return replace(self, pixels=self.pixels[window], alpha=alpha, missing=missing)
 
 
 def as_picture(
-    image: ArrayLike, channel_axis: ChannelAxis = "auto", spacing: Sequence[float] | None = None
+    image: ArrayLike,
+    channel_axis: ChannelAxis = "auto",
+    spacing: Sequence[float] | None = None,
+    nodata: float | None = None,
+    has_alpha: bool | None = None,
+    missing: Mask | None = None,
+    metadata: Metadata = NOTHING_KNOWN,
 ) -> Picture:
-    """Check an image and copy it."""
+    """Check an image and copy it. The masked entries of a masked array have no data."""
+    masked = None
+    if isinstance(image, np.ma.MaskedArray):
+        image, masked = image.data, np.ma.getmaskarray(image)
     array = arrays.numeric(image, "image")
     if not array.size:
         raise ValueError(f"image is empty, with shape {array.shape}; check how it was cropped")
-    low, high = arrays.finite_range(array, "image")
-    if high - low == np.inf:
-        raise ValueError(f"image runs from {low:g} to {high:g}; replace its no-data values")
     steps = None if spacing is None else arrays.costs(spacing, "spacing")
 
     if channel_axis == "auto":
@@ -64,24 +96,61 @@ def as_picture(
             f"image has shape {array.shape}, which with channel_axis={channel_axis} is {ndim}-D; "
             "give a 2-D image or a 3-D volume, and channel_axis if it has channels"
         )
+    if metadata.voxel_size and len(metadata.voxel_size) != ndim:  # The user has renamed its axes.
+        metadata = replace(metadata, voxel_size=None, placement=None)
     if steps is None:
-        steps = np.ones(ndim)
+        steps = np.array(metadata.voxel_size or np.ones(ndim))
     if steps.shape != (ndim,) or steps.min() <= 1e-6 * steps.max():
         raise ValueError(f"spacing must be {ndim} positive numbers in one unit, not {spacing}")
 
-    alpha = None
-    if pixels.shape[-1] == 4:
-        pixels, alpha = pixels[..., :3], arrays.frozen(pixels[..., 3].copy())
+    pixels, alpha = _without_alpha(pixels, has_alpha)
+    gaps = [] if missing is None else [missing]
+    if masked is not None:
+        gaps.append(masked if channel_axis is None else np.asarray(masked.all(axis=channel_axis)))
+    if nodata is not None:
+        gaps.append(without_data(pixels, nodata))
+    missing = arrays.frozen(np.any(gaps, axis=0)) if any(gap.any() for gap in gaps) else None
+    _check_values(pixels, alpha, missing, warn=nodata is None)
     pixels = arrays.frozen(pixels.astype(pixels.dtype.newbyteorder("="), order="C"))
-    return Picture(pixels, alpha, tuple((steps / steps.min()).tolist()))
+    return Picture(pixels, alpha, tuple(steps.tolist()), metadata, missing)
+
+
+def _without_alpha(pixels: Array, has_alpha: bool | None) -> tuple[Array, Array | None]:
+    if has_alpha not in (None, True, False):
+        raise TypeError(f"has_alpha must be True, False or None, not {has_alpha!r}")
+    if not (pixels.shape[-1] == 4 if has_alpha is None else has_alpha):
+        return pixels, None
+    if pixels.shape[-1] == 1:
+        raise ValueError("the image has one channel, so it has no alpha; leave out has_alpha")
+    return pixels[..., :-1], arrays.frozen(pixels[..., -1].copy())
+
+
+def _check_values(pixels: Array, alpha: Array | None, missing: Mask | None, warn: bool) -> None:
+    known = pixels if missing is None else pixels[~missing]
+    try:
+        low, high = arrays.finite_range(known, "image")
+    except ValueError as error:
+        kind = "nan" if "NaN" in str(error) else "inf"
+        raise ValueError(f"{error}, or pass nodata=np.{kind} (--nodata {kind})") from None
+    if high - low == np.inf:
+        raise ValueError(f"image runs from {low:g} to {high:g}; name its no-data value as nodata")
+    if alpha is not None:
+        arrays.finite_range(alpha if missing is None else alpha[~missing], "image")
+    if warn:
+        warn_of_fill(known, low, high)
 
 
 def _guess_channel_axis(shape: Shape, spatial_axes: int | None) -> int | None:
     if len(shape) < 3:
         return None
-    if shape[-1] <= _MOST_COLOUR_CHANNELS:
+    if len(shape) == 4 and shape[0] == 1 and shape[1] <= MOST_COLOUR_CHANNELS < shape[-1]:
+        raise ValueError(
+            f"image has shape {shape}, which looks like a batch of one; "
+            "pass image[0], with channel_axis=0"
+        )
+    if shape[-1] <= MOST_COLOUR_CHANNELS:
         return -1
-    if shape[0] <= _MOST_COLOUR_CHANNELS and len(shape) != spatial_axes:
+    if shape[0] <= MOST_COLOUR_CHANNELS and len(shape) != spatial_axes:
         other = ", or channel_axis=None if it is a thin volume" if len(shape) == 3 else ""
         raise ValueError(
             f"image has shape {shape}, which is ambiguous; "

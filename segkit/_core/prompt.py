@@ -55,8 +55,8 @@ def as_prompt(
     if inside is not None:
         fixed[...] = OUT
         fixed[inside] = 0
-    if (transparent := picture.transparent) is not None:
-        fixed[transparent] = OUT
+    if (absent := picture.absent) is not None:
+        fixed[absent] = OUT
 
     marks = None
     if seeds is not None:
@@ -72,8 +72,8 @@ def as_prompt(
             raise ValueError(
                 f"the object seed at {where} contradicts "
                 + (
-                    "the image, which is transparent there; remove the seed"
-                    if transparent is not None and transparent[where]
+                    "the image, which is transparent or has no data there; remove the seed"
+                    if absent is not None and absent[where]
                     else "the box, which it is outside; widen the box or remove the seed"
                 )
             )

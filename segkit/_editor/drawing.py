@@ -50,7 +50,7 @@ class Drawing:
             along = (offsets @ (end - start) / max(np.sum((end - start) ** 2), 1e-9)).clip(0, 1)
             distance = np.linalg.norm(offsets - along[..., None] * (end - start), axis=-1)
             self.seeds[low[0] : high[0], low[1] : high[1]][distance <= max(radius, 0.71)] = state
-        if (transparent := self._picture.transparent) is not None:
+        if (transparent := self._picture.absent) is not None:
             self.seeds[transparent & (self.seeds != OUT)] = 0
         self._commit()
 
@@ -73,7 +73,7 @@ class Drawing:
         seeds, mask = names.output(self._base, "seeds"), names.output(self._base, "mask")
         write(seeds, encode_seeds(self.seeds, self.box))
         self._saved = self._history[-1]
-        write(mask, encode(self.result.mask, mask.suffix))
+        write(mask, encode(self.result.mask, mask.suffix, self._picture.metadata))
         return [seeds, mask]
 
     def rescue(self) -> Path:

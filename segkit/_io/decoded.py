@@ -1,12 +1,58 @@
-"""What every decoder returns, and the checks that they share."""
+"""What every decoder takes and returns, and the checks that they share."""
 
-from dataclasses import dataclass, field
+import importlib
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from .._core import memory
-from .._core.arrays import Array
+from .._core.arrays import Array, Mask
+from .._core.metadata import Metadata
 from .._core.picture import ChannelAxis
+from .formats import MAX_PIXELS
+
+
+class Refusal(ValueError):
+    """A file that is whole, but that we cannot use. The message follows the file's name."""
+
+
+@dataclass(frozen=True)
+class Request:
+    """Which part of a file to read, and how large it may be."""
+
+    max_pixels: int = MAX_PIXELS
+    series: int | None = None
+    time_point: int | None = None
+    channel_axis: ChannelAxis = "auto"
+
+    def check_size(self, pixels: int, pixel_bytes: int) -> None:
+        if pixels > self.max_pixels:
+            raise Refusal(
+                f"has {pixels:,} pixels, over the limit of {self.max_pixels:,}; "
+                "if that is intended, raise max_pixels (--max-pixels)"
+            )
+        advice = "shrink or crop the file"
+        memory.require(3 * pixels * pixel_bytes, f"reading {pixels:,} pixels", advice)
+
+    def choose_series(self, count: int, what: str = "series") -> int:
+        return _choose(self.series, count, what, "series")
+
+    def choose_time_point(self, count: int) -> int:
+        return _choose(self.time_point, count, "time points", "time_point")
+
+    def require_single(self) -> None:
+        self.choose_series(1)
+        self.choose_time_point(1)
+
+
+def _choose(wanted: int | None, count: int, what: str, option: str) -> int:
+    if count == 1 and wanted:
+        raise Refusal(f"has no {what} to choose from; leave out {option}={wanted}")
+    if count > 1 and (wanted is None or wanted >= count):
+        flag = option.replace("_", "-")
+        raise Refusal(f"has {count} {what}; choose one with {option}=0 to {count - 1} (--{flag})")
+    return wanted or 0
 
 
 @dataclass(frozen=True)
@@ -15,28 +61,68 @@ class Decoded:
 
     array: Array
     channel_axis: ChannelAxis
+    metadata: Metadata = field(default_factory=Metadata)
+    # Whether the last channel is alpha. With None, a fourth of four is.
+    has_alpha: bool | None = None
+    # The value that stands for no data, and the pixels that a mask says have none.
+    nodata: float | None = None
+    missing: Mask | None = None
     # A palette image's indices, and a PNG's text.
     indices: Array | None = None
     text: dict[str, str] = field(default_factory=dict)
     is_jpeg: bool = False
 
 
-class Refusal(ValueError):
-    """A file that is whole, but that we cannot use."""
+def medical(module: str) -> Any:
+    """Import a reader of the `medical` extra."""
+    try:
+        return importlib.import_module(module)
+    except ImportError:
+        raise ImportError(
+            "NIfTI, NRRD and DICOM files need the medical extra; "
+            'in a clone of segkit, run: pip install ".[medical]"'
+        ) from None
 
 
-def check_size(pixels: int, pixel_bytes: int, max_pixels: int) -> None:
-    if pixels > max_pixels:
-        raise Refusal(
-            f"has {pixels:,} pixels, over the limit of {max_pixels:,}; "
-            "if that is intended, raise max_pixels (--max-pixels)"
-        )
-    memory.require(
-        3 * pixels * pixel_bytes, f"reading {pixels:,} pixels", "shrink or crop the file"
+def upright(decoded: Decoded, orientation: object) -> Decoded:
+    """Apply an EXIF orientation to pixels whose channels, if any, come last."""
+    if orientation not in range(2, 9):
+        return decoded
+    rows = decoded.array.ndim - 2 - (decoded.channel_axis is not None)
+    swaps = orientation in (5, 6, 7, 8)
+
+    def turned(array: Any) -> Any:
+        if array is None:
+            return None
+        array = array.swapaxes(rows, rows + 1) if swaps else array
+        array = np.flip(array, rows) if orientation in (3, 4, 7, 8) else array
+        return np.flip(array, rows + 1) if orientation in (2, 3, 6, 7) else array
+
+    def swapped(sizes: Any) -> Any:
+        return (*sizes[:-2], sizes[-1], sizes[-2]) if sizes and swaps else sizes
+
+    old = decoded.metadata
+    return replace(
+        decoded,
+        array=turned(decoded.array),
+        missing=turned(decoded.missing),
+        indices=turned(decoded.indices),
+        metadata=replace(old, dpi=swapped(old.dpi), voxel_size=swapped(old.voxel_size)),
     )
 
 
+def unpremultiplied(array: Array, white: float | None = None) -> Array:
+    """Undo the darkening of colours by their alpha, which is the last channel."""
+    is_float = array.dtype.kind == "f"
+    white = white or (1 if is_float else np.iinfo(array.dtype).max)
+    alpha = array[..., -1:]
+    colours = array[..., :-1] * (white / np.where(alpha > 0, alpha, white).astype(np.float32))
+    colours = colours if is_float else np.rint(colours).clip(None, white)
+    return np.concatenate([colours.astype(array.dtype), alpha], axis=-1)
+
+
 def stacked(pages: list[Decoded]) -> Decoded:
+    """Make a volume of a file's pages."""
     if len(pages) == 1:
         return pages[0]
     sizes = {page.array.shape[:2] for page in pages}
@@ -46,8 +132,11 @@ def stacked(pages: list[Decoded]) -> Decoded:
             "so they are not a volume; save each page as its own file"
         )
     indices = [page.indices for page in pages if page.indices is not None]
-    return Decoded(
-        np.stack([page.array for page in pages]),
-        pages[0].channel_axis,
-        np.stack(indices) if len(indices) == len(pages) else None,
+    missing = [page.missing for page in pages if page.missing is not None]
+    return replace(
+        pages[0],
+        array=np.stack([page.array for page in pages]),
+        indices=np.stack(indices) if len(indices) == len(pages) else None,
+        missing=np.stack(missing) if len(missing) == len(pages) else None,
+        metadata=replace(pages[0].metadata, voxel_size=None),
     )

@@ -1,9 +1,10 @@
-"""Whatever the user passes, an array, a PIL image or a path, as a Picture and a Prompt."""
+"""Whatever the user passes, an array, a PIL image or a file, as a Picture and a Prompt."""
 
 import os
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
-from typing import TypeAlias
+from typing import IO, BinaryIO, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,13 +13,15 @@ from PIL import Image
 from .._core.arrays import Array, whole_number
 from .._core.picture import ChannelAxis, Picture, as_picture
 from .._core.prompt import Prompt, as_prompt
-from .decoded import Decoded
+from .decoded import Decoded, Request
 from .formats import MAX_PIXELS
-from .read import from_pillow, read
+from .photos import from_pillow
+from .read import read, read_bytes
+from .scans import aligned
 from .strokes import seeds_from
 from .write import BOX_KEY
 
-Source: TypeAlias = ArrayLike | Image.Image | os.PathLike[str] | str
+Source: TypeAlias = ArrayLike | Image.Image | os.PathLike[str] | str | bytes | IO[bytes]
 
 
 def load_picture(
@@ -26,15 +29,36 @@ def load_picture(
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     max_pixels: int = MAX_PIXELS,
+    nodata: float | None = None,
+    has_alpha: bool | None = None,
+    series: int | None = None,
+    time_point: int | None = None,
 ) -> Picture:
-    """Read and check an image. A file knows its own channel axis, unless the user names one."""
+    """Read and check an image. What the user says of it outranks what its file says."""
     if isinstance(image, Picture):
         return image
-    source = _decode(image, whole_number(max_pixels, "max_pixels"))
+    request = Request(
+        whole_number(max_pixels, "max_pixels"),
+        None if series is None else whole_number(series, "series", least=0),
+        None if time_point is None else whole_number(time_point, "time_point", least=0),
+        channel_axis,
+    )
+    source = _decode(image, request)
+    if (series or time_point) and (isinstance(image, Image.Image) or source is image):
+        raise ValueError("series and time_point choose from a file; index an array yourself")
     if not isinstance(source, Decoded):
-        return as_picture(source, channel_axis, spacing)
-    axis = source.channel_axis if channel_axis == "auto" else channel_axis
-    return as_picture(source.array, axis, spacing)
+        return as_picture(source, channel_axis, spacing, nodata, has_alpha)
+    if channel_axis not in ("auto", source.channel_axis, source.array.ndim - 1):
+        source = replace(source, has_alpha=None, missing=None)
+    return as_picture(
+        source.array,
+        source.channel_axis if channel_axis == "auto" else channel_axis,
+        spacing,
+        source.nodata if nodata is None else nodata,
+        source.has_alpha if has_alpha is None else has_alpha,
+        source.missing,
+        source.metadata,
+    )
 
 
 def load_prompt(
@@ -47,29 +71,44 @@ def load_prompt(
     max_pixels: int,
 ) -> Prompt:
     """Read and check a prompt. Seeds from the editor bring their box, unless another is given."""
-    marks = None if seeds is None else _decode(seeds, max_pixels)
+    marks = None if seeds is None else _decode(seeds, Request(max_pixels))
     if isinstance(marks, Decoded):
         if box is None and BOX_KEY in marks.text:
             box = [int(corner) for corner in marks.text[BOX_KEY].split(",")]
-        name = "seeds" if isinstance(seeds, Image.Image) else f"the seeds file {seeds!s}"
-        marks = seeds_from(marks, picture, name)
-    belief = None if probability is None else _decode(probability, max_pixels)
+        name = f"the seeds file {seeds!s}" if isinstance(seeds, str | os.PathLike) else "seeds"
+        marks = seeds_from(_in_place(marks, picture, name), picture, name)
+    belief = None if probability is None else _decode(probability, Request(max_pixels))
     if isinstance(belief, Decoded):
-        belief = _as_fractions(belief)
+        belief = _as_fractions(_in_place(belief, picture, "probability"))
     return as_prompt(picture, box, marks, belief, points, background_points)
 
 
-def _decode(source: Source, max_pixels: int) -> Decoded | ArrayLike:
+def _decode(source: Source, request: Request) -> Decoded | ArrayLike:
     if isinstance(source, str | os.PathLike):
-        return read(Path(source), max_pixels)
+        return read(Path(source), request)
+    if isinstance(source, memoryview) and source.ndim == 1:
+        return read_bytes(bytes(source), request)
+    if isinstance(source, bytes | bytearray) or hasattr(source, "read"):
+        return read_bytes(cast("bytes | BinaryIO", source), request)
     return from_pillow(source) if isinstance(source, Image.Image) else source
+
+
+def _in_place(decoded: Decoded, picture: Picture, name: str) -> Decoded:
+    """Lay a prompt that is a scan on its picture, whose file may order the axes otherwise."""
+    given, wanted = decoded.metadata.placement, picture.metadata.placement
+    if given is None or decoded.channel_axis is not None:
+        return decoded
+    if wanted is None:
+        return replace(decoded, array=decoded.array if given.is_reversed else decoded.array.T)
+    return replace(decoded, array=aligned(decoded.array, given, wanted, picture.shape, name))
 
 
 def _as_fractions(decoded: Decoded) -> Array:
     """Scale a grey picture so that white is 1."""
     values = decoded.array
     if decoded.channel_axis == -1:
-        if np.ptp(values[..., :3], axis=-1).any() or not values[..., 3:].all():
+        colours, alpha = np.split(values, [values.shape[-1] - bool(decoded.has_alpha)], axis=-1)
+        if np.ptp(colours, axis=-1).any() or not alpha.all():
             raise ValueError("probability has colours or transparency; save it as a grey image")
         values = values[..., 0]
     # A .npy file is an array, and has no white.

@@ -4,6 +4,24 @@ import re
 from collections.abc import Hashable
 from pathlib import Path
 
+from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES
+
+_LOSSLESS = (".png", ".tif", ".tiff", ".npy")
+
+
+def split(path: Path) -> tuple[str, str]:
+    """Part a file's name into its stem and its suffix, in lower case. .nii.gz is one suffix."""
+    suffix = ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
+    return path.name[: len(path.name) - len(suffix)], suffix
+
+
+def writable_suffix(path: Path, kind: str) -> str:
+    """Return a path's suffix, if its format can hold this kind of output."""
+    more = (".webp", *JPEG_SUFFIXES) if kind in ("overlay", "cutout") else MEDICAL_SUFFIXES
+    if (suffix := split(path)[1]) not in (allowed := (*_LOSSLESS, *more)):
+        raise ValueError(f"cannot write {path}; end its name in one of {' '.join(allowed)}")
+    return suffix
+
 
 def output(base: Path, kind: str, suffix: str = ".png") -> Path:
     """Name an output. The image's own suffix stays, so that a.jpg and a.png do not collide."""
@@ -12,7 +30,7 @@ def output(base: Path, kind: str, suffix: str = ".png") -> Path:
 
 def is_output(path: Path) -> bool:
     """Tell whether a file is named as a result or a prompt is, and so is no image to segment."""
-    return bool(re.search(r"\.(mask|overlay|cutout|soft-mask|seeds|probability)$", path.stem))
+    return bool(re.search(r"\.(mask|overlay|cutout|soft-mask|seeds|probability)$", split(path)[0]))
 
 
 def identity(path: Path) -> Hashable:

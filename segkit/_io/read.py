@@ -1,60 +1,97 @@
-"""Decode a file or a PIL image into an upright array of grey, RGB, RGBA or bands."""
+"""Hand a file to its format's decoder, and put whatever goes wrong in one line."""
 
+import io
 import logging
 import re
-import sys
 import threading
 import warnings
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import BinaryIO
 
-import numpy as np
-from PIL import Image, ImageOps
+from PIL import Image
 
-from .._core.arrays import Array
-from .decoded import Decoded, Refusal, check_size, stacked
-from .formats import NAMES, format_of
+from .decoded import Decoded, Refusal, Request
+from .dicom import read_dicom, read_dicom_folder
+from .formats import HEAD, NAMES, dicom_files, format_in
+from .nifti import read_nifti
+from .npy import read_npy
+from .nrrd import read_nrrd
+from .photos import read_avif, read_heif, read_photo, read_png, read_pnm
 from .tiff import read_tiff
 
-_DEEP_GREY = {"I", "I;16", "I;16B", "I;16L", "I;16N", "F"}
+_DECODERS: dict[str, Callable[[BinaryIO, Request], Decoded]] = {
+    "AVIF": read_avif,
+    "DICOM": read_dicom,
+    "HEIF": read_heif,
+    "NIFTI": read_nifti,
+    "NPY": read_npy,
+    "NRRD": read_nrrd,
+    "PNG": read_png,
+    "PPM": read_pnm,
+    "TIFF": read_tiff,
+}
 _SETTINGS = threading.Lock()
 
 
-def read(path: Path, max_pixels: int) -> Decoded:
-    """Read an image file, whatever its name."""
+def read(path: Path, request: Request) -> Decoded:
+    """Read an image file, whatever its name, or a folder that holds a DICOM series."""
+    if path.is_dir() and (slices := dicom_files(path)):
+        with _explained(str(path)):
+            return read_dicom_folder(slices, request)
     if path.exists() and not path.is_file():
-        raise ValueError(f"{path} is not a file; name one image")
-    kind = format_of(path)
+        raise ValueError(f"{path} is not a file; name one image, or a folder of DICOM slices")
+    with path.open("rb") as file:
+        return _decode(file, str(path), request)
+
+
+def read_bytes(source: bytes | bytearray | BinaryIO, request: Request) -> Decoded:
+    """Read a file's bytes, or the whole of an open file, which is left where it was."""
+    if isinstance(source, bytes | bytearray):
+        return _decode(io.BytesIO(source), "the data", request)
+    if isinstance(source, io.TextIOBase):
+        raise TypeError("the file is open as text; open it with mode 'rb'")
+    position = source.tell() if getattr(source, "seekable", bool)() else None
+    if position is not None:
+        source.seek(0)
+    content = source.read()
+    if position is not None:
+        source.seek(position)
+    return _decode(io.BytesIO(content), "the file", request)
+
+
+def _decode(file: BinaryIO, name: str, request: Request) -> Decoded:
+    kind = format_in(file.read(HEAD))
     if kind is None:
-        raise ValueError(f"{path} is not an image that segkit reads; convert it to {NAMES}")
+        raise ValueError(f"{name} is not an image that segkit reads; convert it to {NAMES}")
+    file.seek(0)
+    with _explained(name):
+        return _DECODERS.get(kind, read_photo)(file, request)
+
+
+@contextmanager
+def _explained(name: str) -> Iterator[None]:
     try:
         with _own_checks():
-            if kind == "NPY":
-                return _npy(path, max_pixels)
-            if kind == "TIFF" and (decoded := read_tiff(path, max_pixels)):
-                return decoded
-            return _pillow(path, kind, max_pixels)
+            yield
     except Refusal as refusal:
-        raise ValueError(f"{path} {refusal}") from None
-    except MemoryError:
+        raise ValueError(f"{name} {refusal}") from None
+    except ImportError:
         raise
     except Exception as error:
         # Decoders raise nearly every kind of error on a damaged file.
         detail = " ".join(str(error).split()) or type(error).__name__
-        raise ValueError(f"{path} is truncated or damaged ({detail}); get it again") from error
-
-
-def from_pillow(image: Image.Image) -> Decoded:
-    """Convert a PIL image, with all of its pages."""
-    current = image.tell()
-    try:
-        return stacked([_page(page) for page in _pages(image)])
-    except Refusal as refusal:
-        raise ValueError(f"the image {refusal}") from None
-    finally:
-        image.seek(current)
+        if isinstance(error, MemoryError) and "MiB is available" in detail:
+            raise
+        if isinstance(error, MemoryError) or re.search("allocat|out of memory", detail, re.I):
+            raise MemoryError(f"{name} does not fit in memory; shrink or crop it") from error
+        if isinstance(error, NotImplementedError) or re.search("(not |un)supported", detail, re.I):
+            raise ValueError(
+                f"{name} needs a codec or a feature that is missing ({detail}); "
+                "save it in another form"
+            ) from error
+        raise ValueError(f"{name} is truncated or damaged ({detail}); get it again") from error
 
 
 @contextmanager
@@ -63,92 +100,22 @@ def _own_checks() -> Iterator[None]:
     errors: list[str] = []
 
     def note(record: logging.LogRecord) -> bool:
-        if record.levelno >= logging.ERROR:
+        # One unreadable tag does no harm to the pixels.
+        if record.levelno >= logging.ERROR and "TiffTag" not in record.getMessage():
             errors.append(re.sub("<.*> ", "", record.getMessage()))
         return False
 
+    loggers = [logging.getLogger(name) for name in ("tifffile", "imagecodecs")]
     with _SETTINGS, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="PIL")
+        warnings.filterwarnings("ignore", module="PIL|pydicom")
         limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-        logging.getLogger("tifffile").addFilter(note)
+        for logger in loggers:
+            logger.addFilter(note)
         try:
             yield
         finally:
             Image.MAX_IMAGE_PIXELS = limit
-            logging.getLogger("tifffile").removeFilter(note)
+            for logger in loggers:
+                logger.removeFilter(note)
     if errors:
         raise OSError(errors[0])
-
-
-def _npy(path: Path, max_pixels: int) -> Decoded:
-    try:
-        mapped = np.load(path, mmap_mode="r")
-    except ValueError as error:
-        if "objects" not in str(error):
-            raise
-        raise Refusal("holds Python objects; save an array of numbers") from None
-    channels = mapped.shape[-1] if mapped.ndim > 2 and 0 < mapped.shape[-1] <= 4 else 1
-    check_size(mapped.size // channels, channels * mapped.itemsize, max_pixels)
-    return Decoded(np.array(mapped), "auto")
-
-
-def _pillow(path: Path, kind: str, max_pixels: int) -> Decoded:
-    pages = []
-    with Image.open(path, formats=[kind]) as image:
-        pixels = 0
-        for page in _pages(image):
-            pixels += page.width * page.height
-            check_size(pixels, 4, max_pixels)
-            low_bytes = _low_bytes(path, page)
-            decoded = _page(page)
-            if low_bytes is not None:
-                deep = decoded.array[..., : low_bytes.shape[-1]].astype(np.uint16) << 8 | low_bytes
-                decoded = Decoded(deep, -1)
-            pages.append(decoded)
-    return stacked(pages)
-
-
-def _pages(image: Image.Image) -> Iterator[Image.Image]:
-    frames = getattr(image, "n_frames", 1)
-    if image.format == "TIFF":
-        for frame in range(frames):
-            image.seek(frame)
-            # Bit 0 of NewSubfileType marks a thumbnail.
-            if frames == 1 or not image.getexif().get(254, 0) & 1:
-                yield image
-    elif frames > 1 and image.format != "MPO":  # A phone's JPEG carries previews and depth maps.
-        raise Refusal(f"is an animation of {frames} frames; save the one that you want")
-    else:
-        yield image
-
-
-def _page(image: Image.Image) -> Decoded:
-    is_jpeg = image.format == "JPEG"
-    image = ImageOps.exif_transpose(image)
-    text = {
-        key: value
-        for key, value in image.info.items()
-        if isinstance(key, str) and isinstance(value, str)
-    }
-    if image.mode in _DEEP_GREY or (image.mode in ("1", "L") and not image.has_transparency_data):
-        return Decoded(np.asarray(image), None, text=text, is_jpeg=is_jpeg)
-    indices = np.asarray(image) if image.mode == "P" else None
-    mode = "RGBA" if image.has_transparency_data else "RGB"
-    return Decoded(np.asarray(image.convert(mode)), -1, indices, text)
-
-
-def _low_bytes(path: Path, page: Any) -> Array | None:
-    """Pillow keeps the high byte of 16-bit colour. Told the other byte order, it keeps the low."""
-    if page.format not in ("PNG", "TIFF") or not page.tile:
-        return None
-    arguments = page.tile[0].args
-    raw = arguments if isinstance(arguments, str) else arguments[0]
-    if not re.fullmatch("RGB[AX]?;16[BLN]", raw):
-        return None
-    is_big = raw[-1] == "B" or (raw[-1] == "N" and sys.byteorder == "big")
-    other = raw[:-1] + ("L" if is_big else "B")
-    with Image.open(path) as again:
-        again.seek(page.tell())
-        swapped = other if isinstance(arguments, str) else (other, *arguments[1:])
-        again.tile = [tile._replace(args=swapped) for tile in again.tile]
-        return np.asarray(ImageOps.exif_transpose(again))

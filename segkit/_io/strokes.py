@@ -24,13 +24,13 @@ def seeds_from(decoded: Decoded, picture: Picture, name: str) -> Array:
         if array.dtype == bool and array.mean() > 0.5:
             raise ValueError(f"{name} looks like black strokes on white; {_LEGEND}")
         return array
-    layer = as_picture(array, -1)
+    layer = as_picture(array, -1, has_alpha=decoded.has_alpha)
     require_shape(layer.pixels[..., 0], picture.shape, name, "the image")
     is_grey = not np.ptp(layer.pixels, axis=-1).any()
     if is_grey and 0 < layer.pixels.max() <= OUT:
         return layer.pixels[..., 0]
 
-    paint, photograph = rgb(layer.pixels), rgb(picture.pixels)
+    paint, photograph = rgb(layer.pixels), rgb(picture.filled())
     if layer.alpha is not None:
         # Strokes differ in opacity, so each is compared with its own.
         opacity = ndimage.maximum_filter(layer.alpha.astype(float), 7)

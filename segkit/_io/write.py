@@ -3,48 +3,91 @@
 import io
 import os
 import secrets
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-import tifffile
 from PIL import Image, PngImagePlugin
 
-from .._core.arrays import IN, OUT, Array, Mask, States
+from .._core.arrays import IN, OUT, Array, States
 from .._core.levels import rgb
-from .._core.picture import Picture
+from .._core.metadata import Metadata
+from .._core.picture import NOTHING_KNOWN, Picture
 from .._core.prompt import SEED_COLOURS
+from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES
+from .nifti import encode_nifti
+from .nrrd import encode_nrrd
+from .photo_writers import encode_8_bits, encode_png
+from .tiff import encode_tiff
 
+_TIFF = (".tif", ".tiff")
 # The PNG text entry in which a seeds file keeps its box.
 BOX_KEY = "segkit box"
 
 
-def encode(array: Array, suffix: str, colour: bool = False) -> bytes:
-    """Encode an array as a file's bytes. A mask becomes 0 and 255, except in .npy."""
-    buffer, suffix = io.BytesIO(), suffix.lower()
+def encode(array: Array, suffix: str, metadata: Metadata = NOTHING_KNOWN) -> bytes:
+    """Encode a mask or a probability. It runs to 255 in a picture, and to 1 in a scan or .npy."""
     if suffix == ".npy":
-        np.save(buffer, array)
-        return buffer.getvalue()
-    if array.dtype != np.uint8:
-        array = np.rint(array * np.float32(255)).astype(np.uint8)
-    if suffix in (".tif", ".tiff"):
-        photometric = "rgb" if colour else "minisblack"
-        tifffile.imwrite(buffer, array, photometric=photometric, compression="zlib")
-    elif array.ndim - colour == 3:
+        return _npy(array)
+    if suffix in MEDICAL_SUFFIXES:
+        array = array.astype(np.uint8 if array.dtype == bool else np.float32)
+        if suffix == ".nrrd":
+            return encode_nrrd(array, metadata)
+        return encode_nifti(array, metadata, zipped=suffix == ".nii.gz")
+    levels = array * np.uint8(255) if array.dtype == bool else np.rint(255 * array).astype(np.uint8)
+    if suffix in _TIFF:
+        return encode_tiff(levels, metadata)
+    if array.ndim == 3:
         raise ValueError(f"a {suffix} file cannot hold a volume; write to .tif or .npy")
-    else:
-        Image.fromarray(array).save(buffer, Image.registered_extensions()[suffix])
+    return encode_png(levels, Metadata(dpi=metadata.dpi))
+
+
+def encode_view(view: Array, suffix: str) -> bytes:
+    """Encode an 8-bit RGB picture that is only to be looked at."""
+    return encode_picture(Picture(view, None, (1, 1)), suffix)
+
+
+def encode_picture(picture: Picture, suffix: str) -> bytes:
+    """Encode a picture in its own values, as far as the format can hold them."""
+    pixels, alpha, metadata = picture.pixels, picture.alpha, picture.metadata
+    if metadata.profile and metadata.profile[16:20] == b"GRAY":
+        if suffix not in (".webp", ".npy") and not np.ptp(pixels, axis=-1).any():
+            pixels = pixels[..., :1]
+        else:
+            metadata = replace(metadata, profile=None)
+    if suffix not in (".npy", *_TIFF):
+        if len(picture.shape) == 3:
+            raise ValueError(f"a {suffix} file cannot hold a volume; write to .tif or .npy")
+        if alpha is not None and suffix in JPEG_SUFFIXES:
+            raise ValueError("a JPEG has no transparency; give a background, or use .png or .webp")
+        if pixels.dtype not in (np.uint8, np.uint16) or pixels.shape[-1] not in (1, 3):
+            pixels, alpha = _viewable(pixels, alpha)
+    array = pixels if alpha is None else np.concatenate([pixels, alpha[..., None]], axis=-1)
+    if suffix == ".npy":
+        return _npy(array)
+    if suffix in _TIFF:
+        return encode_tiff(array, metadata, pixels.shape[-1], alpha is not None)
+    array = array[..., 0] if array.shape[-1] == 1 else array
+    if suffix == ".png":
+        return encode_png(array, metadata)
+    return encode_8_bits(array, metadata, "WEBP" if suffix == ".webp" else "JPEG")
+
+
+def _viewable(pixels: Array, alpha: Array | None) -> tuple[Array, Array | None]:
+    """Bring measurements into 8 bits, with the contrast of what is visible."""
+    if alpha is None:
+        return rgb(pixels), None
+    view, visible = np.zeros((*alpha.shape, 3), np.uint8), alpha > 0
+    if visible.any():
+        view[visible] = rgb(pixels[visible])
+    opaque = 1 if alpha.dtype.kind == "f" else np.iinfo(alpha.dtype).max
+    return view, np.rint(alpha * np.float32(255 / opaque)).astype(np.uint8)
+
+
+def _npy(array: Array) -> bytes:
+    buffer = io.BytesIO()
+    np.save(buffer, array)
     return buffer.getvalue()
-
-
-def cutout(picture: Picture, mask: Mask) -> Array:
-    """Return 8-bit RGBA in which all but the object is transparent and blank."""
-    opacity = np.full(mask.shape, 255, np.uint8)
-    if picture.alpha is not None and picture.alpha.any():
-        opaque = 255 if picture.alpha.dtype == np.uint8 else float(picture.alpha.max())
-        opacity = np.rint(picture.alpha / opaque * 255).astype(np.uint8)
-    rgba = np.concatenate([rgb(picture.pixels), opacity[..., None]], axis=-1)
-    rgba[~mask] = 0
-    return rgba
 
 
 def encode_seeds(seeds: States, box: tuple[int, ...] | None) -> bytes:

@@ -25,7 +25,9 @@ _LAB_FROM_XYZ = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]], np.float
 
 def features(picture: Picture) -> Floats:
     """Return an array of shape (features, *picture.shape): CIELAB for colour, else the channels."""
-    pixels, transparent = picture.pixels, picture.transparent
+    pixels, transparent = picture.filled(), picture.transparent
+    if transparent is not None and picture.missing is not None:
+        transparent &= ~picture.missing
     if transparent is not None:
         # Whatever colour hides under a transparent pixel must not matter.
         pixels = pixels.copy()

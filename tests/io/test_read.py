@@ -1,7 +1,9 @@
+import io
 import struct
 import zlib
 from pathlib import Path
 
+import imagecodecs
 import numpy as np
 import pytest
 import tifffile
@@ -41,7 +43,7 @@ def png(width, height, depth, rows):
 @pytest.mark.parametrize(
     ("kind", "mode"),
     [
-        *[(kind, "RGB") for kind in ("JPEG", "PNG", "TIFF", "WEBP", "BMP", "GIF", "PPM")],
+        *[(kind, "RGB") for kind in ("JPEG", "PNG", "TIFF", "WEBP", "AVIF", "BMP", "GIF", "PPM")],
         *[("JPEG", "CMYK"), ("TIFF", "CMYK"), ("TIFF", "P"), ("PNG", "P"), ("PNG", "RGBA")],
     ],
 )
@@ -70,13 +72,62 @@ def test_depth_is_kept(array):
         np.testing.assert_array_equal(load_picture(path).pixels.squeeze(), array)
 
 
-def test_16_bit_colour_through_pillow(monkeypatch):
-    rows = b"".join(b"\0" + row.astype(">u2").tobytes() for row in DEEP)
-    Path("a.png").write_bytes(png(7, 6, 16, rows))
-    tifffile.imwrite("a.tif", DEEP, photometric="rgb", compression="zlib")
-    monkeypatch.setattr("segkit._io.read.read_tiff", lambda *_: None)
-    for path in ("a.png", "a.tif"):
-        np.testing.assert_array_equal(load_picture(path).pixels, DEEP)
+def test_16_bit_png_and_ppm():
+    rows = [row.astype(">u2").tobytes() for row in DEEP]
+    plain = " ".join(map(str, DEEP.ravel())).encode()
+    for content in (
+        png(7, 6, 16, b"\0" + b"\0".join(rows)),
+        b"P6 7 6 65535\n" + b"".join(rows),
+        b"P3\n# a comment\n7 6\n65535\n" + plain,
+    ):
+        np.testing.assert_array_equal(load_picture(content).pixels, DEEP)
+
+
+@pytest.mark.parametrize("grey", [DEEP[..., 0], IMAGE[..., 0]], ids=["16 bits", "8 bits"])
+def test_a_transparent_grey_level(grey):
+    Image.fromarray(grey).save("a.png", transparency=int(grey[2, 3]))
+    picture = load_picture("a.png")
+    np.testing.assert_array_equal(picture.transparent, grey == grey[2, 3])
+    np.testing.assert_array_equal(picture.pixels[..., 0], grey)
+
+
+def test_deep_avif():
+    Path("a.avif").write_bytes(imagecodecs.avif_encode(IMAGE * np.uint16(4), 100, bitspersample=10))
+    result = segkit.segment("a.avif")
+    assert np.abs(result.image / 4 - IMAGE).mean() < 1
+    assert np.abs(result.cutout()[30, 36, :3] / 257 - IMAGE[30, 36]).max() < 2
+
+
+def test_bytes_and_open_files():
+    Image.fromarray(IMAGE).save(written := io.BytesIO(), "PNG")
+    Image.fromarray(disc_seeds()).save(seeds := io.BytesIO(), "PNG")
+    for source in (written, written.getvalue(), written.getbuffer()):
+        result = segkit.segment(source, seeds=seeds)
+        np.testing.assert_array_equal(result.image, IMAGE)
+        np.testing.assert_array_equal(result.seeds, disc_seeds())
+    assert written.tell() == len(written.getvalue())
+    with pytest.raises(TypeError, match="mode 'rb'"):
+        segkit.segment(io.StringIO("a"))
+    with pytest.raises(ValueError, match="the data is not an image"):
+        segkit.segment(b"photo.png")
+
+
+@pytest.mark.parametrize(
+    "entry", [(282, 2, 2, b"7"), (282, 7, 1, b"7"), (305, 3, 1, b"7"), (296, 2, 2, b"2")]
+)
+def test_a_mistyped_exif_entry_is_not_damage(entry):
+    entries = {274: (274, 3, 1, b"\6"), 296: (296, 3, 1, b"\2"), entry[0]: entry}
+    table = b"".join(struct.pack("<HHI4s", *entries[tag]) for tag in sorted(entries))
+    exif = b"Exif\0\0II*\0" + struct.pack("<IH", 8, len(entries)) + table + bytes(4)
+    Image.fromarray(STORED[6](IMAGE)).save("a.jpg", exif=exif)
+    assert np.abs(load_picture("a.jpg").pixels - IMAGE.astype(int)).mean() < 10
+
+
+def test_too_little_memory_is_not_damage(monkeypatch):
+    np.save("a.npy", np.zeros((2000, 2000)))
+    monkeypatch.setattr("segkit._core.memory.available", lambda: 2**20)
+    with pytest.raises(MemoryError, match="only 1 MiB is available"):
+        segkit.segment("a.npy")
 
 
 def test_alpha_and_bands():
@@ -128,9 +179,9 @@ def test_what_is_not_one_image_is_refused():
     np.save("objects.npy", np.array([{}, None]))
     Path("notes.jpg").write_text("BMW is not an image")
     for path, message in {
-        "pages.tif": "2 pages that differ in size",
+        "pages.tif": "2 sets of pages that differ in size",
         "moving.gif": "animation of 2 frames",
-        "movie.tif": "axes TZYX",
+        "movie.tif": "2 time points",
         "objects.npy": "Python objects",
         "notes.jpg": "not an image that segkit reads",
         ".": "not a file",
@@ -174,7 +225,8 @@ def test_the_pixel_limit_is_checked_from_the_header_and_can_be_raised(monkeypatc
 
 @pytest.mark.filterwarnings("ignore:no object was found")
 def test_every_file_of_the_format_collection(data):
-    paths = [path for path in (data / "formats").glob("*/*") if path.name != "LICENSE"]
+    folders = [data / "formats" / name for name in ("exif", "pngsuite", "pillow")]
+    paths = [path for folder in folders for path in folder.iterdir() if path.name != "LICENSE"]
     assert len(paths) == 197
     for path in paths:
         if path.name == "multipage.tiff":
@@ -185,11 +237,8 @@ def test_every_file_of_the_format_collection(data):
                 assert sorted(segkit.segment(path).mask.shape) == sorted(image.size), path
 
 
-@pytest.mark.parametrize(
-    ("name", "box"), [("Landscape", (0.1, 0.35, 0.95, 0.7)), ("Portrait", (0.1, 0.3, 0.9, 0.8))]
-)
-def test_eight_orientations_of_a_photograph(data, name, box):
-    pictures = [load_picture(data / "formats" / "exif" / f"{name}_{n}.jpg") for n in range(1, 9)]
-    box = np.multiply(box, 2 * pictures[0].shape)
-    first, *others = (segkit.segment(picture.pixels, box=box).mask for picture in pictures)
-    assert min(iou(mask, first) for mask in others) > 0.85
+@pytest.mark.parametrize("name", ["Landscape", "Portrait"])
+def test_eight_orientations_of_a_photograph(data, name):
+    paths = [data / "formats" / "exif" / f"{name}_{n}.jpg" for n in range(1, 9)]
+    first, *others = (load_picture(path).pixels.astype(np.int16) for path in paths)
+    assert max(np.abs(other - first).mean() for other in others) < 3

@@ -1,0 +1,53 @@
+"""Pixels that hold no measurement."""
+
+import numbers
+import re
+import warnings
+
+import numpy as np
+from scipy import ndimage
+
+from .arrays import Array, Mask
+
+
+def without_data(pixels: Array, nodata: float) -> Mask:
+    """Find the pixels that have this value in every channel, or NaN in any."""
+    if not isinstance(nodata, numbers.Real):
+        raise TypeError(f"nodata must be a number, not {type(nodata).__name__}")
+    if pixels.dtype.kind != "f":
+        return np.asarray((pixels == nodata).all(axis=-1))
+    # A file may spell a huge value with fewer digits than it takes.
+    with np.errstate(over="ignore", invalid="ignore"):
+        equal = np.isclose(
+            pixels, pixels.dtype.type(nodata), rtol=1e-5 if abs(nodata) > 1e30 else 0, atol=0
+        )
+    return np.asarray(equal.all(axis=-1) | np.isnan(pixels).any(axis=-1))
+
+
+def filled(pixels: Array, missing: Mask | None) -> Array:
+    """Give each missing pixel its nearest neighbour's values, so that it makes no contrast."""
+    if missing is None or not missing.any():
+        return pixels
+    if missing.all():
+        return np.zeros_like(pixels)
+    nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
+    complete: Array = pixels[tuple(nearest)]
+    return complete
+
+
+def warn_of_fill(pixels: Array, low: float, high: float) -> None:
+    """Warn if an extreme is a customary fill value, and lies far from all the rest."""
+    for extreme in (low, high):
+        if (
+            re.fullmatch(r"-?9{3,}\.[09]|-3276[78]\.0|65535\.0", repr(extreme))
+            or abs(extreme) > 1e30
+        ):
+            rest = pixels[pixels != extreme]
+            if rest.size and rest.size < 0.999 * pixels.size:
+                least, most = float(rest.min()), float(rest.max())
+                if 0 < 2 * (most - least) < min(abs(extreme - least), abs(extreme - most)):
+                    warnings.warn(
+                        f"the value {extreme:.9g} looks like no-data, and flattens the rest of the "
+                        f"image; if it is, pass nodata={extreme:.9g} (--nodata)",
+                        stacklevel=6,
+                    )

@@ -1,0 +1,90 @@
+"""NRRD, through pynrrd. The picture's axes are the file's own (i, j, k)."""
+
+import io
+import math
+from typing import Any, BinaryIO
+
+import numpy as np
+
+from .._core.arrays import Array, Floats
+from .._core.metadata import Metadata, Placement
+from .decoded import Decoded, Refusal, Request, medical
+from .scans import LPS, as_stored
+
+_SPATIAL = ("domain", "space", "???", "none")
+
+
+def read_nrrd(file: BinaryIO, request: Request) -> Decoded:
+    nrrd = medical("nrrd")
+    header = nrrd.read_header(file)
+    sizes = header["sizes"].tolist()
+    kinds = [kind.lower() for kind in header.get("kinds", ["domain"] * len(sizes))]
+    directions = header.get("space directions")
+    spatial = [
+        axis
+        for axis, kind in enumerate(kinds)
+        if (kind in _SPATIAL if directions is None else _is_direction(directions[axis]))
+    ][:3]
+    # Slicer stores a sequence as a list.
+    others = [axis for axis in range(len(sizes)) if axis not in spatial]
+    times = [axis for axis in others if kinds[axis] in ("time", "list", *_SPATIAL)]
+    if len(times) > 1 or len(spatial) < 2:
+        raise Refusal(f"has the axes {' '.join(kinds)}; save one image or volume at a time")
+    request.choose_series(1)
+    time_point = request.choose_time_point(sizes[times[0]] if times else 1)
+    shape = [sizes[axis] for axis in spatial]
+    request.check_size(math.prod(shape), 8 * math.prod(sizes) // math.prod(shape))
+
+    array = nrrd.read_data(header, file, getattr(file, "name", None))
+    array = np.moveaxis(array, times + spatial, range(len(times + spatial)))
+    array = (array[time_point] if times else array).reshape(*shape, -1)
+    affine = _affine(header, spatial)
+    metadata = Metadata(
+        voxel_size=tuple(np.linalg.norm(affine[:3, : len(shape)], axis=0).tolist()),
+        unit=(header.get("space units") or ["mm"])[0] or None,
+        placement=Placement(affine, nrrd_space=header.get("space")),
+    )
+    if array.shape[-1] == 1:
+        return Decoded(array[..., 0], None, metadata, nodata=math.nan)
+    return Decoded(array, -1, metadata, has_alpha="rgba-color" in kinds, nodata=math.nan)
+
+
+def encode_nrrd(array: Array, metadata: Metadata) -> bytes:
+    stored, affine = as_stored(array, metadata)
+    space = (metadata.placement and metadata.placement.nrrd_space) or "left-posterior-superior"
+    affine = _signs(space) @ affine
+    header = {
+        "space": space,
+        "space directions": affine[:3, : stored.ndim].T,
+        "space origin": affine[:3, 3],
+        "kinds": ["domain"] * stored.ndim,
+    }
+    if metadata.unit not in (None, "mm"):
+        header["space units"] = [metadata.unit] * 3
+    buffer = io.BytesIO()
+    medical("nrrd").write(buffer, stored, header, compression_level=6)
+    return buffer.getvalue()
+
+
+def _is_direction(vector: Any) -> bool:
+    return vector is not None and bool(np.isfinite(vector).all())
+
+
+def _signs(space: str) -> Floats:
+    """Return the change between a named space and NIfTI's. An unnamed one is taken for DICOM's."""
+    if space.lower().startswith(("ras", "right-anterior")):
+        return np.eye(4)
+    return np.diag([-1.0, 1, 1, 1]) if space.lower().startswith(("las", "left-anterior")) else LPS
+
+
+def _affine(header: dict[str, Any], spatial: list[int]) -> Floats:
+    affine = np.eye(4)
+    for column, axis in enumerate(spatial):
+        if "space directions" in header:
+            direction = header["space directions"][axis][:3]
+            affine[: len(direction), column] = direction
+        elif "spacings" in header and np.isfinite(header["spacings"][axis]):
+            affine[column, column] = header["spacings"][axis]
+    origin = header.get("space origin", ())[:3]
+    affine[: len(origin), 3] = origin
+    return _signs(header.get("space", "")) @ affine
