@@ -35,6 +35,10 @@ def segment(
     superpixels: int | ArrayLike | None = None,
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
+    nodata: float | None = None,
+    has_alpha: bool | None = None,
+    series: int | None = None,
+    time_point: int | None = None,
     max_pixels: int = MAX_PIXELS,
     executor: Executor | None = None,
     progress: bool = False,
@@ -45,19 +49,20 @@ def segment(
 
     Parameters
     ----------
-    image : array_like of shape ([P,] M, N[, C]), PIL image or path
+    image : array_like of shape ([P,] M, N[, C]), PIL image or file
         Any real dtype and range. Three channels are RGB and four are RGBA, whose fully
-        transparent pixels are background.
+        transparent pixels are background. A file is a path, bytes or a binary file object; the
+        path may be that of a folder of DICOM slices.
     box : sequence of int, optional
         ``(min_row, min_col, max_row, max_col)``, half-open, as the ``bbox`` of ``regionprops``.
         A volume's has six numbers. All that is outside it is background.
-    seeds : array_like of shape ([P,] M, N), PIL image or path, optional
+    seeds : array_like of shape ([P,] M, N), PIL image or file, optional
         0 unmarked, 1 object, 2 background. They are always obeyed. A file may instead hold
         painted strokes: red for object, blue for background.
     points, background_points : array_like of shape (K, 2), optional
         Clicks on the object and on the background, as ``(row, col)``, or ``(plane, row, col)`` in
         a volume. Each is a seed of one pixel.
-    probability : array_like, torch tensor, PIL image or path, optional
+    probability : array_like, torch tensor, PIL image or file, optional
         Another model's belief, from 0 to 1, that each pixel is object. It may be hard, soft or
         noisy, and have batch axes of length 1. One of another size is stretched over the image.
     eps : float, optional
@@ -73,6 +78,15 @@ def segment(
         colour, and a longer one makes a 3-D array a volume.
     spacing : sequence of float, optional
         The size of a pixel along each axis, in any one unit: (6, 1, 1) for thick slices.
+        By default it is what the file says.
+    nodata : float, optional
+        The value, which may be NaN, of pixels that have no data. They are background, and play no
+        part in the contrast. By default it is what the file says, or a masked array's mask.
+    has_alpha : bool, optional
+        Whether the last channel is alpha, or a band like the others. By default it is what the
+        file says, and in an array the fourth of four is alpha.
+    series, time_point : int, optional
+        Which to read, from 0, of a file that holds several.
     max_pixels : int, optional
         A file whose header claims more pixels than this is refused.
     executor : concurrent.futures.Executor, optional
@@ -91,6 +105,8 @@ def segment(
         If an input is malformed or ambiguous, or prompts contradict each other.
     OSError
         If a file cannot be opened.
+    ImportError
+        If a file's format needs an extra that is not installed.
     MemoryError
         If the problem would not fit in memory.
 
@@ -122,7 +138,9 @@ def segment(
     >>> mask.shape, bool(mask[45, 335]), ratio < 1.01
     ((303, 384), True, True)
     """
-    picture = load_picture(image, channel_axis, spacing, max_pixels)
+    picture = load_picture(
+        image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
+    )
     prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
     options = as_options(picture.shape, smoothness, region_weight, superpixels)
     return _cut(Stages(picture, focus_of(prompt), options), prompt, eps, executor, progress)
@@ -156,10 +174,12 @@ class Segmenter:
 
     Parameters
     ----------
-    image : array_like of shape ([P,] M, N[, C]), PIL image or path
+    image : array_like of shape ([P,] M, N[, C]), PIL image or file
         As for `segment`. It is copied.
     smoothness, region_weight, superpixels, channel_axis, spacing, max_pixels : optional
         As for `segment`.
+    nodata, has_alpha, series, time_point : optional
+        As for `segkit.segment`.
 
     Raises
     ------
@@ -184,9 +204,15 @@ class Segmenter:
         superpixels: int | ArrayLike | None = None,
         channel_axis: ChannelAxis = "auto",
         spacing: Sequence[float] | None = None,
+        nodata: float | None = None,
+        has_alpha: bool | None = None,
+        series: int | None = None,
+        time_point: int | None = None,
         max_pixels: int = MAX_PIXELS,
     ) -> None:
-        self._picture = load_picture(image, channel_axis, spacing, max_pixels)
+        self._picture = load_picture(
+            image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
+        )
         self._options = as_options(self._picture.shape, smoothness, region_weight, superpixels)
         self._max_pixels = max_pixels
         self._stages: Stages | None = None

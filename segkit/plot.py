@@ -7,6 +7,7 @@ import numpy as np
 from . import _render
 from ._core.arrays import FREE, require_shape
 from ._core.levels import rgb
+from ._core.nodata import filled
 from ._io.inputs import Source, load_picture
 from ._result import Segmentation
 from ._solver.minimize import Solution
@@ -56,10 +57,10 @@ def overlay(result: Solution, *, image: Source | None = None, ax: "Axes | None" 
     seeds, box = (result.seeds, result.box) if isinstance(result, Segmentation) else (None, None)
     if image is not None:
         is_grey = isinstance(image, np.ndarray) and image.shape == result.mask.shape
-        pixels = load_picture(image, None if is_grey else "auto").pixels
+        pixels = load_picture(image, None if is_grey else "auto").filled()
         require_shape(pixels[..., 0], result.mask.shape, "image", "the mask")
     elif isinstance(result, Segmentation):
-        pixels = result.image
+        pixels = filled(result.image, result.missing)
     else:
         raise TypeError("a Solution has no image of its own; pass image=")
     view = _render.overlay(pixels, result.mask, seeds, box, _LONGEST_SIDE)
@@ -107,7 +108,11 @@ def panels(result: Segmentation) -> "Figure":
     if not isinstance(result, Segmentation):
         raise TypeError("result must be the whole result of segkit.segment")
     plane = (int(result.mask.sum(axis=(1, 2)).argmax()),) if result.mask.ndim == 3 else ()
-    problem, mask, image = result.problem, result.mask[plane], rgb(result.image[plane])
+    problem, mask, image = (
+        result.problem,
+        result.mask[plane],
+        rgb(filled(result.image, result.missing)[plane]),
+    )
 
     unaries = np.ma.masked_array(problem.unary[plane], problem.fixed[plane] != FREE)
     limit = float(np.percentile(np.abs(unaries.compressed()), 95)) if unaries.count() else 1

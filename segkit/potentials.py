@@ -44,6 +44,10 @@ def unaries(
     probability: Source | None = None,
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
+    nodata: float | None = None,
+    has_alpha: bool | None = None,
+    series: int | None = None,
+    time_point: int | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> Floats:
     """Price each pixel's label, from its colour and its place.
@@ -53,9 +57,11 @@ def unaries(
 
     Parameters
     ----------
-    image : array_like of shape ([P,] M, N[, C]), PIL image or path
+    image : array_like of shape ([P,] M, N[, C]), PIL image or file
         As for `segkit.segment`.
     box, seeds, points, background_points, probability, channel_axis, spacing, max_pixels : optional
+        As for `segkit.segment`.
+    nodata, has_alpha, series, time_point : optional
         As for `segkit.segment`.
 
     Returns
@@ -83,7 +89,9 @@ def unaries(
     >>> bool(costs[45, 335] < 0)
     True
     """
-    picture = load_picture(image, channel_axis, spacing, max_pixels)
+    picture = load_picture(
+        image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
+    )
     prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
     return Stages(picture, focus_of(prompt), as_options(picture.shape)).unaries(prompt)
 
@@ -99,6 +107,10 @@ def edges(
     smoothness: float = 1.0,
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
+    nodata: float | None = None,
+    has_alpha: bool | None = None,
+    series: int | None = None,
+    time_point: int | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> tuple[Floats, ...]:
     """Price the outline between each two neighbouring pixels.
@@ -109,11 +121,13 @@ def edges(
 
     Parameters
     ----------
-    image : array_like of shape ([P,] M, N[, C]), PIL image or path
+    image : array_like of shape ([P,] M, N[, C]), PIL image or file
         As for `segkit.segment`.
     box, seeds, points, background_points, probability : optional
         As for `segkit.segment`. Of the prompt, only a small box changes the result.
     smoothness, channel_axis, spacing, max_pixels : optional
+        As for `segkit.segment`.
+    nodata, has_alpha, series, time_point : optional
         As for `segkit.segment`.
 
     Returns
@@ -134,7 +148,9 @@ def edges(
     >>> down.shape, across.shape
     ((302, 384), (303, 383))
     """
-    picture = load_picture(image, channel_axis, spacing, max_pixels)
+    picture = load_picture(
+        image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
+    )
     prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
     return Stages(picture, focus_of(prompt), as_options(picture.shape, smoothness)).edges()
 
@@ -151,6 +167,10 @@ def regions(
     superpixels: int | ArrayLike | None = None,
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
+    nodata: float | None = None,
+    has_alpha: bool | None = None,
+    series: int | None = None,
+    time_point: int | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> tuple[Ints, Floats]:
     """Divide an image into SLIC superpixels [1]_, and price the splitting of each.
@@ -160,10 +180,12 @@ def regions(
 
     Parameters
     ----------
-    image : array_like of shape ([P,] M, N[, C]), PIL image or path
+    image : array_like of shape ([P,] M, N[, C]), PIL image or file
         As for `segkit.segment`.
     box, seeds, points, background_points, probability, channel_axis, spacing, max_pixels : optional
         As for `segkit.segment`. Of the prompt, only a small box changes the result.
+    nodata, has_alpha, series, time_point : optional
+        As for `segkit.segment`.
     region_weight, superpixels : optional
         As for `segkit.segment`.
 
@@ -189,7 +211,9 @@ def regions(
     >>> labels.shape, len(weights) == int(labels.max()) + 1
     ((303, 384), True)
     """
-    picture = load_picture(image, channel_axis, spacing, max_pixels)
+    picture = load_picture(
+        image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
+    )
     prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
     options = as_options(picture.shape, region_weight=region_weight, superpixels=superpixels)
     return Stages(picture, focus_of(prompt), options).regions()
@@ -205,6 +229,10 @@ def fixed(
     probability: Source | None = None,
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
+    nodata: float | None = None,
+    has_alpha: bool | None = None,
+    series: int | None = None,
+    time_point: int | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> States:
     """Gather the labels that are not open to choice, for the ``fixed=`` of a `segkit.Problem`.
@@ -213,10 +241,12 @@ def fixed(
 
     Parameters
     ----------
-    image : array_like of shape ([P,] M, N[, C]), PIL image or path
+    image : array_like of shape ([P,] M, N[, C]), PIL image or file
         As for `segkit.segment`.
     box, seeds, points, background_points, probability, channel_axis, spacing, max_pixels : optional
         As for `segkit.segment`. A probability fixes nothing.
+    nodata, has_alpha, series, time_point : optional
+        As for `segkit.segment`.
 
     Returns
     -------
@@ -229,7 +259,9 @@ def fixed(
     >>> segkit.potentials.fixed([[5, 9, 9, 5]], box=(0, 1, 1, 4), seeds=[[0, 1, 0, 0]])
     array([[2, 1, 0, 0]], dtype=uint8)
     """
-    picture = load_picture(image, channel_axis, spacing, max_pixels)
+    picture = load_picture(
+        image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
+    )
     return load_prompt(
         picture, box, seeds, points, background_points, probability, max_pixels
     ).fixed

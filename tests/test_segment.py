@@ -226,7 +226,8 @@ def test_a_prompt_that_leaves_nothing(prompt):
     [
         ({"image": np.where(TRUTH, np.nan, 0)}, "image contains NaN.*nan_to_num"),
         ({"image": np.where(TRUTH, np.inf, 0)}, "image contains inf"),
-        ({"image": np.ma.masked_array(IMAGE[..., 0], TRUTH)}, "filled"),
+        ({"seeds": np.ma.masked_array(SEEDS, TRUTH)}, "filled"),
+        ({"image": np.zeros((1, 3, 60, 80))}, r"pass image\[0\], with channel_axis=0"),
         ({"image": IMAGE[:0]}, "image is empty"),
         ({"image": np.zeros(9)}, "1-D"),
         ({"image": np.zeros((5, 6, 7, 8))}, "channel_axis"),

@@ -14,6 +14,7 @@ from .plan import plan
 from .workers import outcomes
 
 _SHARED = ("box", "eps", "smoothness", "region_weight", "superpixels", "channel_axis", "max_pixels")
+_OF_FILES = ("spacing", "nodata", "has_alpha", "series", "time_point")
 
 
 def _options(arguments: Namespace, *more: str) -> dict[str, Any]:
@@ -21,7 +22,7 @@ def _options(arguments: Namespace, *more: str) -> dict[str, Any]:
 
 
 def segment(arguments: Namespace) -> int:
-    planned = plan(arguments, _options(arguments, "spacing", "points", "background_points"))
+    planned = plan(arguments, _options(arguments, "points", "background_points", *_OF_FILES))
     jobs = [
         job
         for job in planned
@@ -86,13 +87,13 @@ def edit(arguments: Namespace) -> int:
 def demo(arguments: Namespace) -> int:
     from skimage import data
 
-    from .._io.write import encode, write
+    from .._io.write import encode_view, write
     from .._render import overlay
     from .._segment import segment
 
     result = segment(data.coffee())
     path = Path("segkit-demo.png")
-    write(path, encode(overlay(result.image, result.mask), path.suffix, colour=True))
+    write(path, encode_view(overlay(result.image, result.mask), path.suffix))
     print(f"Cut the cup out of scikit-image's coffee in {sum(result.times.values()):.2f} s.")
     print(f"Its energy is {result.energy:.1f}, and no mask has less than {result.lower_bound:.1f}.")
     print("That proves how well the energy was minimised. To judge the mask, look at it.")

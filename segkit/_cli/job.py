@@ -7,9 +7,11 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from .._io import names
+
 # What a user can cause, and so gets one line and no traceback.
 MISTAKES = (ValueError, TypeError, OSError, MemoryError, ImportError, RuntimeError)
-_READING = ("channel_axis", "spacing", "max_pixels")
+_READING = ("channel_axis", "spacing", "max_pixels", "nodata", "has_alpha", "series", "time_point")
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,7 @@ class Job:
     probability: list[Path] | None
     outputs: dict[str, Path]
     options: dict[str, Any]
+    style: dict[str, Any]
 
     def absolute(self) -> "Job":
         """Make the inputs mean the same to a worker that has another working directory."""
@@ -57,8 +60,9 @@ def run(job: Job, progress: bool = False) -> Outcome:
     from scipy.special import expit
 
     from .._io.inputs import load_picture
-    from .._io.write import cutout, encode
+    from .._io.write import encode, encode_view
     from .._render import overlay
+    from .._result import encode_cutout
     from .._segment import segment
 
     start = time.perf_counter()
@@ -70,18 +74,20 @@ def run(job: Job, progress: bool = False) -> Outcome:
             result = segment(
                 picture, seeds=seeds, probability=probability, progress=progress, **job.options
             )
-        makers: dict[str, Callable[[], Any]] = {
-            "mask": lambda: result.mask,
-            "overlay": lambda: overlay(result.image, result.mask, result.seeds, result.box),
-            "cutout": lambda: cutout(picture, result.mask),
-            "soft_mask": lambda: np.where(
-                result.problem.fixed, result.mask, expit(-result.problem.unary)
-            ),
+
+        def soft_mask() -> Any:
+            return np.where(result.problem.fixed, result.mask, expit(-result.problem.unary))
+
+        def view() -> Any:
+            return overlay(picture.filled(), result.mask, result.seeds, result.box)
+
+        encoders: dict[str, Callable[[str], bytes]] = {
+            "mask": lambda suffix: encode(result.mask, suffix, picture.metadata),
+            "overlay": lambda suffix: encode_view(view(), suffix),
+            "cutout": lambda suffix: encode_cutout(result, suffix, **job.style),
+            "soft_mask": lambda suffix: encode(soft_mask(), suffix, picture.metadata),
         }
-        files = {
-            kind: encode(makers[kind](), path.suffix, colour=kind in ("overlay", "cutout"))
-            for kind, path in job.outputs.items()
-        }
+        files = {kind: encoders[kind](names.split(path)[1]) for kind, path in job.outputs.items()}
     except Exception as error:
         return Outcome(error=explain(error))
     figures = {

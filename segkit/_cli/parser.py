@@ -20,6 +20,7 @@ _EXAMPLES = {
   segkit segment photo.jpg -o mask.png --points 120,200 --background-points 30,40 50,380
   segkit segment photo.jpg -o mask.png --seeds strokes.png --eps 0
   segkit segment photos/ -o masks/ --cutout --json --skip-existing
+  segkit segment photos/ -o shop/ --cutout --crop 20 --background white --cutout-format jpg
   segkit segment scan.tif -o mask.tif --seeds seeds.tif --spacing 6,1,1
 
 In a folder, the mask of photo.jpg is photo.jpg.mask.png. The exit code is 0 if every
@@ -93,13 +94,23 @@ def count(text: str) -> int:
     return int(float(text))
 
 
+def index(text: str) -> int:
+    if not text.isdigit():
+        raise argparse.ArgumentTypeError(f"must be a whole number from 0, but it is {text}")
+    return int(text)
+
+
+def colour(text: str) -> str:
+    return f"rgb({text})" if text[:1].isdigit() and "," in text else text
+
+
 def axis(text: str) -> int | str | None:
     return None if text.lower() == "none" else text if text == "auto" else int(text)
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     # The space keeps argparse from taking a box such as -5,0,90,90 for a flag.
-    return parser().parse_args([re.sub(r"^(?=-[\d.]+,)", " ", word) for word in argv])
+    return parser().parse_args([re.sub(r"^(?=-[\d.]+[,e]|-inf$)", " ", word) for word in argv])
 
 
 def parser() -> argparse.ArgumentParser:
@@ -134,7 +145,7 @@ def _segment(parser: argparse.ArgumentParser) -> None:
         "--output",
         default=".",
         metavar="PATH",
-        help="a folder (default: this one), or for one image a .png, .tif or .npy file",
+        help="a folder (default: this one), or for one image a file such as mask.png",
     )
     prompts = _prompts(parser, "PATH", "; or a folder of them, matched by name")
     for flag, label in (("--points", "object"), ("--background-points", "background")):
@@ -159,7 +170,41 @@ def _segment(parser: argparse.ArgumentParser) -> None:
         )
     group.add_argument("--json", action="store_true", help="print one line of JSON an image")
 
-    _model(parser).add_argument(
+    group = parser.add_argument_group("the cut-out")
+    group.add_argument("--hard-edge", action="store_true", help="follow the mask exactly")
+    group.add_argument(
+        "--crop",
+        type=index,
+        nargs="?",
+        const=0,
+        metavar="MARGIN",
+        help="crop to the object, with a margin of this many pixels",
+    )
+    group.add_argument(
+        "--background",
+        type=colour,
+        metavar="COLOUR",
+        help="such as white, '#f0f0f0' or 240,240,240",
+    )
+    group.add_argument(
+        "--cutout-format",
+        choices=["png", "webp", "tif", "jpg"],
+        help="for a cut-out that is given no file name; jpg needs --background",
+    )
+
+    _model(parser)
+    group = parser.add_argument_group("reading (by default, as the file says)")
+    group.add_argument("--nodata", type=float, metavar="X", help="the value for no data, or nan")
+    group.add_argument(
+        "--no-alpha",
+        action="store_const",
+        const=False,
+        dest="has_alpha",
+        help="every channel is a band",
+    )
+    for flag, what in (("--series", "series"), ("--time-point", "time point")):
+        group.add_argument(flag, type=index, metavar="N", help=f"which {what} to read, from 0")
+    group.add_argument(
         "--spacing",
         action=_Numbers,
         const=(2, 3),
@@ -206,7 +251,7 @@ def _prompts(parser: argparse.ArgumentParser, metavar: str, more: str) -> Any:
     return group
 
 
-def _model(parser: argparse.ArgumentParser) -> Any:
+def _model(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("model")
     for flag, text in (
         ("--eps", "the energy is within 1 + X of the least; 0 is exact"),
@@ -229,4 +274,3 @@ def _model(parser: argparse.ArgumentParser) -> Any:
         metavar="N",
         help=f"refuse larger files (default: {MAX_PIXELS:,})",
     )
-    return group

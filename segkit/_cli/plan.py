@@ -5,13 +5,29 @@ from argparse import Namespace
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
+from typing import Any
 
 from .._io import names
-from .._io.formats import NAMES, SUFFIXES, format_of
+from .._io.formats import (
+    JPEG_SUFFIXES,
+    MEDICAL_SUFFIXES,
+    NAMES,
+    OTHER_SUFFIXES,
+    SUFFIXES,
+    dicom_files,
+    format_of,
+)
 from .job import Job
 
 _EXTRAS = ("overlay", "cutout", "soft_mask")
-_LOSSLESS = (".png", ".tif", ".tiff", ".npy")
+# The suffixes of a mask and of a cut-out, for the formats that a PNG would not do justice to.
+_OUTPUTS = {
+    "TIFF": (".tif", ".tif"),
+    "NPY": (".npy", ".npy"),
+    "NIFTI": (".nii.gz", ".tif"),
+    "NRRD": (".nrrd", ".tif"),
+    "DICOM": (".nii.gz", ".tif"),
+}
 
 
 def plan(arguments: Namespace, options: dict[str, object]) -> list[Job]:
@@ -19,26 +35,34 @@ def plan(arguments: Namespace, options: dict[str, object]) -> list[Job]:
     images = _images(arguments.images)
     output = Path(arguments.output)
     is_folder = output.is_dir() or arguments.output.endswith(("/", os.sep))
-    to_file = output.suffix.lower() in SUFFIXES and not is_folder
+    to_file = names.split(output)[1] in SUFFIXES | OTHER_SUFFIXES and not is_folder
     if to_file and len(images) > 1:
         raise ValueError(f"{output} can hold one mask, not {len(images)}; give -o a folder")
     if not to_file and output.exists() and not output.is_dir():
         raise ValueError(f"{output} is a file; give -o a folder, or a name such as mask.png")
 
     # Images from several folders keep those folders, so that equal names do not collide.
-    root = os.path.commonpath([os.path.abspath(image.parent) for image in images])
+    root = os.path.commonpath([os.path.dirname(os.path.abspath(image)) for image in images])
     seeds, probability = _matcher(arguments, "seeds"), _matcher(arguments, "probability")
+    style = _style(arguments)
     jobs = []
     for image in images:
         if to_file:
-            base, suffix = output.with_suffix(""), output.suffix
+            stem, suffix = names.split(output)
+            base = output.with_name(stem)
+            suffixes = suffix, ".tif" if suffix in MEDICAL_SUFFIXES else suffix
         else:
             base = output / os.path.relpath(image, root)
-            suffix = {"TIFF": ".tif", "NPY": ".npy"}.get(_format(image) or "", ".png")
+            found = "DICOM" if image.is_dir() else format_of(image)
+            suffixes = _OUTPUTS.get(found or "", (".png", ".png"))
+        suffix = suffixes[0]
+        cutout = f".{arguments.cutout_format}" if arguments.cutout_format else suffixes[1]
         outputs = {}
         for kind in _EXTRAS:
             if (wanted := getattr(arguments, kind)) is True:
-                outputs[kind] = names.output(base, kind, ".png" if kind == "overlay" else suffix)
+                outputs[kind] = names.output(
+                    base, kind, {"overlay": ".png", "cutout": cutout}.get(kind, suffix)
+                )
             elif wanted and not to_file:
                 flag = kind.replace("_", "-")
                 raise ValueError(f"--{flag} takes no file name ({wanted}) when -o is a folder")
@@ -46,16 +70,26 @@ def plan(arguments: Namespace, options: dict[str, object]) -> list[Job]:
                 outputs[kind] = wanted
         # Last, so that a mask on disk means that its image is done.
         outputs["mask"] = output if to_file else names.output(base, "mask", suffix)
-        jobs.append(Job(image, seeds(image), probability(image), outputs, options))
+        jobs.append(Job(image, seeds(image), probability(image), outputs, options, style))
     _check_outputs(jobs)
     return jobs
 
 
-def _format(path: Path) -> str | None:
-    try:
-        return format_of(path) if path.is_file() else None
-    except OSError:
-        return None
+def _style(arguments: Namespace) -> dict[str, Any]:
+    """Gather the options of a cut-out, and check them before any work is done."""
+    style = {
+        "hard": arguments.hard_edge,
+        "crop": arguments.crop is not None,
+        "margin": arguments.crop or 0,
+        "background": arguments.background,
+    }
+    if not arguments.cutout and (any(style.values()) or arguments.cutout_format):
+        raise ValueError("--hard-edge, --crop, --background and --cutout-format need --cutout")
+    if arguments.background:
+        from .._matting.cutout import as_style
+
+        as_style(False, 0, arguments.background)
+    return style
 
 
 def _pictures_in(folder: Path) -> list[Path]:
@@ -64,17 +98,26 @@ def _pictures_in(folder: Path) -> list[Path]:
     return [
         path
         for path in files
-        if not path.name.startswith(".") and (path.suffix.lower() in SUFFIXES or _format(path))
+        if not path.name.startswith((".", "DICOMDIR"))
+        and (names.split(path)[1] in SUFFIXES | OTHER_SUFFIXES or format_of(path))
     ]
+
+
+def _images_in(folder: Path) -> list[Path]:
+    """List a folder's images. If it holds DICOM slices, the folder itself stands for those."""
+    images = [path for path in _pictures_in(folder) if not names.is_output(path)]
+    if len(slices := dicom_files(folder)) > 1:
+        from .._io.dicom import are_slices
+
+        if are_slices(slices):
+            return [folder, *(path for path in images if path not in slices)]
+    return images
 
 
 def _images(paths: Iterable[Path]) -> list[Path]:
     found: dict[str, Path] = {}
     for path in paths:
-        listed = (
-            [p for p in _pictures_in(path) if not names.is_output(p)] if path.is_dir() else [path]
-        )
-        for image in listed:
+        for image in _images_in(path) if path.is_dir() else [path]:
             found.setdefault(os.path.abspath(image), image)
     if not found:
         raise ValueError(f"found no {NAMES} files there; subfolders are not searched")
@@ -92,10 +135,12 @@ def _matcher(arguments: Namespace, kind: str) -> Callable[[Path], list[Path] | N
         return lambda image: [path]
     by_stem = defaultdict(list)
     for candidate in _pictures_in(path):
-        by_stem[candidate.stem].append(candidate)
+        by_stem[names.split(candidate)[0]].append(candidate)
 
     def matches(image: Path) -> list[Path]:
-        for stem in (f"{image.name}.{kind}", f"{image.stem}.{kind}", image.name, image.stem):
+        name = os.path.basename(os.path.abspath(image))
+        short = names.split(Path(name))[0]
+        for stem in (f"{name}.{kind}", f"{short}.{kind}", name, short):
             if found := [p for p in by_stem[stem] if p.resolve() != image.resolve()]:
                 return [p for p in found if p.name == image.name] or found
         return []
@@ -112,13 +157,15 @@ def _check_outputs(jobs: list[Job]) -> None:
     written = set()
     for job in jobs:
         for kind, path in job.outputs.items():
-            allowed = (*_LOSSLESS, ".jpg", ".jpeg") if kind == "overlay" else _LOSSLESS
             if (identity := names.identity(path)) in inputs:
                 raise ValueError(
                     f"{path} is an input and would be overwritten; choose another name"
                 )
             if identity in written:
                 raise ValueError(f"two outputs would both be {path}; give each its own name")
-            if path.suffix.lower() not in allowed:
-                raise ValueError(f"cannot write {path}; end its name in one of {' '.join(allowed)}")
+            suffix = names.writable_suffix(path, kind)
+            if kind == "cutout" and suffix in JPEG_SUFFIXES and not job.style["background"]:
+                raise ValueError(
+                    f"{path} would be a JPEG, which has no transparency; add --background"
+                )
             written.add(identity)

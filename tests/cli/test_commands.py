@@ -44,8 +44,7 @@ def test_one_image_with_every_output(capsys):
     assert run(f"segment a.png -o out.png {flags} --json") == 0
     expected = segkit.segment(IMAGE, box=(0, 14, 52, 58), seeds=disc_seeds(), eps=0)
     np.testing.assert_array_equal(load("out.png"), 255 * expected.mask)
-    np.testing.assert_array_equal(load("out.cutout.png")[..., 3], 255 * expected.mask)
-    np.testing.assert_array_equal(load("out.cutout.png")[expected.mask, :3], IMAGE[expected.mask])
+    np.testing.assert_array_equal(load("out.cutout.png"), expected.cutout())
     assert iou(load("out.soft-mask.png") > 127, TRUTH) > 0.9
     assert load("view.jpg").shape == IMAGE.shape
     record = json.loads(capsys.readouterr().out)
@@ -200,3 +199,20 @@ def test_points():
     expected = segkit.segment(IMAGE, points=[(30, 36), (28, 40)], background_points=[(5, 70)])
     np.testing.assert_array_equal(load("mask.png") > 0, expected.mask)
     assert run("segment photo.png -o mask.png --points 30 36") == 2
+
+
+def test_a_picture_that_cannot_be_read_fails_by_name(capsys):
+    save("in/a.png")
+    Path("in/b.jxl").write_bytes(b"\xff\x0a" + bytes(50))
+    Path("in/notes.txt").write_text("not a picture")
+    assert run("segment in -o out --jobs 1") == 1
+    assert "b.jxl is not an image that segkit reads" in capsys.readouterr().err
+    assert files("out") == ["a.png.mask.png"]
+
+
+def test_the_reading_flags():
+    film = np.stack([np.zeros((4, *TRUTH.shape)), [TRUTH] * 4]).astype(np.float32)
+    film[1, :, :5] = -3e38
+    tifffile.imwrite("film.tif", film, imagej=True, metadata={"axes": "TCYX"})
+    assert run("segment film.tif -o mask.png --time-point 1 --nodata -3e38 --no-alpha") == 0
+    assert iou(load("mask.png") > 0, TRUTH) > 0.97

@@ -95,3 +95,23 @@ def test_features_are_cielab():
     found = np.moveaxis(features.features(as_picture(image)), 0, -1)
     scale = [1, tuning.CHROMA, tuning.CHROMA]
     np.testing.assert_allclose(found / scale + [-16, 0, 0], color.rgb2lab(image), atol=0.02)
+
+
+def test_an_array_can_name_its_no_data():
+    heights = IMAGE[..., 0].astype(np.float32)
+    gap = np.indices(TRUTH.shape).sum(axis=0) < 25
+    with pytest.warns(UserWarning, match="pass nodata=-9999"):
+        segkit.segment(np.where(gap, -9999, heights))
+    for image, nodata in [
+        (np.where(gap, -9999, heights), -9999),
+        (np.where(gap, np.nan, heights), np.nan),
+        (np.ma.masked_array(heights, gap), None),
+    ]:
+        result = segkit.segment(image, nodata=nodata)
+        np.testing.assert_array_equal(result.missing, gap)
+        assert iou(result.mask, TRUTH) > 0.97
+
+
+def test_a_fourth_channel_can_be_a_band():
+    bands = np.dstack([np.full_like(IMAGE, 90), ~TRUTH * np.uint8(200)])
+    assert iou(segkit.segment(bands, has_alpha=False).mask, TRUTH) > 0.97

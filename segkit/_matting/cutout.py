@@ -1,0 +1,131 @@
+"""Lift the object off its backdrop, in the picture's own values."""
+
+import io
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import numpy as np
+from PIL import Image, ImageCms, ImageColor
+from scipy import ndimage
+
+from .._core.arrays import Array, Floats, Mask, Slices, numeric, whole_number
+from .._core.picture import Picture
+from .matte import Matte
+
+Colour = str | Sequence[float]
+
+
+@dataclass(frozen=True)
+class Style:
+    """A margin to crop to, and an 8-bit sRGB background. Either may be None."""
+
+    margin: int | None = None
+    background: tuple[int, ...] | None = None
+
+
+def as_style(crop: bool, margin: int, background: Colour | None) -> Style:
+    """Check a cut-out's options. A margin implies a crop."""
+    if not isinstance(crop, bool | np.bool_):
+        raise TypeError(f"crop must be True or False, not {crop!r}; for a margin, pass margin=")
+    margin = whole_number(margin, "margin", least=0)
+    return Style(
+        margin if crop or margin else None, None if background is None else _rgb(background)
+    )
+
+
+def cut_out(picture: Picture, mask: Mask, matte: Matte | None, style: Style) -> Picture:
+    """Return the object with its alpha, or on the background with none. No matte is a hard edge."""
+    pixels, white = _in_standard_range(picture)
+    opacity = opacity_of(picture, mask if matte is None else matte.alpha)
+    visible = opacity > 0
+    if matte is not None:
+        pixels[matte.edge] = _stored(matte.colours * (white / picture.white), pixels)
+    if pixels.shape[-1] == 1:
+        pixels = np.repeat(pixels, 3, axis=-1)
+    # What was cut away must not travel on, hidden under the transparency.
+    if pixels.dtype.kind == "f":
+        pixels[~visible] = 0
+    else:
+        pixels *= visible[..., None]
+
+    metadata = replace(picture.metadata, white=None, placement=None)
+    if style.margin is not None:
+        window = _bounds(visible)
+        margins = [(0, 0)] * (mask.ndim - 2) + [(style.margin,) * 2] * 2
+        pixels, opacity = (
+            np.pad(pixels[window], [*margins, (0, 0)]),
+            np.pad(opacity[window], margins),
+        )
+        metadata = metadata.moved(*(side.start - style.margin for side in window[-2:]))
+    if style.background is None:
+        opaque = 1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max
+        alpha = opacity * np.float32(opaque)
+        return Picture(pixels, _stored(alpha, pixels), picture.spacing, metadata)
+    if pixels.shape[-1] != 3:
+        raise ValueError(f"an image of {pixels.shape[-1]} bands has no colours for a background")
+    colour = _in_profile(style.background, metadata.profile) / 255 * white
+    partial = (opacity > 0) & (opacity < 1)
+    pixels[partial] = _stored(colour + opacity[partial, None] * (pixels[partial] - colour), pixels)
+    np.copyto(pixels, _stored(colour, pixels), where=(opacity == 0)[..., None])
+    return Picture(pixels, None, picture.spacing, metadata)
+
+
+def opacity_of(picture: Picture, cover: Array) -> Floats:
+    """Multiply how far the object covers each pixel by the opacity that the picture came with."""
+    opacity = np.asarray(cover, np.float32)
+    if picture.alpha is None or not picture.alpha.any():
+        return opacity
+    dtype, most = picture.alpha.dtype, float(picture.alpha.max())
+    opaque = picture.white if dtype in ("u1", "u2") else 1 if most <= 1 else max(most, 255)
+    own: Floats = (picture.alpha / np.float32(opaque)).astype(np.float32).clip(0, 1)
+    return opacity * own
+
+
+def _in_standard_range(picture: Picture) -> tuple[Array, float]:
+    """Copy the pixels into a dtype that has an alpha, and say which value is then white."""
+    pixels, white = picture.pixels, picture.white
+    if pixels.dtype == bool:
+        return pixels * np.uint8(255), 255
+    if picture.metadata.white:  # Such as 10 bits, which no file that we write can say.
+        full = np.iinfo(pixels.dtype).max
+        return _stored(pixels * np.float32(full / white), pixels), full
+    if pixels.dtype.kind != "f" and pixels.itemsize > 2:
+        return pixels.astype(float), white
+    return pixels.copy(), white
+
+
+def _stored(values: Floats, like: Array) -> Array:
+    if like.dtype.kind != "f":
+        limits = np.iinfo(like.dtype)
+        values = np.rint(values).clip(limits.min, limits.max)
+    return values.astype(like.dtype)
+
+
+def _bounds(visible: Mask) -> Slices:
+    for window in ndimage.find_objects(visible.view(np.uint8)):
+        return tuple(window)
+    raise ValueError("the mask is empty, so there is nothing to crop to; mark the object first")
+
+
+def _rgb(colour: Colour) -> tuple[int, ...]:
+    with suppress(ValueError, TypeError):
+        values = numeric(ImageColor.getrgb(colour) if isinstance(colour, str) else colour, "colour")
+        if values.dtype.kind == "f" and values.max() <= 1:
+            values = 255 * values
+        if values.shape == (3,) and 0 <= values.min() <= values.max() <= 255:
+            return tuple(np.rint(values).astype(int).tolist())
+    raise ValueError(
+        f"background is {colour!r}; give a name such as 'white', a code such as '#f0f0f0', "
+        "or red, green and blue from 0 to 255"
+    )
+
+
+def _in_profile(colour: tuple[int, ...], profile: bytes | None) -> Floats:
+    """Express an sRGB colour in the picture's own colour space."""
+    swatch = Image.new("RGB", (1, 1), colour)
+    if profile:
+        with suppress(ImageCms.PyCMSError):
+            srgb = ImageCms.createProfile("sRGB")
+            swatch = ImageCms.profileToProfile(swatch, srgb, io.BytesIO(profile)) or swatch
+    return np.array(swatch, float).reshape(3)
