@@ -51,10 +51,13 @@ class ColourModel:
         ratios = likelihoods.ratios(seeds.inside.sum(axis=0), seeds.outside.sum(axis=0))
         scores = tuning.SEED_COLOURS * seeds.thoroughness * ratios
         scores += tuning.BACKGROUND_COLOURS * np.minimum(ratios, 0)
-        # Seeds may mean one part of all that stands on a backdrop, so a backdrop only rules out.
+        # Seeds may mean one part of all that stands on a backdrop, so a backdrop only rules out,
+        # and only if the seeds agree with it.
         if (unlike := backdrop.unlikeness(graph, None, excluded)) is not None:
             odds = backdrop.odds_of(unlike)
-            if (odds * seeds.inside).sum() > 0:
+            agreed = seeds.inside[odds > 0].sum(), seeds.outside[odds < 0].sum()
+            marked = seeds.inside.sum(), seeds.outside.sum()
+            if np.all(np.array(agreed) >= tuning.ALL_PLAIN * np.array(marked)):
                 scores = scores + np.minimum(seeds.amend(np.minimum(odds, 0)), 0)
         return self._around(rough.from_seeds(graph, likelihoods, seeds, excluded), seeds, scores)
 

@@ -73,8 +73,8 @@ SEED_BIAS = -2.5
 
 # ---- The prior from a box, or from nothing
 # A box is drawn around its object, so enclosure says more there, and being central less.
-IN_BOX = Saliency(enclosure=3.4, barrier=2.4, colour=2.0, centre=1.1, bias=-4.2)
-IN_FRAME = Saliency(enclosure=2.8, barrier=0.7, colour=0.9, centre=4.0, bias=-5.7)
+IN_BOX = Saliency(enclosure=4.2, barrier=3.6, colour=1.6, centre=1.1, bias=-5.0)
+IN_FRAME = Saliency(enclosure=2.8, barrier=0.7, colour=0.6, centre=5.2, bias=-6.0)
 # Halves of a box's side over which its surroundings fade: the nearest are most like its inside.
 SURROUNDINGS = 0.2
 # If less than this share of its colours is also found around it, a box is all object.
@@ -118,7 +118,7 @@ CLIPPED = 0.7
 # Narrow, as the rough outline is near the true one.
 FINE_COLOURS = Mixture(reach=0.06, overall=0.6, local=0.9)
 # Multiplies the prior, against colour.
-FINE_PRIOR = 0.07
+FINE_PRIOR = 0.08
 # Log odds for each length that a pixel lies inside the rough outline.
 PULL = 18.0
 # The depth, as a length, of every pixel when the rough cut has no outline.
