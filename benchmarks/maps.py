@@ -12,7 +12,7 @@ from sklearn.ensemble import RandomForestClassifier
 import segkit
 
 # The least probability of a label, and the bilateral kernel's reach, colour width and weight.
-GRID = [(0.01, 0.1, 0.3, 0.4), (5, 10, 20, 40, 80), (3, 6, 13, 25), (1.5, 3, 6, 12, 24)]
+GRID = [(0.01, 0.1, 0.3), (5, 10, 20, 40, 80), (3, 6, 13, 25), (3, 6, 12, 24)]
 # What --search found.
 BEST = {
     ("berkeley", "coarse"): (0.3, 20, 6, 6),
@@ -74,7 +74,7 @@ def main() -> None:
     for (dataset, kind), settings in BEST.items():
         every = maps(options.data, dataset, kind)
         if options.search:
-            settings = best_settings(every[::2], settings)
+            settings = best_settings(every[:: len(every) // 12], settings)
         given, ours, theirs = [], [], []
         for case in every:
             given.append(case.iou(case.prompt["probability"] > 0.5))

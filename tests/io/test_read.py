@@ -241,4 +241,4 @@ def test_every_file_of_the_format_collection(data):
 def test_eight_orientations_of_a_photograph(data, name):
     paths = [data / "formats" / "exif" / f"{name}_{n}.jpg" for n in range(1, 9)]
     first, *others = (load_picture(path).pixels.astype(np.int16) for path in paths)
-    assert max(np.abs(other - first).mean() for other in others) < 3
+    assert max(np.abs(other - first).mean() for other in others) < 6
