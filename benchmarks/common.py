@@ -111,6 +111,8 @@ def grabcut(image: np.ndarray, box: Any = None, seeds: np.ndarray | None = None)
         height, width = image.shape[:2]
         frame = height // 20, width // 20, height - height // 20, width - width // 20
         top, left, bottom, right = box or frame
+        if (bottom - top, right - left) == (height, width):  # It needs some background.
+            top, left = 1, 1
         rectangle = left, top, right - left, bottom - top
         labels, *_ = cv2.grabCut(image, None, rectangle, None, None, 5, cv2.GC_INIT_WITH_RECT)
     return (labels == cv2.GC_FGD) | (labels == cv2.GC_PR_FGD)

@@ -9,6 +9,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import pyplot
+from PIL import Image
 from skimage import data
 
 import segkit
@@ -63,6 +64,10 @@ row(
         "a box": segkit.segment(data.rocket(), box=(120, 295, 415, 350)),
     },
 )
+portrait = segkit.segment(data.astronaut()[:340, 100:350])
+views = [portrait.image, *(portrait.cutout(background=colour) for colour in ("black", "white"))]
+Image.fromarray(np.hstack(views)).save(folder / "cutout.jpg", quality=92, subsampling=0)
+
 segkit.plot.panels(segkit.segment(data.coffee())).savefig(folder / "stages.jpg")
 
 size, counts = 40, np.arange(41)

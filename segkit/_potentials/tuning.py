@@ -53,6 +53,8 @@ SLIC_FRAGMENT = 0.25
 # ---- Regions
 # The cost to a pixel of standing alone against its region, whatever the region's size.
 REGION_WEIGHT = 0.6
+
+# ---- Specks
 # An area. A piece or a hole under this is a speck, if it is also under this share of the largest
 # piece. The second limit spares a field of cells, or a line of print.
 SPECK, SPECK_SHARE = 0.0006, 0.02
