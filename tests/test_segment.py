@@ -250,7 +250,7 @@ def test_a_prompt_that_leaves_nothing(prompt):
         ({"probability": SOFT.T}, "transposed"),
         ({"box": (0, 50, 60, 80), "seeds": SEEDS}, "contradicts the box.*widen"),
         ({"box": (0, 60, 60, 80), "probability": TRUTH}, "probability is 0 all over the box"),
-        ({"image": np.dstack([IMAGE, ~TRUTH]), "seeds": SEEDS}, "transparent there"),
+        ({"image": np.dstack([IMAGE, ~TRUTH]), "seeds": SEEDS}, "transparent or has no data there"),
         ({"eps": -1}, "eps"),
         ({"smoothness": np.nan}, "smoothness"),
         ({"region_weight": "high"}, "region_weight must be a number"),

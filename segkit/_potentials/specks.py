@@ -25,7 +25,8 @@ def mute_specks(unaries: Floats, labels: Ints, seeds: States | None) -> None:
     """Set to 0, in place, the unaries that would outvote their region and make a speck.
 
     A region pulls each of its pixels towards its majority. A speck with no evidence of its own
-    gives way to that pull and to its edges, while a thin part, being joined to something large, keeps its say.
+    gives way to that pull and to its edges, while a thin part, being joined to something large,
+    keeps its say.
     """
     votes = np.bincount(labels.ravel(), (unaries < 0).ravel())
     majority = 2 * votes / np.maximum(np.bincount(labels.ravel()), 1) - 1

@@ -43,9 +43,16 @@ def wait_for_masks():
     wait_until(lambda: len(list(Path("out").glob("*.png"))) >= 4)
 
 
+def heed_ctrl_c():
+    # A shell's background job ignores it, and so would the command.
+    signal.signal(signal.SIGINT, signal.SIG_DFL)
+
+
 def start(folder):
     command = [sys.executable, "-m", "segkit", "segment", folder, "-o", "out", "--jobs", "2"]
-    process = subprocess.Popen(command, stderr=subprocess.PIPE, text=True, start_new_session=True)
+    process = subprocess.Popen(
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=heed_ctrl_c
+    )
     wait_for_masks()
     children = psutil.Process(process.pid).children()
     return process, [child for child in children if "spawn_main" in " ".join(child.cmdline())]
