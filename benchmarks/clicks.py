@@ -14,9 +14,9 @@ import segkit
 GOAL, MOST_CLICKS, RADIUS, SETBACK = 0.9, 20, 3, 0.1
 
 
-def ious(case: Case, radius: float) -> list[float]:
+def ious(case: Case, radius: float, model: str = "colour") -> list[float]:
     """Return the IoU after each click. A click is a dot that stays inside its mistake."""
-    segmenter = segkit.Segmenter(case.image)
+    segmenter = segkit.Segmenter(case.image, model=model)
     seeds = np.zeros(case.truth.shape, np.uint8)
     rows, columns = np.indices(seeds.shape, sparse=True)
     mask, scores = seeds > 0, [0.0]

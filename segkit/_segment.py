@@ -1,5 +1,6 @@
 """Read -> unaries, edges and regions -> minimize -> result."""
 
+import os
 import time
 import warnings
 from collections.abc import Sequence
@@ -30,6 +31,8 @@ def segment(
     background_points: ArrayLike | None = None,
     probability: Source | None = None,
     eps: float = 1.0,
+    model: str = "colour",
+    checkpoint: os.PathLike[str] | str | None = None,
     smoothness: float = 1.0,
     region_weight: float = 1.0,
     superpixels: int | ArrayLike | None = None,
@@ -67,6 +70,12 @@ def segment(
         noisy, and have batch axes of length 1. One of another size is stretched over the image.
     eps : float, optional
         The energy is within a factor ``1 + eps`` of the least. 0 is exact.
+    model : {"colour", "sam"}, optional
+        Where the unaries come from. "sam" is Segment Anything, which is slower and far better
+        on photographs. It needs the ``sam`` extra and a grey or RGB 2-D image.
+    checkpoint : str or path, optional
+        SAM's weights, as a name on the Hugging Face hub or as a folder. The default,
+        ``facebook/sam-vit-base`` (Apache-2.0), is downloaded once and takes 375 MB.
     smoothness : float, optional
         Multiplies the edge weights. More gives shorter outlines; less keeps thinner parts.
     region_weight : float, optional
@@ -104,9 +113,9 @@ def segment(
     ValueError, TypeError
         If an input is malformed or ambiguous, or prompts contradict each other.
     OSError
-        If a file cannot be opened.
+        If a file or a checkpoint cannot be opened.
     ImportError
-        If a file's format needs an extra that is not installed.
+        If a file's format or the model needs an extra that is not installed.
     MemoryError
         If the problem would not fit in memory.
 
@@ -142,7 +151,7 @@ def segment(
         image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
     )
     prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
-    options = as_options(picture.shape, smoothness, region_weight, superpixels)
+    options = as_options(picture.shape, smoothness, region_weight, superpixels, model, checkpoint)
     return _cut(Stages(picture, focus_of(prompt), options), prompt, eps, executor, progress)
 
 
@@ -167,16 +176,18 @@ def _cut(
 
 
 class Segmenter:
-    """Segment one image many times, computing its superpixels and edge weights only once.
+    """Segment one image many times, computing its superpixels, edges and SAM's embedding once.
 
     A box that is a small part of the image is analysed at a finer scale, so changing such a box
-    computes them again. The results are the same as those of `segment`.
+    computes them again for its surroundings. The results are the same as those of `segment`.
 
     Parameters
     ----------
     image : array_like of shape ([P,] M, N[, C]), PIL image or file
         As for `segment`. It is copied.
-    smoothness, region_weight, superpixels, channel_axis, spacing, max_pixels : optional
+    model, checkpoint, smoothness, region_weight, superpixels : optional
+        As for `segment`.
+    channel_axis, spacing, max_pixels : optional
         As for `segment`.
     nodata, has_alpha, series, time_point : optional
         As for `segkit.segment`.
@@ -199,6 +210,8 @@ class Segmenter:
         self,
         image: Source | Picture,
         *,
+        model: str = "colour",
+        checkpoint: os.PathLike[str] | str | None = None,
         smoothness: float = 1.0,
         region_weight: float = 1.0,
         superpixels: int | ArrayLike | None = None,
@@ -213,9 +226,12 @@ class Segmenter:
         self._picture = load_picture(
             image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
         )
-        self._options = as_options(self._picture.shape, smoothness, region_weight, superpixels)
+        self._options = as_options(
+            self._picture.shape, smoothness, region_weight, superpixels, model, checkpoint
+        )
         self._max_pixels = max_pixels
-        self._stages: Stages | None = None
+        # Those of the whole picture, and those around the latest small box.
+        self._stages: dict[bool, Stages] = {}
 
     def segment(
         self,
@@ -261,9 +277,10 @@ class Segmenter:
             self._picture, box, seeds, points, background_points, probability, self._max_pixels
         )
         focus = focus_of(prompt)
-        if self._stages is None or self._stages.focus != focus:
-            self._stages = Stages(self._picture, focus, self._options)
-        return _cut(self._stages, prompt, eps, executor, progress)
+        is_whole = prompt.fixed[focus].shape == self._picture.shape
+        if is_whole not in self._stages or self._stages[is_whole].focus != focus:
+            self._stages[is_whole] = Stages(self._picture, focus, self._options)
+        return _cut(self._stages[is_whole], prompt, eps, executor, progress)
 
     def __repr__(self) -> str:
         return f"Segmenter(shape={self._picture.shape})"

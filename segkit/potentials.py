@@ -20,6 +20,7 @@ Examples
 True
 """
 
+import os
 from collections.abc import Sequence
 
 from numpy.typing import ArrayLike
@@ -42,6 +43,8 @@ def unaries(
     points: ArrayLike | None = None,
     background_points: ArrayLike | None = None,
     probability: Source | None = None,
+    model: str = "colour",
+    checkpoint: os.PathLike[str] | str | None = None,
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     nodata: float | None = None,
@@ -61,7 +64,7 @@ def unaries(
         As for `segkit.segment`.
     box, seeds, points, background_points, probability, channel_axis, spacing, max_pixels : optional
         As for `segkit.segment`.
-    nodata, has_alpha, series, time_point : optional
+    model, checkpoint, nodata, has_alpha, series, time_point : optional
         As for `segkit.segment`.
 
     Returns
@@ -93,7 +96,8 @@ def unaries(
         image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
     )
     prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
-    return Stages(picture, focus_of(prompt), as_options(picture.shape)).unaries(prompt)
+    options = as_options(picture.shape, model=model, checkpoint=checkpoint)
+    return Stages(picture, focus_of(prompt), options).unaries(prompt)
 
 
 def edges(

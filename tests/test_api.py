@@ -130,7 +130,7 @@ assert "numpy" not in sys.modules
 for name in segkit.__all__:
     getattr(segkit, name)
 segkit.segment([[0, 9]], seeds=[[2, 1]])
-assert not {"matplotlib", "distributed", "cv2"} & set(sys.modules)
+assert not {"matplotlib", "distributed", "cv2", "torch", "transformers"} & set(sys.modules)
 """
     subprocess.run([sys.executable, "-c", script], check=True)
 

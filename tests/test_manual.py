@@ -1,5 +1,6 @@
 """Every snippet and example runs."""
 
+import importlib.util
 import re
 import runpy
 import shlex
@@ -17,6 +18,8 @@ from segkit._cli.parser import parse
 
 ROOT = Path(__file__).parents[1]
 PAGES = {p.name: p.read_text("utf-8") for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
+# A snippet that needs an extra names it after the language.
+EXTRAS = {"sam": "transformers"}
 COMMANDS = sorted(
     {c for text in PAGES.values() for c in re.findall("^segkit ((?:segment|edit) .*)", text, re.M)}
 )
@@ -25,8 +28,9 @@ COMMANDS = sorted(
 @pytest.mark.parametrize("page", sorted(name for name in PAGES if "```python" in PAGES[name]))
 def test_python_snippets(page):
     namespace = {"__name__": "__main__"}
-    for snippet in re.findall("```python\n(.*?)```", PAGES[page], re.DOTALL):
-        exec(snippet, namespace)
+    for extra, snippet in re.findall("```python ?(\\w*)\n(.*?)```", PAGES[page], re.DOTALL):
+        if not extra or importlib.util.find_spec(EXTRAS[extra]):
+            exec(snippet, namespace)
 
 
 @pytest.mark.parametrize("command", COMMANDS)

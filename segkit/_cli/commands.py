@@ -22,7 +22,10 @@ def _options(arguments: Namespace, *more: str) -> dict[str, Any]:
 
 
 def segment(arguments: Namespace) -> int:
-    planned = plan(arguments, _options(arguments, "points", "background_points", *_OF_FILES))
+    options = _options(arguments, "points", "background_points", "model", "checkpoint", *_OF_FILES)
+    planned = plan(arguments, options)
+    # One copy of SAM keeps every core busy, and each further one takes its memory again.
+    processes = arguments.jobs or (1 if arguments.model == "sam" else None)
     jobs = [
         job
         for job in planned
@@ -32,10 +35,12 @@ def segment(arguments: Namespace) -> int:
     progress = sys.stderr.isatty() and not arguments.quiet
     failed = []
     with (
-        closing(outcomes(jobs, arguments.jobs, arguments.scheduler, progress)) as finished,
+        closing(outcomes(jobs, processes, arguments.scheduler, progress)) as finished,
         tqdm(total=len(jobs), unit="image", disable=not (progress and is_batch)) as bar,
     ):
         for job, outcome in finished:
+            if outcome.stops_batch:
+                raise RuntimeError(outcome.error)
             error = outcome.error or _save(job, outcome)
             for problem in [error] if error else [f"warning: {w}" for w in outcome.warnings]:
                 named = problem if problem.startswith(str(job.image)) else f"{job.image}: {problem}"

@@ -43,6 +43,8 @@ class Outcome:
     figures: dict[str, float] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
+    # Whether every other image would meet the same error.
+    stops_batch: bool = False
 
 
 def explain(error: BaseException) -> str:
@@ -61,10 +63,15 @@ def run(job: Job, progress: bool = False) -> Outcome:
 
     from .._io.inputs import load_picture
     from .._io.write import encode, encode_view
+    from .._potentials.stages import load_model
     from .._render import overlay
     from .._result import encode_cutout
     from .._segment import segment
 
+    try:
+        load_model(job.options["model"], job.options["checkpoint"])
+    except MISTAKES as error:
+        return Outcome(error=explain(error), stops_batch=True)
     start = time.perf_counter()
     try:
         seeds, probability = _only(job.seeds, "seeds"), _only(job.probability, "probability")

@@ -192,7 +192,7 @@ def _segment(parser: argparse.ArgumentParser) -> None:
         help="for a cut-out that is given no file name; jpg needs --background",
     )
 
-    _model(parser)
+    _learned(_model(parser))
     group = parser.add_argument_group("reading (by default, as the file says)")
     group.add_argument("--nodata", type=float, metavar="X", help="the value for no data, or nan")
     group.add_argument(
@@ -218,7 +218,9 @@ def _segment(parser: argparse.ArgumentParser) -> None:
         "--skip-existing", action="store_true", help="pass over images whose outputs all exist"
     )
     where = group.add_mutually_exclusive_group()
-    where.add_argument("--jobs", type=count, metavar="N", help="processes (default: one a core)")
+    where.add_argument(
+        "--jobs", type=count, metavar="N", help="processes (default: one a core, or one for SAM)"
+    )
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     group.add_argument("--quiet", action="store_true", help="show only warnings and errors")
 
@@ -251,7 +253,22 @@ def _prompts(parser: argparse.ArgumentParser, metavar: str, more: str) -> Any:
     return group
 
 
-def _model(parser: argparse.ArgumentParser) -> None:
+def _learned(group: Any) -> None:
+    group.add_argument(
+        "--model",
+        choices=["colour", "color", "sam"],
+        default="colour",
+        metavar="NAME",
+        help="colour (the default), or sam: slower, far better on photographs, needs the sam extra",
+    )
+    group.add_argument(
+        "--checkpoint",
+        metavar="NAME",
+        help="SAM's weights: a name on huggingface.co or a folder (default: facebook/sam-vit-base)",
+    )
+
+
+def _model(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("model")
     for flag, text in (
         ("--eps", "the energy is within 1 + X of the least; 0 is exact"),
@@ -274,3 +291,4 @@ def _model(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"refuse larger files (default: {MAX_PIXELS:,})",
     )
+    return group

@@ -72,10 +72,9 @@ class _SeparateProcesses(Executor):
         self._listeners = ThreadPoolExecutor(processes)
         self._workers: list[BaseProcess] = []
         self._idle: list[Connection] = []
-        if processes > 1:
-            # A thread for every core in every worker would only make them fight.
-            for library in ("OMP", "OPENBLAS", "MKL"):
-                os.environ.setdefault(f"{library}_NUM_THREADS", "1")
+        # A thread for every core in every worker would only make them fight.
+        for library in ("OMP", "OPENBLAS", "MKL"):
+            os.environ.setdefault(f"{library}_NUM_THREADS", str(max(_cores() // processes, 1)))
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         pipe = self._idle.pop() if self._idle else self._start()

@@ -16,7 +16,7 @@ from .colour.model import ColourModel
 from .edges import edge_weights
 from .features import features
 from .grain import remove_grain
-from .options import Options
+from .options import Options, checkpoint_for
 from .specks import mute_specks
 from .superpixels import Superpixels, find_superpixels
 
@@ -44,10 +44,29 @@ def focus_of(prompt: Prompt) -> Slices:
     return near if prompt.fixed[near].size < tuning.SMALL_FOCUS * prompt.fixed.size else whole
 
 
+def load_model(model: str, checkpoint: str | None) -> None:
+    """Fetch and load a model's weights, if it has any. They then stay for the process's life."""
+    if (checkpoint := checkpoint_for(model, checkpoint)) is not None:
+        from .sam.network import load
+
+        load(checkpoint)
+
+
+def _require_photograph(picture: Picture) -> None:
+    if len(picture.shape) != 2:
+        raise ValueError('SAM takes 2-D images; for a volume use model="colour", or pass one slice')
+    if (bands := picture.pixels.shape[-1]) not in (1, 3):
+        raise ValueError(
+            f'SAM takes grey or RGB, not {bands} bands; use model="colour", or choose three of them'
+        )
+
+
 class Stages:
     """The potentials of a picture. Outside the focus, where the box fixes all, they are 0."""
 
     def __init__(self, picture: Picture, focus: Slices, options: Options) -> None:
+        if options.checkpoint is not None:
+            _require_photograph(picture)
         self.picture, self.focus = picture, focus
         self._options = options
         self._part = picture.crop(focus)
@@ -92,7 +111,12 @@ class Stages:
 
     @cached_property
     def _model(self) -> ObjectModel:
-        return ColourModel(self._features, self._superpixels)
+        colours = ColourModel(self._features, self._superpixels)
+        if self._options.checkpoint is None:
+            return colours
+        from .sam.model import SamModel
+
+        return SamModel(self._part, colours, self._options.checkpoint)
 
     @cached_property
     def _edges(self) -> list[Floats]:

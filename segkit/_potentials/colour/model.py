@@ -46,6 +46,15 @@ class ColourModel:
             odds = self._around(cut, seeds)
         return np.negative(odds, out=odds)
 
+    def sharpened(self, odds: Floats, prompt: Prompt) -> Floats:
+        """Return the unaries for a learned model's log odds, whose outline is close already."""
+        graph = self._graph
+        if prompt.seeds is not None:
+            overruled = Marks.of(graph, prompt.seeds * ((odds > 0) != (prompt.seeds == IN)))
+            if overruled.marked.any():
+                odds = odds + tuning.OVERRULING_TOUCH * overruled.touch.take(graph.bins)
+        return -self._with_colours(odds, expit(odds), prompt.fixed)
+
     def _from_seeds(self, seeds: Marks, excluded: Floats) -> Floats:
         graph, likelihoods = self._graph, self._likelihoods
         ratios = likelihoods.ratios(seeds.inside.sum(axis=0), seeds.outside.sum(axis=0))
@@ -83,10 +92,13 @@ class ColourModel:
             odds = seeds.amend(odds, graph.labels)
             belief = expit(odds / tuning.TRUST)
         for _ in range(tuning.MAP_ROUNDS):
-            inside = graph.weighted_histograms(np.where(fixed, fixed == IN, belief))
-            total = odds + self._likelihoods.scores(inside, tuning.MAP_COLOURS).take(graph.bins)
+            total = self._with_colours(odds, belief, fixed)
             belief = expit(total)
         return total
+
+    def _with_colours(self, odds: Floats, belief: Floats, fixed: States) -> Floats:
+        inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, belief))
+        return odds + self._likelihoods.scores(inside, tuning.MAP_COLOURS).take(self._graph.bins)
 
 
 def _depth(graph: SuperpixelGraph, mask: Mask) -> Floats:

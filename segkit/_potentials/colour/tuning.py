@@ -95,6 +95,8 @@ NEAR_OUTLINE = 0.5
 LEAST_REACH, REACH_BY_GAP = 0.05, 1.5
 # A seed adds up to these log odds to pixels within about this length and this colour distance.
 TOUCH, TOUCH_REACH, TOUCH_COLOUR = 4.0, 0.05, 10.0
+# As TOUCH, for a seed that a learned model disobeys. It must outweigh that model's log odds.
+OVERRULING_TOUCH = 8.0
 # Votes for neither label, against 1 for a seed, so that a faint likeness counts for little.
 TOUCH_BACKING = 0.3
 

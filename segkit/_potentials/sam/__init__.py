@@ -1,0 +1,1 @@
+"""The learned model of the object: Segment Anything, which supplies only unaries."""

@@ -1,0 +1,81 @@
+"""Put a prompt to SAM, which takes only a box and a few points, and choose among its answers."""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..._core.arrays import Floats, Mask, Shape
+from ..._core.prompt import Prompt
+from . import tuning
+from .network import Embedding
+from .strokes import Strokes
+
+
+class Answer(NamedTuple):
+    """A mask, and the box that it answered."""
+
+    merit: float
+    logits: Floats
+    box: Floats | None
+
+
+def ask(embedding: Embedding, prompt: Prompt, guess: Mask) -> Floats:
+    """Return the logits of SAM's best mask, at its own resolution.
+
+    The colour model's `guess` suggests boxes, and says which reading of a prompt is meant. The
+    best first answer is fed back to be refined. Then, while it disobeys a stroke, a point is added
+    there, as a user would add it.
+    """
+    strokes = Strokes.of(prompt.seeds)
+    guess = _resampled(guess, embedding.mask_shape)
+
+    def merit(logits: Floats, expected_iou: float) -> float:
+        agreement = (guess & (logits > 0)).sum() / max((guess | (logits > 0)).sum(), 1)
+        disobeyed = strokes.shares @ strokes.disobeyed_by(logits)
+        return float(expected_iou + tuning.AGREEMENT * agreement - tuning.OBEDIENCE * disobeyed)
+
+    def answer(points: list[int], box: Floats | None, earlier: Floats | None = None) -> Answer:
+        masks = embedding.decode(strokes.places[points], strokes.is_object[points], box, earlier)
+        return _best(*(Answer(merit(logits, score), logits, box) for logits, score in masks))
+
+    points = strokes.openers()
+    first = _best(*(answer(points, box) for box in _boxes(prompt, strokes, guess)))
+    best = latest = answer(points, first.box, first.logits)
+    for _ in range(tuning.ROUNDS):
+        wrong = strokes.disobeyed_by(latest.logits)
+        wrong[points] = False
+        if not wrong.any():
+            break
+        worst = np.bincount(strokes.stroke, wrong * strokes.shares).argmax()
+        points.append(strokes.middle(wrong & (strokes.stroke == worst)))
+        latest = answer(points, latest.box, latest.logits)
+        best = _best(best, latest)
+    return best.logits
+
+
+def _best(*answers: Answer) -> Answer:
+    return max(answers, key=lambda answer: answer.merit)
+
+
+def _boxes(prompt: Prompt, strokes: Strokes, guess: Mask) -> list[Floats | None]:
+    """List the boxes to try. A guess from clicks alone is too poor to give one."""
+    if prompt.corners is not None:
+        return [np.reshape(prompt.corners, (2, 2)) / prompt.fixed.shape, _bounds(guess)]
+    if strokes.is_object.any():
+        return [None] if strokes.are_clicks else [None, _bounds(guess)]
+    pieces, _ = ndimage.label(guess)
+    sizes = np.bincount(pieces[guess], minlength=1)
+    return [_bounds(guess), _bounds(guess & (sizes >= tuning.STRAY * sizes.max())[pieces])]
+
+
+def _bounds(mask: Mask) -> Floats:
+    """Find a mask's corners, as shares of the sides. An empty one has the picture's."""
+    where = np.argwhere(mask if mask.any() else ~mask)
+    corners: Floats = np.array([where.min(axis=0), where.max(axis=0) + 1]) / mask.shape
+    return corners
+
+
+def _resampled(mask: Mask, shape: Shape) -> Mask:
+    sides = zip(mask.shape, shape, strict=True)
+    return mask[np.ix_(*((2 * np.arange(new) + 1) * old // (2 * new) for old, new in sides))]

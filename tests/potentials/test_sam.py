@@ -1,0 +1,184 @@
+"""The real model, which is downloaded once. What needs no model is tested without it."""
+
+import importlib.util
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from common import cases
+from PIL import Image
+from scenes import ball, disc, iou
+from skimage import color
+from skimage.data import astronaut as portrait
+
+import segkit
+from segkit._cli import main
+
+needs_sam = pytest.mark.skipif(
+    not all(map(importlib.util.find_spec, ["torch", "transformers"])),
+    reason="the sam extra is not installed",
+)
+SUIT = (15, 20, 512, 370)
+
+
+def run(script, **environment):
+    command = [sys.executable, "-c", script]
+    return subprocess.run(command, env=os.environ | environment, capture_output=True, text=True)
+
+
+@pytest.fixture(scope="module")
+def astronaut():
+    return segkit.Segmenter(portrait(), model="sam")
+
+
+@pytest.fixture
+def embedded(monkeypatch):
+    """The pictures that the encoder is shown."""
+    from segkit._potentials.sam.network import Network
+
+    seen, embed = [], Network.embed
+    monkeypatch.setattr(Network, "embed", lambda self, x: seen.append(x) or embed(self, x))
+    return seen
+
+
+def test_both_spellings_are_the_default():
+    image, _ = disc()
+    energies = {segkit.segment(image, model=name).energy for name in ("colour", "color")}
+    assert energies == {segkit.segment(image).energy}
+
+
+@pytest.mark.parametrize(
+    ("image", "options", "message"),
+    [
+        (disc()[0], {"model": "SAM2"}, 'must be "colour" or "sam"'),
+        (disc()[0], {"checkpoint": "weights"}, 'is for model="sam"'),
+        (ball()[0], {"model": "sam"}, "2-D images"),
+        (np.ones((20, 20, 6)), {"model": "sam", "channel_axis": -1}, "not 6 bands"),
+    ],
+)
+def test_refusals(image, options, message):
+    with pytest.raises(ValueError, match=message):
+        segkit.segment(image, **options)
+
+
+def test_a_missing_extra_stops_a_batch_with_the_command():
+    for name in "ab":
+        Image.fromarray(disc()[0]).save(f"{name}.png")
+    Path("absent").mkdir()
+    Path("absent/torch.py").write_text("raise ImportError('No module named torch')")
+    script = "from segkit._cli import main; exit(main('segment a.png b.png --model sam'.split()))"
+    done = run(script, PYTHONPATH="absent")
+    assert done.returncode == 2
+    assert done.stderr.count('pip install ".[sam]"') == 1
+
+
+@needs_sam
+def test_offline_with_no_weights(tmp_path):
+    script = "import segkit; segkit.segment([[0, 9]], points=[(0, 1)], model='sam')"
+    done = run(script, HF_HUB_OFFLINE="1", HF_HUB_CACHE=str(tmp_path))
+    assert "OSError: cannot load the checkpoint facebook/sam-vit-base" in done.stderr
+    assert "give its folder as checkpoint" in done.stderr
+
+
+@needs_sam
+def test_a_folder_that_holds_another_model(tmp_path):
+    (tmp_path / "config.json").write_text(json.dumps({"model_type": "bert"}))
+    with pytest.raises(OSError, match="of the type bert"):
+        segkit.segment(disc()[0], model="sam", checkpoint=tmp_path, points=[(30, 36)])
+
+
+@needs_sam
+def test_a_folder_of_weights_in_a_batch(tmp_path):
+    from transformers import SamModel
+
+    SamModel.from_pretrained("facebook/sam-vit-base").save_pretrained(tmp_path / "weights")
+    image, truth = disc((120, 160))
+    for name in "ab":
+        Image.fromarray(image).save(f"{name}.png")
+    command = "segment a.png b.png --model sam --checkpoint weights --points 60,72"
+    assert main(command.split()) == 0
+    assert iou(np.array(Image.open("b.png.mask.png")) > 0, truth) > 0.97
+
+
+@needs_sam
+def test_at_its_own_size_the_network_is_that_of_transformers():
+    import torch
+    from transformers import SamConfig, SamModel
+
+    from segkit._potentials.sam.network import Network
+
+    torch.manual_seed(0)
+    small = {"hidden_size": 24, "num_hidden_layers": 2, "num_attention_heads": 2, "mlp_dim": 24}
+    model = SamModel(SamConfig(vision_config=small | {"global_attn_indexes": []})).eval()
+    for weights in model.parameters():
+        torch.nn.init.normal_(weights, std=0.2)
+    image = np.random.default_rng(0).integers(0, 256, (1024, 1024, 3), np.uint8)
+    point, box = np.array([[300.0, 600.0]]), np.array([[100.0, 200.0], [700.0, 900.0]])
+    embedding = Network(model).embed(image)
+    ours = embedding.decode((point + 0.5) / 1024, np.array([True]), (box + 0.5) / 1024, None)
+
+    pixels = (image / 255 - [0.485, 0.456, 0.406]) / [0.229, 0.224, 0.225]
+    theirs = model(
+        torch.tensor(pixels).float().permute(2, 0, 1)[None],
+        input_points=torch.tensor([[[[600.0, 300.0]]]]),
+        input_boxes=torch.tensor([[[200.0, 100.0, 900.0, 700.0]]]),
+    )
+    expected = theirs.pred_masks[0, 0].numpy()
+    found = np.array([logits for logits, _ in ours[1:]])
+    np.testing.assert_allclose(found, expected, atol=1e-3 * expected.std())
+
+
+@needs_sam
+def test_a_portrait_keeps_face_and_suit_and_loses_the_flag(astronaut):
+    result = astronaut.segment(box=SUIT)
+    assert result.mask[[120, 50, 350], [225, 220, 180]].all()
+    assert not result.mask[[100, 100], [50, 330]].any()
+    assert result.problem.shape == (512, 512)
+    assert result.lower_bound <= result.energy == result.problem.energy(result.mask)
+
+
+@needs_sam
+@pytest.mark.parametrize("box", [None, SUIT])
+def test_seeds_that_make_no_sense_are_obeyed(astronaut, box):
+    seeds = np.zeros((512, 512), np.uint8)
+    seeds[100, 30:360], seeds[110, 30:360] = 1, 2
+    seeds[200:500:40, 40:360:40] = np.random.default_rng(0).integers(1, 3, (8, 8))
+    mask = astronaut.segment(box=box, seeds=seeds).mask
+    assert (mask == (seeds == 1))[seeds > 0].all()
+
+
+@needs_sam
+def test_a_segmenter_encodes_once_and_gives_the_stages_unaries(embedded):
+    image, truth = disc((120, 160))
+    segmenter = segkit.Segmenter(image, model="sam")
+    for prompt in (
+        {"box": (20, 30, 100, 115)},
+        {"box": (15, 30, 100, 120), "background_points": [(20, 35)]},
+        {"points": [(60, 72)]},
+    ):
+        result = segmenter.segment(**prompt)
+        assert iou(result.mask, truth) > 0.97
+    assert len(embedded) == 1
+    unaries = segkit.potentials.unaries(image, model="sam", **prompt)
+    assert np.array_equal(unaries, result.problem.unary)
+
+
+@needs_sam
+def test_deep_grey_is_seen_as_its_8_bit_copy(astronaut):
+    grey = (color.rgb2gray(portrait()) * 4095).astype(np.uint16)
+    mask = segkit.segment(grey, model="sam", box=SUIT).mask
+    assert iou(mask, astronaut.segment(box=SUIT).mask) > 0.8
+
+
+@needs_sam
+def test_it_beats_colour_on_photographs(data):
+    chosen = list(cases(data, "gulshan", "seeds"))[1::12]
+    learned, colour = (
+        np.mean([c.iou(segkit.segment(c.image, model=model, **c.prompt).mask) for c in chosen])
+        for model in ("sam", "colour")
+    )
+    assert learned > max(colour + 0.05, 0.75)
