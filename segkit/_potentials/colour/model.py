@@ -98,7 +98,8 @@ class ColourModel:
 
     def _with_colours(self, odds: Floats, belief: Floats, fixed: States) -> Floats:
         inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, belief))
-        return odds + self._likelihoods.scores(inside, tuning.MAP_COLOURS).take(self._graph.bins)
+        scores = self._likelihoods.steadied(self._likelihoods.scores(inside, tuning.MAP_COLOURS))
+        return odds + scores.take(self._graph.bins)
 
 
 def _depth(graph: SuperpixelGraph, mask: Mask) -> Floats:

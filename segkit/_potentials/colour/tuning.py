@@ -54,6 +54,8 @@ STRIDE = 0.34
 DOUBT = 0.03
 # A local histogram leans on the global one as if this share of its reach had those colours.
 BACKING = 0.8
+# Pixels. A colour that has this many takes half of its score from the colours that resemble it.
+FEW_PIXELS = 20
 # Superpixels that share a local histogram, which is as good as one each, and faster.
 BLOCK = 5
 
