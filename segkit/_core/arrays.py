@@ -116,6 +116,19 @@ def label_image(values: ArrayLike, shape: Shape, name: str, other: str) -> Ints:
     return frozen(labels.astype(np.int32 if np.can_cast(labels.dtype, "i4") else int, "C"))
 
 
+def whole_labels(values: ArrayLike, shape: Shape, name: str, other: str) -> Ints:
+    """Return a checked, read-only copy of labels, which may be stored as floats."""
+    labels = numeric(values, name)
+    require_shape(labels, shape, name, other)
+    low, high = finite_range(labels, name)
+    if max(high, -low) >= 2**63:
+        raise ValueError(f"{name} runs from {low:g} to {high:g}; number its labels from 1")
+    whole = labels.astype(np.int32 if max(high, -low) < 2**31 else np.int64, "C")
+    if labels.dtype.kind == "f" and (fractions := labels[whole != labels]).size:
+        raise ValueError(f"{name} contains {fractions[0]:g}; labels must be whole numbers")
+    return frozen(whole)
+
+
 def non_negative(value: float, name: str) -> float:
     """Return a checked scalar option."""
     if not isinstance(value, numbers.Real):

@@ -53,7 +53,7 @@ def tighten(remainder: Remainder, best: Mask) -> Iterator[tuple[Mask, float, Gra
         np.column_stack([family.counts(best), family.free // 2])
         for family in remainder.energy.families
     ]
-    parts = _connected_parts(remainder.energy)
+    parts = connected_parts(remainder.energy)
     while True:
         energy = remainder.energy
         below = [chords(*pair) for pair in zip(energy.families, breakpoints, strict=True)]
@@ -85,7 +85,7 @@ def tighten(remainder: Remainder, best: Mask) -> Iterator[tuple[Mask, float, Gra
         best, parts = best[is_open], parts[is_open]
 
 
-def _connected_parts(energy: Energy) -> Ints:
+def connected_parts(energy: Energy) -> Ints:
     """Number the groups of elements that no edge or set joins."""
     tails = [np.asarray(edges.tails) for edges in energy.edges]
     heads = [np.asarray(edges.heads) for edges in energy.edges]

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._core.arrays import Mask, non_negative, whole_number
+from .._core.arrays import Mask, States, non_negative, whole_number
 from . import tiles
 from .chords import tighten
 from .cover import cover
-from .energy import Remainder
+from .energy import Energy, Remainder
 from .gadgets import cut
 from .mincut import GraphSize
 from .presolve import shrink
@@ -134,14 +134,12 @@ def minimize(
     (array([ True,  True,  True, False]), 1.0, 1.0)
     """
     if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a segkit.Problem, not {type(problem).__name__}")
+        hint = "; use minimize_labels" if hasattr(problem, "classes") else ""
+        raise TypeError(f"problem must be a segkit.Problem, not {type(problem).__name__}{hint}")
     eps = non_negative(eps, "eps")
     if tile_size is not None:
         tile_size = whole_number(tile_size, "tile_size")
-    if executor is not None and not isinstance(executor, Executor):
-        raise TypeError(
-            "executor must be a concurrent.futures.Executor; for Dask, use client.get_executor()"
-        )
+    require_executor(executor)
 
     terms = terms_of(problem)
     states, largest = problem.fixed, GraphSize()
@@ -177,6 +175,23 @@ def minimize(
             if energy <= (1 + goal) * bound:
                 break
     return _solution(mask, energy, bound, eps, largest)
+
+
+def require_executor(executor: object) -> None:
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor; for Dask, use client.get_executor()"
+        )
+
+
+def best_mask(terms: Energy, states: States) -> Mask:
+    """Return the smallest of the best masks, for a caller that needs no certificate."""
+    remainder = Remainder(terms, states)
+    shrink(remainder)
+    best = np.zeros(len(remainder), bool)
+    if remainder:
+        *_, (best, _, _) = tighten(remainder, best)
+    return remainder.whole(best)
 
 
 def _sparsecard(remainder: Remainder, eps: float) -> tuple[Mask, float, GraphSize]:

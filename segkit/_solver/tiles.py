@@ -6,7 +6,7 @@ the bracket holds on a tile alone, and there are no seams.
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor, Future
 from dataclasses import replace
 
@@ -17,7 +17,7 @@ from tqdm import tqdm
 from .._core import memory
 from .._core.arrays import FREE, IN, OUT, Shape, Slices, States
 from .bracket import Bracket
-from .energy import Energy
+from .energy import Edges, Energy, SetFamily
 from .mincut import ADVICE, GraphSize
 
 # Elements in a tile. A grid of up to twice as many is a single tile.
@@ -93,12 +93,7 @@ def _jobs(
     """Cut out each tile, with its edges to the outside folded into its range of unaries."""
     families = [family.given(states) for family in energy.families]
     for window in windows:
-        edges = tuple(
-            replace(bundle, weights=bundle.weights[_along(window, axis, side.start, side.stop - 1)])
-            for axis, (bundle, side) in enumerate(zip(energy.edges, window, strict=True))
-        )
-        regions = tuple(replace(family, owners=family.owners[window]) for family in families)
-        tile = Bracket.of(Energy(energy.unary[window], edges, regions))
+        tile = Bracket.of(Energy(energy.unary[window], *cropped(energy.edges, families, window)))
 
         whole = (slice(None),) * states.ndim
         for axis, side in enumerate(window):
@@ -111,6 +106,17 @@ def _jobs(
                     tile.low[face] += np.where(beyond == OUT, weights, -weights)
                     tile.high[face] += np.where(beyond == IN, -weights, weights)
         yield tile, states[window]
+
+
+def cropped(
+    edges: Sequence[Edges], regions: Sequence[SetFamily], window: Slices
+) -> tuple[tuple[Edges, ...], tuple[SetFamily, ...]]:
+    """Keep the edges and memberships within a window of a grid. Regions keep their counts."""
+    inner = tuple(
+        replace(bundle, weights=bundle.weights[_along(window, axis, side.start, side.stop - 1)])
+        for axis, (bundle, side) in enumerate(zip(edges, window, strict=True))
+    )
+    return inner, tuple(replace(family, owners=family.owners[window]) for family in regions)
 
 
 def _along(window: Slices, axis: int, start: int, stop: int | None) -> Slices:

@@ -1,0 +1,1 @@
+"""Several labels: `LabelProblem` to `Labelling`, by binary cuts. Start at `minimize`."""

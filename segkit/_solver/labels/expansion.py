@@ -1,0 +1,46 @@
+"""Expansion moves, each of which lets any elements take one label, and is one exact cut.
+
+When no move helps, the energy is at most twice the least (Boykov, Veksler and Zabih, "Fast
+Approximate Energy Minimization via Graph Cuts", TPAMI 2001).
+"""
+
+import itertools
+from dataclasses import replace
+
+import numpy as np
+
+from ..._core.arrays import IN, Ints, Mask
+from ..energy import Energy
+from ..minimize import best_mask
+from ..penalties import ROUNDING
+from .potts import Potts, halved
+
+
+def expand(potts: Potts, labels: Ints) -> Ints:
+    """Make moves until every label has been tried in vain."""
+    count, energy, idle = len(potts.unaries), potts(labels), 0
+    for label in itertools.cycle(range(count)):
+        if idle == count:
+            break
+        idle += 1
+        moved = np.where(_best_move(potts, labels, label), label, labels)
+        if (moved != labels).any() and (lower := potts(moved)) < (1 - ROUNDING) * energy:
+            labels, energy, idle = moved, lower, 1
+    return labels
+
+
+def _best_move(potts: Potts, labels: Ints, label: int) -> Mask:
+    """Choose the elements that take `label`.
+
+    A pair with equal labels pays w if one moves. A pair with different labels pays w unless both
+    move, which is ``w - w/2 (x + y) + w/2 [x != y]``. So every pair has the weight w/2, those with
+    equal labels have w/2 more, and an element that moves is let off its share of the energy.
+    """
+    edges = tuple(
+        replace(e, weights=np.where(labels[e.tails] == labels[e.heads], e.weights, e.weights / 2))
+        for e in potts.edges
+    )
+    halves = tuple(map(halved, potts.families))
+    alike = tuple(potts.by_label(family, labels) for family in halves)
+    energy = Energy(potts.unaries[label] - potts.shares(labels), edges, halves + alike)
+    return best_mask(energy, (labels == label) * np.uint8(IN))
