@@ -15,6 +15,12 @@ def iou(mask: np.ndarray, truth: np.ndarray) -> float:
     return float((mask & wanted).sum() / max(((mask | wanted) & scored).sum(), 1))
 
 
+def dice(labels: np.ndarray, truth: np.ndarray) -> float:
+    """Average over the labels of a truth that has several."""
+    pairs = [(labels == label, truth == label) for label in np.unique(truth)]
+    return float(np.mean([2 * (a & b).sum() / (a.sum() + b.sum()) for a, b in pairs]))
+
+
 def boundary_iou(mask: np.ndarray, truth: np.ndarray) -> float:
     """Compare only the pixels just inside each outline (Cheng et al., CVPR 2021)."""
     size = 2 * max(round(BAND * np.hypot(*mask.shape)), 1) + 1

@@ -2,6 +2,7 @@
 
 import contextlib
 import re
+import runpy
 import sys
 import tempfile
 from pathlib import Path
@@ -17,12 +18,13 @@ from segkit._solver.chords import chords
 from segkit._solver.cover import cover
 from segkit._solver.problem import terms_of
 
+EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 folder = Path(sys.argv[1] if len(sys.argv) > 1 else "assets")
 folder.mkdir(exist_ok=True)
 
 
-def row(name: str, results: dict[str, segkit.Segmentation], height: float = 3) -> None:
-    widths = [height * result.mask.shape[1] / result.mask.shape[0] for result in results.values()]
+def row(name: str, results: dict[str, Any], height: float = 3) -> None:
+    widths = [height * r.image.shape[1] / r.image.shape[0] for r in results.values()]
     figure = pyplot.figure(figsize=(sum(widths), height + 0.4), layout="constrained")
     axes = figure.subplots(1, len(widths), width_ratios=widths, squeeze=False)[0]
     for ax, (title, result) in zip(axes, results.items(), strict=True):
@@ -67,6 +69,10 @@ row(
 portrait = segkit.segment(data.astronaut()[:340, 100:350])
 views = [portrait.image, *(portrait.cutout(background=colour) for colour in ("black", "white"))]
 Image.fromarray(np.hstack(views)).save(folder / "cutout.jpg", quality=92, subsampling=0)
+
+with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
+    example = runpy.run_path(str(EXAMPLES / "several_labels.py"))
+row("labels.jpg", {"a stroke or two on each of six things": example["result"]}, height=4)
 
 segkit.plot.panels(segkit.segment(data.coffee())).savefig(folder / "stages.jpg")
 

@@ -1,8 +1,12 @@
 from . import datasets, penalties, plot, potentials
 from ._clustering import Cluster, Hypergraph, local_cluster
 from ._editor.window import Editor, edit
+from ._partition import partition
 from ._result import Segmentation
+from ._result_labels import Partition
 from ._segment import Segmenter, segment
+from ._solver.labels.minimize import Labelling, minimize_labels
+from ._solver.labels.problem import LabelProblem
 from ._solver.minimize import Solution, minimize
 from ._solver.penalties import Penalty
 from ._solver.problem import GridProblem, Problem, Sets
@@ -12,6 +16,9 @@ __all__ = [
     "Editor",
     "GridProblem",
     "Hypergraph",
+    "LabelProblem",
+    "Labelling",
+    "Partition",
     "Penalty",
     "Problem",
     "Segmentation",
@@ -22,6 +29,8 @@ __all__ = [
     "edit",
     "local_cluster",
     "minimize",
+    "minimize_labels",
+    "partition",
     "penalties",
     "plot",
     "potentials",

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ._core.arrays import Array, Mask, States
+from ._core.arrays import Array, Ints, Mask, States
+from ._core.label_colours import Colours
 from ._core.levels import rgb
 from ._core.prompt import SEED_COLOURS
 
@@ -51,6 +52,40 @@ def overlay(
         for state, colour in SEED_COLOURS.items():
             view[_visible(seeds == state, width * step)[shown]] = colour
     return sheet(view) if mask.ndim == 3 else view
+
+
+def label_overlay(
+    pixels: Array,
+    labels: Ints,
+    colours: Colours,
+    seeds: Ints | None = None,
+    longest_side: int | None = None,
+) -> Array:
+    """Tint and outline each label in its colour, and draw the seeds. A volume becomes a sheet."""
+    step = math.ceil(max(labels.shape[-2:]) / longest_side) if longest_side else 1
+    shown: tuple[Any, ...] = (
+        *([slices(labels > 0)] if labels.ndim == 3 else []),
+        *2 * [slice(None, None, step)],
+    )
+    width = max(1, round(max(labels[shown].shape[-2:]) / 400))
+    size = (1,) * (labels.ndim - 2) + (2 * width + 1,) * 2
+
+    tints = coloured(labels[shown], colours)
+    view = rgb(pixels[shown]) // 3 * 2 + tints // 3
+    borders = ndimage.morphological_gradient(labels[shown], size) > 0
+    view[borders] = tints[borders]
+    if seeds is not None:
+        marked = _visible(seeds > 0, width * step)[shown]
+        view[ndimage.maximum_filter(marked, size)] = 255
+        view[marked] = tints[marked]
+    return sheet(view) if labels.ndim == 3 else view
+
+
+def coloured(labels: Ints, colours: Colours) -> Array:
+    """Paint labels in their colours, and 0 in black."""
+    known = sorted(colours)
+    table = np.array([(0, 0, 0), *map(colours.get, known)], np.uint8)
+    return table[np.searchsorted(known, labels, side="right")]
 
 
 def slices(mask: Mask) -> Array:

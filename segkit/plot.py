@@ -5,12 +5,16 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import _render
-from ._core.arrays import FREE, require_shape
+from ._core.arrays import FREE, Array, require_shape
+from ._core.label_colours import colours_of
 from ._core.levels import rgb
 from ._core.nodata import filled
 from ._io.inputs import Source, load_picture
 from ._result import Segmentation
+from ._result_labels import Partition
+from ._solver.labels.minimize import Labelling
 from ._solver.minimize import Solution
+from ._solver.problem import GridProblem
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -21,15 +25,17 @@ __all__ = ["overlay", "panels"]
 _LONGEST_SIDE = 2400
 
 
-def overlay(result: Solution, *, image: Source | None = None, ax: "Axes | None" = None) -> "Axes":
+def overlay(
+    result: Solution | Labelling, *, image: Source | None = None, ax: "Axes | None" = None
+) -> "Axes":
     """Draw the object tinted and outlined on its image, with the prompt and the certificate.
 
     Parameters
     ----------
-    result : Segmentation or Solution
-        A volume is shown as a sheet of up to twelve slices.
+    result : Segmentation, Partition, Solution or Labelling
+        Several labels each get a colour. A volume is shown as a sheet of up to twelve slices.
     image : array_like of shape ([P,] M, N[, C]), PIL image or path, optional
-        What to draw on. A `Segmentation` has its own; a `Solution` needs one.
+        What to draw on. A `Solution` or a `Labelling` needs one; the others have their own.
     ax : matplotlib.axes.Axes, optional
         Where to draw. By default, in a new figure.
 
@@ -52,47 +58,56 @@ def overlay(result: Solution, *, image: Source | None = None, ax: "Axes | None" 
     >>> ax = segkit.plot.overlay(segkit.segment(data.coins(), box=(10, 295, 80, 370)))
     >>> ax.figure.savefig("coin.png")
     """
-    if not isinstance(result, Solution):
+    if not isinstance(result, Solution | Labelling):
         raise TypeError("result must be the whole result of segment or minimize, not its mask")
-    seeds, box = (result.seeds, result.box) if isinstance(result, Segmentation) else (None, None)
+    values: Array = result.mask if isinstance(result, Solution) else result.labels
     if image is not None:
-        is_grey = isinstance(image, np.ndarray) and image.shape == result.mask.shape
+        is_grey = isinstance(image, np.ndarray) and image.shape == values.shape
         pixels = load_picture(image, None if is_grey else "auto").filled()
-        require_shape(pixels[..., 0], result.mask.shape, "image", "the mask")
-    elif isinstance(result, Segmentation):
+        require_shape(pixels[..., 0], values.shape, "image", "the mask")
+    elif isinstance(result, Segmentation | Partition):
         pixels = filled(result.image, result.missing)
     else:
-        raise TypeError("a Solution has no image of its own; pass image=")
-    view = _render.overlay(pixels, result.mask, seeds, box, _LONGEST_SIDE)
+        raise TypeError(f"a {type(result).__name__} has no image of its own; pass image=")
+    if isinstance(result, Segmentation):
+        view = _render.overlay(pixels, values, result.seeds, result.box, _LONGEST_SIDE)
+    elif isinstance(result, Partition):
+        view = _render.label_overlay(pixels, values, result.colours, result.seeds, _LONGEST_SIDE)
+    elif isinstance(result, Labelling):
+        colours = colours_of(np.unique(values[values > 0]))
+        view = _render.label_overlay(pixels, values, colours, None, _LONGEST_SIDE)
+    else:
+        view = _render.overlay(pixels, values, longest_side=_LONGEST_SIDE)
 
     if ax is None:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(layout="constrained")
-    height, width = result.mask.shape if result.mask.ndim == 2 else view.shape[:2]
+    height, width = values.shape if values.ndim == 2 else view.shape[:2]
     ax.imshow(view, extent=(-0.5, width - 0.5, height - 0.5, -0.5))
     ax.set_title(_render.certificate(result.ratio), fontsize="medium")
     ax.set_axis_off()
     return ax
 
 
-def panels(result: Segmentation) -> "Figure":
+def panels(result: Segmentation | Partition) -> "Figure":
     """Show each stage: the image, unaries, edges, superpixels and result.
 
     Parameters
     ----------
-    result : Segmentation
+    result : Segmentation or Partition
         Of a volume, the slice that holds most of the object is shown.
 
     Returns
     -------
     figure : matplotlib.figure.Figure
-        Red unaries favour the object, and grey ones are fixed. Dark edges are cheap to cut.
+        Red unaries favour the object, and grey ones are fixed. Of several labels, the
+        cheapest is shown. Dark edges are cheap to cut.
 
     Raises
     ------
     TypeError
-        If `result` is not from `segkit.segment`.
+        If `result` is not from `segkit.segment` or `segkit.partition`.
 
     Examples
     --------
@@ -102,38 +117,62 @@ def panels(result: Segmentation) -> "Figure":
     >>> [ax.get_title() for ax in figure.axes][:4]
     ['image', 'unaries', 'edges', 'superpixels']
     """
-    from matplotlib import colormaps, pyplot
+    from matplotlib import pyplot
     from skimage.segmentation import find_boundaries
 
-    if not isinstance(result, Segmentation):
-        raise TypeError("result must be the whole result of segkit.segment")
-    plane = (int(result.mask.sum(axis=(1, 2)).argmax()),) if result.mask.ndim == 3 else ()
-    problem, mask, image = (
-        result.problem,
-        result.mask[plane],
-        rgb(filled(result.image, result.missing)[plane]),
-    )
+    if not isinstance(result, Segmentation | Partition):
+        raise TypeError("result must be the whole result of segkit.segment or segkit.partition")
+    if isinstance(result, Segmentation):
+        found, problem = result.mask, result.problem
+    else:
+        assert isinstance(result.problem.pairs, GridProblem)
+        found, problem = find_boundaries(result.labels), result.problem.pairs
+    plane = (int(found.sum(axis=(1, 2)).argmax()),) if found.ndim == 3 else ()
+    image = rgb(filled(result.image, result.missing)[plane])
 
-    unaries = np.ma.masked_array(problem.unary[plane], problem.fixed[plane] != FREE)
-    limit = float(np.percentile(np.abs(unaries.compressed()), 95)) if unaries.count() else 1
     down, across = (weights[plane] for weights in problem.edges[-2:])
-    weakest = np.full(mask.shape, max(down.max(initial=0), across.max(initial=0)))
+    weakest = np.full(image.shape[:2], max(down.max(initial=0), across.max(initial=0)))
     weakest[:-1] = down
     weakest[:, :-1] = np.minimum(weakest[:, :-1], across)
     bordered = image.copy()
     bordered[find_boundaries(result.superpixels[plane], mode="inner")] = 255
-    seeds = None if result.seeds is None else result.seeds[plane]
-    box = result.box and result.box[len(plane) : result.mask.ndim] + result.box[-2:]
+    if isinstance(result, Segmentation):
+        unaries, outcome = _mask_views(result, image, plane)
+    else:
+        unaries, outcome = _label_views(result, image, plane)
 
-    height = 3 * min(mask.shape[0] / mask.shape[1], 2) + 0.4
+    height = 3 * min(image.shape[0] / image.shape[1], 2) + 0.4
     figure, axes = pyplot.subplots(1, 5, figsize=(15, height), layout="constrained")
-    axes[0].imshow(image)
-    axes[1].imshow(unaries, colormaps["RdBu"].with_extremes(bad="0.8"), vmin=-limit, vmax=limit)
-    axes[2].imshow(weakest, "gray", vmin=0)
-    axes[3].imshow(bordered)
-    axes[4].imshow(_render.overlay(image, mask, seeds, box))
-    titles = ["image", "unaries", "edges", "superpixels", "result"]
-    for ax, title in zip(axes, titles, strict=True):
+    views = {
+        "image": image,
+        "unaries": unaries,
+        "edges": weakest,
+        "superpixels": bordered,
+        "result": outcome,
+    }
+    for ax, (title, view) in zip(axes, views.items(), strict=True):
+        ax.imshow(view, "gray", vmin=0)
         ax.set_title(title)
         ax.set_axis_off()
     return figure
+
+
+def _mask_views(result: Segmentation, image: Array, plane: tuple[int, ...]) -> tuple[Array, Array]:
+    from matplotlib import colormaps
+
+    unaries = np.ma.masked_array(result.problem.unary[plane], result.problem.fixed[plane] != FREE)
+    limit = float(np.percentile(np.abs(unaries.compressed()), 95)) if unaries.count() else 1
+    shades = colormaps["RdBu"].with_extremes(bad="0.8")(0.5 + unaries / (2 * limit or 1))
+    seeds = None if result.seeds is None else result.seeds[plane]
+    box = result.box and result.box[len(plane) : result.mask.ndim] + result.box[-2:]
+    return shades, _render.overlay(image, result.mask[plane], seeds, box)
+
+
+def _label_views(result: Partition, image: Array, plane: tuple[int, ...]) -> tuple[Array, Array]:
+    cheapest = result.problem.classes[
+        np.moveaxis(result.problem.unaries, 0, -1)[plane].argmin(axis=-1)
+    ]
+    shades = _render.coloured(cheapest, result.colours)
+    shades[result.problem.fixed[plane] != 0] = 204
+    labels, seeds = result.labels[plane], result.seeds[plane]
+    return shades, _render.label_overlay(image, labels, result.colours, seeds)

@@ -21,7 +21,11 @@ PAGES = {p.name: p.read_text("utf-8") for p in [ROOT / "README.md", *ROOT.glob("
 # A snippet that needs an extra names it after the language.
 EXTRAS = {"sam": "transformers"}
 COMMANDS = sorted(
-    {c for text in PAGES.values() for c in re.findall("^segkit ((?:segment|edit) .*)", text, re.M)}
+    {
+        c
+        for text in PAGES.values()
+        for c in re.findall("^segkit ((?:segment|partition|edit) .*)", text, re.M)
+    }
 )
 
 
@@ -79,6 +83,11 @@ def test_own_unaries(example):
 def test_other_models(example):
     assert "wrote" in example("other_models.py")
     assert Path("other_models.png").exists()
+
+
+def test_several_labels(example):
+    assert "Partition(6 labels" in example("several_labels.py")
+    assert Path("several_labels.png").exists()
 
 
 def test_every_picture_is_made_by_the_script(example):

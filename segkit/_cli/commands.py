@@ -13,7 +13,7 @@ from .job import Job, Outcome, explain
 from .plan import plan
 from .workers import outcomes
 
-_SHARED = ("box", "eps", "smoothness", "region_weight", "superpixels", "channel_axis", "max_pixels")
+_SHARED = ("eps", "smoothness", "region_weight", "superpixels", "channel_axis", "max_pixels")
 _OF_FILES = ("spacing", "nodata", "has_alpha", "series", "time_point")
 
 
@@ -22,7 +22,17 @@ def _options(arguments: Namespace, *more: str) -> dict[str, Any]:
 
 
 def segment(arguments: Namespace) -> int:
-    options = _options(arguments, "points", "background_points", "model", "checkpoint", *_OF_FILES)
+    return _batch(arguments, "box", "points", "background_points")
+
+
+def partition(arguments: Namespace) -> int:
+    if arguments.seeds is None and arguments.probability is None:
+        raise ValueError("partition needs --seeds or --probability")
+    return _batch(arguments)
+
+
+def _batch(arguments: Namespace, *prompts: str) -> int:
+    options = _options(arguments, *prompts, "model", "checkpoint", *_OF_FILES)
     planned = plan(arguments, options)
     # One copy of SAM keeps every core busy, and each further one takes its memory again.
     processes = arguments.jobs or (1 if arguments.model == "sam" else None)
@@ -85,7 +95,7 @@ def _record(job: Job, outcome: Outcome, error: str | None) -> dict[str, object]:
 def edit(arguments: Namespace) -> int:
     from .._editor.window import edit
 
-    edit(arguments.image, **_options(arguments, "seeds", "output"))
+    edit(arguments.image, **_options(arguments, "box", "seeds", "output"))
     return 0
 
 

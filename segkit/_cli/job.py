@@ -2,7 +2,6 @@
 
 import time
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -40,7 +39,7 @@ class Outcome:
     """The bytes of each output and the figures to report, or else an error."""
 
     files: dict[str, bytes] = field(default_factory=dict)
-    figures: dict[str, float] = field(default_factory=dict)
+    figures: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
     # Whether every other image would meet the same error.
@@ -56,17 +55,11 @@ def explain(error: BaseException) -> str:
 
 
 def run(job: Job, progress: bool = False) -> Outcome:
-    """Segment an image and encode its outputs."""
+    """Work on an image and encode its outputs."""
     # Imported here, as the process that hands out a batch has no need of them.
-    import numpy as np
-    from scipy.special import expit
-
     from .._io.inputs import load_picture
-    from .._io.write import encode, encode_view
     from .._potentials.stages import load_model
-    from .._render import overlay
-    from .._result import encode_cutout
-    from .._segment import segment
+    from .products import labels_of, mask_of
 
     try:
         load_model(job.options["model"], job.options["checkpoint"])
@@ -74,36 +67,22 @@ def run(job: Job, progress: bool = False) -> Outcome:
         return Outcome(error=explain(error), stops_batch=True)
     start = time.perf_counter()
     try:
-        seeds, probability = _only(job.seeds, "seeds"), _only(job.probability, "probability")
+        options = job.options | {
+            "seeds": _only(job.seeds, "seeds"),
+            "probability": _only(job.probability, "probability"),
+            "progress": progress,
+        }
         with warnings.catch_warnings(record=True) as caught:
             warnings.simplefilter("always", UserWarning)
             picture = load_picture(job.image, **{name: job.options[name] for name in _READING})
-            result = segment(
-                picture, seeds=seeds, probability=probability, progress=progress, **job.options
-            )
-
-        def soft_mask() -> Any:
-            return np.where(result.problem.fixed, result.mask, expit(-result.problem.unary))
-
-        def view() -> Any:
-            return overlay(picture.filled(), result.mask, result.seeds, result.box)
-
-        encoders: dict[str, Callable[[str], bytes]] = {
-            "mask": lambda suffix: encode(result.mask, suffix, picture.metadata),
-            "overlay": lambda suffix: encode_view(view(), suffix),
-            "cutout": lambda suffix: encode_cutout(result, suffix, **job.style),
-            "soft_mask": lambda suffix: encode(soft_mask(), suffix, picture.metadata),
-        }
+            if "labels" in job.outputs:
+                encoders, figures = labels_of(picture, options)
+            else:
+                encoders, figures = mask_of(picture, options, job.style)
         files = {kind: encoders[kind](names.split(path)[1]) for kind, path in job.outputs.items()}
     except Exception as error:
         return Outcome(error=explain(error))
-    figures = {
-        "ratio": result.ratio,
-        "energy": result.energy,
-        "lower_bound": result.lower_bound,
-        "pixels": int(result.mask.sum()),
-        "seconds": round(time.perf_counter() - start, 4),
-    }
+    figures["seconds"] = round(time.perf_counter() - start, 4)
     return Outcome(files, figures, [str(warning.message) for warning in caught])
 
 

@@ -1,7 +1,6 @@
 """The command line's flags and help."""
 
 import argparse
-import math
 import re
 from collections.abc import Sequence
 from pathlib import Path
@@ -9,6 +8,7 @@ from typing import Any
 
 from .. import __version__
 from .._io.formats import MAX_PIXELS
+from .values import Numbers, Output, Points, axis, colour, count, index, number
 
 _EXAMPLES = {
     "segkit": """\
@@ -25,6 +25,13 @@ _EXAMPLES = {
 
 In a folder, the mask of photo.jpg is photo.jpg.mask.png. The exit code is 0 if every
 image was done, 1 if any failed, 2 for a mistake in the command and 130 after Ctrl-C.""",
+    "partition": """\
+  segkit partition photo.jpg -o labels.png --seeds strokes.png --overlay
+  segkit partition scans/ -o labels/ --seeds seeds/ --json
+  segkit partition photo.jpg -o labels.tif --probability softmax.npy
+
+Strokes in red, blue, green, yellow, magenta, cyan, orange, purple, white and black are
+labels 1 to 10. In a folder, the labels of photo.jpg are photo.jpg.labels.png.""",
     "edit": """\
   segkit edit photo.jpg
   segkit edit photo.jpg --seeds strokes.png -o masks/
@@ -32,80 +39,6 @@ image was done, 1 if any failed, 2 for a mistake in the command and 130 after Ct
 Keys: 1 box, 2 object, 3 background, 4 erase, [ and ] brush size, Ctrl-Z undo, Ctrl-S save.""",
     "demo": "  segkit demo",
 }
-
-
-class _Numbers(argparse.Action):
-    """Take numbers that are separated by commas or spaces."""
-
-    def __call__(
-        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
-    ) -> None:
-        words: Sequence[str] = re.findall(r"[^\s,()\[\]]+", " ".join(values))
-        try:
-            numbers = tuple(map(float, words))
-        except ValueError:
-            message = f"expected {self.metavar}, not {' '.join(values)!r}; name the images first"
-            raise argparse.ArgumentError(self, message) from None
-        if len(numbers) not in self.const:
-            counts = "{} numbers, or {} for a volume".format(*self.const)
-            raise argparse.ArgumentError(self, f"expected {counts}, not {len(numbers)}")
-        setattr(namespace, self.dest, numbers)
-
-
-class _Points(argparse.Action):
-    """Take points such as 40,60 that are separated by spaces, and add them to earlier ones."""
-
-    def __call__(
-        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
-    ) -> None:
-        points = [*(getattr(namespace, self.dest) or [])]
-        for word in " ".join(values).replace(", ", ",").split():
-            try:
-                points.append(tuple(map(float, word.strip("()[],").split(","))))
-            except ValueError:
-                message = f"expected {self.metavar}, not {word!r}; name the images first"
-                raise argparse.ArgumentError(self, message) from None
-            if len(points[-1]) not in (2, 3):
-                message = f"expected {self.metavar}, or three numbers for a volume, not {word!r}"
-                raise argparse.ArgumentError(self, message)
-        setattr(namespace, self.dest, points)
-
-
-class _Output(argparse.Action):
-    """Take an optional file name, but not one that may have been meant as the first image."""
-
-    def __call__(
-        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
-    ) -> None:
-        if values is not True and namespace.images is None and values.exists():
-            raise argparse.ArgumentError(self, f"would overwrite {values}; name the images first")
-        setattr(namespace, self.dest, values)
-
-
-def number(text: str) -> float:
-    if not 0 <= float(text) < math.inf:
-        raise argparse.ArgumentTypeError(f"must be finite and not negative, but it is {text}")
-    return float(text)
-
-
-def count(text: str) -> int:
-    if not (number(text) >= 1 and number(text).is_integer()):
-        raise argparse.ArgumentTypeError(f"must be a whole number from 1, but it is {text}")
-    return int(float(text))
-
-
-def index(text: str) -> int:
-    if not text.isdigit():
-        raise argparse.ArgumentTypeError(f"must be a whole number from 0, but it is {text}")
-    return int(text)
-
-
-def colour(text: str) -> str:
-    return f"rgb({text})" if text[:1].isdigit() and "," in text else text
-
-
-def axis(text: str) -> int | str | None:
-    return None if text.lower() == "none" else text if text == "auto" else int(text)
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -133,24 +66,29 @@ def parser() -> argparse.ArgumentParser:
         return commands.add_parser(name, help=summary, **described(name, description))
 
     _segment(command("segment", "write the mask of each image"))
+    _partition(command("partition", "divide each image among several labels"))
     _edit(command("edit", "draw a box and strokes in a window"))
     command("demo", "segment a sample photograph and write segkit-demo.png")
     return top
 
 
-def _segment(parser: argparse.ArgumentParser) -> None:
+def _paths(parser: argparse.ArgumentParser, example: str) -> None:
     parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help="files or folders")
     parser.add_argument(
         "-o",
         "--output",
         default=".",
         metavar="PATH",
-        help="a folder (default: this one), or for one image a file such as mask.png",
+        help=f"a folder (default: this one), or for one image a file such as {example}",
     )
+
+
+def _segment(parser: argparse.ArgumentParser) -> None:
+    _paths(parser, "mask.png")
     prompts = _prompts(parser, "PATH", "; or a folder of them, matched by name")
     for flag, label in (("--points", "object"), ("--background-points", "background")):
         prompts.add_argument(
-            flag, action=_Points, nargs="+", metavar="ROW,COL", help=f"clicks on the {label}"
+            flag, action=Points, nargs="+", metavar="ROW,COL", help=f"clicks on the {label}"
         )
     prompts.add_argument(
         "--probability",
@@ -159,16 +97,12 @@ def _segment(parser: argparse.ArgumentParser) -> None:
         help="another model's mask to sharpen; or a folder of them, matched by name",
     )
 
-    group = parser.add_argument_group("more outputs (FILE can be given if --output is a file)")
-    for flag, text in (
-        ("--overlay", "the object outlined on the image"),
-        ("--cutout", "the object on a transparent background"),
-        ("--soft-mask", "a probability map: each pixel's unary, before any smoothing"),
-    ):
-        group.add_argument(
-            flag, action=_Output, nargs="?", const=True, type=Path, metavar="FILE", help=text
-        )
-    group.add_argument("--json", action="store_true", help="print one line of JSON an image")
+    _more_outputs(
+        parser,
+        overlay="the object outlined on the image",
+        cutout="the object on a transparent background",
+        soft_mask="a probability map: each pixel's unary, before any smoothing",
+    )
 
     group = parser.add_argument_group("the cut-out")
     group.add_argument("--hard-edge", action="store_true", help="follow the mask exactly")
@@ -192,7 +126,34 @@ def _segment(parser: argparse.ArgumentParser) -> None:
         help="for a cut-out that is given no file name; jpg needs --background",
     )
 
-    _learned(_model(parser))
+    _learned(_model(parser, "the energy is within 1 + X of the least; 0 is exact"))
+    _reading_and_running(parser)
+
+
+def _partition(parser: argparse.ArgumentParser) -> None:
+    _paths(parser, "labels.png")
+    group = parser.add_argument_group("prompts (each a file, or a folder that is matched by name)")
+    for flag, text in (
+        ("--seeds", "a label image, or strokes in a few distinct colours"),
+        ("--probability", "another model's map for each class, as .npy or as a TIFF"),
+    ):
+        group.add_argument(flag, type=Path, metavar="PATH", help=text)
+    _more_outputs(parser, overlay="the labels tinted and outlined on the image")
+    _learned(_model(parser, "try to prove that the energy is within 1 + X of the least"))
+    _reading_and_running(parser)
+
+
+def _more_outputs(parser: argparse.ArgumentParser, **kinds: str) -> None:
+    group = parser.add_argument_group("more outputs (FILE can be given if --output is a file)")
+    for kind, text in kinds.items():
+        flag = f"--{kind.replace('_', '-')}"
+        group.add_argument(
+            flag, action=Output, nargs="?", const=True, type=Path, metavar="FILE", help=text
+        )
+    group.add_argument("--json", action="store_true", help="print one line of JSON an image")
+
+
+def _reading_and_running(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("reading (by default, as the file says)")
     group.add_argument("--nodata", type=float, metavar="X", help="the value for no data, or nan")
     group.add_argument(
@@ -206,7 +167,7 @@ def _segment(parser: argparse.ArgumentParser) -> None:
         group.add_argument(flag, type=index, metavar="N", help=f"which {what} to read, from 0")
     group.add_argument(
         "--spacing",
-        action=_Numbers,
+        action=Numbers,
         const=(2, 3),
         nargs="+",
         metavar="Z,Y,X",
@@ -231,14 +192,14 @@ def _edit(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", metavar="FOLDER", help="where to save (default: beside the image)"
     )
     _prompts(parser, "FILE", "")
-    _model(parser)
+    _model(parser, "the energy is within 1 + X of the least; 0 is exact")
 
 
 def _prompts(parser: argparse.ArgumentParser, metavar: str, more: str) -> Any:
     group = parser.add_argument_group("prompts (with none, the main object is sought)")
     group.add_argument(
         "--box",
-        action=_Numbers,
+        action=Numbers,
         const=(4, 6),
         nargs="+",
         metavar="R0,C0,R1,C1",
@@ -268,10 +229,10 @@ def _learned(group: Any) -> None:
     )
 
 
-def _model(parser: argparse.ArgumentParser) -> Any:
+def _model(parser: argparse.ArgumentParser, eps_help: str) -> Any:
     group = parser.add_argument_group("model")
     for flag, text in (
-        ("--eps", "the energy is within 1 + X of the least; 0 is exact"),
+        ("--eps", eps_help),
         ("--smoothness", "multiplies the edge weights"),
         ("--region-weight", "multiplies the cost of splitting a superpixel"),
     ):

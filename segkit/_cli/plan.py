@@ -44,7 +44,8 @@ def plan(arguments: Namespace, options: dict[str, object]) -> list[Job]:
     # Images from several folders keep those folders, so that equal names do not collide.
     root = os.path.commonpath([os.path.dirname(os.path.abspath(image)) for image in images])
     seeds, probability = _matcher(arguments, "seeds"), _matcher(arguments, "probability")
-    style = _style(arguments)
+    main = "labels" if arguments.command == "partition" else "mask"
+    style = _style(arguments) if main == "mask" else {}
     jobs = []
     for image in images:
         if to_file:
@@ -56,10 +57,10 @@ def plan(arguments: Namespace, options: dict[str, object]) -> list[Job]:
             found = "DICOM" if image.is_dir() else format_of(image)
             suffixes = _OUTPUTS.get(found or "", (".png", ".png"))
         suffix = suffixes[0]
-        cutout = f".{arguments.cutout_format}" if arguments.cutout_format else suffixes[1]
+        cutout = f".{chosen}" if (chosen := vars(arguments).get("cutout_format")) else suffixes[1]
         outputs = {}
         for kind in _EXTRAS:
-            if (wanted := getattr(arguments, kind)) is True:
+            if (wanted := vars(arguments).get(kind)) is True:
                 outputs[kind] = names.output(
                     base, kind, {"overlay": ".png", "cutout": cutout}.get(kind, suffix)
                 )
@@ -69,7 +70,7 @@ def plan(arguments: Namespace, options: dict[str, object]) -> list[Job]:
             elif wanted:
                 outputs[kind] = wanted
         # Last, so that a mask on disk means that its image is done.
-        outputs["mask"] = output if to_file else names.output(base, "mask", suffix)
+        outputs[main] = output if to_file else names.output(base, main, suffix)
         jobs.append(Job(image, seeds(image), probability(image), outputs, options, style))
     _check_outputs(jobs)
     return jobs

@@ -1,11 +1,12 @@
 """Another model's mask, as it comes, checked and brought to the picture's size."""
 
+import math
 from itertools import permutations
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import arrays
+from . import arrays, memory
 from .arrays import Array, Floats, Shape
 from .lattice import enlarge, shrink
 
@@ -15,13 +16,51 @@ def as_probability(probability: ArrayLike, shape: Shape) -> Floats:
     given = arrays.numeric(probability, "probability")
     values = _without_batch_axes(given, len(shape))
     if values.ndim != len(shape) or not values.size:
-        hint = "; if it has a map for each class, pass the object's" * (values.ndim > len(shape))
+        hint = "; of a map for each class, pass the object's, or use partition"
+        hint *= values.ndim > len(shape)
         raise ValueError(f"probability has shape {given.shape} but the image is {shape}{hint}")
     if _is_transposed(values.shape, shape):
         raise ValueError(
             f"probability has shape {given.shape} but the image is {shape}; is it transposed?"
         )
-    fractions = _as_fractions(values)
+    return _stretched(_as_fractions(values), shape)
+
+
+def as_probabilities(probability: ArrayLike, shape: Shape) -> Floats:
+    """Return a map for each class, along the first axis. They cover the picture and sum to 1."""
+    given = arrays.numeric(probability, "probability")
+    values = _without_batch_axes(given, len(shape) + 1)
+    problem = f"probability has shape {given.shape} but the image is {shape}"
+    if values.ndim != len(shape) + 1 or not values.size:
+        raise ValueError(f"{problem}; give a map for each class, along the first or last axis")
+    if _has_classes_last(values, shape):
+        values = np.moveaxis(values, -1, 0)
+    if len(values) < 2:
+        raise ValueError(f"{problem}; give two classes or more, or use segment for one object")
+    if _is_transposed(values.shape[1:], shape):
+        raise ValueError(f"{problem}; is it transposed?")
+    needed = 4 * len(values) * math.prod(shape)
+    memory.require(needed, f"{len(values):,} maps of shape {shape}", "leave out some classes")
+    maps = np.empty((len(values), *shape), np.float32)
+    for stretched, fractions in zip(maps, _as_fractions(values, "softmax"), strict=True):
+        stretched[...] = _stretched(fractions, shape)
+    # Where no class is believed in, all are alike.
+    maps += 1e-12
+    maps /= maps.sum(axis=0)
+    return maps
+
+
+def _has_classes_last(values: Array, shape: Shape) -> bool:
+    """Go by the picture's shape, or else by the axis that sums to a constant, or the shorter."""
+    fits_first, fits_last = values.shape[1:] == shape, values.shape[:-1] == shape
+    if fits_first != fits_last:
+        return fits_last
+    first, last = (values.sum(axis=axis, dtype=float) for axis in (0, -1))
+    even_first, even_last = (np.ptp(sums) <= 0.05 * sums.max() for sums in (first, last))
+    return bool(even_last if even_first != even_last else values.shape[-1] < len(values))
+
+
+def _stretched(fractions: Floats, shape: Shape) -> Floats:
     if fractions.shape != shape:
         fractions = shrink(fractions[None], tuple(map(min, fractions.shape, shape)))[0]
         fractions = enlarge(fractions, shape)
@@ -45,13 +84,13 @@ def _is_transposed(given: Shape, shape: Shape) -> bool:
     return distortion(given) > 2 * min(map(distortion, permutations(given))) + 1e-9
 
 
-def _as_fractions(values: Array) -> Floats:
+def _as_fractions(values: Array, squash: str = "sigmoid") -> Floats:
     low, high = arrays.finite_range(values, "probability")
     # A few small numbers in 8 bits are more likely the labels of classes than a dark map.
     if values.dtype == np.uint8 and high >= 128:
         return values / np.float32(255)
     # Resizing a map in floating point can overshoot by a rounding error.
     if low < -1e-6 or high > 1 + 1e-6:
-        fix = "if these are logits, apply a sigmoid" if low < 0 else "divide by its full scale"
+        fix = f"if these are logits, apply a {squash}" if low < 0 else "divide by its full scale"
         raise ValueError(f"probability runs from {low:g} to {high:g}, outside 0 to 1; {fix}")
     return values.astype(np.float32, order="C")

@@ -60,7 +60,7 @@ def as_prompt(
 
     marks = None
     if seeds is not None:
-        legend = "0 for unmarked, 1 for object and 2 for background"
+        legend = "0 for unmarked, 1 for object and 2 for background, or partition for more labels"
         marks = arrays.states(seeds, shape, "seeds", "the image", legend)
     for state, clicks in ((IN, points), (OUT, background_points)):
         if clicks is not None:

@@ -11,10 +11,13 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from .._core.arrays import Array, whole_number
+from .._core.label_colours import Colours, colours_of
+from .._core.label_prompt import LabelPrompt, as_label_prompt
 from .._core.picture import ChannelAxis, Picture, as_picture
 from .._core.prompt import Prompt, as_prompt
 from .decoded import Decoded, Request
 from .formats import MAX_PIXELS
+from .inks import labels_from
 from .photos import from_pillow
 from .read import read, read_bytes
 from .scans import aligned
@@ -81,6 +84,23 @@ def load_prompt(
     if isinstance(belief, Decoded):
         belief = _as_fractions(_in_place(belief, picture, "probability"))
     return as_prompt(picture, box, marks, belief, points, background_points)
+
+
+def load_label_prompt(
+    picture: Picture, seeds: Source | None, probability: Source | None, max_pixels: int
+) -> tuple[LabelPrompt, Colours]:
+    """Read and check a prompt of several labels. Also return the colour of each."""
+    marks = None if seeds is None else _decode(seeds, Request(max_pixels))
+    painted: Colours = {}
+    if isinstance(marks, Decoded):
+        name = f"the seeds file {seeds!s}" if isinstance(seeds, str | os.PathLike) else "seeds"
+        marks, painted = labels_from(_in_place(marks, picture, name), picture, name)
+    maps = None if probability is None else _decode(probability, Request(max_pixels))
+    if isinstance(maps, Decoded):
+        is_deep = maps.channel_axis != "auto" and maps.array.dtype == np.uint16
+        maps = maps.array / np.float32(65535) if is_deep else maps.array
+    prompt = as_label_prompt(picture, marks, maps)
+    return prompt, {n: painted.get(n, usual) for n, usual in colours_of(prompt.classes).items()}
 
 
 def _decode(source: Source, request: Request) -> Decoded | ArrayLike:

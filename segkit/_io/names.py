@@ -30,7 +30,8 @@ def output(base: Path, kind: str, suffix: str = ".png") -> Path:
 
 def is_output(path: Path) -> bool:
     """Tell whether a file is named as a result or a prompt is, and so is no image to segment."""
-    return bool(re.search(r"\.(mask|overlay|cutout|soft-mask|seeds|probability)$", split(path)[0]))
+    kinds = "mask|labels|overlay|cutout|soft-mask|seeds|probability"
+    return bool(re.search(rf"\.({kinds})$", split(path)[0]))
 
 
 def identity(path: Path) -> Hashable:

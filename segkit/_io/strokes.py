@@ -30,16 +30,8 @@ def seeds_from(decoded: Decoded, picture: Picture, name: str) -> Array:
     if is_grey and 0 < layer.pixels.max() <= OUT:
         return layer.pixels[..., 0]
 
-    paint, photograph = rgb(layer.pixels), rgb(picture.filled())
-    if layer.alpha is not None:
-        # Strokes differ in opacity, so each is compared with its own.
-        opacity = ndimage.maximum_filter(layer.alpha.astype(float), 7)
-        clear = layer.alpha <= np.maximum(opacity / 2, opacity.max() / 16)
-        paint[clear] = photograph[clear] = _GREY
-    if (hidden := picture.transparent) is not None:
-        # A copy may have been flattened onto any colour.
-        photograph[hidden] = np.median(paint[hidden], axis=0)
-    seeds, stray = _strokes(paint.astype(np.int16), photograph.astype(np.int16))
+    paint, ground, on_photograph = paint_and_ground(layer, picture)
+    seeds, stray = _strokes(paint, ground, on_photograph)
     if picture.pixels.dtype != np.uint8:
         # Viewers show deep images with many different contrasts.
         stray &= np.ptp(paint, axis=-1) > _PAINT
@@ -54,18 +46,34 @@ def seeds_from(decoded: Decoded, picture: Picture, name: str) -> Array:
         colour = tuple(paint[where].tolist())
         raise ValueError(
             f"{name} has a stroke of the colour {colour} at {where}; {_LEGEND} "
-            "(in a JPEG, with a brush of 5 pixels or more)"
+            "(in a JPEG, with a brush of 5 pixels or more), or use partition for more labels"
         )
     if not seeds.any():
         raise ValueError(f"{name} has no strokes; {_LEGEND}")
     return seeds
 
 
-def _strokes(paint: Array, photograph: Array) -> tuple[Array, Mask]:
-    """Find the pixels that are about half covered by red or blue, and strokes in other colours."""
+def paint_and_ground(layer: Picture, picture: Picture) -> tuple[Array, Array, bool]:
+    """Return a layer's colours, what they were painted on, and whether that is the photograph."""
+    paint, photograph = rgb(layer.pixels).astype(np.int16), rgb(picture.filled()).astype(np.int16)
+    if layer.alpha is not None:
+        # Strokes differ in opacity, so each is compared with its own.
+        opacity = ndimage.maximum_filter(layer.alpha.astype(float), 7)
+        clear = layer.alpha <= np.maximum(opacity / 2, opacity.max() / 16)
+        paint[clear] = photograph[clear] = _GREY
+    if (hidden := picture.transparent) is not None:
+        # A copy may have been flattened onto any colour.
+        photograph[hidden] = np.median(paint[hidden], axis=0)
     blank = np.median(paint.reshape(-1, 3)[:: max(1, paint.size // 30_000)], axis=0)
-    from_blank, from_photograph = (np.abs(paint - b).max(axis=-1) for b in (blank, photograph))
-    on_photograph = np.sum(from_photograph < _NOISE) > np.sum(from_blank < _NOISE)
+    like_blank, like_photograph = (
+        np.count_nonzero(np.abs(paint - ground).max(axis=-1) < _NOISE)
+        for ground in (blank, photograph)
+    )
+    return (paint, photograph, True) if like_photograph > like_blank else (paint, blank, False)
+
+
+def _strokes(paint: Array, ground: Array, on_photograph: bool) -> tuple[Array, Mask]:
+    """Find the pixels that are about half covered by red or blue, and strokes in other colours."""
     plane = (1,) * (paint.ndim - 3)
 
     seeds = np.zeros(paint.shape[:-1], np.uint8)
@@ -74,7 +82,7 @@ def _strokes(paint: Array, photograph: Array) -> tuple[Array, Mask]:
         before = 0
         if on_photograph:
             # JPEG smears colour into the neighbours.
-            before = ndimage.maximum_filter(_dominance(photograph, channel), (*plane, 3, 3)).clip(0)
+            before = ndimage.maximum_filter(_dominance(ground, channel), (*plane, 3, 3)).clip(0)
         dominance = _dominance(paint, channel)
         faint |= dominance > _NOISE
         painted = dominance > before + np.maximum((255 - before) // 4, _NOISE)
@@ -83,7 +91,8 @@ def _strokes(paint: Array, photograph: Array) -> tuple[Array, Mask]:
             ink = np.percentile(vivid, 90)
             seeds[painted & (2 * dominance > ink + before)] = state
 
-    changed = (from_photograph if on_photograph else from_blank * (np.ptp(blank) < _PAINT)) > _PAINT
+    changed = np.abs(paint - ground).max(axis=-1) > _PAINT
+    changed &= on_photograph or np.ptp(ground) < _PAINT
     # Soft brushes and JPEG leave a faint rim around a stroke.
     parts, _ = ndimage.label(faint | (seeds > 0))
     rim = ndimage.maximum_filter(np.isin(parts, parts[seeds > 0]), (*plane, 5, 5))

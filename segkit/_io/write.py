@@ -9,7 +9,8 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, PngImagePlugin
 
-from .._core.arrays import IN, OUT, Array, States
+from .._core.arrays import IN, OUT, Array, Ints, States
+from .._core.label_colours import Colours
 from .._core.levels import rgb
 from .._core.metadata import Metadata
 from .._core.picture import NOTHING_KNOWN, Picture
@@ -30,16 +31,39 @@ def encode(array: Array, suffix: str, metadata: Metadata = NOTHING_KNOWN) -> byt
     if suffix == ".npy":
         return _npy(array)
     if suffix in MEDICAL_SUFFIXES:
-        array = array.astype(np.uint8 if array.dtype == bool else np.float32)
-        if suffix == ".nrrd":
-            return encode_nrrd(array, metadata)
+        values = array.astype(np.uint8 if array.dtype == bool else np.float32)
+    elif array.dtype == bool:
+        values = array * np.uint8(255)
+    else:
+        values = np.rint(255 * array).astype(np.uint8)
+    return _encode_values(values, suffix, metadata)
+
+
+def encode_labels(labels: Ints, suffix: str, metadata: Metadata, colours: Colours) -> bytes:
+    """Encode labels in the fewest bits that hold them. A PNG of 8 bits gets their colours too."""
+    values = labels.astype(np.min_scalar_type(max(colours)))
+    if suffix == ".npy":
+        return _npy(labels)
+    if suffix == ".png" and values.itemsize > 2:
+        raise ValueError("a PNG holds labels up to 65,535; write to .tif or .npy")
+    if suffix != ".png" or values.itemsize > 1 or values.ndim > 2:
+        return _encode_values(values, suffix, metadata)
+    image, buffer = Image.fromarray(values), io.BytesIO()
+    image.putpalette([part for label in range(256) for part in colours.get(label, (0, 0, 0))])
+    image.save(buffer, "PNG", dpi=metadata.dpi)
+    return buffer.getvalue()
+
+
+def _encode_values(array: Array, suffix: str, metadata: Metadata) -> bytes:
+    if suffix == ".nrrd":
+        return encode_nrrd(array, metadata)
+    if suffix in MEDICAL_SUFFIXES:
         return encode_nifti(array, metadata, zipped=suffix == ".nii.gz")
-    levels = array * np.uint8(255) if array.dtype == bool else np.rint(255 * array).astype(np.uint8)
     if suffix in _TIFF:
-        return encode_tiff(levels, metadata)
+        return encode_tiff(array, metadata)
     if array.ndim == 3:
         raise ValueError(f"a {suffix} file cannot hold a volume; write to .tif or .npy")
-    return encode_png(levels, Metadata(dpi=metadata.dpi))
+    return encode_png(array, Metadata(dpi=metadata.dpi))
 
 
 def encode_view(view: Array, suffix: str) -> bytes:

@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
+from skimage import measure
 
 from .._core.arrays import Floats, Ints, Mask, States
 from . import tuning
@@ -32,3 +33,20 @@ def mute_specks(unaries: Floats, labels: Ints, seeds: States | None) -> None:
     majority = 2 * votes / np.maximum(np.bincount(labels.ravel()), 1) - 1
     pull = (tuning.REGION_WEIGHT * majority).astype(np.float32)
     unaries[find_specks(unaries < pull[labels], seeds)] = 0
+
+
+def mute_label_specks(unaries: Floats, seeded: Mask) -> None:
+    """Do the same for several labels. A speck is tiny beside the largest piece of its own label."""
+    best = unaries.argmin(axis=0)
+    pieces = measure.label(best, background=-1, connectivity=1)
+    sizes = np.bincount(pieces.ravel())
+    owners = np.zeros(len(sizes), int)
+    owners[pieces] = best
+    largest = np.zeros(len(unaries), int)
+    np.maximum.at(largest, owners, sizes)
+    tiny = sizes < np.minimum(tuning.SPECK * best.size, tuning.SPECK_SHARE * largest[owners])
+    tiny[pieces[seeded]] = False
+    # A speck's own label becomes no cheaper than the next, which keeps the rest out.
+    specks = tiny[pieces]
+    costs = unaries[:, specks]
+    unaries[:, specks] = np.maximum(costs, np.partition(costs, 1, axis=0)[1])

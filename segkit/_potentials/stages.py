@@ -8,6 +8,7 @@ from tqdm import tqdm
 
 from .._core import memory
 from .._core.arrays import Array, Floats, Ints, Slices
+from .._core.label_prompt import LabelPrompt
 from .._core.lattice import Lattice
 from .._core.picture import Picture
 from .._core.prompt import Prompt
@@ -17,7 +18,7 @@ from .edges import edge_weights
 from .features import features
 from .grain import remove_grain
 from .options import Options, checkpoint_for
-from .specks import mute_specks
+from .specks import mute_label_specks, mute_specks
 from .superpixels import Superpixels, find_superpixels
 
 _WORTH_A_BAR = 2**21
@@ -28,6 +29,9 @@ class ObjectModel(Protocol):
 
     def unaries(self, prompt: Prompt) -> Floats:
         """Return the cost of object minus the cost of background, for every pixel."""
+
+    def label_unaries(self, prompt: LabelPrompt) -> Floats:
+        """Return the cost of each of several labels, along the first axis."""
 
 
 def focus_of(prompt: Prompt) -> Slices:
@@ -80,6 +84,12 @@ class Stages:
         unaries = self._model.unaries(prompt)
         mute_specks(unaries, self._superpixels.labels, prompt.seeds)
         return self._padded(unaries)
+
+    def label_unaries(self, prompt: LabelPrompt) -> Floats:
+        """Return the cost of each label. The focus must be the whole picture."""
+        unaries = self._model.label_unaries(prompt)
+        mute_label_specks(unaries, prompt.fixed > 0)
+        return unaries
 
     def edges(self) -> tuple[Floats, ...]:
         return tuple(map(self._padded, self._edges))

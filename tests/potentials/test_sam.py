@@ -182,3 +182,12 @@ def test_it_beats_colour_on_photographs(data):
         for model in ("sam", "colour")
     )
     assert learned > max(colour + 0.05, 0.75)
+
+
+@needs_sam
+def test_several_labels(embedded):
+    seeds = np.zeros((512, 512), int)
+    seeds[20:220, 325], seeds[30:175, 224], seeds[330, 50:290], seeds[370:500, 400] = 1, 2, 3, 4
+    labels = segkit.partition(portrait(), seeds=seeds, model="sam").labels
+    assert labels[[60, 120, 400, 440], [130, 200, 150, 340]].tolist() == [1, 2, 3, 4]
+    assert len(embedded) == 1

@@ -27,6 +27,18 @@ def is_noisy(probability: Floats, lattice: Lattice) -> bool:
     return _outline(find_specks(mask), lattice) > tuning.NOISY * _outline(mask, lattice)
 
 
+def are_noisy(maps: Floats, lattice: Lattice) -> bool:
+    """Say the same of the maps of several classes, taken together."""
+    best = maps.argmax(axis=0)
+    specks = whole = 0.0
+    for label, window in enumerate(ndimage.find_objects(best + 1)):
+        if window is not None:
+            mask = best == label
+            specks += _outline(find_specks(mask), lattice)
+            whole += _outline(mask, lattice)
+    return specks > tuning.NOISY * whole
+
+
 def _outline(values: Array, lattice: Lattice) -> float:
     """Return the total variation, which for a 0/1 map is the length of its outline."""
     changes = [np.abs(np.diff(values, axis=axis)).sum() for axis in range(values.ndim)]

@@ -46,7 +46,10 @@ class SuperpixelGraph:
 
     def histograms_of(self, mask: Mask) -> Floats:
         """Count the colours of some pixels in each superpixel."""
-        return _histograms(self.bins[mask], None, self.histograms.shape) / self.bins.size
+        return self.count(self.bins[mask])
+
+    def count(self, bins: Ints) -> Floats:
+        return _histograms(bins, None, self.histograms.shape) / self.bins.size
 
     def positions_in(self, box: Slices | None) -> Floats:
         """Scale the superpixels' centres so that the box, or else the frame, runs from -1 to 1."""

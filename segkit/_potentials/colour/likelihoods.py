@@ -58,24 +58,32 @@ class Likelihoods:
         Distributions for Interactive Multilabel Segmentation", TPAMI 2013). F can be held at
         `overall`, so that a change to `inside` acts only nearby.
         """
-        if mixture.reach not in self._nearness:
-            exponents = np.minimum(self._distances / (2 * mixture.reach**2), 20)
-            self._nearness[mixture.reach] = np.exp(-exponents)
-        nearness = self._nearness[mixture.reach]
-        backing = tuning.BACKING * mixture.reach ** len(self._graph.lattice.shape)
-
-        def local(blocks: Floats, model: Floats) -> Floats:
-            near: Floats = nearness @ blocks
-            near += backing * model
-            near /= (nearness @ blocks.sum(axis=1) + backing * model.sum())[:, None]
-            return near
-
         blocks = self._gather @ inside
         overall = blocks.sum(axis=0) if overall is None else overall
         overall_in = self._model(overall)
         overall_out = self._model(np.maximum(self._everything - overall, 0))
-        local_in = local(blocks, overall_in)
-        local_out = local(np.maximum(self._blocks - blocks, 0), overall_out)
+        local_in = self._local(blocks, overall_in, mixture.reach)
+        local_out = self._local(np.maximum(self._blocks - blocks, 0), overall_out, mixture.reach)
         scores: Floats = mixture.local * np.log(np.divide(local_in, local_out, out=local_in))
         scores += mixture.overall * np.log(overall_in / overall_out)
         return scores
+
+    def logs(self, inside: Floats, mixture: tuning.Mixture) -> Floats:
+        """Score one of several labels: ``overall * log F(c) + local * log F_s(c)``, as above."""
+        blocks = (self._gather @ inside).astype(np.float32)
+        overall = self._model(blocks.sum(axis=0))
+        scores = mixture.local * np.log(self._local(blocks, overall, mixture.reach))
+        # Against the whole picture, which changes no choice, but lets colours be compared.
+        scores += mixture.overall * np.log(overall)
+        scores -= (mixture.local + mixture.overall) * np.log(self._everything)
+        return np.asarray(scores)
+
+    def _local(self, blocks: Floats, overall: Floats, reach: float) -> Floats:
+        if reach not in self._nearness:
+            self._nearness[reach] = np.exp(-np.minimum(self._distances / (2 * reach**2), 20))
+        nearness = self._nearness[reach]
+        backing = tuning.BACKING * reach ** len(self._graph.lattice.shape)
+        near: Floats = nearness @ blocks
+        near += backing * overall
+        near /= (nearness @ blocks.sum(axis=1) + backing * overall.sum())[:, None]
+        return near

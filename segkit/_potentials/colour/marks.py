@@ -69,20 +69,20 @@ class Marks:
     @cached_property
     def touch(self) -> Floats:
         """Score each colour in each superpixel, from -1 to 1, by the seeds like it and near it."""
-        graph = self._graph
-        alike = _gaussian(graph.palette, graph.palette, tuning.TOUCH_COLOUR)
-
-        def votes(histograms: Floats, marked: Mask) -> Floats:
-            # A click counts as much as a superpixel that is painted all over.
-            shares = histograms[marked] / histograms[marked].sum(axis=1, keepdims=True)
-            near = _gaussian(graph.centres, graph.centres[marked], tuning.TOUCH_REACH)
-            totals: Floats = near @ (shares @ alike)
-            return totals
-
-        inside = votes(self.inside, self.has_object)
-        outside = votes(self.outside, self.has_background)
+        inside, outside = votes(self._graph, self.inside), votes(self._graph, self.outside)
         scores: Floats = (inside - outside) / (inside + outside + tuning.TOUCH_BACKING)
         return scores
+
+
+def votes(graph: SuperpixelGraph, marks: Floats) -> Floats:
+    """Count, for each colour in each superpixel, the marks that are like it and near it."""
+    marked = marks.any(axis=1)
+    # A click counts as much as a superpixel that is painted all over.
+    shares = marks[marked] / marks[marked].sum(axis=1, keepdims=True)
+    alike = _gaussian(graph.palette, graph.palette, tuning.TOUCH_COLOUR)
+    near = _gaussian(graph.centres, graph.centres[marked], tuning.TOUCH_REACH)
+    totals: Floats = near @ (shares @ alike)
+    return totals
 
 
 def _gaussian(first: Floats, second: Floats, width: float) -> Floats:

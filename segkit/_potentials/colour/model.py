@@ -1,18 +1,18 @@
 """Each pixel's cost of being object, from its colour and its place in a rough outline."""
 
 import numpy as np
-from scipy import ndimage
 from scipy.special import expit
-from skimage.segmentation import find_boundaries
 
-from ..._core.arrays import IN, OUT, Floats, Mask, States
+from ..._core.arrays import IN, OUT, Floats, States
+from ..._core.label_prompt import LabelPrompt
 from ..._core.lattice import enlarge
 from ..._core.prompt import Prompt
 from ..superpixels import Superpixels
 from . import backdrop, beliefs, rough, tuning
-from .graph import SuperpixelGraph, describe
+from .graph import describe
 from .likelihoods import Likelihoods
 from .marks import Marks
+from .several import SeveralLabels
 
 
 class ColourModel:
@@ -46,6 +46,10 @@ class ColourModel:
             odds = self._around(cut, seeds)
         return np.negative(odds, out=odds)
 
+    def label_unaries(self, prompt: LabelPrompt) -> Floats:
+        """Return the cost of each label, along the first axis."""
+        return SeveralLabels(self._graph, self._likelihoods, prompt).unaries()
+
     def sharpened(self, odds: Floats, prompt: Prompt) -> Floats:
         """Return the unaries for a learned model's log odds, whose outline is close already."""
         graph = self._graph
@@ -76,7 +80,7 @@ class ColourModel:
         table = scores + self._likelihoods.scores(cut.inside, tuning.FINE_COLOURS, cut.overall)
         if seeds.marked.any():
             table += tuning.TOUCH * seeds.touch
-        place = tuning.PULL * _depth(graph, cut.chosen)
+        place = tuning.PULL * rough.depth(graph, cut.chosen)
         place += tuning.FINE_PRIOR * cut.prior[graph.coarse_labels]
         odds = enlarge(place.astype(np.float32), graph.lattice.shape)
         odds += table.take(graph.bins)
@@ -100,15 +104,3 @@ class ColourModel:
         inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, belief))
         scores = self._likelihoods.steadied(self._likelihoods.scores(inside, tuning.MAP_COLOURS))
         return odds + scores.take(self._graph.bins)
-
-
-def _depth(graph: SuperpixelGraph, mask: Mask) -> Floats:
-    """Measure how far inside a mask each coarse cell is. Outside, the depth is negative."""
-    cells = mask[graph.coarse_labels]
-    if cells.all() or not cells.any():
-        return np.where(cells, tuning.NO_OUTLINE, -tuning.NO_OUTLINE)
-    steps = graph.coarse.steps
-    # Cells on either side of the outline are a step from the other label.
-    distances = ndimage.distance_transform_edt(~find_boundaries(cells), steps) + steps.min()
-    depth: Floats = np.where(cells, distances, -distances)
-    return depth

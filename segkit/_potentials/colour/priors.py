@@ -42,7 +42,7 @@ def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks) -
         + tuning.WALK_COLOUR * like_reached
         + tuning.FRAME_COLOUR * unlike_frame
         + tuning.NEARNESS * nearness(distance, tuning.FRAME_HANDICAP)
-        + tuning.NEARNESS_BY_PATH * nearness(_contrast_crossed, tuning.FRAME_HANDICAP_BY_PATH)
+        + tuning.NEARNESS_BY_PATH * nearness(contrast_crossed, tuning.FRAME_HANDICAP_BY_PATH)
     )
     return odds + tuning.SEED_BIAS
 
@@ -63,7 +63,7 @@ def from_saliency(
     steps_to_escape = graph.walks.expected(absorption, graph.walks.degrees + 1e-12)
     enclosure = _standardised(np.log(steps_to_escape), open_area)
     exits = excluded if excluded.any() else frame > frame.max() / 2
-    barrier = _standardised(np.log(_contrast_crossed(graph, exits) + 0.5), open_area)
+    barrier = _standardised(np.log(contrast_crossed(graph, exits) + 0.5), open_area)
 
     surroundings = _colours(graph, frame * graph.frame)
     if box:
@@ -101,7 +101,7 @@ def _standardised(values: Floats, weights: Floats) -> Floats:
     return scaled
 
 
-def _contrast_crossed(graph: SuperpixelGraph, targets: Mask) -> Floats:
+def contrast_crossed(graph: SuperpixelGraph, targets: Mask) -> Floats:
     """Sum the contrasts along the easiest path from each superpixel to a target."""
     ends, count = graph.pairs.T.astype(np.int32), len(graph.areas)
     costs = sparse.csr_array((graph.contrasts + tuning.STRIDE, ends), shape=(count, count))

@@ -7,8 +7,10 @@ full-size problem is solved only once.
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 from scipy.spatial.distance import cdist
 from scipy.special import expit
+from skimage.segmentation import find_boundaries
 
 from ..._core.arrays import Floats, Mask, Slices
 from ..._solver.minimize import minimize
@@ -42,10 +44,10 @@ def from_seeds(
     parts = graph.parts(seeds.has_object)
     clicks = seeds.has_object & (np.bincount(parts)[parts] <= tuning.CLICK)
     if (clicks == seeds.has_object).all():
-        depth = priors.distance(graph, ~whole.chosen | (graph.frame > 0))
+        inwards = priors.distance(graph, ~whole.chosen | (graph.frame > 0))
         marked = (seeds.inside + seeds.outside).sum(axis=1)[seeds.marked]
         apart = cdist(graph.centres, graph.centres[seeds.marked]) @ (marked / marked.sum())
-        clicks &= parts != parts[np.where(clicks, depth - apart, -np.inf).argmax()]
+        clicks &= parts != parts[np.where(clicks, inwards - apart, -np.inf).argmax()]
     while clicks.any():
         core = _joined_to(graph, likelihoods, seeds.without_object(clicks), excluded)
         gaps = priors.distance(graph, core.chosen | (seeds.has_object & ~clicks))
@@ -124,6 +126,18 @@ def from_belief(
     chosen = _cut_something(graph, _held(graph, seeds, excluded) + prior * graph.areas, share > 0.5)
     inside = np.maximum(graph.histograms - excluded, 0) * chosen[:, None]
     return RoughCut(chosen, prior, inside, inside.sum(axis=0))
+
+
+def depth(graph: SuperpixelGraph, mask: Mask) -> Floats:
+    """Measure how far inside a mask each coarse cell is. Outside, the depth is negative."""
+    cells = mask[graph.coarse_labels]
+    if cells.all() or not cells.any():
+        return np.where(cells, tuning.NO_OUTLINE, -tuning.NO_OUTLINE)
+    steps = graph.coarse.steps
+    # Cells on either side of the outline are a step from the other label.
+    distances = ndimage.distance_transform_edt(~find_boundaries(cells), steps) + steps.min()
+    depths: Floats = np.where(cells, distances, -distances)
+    return depths
 
 
 def _held(graph: SuperpixelGraph, seeds: Marks, excluded: Floats) -> Floats:

@@ -5,7 +5,8 @@ from functools import cached_property
 import numpy as np
 from PIL import Image
 
-from ..._core.arrays import IN, Floats
+from ..._core.arrays import IN, OUT, Floats, Mask
+from ..._core.label_prompt import LabelPrompt
 from ..._core.lattice import enlarge, shrink
 from ..._core.levels import rgb
 from ..._core.picture import Picture
@@ -29,13 +30,28 @@ class SamModel:
         guess = np.where(prompt.fixed, prompt.fixed == IN, advice < 0)
         if prompt.box is None and not guess.any():
             return advice  # There is nothing to ask about.
-        logits = ask(self._embedding, prompt, guess)
-        logits = shrink(logits[None], tuple(map(min, logits.shape, guess.shape)))[0]
-        odds = enlarge(np.clip(tuning.TRUST * logits, -tuning.SUREST, tuning.SUREST), guess.shape)
-        unaries = self._colours.sharpened(odds, prompt)
+        unaries = self._colours.sharpened(self._odds(prompt, guess), prompt)
         if prompt.probability is not None:
             unaries += tuning.MAP_TRUST * advice
         return unaries
+
+    def label_unaries(self, prompt: LabelPrompt) -> Floats:
+        """Ask about each label against the rest, and add the answers to the colour model's."""
+        unaries = self._colours.label_unaries(prompt)
+        best = unaries.argmin(axis=0)
+        for index, label in enumerate(prompt.classes):
+            seeds = np.select([prompt.fixed == label, prompt.fixed > 0], [IN, OUT]).astype(np.uint8)
+            if (guess := np.where(seeds, seeds == IN, best == index)).any():
+                odds = self._odds(Prompt(None, seeds, None, seeds), guess)
+            else:
+                odds = np.full(best.shape, -tuning.SUREST, np.float32)
+            unaries[index] -= tuning.LABEL_TRUST * odds
+        return unaries
+
+    def _odds(self, prompt: Prompt, guess: Mask) -> Floats:
+        logits = ask(self._embedding, prompt, guess)
+        logits = shrink(logits[None], tuple(map(min, logits.shape, guess.shape)))[0]
+        return enlarge(np.clip(tuning.TRUST * logits, -tuning.SUREST, tuning.SUREST), guess.shape)
 
     @cached_property
     def _embedding(self) -> Embedding:

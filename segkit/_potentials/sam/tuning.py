@@ -28,3 +28,5 @@ STRAY = 0.1
 TRUST, SUREST = 1.2, 8
 # Multiplies the unaries that another model's map gives, as it is evidence of its own.
 MAP_TRUST = 0.5
+# Multiplies each label's log odds among several, which are added to the colour model's.
+LABEL_TRUST = 2.0

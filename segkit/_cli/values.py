@@ -1,0 +1,81 @@
+"""How the command line reads and checks the value of a flag."""
+
+import argparse
+import math
+import re
+from collections.abc import Sequence
+from typing import Any
+
+
+class Numbers(argparse.Action):
+    """Take numbers that are separated by commas or spaces."""
+
+    def __call__(
+        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
+    ) -> None:
+        words: Sequence[str] = re.findall(r"[^\s,()\[\]]+", " ".join(values))
+        try:
+            numbers = tuple(map(float, words))
+        except ValueError:
+            message = f"expected {self.metavar}, not {' '.join(values)!r}; name the images first"
+            raise argparse.ArgumentError(self, message) from None
+        if len(numbers) not in self.const:
+            counts = "{} numbers, or {} for a volume".format(*self.const)
+            raise argparse.ArgumentError(self, f"expected {counts}, not {len(numbers)}")
+        setattr(namespace, self.dest, numbers)
+
+
+class Points(argparse.Action):
+    """Take points such as 40,60 that are separated by spaces, and add them to earlier ones."""
+
+    def __call__(
+        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
+    ) -> None:
+        points = [*(getattr(namespace, self.dest) or [])]
+        for word in " ".join(values).replace(", ", ",").split():
+            try:
+                points.append(tuple(map(float, word.strip("()[],").split(","))))
+            except ValueError:
+                message = f"expected {self.metavar}, not {word!r}; name the images first"
+                raise argparse.ArgumentError(self, message) from None
+            if len(points[-1]) not in (2, 3):
+                message = f"expected {self.metavar}, or three numbers for a volume, not {word!r}"
+                raise argparse.ArgumentError(self, message)
+        setattr(namespace, self.dest, points)
+
+
+class Output(argparse.Action):
+    """Take an optional file name, but not one that may have been meant as the first image."""
+
+    def __call__(
+        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
+    ) -> None:
+        if values is not True and namespace.images is None and values.exists():
+            raise argparse.ArgumentError(self, f"would overwrite {values}; name the images first")
+        setattr(namespace, self.dest, values)
+
+
+def number(text: str) -> float:
+    if not 0 <= float(text) < math.inf:
+        raise argparse.ArgumentTypeError(f"must be finite and not negative, but it is {text}")
+    return float(text)
+
+
+def count(text: str) -> int:
+    if not (number(text) >= 1 and number(text).is_integer()):
+        raise argparse.ArgumentTypeError(f"must be a whole number from 1, but it is {text}")
+    return int(float(text))
+
+
+def index(text: str) -> int:
+    if not text.isdigit():
+        raise argparse.ArgumentTypeError(f"must be a whole number from 0, but it is {text}")
+    return int(text)
+
+
+def colour(text: str) -> str:
+    return f"rgb({text})" if text[:1].isdigit() and "," in text else text
+
+
+def axis(text: str) -> int | str | None:
+    return None if text.lower() == "none" else text if text == "auto" else int(text)

@@ -1,0 +1,70 @@
+"""Seeds of several labels, or a map for each class, checked against the picture and each other."""
+
+from dataclasses import dataclass
+from typing import Final
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import arrays, memory
+from .arrays import Floats, Ints, Shape
+from .picture import Picture
+from .probability import as_probabilities
+
+LEFT_OUT: Final = -1
+
+
+@dataclass(frozen=True)
+class LabelPrompt:
+    """The labels in rising order, and what the user has said of them."""
+
+    classes: Ints
+    # 0 where free, a label on a seed, and LEFT_OUT where a pixel is to have none.
+    fixed: Ints
+    # Shape (classes, ...), summing to 1.
+    probability: Floats | None
+
+
+def as_label_prompt(
+    picture: Picture, seeds: ArrayLike | None, probability: ArrayLike | None
+) -> LabelPrompt:
+    """Check a prompt and copy its arrays."""
+    if seeds is None and probability is None:
+        raise ValueError("give seeds with two or more labels, or a probability for each class")
+    fixed = np.zeros(picture.shape, np.int32)
+    if seeds is not None:
+        fixed = np.maximum(
+            arrays.whole_labels(seeds, picture.shape, "seeds", "the image"), LEFT_OUT
+        )
+    classes = np.unique(fixed[fixed > 0])
+    if (absent := picture.absent) is not None:
+        if (clashes := np.argwhere(absent & (fixed > 0))).size:
+            raise ValueError(
+                f"the seed at {tuple(clashes[0].tolist())} is where the image is transparent or "
+                "has no data; remove it"
+            )
+        fixed[absent] = LEFT_OUT
+
+    if probability is None:
+        if len(classes) < 2:
+            raise ValueError(
+                f"seeds has {'only one label' if len(classes) else 'no label'}; mark at least two, "
+                "the background too, or use segment for one object"
+            )
+        _require_room(len(classes), picture.shape)
+        return LabelPrompt(classes, fixed, None)
+    maps = as_probabilities(probability, picture.shape)
+    if classes.max(initial=0) > len(maps):
+        raise ValueError(
+            f"seeds has the label {classes[-1]}, but probability has {len(maps)} classes; "
+            f"class i is label i + 1, so use 1 to {len(maps)}"
+        )
+    _require_room(len(maps), picture.shape)
+    return LabelPrompt(np.arange(1, len(maps) + 1, dtype=np.int32), fixed, maps)
+
+
+def _require_room(count: int, shape: Shape) -> None:
+    # The unaries and their copy, and each label's tables of colours.
+    needed = count * (8 * int(np.prod(shape)) + 2**22)
+    advice = "use fewer labels or a smaller image, and check that the seeds are labels"
+    memory.require(needed, f"an image of shape {shape} with {count:,} labels", advice)
