@@ -216,7 +216,9 @@ def local_cluster(
             explored = np.union1d(explored, nodes[found.mask])
             continue
         numerator, denominator = cut(found.mask), volumes[found.mask].sum()
-        if numerator >= objective * denominator * (1 - 1e-12):
+        # At the least beta the whole hypergraph ties with the best, with 0 / 0 but for rounding.
+        is_empty = denominator <= 1e-12 * np.abs(volumes[found.mask]).sum()
+        if is_empty or numerator >= objective * denominator * (1 - 1e-12):
             best = np.union1d(best[graph.degrees[best] > 0], forced)
             return Cluster(best, float(objective), rows.shape[0], largest[1], largest[0])
         best, objective = nodes[found.mask], numerator / denominator

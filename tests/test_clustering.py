@@ -96,3 +96,17 @@ def test_grow_ranks_by_share_of_hyperedges():
 def test_bad_queries(reference, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         segkit.local_cluster([[0, 1, 2], [1, 2, 3], [3, 5, 6]], reference, **options)
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_the_least_beta_does_not_select_everything(seed):
+    rng = np.random.default_rng(seed)
+    hyperedges = [[i, i + 1] for i in range(7)] + [rng.permutation(8)[:3] for _ in range(2)]
+    degrees = np.bincount(np.concatenate(hyperedges))
+    beta = degrees[:3].sum() / degrees[3:].sum()
+    masks = all_masks(8)
+    volumes = masks @ (degrees * np.where(np.arange(8) < 3, 1, -beta))
+    inside = [(masks[:, edge].sum(axis=1), len(edge)) for edge in hyperedges]
+    cuts = sum(count * (size - count) / (size - 1) for count, size in inside)
+    found = segkit.local_cluster(hyperedges, [0, 1, 2], beta=beta, eps=0)
+    assert found.objective == pytest.approx((cuts[volumes > 1e-9] / volumes[volumes > 1e-9]).min())
