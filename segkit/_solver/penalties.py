@@ -12,6 +12,7 @@ from .._core.arrays import Floats, Ints, costs, non_negative
 
 # Differences below this share of a penalty's values are rounding errors.
 ROUNDING = 1e-13
+_SINGLE_ROUNDING = 5e-7
 
 
 class Penalty(ABC):
@@ -111,13 +112,21 @@ def _concave(row: ArrayLike, size: int) -> Floats:
             f"penalty has shape {values.shape}, but a set of {size} elements needs "
             f"{size + 1} values, one for each count from 0 to {size}"
         )
-    bends_up = np.flatnonzero(np.diff(values, 2) > ROUNDING * values.max())
-    if bends_up.size:
+    bends = np.diff(values, 2)
+    if (bends <= ROUNDING * values.max()).all():
+        return values
+    from scipy.optimize import isotonic_regression
+
+    # Single precision bends a straight line. The solver needs it straight, so take its hull.
+    corners = isotonic_regression(np.diff(values), increasing=False).blocks
+    hull: Floats = np.interp(np.arange(size + 1), corners, values[corners])
+    is_single = (values == values.astype(np.float32)).all()
+    if not is_single or (hull - values).max() > _SINGLE_ROUNDING * values.max():
         raise ValueError(
-            f"penalty is not concave at count {bends_up[0] + 1} of {size}; "
+            f"penalty is not concave at count {bends.argmax() + 1} of {size}; "
             "its increments must never grow"
         )
-    return values
+    return hull
 
 
 def as_penalty(penalty: PenaltyLike, sizes: Ints) -> Penalty:

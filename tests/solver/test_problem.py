@@ -3,7 +3,7 @@ import pytest
 from scipy import sparse
 
 import segkit
-from segkit import Problem, Sets, penalties
+from segkit import Problem, Sets, minimize, penalties
 
 GRID = np.zeros((2, 3))
 EDGES = np.ones((1, 3)), np.ones((2, 2))
@@ -92,3 +92,17 @@ def test_any_integers_label_regions(labels):
 def test_a_weight_for_each_region():
     problem = Problem.from_grid(GRID, [0 * w for w in EDGES], [[0] * 3, [2] * 3], [1, 100, 10])
     assert problem.energy([[1, 0, 0], [1, 1, 0]]) == 22
+
+
+@pytest.mark.parametrize("size", [20, 300])
+@pytest.mark.parametrize("shape", [lambda x, k: np.minimum(x, k - x), lambda x, k: x])
+def test_a_table_that_only_single_precision_bends_is_concave(shape, size):
+    table = 0.1 * shape(np.arange(size + 1), size)
+    unary = np.random.default_rng(0).normal(0, 0.2, size)
+    # With one set, the best mask of each count takes the lowest unaries.
+    best = (np.cumsum([0, *np.sort(unary)]) + table).min() - unary[unary < 0].sum()
+    problem = Problem(unary, sets=Sets([range(size)], penalty=table.astype(np.float32)))
+    assert minimize(problem, eps=0).energy == pytest.approx(best, rel=1e-5)
+    table[size // 4] -= 1e-3
+    with pytest.raises(ValueError, match="not concave"):
+        Sets([range(size)], penalty=table.astype(np.float32))
