@@ -9,11 +9,6 @@ from .._core.arrays import Floats, Ints, Mask
 from .energy import Energy, SetFamily
 from .mincut import Graph, GraphSize
 
-# Boykov-Kolmogorov scans all of a hub's arcs for each path through it, which takes quadratic time.
-# So the members of a larger set reach its hubs through relay nodes.
-_LARGEST_STAR = 4096
-_RELAY_MEMBERS = 128
-
 
 @dataclass(frozen=True)
 class Polylines:
@@ -48,12 +43,8 @@ class Polylines:
 
 def graph_needs(sizes: Ints, symmetric: Mask) -> tuple[int, int]:
     """Count the nodes and PyMaxflow edges of one gadget on each of some sets."""
-    hubs, relays = 1 + symmetric, _relays(sizes)
-    return int(hubs @ (1 + relays)), int(hubs @ (sizes + relays) + symmetric.sum())
-
-
-def _relays(sizes: Ints) -> Ints:
-    return np.where(sizes > _LARGEST_STAR, -(-sizes // _RELAY_MEMBERS), 0)
+    hubs = 1 + symmetric
+    return int(hubs.sum()), int(hubs @ sizes + symmetric.sum())
 
 
 def cut(energy: Energy, penalties: Sequence[Polylines]) -> tuple[Mask, GraphSize]:
@@ -73,60 +64,33 @@ def cut(energy: Energy, penalties: Sequence[Polylines]) -> tuple[Mask, GraphSize
 
 def _add_gadgets(graph: Graph, lines: Polylines, first_node: int) -> None:
     symmetric, sizes = lines.symmetric[lines.owners], lines.family.free[lines.owners]
-    # Each of a gadget's one or two hubs is followed by its relays.
-    block = 1 + _relays(sizes)
-    first = first_node + np.cumsum(block * (1 + symmetric)) - block * (1 + symmetric)
-    second = first + block
+    first = first_node + np.cumsum(1 + symmetric) - (1 + symmetric)
+    second = first + 1
     share = lines.bends / sizes
     inward, outward = lines.drops * (1 - share), lines.drops * share
 
     # Members -> first hub -> second hub -> members.
     graph.add_arcs(first[symmetric], second[symmetric], (lines.drops * lines.bends)[symmetric])
-    for members, gadget, port in _memberships(lines, np.flatnonzero(symmetric)):
+    for members, gadget in _memberships(lines, np.flatnonzero(symmetric)):
         drops = lines.drops[gadget]
-        graph.add_arcs(members, first[gadget] + port, drops)
-        graph.add_arcs(second[gadget] + port, members, drops)
+        graph.add_arcs(members, first[gadget], drops)
+        graph.add_arcs(second[gadget], members, drops)
 
     # Members <-> one hub.
-    for members, gadget, port in _memberships(lines, np.flatnonzero(~symmetric)):
-        graph.add_arcs(members, first[gadget] + port, inward[gadget], outward[gadget])
-
-    # To part a relay from its hub costs more than all of its members do, so no cut changes.
-    gadget = np.repeat(np.arange(len(block)), block - 1)
-    port = 1 + _ranks(gadget)
-    strong = 2 * _RELAY_MEMBERS * lines.drops[gadget]
-    for hubs, chosen in ((first[gadget], slice(None)), (second[gadget], symmetric[gadget])):
-        graph.add_arcs((hubs + port)[chosen], hubs[chosen], strong[chosen], strong[chosen])
+    for members, gadget in _memberships(lines, np.flatnonzero(~symmetric)):
+        graph.add_arcs(members, first[gadget], inward[gadget], outward[gadget])
 
 
-def _memberships(lines: Polylines, gadgets: Ints) -> Iterator[tuple[Ints, Ints, Ints | int]]:
-    """Pair members with every set's first gadget, then with every set's second, and so on.
-
-    Each also gets its port: 0 for the hub itself, or else the number of its relay.
-    """
+def _memberships(lines: Polylines, gadgets: Ints) -> Iterator[tuple[Ints, Ints]]:
+    """Pair members with every set's first gadget, then with every set's second, and so on."""
     if not gadgets.size:
         return
     gadgets = gadgets[np.argsort(lines.owners[gadgets], kind="stable")]
     per_set = np.bincount(lines.owners[gadgets], minlength=len(lines.slopes))
     first = np.cumsum(per_set) - per_set
     members, owners = np.asarray(lines.family.members), lines.family.owners
-    is_large = _relays(lines.family.free) > 0
-    ports = is_large[owners] * (1 + _ranks(owners) // _RELAY_MEMBERS) if is_large.any() else None
     for rank in range(per_set.max()):
         if per_set.min() <= rank:
             has_more = (per_set > rank)[owners]
             members, owners = members[has_more], owners[has_more]
-            ports = None if ports is None else ports[has_more]
-        yield (
-            members,
-            gadgets.take(first + rank, mode="clip")[owners],
-            0 if ports is None else ports,
-        )
-
-
-def _ranks(groups: Ints) -> Ints:
-    """Number the entries of each group from 0."""
-    order = np.argsort(groups, kind="stable")
-    ranks = np.empty_like(order)
-    ranks[order] = np.arange(len(order)) - groups[order].searchsorted(groups[order])
-    return ranks
+        yield members, gadgets.take(first + rank, mode="clip")[owners]

@@ -23,6 +23,10 @@ _EDGE_BYTES = 64 + 8
 _MOST_EDGES = 2**30 - 1
 # PyMaxflow copies the four arrays of every call.
 _CHUNK = 2**16
+# Boykov-Kolmogorov scans all of a node's arcs for each path through it, which takes quadratic time.
+# So a node with more than this many is reached through relay nodes, which have a few each.
+_LARGEST_STAR = 4096
+_RELAY_ARCS = 64
 ADVICE = "try a larger eps with presolve=True, weaker regions or edges, or a smaller input"
 
 
@@ -53,7 +57,9 @@ class Graph:
         nodes = energy.unary.size + extra_nodes
         edges = sum(edges.weights.size for edges in energy.edges) + extra_edges
         require_room(nodes, edges)
-        self._graph = maxflow.GraphFloat(nodes, edges)
+        # Room for relays costs nothing until it is used, and spares PyMaxflow a reallocation.
+        spare = edges // 16 if edges > _LARGEST_STAR else 0
+        self._graph = maxflow.GraphFloat(nodes + spare, min(edges + spare, _MOST_EDGES))
         self._graph.add_nodes(nodes)
         self.size = GraphSize(arcs=energy.unary.size, nodes=nodes)
         self.add_unary(energy.unary)
@@ -74,9 +80,28 @@ class Graph:
         self.size = self.size._replace(arcs=self.size.arcs + arcs)
         if backward is None:
             backward = np.zeros(len(tails))
+        tails, heads = (self._relayed(ends, forward, backward) for ends in (tails, heads))
         for start in range(0, len(tails), _CHUNK):
             part = slice(start, start + _CHUNK)
             self._graph.add_edges(tails[part], heads[part], backward[part], forward[part])
+
+    def _relayed(self, ends: Ints, forward: Floats, backward: Floats) -> Ints:
+        """Replace each node that ends too many of these arcs with new relays that lead to it."""
+        if len(ends) <= _LARGEST_STAR or (degrees := np.bincount(ends)).max() <= _LARGEST_STAR:
+            return ends
+        arcs = np.flatnonzero(degrees[ends] > _LARGEST_STAR)
+        arcs = arcs[np.argsort(ends[arcs], kind="stable")]
+        stars = ends[arcs]
+        is_first = (np.arange(len(arcs)) - stars.searchsorted(stars)) % _RELAY_ARCS == 0
+        groups = np.cumsum(is_first) - 1
+        relays = self._graph.add_nodes(int(groups[-1]) + 1).astype(np.intp)
+        self.size = self.size._replace(nodes=self.size.nodes + len(relays))
+        # To part a relay from its node costs more than all of its arcs do, so no cut changes.
+        strong = 2 * np.bincount(groups, forward[arcs] + backward[arcs]).astype(float)
+        self.add_arcs(relays, stars[is_first], strong, strong)
+        ends = ends.astype(np.intp)
+        ends[arcs] = relays[groups]
+        return ends
 
     def cut(self) -> Mask:
         """Return the smallest set of elements that has the least cost."""

@@ -26,8 +26,8 @@ def test_certificate_brackets_the_enumerated_optimum(eps, presolve, certify):
 
 @pytest.mark.parametrize("certify", [False, True])
 def test_relays_change_no_optimum(certify, monkeypatch):
-    monkeypatch.setattr("segkit._solver.gadgets._LARGEST_STAR", 4)
-    monkeypatch.setattr("segkit._solver.gadgets._RELAY_MEMBERS", 2)
+    monkeypatch.setattr("segkit._solver.mincut._LARGEST_STAR", 4)
+    monkeypatch.setattr("segkit._solver.mincut._RELAY_ARCS", 2)
     for seed in range(120):
         problem, energies = random_problem(np.random.default_rng(seed), seed % 2)
         solution = segkit.minimize(problem, eps=0, presolve=False, certify=certify)
