@@ -81,10 +81,12 @@ class Energy:
     unary: Floats
     edges: tuple[Edges, ...]
     families: tuple[SetFamily, ...] = ()
+    # What the elements that are not listed have cost.
+    constant: float = 0.0
 
     def __call__(self, mask: Mask) -> float:
         # Each element's cheaper label costs 0, so every term is non-negative.
-        total = np.abs(self.unary[mask == (self.unary > 0)]).sum(dtype=float)
+        total = self.constant + np.abs(self.unary[mask == (self.unary > 0)]).sum(dtype=float)
         for edges in self.edges:
             total += edges.weights[mask[edges.tails] != mask[edges.heads]].sum(dtype=float)
         for family in self.families:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.arrays import Mask, States, non_negative, whole_number
+from .._core.parallel import require_executor
 from . import tiles
 from .chords import tighten
 from .cover import cover
@@ -58,9 +59,12 @@ class Solution:
     graph_arcs: int
 
     def __repr__(self) -> str:
+        selected = f"selected={np.count_nonzero(self.mask)} of {self.mask.size}"
+        return f"{type(self).__name__}({selected}, {self._certificate()})"
+
+    def _certificate(self) -> str:
         return (
-            f"{type(self).__name__}(selected={np.count_nonzero(self.mask)} of {self.mask.size}, "
-            f"ratio={self.ratio:.7g}, energy={self.energy:.7g}, lower_bound={self.lower_bound:.7g})"
+            f"ratio={self.ratio:.7g}, energy={self.energy:.7g}, lower_bound={self.lower_bound:.7g}"
         )
 
 
@@ -145,6 +149,18 @@ def minimize(
     states, largest = problem.fixed, GraphSize()
     if presolve and isinstance(problem, GridProblem):
         states, largest = tiles.settle(terms, states, tile_size, executor, progress)
+    return finish(terms, states, eps, largest, presolve, certify)
+
+
+def finish(
+    terms: Energy,
+    states: States,
+    eps: float,
+    largest: GraphSize,
+    presolve: bool = True,
+    certify: bool = True,
+) -> Solution:
+    """Solve for the elements that are still free, and certify the whole."""
     remainder = Remainder(terms, states)
     if presolve:
         largest = max(largest, shrink(remainder))
@@ -175,13 +191,6 @@ def minimize(
             if energy <= (1 + goal) * bound:
                 break
     return _solution(mask, energy, bound, eps, largest)
-
-
-def require_executor(executor: object) -> None:
-    if executor is not None and not isinstance(executor, Executor):
-        raise TypeError(
-            "executor must be a concurrent.futures.Executor; for Dask, use client.get_executor()"
-        )
 
 
 def best_mask(terms: Energy, states: States) -> Mask:

@@ -6,16 +6,16 @@ the bracket holds on a tile alone, and there are no seams.
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
-from concurrent.futures import Executor, Future
+from collections.abc import Iterator, Sequence
+from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
-from tqdm import tqdm
 
 from .._core import memory
 from .._core.arrays import FREE, IN, OUT, Shape, Slices, States
+from .._core.parallel import Workers
 from .bracket import Bracket
 from .energy import Edges, Energy, SetFamily
 from .mincut import ADVICE, GraphSize
@@ -39,6 +39,7 @@ def settle(
     element_bytes = _BYTES_PER_AXIS * fixed.ndim
     tile = _tile_shape(fixed.shape) if tile_size is None else (tile_size,) * fixed.ndim
     states, largest = fixed, GraphSize()
+    workers = Workers(executor, progress=progress, in_flight=_IN_FLIGHT)
     left = int(np.count_nonzero(states == FREE))
     for number, (scale, shift) in enumerate(_PASSES, start=1):
         sides = tuple(scale * side for side in tile)
@@ -46,9 +47,8 @@ def settle(
             break
         every = list(_windows(states.shape, sides, shift))
         windows = [_trimmed(window, states) for window in every if not states[window].all()]
-        results = _map(executor, _jobs(energy, states, windows))
-        if progress and len(every) > 1:
-            results = tqdm(results, f"tiles, pass {number}", len(windows), leave=False, unit="tile")
+        jobs = _jobs(energy, states, windows)
+        results = workers.map(Bracket.cut_grid, jobs, len(windows), f"tiles, pass {number}")
         # Every tile of a pass sees the same states, so the result is the same on any executor.
         states = states.copy()
         for (settled, size), window in zip(results, windows, strict=True):
@@ -121,23 +121,3 @@ def cropped(
 
 def _along(window: Slices, axis: int, start: int, stop: int | None) -> Slices:
     return (*window[:axis], slice(start, stop), *window[axis + 1 :])
-
-
-def _map(
-    executor: Executor | None, jobs: Iterable[tuple[Bracket, States]]
-) -> Iterator[tuple[States, GraphSize]]:
-    """Settle tiles in order. Executor.map would hold every tile in memory at once."""
-    if executor is None:
-        yield from itertools.starmap(Bracket.cut_grid, jobs)
-        return
-    pending: list[Future[tuple[States, GraphSize]]] = []
-    try:
-        for job in jobs:
-            pending.append(executor.submit(Bracket.cut_grid, *job))
-            if len(pending) >= _IN_FLIGHT:
-                yield pending.pop(0).result()
-        while pending:
-            yield pending.pop(0).result()
-    finally:
-        for future in pending:
-            future.cancel()

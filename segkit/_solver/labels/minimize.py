@@ -1,14 +1,14 @@
 """Presolve, expansion moves, and the lower bound that certifies the labels."""
 
 import itertools
-import warnings
 from concurrent.futures import Executor
 from dataclasses import dataclass
 
 import numpy as np
 
+from ..._core import notices
 from ..._core.arrays import Ints, non_negative
-from ..minimize import require_executor
+from ..._core.parallel import require_executor
 from ..problem import GridProblem
 from . import presolve
 from .bound import tighten
@@ -139,10 +139,9 @@ def minimize_labels(
     bound = min(max(energy - gap, energy / 2), energy)
     ratio = energy / bound if bound else 1.0
     if ratio > 1 + eps + 1e-9:
-        warnings.warn(
+        notices.warn(
             f"the ratio that could be proved is {ratio:.7g}, above 1 + eps; "
-            "with several labels, an eps below 1 is a goal and not a promise",
-            stacklevel=2,
+            "with several labels, an eps below 1 is a goal and not a promise"
         )
     return Labelling(problem.classes[labels] * (problem.fixed >= 0), energy, bound, ratio)
 

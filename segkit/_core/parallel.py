@@ -1,0 +1,136 @@
+"""Run the same function on many tiles, and take the results in order."""
+
+import itertools
+import multiprocessing
+import os
+import signal
+import sys
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+from .arrays import whole_number
+
+Result = TypeVar("Result")
+SCHEDULER_LOST = (
+    "the work was cancelled; if it ran on Dask, the scheduler has died or cannot be reached"
+)
+# Tiles that have been sent to an executor and not yet collected.
+_IN_FLIGHT = 64
+# After this an idle worker leaves, so that none outlives a caller that was killed.
+_IDLE_SECONDS = 30
+
+
+def cores() -> int:
+    """Count the cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def require_executor(executor: object) -> None:
+    if executor is not None and not isinstance(executor, Executor):
+        raise TypeError(
+            "executor must be a concurrent.futures.Executor; for Dask, use client.get_executor()"
+        )
+
+
+@dataclass(frozen=True)
+class Workers:
+    """The user's executor, or else a number of local workers.
+
+    Those are threads, which start at once and share the image, until `for_long_cuts` is asked.
+    """
+
+    executor: Executor | None = None
+    count: int = 1
+    progress: bool = False
+    in_flight: int = _IN_FLIGHT
+    are_processes: bool = False
+
+    def for_long_cuts(self) -> "Workers":
+        """Change to processes, as a cut holds the GIL. A pool's own worker may not start any."""
+        return replace(self, are_processes=not multiprocessing.current_process().daemon)
+
+    def map(
+        self,
+        function: Callable[..., Result],
+        jobs: Iterable[tuple[Any, ...]],
+        total: int,
+        title: str,
+    ) -> Iterator[Result]:
+        """Call the function with each of `total` tuples of arguments, which are made as needed."""
+        results = self._results(function, jobs, min(self.count, total))
+        if self.progress and total > 1:
+            from tqdm import tqdm
+
+            results = iter(tqdm(results, title, total, leave=False, unit="tile"))
+        return results
+
+    def _results(
+        self, function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]], count: int
+    ) -> Iterator[Result]:
+        if self.executor is not None:
+            yield from _in_order(self.executor, function, jobs, self.in_flight)
+        elif count > 1:
+            with _processes(count) if self.are_processes else ThreadPoolExecutor(count) as pool:
+                yield from _in_order(pool, function, jobs, 4 * count)
+        else:
+            yield from itertools.starmap(function, jobs)
+
+
+def as_workers(
+    executor: Executor | None, workers: int | None, progress: bool, prefer_dask: bool
+) -> Workers:
+    """Check the user's choice. With none, take Dask's client if preferred, or every core."""
+    require_executor(executor)
+    if workers is not None and executor is not None:
+        raise ValueError("an executor has its own workers; leave out workers or executor")
+    if prefer_dask and workers is None and executor is None and "distributed" in sys.modules:
+        with suppress(ValueError):
+            executor = sys.modules["distributed"].default_client().get_executor(pure=False)
+    return Workers(
+        executor, cores() if workers is None else whole_number(workers, "workers"), progress
+    )
+
+
+@contextmanager
+def _processes(count: int) -> Iterator[Executor]:
+    """Start loky's workers, which unlike multiprocessing's do not run the user's script again."""
+    from loky import ProcessPoolExecutor
+
+    pool = ProcessPoolExecutor(
+        count,
+        timeout=_IDLE_SECONDS,
+        initializer=signal.signal,
+        initargs=(signal.SIGINT, signal.SIG_IGN),
+        env={f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")},
+    )
+    try:
+        yield pool
+    except BrokenExecutor:
+        raise MemoryError("a worker died, perhaps for lack of memory; try fewer workers") from None
+    finally:
+        pool.shutdown(kill_workers=True)
+
+
+def _in_order(
+    executor: Executor, function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]], most: int
+) -> Iterator[Result]:
+    """Executor.map would hold every tile in memory at once."""
+    pending: deque[Future[Result]] = deque()
+    try:
+        for job in jobs:
+            # Inside a partial, Dask does not search the arguments for collections of its own.
+            pending.append(executor.submit(partial(function, *job)))
+            if len(pending) >= most:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    except CancelledError:
+        raise ConnectionError(SCHEDULER_LOST) from None
+    finally:
+        for future in pending:
+            future.cancel()
