@@ -7,7 +7,7 @@ from concurrent.futures import Executor
 
 from numpy.typing import ArrayLike
 
-from ._core.arrays import non_negative
+from ._core.arrays import non_negative, whole
 from ._core.picture import ChannelAxis, Picture
 from ._io.formats import MAX_PIXELS
 from ._io.inputs import Source, load_label_prompt, load_picture
@@ -105,7 +105,7 @@ def partition(
     options = as_options(picture.shape, smoothness, region_weight, superpixels, model, checkpoint)
 
     start = time.perf_counter()
-    stages = Stages(picture, tuple(slice(0, length) for length in picture.shape), options)
+    stages = Stages(picture, whole(picture.shape), options)
     stages.prepare(progress)
     prepared = time.perf_counter()
     problem = LabelProblem.from_grid(

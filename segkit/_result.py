@@ -1,6 +1,5 @@
 """What `segment` returns."""
 
-import io
 import os
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -9,14 +8,14 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from . import _render
 from ._core.arrays import Array, Floats, Ints, Mask, States, frozen
+from ._core.lazy_picture import LazyPicture
 from ._core.picture import Picture
-from ._core.prompt import Prompt
 from ._io import names
-from ._io.write import encode, encode_picture, write
+from ._io.write import encode, encode_picture, encode_view, save_values, write
+from ._large.stages import Sketch
 from ._matting.cutout import Colour, as_style, cut_out, opacity_of
 from ._matting.matte import Matte, matte_of
 from ._solver.minimize import Solution
@@ -32,11 +31,11 @@ class Segmentation(Solution):
     Attributes
     ----------
     mask : ndarray of bool, shape (M, N) or (P, M, N)
-        True on the object.
+        True on the object. With ``out=``, it is a Dask array that reads what was written.
     ratio, energy, lower_bound, graph_nodes, graph_arcs
         As in `Solution`.
     problem : GridProblem
-        The full-resolution problem that was solved.
+        The full-resolution problem that was solved. A large image's is built when it is first used.
     superpixels : ndarray of int, with the shape of `mask`
         The problem's regions, numbered from 0.
     image : ndarray of shape (M, N, C) or (P, M, N, C)
@@ -51,7 +50,7 @@ class Segmentation(Solution):
     box : tuple of int or None
         The box, clipped to the image.
     seeds : ndarray of uint8 or None
-        The seeds.
+        The seeds. Those of a large Zarr or Dask image are not kept.
     times : dict of str to float
         Seconds spent on ``"image"`` (superpixels, palette and edges, which a `Segmenter` reuses),
         on ``"unaries"``, and on ``"solve"``.
@@ -70,11 +69,13 @@ class Segmentation(Solution):
     box: tuple[int, ...] | None
     seeds: States | None
     times: dict[str, float]
-    _picture: Picture
+    _picture: Picture | LazyPicture
+    # What is shown in place of a picture that may not fit in memory.
+    _sketch: Sketch | None = None
 
     @property
     def image(self) -> Array:
-        return self._picture.pixels
+        return self._whole.pixels
 
     @property
     def superpixels(self) -> Ints:
@@ -82,12 +83,12 @@ class Segmentation(Solution):
 
     @property
     def alpha(self) -> Floats:
-        return frozen(opacity_of(self._picture, self._matte.alpha))
+        return frozen(opacity_of(self._whole, self._matte.alpha))
 
     @property
     def missing(self) -> Mask:
-        missing = self._picture.missing
-        return np.zeros_like(self.mask) if missing is None else missing
+        missing = self._whole.missing
+        return np.zeros(self.mask.shape, bool) if missing is None else missing
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -145,8 +146,8 @@ class Segmentation(Solution):
         Parameters
         ----------
         path : path
-            Its suffix chooses the format: .png, .tif, .npy, .nii, .nii.gz or .nrrd. The file is
-            written whole or not at all.
+            Its suffix chooses the format: .png, .tif, .npy, .nii, .nii.gz, .nrrd or .zarr. The file
+            is written whole or not at all.
 
         Raises
         ------
@@ -160,7 +161,8 @@ class Segmentation(Solution):
         >>> segkit.segment(data.coffee()).save("mask.png")
         """
         suffix = names.writable_suffix(Path(path), "mask")
-        write(Path(path), encode(self.mask, suffix, self._picture.metadata))
+        mask, metadata = np.asarray(self.mask), self._picture.metadata
+        save_values(Path(path), mask, metadata, lambda: encode(mask, suffix, metadata))
 
     def save_cutout(
         self,
@@ -195,26 +197,42 @@ class Segmentation(Solution):
         write(Path(path), encode_cutout(self, suffix, hard, crop, margin, background))
 
     @cached_property
+    def _whole(self) -> Picture:
+        return self._picture.read()
+
+    @cached_property
     def _matte(self) -> Matte:
-        return matte_of(self._picture, self.mask, self.problem.fixed)
+        return matte_of(self._whole, np.asarray(self.mask), self.problem.fixed)
 
     def _cut_out(self, hard: bool, crop: bool, margin: int, background: Colour | None) -> Picture:
         style = as_style(crop, margin, background)
-        return cut_out(self._picture, self.mask, None if hard else self._matte, style)
+        return cut_out(self._whole, np.asarray(self.mask), None if hard else self._matte, style)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_matte"}
+        return {
+            name: value for name, value in vars(self).items() if name not in ("_matte", "_whole")
+        }
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.mask, self.ratio))
 
+    def __repr__(self) -> str:
+        if isinstance(self.mask, np.ndarray):
+            return super().__repr__()
+        return f"Segmentation(stored, shape={self.mask.shape}, {self._certificate()})"
+
     def _repr_png_(self) -> bytes:
-        buffer = io.BytesIO()
-        view = _render.overlay(
-            self._picture.filled(), self.mask, self.seeds, self.box, longest_side=1024
-        )
-        Image.fromarray(view).save(buffer, "PNG")
-        return buffer.getvalue()
+        return encode_view(overlay_of(self, longest_side=1024), ".png")
+
+
+def overlay_of(result: Segmentation, longest_side: int | None = None) -> Array:
+    """Draw a result. One that is stored elsewhere is drawn from its reduced copy."""
+    if result._sketch is None:
+        shown = result._whole.filled(), np.asarray(result.mask), result.seeds, result.box
+    else:
+        picture, prompt, mask = result._sketch
+        shown = picture.filled(), mask, prompt.seeds, prompt.corners
+    return _render.overlay(*shown, longest_side)
 
 
 def encode_cutout(
@@ -226,20 +244,3 @@ def encode_cutout(
     background: Colour | None,
 ) -> bytes:
     return encode_picture(result._cut_out(hard, crop, margin, background), suffix)
-
-
-def segmentation_of(
-    solution: Solution,
-    problem: GridProblem,
-    picture: Picture,
-    prompt: Prompt,
-    times: dict[str, float],
-) -> Segmentation:
-    return Segmentation(
-        **vars(solution),
-        problem=problem,
-        box=prompt.corners,
-        seeds=prompt.seeds,
-        times=times,
-        _picture=picture,
-    )

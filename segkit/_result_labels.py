@@ -13,7 +13,7 @@ from ._core.arrays import Array, Ints, Mask
 from ._core.label_colours import Colours
 from ._core.picture import Picture
 from ._io import names
-from ._io.write import encode_labels, encode_view, write
+from ._io.write import encode_labels, encode_view, save_values
 from ._solver.labels.minimize import Labelling
 from ._solver.labels.problem import LabelProblem
 from ._solver.problem import GridProblem
@@ -96,7 +96,13 @@ class Partition(Labelling):
         >>> segkit.partition([[0, 5, 9]], seeds=[[1, 2, 3]]).save("labels.png")
         """
         suffix = names.writable_suffix(Path(path), "labels")
-        write(Path(path), encode_labels(self.labels, suffix, self._picture.metadata, self.colours))
+        labels, metadata = self.labels, self._picture.metadata
+        save_values(
+            Path(path),
+            labels,
+            metadata,
+            lambda: encode_labels(labels, suffix, metadata, self.colours),
+        )
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.labels, self.ratio))

@@ -1,21 +1,31 @@
 """Read -> unaries, edges and regions -> minimize -> result."""
 
+import math
 import os
 import time
-import warnings
 from collections.abc import Sequence
 from concurrent.futures import Executor
+from dataclasses import replace
+from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._core.arrays import non_negative
+from ._core import memory, notices
+from ._core.arrays import Slices, frozen, non_negative, whole
+from ._core.lazy_picture import LazyPicture
+from ._core.parallel import Workers, as_workers
 from ._core.picture import ChannelAxis, Picture
 from ._core.prompt import Prompt
+from ._core.tiled_prompt import TiledPrompt
 from ._io.formats import MAX_PIXELS
-from ._io.inputs import Source, load_picture, load_prompt
+from ._io.inputs import Source, load_prompt, load_tiled_prompt, open_picture
+from ._io.zarr_writer import check_target, place_of, stored_mask
+from ._large.problem import TiledProblem
+from ._large.solve import solve
+from ._large.stages import TiledStages, is_large
 from ._potentials.options import as_options
 from ._potentials.stages import Stages, focus_of
-from ._result import Segmentation, segmentation_of
+from ._result import Segmentation
 from ._solver.minimize import minimize
 from ._solver.problem import Problem
 
@@ -23,7 +33,7 @@ NOTHING_FOUND = "no object was found, so the mask is empty; mark the object with
 
 
 def segment(
-    image: Source | Picture,
+    image: Source | Picture | LazyPicture,
     *,
     box: Sequence[float] | None = None,
     seeds: Source | None = None,
@@ -43,6 +53,8 @@ def segment(
     series: int | None = None,
     time_point: int | None = None,
     max_pixels: int = MAX_PIXELS,
+    out: Any = None,
+    workers: int | None = None,
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Segmentation:
@@ -55,7 +67,8 @@ def segment(
     image : array_like of shape ([P,] M, N[, C]), PIL image or file
         Any real dtype and range. Three channels are RGB and four are RGBA, whose fully
         transparent pixels are background. A file is a path, bytes or a binary file object; the
-        path may be that of a folder of DICOM slices.
+        path may be that of a folder of DICOM slices. A Zarr or Dask array, or a Zarr or OME-Zarr
+        path, is read a tile at a time, and so are such seeds and probabilities.
     box : sequence of int, optional
         ``(min_row, min_col, max_row, max_col)``, half-open, as the ``bbox`` of ``regionprops``.
         A volume's has six numbers. All that is outside it is background.
@@ -98,8 +111,14 @@ def segment(
         Which to read, from 0, of a file that holds several.
     max_pixels : int, optional
         A file whose header claims more pixels than this is refused.
+    out : path or zarr.Array, optional
+        Where to write the mask as Zarr, a block at a time. It needs the ``zarr`` extra. A path gets
+        OME-Zarr labels if the image is OME-Zarr, and appears only once it is complete.
+    workers : int, optional
+        How many threads work on a large image. By default, one for each core.
     executor : concurrent.futures.Executor, optional
-        Where to run the tiles of a large image, as in `minimize`.
+        Where to run a large image's tiles instead. For a Zarr or Dask image the default is the
+        current Dask client, if there is one. The mask does not depend on who does the work.
     progress : bool, optional
         Show progress bars on stderr for a large image.
 
@@ -139,6 +158,9 @@ def segment(
     The ratio says how well that sum was minimised. It does not say whether A is the object that
     you meant: a wrong mask can have a ratio of 1.
 
+    An image of over 2**22 pixels is first cut as a reduced copy. Its own unaries then hold the
+    outline within a few cells of that one, and the certificate is that of this whole energy.
+
     Examples
     --------
     >>> import segkit
@@ -147,32 +169,86 @@ def segment(
     >>> mask.shape, bool(mask[45, 335]), ratio < 1.01
     ((303, 384), True, True)
     """
-    picture = load_picture(
-        image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
+    return Segmenter(
+        image,
+        model=model,
+        checkpoint=checkpoint,
+        smoothness=smoothness,
+        region_weight=region_weight,
+        superpixels=superpixels,
+        channel_axis=channel_axis,
+        spacing=spacing,
+        nodata=nodata,
+        has_alpha=has_alpha,
+        series=series,
+        time_point=time_point,
+        max_pixels=max_pixels,
+    ).segment(
+        box=box,
+        seeds=seeds,
+        points=points,
+        background_points=background_points,
+        probability=probability,
+        eps=eps,
+        out=out,
+        workers=workers,
+        executor=executor,
+        progress=progress,
     )
-    prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
-    options = as_options(picture.shape, smoothness, region_weight, superpixels, model, checkpoint)
-    return _cut(Stages(picture, focus_of(prompt), options), prompt, eps, executor, progress)
 
 
-def _cut(
-    stages: Stages, prompt: Prompt, eps: float, executor: Executor | None, progress: bool
-) -> Segmentation:
-    eps = non_negative(eps, "eps")
+def _cut(stages: Stages, prompt: Prompt, eps: float, workers: Workers) -> Segmentation:
     start = time.perf_counter()
-    stages.prepare(progress)
+    stages.prepare(workers.progress)
     prepared = time.perf_counter()
     problem = Problem.from_grid(
         stages.unaries(prompt), stages.edges(), *stages.regions(), fixed=prompt.fixed
     )
     posed = time.perf_counter()
-    solution = minimize(problem, eps=eps, executor=executor, progress=progress)
-    solved = time.perf_counter()
+    solution = minimize(problem, eps=eps, executor=workers.executor, progress=workers.progress)
 
     if not solution.mask.any():
-        warnings.warn(NOTHING_FOUND, stacklevel=3)
-    times = {"image": prepared - start, "unaries": posed - prepared, "solve": solved - posed}
-    return segmentation_of(solution, problem, stages.picture, prompt, times)
+        notices.warn(NOTHING_FOUND)
+    return Segmentation(
+        **vars(solution),
+        problem=problem,
+        box=prompt.corners,
+        seeds=prompt.seeds,
+        times=_times(start, prepared, posed),
+        _picture=stages.picture,
+    )
+
+
+def _cut_by_tile(
+    stages: TiledStages, prompt: TiledPrompt, eps: float, workers: Workers
+) -> Segmentation:
+    """Do as `_cut`, but the result's mask is a `TiledMask`."""
+    picture, start = stages.picture, time.perf_counter()
+    stages.prepare(workers)
+    prepared = time.perf_counter()
+    guide, weights, sketch = stages.guide(prompt, workers)
+    posed = time.perf_counter()
+    solution, mask, is_found = solve(picture, prompt, guide, weights, eps, workers)
+
+    if not is_found:
+        notices.warn(NOTHING_FOUND)
+    is_lazy = isinstance(picture, LazyPicture)
+    seeds = None if is_lazy else prompt.marks()
+    fields: dict[str, Any] = vars(solution) | {"mask": mask}
+    return Segmentation(
+        **fields,
+        problem=TiledProblem(picture, replace(prompt, probability=None), guide, weights),
+        box=prompt.corners,
+        seeds=None if seeds is None else frozen(seeds),
+        times=_times(start, prepared, posed),
+        _picture=picture,
+        _sketch=sketch if is_lazy else None,
+    )
+
+
+def _times(start: float, prepared: float, posed: float) -> dict[str, float]:
+    solved = time.perf_counter()
+    return {"image": prepared - start, "unaries": posed - prepared, "solve": solved - posed}
 
 
 class Segmenter:
@@ -184,7 +260,7 @@ class Segmenter:
     Parameters
     ----------
     image : array_like of shape ([P,] M, N[, C]), PIL image or file
-        As for `segment`. It is copied.
+        As for `segment`. It is copied, unless it is a large Zarr or Dask image.
     model, checkpoint, smoothness, region_weight, superpixels : optional
         As for `segment`.
     channel_axis, spacing, max_pixels : optional
@@ -208,7 +284,7 @@ class Segmenter:
 
     def __init__(
         self,
-        image: Source | Picture,
+        image: Source | Picture | LazyPicture,
         *,
         model: str = "colour",
         checkpoint: os.PathLike[str] | str | None = None,
@@ -223,15 +299,17 @@ class Segmenter:
         time_point: int | None = None,
         max_pixels: int = MAX_PIXELS,
     ) -> None:
-        self._picture = load_picture(
+        picture = open_picture(
             image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
         )
         self._options = as_options(
-            self._picture.shape, smoothness, region_weight, superpixels, model, checkpoint
+            picture.shape, smoothness, region_weight, superpixels, model, checkpoint
         )
-        self._max_pixels = max_pixels
+        self._is_large = is_large(picture.shape, self._options)
+        self._picture = picture if self._is_large else picture.read()
+        self._place, self._max_pixels = place_of(image), max_pixels
         # Those of the whole picture, and those around the latest small box.
-        self._stages: dict[bool, Stages] = {}
+        self._stages: dict[bool, Any] = {}
 
     def segment(
         self,
@@ -242,6 +320,8 @@ class Segmenter:
         background_points: ArrayLike | None = None,
         probability: Source | None = None,
         eps: float = 1.0,
+        out: Any = None,
+        workers: int | None = None,
         executor: Executor | None = None,
         progress: bool = False,
     ) -> Segmentation:
@@ -249,7 +329,9 @@ class Segmenter:
 
         Parameters
         ----------
-        box, seeds, points, background_points, probability, eps, executor, progress : optional
+        box, seeds, points, background_points, probability, eps : optional
+            As for `segkit.segment`.
+        out, workers, executor, progress : optional
             As for `segkit.segment`.
 
         Returns
@@ -273,14 +355,35 @@ class Segmenter:
         >>> bool(segmenter.segment(seeds=seeds).mask[52, 275])
         False
         """
-        prompt = load_prompt(
-            self._picture, box, seeds, points, background_points, probability, self._max_pixels
-        )
-        focus = focus_of(prompt)
-        is_whole = prompt.fixed[focus].shape == self._picture.shape
+        picture, eps = self._picture, non_negative(eps, "eps")
+        team = as_workers(executor, workers, progress, isinstance(picture, LazyPicture))
+        if out is not None:
+            check_target(out, picture.shape, [self._place, place_of(seeds), place_of(probability)])
+        else:
+            advice = 'pass out="mask.zarr"'
+            memory.require(math.prod(picture.shape), f"a mask of shape {picture.shape}", advice)
+
+        given = box, seeds, points, background_points, probability, self._max_pixels
+        if self._is_large:
+            tiled = load_tiled_prompt(picture, *given)
+            result = _cut_by_tile(self._stages_for(tiled.box), tiled, eps, team)
+        else:
+            prompt = load_prompt(picture.read(), *given)
+            result = _cut(self._stages_for(prompt.box), prompt, eps, team)
+        if out is not None:
+            return replace(result, mask=stored_mask(out, result.mask, picture.metadata, team))
+        return replace(result, mask=result.mask[whole(picture.shape)]) if self._is_large else result
+
+    def _stages_for(self, box: Slices | None) -> Any:
+        picture, focus = self._picture, focus_of(box, self._picture.shape)
+        is_whole = focus == whole(picture.shape)
         if is_whole not in self._stages or self._stages[is_whole].focus != focus:
-            self._stages[is_whole] = Stages(self._picture, focus, self._options)
-        return _cut(self._stages[is_whole], prompt, eps, executor, progress)
+            self._stages[is_whole] = (
+                TiledStages(picture, focus, self._options)
+                if self._is_large
+                else Stages(picture.read(), focus, self._options)
+            )
+        return self._stages[is_whole]
 
     def __repr__(self) -> str:
         return f"Segmenter(shape={self._picture.shape})"

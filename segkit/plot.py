@@ -10,7 +10,7 @@ from ._core.label_colours import colours_of
 from ._core.levels import rgb
 from ._core.nodata import filled
 from ._io.inputs import Source, load_picture
-from ._result import Segmentation
+from ._result import Segmentation, overlay_of
 from ._result_labels import Partition
 from ._solver.labels.minimize import Labelling
 from ._solver.minimize import Solution
@@ -60,34 +60,45 @@ def overlay(
     """
     if not isinstance(result, Solution | Labelling):
         raise TypeError("result must be the whole result of segment or minimize, not its mask")
-    values: Array = result.mask if isinstance(result, Solution) else result.labels
-    if image is not None:
-        is_grey = isinstance(image, np.ndarray) and image.shape == values.shape
-        pixels = load_picture(image, None if is_grey else "auto").filled()
-        require_shape(pixels[..., 0], values.shape, "image", "the mask")
-    elif isinstance(result, Segmentation | Partition):
-        pixels = filled(result.image, result.missing)
-    else:
-        raise TypeError(f"a {type(result).__name__} has no image of its own; pass image=")
-    if isinstance(result, Segmentation):
-        view = _render.overlay(pixels, values, result.seeds, result.box, _LONGEST_SIDE)
-    elif isinstance(result, Partition):
-        view = _render.label_overlay(pixels, values, result.colours, result.seeds, _LONGEST_SIDE)
-    elif isinstance(result, Labelling):
-        colours = colours_of(np.unique(values[values > 0]))
-        view = _render.label_overlay(pixels, values, colours, None, _LONGEST_SIDE)
-    else:
-        view = _render.overlay(pixels, values, longest_side=_LONGEST_SIDE)
+    view = _view(result, image)
 
     if ax is None:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(layout="constrained")
-    height, width = values.shape if values.ndim == 2 else view.shape[:2]
+    shape = (result.mask if isinstance(result, Solution) else result.labels).shape
+    # A stored image's view may show only the surroundings of its box.
+    is_plane = (
+        len(shape) == 2
+        and abs(view.shape[0] * shape[1] / shape[0] - view.shape[1]) < 1 + shape[1] / shape[0]
+    )
+    height, width = shape if is_plane else view.shape[:2]
     ax.imshow(view, extent=(-0.5, width - 0.5, height - 0.5, -0.5))
     ax.set_title(_render.certificate(result.ratio), fontsize="medium")
     ax.set_axis_off()
     return ax
+
+
+def _view(result: Solution | Labelling, image: Source | None) -> Array:
+    if isinstance(result, Segmentation) and image is None:
+        return overlay_of(result, _LONGEST_SIDE)
+    values: Array = np.asarray(result.mask if isinstance(result, Solution) else result.labels)
+    if image is not None:
+        is_grey = isinstance(image, np.ndarray) and image.shape == values.shape
+        pixels = load_picture(image, None if is_grey else "auto").filled()
+        require_shape(pixels[..., 0], values.shape, "image", "the mask")
+    elif isinstance(result, Partition):
+        pixels = filled(result.image, result.missing)
+    else:
+        raise TypeError(f"a {type(result).__name__} has no image of its own; pass image=")
+    if isinstance(result, Segmentation):
+        return _render.overlay(pixels, values, result.seeds, result.box, _LONGEST_SIDE)
+    if isinstance(result, Partition):
+        return _render.label_overlay(pixels, values, result.colours, result.seeds, _LONGEST_SIDE)
+    if isinstance(result, Labelling):
+        colours = colours_of(np.unique(values[values > 0]))
+        return _render.label_overlay(pixels, values, colours, None, _LONGEST_SIDE)
+    return _render.overlay(pixels, values, longest_side=_LONGEST_SIDE)
 
 
 def panels(result: Segmentation | Partition) -> "Figure":
@@ -123,7 +134,7 @@ def panels(result: Segmentation | Partition) -> "Figure":
     if not isinstance(result, Segmentation | Partition):
         raise TypeError("result must be the whole result of segkit.segment or segkit.partition")
     if isinstance(result, Segmentation):
-        found, problem = result.mask, result.problem
+        found, problem = np.asarray(result.mask), result.problem
     else:
         assert isinstance(result.problem.pairs, GridProblem)
         found, problem = find_boundaries(result.labels), result.problem.pairs
@@ -165,7 +176,7 @@ def _mask_views(result: Segmentation, image: Array, plane: tuple[int, ...]) -> t
     shades = colormaps["RdBu"].with_extremes(bad="0.8")(0.5 + unaries / (2 * limit or 1))
     seeds = None if result.seeds is None else result.seeds[plane]
     box = result.box and result.box[len(plane) : result.mask.ndim] + result.box[-2:]
-    return shades, _render.overlay(image, result.mask[plane], seeds, box)
+    return shades, _render.overlay(image, np.asarray(result.mask[plane]), seeds, box)
 
 
 def _label_views(result: Partition, image: Array, plane: tuple[int, ...]) -> tuple[Array, Array]:

@@ -22,14 +22,19 @@ True
 
 import os
 from collections.abc import Sequence
+from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from ._core.arrays import Floats, Ints, States
-from ._core.picture import ChannelAxis
+from ._core.parallel import Workers, cores
+from ._core.picture import ChannelAxis, Picture
 from ._io.formats import MAX_PIXELS
-from ._io.inputs import Source, load_picture, load_prompt
-from ._potentials.options import as_options
+from ._io.inputs import Source, load_picture, load_prompt, load_tiled_prompt
+from ._large.problem import TiledProblem
+from ._large.stages import TiledStages, is_large
+from ._potentials.options import Options, as_options
 from ._potentials.stages import Stages, focus_of
 
 __all__ = ["edges", "fixed", "regions", "unaries"]
@@ -45,6 +50,9 @@ def unaries(
     probability: Source | None = None,
     model: str = "colour",
     checkpoint: os.PathLike[str] | str | None = None,
+    smoothness: float = 1.0,
+    region_weight: float = 1.0,
+    superpixels: int | ArrayLike | None = None,
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     nodata: float | None = None,
@@ -66,6 +74,9 @@ def unaries(
         As for `segkit.segment`.
     model, checkpoint, nodata, has_alpha, series, time_point : optional
         As for `segkit.segment`.
+    smoothness, region_weight, superpixels : optional
+        As for `segkit.segment`. They matter only above 2**22 pixels, where the unaries hold the
+        outline near that of a reduced copy, which is cut with these options.
 
     Returns
     -------
@@ -95,9 +106,12 @@ def unaries(
     picture = load_picture(
         image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
     )
-    prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
-    options = as_options(picture.shape, model=model, checkpoint=checkpoint)
-    return Stages(picture, focus_of(prompt), options).unaries(prompt)
+    options = as_options(picture.shape, smoothness, region_weight, superpixels, model, checkpoint)
+    given = box, seeds, points, background_points, probability, max_pixels
+    if is_large(picture.shape, options):
+        return _by_tile(picture, options, given).unary.copy()
+    prompt = load_prompt(picture, *given)
+    return Stages(picture, focus_of(prompt.box, picture.shape), options).unaries(prompt)
 
 
 def edges(
@@ -155,8 +169,13 @@ def edges(
     picture = load_picture(
         image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
     )
-    prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
-    return Stages(picture, focus_of(prompt), as_options(picture.shape, smoothness)).edges()
+    options = as_options(picture.shape, smoothness)
+    given = box, seeds, points, background_points, probability, max_pixels
+    if is_large(picture.shape, options):
+        return tuple(weights.copy() for weights in _by_tile(picture, options, given).edges)
+    return Stages(
+        picture, focus_of(load_prompt(picture, *given).box, picture.shape), options
+    ).edges()
 
 
 def regions(
@@ -218,9 +237,14 @@ def regions(
     picture = load_picture(
         image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
     )
-    prompt = load_prompt(picture, box, seeds, points, background_points, probability, max_pixels)
     options = as_options(picture.shape, region_weight=region_weight, superpixels=superpixels)
-    return Stages(picture, focus_of(prompt), options).regions()
+    given = box, seeds, points, background_points, probability, max_pixels
+    if is_large(picture.shape, options):
+        problem = _by_tile(picture, options, given)
+        return np.array(problem.regions), problem.region_weight.copy()
+    return Stages(
+        picture, focus_of(load_prompt(picture, *given).box, picture.shape), options
+    ).regions()
 
 
 def fixed(
@@ -269,3 +293,10 @@ def fixed(
     return load_prompt(
         picture, box, seeds, points, background_points, probability, max_pixels
     ).fixed
+
+
+def _by_tile(picture: Picture, options: Options, given: tuple[Any, ...]) -> TiledProblem:
+    prompt = load_tiled_prompt(picture, *given)
+    stages = TiledStages(picture, focus_of(prompt.box, picture.shape), options)
+    guide, weights, _ = stages.guide(prompt, Workers(count=cores()))
+    return TiledProblem(picture, prompt, guide, weights)

@@ -78,8 +78,8 @@ def _save(job: Job, outcome: Outcome) -> str | None:
     from .._io.write import write
 
     try:
-        for kind, path in job.outputs.items():
-            write(path, outcome.files[kind])
+        for kind, content in outcome.files.items():
+            write(job.outputs[kind], content)
     except OSError as error:
         return explain(error)
     return None

@@ -1,12 +1,14 @@
-"""One image's work, as it runs on any worker. It reads files, but writes none."""
+"""One image's work, as it runs on any worker. It reads files, and writes none but Zarr."""
 
 import time
-import warnings
+from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from .._core import notices
 from .._io import names
+from .._io.formats import is_zarr
 
 # What a user can cause, and so gets one line and no traceback.
 MISTAKES = (ValueError, TypeError, OSError, MemoryError, ImportError, RuntimeError)
@@ -23,6 +25,18 @@ class Job:
     outputs: dict[str, Path]
     options: dict[str, Any]
     style: dict[str, Any]
+
+    @property
+    def zarr_output(self) -> Path | None:
+        """A Zarr output is too large to hand back, so the job writes it."""
+        return next(
+            (path for path in self.outputs.values() if names.output_suffix(path) == ".zarr"), None
+        )
+
+    @property
+    def goes_by_tile(self) -> bool:
+        """Whether the job stays in the command's process, which hands out its tiles."""
+        return self.zarr_output is not None or is_zarr(self.image)
 
     def absolute(self) -> "Job":
         """Make the inputs mean the same to a worker that has another working directory."""
@@ -54,10 +68,12 @@ def explain(error: BaseException) -> str:
     return text if text and isinstance(error, MISTAKES) else f"{type(error).__name__} {text}"
 
 
-def run(job: Job, progress: bool = False) -> Outcome:
+def run(
+    job: Job, progress: bool = False, threads: int | None = None, executor: Executor | None = None
+) -> Outcome:
     """Work on an image and encode its outputs."""
     # Imported here, as the process that hands out a batch has no need of them.
-    from .._io.inputs import load_picture
+    from .._io.inputs import open_picture
     from .._potentials.stages import load_model
     from .products import labels_of, mask_of
 
@@ -71,19 +87,25 @@ def run(job: Job, progress: bool = False) -> Outcome:
             "seeds": _only(job.seeds, "seeds"),
             "probability": _only(job.probability, "probability"),
             "progress": progress,
+            "workers": threads,
+            "executor": executor,
+            "out": job.zarr_output,
         }
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", UserWarning)
-            picture = load_picture(job.image, **{name: job.options[name] for name in _READING})
+        with notices.collected() as caught:
+            picture = open_picture(job.image, **{name: job.options[name] for name in _READING})
             if "labels" in job.outputs:
-                encoders, figures = labels_of(picture, options)
+                encoders, figures = labels_of(picture.read(), options)
             else:
                 encoders, figures = mask_of(picture, options, job.style)
-        files = {kind: encoders[kind](names.split(path)[1]) for kind, path in job.outputs.items()}
+        files = {
+            kind: encoders[kind](names.split(path)[1])
+            for kind, path in job.outputs.items()
+            if path != job.zarr_output
+        }
     except Exception as error:
         return Outcome(error=explain(error))
     figures["seconds"] = round(time.perf_counter() - start, 4)
-    return Outcome(files, figures, [str(warning.message) for warning in caught])
+    return Outcome(files, figures, caught)
 
 
 def _only(matches: list[Path] | None, kind: str) -> Path | None:

@@ -22,6 +22,7 @@ _EXAMPLES = {
   segkit segment photos/ -o masks/ --cutout --json --skip-existing
   segkit segment photos/ -o shop/ --cutout --crop 20 --background white --cutout-format jpg
   segkit segment scan.tif -o mask.tif --seeds seeds.tif --spacing 6,1,1
+  segkit segment slide.ome.zarr -o mask.zarr --points 9000,12000
 
 In a folder, the mask of photo.jpg is photo.jpg.mask.png. The exit code is 0 if every
 image was done, 1 if any failed, 2 for a mistake in the command and 130 after Ctrl-C.""",
@@ -180,7 +181,10 @@ def _reading_and_running(parser: argparse.ArgumentParser) -> None:
     )
     where = group.add_mutually_exclusive_group()
     where.add_argument(
-        "--jobs", type=count, metavar="N", help="processes (default: one a core, or one for SAM)"
+        "--jobs",
+        type=count,
+        metavar="N",
+        help="images, or tiles of one, at a time (default: one a core)",
     )
     where.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     group.add_argument("--quiet", action="store_true", help="show only warnings and errors")

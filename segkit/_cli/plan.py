@@ -16,6 +16,7 @@ from .._io.formats import (
     SUFFIXES,
     dicom_files,
     format_of,
+    is_zarr,
 )
 from .job import Job
 
@@ -27,6 +28,7 @@ _OUTPUTS = {
     "NIFTI": (".nii.gz", ".tif"),
     "NRRD": (".nrrd", ".tif"),
     "DICOM": (".nii.gz", ".tif"),
+    "ZARR": (".zarr", ".tif"),
 }
 
 
@@ -35,7 +37,8 @@ def plan(arguments: Namespace, options: dict[str, object]) -> list[Job]:
     images = _images(arguments.images)
     output = Path(arguments.output)
     is_folder = output.is_dir() or arguments.output.endswith(("/", os.sep))
-    to_file = names.split(output)[1] in SUFFIXES | OTHER_SUFFIXES and not is_folder
+    ending = names.output_suffix(output)
+    to_file = ending == ".zarr" or (ending in SUFFIXES | OTHER_SUFFIXES and not is_folder)
     if to_file and len(images) > 1:
         raise ValueError(f"{output} can hold one mask, not {len(images)}; give -o a folder")
     if not to_file and output.exists() and not output.is_dir():
@@ -49,20 +52,22 @@ def plan(arguments: Namespace, options: dict[str, object]) -> list[Job]:
     jobs = []
     for image in images:
         if to_file:
-            stem, suffix = names.split(output)
-            base = output.with_name(stem)
-            suffixes = suffix, ".tif" if suffix in MEDICAL_SUFFIXES else suffix
+            # Other outputs go beside the store, not into it.
+            inside = names.is_label_image(output)
+            base = output.parents[1] if inside else output.with_name(names.split(output)[0])
+            suffixes = ending, ".tif" if ending in (*MEDICAL_SUFFIXES, ".zarr") else ending
         else:
             base = output / os.path.relpath(image, root)
-            found = "DICOM" if image.is_dir() else format_of(image)
+            found = "ZARR" if is_zarr(image) else "DICOM" if image.is_dir() else format_of(image)
             suffixes = _OUTPUTS.get(found or "", (".png", ".png"))
         suffix = suffixes[0]
+        soft = ".tif" if suffix == ".zarr" else suffix
         cutout = f".{chosen}" if (chosen := vars(arguments).get("cutout_format")) else suffixes[1]
         outputs = {}
         for kind in _EXTRAS:
             if (wanted := vars(arguments).get(kind)) is True:
                 outputs[kind] = names.output(
-                    base, kind, {"overlay": ".png", "cutout": cutout}.get(kind, suffix)
+                    base, kind, {"overlay": ".png", "cutout": cutout}.get(kind, soft)
                 )
             elif wanted and not to_file:
                 flag = kind.replace("_", "-")
@@ -95,12 +100,12 @@ def _style(arguments: Namespace) -> dict[str, Any]:
 
 def _pictures_in(folder: Path) -> list[Path]:
     """A damaged file with an image's suffix is listed, so that it is reported."""
-    files = [path for path in sorted(folder.iterdir()) if path.is_file()]
+    files = [path for path in sorted(folder.iterdir()) if path.is_file() or is_zarr(path)]
     return [
         path
         for path in files
         if not path.name.startswith((".", "DICOMDIR"))
-        and (names.split(path)[1] in SUFFIXES | OTHER_SUFFIXES or format_of(path))
+        and (names.split(path)[1] in SUFFIXES | OTHER_SUFFIXES or format_of(path) or path.is_dir())
     ]
 
 
@@ -118,7 +123,7 @@ def _images_in(folder: Path) -> list[Path]:
 def _images(paths: Iterable[Path]) -> list[Path]:
     found: dict[str, Path] = {}
     for path in paths:
-        for image in _images_in(path) if path.is_dir() else [path]:
+        for image in _images_in(path) if path.is_dir() and not is_zarr(path) else [path]:
             found.setdefault(os.path.abspath(image), image)
     if not found:
         raise ValueError(f"found no {NAMES} files there; subfolders are not searched")
@@ -132,7 +137,7 @@ def _matcher(arguments: Namespace, kind: str) -> Callable[[Path], list[Path] | N
         return lambda image: None
     if not path.exists():
         raise ValueError(f"--{kind} {path} does not exist")
-    if not path.is_dir():
+    if not path.is_dir() or is_zarr(path):
         return lambda image: [path]
     by_stem = defaultdict(list)
     for candidate in _pictures_in(path):

@@ -7,11 +7,12 @@ import numpy as np
 from scipy.special import expit
 
 from .._core.arrays import Array
+from .._core.lazy_picture import LazyPicture
 from .._core.picture import Picture
 from .._io.write import encode, encode_labels, encode_view
 from .._partition import partition
-from .._render import label_overlay, overlay
-from .._result import encode_cutout
+from .._render import label_overlay
+from .._result import encode_cutout, overlay_of
 from .._segment import segment
 
 # An encoder takes a file's suffix.
@@ -19,26 +20,29 @@ Products: TypeAlias = tuple[dict[str, Callable[[str], bytes]], dict[str, Any]]
 _CERTIFICATE = ("ratio", "energy", "lower_bound")
 
 
-def mask_of(picture: Picture, options: dict[str, Any], style: dict[str, Any]) -> Products:
+def mask_of(
+    picture: Picture | LazyPicture, options: dict[str, Any], style: dict[str, Any]
+) -> Products:
     result = segment(picture, **options)
 
     def soft_mask() -> Array:
         return np.where(result.problem.fixed, result.mask, expit(-result.problem.unary))
 
-    def view() -> Array:
-        return overlay(picture.filled(), result.mask, result.seeds, result.box)
-
     figures = {name: getattr(result, name) for name in _CERTIFICATE}
     return {
-        "mask": lambda suffix: encode(result.mask, suffix, picture.metadata),
-        "overlay": lambda suffix: encode_view(view(), suffix),
+        "mask": lambda suffix: encode(np.asarray(result.mask), suffix, picture.metadata),
+        "overlay": lambda suffix: encode_view(overlay_of(result), suffix),
         "cutout": lambda suffix: encode_cutout(result, suffix, **style),
         "soft_mask": lambda suffix: encode(soft_mask(), suffix, picture.metadata),
     }, figures | {"pixels": int(result.mask.sum())}
 
 
 def labels_of(picture: Picture, options: dict[str, Any]) -> Products:
+    out = options.pop("out", None)
+    options.pop("workers")
     result = partition(picture, **options)
+    if out is not None:
+        result.save(out)
     labels, colours = result.labels, result.colours
 
     def view() -> Array:

@@ -8,18 +8,21 @@ from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
+    CancelledError,
     Executor,
     Future,
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager, nullcontext, suppress
+from copy import copy
 from functools import partial
 from multiprocessing import resource_tracker
 from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any
 
+from .._core.parallel import SCHEDULER_LOST, cores
 from .job import Job, Outcome, explain, run
 
 # Enough to keep a large cluster busy, without flooding its scheduler.
@@ -31,34 +34,49 @@ def outcomes(
     jobs: list[Job], processes: int | None, scheduler: str | None, progress: bool
 ) -> Generator[tuple[Job, Outcome], None, None]:
     """Run the jobs, and yield each with its outcome as it finishes."""
-    if len(jobs) <= 1 and scheduler is None:
-        yield from ((job, run(job, progress)) for job in jobs)
-        return
-    backlog = _CLUSTER_BACKLOG if scheduler else min(processes or _cores(), len(jobs))
+    here = [job for job in jobs if job.goes_by_tile or (len(jobs) == 1 and scheduler is None)]
+    away = [job for job in jobs if not job.goes_by_tile] if len(here) < len(jobs) else []
+    with _cluster(scheduler) if scheduler else nullcontext() as cluster:
+        for job in here:
+            yield job, run(job, progress, processes, cluster)
+        if cluster is not None:
+            yield from _shared_out(away, cluster, _CLUSTER_BACKLOG, 1, Job.absolute)
+        elif away:
+            count = min(processes or cores(), len(away))
+            with _SeparateProcesses(count) as executor:
+                yield from _shared_out(
+                    away, executor, count, max((processes or cores()) // count, 1)
+                )
+
+
+def _shared_out(
+    jobs: list[Job],
+    executor: Executor,
+    backlog: int,
+    threads: int,
+    sent: Callable[[Job], Job] = copy,
+) -> Iterator[tuple[Job, Outcome]]:
     waiting = iter(jobs)
     running: dict[Future[Outcome], Job] = {}
-    with _cluster(scheduler) if scheduler else _SeparateProcesses(backlog) as executor:
-        while True:
-            for job in itertools.islice(waiting, backlog - len(running)):
-                running[executor.submit(run, job.absolute() if scheduler else job)] = job
-            if not running:
-                return
-            # The timeout lets Ctrl-C through on Windows.
-            for future in wait(running, 1, FIRST_COMPLETED).done:
-                yield running.pop(future), _outcome(future)
+    while True:
+        for job in itertools.islice(waiting, backlog - len(running)):
+            running[executor.submit(run, sent(job), False, threads)] = job
+        if not running:
+            return
+        # The timeout lets Ctrl-C through on Windows.
+        for future in wait(running, 1, FIRST_COMPLETED).done:
+            yield running.pop(future), _outcome(future)
 
 
 def _outcome(future: Future[Outcome]) -> Outcome:
     try:
         return future.result()
+    except CancelledError:
+        return Outcome(error=SCHEDULER_LOST, stops_batch=True)
     except BrokenExecutor:
         return Outcome(error="its worker died, perhaps for lack of memory; try fewer --jobs")
     except Exception as error:
         return Outcome(error=explain(error))
-
-
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 class _SeparateProcesses(Executor):
@@ -74,7 +92,7 @@ class _SeparateProcesses(Executor):
         self._idle: list[Connection] = []
         # A thread for every core in every worker would only make them fight.
         for library in ("OMP", "OPENBLAS", "MKL"):
-            os.environ.setdefault(f"{library}_NUM_THREADS", str(max(_cores() // processes, 1)))
+            os.environ.setdefault(f"{library}_NUM_THREADS", str(max(cores() // processes, 1)))
 
     def submit(self, fn: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
         pipe = self._idle.pop() if self._idle else self._start()

@@ -1,5 +1,6 @@
 """Array types, and the checks that every array passes on its way in."""
 
+import itertools
 import math
 import numbers
 from typing import Any, Final, TypeAlias
@@ -90,7 +91,7 @@ def indices(values: ArrayLike, size: int | None, name: str) -> Ints:
     return array.astype(np.intp)
 
 
-def require_shape(array: Array, shape: Shape, name: str, other: str) -> None:
+def require_shape(array: Any, shape: Shape, name: str, other: str) -> None:
     """Refuse an array whose shape is not that of `other`."""
     if array.shape != shape:
         hint = "is it transposed?" if array.shape == shape[::-1] else "they must match"
@@ -123,10 +124,10 @@ def whole_labels(values: ArrayLike, shape: Shape, name: str, other: str) -> Ints
     low, high = finite_range(labels, name)
     if max(high, -low) >= 2**63:
         raise ValueError(f"{name} runs from {low:g} to {high:g}; number its labels from 1")
-    whole = labels.astype(np.int32 if max(high, -low) < 2**31 else np.int64, "C")
-    if labels.dtype.kind == "f" and (fractions := labels[whole != labels]).size:
+    rounded = labels.astype(np.int32 if max(high, -low) < 2**31 else np.int64, "C")
+    if labels.dtype.kind == "f" and (fractions := labels[rounded != labels]).size:
         raise ValueError(f"{name} contains {fractions[0]:g}; labels must be whole numbers")
-    return frozen(whole)
+    return frozen(rounded)
 
 
 def non_negative(value: float, name: str) -> float:
@@ -151,3 +152,31 @@ def neighbours(axis: int) -> tuple[Slices, Slices]:
     """Index each grid element that has a next one along `axis`, and that next one."""
     leading = (slice(None),) * axis
     return (*leading, slice(None, -1)), (*leading, slice(1, None))
+
+
+def whole(shape: Shape) -> Slices:
+    return tuple(slice(0, length) for length in shape)
+
+
+def ends(window: Slices) -> tuple[Ints, Ints]:
+    """Return a window's first corner, and the one just beyond it."""
+    return np.array([side.start for side in window]), np.array([side.stop for side in window])
+
+
+def between_ends(low: Ints, high: Ints) -> Slices:
+    return tuple(map(slice, low.tolist(), high.tolist()))
+
+
+def within(window: Slices, frame: Slices) -> Slices:
+    """Clip a window to a frame, and count it from the frame's first corner."""
+    origin, end = ends(frame)
+    return between_ends(*(np.clip(corner, origin, end) - origin for corner in ends(window)))
+
+
+def windows(shape: Shape, sides: Shape) -> list[Slices]:
+    """Divide a grid into windows, in row-major order."""
+    spans = [
+        [slice(start, min(start + side, length)) for start in range(0, length, side)]
+        for length, side in zip(shape, sides, strict=True)
+    ]
+    return list(itertools.product(*spans))

@@ -24,6 +24,19 @@ class Placement:
 
 
 @dataclass(frozen=True)
+class Pyramid:
+    """The levels of an OME-Zarr image, along its axes of space."""
+
+    version: str
+    # Each axis's name and unit.
+    axes: tuple[tuple[str, str | None], ...]
+    # For each level, from the finest.
+    shapes: tuple[tuple[int, ...], ...]
+    scales: tuple[tuple[float, ...], ...]
+    translations: tuple[tuple[float, ...], ...]
+
+
+@dataclass(frozen=True)
 class Metadata:
     """Every field is optional, and an array has none."""
 
@@ -39,6 +52,7 @@ class Metadata:
     # GeoTIFF's tags, each as (code, type, count, value).
     georeference: tuple[tuple[int, int, int, Any], ...] = ()
     placement: Placement | None = None
+    pyramid: Pyramid | None = None
 
     def moved(self, row: int, column: int) -> "Metadata":
         """Keep a crop that starts at this pixel in its place on the map."""

@@ -2,11 +2,11 @@
 
 import numbers
 import re
-import warnings
 
 import numpy as np
 from scipy import ndimage
 
+from . import notices
 from .arrays import Array, Mask
 
 
@@ -46,8 +46,7 @@ def warn_of_fill(pixels: Array, low: float, high: float) -> None:
             if rest.size and rest.size < 0.999 * pixels.size:
                 least, most = float(rest.min()), float(rest.max())
                 if 0 < 2 * (most - least) < min(abs(extreme - least), abs(extreme - most)):
-                    warnings.warn(
+                    notices.warn(
                         f"the value {extreme:.9g} looks like no-data, and flattens the rest of the "
-                        f"image; if it is, pass nodata={extreme:.9g} (--nodata)",
-                        stacklevel=6,
+                        f"image; if it is, pass nodata={extreme:.9g} (--nodata)"
                     )

@@ -57,6 +57,10 @@ class Picture:
         """Return the pixels with a plausible value wherever there is no data."""
         return filled(self.pixels, self.missing)
 
+    def read(self) -> "Picture":
+        """Do as a `LazyPicture` does."""
+        return self
+
     def crop(self, window: Slices) -> "Picture":
         alpha, missing = (None if x is None else x[window] for x in (self.alpha, self.missing))
         return replace(self, pixels=self.pixels[window], alpha=alpha, missing=missing)
@@ -76,43 +80,50 @@ def as_picture(
     if isinstance(image, np.ma.MaskedArray):
         image, masked = image.data, np.ma.getmaskarray(image)
     array = arrays.numeric(image, "image")
-    if not array.size:
-        raise ValueError(f"image is empty, with shape {array.shape}; check how it was cropped")
-    steps = None if spacing is None else arrays.costs(spacing, "spacing")
-
-    if channel_axis == "auto":
-        channel_axis = _guess_channel_axis(array.shape, None if steps is None else steps.size)
-    if channel_axis is None:
-        pixels = array[..., None]
-    elif isinstance(channel_axis, int | np.integer) and -array.ndim <= channel_axis < array.ndim:
-        pixels = np.moveaxis(array, operator.index(channel_axis), -1)
-    else:
-        raise ValueError(
-            f"channel_axis must be None or an axis of shape {array.shape}, not {channel_axis!r}"
-        )
-    ndim = pixels.ndim - 1
-    if ndim not in (2, 3):
-        raise ValueError(
-            f"image has shape {array.shape}, which with channel_axis={channel_axis} is {ndim}-D; "
-            "give a 2-D image or a 3-D volume, and channel_axis if it has channels"
-        )
-    if metadata.voxel_size and len(metadata.voxel_size) != ndim:  # The user has renamed its axes.
-        metadata = replace(metadata, voxel_size=None, placement=None)
-    if steps is None:
-        steps = np.array(metadata.voxel_size or np.ones(ndim))
-    if steps.shape != (ndim,) or steps.min() <= 1e-6 * steps.max():
-        raise ValueError(f"spacing must be {ndim} positive numbers in one unit, not {spacing}")
-
+    axis, steps, metadata = layout_of(array.shape, channel_axis, spacing, metadata)
+    pixels = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
     pixels, alpha = _without_alpha(pixels, has_alpha)
     gaps = [] if missing is None else [missing]
     if masked is not None:
-        gaps.append(masked if channel_axis is None else np.asarray(masked.all(axis=channel_axis)))
+        gaps.append(masked if axis is None else np.asarray(masked.all(axis=axis)))
     if nodata is not None:
         gaps.append(without_data(pixels, nodata))
     missing = arrays.frozen(np.any(gaps, axis=0)) if any(gap.any() for gap in gaps) else None
     _check_values(pixels, alpha, missing, warn=nodata is None)
     pixels = arrays.frozen(pixels.astype(pixels.dtype.newbyteorder("="), order="C"))
-    return Picture(pixels, alpha, tuple(steps.tolist()), metadata, missing)
+    return Picture(pixels, alpha, steps, metadata, missing)
+
+
+def layout_of(
+    shape: Shape, channel_axis: ChannelAxis, spacing: Sequence[float] | None, metadata: Metadata
+) -> tuple[int | None, tuple[float, ...], Metadata]:
+    """Return an image's channel axis, its spacing, and as much of its metadata as still holds."""
+    if 0 in shape:
+        raise ValueError(f"image is empty, with shape {shape}; check how it was cropped")
+    steps = None if spacing is None else arrays.costs(spacing, "spacing")
+    if channel_axis == "auto":
+        channel_axis = _guess_channel_axis(shape, None if steps is None else steps.size)
+    is_axis = isinstance(channel_axis, int | np.integer) and -len(shape) <= channel_axis < len(
+        shape
+    )
+    if channel_axis is not None and not is_axis:
+        raise ValueError(
+            f"channel_axis must be None or an axis of shape {shape}, not {channel_axis!r}"
+        )
+    ndim = len(shape) - bool(is_axis)
+    if ndim not in (2, 3):
+        raise ValueError(
+            f"image has shape {shape}, which with channel_axis={channel_axis} is {ndim}-D; "
+            "give a 2-D image or a 3-D volume, and channel_axis if it has channels"
+        )
+    if metadata.voxel_size and len(metadata.voxel_size) != ndim:  # The user has renamed its axes.
+        metadata = replace(metadata, voxel_size=None, placement=None, pyramid=None)
+    if steps is None:
+        steps = np.array(metadata.voxel_size or np.ones(ndim))
+    if steps.shape != (ndim,) or steps.min() <= 1e-6 * steps.max():
+        raise ValueError(f"spacing must be {ndim} positive numbers in one unit, not {spacing}")
+    axis = None if channel_axis is None else operator.index(channel_axis)
+    return axis, tuple(steps.tolist()), metadata
 
 
 def _without_alpha(pixels: Array, has_alpha: bool | None) -> tuple[Array, Array | None]:

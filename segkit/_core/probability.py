@@ -2,6 +2,7 @@
 
 import math
 from itertools import permutations
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,13 +10,21 @@ from numpy.typing import ArrayLike
 from . import arrays, memory
 from .arrays import Array, Floats, Shape
 from .lattice import enlarge, shrink
+from .lazy import LazyArray
+
+Map = TypeVar("Map", bound=Array | LazyArray)
 
 
 def as_probability(probability: ArrayLike, shape: Shape) -> Floats:
     """Return a copy from 0 to 1, without batch axes, and stretched to cover the picture."""
-    given = arrays.numeric(probability, "probability")
-    values = _without_batch_axes(given, len(shape))
-    if values.ndim != len(shape) or not values.size:
+    values = map_for(arrays.numeric(probability, "probability"), shape)
+    return _stretched(as_fractions(values), shape)
+
+
+def map_for(given: Map, shape: Shape) -> Map:
+    """Drop a map's batch axes, and check that it can be stretched over the picture."""
+    values: Map = _without_batch_axes(given, len(shape))
+    if values.ndim != len(shape) or 0 in values.shape:
         hint = "; of a map for each class, pass the object's, or use partition"
         hint *= values.ndim > len(shape)
         raise ValueError(f"probability has shape {given.shape} but the image is {shape}{hint}")
@@ -23,7 +32,7 @@ def as_probability(probability: ArrayLike, shape: Shape) -> Floats:
         raise ValueError(
             f"probability has shape {given.shape} but the image is {shape}; is it transposed?"
         )
-    return _stretched(_as_fractions(values), shape)
+    return values
 
 
 def as_probabilities(probability: ArrayLike, shape: Shape) -> Floats:
@@ -42,7 +51,7 @@ def as_probabilities(probability: ArrayLike, shape: Shape) -> Floats:
     needed = 4 * len(values) * math.prod(shape)
     memory.require(needed, f"{len(values):,} maps of shape {shape}", "leave out some classes")
     maps = np.empty((len(values), *shape), np.float32)
-    for stretched, fractions in zip(maps, _as_fractions(values, "softmax"), strict=True):
+    for stretched, fractions in zip(maps, as_fractions(values, "softmax"), strict=True):
         stretched[...] = _stretched(fractions, shape)
     # Where no class is believed in, all are alike.
     maps += 1e-12
@@ -67,9 +76,10 @@ def _stretched(fractions: Floats, shape: Shape) -> Floats:
     return fractions.clip(0, 1)
 
 
-def _without_batch_axes(values: Array, ndim: int) -> Array:
+def _without_batch_axes(values: Any, ndim: int) -> Any:
     while values.ndim > ndim and 1 in (values.shape[0], values.shape[-1]):
-        values = values[0] if len(values) == 1 else values[..., 0]
+        axis = 0 if values.shape[0] == 1 else -1
+        values = values.at(axis, 0) if isinstance(values, LazyArray) else values.squeeze(axis)
     return values
 
 
@@ -84,7 +94,7 @@ def _is_transposed(given: Shape, shape: Shape) -> bool:
     return distortion(given) > 2 * min(map(distortion, permutations(given))) + 1e-9
 
 
-def _as_fractions(values: Array, squash: str = "sigmoid") -> Floats:
+def as_fractions(values: Array, squash: str = "sigmoid") -> Floats:
     low, high = arrays.finite_range(values, "probability")
     # A few small numbers in 8 bits are more likely the labels of classes than a dark map.
     if values.dtype == np.uint8 and high >= 128:

@@ -7,12 +7,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import arrays
-from .arrays import FREE, IN, OUT, Floats, Shape, Slices, States
+from .arrays import FREE, IN, OUT, Floats, Ints, Shape, Slices, States
 from .picture import Picture
 from .probability import as_probability
 
 # The colours in which seeds are painted and shown.
 SEED_COLOURS = {IN: (255, 0, 0), OUT: (0, 0, 255)}
+SEED_LEGEND = "0 for unmarked, 1 for object and 2 for background, or partition for more labels"
 
 
 @dataclass(frozen=True)
@@ -26,9 +27,7 @@ class Prompt:
 
     @property
     def corners(self) -> tuple[int, ...] | None:
-        if self.box is None:
-            return None
-        return tuple(side.start for side in self.box) + tuple(side.stop for side in self.box)
+        return corners_of(self.box)
 
     def crop(self, window: Slices) -> "Prompt":
         box = self.box and tuple(
@@ -50,7 +49,7 @@ def as_prompt(
 ) -> Prompt:
     """Check a prompt and copy its arrays."""
     shape = picture.shape
-    inside = None if box is None else _as_slices(box, shape)
+    inside = None if box is None else as_box(box, shape)
     fixed = np.zeros(shape, np.uint8)
     if inside is not None:
         fixed[...] = OUT
@@ -60,23 +59,17 @@ def as_prompt(
 
     marks = None
     if seeds is not None:
-        legend = "0 for unmarked, 1 for object and 2 for background, or partition for more labels"
-        marks = arrays.states(seeds, shape, "seeds", "the image", legend)
+        marks = arrays.states(seeds, shape, "seeds", "the image", SEED_LEGEND)
     for state, clicks in ((IN, points), (OUT, background_points)):
-        if clicks is not None:
-            marks = _with_points(marks, shape, clicks, state)
+        for click in as_clicks(clicks, shape, state):
+            marks = np.zeros(shape, np.uint8) if marks is None else marks
+            if marks[tuple(click)] not in (FREE, state):
+                raise marked_twice(click)
+            marks[tuple(click)] = state
     if marks is not None:
         arrays.frozen(marks)
         if (clashes := np.argwhere((marks == IN) & (fixed == OUT))).size:
-            where = tuple(clashes[0].tolist())
-            raise ValueError(
-                f"the object seed at {where} contradicts "
-                + (
-                    "the image, which is transparent or has no data there; remove the seed"
-                    if absent is not None and absent[where]
-                    else "the box, which it is outside; widen the box or remove the seed"
-                )
-            )
+            raise contradiction(clashes[0], absent is not None and absent[tuple(clashes[0])])
         np.maximum(fixed, marks, out=fixed)
     soft = None if probability is None else as_probability(probability, shape)
     if soft is not None and inside is not None and soft.any() and not soft[inside].any():
@@ -87,35 +80,49 @@ def as_prompt(
     return Prompt(inside, marks, soft, fixed)
 
 
-def _with_points(
-    marks: States | None, shape: Shape, points: ArrayLike, state: int
-) -> States | None:
-    """Add clicks to the seeds, as one pixel each."""
+def corners_of(box: Slices | None) -> tuple[int, ...] | None:
+    return None if box is None else tuple(np.concatenate(arrays.ends(box)).tolist())
+
+
+def contradiction(where: Ints, is_absent: bool) -> ValueError:
+    return ValueError(
+        f"the object seed at {tuple(where.tolist())} contradicts "
+        + (
+            "the image, which is transparent or has no data there; remove the seed"
+            if is_absent
+            else "the box, which it is outside; widen the box or remove the seed"
+        )
+    )
+
+
+def marked_twice(where: Ints) -> ValueError:
+    place = tuple(where.tolist())
+    return ValueError(f"{place} is marked as both object and background; remove one mark")
+
+
+def as_clicks(points: ArrayLike | None, shape: Shape, state: int) -> Ints:
+    """Return a row for each click, with the pixel that it is on."""
     name = "points" if state == IN else "background_points"
     order = "(row, col)" if len(shape) == 2 else "(plane, row, col)"
-    places = np.atleast_2d(arrays.numeric(points, name)).astype(float)
+    places = np.atleast_2d(arrays.numeric(() if points is None else points, name)).astype(float)
     if not places.size:
-        return marks
+        return np.zeros((0, len(shape)), int)
     if places.shape[1:] != (len(shape),):
         raise ValueError(f"{name} must be a list of {order}, but its shape is {places.shape}")
     arrays.finite_range(places, name)
     if np.all((places >= 0) & (places <= 1)) and np.any(places % 1):
         raise ValueError(f"{name} look like fractions of the image; give {order} in pixels")
-    marks = np.zeros(shape, np.uint8) if marks is None else marks
     for place in places:
         text = "(" + ", ".join(f"{value:g}" for value in place) + ")"
         if np.any((place < -0.5) | (place >= shape)):
             raise ValueError(
                 f"{name} has {text}, outside the image, which is {shape}; give {order}"
             )
-        pixel = tuple(np.minimum(np.rint(place), np.subtract(shape, 1)).astype(int))
-        if marks[pixel] not in (FREE, state):
-            raise ValueError(f"{text} is marked as both object and background; remove one mark")
-        marks[pixel] = state
-    return marks
+    pixels: Ints = np.minimum(np.rint(places), np.subtract(shape, 1)).astype(int)
+    return pixels
 
 
-def _as_slices(box: Sequence[float], shape: Shape) -> Slices:
+def as_box(box: Sequence[float], shape: Shape) -> Slices:
     order = (
         "(min_row, min_col, max_row, max_col)"
         if len(shape) == 2

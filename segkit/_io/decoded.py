@@ -8,6 +8,7 @@ import numpy as np
 
 from .._core import memory
 from .._core.arrays import Array, Mask
+from .._core.lazy import LazyArray
 from .._core.metadata import Metadata
 from .._core.picture import ChannelAxis
 from .formats import MAX_PIXELS
@@ -71,6 +72,16 @@ class Decoded:
     indices: Array | None = None
     text: dict[str, str] = field(default_factory=dict)
     is_jpeg: bool = False
+
+
+@dataclass(frozen=True)
+class Stored:
+    """An image that has been opened but not read, and what its store says about it."""
+
+    array: LazyArray
+    channel_axis: ChannelAxis
+    metadata: Metadata = field(default_factory=Metadata)
+    has_alpha: bool | None = None
 
 
 def medical(module: str) -> Any:

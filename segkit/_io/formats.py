@@ -6,7 +6,7 @@ from pathlib import Path
 
 # The largest cameras give 400 megapixels, by shifting their sensor.
 MAX_PIXELS = 500_000_000
-NAMES = "JPEG, PNG, TIFF, WebP, HEIC, AVIF, BMP, GIF, PNM, NIfTI, NRRD, DICOM or .npy"
+NAMES = "JPEG, PNG, TIFF, WebP, HEIC, AVIF, BMP, GIF, PNM, NIfTI, NRRD, DICOM, Zarr or .npy"
 MEDICAL_SUFFIXES = (".nii", ".nii.gz", ".nrrd")
 JPEG_SUFFIXES = (".jpg", ".jpeg")
 SUFFIXES = {
@@ -61,6 +61,10 @@ def format_of(path: Path) -> str | None:
             return format_in(file.read(HEAD))
     except OSError:
         return None
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zarray", ".zgroup"))
 
 
 def dicom_files(folder: Path) -> list[Path]:

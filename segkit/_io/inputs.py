@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, BinaryIO, TypeAlias, cast
+from typing import IO, Any, BinaryIO, TypeAlias, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,13 +13,17 @@ from PIL import Image
 from .._core.arrays import Array, whole_number
 from .._core.label_colours import Colours, colours_of
 from .._core.label_prompt import LabelPrompt, as_label_prompt
+from .._core.lazy import LazyArray, is_lazy
+from .._core.lazy_picture import LazyPicture, as_lazy_picture
 from .._core.picture import ChannelAxis, Picture, as_picture
 from .._core.prompt import Prompt, as_prompt
-from .decoded import Decoded, Request
-from .formats import MAX_PIXELS
+from .._core.tiled_prompt import TiledPrompt, as_tiled_prompt
+from .decoded import Decoded, Request, Stored
+from .formats import MAX_PIXELS, is_zarr
 from .inks import labels_from
+from .ome_zarr import is_group
 from .photos import from_pillow
-from .read import read, read_bytes
+from .read import open_stored, read, read_bytes
 from .scans import aligned
 from .strokes import seeds_from
 from .write import BOX_KEY
@@ -27,8 +31,13 @@ from .write import BOX_KEY
 Source: TypeAlias = ArrayLike | Image.Image | os.PathLike[str] | str | bytes | IO[bytes]
 
 
-def load_picture(
-    image: Source | Picture,
+def load_picture(image: Source | Picture | LazyPicture, *args: Any, **kwargs: Any) -> Picture:
+    """Do as `open_picture`, and read all of the image."""
+    return open_picture(image, *args, **kwargs).read()
+
+
+def open_picture(
+    image: Source | Picture | LazyPicture,
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
     max_pixels: int = MAX_PIXELS,
@@ -36,9 +45,9 @@ def load_picture(
     has_alpha: bool | None = None,
     series: int | None = None,
     time_point: int | None = None,
-) -> Picture:
-    """Read and check an image. What the user says of it outranks what its file says."""
-    if isinstance(image, Picture):
+) -> Picture | LazyPicture:
+    """Check an image, and read it unless it is chunked. The user outranks what its file says."""
+    if isinstance(image, Picture | LazyPicture):
         return image
     request = Request(
         whole_number(max_pixels, "max_pixels"),
@@ -49,6 +58,13 @@ def load_picture(
     source = _decode(image, request)
     if (series or time_point) and (isinstance(image, Image.Image) or source is image):
         raise ValueError("series and time_point choose from a file; index an array yourself")
+    if not isinstance(source, Decoded | Stored) and is_lazy(source):
+        source = Stored(LazyArray.of(source, "image"), "auto")
+    if isinstance(source, Stored):
+        is_named = channel_axis == "auto" or source.metadata.pyramid is not None
+        axis = source.channel_axis if is_named else channel_axis
+        has_alpha = source.has_alpha if has_alpha is None else has_alpha
+        return as_lazy_picture(source.array, axis, spacing, nodata, has_alpha, source.metadata)
     if not isinstance(source, Decoded):
         return as_picture(source, channel_axis, spacing, nodata, has_alpha)
     if channel_axis not in ("auto", source.channel_axis, source.array.ndim - 1):
@@ -73,7 +89,34 @@ def load_prompt(
     probability: Source | None,
     max_pixels: int,
 ) -> Prompt:
-    """Read and check a prompt. Seeds from the editor bring their box, unless another is given."""
+    """Read and check a prompt."""
+    box, marks, belief = _open_prompt(picture, box, seeds, probability, max_pixels)
+    return as_prompt(picture, box, _whole(marks), _whole(belief), points, background_points)
+
+
+def load_tiled_prompt(
+    picture: Picture | LazyPicture,
+    box: Sequence[float] | None,
+    seeds: Source | None,
+    points: ArrayLike | None,
+    background_points: ArrayLike | None,
+    probability: Source | None,
+    max_pixels: int,
+) -> TiledPrompt:
+    """Do the same for a large picture, leaving chunked arrays where they are."""
+    box, *opened = _open_prompt(picture, box, seeds, probability, max_pixels)
+    marks, belief = (one.array if isinstance(one, Stored) else one for one in opened)
+    return as_tiled_prompt(picture.shape, box, marks, belief, points, background_points)
+
+
+def _open_prompt(
+    picture: Picture | LazyPicture,
+    box: Sequence[float] | None,
+    seeds: Source | None,
+    probability: Source | None,
+    max_pixels: int,
+) -> tuple[Sequence[float] | None, Stored | ArrayLike | None, Stored | ArrayLike | None]:
+    """Seeds from the editor bring their box, unless another is given."""
     marks = None if seeds is None else _decode(seeds, Request(max_pixels))
     if isinstance(marks, Decoded):
         if box is None and BOX_KEY in marks.text:
@@ -83,7 +126,11 @@ def load_prompt(
     belief = None if probability is None else _decode(probability, Request(max_pixels))
     if isinstance(belief, Decoded):
         belief = _as_fractions(_in_place(belief, picture, "probability"))
-    return as_prompt(picture, box, marks, belief, points, background_points)
+    return box, marks, belief
+
+
+def _whole(opened: Stored | ArrayLike | None) -> ArrayLike | None:
+    return opened.array.read() if isinstance(opened, Stored) else opened
 
 
 def load_label_prompt(
@@ -99,11 +146,15 @@ def load_label_prompt(
     if isinstance(maps, Decoded):
         is_deep = maps.channel_axis != "auto" and maps.array.dtype == np.uint16
         maps = maps.array / np.float32(65535) if is_deep else maps.array
-    prompt = as_label_prompt(picture, marks, maps)
+    prompt = as_label_prompt(picture, _whole(marks), _whole(maps))
     return prompt, {n: painted.get(n, usual) for n, usual in colours_of(prompt.classes).items()}
 
 
-def _decode(source: Source, request: Request) -> Decoded | ArrayLike:
+def _decode(source: Source, request: Request) -> Decoded | Stored | ArrayLike:
+    if isinstance(source, str | os.PathLike) and is_zarr(Path(source)):
+        return open_stored(Path(source), request)
+    if is_group(source):
+        return open_stored(source, request)
     if isinstance(source, str | os.PathLike):
         return read(Path(source), request)
     if isinstance(source, memoryview) and source.ndim == 1:
@@ -113,7 +164,7 @@ def _decode(source: Source, request: Request) -> Decoded | ArrayLike:
     return from_pillow(source) if isinstance(source, Image.Image) else source
 
 
-def _in_place(decoded: Decoded, picture: Picture, name: str) -> Decoded:
+def _in_place(decoded: Decoded, picture: Picture | LazyPicture, name: str) -> Decoded:
     """Lay a prompt that is a scan on its picture, whose file may order the axes otherwise."""
     given, wanted = decoded.metadata.placement, picture.metadata.placement
     if given is None or decoded.channel_axis is not None:

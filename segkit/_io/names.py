@@ -4,7 +4,7 @@ import re
 from collections.abc import Hashable
 from pathlib import Path
 
-from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES
+from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES, is_zarr
 
 _LOSSLESS = (".png", ".tif", ".tiff", ".npy")
 
@@ -15,10 +15,21 @@ def split(path: Path) -> tuple[str, str]:
     return path.name[: len(path.name) - len(suffix)], suffix
 
 
+def is_label_image(path: Path) -> bool:
+    """Tell whether a path is where OME-Zarr keeps an image's labels: image.zarr/labels/name."""
+    return path.parent.name == "labels" and is_zarr(path.parent.parent)
+
+
+def output_suffix(path: Path) -> str:
+    """Return the suffix of the format in which a path is written."""
+    return ".zarr" if is_label_image(path) else split(path)[1]
+
+
 def writable_suffix(path: Path, kind: str) -> str:
     """Return a path's suffix, if its format can hold this kind of output."""
-    more = (".webp", *JPEG_SUFFIXES) if kind in ("overlay", "cutout") else MEDICAL_SUFFIXES
-    if (suffix := split(path)[1]) not in (allowed := (*_LOSSLESS, *more)):
+    scans = (*MEDICAL_SUFFIXES, ".zarr") if kind in ("mask", "labels") else MEDICAL_SUFFIXES
+    more = (".webp", *JPEG_SUFFIXES) if kind in ("overlay", "cutout") else scans
+    if (suffix := output_suffix(path)) not in (allowed := (*_LOSSLESS, *more)):
         raise ValueError(f"cannot write {path}; end its name in one of {' '.join(allowed)}")
     return suffix
 

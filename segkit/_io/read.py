@@ -8,16 +8,17 @@ import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from PIL import Image
 
-from .decoded import Decoded, Refusal, Request
+from .decoded import Decoded, Refusal, Request, Stored
 from .dicom import read_dicom, read_dicom_folder
 from .formats import HEAD, NAMES, dicom_files, format_in
 from .nifti import read_nifti
 from .npy import read_npy
 from .nrrd import read_nrrd
+from .ome_zarr import open_zarr
 from .photos import read_avif, read_heif, read_photo, read_png, read_pnm
 from .tiff import read_tiff
 
@@ -41,9 +42,17 @@ def read(path: Path, request: Request) -> Decoded:
         with _explained(str(path)):
             return read_dicom_folder(slices, request)
     if path.exists() and not path.is_file():
-        raise ValueError(f"{path} is not a file; name one image, or a folder of DICOM slices")
+        raise ValueError(
+            f"{path} is not a file; name one image, a Zarr store or a folder of DICOM slices"
+        )
     with path.open("rb") as file:
         return _decode(file, str(path), request)
+
+
+def open_stored(source: Any, request: Request) -> Stored:
+    """Open a Zarr path or group."""
+    with _explained(str(source) if isinstance(source, Path) else "image"):
+        return open_zarr(source, request)
 
 
 def read_bytes(source: bytes | bytearray | BinaryIO, request: Request) -> Decoded:

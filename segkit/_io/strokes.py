@@ -4,6 +4,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._core.arrays import IN, OUT, Array, Mask, require_shape
+from .._core.lazy_picture import LazyPicture
 from .._core.levels import rgb
 from .._core.picture import Picture, as_picture
 from .decoded import Decoded
@@ -15,7 +16,7 @@ _PAINT = 96
 _GREY = 128
 
 
-def seeds_from(decoded: Decoded, picture: Picture, name: str) -> Array:
+def seeds_from(decoded: Decoded, picture: Picture | LazyPicture, name: str) -> Array:
     """Return labels, which the prompt will check."""
     array = decoded.array
     if array.ndim <= len(picture.shape) and decoded.channel_axis != -1:
@@ -30,6 +31,7 @@ def seeds_from(decoded: Decoded, picture: Picture, name: str) -> Array:
     if is_grey and 0 < layer.pixels.max() <= OUT:
         return layer.pixels[..., 0]
 
+    picture = picture.read()
     paint, ground, on_photograph = paint_and_ground(layer, picture)
     seeds, stray = _strokes(paint, ground, on_photograph)
     if picture.pixels.dtype != np.uint8:

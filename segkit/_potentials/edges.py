@@ -1,5 +1,7 @@
 """Contrast-weighted edges: a boundary is cheap where the picture has an edge."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .._core.arrays import Floats, neighbours
@@ -15,11 +17,13 @@ def edge_weights(features: Floats, lattice: Lattice, smoothness: float) -> list[
     return result
 
 
-def affinities(features: Floats, sharpness: float, floor: float) -> list[Floats]:
+def affinities(
+    features: Floats, sharpness: float, floor: float, means: Sequence[float] | None = None
+) -> list[Floats]:
     """Return ``floor + exp(-sharpness * d^2 / mean d^2)`` for the neighbours along each axis.
 
     d is their colour distance. Dividing by the picture's own mean is from Rother, Kolmogorov and
-    Blake, "GrabCut", SIGGRAPH 2004.
+    Blake, "GrabCut", SIGGRAPH 2004. A tile is given the whole picture's `means`.
     """
     result = []
     for axis in range(features.ndim - 1):
@@ -29,7 +33,8 @@ def affinities(features: Floats, sharpness: float, floor: float) -> list[Floats]
             difference = channel[tails] - channel[heads]
             squares += np.square(difference, out=difference)
         if squares.any():
-            squares *= -sharpness / float(squares.mean(dtype=float))
+            mean = float(squares.mean(dtype=float)) if means is None else max(means[axis], 1e-6)
+            squares *= -sharpness / mean
         # Clipped, as exp is slow where it underflows.
         np.exp(np.maximum(squares, -30, out=squares), out=squares)
         squares += floor

@@ -6,8 +6,8 @@ from typing import Protocol
 import numpy as np
 from tqdm import tqdm
 
-from .._core import memory
-from .._core.arrays import Array, Floats, Ints, Slices
+from .._core import arrays, memory
+from .._core.arrays import Array, Floats, Ints, Shape, Slices
 from .._core.label_prompt import LabelPrompt
 from .._core.lattice import Lattice
 from .._core.picture import Picture
@@ -34,18 +34,15 @@ class ObjectModel(Protocol):
         """Return the cost of each of several labels, along the first axis."""
 
 
-def focus_of(prompt: Prompt) -> Slices:
+def focus_of(box: Slices | None, shape: Shape) -> Slices:
     """Choose the part of the picture to look at: all of it, unless the box is a small part."""
-    shape = prompt.fixed.shape
-    whole = tuple(slice(0, length) for length in shape)
-    if prompt.box is None:
-        return whole
-    margins = [max(side.stop - side.start, tuning.LEAST_MARGIN) for side in prompt.box]
-    near = tuple(
-        slice(max(side.start - margin, 0), min(side.stop + margin, length))
-        for side, margin, length in zip(prompt.box, margins, shape, strict=True)
-    )
-    return near if prompt.fixed[near].size < tuning.SMALL_FOCUS * prompt.fixed.size else whole
+    if box is None:
+        return arrays.whole(shape)
+    low, high = arrays.ends(box)
+    margins = np.maximum(high - low, tuning.LEAST_MARGIN)
+    low, high = np.maximum(low - margins, 0), np.minimum(high + margins, shape)
+    is_small = np.prod(high - low) < tuning.SMALL_FOCUS * np.prod(shape)
+    return arrays.between_ends(low, high) if is_small else arrays.whole(shape)
 
 
 def load_model(model: str, checkpoint: str | None) -> None:
@@ -56,7 +53,10 @@ def load_model(model: str, checkpoint: str | None) -> None:
         load(checkpoint)
 
 
-def _require_photograph(picture: Picture) -> None:
+def require_suitable(picture: Picture, options: Options) -> None:
+    """Refuse a picture that the chosen model cannot take."""
+    if options.checkpoint is None:
+        return
     if len(picture.shape) != 2:
         raise ValueError('SAM takes 2-D images; for a volume use model="colour", or pass one slice')
     if (bands := picture.pixels.shape[-1]) not in (1, 3):
@@ -69,8 +69,7 @@ class Stages:
     """The potentials of a picture. Outside the focus, where the box fixes all, they are 0."""
 
     def __init__(self, picture: Picture, focus: Slices, options: Options) -> None:
-        if options.checkpoint is not None:
-            _require_photograph(picture)
+        require_suitable(picture, options)
         self.picture, self.focus = picture, focus
         self._options = options
         self._part = picture.crop(focus)

@@ -159,3 +159,55 @@ def test_a_batch_on_dask(client, batch, kill):
     assert main([*arguments, "--scheduler", client.scheduler.address]) == 0
     assert check_written(masks) == set(masks)
     assert [written < COUNT for written in written_at_kill] == [True] * kill
+
+
+@pytest.mark.parametrize("kill", [False, True])
+def test_a_zarr_image_on_dask(client, kill, monkeypatch):
+    zarr = pytest.importorskip("zarr", reason="needs the zarr extra")
+    for name, value in {"LARGE": 2**14, "CELLS": 2**13, "BLOCK": 2**13, "TILE": {2: 2**12}}.items():
+        monkeypatch.setattr(f"segkit._large.tuning.{name}", value)
+    image, _ = disc((301, 403), noise=25)
+    zarr.create_array("in.zarr", data=image, chunks=(64, 64, 3))
+    worker, submit, sent = a_worker(client), type(client.get_executor()).submit, []
+
+    def submit_and_kill(*arguments):
+        sent.append(submit(*arguments))
+        if kill and len(sent) == 8:
+            worker.kill()
+        return sent[-1]
+
+    monkeypatch.setattr(type(client.get_executor()), "submit", submit_and_kill)
+    flags = ["--scheduler", client.scheduler.address]
+    assert main(["segment", "in.zarr", "-o", "mask.zarr", *flags]) == 0
+    assert len(sent) > 20
+    np.testing.assert_array_equal(zarr.open("mask.zarr", mode="r")[:], segkit.segment(image).mask)
+
+
+def threaded_cluster():
+    distributed = pytest.importorskip("distributed", reason="needs the dask extra")
+    options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
+    return distributed.LocalCluster(n_workers=1, threads_per_worker=4, processes=False, **options)
+
+
+def test_on_threads_a_warning_names_its_own_image(capsys):
+    Path("in").mkdir()
+    for number in range(12):
+        image = disc((150, 200))[0] * np.uint8(number % 2)
+        Image.fromarray(image).save(f"in/{'disc' if number % 2 else 'flat'}{number}.png")
+    with threaded_cluster() as cluster:
+        assert main(["segment", "in", "-o", "out", "--scheduler", cluster.scheduler_address]) == 0
+    warned = [line for line in capsys.readouterr().err.splitlines() if "no object" in line]
+    assert ["flat" in line for line in warned] == [True] * 6
+
+
+def test_a_dead_scheduler_is_named(batch, capsys):
+    with threaded_cluster() as cluster:
+
+        def close_midway():
+            wait_for_masks()
+            cluster.sync(cluster.scheduler.close)
+
+        threading.Thread(target=close_midway, daemon=True).start()
+        flags = ["--scheduler", cluster.scheduler_address]
+        assert main(["segment", str(batch[0]), "-o", "out", *flags]) != 0
+    assert "the scheduler has died" in capsys.readouterr().err

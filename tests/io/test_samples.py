@@ -19,6 +19,8 @@ def samples(data):
     def of(folder):
         if folder in ("nifti", "nrrd", "dicom"):
             pytest.importorskip("pydicom", reason="the medical extra is not installed")
+        if folder == "ome_zarr":
+            pytest.importorskip("zarr", reason="the zarr extra is not installed")
         found = [(data / "formats" / k, v) for k, v in expected.items() if k.startswith(folder)]
         assert found
         return found
@@ -28,11 +30,13 @@ def samples(data):
 
 def choice(facts):
     several_series = facts.get("images", 1) > 1 and "primary_index" not in facts
-    return {"series": 0} if several_series else {"time_point": 0} if "time_points" in facts else {}
+    several_times = facts.get("time_points", 1) > 1
+    return {"series": 0} if several_series else {"time_point": 0} if several_times else {}
 
 
 @pytest.mark.parametrize(
-    "folder", ["heic", "avif", "icc", "geotiff", "nifti", "nrrd", "dicom", "ome_tiff", "imagej"]
+    "folder",
+    ["heic", "avif", "icc", "geotiff", "nifti", "nrrd", "dicom", "ome_tiff", "imagej", "ome_zarr"],
 )
 def test_shape_spacing_and_statistics(samples, folder):
     for path, facts in samples(folder):

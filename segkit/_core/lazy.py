@@ -1,0 +1,130 @@
+"""Arrays that are read a window at a time, such as Zarr's and Dask's. Neither is imported here."""
+
+import math
+import sys
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from . import memory
+from .arrays import Array, Shape, Slices
+
+# Zarr's stores that another process can open for itself.
+_SHARED_STORES = ("LocalStore", "FsspecStore", "ObjectStore")
+
+
+def is_lazy(values: object) -> bool:
+    return bool(getattr(values, "chunks", None)) and hasattr(values, "dtype")
+
+
+@dataclass(frozen=True)
+class LazyArray:
+    """A view of a chunked array. Taking a window of it reads nothing."""
+
+    source: Any
+    # For each of the source's axes, the one index or the range that is seen.
+    index: tuple[int | range, ...]
+    # The source's axes that are seen, in this view's order.
+    axes: tuple[int, ...]
+
+    @classmethod
+    def of(cls, values: Any, name: str) -> "LazyArray":
+        if isinstance(values, cls):
+            return values
+        source = values.data if hasattr(values, "dims") else values  # As xarray wraps it.
+        if np.dtype(source.dtype).kind not in "buif":
+            raise TypeError(f"{name} must be an array of real numbers, not dtype {source.dtype}")
+        if any(map(math.isnan, source.shape)):
+            raise ValueError(f"{name} has an unknown shape; call its compute_chunk_sizes()")
+        return cls(source, tuple(map(range, source.shape)), tuple(range(len(source.shape))))
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(len(self._range(axis)) for axis in self.axes)
+
+    @property
+    def ndim(self) -> int:
+        return len(self.axes)
+
+    @property
+    def dtype(self) -> np.dtype[Any]:
+        dtype: np.dtype[Any] = self.source.dtype
+        return dtype
+
+    @property
+    def chunks(self) -> Shape:
+        sides = getattr(self.source, "chunksize", None) or self.source.chunks
+        return tuple(sides[axis] for axis in self.axes)
+
+    def __getitem__(self, window: Slices) -> "LazyArray":
+        index = list(self.index)
+        for axis, side in zip(self.axes, window, strict=False):
+            index[axis] = self._range(axis)[side]
+        return replace(self, index=tuple(index))
+
+    def at(self, axis: int, position: int) -> "LazyArray":
+        """Keep one position along an axis, and drop that axis."""
+        index, axes = list(self.index), list(self.axes)
+        dropped = axes.pop(axis)
+        index[dropped] = self._range(dropped)[position]
+        return LazyArray(self.source, tuple(index), tuple(axes))
+
+    def with_last(self, axis: int) -> "LazyArray":
+        axes = list(self.axes)
+        axes.append(axes.pop(axis))
+        return replace(self, axes=tuple(axes))
+
+    def portable(self) -> "LazyArray":
+        """Return the same view in a form that is cheap to send to another process."""
+        if type(getattr(self.source, "store", None)).__name__ in _SHARED_STORES:
+            return self
+        part = self.source[self._key]
+        if hasattr(part, "dask"):
+            (part,) = sys.modules["dask"].optimize(part)
+            # A worker cannot ask for what the cluster holds from within a task.
+            if "distributed" in sys.modules and sys.modules["distributed"].futures_of(part):
+                part = part.compute()
+        return LazyArray(part, tuple(map(range, part.shape)), self._order)
+
+    def read(self) -> Array:
+        needed = 2 * math.prod(self.shape) * self.dtype.itemsize
+        memory.require(needed, f"reading an array of shape {self.shape}", "take a part of it")
+        view = self.portable()
+        _require_visible(view.source)
+        part = view.source[view._key]
+        if hasattr(part, "dask"):
+            part = part.compute(scheduler="synchronous")
+        values: Array = np.asanyarray(part).transpose(view._order)
+        return values
+
+    def _range(self, axis: int) -> range:
+        seen = self.index[axis]
+        assert isinstance(seen, range)
+        return seen
+
+    @property
+    def _key(self) -> tuple[int | slice, ...]:
+        return tuple(slice(i.start, i.stop) if isinstance(i, range) else i for i in self.index)
+
+    @property
+    def _order(self) -> tuple[int, ...]:
+        return tuple(map(sorted(self.axes).index, self.axes))
+
+
+def in_memory(values: Array | LazyArray) -> Array:
+    return values.read() if isinstance(values, LazyArray) else values
+
+
+def part_of(values: Array | LazyArray, window: Slices) -> Array | LazyArray:
+    """Take a window that is to be read by a worker."""
+    return values[window].portable() if isinstance(values, LazyArray) else values[window]
+
+
+def _require_visible(source: Any) -> None:
+    """Zarr reads a chunk that it cannot find as zeros, so a worker must be sure of the folder."""
+    root = getattr(getattr(source, "store", None), "root", None)
+    if root is not None and not (root / source.path).is_dir():
+        raise FileNotFoundError(
+            f"{root / source.path} cannot be found; every worker must see it at that absolute path"
+        )

@@ -1,0 +1,108 @@
+"""The prompt of a large picture. It has no array of the picture's size but those the user gave."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import arrays
+from .arrays import FREE, IN, OUT, Array, Ints, Mask, Shape, Slices, States
+from .lazy import LazyArray, in_memory, is_lazy, part_of
+from .probability import as_probability, map_for
+from .prompt import SEED_LEGEND, as_box, as_clicks, contradiction, corners_of, marked_twice
+
+
+@dataclass(frozen=True)
+class TiledPrompt:
+    """What the user has said of a window. The box and clicks are in the whole picture's pixels."""
+
+    window: Slices
+    box: Slices | None
+    seeds: Array | LazyArray | None
+    # A row for each click, and its state.
+    clicks: Ints
+    states: States
+    # As it was given if it has the picture's size, and otherwise as fractions.
+    probability: Array | LazyArray | None
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(side.stop - side.start for side in self.window)
+
+    @property
+    def corners(self) -> tuple[int, ...] | None:
+        return corners_of(self.box)
+
+    def tile(self, window: Slices) -> "TiledPrompt":
+        """Take the hard constraints of a window of the whole picture, for a worker."""
+        seeds = None if self.seeds is None else part_of(self.seeds, window)
+        low, high = arrays.ends(window)
+        near = ((self.clicks >= low) & (self.clicks < high)).all(axis=1)
+        return TiledPrompt(window, self.box, seeds, self.clicks[near], self.states[near], None)
+
+    def marks(self) -> States | None:
+        """Read the seeds, and add the clicks."""
+        if self.seeds is None and not self.states.size:
+            return None
+        marks = np.zeros(self.shape, np.uint8)
+        if self.seeds is not None:
+            marks = arrays.states(in_memory(self.seeds), self.shape, "seeds", "", SEED_LEGEND)
+        origin, _ = arrays.ends(self.window)
+        for click, state in zip(self.clicks, self.states, strict=True):
+            if marks[tuple(click - origin)] not in (FREE, state):
+                raise marked_twice(click)
+            marks[tuple(click - origin)] = state
+        return marks
+
+    def fixed(self, marks: States | None, absent: Mask | None) -> States:
+        """Join the marks, the outside of the box and the pixels that cannot be object."""
+        fixed = np.full(self.shape, FREE if self.box is None else OUT, np.uint8)
+        if self.box is not None:
+            fixed[arrays.within(self.box, self.window)] = FREE
+        if absent is not None:
+            fixed[absent] = OUT
+        if marks is None:
+            return fixed
+        if (clashes := (marks == IN) & (fixed == OUT)).any():
+            where = np.argwhere(clashes)[0]
+            is_absent = absent is not None and absent[tuple(where)]
+            raise contradiction(where + arrays.ends(self.window)[0], is_absent)
+        return np.maximum(fixed, marks, out=fixed)
+
+
+def as_tiled_prompt(
+    shape: Shape,
+    box: Sequence[float] | None,
+    seeds: ArrayLike | LazyArray | None,
+    probability: ArrayLike | LazyArray | None,
+    points: ArrayLike | None,
+    background_points: ArrayLike | None,
+) -> TiledPrompt:
+    """Check all that can be checked without reading a lazy array, and copy the seeds otherwise."""
+    inside = None if box is None else as_box(box, shape)
+    on, off = as_clicks(points, shape, IN), as_clicks(background_points, shape, OUT)
+    states = np.repeat(np.array([IN, OUT], np.uint8), [len(on), len(off)])
+    prompt = TiledPrompt(arrays.whole(shape), inside, None, np.vstack([on, off]), states, None)
+    if inside is not None:
+        low, high = arrays.ends(inside)
+        if (outside := on[((on < low) | (on >= high)).any(axis=1)]).size:
+            raise contradiction(outside[0], is_absent=False)
+    if seeds is not None:
+        marks = _viewed(seeds, "seeds")
+        arrays.require_shape(marks, shape, "seeds", "the image")
+        if not isinstance(marks, LazyArray):
+            marks = arrays.states(marks, shape, "seeds", "the image", SEED_LEGEND)
+        prompt = replace(prompt, seeds=marks)
+    if probability is not None:
+        belief = map_for(_viewed(probability, "probability"), shape)
+        if belief.shape != shape:
+            belief = as_probability(in_memory(belief), belief.shape)
+        prompt = replace(prompt, probability=belief)
+    return prompt
+
+
+def _viewed(values: ArrayLike | LazyArray, name: str) -> Array | LazyArray:
+    if isinstance(values, LazyArray) or is_lazy(values):
+        return LazyArray.of(values, name)
+    return arrays.numeric(values, name)

@@ -1,0 +1,183 @@
+"""Write a mask or labels to Zarr a block at a time, so that they are whole or plainly not."""
+
+import itertools
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core import arrays
+from .._core.arrays import Shape, Slices
+from .._core.metadata import Metadata, Pyramid
+from .._core.parallel import Workers
+from .formats import is_zarr
+from .names import is_label_image, output_suffix
+from .ome_zarr import zarr_extra
+
+_CHUNK = {2: 2048, 3: 128}
+# The attribute that marks a store as ours, and says whether all of it has been written.
+_MARK = "segkit"
+
+
+def check_target(out: Any, shape: Shape, inputs: list[Path | None]) -> None:
+    """Refuse, before any work, a target that cannot take the mask or whose data would be lost."""
+    zarr = zarr_extra()
+    zarr_extra("dask.array")
+    if isinstance(out, str | os.PathLike):
+        _check_path(Path(out))
+    elif not isinstance(out, zarr.Array):
+        raise TypeError(f"out must be a path or a Zarr array, not {type(out).__name__}")
+    elif out.read_only:
+        raise ValueError('out is read-only; open it with mode="r+"')
+    else:
+        arrays.require_shape(out, shape, "out", "the image")
+    target = place_of(out)
+    if target and any(place and place.is_relative_to(target) for place in inputs):
+        raise ValueError("out is an input and would be overwritten; choose another")
+
+
+def place_of(source: Any) -> Path | None:
+    """Say where a file or a Zarr array is kept, so that it is not written over."""
+    if isinstance(source, str | os.PathLike):
+        return Path(source).resolve()
+    if not hasattr(source, "store_path"):
+        return None
+    root = getattr(source.store, "root", None)
+    return Path(root, source.path).resolve() if root else Path(str(source.store_path))
+
+
+def _check_path(path: Path) -> None:
+    if output_suffix(path) != ".zarr":
+        raise ValueError(f"out is written as Zarr, so end {path} in .zarr; or use result.save")
+    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        return
+    if not is_zarr(path) or _MARK not in zarr_extra().open(path, mode="r").attrs:
+        raise FileExistsError(
+            f"{path} exists and segkit did not write it; remove it, or choose another"
+        )
+
+
+def stored_mask(out: Any, mask: Any, metadata: Metadata, workers: Workers) -> Any:
+    """Write a mask, and return a Dask array that reads it."""
+    array = write_zarr(out, mask, metadata, workers)
+    return zarr_extra("dask.array").from_array(array, array.chunks, name=False).astype(bool)
+
+
+def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers) -> Any:
+    """Write anything that gives an array for a window. Return the Zarr array of full size."""
+    zarr = zarr_extra()
+    if not isinstance(out, str | os.PathLike):
+        out.attrs[_MARK] = {"complete": False}
+        _fill(out, values, workers)
+        out.attrs[_MARK] = {"complete": True}
+        return out
+    path, pyramid = Path(out).absolute(), metadata.pyramid
+    _check_path(path)
+    with _in_place_of(path) as folder:
+        if pyramid is None:
+            node = zarr.create_array(folder, **_layout(values.shape), dtype=values.dtype)
+            _fill(node, values, workers)
+        else:
+            node = _write_labels(folder, values, pyramid, workers)
+        node.attrs[_MARK] = {"complete": True}
+    if pyramid is not None and is_label_image(path):
+        _register(path, pyramid)
+    node = zarr.open(path, mode="r")
+    return node if pyramid is None else node["0"]
+
+
+@contextmanager
+def _in_place_of(path: Path) -> Iterator[Path]:
+    """Write beside the target under a hidden name, and rename once all is there."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    new, old = (path.with_name(f".segkit-{secrets.token_hex(8)}.tmp") for _ in range(2))
+    try:
+        yield new
+        if path.exists():
+            path.rename(old)
+        new.rename(path)
+    finally:
+        if old.exists() and not path.exists():
+            old.rename(path)
+        for folder in (new, old):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _layout(shape: Shape) -> dict[str, Any]:
+    chunks = tuple(min(length, _CHUNK[len(shape)]) for length in shape)
+    return {"shape": shape, "chunks": chunks, "fill_value": 0}
+
+
+def _fill(array: Any, values: Any, workers: Workers) -> None:
+    """No two blocks share a chunk or a shard, so threads can write them together."""
+    units = array.shards or array.chunks
+    sides = [unit * max(_CHUNK[array.ndim] // unit, 1) for unit in units]
+    while np.prod(sides) > 2**24 and sides != list(units):
+        sides = [max(side // unit // 2, 1) * unit for side, unit in zip(sides, units, strict=True)]
+
+    def write(window: Slices) -> None:
+        array[window] = values[window].astype(array.dtype, copy=False)
+
+    blocks = arrays.windows(array.shape, tuple(sides))
+    local = Workers(None, workers.count, workers.progress)
+    list(local.map(write, zip(blocks), len(blocks), "writing"))
+
+
+def _write_labels(folder: Path, values: Any, pyramid: Pyramid, workers: Workers) -> Any:
+    """Write an OME-Zarr label image, with the levels and the scale of its source."""
+    is_new = pyramid.version != "0.4"
+    group = zarr_extra().open_group(folder, mode="w", zarr_format=3 if is_new else 2)
+    names = [name for name, _ in pyramid.axes]
+    layout: dict[str, Any] = {"dtype": np.uint8 if values.dtype == bool else values.dtype}
+    if is_new:
+        layout["dimension_names"] = names
+    else:
+        layout["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
+    datasets = []
+    for level, shape in enumerate(pyramid.shapes):
+        array = group.create_array(str(level), **_layout(shape), **layout)
+        _fill(array, _Subsampled(values, shape) if level else values, workers)
+        values = array
+        steps = [{"type": "scale", "scale": list(pyramid.scales[level])}]
+        if any(itertools.chain(*pyramid.translations)):
+            steps.append({"type": "translation", "translation": list(pyramid.translations[level])})
+        datasets.append({"path": str(level), "coordinateTransformations": steps})
+    axes = [
+        {"name": name, "type": "space", **({"unit": unit} if unit else {})}
+        for name, unit in pyramid.axes
+    ]
+    version = {} if is_new else {"version": pyramid.version}
+    scales = {**version, "name": "segkit", "axes": axes, "datasets": datasets}
+    _describe(group, pyramid, {"multiscales": [scales], "image-label": version})
+    return group
+
+
+def _describe(group: Any, pyramid: Pyramid, fields: dict[str, Any]) -> None:
+    is_new = pyramid.version != "0.4"
+    group.attrs.update({"ome": {"version": pyramid.version, **fields}} if is_new else fields)
+
+
+def _register(path: Path, pyramid: Pyramid) -> None:
+    """List a label image that lies inside its source, where viewers look for it."""
+    zarr_format = 2 if pyramid.version == "0.4" else 3
+    group = zarr_extra().open_group(path.parent, mode="a", zarr_format=zarr_format)
+    known = group.attrs.get("ome", group.attrs).get("labels", [])
+    _describe(group, pyramid, {"labels": [*dict.fromkeys([*known, path.name])]})
+
+
+class _Subsampled:
+    """The nearest pixels of a finer level."""
+
+    def __init__(self, finer: Any, shape: Shape) -> None:
+        self._finer, self._shape = finer, shape
+
+    def __getitem__(self, window: Slices) -> Any:
+        sides = zip(window, self._finer.shape, self._shape, strict=True)
+        places = [np.arange(side.start, side.stop) * fine // coarse for side, fine, coarse in sides]
+        block = self._finer[tuple(slice(int(axis[0]), int(axis[-1]) + 1) for axis in places)]
+        return block[np.ix_(*(axis - axis[0] for axis in places))]

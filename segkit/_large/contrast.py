@@ -1,0 +1,55 @@
+"""Colour differences on one scale for every tile, whichever window a pixel is read in."""
+
+import math
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from .._core.arrays import Array, Floats
+from .survey import Survey
+
+# Lightness and two opponent colours from RGB. Between near colours it is much like CIELAB.
+_OPPONENTS = np.array([[30, 59, 11], [85, -85, 0], [35, 35, -70]], np.float32)
+_SPAN = 100
+
+
+@dataclass(frozen=True)
+class Contrast:
+    """A picture's range of values, and its mean squared colour distance along each axis."""
+
+    low: float
+    span: float
+    mean_squares: tuple[float, ...] = ()
+
+    @classmethod
+    def of(cls, survey: Survey) -> "Contrast":
+        absent = survey.reduced.absent
+        values = (
+            survey.reduced.pixels if absent is None else survey.reduced.pixels[~absent]
+        ).ravel()
+        if not values.size:
+            return cls(0, 1, (0,) * len(survey.pairs))
+        # A hot pixel must not flatten the rest, nor a tiny object on a flat ground vanish.
+        low, high = np.percentile(values[:: values.size // 100_000 | 1], [0.1, 99.9])
+        if low == high:
+            low, high = values.min(), values.max()
+        scale = cls(float(low), float(high) - float(low) or 1)
+        means = []
+        for pairs in survey.pairs:
+            squares = np.square(np.diff(scale.colours(pairs))).sum(axis=0)
+            # fsum does not depend on the order in which the blocks gave their pairs.
+            means.append(math.fsum(squares.ravel().tolist()) / max(squares.size, 1))
+        return replace(scale, mean_squares=tuple(means))
+
+    def colours(self, pixels: Array) -> Floats:
+        """Return features along the first axis, in which black and white are 100 apart."""
+        channels = np.moveaxis(pixels, -1, 0)
+        exact = channels.astype(np.result_type(pixels, np.float32), order="C")
+        exact -= self.low
+        exact /= self.span
+        levels = exact.clip(-2, 3, out=exact).astype(np.float32, copy=False)
+        if len(levels) != 3:
+            levels *= np.float32(_SPAN / len(levels) ** 0.5)
+            return levels
+        # A matrix product could round a pixel differently in windows of different sizes.
+        return np.array([r * levels[0] + g * levels[1] + b * levels[2] for r, g, b in _OPPONENTS])

@@ -1,0 +1,126 @@
+"""The energy of a large picture, written so that any window of it can be built alone.
+
+The reduced copy is cut first. In a band along that outline, a pixel takes the unaries of the cells
+around it that it resembles. Beyond the band, its unary is so large that it *pins* the pixel to the
+reduced copy's label. Edges are those of the true pixels, and regions are the copy's superpixels.
+"""
+
+import itertools
+import math
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._core import arrays
+from .._core.arrays import FREE, IN, OUT, Floats, Ints, Mask, Slices, States, neighbours
+from .._core.picture import Picture
+from .._potentials import tuning as shared
+from .._potentials.edges import affinities
+from . import tuning
+from .cells import Cells
+from .contrast import Contrast
+
+
+@dataclass(frozen=True)
+class Guide:
+    """All that a window's terms need besides its own pixels."""
+
+    cells: Cells
+    contrast: Contrast
+    # The weight of an edge across flat colour, along each axis, and the size of a pin.
+    edge_scales: tuple[float, ...]
+    pin: float
+    # For each cell: its label or FREE if it is in the band, and its region.
+    pinned: States
+    regions: Ints
+    # Each cell's unary and its mean pixel, with one more cell on every side.
+    unaries: Floats
+    means: Floats
+
+    def crop(self, window: Slices) -> "Guide":
+        around = tuple(slice(side.start, side.stop + 2) for side in window)
+        return replace(
+            self,
+            cells=self.cells.crop(window),
+            pinned=self.pinned[window],
+            regions=self.regions[window],
+            unaries=self.unaries[around],
+            means=self.means[around],
+        )
+
+    def terms(self, picture: Picture) -> tuple[Floats, list[Floats]]:
+        """Return the unaries and edges of the pixels that the cells cover."""
+        pixels, absent = picture.pixels, picture.absent
+        if absent is not None:
+            pixels = np.where(absent[..., None], pixels.dtype.type(0), pixels)
+        colours = self.contrast.colours(pixels)
+        return self._unaries(colours), self._edges(colours, absent)
+
+    def _edges(self, colours: Floats, absent: Mask | None) -> list[Floats]:
+        means = self.contrast.mean_squares
+        edges = affinities(colours, shared.EDGE_SHARPNESS, shared.EDGE_FLOOR, means)
+        for axis, (weights, scale) in enumerate(zip(edges, self.edge_scales, strict=True)):
+            if absent is not None:
+                tails, heads = neighbours(axis)
+                weights[absent[tails] | absent[heads]] = shared.EDGE_FLOOR
+            weights *= scale
+            _round(weights)
+        return edges
+
+    def _unaries(self, colours: Floats) -> Floats:
+        shape, steps = self.cells.shape, self.cells.steps
+        pins = np.zeros(3, np.float32)
+        pins[[IN, OUT]] = -self.pin, self.pin
+        filled = tuple(np.multiply(shape, steps).tolist())
+        unaries = np.ascontiguousarray(Cells(arrays.whole(filled), steps).spread(pins[self.pinned]))
+        if (band := np.nonzero(self.pinned == FREE))[0].size:
+            spare = [(0, 0), *((0, n) for n in np.subtract(filled, self.cells.extent))]
+            padded = np.pad(colours, spare) if np.any(spare) else colours
+            in_band: Any = (..., *band)
+            inner = np.array([self._by_cell(channel)[in_band] for channel in padded])
+            self._by_cell(unaries)[in_band] = _round(self._upsampled(inner, band))
+        return unaries[arrays.whole(self.cells.extent)]
+
+    def _by_cell(self, values: Floats) -> Floats:
+        """View pixels with the place within a cell as the first axes, and the cell as the last."""
+        sides = [n for pair in zip(self.cells.shape, self.cells.steps, strict=True) for n in pair]
+        return values.reshape(sides).transpose(*range(1, len(sides), 2), *range(0, len(sides), 2))
+
+    def _upsampled(self, colours: Floats, band: tuple[Ints, ...]) -> Floats:
+        """Average the unaries of the cells around each pixel, by nearness and likeness of colour.
+
+        This is Kopf et al., "Joint Bilateral Upsampling", SIGGRAPH 2007,
+        with a heavy tail, so that the least unlike cell wins even if none is alike.
+        """
+        steps = self.cells.steps
+        alike = np.float32(tuning.ALIKE + min(self.contrast.mean_squares))
+        evidence = np.array([self.unaries, *self.contrast.colours(self.means)])
+        evidence, places = evidence.reshape(len(evidence), -1), np.transpose(band) + 1
+        total, weights = np.zeros((2, *colours.shape[1:]), np.float32)
+        for offsets in itertools.product(*[(-1, 0, 1) if step > 1 else (0,) for step in steps]):
+            around = np.ravel_multi_index(tuple((places + offsets).T), self.unaries.shape)
+            unary, *colour = evidence.take(around, axis=1)
+            say = np.full_like(total, alike)
+            for channel, of_cell in zip(colours, colour, strict=True):
+                difference = channel - of_cell
+                say += np.square(difference, out=difference)
+            nearness = math.prod(np.ix_(*map(_nearness, steps, offsets)))
+            np.divide(np.asarray(nearness)[..., None], np.square(say, out=say), out=say)
+            weights += say
+            total += np.multiply(say, unary, out=say)
+        return np.asarray(total / weights)
+
+
+def _nearness(step: int, offset: int) -> Floats:
+    """Weigh a cell for each pixel of the one `offset` away, by a quadratic B-spline."""
+    place = (np.arange(step) + 0.5) / step - 0.5
+    spline = 0.75 - place**2 if offset == 0 else (0.5 + offset * place) ** 2 / 2
+    return (spline + tuning.FAR_SAY).astype(np.float32)
+
+
+def _round(costs: Floats) -> Floats:
+    costs /= np.float32(tuning.QUANTUM)
+    np.rint(costs, out=costs)
+    costs *= np.float32(tuning.QUANTUM)
+    return costs
