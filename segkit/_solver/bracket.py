@@ -25,6 +25,8 @@ _MARGIN = 5
 _GUESSES = 3
 # A guess may have to be made again, so it must spare at least this share of the graph.
 _WORTH_GUESSING = 0.3
+# A large graph is dear to cut again, so its margin is doubled if the graph then grows little.
+_WORTH_WIDENING, _CHEAP_GROWTH = 0.25, 1.35
 
 
 @dataclass(frozen=True)
@@ -78,7 +80,11 @@ class Bracket:
             for edges, length in zip(self.edges, free.shape, strict=True)
         ]
         leaning = np.where(free, _states(self.high < 0, self.low >= 0), known)
-        guessed = free & ~_near((leaning == FREE) | self._at_change(leaning), margins)
+        doubt = _near((leaning == FREE) | self._at_change(leaning), margins)
+        if (count := np.count_nonzero(doubt & free)) > _WORTH_WIDENING * free.sum():
+            wider = _near(doubt, margins)
+            doubt = wider if np.count_nonzero(wider & free) < _CHEAP_GROWTH * count else doubt
+        guessed = free & ~doubt
 
         largest = GraphSize()
         for attempt in range(1, _GUESSES + 2):
