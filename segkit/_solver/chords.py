@@ -48,11 +48,7 @@ def tighten(remainder: Remainder, best: Mask) -> Iterator[tuple[Mask, float, Gra
 
     The last has a gap of 0. Parts that are solved on the way are fixed in `remainder`.
     """
-    # Without the midpoint, a set that `best` leaves whole would be free to split.
-    breakpoints = [
-        np.column_stack([family.counts(best), family.free // 2])
-        for family in remainder.energy.families
-    ]
+    breakpoints = [_first_breakpoints(family, best) for family in remainder.energy.families]
     parts = connected_parts(remainder.energy)
     while True:
         energy = remainder.energy
@@ -83,6 +79,12 @@ def tighten(remainder: Remainder, best: Mask) -> Iterator[tuple[Mask, float, Gra
         yield best, max(slack - max(advantage, 0), 0), size
         remainder.fix(np.where(is_open, FREE, np.where(mask, IN, OUT)).astype(np.uint8))
         best, parts = best[is_open], parts[is_open]
+
+
+def _first_breakpoints(family: SetFamily, best: Mask) -> Ints:
+    """Start at the counts of `best`, and near each end, where most sets that split will be."""
+    few = -(-family.free // 8)
+    return np.column_stack([family.counts(best), few, family.free - few])
 
 
 def connected_parts(energy: Energy) -> Ints:

@@ -23,6 +23,8 @@ _COARSEST_COVER = 1e3
 # Whatever eps allows, certifying spends up to _PATIENCE cuts on proving a ratio of 1 + _TIGHT.
 _TIGHT = 1e-3
 _PATIENCE = 4
+# On a graph of more arcs than this, each such cut takes a second and counts double.
+_DEAR = 2**21
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -187,7 +189,8 @@ def finish(
             mask = remainder.whole(best)
             energy = terms(mask)
             bound = max(bound, energy - gap)
-            goal = min(eps, _TIGHT) if certify and cuts < _PATIENCE else eps
+            spent = cuts * (2 if size.arcs > _DEAR else 1)
+            goal = min(eps, _TIGHT) if certify and spent < _PATIENCE else eps
             if energy <= (1 + goal) * bound:
                 break
     return _solution(mask, energy, bound, eps, largest)
