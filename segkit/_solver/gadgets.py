@@ -7,6 +7,7 @@ import numpy as np
 
 from .._core.arrays import Floats, Ints, Mask
 from .energy import Energy, SetFamily
+from .head_start import head_start, pays
 from .mincut import Graph, GraphSize
 
 
@@ -57,12 +58,12 @@ def cut(energy: Energy, penalties: Sequence[Polylines]) -> tuple[Mask, GraphSize
     graph = Graph(replace(energy, unary=unary), sum(n for n, _ in needs), sum(e for _, e in needs))
     first_node = unary.size
     for lines, (nodes, _) in zip(penalties, needs, strict=True):
-        _add_gadgets(graph, lines, first_node)
+        _add_gadgets(graph, lines, first_node, unary)
         first_node += nodes
     return graph.cut(), graph.size
 
 
-def _add_gadgets(graph: Graph, lines: Polylines, first_node: int) -> None:
+def _add_gadgets(graph: Graph, lines: Polylines, first_node: int, unary: Floats) -> None:
     symmetric, sizes = lines.symmetric[lines.owners], lines.family.free[lines.owners]
     first = first_node + np.cumsum(1 + symmetric) - (1 + symmetric)
     second = first + 1
@@ -70,15 +71,31 @@ def _add_gadgets(graph: Graph, lines: Polylines, first_node: int) -> None:
     inward, outward = lines.drops * (1 - share), lines.drops * share
 
     # Members -> first hub -> second hub -> members.
-    graph.add_arcs(first[symmetric], second[symmetric], (lines.drops * lines.bends)[symmetric])
-    for members, gadget in _memberships(lines, np.flatnonzero(symmetric)):
-        drops = lines.drops[gadget]
-        graph.add_arcs(members, first[gadget], drops)
-        graph.add_arcs(second[gadget], members, drops)
+    middle, through = lines.drops * lines.bends, np.zeros(len(first))
+    for members, gadget in _batches(lines, np.flatnonzero(symmetric), unary):
+        drops, entering, leaving = lines.drops[gadget], None, None
+        if (flow := head_start(unary, members, gadget, drops, drops)) is not None:
+            entering, leaving = np.maximum(flow, 0), np.maximum(-flow, 0)
+            through += np.bincount(gadget, entering, len(first))
+        graph.add_arcs(members, first[gadget], drops, flow=entering)
+        graph.add_arcs(second[gadget], members, drops, flow=leaving)
+    flow = np.minimum(through, middle)[symmetric] if through.any() else None
+    graph.add_arcs(first[symmetric], second[symmetric], middle[symmetric], flow=flow)
 
     # Members <-> one hub.
-    for members, gadget in _memberships(lines, np.flatnonzero(~symmetric)):
-        graph.add_arcs(members, first[gadget], inward[gadget], outward[gadget])
+    for members, gadget in _batches(lines, np.flatnonzero(~symmetric), unary):
+        capacities = inward[gadget], outward[gadget]
+        flow = head_start(unary, members, gadget, *capacities)
+        graph.add_arcs(members, first[gadget], *capacities, flow)
+
+
+def _batches(lines: Polylines, gadgets: Ints, unary: Floats) -> Iterator[tuple[Ints, Ints]]:
+    """A head start needs all the gadgets at once. Otherwise, a rank at a time takes less memory."""
+    ranks = _memberships(lines, gadgets)
+    if gadgets.size and pays(len(lines.family.owners), len(unary)):
+        members, owners = zip(*ranks, strict=True)
+        return iter([(np.concatenate(members), np.concatenate(owners))])
+    return ranks
 
 
 def _memberships(lines: Polylines, gadgets: Ints) -> Iterator[tuple[Ints, Ints]]:

@@ -25,13 +25,13 @@ _MOST_EDGES = 2**30 - 1
 _CHUNK = 2**16
 # Boykov-Kolmogorov scans all of a node's arcs for each path through it, which takes quadratic time.
 # So a node with more than this many is reached through relay nodes, which have a few each.
-_LARGEST_STAR = 4096
+_LARGEST_STAR = 512
 _RELAY_ARCS = 64
 ADVICE = "try a larger eps with presolve=True, weaker regions or edges, or a smaller input"
 
 
 class GraphSize(NamedTuple):
-    """A graph's size as the paper counts it: one arc an element, and every directed edge."""
+    """A graph's size as the paper counts it: one arc an element, every edge, and no relays."""
 
     arcs: int = 0
     nodes: int = 0
@@ -68,18 +68,35 @@ class Graph:
             self.add_arcs(tails, heads, bundle.weights, bundle.weights)
 
     def add_unary(self, unary: Floats) -> None:
-        """Add to the cost of selecting each element. The next cut continues from the last flow."""
+        """Add to the cost of selecting each node. The next cut continues from the last flow."""
         if unary.size:
-            self._graph.add_grid_tedges(self._elements, np.maximum(unary, 0), np.maximum(-unary, 0))
+            nodes = np.arange(unary.size)
+            self._graph.add_grid_tedges(nodes, np.maximum(unary, 0), np.maximum(-unary, 0))
 
     def add_arcs(
-        self, tails: Ints, heads: Ints, forward: Floats, backward: Floats | None = None
+        self,
+        tails: Ints,
+        heads: Ints,
+        forward: Floats,
+        backward: Floats | None = None,
+        flow: Floats | None = None,
     ) -> None:
-        """Charge `forward` for selecting a tail without its head, `backward` for the reverse."""
+        """Charge `forward` for selecting a tail without its head, `backward` for the reverse.
+
+        A `flow` within those capacities is sent at once. It changes no cut, only the work left.
+        """
         arcs = len(tails) * (1 if backward is None else 2)
         self.size = self.size._replace(arcs=self.size.arcs + arcs)
         if backward is None:
             backward = np.zeros(len(tails))
+        if flow is not None:
+            forward, backward = forward - flow, backward + flow
+            nodes = self.size.nodes
+            sent = np.bincount(tails, flow, nodes) - np.bincount(heads, flow, nodes)
+            self.add_unary(np.asarray(sent, float))
+        self._join(tails, heads, forward, backward)
+
+    def _join(self, tails: Ints, heads: Ints, forward: Floats, backward: Floats) -> None:
         tails, heads = (self._relayed(ends, forward, backward) for ends in (tails, heads))
         for start in range(0, len(tails), _CHUNK):
             part = slice(start, start + _CHUNK)
@@ -90,15 +107,18 @@ class Graph:
         if len(ends) <= _LARGEST_STAR or (degrees := np.bincount(ends)).max() <= _LARGEST_STAR:
             return ends
         arcs = np.flatnonzero(degrees[ends] > _LARGEST_STAR)
-        arcs = arcs[np.argsort(ends[arcs], kind="stable")]
+        # NumPy sorts 16-bit keys in linear time.
+        counts = degrees[degrees > _LARGEST_STAR]
+        keys = (np.cumsum(degrees > _LARGEST_STAR) - 1).astype(np.min_scalar_type(len(counts)))
+        arcs = arcs[np.argsort(keys[ends[arcs]], kind="stable")]
         stars = ends[arcs]
-        is_first = (np.arange(len(arcs)) - stars.searchsorted(stars)) % _RELAY_ARCS == 0
+        ranks = np.arange(len(arcs)) - np.repeat(np.cumsum(counts) - counts, counts)
+        is_first = ranks % _RELAY_ARCS == 0
         groups = np.cumsum(is_first) - 1
         relays = self._graph.add_nodes(int(groups[-1]) + 1).astype(np.intp)
-        self.size = self.size._replace(nodes=self.size.nodes + len(relays))
         # To part a relay from its node costs more than all of its arcs do, so no cut changes.
         strong = 2 * np.bincount(groups, forward[arcs] + backward[arcs]).astype(float)
-        self.add_arcs(relays, stars[is_first], strong, strong)
+        self._join(relays, stars[is_first], strong, strong)
         ends = ends.astype(np.intp)
         ends[arcs] = relays[groups]
         return ends
