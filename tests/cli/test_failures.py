@@ -1,5 +1,6 @@
 """Real processes, really killed."""
 
+import json
 import os
 import signal
 import subprocess
@@ -183,31 +184,41 @@ def test_a_zarr_image_on_dask(client, kill, monkeypatch):
     np.testing.assert_array_equal(zarr.open("mask.zarr", mode="r")[:], segkit.segment(image).mask)
 
 
-def threaded_cluster():
+def test_on_threads_a_warning_names_its_own_image(capsys):
     distributed = pytest.importorskip("distributed", reason="needs the dask extra")
     options = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
-    return distributed.LocalCluster(n_workers=1, threads_per_worker=4, processes=False, **options)
-
-
-def test_on_threads_a_warning_names_its_own_image(capsys):
     Path("in").mkdir()
     for number in range(12):
         image = disc((150, 200))[0] * np.uint8(number % 2)
         Image.fromarray(image).save(f"in/{'disc' if number % 2 else 'flat'}{number}.png")
-    with threaded_cluster() as cluster:
+    with distributed.LocalCluster(
+        n_workers=1, threads_per_worker=4, processes=False, **options
+    ) as cluster:
         assert main(["segment", "in", "-o", "out", "--scheduler", cluster.scheduler_address]) == 0
     warned = [line for line in capsys.readouterr().err.splitlines() if "no object" in line]
     assert ["flat" in line for line in warned] == [True] * 6
 
 
-def test_a_dead_scheduler_is_named(batch, capsys):
-    with threaded_cluster() as cluster:
-
-        def close_midway():
-            wait_for_masks()
-            cluster.sync(cluster.scheduler.close)
-
-        threading.Thread(target=close_midway, daemon=True).start()
-        flags = ["--scheduler", cluster.scheduler_address]
-        assert main(["segment", str(batch[0]), "-o", "out", *flags]) != 0
-    assert "the scheduler has died" in capsys.readouterr().err
+def test_a_dead_scheduler_is_named(batch):
+    pytest.importorskip("distributed", reason="needs the dask extra")
+    dask = [sys.executable, "-m", "dask"]
+    flags = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
+    flags += ["--scheduler-file", "scheduler.json"]
+    processes = [
+        subprocess.Popen([*dask, *words, *flags], stderr=subprocess.DEVNULL)
+        for words in (["scheduler", "--port", "0"], ["worker", "--nthreads", "1", "--no-nanny"])
+    ]
+    try:
+        file = Path("scheduler.json")
+        wait_until(lambda: file.exists() and file.read_text().endswith("}"))
+        command = [sys.executable, "-m", "segkit", "segment", batch[0], "-o", "out", "--scheduler"]
+        command.append(json.loads(file.read_text())["address"])
+        processes.append(subprocess.Popen(command, stderr=subprocess.PIPE, text=True))
+        wait_for_masks()
+        processes[0].kill()
+        assert "the scheduler has died" in processes[-1].communicate(timeout=90)[1]
+        assert processes[-1].returncode != 0
+    finally:
+        for process in processes:
+            process.kill()
+            process.wait()

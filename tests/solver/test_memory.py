@@ -58,12 +58,13 @@ resource.setrlimit(resource.RLIMIT_AS, (cap, cap))
 for attempt in (
     lambda: segkit.minimize(hard),
     lambda: segkit.minimize(hard, presolve=False),
-    lambda: segkit.segment(image),
+    lambda: segkit.segment(image, superpixels=image),
 ):
     try:
         attempt()
     except MemoryError as error:
         print(error)
+assert segkit.segment(image, points=[(5, 5)], workers=1).mask[5, 5]
 print(segkit.minimize(segkit.Problem([-1, 1])).mask)
 """
     run = subprocess.run(

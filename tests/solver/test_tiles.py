@@ -48,9 +48,10 @@ def test_tiles_switch_on_and_workers_get_only_their_tile(monkeypatch, capsys):
     sent = []
 
     class Recording(ThreadPoolExecutor):
-        def submit(self, function, tile, states):
+        def submit(self, function):
+            tile, states = function.args
             sent.append(max(tile.low.size, states.size, *(e.weights.size for e in tile.edges)))
-            return super().submit(function, tile, states)
+            return super().submit(function)
 
     monkeypatch.setattr(tiles, "TILE", 100)
     problem = random_grid(np.random.default_rng(1), (60, 60))
