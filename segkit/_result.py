@@ -16,7 +16,7 @@ from ._core.picture import Picture
 from ._io import names
 from ._io.write import encode, encode_picture, encode_view, save_values, write
 from ._large.stages import Sketch
-from ._matting.cutout import Colour, as_style, cut_out, opacity_of
+from ._matting.cutout import Colour, Cutout, as_style, cut_out, opacity_of
 from ._matting.matte import Matte, matte_of
 from ._solver.minimize import Solution
 from ._solver.problem import GridProblem
@@ -135,10 +135,7 @@ class Segmentation(Solution):
         >>> result.cutout().shape, result.cutout(background="white").shape
         ((400, 600, 4), (400, 600, 3))
         """
-        cut = self._cut_out(hard, crop, margin, background)
-        if cut.alpha is None:
-            return cut.pixels
-        return np.concatenate([cut.pixels, cut.alpha[..., None]], axis=-1)
+        return self._cut_out(hard, crop, margin, background).values
 
     def save(self, path: os.PathLike[str] | str) -> None:
         """Write the mask, with the print size, voxel size or georeference of its image's file.
@@ -204,7 +201,7 @@ class Segmentation(Solution):
     def _matte(self) -> Matte:
         return matte_of(self._whole, np.asarray(self.mask), self.problem.fixed)
 
-    def _cut_out(self, hard: bool, crop: bool, margin: int, background: Colour | None) -> Picture:
+    def _cut_out(self, hard: bool, crop: bool, margin: int, background: Colour | None) -> Cutout:
         style = as_style(crop, margin, background)
         return cut_out(self._whole, np.asarray(self.mask), None if hard else self._matte, style)
 
@@ -243,4 +240,4 @@ def encode_cutout(
     margin: int,
     background: Colour | None,
 ) -> bytes:
-    return encode_picture(result._cut_out(hard, crop, margin, background), suffix)
+    return encode_picture(result._cut_out(hard, crop, margin, background).picture, suffix)

@@ -23,6 +23,7 @@ SCHEDULER_LOST = (
 _IN_FLIGHT = 64
 # After this an idle worker leaves, so that none outlives a caller that was killed.
 _IDLE_SECONDS = 30
+_WORTH_THREADS = 2**22
 
 
 def cores() -> int:
@@ -79,6 +80,11 @@ class Workers:
                 yield from _in_order(pool, function, jobs, 4 * count)
         else:
             yield from itertools.starmap(function, jobs)
+
+
+def threads_for(pixels: int) -> Workers:
+    """Use every core on NumPy's work, if there is enough of it."""
+    return Workers(count=cores() if pixels > _WORTH_THREADS else 1)
 
 
 def as_workers(

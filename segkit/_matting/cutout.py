@@ -4,16 +4,27 @@ import io
 from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from PIL import Image, ImageCms, ImageColor
 from scipy import ndimage
 
 from .._core.arrays import Array, Floats, Mask, Slices, numeric, whole_number
+from .._core.parallel import threads_for
 from .._core.picture import Picture
 from .matte import Matte
 
 Colour = str | Sequence[float]
+# Pixels that are worked on at a time. They stay in the processor's cache.
+_STRIP = 2**17
+
+
+class Cutout(NamedTuple):
+    """The channels with alpha last, if there is one, and the same as a picture to write."""
+
+    values: Array
+    picture: Picture
 
 
 @dataclass(frozen=True)
@@ -34,41 +45,51 @@ def as_style(crop: bool, margin: int, background: Colour | None) -> Style:
     )
 
 
-def cut_out(picture: Picture, mask: Mask, matte: Matte | None, style: Style) -> Picture:
+def cut_out(picture: Picture, mask: Mask, matte: Matte | None, style: Style) -> Cutout:
     """Return the object with its alpha, or on the background with none. No matte is a hard edge."""
     pixels, white = _in_standard_range(picture)
     opacity = opacity_of(picture, mask if matte is None else matte.alpha)
-    visible = opacity > 0
+    values = _with_alpha(pixels, opacity)
     if matte is not None:
-        pixels[matte.edge] = _stored(matte.colours * (white / picture.white), pixels)
-    if pixels.shape[-1] == 1:
-        pixels = np.repeat(pixels, 3, axis=-1)
-    # What was cut away must not travel on, hidden under the transparency.
-    if pixels.dtype.kind == "f":
-        pixels[~visible] = 0
-    else:
-        pixels *= visible[..., None]
+        shown = opacity[matte.edge] > 0
+        clean = _stored(matte.colours[shown] * (white / picture.white), pixels)
+        values[..., :-1][tuple(axis[shown] for axis in matte.edge)] = clean
 
     metadata = replace(picture.metadata, white=None, placement=None)
     if style.margin is not None:
-        window = _bounds(visible)
+        window = _bounds(opacity > 0)
         margins = [(0, 0)] * (mask.ndim - 2) + [(style.margin,) * 2] * 2
-        pixels, opacity = (
-            np.pad(pixels[window], [*margins, (0, 0)]),
-            np.pad(opacity[window], margins),
-        )
+        values = np.pad(values[window], [*margins, (0, 0)])
+        opacity = np.pad(opacity[window], margins)
         metadata = metadata.moved(*(side.start - style.margin for side in window[-2:]))
     if style.background is None:
-        opaque = 1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max
-        alpha = opacity * np.float32(opaque)
-        return Picture(pixels, _stored(alpha, pixels), picture.spacing, metadata)
+        return Cutout(values, Picture(values[..., :-1], values[..., -1], picture.spacing, metadata))
+    pixels = values[..., :-1].copy()
     if pixels.shape[-1] != 3:
         raise ValueError(f"an image of {pixels.shape[-1]} bands has no colours for a background")
     colour = _in_profile(style.background, metadata.profile) / 255 * white
     partial = (opacity > 0) & (opacity < 1)
     pixels[partial] = _stored(colour + opacity[partial, None] * (pixels[partial] - colour), pixels)
     np.copyto(pixels, _stored(colour, pixels), where=(opacity == 0)[..., None])
-    return Picture(pixels, None, picture.spacing, metadata)
+    return Cutout(pixels, Picture(pixels, None, picture.spacing, metadata))
+
+
+def _with_alpha(pixels: Array, opacity: Floats) -> Array:
+    """Join colours and alpha. What was cut away must not travel on, hidden under transparency."""
+    channels = [0, 0, 0] if pixels.shape[-1] == 1 else range(pixels.shape[-1])
+    values = np.zeros((*opacity.shape, len(channels) + 1), pixels.dtype)
+    opaque = np.float32(1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max)
+
+    def fill(strip: slice) -> None:
+        if (visible := opacity[strip] > 0).any():
+            for place, channel in enumerate(channels):
+                np.copyto(values[strip, ..., place], pixels[strip, ..., channel], where=visible)
+            values[strip, ..., -1] = _stored(opacity[strip] * opaque, pixels)
+
+    rows = max(_STRIP // opacity[0].size, 1)
+    strips = [slice(start, start + rows) for start in range(0, len(opacity), rows)]
+    list(threads_for(opacity.size).map(fill, zip(strips), len(strips), ""))
+    return values
 
 
 def opacity_of(picture: Picture, cover: Array) -> Floats:
@@ -83,7 +104,7 @@ def opacity_of(picture: Picture, cover: Array) -> Floats:
 
 
 def _in_standard_range(picture: Picture) -> tuple[Array, float]:
-    """Copy the pixels into a dtype that has an alpha, and say which value is then white."""
+    """Bring the pixels into a dtype that has an alpha, and say which value is then white."""
     pixels, white = picture.pixels, picture.white
     if pixels.dtype == bool:
         return pixels * np.uint8(255), 255
@@ -92,7 +113,7 @@ def _in_standard_range(picture: Picture) -> tuple[Array, float]:
         return _stored(pixels * np.float32(full / white), pixels), full
     if pixels.dtype.kind != "f" and pixels.itemsize > 2:
         return pixels.astype(float), white
-    return pixels.copy(), white
+    return pixels, white
 
 
 def _stored(values: Floats, like: Array) -> Array:

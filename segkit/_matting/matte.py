@@ -4,15 +4,16 @@ A pixel is a blend, ``I = alpha F + (1 - alpha) B``. F and B, and how much they 
 from the sure pixels nearby, on a small copy. Only the band along the outline is seen in full.
 """
 
-import itertools
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from .._core.arrays import Floats, Ints, Mask, States
-from .._core.lattice import between, shrink
+from .._core.arrays import Floats, Ints, Mask, Shape, Slices, States, windows
+from .._core.lattice import shrink
 from .._core.nodata import filled
+from .._core.parallel import threads_for
 from .._core.picture import Picture
 
 # About this many pixels are sampled, and pooled in squares of this side.
@@ -29,6 +30,8 @@ _SNAP = 1.0
 _TRUSTED = 0.3
 # Alpha this near to 0 or 1 cannot be seen, and would only spoil a flat colour or a tight crop.
 _FLOOR = 0.02
+# The side of the squares that are worked on at a time. They stay in the processor's cache.
+_TILE = 160
 
 
 class Matte(NamedTuple):
@@ -48,32 +51,56 @@ def matte_of(picture: Picture, mask: Mask, fixed: States) -> Matte:
     grid = tuple(slice(min(stride // 2, length - 1), None, stride) for length in mask.shape)
     missing = None if picture.missing is None else picture.missing[grid]
     samples = filled(picture.pixels[grid], missing).astype(float)
-    low, span = samples.min(), np.ptp(samples) or 1.0
+    low, span = samples.min(), np.ptp(samples) or np.float64(1)
     samples = ((samples - low) / span).astype(np.float32)
 
     depth = _depth(mask, stride, grid)
-    rows, columns = _band(depth, mask.shape, fixed)
     seen = np.ones(depth.shape, bool) if picture.absent is None else ~picture.absent[grid]
-    model = _interpolated(_model(samples, mask[grid], depth, seen), mask.shape, rows, columns)
-    front, back, gradient, (spread,) = np.split(model.T, channels * np.arange(1, 4))
-    colours = ((picture.pixels[rows, columns].T - low) / span).astype(np.float32)
+    model = np.moveaxis(_model(samples, mask[grid], depth, seen), -1, 0)
+    cells = [np.arange(n) * count // n for n, count in zip(mask.shape, depth.shape, strict=True)]
 
+    precision: Any = np.float32 if picture.pixels.itemsize <= 2 else np.float64
+
+    def soften(tile: Slices) -> tuple[Ints, Ints, Floats]:
+        free = fixed[tile] == 0
+        colours = np.moveaxis(picture.pixels[tile], -1, 0).astype(precision, order="C")
+        if picture.missing is not None:
+            colours[:, ~free] = low
+        colours = (colours - precision(low)) / precision(span)
+        cover, clean = _blend(
+            colours.astype(np.float32, copy=False),
+            _interpolated(model, mask.shape, tile),
+            _interpolated(depth, mask.shape, tile),
+            _blurred(mask, tile),
+        )
+        band = (depth[cells[0][tile[0]]] < 1).take(cells[1][tile[1]], 1) & free
+        np.copyto(alpha[tile], cover, where=band)
+        rows, columns = np.nonzero(band & (cover > 0) & (cover < 1))
+        return rows + tile[0].start, columns + tile[1].start, clean[:, rows, columns].T * span + low
+
+    def is_near(tile: Slices) -> bool:
+        ends = [axis[side] for axis, side in zip(cells, tile, strict=True)]
+        return bool(depth[tuple(slice(axis[0], axis[-1] + 1) for axis in ends)].min() < 1)
+
+    tiles = [*filter(is_near, windows(mask.shape, (_TILE, _TILE)))]
+    parts = threads_for(mask.size).map(soften, zip(tiles), len(tiles), "")
+    rows, columns, colours = map(np.concatenate, zip(*parts, strict=True))
+    return Matte(alpha, (rows, columns), colours)
+
+
+def _blend(colours: Floats, model: Floats, depth: Floats, cover: Floats) -> tuple[Floats, Floats]:
+    """Return a tile's alpha and its object's colours, given the mask's own `cover`."""
+    front, back, gradient, (spread,) = np.split(model, len(colours) * np.arange(1, 4))
     blend = ((colours - back) * gradient).sum(axis=0)
     margin = np.minimum(_SNAP * spread, 0.4)
     blend = ((blend - margin) / (1 - 2 * margin)).clip(0, 1)
-    cover = _blurred(mask, rows, columns)
     # Further from the outline, colour must be surer to overrule the mask, and at last it cannot.
-    nearness = (1 - _interpolated(depth[..., None], mask.shape, rows, columns)[:, 0]).clip(1e-3, 1)
-    trust = np.minimum(4 * nearness, 1) / (1 + (spread / (_TRUSTED * nearness**2)) ** 4)
-    cover += trust * (blend - cover)
+    nearness = (1 - depth).clip(1e-3, 1)
+    doubt = np.square(spread / (_TRUSTED * nearness**2))
+    cover += np.minimum(4 * nearness, 1) / (1 + doubt**2) * (blend - cover)
     cover = ((cover - _FLOOR) / (1 - 2 * _FLOOR)).clip(0, 1)
-    alpha[rows, columns] = cover
-
     # Forte and Pitié, "Approximate Fast Foreground Colour Estimation", ICIP 2021.
-    clean = front + cover * (colours - cover * front - (1 - cover) * back)
-    partial = (cover > 0) & (cover < 1)
-    clean = clean[:, partial].T * span + low
-    return Matte(alpha, (rows[partial], columns[partial]), clean)
+    return cover, front + cover * (colours - back - cover * (front - back))
 
 
 def _depth(mask: Mask, stride: int, grid: tuple[slice, ...]) -> Floats:
@@ -89,14 +116,6 @@ def _depth(mask: Mask, stride: int, grid: tuple[slice, ...]) -> Floats:
     reach = max(_BAND * mask.size**0.5, _LEAST_BAND)
     depth: Floats = (ndimage.distance_transform_edt(~outline) * stride / reach).astype(np.float32)
     return depth
-
-
-def _band(depth: Floats, shape: tuple[int, ...], fixed: States) -> tuple[Ints, Ints]:
-    """List the pixels near the outline that no seed or box has settled."""
-    down, across = (np.arange(n) * cells // n for n, cells in zip(shape, depth.shape, strict=True))
-    near = (depth < 1).take(across, axis=1)[down]
-    rows, columns = np.divmod(np.flatnonzero(near & (fixed == 0)), shape[1])
-    return rows, columns
 
 
 def _model(samples: Floats, inside: Mask, depth: Floats, seen: Mask) -> Floats:
@@ -137,21 +156,25 @@ def _model(samples: Floats, inside: Mask, depth: Floats, seen: Mask) -> Floats:
     )
 
 
-def _interpolated(cells: Floats, shape: tuple[int, ...], rows: Ints, columns: Ints) -> Floats:
-    """Interpolate an array of shape (rows, columns, values) at some of the picture's pixels."""
-    left, right, across = between(cells.shape[1], shape[1])
-    wide = cells[:, left] + across[:, None] * (cells[:, right] - cells[:, left])
-    wide = wide.reshape(-1, cells.shape[-1])
-    above, below, down = between(len(cells), shape[0])
-    values: Floats = wide.take(above[rows] * shape[1] + columns, axis=0)
-    values += down[rows, None] * (wide.take(below[rows] * shape[1] + columns, axis=0) - values)
-    return values
+def _interpolated(cells: Floats, shape: Shape, tile: Slices) -> Floats:
+    """Interpolate the last two axes of an array over a tile of the picture."""
+    (rows, down), (columns, across) = map(_weights, cells.shape[-2:], shape, tile)
+    return down @ cells[..., rows, columns] @ across.T
 
 
-def _blurred(mask: Mask, rows: Ints, columns: Ints) -> Floats:
+def _weights(cells: int, length: int, side: slice) -> tuple[slice, Floats]:
+    """Find the cells around some pixels of an axis, and a row of their weights for each pixel."""
+    places = ((np.arange(side.start, side.stop) + 0.5) * cells / length - 0.5).clip(0, cells - 1)
+    around = slice(int(places[0]), math.ceil(places[-1]) + 1)
+    weights = 1 - np.abs(places[:, None] - np.arange(around.start, around.stop))
+    return around, np.maximum(weights, 0).astype(np.float32)
+
+
+def _blurred(mask: Mask, tile: Slices) -> Floats:
     """Smooth the steps of the outline, for where colour says nothing."""
-    padded = np.pad(mask, 1, "edge").view(np.uint8)
-    places, total = rows * padded.shape[1] + columns, np.zeros(len(rows), np.uint8)
-    for (down, high), (across, wide) in itertools.product(enumerate((1, 2, 1)), repeat=2):
-        total += high * wide * padded.take(places + (down * padded.shape[1] + across))
-    return total / np.float32(16)
+    rows, columns = (np.arange(side.start - 1, side.stop + 1) for side in tile)
+    left = max(columns[0], 0)
+    part = mask[rows.clip(0, len(mask) - 1), left : columns[-1] + 1]
+    part = part.take(columns - left, axis=1, mode="clip").view(np.uint8)
+    part = part[:-2] + 2 * part[1:-1] + part[2:]
+    return np.asarray((part[:, :-2] + 2 * part[:, 1:-1] + part[:, 2:]) / np.float32(16))
