@@ -49,7 +49,8 @@ def measure(case_file: str, source: str) -> None:
     run(original.image, **original.prompt)
     peaks: dict[int, float] = {}
     threading.Thread(target=watch, args=(peaks,), daemon=True).start()
-    runs = [timed(run, case.image, **case.prompt) for _ in range(9 if case.truth.size < 1e6 else 1)]
+    repeats = 9 if case.truth.size < 1e6 and source != "grabCut" else 1
+    runs = [timed(run, case.image, **case.prompt) for _ in range(repeats)]
     memory = peak(psutil.Process().pid) + sum(peaks.values())
     print(case.iou(runs[0][0]), statistics.median(seconds for _, seconds in runs), memory)
 
@@ -68,7 +69,7 @@ def in_a_process(case_file: Path, source: str, patience: float) -> tuple[float, 
 
 def main() -> None:
     parser = arguments(__doc__)
-    parser.add_argument("--patience", type=float, default=60, help="seconds to wait for a run")
+    parser.add_argument("--patience", type=float, default=45, help="seconds to wait for a run")
     parser.add_argument("--commit", default="a39de60", help="the one to compare with")
     parser.add_argument("--no-grabcut", action="store_true")
     options = parser.parse_args()

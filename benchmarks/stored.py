@@ -2,6 +2,7 @@
 
 import math
 import multiprocessing
+import pickle
 import re
 import subprocess
 import sys
@@ -9,9 +10,11 @@ import tempfile
 import threading
 import time
 import zlib
+from collections import defaultdict
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -91,7 +94,7 @@ def measure(folder: Path, prompt: dict, route: str, workers: int) -> tuple:
     """Return the seconds, their shares, the peaks, the IoU and a checksum of mask and energy."""
     segment, files = segkit.segment, {"image": folder / "image", "out": folder / "mask.zarr"}
     __import__("dask.array")
-    if route == "threads":
+    if route == "Local":
         (result, seconds), others = timed(segment, **files, **prompt, workers=workers), 0
     else:
         with cluster(workers, folder) as (_, processes):
@@ -114,6 +117,31 @@ def measure(folder: Path, prompt: dict, route: str, workers: int) -> tuple:
     return seconds, shares, *peaks, f"{both / either:.3f}", f"{checksum:08x}"
 
 
+class Meter(Executor):
+    """Runs each task at once, and notes its seconds and the bytes that it is sent and returns."""
+
+    def __init__(self) -> None:
+        self.tasks: dict[str, list] = defaultdict(list)
+
+    def submit(self, task: partial) -> Future:
+        result, seconds = timed(task)
+        sizes = [len(pickle.dumps(value)) / 1024 for value in (task, result)]
+        listed = len(result.rest.pixels) if hasattr(result, "rest") else 0
+        self.tasks[task.func.__name__].append((seconds, *sizes, listed))
+        future: Future = Future()
+        future.set_result(result)
+        return future
+
+
+def tasks(name: str, folder: Path, prompt: dict) -> Iterator[tuple]:
+    meter = Meter()
+    segkit.segment(folder / "image", **prompt, out=folder / "mask.zarr", executor=meter)
+    for kind, title in (("_survey_block", "read a block"), ("settle", "cut a tile")):
+        seconds, sent, returned, listed = np.mean(meter.tasks[kind], axis=0)
+        sizes = f"{sent:.0f} KiB", f"{returned:.0f} KiB", f"{listed:.0f}" if listed else ""
+        yield name, title, len(meter.tasks[kind]), f"{seconds:.3f} s", *sizes
+
+
 def main() -> None:
     parser = arguments(__doc__)
     parser.add_argument("--megapixels", type=float, default=400)
@@ -123,9 +151,10 @@ def main() -> None:
         f"{options.megapixels:g} MP": lambda to: photograph(options.data, to, options.megapixels),
         f"{options.side}³": lambda to: volume(to, options.side),
     }
-    runs = [("threads", 1), ("threads", 2), ("Dask", 1), ("Dask", 2), ("Dask, one killed", 2)]
+    runs = [("Local", 1), ("Local", 2), ("Dask", 1), ("Dask", 2), ("Dask, one killed", 2)]
     titles = "Time", "Read + reduced cut + tiles + write", "Caller's peak", "Others' peak"
     header("Input", "Route", "Workers", *titles, "IoU", "Checksum", "Speed-up")
+    metered = []
     for name, make in makers.items():
         with tempfile.TemporaryDirectory() as folder:
             prompt, alone = make(Path(folder)), math.nan
@@ -136,6 +165,11 @@ def main() -> None:
                     ).result()
                 alone = seconds if workers == 1 else alone
                 row(name, route, workers, f"{seconds:.1f} s", *rest, f"{alone / seconds:.2f}x")
+            metered += tasks(name, Path(folder), prompt)
+    print()
+    header("Input", "Task", "Count", "Time each", "Sent", "Returned", "Pixels left to the caller")
+    for cells in metered:
+        row(*cells)
 
 
 if __name__ == "__main__":

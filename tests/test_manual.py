@@ -19,7 +19,7 @@ from segkit._cli.parser import parse
 ROOT = Path(__file__).parents[1]
 PAGES = {p.name: p.read_text("utf-8") for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 # A snippet that needs an extra names it after the language.
-EXTRAS = {"sam": "transformers"}
+EXTRAS = {"sam": "transformers", "zarr": "zarr"}
 COMMANDS = sorted(
     {
         c
@@ -39,6 +39,9 @@ def test_python_snippets(page):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_commands(command, no_window):
+    if ".zarr" in command:
+        zarr = pytest.importorskip("zarr", reason="needs the zarr extra")
+        zarr.create_array("in.zarr", data=disc()[0])
     Path("photos").mkdir()
     for name in ("photo.jpg", "photos/a.jpg"):
         Image.fromarray(disc()[0]).save(name)
