@@ -2,19 +2,17 @@
 
 import os
 from argparse import Namespace
-from collections import defaultdict
 from collections.abc import Callable, Iterable
 from pathlib import Path
 from typing import Any
 
-from .._io import names
+from .._io import folders, names
 from .._io.formats import (
     JPEG_SUFFIXES,
     MEDICAL_SUFFIXES,
     NAMES,
     OTHER_SUFFIXES,
     SUFFIXES,
-    dicom_files,
     format_of,
     is_zarr,
 )
@@ -98,32 +96,10 @@ def _style(arguments: Namespace) -> dict[str, Any]:
     return style
 
 
-def _pictures_in(folder: Path) -> list[Path]:
-    """A damaged file with an image's suffix is listed, so that it is reported."""
-    files = [path for path in sorted(folder.iterdir()) if path.is_file() or is_zarr(path)]
-    return [
-        path
-        for path in files
-        if not path.name.startswith((".", "DICOMDIR"))
-        and (names.split(path)[1] in SUFFIXES | OTHER_SUFFIXES or format_of(path) or path.is_dir())
-    ]
-
-
-def _images_in(folder: Path) -> list[Path]:
-    """List a folder's images. If it holds DICOM slices, the folder itself stands for those."""
-    images = [path for path in _pictures_in(folder) if not names.is_output(path)]
-    if len(slices := dicom_files(folder)) > 1:
-        from .._io.dicom import are_slices
-
-        if are_slices(slices):
-            return [folder, *(path for path in images if path not in slices)]
-    return images
-
-
 def _images(paths: Iterable[Path]) -> list[Path]:
     found: dict[str, Path] = {}
     for path in paths:
-        for image in _images_in(path) if path.is_dir() and not is_zarr(path) else [path]:
+        for image in folders.images_in(path) if path.is_dir() and not is_zarr(path) else [path]:
             found.setdefault(os.path.abspath(image), image)
     if not found:
         raise ValueError(f"found no {NAMES} files there; subfolders are not searched")
@@ -139,19 +115,7 @@ def _matcher(arguments: Namespace, kind: str) -> Callable[[Path], list[Path] | N
         raise ValueError(f"--{kind} {path} does not exist")
     if not path.is_dir() or is_zarr(path):
         return lambda image: [path]
-    by_stem = defaultdict(list)
-    for candidate in _pictures_in(path):
-        by_stem[names.split(candidate)[0]].append(candidate)
-
-    def matches(image: Path) -> list[Path]:
-        name = os.path.basename(os.path.abspath(image))
-        short = names.split(Path(name))[0]
-        for stem in (f"{name}.{kind}", f"{short}.{kind}", name, short):
-            if found := [p for p in by_stem[stem] if p.resolve() != image.resolve()]:
-                return [p for p in found if p.name == image.name] or found
-        return []
-
-    return matches
+    return folders.matcher(path, kind)
 
 
 def _check_outputs(jobs: list[Job]) -> None:
