@@ -22,7 +22,7 @@ def rgb(pixels: Array) -> Array:
         pixels = np.rint(255 * pixels).astype(np.uint8)
     elif pixels.dtype != np.uint8:
         pixels = (level_map(pixels)(pixels) >> 8).astype(np.uint8)
-    return np.repeat(pixels, 3 // pixels.shape[-1], axis=-1)
+    return np.concatenate([pixels] * (3 // pixels.shape[-1]), axis=-1)
 
 
 def level_map(pixels: Array) -> Callable[[Array], Ints]:

@@ -1,5 +1,6 @@
 """What the axes of an input array mean."""
 
+import itertools
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -90,8 +91,22 @@ def as_picture(
         gaps.append(without_data(pixels, nodata))
     missing = arrays.frozen(np.any(gaps, axis=0)) if any(gap.any() for gap in gaps) else None
     _check_values(pixels, alpha, missing, warn=nodata is None)
-    pixels = arrays.frozen(pixels.astype(pixels.dtype.newbyteorder("="), order="C"))
-    return Picture(pixels, alpha, steps, metadata, missing)
+    return Picture(arrays.frozen(_copied(pixels)), alpha, steps, metadata, missing)
+
+
+def _copied(pixels: Array) -> Array:
+    copy = np.empty(pixels.shape, pixels.dtype.newbyteorder("="))
+    if (
+        pixels.ndim == 3
+        and pixels.shape[-1] == 3
+        and abs(pixels.strides[0]) < abs(pixels.strides[1])
+    ):
+        # A photograph that was turned upright. Strips that fit the cache copy far faster.
+        for start, channel in itertools.product(range(0, pixels.shape[1], 128), range(3)):
+            copy[:, start : start + 128, channel] = pixels[:, start : start + 128, channel]
+    else:
+        copy[...] = pixels
+    return copy
 
 
 def layout_of(

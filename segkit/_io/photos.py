@@ -148,7 +148,7 @@ def _page(image: Image.Image) -> Decoded:
     if image.mode in _DEEP_GREY or (image.mode in ("1", "L") and not image.has_transparency_data):
         return _with_facts_of(image, np.asarray(image))
     mode = "RGBA" if image.has_transparency_data else "RGB"
-    return _with_facts_of(image, np.asarray(image.convert(mode)))
+    return _with_facts_of(image, np.asarray(image if image.mode == mode else image.convert(mode)))
 
 
 def _with_facts_of(image: Image.Image, array: Any, white: int | None = None) -> Decoded:
