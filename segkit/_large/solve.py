@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 from scipy import ndimage
 
-from .._core import arrays, memory
+from .._core import arrays, memory, stopping
 from .._core.arrays import FREE, IN, Floats, Ints, Slices, States
 from .._core.lazy_picture import LazyPicture, tile_of
 from .._core.parallel import Workers
@@ -55,6 +55,7 @@ def solve(
     results: list[Settled] = []
     fixed_in, listed, checked = regions.fixed_in.copy(), 0, 0
     for result in workers.map(settle, map(job, cores), len(cores), "tiles"):
+        stopping.check()
         fixed_in += result.counts
         results.append(result._replace(counts=result.counts[:0].copy()))
         listed += len(result.rest.pixels)

@@ -13,7 +13,7 @@ from typing import NamedTuple
 import maxflow
 import numpy as np
 
-from .._core import memory
+from .._core import memory, stopping
 from .._core.arrays import Floats, Ints, Mask
 from .energy import Energy
 
@@ -127,6 +127,7 @@ class Graph:
         """Return the smallest set of elements that has the least cost."""
         if not self._elements.size:
             return np.zeros(0, bool)
+        stopping.check()
         self._graph.maxflow()
         selected: Mask = self._graph.get_grid_segments(self._elements)
         return selected

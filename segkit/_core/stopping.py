@@ -1,0 +1,18 @@
+"""Let a process give up between two cuts, when nobody waits for its answer any more."""
+
+from collections.abc import Callable
+
+_conditions: list[Callable[[], bool]] = []
+
+
+class Stopped(Exception):
+    """The work was given up."""
+
+
+def stop_when(condition: Callable[[], bool]) -> None:
+    _conditions.append(condition)
+
+
+def check() -> None:
+    if any(condition() for condition in _conditions):
+        raise Stopped
