@@ -11,8 +11,8 @@ from ._core.label_colours import Colours
 from ._core.levels import rgb
 from ._core.prompt import SEED_COLOURS
 
-_TINT = (255, 214, 0)
-_BOX = (0, 229, 255)
+TINT = (255, 214, 0)
+BOX_COLOUR = (0, 229, 255)
 _MOST_SLICES = 12
 
 
@@ -41,13 +41,13 @@ def overlay(
     width = max(1, round(max(inside.shape[-2:]) / 400))
 
     view = rgb(pixels[shown])
-    view[inside] = view[inside] // 8 * 7 + np.array(_TINT, np.uint8) // 8
+    view[inside] = view[inside] // 8 * 7 + np.array(TINT, np.uint8) // 8
     view[~inside] //= 2
-    view[_outline(inside, width)] = _TINT
+    view[_outline(inside, width)] = TINT
     if box is not None:
         within = np.zeros(mask.shape, bool)
         within[tuple(map(slice, box[: mask.ndim], box[mask.ndim :]))] = True
-        view[_outline(within[shown], width)] = _BOX
+        view[_outline(within[shown], width)] = BOX_COLOUR
     if seeds is not None:
         for state, colour in SEED_COLOURS.items():
             view[_visible(seeds == state, width * step)[shown]] = colour

@@ -95,7 +95,8 @@ def _record(job: Job, outcome: Outcome, error: str | None) -> dict[str, object]:
 def edit(arguments: Namespace) -> int:
     from .._editor.window import edit
 
-    edit(arguments.image, **_options(arguments, "box", "seeds", "output"))
+    prompts = "box", "seeds", "points", "background_points", "probability"
+    edit(arguments.image, **_options(arguments, *prompts, "output", "model", "checkpoint"))
     return 0
 
 

@@ -36,8 +36,9 @@ labels 1 to 10. In a folder, the labels of photo.jpg are photo.jpg.labels.png.""
     "edit": """\
   segkit edit photo.jpg
   segkit edit photo.jpg --seeds strokes.png -o masks/
+  segkit edit photos/ --probability rough/ -o masks/
 
-Keys: 1 box, 2 object, 3 background, 4 erase, [ and ] brush size, Ctrl-Z undo, Ctrl-S save.""",
+The window lists its keys.""",
     "demo": "  segkit demo",
 }
 
@@ -86,18 +87,7 @@ def _paths(parser: argparse.ArgumentParser, example: str) -> None:
 
 def _segment(parser: argparse.ArgumentParser) -> None:
     _paths(parser, "mask.png")
-    prompts = _prompts(parser, "PATH", "; or a folder of them, matched by name")
-    for flag, label in (("--points", "object"), ("--background-points", "background")):
-        prompts.add_argument(
-            flag, action=Points, nargs="+", metavar="ROW,COL", help=f"clicks on the {label}"
-        )
-    prompts.add_argument(
-        "--probability",
-        type=Path,
-        metavar="PATH",
-        help="another model's mask to sharpen; or a folder of them, matched by name",
-    )
-
+    _prompts(parser)
     _more_outputs(
         parser,
         overlay="the object outlined on the image",
@@ -191,15 +181,18 @@ def _reading_and_running(parser: argparse.ArgumentParser) -> None:
 
 
 def _edit(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("image", type=Path, metavar="IMAGE", help="a file")
+    parser.add_argument(
+        "image", type=Path, metavar="IMAGE", help="a file, or a folder to step through"
+    )
     parser.add_argument(
         "-o", "--output", metavar="FOLDER", help="where to save (default: beside the image)"
     )
-    _prompts(parser, "FILE", "")
-    _model(parser, "the energy is within 1 + X of the least; 0 is exact")
+    _prompts(parser)
+    _learned(_model(parser, "the energy is within 1 + X of the least; 0 is exact"))
 
 
-def _prompts(parser: argparse.ArgumentParser, metavar: str, more: str) -> Any:
+def _prompts(parser: argparse.ArgumentParser) -> None:
+    more = "; or a folder of them, matched by name"
     group = parser.add_argument_group("prompts (with none, the main object is sought)")
     group.add_argument(
         "--box",
@@ -212,10 +205,16 @@ def _prompts(parser: argparse.ArgumentParser, metavar: str, more: str) -> Any:
     group.add_argument(
         "--seeds",
         type=Path,
-        metavar=metavar,
+        metavar="PATH",
         help=f"red object and blue background strokes, or labels 1 and 2{more}",
     )
-    return group
+    for flag, label in (("--points", "object"), ("--background-points", "background")):
+        group.add_argument(
+            flag, action=Points, nargs="+", metavar="ROW,COL", help=f"clicks on the {label}"
+        )
+    group.add_argument(
+        "--probability", type=Path, metavar="PATH", help=f"another model's mask to sharpen{more}"
+    )
 
 
 def _learned(group: Any) -> None:

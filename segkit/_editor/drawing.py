@@ -1,119 +1,130 @@
-"""What the user has drawn, its history and its files. Knows no window."""
+"""What the user has drawn, its history and its files. Knows no window and no solver."""
 
 import itertools
+import math
 import tempfile
-import warnings
-import zlib
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
-from .._core.arrays import IN, OUT
-from .._core.picture import Picture
+from .._core.arrays import OUT, Floats, Mask, Shape, States
 from .._core.prompt import Prompt
 from .._io import names
-from .._io.write import encode, encode_seeds, write
-from .._segment import NOTHING_FOUND, Segmenter
+from .._io.write import encode_seeds, write
+from .marks import Marks
 
 Point = tuple[float, float]
-_Snapshot = tuple[tuple[int, ...] | None, bytes]
+# Pixels. A stroke is painted in pieces of about this length, or of the brush's width.
+_PIECE = 64
 
 
 class Drawing:
-    """A box and seeds on one picture, and the result that they give."""
+    """A box and seeds on one picture. `base` is what its files are named after."""
 
-    def __init__(
-        self, picture: Picture, segmenter: Segmenter, prompt: Prompt, eps: float, base: Path
-    ) -> None:
-        self._picture, self._segmenter = picture, segmenter
-        self._eps, self._base = eps, base
-        self.box = prompt.corners
-        self.seeds = np.zeros_like(prompt.fixed) if prompt.seeds is None else prompt.seeds.copy()
-        self._history = [self._snapshot()]
-        self._saved = self._history[0]
-        self._solve()
+    def __init__(self, prompt: Prompt, absent: Mask | None, base: Path) -> None:
+        self.base, self._absent = base, absent
+        self.seeds: States = np.zeros(prompt.fixed.shape, np.uint8)
+        if prompt.seeds is not None:
+            self.seeds = prompt.seeds.copy()
+        self._history = [Marks.of(self.seeds, prompt.corners)]
+        self._undone: list[Marks] = []
+        self._saved = self.marks
+
+    @property
+    def marks(self) -> Marks:
+        return self._history[-1]
 
     @property
     def unsaved(self) -> bool:
-        return self._history[-1] != self._saved
+        return self.marks != self._saved
 
     def paint(self, path: Sequence[Point], radius: float, state: int) -> None:
         """Set the seeds within `radius` of a path of (row, column) points."""
-        points = np.array([path[0], *path])
-        for start, end in itertools.pairwise(points):
-            low = np.floor(np.minimum(start, end) - radius).clip(0, self.seeds.shape).astype(int)
-            high = (
-                np.ceil(np.maximum(start, end) + radius + 1).clip(0, self.seeds.shape).astype(int)
-            )
-            offsets = np.moveaxis(np.indices(tuple(high - low)), 0, -1) + low - start
-            along = (offsets @ (end - start) / max(np.sum((end - start) ** 2), 1e-9)).clip(0, 1)
-            distance = np.linalg.norm(offsets - along[..., None] * (end - start), axis=-1)
-            self.seeds[low[0] : high[0], low[1] : high[1]][distance <= max(radius, 0.71)] = state
-        if (transparent := self._picture.absent) is not None:
-            self.seeds[transparent & (self.seeds != OUT)] = 0
-        self._commit()
+        radius = max(radius, 0.71)
+        for start, end in _pieces(path, radius):
+            low = _clipped(np.floor(np.minimum(start, end) - radius), self.seeds.shape)
+            high = _clipped(np.ceil(np.maximum(start, end) + radius + 1), self.seeds.shape)
+            window = tuple(map(slice, low, high))
+            rows, columns = (axis - at for axis, at in zip(np.ogrid[window], start, strict=True))
+            down, across = end - start
+            along = ((rows * down + columns * across) / max(down**2 + across**2, 1e-9)).clip(0, 1)
+            touched = (rows - along * down) ** 2 + (columns - along * across) ** 2 <= radius**2
+            if self._absent is not None and state not in (0, OUT):
+                touched &= ~self._absent[window]
+            self.seeds[window][touched] = state
+        self._commit(self.marks.box)
+
+    def click(self, point: Point, state: int) -> None:
+        """Set one pixel, as `points` and `background_points` do."""
+        row, column = map(round, point)
+        is_inside = 0 <= row < len(self.seeds) and 0 <= column < self.seeds.shape[1]
+        if is_inside and (state == OUT or self._absent is None or not self._absent[row, column]):
+            self.seeds[row, column] = state
+            self._commit(self.marks.box)
 
     def frame(self, corner: Point, opposite: Point) -> None:
         """Set the box. A mere click removes it."""
         low, high = np.sort(np.rint([corner, opposite]), axis=0).astype(int)
         corners = np.clip([low, high + 1], 0, self.seeds.shape)
-        self.box = tuple(corners.ravel().tolist()) if np.all(np.diff(corners, axis=0) > 2) else None
-        self._commit()
+        is_drawn = np.all(np.diff(corners, axis=0) > 2)
+        self._commit(tuple(corners.ravel().tolist()) if is_drawn else None)
 
     def undo(self) -> None:
         if len(self._history) > 1:
-            self._history.pop()
-            self.box, packed = self._history[-1]
-            self.seeds.flat[:] = np.frombuffer(zlib.decompress(packed), np.uint8)
-            self._solve()
+            self._undone.append(self._history.pop())
+            self.seeds = self.marks.seeds()
 
-    def save(self) -> list[Path]:
-        """Write the seeds and the mask."""
-        seeds, mask = names.output(self._base, "seeds"), names.output(self._base, "mask")
-        write(seeds, encode_seeds(self.seeds, self.box))
-        self._saved = self._history[-1]
-        write(mask, encode(self.result.mask, mask.suffix, self._picture.metadata))
-        return [seeds, mask]
+    def redo(self) -> None:
+        if self._undone:
+            self._history.append(self._undone.pop())
+            self.seeds = self.marks.seeds()
+
+    def save(self) -> Path:
+        """Write the seeds."""
+        path = names.output(self.base, "seeds")
+        write(path, encode_seeds(self.seeds, self.marks.box))
+        self._saved = self.marks
+        return path
 
     def rescue(self) -> Path:
         """Write the seeds under a new name, so that neither they nor the saved ones are lost."""
-        content = encode_seeds(self.seeds, self.box)
-        path = names.output(unused(self._base.with_name(f"{self._base.name}.unsaved")), "seeds")
+        content = encode_seeds(self.seeds, self.marks.box)
+        path = names.output(unused(self.base.with_name(f"{self.base.name}.unsaved")), "seeds")
         try:
             write(path, content)
         except OSError:
             path = Path(tempfile.mkdtemp(prefix="segkit-"), path.name)
             write(path, content)
-        self._saved = self._history[-1]
+        self._saved = self.marks
         return path
 
-    def _commit(self) -> None:
-        marked = np.argwhere(self.seeds == IN)
-        if self.box is not None and marked.size:
-            # An object stroke beyond the box means that the box was too small.
-            low = np.minimum(self.box[:2], marked.min(axis=0))
-            high = np.maximum(self.box[2:], marked.max(axis=0) + 1)
-            self.box = (*low.tolist(), *high.tolist())
-        if (snapshot := self._snapshot()) != self._history[-1]:
-            self._history.append(snapshot)
-            self._solve()
+    def _commit(self, box: tuple[int, ...] | None) -> None:
+        if (marks := Marks.of(self.seeds, box).with_room()) != self.marks:
+            self._history.append(marks)
+            self._undone.clear()
 
-    def _solve(self) -> None:
-        with warnings.catch_warnings():
-            # The window's title says so.
-            warnings.filterwarnings("ignore", NOTHING_FOUND)
-            self.result = self._segmenter.segment(box=self.box, seeds=self.seeds, eps=self._eps)
 
-    def _snapshot(self) -> _Snapshot:
-        return self.box, zlib.compress(self.seeds.tobytes(), 1)
+def _pieces(path: Sequence[Point], radius: float) -> Iterator[tuple[Floats, Floats]]:
+    """Leave out points that a wide brush would hide, and divide long steps, so each is cheap."""
+    kept = [path[0]]
+    for point in path[1:-1]:
+        if math.dist(point, kept[-1]) >= radius / 4:
+            kept.append(point)
+    for start, end in itertools.pairwise([*kept, path[-1]]):
+        count = max(math.ceil(math.dist(start, end) / max(_PIECE, 2 * radius)), 1)
+        yield from itertools.pairwise(np.linspace(start, end, count + 1))
+
+
+def _clipped(place: Floats, shape: Shape) -> list[int]:
+    return [int(min(max(at, 0), length)) for at, length in zip(place, shape, strict=True)]
 
 
 def unused(base: Path) -> Path:
-    """Number a base name until neither seeds nor a mask are saved under it."""
+    """Number a base name until nothing is saved under it."""
     numbered = (base.with_name(f"{base.name}-{number}") for number in itertools.count(2))
     return next(
         name
         for name in itertools.chain([base], numbered)
-        if not any(names.output(name, kind).exists() for kind in ("seeds", "mask"))
+        if not any(names.output(name, kind).exists() for kind in ("seeds", "mask", "cutout"))
     )

@@ -1,30 +1,45 @@
 """The editor's matplotlib window."""
 
-import math
 import os
 import sys
-from collections.abc import Sequence
+import textwrap
+from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
+from matplotlib.backend_bases import NavigationToolbar2
 from numpy.typing import ArrayLike
 
 from .. import _render
-from .._core.arrays import FREE, IN, OUT
 from .._core.picture import ChannelAxis
 from .._io import names
 from .._io.formats import MAX_PIXELS
-from .._io.inputs import Source, load_picture, load_prompt
+from .._io.inputs import Source
+from .._io.write import write
 from .._result import Segmentation
-from .._segment import Segmenter
-from .drawing import Drawing, Point, unused
+from .album import Album, Page
+from .controls import TOOLS, Controls
+from .drawing import Drawing
+from .pointer import ZOOM_STEP, Pointer
+from .screen import Screen
+from .session import Session
+from .solver import Answer, Solver
+from .view import View
 
-_TOOLS = {"box": None, "object": IN, "background": OUT, "erase": FREE}
-_INK = {None: "cyan", IN: "red", OUT: "blue", FREE: "white"}
-_HELP = "1-4 tool    right button: background    [ ] or wheel: brush    Ctrl-Z undo    Ctrl-S save"
-_LONGEST_SIDE = 1600
+Action = Callable[[], object]
+_HELP = (
+    "right button: background     wheel or [ ]: brush     Ctrl-wheel or + - 0: zoom     "
+    "middle button: pan\nO: overlay     Ctrl-Z: undo     Ctrl-Y: redo     Ctrl-S: save     "
+    "Ctrl-E: save the cut-out"
+)
+_FOLDER_HELP = "     N, P: next, previous"
+_PICTURE, _TITLE, _STATUS = (0.02, 0.17, 0.96, 0.78), (0, 0.952, 1, 0.048), (0.16, 0, 0.84, 0.1)
+_STATUS_WIDTH = 120
+_POLL_MILLISECONDS = 5
+_PAN_STEP = 100
 _FILE_BACKENDS = {"agg", "cairo", "pdf", "pgf", "ps", "svg", "template"}
+_UNREADABLE = (ValueError, TypeError, OSError, MemoryError, ImportError)
 
 
 def edit(
@@ -33,14 +48,19 @@ def edit(
     output: os.PathLike[str] | str | None = None,
     box: Sequence[float] | None = None,
     seeds: Source | None = None,
+    points: ArrayLike | None = None,
+    background_points: ArrayLike | None = None,
+    probability: Source | None = None,
     eps: float = 1.0,
+    model: str = "colour",
+    checkpoint: os.PathLike[str] | str | None = None,
     smoothness: float = 1.0,
     region_weight: float = 1.0,
     superpixels: int | ArrayLike | None = None,
     channel_axis: ChannelAxis = "auto",
     max_pixels: int = MAX_PIXELS,
 ) -> "Editor":
-    """Open a window in which to drag a box, paint strokes and watch the mask follow.
+    """Open a window in which to drag a box, click, paint strokes and watch the mask follow.
 
     Like ``pyplot.show``, it returns when the window is closed, or at once in interactive mode.
     Strokes that are unsaved at closing are written to ``NAME.unsaved.seeds.png``.
@@ -48,25 +68,30 @@ def edit(
     Parameters
     ----------
     image : array_like of shape (M, N[, C]), PIL image or path
-        A 2-D image.
+        A 2-D image, or a folder of them to step through.
     output : path, optional
-        The folder in which to save ``NAME.mask.png`` and ``NAME.seeds.png``. By default it is
-        the image's folder, or for an array the current one.
-    box, seeds : optional
+        The folder in which to save ``NAME.mask.png``, ``NAME.seeds.png`` and ``NAME.cutout.png``.
+        By default it is the image's folder, or for an array the current one.
+    box, seeds, points, background_points : optional
         A prompt to start from, as for `segment`. By default, the seeds saved for this file.
-    eps, smoothness, region_weight, superpixels, channel_axis, max_pixels : optional
+    probability : optional
+        Another model's mask to correct, as for `segment`. This and `seeds` may be folders, whose
+        files are matched to the images by name.
+    eps, model, checkpoint, smoothness, region_weight, superpixels : optional
+        As for `segment`.
+    channel_axis, max_pixels : optional
         As for `segment`.
 
     Returns
     -------
     editor : Editor
-        Its ``result`` is the latest `Segmentation`, and its ``figure`` is the window.
+        Its ``result`` is the `Segmentation` of what has been drawn, and its ``figure`` the window.
 
     Raises
     ------
     RuntimeError
         If there is no display.
-    ValueError, TypeError, OSError
+    ValueError, TypeError, OSError, ImportError
         As for `segment`, and if the image is a volume.
 
     Examples
@@ -77,41 +102,36 @@ def edit(
     >>> editor.result.mask.shape
     (400, 600)
     """
-    picture = load_picture(image, channel_axis, None, max_pixels)
-    if len(picture.shape) != 2:
-        raise ValueError("the editor shows 2-D images; for a volume, pass seeds to segment")
-    segmenter = Segmenter(
-        picture, smoothness=smoothness, region_weight=region_weight, superpixels=superpixels
-    )
-    if output is not None and Path(output).is_file():
-        raise ValueError(f"output must be a folder, but {output} is a file")
-
-    if isinstance(image, str | os.PathLike):
-        base = Path(Path(image).parent if output is None else output, Path(image).name)
-        saved = names.output(base, "seeds")
-        if saved.exists() and seeds is None:
-            seeds = saved
-        elif saved.exists() and not _is_file(seeds, saved):
-            # Saving must not replace strokes that this window never showed.
-            base = unused(base)
-    else:
-        base = unused(Path(output or ".", "image"))
-    prompt = load_prompt(picture, box, seeds, None, None, None, max_pixels)
+    options = {"model": model, "checkpoint": checkpoint, "superpixels": superpixels}
+    options |= {"smoothness": smoothness, "region_weight": region_weight}
+    prompt = box, seeds, (points, background_points), probability
+    album = Album(image, output, *prompt, eps, channel_axis, max_pixels, options)
+    skipped: list[str] = []
+    if (first := _first_to_open(album, range(len(album)), skipped)) is None:
+        raise ValueError(f"no image in the folder could be opened; {skipped[0]}")
 
     from matplotlib import pyplot
 
     _require_display()
-    editor = Editor(Drawing(picture, segmenter, prompt, eps, base))
+    editor = Editor(album, *first, skipped)
     try:
         pyplot.show()
     except KeyboardInterrupt:
-        editor._on_close(None)
+        editor._on_close()
         raise
     return editor
 
 
-def _is_file(source: Source | None, path: Path) -> bool:
-    return isinstance(source, str | os.PathLike) and path.samefile(source)
+def _first_to_open(album: Album, numbers: range, skipped: list[str]) -> tuple[int, Page] | None:
+    for number in numbers:
+        try:
+            return number, album.open(number)
+        except _UNREADABLE as error:
+            if len(album) == 1:
+                raise
+            skipped.append(f"skipped {album.name(number)}: {error}")
+            print(f"segkit: {skipped[-1]}", file=sys.stderr)
+    return None
 
 
 def _require_display() -> None:
@@ -136,7 +156,8 @@ class Editor:
     Attributes
     ----------
     result : Segmentation
-        The result of what has been drawn so far.
+        The full-size result of what has been drawn on the present image. It is never a preview,
+        so asking for it may take as long as `segment` does.
     figure : matplotlib.figure.Figure
         The window.
 
@@ -148,137 +169,228 @@ class Editor:
     True
     """
 
-    def __init__(self, drawing: Drawing) -> None:
-        from matplotlib import pyplot, widgets
+    def __init__(self, album: Album, number: int, page: Page, skipped: list[str]) -> None:
+        from matplotlib import pyplot
 
-        self._drawing = drawing
-        self._path: list[Point] = []
-        self._state: int | None = None
+        self._album = album
+        self._session = Session(self._on_answer, self._on_error)
+        self._solver: Solver | None = None
+        self._is_drawn = self._is_closed = False
         self.figure = pyplot.figure(figsize=(10, 7.5))
-        if manager := self.figure.canvas.manager:
-            manager.set_window_title("segkit")
+        canvas = self.figure.canvas
+        if canvas.manager:
             # Matplotlib's own keys would open a save dialog, or change the axes' scale.
-            self.figure.canvas.mpl_disconnect(manager.key_press_handler_id or 0)
+            canvas.mpl_disconnect(canvas.manager.key_press_handler_id or 0)
 
-        height, width = drawing.seeds.shape
-        self._ax = self.figure.add_axes((0.02, 0.17, 0.96, 0.77), autoscale_on=False)
+        self._ax = self.figure.add_axes(_PICTURE, autoscale_on=False)
         self._ax.set_axis_off()
-        extent = (-0.5, width - 0.5, height - 0.5, -0.5)
-        self._view = self._ax.imshow(np.zeros((1, 1, 3)), extent=extent)
-        self._ax.axis(extent)
-        (self._trail,) = self._ax.plot([], [], solid_capstyle="round", alpha=0.7)
-
-        self._tools = widgets.RadioButtons(
-            self.figure.add_axes((0.03, 0.02, 0.16, 0.13)), [*_TOOLS]
+        self._view = View(self._ax, page.picture, page.drawing)
+        buttons: dict[str, Action] = {
+            "Undo": lambda: self._change(Drawing.undo),
+            "Redo": lambda: self._change(Drawing.redo),
+            "Overlay": self._toggle_overlay,
+            "Save": lambda: self._save(with_cutout=False),
+            "Cut-out": lambda: self._save(with_cutout=True),
+        }
+        if len(album) > 1:
+            buttons |= {"Previous": lambda: self._step(-1), "Next": lambda: self._step(1)}
+        self._screen = Screen(self.figure)
+        self._controls = Controls(self.figure, self._screen, buttons)
+        self._keys = self._keys_for(buttons)
+        self._pointer = Pointer(self._ax, self._view, self._controls, self._screen, self._change)
+        self._help = _HELP + _FOLDER_HELP * (len(album) > 1)
+        self._status = self.figure.text(
+            0.17, 0.085, "", color="0.3", size=9, va="top", parse_math=False
         )
-        side = max(height, width)
-        self._brush = widgets.Slider(
-            self.figure.add_axes((0.27, 0.1, 0.35, 0.03)),
-            "brush",
-            valmin=1,
-            valmax=max(side // 8, 2),
-            valinit=max(side // 80, 1),
-            valstep=1,
-        )
-        self._undo = widgets.Button(self.figure.add_axes((0.71, 0.09, 0.12, 0.05)), "Undo")
-        self._save = widgets.Button(self.figure.add_axes((0.85, 0.09, 0.12, 0.05)), "Save")
-        self._undo.on_clicked(self._on_undo)
-        self._save.on_clicked(self._on_save)
-        self._status = self.figure.text(0.22, 0.04, "", color="0.3", parse_math=False)
+        self._screen.add("picture", _PICTURE, self._view, *self._view.decorations)
+        # With its height given, matplotlib does not search for room at every draw.
+        self._screen.add("title", _TITLE, self._ax.set_title("", y=1))
+        self._screen.add("status", _STATUS, self._status)
+        self._timer = canvas.new_timer(_POLL_MILLISECONDS)
+        self._timer.add_callback(self._poll)
 
         # Through lambdas, as matplotlib would hold methods weakly and let the editor die.
-        connect = self.figure.canvas.mpl_connect
-        connect("button_press_event", lambda event: self._on_press(event))
-        connect("motion_notify_event", lambda event: self._on_motion(event))
-        connect("button_release_event", lambda event: self._on_release(event))
-        connect("scroll_event", lambda event: self._on_scroll(event))
+        connect = canvas.mpl_connect
+        connect("button_press_event", lambda event: self._pointer.on_press(event))
+        connect("motion_notify_event", lambda event: self._pointer.on_motion(event))
+        connect("button_release_event", lambda event: self._pointer.on_release(event))
+        connect("scroll_event", lambda event: self._pointer.on_scroll(event))
         connect("key_press_event", lambda event: self._on_key(event))
-        connect("close_event", lambda event: self._on_close(event))
-        self._refresh()
+        connect("draw_event", lambda event: self._on_draw())
+        connect("close_event", lambda event: self._on_close())
+        self._show(number, page, skipped)
 
     @property
     def result(self) -> Segmentation:
-        return self._drawing.result
+        self._wait_if_no_timer()
+        self._solver = self._solver or Solver(self._page.subject)
+        result = self._solver.result(self._page.drawing.marks)
+        assert isinstance(result, Segmentation)
+        return result
 
     def __repr__(self) -> str:
         return f"Editor({self.result})"
 
-    def _refresh(self, status: str = _HELP) -> None:
-        result = self.result
-        self._view.set_data(
-            _render.overlay(result.image, result.mask, result.seeds, result.box, _LONGEST_SIDE)
-        )
-        found = _render.certificate(result.ratio) if result.mask.any() else "no object"
-        self._ax.set_title(found + ("  (unsaved)" if self._drawing.unsaved else ""))
-        self._status.set_text(status)
-        self.figure.canvas.draw_idle()
-
-    def _on_press(self, event: Any) -> None:
-        # The toolbar holds the lock while it pans or zooms.
-        if event.inaxes is not self._ax or self.figure.canvas.widgetlock.locked() or self._path:
-            return
-        self._state = OUT if event.button == 3 else _TOOLS[self._tools.value_selected]
-        self._path = [(event.ydata, event.xdata)]
-        points_per_pixel = abs(self._ax.transData.get_matrix()[0, 0]) * 72 / self.figure.dpi
-        width = 1.5 if self._state is None else self._brush.val * points_per_pixel
-        self._trail.set(color=_INK[self._state], linewidth=width)
-        self._on_motion(event)
-
-    def _on_motion(self, event: Any) -> None:
-        if not self._path:
-            return
-        # A drag may leave the image, where the event has no data coordinates.
-        column, row = self._ax.transData.inverted().transform((event.x, event.y))
-        self._path.append((row, column))
-        if self._state is None:
-            top, left = self._path[0]
-            self._trail.set_data([left, column, column, left, left], [top, top, row, row, top])
-        else:
-            self._trail.set_data(*np.transpose(self._path)[::-1])
-        self.figure.canvas.draw_idle()
-
-    def _on_release(self, event: Any) -> None:
-        if not self._path:
-            return
-        self._on_motion(event)
-        path, self._path = self._path, []
-        self._trail.set_data([], [])
-        if self._state is None:
-            self._drawing.frame(path[0], path[-1])
-        else:
-            self._drawing.paint(path, self._brush.val / 2, self._state)
-        self._refresh()
-
-    def _on_scroll(self, event: Any) -> None:
-        self._resize_brush(event.step)
-
-    def _resize_brush(self, direction: float) -> None:
-        size = self._brush.val + math.copysign(math.ceil(self._brush.val / 5), direction)
-        self._brush.set_val(int(min(max(size, 1), self._brush.valmax)))
+    def _keys_for(self, buttons: dict[str, Action]) -> dict[str, Action]:
+        view, controls = self._view, self._controls
+        keys = {
+            "ctrl+z": buttons["Undo"],
+            "ctrl+y ctrl+Z ctrl+shift+z": buttons["Redo"],
+            "o": buttons["Overlay"],
+            "ctrl+s": buttons["Save"],
+            "ctrl+e": buttons["Cut-out"],
+            "p pageup": lambda: self._step(-1),
+            "n pagedown": lambda: self._step(1),
+            "[": lambda: controls.resize_brush(-1),
+            "]": lambda: controls.resize_brush(1),
+            "+ =": lambda: view.zoom(ZOOM_STEP),
+            "-": lambda: view.zoom(1 / ZOOM_STEP),
+            "0": view.fit,
+            "up": lambda: view.pan(_PAN_STEP, 0),
+            "down": lambda: view.pan(-_PAN_STEP, 0),
+            "left": lambda: view.pan(0, _PAN_STEP),
+            "right": lambda: view.pan(0, -_PAN_STEP),
+        }
+        keys |= {str(n + 1): partial(controls.choose, n) for n in range(len(TOOLS))}
+        return {key: action for group, action in keys.items() for key in group.split()}
 
     def _on_key(self, event: Any) -> None:
-        key = (event.key or "").replace("cmd+", "ctrl+")
-        if key in ("1", "2", "3", "4"):
-            self._tools.set_active(int(key) - 1)
-        elif key in ("[", "]"):
-            self._resize_brush(1 if key == "]" else -1)
-        elif key == "ctrl+z":
-            self._on_undo(event)
-        elif key == "ctrl+s":
-            self._on_save(event)
+        if action := self._keys.get((event.key or "").replace("cmd+", "ctrl+")):
+            action()
+            self._pointer.redraw("picture")
 
-    def _on_undo(self, event: Any) -> None:
-        self._drawing.undo()
-        self._refresh()
+    def _toggle_overlay(self) -> None:
+        self._view.toggle_overlay()
+        self._screen.redraw("picture")
 
-    def _on_save(self, event: Any) -> None:
+    def _show(self, number: int, page: Page, skipped: list[str]) -> None:
+        self._number, self._page = number, page
+        self._solver = None
+        self._controls.suit(max(page.picture.shape))
+        if manager := self.figure.canvas.manager:
+            place = f" ({number + 1} of {len(self._album)})" if len(self._album) > 1 else ""
+            manager.set_window_title(f"segkit {self._album.name(number)}{place}".strip())
+            if isinstance(manager.toolbar, NavigationToolbar2):
+                manager.toolbar.update()  # Its Home is the last picture's.
+        self._solve()
+        self._say("\n".join(skipped[-3:]) or self._help)
+
+    def _step(self, way: int) -> None:
+        """Go to the next image that opens, and save the strokes on this one."""
+        self._pointer.finish()
+        skipped: list[str] = []
+        numbers = range(self._number + way, len(self._album) if way > 0 else -1, way)
+        if (found := _first_to_open(self._album, numbers, skipped)) is None:
+            self._say(
+                "\n".join([*skipped[-2:], f"this is the {'last' if way > 0 else 'first'} image"])
+            )
+        elif not self._page.drawing.unsaved or self._save(with_cutout=False):
+            self._view.show_picture(found[1].picture, found[1].drawing)
+            self._show(*found, skipped)
+
+    def _change(self, change: Callable[[Drawing], None]) -> None:
+        before = self._page.drawing.marks
+        change(self._page.drawing)
+        if self._page.drawing.marks is not before:
+            self._solve()
+            self._view.show_marks(self._page.drawing)
+        self._say(self._help)
+
+    def _solve(self) -> None:
+        self._session.solve(self._page.subject, self._page.drawing.marks)
+        self._wake()
+        self._state = "working..."
+
+    def _on_answer(self, answer: Answer) -> None:
+        self._view.show_answer(answer)
+        if answer.is_preview:
+            self._state = "preview, working..."
+        else:
+            self._state = _render.certificate(answer.ratio) if answer.labels.any() else "no object"
+        self._say("\n".join(answer.warnings) or None)
+
+    def _on_error(self, message: str) -> None:
+        self._view.show_answer(None)
+        self._state = "no mask"
+        self._say(message)
+
+    def _save(self, with_cutout: bool) -> bool:
+        """Write the seeds now, and the rest when it is ready. Say whether the seeds are safe."""
+        page = self._page
+
+        def write_all(files: dict[str, bytes]) -> None:
+            paths = {names.output(page.drawing.base, kind): files[kind] for kind in files}
+            try:
+                for path, content in paths.items():
+                    write(path, content)
+            except OSError as error:
+                return self._say(_not_saved(error))
+            self._say("saved " + ", ".join(path.name for path in (seeds, *paths)))
+
+        def fail(message: str) -> None:
+            self._say(f"saved {seeds.name}, but no mask: {message}")
+
         try:
-            status = "saved " + " and ".join(path.name for path in self._drawing.save())
+            seeds: Path = page.drawing.save()
         except OSError as error:
-            status = f"could not save {error.filename}: {error.strerror}"
-        self._refresh(status)
+            self._say(_not_saved(error))
+            return False
+        self._session.encode(page.subject, page.drawing.marks, with_cutout, write_all, fail)
+        self._say("saving...")
+        self._wake()
+        self._wait_if_no_timer()
+        return True
 
-    def _on_close(self, event: Any) -> None:
-        if self._drawing.unsaved:
-            path = self._drawing.rescue()
-            print(f"segkit: kept your unsaved strokes; reopen with --seeds {path}", file=sys.stderr)
+    def _say(self, status: str | None) -> None:
+        if self._is_closed:
+            if status and status != self._help:
+                print(f"segkit: {status}", file=sys.stderr)
+            return
+        texts = {
+            "title": (self._ax.title, self._state + "  (unsaved)" * self._page.drawing.unsaved)
+        }
+        if status:
+            lines = (textwrap.fill(line, _STATUS_WIDTH) for line in status.splitlines())
+            texts["status"] = self._status, "\n".join(lines)
+        for name, (artist, text) in texts.items():
+            if text != artist.get_text():
+                artist.set_text(text)
+                self._screen.redraw(name)
+        self._screen.redraw("picture")
+
+    def _on_draw(self) -> None:
+        self._screen.on_draw()
+        if not self._is_drawn:
+            self._is_drawn = True
+            self._timer.start()
+
+    def _wake(self) -> None:
+        # Until the picture is on the screen, to start the solver would only delay it.
+        if self._is_drawn and not self._is_closed:
+            self._session.poll()
+            self._timer.start()
+
+    def _poll(self) -> None:
+        self._session.poll()
+        if not self._session.is_busy:
+            self._timer.stop()
+
+    def _wait_if_no_timer(self) -> None:
+        """A canvas with no event loop, as in a script, would never be told of an answer."""
+        if not self._screen.has_event_loop:
+            self._session.wait()
+
+    def _on_close(self) -> None:
+        self._is_closed = True
+        self._timer.stop()
+        self._pointer.finish()
+        self._screen.close()
+        if self._page.drawing.unsaved:
+            self._say(
+                f"kept your unsaved strokes; reopen with --seeds {self._page.drawing.rescue()}"
+            )
+        self._session.close()
+
+
+def _not_saved(error: OSError) -> str:
+    return f"could not save {error.filename}: {error.strerror}"

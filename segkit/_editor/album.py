@@ -1,0 +1,127 @@
+"""The images that the editor steps through, and the prompt and output name of each."""
+
+import os
+from collections.abc import Callable, Sequence
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from .._core.arrays import non_negative
+from .._core.picture import ChannelAxis, Picture
+from .._io import folders, names
+from .._io.formats import NAMES, is_zarr
+from .._io.inputs import Source, load_picture, load_prompt
+from .._potentials.options import as_options
+from .._potentials.stages import load_model, require_suitable
+from .drawing import Drawing, unused
+from .solver import Subject
+
+
+class Page(NamedTuple):
+    """One image, ready to be drawn on."""
+
+    picture: Picture
+    subject: Subject
+    drawing: Drawing
+
+
+class Album:
+    """One image or a folder of them. A folder of seeds or of maps is matched by name."""
+
+    def __init__(
+        self,
+        image: Source,
+        output: os.PathLike[str] | str | None,
+        box: Sequence[float] | None,
+        seeds: Source | None,
+        clicks: tuple[ArrayLike | None, ArrayLike | None],
+        probability: Source | None,
+        eps: float,
+        channel_axis: ChannelAxis,
+        max_pixels: int,
+        options: dict[str, Any],
+    ) -> None:
+        if output is not None and Path(output).is_file():
+            raise ValueError(f"output must be a folder, but {output} is a file")
+        if options["model"] == "sam" and not all(map(find_spec, ("torch", "transformers"))):
+            load_model("sam", None)  # To raise its error now, and not in the window.
+        self._images: list[Source] = [image]
+        if _is_folder(image):
+            self._images = [*folders.images_in(Path(str(image)))]
+            if not self._images:
+                raise ValueError(
+                    f"found no {NAMES} files in {image!s}; subfolders are not searched"
+                )
+        self._seeds, self._maps = _finder(seeds, "seeds"), _finder(probability, "probability")
+        self._output, self._box, self._clicks = output, box, clicks
+        self._eps, self._options = non_negative(eps, "eps"), options
+        self._channel_axis, self._max_pixels = channel_axis, max_pixels
+        # So that an image which is opened again has the seeds that were saved for it.
+        self._bases: dict[int, Path] = {}
+
+    def __len__(self) -> int:
+        return len(self._images)
+
+    def name(self, number: int) -> str:
+        image = self._images[number]
+        return Path(image).name if isinstance(image, str | os.PathLike) else ""
+
+    def open(self, number: int) -> Page:
+        image = self._images[number]
+        picture = load_picture(image, self._channel_axis, None, self._max_pixels)
+        if len(picture.shape) != 2:
+            raise ValueError(
+                "the editor shows 2-D images; for a volume, use napari or pass seeds to segment"
+            )
+        require_suitable(picture, as_options(picture.shape, **self._options))
+
+        seeds, clicks = self._seeds(image), self._clicks
+        if number not in self._bases:
+            self._bases[number], seeds = self._base_and_seeds(image, seeds)
+        elif (saved := names.output(self._bases[number], "seeds")).exists():
+            seeds, clicks = saved, (None, None)
+        is_saved = _is_file(seeds, names.output(self._bases[number], "seeds"))
+        box = None if is_saved and len(self) > 1 else self._box
+        prompt = load_prompt(picture, box, seeds, *clicks, self._maps(image), self._max_pixels)
+        return Page(
+            picture,
+            Subject(picture, prompt.probability, self._eps, self._options),
+            Drawing(prompt, picture.absent, self._bases[number]),
+        )
+
+    def _base_and_seeds(self, image: Source, seeds: Source | None) -> tuple[Path, Source | None]:
+        if not isinstance(image, str | os.PathLike):
+            return unused(Path(self._output or ".", "image")), seeds
+        base = Path(Path(image).parent if self._output is None else self._output, Path(image).name)
+        saved = names.output(base, "seeds")
+        if saved.exists() and seeds is None:
+            return base, saved
+        # Saving must not replace strokes that this window never showed.
+        return unused(base) if saved.exists() and not _is_file(seeds, saved) else base, seeds
+
+
+def _is_folder(source: Source | None) -> bool:
+    is_path = isinstance(source, str | os.PathLike)
+    return is_path and (path := Path(str(source))).is_dir() and not is_zarr(path)
+
+
+def _is_file(source: Source | None, path: Path) -> bool:
+    return isinstance(source, str | os.PathLike) and path.exists() and path.samefile(source)
+
+
+def _finder(given: Source | None, kind: str) -> Callable[[Source], Source | None]:
+    """Make a function that gives an image's prompt. An image with no match starts without one."""
+    if not _is_folder(given):
+        return lambda image: given
+    matches = folders.matcher(Path(str(given)), kind)
+
+    def find(image: Source) -> Source | None:
+        if not isinstance(image, str | os.PathLike):
+            raise ValueError(f"a folder of {kind} is matched by name; give the image as a path")
+        if len(found := matches(Path(image))) > 1:
+            raise ValueError(f"{found[0]} and {found[1]} could both be its {kind}; remove one")
+        return found[0] if found else None
+
+    return find

@@ -1,0 +1,75 @@
+"""The row of tools and buttons under the picture."""
+
+import math
+from collections.abc import Callable
+
+from matplotlib import widgets
+from matplotlib.figure import Figure
+
+from .screen import Screen
+
+TOOLS = ("box", "object", "background", "erase", "click", "pan")
+
+
+class Controls:
+    """The choice of tool, the brush's width, and a button for each of some actions."""
+
+    def __init__(
+        self, figure: Figure, screen: Screen, actions: dict[str, Callable[[], object]]
+    ) -> None:
+        self._canvas = figure.canvas
+        self._tools = widgets.RadioButtons(
+            figure.add_axes((0.02, 0.01, 0.13, 0.15), frame_on=False),
+            [f"{number} {tool}" for number, tool in enumerate(TOOLS, start=1)],
+            useblit=False,
+        )
+        self._tools.on_clicked(lambda label: self._leave_toolbar())
+        self._brush = widgets.Slider(
+            figure.add_axes((0.21, 0.115, 0.15, 0.03)), "brush", 1, 2, valinit=1, valstep=1
+        )
+        for name, area, widget in (
+            ("tools", (0, 0, 0.16, 0.165), self._tools),
+            ("brush", (0.16, 0.1, 0.25, 0.06), self._brush),
+        ):
+            widget.drawon = False
+            widget.ax.set_navigate(False)
+            screen.add(name, area, widget.ax)
+        self._tools.on_clicked(lambda label: screen.redraw("tools"))
+        self._brush.on_changed(lambda width: screen.redraw("brush"))
+        self._buttons = []
+        width = min(0.56 / len(actions), 0.09)
+        for number, (label, action) in enumerate(actions.items(), start=-len(actions)):
+            ax = figure.add_axes((0.985 + number * width, 0.105, width - 0.005, 0.05))
+            self._buttons.append(
+                widgets.Button(ax, label, color="0.9", hovercolor="0.9", useblit=False)
+            )
+            self._buttons[-1].on_clicked(lambda event, action=action: action())  # type: ignore[misc]
+
+    @property
+    def tool(self) -> str:
+        return str(self._tools.value_selected).split()[1]
+
+    @property
+    def brush(self) -> float:
+        """The brush's width, in the picture's pixels."""
+        return float(self._brush.val)
+
+    def choose(self, number: int) -> None:
+        self._tools.set_active(number)
+
+    def suit(self, longest_side: int) -> None:
+        """Fit the brush to a picture, unless the last one was as large."""
+        if (widest := max(longest_side // 8, 2)) != self._brush.valmax:
+            self._brush.valmax = widest
+            self._brush.ax.set_xlim(1, widest)
+            self._brush.set_val(max(longest_side // 80, 1))
+
+    def resize_brush(self, direction: float) -> None:
+        size = self.brush + math.copysign(math.ceil(self.brush / 5), direction)
+        self._brush.set_val(int(min(max(size, 1), self._brush.valmax)))
+
+    def _leave_toolbar(self) -> None:
+        """To choose a tool is to have done with the toolbar's zoom or pan."""
+        if (toolbar := self._canvas.toolbar) is not None and toolbar.mode:
+            switch_off = toolbar.pan if toolbar.mode.name == "PAN" else toolbar.zoom
+            switch_off()

@@ -1,0 +1,66 @@
+"""A box and seeds, small enough to keep for every stroke and to send to another process."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._core.arrays import IN, Array, Ints, Shape
+
+
+@dataclass(frozen=True, eq=False)
+class Marks:
+    """The seeds are held as runs of equal labels, in row-major order."""
+
+    shape: Shape
+    box: tuple[int, ...] | None
+    starts: Ints
+    labels: Ints
+
+    @classmethod
+    def of(cls, seeds: Ints, box: tuple[int, ...] | None) -> "Marks":
+        flat = seeds.ravel()
+        starts = np.append(0, np.flatnonzero(flat[1:] != flat[:-1]) + 1)
+        return cls(seeds.shape, box, starts, flat[starts])
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Marks)
+            and (self.shape, self.box) == (other.shape, other.box)
+            and np.array_equal(self.starts, other.starts)
+            and np.array_equal(self.labels, other.labels)
+        )
+
+    @cached_property
+    def lengths(self) -> Ints:
+        return np.diff(self.starts, append=np.prod(self.shape))
+
+    def seeds(self) -> Array:
+        return np.repeat(self.labels, self.lengths).reshape(self.shape)
+
+    def listed(self, label: int | None = None) -> tuple[Ints, Ints]:
+        """List the seeds, or those of one label: their places, a row an axis, and their labels."""
+        chosen = self.labels != 0 if label is None else self.labels == label
+        starts, lengths = self.starts[chosen], self.lengths[chosen]
+        flat = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths) + np.arange(
+            lengths.sum()
+        )
+        return np.array(np.unravel_index(flat, self.shape)), np.repeat(self.labels[chosen], lengths)
+
+    def with_room(self) -> "Marks":
+        """An object stroke beyond the box means that the box was too small, so widen it."""
+        if self.box is None or not (places := self.listed(IN)[0]).size:
+            return self
+        low, high = np.reshape(self.box, (2, -1))
+        low, high = np.minimum(low, places.min(axis=1)), np.maximum(high, places.max(axis=1) + 1)
+        return replace(self, box=(*low.tolist(), *high.tolist()))
+
+    def reduced(self, steps: Shape) -> "Marks":
+        """Mark each cell of this many pixels that has a seed in it, however thin the stroke."""
+        seeds = np.zeros(-(-np.array(self.shape) // steps), self.labels.dtype)
+        places, labels = self.listed()
+        seeds[tuple(places // np.array(steps)[:, None])] = labels
+        if self.box is None:
+            return Marks.of(seeds, None)
+        low, high = np.reshape(self.box, (2, -1))
+        return Marks.of(seeds, (*(low // steps).tolist(), *(-(-high // steps)).tolist()))

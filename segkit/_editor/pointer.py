@@ -1,0 +1,119 @@
+"""The mouse on the picture: strokes, boxes, clicks, zoom and pan, and the brush's outline."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.backend_bases import MouseButton
+from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
+
+from .._core.arrays import FREE, IN, OUT
+from .controls import Controls
+from .drawing import Drawing, Point
+from .screen import Screen
+from .view import View
+
+_BRUSHES = {"object": IN, "background": OUT, "erase": FREE}
+_INK = {"box": "cyan", "object": "red", "background": "blue", "erase": "white"}
+ZOOM_STEP = 1.25
+
+
+class Pointer:
+    """Turns a drag into a change of the drawing, which it hands to `on_drawn` to make."""
+
+    def __init__(
+        self,
+        ax: Axes,
+        view: View,
+        controls: Controls,
+        screen: Screen,
+        on_drawn: Callable[[Callable[[Drawing], None]], None],
+    ) -> None:
+        self._ax, self._view, self._controls, self._on_drawn = ax, view, controls, on_drawn
+        self._screen = screen
+        self._canvas: Any = ax.figure.canvas
+        # The tool and the button of the drag that is under way, and where it has been.
+        self._tool, self._button = "", None
+        self._path: list[Point] = []
+        self._grip = (0.0, 0.0)
+        (self._trail,) = ax.plot([], [], solid_capstyle="round", alpha=0.7)
+        self._brush = Circle((0, 0), fill=False, color="white", visible=False)
+        self._brush.set_path_effects([withStroke(linewidth=2.5, foreground="black")])
+        ax.add_artist(self._brush)
+        screen.float_over("picture", self._trail, self._brush)
+
+    def on_press(self, event: Any) -> None:
+        # The toolbar has the mouse while it pans or zooms.
+        if event.inaxes is not self._ax or self._is_toolbars() or self._tool:
+            return
+        self._tool, self._button = self._controls.tool, event.button
+        if event.button == MouseButton.MIDDLE:
+            self._tool = "pan"
+        elif event.button == MouseButton.RIGHT and self._tool != "click":
+            self._tool = "background"
+        self._path, self._grip = [self._place(event)], (event.x, event.y)
+        self.on_motion(event)
+
+    def on_motion(self, event: Any) -> None:
+        row, column = place = self._place(event)
+        if self._tool == "pan":
+            self._view.pan(self._grip[1] - event.y, event.x - self._grip[0])
+            self._grip = event.x, event.y
+            self.redraw("picture")
+        elif self._tool == "box":
+            top, left = self._path[0]
+            self._path[1:] = [place]
+            self._trail.set_data([left, column, column, left, left], [top, top, row, row, top])
+        elif self._tool in _BRUSHES:
+            self._path.append(place)
+            self._trail.set_data(*np.transpose(self._path)[::-1])
+        paints = (self._tool or self._controls.tool) in _BRUSHES and not self._is_toolbars()
+        was_shown, shown = self._brush.get_visible(), paints and event.inaxes is self._ax
+        self._brush.set(center=(column, row), visible=shown)
+        if self._tool in _INK or shown or was_shown:
+            self.redraw()
+
+    def on_release(self, event: Any) -> None:
+        if self._tool and event.button == self._button:
+            self.on_motion(event)
+            self.finish()
+
+    def on_scroll(self, event: Any) -> None:
+        if {"ctrl", "cmd"} & event.modifiers or event.key == "control":
+            self._view.zoom(ZOOM_STEP**event.step, self._place(event))
+            self.redraw("picture")
+        elif event.step:
+            self._controls.resize_brush(event.step)
+            self.redraw()
+
+    def finish(self) -> None:
+        """End the drag that is under way, if there is one."""
+        tool, path, radius = self._tool, self._path, self._controls.brush / 2
+        self._tool, self._path = "", []
+        self._trail.set_data([], [])
+        self._screen.redraw()
+        if tool == "box":
+            self._on_drawn(lambda drawing: drawing.frame(path[0], path[-1]))
+        elif tool == "click":
+            state = OUT if self._button == MouseButton.RIGHT else IN
+            self._on_drawn(lambda drawing: drawing.click(path[0], state))
+        elif tool in _BRUSHES:
+            self._on_drawn(lambda drawing: drawing.paint(path, radius, _BRUSHES[tool]))
+
+    def redraw(self, *parts: str) -> None:
+        """Show the brush and the trail at their present size."""
+        width = self._controls.brush * self._view.scale * 72 / self._canvas.figure.dpi
+        ink = _INK.get(self._tool, "white")
+        self._trail.set(color=ink, linewidth=1.5 if self._tool == "box" else width)
+        self._brush.set_radius(self._controls.brush / 2)
+        self._screen.redraw(*parts)
+
+    def _place(self, event: Any) -> Point:
+        # A drag may leave the axes, where the event has no data coordinates.
+        column, row = self._ax.transData.inverted().transform((event.x, event.y))
+        return float(row), float(column)
+
+    def _is_toolbars(self) -> bool:
+        return bool(self._canvas.widgetlock.locked() or getattr(self._canvas.toolbar, "mode", ""))

@@ -1,0 +1,137 @@
+"""From marks to a mask, at full size or as a preview, through `Segmenter` and `partition`."""
+
+import math
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import numpy as np
+
+from .._core import arrays, notices
+from .._core.arrays import OUT, Array, Shape
+from .._core.lazy_picture import LazyPicture
+from .._core.parallel import Workers
+from .._core.picture import Picture
+from .._core.probability import as_probabilities, as_probability
+from .._io.write import encode
+from .._large.cells import Cells
+from .._large.survey import survey
+from .._partition import partition
+from .._result import Segmentation, encode_cutout
+from .._result_labels import Partition
+from .._segment import NOTHING_FOUND, Segmenter
+from .marks import Marks
+
+# The most pixels in a preview. A picture of up to twice as many is quick enough without one.
+PREVIEW = 200_000
+
+
+@dataclass(frozen=True, eq=False)
+class Subject:
+    """All that stays the same from stroke to stroke."""
+
+    picture: Picture | LazyPicture
+    probability: Array | None = None
+    eps: float = 1.0
+    # Those of a `Segmenter`.
+    options: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def has_preview(self) -> bool:
+        return math.prod(self.picture.shape) > 2 * PREVIEW
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether the probability is a map for each class."""
+        sides = () if self.probability is None else self.probability.shape
+        return sum(side > 1 for side in sides) > len(self.picture.shape)
+
+
+@dataclass(frozen=True)
+class Answer:
+    """Labels, or 1 on the object, and their certificate. A preview's is not the image's."""
+
+    labels: Array
+    # How many of the picture's pixels each of the labels stands for, along each axis.
+    steps: Shape
+    ratio: float
+    energy: float
+    lower_bound: float
+    warnings: list[str]
+
+    @property
+    def is_preview(self) -> bool:
+        return max(self.steps) > 1
+
+    def at_full_size(self, shape: Shape) -> Array:
+        if not self.is_preview:
+            return self.labels
+        return np.ascontiguousarray(Cells(arrays.whole(shape), self.steps).spread(self.labels))
+
+
+class Solver:
+    """Keeps what no stroke changes, and its latest result."""
+
+    def __init__(self, subject: Subject, is_preview: bool = False) -> None:
+        self._steps = (1,) * len(subject.picture.shape)
+        if is_preview:
+            self._steps = _preview_steps(subject.picture)
+            subject = _reduced(subject, self._steps)
+        self._subject = subject
+        self._segmenter = Segmenter(subject.picture, **subject.options)
+        self._latest: tuple[Marks, Segmentation | Partition] | None = None
+        self._warnings: list[str] = []
+
+    def result(self, marks: Marks) -> Segmentation | Partition:
+        if self._latest is None or self._latest[0] != marks:
+            with notices.collected() as caught:
+                self._latest = marks, self._solve(marks)
+            # An empty mask is plain to see, and usual before the first stroke.
+            self._warnings = [warning for warning in caught if warning != NOTHING_FOUND]
+        return self._latest[1]
+
+    def answer(self, marks: Marks) -> Answer:
+        result = self.result(marks.reduced(self._steps) if max(self._steps) > 1 else marks)
+        labels = result.labels if isinstance(result, Partition) else result.mask.view(np.uint8)
+        certificate = result.ratio, result.energy, result.lower_bound
+        return Answer(labels, self._steps, *certificate, self._warnings)
+
+    def files(self, marks: Marks, with_cutout: bool) -> dict[str, bytes]:
+        """Encode the mask, and the cut-out if it is wanted, as PNG."""
+        result = self.result(marks)
+        assert isinstance(result, Segmentation)
+        files = {"mask": encode(result.mask, ".png", self._subject.picture.metadata)}
+        if with_cutout:
+            files["cutout"] = encode_cutout(result, ".png", False, False, 0, None)
+        return files
+
+    def _solve(self, marks: Marks) -> Segmentation | Partition:
+        subject = self._subject
+        given: dict[str, Any] = {"probability": subject.probability, "eps": subject.eps}
+        if marks.labels.max() <= OUT and not subject.has_classes:
+            return self._segmenter.segment(box=marks.box, seeds=marks.seeds(), **given)
+        if marks.box is not None:
+            raise ValueError("a box is for one object; remove it, or use only the labels 1 and 2")
+        return partition(subject.picture.read(), seeds=marks.seeds(), **given, **subject.options)
+
+
+def _preview_steps(picture: Picture | LazyPicture) -> Shape:
+    """Lengthen the cells' shortest sides until there are few enough of them."""
+    steps = np.ones(len(picture.shape), int)
+    while (cells := -(-np.array(picture.shape) // steps)).prod() > PREVIEW:
+        sides = np.where(cells > 1, steps * picture.spacing, np.inf)
+        steps += sides < 1.01 * sides.min()
+    return tuple(steps.tolist())
+
+
+def _reduced(subject: Subject, steps: Shape) -> Subject:
+    shape, probability, options = subject.picture.shape, subject.probability, dict(subject.options)
+    cells = Cells(arrays.whole(shape), steps)
+    if probability is not None and subject.has_classes:
+        probability = np.array([*map(cells.means, as_probabilities(probability, shape))])
+    elif probability is not None:
+        probability = cells.means(as_probability(probability, shape))
+    if np.ndim(options.get("superpixels", 0)):
+        centres = tuple(slice(None, None, step) for step in steps)
+        options["superpixels"] = np.asarray(options["superpixels"])[centres]
+    picture = survey(subject.picture, cells, Workers()).reduced
+    return replace(subject, picture=picture, probability=probability, options=options)

@@ -1,0 +1,116 @@
+"""The solving that the editor and napari share, with its real processes."""
+
+import os
+import subprocess
+import sys
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from scenes import ball, disc, iou
+
+import segkit
+from segkit._core import stopping
+from segkit._core.picture import as_picture
+from segkit._editor.marks import Marks
+from segkit._editor.session import Session
+from segkit._editor.solver import Solver, Subject
+
+IMAGE, TRUTH = disc((600, 800), noise=25)
+SUBJECT = Subject(as_picture(IMAGE))
+
+
+def stroke(row):
+    seeds = np.zeros(TRUTH.shape, np.uint8)
+    seeds[row, 300:400] = 2
+    return Marks.of(seeds, (80, 140, 520, 580))
+
+
+@pytest.fixture
+def session():
+    heard = []
+    session = Session(heard.append, heard.append)
+    session.heard = heard
+    yield session
+    session.close()
+
+
+def test_marks_keep_every_seed_and_a_preview_loses_no_stroke():
+    rng = np.random.default_rng(0)
+    for shape in [(1, 1), (7, 9), (4, 5, 6)]:
+        seeds = rng.choice([0, 0, 0, 1, 2, 300], shape)
+        marks, steps = Marks.of(seeds, None), (3,) * len(shape)
+        np.testing.assert_array_equal(marks.seeds(), seeds)
+        cells = np.unique(np.argwhere(seeds) // 3, axis=0)
+        np.testing.assert_array_equal(np.argwhere(marks.reduced(steps).seeds()), cells)
+
+
+def test_only_the_last_stroke_is_answered_and_a_preview_comes_first(session):
+    for row in (82, 86, 90):
+        session.solve(SUBJECT, stroke(row))
+        session.poll()
+    session.wait()
+    preview, full = session.heard
+    expected = segkit.segment(IMAGE, seeds=stroke(90).seeds(), box=stroke(90).box)
+    assert (preview.is_preview, full.is_preview, full.energy) == (True, False, expected.energy)
+    np.testing.assert_array_equal(full.labels, expected.mask)
+    assert iou(preview.at_full_size(TRUTH.shape) > 0, expected.mask) > 0.95
+
+
+def test_outdated_work_stops_at_its_next_cut(monkeypatch):
+    solver = Solver(SUBJECT)
+    with monkeypatch.context() as patch:
+        patch.setattr(stopping, "_conditions", [lambda: True])
+        with pytest.raises(stopping.Stopped):
+            solver.answer(stroke(200))
+    assert solver.answer(stroke(200)).energy == Solver(SUBJECT).answer(stroke(200)).energy
+
+
+def test_a_dead_process_is_reported_and_replaced(session):
+    before = set(psutil.Process().children())
+    small = Subject(as_picture(IMAGE[::4, ::4]))
+    blank = Marks.of(np.zeros((150, 200), np.uint8), None)
+    session.solve(small, blank)
+    session.poll()
+    for child in set(psutil.Process().children()) - before:
+        if "resource_tracker" not in " ".join(child.cmdline()):
+            child.kill()
+    session.wait()
+    session.solve(small, blank)
+    session.wait()
+    error, answer = session.heard
+    assert "process died" in error
+    assert iou(answer.labels > 0, TRUTH[::4, ::4]) > 0.9
+
+
+def test_previews_of_volumes_maps_and_several_labels(monkeypatch):
+    monkeypatch.setattr("segkit._editor.solver.PREVIEW", 20_000)
+    volume, truth = ball((15, 60, 68))
+    subject = Subject(as_picture(volume, None, (3, 1, 1)), np.float32([~truth, truth]))
+    blank = Marks.of(np.zeros(truth.shape, np.uint8), None)
+    answer = Solver(subject, is_preview=True).answer(blank)
+    assert answer.steps == (1, 2, 2)
+    assert iou(answer.at_full_size(truth.shape) == 2, truth) > 0.75
+    own = replace(subject, probability=truth, options={"superpixels": truth.astype(int)})
+    assert iou(Solver(own, True).answer(blank).at_full_size(truth.shape) == 1, truth) > 0.75
+    with pytest.raises(ValueError, match="a box is for one object"):
+        Solver(subject).answer(replace(blank, box=(0, 0, 0, 9, 9, 9)))
+
+
+def test_a_script_needs_no_guard_and_imports_no_qt():
+    Path("script.py").write_text(
+        """
+import sys, matplotlib.pyplot, numpy, segkit, segkit._editor.window
+print("once")
+segkit._editor.window._require_display = matplotlib.pyplot.show = lambda: None
+print(segkit.edit(numpy.eye(20), points=[(3, 3)]).result.mask[3, 3])
+print([name for name in sys.modules if name.startswith(("PyQt", "PySide", "qtpy", "napari"))])
+"""
+    )
+    settings = os.environ | {"MPLBACKEND": "agg"}
+    printed = subprocess.check_output(
+        [sys.executable, "script.py"], text=True, env=settings, timeout=120
+    )
+    assert printed == "once\nTrue\n[]\n"
