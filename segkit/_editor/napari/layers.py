@@ -1,0 +1,115 @@
+"""napari's layers as a `Subject` and `Marks`. A layer is used where it lies in the viewer."""
+
+import zlib
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import IN, OUT, Floats, Ints, Shape
+from ..._core.lazy import is_lazy
+from ..._io.inputs import open_picture
+from ..marks import Marks
+from ..solver import Subject
+
+# What places a layer in the viewer.
+PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")
+
+
+def subject_of(image: Any, probability: Any, options: dict[str, Any]) -> Subject:
+    """Take the layer's scale as the spacing."""
+    if image is None:
+        raise ValueError("open an image, and choose its layer")
+    if image.ndim not in (2, 3):
+        raise ValueError(
+            f"{image.name} has {image.ndim} axes; split the stack into 2-D or 3-D layers"
+        )
+    picture = open_picture(_finest(image), -1 if image.rgb else None, np.abs(image.scale).tolist())
+    belief = None if probability is None else _finest(probability)
+    if belief is not None and not is_lazy(belief):
+        belief = np.array(belief)
+    if hasattr(probability, "selected_label"):
+        belief = belief != 0
+    return Subject(picture, belief, options=options)
+
+
+def marks_of(image: Any, seeds: Any, box: Any, points: Any, background_points: Any) -> Marks:
+    shape = shape_of(image)
+    painted = np.zeros(shape, np.uint8) if seeds is None else _seeds(seeds, image, shape)
+    for layer, label in ((points, IN), (background_points, OUT)):
+        if layer is None or not len(layer.data):
+            continue
+        if painted.max() > OUT:
+            raise ValueError("points are for one object; remove them, or use only labels 1 and 2")
+        _require_same_axes(layer, image)
+        painted = painted.copy()
+        places = np.rint(_moved(layer.data, layer, image)).astype(int)
+        painted[tuple(places[_is_inside(places, shape)].T)] = label
+    corners = None if box is None or not len(box.data) else _box(box, image, shape)
+    return Marks.of(painted, corners).with_room()
+
+
+def fingerprint(*layers: Any) -> list[int]:
+    """Checksum the layers that are held in memory."""
+    held = [_finest(layer) for layer in layers if layer is not None]
+    return [zlib.crc32(data.ravel("K").data) for data in held if isinstance(data, np.ndarray)]
+
+
+def shape_of(image: Any) -> Shape:
+    return tuple(_finest(image).shape[: image.ndim])
+
+
+def placement_of(image: Any) -> dict[str, Any]:
+    """The arguments that put a new layer exactly on an image."""
+    return {name: getattr(image, name) for name in (*PLACEMENT, "units")}
+
+
+def _finest(layer: Any) -> Any:
+    return layer.data[0] if layer.multiscale else layer.data
+
+
+def _seeds(layer: Any, image: Any, shape: Shape) -> Ints:
+    _require_same_axes(layer, image)
+    labels = np.asarray(_finest(layer))
+    corners = np.vstack([np.zeros(len(shape)), np.diag(shape)])
+    if labels.shape == shape and np.abs(_moved(corners, layer, image) - corners).max() < 0.5:
+        return labels
+    # napari's own new layer covers all that is open, on the finest grid.
+    places, values = Marks.of(labels, None).listed()
+    places = np.rint(_moved(places.T, layer, image)).astype(int)
+    inside = _is_inside(places, shape)
+    seeds = np.zeros(shape, labels.dtype)
+    seeds[tuple(places[inside].T)] = values[inside]
+    return seeds
+
+
+def _box(layer: Any, image: Any, shape: Shape) -> tuple[int, ...]:
+    """Bound all the shapes. If they lie in one plane of a volume, the box takes every plane."""
+    vertices = _moved(np.concatenate(layer.data), layer, image)
+    low, high = np.rint(vertices.min(axis=0)), np.rint(vertices.max(axis=0)) + 1
+    is_flat = (high - low == 1) & (len(shape) == 3)
+    corners = np.clip([np.where(is_flat, 0, low), np.where(is_flat, shape, high)], 0, shape)
+    if (corners[0] == corners[1]).any():
+        raise ValueError(f"the shapes of {layer.name} lie outside {image.name}; move them onto it")
+    return tuple(corners.astype(int).ravel().tolist())
+
+
+def _moved(places: Floats | Ints, layer: Any, image: Any) -> Floats:
+    """Take rows of one layer's coordinates to the image's. The map is affine."""
+    basis = np.vstack([np.zeros(layer.ndim), np.eye(layer.ndim)])
+    lacking = max(image.ndim - layer.ndim, 0)
+    worlds = [(*[0] * lacking, *layer.data_to_world(place)) for place in basis]
+    origin, *ends = np.array([image.world_to_data(place) for place in worlds])
+    moved: Floats = origin + places @ (ends - origin)
+    return moved
+
+
+def _is_inside(places: Ints, shape: Shape) -> Any:
+    return ((places >= 0) & (places < shape)).all(axis=1)
+
+
+def _require_same_axes(layer: Any, image: Any) -> None:
+    if layer.ndim != image.ndim:
+        raise ValueError(
+            f"{layer.name} has {layer.ndim} axes but {image.name} has {image.ndim}; "
+            "make a new layer while only that image is open"
+        )

@@ -1,0 +1,307 @@
+"""The napari widget. It chooses layers, and shows what a `Session` answers."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+try:
+    from napari.layers import Image, Labels, Points, Shapes
+    from napari.utils.notifications import show_error, show_warning
+    from qtpy import QtCore, QtWidgets
+except ImportError as error:
+    raise ImportError(
+        f"the widget needs the napari extra ({error}); "
+        'in a clone of segkit, run: pip install ".[napari]"'
+    ) from None
+
+from ... import _render
+from ..._core import notices
+from ..marks import Marks
+from ..session import Session
+from ..solver import Answer, Subject
+from . import layers
+
+# The title of each choice of layer, the kinds that it takes, and its tip.
+_ROLES = {
+    "image": ("Image", (Image,), "2-D or 3-D. Its scale is the spacing."),
+    "seeds": ("Seeds", (Labels,), "1 for object and 2 for background, or several labels."),
+    "box": ("Box", (Shapes,), "All that is outside the shapes' bounds is background."),
+    "points": ("Object clicks", (Points,), "Each point is a seed of the object."),
+    "background_points": ("Background clicks", (Points,), "Each point is a background seed."),
+    "probability": (
+        "Probability",
+        (Image, Labels),
+        "Another model's mask, or its map for each class.",
+    ),
+}
+_SUBJECT = ("image", "probability")
+_CHANGES = ("data", "paint", "set_data", *layers.PLACEMENT)
+_MISTAKES = (ValueError, TypeError, OSError, MemoryError, ImportError)
+_POLL_MILLISECONDS, _SETTLE_MILLISECONDS = 5, 30
+
+
+class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
+    """Its controls are named, for scripts and tests that look for them with `findChild`."""
+
+    def __init__(self, napari_viewer: Any) -> None:
+        super().__init__()
+        self._viewer = napari_viewer
+        self._session = Session(self._on_answer, self._fail)
+        # What was last asked, and the layers that it came from and goes to.
+        self._subject: Subject | None = None
+        self._marks: Marks | None = None
+        self._fingerprint: list[int] = []
+        self._image: Any = None
+        self._output: Any = None
+        self._listed: list[Any] = []
+
+        self._form = QtWidgets.QFormLayout(self)
+        self._choices = {
+            role: self._row(role, title, QtWidgets.QComboBox(), tip)
+            for role, (title, _, tip) in _ROLES.items()
+        }
+        self._model = self._row("model", "Model", QtWidgets.QComboBox(), "sam needs its extra.")
+        self._model.addItems(["colour", "sam"])
+        self._smoothness = self._row(
+            "smoothness",
+            "Smoothness",
+            QtWidgets.QDoubleSpinBox(),
+            "More gives shorter outlines; less keeps thinner parts.",
+        )
+        self._smoothness.setSingleStep(0.25)
+        self._smoothness.setValue(1)
+        self._live = self._row("live", "", QtWidgets.QCheckBox("Update after each stroke"))
+        self._row("new_seeds", "", QtWidgets.QPushButton("New seeds layer")).clicked.connect(
+            self._new_seeds
+        )
+        self._row("run", "", QtWidgets.QPushButton("Segment")).clicked.connect(self._run)
+        self._cancel = self._row("cancel", "", QtWidgets.QPushButton("Cancel"))
+        self._progress = self._row("progress", "", QtWidgets.QProgressBar(textVisible=False))
+        self._status = self._row("status", "", QtWidgets.QLabel(wordWrap=True))
+
+        self._poller = self._timer(_POLL_MILLISECONDS, self._poll)
+        self._settler = self._timer(_SETTLE_MILLISECONDS, self._update)
+        self._cancel.clicked.connect(self._on_cancel)
+        self._live.toggled.connect(self._on_change)
+        for role, choice in self._choices.items():
+            is_subject = role in _SUBJECT
+            choice.currentIndexChanged.connect(
+                self._on_new_subject if is_subject else self._on_change
+            )
+        self._model.currentIndexChanged.connect(self._on_new_subject)
+        self._smoothness.valueChanged.connect(self._on_new_subject)
+
+        self._links = _Links()
+        self._layer_links = _Links()
+        for name in ("inserted", "removed", "moved"):
+            self._links.add(getattr(self._viewer.layers.events, name), self._list_layers)
+        self.destroyed.connect(partial(_end, self._session, self._links, self._layer_links))
+        QtWidgets.QApplication.instance().aboutToQuit.connect(self._on_cancel)
+        self._list_layers()
+        self._say(
+            "Paint the object with label 1 and the background with 2, or give several labels."
+        )
+
+    def _row(self, name: str, title: str, control: Any, tip: str = "") -> Any:
+        control.setObjectName(name)
+        control.setToolTip(tip)
+        self._form.addRow(*[title] * bool(title), control)
+        return control
+
+    def _timer(self, milliseconds: int, action: Callable[[], None]) -> Any:
+        timer = QtCore.QTimer(self, interval=milliseconds)
+        timer.timeout.connect(action)
+        return timer
+
+    # ---- Layers
+
+    def _chosen(self, role: str) -> Any:
+        return self._choices[role].currentData()
+
+    def _list_layers(self, *_: Any) -> None:
+        """Offer the viewer's layers. A new one fills an empty role, if it can only mean that."""
+        offered = [layer for layer in self._viewer.layers if "segkit" not in layer.metadata]
+        new = [layer for layer in offered if not any(layer is known for known in self._listed)]
+        self._listed = offered
+        for role, (_title, kinds, _tip) in _ROLES.items():
+            choice, before = self._choices[role], self._chosen(role)
+            fitting = [layer for layer in offered if isinstance(layer, kinds)]
+            kept = [layer for layer in fitting if layer is before]
+            if role in ("image", "seeds", "box", "points"):
+                kept += [
+                    layer
+                    for layer in fitting
+                    if any(layer is one for one in new) and _is_prompt(layer)
+                ]
+            with QtCore.QSignalBlocker(choice):
+                choice.clear()
+                choice.addItem("none", None)
+                for layer in fitting:
+                    choice.addItem(layer.name, layer)
+                choice.setCurrentIndex(fitting.index(kept[0]) + 1 if kept else 0)
+            if self._chosen(role) is not before:
+                choice.currentIndexChanged.emit(choice.currentIndex())
+
+        self._layer_links.clear()
+        for layer in offered:
+            self._layer_links.add(layer.events.name, self._list_layers)
+            for name in (name for name in _CHANGES if hasattr(layer.events, name)):
+                self._layer_links.add(
+                    getattr(layer.events, name), partial(self._on_layer, layer, name)
+                )
+
+    def _new_seeds(self) -> None:
+        if (image := self._chosen("image")) is None:
+            return self._fail("open an image, and choose its layer")
+        blank = np.zeros(layers.shape_of(image), np.uint8)
+        seeds = self._viewer.add_labels(blank, name="seeds", **layers.placement_of(image))
+        seeds.mode, seeds.brush_size = "paint", max(max(blank.shape) // 80, 2)
+        self._choices["seeds"].setCurrentIndex(self._choices["seeds"].findText(seeds.name))
+
+    def _on_layer(self, layer: Any, change: str, event: Any) -> None:
+        if any(layer is self._chosen(role) for role in _SUBJECT):
+            # It comes with every step through the planes too.
+            if change != "set_data":
+                self._on_new_subject()
+        elif any(layer is self._chosen(role) for role in _ROLES):
+            self._on_change()
+
+    def _on_new_subject(self, *_: Any) -> None:
+        self._subject = None
+        self._on_change()
+
+    def _on_change(self, *_: Any) -> None:
+        if self._live.isChecked():
+            self._settler.start()
+
+    # ---- Solving
+
+    def _update(self) -> None:
+        if QtWidgets.QApplication.mouseButtons() == QtCore.Qt.MouseButton.NoButton:
+            self._settler.stop()
+            if self._chosen("image") is not None:
+                self._solve()
+
+    def _run(self) -> None:
+        # An array that was changed in place has sent no event.
+        if self._fingerprint != (found := layers.fingerprint(*map(self._chosen, _SUBJECT))):
+            self._subject, self._fingerprint = None, found
+        self._marks = None
+        self._solve()
+
+    def _solve(self) -> None:
+        chosen = {role: self._chosen(role) for role in _ROLES}
+        probability = chosen.pop("probability")
+        try:
+            if self._subject is None:
+                options = {
+                    "model": self._model.currentText(),
+                    "smoothness": self._smoothness.value(),
+                }
+                with notices.collected() as caught:
+                    self._subject = layers.subject_of(chosen["image"], probability, options)
+                self._marks = None
+                for warning in caught:
+                    show_warning(f"segkit: {warning}")
+            marks = layers.marks_of(**chosen)
+        except _MISTAKES as error:
+            self._session.drop()
+            self._marks = None
+            return self._fail(str(error))
+        if marks != self._marks:
+            self._marks, self._image = marks, chosen["image"]
+            self._session.solve(self._subject, marks)
+            self._poller.start()
+            self._say("Working...")
+
+    def _poll(self) -> None:
+        self._session.poll()
+        if not self._session.is_busy:
+            self._poller.stop()
+            self._say(self._status.text())
+
+    def _on_cancel(self) -> None:
+        self._settler.stop()
+        self._session.close()
+        self._say("Cancelled.")
+
+    def _on_answer(self, answer: Answer) -> None:
+        image = self._image
+        if image not in self._viewer.layers:
+            return self._say("Its image was closed.")
+        labels = answer.at_full_size(layers.shape_of(image))
+        certificate = {name: getattr(answer, name) for name in ("ratio", "energy", "lower_bound")}
+        metadata = {"segkit": {} if answer.is_preview else certificate}
+        if (
+            self._output is None
+            or self._output[0] is not image
+            or self._output[1] not in self._viewer.layers
+        ):
+            self._output = image, self._add_output(image, labels)
+        layer = self._output[1]
+        layer.data, layer.metadata = labels, metadata
+        layer.name = f"{image.name} segkit" + " (preview)" * answer.is_preview
+        for name, value in layers.placement_of(image).items():
+            setattr(layer, name, value)
+        if answer.is_preview:
+            return self._say("Preview. Working on the full size...")
+        for warning in answer.warnings:
+            show_warning(f"segkit: {warning}")
+        found = _render.certificate(answer.ratio) if labels.any() else "no object was found"
+        self._say(f"Done: {found}.")
+
+    def _add_output(self, image: Any, labels: Any) -> Any:
+        """Put it just above its image, and leave the user painting on the layer that they had."""
+        stack, placement = self._viewer.layers, layers.placement_of(image)
+        active = stack.selection.active
+        mode = getattr(active, "mode", None)
+        layer = Labels(labels, opacity=0.4, metadata={"segkit": {}}, **placement)
+        stack.insert(stack.index(image) + 1, layer)
+        if active is not None:
+            stack.selection.active, active.mode = active, mode
+        return layer
+
+    def _fail(self, message: str) -> None:
+        show_error(f"segkit: {message}")
+        self._say(f"Failed: {message}.")
+
+    def _say(self, status: str) -> None:
+        self._status.setText(status)
+        self._cancel.setEnabled(self._session.is_busy)
+        self._progress.setMaximum(0 if self._session.is_busy else 1)
+
+
+def _is_prompt(layer: Any) -> bool:
+    """Labels that have something on them may be anyone's result, so the user must choose them."""
+    if not isinstance(layer, Labels):
+        return True
+    return "seed" in layer.name.lower() or (
+        isinstance(layer.data, np.ndarray) and not layer.data.any()
+    )
+
+
+class _Links:
+    """Connections to napari's events, which would otherwise outlive the widget."""
+
+    def __init__(self) -> None:
+        self._pairs: list[tuple[Any, Callable[..., None]]] = []
+
+    def add(self, emitter: Any, action: Callable[..., None]) -> None:
+        def call(event: Any) -> None:
+            action(event)
+
+        emitter.connect(call)
+        self._pairs.append((emitter, call))
+
+    def clear(self) -> None:
+        while self._pairs:
+            emitter, call = self._pairs.pop()
+            emitter.disconnect(call)
+
+
+def _end(session: Session, links: _Links, layer_links: _Links, *_: Any) -> None:
+    links.clear()
+    layer_links.clear()
+    session.close()

@@ -1,0 +1,180 @@
+"""The plugin in a real viewer."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+import tifffile
+from scenes import ball, disc, iou
+
+import segkit
+
+IMAGE, TRUTH = disc((120, 160))
+
+
+class Bench:
+    """A viewer with the widget docked, as the Plugins menu opens it."""
+
+    def __init__(self, viewer, user):
+        self.viewer, self.user = viewer, user
+        _, self.widget = viewer.window.add_plugin_dock_widget("segkit", "Segment")
+        self.canvas = viewer.window._qt_viewer.canvas
+
+    def __getitem__(self, name):
+        from qtpy.QtWidgets import QWidget
+
+        return self.widget.findChild(QWidget, name)
+
+    def paint(self, layer, label, *places):
+        """Drag the mouse through places of a layer's present plane."""
+        layer.selected_label = label
+        onto = self.canvas.view.scene.node_transform(self.canvas.view.canvas.scene)
+        worlds = [layer.data_to_world(place)[:-3:-1] for place in places]
+        self.user.drag(self.canvas.native, *(onto.map(world)[:2] for world in worlds))
+
+    def wait_for(self, word):
+        self.user.wait_until(lambda: word in self["status"].text())
+
+    def after(self, action):
+        self["status"].setText("")
+        action()
+        self.wait_for("Done")
+        (output,) = [layer for layer in self.viewer.layers if "segkit" in layer.metadata]
+        return output
+
+    def run(self):
+        return self.after(lambda: self.user.click(self["run"]))
+
+    def new_seeds(self):
+        self.user.click(self["new_seeds"])
+        return self.viewer.layers["seeds"]
+
+
+@pytest.fixture
+def bench(app, user):
+    import napari
+    from qtpy.QtCore import QEvent
+
+    viewer = napari.Viewer()
+    yield Bench(viewer, user)
+    viewer.close()
+    app.sendPostedEvents(None, QEvent.Type.DeferredDelete)
+
+
+@pytest.fixture
+def notes(app):
+    from napari.utils.notifications import notification_manager
+
+    notification_manager.records = []
+    return notification_manager.records
+
+
+def test_paint_undo_and_save(bench):
+    bench.viewer.add_image(IMAGE, name="photo")
+    seeds = bench.new_seeds()
+    bench.paint(seeds, 1, (60, 60), (60, 70), (60, 80))
+    output = bench.after(lambda: bench.user.click(bench["live"]))
+    assert seeds.data[60, 70] == 1
+    first, expected = output.data.copy(), segkit.segment(IMAGE, seeds=seeds.data)
+    np.testing.assert_array_equal(first, expected.mask)
+    assert output.metadata["segkit"]["energy"] == expected.energy
+
+    assert bench.after(lambda: bench.paint(seeds, 2, (45, 60), (45, 70), (45, 80))) is output
+    assert (first[45, 70], output.data[45, 70]) == (1, 0)
+    np.testing.assert_array_equal(output.data, segkit.segment(IMAGE, seeds=seeds.data).mask)
+    bench.after(lambda: bench.paint(seeds, 7, (5, 10), (5, 20), (5, 30)))
+    np.testing.assert_array_equal(output.data, segkit.partition(IMAGE, seeds=seeds.data).labels)
+
+    bench.after(lambda: (seeds.undo(), seeds.undo()))
+    output.save("mask.tif")
+    np.testing.assert_array_equal(tifffile.imread("mask.tif"), first)
+
+
+def test_a_volume_with_spacing(bench):
+    volume, truth = ball((15, 60, 68))
+    image = bench.viewer.add_image(volume, scale=(3, 0.5, 0.5), translate=(6, -20, 11))
+    seeds = bench.new_seeds()
+    bench.paint(seeds, 1, (7, 30, 28), (7, 30, 34), (7, 30, 40))
+    bench.paint(seeds, 2, (7, 3, 5), (7, 3, 30), (7, 3, 60))
+    output = bench.run()
+    expected = segkit.segment(volume, seeds=seeds.data, spacing=(3, 0.5, 0.5))
+    np.testing.assert_array_equal(output.data, expected.mask)
+    assert output.metadata["segkit"]["energy"] == expected.energy
+    assert expected.energy != segkit.segment(volume, seeds=seeds.data).energy
+    assert iou(expected.mask, truth) > 0.8
+    np.testing.assert_array_equal(output.extent.world, image.extent.world)
+
+    # A rectangle on one plane is a box through them all.
+    bench.viewer.add_shapes(ndim=3).add([[27, -15, 16], [27, -15, 40], [27, 5, 40], [27, 5, 16]])
+    boxed = segkit.segment(
+        volume, seeds=seeds.data, spacing=(3, 0.5, 0.5), box=(0, 10, 10, 15, 51, 59)
+    )
+    assert bench.run().metadata["segkit"]["energy"] == boxed.energy != expected.energy
+
+
+def test_layers_are_used_where_they_lie(bench):
+    image = bench.viewer.add_image(IMAGE, scale=(2, 2), translate=(100, 50), rotate=90)
+    world = lambda *places: [image.data_to_world(place) for place in places]  # noqa: E731
+    bench.viewer.add_shapes([world((10, 20), (10, 130), (110, 130), (110, 20))])
+    bench.viewer.add_points(world((60, 70), (500, 500)))
+    bench.viewer.add_points(world((50, 80)), name="no")
+    bench["background_points"].setCurrentText("no")
+    shifted = np.zeros((30, 30), np.uint8)
+    shifted[3, 4] = 2
+    bench.viewer.add_labels(
+        shifted, name="seeds", scale=(2, 2), rotate=90, translate=world((70, 60))[0]
+    )
+    output = bench.run()
+    prompt = {"points": [(60, 70)], "background_points": [(50, 80), (73, 64)]}
+    expected = segkit.segment(IMAGE, box=(10, 20, 111, 131), **prompt)
+    assert output.metadata["segkit"]["energy"] == expected.energy
+    np.testing.assert_allclose(output.data_to_world((9, 5)), image.data_to_world((9, 5)))
+
+
+def test_another_models_output(bench):
+    rough = np.roll(TRUTH, 3, axis=1)
+    bench.viewer.add_image(IMAGE)
+    bench.viewer.add_labels(rough * np.uint8(9), name="rough")
+    bench["probability"].setCurrentText("rough")
+    np.testing.assert_array_equal(bench.run().data, segkit.segment(IMAGE, probability=rough).mask)
+    maps = bench.viewer.add_image(np.float32([~rough, rough]), name="maps")
+    bench["probability"].setCurrentText("maps")
+    for _ in range(2):
+        expected = segkit.partition(IMAGE, probability=maps.data)
+        np.testing.assert_array_equal(bench.run().data, expected.labels)
+        maps.data[:] = maps.data[::-1].copy()
+
+
+def test_a_preview_is_marked_and_the_work_can_be_cancelled(bench):
+    large, _ = disc((900, 1100))
+    bench.viewer.add_image(large, name="large")
+    bench.user.click(bench["run"])
+    bench.wait_for("Preview")
+    assert bench["progress"].maximum() == 0
+    bench["cancel"].click()
+    assert (bench["status"].text(), bench["cancel"].isEnabled()) == ("Cancelled.", False)
+    preview = bench.viewer.layers["large segkit (preview)"]
+    assert not preview.metadata["segkit"]
+    expected = segkit.segment(large).mask
+    assert iou(preview.data > 0, expected) > 0.95
+    assert bench.run().name == "large segkit"
+    np.testing.assert_array_equal(preview.data, expected)
+
+
+def test_errors_are_notifications(bench, notes):
+    bench.user.click(bench["run"])
+    assert "open an image" in notes[-1].message
+    bench.viewer.add_image(IMAGE)
+    bench.viewer.add_labels(np.eye(120, 160, dtype=np.uint8) * 5, name="seeds")
+    bench.user.click(bench["run"])
+    bench.wait_for("only one label")
+    assert ("only one label" in notes[-1].message, str(notes[-1].severity)) == (True, "error")
+    bench.viewer.layers.remove("seeds")
+    assert iou(bench.run().data > 0, TRUTH) > 0.9
+
+
+def test_the_manifest_is_valid():
+    pytest.importorskip("napari", reason="needs the napari extra")
+    command = [sys.executable, "-m", "npe2", "validate", "segkit", "--imports"]
+    assert "valid!" in subprocess.check_output(command, text=True)

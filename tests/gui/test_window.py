@@ -1,0 +1,96 @@
+"""The editor in a real window, with its timers and its processes."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from matplotlib import pyplot
+from PIL import Image
+from scenes import disc
+
+import segkit
+
+IMAGE, _ = disc((600, 800), noise=25)
+
+
+@pytest.fixture
+def editor(app, user, monkeypatch):
+    Image.fromarray(IMAGE).save("photo.png")
+    pyplot.switch_backend("qtagg")
+    monkeypatch.setattr(pyplot, "show", lambda: pyplot.gcf().show())
+    editor = segkit.edit("photo.png")
+    user.wait_until(lambda: "proven" in title(editor))
+    yield editor
+    pyplot.close("all")
+    pyplot.switch_backend("agg")
+
+
+def title(editor):
+    return editor.figure.axes[0].get_title()
+
+
+def on_canvas(editor, *points):
+    places = [editor.figure.axes[0].transData.transform(point[::-1]) for point in points]
+    return [(x, editor.figure.bbox.height - y) for x, y in places]
+
+
+def drag(user, editor, *points, **how):
+    user.drag(editor.figure.canvas, *on_canvas(editor, *points), **how)
+
+
+def colour_at(editor, point):
+    """Read what the window really shows."""
+    ((x, y),) = on_canvas(editor, point)
+    return np.array(editor.figure.canvas.grab().toImage().pixelColor(int(x), int(y)).getRgb()[:3])
+
+
+def saved(kind):
+    with Image.open(f"photo.png.{kind}.png") as image:
+        return np.array(image)
+
+
+def test_paint_preview_undo_and_save(editor, user):
+    canvas = editor.figure.canvas
+    drag(user, editor, (80, 140), (300, 300), (520, 580))
+    drag(user, editor, (300, 250), (300, 350), (300, 450), button="Right")
+    assert "working" in title(editor)
+    user.wait_until(lambda: "preview" in title(editor))
+    user.wait_until(lambda: "proven" in title(editor))
+    user.wait_until(lambda: colour_at(editor, (300, 300))[2] > 160)
+
+    drag(user, editor, (200, 300), (200, 400), button="Right")
+    user.press(canvas, "Z", control=True)
+    user.press(canvas, "S", control=True)
+    # A stroke that follows at once must neither enter the file nor stop it.
+    drag(user, editor, (400, 300), (400, 400), button="Right")
+    user.wait_until(Path("photo.png.mask.png").exists)
+    seeds = saved("seeds")
+    assert seeds[[200, 300, 400], 350].tolist() == [0, 2, 0]
+    expected = segkit.segment(IMAGE, seeds="photo.png.seeds.png")
+    np.testing.assert_allclose(expected.box, (80, 140, 521, 581), atol=2)
+    np.testing.assert_array_equal(saved("mask") > 0, expected.mask)
+    assert editor.result.seeds[400, 350] == 2
+
+
+def test_the_toolbar_and_the_middle_button_do_not_paint(editor, user):
+    ax, canvas = editor.figure.axes[0], editor.figure.canvas
+    user.press(canvas, "2")
+    canvas.toolbar.zoom()
+    drag(user, editor, (200, 200), (300, 300), (400, 500))
+    user.wait_until(lambda: np.ptp(ax.get_xlim()) < 400)
+    before = ax.get_xlim()[0]
+    user.press(canvas, "2")
+    drag(user, editor, (300, 350), (300, 320), (300, 300), button="Middle")
+    assert ax.get_xlim()[0] > before + 20
+    assert not editor.result.seeds.any()
+    drag(user, editor, (300, 350), (300, 380))
+    assert editor.result.seeds[300, 365] == 1
+
+
+def test_closing_finishes_a_save_and_keeps_later_strokes(editor, user):
+    user.press(editor.figure.canvas, "E", control=True)
+    drag(user, editor, (300, 250), (300, 450), button="Right")
+    editor.figure.canvas.window().close()
+    np.testing.assert_array_equal(saved("cutout"), segkit.segment(IMAGE).cutout())
+    assert saved("unsaved.seeds")[300, 350] == 2
+    assert not editor.result.mask[300, 350]
