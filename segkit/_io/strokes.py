@@ -7,6 +7,7 @@ from .._core.arrays import IN, OUT, Array, Mask, require_shape
 from .._core.lazy_picture import LazyPicture
 from .._core.levels import rgb
 from .._core.picture import Picture, as_picture
+from .._core.prompt import SEED_COLOURS
 from .decoded import Decoded
 
 _LEGEND = "paint the object in pure red and the background in pure blue"
@@ -25,6 +26,9 @@ def seeds_from(decoded: Decoded, picture: Picture | LazyPicture, name: str) -> A
         if array.dtype == bool and array.mean() > 0.5:
             raise ValueError(f"{name} looks like black strokes on white; {_LEGEND}")
         return array
+    if decoded.indices is not None and _has_our_palette(decoded.indices, array):
+        require_shape(decoded.indices, picture.shape, name, "the image")
+        return decoded.indices
     layer = as_picture(array, -1, has_alpha=decoded.has_alpha)
     require_shape(layer.pixels[..., 0], picture.shape, name, "the image")
     is_grey = not np.ptp(layer.pixels, axis=-1).any()
@@ -53,6 +57,19 @@ def seeds_from(decoded: Decoded, picture: Picture | LazyPicture, name: str) -> A
     if not seeds.any():
         raise ValueError(f"{name} has no strokes; {_LEGEND}")
     return seeds
+
+
+def _has_our_palette(indices: Array, colours: Array) -> bool:
+    """Know the editor's own file, which needs none of the slow search for strokes."""
+    if colours.shape[-1] != 4 or indices.max() > OUT:
+        return False
+    for index, ours in enumerate(
+        [(0, 0, 0, 0), (*SEED_COLOURS[IN], 255), (*SEED_COLOURS[OUT], 255)]
+    ):
+        first = np.unravel_index((indices == index).argmax(), indices.shape)
+        if indices[first] == index and tuple(colours[first]) != ours:
+            return False
+    return True
 
 
 def paint_and_ground(layer: Picture, picture: Picture) -> tuple[Array, Array, bool]:
