@@ -2,7 +2,6 @@
 
 import math
 import multiprocessing
-import statistics
 import tempfile
 import time
 from collections.abc import Callable
@@ -12,7 +11,7 @@ from pathlib import Path
 import numpy as np
 from common import Case, arguments, cases, header, row, timed
 from measures import iou
-from PIL import ExifTags, Image
+from PIL import ExifTags, Image, ImageOps
 from scipy import ndimage
 
 PHOTOGRAPHS = ["flower", "banana1", "llama"]
@@ -45,10 +44,25 @@ def run_until(editor: object, condition: Callable[[], bool]) -> float:
     return longest
 
 
-def opening(image: Path | np.ndarray) -> float:
-    editor, seconds = open_window(image)
-    editor.figure.canvas.manager.destroy()
-    return seconds
+def opening(tiny: Path, large: Path) -> tuple[float, ...]:
+    """Return the seconds of Pillow's decoding and its decoder, of start-up, and what size adds."""
+
+    def seconds(path: Path) -> float:
+        editor, taken = open_window(path)
+        editor.figure.canvas.manager.destroy()
+        return taken
+
+    # Start-up varies by more than the rest takes, so the rest is timed in a process that is warm.
+    start_up = seconds(tiny)
+    decodings = (
+        (lambda: np.asarray(ImageOps.exif_transpose(Image.open(large)))),
+        lambda: Image.open(large).load(),
+    )
+    runs = [
+        [*(timed(way)[1] for way in decodings), seconds(large) - seconds(tiny)] for _ in range(9)
+    ]
+    decoding, decoder, added = np.median(runs, axis=0)
+    return decoding, decoder, start_up, added
 
 
 def strokes(path: Path, box: list[int], places: np.ndarray, small: Case) -> np.ndarray:
@@ -108,7 +122,15 @@ def main() -> None:
     data = arguments(__doc__).parse_args().data
     originals = {case.name: case for case in cases(data, "grabcut", "box")}
     rng, updates = np.random.default_rng(0), []
-    header("Photograph", "Decoding", "Start-up", "Opening", "Beyond start-up / decoding")
+    header(
+        "Photograph",
+        "Decoding",
+        "Decoder",
+        "Start-up",
+        "Size adds",
+        "That / decoding",
+        "That / decoder",
+    )
     for name in PHOTOGRAPHS:
         large, small = (
             originals[name].scaled(math.sqrt(pixels / originals[name].truth.size))
@@ -122,13 +144,13 @@ def main() -> None:
             exif[ExifTags.Base.Orientation] = 6
             Image.fromarray(np.rot90(grainy)).save(path, quality=92, exif=exif)
             Image.fromarray(small.image[::10, ::10]).save(tiny)
-            runs = [
-                (timed(Image.open(path).load)[1], afresh(opening, tiny), afresh(opening, path))
-                for _ in range(11)
-            ]
-            decoding, start_up, whole = map(statistics.median, zip(*runs, strict=True))
-            times = (f"{seconds:.2f} s" for seconds in (decoding, start_up, whole))
-            row(name, *times, f"{(whole - start_up) / decoding:.1f}")
+            decoding, decoder, _, added = times = afresh(opening, tiny, path)
+            row(
+                name,
+                *(f"{seconds:.2f} s" for seconds in times),
+                f"{added / decoding:.1f}",
+                f"{added / decoder:.1f}",
+            )
 
             inside = np.argwhere(ndimage.minimum_filter(large.truth[::10, ::10], 15) == 255) * 10
             places = rng.choice(inside, 9)

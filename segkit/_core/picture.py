@@ -1,6 +1,5 @@
 """What the axes of an input array mean."""
 
-import itertools
 import operator
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,10 +12,12 @@ from . import arrays
 from .arrays import Array, Mask, Shape, Slices
 from .metadata import Metadata
 from .nodata import filled, warn_of_fill, without_data
+from .parallel import threads_for
 
 ChannelAxis: TypeAlias = int | Literal["auto"] | None
 MOST_COLOUR_CHANNELS = 4
 NOTHING_KNOWN = Metadata()
+_STRIP = 128
 
 
 @dataclass(frozen=True)
@@ -96,16 +97,17 @@ def as_picture(
 
 def _copied(pixels: Array) -> Array:
     copy = np.empty(pixels.shape, pixels.dtype.newbyteorder("="))
-    if (
-        pixels.ndim == 3
-        and pixels.shape[-1] == 3
-        and abs(pixels.strides[0]) < abs(pixels.strides[1])
-    ):
-        # A photograph that was turned upright. Strips that fit the cache copy far faster.
-        for start, channel in itertools.product(range(0, pixels.shape[1], 128), range(3)):
-            copy[:, start : start + 128, channel] = pixels[:, start : start + 128, channel]
-    else:
+    if pixels.shape[2:] != (3,) or abs(pixels.strides[0]) >= abs(pixels.strides[1]):
         copy[...] = pixels
+        return copy
+
+    # A photograph that was turned upright. Strips that fit the cache copy far faster.
+    def turn(start: int) -> None:
+        for strip in (np.s_[:, start : start + _STRIP, channel] for channel in range(3)):
+            copy[strip] = pixels[strip]
+
+    starts = range(0, pixels.shape[1], _STRIP)
+    list(threads_for(pixels.size // 3).map(turn, zip(starts), len(starts), ""))
     return copy
 
 

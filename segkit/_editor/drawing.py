@@ -24,10 +24,13 @@ class Drawing:
 
     def __init__(self, prompt: Prompt, absent: Mask | None, base: Path) -> None:
         self.base, self._absent = base, absent
-        self.seeds: States = np.zeros(prompt.fixed.shape, np.uint8)
-        if prompt.seeds is not None:
+        shape = prompt.fixed.shape
+        if prompt.seeds is None:
+            self.seeds: States = np.zeros(shape, np.uint8)
+            self._history = [Marks(shape, prompt.corners, np.zeros(1, int), np.zeros(1, np.uint8))]
+        else:
             self.seeds = prompt.seeds.copy()
-        self._history = [Marks.of(self.seeds, prompt.corners)]
+            self._history = [Marks.of(self.seeds, prompt.corners)]
         self._undone: list[Marks] = []
         self._saved = self.marks
 

@@ -31,6 +31,8 @@ class View(AxesImage):
     def __init__(self, ax: Axes, picture: Picture, drawing: Drawing) -> None:
         super().__init__(ax, interpolation="nearest", origin="upper")
         self._ax = ax
+        # The toolbar would show the colours of the overlay as if they were the picture's.
+        self.set_mouseover(False)
         ax.add_image(self)
         self._box = Rectangle((0, 0), 0, 0, fill=False, color=np.divide(BOX_COLOUR, 255), lw=1.5)
         ax.add_artist(self._box)
@@ -45,7 +47,9 @@ class View(AxesImage):
 
     def show_picture(self, picture: Picture, drawing: Drawing) -> None:
         self._shape = picture.shape
-        self._pixels = rgb(picture.filled())
+        pixels = picture.filled()
+        is_viewable = pixels.dtype == np.uint8 and pixels.shape[-1] == 3
+        self._pixels = pixels if is_viewable else rgb(pixels)
         self._answer: Answer | None = None
         self._seen: Any = None
         self.show_marks(drawing)
@@ -105,9 +109,6 @@ class View(AxesImage):
         pen.set_clip_rectangle(self._ax.bbox)
         renderer.draw_image(pen, x, y, self._rgba[::-1])
         pen.restore()
-
-    def get_cursor_data(self, event: Any) -> None:
-        """The toolbar would show the colours of the overlay as if they were the picture's."""
 
     @property
     def _size(self) -> Floats:
