@@ -7,7 +7,14 @@ import signal
 import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import BrokenExecutor, CancelledError, Executor, Future, ThreadPoolExecutor
+from concurrent.futures import (
+    BrokenExecutor,
+    CancelledError,
+    Executor,
+    Future,
+    ThreadPoolExecutor,
+    wait,
+)
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
@@ -132,11 +139,19 @@ def _in_order(
             # Inside a partial, Dask does not search the arguments for collections of its own.
             pending.append(executor.submit(partial(function, *job)))
             if len(pending) >= most:
-                yield pending.popleft().result()
+                yield _first_of(pending)
         while pending:
-            yield pending.popleft().result()
+            yield _first_of(pending)
     except CancelledError:
         raise ConnectionError(SCHEDULER_LOST) from None
     finally:
         for future in pending:
             future.cancel()
+
+
+def _first_of(pending: deque[Future[Result]]) -> Result:
+    """Dask never ends a task whose result it was fetching when its scheduler died."""
+    while not wait([pending[0]], 1).done:
+        if any(future.cancelled() for future in pending):
+            raise CancelledError
+    return pending.popleft().result()

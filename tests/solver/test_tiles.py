@@ -1,4 +1,4 @@
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
 import numpy as np
@@ -84,3 +84,18 @@ def test_bad_options():
         segkit.minimize(segkit.Problem([1]), tile_size=0)
     with pytest.raises(TypeError, match="get_executor"):
         segkit.minimize(segkit.Problem([1]), executor="tcp://127.0.0.1:8786")
+
+
+def test_a_task_that_never_ends_does_not_hide_a_lost_scheduler():
+    sent = []
+
+    class Lost(Executor):
+        def submit(self, function):
+            sent.append(Future())
+            if len(sent) > 1:
+                sent[-1].cancel()
+            return sent[-1]
+
+    problem = random_grid(np.random.default_rng(1), (30, 30))
+    with pytest.raises(ConnectionError, match="scheduler has died"):
+        segkit.minimize(problem, tile_size=10, executor=Lost())
