@@ -2,6 +2,7 @@
 
 import os
 from pathlib import Path
+from unittest import mock
 
 import matplotlib
 import pytest
@@ -36,5 +37,7 @@ def _isolate(request, tmp_path, monkeypatch):
     if os.environ.get("SEGKIT_DATA"):
         monkeypatch.setenv("SEGKIT_DATA", os.path.abspath(os.environ["SEGKIT_DATA"]))
     monkeypatch.chdir(tmp_path)
-    yield
+    # A batch limits the threads of its children, which would change later tests' last digits.
+    with mock.patch.dict(os.environ):
+        yield
     pyplot.close("all")
