@@ -4,6 +4,7 @@ import subprocess
 import sys
 
 import numpy as np
+import psutil
 import pytest
 import tifffile
 from scenes import ball, disc, iou
@@ -160,6 +161,43 @@ def test_a_preview_is_marked_and_the_work_can_be_cancelled(bench):
     assert iou(preview.data > 0, expected) > 0.95
     assert bench.run().name == "large segkit"
     np.testing.assert_array_equal(preview.data, expected)
+
+
+def test_painting_and_undoing_on_the_probability(bench):
+    bench.viewer.add_image(IMAGE)
+    rough = bench.viewer.add_labels(TRUTH.astype(np.uint8), name="rough")
+    bench["probability"].setCurrentText("rough")
+    first = bench.after(bench["live"].click).metadata["segkit"]["energy"]
+    rough.brush_size = 30
+    assert bench.after(lambda: rough.paint((20, 140), 1)).metadata["segkit"]["energy"] != first
+    assert bench.after(rough.undo).metadata["segkit"]["energy"] == first
+
+
+def test_a_coarse_seeds_layer_and_one_role_a_layer(bench):
+    bench.viewer.add_image(IMAGE)
+    coarse = np.zeros((30, 40), np.uint8)
+    coarse[14:16, 17:19] = 1
+    bench.viewer.add_labels(coarse, name="seeds", scale=(4, 4), translate=(1.5, 1.5))
+    bench.viewer.add_points([(5, 5)], name="no")
+    bench["background_points"].setCurrentText("no")
+    assert bench["points"].currentText() == "none"
+    expected = segkit.segment(
+        IMAGE, seeds=np.kron(coarse, np.ones((4, 4))), background_points=[(5, 5)]
+    )
+    assert bench.run().metadata["segkit"]["energy"] == expected.energy
+
+
+def test_a_closed_dock_stops_and_a_new_one_finds_its_output(bench):
+    bench.viewer.add_image(IMAGE)
+    before = set(psutil.Process().children())
+    output = bench.after(bench["live"].click)
+    output.name = "mine"
+    bench.viewer.window.remove_dock_widget(bench.widget)
+    assert not bench["live"].isChecked()
+    left = set(psutil.Process().children()) - before
+    assert all("resource_tracker" in " ".join(child.cmdline()) for child in left)
+    assert Bench(bench.viewer, bench.user).run() is output
+    assert output.name == "mine"
 
 
 def test_errors_are_notifications(bench, notes):

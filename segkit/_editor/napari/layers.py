@@ -4,6 +4,7 @@ import zlib
 from typing import Any
 
 import numpy as np
+from scipy import ndimage
 
 from ..._core.arrays import IN, OUT, Floats, Ints, Shape
 from ..._core.lazy import is_lazy
@@ -78,6 +79,10 @@ def _seeds(layer: Any, image: Any, shape: Shape) -> Ints:
     places = np.rint(_moved(places.T, layer, image)).astype(int)
     inside = _is_inside(places, shape)
     seeds = np.zeros(shape, labels.dtype)
+    origin, *ends = _moved(np.sign(corners), image, layer)
+    if np.linalg.norm(ends - origin, axis=1).min() < 0.99:  # One of its pixels covers several.
+        steps = np.transpose(ends - origin)
+        ndimage.affine_transform(labels, steps, origin, shape, seeds, order=0, mode="grid-constant")
     seeds[tuple(places[inside].T)] = values[inside]
     return seeds
 

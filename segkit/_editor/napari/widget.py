@@ -21,7 +21,7 @@ from ..._core import notices
 from ..marks import Marks
 from ..session import Session
 from ..solver import Answer, Subject
-from . import layers
+from . import layers, output
 
 # The title of each choice of layer, the kinds that it takes, and its tip.
 _ROLES = {
@@ -47,14 +47,14 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
-        self._viewer = napari_viewer
+        # napari's proxy would wrap a layer anew each time, and layers are told apart by identity.
+        self._viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
         self._session = Session(self._on_answer, self._fail)
-        # What was last asked, and the layers that it came from and goes to.
+        # What was last asked.
         self._subject: Subject | None = None
         self._marks: Marks | None = None
         self._fingerprint: list[int] = []
-        self._image: Any = None
-        self._output: Any = None
+        self._may_be_stale = False
         self._listed: list[Any] = []
 
         self._form = QtWidgets.QFormLayout(self)
@@ -86,10 +86,7 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._cancel.clicked.connect(self._on_cancel)
         self._live.toggled.connect(self._on_change)
         for role, choice in self._choices.items():
-            is_subject = role in _SUBJECT
-            choice.currentIndexChanged.connect(
-                self._on_new_subject if is_subject else self._on_change
-            )
+            choice.currentIndexChanged.connect(partial(self._on_choice, role))
         self._model.currentIndexChanged.connect(self._on_new_subject)
         self._smoothness.valueChanged.connect(self._on_new_subject)
 
@@ -103,6 +100,13 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._say(
             "Paint the object with label 1 and the background with 2, or give several labels."
         )
+
+    def changeEvent(self, event: Any) -> None:
+        """napari closes a dock by taking its widget out, and may never destroy it."""
+        super().changeEvent(event)
+        if event.type() == QtCore.QEvent.Type.ParentChange and self.parent() is None:
+            self._live.setChecked(False)
+            self._on_cancel()
 
     def _row(self, name: str, title: str, control: Any, tip: str = "") -> Any:
         control.setObjectName(name)
@@ -160,16 +164,32 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         seeds.mode, seeds.brush_size = "paint", max(max(blank.shape) // 80, 2)
         self._choices["seeds"].setCurrentIndex(self._choices["seeds"].findText(seeds.name))
 
+    def _on_choice(self, role: str, _: int) -> None:
+        """A layer has one role, so the latest choice takes it from any other but the image."""
+        for other in _ROLES.keys() - {role, "image"}:
+            if role != "image" and self._chosen(other) is self._chosen(role) is not None:
+                self._choices[other].setCurrentIndex(0)
+        if role in _SUBJECT:
+            self._on_new_subject()
+        self._on_change()
+
     def _on_layer(self, layer: Any, change: str, event: Any) -> None:
-        if any(layer is self._chosen(role) for role in _SUBJECT):
-            # It comes with every step through the planes too.
-            if change != "set_data":
-                self._on_new_subject()
-        elif any(layer is self._chosen(role) for role in _ROLES):
-            self._on_change()
+        # An undo sends only set_data, but so does every step through the planes.
+        if change != "set_data" and any(layer is self._chosen(role) for role in _SUBJECT):
+            self._on_new_subject()
+        elif layer is not self._chosen("image"):
+            self._may_be_stale |= layer is self._chosen("probability")
+            if any(layer is self._chosen(role) for role in _ROLES):
+                self._on_change()
 
     def _on_new_subject(self, *_: Any) -> None:
-        self._subject = None
+        """What is being solved is now outdated, and might not even fit the image."""
+        was_busy, self._subject = self._session.is_busy, None
+        if self._chosen("image") is None:
+            self._session.close()
+        self._session.drop()
+        if was_busy:
+            self._say("Stopped, as the image or an option has changed.")
         self._on_change()
 
     def _on_change(self, *_: Any) -> None:
@@ -186,14 +206,16 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
 
     def _run(self) -> None:
         # An array that was changed in place has sent no event.
-        if self._fingerprint != (found := layers.fingerprint(*map(self._chosen, _SUBJECT))):
-            self._subject, self._fingerprint = None, found
-        self._marks = None
+        self._may_be_stale, self._marks = True, None
         self._solve()
 
     def _solve(self) -> None:
         chosen = {role: self._chosen(role) for role in _ROLES}
         probability = chosen.pop("probability")
+        if self._may_be_stale or self._subject is None:
+            found, self._may_be_stale = layers.fingerprint(chosen["image"], probability), False
+            if found != self._fingerprint:
+                self._subject, self._fingerprint = None, found
         try:
             if self._subject is None:
                 options = {
@@ -211,7 +233,7 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
             self._marks = None
             return self._fail(str(error))
         if marks != self._marks:
-            self._marks, self._image = marks, chosen["image"]
+            self._marks = marks
             self._session.solve(self._subject, marks)
             self._poller.start()
             self._say("Working...")
@@ -228,40 +250,15 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._say("Cancelled.")
 
     def _on_answer(self, answer: Answer) -> None:
-        image = self._image
-        if image not in self._viewer.layers:
-            return self._say("Its image was closed.")
-        labels = answer.at_full_size(layers.shape_of(image))
-        certificate = {name: getattr(answer, name) for name in ("ratio", "energy", "lower_bound")}
-        metadata = {"segkit": {} if answer.is_preview else certificate}
-        if (
-            self._output is None
-            or self._output[0] is not image
-            or self._output[1] not in self._viewer.layers
-        ):
-            self._output = image, self._add_output(image, labels)
-        layer = self._output[1]
-        layer.data, layer.metadata = labels, metadata
-        layer.name = f"{image.name} segkit" + " (preview)" * answer.is_preview
-        for name, value in layers.placement_of(image).items():
-            setattr(layer, name, value)
+        output.show(self._viewer, self._chosen("image"), answer)
         if answer.is_preview:
             return self._say("Preview. Working on the full size...")
         for warning in answer.warnings:
             show_warning(f"segkit: {warning}")
-        found = _render.certificate(answer.ratio) if labels.any() else "no object was found"
-        self._say(f"Done: {found}.")
-
-    def _add_output(self, image: Any, labels: Any) -> Any:
-        """Put it just above its image, and leave the user painting on the layer that they had."""
-        stack, placement = self._viewer.layers, layers.placement_of(image)
-        active = stack.selection.active
-        mode = getattr(active, "mode", None)
-        layer = Labels(labels, opacity=0.4, metadata={"segkit": {}}, **placement)
-        stack.insert(stack.index(image) + 1, layer)
-        if active is not None:
-            stack.selection.active, active.mode = active, mode
-        return layer
+        is_empty = not answer.labels.any()
+        self._say(
+            f"Done: {'no object was found' if is_empty else _render.certificate(answer.ratio)}."
+        )
 
     def _fail(self, message: str) -> None:
         show_error(f"segkit: {message}")
