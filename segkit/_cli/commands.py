@@ -14,7 +14,7 @@ from .plan import plan
 from .workers import outcomes
 
 _SHARED = ("eps", "smoothness", "region_weight", "superpixels", "channel_axis", "max_pixels")
-_OF_FILES = ("spacing", "nodata", "has_alpha", "series", "time_point")
+_OF_FILES = ("nodata", "has_alpha", "series", "time_point")
 
 
 def _options(arguments: Namespace, *more: str) -> dict[str, Any]:
@@ -32,7 +32,7 @@ def partition(arguments: Namespace) -> int:
 
 
 def _batch(arguments: Namespace, *prompts: str) -> int:
-    options = _options(arguments, *prompts, "model", "checkpoint", *_OF_FILES)
+    options = _options(arguments, *prompts, "model", "checkpoint", "spacing", *_OF_FILES)
     planned = plan(arguments, options)
     # One copy of SAM keeps every core busy, and each further one takes its memory again.
     processes = arguments.jobs or (1 if arguments.model == "sam" else None)
@@ -96,7 +96,10 @@ def edit(arguments: Namespace) -> int:
     from .._editor.window import edit
 
     prompts = "box", "seeds", "points", "background_points", "probability"
-    edit(arguments.image, **_options(arguments, *prompts, "output", "model", "checkpoint"))
+    edit(
+        arguments.image,
+        **_options(arguments, *prompts, "output", "model", "checkpoint", *_OF_FILES),
+    )
     return 0
 
 

@@ -144,7 +144,7 @@ def _more_outputs(parser: argparse.ArgumentParser, **kinds: str) -> None:
     group.add_argument("--json", action="store_true", help="print one line of JSON an image")
 
 
-def _reading_and_running(parser: argparse.ArgumentParser) -> None:
+def _reading(parser: argparse.ArgumentParser) -> Any:
     group = parser.add_argument_group("reading (by default, as the file says)")
     group.add_argument("--nodata", type=float, metavar="X", help="the value for no data, or nan")
     group.add_argument(
@@ -156,7 +156,11 @@ def _reading_and_running(parser: argparse.ArgumentParser) -> None:
     )
     for flag, what in (("--series", "series"), ("--time-point", "time point")):
         group.add_argument(flag, type=index, metavar="N", help=f"which {what} to read, from 0")
-    group.add_argument(
+    return group
+
+
+def _reading_and_running(parser: argparse.ArgumentParser) -> None:
+    _reading(parser).add_argument(
         "--spacing",
         action=Numbers,
         const=(2, 3),
@@ -189,6 +193,7 @@ def _edit(parser: argparse.ArgumentParser) -> None:
     )
     _prompts(parser)
     _learned(_model(parser, "the energy is within 1 + X of the least; 0 is exact"))
+    _reading(parser)
 
 
 def _prompts(parser: argparse.ArgumentParser) -> None:

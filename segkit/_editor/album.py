@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from .._core.arrays import non_negative
-from .._core.picture import ChannelAxis, Picture
+from .._core.picture import Picture
 from .._io import folders, names
 from .._io.formats import NAMES, is_zarr
 from .._io.inputs import Source, load_picture, load_prompt
 from .._potentials.options import as_options
 from .._potentials.stages import load_model, require_suitable
-from .drawing import Drawing, unused
+from .drawing import Drawing, numbered, unused
 from .solver import Subject
 
 
@@ -39,8 +39,7 @@ class Album:
         clicks: tuple[ArrayLike | None, ArrayLike | None],
         probability: Source | None,
         eps: float,
-        channel_axis: ChannelAxis,
-        max_pixels: int,
+        reading: dict[str, Any],
         options: dict[str, Any],
     ) -> None:
         if output is not None and Path(output).is_file():
@@ -57,7 +56,7 @@ class Album:
         self._seeds, self._maps = _finder(seeds, "seeds"), _finder(probability, "probability")
         self._output, self._box, self._clicks = output, box, clicks
         self._eps, self._options = non_negative(eps, "eps"), options
-        self._channel_axis, self._max_pixels = channel_axis, max_pixels
+        self._reading = reading
         # So that an image which is opened again has the seeds that were saved for it.
         self._bases: dict[int, Path] = {}
 
@@ -70,31 +69,40 @@ class Album:
 
     def open(self, number: int) -> Page:
         image = self._images[number]
-        picture = load_picture(image, self._channel_axis, None, self._max_pixels)
+        picture = load_picture(image, **self._reading)
         if len(picture.shape) != 2:
             raise ValueError(
                 "the editor shows 2-D images; for a volume, use napari or pass seeds to segment"
             )
         require_suitable(picture, as_options(picture.shape, **self._options))
 
-        seeds, clicks = self._seeds(image), self._clicks
+        seeds, clicks, belief = self._seeds(image), self._clicks, self._maps(image)
         if number not in self._bases:
-            self._bases[number], seeds = self._base_and_seeds(image, seeds)
+            self._bases[number], seeds = self._base_and_seeds(image, seeds, belief)
         elif (saved := names.output(self._bases[number], "seeds")).exists():
             seeds, clicks = saved, (None, None)
         is_saved = _is_file(seeds, names.output(self._bases[number], "seeds"))
         box = None if is_saved and len(self) > 1 else self._box
-        prompt = load_prompt(picture, box, seeds, *clicks, self._maps(image), self._max_pixels)
+        prompt = load_prompt(picture, box, seeds, *clicks, belief, self._reading["max_pixels"])
         return Page(
             picture,
             Subject(picture, prompt.probability, self._eps, self._options),
             Drawing(prompt, picture.absent, self._bases[number]),
         )
 
-    def _base_and_seeds(self, image: Source, seeds: Source | None) -> tuple[Path, Source | None]:
+    def note_saved(self, number: int, base: Path) -> None:
+        self._bases[number] = base
+
+    def _base_and_seeds(
+        self, image: Source, seeds: Source | None, belief: Source | None
+    ) -> tuple[Path, Source | None]:
         if not isinstance(image, str | os.PathLike):
             return unused(Path(self._output or ".", "image")), seeds
         base = Path(Path(image).parent if self._output is None else self._output, Path(image).name)
+        # A mask that segkit wrote may be the probability now, and an input is never replaced.
+        base = next(
+            name for name in numbered(base) if not _is_file(belief, names.output(name, "mask"))
+        )
         saved = names.output(base, "seeds")
         if saved.exists() and seeds is None:
             return base, saved

@@ -8,11 +8,13 @@ from matplotlib.figure import Figure
 
 from .screen import Screen
 
-TOOLS = ("box", "object", "background", "erase", "click", "pan")
+_TOOLS = ("box", "object", "background", "erase", "click", "pan")
 
 
 class Controls:
     """The choice of tool, the brush's width, and a button for each of some actions."""
+
+    tool_count = len(_TOOLS)
 
     def __init__(
         self, figure: Figure, screen: Screen, actions: dict[str, Callable[[], object]]
@@ -20,7 +22,7 @@ class Controls:
         self._canvas = figure.canvas
         self._tools = widgets.RadioButtons(
             figure.add_axes((0.02, 0.01, 0.13, 0.15), frame_on=False),
-            [f"{number} {tool}" for number, tool in enumerate(TOOLS, start=1)],
+            [f"{number} {tool}" for number, tool in enumerate(_TOOLS, start=1)],
             useblit=False,
         )
         self._tools.on_clicked(lambda label: self._leave_toolbar())
@@ -58,7 +60,9 @@ class Controls:
         self._tools.set_active(number)
 
     def suit(self, longest_side: int) -> None:
-        """Fit the brush to a picture, unless the last one was as large."""
+        """Fit the brush to a new picture, unless the last one was as large."""
+        if self._canvas.toolbar is not None:
+            self._canvas.toolbar.update()  # Its Home is still the last picture's.
         if (widest := max(longest_side // 8, 2)) != self._brush.valmax:
             self._brush.valmax = widest
             self._brush.ax.set_xlim(1, widest)

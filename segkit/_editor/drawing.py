@@ -32,7 +32,7 @@ class Drawing:
             self.seeds = prompt.seeds.copy()
             self._history = [Marks.of(self.seeds, prompt.corners)]
         self._undone: list[Marks] = []
-        self._saved = self.marks
+        self._saved, self._known = self.marks, self._on_disk()
 
     @property
     def marks(self) -> Marks:
@@ -84,10 +84,12 @@ class Drawing:
             self.seeds = self.marks.seeds()
 
     def save(self) -> Path:
-        """Write the seeds."""
-        path = names.output(self.base, "seeds")
-        write(path, encode_seeds(self.seeds, self.marks.box))
-        self._saved = self.marks
+        """Write the seeds, under a new name if another window has saved its own meanwhile."""
+        if self._on_disk() not in (None, self._known):
+            self.base = unused(self.base)
+        path, content = names.output(self.base, "seeds"), encode_seeds(self.seeds, self.marks.box)
+        write(path, content)
+        self._saved, self._known = self.marks, content
         return path
 
     def rescue(self) -> Path:
@@ -101,6 +103,10 @@ class Drawing:
             write(path, content)
         self._saved = self.marks
         return path
+
+    def _on_disk(self) -> bytes | None:
+        path = names.output(self.base, "seeds")
+        return path.read_bytes() if path.is_file() else None
 
     def _commit(self, box: tuple[int, ...] | None) -> None:
         if (marks := Marks.of(self.seeds, box).with_room()) != self.marks:
@@ -123,11 +129,15 @@ def _clipped(place: Floats, shape: Shape) -> list[int]:
     return [int(min(max(at, 0), length)) for at, length in zip(place, shape, strict=True)]
 
 
+def numbered(base: Path) -> Iterator[Path]:
+    yield base
+    yield from (base.with_name(f"{base.name}-{number}") for number in itertools.count(2))
+
+
 def unused(base: Path) -> Path:
     """Number a base name until nothing is saved under it."""
-    numbered = (base.with_name(f"{base.name}-{number}") for number in itertools.count(2))
     return next(
         name
-        for name in itertools.chain([base], numbered)
+        for name in numbered(base)
         if not any(names.output(name, kind).exists() for kind in ("seeds", "mask", "cutout"))
     )

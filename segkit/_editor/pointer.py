@@ -17,7 +17,6 @@ from .view import View
 
 _BRUSHES = {"object": IN, "background": OUT, "erase": FREE}
 _INK = {"box": "cyan", "object": "red", "background": "blue", "erase": "white"}
-ZOOM_STEP = 1.25
 
 
 class Pointer:
@@ -82,7 +81,7 @@ class Pointer:
 
     def on_scroll(self, event: Any) -> None:
         if {"ctrl", "cmd"} & event.modifiers or event.key == "control":
-            self._view.zoom(ZOOM_STEP**event.step, self._place(event))
+            self._view.zoom(event.step, self._place(event))
             self.redraw("picture")
         elif event.step:
             self._controls.resize_brush(event.step)

@@ -20,6 +20,9 @@ from .solver import Answer
 _PREVIEW_OUTLINE = (255, 255, 255)
 # The limits of zoom: pixels of the screen for one of the picture, and the picture's least share.
 _CLOSEST, _FARTHEST = 40, 0.5
+_ZOOM_STEP = 1.25
+# The side of the squares that stand for transparency and for no data.
+_CHEQUER = 8
 _DIMMED = [value // 2 for value in range(256)] * 3
 _TINTED = [value // 8 * 7 + tint // 8 for tint in TINT for value in range(256)]
 _INKS = np.array([(0, 0, 0, 0), *((*colour, 255) for colour in SEED_COLOURS.values())], np.uint8)
@@ -46,7 +49,7 @@ class View(AxesImage):
         self.show_picture(picture, drawing)
 
     def show_picture(self, picture: Picture, drawing: Drawing) -> None:
-        self._shape = picture.shape
+        self._shape, self._absent = picture.shape, picture.absent
         pixels = picture.filled()
         is_viewable = pixels.dtype == np.uint8 and pixels.shape[-1] == 3
         self._pixels = pixels if is_viewable else rgb(pixels)
@@ -87,9 +90,11 @@ class View(AxesImage):
     def fit(self) -> None:
         self._look(np.subtract(self._shape, 1) / 2, min(self._size / self._shape))
 
-    def zoom(self, factor: float, around: Point | None = None) -> None:
-        """Zoom, and keep a point of the picture where it is on the screen."""
-        scale = min(max(self.scale * factor, _FARTHEST * min(self._size / self._shape)), _CLOSEST)
+    def zoom(self, steps: float, around: Point | None = None) -> None:
+        """Zoom in by some steps, and keep a point of the picture where it is on the screen."""
+        scale = min(
+            max(self.scale * _ZOOM_STEP**steps, _FARTHEST * min(self._size / self._shape)), _CLOSEST
+        )
         still = self._centre if around is None else np.array(around)
         self._look(still + (self._centre - still) * self.scale / scale, scale)
 
@@ -156,6 +161,12 @@ class View(AxesImage):
 
         # Four samples for each pixel of the screen keep fine detail from shimmering.
         photo = Image.fromarray(self._sampled(self._pixels, 2)).reduce(2)
+        if self._absent is not None:
+            rows, columns = (np.arange(side) // _CHEQUER for side in self._sides)
+            board = Image.fromarray(
+                np.where((rows[:, None] + columns) % 2, 170, 220).astype(np.uint8)
+            )
+            photo.paste(board, mask=Image.fromarray(self._sampled(self._absent)))
         self._photo, self._dimmed, self._tinted = (
             _packed(np.asarray(version.convert("RGBA")))
             for version in (photo, photo.point(_DIMMED), photo.point(_TINTED))

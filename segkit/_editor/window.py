@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from matplotlib.backend_bases import NavigationToolbar2
 from numpy.typing import ArrayLike
 
 from .. import _render
@@ -18,14 +17,11 @@ from .._io.formats import MAX_PIXELS
 from .._io.inputs import Source
 from .._io.write import write
 from .._result import Segmentation
+from . import signals
 from .album import Album, Page
-from .controls import TOOLS, Controls
 from .drawing import Drawing
-from .pointer import ZOOM_STEP, Pointer
-from .screen import Screen
 from .session import Session
 from .solver import Answer, Solver
-from .view import View
 
 Action = Callable[[], object]
 _HELP = (
@@ -58,6 +54,10 @@ def edit(
     region_weight: float = 1.0,
     superpixels: int | ArrayLike | None = None,
     channel_axis: ChannelAxis = "auto",
+    nodata: float | None = None,
+    has_alpha: bool | None = None,
+    series: int | None = None,
+    time_point: int | None = None,
     max_pixels: int = MAX_PIXELS,
 ) -> "Editor":
     """Open a window in which to drag a box, click, paint strokes and watch the mask follow.
@@ -79,7 +79,7 @@ def edit(
         files are matched to the images by name.
     eps, model, checkpoint, smoothness, region_weight, superpixels : optional
         As for `segment`.
-    channel_axis, max_pixels : optional
+    channel_axis, nodata, has_alpha, series, time_point, max_pixels : optional
         As for `segment`.
 
     Returns
@@ -105,7 +105,9 @@ def edit(
     options = {"model": model, "checkpoint": checkpoint, "superpixels": superpixels}
     options |= {"smoothness": smoothness, "region_weight": region_weight}
     prompt = box, seeds, (points, background_points), probability
-    album = Album(image, output, *prompt, eps, channel_axis, max_pixels, options)
+    reading = {"channel_axis": channel_axis, "nodata": nodata, "has_alpha": has_alpha}
+    reading |= {"series": series, "time_point": time_point, "max_pixels": max_pixels}
+    album = Album(image, output, *prompt, eps, reading, options)
     skipped: list[str] = []
     if (first := _first_to_open(album, range(len(album)), skipped)) is None:
         raise ValueError(f"no image in the folder could be opened; {skipped[0]}")
@@ -114,11 +116,19 @@ def edit(
 
     _require_display()
     editor = Editor(album, *first, skipped)
-    try:
+    closer = editor.figure.canvas.new_timer(1)
+    closer.add_callback(pyplot.close, "all")
+    interrupted = []
+
+    def on_signal() -> None:
+        interrupted.append(True)
+        closer.start()
+
+    with signals.deferred(on_signal):
         pyplot.show()
-    except KeyboardInterrupt:
-        editor._on_close()
-        raise
+        closer.stop()
+        if interrupted:
+            editor._on_close()
     return editor
 
 
@@ -170,7 +180,13 @@ class Editor:
     """
 
     def __init__(self, album: Album, number: int, page: Page, skipped: list[str]) -> None:
+        # Here, so that to name `Editor` does not import matplotlib.
         from matplotlib import pyplot
+
+        from .controls import Controls
+        from .pointer import Pointer
+        from .screen import Screen
+        from .view import View
 
         self._album = album
         self._session = Session(self._on_answer, self._on_error)
@@ -236,22 +252,22 @@ class Editor:
         keys = {
             "ctrl+z": buttons["Undo"],
             "ctrl+y ctrl+Z ctrl+shift+z": buttons["Redo"],
-            "o": buttons["Overlay"],
+            "o O": buttons["Overlay"],
             "ctrl+s": buttons["Save"],
             "ctrl+e": buttons["Cut-out"],
-            "p pageup": lambda: self._step(-1),
-            "n pagedown": lambda: self._step(1),
+            "p P pageup": lambda: self._step(-1),
+            "n N pagedown": lambda: self._step(1),
             "[": lambda: controls.resize_brush(-1),
             "]": lambda: controls.resize_brush(1),
-            "+ =": lambda: view.zoom(ZOOM_STEP),
-            "-": lambda: view.zoom(1 / ZOOM_STEP),
+            "+ =": lambda: view.zoom(1),
+            "-": lambda: view.zoom(-1),
             "0": view.fit,
             "up": lambda: view.pan(_PAN_STEP, 0),
             "down": lambda: view.pan(-_PAN_STEP, 0),
             "left": lambda: view.pan(0, _PAN_STEP),
             "right": lambda: view.pan(0, -_PAN_STEP),
         }
-        keys |= {str(n + 1): partial(controls.choose, n) for n in range(len(TOOLS))}
+        keys |= {str(n + 1): partial(controls.choose, n) for n in range(controls.tool_count)}
         return {key: action for group, action in keys.items() for key in group.split()}
 
     def _on_key(self, event: Any) -> None:
@@ -270,8 +286,6 @@ class Editor:
         if manager := self.figure.canvas.manager:
             place = f" ({number + 1} of {len(self._album)})" if len(self._album) > 1 else ""
             manager.set_window_title(f"segkit {self._album.name(number)}{place}".strip())
-            if isinstance(manager.toolbar, NavigationToolbar2):
-                manager.toolbar.update()  # Its Home is the last picture's.
         self._solve()
         self._say("\n".join(skipped[-3:]) or self._help)
 
@@ -319,7 +333,7 @@ class Editor:
         page = self._page
 
         def write_all(files: dict[str, bytes]) -> None:
-            paths = {names.output(page.drawing.base, kind): files[kind] for kind in files}
+            paths = {names.output(base, kind): files[kind] for kind in files}
             try:
                 for path, content in paths.items():
                     write(path, content)
@@ -335,6 +349,10 @@ class Editor:
         except OSError as error:
             self._say(_not_saved(error))
             return False
+        base: Path = page.drawing.base
+        self._album.note_saved(self._number, base)
+        # One that was saved earlier would no longer match the mask.
+        with_cutout |= names.output(base, "cutout").exists()
         self._session.encode(page.subject, page.drawing.marks, with_cutout, write_all, fail)
         self._say("saving...")
         self._wake()

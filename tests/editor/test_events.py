@@ -270,3 +270,37 @@ def test_an_error_is_shown_and_can_be_undone():
 def test_mistakes_are_raised_before_a_window_opens(options, message):
     with pytest.raises(ValueError, match=message):
         segkit.edit(IMAGE, **options)
+
+
+def test_a_mask_that_is_the_probability_is_not_replaced():
+    Image.fromarray(IMAGE).save("photo.png")
+    Image.fromarray(TRUTH).save("photo.png.mask.png")
+    rough = Path("photo.png.mask.png").read_bytes()
+    editor = opened("photo.png", probability="photo.png.mask.png")
+    drag(editor, (30, 25), (30, 45), button=3)
+    press(editor, "ctrl+s")
+    assert Path("photo.png.mask.png").read_bytes() == rough
+    assert opened("photo.png", probability="photo.png.mask.png").result.seeds[30, 35] == 2
+
+
+def test_two_windows_keep_each_others_strokes(editor):
+    for row, window in ((5, opened("photo.png")), (9, editor)):
+        drag(window, (row, 5), (row, 20), button=3)
+        press(window, "ctrl+s", "ctrl+s")
+    for row, name in ((5, "photo.png"), (9, "photo.png-2")):
+        assert segkit.segment(IMAGE, seeds=f"{name}.seeds.png").seeds[row, 10] == 2
+
+
+def test_saving_keeps_a_cutout_up_to_date(editor):
+    press(editor, "ctrl+e")
+    drag(editor, (30, 25), (30, 45), button=3)
+    press(editor, "ctrl+s")
+    with Image.open("photo.png.cutout.png") as cutout:
+        np.testing.assert_array_equal(cutout, editor.result.cutout())
+
+
+def test_pixels_without_data_are_shown_as_a_chequerboard():
+    image = np.where(np.arange(80) < 10, np.nan, IMAGE[..., 0])
+    editor = opened(image, nodata=np.nan)
+    press(editor, "o")
+    assert np.unique(shown(editor)[:, :50, :3]).tolist() == [170, 220]

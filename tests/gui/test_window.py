@@ -1,5 +1,8 @@
 """The editor in a real window, with its timers and its processes."""
 
+import signal
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -94,3 +97,31 @@ def test_closing_finishes_a_save_and_keeps_later_strokes(editor, user):
     np.testing.assert_array_equal(saved("cutout"), segkit.segment(IMAGE).cutout())
     assert saved("unsaved.seeds")[300, 350] == 2
     assert not editor.result.mask[300, 350]
+
+
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM", "SIGHUP"])
+def test_a_signal_loses_no_stroke(app, name):
+    script = f"""
+import os, signal, numpy, segkit
+from matplotlib import backend_bases, pyplot
+signal.signal(signal.{name}, signal.default_int_handler if "{name}" == "SIGINT" else signal.SIG_DFL)
+show = pyplot.show
+
+def draw_and_show():
+    canvas = pyplot.gcf().canvas
+    for kind in ("button_press_event", "button_release_event"):
+        canvas.callbacks.process(kind, backend_bases.MouseEvent(kind, canvas, 500, 400, 3))
+    timer = canvas.new_timer(300)
+    timer.single_shot = True
+    timer.add_callback(os.kill, os.getpid(), signal.{name})
+    timer.start()
+    show()
+
+pyplot.switch_backend("qtagg")
+pyplot.show = draw_and_show
+segkit.edit(numpy.eye(50))
+"""
+    run = subprocess.run([sys.executable, "-c", script], capture_output=True, timeout=60)
+    assert run.returncode == -getattr(signal, name), run.stderr
+    with Image.open("image.unsaved.seeds.png") as seeds:
+        assert np.max(seeds) == 2
