@@ -22,12 +22,14 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any
 
-from .._core.parallel import SCHEDULER_LOST, cores
+from .._core.parallel import SCHEDULER_LOST, Task, cores, is_overdue
 from .job import Job, Outcome, explain, run
 
 # Enough to keep a large cluster busy, without flooding its scheduler.
 _CLUSTER_BACKLOG = 1000
 _CONNECT_SECONDS = 10
+# When a cluster falls silent, this many of the oldest jobs are sent again.
+_RESENT = 4
 
 
 def outcomes(
@@ -57,15 +59,22 @@ def _shared_out(
     sent: Callable[[Job], Job] = copy,
 ) -> Iterator[tuple[Job, Outcome]]:
     waiting = iter(jobs)
-    running: dict[Future[Outcome], Job] = {}
+    running: dict[Task[Outcome], Job] = {}
+    seconds = 0
     while True:
         for job in itertools.islice(waiting, backlog - len(running)):
-            running[executor.submit(run, sent(job), False, threads)] = job
+            running[Task(executor, partial(run, sent(job), False, threads))] = job
         if not running:
             return
-        # The timeout lets Ctrl-C through on Windows.
-        for future in wait(running, 1, FIRST_COMPLETED).done:
-            yield running.pop(future), _outcome(future)
+        # The timeout also lets Ctrl-C through on Windows.
+        attempts = [attempt for task in running for attempt in task.attempts]
+        seconds = 0 if wait(attempts, 1, FIRST_COMPLETED).done else seconds + 1
+        for task in [*running]:
+            if attempt := task.finished():
+                yield running.pop(task), _outcome(attempt)
+        if is_overdue(seconds):
+            for task in itertools.islice(running, _RESENT):
+                task.send_again()
 
 
 def _outcome(future: Future[Outcome]) -> Outcome:

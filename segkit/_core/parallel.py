@@ -8,6 +8,7 @@ import sys
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import (
+    FIRST_COMPLETED,
     BrokenExecutor,
     CancelledError,
     Executor,
@@ -18,7 +19,7 @@ from concurrent.futures import (
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any, TypeVar
+from typing import Any, Generic, TypeVar
 
 from .arrays import whole_number
 
@@ -30,6 +31,8 @@ SCHEDULER_LOST = (
 _IN_FLIGHT = 64
 # After this an idle worker leaves, so that none outlives a caller that was killed.
 _IDLE_SECONDS = 30
+# How often a failed task is sent to Dask again, and after how many seconds a silent one is.
+_RETRIES, _PATIENCE = 2, 8
 _WORTH_THREADS = 2**22
 
 
@@ -129,15 +132,52 @@ def _processes(count: int) -> Iterator[Executor]:
         pool.shutdown(kill_workers=True)
 
 
+class Task(Generic[Result]):
+    """A call that has been sent to an executor, and that can safely be made again.
+
+    When a worker dies as its result is being fetched, Dask's executor may report an error that
+    is not the call's, or never report at all.
+    """
+
+    def __init__(self, executor: Executor, call: Callable[[], Result]) -> None:
+        self._executor, self._call = executor, call
+        self._is_dask = type(executor).__module__.startswith("distributed.")
+        self._retries = _RETRIES * self._is_dask
+        self.attempts = [executor.submit(call)]
+
+    def finished(self) -> Future[Result] | None:
+        """Return the attempt whose outcome stands, if there is one yet."""
+        for attempt in [attempt for attempt in self.attempts if attempt.done()]:
+            if attempt.cancelled() or attempt.exception() is None or not self._retries:
+                return attempt
+            self._retries -= 1
+            self.attempts.remove(attempt)
+            self.send_again()
+        return None
+
+    def send_again(self) -> None:
+        if self._is_dask:
+            self.attempts.append(self._executor.submit(self._call))
+
+    def cancel(self) -> None:
+        for attempt in self.attempts:
+            attempt.cancel()
+
+
+def is_overdue(seconds: int) -> bool:
+    """Say when to send a silent task again. Each wait is twice the last, so little is wasted."""
+    return seconds >= _PATIENCE and seconds.bit_count() == 1
+
+
 def _in_order(
     executor: Executor, function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]], most: int
 ) -> Iterator[Result]:
     """Executor.map would hold every tile in memory at once."""
-    pending: deque[Future[Result]] = deque()
+    pending: deque[Task[Result]] = deque()
     try:
         for job in jobs:
             # Inside a partial, Dask does not search the arguments for collections of its own.
-            pending.append(executor.submit(partial(function, *job)))
+            pending.append(Task(executor, partial(function, *job)))
             if len(pending) >= most:
                 yield _first_of(pending)
         while pending:
@@ -145,13 +185,21 @@ def _in_order(
     except CancelledError:
         raise ConnectionError(SCHEDULER_LOST) from None
     finally:
-        for future in pending:
-            future.cancel()
+        for task in pending:
+            task.cancel()
 
 
-def _first_of(pending: deque[Future[Result]]) -> Result:
-    """Dask never ends a task whose result it was fetching when its scheduler died."""
-    while not wait([pending[0]], 1).done:
-        if any(future.cancelled() for future in pending):
+def _first_of(pending: deque[Task[Result]]) -> Result:
+    seconds = 0
+    while (attempt := pending[0].finished()) is None:
+        if wait(pending[0].attempts, 1, FIRST_COMPLETED).done:
+            continue
+        if any(other.cancelled() for task in pending for other in task.attempts):
             raise CancelledError
-    return pending.popleft().result()
+        if is_overdue(seconds := seconds + 1):
+            # Results are fetched together, so others may have been lost with it.
+            for task in pending:
+                if task is pending[0] or (pending[-1].finished() and not task.finished()):
+                    task.send_again()
+    pending.popleft()
+    return attempt.result()

@@ -1,3 +1,4 @@
+import itertools
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
 
@@ -99,3 +100,21 @@ def test_a_task_that_never_ends_does_not_hide_a_lost_scheduler():
     problem = random_grid(np.random.default_rng(1), (30, 30))
     with pytest.raises(ConnectionError, match="scheduler has died"):
         segkit.minimize(problem, tile_size=10, executor=Lost())
+
+
+def test_tiles_that_dask_drops_or_garbles_are_sent_again(monkeypatch):
+    monkeypatch.setattr("segkit._core.parallel._PATIENCE", 1)
+    faults = {1: lambda future: None, 3: lambda future: future.set_exception(ValueError())}
+    numbers = itertools.count()
+
+    class Faulty(Executor):
+        __module__ = "distributed.cfexecutor"
+
+        def submit(self, function):
+            future = Future()
+            faults.get(next(numbers), lambda future: future.set_result(function()))(future)
+            return future
+
+    problem = random_grid(np.random.default_rng(1), (30, 30))
+    solution = segkit.minimize(problem, eps=0, tile_size=10, executor=Faulty())
+    assert solution.energy == published_exact(problem).energy
