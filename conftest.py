@@ -2,12 +2,17 @@
 
 import os
 from pathlib import Path
-from unittest import mock
 
 import matplotlib
 import pytest
 
 matplotlib.use("agg")
+THREAD_LIMITS = {
+    name: os.environ.get(name)
+    for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+}
+# The search for examples imports every module, and these two need an extra.
+collect_ignore = ["segkit/_editor/napari/widget.py", "segkit/_potentials/sam/network.py"]
 
 
 @pytest.fixture(scope="session")
@@ -37,7 +42,9 @@ def _isolate(request, tmp_path, monkeypatch):
     if os.environ.get("SEGKIT_DATA"):
         monkeypatch.setenv("SEGKIT_DATA", os.path.abspath(os.environ["SEGKIT_DATA"]))
     monkeypatch.chdir(tmp_path)
-    # A batch limits the threads of its children, which would change later tests' last digits.
-    with mock.patch.dict(os.environ):
-        yield
+    yield
+    # A batch and Dask limit the threads of child processes, which changes their last digits.
+    for name, value in THREAD_LIMITS.items():
+        os.environ.pop(name, None)
+        os.environ.update({name: value} if value else {})
     pyplot.close("all")
