@@ -95,7 +95,8 @@ def test_several_labels(example):
 
 def test_every_picture_is_made_by_the_script(example):
     example("../docs/make_assets.py")
-    assert {p.name for p in Path("assets").iterdir()} == {p.name for p in ROOT.glob("assets/*")}
+    made = {p.name for p in Path("assets").iterdir()} | {"editor.jpg", "napari.jpg"}
+    assert made == {p.name for p in ROOT.glob("assets/*")}
 
 
 @pytest.mark.parametrize(("name", "ratio"), [("smallplant", "1.0039823"), ("octopus", "1.0028398")])

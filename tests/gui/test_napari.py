@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from pathlib import Path
 
 import numpy as np
 import psutil
@@ -216,3 +217,10 @@ def test_the_manifest_is_valid():
     pytest.importorskip("napari", reason="needs the napari extra")
     command = [sys.executable, "-m", "npe2", "validate", "segkit", "--imports"]
     assert "valid!" in subprocess.check_output(command, text=True)
+
+
+def test_the_screenshots_can_be_made(app):
+    Path("assets").mkdir()
+    script = Path(__file__).parents[2] / "docs" / "make_screenshots.py"
+    subprocess.run([sys.executable, script], check=True, timeout=200)
+    assert {path.name for path in Path("assets").iterdir()} == {"editor.jpg", "napari.jpg"}
