@@ -11,8 +11,8 @@ THREAD_LIMITS = {
     name: os.environ.get(name)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 }
-# The search for examples imports every module, and these two need an extra.
-collect_ignore = ["segkit/_editor/napari/widget.py", "segkit/_potentials/sam/network.py"]
+# The search for examples imports every module, and these need an extra.
+collect_ignore = ["segkit/_editor/napari/widget.py", "segkit/_potentials/sam"]
 
 
 @pytest.fixture(scope="session")

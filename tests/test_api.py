@@ -141,5 +141,7 @@ def test_every_import_is_declared():
     source = "".join(path.read_text("utf-8") for path in (ROOT / "segkit").rglob("*.py"))
     found = re.findall(r"^ *(?:import (\w+)\S*(?: as \w+)?$|from (\w+)\S* import )", source, re.M)
     for module in {"".join(pair) for pair in found} - sys.stdlib_module_names:
-        assert {name.lower().replace("_", "-") for name in providers[module]} & declared, module
+        # A package of an extra that is not installed can be known only by its name.
+        names = providers.get(module, [module, f"py{module}"])
+        assert {name.lower().replace("_", "-") for name in names} & declared, module
     assert segkit.__version__ == metadata.version("segkit")
