@@ -44,8 +44,13 @@ def run_tutorial() -> dict[str, Any]:
 tutorial = run_tutorial()
 row("tutorial-first.jpg", {"no prompt": tutorial["result"]}, height=4)
 row("tutorial-wrong.jpg", {"no prompt": tutorial["wrong"]}, height=4)
-corrections = {"a box": tutorial["boxed"], "a box and strokes": tutorial["corrected"]}
-row("tutorial-corrected.jpg", corrections, height=4)
+tutorial["figure"].savefig(folder / "tutorial-boxed.jpg", bbox_inches="tight")
+figure, (left, right) = pyplot.subplots(1, 2, figsize=(8, 4.4), layout="constrained")
+segkit.plot.overlay(tutorial["corrected"], ax=left).set_title("a box and strokes")
+right.imshow(tutorial["corrected"].cutout(background="green"))
+right.set_title("the cut-out")
+right.set_axis_off()
+figure.savefig(folder / "tutorial-corrected.jpg", pil_kwargs={"quality": 88})
 
 seeds = np.zeros((512, 512), int)
 seeds[50:480, 222:228] = seeds[330:336, 70:300] = 1
