@@ -6,7 +6,7 @@ import os
 import signal
 import sys
 from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -92,9 +92,10 @@ class Workers:
             yield from itertools.starmap(function, jobs)
 
 
-def threads_for(pixels: int) -> Workers:
-    """Use every core on NumPy's work, if there is enough of it."""
-    return Workers(count=cores() if pixels > _WORTH_THREADS else 1)
+def in_threads(function: Callable[..., Result], parts: Sequence[Any], pixels: int) -> list[Result]:
+    """Do NumPy's work on each part of a picture, on every core if the picture is large."""
+    workers = Workers(count=cores() if pixels > _WORTH_THREADS else 1)
+    return list(workers.map(function, zip(parts), len(parts), ""))
 
 
 def as_workers(

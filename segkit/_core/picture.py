@@ -12,7 +12,7 @@ from . import arrays
 from .arrays import Array, Mask, Shape, Slices
 from .metadata import Metadata
 from .nodata import filled, warn_of_fill, without_data
-from .parallel import threads_for
+from .parallel import in_threads
 
 ChannelAxis: TypeAlias = int | Literal["auto"] | None
 MOST_COLOUR_CHANNELS = 4
@@ -106,8 +106,7 @@ def _copied(pixels: Array) -> Array:
         for strip in (np.s_[:, start : start + _STRIP, channel] for channel in range(3)):
             copy[strip] = pixels[strip]
 
-    starts = range(0, pixels.shape[1], _STRIP)
-    list(threads_for(pixels.size // 3).map(turn, zip(starts), len(starts), ""))
+    in_threads(turn, range(0, pixels.shape[1], _STRIP), pixels.size // 3)
     return copy
 
 

@@ -11,7 +11,7 @@ from PIL import Image, ImageCms, ImageColor
 from scipy import ndimage
 
 from .._core.arrays import Array, Floats, Mask, Slices, numeric, whole_number
-from .._core.parallel import threads_for
+from .._core.parallel import in_threads
 from .._core.picture import Picture
 from .matte import Matte
 
@@ -88,7 +88,7 @@ def _with_alpha(pixels: Array, opacity: Floats) -> Array:
 
     rows = max(_STRIP // opacity[0].size, 1)
     strips = [slice(start, start + rows) for start in range(0, len(opacity), rows)]
-    list(threads_for(opacity.size).map(fill, zip(strips), len(strips), ""))
+    in_threads(fill, strips, opacity.size)
     return values
 
 

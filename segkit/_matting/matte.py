@@ -13,7 +13,7 @@ from scipy import ndimage
 from .._core.arrays import Floats, Ints, Mask, Shape, Slices, States, windows
 from .._core.lattice import shrink
 from .._core.nodata import filled
-from .._core.parallel import threads_for
+from .._core.parallel import in_threads
 from .._core.picture import Picture
 
 # About this many pixels are sampled, and pooled in squares of this side.
@@ -83,7 +83,7 @@ def matte_of(picture: Picture, mask: Mask, fixed: States) -> Matte:
         return bool(depth[tuple(slice(axis[0], axis[-1] + 1) for axis in ends)].min() < 1)
 
     tiles = [*filter(is_near, windows(mask.shape, (_TILE, _TILE)))]
-    parts = threads_for(mask.size).map(soften, zip(tiles), len(tiles), "")
+    parts = in_threads(soften, tiles, mask.size)
     rows, columns, colours = map(np.concatenate, zip(*parts, strict=True))
     return Matte(alpha, (rows, columns), colours)
 
