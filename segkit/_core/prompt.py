@@ -13,6 +13,8 @@ from .probability import as_probability
 
 # The colours in which seeds are painted and shown.
 SEED_COLOURS = {IN: (255, 0, 0), OUT: (0, 0, 255)}
+# The RGBA of each state, as the editor's seeds file stores it.
+SEED_PALETTE = np.array([(0, 0, 0, 0), *((*SEED_COLOURS[s], 255) for s in (IN, OUT))], np.uint8)
 SEED_LEGEND = "0 for unmarked, 1 for object and 2 for background, or partition for more labels"
 
 

@@ -12,7 +12,7 @@ from PIL import Image
 from .._core.arrays import Array, Floats, Ints, Mask, Shape
 from .._core.levels import rgb
 from .._core.picture import Picture
-from .._core.prompt import SEED_COLOURS
+from .._core.prompt import SEED_COLOURS, SEED_PALETTE
 from .._render import BOX_COLOUR, TINT
 from .drawing import Drawing, Point
 from .solver import Answer
@@ -25,7 +25,6 @@ _ZOOM_STEP = 1.25
 _CHEQUER = 8
 _DIMMED = [value // 2 for value in range(256)] * 3
 _TINTED = [value // 8 * 7 + tint // 8 for tint in TINT for value in range(256)]
-_INKS = np.array([(0, 0, 0, 0), *((*colour, 255) for colour in SEED_COLOURS.values())], np.uint8)
 
 
 class View(AxesImage):
@@ -183,7 +182,7 @@ class View(AxesImage):
         if not self._is_bare:
             seeds, flat = self._visible_seeds().ravel(), rgba.reshape(-1, 4)
             marked = np.flatnonzero(seeds != 0)
-            flat[marked] = flat[marked] // 3 + _INKS[seeds[marked]] // 3 * 2
+            flat[marked] = flat[marked] // 3 + SEED_PALETTE[seeds[marked]] // 3 * 2
         return rgba
 
     def _inside(self, answer: Answer) -> Mask:

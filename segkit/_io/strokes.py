@@ -7,7 +7,7 @@ from .._core.arrays import IN, OUT, Array, Mask, require_shape
 from .._core.lazy_picture import LazyPicture
 from .._core.levels import rgb
 from .._core.picture import Picture, as_picture
-from .._core.prompt import SEED_COLOURS
+from .._core.prompt import SEED_PALETTE
 from .decoded import Decoded
 
 _LEGEND = "paint the object in pure red and the background in pure blue"
@@ -63,11 +63,9 @@ def _has_our_palette(indices: Array, colours: Array) -> bool:
     """Know the editor's own file, which needs none of the slow search for strokes."""
     if colours.shape[-1] != 4 or indices.max() > OUT:
         return False
-    for index, ours in enumerate(
-        [(0, 0, 0, 0), (*SEED_COLOURS[IN], 255), (*SEED_COLOURS[OUT], 255)]
-    ):
+    for index, ours in enumerate(SEED_PALETTE):
         first = np.unravel_index((indices == index).argmax(), indices.shape)
-        if indices[first] == index and tuple(colours[first]) != ours:
+        if indices[first] == index and not np.array_equal(colours[first], ours):
             return False
     return True
 

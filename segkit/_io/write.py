@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 from PIL import Image, PngImagePlugin
 
-from .._core.arrays import IN, OUT, Array, Ints, States
+from .._core.arrays import Array, Ints, States
 from .._core.label_colours import Colours
 from .._core.levels import rgb
 from .._core.metadata import Metadata
 from .._core.parallel import Workers
 from .._core.picture import NOTHING_KNOWN, Picture
-from .._core.prompt import SEED_COLOURS
+from .._core.prompt import SEED_PALETTE
 from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES
 from .names import output_suffix
 from .nifti import encode_nifti
@@ -121,7 +121,7 @@ def _npy(array: Array) -> bytes:
 def encode_seeds(seeds: States, box: tuple[int, ...] | None) -> bytes:
     """Encode a PNG that is both a label image and a transparent layer of red and blue strokes."""
     image = Image.fromarray(seeds)
-    image.putpalette([0, 0, 0, *SEED_COLOURS[IN], *SEED_COLOURS[OUT]])
+    image.putpalette(SEED_PALETTE[:, :3].tobytes())
     text = PngImagePlugin.PngInfo()
     if box is not None:
         text.add_text(BOX_KEY, ",".join(map(str, box)))
