@@ -7,11 +7,12 @@ from pathlib import Path
 from typing import Any
 
 from .._core import notices
+from .._core.errors import BAD_INPUT
 from .._io import names
 from .._io.formats import is_zarr
 
 # What a user can cause, and so gets one line and no traceback.
-MISTAKES = (ValueError, TypeError, OSError, MemoryError, ImportError, RuntimeError)
+MISTAKES = (*BAD_INPUT, RuntimeError)
 _READING = ("channel_axis", "spacing", "max_pixels", "nodata", "has_alpha", "series", "time_point")
 
 

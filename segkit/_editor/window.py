@@ -11,6 +11,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import _render
+from .._core.errors import BAD_INPUT
 from .._core.picture import ChannelAxis
 from .._io import names
 from .._io.formats import MAX_PIXELS
@@ -35,7 +36,6 @@ _STATUS_WIDTH = 120
 _POLL_MILLISECONDS = 5
 _PAN_STEP = 100
 _FILE_BACKENDS = {"agg", "cairo", "pdf", "pgf", "ps", "svg", "template"}
-_UNREADABLE = (ValueError, TypeError, OSError, MemoryError, ImportError)
 
 
 def edit(
@@ -136,7 +136,7 @@ def _first_to_open(album: Album, numbers: range, skipped: list[str]) -> tuple[in
     for number in numbers:
         try:
             return number, album.open(number)
-        except _UNREADABLE as error:
+        except BAD_INPUT as error:
             if len(album) == 1:
                 raise
             skipped.append(f"skipped {album.name(number)}: {error}")

@@ -18,6 +18,7 @@ except ImportError as error:
 
 from ... import _render
 from ..._core import notices
+from ..._core.errors import BAD_INPUT
 from ..marks import Marks
 from ..session import Session
 from ..solver import Answer, Subject
@@ -38,7 +39,6 @@ _ROLES = {
 }
 _SUBJECT = ("image", "probability")
 _CHANGES = ("data", "paint", "set_data", *layers.PLACEMENT)
-_MISTAKES = (ValueError, TypeError, OSError, MemoryError, ImportError)
 _POLL_MILLISECONDS, _SETTLE_MILLISECONDS = 5, 30
 
 
@@ -228,7 +228,7 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
                 for warning in caught:
                     show_warning(f"segkit: {warning}")
             marks = layers.marks_of(**chosen)
-        except _MISTAKES as error:
+        except BAD_INPUT as error:
             self._session.drop()
             self._marks = None
             return self._fail(str(error))
