@@ -1,6 +1,7 @@
 """The images that the editor steps through, and the prompt and output name of each."""
 
 import os
+import sys
 from collections.abc import Callable, Sequence
 from importlib.util import find_spec
 from pathlib import Path
@@ -9,6 +10,7 @@ from typing import Any, NamedTuple
 from numpy.typing import ArrayLike
 
 from .._core.arrays import non_negative
+from .._core.errors import BAD_INPUT
 from .._core.picture import Picture
 from .._io import folders, names
 from .._io.formats import NAMES, is_zarr
@@ -89,6 +91,17 @@ class Album:
             Subject(picture, prompt.probability, self._eps, self._options),
             Drawing(prompt, picture.absent, self._bases[number]),
         )
+
+    def first_to_open(self, numbers: range, skipped: list[str]) -> tuple[int, Page] | None:
+        for number in numbers:
+            try:
+                return number, self.open(number)
+            except BAD_INPUT as error:
+                if len(self) == 1:
+                    raise
+                skipped.append(f"skipped {self.name(number)}: {error}")
+                print(f"segkit: {skipped[-1]}", file=sys.stderr)
+        return None
 
     def note_saved(self, number: int, base: Path) -> None:
         self._bases[number] = base

@@ -11,7 +11,6 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from .. import _render
-from .._core.errors import BAD_INPUT
 from .._core.picture import ChannelAxis
 from .._io import names
 from .._io.formats import MAX_PIXELS
@@ -109,7 +108,7 @@ def edit(
     reading |= {"series": series, "time_point": time_point, "max_pixels": max_pixels}
     album = Album(image, output, *prompt, eps, reading, options)
     skipped: list[str] = []
-    if (first := _first_to_open(album, range(len(album)), skipped)) is None:
+    if (first := album.first_to_open(range(len(album)), skipped)) is None:
         raise ValueError(f"no image in the folder could be opened; {skipped[0]}")
 
     from matplotlib import pyplot
@@ -130,18 +129,6 @@ def edit(
         if interrupted:
             editor._on_close()
     return editor
-
-
-def _first_to_open(album: Album, numbers: range, skipped: list[str]) -> tuple[int, Page] | None:
-    for number in numbers:
-        try:
-            return number, album.open(number)
-        except BAD_INPUT as error:
-            if len(album) == 1:
-                raise
-            skipped.append(f"skipped {album.name(number)}: {error}")
-            print(f"segkit: {skipped[-1]}", file=sys.stderr)
-    return None
 
 
 def _require_display() -> None:
@@ -294,7 +281,7 @@ class Editor:
         self._pointer.finish()
         skipped: list[str] = []
         numbers = range(self._number + way, len(self._album) if way > 0 else -1, way)
-        if (found := _first_to_open(self._album, numbers, skipped)) is None:
+        if (found := self._album.first_to_open(numbers, skipped)) is None:
             self._say(
                 "\n".join([*skipped[-2:], f"this is the {'last' if way > 0 else 'first'} image"])
             )
