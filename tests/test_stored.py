@@ -1,10 +1,12 @@
 """Files that users stored with an earlier release. Those in stored/ are never made again."""
 
 import pickle
+import shutil
 from pathlib import Path
 
 import numpy as np
 import pytest
+from PIL import Image
 from scenes import disc
 
 import segkit
@@ -49,3 +51,74 @@ def test_a_version_1_seeds_file_opens_whole(no_window):
     for result in (segkit.segment(IMAGE, seeds=path), segkit.edit(IMAGE, seeds=path).result):
         assert result.box == BOX
         np.testing.assert_array_equal(result.seeds, SEEDS)
+
+
+def later():
+    """Results of release 8c0d467. Its large ones were made with a lower limit of size."""
+    return pickle.loads((STORED / "results-8c0d467.pickle").read_bytes())
+
+
+def test_a_partition_opens_whole():
+    result = later()["partition"]
+    assert isinstance(result, segkit.Partition)
+    assert result.colours == {1: (255, 0, 0), 2: (0, 0, 255), 5: (255, 0, 255)}
+    assert result.seeds[[9, 2, 15], [9, 3, 18]].tolist() == [1, 2, 5]
+    np.testing.assert_array_equal(result.image, IMAGE)
+    assert result.problem.energy(result.labels) == result.energy == pytest.approx(7.761449)
+    assert segkit.minimize_labels(result.problem).energy == result.energy
+    assert result._repr_png_().startswith(b"\x89PNG")
+    result.save("labels.png")
+    np.testing.assert_array_equal(Image.open("labels.png"), result.labels)
+
+
+def test_a_result_whose_alpha_was_read_opens_whole():
+    result = later()["matted"]
+    assert result.mask.sum() == 72
+    assert result.alpha.sum() == pytest.approx(72, abs=2)
+    assert result.cutout().shape == (18, 24, 4)
+
+
+def test_a_scan_keeps_its_place():
+    nibabel = pytest.importorskip("nibabel", reason="needs the medical extra")
+    later()["scan"].save("mask.nii")
+    np.testing.assert_array_equal(nibabel.load("mask.nii").affine, np.diag([3, 1, 1, 1]))
+
+
+def test_problems_and_clusters_open_whole():
+    stored = later()
+    assert segkit.minimize(stored["problem"], eps=0).energy == 9
+    again = segkit.Problem([-9, -1, 2, 6], edges=[(0, 1)], sets=stored["sets"])
+    assert segkit.minimize(again, eps=0).energy == 9
+    assert stored["grid_problem"].energy([[1, 0], [1, 0]]) == 1.5
+    labels = stored["labelling"].labels
+    assert stored["label_problem"].energy(labels) == stored["labelling"].energy == 2.5
+    found = segkit.local_cluster(stored["hypergraph"], [0, 1, 2])
+    assert found.nodes.tolist() == stored["cluster"].nodes.tolist() == [0, 1, 2]
+    assert stored["cluster"].objective == 0.125
+
+
+LARGE = {"large": 20.816732788, "large_built": 21.005377197, "lazy": 26.135977173}
+
+
+def assert_optimal(result, energy):
+    assert result.problem.energy(result.mask) == pytest.approx(energy, rel=1e-6)
+    assert segkit.minimize(result.problem, eps=0).energy == pytest.approx(energy, rel=1e-6)
+
+
+@pytest.mark.parametrize(("name", "energy"), LARGE.items())
+def test_a_large_result_opens_whole(name, energy):
+    result = later()[name]
+    assert result.lower_bound == result.energy == pytest.approx(energy)
+    assert_optimal(result, energy)
+    assert result._repr_png_().startswith(b"\x89PNG")
+    assert result.cutout().shape == (*result.mask.shape, 4)
+
+
+@pytest.mark.parametrize(("name", "pixels"), [("labels-v1.zarr", 370), ("mask-v1.zarr", 368)])
+def test_a_zarr_mask_opens_whole_and_is_known_as_ours(name, pixels):
+    pytest.importorskip("zarr", reason="needs the zarr extra")
+    shutil.copytree(STORED / name, name)
+    stored = segkit.segment(name, points=[(20, 22)])
+    assert np.count_nonzero(stored.image) == pixels
+    assert stored.spacing == ((0.5, 0.5) if "labels" in name else (1, 1))
+    assert segkit.segment(IMAGE, box=BOX, out=name).mask.shape == (18, 24)
