@@ -2,6 +2,7 @@
 
 import pickle
 import shutil
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -122,3 +123,19 @@ def test_a_zarr_mask_opens_whole_and_is_known_as_ours(name, pixels):
     assert np.count_nonzero(stored.image) == pixels
     assert stored.spacing == ((0.5, 0.5) if "labels" in name else (1, 1))
     assert segkit.segment(IMAGE, box=BOX, out=name).mask.shape == (18, 24)
+
+
+def test_a_large_result_keeps_its_energy_whatever_is_tuned_later(monkeypatch):
+    monkeypatch.setattr("segkit._large.tuning.LARGE", 2**10)
+    monkeypatch.setattr("segkit._large.tuning.CELLS", 2**9)
+    monkeypatch.setattr("segkit._large.tuning.ALIKE", 400.0)
+    made_today = segkit.segment(disc((40, 50), noise=25)[0], eps=0)
+    stored = pickle.dumps(made_today)
+    for name, module in [*sys.modules.items()]:
+        if name.startswith("segkit.") and name.endswith(".tuning"):
+            for constant, value in vars(module).items():
+                if isinstance(value, float):
+                    monkeypatch.setattr(module, constant, value / 3)
+    assert_optimal(pickle.loads(stored), made_today.energy)
+    for name, energy in LARGE.items():
+        assert_optimal(later()[name], energy)

@@ -8,10 +8,6 @@ import numpy as np
 from .._core.arrays import Array, Floats
 from .survey import Survey
 
-# Lightness and two opponent colours from RGB. Between near colours it is much like CIELAB.
-_OPPONENTS = np.array([[30, 59, 11], [85, -85, 0], [35, 35, -70]], np.float32)
-_SPAN = 100
-
 
 @dataclass(frozen=True)
 class Contrast:
@@ -20,6 +16,9 @@ class Contrast:
     low: float
     span: float
     mean_squares: tuple[float, ...] = ()
+    # Lightness and two opponent colours from RGB. Between near colours it is much like CIELAB.
+    # Some pickles lack this field, so its default must stay.
+    opponents: tuple[tuple[int, int, int], ...] = (30, 59, 11), (85, -85, 0), (35, 35, -70)
 
     @classmethod
     def of(cls, survey: Survey) -> "Contrast":
@@ -49,7 +48,8 @@ class Contrast:
         exact /= self.span
         levels = exact.clip(-2, 3, out=exact).astype(np.float32, copy=False)
         if len(levels) != 3:
-            levels *= np.float32(_SPAN / len(levels) ** 0.5)
+            levels *= np.float32(100 / len(levels) ** 0.5)
             return levels
         # A matrix product could round a pixel differently in windows of different sizes.
-        return np.array([r * levels[0] + g * levels[1] + b * levels[2] for r, g, b in _OPPONENTS])
+        red, green, blue = levels
+        return np.array([r * red + g * green + b * blue for r, g, b in self.opponents])

@@ -15,16 +15,17 @@ import numpy as np
 from .._core import arrays
 from .._core.arrays import FREE, IN, OUT, Floats, Ints, Mask, Slices, States, neighbours
 from .._core.picture import Picture
-from .._potentials import tuning as shared
 from .._potentials.edges import affinities
-from . import tuning
 from .cells import Cells
 from .contrast import Contrast
 
 
 @dataclass(frozen=True)
 class Guide:
-    """All that a window's terms need besides its own pixels."""
+    """All that a window's terms need besides its own pixels.
+
+    A stored result builds its energy from this again, so nothing here may read a tuned number.
+    """
 
     cells: Cells
     contrast: Contrast
@@ -37,6 +38,12 @@ class Guide:
     # Each cell's unary and its mean pixel, with one more cell on every side.
     unaries: Floats
     means: Floats
+    # As they were tuned when the guide was made. The defaults are for pickles that lack them.
+    edge_sharpness: float = 0.3
+    edge_floor: float = 0.03
+    alike: float = 25.0
+    far_say: float = 0.02
+    quantum: float = 2.0**-16
 
     def crop(self, window: Slices) -> "Guide":
         around = tuple(slice(side.start, side.stop + 2) for side in window)
@@ -59,13 +66,13 @@ class Guide:
 
     def _edges(self, colours: Floats, absent: Mask | None) -> list[Floats]:
         means = self.contrast.mean_squares
-        edges = affinities(colours, shared.EDGE_SHARPNESS, shared.EDGE_FLOOR, means)
+        edges = affinities(colours, self.edge_sharpness, self.edge_floor, means)
         for axis, (weights, scale) in enumerate(zip(edges, self.edge_scales, strict=True)):
             if absent is not None:
                 tails, heads = neighbours(axis)
-                weights[absent[tails] | absent[heads]] = shared.EDGE_FLOOR
+                weights[absent[tails] | absent[heads]] = self.edge_floor
             weights *= scale
-            _round(weights)
+            self._round(weights)
         return edges
 
     def _unaries(self, colours: Floats) -> Floats:
@@ -79,7 +86,7 @@ class Guide:
             padded = np.pad(colours, spare) if np.any(spare) else colours
             in_band: Any = (..., *band)
             inner = np.array([self._by_cell(channel)[in_band] for channel in padded])
-            self._by_cell(unaries)[in_band] = _round(self._upsampled(inner, band))
+            self._by_cell(unaries)[in_band] = self._round(self._upsampled(inner, band))
         return unaries[arrays.whole(self.cells.extent)]
 
     def _by_cell(self, values: Floats) -> Floats:
@@ -94,7 +101,7 @@ class Guide:
         with a heavy tail, so that the least unlike cell wins even if none is alike.
         """
         steps = self.cells.steps
-        alike = np.float32(tuning.ALIKE + min(self.contrast.mean_squares))
+        alike = np.float32(self.alike + min(self.contrast.mean_squares))
         evidence = np.array([self.unaries, *self.contrast.colours(self.means)])
         evidence, places = evidence.reshape(len(evidence), -1), np.transpose(band) + 1
         total, weights = np.zeros((2, *colours.shape[1:]), np.float32)
@@ -105,22 +112,20 @@ class Guide:
             for channel, of_cell in zip(colours, colour, strict=True):
                 difference = channel - of_cell
                 say += np.square(difference, out=difference)
-            nearness = math.prod(np.ix_(*map(_nearness, steps, offsets)))
+            nearness = math.prod(np.ix_(*map(self._nearness, steps, offsets)))
             np.divide(np.asarray(nearness)[..., None], np.square(say, out=say), out=say)
             weights += say
             total += np.multiply(say, unary, out=say)
         return np.asarray(total / weights)
 
+    def _nearness(self, step: int, offset: int) -> Floats:
+        """Weigh a cell for each pixel of the one `offset` away, by a quadratic B-spline."""
+        place = (np.arange(step) + 0.5) / step - 0.5
+        spline = 0.75 - place**2 if offset == 0 else (0.5 + offset * place) ** 2 / 2
+        return (spline + self.far_say).astype(np.float32)
 
-def _nearness(step: int, offset: int) -> Floats:
-    """Weigh a cell for each pixel of the one `offset` away, by a quadratic B-spline."""
-    place = (np.arange(step) + 0.5) / step - 0.5
-    spline = 0.75 - place**2 if offset == 0 else (0.5 + offset * place) ** 2 / 2
-    return (spline + tuning.FAR_SAY).astype(np.float32)
-
-
-def _round(costs: Floats) -> Floats:
-    costs /= np.float32(tuning.QUANTUM)
-    np.rint(costs, out=costs)
-    costs *= np.float32(tuning.QUANTUM)
-    return costs
+    def _round(self, costs: Floats) -> Floats:
+        costs /= np.float32(self.quantum)
+        np.rint(costs, out=costs)
+        costs *= np.float32(self.quantum)
+        return costs

@@ -85,7 +85,9 @@ class TiledStages:
         pin = math.ceil(3 * scales.sum() + region_pull + 1)
         rim = [(1, 1)] * mask.ndim
         around = np.pad(unaries, rim, "edge"), np.pad(reduced.filled(), [*rim, (0, 0)], "edge")
-        guide = Guide(cells, contrast, tuple(scales.tolist()), pin, pinned, regions, *around)
+        tuned = shared.EDGE_SHARPNESS, shared.EDGE_FLOOR, tuning.ALIKE, tuning.FAR_SAY
+        terms = tuple(scales.tolist()), pin, pinned, regions, *around
+        guide = Guide(cells, contrast, *terms, *tuned, tuning.QUANTUM)
 
         sizes = np.bincount(regions.ravel(), cells.sizes.ravel())
         weights = region_pull / np.maximum(sizes, 1)
