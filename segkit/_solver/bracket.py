@@ -55,11 +55,11 @@ class Bracket:
 
     def cut(self) -> tuple[States, GraphSize]:
         """Settle what the cuts at both ends of the range agree on. The edges must be lists."""
-        graph = Graph(Energy(self.high, self.edges))
-        smallest = largest = graph.cut()
+        graph = Graph(dearest := Energy(self.high, self.edges))
+        smallest = largest = graph.cut(dearest)
         if (self.low < self.high).any():
             graph.add_unary(self.low - self.high)
-            largest = graph.cut()
+            largest = graph.cut(Energy(self.low, self.edges))
         return _states(surely_in=smallest, surely_out=~largest), graph.size
 
     def cut_grid(self, known: States) -> tuple[States, GraphSize]:

@@ -58,6 +58,7 @@ def tighten(remainder: Remainder, best: Mask) -> Iterator[tuple[Mask, float, Gra
         slack = 0.0
         unsolved = np.zeros(parts.max(initial=0) + 1, bool)
         for index, (family, lines) in enumerate(zip(energy.families, below, strict=True)):
+            lines.require_within(0, 1, mask)
             counts = family.counts(mask)
             cost = family.cost(counts)
             missing = cost - lines(counts)

@@ -34,7 +34,7 @@ class _Curves:
         self.symmetric = family.penalty.symmetric & (family.penalty.quadratic | balanced)
         # A symmetric curve is covered as far as its peak, and mirrored by its gadgets.
         self.last = np.where(self.symmetric, family.free // 2, family.free)
-        self.noise = ROUNDING * (empty + full + family.cost(family.free // 2))
+        self.noise = ROUNDING * family.scale()
 
     def __call__(self, counts: Ints, sets: Ints) -> Floats:
         chord = self.intercepts[sets] + self.slopes[sets] * counts

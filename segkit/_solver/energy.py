@@ -58,6 +58,10 @@ class SetFamily:
         """Evaluate the penalty of `sets` when `counts` of their free members are selected."""
         return self.weights[sets] * self.penalty(self.fixed_in[sets] + counts, self.sizes[sets])
 
+    def scale(self) -> Floats:
+        """Return about the most that each set can cost, to which its rounding is in proportion."""
+        return self.cost(0) + self.cost(self.free // 2) + self.cost(self.free)
+
     def increments(self) -> tuple[Floats, Floats]:
         """Return the least and the most that one more member can add to each set's cost."""
         one = np.minimum(self.free, 1)

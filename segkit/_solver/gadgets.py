@@ -1,7 +1,7 @@
 """Concave piecewise-linear penalties as small graphs, and the cut that minimises them."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -9,6 +9,7 @@ from .._core.arrays import Floats, Ints, Mask
 from .energy import Energy, SetFamily
 from .head_start import head_start, pays
 from .mincut import Graph, GraphSize
+from .proof import require_order
 
 
 @dataclass(frozen=True)
@@ -31,12 +32,24 @@ class Polylines:
     drops: Floats
 
     def __call__(self, counts: Ints) -> Floats:
+        return self.intercepts + self.slopes * counts + self.bent(counts)
+
+    def bent(self, counts: Ints) -> Floats:
+        """Evaluate each set's gadgets alone."""
         x, k, b = counts[self.owners], self.family.free[self.owners], self.bends
         two_node = np.minimum(np.minimum(x, k - x), b)
         one_node = np.minimum(x * (k - b), (k - x) * b) / k
         gadgets = self.drops * np.where(self.symmetric[self.owners], two_node, one_node)
-        values: Floats = self.intercepts + self.slopes * counts
-        return values + np.bincount(self.owners, gadgets, len(counts))
+        return np.bincount(self.owners, gadgets, len(counts)).astype(float)
+
+    def require_within(self, least: float, most: float, mask: Mask) -> None:
+        """Hold the lines to multiples of their penalties, at a mask and at two other counts."""
+        family, scale = self.family, most * self.family.scale()
+        for counts in (family.counts(mask), family.free // 8, family.free // 2):
+            costs, values = family.cost(counts), self(counts)
+            stray = np.maximum(least * costs - values, values - most * costs) / (scale + 1e-300)
+            claim = f"the lines are within {least:g} and {most:g} times their penalty"
+            require_order(stray.max(initial=0), 0, 1, claim)
 
     def graph_needs(self) -> tuple[int, int]:
         return graph_needs(self.family.free[self.owners], self.symmetric[self.owners])
@@ -55,12 +68,17 @@ def cut(energy: Energy, penalties: Sequence[Polylines]) -> tuple[Mask, GraphSize
         if lines.slopes.any():
             unary += lines.family.spread(lines.slopes, unary.shape)
     needs = [lines.graph_needs() for lines in penalties]
-    graph = Graph(replace(energy, unary=unary), sum(n for n, _ in needs), sum(e for _, e in needs))
+    plain = Energy(unary.copy(), energy.edges)
+    graph = Graph(plain, sum(n for n, _ in needs), sum(e for _, e in needs))
     first_node = unary.size
     for lines, (nodes, _) in zip(penalties, needs, strict=True):
         _add_gadgets(graph, lines, first_node, unary)
         first_node += nodes
-    return graph.cut(), graph.size
+
+    def gadgets(mask: Mask) -> float:
+        return sum(lines.bent(lines.family.counts(mask)).sum() for lines in penalties)
+
+    return graph.cut(plain, gadgets), graph.size
 
 
 def _add_gadgets(graph: Graph, lines: Polylines, first_node: int, unary: Floats) -> None:

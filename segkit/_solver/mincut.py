@@ -8,6 +8,7 @@ and Kolmogorov, "An Experimental Comparison of Min-Cut/Max-Flow Algorithms for E
 in Vision", TPAMI 2004).
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import maxflow
@@ -16,6 +17,7 @@ import numpy as np
 from .._core import memory, stopping
 from .._core.arrays import Floats, Ints, Mask
 from .energy import Energy
+from .proof import require_order
 
 # PyMaxflow's own 48 bytes a node and 64 an edge, and room for the arrays that fill them.
 _NODE_BYTES = 48 + 64
@@ -62,6 +64,8 @@ class Graph:
         self._graph = maxflow.GraphFloat(nodes + spare, min(edges + spare, _MOST_EDGES))
         self._graph.add_nodes(nodes)
         self.size = GraphSize(arcs=energy.unary.size, nodes=nodes)
+        # What the terminal arcs add to every cut, as they cannot be negative.
+        self._offset = 0.0
         self.add_unary(energy.unary)
         for bundle in energy.edges:
             tails, heads = np.asarray(bundle.tails), np.asarray(bundle.heads)
@@ -70,8 +74,9 @@ class Graph:
     def add_unary(self, unary: Floats) -> None:
         """Add to the cost of selecting each node. The next cut continues from the last flow."""
         if unary.size:
-            nodes = np.arange(unary.size)
-            self._graph.add_grid_tedges(nodes, np.maximum(unary, 0), np.maximum(-unary, 0))
+            gains = np.maximum(-unary, 0)
+            self._graph.add_grid_tedges(np.arange(unary.size), np.maximum(unary, 0), gains)
+            self._offset += gains.sum(dtype=float)
 
     def add_arcs(
         self,
@@ -123,11 +128,19 @@ class Graph:
         ends[arcs] = relays[groups]
         return ends
 
-    def cut(self) -> Mask:
-        """Return the smallest set of elements that has the least cost."""
+    def cut(self, energy: Energy, gadgets: Callable[[Mask], float] = lambda mask: 0.0) -> Mask:
+        """Return the smallest set of elements that has the least cost.
+
+        No cut costs less than a flow. So the set is checked against the flow, at the price that
+        the energy and the gadgets, which the graph is meant to express, put on it.
+        """
         if not self._elements.size:
             return np.zeros(0, bool)
         stopping.check()
-        self._graph.maxflow()
+        flow = self._graph.maxflow()
         selected: Mask = self._graph.get_grid_segments(self._elements)
+        price = energy(selected) + gadgets(selected)
+        price += self._offset + np.minimum(energy.unary, 0).sum(dtype=float)
+        scale = flow + self._offset
+        require_order(abs(price - flow), 0, scale, "a cut costs as much as its flow")
         return selected

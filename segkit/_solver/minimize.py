@@ -15,6 +15,7 @@ from .gadgets import cut
 from .mincut import GraphSize
 from .presolve import shrink
 from .problem import GridProblem, Problem, terms_of
+from .proof import certificate
 
 # Below this, tightening chords reaches 1 + eps sooner than a fine cover does.
 _FINEST_COVER = 0.1
@@ -114,6 +115,8 @@ def minimize(
         If `eps` is negative or not finite.
     MemoryError
         If a graph would not fit in memory. This is raised before the graph is built.
+    RuntimeError
+        If a step of the proof fails its check, which would be a bug.
 
     Notes
     -----
@@ -176,7 +179,9 @@ def finish(
     mask = remainder.whole(part)
     energy = terms(mask)
     if not remainder:
-        return _solution(mask, energy, energy, eps, largest)
+        return Solution(mask, energy, energy, 1.0, largest.nodes, largest.arcs)
+    scale = energy + np.abs(remainder.energy.unary).sum()
+    scale += sum(family.scale().sum() for family in remainder.energy.families)
     if not by_chords:
         # The covered energy is at most 1 + eps times the true one, and so is its minimum.
         bound = (energy + excess) / (1 + cover_eps)
@@ -193,7 +198,8 @@ def finish(
             goal = min(eps, _TIGHT) if certify and spent < _PATIENCE else eps
             if energy <= (1 + goal) * bound:
                 break
-    return _solution(mask, energy, bound, eps, largest)
+    bound, ratio = certificate(energy, bound, 1 + eps, scale)
+    return Solution(mask, energy, bound, ratio, largest.nodes, largest.arcs)
 
 
 def best_mask(terms: Energy, states: States) -> Mask:
@@ -212,13 +218,7 @@ def _sparsecard(remainder: Remainder, eps: float) -> tuple[Mask, float, GraphSiz
     mask, size = cut(remainder.energy, covers)
     excess = 0.0
     for lines in covers:
+        lines.require_within(1, 1 + eps, mask)
         counts = lines.family.counts(mask)
         excess += float((lines(counts) - lines.family.cost(counts)).sum())
     return mask, max(excess, 0.0), size
-
-
-def _solution(mask: Mask, energy: float, bound: float, eps: float, size: GraphSize) -> Solution:
-    # Both limits are proved. Clipping only keeps rounding from crossing them.
-    bound = min(max(bound, energy / (1 + eps)), energy)
-    ratio = min(energy / bound, 1 + eps) if bound else 1.0
-    return Solution(mask, energy, bound, ratio, size.nodes, size.arcs)

@@ -20,6 +20,7 @@ from ..chords import connected_parts
 from ..energy import Energy
 from ..minimize import best_mask
 from ..penalties import ROUNDING
+from ..proof import require_order
 from .potts import UNDECIDED, Potts, halved
 
 # A step that does not raise the bound makes the later ones this much shorter.
@@ -38,8 +39,10 @@ def tighten(potts: Potts, labels: Ints) -> Iterator[tuple[Ints, float]]:
     upper = np.bincount(parts, potts.shares(labels), count)
     lower, pace = upper / 2, np.ones(count)
     prices = potts.two_cheapest()[1] / 2
-    latest = np.full(count, -np.inf)
+    latest, scale = np.full(count, -np.inf), upper.sum() + prices.sum()
     while True:
+        excess = np.maximum(lower - upper, 0).sum()
+        require_order(excess, 0, scale, "no part's bound is above its energy")
         gaps = np.where(upper - lower > ROUNDING * upper, upper - lower, 0)
         yield labels.copy(), float(gaps.sum())
         if not gaps.any():

@@ -10,6 +10,7 @@ from ..._core import notices
 from ..._core.arrays import Ints, non_negative
 from ..._core.parallel import require_executor
 from ..problem import GridProblem
+from ..proof import certificate
 from . import presolve
 from .bound import tighten
 from .expansion import expand
@@ -129,15 +130,13 @@ def minimize_labels(
     rest = presolve.settle(potts, labels)
     undecided = labels == UNDECIDED
     labels[undecided] = first = expand(rest, rest.two_cheapest()[0])
-    energy = potts(labels)
+    scale = energy = potts(labels)
 
     best, gap = _certify(rest, first, energy - rest(first), eps)
     if (best != first).any():
         labels[undecided] = best
         energy = potts(labels)
-    # Both limits are proved. Clipping only keeps rounding from crossing them.
-    bound = min(max(energy - gap, energy / 2), energy)
-    ratio = energy / bound if bound else 1.0
+    bound, ratio = certificate(energy, energy - gap, 2, scale)
     if ratio > 1 + eps + 1e-9:
         notices.warn(
             f"the ratio that could be proved is {ratio:.7g}, above 1 + eps; "
