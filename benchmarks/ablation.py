@@ -17,7 +17,7 @@ def scores(case: Case) -> list[list[float]]:
         mask = segkit.segment(case.image, **case.prompt, **options).mask
         return [specks(mask), boundary_iou(mask, case.truth), case.iou(mask)]
 
-    with mock.patch("segkit._potentials.stages.mute_specks"):
+    with mock.patch("segkit._stages.mute_specks"):
         unmuted = [measured(case), measured(case, region_weight=0)]
     return [
         measured(case),

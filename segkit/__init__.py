@@ -2,6 +2,8 @@
 
 import lazy_loader
 
+from . import _former_names  # noqa: F401
+
 # The public names are listed in __init__.pyi and imported on first use.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)
 __version__ = "0.1.0"

@@ -2,8 +2,8 @@ from . import datasets, penalties, plot, potentials
 from ._clustering import Cluster, Hypergraph, local_cluster
 from ._editor.window import Editor, edit
 from ._partition import partition
-from ._result import Segmentation
-from ._result_labels import Partition
+from ._results.partition import Partition
+from ._results.segmentation import Segmentation
 from ._segment import Segmenter, segment
 from ._solver.labels.minimize import Labelling, minimize_labels
 from ._solver.labels.problem import LabelProblem

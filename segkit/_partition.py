@@ -11,11 +11,11 @@ from ._core.arrays import non_negative, whole
 from ._core.picture import ChannelAxis, Picture
 from ._io.formats import MAX_PIXELS
 from ._io.inputs import Source, load_label_prompt, load_picture
-from ._potentials.options import as_options
-from ._potentials.stages import Stages
-from ._result_labels import Partition
+from ._options import as_options
+from ._results.partition import Partition
 from ._solver.labels.minimize import minimize_labels
 from ._solver.labels.problem import LabelProblem
+from ._stages import Stages
 
 
 def partition(

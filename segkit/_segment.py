@@ -23,11 +23,11 @@ from ._io.zarr_writer import check_target, place_of, stored_mask
 from ._large.problem import TiledProblem
 from ._large.solve import solve
 from ._large.stages import TiledStages, is_large
-from ._potentials.options import as_options
-from ._potentials.stages import Stages, focus_of
-from ._result import Segmentation
+from ._options import as_options
+from ._results.segmentation import Segmentation
 from ._solver.minimize import minimize
 from ._solver.problem import Problem
+from ._stages import Stages, focus_of
 
 NOTHING_FOUND = "no object was found, so the mask is empty; mark the object with seeds"
 

@@ -10,8 +10,8 @@ from ._core.label_colours import colours_of
 from ._core.levels import rgb
 from ._core.nodata import filled
 from ._io.inputs import Source, load_picture
-from ._result import Segmentation, overlay_of
-from ._result_labels import Partition
+from ._results.partition import Partition
+from ._results.segmentation import Segmentation, overlay_of
 from ._solver.labels.minimize import Labelling
 from ._solver.minimize import Solution
 from ._solver.problem import GridProblem

@@ -34,8 +34,8 @@ from ._io.formats import MAX_PIXELS
 from ._io.inputs import Source, load_picture, load_prompt, load_tiled_prompt
 from ._large.problem import TiledProblem
 from ._large.stages import TiledStages, is_large
-from ._potentials.options import Options, as_options
-from ._potentials.stages import Stages, focus_of
+from ._options import Options, as_options
+from ._stages import Stages, focus_of
 
 __all__ = ["edges", "fixed", "regions", "unaries"]
 

@@ -92,7 +92,7 @@ def test_a_segmenter_reuses_its_superpixels_and_gives_the_same_results(monkeypat
     segmenter = segkit.Segmenter(image)
     image[...] = 0
     segmenter.segment()
-    monkeypatch.setattr("segkit._potentials.superpixels.slic", None)
+    monkeypatch.setattr("segkit._scene.superpixels.slic", None)
     for prompt, result in zip(PROMPTS, expected, strict=True):
         assert segmenter.segment(**prompt).energy == result.energy
 

@@ -75,7 +75,7 @@ def run(
     """Work on an image and encode its outputs."""
     # Imported here, as the process that hands out a batch has no need of them.
     from .._io.inputs import open_picture
-    from .._potentials.stages import load_model
+    from .._stages import load_model
     from .products import labels_of, mask_of
 
     try:

@@ -12,7 +12,7 @@ from .._core.picture import Picture
 from .._io.write import encode, encode_labels, encode_view
 from .._partition import partition
 from .._render import label_overlay
-from .._result import encode_cutout, overlay_of
+from .._results.segmentation import encode_cutout, overlay_of
 from .._segment import segment
 
 # An encoder takes a file's suffix.

@@ -15,8 +15,8 @@ from .._core.picture import Picture
 from .._io import folders, names
 from .._io.formats import NAMES, is_zarr
 from .._io.inputs import Source, load_picture, load_prompt
-from .._potentials.options import as_options
-from .._potentials.stages import load_model, require_suitable
+from .._options import as_options
+from .._stages import load_model, require_suitable
 from .drawing import Drawing, numbered, unused
 from .solver import Subject
 

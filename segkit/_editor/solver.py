@@ -16,8 +16,8 @@ from .._io.write import encode
 from .._large.cells import Cells
 from .._large.survey import survey
 from .._partition import partition
-from .._result import Segmentation, encode_cutout
-from .._result_labels import Partition
+from .._results.partition import Partition
+from .._results.segmentation import Segmentation, encode_cutout
 from .._segment import NOTHING_FOUND, Segmenter
 from .marks import Marks
 

@@ -16,7 +16,7 @@ from .._io import names
 from .._io.formats import MAX_PIXELS
 from .._io.inputs import Source
 from .._io.write import write
-from .._result import Segmentation
+from .._results.segmentation import Segmentation
 from . import signals
 from .album import Album, Page
 from .drawing import Drawing

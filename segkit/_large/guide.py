@@ -15,7 +15,7 @@ import numpy as np
 from .._core import arrays
 from .._core.arrays import FREE, IN, OUT, Floats, Ints, Mask, Slices, States, neighbours
 from .._core.picture import Picture
-from .._potentials.edges import affinities
+from .._scene.edges import affinities
 from .cells import Cells
 from .contrast import Contrast
 

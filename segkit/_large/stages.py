@@ -15,11 +15,11 @@ from .._core.parallel import Workers
 from .._core.picture import Picture
 from .._core.prompt import Prompt
 from .._core.tiled_prompt import TiledPrompt
-from .._potentials import tuning as shared
-from .._potentials.options import Options
-from .._potentials.stages import Stages, require_suitable
+from .._options import Options
+from .._scene import tuning as shared
 from .._solver.minimize import minimize
 from .._solver.problem import Problem
+from .._stages import Stages, require_suitable
 from . import tuning
 from .cells import Cells
 from .contrast import Contrast

@@ -9,7 +9,7 @@ from skimage import data as samples
 
 import segkit
 from segkit._core.picture import as_picture
-from segkit._potentials import features, tuning
+from segkit._scene import features, tuning
 
 # A cluttered photograph with less than the full range, where any change would move the outline.
 PHOTO = (samples.astronaut()[::5, ::5] * 0.9 + 11).astype(np.uint8)

@@ -1,6 +1,6 @@
 """The tuned numbers of the stages that every model shares: features, edges and regions.
 
-Those of the colour model are in `colour/tuning.py`. The units are the same in both:
+Those of the colour model are in `_models/colour/tuning.py`. The units are the same in both:
 
 - A *length* is a share of the picture's side, and an *area* a share of the picture, so that a
   number means the same at any resolution.

@@ -1,4 +1,4 @@
-"""The tuned numbers of the colour model, in the units that `../tuning.py` defines."""
+"""The tuned numbers of the colour model, in the units that `_scene/tuning.py` defines."""
 
 from typing import NamedTuple
 

@@ -9,8 +9,8 @@ from scipy.spatial.distance import cdist
 
 from ..._core.arrays import Array, Floats, Ints, Mask, Slices, neighbours
 from ..._core.lattice import Lattice
-from ..edges import affinities
-from ..superpixels import Superpixels
+from ..._scene.edges import affinities
+from ..._scene.superpixels import Superpixels
 from . import tuning
 from .palette import quantise
 from .walks import Walks

@@ -38,7 +38,7 @@ def astronaut():
 @pytest.fixture
 def embedded(monkeypatch):
     """The pictures that the encoder is shown."""
-    from segkit._potentials.sam.network import Network
+    from segkit._models.sam.network import Network
 
     seen, embed = [], Network.embed
     monkeypatch.setattr(Network, "embed", lambda self, x: seen.append(x) or embed(self, x))
@@ -109,7 +109,7 @@ def test_at_its_own_size_the_network_is_that_of_transformers():
     import torch
     from transformers import SamConfig, SamModel
 
-    from segkit._potentials.sam.network import Network
+    from segkit._models.sam.network import Network
 
     torch.manual_seed(0)
     small = {"hidden_size": 24, "num_hidden_layers": 2, "num_attention_heads": 2, "mlp_dim": 24}

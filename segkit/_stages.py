@@ -6,20 +6,20 @@ from typing import Protocol
 import numpy as np
 from tqdm import tqdm
 
-from .._core import arrays, memory
-from .._core.arrays import Array, Floats, Ints, Shape, Slices
-from .._core.label_prompt import LabelPrompt
-from .._core.lattice import Lattice
-from .._core.picture import Picture
-from .._core.prompt import Prompt
-from . import tuning
-from .colour.model import ColourModel
-from .edges import edge_weights
-from .features import features
-from .grain import remove_grain
-from .options import Options, checkpoint_for
-from .specks import mute_label_specks, mute_specks
-from .superpixels import Superpixels, find_superpixels
+from ._core import arrays, memory
+from ._core.arrays import Array, Floats, Ints, Shape, Slices
+from ._core.label_prompt import LabelPrompt
+from ._core.lattice import Lattice
+from ._core.picture import Picture
+from ._core.prompt import Prompt
+from ._models.colour.model import ColourModel
+from ._options import Options, checkpoint_for
+from ._scene import tuning
+from ._scene.edges import edge_weights
+from ._scene.features import features
+from ._scene.grain import remove_grain
+from ._scene.specks import mute_label_specks, mute_specks
+from ._scene.superpixels import Superpixels, find_superpixels
 
 _WORTH_A_BAR = 2**21
 
@@ -48,7 +48,7 @@ def focus_of(box: Slices | None, shape: Shape) -> Slices:
 def load_model(model: str, checkpoint: str | None) -> None:
     """Fetch and load a model's weights, if it has any. They then stay for the process's life."""
     if (checkpoint := checkpoint_for(model, checkpoint)) is not None:
-        from .sam.network import load
+        from ._models.sam.network import load
 
         load(checkpoint)
 
@@ -123,7 +123,7 @@ class Stages:
         colours = ColourModel(self._features, self._superpixels)
         if self._options.checkpoint is None:
             return colours
-        from .sam.model import SamModel
+        from ._models.sam.model import SamModel
 
         return SamModel(self._part, colours, self._options.checkpoint)
 

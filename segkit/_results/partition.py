@@ -8,15 +8,15 @@ from typing import Any
 
 import numpy as np
 
-from . import _render
-from ._core.arrays import Array, Ints, Mask
-from ._core.label_colours import Colours
-from ._core.picture import Picture
-from ._io import names
-from ._io.write import encode_labels, encode_view, save_values
-from ._solver.labels.minimize import Labelling
-from ._solver.labels.problem import LabelProblem
-from ._solver.problem import GridProblem
+from .. import _render
+from .._core.arrays import Array, Ints, Mask
+from .._core.label_colours import Colours
+from .._core.picture import Picture
+from .._io import names
+from .._io.write import encode_labels, encode_view, save_values
+from .._solver.labels.minimize import Labelling
+from .._solver.labels.problem import LabelProblem
+from .._solver.problem import GridProblem
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -1,4 +1,4 @@
-"""The tuned numbers for several labels, in the units that `../tuning.py` defines.
+"""The tuned numbers for several labels, in the units that `_scene/tuning.py` defines.
 
 A score is a log probability of one label. Numbers that are the same for one object are taken from
 `tuning.py`.

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Ints, Shape, label_image, non_negative, whole_number
+from ._core.arrays import Ints, Shape, label_image, non_negative, whole_number
 
 DEFAULT_CHECKPOINT = "facebook/sam-vit-base"
 

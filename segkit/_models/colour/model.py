@@ -7,7 +7,7 @@ from ..._core.arrays import IN, OUT, Floats, States
 from ..._core.label_prompt import LabelPrompt
 from ..._core.lattice import enlarge
 from ..._core.prompt import Prompt
-from ..superpixels import Superpixels
+from ..._scene.superpixels import Superpixels
 from . import backdrop, beliefs, rough, tuning
 from .graph import describe
 from .likelihoods import Likelihoods

@@ -1,4 +1,4 @@
-"""The tuned numbers of the learned model, in the units that `../tuning.py` defines."""
+"""The tuned numbers of the learned model, in the units that `_scene/tuning.py` defines."""
 
 # ---- The network
 # Pixels: two and three of the encoder's attention windows. SAM's own 1024 takes six times as long.

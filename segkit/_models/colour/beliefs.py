@@ -5,7 +5,7 @@ from scipy import ndimage
 
 from ..._core.arrays import Array, Floats
 from ..._core.lattice import Lattice, enlarge, shrink
-from ..specks import find_specks
+from ..._scene.specks import find_specks
 from . import tuning
 
 
