@@ -1,25 +1,26 @@
 """The modules in which stored pickles look for classes that have since moved."""
 
 import sys
-from importlib import import_module
+from pkgutil import resolve_name
 from types import ModuleType
 from typing import Any
 
 _MOVED = {
-    "segkit._potentials": "segkit._scene",
-    "segkit._potentials.picture": "segkit._core.picture",
-    "segkit._result": "segkit._results.segmentation",
-    "segkit._result_labels": "segkit._results.partition",
+    "_core.tiled_prompt": {"TiledPrompt": "_core.lazy_prompt:LazyPrompt"},
+    "_potentials": {},
+    "_potentials.picture": {"Picture": "_core.picture:Picture"},
+    "_result": {"Segmentation": "_results.segmentation:Segmentation"},
+    "_result_labels": {"Partition": "_results.partition:Partition"},
 }
 
 
 class _Forwarder(ModuleType):
-    """Imports the new module only when a class is asked for, so that `import segkit` is light."""
+    """Imports a class only when it is asked for, so that `import segkit` stays light."""
 
     def __getattr__(self, name: str) -> Any:
-        if name.startswith("_"):
-            raise AttributeError(name)
-        return getattr(import_module(_MOVED[self.__name__]), name)
+        if place := _MOVED[self.__name__.removeprefix("segkit.")].get(name):
+            return resolve_name(f"segkit.{place}")
+        raise AttributeError(name)
 
 
-sys.modules.update({name: _Forwarder(name) for name in _MOVED})
+sys.modules.update({f"segkit.{name}": _Forwarder(f"segkit.{name}") for name in _MOVED})

@@ -13,10 +13,10 @@ from numpy.typing import ArrayLike
 from ._core import memory, notices
 from ._core.arrays import Slices, frozen, non_negative, whole
 from ._core.lazy_picture import LazyPicture
+from ._core.lazy_prompt import LazyPrompt
 from ._core.parallel import Workers, as_workers
 from ._core.picture import ChannelAxis, Picture
 from ._core.prompt import Prompt
-from ._core.tiled_prompt import TiledPrompt
 from ._io.formats import MAX_PIXELS
 from ._io.inputs import Source, load_prompt, load_tiled_prompt, open_picture
 from ._io.zarr_writer import check_target, place_of, stored_mask
@@ -220,7 +220,7 @@ def _cut(stages: Stages, prompt: Prompt, eps: float, workers: Workers) -> Segmen
 
 
 def _cut_by_tile(
-    stages: TiledStages, prompt: TiledPrompt, eps: float, workers: Workers
+    stages: TiledStages, prompt: LazyPrompt, eps: float, workers: Workers
 ) -> Segmentation:
     """Do as `_cut`, but the result's mask is a `TiledMask`."""
     picture, start = stages.picture, time.perf_counter()

@@ -15,9 +15,9 @@ from .._core.label_colours import Colours, colours_of
 from .._core.label_prompt import LabelPrompt, as_label_prompt
 from .._core.lazy import LazyArray, is_lazy
 from .._core.lazy_picture import LazyPicture, as_lazy_picture
+from .._core.lazy_prompt import LazyPrompt, as_lazy_prompt
 from .._core.picture import ChannelAxis, Picture, as_picture
 from .._core.prompt import Prompt, as_prompt
-from .._core.tiled_prompt import TiledPrompt, as_tiled_prompt
 from .decoded import Decoded, Request, Stored
 from .formats import MAX_PIXELS, is_zarr
 from .inks import labels_from
@@ -102,11 +102,11 @@ def load_tiled_prompt(
     background_points: ArrayLike | None,
     probability: Source | None,
     max_pixels: int,
-) -> TiledPrompt:
+) -> LazyPrompt:
     """Do the same for a large picture, leaving chunked arrays where they are."""
     box, *opened = _open_prompt(picture, box, seeds, probability, max_pixels)
     marks, belief = (one.array if isinstance(one, Stored) else one for one in opened)
-    return as_tiled_prompt(picture.shape, box, marks, belief, points, background_points)
+    return as_lazy_prompt(picture.shape, box, marks, belief, points, background_points)
 
 
 def _open_prompt(

@@ -9,8 +9,8 @@ import numpy as np
 from .._core import arrays, memory
 from .._core.arrays import Floats, States
 from .._core.lazy_picture import LazyPicture
+from .._core.lazy_prompt import LazyPrompt
 from .._core.picture import Picture
-from .._core.tiled_prompt import TiledPrompt
 from .._solver.problem import GridProblem
 from .cells import widened
 from .guide import Guide
@@ -22,7 +22,7 @@ class TiledProblem(GridProblem):
     """A `GridProblem` that builds itself when it is first used."""
 
     def __init__(
-        self, picture: Picture | LazyPicture, prompt: TiledPrompt, guide: Guide, weights: Floats
+        self, picture: Picture | LazyPicture, prompt: LazyPrompt, guide: Guide, weights: Floats
     ) -> None:
         self.shape = picture.shape
         self._parts = picture, prompt, guide, weights

@@ -10,9 +10,9 @@ from scipy import ndimage
 from .._core import arrays, memory, stopping
 from .._core.arrays import FREE, IN, Floats, Ints, Slices, States
 from .._core.lazy_picture import LazyPicture, tile_of
+from .._core.lazy_prompt import LazyPrompt
 from .._core.parallel import Workers
 from .._core.picture import Picture
-from .._core.tiled_prompt import TiledPrompt
 from .._solver.energy import Edges, Energy, SetFamily
 from .._solver.mincut import GraphSize
 from .._solver.minimize import Solution, finish
@@ -30,7 +30,7 @@ _ADVICE = "lower region_weight or smoothness, or give a smaller box"
 
 def solve(
     picture: Picture | LazyPicture,
-    prompt: TiledPrompt,
+    prompt: LazyPrompt,
     guide: Guide,
     region_weights: Floats,
     eps: float,

@@ -11,10 +11,10 @@ from .._core import arrays
 from .._core.arrays import FREE, IN, OUT, Floats, Mask, Shape, Slices
 from .._core.lattice import Lattice
 from .._core.lazy_picture import LazyPicture
+from .._core.lazy_prompt import LazyPrompt
 from .._core.parallel import Workers
 from .._core.picture import Picture
 from .._core.prompt import Prompt
-from .._core.tiled_prompt import TiledPrompt
 from .._options import Options
 from .._scene import tuning as shared
 from .._solver.minimize import minimize
@@ -60,7 +60,7 @@ class TiledStages:
             self._prepared = seen, Contrast.of(seen), stages
         return self._prepared
 
-    def guide(self, prompt: TiledPrompt, workers: Workers) -> tuple[Guide, Floats, Sketch]:
+    def guide(self, prompt: LazyPrompt, workers: Workers) -> tuple[Guide, Floats, Sketch]:
         """Cut the reduced copy. Return the guide, the regions' weights and that cut."""
         seen, contrast, stages = self.prepare(workers)
         cells, reduced = self._cells, seen.reduced

@@ -9,12 +9,12 @@ from .._core import arrays, notices
 from .._core.arrays import IN, OUT, Array, Floats, Ints, Mask, Shape, States
 from .._core.lazy import LazyArray, in_memory, part_of
 from .._core.lazy_picture import LazyPicture, read_tile, tile_of
+from .._core.lazy_prompt import LazyPrompt
 from .._core.nodata import warn_of_fill
 from .._core.parallel import Workers
 from .._core.picture import Picture, as_picture
 from .._core.probability import as_fractions
 from .._core.prompt import Prompt, as_prompt
-from .._core.tiled_prompt import TiledPrompt
 from . import tuning
 from .cells import Cells
 
@@ -103,7 +103,7 @@ def _survey_block(
 
 
 def reduce_prompt(
-    prompt: TiledPrompt, cells: Cells, reduced: Picture, workers: Workers
+    prompt: LazyPrompt, cells: Cells, reduced: Picture, workers: Workers
 ) -> tuple[Prompt, Mask]:
     """Return the reduced copy's prompt, and the cells whose seeds it cannot express."""
     seeds, unclear = None, np.zeros(cells.shape, bool)
@@ -126,7 +126,7 @@ def reduce_prompt(
     return as_prompt(reduced, box, seeds, belief), unclear
 
 
-def _seeds_in(prompt: TiledPrompt, cells: Cells, workers: Workers) -> States:
+def _seeds_in(prompt: LazyPrompt, cells: Cells, workers: Workers) -> States:
     """Join the states that are marked in each cell, as bits."""
     blocks = cells.blocks(getattr(prompt.seeds, "chunks", None))
     tiles = [(block, cells.crop(block)) for block in blocks]
@@ -140,7 +140,7 @@ def _seeds_in(prompt: TiledPrompt, cells: Cells, workers: Workers) -> States:
     return seeds
 
 
-def _seeds_of_block(prompt: TiledPrompt, cells: Cells) -> States:
+def _seeds_of_block(prompt: LazyPrompt, cells: Cells) -> States:
     marks = prompt.marks()
     assert marks is not None
     if prompt.box is not None:

@@ -9,8 +9,8 @@ import numpy as np
 from .._core import arrays
 from .._core.arrays import FREE, IN, Floats, Ints, Mask, Shape, Slices, States, neighbours
 from .._core.lazy_picture import LazyPicture, read_tile
+from .._core.lazy_prompt import LazyPrompt
 from .._core.picture import Picture
-from .._core.tiled_prompt import TiledPrompt
 from .._solver.bracket import Bracket
 from .._solver.energy import Edges, Energy
 from .._solver.mincut import GraphSize
@@ -22,7 +22,7 @@ class Tile:
     """A window to cut, and the core within it for which this tile answers."""
 
     picture: Picture | LazyPicture
-    prompt: TiledPrompt
+    prompt: LazyPrompt
     guide: Guide
     core: Slices
     # The window of the whole energy. Pixels are numbered in it, in row-major order.

@@ -14,7 +14,7 @@ from .prompt import SEED_LEGEND, as_box, as_clicks, contradiction, corners_of, m
 
 
 @dataclass(frozen=True)
-class TiledPrompt:
+class LazyPrompt:
     """What the user has said of a window. The box and clicks are in the whole picture's pixels."""
 
     window: Slices
@@ -34,12 +34,12 @@ class TiledPrompt:
     def corners(self) -> tuple[int, ...] | None:
         return corners_of(self.box)
 
-    def tile(self, window: Slices) -> "TiledPrompt":
+    def tile(self, window: Slices) -> "LazyPrompt":
         """Take the hard constraints of a window of the whole picture, for a worker."""
         seeds = None if self.seeds is None else part_of(self.seeds, window)
         low, high = arrays.ends(window)
         near = ((self.clicks >= low) & (self.clicks < high)).all(axis=1)
-        return TiledPrompt(window, self.box, seeds, self.clicks[near], self.states[near], None)
+        return LazyPrompt(window, self.box, seeds, self.clicks[near], self.states[near], None)
 
     def marks(self) -> States | None:
         """Read the seeds, and add the clicks."""
@@ -71,19 +71,19 @@ class TiledPrompt:
         return np.maximum(fixed, marks, out=fixed)
 
 
-def as_tiled_prompt(
+def as_lazy_prompt(
     shape: Shape,
     box: Sequence[float] | None,
     seeds: ArrayLike | LazyArray | None,
     probability: ArrayLike | LazyArray | None,
     points: ArrayLike | None,
     background_points: ArrayLike | None,
-) -> TiledPrompt:
+) -> LazyPrompt:
     """Check all that can be checked without reading a lazy array, and copy the seeds otherwise."""
     inside = None if box is None else as_box(box, shape)
     on, off = as_clicks(points, shape, IN), as_clicks(background_points, shape, OUT)
     states = np.repeat(np.array([IN, OUT], np.uint8), [len(on), len(off)])
-    prompt = TiledPrompt(arrays.whole(shape), inside, None, np.vstack([on, off]), states, None)
+    prompt = LazyPrompt(arrays.whole(shape), inside, None, np.vstack([on, off]), states, None)
     if inside is not None:
         low, high = arrays.ends(inside)
         if (outside := on[((on < low) | (on >= high)).any(axis=1)]).size:
