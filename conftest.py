@@ -12,7 +12,7 @@ THREAD_LIMITS = {
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 }
 # The search for examples imports every module, and these need an extra.
-collect_ignore = ["segkit/_editor/napari/widget.py", "segkit/_models/sam"]
+collect_ignore = ["segkit/_editor/napari/widget.py", "segkit/_models/sam/network.py"]
 
 
 @pytest.fixture(scope="session")

@@ -1,55 +1,68 @@
-"""The user's options for the potentials, checked."""
+"""The keywords that the jobs share, each with its default. `segment` documents them."""
 
 import numbers
 import os
+from concurrent.futures import Executor
 from dataclasses import dataclass
+from typing import Annotated, Any
 
 from numpy.typing import ArrayLike
 
 from ._core.arrays import Ints, Shape, label_image, non_negative, whole_number
+from ._io.inputs import Prompting, Reading
+from ._models.names import as_model
+from ._models.protocol import Model
 
-DEFAULT_CHECKPOINT = "facebook/sam-vit-base"
+
+class Options(Reading, total=False):
+    """What stays the same from prompt to prompt."""
+
+    model: Annotated[Model | str, "colour"]
+    checkpoint: Annotated[os.PathLike[str] | str | None, None]
+    smoothness: Annotated[float, 1.0]
+    region_weight: Annotated[float, 1.0]
+    superpixels: Annotated[int | ArrayLike | None, None]
+
+
+class Cutting(Prompting, total=False):
+    """What may change from cut to cut."""
+
+    eps: Annotated[float, 1.0]
+    # A path, or an array of the zarr extra.
+    out: Annotated[Any, None]
+    workers: Annotated[int | None, None]
+    executor: Annotated[Executor | None, None]
+    progress: Annotated[bool, False]
+
+
+class Request(Cutting, Options, total=False):
+    """All that `segment` takes."""
+
+
+class Posing(Prompting, Options, total=False):
+    """All that the energy depends on."""
 
 
 @dataclass(frozen=True)
-class Options:
-    """Multipliers of the default weights, and a count or label image of superpixels."""
+class Settings:
+    """The options that shape the energy, once they are checked."""
 
+    model: Model
     smoothness: float
     region_weight: float
     superpixels: int | Ints | None
-    # The name or folder of SAM's weights, or None for the colour model.
-    checkpoint: str | None
 
 
-def as_options(
-    shape: Shape,
-    smoothness: float = 1.0,
-    region_weight: float = 1.0,
-    superpixels: int | ArrayLike | None = None,
-    model: str = "colour",
-    checkpoint: os.PathLike[str] | str | None = None,
-) -> Options:
-    """Check the options for a picture of this shape."""
+def as_settings(options: Options, shape: Shape) -> Settings:
+    """Check a complete set of options, for a picture of this shape."""
     regions: int | Ints | None = None
-    if isinstance(superpixels, numbers.Number):
+    if isinstance(superpixels := options["superpixels"], numbers.Number):
         regions = whole_number(superpixels, "superpixels")
     elif superpixels is not None:
         regions = label_image(superpixels, shape, "superpixels", "the image")
-    return Options(
-        non_negative(smoothness, "smoothness"),
-        non_negative(region_weight, "region_weight"),
+    return Settings(
+        as_model(options["model"], options["checkpoint"]),
+        non_negative(options["smoothness"], "smoothness"),
+        non_negative(options["region_weight"], "region_weight"),
         regions,
-        checkpoint_for(model, checkpoint),
     )
-
-
-def checkpoint_for(model: str, checkpoint: os.PathLike[str] | str | None) -> str | None:
-    """Check the choice of model, and return the checkpoint that it needs."""
-    if model not in ("colour", "color", "sam"):
-        raise ValueError(f'model must be "colour" or "sam", not {model!r}')
-    if model == "sam":
-        return DEFAULT_CHECKPOINT if checkpoint is None else os.fspath(checkpoint)
-    if checkpoint is not None:
-        raise ValueError('a checkpoint is for model="sam" (--model sam); add that, or leave it out')
-    return None

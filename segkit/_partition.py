@@ -1,43 +1,29 @@
-"""Read -> unaries for each label, edges and regions -> minimize_labels -> result."""
+"""A model gives each label's unaries. The cut adds edges and regions, and proves its answer."""
 
-import os
-import time
-from collections.abc import Sequence
 from concurrent.futures import Executor
+from typing import Unpack
 
-from numpy.typing import ArrayLike
-
-from ._core.arrays import non_negative, whole
-from ._core.picture import ChannelAxis, Picture
-from ._io.formats import MAX_PIXELS
-from ._io.inputs import Source, load_label_prompt, load_picture
-from ._options import as_options
+from ._analysis import Analysis
+from ._core.arrays import non_negative
+from ._core.keywords import spelled_out
+from ._core.picture import Picture
+from ._io.inputs import Source, load_label_prompt
+from ._options import Options
 from ._results.partition import Partition
 from ._solver.labels.minimize import minimize_labels
-from ._solver.labels.problem import LabelProblem
-from ._stages import Stages
+from ._stages import Stopwatch
 
 
+@spelled_out
 def partition(
     image: Source | Picture,
     *,
     seeds: Source | None = None,
     probability: Source | None = None,
     eps: float = 1.0,
-    model: str = "colour",
-    checkpoint: os.PathLike[str] | str | None = None,
-    smoothness: float = 1.0,
-    region_weight: float = 1.0,
-    superpixels: int | ArrayLike | None = None,
-    channel_axis: ChannelAxis = "auto",
-    spacing: Sequence[float] | None = None,
-    nodata: float | None = None,
-    has_alpha: bool | None = None,
-    series: int | None = None,
-    time_point: int | None = None,
-    max_pixels: int = MAX_PIXELS,
     executor: Executor | None = None,
     progress: bool = False,
+    **options: Unpack[Options],
 ) -> Partition:
     """Divide an image or a volume among several labels, and prove how close that is to the best.
 
@@ -55,9 +41,7 @@ def partition(
     eps : float, optional
         The search goes on until it has proved a ratio of ``1 + eps``, or has made 200 steps. Unlike
         in `segment`, an `eps` below 1 is a goal and not a promise. The ratio is always proven.
-    model, checkpoint, smoothness, region_weight, superpixels, executor, progress : optional
-        As for `segment`.
-    channel_axis, spacing, nodata, has_alpha, series, time_point, max_pixels : optional
+    executor, progress, **options : optional
         As for `segment`.
 
     Returns
@@ -97,29 +81,26 @@ def partition(
     >>> labels[40, [240, 275, 335]].tolist(), ratio < 1.01
     ([1, 7, 5], True)
     """
-    eps = non_negative(eps, "eps")
-    picture = load_picture(
-        image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
-    )
-    prompt, colours = load_label_prompt(picture, seeds, probability, max_pixels)
-    options = as_options(picture.shape, smoothness, region_weight, superpixels, model, checkpoint)
+    return divide(Analysis(image, options), seeds, probability, eps, executor, progress)
 
-    start = time.perf_counter()
-    stages = Stages(picture, whole(picture.shape), options)
+
+def divide(
+    analysis: Analysis,
+    seeds: Source | None,
+    probability: Source | None,
+    eps: float,
+    executor: Executor | None,
+    progress: bool,
+) -> Partition:
+    eps, stages = non_negative(eps, "eps"), analysis.in_one_piece()
+    prompt, colours = load_label_prompt(stages.picture, seeds, probability, analysis.reading)
+    clock = Stopwatch()
     stages.prepare(progress)
-    prepared = time.perf_counter()
-    problem = LabelProblem.from_grid(
-        stages.label_unaries(prompt),
-        stages.edges(),
-        *stages.regions(),
-        fixed=prompt.fixed,
-        classes=prompt.classes,
-    )
-    posed = time.perf_counter()
-    labelling = minimize_labels(problem, eps=eps, executor=executor, progress=progress)
-    solved = time.perf_counter()
-
-    times = {"image": prepared - start, "unaries": posed - prepared, "solve": solved - posed}
+    clock.lap("image")
+    problem = stages.label_problem(prompt)
+    clock.lap("unaries")
+    found = minimize_labels(problem, eps=eps, executor=executor, progress=progress)
+    clock.lap("solve")
     return Partition(
-        **vars(labelling), problem=problem, colours=colours, times=times, _picture=picture
+        **vars(found), problem=problem, colours=colours, times=clock.times, _picture=stages.picture
     )

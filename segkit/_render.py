@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
-from ._core.arrays import Array, Ints, Mask, States
+from ._core.arrays import Array, Ints, Mask
 from ._core.label_colours import Colours
 from ._core.levels import rgb
 from ._core.prompt import SEED_COLOURS
@@ -27,7 +27,7 @@ def certificate(ratio: float) -> str:
 def overlay(
     pixels: Array,
     mask: Mask,
-    seeds: States | None = None,
+    seeds: Ints | None = None,
     box: tuple[int, ...] | None = None,
     longest_side: int | None = None,
 ) -> Array:

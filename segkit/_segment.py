@@ -1,63 +1,27 @@
-"""Read -> unaries, edges and regions -> minimize -> result."""
+"""A model gives unaries. The cut adds edges and regions, and proves its answer."""
 
 import math
-import os
-import time
-from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import replace
-from typing import Any
+from typing import Unpack
 
-from numpy.typing import ArrayLike
-
+from ._analysis import Analysis
 from ._core import memory, notices
-from ._core.arrays import Slices, frozen, non_negative, whole
+from ._core.arrays import non_negative, whole
+from ._core.keywords import complete, only, spelled_out
 from ._core.lazy_picture import LazyPicture
-from ._core.lazy_prompt import LazyPrompt
-from ._core.parallel import Workers, as_workers
-from ._core.picture import ChannelAxis, Picture
-from ._core.prompt import Prompt
-from ._io.formats import MAX_PIXELS
-from ._io.inputs import Source, load_prompt, load_tiled_prompt, open_picture
+from ._core.parallel import as_workers
+from ._core.picture import Picture
+from ._io.inputs import Source, open_prompt
 from ._io.zarr_writer import check_target, place_of, stored_mask
-from ._large.problem import TiledProblem
-from ._large.solve import solve
-from ._large.stages import TiledStages, is_large
-from ._options import as_options
+from ._options import Cutting, Options, Request
 from ._results.segmentation import Segmentation
-from ._solver.minimize import minimize
-from ._solver.problem import Problem
-from ._stages import Stages, focus_of
+from ._stages import Stopwatch
 
 NOTHING_FOUND = "no object was found, so the mask is empty; mark the object with seeds"
 
 
-def segment(
-    image: Source | Picture | LazyPicture,
-    *,
-    box: Sequence[float] | None = None,
-    seeds: Source | None = None,
-    points: ArrayLike | None = None,
-    background_points: ArrayLike | None = None,
-    probability: Source | None = None,
-    eps: float = 1.0,
-    model: str = "colour",
-    checkpoint: os.PathLike[str] | str | None = None,
-    smoothness: float = 1.0,
-    region_weight: float = 1.0,
-    superpixels: int | ArrayLike | None = None,
-    channel_axis: ChannelAxis = "auto",
-    spacing: Sequence[float] | None = None,
-    nodata: float | None = None,
-    has_alpha: bool | None = None,
-    series: int | None = None,
-    time_point: int | None = None,
-    max_pixels: int = MAX_PIXELS,
-    out: Any = None,
-    workers: int | None = None,
-    executor: Executor | None = None,
-    progress: bool = False,
-) -> Segmentation:
+@spelled_out
+def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -> Segmentation:
     """Cut an object out of an image or a volume, and prove how close the cut is to the best one.
 
     Prompts can be combined. With none, the image's main object is sought.
@@ -83,7 +47,7 @@ def segment(
         noisy, and have batch axes of length 1. One of another size is stretched over the image.
     eps : float, optional
         The energy is within a factor ``1 + eps`` of the least. 0 is exact.
-    model : {"colour", "sam"}, optional
+    model : {"colour", "sam"} or Model, optional
         Where the unaries come from. "sam" is Segment Anything, which is slower and far better
         on photographs. It needs the ``sam`` extra and a grey or RGB 2-D image.
     checkpoint : str or path, optional
@@ -169,221 +133,45 @@ def segment(
     >>> mask.shape, bool(mask[45, 335]), ratio < 1.01
     ((303, 384), True, True)
     """
-    return Segmenter(
-        image,
-        model=model,
-        checkpoint=checkpoint,
-        smoothness=smoothness,
-        region_weight=region_weight,
-        superpixels=superpixels,
-        channel_axis=channel_axis,
-        spacing=spacing,
-        nodata=nodata,
-        has_alpha=has_alpha,
-        series=series,
-        time_point=time_point,
-        max_pixels=max_pixels,
-    ).segment(
-        box=box,
-        seeds=seeds,
-        points=points,
-        background_points=background_points,
-        probability=probability,
-        eps=eps,
-        out=out,
-        workers=workers,
-        executor=executor,
-        progress=progress,
-    )
+    options = complete(Request, options)
+    return cut(Analysis(image, only(Options, options)), only(Cutting, options))
 
 
-def _cut(stages: Stages, prompt: Prompt, eps: float, workers: Workers) -> Segmentation:
-    start = time.perf_counter()
-    stages.prepare(workers.progress)
-    prepared = time.perf_counter()
-    problem = Problem.from_grid(
-        stages.unaries(prompt), stages.edges(), *stages.regions(), fixed=prompt.fixed
-    )
-    posed = time.perf_counter()
-    solution = minimize(problem, eps=eps, executor=workers.executor, progress=workers.progress)
+def cut(analysis: Analysis, given: Cutting) -> Segmentation:
+    picture, eps, out = analysis.picture, non_negative(given["eps"], "eps"), given["out"]
+    is_lazy = isinstance(picture, LazyPicture)
+    workers = as_workers(given["executor"], given["workers"], given["progress"], is_lazy)
+    _require_room(analysis, given)
+
+    prompt = open_prompt(picture, given, analysis.reading)
+    stages, clock = analysis.around(prompt.box), Stopwatch()
+    problem, seeds, sketch = stages.pose(prompt, workers, clock)
+    clock.lap("unaries")
+    solution = stages.solve(problem, eps, workers)
+    clock.lap("solve")
 
     if not solution.mask.any():
         notices.warn(NOTHING_FOUND)
+    if out is None:
+        mask = solution.mask[whole(picture.shape)]
+    else:
+        mask = stored_mask(out, solution.mask, picture.metadata, workers)
     return Segmentation(
-        **vars(solution),
+        **vars(replace(solution, mask=mask)),
         problem=problem,
         box=prompt.corners,
-        seeds=prompt.seeds,
-        times=_times(start, prepared, posed),
-        _picture=stages.picture,
-    )
-
-
-def _cut_by_tile(
-    stages: TiledStages, prompt: LazyPrompt, eps: float, workers: Workers
-) -> Segmentation:
-    """Do as `_cut`, but the result's mask is a `TiledMask`."""
-    picture, start = stages.picture, time.perf_counter()
-    stages.prepare(workers)
-    prepared = time.perf_counter()
-    guide, weights, sketch = stages.guide(prompt, workers)
-    posed = time.perf_counter()
-    solution, mask, is_found = solve(picture, prompt, guide, weights, eps, workers)
-
-    if not is_found:
-        notices.warn(NOTHING_FOUND)
-    is_lazy = isinstance(picture, LazyPicture)
-    seeds = None if is_lazy else prompt.marks()
-    fields: dict[str, Any] = vars(solution) | {"mask": mask}
-    return Segmentation(
-        **fields,
-        problem=TiledProblem(picture, replace(prompt, probability=None), guide, weights),
-        box=prompt.corners,
-        seeds=None if seeds is None else frozen(seeds),
-        times=_times(start, prepared, posed),
+        seeds=seeds,
+        times=clock.times,
         _picture=picture,
-        _sketch=sketch if is_lazy else None,
+        _sketch=sketch,
     )
 
 
-def _times(start: float, prepared: float, posed: float) -> dict[str, float]:
-    solved = time.perf_counter()
-    return {"image": prepared - start, "unaries": posed - prepared, "solve": solved - posed}
-
-
-class Segmenter:
-    """Segment one image many times, computing its superpixels, edges and SAM's embedding once.
-
-    A box that is a small part of the image is analysed at a finer scale, so changing such a box
-    computes them again for its surroundings. The results are the same as those of `segment`.
-
-    Parameters
-    ----------
-    image : array_like of shape ([P,] M, N[, C]), PIL image or file
-        As for `segment`. It is copied, unless it is a large Zarr or Dask image.
-    model, checkpoint, smoothness, region_weight, superpixels : optional
-        As for `segment`.
-    channel_axis, spacing, max_pixels : optional
-        As for `segment`.
-    nodata, has_alpha, series, time_point : optional
-        As for `segkit.segment`.
-
-    Raises
-    ------
-    ValueError, TypeError, OSError
-        As for `segment`.
-
-    Examples
-    --------
-    >>> import segkit
-    >>> from skimage import data
-    >>> segmenter = segkit.Segmenter(data.coins())
-    >>> segmenter
-    Segmenter(shape=(303, 384))
-    """
-
-    def __init__(
-        self,
-        image: Source | Picture | LazyPicture,
-        *,
-        model: str = "colour",
-        checkpoint: os.PathLike[str] | str | None = None,
-        smoothness: float = 1.0,
-        region_weight: float = 1.0,
-        superpixels: int | ArrayLike | None = None,
-        channel_axis: ChannelAxis = "auto",
-        spacing: Sequence[float] | None = None,
-        nodata: float | None = None,
-        has_alpha: bool | None = None,
-        series: int | None = None,
-        time_point: int | None = None,
-        max_pixels: int = MAX_PIXELS,
-    ) -> None:
-        picture = open_picture(
-            image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
-        )
-        self._options = as_options(
-            picture.shape, smoothness, region_weight, superpixels, model, checkpoint
-        )
-        self._is_large = is_large(picture.shape, self._options)
-        self._picture = picture if self._is_large else picture.read()
-        self._place, self._max_pixels = place_of(image), max_pixels
-        # Those of the whole picture, and those around the latest small box.
-        self._stages: dict[bool, Any] = {}
-
-    def segment(
-        self,
-        *,
-        box: Sequence[float] | None = None,
-        seeds: Source | None = None,
-        points: ArrayLike | None = None,
-        background_points: ArrayLike | None = None,
-        probability: Source | None = None,
-        eps: float = 1.0,
-        out: Any = None,
-        workers: int | None = None,
-        executor: Executor | None = None,
-        progress: bool = False,
-    ) -> Segmentation:
-        """Segment the image with a prompt. No prompt is remembered from an earlier call.
-
-        Parameters
-        ----------
-        box, seeds, points, background_points, probability, eps : optional
-            As for `segkit.segment`.
-        out, workers, executor, progress : optional
-            As for `segkit.segment`.
-
-        Returns
-        -------
-        result : Segmentation
-
-        Raises
-        ------
-        ValueError, TypeError, OSError, MemoryError
-            As for `segkit.segment`.
-
-        Examples
-        --------
-        >>> import numpy as np, segkit
-        >>> from skimage import data
-        >>> segmenter = segkit.Segmenter(data.coins())
-        >>> seeds = np.zeros((303, 384), int)
-        >>> seeds[45, 320:350] = 1
-        >>> first = segmenter.segment(seeds=seeds)
-        >>> seeds[52, 260:290] = 2
-        >>> bool(segmenter.segment(seeds=seeds).mask[52, 275])
-        False
-        """
-        picture, eps = self._picture, non_negative(eps, "eps")
-        team = as_workers(executor, workers, progress, isinstance(picture, LazyPicture))
-        if out is not None:
-            check_target(out, picture.shape, [self._place, place_of(seeds), place_of(probability)])
-        else:
-            advice = 'pass out="mask.zarr"'
-            memory.require(math.prod(picture.shape), f"a mask of shape {picture.shape}", advice)
-
-        given = box, seeds, points, background_points, probability, self._max_pixels
-        if self._is_large:
-            tiled = load_tiled_prompt(picture, *given)
-            result = _cut_by_tile(self._stages_for(tiled.box), tiled, eps, team)
-        else:
-            prompt = load_prompt(picture.read(), *given)
-            result = _cut(self._stages_for(prompt.box), prompt, eps, team)
-        if out is not None:
-            return replace(result, mask=stored_mask(out, result.mask, picture.metadata, team))
-        return replace(result, mask=result.mask[whole(picture.shape)]) if self._is_large else result
-
-    def _stages_for(self, box: Slices | None) -> Any:
-        picture, focus = self._picture, focus_of(box, self._picture.shape)
-        is_whole = focus == whole(picture.shape)
-        if is_whole not in self._stages or self._stages[is_whole].focus != focus:
-            self._stages[is_whole] = (
-                TiledStages(picture, focus, self._options)
-                if self._is_large
-                else Stages(picture.read(), focus, self._options)
-            )
-        return self._stages[is_whole]
-
-    def __repr__(self) -> str:
-        return f"Segmenter(shape={self._picture.shape})"
+def _require_room(analysis: Analysis, given: Cutting) -> None:
+    """Make sure that the mask has somewhere to go, before any work is done."""
+    shape = analysis.picture.shape
+    if given["out"] is None:
+        memory.require(math.prod(shape), f"a mask of shape {shape}", 'pass out="mask.zarr"')
+    else:
+        inputs = [analysis.place, place_of(given["seeds"]), place_of(given["probability"])]
+        check_target(given["out"], shape, inputs)

@@ -1,99 +1,99 @@
-"""The three stages of one picture. They share their work, and keep what no prompt changes."""
+"""From a prompt to a problem in one piece, and its solution. What no prompt changes is kept."""
 
+import time
 from functools import cached_property
-from typing import Protocol
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from tqdm import tqdm
 
 from ._core import arrays, memory
-from ._core.arrays import Array, Floats, Ints, Shape, Slices
-from ._core.label_prompt import LabelPrompt
-from ._core.lattice import Lattice
+from ._core.arrays import Array, Floats, Ints, Mask, Shape, Slices
+from ._core.lazy_prompt import LazyPrompt
+from ._core.parallel import Workers
 from ._core.picture import Picture
-from ._core.prompt import Prompt
-from ._models.colour.model import ColourModel
-from ._options import Options, checkpoint_for
+from ._core.prompt import Prompt, cropped
+from ._options import Settings
 from ._scene import tuning
 from ._scene.edges import edge_weights
-from ._scene.features import features
-from ._scene.grain import remove_grain
+from ._scene.scene import Scene, lattice_of, superpixels_of
 from ._scene.specks import mute_label_specks, mute_specks
-from ._scene.superpixels import Superpixels, find_superpixels
+from ._solver.labels.problem import LabelProblem
+from ._solver.minimize import Solution, minimize
+from ._solver.problem import GridProblem, Problem
 
 _WORTH_A_BAR = 2**21
 
 
-class ObjectModel(Protocol):
-    """What the object looks like. It is made once for a picture, and asked once for each prompt."""
+class Stopwatch:
+    """The seconds that each stage took."""
 
-    def unaries(self, prompt: Prompt) -> Floats:
-        """Return the cost of object minus the cost of background, for every pixel."""
+    def __init__(self) -> None:
+        self.times: dict[str, float] = {}
+        self._start = time.perf_counter()
 
-    def label_unaries(self, prompt: LabelPrompt) -> Floats:
-        """Return the cost of each of several labels, along the first axis."""
-
-
-def focus_of(box: Slices | None, shape: Shape) -> Slices:
-    """Choose the part of the picture to look at: all of it, unless the box is a small part."""
-    if box is None:
-        return arrays.whole(shape)
-    low, high = arrays.ends(box)
-    margins = np.maximum(high - low, tuning.LEAST_MARGIN)
-    low, high = np.maximum(low - margins, 0), np.minimum(high + margins, shape)
-    is_small = np.prod(high - low) < tuning.SMALL_FOCUS * np.prod(shape)
-    return arrays.between_ends(low, high) if is_small else arrays.whole(shape)
+    def lap(self, stage: str) -> None:
+        start, self._start = self._start, time.perf_counter()
+        self.times[stage] = self._start - start
 
 
-def load_model(model: str, checkpoint: str | None) -> None:
-    """Fetch and load a model's weights, if it has any. They then stay for the process's life."""
-    if (checkpoint := checkpoint_for(model, checkpoint)) is not None:
-        from ._models.sam.network import load
+class Sketch(NamedTuple):
+    """A reduced copy, its prompt and its cut, to show in place of a picture that is not read."""
 
-        load(checkpoint)
+    picture: Picture
+    prompt: Prompt
+    mask: Mask
 
 
-def require_suitable(picture: Picture, options: Options) -> None:
-    """Refuse a picture that the chosen model cannot take."""
-    if options.checkpoint is None:
-        return
-    if len(picture.shape) != 2:
-        raise ValueError('SAM takes 2-D images; for a volume use model="colour", or pass one slice')
-    if (bands := picture.pixels.shape[-1]) not in (1, 3):
-        raise ValueError(
-            f'SAM takes grey or RGB, not {bands} bands; use model="colour", or choose three of them'
-        )
+class Posed(NamedTuple):
+    """A problem, and what its result keeps besides."""
+
+    problem: GridProblem
+    seeds: Ints | None
+    sketch: Sketch | None = None
 
 
 class Stages:
-    """The potentials of a picture. Outside the focus, where the box fixes all, they are 0."""
+    """The terms of a picture. Outside the focus, where the box fixes all, they are 0."""
 
-    def __init__(self, picture: Picture, focus: Slices, options: Options) -> None:
-        require_suitable(picture, options)
+    def __init__(self, picture: Picture, focus: Slices, settings: Settings) -> None:
         self.picture, self.focus = picture, focus
-        self._options = options
-        self._part = picture.crop(focus)
-        self._lattice = Lattice.of(self._part.shape, picture.spacing)
+        self._settings, self._scene = settings, Scene(part := picture.crop(focus))
         # Measured peaks, which come as the Problem copies its arrays, are below this.
-        needed = picture.pixels[..., 0].size * (24 + 12 * len(focus)) + 4 * self._part.pixels.size
+        needed = picture.pixels[..., 0].size * (24 + 12 * len(focus)) + 4 * part.pixels.size
         memory.require(needed, f"an image of shape {picture.shape}", "shrink or crop it")
 
-    def unaries(self, prompt: Prompt) -> Floats:
-        prompt = prompt.crop(self.focus)
-        unaries = self._model.unaries(prompt)
-        mute_specks(unaries, self._superpixels.labels, prompt.seeds)
-        return self._padded(unaries)
+    def pose(self, given: LazyPrompt, workers: Workers, clock: Stopwatch) -> Posed:
+        prompt = given.read(self.picture)
+        self.prepare(workers.progress)
+        clock.lap("image")
+        return Posed(self.problem(prompt), prompt.seeds)
 
-    def label_unaries(self, prompt: LabelPrompt) -> Floats:
-        """Return the cost of each label. The focus must be the whole picture."""
-        unaries = self._model.label_unaries(prompt)
+    def solve(self, problem: GridProblem, eps: float, workers: Workers) -> Solution:
+        return minimize(problem, eps=eps, executor=workers.executor, progress=workers.progress)
+
+    def problem(self, prompt: Prompt) -> GridProblem:
+        terms = self._unaries(prompt), self.edges(), *self.regions()
+        return Problem.from_grid(*terms, fixed=prompt.fixed)
+
+    def label_problem(self, prompt: Prompt) -> LabelProblem:
+        """Do the same for several labels. The focus must be the whole picture."""
+        costs = self._settings.model.label_unaries(self._encoding, prompt)
+        unaries = _checked(costs, (len(prompt.classes), *self._scene.shape))
+        del costs
         mute_label_specks(unaries, prompt.fixed > 0)
-        return unaries
+        terms = unaries, self.edges(), *self.regions()
+        classes = np.array(prompt.classes, prompt.fixed.dtype)
+        return LabelProblem.from_grid(*terms, fixed=prompt.fixed, classes=classes)
 
-    def edges(self) -> tuple[Floats, ...]:
+    def unaries(self, given: LazyPrompt) -> Floats:
+        return self._unaries(given.read(self.picture))
+
+    def edges(self, given: LazyPrompt | None = None) -> tuple[Floats, ...]:
         return tuple(map(self._padded, self._edges))
 
-    def regions(self) -> tuple[Ints, Floats]:
+    def regions(self, given: LazyPrompt | None = None) -> tuple[Ints, Floats]:
         labels, weights = self._regions
         if labels.shape == self.picture.shape:
             return labels, weights
@@ -101,50 +101,53 @@ class Stages:
 
     def prepare(self, progress: bool) -> None:
         """Compute all that no prompt changes, and free the features, which are large."""
-        steps = [name for name in ("_model", "_edges", "_regions") if name not in vars(self)]
+        steps = [name for name in ("_encoding", "_edges", "_regions") if name not in vars(self)]
         # Even a disabled tqdm makes a multiprocessing lock, which a killed worker would leak.
-        shown = steps and progress and self._part.pixels[..., 0].size > _WORTH_A_BAR
+        shown = steps and progress and np.prod(self._scene.shape) > _WORTH_A_BAR
         for name in tqdm(steps, "potentials", leave=False, unit="step") if shown else steps:
             getattr(self, name)
-        vars(self).pop("_features", None)
+        if steps:
+            self._scene.once(superpixels_of)
+            del self._scene.features
+
+    def _unaries(self, prompt: Prompt) -> Floats:
+        prompt = cropped(prompt, self.focus)
+        unaries = _checked(self._settings.model.unaries(self._encoding, prompt), self._scene.shape)
+        mute_specks(unaries, self._scene.superpixels, prompt.seeds)
+        return self._padded(unaries)
 
     @cached_property
-    def _features(self) -> Floats:
-        values = features(self._part)
-        remove_grain(values, self._lattice)
-        return values
-
-    @cached_property
-    def _superpixels(self) -> Superpixels:
-        return find_superpixels(self._features, self._lattice)
-
-    @cached_property
-    def _model(self) -> ObjectModel:
-        colours = ColourModel(self._features, self._superpixels)
-        if self._options.checkpoint is None:
-            return colours
-        from ._models.sam.model import SamModel
-
-        return SamModel(self._part, colours, self._options.checkpoint)
+    def _encoding(self) -> object:
+        self._settings.model.load()
+        return self._settings.model.encode(self._scene)
 
     @cached_property
     def _edges(self) -> list[Floats]:
-        return edge_weights(self._features, self._lattice, self._options.smoothness)
+        scene = self._scene
+        return edge_weights(scene.features, lattice_of(scene), self._settings.smoothness)
 
     @cached_property
     def _regions(self) -> tuple[Ints, Floats]:
-        wanted = self._options.superpixels
+        wanted = self._settings.superpixels
         if wanted is None:
-            labels = self._superpixels.labels
+            labels = self._scene.superpixels
         elif isinstance(wanted, int):
-            labels = find_superpixels(self._features, self._lattice, wanted).labels
+            labels = superpixels_of(self._scene, wanted).labels
         else:
             _, renumbered = np.unique(wanted[self.focus], return_inverse=True)
-            labels = renumbered.reshape(self._part.shape).astype(np.int32)
+            labels = renumbered.reshape(self._scene.shape).astype(np.int32)
         sizes = np.maximum(np.bincount(labels.ravel()), 1)
-        return labels, self._options.region_weight * tuning.REGION_WEIGHT / sizes
+        return labels, self._settings.region_weight * tuning.REGION_WEIGHT / sizes
 
     def _padded(self, values: Array, fill: int = 0) -> Array:
         sides = zip(self.focus, self.picture.shape, strict=True)
         margins = [(side.start, length - side.stop) for side, length in sides]
         return np.pad(values, margins, constant_values=fill) if np.any(margins) else values
+
+
+def _checked(answer: ArrayLike, shape: Shape) -> Floats:
+    """Return a copy that may be changed, as a model may hand out an array that it keeps."""
+    unaries = arrays.costs(answer, "the model's answer", signed=True)
+    arrays.require_shape(unaries, shape, "the model's answer", "what it was asked for")
+    unaries.flags.writeable = True
+    return unaries

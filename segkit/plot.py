@@ -85,7 +85,7 @@ def _view(result: Solution | Labelling, image: Source | None) -> Array:
     values: Array = np.asarray(result.mask if isinstance(result, Solution) else result.labels)
     if image is not None:
         is_grey = isinstance(image, np.ndarray) and image.shape == values.shape
-        pixels = load_picture(image, None if is_grey else "auto").filled()
+        pixels = load_picture(image, channel_axis=None if is_grey else "auto").filled()
         require_shape(pixels[..., 0], values.shape, "image", "the mask")
     elif isinstance(result, Partition):
         pixels = filled(result.image, result.missing)

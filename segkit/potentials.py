@@ -1,8 +1,8 @@
 """The terms of the energy that `segkit.segment` minimises, as plain arrays.
 
 Each function takes an image and a prompt as `segment` does. Together they make its problem, so any
-one of them can be replaced with your own. Give all of them the same prompt: a small box is
-analysed at a finer scale, which changes the edges and regions too.
+one of them can be replaced with your own. Give all of them the same prompt and options: a small box
+is analysed at a finer scale, and a large image's unaries come from a cut of a reduced copy.
 
 Examples
 --------
@@ -20,47 +20,22 @@ Examples
 True
 """
 
-import os
-from collections.abc import Sequence
-from typing import Any
+from typing import Unpack
 
 import numpy as np
-from numpy.typing import ArrayLike
 
+from ._analysis import Analysis
 from ._core.arrays import Floats, Ints, States
-from ._core.parallel import Workers, cores
-from ._core.picture import ChannelAxis, Picture
-from ._io.formats import MAX_PIXELS
-from ._io.inputs import Source, load_picture, load_prompt, load_tiled_prompt
-from ._large.problem import TiledProblem
-from ._large.stages import TiledStages, is_large
-from ._options import Options, as_options
-from ._stages import Stages, focus_of
+from ._core.keywords import complete, only, spelled_out
+from ._core.lazy_prompt import LazyPrompt
+from ._io.inputs import Source, open_prompt
+from ._options import Options, Posing
 
 __all__ = ["edges", "fixed", "regions", "unaries"]
 
 
-def unaries(
-    image: Source,
-    *,
-    box: Sequence[float] | None = None,
-    seeds: Source | None = None,
-    points: ArrayLike | None = None,
-    background_points: ArrayLike | None = None,
-    probability: Source | None = None,
-    model: str = "colour",
-    checkpoint: os.PathLike[str] | str | None = None,
-    smoothness: float = 1.0,
-    region_weight: float = 1.0,
-    superpixels: int | ArrayLike | None = None,
-    channel_axis: ChannelAxis = "auto",
-    spacing: Sequence[float] | None = None,
-    nodata: float | None = None,
-    has_alpha: bool | None = None,
-    series: int | None = None,
-    time_point: int | None = None,
-    max_pixels: int = MAX_PIXELS,
-) -> Floats:
+@spelled_out
+def unaries(image: Source, **options: Unpack[Posing]) -> Floats:
     """Price each pixel's label, from its colour and its place.
 
     The unary of pixel p is ``-log(P(object | p) / P(background | p))``. A mask pays its absolute
@@ -68,15 +43,8 @@ def unaries(
 
     Parameters
     ----------
-    image : array_like of shape ([P,] M, N[, C]), PIL image or file
+    image, **options
         As for `segkit.segment`.
-    box, seeds, points, background_points, probability, channel_axis, spacing, max_pixels : optional
-        As for `segkit.segment`.
-    model, checkpoint, nodata, has_alpha, series, time_point : optional
-        As for `segkit.segment`.
-    smoothness, region_weight, superpixels : optional
-        As for `segkit.segment`. They matter only above 2**22 pixels, where the unaries hold the
-        outline near that of a reduced copy, which is cut with these options.
 
     Returns
     -------
@@ -103,34 +71,12 @@ def unaries(
     >>> bool(costs[45, 335] < 0)
     True
     """
-    picture = load_picture(
-        image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
-    )
-    options = as_options(picture.shape, smoothness, region_weight, superpixels, model, checkpoint)
-    given = box, seeds, points, background_points, probability, max_pixels
-    if is_large(picture.shape, options):
-        return _by_tile(picture, options, given).unary.copy()
-    prompt = load_prompt(picture, *given)
-    return Stages(picture, focus_of(prompt.box, picture.shape), options).unaries(prompt)
+    analysis, prompt = _opened(image, options)
+    return analysis.around(prompt.box).unaries(prompt)
 
 
-def edges(
-    image: Source,
-    *,
-    box: Sequence[float] | None = None,
-    seeds: Source | None = None,
-    points: ArrayLike | None = None,
-    background_points: ArrayLike | None = None,
-    probability: Source | None = None,
-    smoothness: float = 1.0,
-    channel_axis: ChannelAxis = "auto",
-    spacing: Sequence[float] | None = None,
-    nodata: float | None = None,
-    has_alpha: bool | None = None,
-    series: int | None = None,
-    time_point: int | None = None,
-    max_pixels: int = MAX_PIXELS,
-) -> tuple[Floats, ...]:
+@spelled_out
+def edges(image: Source, **options: Unpack[Posing]) -> tuple[Floats, ...]:
     """Price the outline between each two neighbouring pixels.
 
     Neighbours whose colours are d apart pay ``w * (floor + exp(-s * d**2 / mean(d**2)))`` if a
@@ -139,13 +85,7 @@ def edges(
 
     Parameters
     ----------
-    image : array_like of shape ([P,] M, N[, C]), PIL image or file
-        As for `segkit.segment`.
-    box, seeds, points, background_points, probability : optional
-        As for `segkit.segment`. Of the prompt, only a small box changes the result.
-    smoothness, channel_axis, spacing, max_pixels : optional
-        As for `segkit.segment`.
-    nodata, has_alpha, series, time_point : optional
+    image, **options
         As for `segkit.segment`.
 
     Returns
@@ -166,36 +106,12 @@ def edges(
     >>> down.shape, across.shape
     ((302, 384), (303, 383))
     """
-    picture = load_picture(
-        image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
-    )
-    options = as_options(picture.shape, smoothness)
-    given = box, seeds, points, background_points, probability, max_pixels
-    if is_large(picture.shape, options):
-        return tuple(weights.copy() for weights in _by_tile(picture, options, given).edges)
-    return Stages(
-        picture, focus_of(load_prompt(picture, *given).box, picture.shape), options
-    ).edges()
+    analysis, prompt = _opened(image, options)
+    return analysis.around(prompt.box).edges(prompt)
 
 
-def regions(
-    image: Source,
-    *,
-    box: Sequence[float] | None = None,
-    seeds: Source | None = None,
-    points: ArrayLike | None = None,
-    background_points: ArrayLike | None = None,
-    probability: Source | None = None,
-    region_weight: float = 1.0,
-    superpixels: int | ArrayLike | None = None,
-    channel_axis: ChannelAxis = "auto",
-    spacing: Sequence[float] | None = None,
-    nodata: float | None = None,
-    has_alpha: bool | None = None,
-    series: int | None = None,
-    time_point: int | None = None,
-    max_pixels: int = MAX_PIXELS,
-) -> tuple[Ints, Floats]:
+@spelled_out
+def regions(image: Source, **options: Unpack[Posing]) -> tuple[Ints, Floats]:
     """Divide an image into SLIC superpixels [1]_, and price the splitting of each.
 
     A mask A pays ``weights[e] * |A & e| * |e - A|`` for superpixel e [2]_. That is nothing if it
@@ -203,13 +119,7 @@ def regions(
 
     Parameters
     ----------
-    image : array_like of shape ([P,] M, N[, C]), PIL image or file
-        As for `segkit.segment`.
-    box, seeds, points, background_points, probability, channel_axis, spacing, max_pixels : optional
-        As for `segkit.segment`. Of the prompt, only a small box changes the result.
-    nodata, has_alpha, series, time_point : optional
-        As for `segkit.segment`.
-    region_weight, superpixels : optional
+    image, **options
         As for `segkit.segment`.
 
     Returns
@@ -234,46 +144,21 @@ def regions(
     >>> labels.shape, len(weights) == int(labels.max()) + 1
     ((303, 384), True)
     """
-    picture = load_picture(
-        image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
-    )
-    options = as_options(picture.shape, region_weight=region_weight, superpixels=superpixels)
-    given = box, seeds, points, background_points, probability, max_pixels
-    if is_large(picture.shape, options):
-        problem = _by_tile(picture, options, given)
-        return np.array(problem.regions), problem.region_weight.copy()
-    return Stages(
-        picture, focus_of(load_prompt(picture, *given).box, picture.shape), options
-    ).regions()
+    analysis, prompt = _opened(image, options)
+    labels, weights = analysis.around(prompt.box).regions(prompt)
+    return labels.copy(), weights
 
 
-def fixed(
-    image: Source,
-    *,
-    box: Sequence[float] | None = None,
-    seeds: Source | None = None,
-    points: ArrayLike | None = None,
-    background_points: ArrayLike | None = None,
-    probability: Source | None = None,
-    channel_axis: ChannelAxis = "auto",
-    spacing: Sequence[float] | None = None,
-    nodata: float | None = None,
-    has_alpha: bool | None = None,
-    series: int | None = None,
-    time_point: int | None = None,
-    max_pixels: int = MAX_PIXELS,
-) -> States:
+@spelled_out
+def fixed(image: Source, **options: Unpack[Posing]) -> States:
     """Gather the labels that are not open to choice, for the ``fixed=`` of a `segkit.Problem`.
 
-    They are the seeds, all that is outside the box, and the image's transparent pixels.
+    They are the seeds, all that is outside the box, and the image's transparent pixels. A
+    probability fixes nothing.
 
     Parameters
     ----------
-    image : array_like of shape ([P,] M, N[, C]), PIL image or file
-        As for `segkit.segment`.
-    box, seeds, points, background_points, probability, channel_axis, spacing, max_pixels : optional
-        As for `segkit.segment`. A probability fixes nothing.
-    nodata, has_alpha, series, time_point : optional
+    image, **options
         As for `segkit.segment`.
 
     Returns
@@ -287,16 +172,10 @@ def fixed(
     >>> segkit.potentials.fixed([[5, 9, 9, 5]], box=(0, 1, 1, 4), seeds=[[0, 1, 0, 0]])
     array([[2, 1, 0, 0]], dtype=uint8)
     """
-    picture = load_picture(
-        image, channel_axis, spacing, max_pixels, nodata, has_alpha, series, time_point
-    )
-    return load_prompt(
-        picture, box, seeds, points, background_points, probability, max_pixels
-    ).fixed
+    analysis, prompt = _opened(image, options)
+    return prompt.read(analysis.picture.read()).fixed.astype(np.uint8)
 
 
-def _by_tile(picture: Picture, options: Options, given: tuple[Any, ...]) -> TiledProblem:
-    prompt = load_tiled_prompt(picture, *given)
-    stages = TiledStages(picture, focus_of(prompt.box, picture.shape), options)
-    guide, weights, _ = stages.guide(prompt, Workers(count=cores()))
-    return TiledProblem(picture, prompt, guide, weights)
+def _opened(image: Source, options: Posing) -> tuple[Analysis, LazyPrompt]:
+    analysis = Analysis(image, only(Options, complete(Posing, options)))
+    return analysis, open_prompt(analysis.picture, options, analysis.reading)

@@ -15,6 +15,7 @@ import segkit
 from segkit._cli.parser import parser
 
 ROOT = Path(__file__).parents[1]
+NOT_CALLED = segkit.Editor, segkit.GridProblem, segkit.Model, segkit.Penalty, segkit.Scene
 
 
 def public(owner=segkit, prefix=""):
@@ -28,18 +29,26 @@ def public(owner=segkit, prefix=""):
             yield from public(value, f"{prefix}{name}.")
 
 
-def signature(value, defaults=True):
-    parameters = [
-        p.replace(annotation=p.empty, default=p.default if defaults else p.empty)
-        for p in inspect.signature(value).parameters.values()
-        if p.name != "self"
-    ]
-    return str(inspect.Signature(parameters))
+def signature(value):
+    parameters = inspect.signature(value).parameters.values()
+    return str(
+        inspect.Signature([p.replace(annotation=p.empty) for p in parameters if p.name != "self"])
+    )
+
+
+def written(value):
+    """List the parameters as the source has them, with those that are shared as **options."""
+    code = (value.__init__ if inspect.isclass(value) else value).__code__
+    named = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
+    names = [name for name in named if name != "self"]
+    if code.co_kwonlyargcount:
+        names.insert(len(names) - code.co_kwonlyargcount, "*")
+    return names + ["**options"] * bool(code.co_flags & inspect.CO_VARKEYWORDS)
 
 
 def is_called(value):
     """Tell what users call from the types that are only returned to them."""
-    returned = is_dataclass(value) or value in (segkit.Editor, segkit.GridProblem, segkit.Penalty)
+    returned = is_dataclass(value) or value in NOT_CALLED
     return inspect.isfunction(value) or (inspect.isclass(value) and not returned)
 
 
@@ -56,7 +65,7 @@ def describe():
             yield name + signature(value)
         elif is_dataclass(value) and inspect.isclass(value):
             names = [field.name for field in fields(value)]
-            names += [key for key, member in vars(value).items() if isinstance(member, property)]
+            names += [key for key in dir(value) if isinstance(getattr(value, key), property)]
             yield f"{name}: {', '.join(key for key in names if not key.startswith('_'))}"
         else:
             yield name
@@ -91,14 +100,18 @@ def test_every_returned_type_is_public():
         if inspect.isfunction(value):
             returned = inspect.signature(value).return_annotation
             kind = vars(inspect.getmodule(value)).get(returned, returned)
-            if getattr(kind, "__module__", "").startswith("segkit"):
+            if inspect.isclass(kind) and kind.__module__.startswith("segkit"):
                 assert getattr(segkit, kind.__name__) is kind, name
 
 
 def test_the_reference_is_complete():
     api = (ROOT / "docs" / "api.md").read_text("utf-8")
     for name, value in public():
-        assert f"`{name}{signature(value, False) if is_called(value) else ''}`" in api
+        assert (
+            f"`{name}({', '.join(written(value))})`" if is_called(value) else f"`{name}`"
+        ) in api
+    for keyword in inspect.signature(segkit.segment).parameters:
+        assert f"`{keyword}`" in api or keyword == "image"
     commands = (ROOT / "docs" / "command-line.md").read_text("utf-8")
     for _, names, _ in flags():
         assert all(
@@ -108,12 +121,22 @@ def test_the_reference_is_complete():
 
 @pytest.mark.parametrize(("name", "value"), list(public()))
 def test_every_name_has_an_example_and_documents_its_parameters(name, value):
+    if name.startswith(("Model.", "Scene.")):  # Their classes' examples show them.
+        assert inspect.getdoc(value)
+        return
     assert "Examples\n--------\n>>>" in inspect.getdoc(value)
     if is_called(value):
-        documented = re.findall(r"^([\w, ]+) : ", inspect.getdoc(value), re.MULTILINE)
-        assert set(re.findall(r"\w+", signature(value, False))) <= set(
-            ", ".join(documented).split(", ")
-        )
+        lines = re.findall(r"^([\w*, ]+)(?: : |$)", inspect.getdoc(value), re.MULTILINE)
+        wanted = inspect.signature(value).parameters if name == "segment" else written(value)
+        assert set(wanted) - {"*"} <= set(", ".join(lines).split(", "))
+
+
+def test_a_misspelt_keyword_is_refused():
+    for call in (segkit.segment, segkit.partition, segkit.Segmenter, segkit.potentials.edges):
+        with pytest.raises(TypeError, match="unexpected keyword argument 'smothness'"):
+            call([[0, 9]], smothness=2)
+    with pytest.raises(TypeError, match="unexpected keyword argument 'model'"):
+        segkit.Segmenter([[0, 9]]).segment(model="sam")
 
 
 def test_results_pickle():

@@ -83,6 +83,11 @@ def test_own_unaries(example):
     assert Path("own_unaries.png").exists()
 
 
+def test_own_model(example):
+    assert "Segmentation(selected=" in example("own_model.py")
+    assert Path("own_model.png").exists()
+
+
 def test_other_models(example):
     assert "wrote" in example("other_models.py")
     assert Path("other_models.png").exists()

@@ -168,8 +168,10 @@ def test_strokes_of_any_colours(ground, kind):
         layer.convert("RGB").save("strokes", "JPEG", quality=85)
     else:
         (layer.quantize() if kind == "palette" else layer).save("strokes", "PNG")
-    prompt, colours = load_label_prompt(load_picture(photograph), "strokes", None, 10**6)
-    assert prompt.classes.tolist() == [1, 3, 4]
+    prompt, colours = load_label_prompt(
+        load_picture(photograph), "strokes", None, {"max_pixels": 10**6}
+    )
+    assert prompt.classes == (1, 3, 4)
     for label, ink, line in zip((3, 1, 4), inks, LINES, strict=True):
         near = Image.new("1", SHAPE[::-1])
         ImageDraw.Draw(near).line(line, 1, 14)

@@ -5,24 +5,17 @@ import sys
 from argparse import Namespace
 from contextlib import closing
 from pathlib import Path
-from typing import Any
 
 from tqdm import tqdm
 
+from .._models.names import MODELS
 from .job import Job, Outcome, explain
 from .plan import plan
 from .workers import outcomes
 
-_SHARED = ("eps", "smoothness", "region_weight", "superpixels", "channel_axis", "max_pixels")
-_OF_FILES = ("nodata", "has_alpha", "series", "time_point")
-
-
-def _options(arguments: Namespace, *more: str) -> dict[str, Any]:
-    return {name: getattr(arguments, name) for name in (*_SHARED, *more)}
-
 
 def segment(arguments: Namespace) -> int:
-    return _batch(arguments, "box", "points", "background_points")
+    return _batch(arguments)
 
 
 def partition(arguments: Namespace) -> int:
@@ -31,11 +24,9 @@ def partition(arguments: Namespace) -> int:
     return _batch(arguments)
 
 
-def _batch(arguments: Namespace, *prompts: str) -> int:
-    options = _options(arguments, *prompts, "model", "checkpoint", "spacing", *_OF_FILES)
-    planned = plan(arguments, options)
-    # One copy of SAM keeps every core busy, and each further one takes its memory again.
-    processes = arguments.jobs or (1 if arguments.model == "sam" else None)
+def _batch(arguments: Namespace) -> int:
+    planned = plan(arguments)
+    processes = arguments.jobs or (1 if MODELS[arguments.model].uses_every_core else None)
     jobs = [
         job
         for job in planned
@@ -93,12 +84,12 @@ def _record(job: Job, outcome: Outcome, error: str | None) -> dict[str, object]:
 
 
 def edit(arguments: Namespace) -> int:
+    from .._core.keywords import only
     from .._editor.window import edit
+    from .._options import Posing
 
-    prompts = "box", "seeds", "points", "background_points", "probability"
     edit(
-        arguments.image,
-        **_options(arguments, *prompts, "output", "model", "checkpoint", *_OF_FILES),
+        arguments.image, output=arguments.output, eps=arguments.eps, **only(Posing, vars(arguments))
     )
     return 0
 

@@ -8,12 +8,12 @@ from typing import Any
 
 from .._core import notices
 from .._core.errors import BAD_INPUT
+from .._core.keywords import only
 from .._io import names
 from .._io.formats import is_zarr
 
 # What a user can cause, and so gets one line and no traceback.
 MISTAKES = (*BAD_INPUT, RuntimeError)
-_READING = ("channel_axis", "spacing", "max_pixels", "nodata", "has_alpha", "series", "time_point")
 
 
 @dataclass(frozen=True)
@@ -24,7 +24,7 @@ class Job:
     seeds: list[Path] | None
     probability: list[Path] | None
     outputs: dict[str, Path]
-    options: dict[str, Any]
+    flags: dict[str, Any]
     style: dict[str, Any]
 
     @property
@@ -74,17 +74,17 @@ def run(
 ) -> Outcome:
     """Work on an image and encode its outputs."""
     # Imported here, as the process that hands out a batch has no need of them.
-    from .._io.inputs import open_picture
-    from .._stages import load_model
+    from .._io.inputs import Reading, open_picture
+    from .._models.names import as_model
     from .products import labels_of, mask_of
 
     try:
-        load_model(job.options["model"], job.options["checkpoint"])
+        as_model(job.flags["model"], job.flags["checkpoint"]).load()
     except MISTAKES as error:
         return Outcome(error=explain(error), stops_batch=True)
     start = time.perf_counter()
     try:
-        options = job.options | {
+        options = job.flags | {
             "seeds": _only(job.seeds, "seeds"),
             "probability": _only(job.probability, "probability"),
             "progress": progress,
@@ -93,7 +93,7 @@ def run(
             "out": job.zarr_output,
         }
         with notices.collected() as caught:
-            picture = open_picture(job.image, **{name: job.options[name] for name in _READING})
+            picture = open_picture(job.image, **only(Reading, options))
             if "labels" in job.outputs:
                 encoders, figures = labels_of(picture.read(), options)
             else:

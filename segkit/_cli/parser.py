@@ -8,7 +8,8 @@ from typing import Any
 
 from .. import __version__
 from .._io.formats import MAX_PIXELS
-from .values import Numbers, Output, Points, axis, colour, count, index, number
+from .._models.names import summaries
+from .values import Numbers, Output, Points, axis, colour, count, index, model, number
 
 _EXAMPLES = {
     "segkit": """\
@@ -225,15 +226,15 @@ def _prompts(parser: argparse.ArgumentParser) -> None:
 def _learned(group: Any) -> None:
     group.add_argument(
         "--model",
-        choices=["colour", "color", "sam"],
+        type=model,
         default="colour",
         metavar="NAME",
-        help="colour (the default), or sam: slower, far better on photographs, needs the sam extra",
+        help=summaries("; ") + " (default: colour)",
     )
     group.add_argument(
         "--checkpoint",
         metavar="NAME",
-        help="SAM's weights: a name on huggingface.co or a folder (default: facebook/sam-vit-base)",
+        help="the model's weights: a name on huggingface.co, or a folder",
     )
 
 

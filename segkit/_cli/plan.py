@@ -30,7 +30,7 @@ _OUTPUTS = {
 }
 
 
-def plan(arguments: Namespace, options: dict[str, object]) -> list[Job]:
+def plan(arguments: Namespace) -> list[Job]:
     """List the jobs, or raise before any work is done."""
     images = _images(arguments.images)
     output = Path(arguments.output)
@@ -47,6 +47,7 @@ def plan(arguments: Namespace, options: dict[str, object]) -> list[Job]:
     seeds, probability = _matcher(arguments, "seeds"), _matcher(arguments, "probability")
     main = "labels" if arguments.command == "partition" else "mask"
     style = _style(arguments) if main == "mask" else {}
+    flags = {name: value for name, value in vars(arguments).items() if name != "images"}
     jobs = []
     for image in images:
         if to_file:
@@ -74,7 +75,7 @@ def plan(arguments: Namespace, options: dict[str, object]) -> list[Job]:
                 outputs[kind] = wanted
         # Last, so that a mask on disk means that its image is done.
         outputs[main] = output if to_file else names.output(base, main, suffix)
-        jobs.append(Job(image, seeds(image), probability(image), outputs, options, style))
+        jobs.append(Job(image, seeds(image), probability(image), outputs, flags, style))
     _check_outputs(jobs)
     return jobs
 

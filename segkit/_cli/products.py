@@ -7,9 +7,11 @@ import numpy as np
 from scipy.special import expit
 
 from .._core.arrays import Array
+from .._core.keywords import only
 from .._core.lazy_picture import LazyPicture
 from .._core.picture import Picture
 from .._io.write import encode, encode_labels, encode_view
+from .._options import Options, Request
 from .._partition import partition
 from .._render import label_overlay
 from .._results.segmentation import encode_cutout, overlay_of
@@ -23,7 +25,7 @@ _CERTIFICATE = ("ratio", "energy", "lower_bound")
 def mask_of(
     picture: Picture | LazyPicture, options: dict[str, Any], style: dict[str, Any]
 ) -> Products:
-    result = segment(picture, **options)
+    result = segment(picture, **only(Request, options))
 
     def soft_mask() -> Array:
         return np.where(result.problem.fixed, result.mask, expit(-result.problem.unary))
@@ -38,11 +40,12 @@ def mask_of(
 
 
 def labels_of(picture: Picture, options: dict[str, Any]) -> Products:
-    out = options.pop("out", None)
-    options.pop("workers")
-    result = partition(picture, **options)
-    if out is not None:
-        result.save(out)
+    given = {
+        name: options[name] for name in ("seeds", "probability", "eps", "executor", "progress")
+    }
+    result = partition(picture, **given, **only(Options, options))
+    if options["out"] is not None:
+        result.save(options["out"])
     labels, colours = result.labels, result.colours
 
     def view() -> Array:

@@ -6,6 +6,8 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from .._models.names import canonical
+
 
 class Numbers(argparse.Action):
     """Take numbers that are separated by commas or spaces."""
@@ -71,6 +73,13 @@ def index(text: str) -> int:
     if not text.isdigit():
         raise argparse.ArgumentTypeError(f"must be a whole number from 0, but it is {text}")
     return int(text)
+
+
+def model(text: str) -> str:
+    try:
+        return canonical(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
 
 
 def colour(text: str) -> str:

@@ -1,33 +1,18 @@
 """Seeds of several labels, or a map for each class, checked against the picture and each other."""
 
-from dataclasses import dataclass
-from typing import Final
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import arrays, memory
-from .arrays import Floats, Ints, Shape
+from .arrays import Shape
 from .picture import Picture
 from .probability import as_probabilities
-
-LEFT_OUT: Final = -1
-
-
-@dataclass(frozen=True)
-class LabelPrompt:
-    """The labels in rising order, and what the user has said of them."""
-
-    classes: Ints
-    # 0 where free, a label on a seed, and LEFT_OUT where a pixel is to have none.
-    fixed: Ints
-    # Shape (classes, ...), summing to 1.
-    probability: Floats | None
+from .prompt import LEFT_OUT, Prompt
 
 
 def as_label_prompt(
     picture: Picture, seeds: ArrayLike | None, probability: ArrayLike | None
-) -> LabelPrompt:
+) -> Prompt:
     """Check a prompt and copy its arrays."""
     if seeds is None and probability is None:
         raise ValueError("give seeds with two or more labels, or a probability for each class")
@@ -45,6 +30,9 @@ def as_label_prompt(
             )
         fixed[absent] = LEFT_OUT
 
+    marks = None if seeds is None else arrays.frozen(np.maximum(fixed, 0))
+    arrays.frozen(fixed)
+
     if probability is None:
         if len(classes) < 2:
             raise ValueError(
@@ -52,7 +40,7 @@ def as_label_prompt(
                 "the background too, or use segment for one object"
             )
         _require_room(len(classes), picture.shape)
-        return LabelPrompt(classes, fixed, None)
+        return Prompt(None, marks, None, fixed, tuple(classes.tolist()))
     maps = as_probabilities(probability, picture.shape)
     if classes.max(initial=0) > len(maps):
         raise ValueError(
@@ -60,7 +48,7 @@ def as_label_prompt(
             f"class i is label i + 1, so use 1 to {len(maps)}"
         )
     _require_room(len(maps), picture.shape)
-    return LabelPrompt(np.arange(1, len(maps) + 1, dtype=np.int32), fixed, maps)
+    return Prompt(None, marks, arrays.frozen(maps), fixed, tuple(range(1, len(maps) + 1)))
 
 
 def _require_room(count: int, shape: Shape) -> None:

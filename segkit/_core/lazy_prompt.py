@@ -1,4 +1,4 @@
-"""The prompt of a large picture. It has no array of the picture's size but those the user gave."""
+"""The prompt of one object. Until it is read, it has no large array but those the user gave."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -9,8 +9,12 @@ from numpy.typing import ArrayLike
 from . import arrays
 from .arrays import FREE, IN, OUT, Array, Ints, Mask, Shape, Slices, States
 from .lazy import LazyArray, in_memory, is_lazy, part_of
+from .picture import Picture
+from .places import as_box, as_clicks, corners_of
 from .probability import as_probability, map_for
-from .prompt import SEED_LEGEND, as_box, as_clicks, contradiction, corners_of, marked_twice
+from .prompt import Prompt
+
+_LEGEND = "0 for unmarked, 1 for object and 2 for background, or partition for more labels"
 
 
 @dataclass(frozen=True)
@@ -34,6 +38,19 @@ class LazyPrompt:
     def corners(self) -> tuple[int, ...] | None:
         return corners_of(self.box)
 
+    def read(self, picture: Picture) -> Prompt:
+        """Make the arrays, and check them against the picture and each other."""
+        marks, belief = self.marks(), None
+        fixed = arrays.frozen(self.fixed(marks, picture.absent))
+        if self.probability is not None:
+            belief = arrays.frozen(as_probability(in_memory(self.probability), self.shape))
+            if self.box is not None and belief.any() and not belief[self.box].any():
+                raise ValueError(
+                    "probability is 0 all over the box but not outside it, so they contradict "
+                    "each other; check that the box is in rows and columns"
+                )
+        return Prompt(self.box, marks, belief, fixed)
+
     def tile(self, window: Slices) -> "LazyPrompt":
         """Take the hard constraints of a window of the whole picture, for a worker."""
         seeds = None if self.seeds is None else part_of(self.seeds, window)
@@ -46,14 +63,19 @@ class LazyPrompt:
         if self.seeds is None and not self.states.size:
             return None
         marks = np.zeros(self.shape, np.uint8)
-        if self.seeds is not None:
-            marks = arrays.states(in_memory(self.seeds), self.shape, "seeds", "", SEED_LEGEND)
+        if isinstance(self.seeds, np.ndarray):
+            marks[...] = self.seeds
+        elif self.seeds is not None:
+            marks = arrays.states(self.seeds.read(), self.shape, "seeds", "", _LEGEND)
         origin, _ = arrays.ends(self.window)
         for click, state in zip(self.clicks, self.states, strict=True):
             if marks[tuple(click - origin)] not in (FREE, state):
-                raise marked_twice(click)
+                place = tuple(click.tolist())
+                raise ValueError(
+                    f"{place} is marked as both object and background; remove one mark"
+                )
             marks[tuple(click - origin)] = state
-        return marks
+        return arrays.frozen(marks)
 
     def fixed(self, marks: States | None, absent: Mask | None) -> States:
         """Join the marks, the outside of the box and the pixels that cannot be object."""
@@ -67,7 +89,7 @@ class LazyPrompt:
         if (clashes := (marks == IN) & (fixed == OUT)).any():
             where = np.argwhere(clashes)[0]
             is_absent = absent is not None and absent[tuple(where)]
-            raise contradiction(where + arrays.ends(self.window)[0], is_absent)
+            raise _contradiction(where + arrays.ends(self.window)[0], is_absent)
         return np.maximum(fixed, marks, out=fixed)
 
 
@@ -76,8 +98,8 @@ def as_lazy_prompt(
     box: Sequence[float] | None,
     seeds: ArrayLike | LazyArray | None,
     probability: ArrayLike | LazyArray | None,
-    points: ArrayLike | None,
-    background_points: ArrayLike | None,
+    points: ArrayLike | None = None,
+    background_points: ArrayLike | None = None,
 ) -> LazyPrompt:
     """Check all that can be checked without reading a lazy array, and copy the seeds otherwise."""
     inside = None if box is None else as_box(box, shape)
@@ -87,12 +109,12 @@ def as_lazy_prompt(
     if inside is not None:
         low, high = arrays.ends(inside)
         if (outside := on[((on < low) | (on >= high)).any(axis=1)]).size:
-            raise contradiction(outside[0], is_absent=False)
+            raise _contradiction(outside[0], is_absent=False)
     if seeds is not None:
         marks = _viewed(seeds, "seeds")
         arrays.require_shape(marks, shape, "seeds", "the image")
         if not isinstance(marks, LazyArray):
-            marks = arrays.states(marks, shape, "seeds", "the image", SEED_LEGEND)
+            marks = arrays.states(marks, shape, "seeds", "the image", _LEGEND)
         prompt = replace(prompt, seeds=marks)
     if probability is not None:
         belief = map_for(_viewed(probability, "probability"), shape)
@@ -100,6 +122,17 @@ def as_lazy_prompt(
             belief = as_probability(in_memory(belief), belief.shape)
         prompt = replace(prompt, probability=belief)
     return prompt
+
+
+def _contradiction(where: Ints, is_absent: bool) -> ValueError:
+    return ValueError(
+        f"the object seed at {tuple(where.tolist())} contradicts "
+        + (
+            "the image, which is transparent or has no data there; remove the seed"
+            if is_absent
+            else "the box, which it is outside; widen the box or remove the seed"
+        )
+    )
 
 
 def _viewed(values: ArrayLike | LazyArray, name: str) -> Array | LazyArray:

@@ -2,21 +2,20 @@
 
 import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import Any, NamedTuple
-
-from numpy.typing import ArrayLike
+from typing import NamedTuple
 
 from .._core.arrays import non_negative
 from .._core.errors import BAD_INPUT
+from .._core.keywords import only
 from .._core.picture import Picture
 from .._io import folders, names
 from .._io.formats import NAMES, is_zarr
-from .._io.inputs import Source, load_picture, load_prompt
-from .._options import as_options
-from .._stages import load_model, require_suitable
+from .._io.inputs import Prompting, Reading, Source, load_picture, open_prompt
+from .._models.names import MODELS, as_model, canonical, require_suitable
+from .._options import Options, Posing, as_settings
 from .drawing import Drawing, numbered, unused
 from .solver import Subject
 
@@ -33,21 +32,14 @@ class Album:
     """One image or a folder of them. A folder of seeds or of maps is matched by name."""
 
     def __init__(
-        self,
-        image: Source,
-        output: os.PathLike[str] | str | None,
-        box: Sequence[float] | None,
-        seeds: Source | None,
-        clicks: tuple[ArrayLike | None, ArrayLike | None],
-        probability: Source | None,
-        eps: float,
-        reading: dict[str, Any],
-        options: dict[str, Any],
+        self, image: Source, output: os.PathLike[str] | str | None, eps: float, given: Posing
     ) -> None:
         if output is not None and Path(output).is_file():
             raise ValueError(f"output must be a folder, but {output} is a file")
-        if options["model"] == "sam" and not all(map(find_spec, ("torch", "transformers"))):
-            load_model("sam", None)  # To raise its error now, and not in the window.
+        self._options, self._prompt = only(Options, given), only(Prompting, given)
+        model = as_model(name := given["model"], given["checkpoint"])
+        if isinstance(name, str) and not all(map(find_spec, MODELS[canonical(name)].packages)):
+            model.load()  # To name the missing extra now, and not in the window.
         self._images: list[Source] = [image]
         if _is_folder(image):
             self._images = [*folders.images_in(Path(str(image)))]
@@ -55,10 +47,9 @@ class Album:
                 raise ValueError(
                     f"found no {NAMES} files in {image!s}; subfolders are not searched"
                 )
-        self._seeds, self._maps = _finder(seeds, "seeds"), _finder(probability, "probability")
-        self._output, self._box, self._clicks = output, box, clicks
-        self._eps, self._options = non_negative(eps, "eps"), options
-        self._reading = reading
+        self._seeds = _finder(given["seeds"], "seeds")
+        self._maps = _finder(given["probability"], "probability")
+        self._output, self._eps = output, non_negative(eps, "eps")
         # So that an image which is opened again has the seeds that were saved for it.
         self._bases: dict[int, Path] = {}
 
@@ -71,21 +62,24 @@ class Album:
 
     def open(self, number: int) -> Page:
         image = self._images[number]
-        picture = load_picture(image, **self._reading)
+        picture = load_picture(image, **(reading := only(Reading, self._options)))
         if len(picture.shape) != 2:
             raise ValueError(
                 "the editor shows 2-D images; for a volume, use napari or pass seeds to segment"
             )
-        require_suitable(picture, as_options(picture.shape, **self._options))
+        require_suitable(
+            as_settings(self._options, picture.shape).model, 2, picture.pixels.shape[-1]
+        )
 
-        seeds, clicks, belief = self._seeds(image), self._clicks, self._maps(image)
+        given = self._prompt | {"probability": (belief := self._maps(image))}
+        seeds = self._seeds(image)
         if number not in self._bases:
             self._bases[number], seeds = self._base_and_seeds(image, seeds, belief)
         elif (saved := names.output(self._bases[number], "seeds")).exists():
-            seeds, clicks = saved, (None, None)
-        is_saved = _is_file(seeds, names.output(self._bases[number], "seeds"))
-        box = None if is_saved and len(self) > 1 else self._box
-        prompt = load_prompt(picture, box, seeds, *clicks, belief, self._reading["max_pixels"])
+            seeds, given["points"], given["background_points"] = saved, None, None
+        if _is_file(seeds, names.output(self._bases[number], "seeds")) and len(self) > 1:
+            given["box"] = None
+        prompt = open_prompt(picture, given | {"seeds": seeds}, reading).read(picture)
         return Page(
             picture,
             Subject(picture, prompt.probability, self._eps, self._options),

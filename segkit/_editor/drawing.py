@@ -29,7 +29,7 @@ class Drawing:
             self.seeds: States = np.zeros(shape, np.uint8)
             self._history = [Marks(shape, prompt.corners, np.zeros(1, int), np.zeros(1, np.uint8))]
         else:
-            self.seeds = prompt.seeds.copy()
+            self.seeds = prompt.seeds.astype(np.uint8)
             self._history = [Marks.of(self.seeds, prompt.corners)]
         self._undone: list[Marks] = []
         self._saved, self._known = self.marks, self._on_disk()

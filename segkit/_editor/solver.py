@@ -1,4 +1,4 @@
-"""From marks to a mask, at full size or as a preview, through `Segmenter` and `partition`."""
+"""From marks to a mask, at full size or as a preview, through one `Segmenter`."""
 
 import math
 from dataclasses import dataclass, field, replace
@@ -15,10 +15,11 @@ from .._core.probability import as_probabilities, as_probability
 from .._io.write import encode
 from .._large.cells import Cells
 from .._large.survey import survey
-from .._partition import partition
+from .._options import Options
 from .._results.partition import Partition
 from .._results.segmentation import Segmentation, encode_cutout
-from .._segment import NOTHING_FOUND, Segmenter
+from .._segment import NOTHING_FOUND
+from .._segmenter import Segmenter
 from .marks import Marks
 
 # The most pixels in a preview. A picture of up to twice as many is quick enough without one.
@@ -32,8 +33,7 @@ class Subject:
     picture: Picture | LazyPicture
     probability: Array | None = None
     eps: float = 1.0
-    # Those of a `Segmenter`.
-    options: dict[str, Any] = field(default_factory=dict)
+    options: Options = field(default_factory=Options)
 
     @property
     def has_preview(self) -> bool:
@@ -111,7 +111,7 @@ class Solver:
             return self._segmenter.segment(box=marks.box, seeds=marks.seeds(), **given)
         if marks.box is not None:
             raise ValueError("a box is for one object; remove it, or use only the labels 1 and 2")
-        return partition(subject.picture.read(), seeds=marks.seeds(), **given, **subject.options)
+        return self._segmenter.partition(seeds=marks.seeds(), **given)
 
 
 def _preview_steps(picture: Picture | LazyPicture) -> Shape:
@@ -124,14 +124,14 @@ def _preview_steps(picture: Picture | LazyPicture) -> Shape:
 
 
 def _reduced(subject: Subject, steps: Shape) -> Subject:
-    shape, probability, options = subject.picture.shape, subject.probability, dict(subject.options)
+    shape, probability, options = subject.picture.shape, subject.probability, subject.options.copy()
     cells = Cells(arrays.whole(shape), steps)
     if probability is not None and subject.has_classes:
         probability = np.array([*map(cells.means, as_probabilities(probability, shape))])
     elif probability is not None:
         probability = cells.means(as_probability(probability, shape))
-    if np.ndim(options.get("superpixels", 0)):
+    if np.ndim(regions := np.asarray(options.get("superpixels", 0))):
         centres = tuple(slice(None, None, step) for step in steps)
-        options["superpixels"] = np.asarray(options["superpixels"])[centres]
+        options["superpixels"] = regions[centres]
     picture = survey(subject.picture, cells, Workers()).reduced
     return replace(subject, picture=picture, probability=probability, options=options)

@@ -3,19 +3,17 @@
 import os
 import sys
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any
-
-from numpy.typing import ArrayLike
+from typing import Any, Unpack
 
 from .. import _render
-from .._core.picture import ChannelAxis
+from .._core.keywords import complete, spelled_out
 from .._io import names
-from .._io.formats import MAX_PIXELS
 from .._io.inputs import Source
 from .._io.write import write
+from .._options import Posing
 from .._results.segmentation import Segmentation
 from . import signals
 from .album import Album, Page
@@ -37,27 +35,13 @@ _PAN_STEP = 100
 _FILE_BACKENDS = {"agg", "cairo", "pdf", "pgf", "ps", "svg", "template"}
 
 
+@spelled_out
 def edit(
     image: Source,
     *,
     output: os.PathLike[str] | str | None = None,
-    box: Sequence[float] | None = None,
-    seeds: Source | None = None,
-    points: ArrayLike | None = None,
-    background_points: ArrayLike | None = None,
-    probability: Source | None = None,
     eps: float = 1.0,
-    model: str = "colour",
-    checkpoint: os.PathLike[str] | str | None = None,
-    smoothness: float = 1.0,
-    region_weight: float = 1.0,
-    superpixels: int | ArrayLike | None = None,
-    channel_axis: ChannelAxis = "auto",
-    nodata: float | None = None,
-    has_alpha: bool | None = None,
-    series: int | None = None,
-    time_point: int | None = None,
-    max_pixels: int = MAX_PIXELS,
+    **options: Unpack[Posing],
 ) -> "Editor":
     """Open a window in which to drag a box, click, paint strokes and watch the mask follow.
 
@@ -76,9 +60,7 @@ def edit(
     probability : optional
         Another model's mask to correct, as for `segment`. This and `seeds` may be folders, whose
         files are matched to the images by name.
-    eps, model, checkpoint, smoothness, region_weight, superpixels : optional
-        As for `segment`.
-    channel_axis, nodata, has_alpha, series, time_point, max_pixels : optional
+    eps, **options : optional
         As for `segment`.
 
     Returns
@@ -101,12 +83,7 @@ def edit(
     >>> editor.result.mask.shape
     (400, 600)
     """
-    options = {"model": model, "checkpoint": checkpoint, "superpixels": superpixels}
-    options |= {"smoothness": smoothness, "region_weight": region_weight}
-    prompt = box, seeds, (points, background_points), probability
-    reading = {"channel_axis": channel_axis, "nodata": nodata, "has_alpha": has_alpha}
-    reading |= {"series": series, "time_point": time_point, "max_pixels": max_pixels}
-    album = Album(image, output, *prompt, eps, reading, options)
+    album = Album(image, output, eps, complete(Posing, options))
     skipped: list[str] = []
     if (first := album.first_to_open(range(len(album)), skipped)) is None:
         raise ValueError(f"no image in the folder could be opened; {skipped[0]}")

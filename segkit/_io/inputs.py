@@ -4,20 +4,21 @@ import os
 from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import IO, Any, BinaryIO, TypeAlias, cast
+from typing import IO, Annotated, BinaryIO, TypeAlias, TypedDict, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from PIL import Image
 
 from .._core.arrays import Array, whole_number
+from .._core.keywords import complete
 from .._core.label_colours import Colours, colours_of
-from .._core.label_prompt import LabelPrompt, as_label_prompt
+from .._core.label_prompt import as_label_prompt
 from .._core.lazy import LazyArray, is_lazy
 from .._core.lazy_picture import LazyPicture, as_lazy_picture
 from .._core.lazy_prompt import LazyPrompt, as_lazy_prompt
 from .._core.picture import ChannelAxis, Picture, as_picture
-from .._core.prompt import Prompt, as_prompt
+from .._core.prompt import Prompt
 from .decoded import Decoded, Request, Stored
 from .formats import MAX_PIXELS, is_zarr
 from .inks import labels_from
@@ -31,26 +32,45 @@ from .write import BOX_KEY
 Source: TypeAlias = ArrayLike | Image.Image | os.PathLike[str] | str | bytes | IO[bytes]
 
 
-def load_picture(image: Source | Picture | LazyPicture, *args: Any, **kwargs: Any) -> Picture:
+class Reading(TypedDict, total=False):
+    """The options for reading an image, with their defaults. `segment` documents them."""
+
+    channel_axis: Annotated[ChannelAxis, "auto"]
+    spacing: Annotated[Sequence[float] | None, None]
+    nodata: Annotated[float | None, None]
+    has_alpha: Annotated[bool | None, None]
+    series: Annotated[int | None, None]
+    time_point: Annotated[int | None, None]
+    max_pixels: Annotated[int, MAX_PIXELS]
+
+
+class Prompting(TypedDict, total=False):
+    """The ways to say which object is meant."""
+
+    box: Annotated[Sequence[float] | None, None]
+    seeds: Annotated[Source | None, None]
+    points: Annotated[ArrayLike | None, None]
+    background_points: Annotated[ArrayLike | None, None]
+    probability: Annotated[Source | None, None]
+
+
+def load_picture(image: Source | Picture | LazyPicture, **reading: Unpack[Reading]) -> Picture:
     """Do as `open_picture`, and read all of the image."""
-    return open_picture(image, *args, **kwargs).read()
+    return open_picture(image, **reading).read()
 
 
 def open_picture(
-    image: Source | Picture | LazyPicture,
-    channel_axis: ChannelAxis = "auto",
-    spacing: Sequence[float] | None = None,
-    max_pixels: int = MAX_PIXELS,
-    nodata: float | None = None,
-    has_alpha: bool | None = None,
-    series: int | None = None,
-    time_point: int | None = None,
+    image: Source | Picture | LazyPicture, **reading: Unpack[Reading]
 ) -> Picture | LazyPicture:
     """Check an image, and read it unless it is chunked. The user outranks what its file says."""
     if isinstance(image, Picture | LazyPicture):
         return image
+    reading = complete(Reading, reading)
+    channel_axis, spacing = reading["channel_axis"], reading["spacing"]
+    nodata, has_alpha = reading["nodata"], reading["has_alpha"]
+    series, time_point = reading["series"], reading["time_point"]
     request = Request(
-        whole_number(max_pixels, "max_pixels"),
+        whole_number(reading["max_pixels"], "max_pixels"),
         None if series is None else whole_number(series, "series", least=0),
         None if time_point is None else whole_number(time_point, "time_point", least=0),
         channel_axis,
@@ -80,53 +100,22 @@ def open_picture(
     )
 
 
-def load_prompt(
-    picture: Picture,
-    box: Sequence[float] | None,
-    seeds: Source | None,
-    points: ArrayLike | None,
-    background_points: ArrayLike | None,
-    probability: Source | None,
-    max_pixels: int,
-) -> Prompt:
-    """Read and check a prompt."""
-    box, marks, belief = _open_prompt(picture, box, seeds, probability, max_pixels)
-    return as_prompt(picture, box, _whole(marks), _whole(belief), points, background_points)
-
-
-def load_tiled_prompt(
-    picture: Picture | LazyPicture,
-    box: Sequence[float] | None,
-    seeds: Source | None,
-    points: ArrayLike | None,
-    background_points: ArrayLike | None,
-    probability: Source | None,
-    max_pixels: int,
-) -> LazyPrompt:
-    """Do the same for a large picture, leaving chunked arrays where they are."""
-    box, *opened = _open_prompt(picture, box, seeds, probability, max_pixels)
-    marks, belief = (one.array if isinstance(one, Stored) else one for one in opened)
-    return as_lazy_prompt(picture.shape, box, marks, belief, points, background_points)
-
-
-def _open_prompt(
-    picture: Picture | LazyPicture,
-    box: Sequence[float] | None,
-    seeds: Source | None,
-    probability: Source | None,
-    max_pixels: int,
-) -> tuple[Sequence[float] | None, Stored | ArrayLike | None, Stored | ArrayLike | None]:
-    """Seeds from the editor bring their box, unless another is given."""
-    marks = None if seeds is None else _decode(seeds, Request(max_pixels))
+def open_prompt(picture: Picture | LazyPicture, given: Prompting, reading: Reading) -> LazyPrompt:
+    """Check a prompt, leaving chunked arrays where they are. The editor's seeds bring their box."""
+    box, seeds, probability = given.get("box"), given.get("seeds"), given.get("probability")
+    request = Request(reading["max_pixels"])
+    marks = None if seeds is None else _decode(seeds, request)
     if isinstance(marks, Decoded):
         if box is None and BOX_KEY in marks.text:
             box = [int(corner) for corner in marks.text[BOX_KEY].split(",")]
         name = f"the seeds file {seeds!s}" if isinstance(seeds, str | os.PathLike) else "seeds"
         marks = seeds_from(_in_place(marks, picture, name), picture, name)
-    belief = None if probability is None else _decode(probability, Request(max_pixels))
+    belief = None if probability is None else _decode(probability, request)
     if isinstance(belief, Decoded):
         belief = _as_fractions(_in_place(belief, picture, "probability"))
-    return box, marks, belief
+    states, fractions = (one.array if isinstance(one, Stored) else one for one in (marks, belief))
+    clicks = given.get("points"), given.get("background_points")
+    return as_lazy_prompt(picture.shape, box, states, fractions, *clicks)
 
 
 def _whole(opened: Stored | ArrayLike | None) -> ArrayLike | None:
@@ -134,15 +123,16 @@ def _whole(opened: Stored | ArrayLike | None) -> ArrayLike | None:
 
 
 def load_label_prompt(
-    picture: Picture, seeds: Source | None, probability: Source | None, max_pixels: int
-) -> tuple[LabelPrompt, Colours]:
+    picture: Picture, seeds: Source | None, probability: Source | None, reading: Reading
+) -> tuple[Prompt, Colours]:
     """Read and check a prompt of several labels. Also return the colour of each."""
-    marks = None if seeds is None else _decode(seeds, Request(max_pixels))
+    request = Request(reading["max_pixels"])
+    marks = None if seeds is None else _decode(seeds, request)
     painted: Colours = {}
     if isinstance(marks, Decoded):
         name = f"the seeds file {seeds!s}" if isinstance(seeds, str | os.PathLike) else "seeds"
         marks, painted = labels_from(_in_place(marks, picture, name), picture, name)
-    maps = None if probability is None else _decode(probability, Request(max_pixels))
+    maps = None if probability is None else _decode(probability, request)
     if isinstance(maps, Decoded):
         is_deep = maps.channel_axis != "auto" and maps.array.dtype == np.uint16
         maps = maps.array / np.float32(65535) if is_deep else maps.array

@@ -14,12 +14,20 @@ class TiledMask:
     dtype = np.dtype(bool)
 
     def __init__(
-        self, shape: Shape, cells: Cells, coarse: Mask, tiles: list[tuple[Slices, bytes, Ints]]
+        self,
+        shape: Shape,
+        cells: Cells,
+        coarse: Mask,
+        tiles: list[tuple[Slices, bytes, Ints]],
+        is_found: bool,
     ) -> None:
-        self.shape = shape
+        self.shape, self._is_found = shape, is_found
         self._cells, self._coarse, self._tiles = cells, coarse, tiles
         corners = np.array([arrays.ends(core) for core, _, _ in tiles]).reshape(-1, 2, len(shape))
         self._lows, self._highs = corners.swapaxes(0, 1)
+
+    def any(self) -> bool:
+        return self._is_found
 
     def __getitem__(self, window: Slices) -> Mask:
         low, high = arrays.ends(window)

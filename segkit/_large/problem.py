@@ -27,6 +27,10 @@ class TiledProblem(GridProblem):
         self.shape = picture.shape
         self._parts = picture, prompt, guide, weights
 
+    @property
+    def parts(self) -> tuple[Picture | LazyPicture, LazyPrompt, Guide, Floats]:
+        return self._parts
+
     @cached_property
     def fixed(self) -> States:  # type: ignore[override]
         picture, prompt, _, _ = self._parts

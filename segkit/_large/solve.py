@@ -3,12 +3,13 @@
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from typing import cast
 
 import numpy as np
 from scipy import ndimage
 
 from .._core import arrays, memory, stopping
-from .._core.arrays import FREE, IN, Floats, Ints, Slices, States
+from .._core.arrays import FREE, IN, Floats, Ints, Mask, Slices, States
 from .._core.lazy_picture import LazyPicture, tile_of
 from .._core.lazy_prompt import LazyPrompt
 from .._core.parallel import Workers
@@ -35,11 +36,8 @@ def solve(
     region_weights: Floats,
     eps: float,
     workers: Workers,
-) -> tuple[Solution, TiledMask, bool]:
-    """Return the certificate, the mask, and whether the mask has any object in it.
-
-    The solution's own mask is only that of the pixels which the tiles listed.
-    """
+) -> Solution:
+    """Return a solution whose mask is a `TiledMask`."""
     regions = _regions(guide, region_weights)
     least, most = regions.increments()
     cores = list(_cores(guide))
@@ -75,8 +73,9 @@ def solve(
         places = np.array(np.unravel_index(added, guide.cells.extent))
         places -= arrays.ends(arrays.within(part.pixels, guide.cells.pixels))[0][:, None]
         tiles.append((part.pixels, result.bits, np.ravel_multi_index(tuple(places), part.extent)))
-    mask = TiledMask(picture.shape, guide.cells, guide.pinned == IN, tiles)
-    return solution, mask, bool(fixed_in.any() or solution.mask.any())
+    is_found = bool(fixed_in.any() or solution.mask.any())
+    mask = TiledMask(picture.shape, guide.cells, guide.pinned == IN, tiles, is_found)
+    return replace(solution, mask=cast(Mask, mask))
 
 
 def _regions(guide: Guide, weights: Floats) -> SetFamily:

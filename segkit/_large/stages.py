@@ -2,71 +2,81 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
 from .._core import arrays
-from .._core.arrays import FREE, IN, OUT, Floats, Mask, Shape, Slices
+from .._core.arrays import FREE, IN, OUT, Floats, Ints, Mask, Slices
 from .._core.lattice import Lattice
 from .._core.lazy_picture import LazyPicture
 from .._core.lazy_prompt import LazyPrompt
-from .._core.parallel import Workers
+from .._core.parallel import Workers, cores
 from .._core.picture import Picture
-from .._core.prompt import Prompt
-from .._options import Options
+from .._options import Settings
 from .._scene import tuning as shared
-from .._solver.minimize import minimize
-from .._solver.problem import Problem
-from .._stages import Stages, require_suitable
+from .._solver.minimize import Solution, minimize
+from .._solver.problem import GridProblem
+from .._stages import Posed, Sketch, Stages, Stopwatch
 from . import tuning
 from .cells import Cells
 from .contrast import Contrast
 from .guide import Guide
+from .problem import TiledProblem
+from .solve import solve
 from .survey import Survey, reduce_prompt, survey
-
-
-def is_large(shape: Shape, options: Options) -> bool:
-    """Say whether a picture goes by tile. The user's own label image cannot be reduced."""
-    return math.prod(shape) > tuning.LARGE and not isinstance(options.superpixels, np.ndarray)
-
-
-class Sketch(NamedTuple):
-    """The reduced copy, its prompt and its cut."""
-
-    picture: Picture
-    prompt: Prompt
-    mask: Mask
 
 
 class TiledStages:
     """From a picture and a prompt to the `Guide` from which every tile builds its terms."""
 
-    def __init__(self, picture: Picture | LazyPicture, focus: Slices, options: Options) -> None:
-        corner = picture.crop(arrays.whole((1,) * len(picture.shape)))
-        require_suitable(corner.read(), options)
+    def __init__(self, picture: Picture | LazyPicture, focus: Slices, settings: Settings) -> None:
         self.picture, self.focus = picture, focus
-        self._options = options
+        self._settings = settings
         self._cells = Cells.over(focus, picture.spacing)
         self._prepared: tuple[Survey, Contrast, Stages] | None = None
 
-    def prepare(self, workers: Workers) -> tuple[Survey, Contrast, Stages]:
+    def pose(self, prompt: LazyPrompt, workers: Workers, clock: Stopwatch) -> Posed:
+        self._prepare(workers)
+        clock.lap("image")
+        guide, weights, sketch = self._guide(prompt, workers)
+        problem = TiledProblem(self.picture, replace(prompt, probability=None), guide, weights)
+        if isinstance(self.picture, LazyPicture):
+            return Posed(problem, None, sketch)
+        return Posed(problem, prompt.marks())
+
+    def solve(self, problem: GridProblem, eps: float, workers: Workers) -> Solution:
+        assert isinstance(problem, TiledProblem)
+        return solve(*problem.parts, eps, workers)
+
+    def unaries(self, prompt: LazyPrompt) -> Floats:
+        return self._problem(prompt).unary.copy()
+
+    def edges(self, prompt: LazyPrompt) -> tuple[Floats, ...]:
+        return tuple(weights.copy() for weights in self._problem(prompt).edges)
+
+    def regions(self, prompt: LazyPrompt) -> tuple[Ints, Floats]:
+        problem = self._problem(prompt)
+        return np.asarray(problem.regions), problem.region_weight.copy()
+
+    def _problem(self, prompt: LazyPrompt) -> GridProblem:
+        return self.pose(prompt, Workers(count=cores()), Stopwatch()).problem
+
+    def _prepare(self, workers: Workers) -> tuple[Survey, Contrast, Stages]:
         """Read the picture, once."""
         if self._prepared is None:
             seen = survey(self.picture, self._cells, workers)
-            stages = Stages(seen.reduced, arrays.whole(seen.reduced.shape), self._options)
+            stages = Stages(seen.reduced, arrays.whole(seen.reduced.shape), self._settings)
             stages.prepare(progress=False)
             self._prepared = seen, Contrast.of(seen), stages
         return self._prepared
 
-    def guide(self, prompt: LazyPrompt, workers: Workers) -> tuple[Guide, Floats, Sketch]:
+    def _guide(self, prompt: LazyPrompt, workers: Workers) -> tuple[Guide, Floats, Sketch]:
         """Cut the reduced copy. Return the guide, the regions' weights and that cut."""
-        seen, contrast, stages = self.prepare(workers)
+        seen, contrast, stages = self._prepare(workers)
         cells, reduced = self._cells, seen.reduced
         small, unclear = reduce_prompt(prompt, cells, reduced, workers)
-        unaries, (regions, weights) = stages.unaries(small), stages.regions()
-        problem = Problem.from_grid(unaries, stages.edges(), regions, weights, fixed=small.fixed)
+        problem, (regions, _) = stages.problem(small), stages.regions()
         mask = minimize(problem, tile_size=max(cells.shape)).mask
 
         # A pin must not contradict a seed, a gap or the box in any pixel of its cell.
@@ -79,12 +89,15 @@ class TiledStages:
 
         steps = Lattice.of(cells.extent, self.picture.spacing).steps
         side = math.prod(cells.extent) ** (1 / mask.ndim)
-        scales = self._options.smoothness * shared.SMOOTHNESS / steps
+        scales = self._settings.smoothness * shared.SMOOTHNESS / steps
         scales *= min(1, tuning.LONGEST_SIDE / side)
-        region_pull = self._options.region_weight * shared.REGION_WEIGHT
+        region_pull = self._settings.region_weight * shared.REGION_WEIGHT
         pin = math.ceil(3 * scales.sum() + region_pull + 1)
         rim = [(1, 1)] * mask.ndim
-        around = np.pad(unaries, rim, "edge"), np.pad(reduced.filled(), [*rim, (0, 0)], "edge")
+        around = (
+            np.pad(problem.unary, rim, "edge"),
+            np.pad(reduced.filled(), [*rim, (0, 0)], "edge"),
+        )
         tuned = shared.EDGE_SHARPNESS, shared.EDGE_FLOOR, tuning.ALIKE, tuning.FAR_SAY
         terms = tuple(scales.tolist()), pin, pinned, regions, *around
         guide = Guide(cells, contrast, *terms, *tuned, tuning.QUANTUM)

@@ -9,12 +9,12 @@ from .._core import arrays, notices
 from .._core.arrays import IN, OUT, Array, Floats, Ints, Mask, Shape, States
 from .._core.lazy import LazyArray, in_memory, part_of
 from .._core.lazy_picture import LazyPicture, read_tile, tile_of
-from .._core.lazy_prompt import LazyPrompt
+from .._core.lazy_prompt import LazyPrompt, as_lazy_prompt
 from .._core.nodata import warn_of_fill
 from .._core.parallel import Workers
 from .._core.picture import Picture, as_picture
 from .._core.probability import as_fractions
-from .._core.prompt import Prompt, as_prompt
+from .._core.prompt import Prompt
 from . import tuning
 from .cells import Cells
 
@@ -123,7 +123,7 @@ def reduce_prompt(
         belief = _averaged(belief, cells, workers)
     elif belief is not None:
         belief = _sampled(in_memory(belief), prompt.shape, cells)
-    return as_prompt(reduced, box, seeds, belief), unclear
+    return as_lazy_prompt(reduced.shape, box, seeds, belief).read(reduced), unclear
 
 
 def _seeds_in(prompt: LazyPrompt, cells: Cells, workers: Workers) -> States:

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from .. import _render
-from .._core.arrays import Array, Floats, Ints, Mask, States, frozen
+from .._core.arrays import Array, Floats, Ints, Mask, frozen
 from .._core.lazy_picture import LazyPicture
 from .._core.picture import Picture
 from .._io import names
 from .._io.write import encode, encode_picture, encode_view, save_values, write
-from .._large.stages import Sketch
 from .._matting.cutout import Colour, Cutout, as_style, cut_out, opacity_of
 from .._matting.matte import Matte, matte_of
 from .._solver.minimize import Solution
 from .._solver.problem import GridProblem
+from .._stages import Sketch
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -67,7 +67,7 @@ class Segmentation(Solution):
 
     problem: GridProblem
     box: tuple[int, ...] | None
-    seeds: States | None
+    seeds: Ints | None
     times: dict[str, float]
     _picture: Picture | LazyPicture
     # What is shown in place of a picture that may not fit in memory.

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import ndimage
 from skimage import measure
 
-from .._core.arrays import Floats, Ints, Mask, States
+from .._core.arrays import Floats, Ints, Mask
 from . import tuning
 
 
-def find_specks(mask: Mask, seeds: States | None = None) -> Mask:
+def find_specks(mask: Mask, seeds: Ints | None = None) -> Mask:
     """Find the pieces and holes that are tiny, both in the picture and beside the largest piece."""
     pieces, count = ndimage.label(mask)
     holes, _ = ndimage.label(~mask)
@@ -22,7 +22,7 @@ def find_specks(mask: Mask, seeds: States | None = None) -> Mask:
     return specks
 
 
-def mute_specks(unaries: Floats, labels: Ints, seeds: States | None) -> None:
+def mute_specks(unaries: Floats, labels: Ints, seeds: Ints | None) -> None:
     """Set to 0, in place, the unaries that would outvote their region and make a speck.
 
     A region pulls each of its pixels towards its majority. A speck with no evidence of its own

@@ -45,9 +45,11 @@ def embedded(monkeypatch):
     return seen
 
 
-def test_both_spellings_are_the_default():
+def test_every_spelling_is_the_default():
     image, _ = disc()
-    energies = {segkit.segment(image, model=name).energy for name in ("colour", "color")}
+    energies = {
+        segkit.segment(image, model=name).energy for name in ("colour", "color", "COLOUR", "Color")
+    }
     assert energies == {segkit.segment(image).energy}
 
 

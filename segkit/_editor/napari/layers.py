@@ -9,6 +9,7 @@ from scipy import ndimage
 from ..._core.arrays import IN, OUT, Floats, Ints, Shape
 from ..._core.lazy import is_lazy
 from ..._io.inputs import open_picture
+from ..._options import Options
 from ..marks import Marks
 from ..solver import Subject
 
@@ -16,7 +17,7 @@ from ..solver import Subject
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")
 
 
-def subject_of(image: Any, probability: Any, options: dict[str, Any]) -> Subject:
+def subject_of(image: Any, probability: Any, options: Options) -> Subject:
     """Take the layer's scale as the spacing."""
     if image is None:
         raise ValueError("open an image, and choose its layer")
@@ -24,7 +25,8 @@ def subject_of(image: Any, probability: Any, options: dict[str, Any]) -> Subject
         raise ValueError(
             f"{image.name} has {image.ndim} axes; split the stack into 2-D or 3-D layers"
         )
-    picture = open_picture(_finest(image), -1 if image.rgb else None, np.abs(image.scale).tolist())
+    axis, spacing = -1 if image.rgb else None, np.abs(image.scale).tolist()
+    picture = open_picture(_finest(image), channel_axis=axis, spacing=spacing)
     belief = None if probability is None else _finest(probability)
     if belief is not None and not is_lazy(belief):
         belief = np.array(belief)

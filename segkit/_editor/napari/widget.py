@@ -19,6 +19,8 @@ except ImportError as error:
 from ... import _render
 from ..._core import notices
 from ..._core.errors import BAD_INPUT
+from ..._models.names import MODELS, summaries
+from ..._options import Options
 from ..marks import Marks
 from ..session import Session
 from ..solver import Answer, Subject
@@ -62,8 +64,8 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
             role: self._row(role, title, QtWidgets.QComboBox(), tip)
             for role, (title, _, tip) in _ROLES.items()
         }
-        self._model = self._row("model", "Model", QtWidgets.QComboBox(), "sam needs its extra.")
-        self._model.addItems(["colour", "sam"])
+        self._model = self._row("model", "Model", QtWidgets.QComboBox(), summaries("\n"))
+        self._model.addItems(list(MODELS))
         self._smoothness = self._row(
             "smoothness",
             "Smoothness",
@@ -218,10 +220,9 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
                 self._subject, self._fingerprint = None, found
         try:
             if self._subject is None:
-                options = {
-                    "model": self._model.currentText(),
-                    "smoothness": self._smoothness.value(),
-                }
+                options = Options(
+                    model=self._model.currentText(), smoothness=self._smoothness.value()
+                )
                 with notices.collected() as caught:
                     self._subject = layers.subject_of(chosen["image"], probability, options)
                 self._marks = None

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..._core.arrays import IN, OUT, Floats, Ints, Mask, States
+from ..._core.arrays import IN, OUT, Floats, Ints, Mask
 from . import tuning
 from .graph import SuperpixelGraph
 
@@ -25,7 +25,7 @@ class Marks:
         )
 
     @classmethod
-    def of(cls, graph: SuperpixelGraph, states: States | None) -> "Marks":
+    def of(cls, graph: SuperpixelGraph, states: Ints | None) -> "Marks":
         if states is None:
             return cls(graph, *np.zeros((2, *graph.histograms.shape), np.float32))
         return cls(graph, graph.histograms_of(states == IN), graph.histograms_of(states == OUT))

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.special import expit
 
-from ..._core.arrays import IN, OUT, Floats, States
-from ..._core.label_prompt import LabelPrompt
+from ..._core.arrays import IN, OUT, Floats, Ints
 from ..._core.lattice import enlarge
 from ..._core.prompt import Prompt
-from ..._scene.superpixels import Superpixels
+from ..._scene.scene import Scene, superpixels_of
+from ..protocol import Model
 from . import backdrop, beliefs, rough, tuning
 from .graph import describe
 from .likelihoods import Likelihoods
@@ -15,11 +15,24 @@ from .marks import Marks
 from .several import SeveralLabels
 
 
-class ColourModel:
-    """The default `ObjectModel`."""
+class Colour(Model):
+    """The default model, which learns the object's colours from the picture itself."""
 
-    def __init__(self, features: Floats, superpixels: Superpixels) -> None:
-        self._graph = describe(features, superpixels)
+    def encode(self, scene: Scene) -> "Colours":
+        return scene.once(Colours)
+
+    def unaries(self, colours: "Colours", prompt: Prompt) -> Floats:
+        return colours.unaries(prompt)
+
+    def label_unaries(self, colours: "Colours", prompt: Prompt) -> Floats:
+        return colours.label_unaries(prompt)
+
+
+class Colours:
+    """A scene's colours. The learned models sharpen their outlines with them too."""
+
+    def __init__(self, scene: Scene) -> None:
+        self._graph = describe(scene.features, scene.once(superpixels_of))
         self._likelihoods = Likelihoods(self._graph)
 
     def unaries(self, prompt: Prompt) -> Floats:
@@ -46,7 +59,7 @@ class ColourModel:
             odds = self._around(cut, seeds)
         return np.negative(odds, out=odds)
 
-    def label_unaries(self, prompt: LabelPrompt) -> Floats:
+    def label_unaries(self, prompt: Prompt) -> Floats:
         """Return the cost of each label, along the first axis."""
         return SeveralLabels(self._graph, self._likelihoods, prompt).unaries()
 
@@ -86,7 +99,7 @@ class ColourModel:
         odds += table.take(graph.bins)
         return odds
 
-    def _from_probability(self, probability: Floats, fixed: States, seeds: Marks) -> Floats:
+    def _from_probability(self, probability: Floats, fixed: Ints, seeds: Marks) -> Floats:
         graph = self._graph
         belief = beliefs.doubted(probability, graph.lattice, graph.coarse)
         odds: Floats = tuning.TRUST * np.log(
@@ -100,7 +113,7 @@ class ColourModel:
             belief = expit(total)
         return total
 
-    def _with_colours(self, odds: Floats, belief: Floats, fixed: States) -> Floats:
+    def _with_colours(self, odds: Floats, belief: Floats, fixed: Ints) -> Floats:
         inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, belief))
         scores = self._likelihoods.steadied(self._likelihoods.scores(inside, tuning.MAP_COLOURS))
         return odds + scores.take(self._graph.bins)

@@ -10,8 +10,8 @@ import numpy as np
 from scipy.special import log_softmax, softmax
 
 from ..._core.arrays import Floats, Ints
-from ..._core.label_prompt import LEFT_OUT, LabelPrompt
 from ..._core.lattice import enlarge
+from ..._core.prompt import LEFT_OUT, Prompt
 from ..._solver.labels.expansion import expand
 from ..._solver.labels.problem import LabelProblem, potts_of
 from . import beliefs, priors, rough
@@ -25,9 +25,7 @@ from .marks import votes
 class SeveralLabels:
     """The colour model of one picture and one prompt. Its arrays have the label as first axis."""
 
-    def __init__(
-        self, graph: SuperpixelGraph, likelihoods: Likelihoods, prompt: LabelPrompt
-    ) -> None:
+    def __init__(self, graph: SuperpixelGraph, likelihoods: Likelihoods, prompt: Prompt) -> None:
         self._graph, self._likelihoods, self._prompt = graph, likelihoods, prompt
         where = prompt.fixed > 0
         bins, labels = graph.bins[where], prompt.fixed[where]

@@ -1,6 +1,6 @@
 """Put a prompt to SAM, which takes only a box and a few points, and choose among its answers."""
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -8,8 +8,10 @@ from scipy import ndimage
 from ..._core.arrays import Floats, Mask, Shape
 from ..._core.prompt import Prompt
 from . import tuning
-from .network import Embedding
 from .strokes import Strokes
+
+if TYPE_CHECKING:
+    from .network import Embedding
 
 
 class Answer(NamedTuple):
@@ -20,7 +22,7 @@ class Answer(NamedTuple):
     box: Floats | None
 
 
-def ask(embedding: Embedding, prompt: Prompt, guess: Mask) -> Floats:
+def ask(embedding: "Embedding", prompt: Prompt, guess: Mask) -> Floats:
     """Return the logits of SAM's best mask, at its own resolution.
 
     The colour model's `guess` suggests boxes, and says which reading of a prompt is meant. The

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..._core.arrays import IN, OUT, Floats, Ints, Mask, States
+from ..._core.arrays import IN, OUT, Floats, Ints, Mask
 from . import tuning
 
 
@@ -18,7 +18,7 @@ class Strokes(NamedTuple):
     stroke: Ints
 
     @classmethod
-    def of(cls, seeds: States | None) -> "Strokes":
+    def of(cls, seeds: Ints | None) -> "Strokes":
         """Sample each connected stroke. A dot is a click, and becomes its centre."""
         places, labels, strokes = [np.zeros((0, 2))], [np.zeros(0, bool)], [np.zeros(0, int)]
         for state in (IN, OUT) if seeds is not None else ():

@@ -1,0 +1,30 @@
+"""A model of your own: whatever is brighter than its surroundings, or as bright as the seeds."""
+
+import numpy as np
+from scipy import ndimage
+from skimage import data
+
+import segkit
+
+
+class Brighter(segkit.Model):
+    dimensions = (2,)  # A volume is refused, and the error names a model that can take it.
+
+    def encode(self, scene):
+        # This runs once for a picture. The scene may be a reduced copy, so sizes are relative.
+        lightness = scene.features[0]
+        return lightness - ndimage.uniform_filter(lightness, max(scene.shape) // 2)
+
+    def unaries(self, contrast, prompt):
+        # This runs for each prompt. A unary is in log odds, and negative on the object.
+        if prompt.seeds is None or not {1, 2} <= set(np.unique(prompt.seeds)):
+            return (4 - contrast) / 4
+        ours, others = (contrast[prompt.seeds == label].mean() for label in (1, 2))
+        return (abs(contrast - ours) - abs(contrast - others)) / 4
+
+
+if __name__ == "__main__":
+    result = segkit.segment(data.coins(), model=Brighter(), smoothness=2)
+    print(result)
+    segkit.plot.overlay(result).figure.savefig("own_model.png")
+    print("wrote own_model.png")

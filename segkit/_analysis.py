@@ -1,0 +1,69 @@
+"""A picture with its options, and the one choice between a cut in one piece and a cut by tile."""
+
+import math
+
+import numpy as np
+
+from ._core import arrays
+from ._core.arrays import Shape, Slices
+from ._core.keywords import complete, only
+from ._core.lazy_picture import LazyPicture
+from ._core.picture import Picture
+from ._io.inputs import Reading, Source, open_picture
+from ._io.zarr_writer import place_of
+from ._large import tuning as large
+from ._large.stages import TiledStages
+from ._models.names import require_suitable
+from ._options import Options, as_settings
+from ._scene import tuning
+from ._stages import Stages
+
+
+class Analysis:
+    """It keeps the stages of the whole picture, and those around the latest small box."""
+
+    def __init__(self, image: Source | Picture | LazyPicture, options: Options) -> None:
+        options = complete(Options, options)
+        self.reading, self.place = only(Reading, options), place_of(image)
+        picture = open_picture(image, **self.reading)
+        self._settings = settings = as_settings(options, picture.shape)
+        # The user's own label image cannot be reduced.
+        in_one_piece = isinstance(settings.superpixels, np.ndarray)
+        self._is_tiled = math.prod(picture.shape) > large.LARGE and not in_one_piece
+        self.picture = picture if self._is_tiled else picture.read()
+        corner = self.picture.crop(arrays.whole((1,) * len(picture.shape))).read()
+        require_suitable(settings.model, len(picture.shape), corner.pixels.shape[-1])
+        self._whole: Stages | None = None
+        self._kept: dict[bool, Stages | TiledStages] = {}
+
+    def around(self, box: Slices | None) -> Stages | TiledStages:
+        """Return the stages for one object in this box."""
+        focus = _focus_of(box, self.picture.shape)
+        is_whole = focus == arrays.whole(self.picture.shape)
+        if is_whole and not self._is_tiled:
+            return self.in_one_piece()
+        if is_whole not in self._kept or self._kept[is_whole].focus != focus:
+            self._kept[is_whole] = (
+                TiledStages(self.picture, focus, self._settings)
+                if self._is_tiled
+                else Stages(self.picture.read(), focus, self._settings)
+            )
+        return self._kept[is_whole]
+
+    def in_one_piece(self) -> Stages:
+        """Return the stages of the whole picture at its full size, as several labels need."""
+        if self._whole is None:
+            focus = arrays.whole(self.picture.shape)
+            self._whole = Stages(self.picture.read(), focus, self._settings)
+        return self._whole
+
+
+def _focus_of(box: Slices | None, shape: Shape) -> Slices:
+    """Choose the part of the picture to look at: all of it, unless the box is a small part."""
+    if box is None:
+        return arrays.whole(shape)
+    low, high = arrays.ends(box)
+    margins = np.maximum(high - low, tuning.LEAST_MARGIN)
+    low, high = np.maximum(low - margins, 0), np.minimum(high + margins, shape)
+    is_small = np.prod(high - low) < tuning.SMALL_FOCUS * np.prod(shape)
+    return arrays.between_ends(low, high) if is_small else arrays.whole(shape)

@@ -1,0 +1,35 @@
+"""Keywords that many functions share, as a TypedDict of ``Annotated[type, default]``."""
+
+import inspect
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar, cast, get_args
+
+Group = TypeVar("Group", bound=Mapping[str, object])
+Function = TypeVar("Function", bound=Callable[..., object])
+
+
+def only(group: type[Group], given: Mapping[str, object]) -> Group:
+    """Pick out a group's keywords, and fill in the defaults of those that were not given."""
+    hints = group.__annotations__.items()
+    return cast(Group, {name: given.get(name, get_args(hint)[1]) for name, hint in hints})
+
+
+def complete(group: type[Group], given: Mapping[str, object]) -> Group:
+    """Do the same, but refuse any other keyword."""
+    for name in given.keys() - group.__annotations__.keys():
+        raise TypeError(f"got an unexpected keyword argument {name!r}")
+    return only(group, given)
+
+
+def spelled_out(function: Function) -> Function:
+    """Let `help` and completion show the keywords of ``**options: Unpack[Group]``."""
+    signature = inspect.signature(function)
+    *named, rest = signature.parameters.values()
+    group: Any = get_args(rest.annotation)[0]
+    for name, hint in group.__annotations__.items():
+        kind, default = get_args(hint)
+        named.append(
+            rest.replace(name=name, kind=rest.KEYWORD_ONLY, default=default, annotation=kind)
+        )
+    vars(function)["__signature__"] = signature.replace(parameters=named)
+    return function

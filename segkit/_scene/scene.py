@@ -1,0 +1,84 @@
+"""The analysis of a picture that every model, prompt and job shares."""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+from .._core.arrays import Array, Floats, Ints, Shape, frozen
+from .._core.lattice import Lattice
+from .._core.levels import rgb
+from .._core.picture import Picture
+from .features import features
+from .grain import remove_grain
+from .superpixels import Superpixels, find_superpixels
+
+Result = TypeVar("Result")
+
+
+class Scene:
+    """What a `Model` is shown: the picture, a small box's surroundings, or a reduced copy.
+
+    Attributes
+    ----------
+    shape, spacing : tuple
+        The count and the size of its pixels along each axis.
+    image : ndarray of shape (*shape, C)
+        In the picture's own range, without alpha, and filled in where there is no data.
+    rgb : ndarray of uint8, shape (*shape, 3)
+        The same as it would be displayed, and grey where it is transparent or has no data.
+    features : ndarray of float32, shape (F, *shape)
+        CIELAB or else the channels, spanning about 100, with the grain smoothed away.
+    superpixels : ndarray of int32
+        Each pixel's SLIC superpixel, numbered from 0.
+
+    Examples
+    --------
+    >>> import segkit
+    >>> from skimage import data
+    >>> class Red(segkit.Model):
+    ...     def unaries(self, scene, prompt):
+    ...         return 40 - scene.features[1]
+    >>> bool(segkit.segment(data.coffee(), model=Red()).mask[300, 150])
+    True
+    """
+
+    def __init__(self, picture: Picture) -> None:
+        self._picture = picture
+        self._known: dict[Callable[[Scene], Any], Any] = {}
+        self.shape: Shape = picture.shape
+        self.spacing = picture.spacing
+
+    @property
+    def image(self) -> Array:
+        return self._picture.filled()
+
+    @property
+    def rgb(self) -> Array:
+        pixels = rgb(self.image)
+        if (absent := self._picture.absent) is not None:
+            pixels[absent] = 128
+        return pixels
+
+    @cached_property
+    def features(self) -> Floats:
+        values = features(self._picture)
+        remove_grain(values, lattice_of(self))
+        return frozen(values)
+
+    @property
+    def superpixels(self) -> Ints:
+        return frozen(self.once(superpixels_of).labels)
+
+    def once(self, function: Callable[["Scene"], Result]) -> Result:
+        """Return ``function(scene)``, which is computed the first time and then kept."""
+        if function not in self._known:
+            self._known[function] = function(self)
+        return cast(Result, self._known[function])
+
+
+def lattice_of(scene: Scene) -> Lattice:
+    return Lattice.of(scene.shape, scene.spacing)
+
+
+def superpixels_of(scene: Scene, count: int | None = None) -> Superpixels:
+    return find_superpixels(scene.features, lattice_of(scene), count)

@@ -1,0 +1,90 @@
+"""The jobs on one picture, which share its analysis."""
+
+from concurrent.futures import Executor
+from typing import Unpack
+
+from ._analysis import Analysis
+from ._core.keywords import complete, spelled_out
+from ._core.lazy_picture import LazyPicture
+from ._core.picture import Picture
+from ._io.inputs import Source
+from ._options import Cutting, Options
+from ._partition import divide
+from ._results.partition import Partition
+from ._results.segmentation import Segmentation
+from ._segment import cut
+
+
+class Segmenter:
+    """Segment one image many times, computing its superpixels, edges and model's encoding once.
+
+    A box that is a small part of the image is analysed at a finer scale, so changing such a box
+    computes them again for its surroundings. No prompt is remembered from call to call, so the
+    results and errors are those of `segment` and `partition`.
+
+    Parameters
+    ----------
+    image : array_like of shape ([P,] M, N[, C]), PIL image or file
+        As for `segment`. It is copied, unless it is a large Zarr or Dask image.
+    **options : optional
+        The model, the weights and the options for reading, as for `segment`.
+
+    Examples
+    --------
+    >>> import segkit
+    >>> from skimage import data
+    >>> segkit.Segmenter(data.coins())
+    Segmenter(shape=(303, 384))
+    """
+
+    @spelled_out
+    def __init__(self, image: Source | Picture | LazyPicture, **options: Unpack[Options]) -> None:
+        self._analysis = Analysis(image, options)
+
+    @spelled_out
+    def segment(self, **options: Unpack[Cutting]) -> Segmentation:
+        """Cut an object out of the image.
+
+        Parameters
+        ----------
+        **options : optional
+            The prompt, `eps`, `out` and the choice of workers, as for `segkit.segment`.
+
+        Examples
+        --------
+        >>> import segkit
+        >>> from skimage import data
+        >>> segmenter = segkit.Segmenter(data.coins())
+        >>> first = segmenter.segment(points=[(45, 335)])
+        >>> second = segmenter.segment(points=[(45, 335)], background_points=[(52, 275)])
+        >>> bool(second.mask[52, 275])
+        False
+        """
+        return cut(self._analysis, complete(Cutting, options))
+
+    def partition(
+        self,
+        *,
+        seeds: Source | None = None,
+        probability: Source | None = None,
+        eps: float = 1.0,
+        executor: Executor | None = None,
+        progress: bool = False,
+    ) -> Partition:
+        """Divide the image among several labels.
+
+        Parameters
+        ----------
+        seeds, probability, eps, executor, progress : optional
+            As for `segkit.partition`.
+
+        Examples
+        --------
+        >>> import segkit
+        >>> segkit.Segmenter([[0, 0, 5, 5, 9, 9]]).partition(seeds=[[1, 0, 4, 0, 0, 2]]).labels
+        array([[1, 1, 4, 4, 2, 2]], dtype=int32)
+        """
+        return divide(self._analysis, seeds, probability, eps, executor, progress)
+
+    def __repr__(self) -> str:
+        return f"Segmenter(shape={self._analysis.picture.shape})"
