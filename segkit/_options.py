@@ -4,12 +4,12 @@ import numbers
 import os
 from concurrent.futures import Executor
 from dataclasses import dataclass
-from typing import Annotated, Any
+from typing import Annotated, Any, TypedDict
 
 from numpy.typing import ArrayLike
 
 from ._core.arrays import Ints, Shape, label_image, non_negative, whole_number
-from ._io.inputs import Prompting, Reading
+from ._io.inputs import Labels, Prompting, Reading
 from ._models.names import as_model
 from ._models.protocol import Model
 
@@ -24,15 +24,26 @@ class Options(Reading, total=False):
     superpixels: Annotated[int | ArrayLike | None, None]
 
 
-class Cutting(Prompting, total=False):
+class Solving(TypedDict, total=False):
+    eps: Annotated[float, 1.0]
+    executor: Annotated[Executor | None, None]
+    progress: Annotated[bool, False]
+
+
+class Cutting(Prompting, Solving, total=False):
     """What may change from cut to cut."""
 
-    eps: Annotated[float, 1.0]
     # A path, or an array of the zarr extra.
     out: Annotated[Any, None]
     workers: Annotated[int | None, None]
-    executor: Annotated[Executor | None, None]
-    progress: Annotated[bool, False]
+
+
+class Dividing(Labels, Solving, total=False):
+    """The same for several labels."""
+
+
+class Partitioning(Dividing, Options, total=False):
+    """All that `partition` takes."""
 
 
 class Request(Cutting, Options, total=False):

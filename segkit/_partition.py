@@ -1,30 +1,21 @@
 """A model gives each label's unaries. The cut adds edges and regions, and proves its answer."""
 
-from concurrent.futures import Executor
 from typing import Unpack
 
 from ._analysis import Analysis
 from ._core.arrays import non_negative
-from ._core.keywords import spelled_out
+from ._core.keywords import complete, only, spelled_out
+from ._core.lazy_picture import LazyPicture
 from ._core.picture import Picture
 from ._io.inputs import Source, load_label_prompt
-from ._options import Options
+from ._options import Dividing, Options, Partitioning
 from ._results.partition import Partition
 from ._solver.labels.minimize import minimize_labels
 from ._stages import Stopwatch
 
 
 @spelled_out
-def partition(
-    image: Source | Picture,
-    *,
-    seeds: Source | None = None,
-    probability: Source | None = None,
-    eps: float = 1.0,
-    executor: Executor | None = None,
-    progress: bool = False,
-    **options: Unpack[Options],
-) -> Partition:
+def partition(image: Source | Picture | LazyPicture, **options: Unpack[Partitioning]) -> Partition:
     """Divide an image or a volume among several labels, and prove how close that is to the best.
 
     Parameters
@@ -41,7 +32,7 @@ def partition(
     eps : float, optional
         The search goes on until it has proved a ratio of ``1 + eps``, or has made 200 steps. Unlike
         in `segment`, an `eps` below 1 is a goal and not a promise. The ratio is always proven.
-    executor, progress, **options : optional
+    **options : optional
         As for `segment`.
 
     Returns
@@ -81,19 +72,14 @@ def partition(
     >>> labels[40, [240, 275, 335]].tolist(), ratio < 1.01
     ([1, 7, 5], True)
     """
-    return divide(Analysis(image, options), seeds, probability, eps, executor, progress)
+    options = complete(Partitioning, options)
+    return divide(Analysis(image, only(Options, options)), only(Dividing, options))
 
 
-def divide(
-    analysis: Analysis,
-    seeds: Source | None,
-    probability: Source | None,
-    eps: float,
-    executor: Executor | None,
-    progress: bool,
-) -> Partition:
-    eps, stages = non_negative(eps, "eps"), analysis.in_one_piece()
-    prompt, colours = load_label_prompt(stages.picture, seeds, probability, analysis.reading)
+def divide(analysis: Analysis, given: Dividing) -> Partition:
+    eps, stages = non_negative(given["eps"], "eps"), analysis.in_one_piece()
+    executor, progress = given["executor"], given["progress"]
+    prompt, colours = load_label_prompt(stages.picture, given, analysis.reading)
     clock = Stopwatch()
     stages.prepare(progress)
     clock.lap("image")

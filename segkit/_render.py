@@ -32,11 +32,7 @@ def overlay(
     longest_side: int | None = None,
 ) -> Array:
     """Tint and outline the object, dim the rest and draw the prompt. A volume becomes a sheet."""
-    step = math.ceil(max(mask.shape[-2:]) / longest_side) if longest_side else 1
-    shown: tuple[Any, ...] = (
-        *([slices(mask)] if mask.ndim == 3 else []),
-        *2 * [slice(None, None, step)],
-    )
+    step, shown = _shown(mask, longest_side)
     inside = mask[shown]
     width = max(1, round(max(inside.shape[-2:]) / 400))
 
@@ -62,11 +58,7 @@ def label_overlay(
     longest_side: int | None = None,
 ) -> Array:
     """Tint and outline each label in its colour, and draw the seeds. A volume becomes a sheet."""
-    step = math.ceil(max(labels.shape[-2:]) / longest_side) if longest_side else 1
-    shown: tuple[Any, ...] = (
-        *([slices(labels > 0)] if labels.ndim == 3 else []),
-        *2 * [slice(None, None, step)],
-    )
+    step, shown = _shown(labels > 0, longest_side)
     width = max(1, round(max(labels[shown].shape[-2:]) / 400))
     size = (1,) * (labels.ndim - 2) + (2 * width + 1,) * 2
 
@@ -79,6 +71,12 @@ def label_overlay(
         view[ndimage.maximum_filter(marked, size)] = 255
         view[marked] = tints[marked]
     return sheet(view) if labels.ndim == 3 else view
+
+
+def _shown(mask: Mask, longest_side: int | None) -> tuple[int, tuple[Any, ...]]:
+    """Choose the step between the pixels to show, and index them."""
+    step = math.ceil(max(mask.shape[-2:]) / longest_side) if longest_side else 1
+    return step, (*([slices(mask)] if mask.ndim == 3 else []), *2 * [slice(None, None, step)])
 
 
 def coloured(labels: Ints, colours: Colours) -> Array:

@@ -1,6 +1,5 @@
 """The jobs on one picture, which share its analysis."""
 
-from concurrent.futures import Executor
 from typing import Unpack
 
 from ._analysis import Analysis
@@ -8,7 +7,7 @@ from ._core.keywords import complete, spelled_out
 from ._core.lazy_picture import LazyPicture
 from ._core.picture import Picture
 from ._io.inputs import Source
-from ._options import Cutting, Options
+from ._options import Cutting, Dividing, Options
 from ._partition import divide
 from ._results.partition import Partition
 from ._results.segmentation import Segmentation
@@ -62,21 +61,14 @@ class Segmenter:
         """
         return cut(self._analysis, complete(Cutting, options))
 
-    def partition(
-        self,
-        *,
-        seeds: Source | None = None,
-        probability: Source | None = None,
-        eps: float = 1.0,
-        executor: Executor | None = None,
-        progress: bool = False,
-    ) -> Partition:
+    @spelled_out
+    def partition(self, **options: Unpack[Dividing]) -> Partition:
         """Divide the image among several labels.
 
         Parameters
         ----------
-        seeds, probability, eps, executor, progress : optional
-            As for `segkit.partition`.
+        **options : optional
+            The prompt, `eps`, `executor` and `progress`, as for `segkit.partition`.
 
         Examples
         --------
@@ -84,7 +76,7 @@ class Segmenter:
         >>> segkit.Segmenter([[0, 0, 5, 5, 9, 9]]).partition(seeds=[[1, 0, 4, 0, 0, 2]]).labels
         array([[1, 1, 4, 4, 2, 2]], dtype=int32)
         """
-        return divide(self._analysis, seeds, probability, eps, executor, progress)
+        return divide(self._analysis, complete(Dividing, options))
 
     def __repr__(self) -> str:
         return f"Segmenter(shape={self._analysis.picture.shape})"

@@ -5,13 +5,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from . import _render
-from ._core.arrays import FREE, Array, require_shape
+from ._core.arrays import FREE, Array, Shape, require_shape
 from ._core.label_colours import colours_of
 from ._core.levels import rgb
 from ._core.nodata import filled
 from ._io.inputs import Source, load_picture
 from ._results.partition import Partition
-from ._results.segmentation import Segmentation, overlay_of
+from ._results.segmentation import Segmentation
+from ._results.shared import Result, overlay_of
 from ._solver.labels.minimize import Labelling
 from ._solver.minimize import Solution
 from ._solver.problem import GridProblem
@@ -60,13 +61,13 @@ def overlay(
     """
     if not isinstance(result, Solution | Labelling):
         raise TypeError("result must be the whole result of segment or minimize, not its mask")
-    view = _view(result, image)
+    shape = (result.mask if isinstance(result, Solution) else result.labels).shape
+    view = _view(result, shape, image)
 
     if ax is None:
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(layout="constrained")
-    shape = (result.mask if isinstance(result, Solution) else result.labels).shape
     # A stored image's view may show only the surroundings of its box.
     is_plane = (
         len(shape) == 2
@@ -79,26 +80,20 @@ def overlay(
     return ax
 
 
-def _view(result: Solution | Labelling, image: Source | None) -> Array:
-    if isinstance(result, Segmentation) and image is None:
-        return overlay_of(result, _LONGEST_SIDE)
-    values: Array = np.asarray(result.mask if isinstance(result, Solution) else result.labels)
+def _view(result: Solution | Labelling, shape: Shape, image: Source | None) -> Array:
+    pixels = None
     if image is not None:
-        is_grey = isinstance(image, np.ndarray) and image.shape == values.shape
+        is_grey = isinstance(image, np.ndarray) and image.shape == shape
         pixels = load_picture(image, channel_axis=None if is_grey else "auto").filled()
-        require_shape(pixels[..., 0], values.shape, "image", "the mask")
-    elif isinstance(result, Partition):
-        pixels = filled(result.image, result.missing)
-    else:
+        require_shape(pixels[..., 0], shape, "image", "the mask")
+    if isinstance(result, Result):
+        return overlay_of(result, _LONGEST_SIDE, pixels)
+    if pixels is None:
         raise TypeError(f"a {type(result).__name__} has no image of its own; pass image=")
-    if isinstance(result, Segmentation):
-        return _render.overlay(pixels, values, result.seeds, result.box, _LONGEST_SIDE)
-    if isinstance(result, Partition):
-        return _render.label_overlay(pixels, values, result.colours, result.seeds, _LONGEST_SIDE)
     if isinstance(result, Labelling):
-        colours = colours_of(np.unique(values[values > 0]))
-        return _render.label_overlay(pixels, values, colours, None, _LONGEST_SIDE)
-    return _render.overlay(pixels, values, longest_side=_LONGEST_SIDE)
+        colours = colours_of(np.unique(result.labels[result.labels > 0]))
+        return _render.label_overlay(pixels, result.labels, colours, None, _LONGEST_SIDE)
+    return _render.overlay(pixels, result.mask, longest_side=_LONGEST_SIDE)
 
 
 def panels(result: Segmentation | Partition) -> "Figure":

@@ -36,7 +36,7 @@ __all__ = ["edges", "fixed", "regions", "unaries"]
 
 @spelled_out
 def unaries(image: Source, **options: Unpack[Posing]) -> Floats:
-    """Price each pixel's label, from its colour and its place.
+    """Price each pixel's label, as the model sees it.
 
     The unary of pixel p is ``-log(P(object | p) / P(background | p))``. A mask pays its absolute
     value wherever it chooses the less likely label.
@@ -51,17 +51,6 @@ def unaries(image: Source, **options: Unpack[Posing]) -> Floats:
     unaries : ndarray of float32, shape ([P,] M, N)
         The cost of object minus the cost of background, so it is negative on the object. It does
         not enforce the box or the seeds; `fixed` does.
-
-    Notes
-    -----
-    Colour histograms and a cut of the superpixels alternate, as colour models and a cut of the
-    pixels do in GrabCut [1]_. A pixel's log odds are those of its colour under the histograms of
-    its neighbourhood, plus a multiple of its depth inside that rough cut.
-
-    References
-    ----------
-    .. [1] C. Rother, V. Kolmogorov and A. Blake, "GrabCut: Interactive Foreground Extraction using
-           Iterated Graph Cuts", SIGGRAPH 2004.
 
     Examples
     --------
@@ -80,8 +69,8 @@ def edges(image: Source, **options: Unpack[Posing]) -> tuple[Floats, ...]:
     """Price the outline between each two neighbouring pixels.
 
     Neighbours whose colours are d apart pay ``w * (floor + exp(-s * d**2 / mean(d**2)))`` if a
-    mask parts them [1]_. So an outline is cheap where the picture has an edge. w grows with the
-    picture's side, so that a mask has the same shape at any resolution.
+    mask parts them (Boykov and Jolly, ICCV 2001). So an outline is cheap where the picture has an
+    edge. w grows with the picture's side, so that a mask has the same shape at any resolution.
 
     Parameters
     ----------
@@ -92,11 +81,6 @@ def edges(image: Source, **options: Unpack[Posing]) -> tuple[Floats, ...]:
     -------
     edges : tuple of ndarray of float32
         One array for each axis, one shorter along it: (M - 1, N) and (M, N - 1) for an image.
-
-    References
-    ----------
-    .. [1] Y. Boykov and M.-P. Jolly, "Interactive Graph Cuts for Optimal Boundary and Region
-           Segmentation of Objects in N-D Images", ICCV 2001.
 
     Examples
     --------
@@ -112,9 +96,9 @@ def edges(image: Source, **options: Unpack[Posing]) -> tuple[Floats, ...]:
 
 @spelled_out
 def regions(image: Source, **options: Unpack[Posing]) -> tuple[Ints, Floats]:
-    """Divide an image into SLIC superpixels [1]_, and price the splitting of each.
+    """Divide an image into SLIC superpixels, and price the splitting of each.
 
-    A mask A pays ``weights[e] * |A & e| * |e - A|`` for superpixel e [2]_. That is nothing if it
+    A mask A pays ``weights[e] * |A & e| * |e - A|`` for superpixel e. That is nothing if it
     keeps e whole, and most if it halves e. So a stray pixel is dear, and outlines follow regions.
 
     Parameters
@@ -128,13 +112,6 @@ def regions(image: Source, **options: Unpack[Posing]) -> tuple[Ints, Floats]:
         Each pixel's region, numbered from 0.
     weights : ndarray of float, shape (labels.max() + 1,)
         Each region's weight.
-
-    References
-    ----------
-    .. [1] R. Achanta et al., "SLIC Superpixels Compared to State-of-the-Art Superpixel Methods",
-           IEEE TPAMI 34(11), 2012.
-    .. [2] N. Veldt, A. R. Benson and J. Kleinberg, "Approximate Decomposable Submodular Function
-           Minimization for Cardinality-Based Components", NeurIPS 2021.
 
     Examples
     --------

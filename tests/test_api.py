@@ -13,13 +13,15 @@ import pytest
 
 import segkit
 from segkit._cli.parser import parser
+from segkit._results.shared import Result
 
 ROOT = Path(__file__).parents[1]
 NOT_CALLED = segkit.Editor, segkit.GridProblem, segkit.Model, segkit.Penalty, segkit.Scene
 
 
 def public(owner=segkit, prefix=""):
-    for name in getattr(owner, "__all__", None) or vars(owner):
+    shared = [*vars(Result)] if inspect.isclass(owner) and issubclass(owner, Result) else []
+    for name in getattr(owner, "__all__", None) or [*vars(owner), *shared]:
         value = getattr(owner, name)
         if name.startswith("_") or not (callable(value) or inspect.ismodule(value)):
             continue
@@ -127,8 +129,9 @@ def test_every_name_has_an_example_and_documents_its_parameters(name, value):
     assert "Examples\n--------\n>>>" in inspect.getdoc(value)
     if is_called(value):
         lines = re.findall(r"^([\w*, ]+)(?: : |$)", inspect.getdoc(value), re.MULTILINE)
-        wanted = inspect.signature(value).parameters if name == "segment" else written(value)
-        assert set(wanted) - {"*"} <= set(", ".join(lines).split(", "))
+        documented = {"*", *", ".join(lines).split(", ")}
+        spelt = set(inspect.signature(value).parameters) - {"self"} <= documented
+        assert spelt or (name != "segment" and set(written(value)) <= documented)
 
 
 def test_a_misspelt_keyword_is_refused():

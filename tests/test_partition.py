@@ -169,7 +169,7 @@ def test_strokes_of_any_colours(ground, kind):
     else:
         (layer.quantize() if kind == "palette" else layer).save("strokes", "PNG")
     prompt, colours = load_label_prompt(
-        load_picture(photograph), "strokes", None, {"max_pixels": 10**6}
+        load_picture(photograph), {"seeds": "strokes"}, {"max_pixels": 10**6}
     )
     assert prompt.classes == (1, 3, 4)
     for label, ink, line in zip((3, 1, 4), inks, LINES, strict=True):

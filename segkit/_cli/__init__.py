@@ -4,6 +4,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from .._core.errors import MISTAKES, explain
 from .parser import parse
 
 
@@ -13,7 +14,6 @@ def main(argv: Sequence[str] | None = None) -> int:
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         from . import commands
-        from .job import MISTAKES, explain
 
         try:
             code: int = getattr(commands, arguments.command)(arguments)

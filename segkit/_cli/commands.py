@@ -8,8 +8,9 @@ from pathlib import Path
 
 from tqdm import tqdm
 
+from .._core.errors import explain
 from .._models.names import MODELS
-from .job import Job, Outcome, explain
+from .job import Job, Outcome
 from .plan import plan
 from .workers import outcomes
 
@@ -98,12 +99,12 @@ def demo(arguments: Namespace) -> int:
     from skimage import data
 
     from .._io.write import encode_view, write
-    from .._render import overlay
+    from .._results.shared import overlay_of
     from .._segment import segment
 
     result = segment(data.coffee())
     path = Path("segkit-demo.png")
-    write(path, encode_view(overlay(result.image, result.mask), path.suffix))
+    write(path, encode_view(overlay_of(result), path.suffix))
     print(f"Cut the cup out of scikit-image's coffee in {sum(result.times.values()):.2f} s.")
     print(f"Its energy is {result.energy:.1f}, and no mask has less than {result.lower_bound:.1f}.")
     print("That proves how well the energy was minimised. To judge the mask, look at it.")

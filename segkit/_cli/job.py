@@ -7,13 +7,10 @@ from pathlib import Path
 from typing import Any
 
 from .._core import notices
-from .._core.errors import BAD_INPUT
+from .._core.errors import MISTAKES, explain
 from .._core.keywords import only
 from .._io import names
 from .._io.formats import is_zarr
-
-# What a user can cause, and so gets one line and no traceback.
-MISTAKES = (*BAD_INPUT, RuntimeError)
 
 
 @dataclass(frozen=True)
@@ -25,7 +22,7 @@ class Job:
     probability: list[Path] | None
     outputs: dict[str, Path]
     flags: dict[str, Any]
-    style: dict[str, Any]
+    style: Any
 
     @property
     def zarr_output(self) -> Path | None:
@@ -61,14 +58,6 @@ class Outcome:
     stops_batch: bool = False
 
 
-def explain(error: BaseException) -> str:
-    """Put an error in one line."""
-    if isinstance(error, OSError) and error.filename and error.strerror:
-        return f"{error.filename}: {error.strerror}"
-    text = " ".join(str(error).split())
-    return text if text and isinstance(error, MISTAKES) else f"{type(error).__name__} {text}"
-
-
 def run(
     job: Job, progress: bool = False, threads: int | None = None, executor: Executor | None = None
 ) -> Outcome:
@@ -76,7 +65,7 @@ def run(
     # Imported here, as the process that hands out a batch has no need of them.
     from .._io.inputs import Reading, open_picture
     from .._models.names import as_model
-    from .products import labels_of, mask_of
+    from .products import figures_of, product, result_of
 
     try:
         as_model(job.flags["model"], job.flags["checkpoint"]).load()
@@ -94,15 +83,13 @@ def run(
         }
         with notices.collected() as caught:
             picture = open_picture(job.image, **only(Reading, options))
-            if "labels" in job.outputs:
-                encoders, figures = labels_of(picture.read(), options)
-            else:
-                encoders, figures = mask_of(picture, options, job.style)
+            result = result_of(picture, options)
         files = {
-            kind: encoders[kind](names.split(path)[1])
+            kind: product(result, kind, names.split(path)[1], picture.metadata, job.style)
             for kind, path in job.outputs.items()
             if path != job.zarr_output
         }
+        figures = figures_of(result)
     except Exception as error:
         return Outcome(error=explain(error))
     figures["seconds"] = round(time.perf_counter() - start, 4)

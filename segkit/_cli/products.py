@@ -1,60 +1,50 @@
-"""What each command makes of a picture: an encoder for each output, and the figures to report."""
+"""What each command makes of a picture: the bytes of each output, and the figures to report."""
 
-from collections.abc import Callable
-from typing import Any, TypeAlias
+from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from .._core.arrays import Array
 from .._core.keywords import only
 from .._core.lazy_picture import LazyPicture
+from .._core.metadata import Metadata
 from .._core.picture import Picture
-from .._io.write import encode, encode_labels, encode_view
-from .._options import Options, Request
+from .._io.write import encode, encode_view
+from .._options import Partitioning, Request
 from .._partition import partition
-from .._render import label_overlay
-from .._results.segmentation import encode_cutout, overlay_of
+from .._results.partition import Partition
+from .._results.segmentation import Segmentation, Styling, encode_cutout
+from .._results.shared import encoded, overlay_of
 from .._segment import segment
 
-# An encoder takes a file's suffix.
-Products: TypeAlias = tuple[dict[str, Callable[[str], bytes]], dict[str, Any]]
-_CERTIFICATE = ("ratio", "energy", "lower_bound")
+
+def result_of(picture: Picture | LazyPicture, flags: dict[str, Any]) -> Segmentation | Partition:
+    if flags["command"] != "partition":
+        return segment(picture, **only(Request, flags))
+    result = partition(picture, **only(Partitioning, flags))
+    if flags["out"] is not None:
+        result.save(flags["out"])
+    return result
 
 
-def mask_of(
-    picture: Picture | LazyPicture, options: dict[str, Any], style: dict[str, Any]
-) -> Products:
-    result = segment(picture, **only(Request, options))
-
-    def soft_mask() -> Array:
-        return np.where(result.problem.fixed, result.mask, expit(-result.problem.unary))
-
-    figures = {name: getattr(result, name) for name in _CERTIFICATE}
-    return {
-        "mask": lambda suffix: encode(np.asarray(result.mask), suffix, picture.metadata),
-        "overlay": lambda suffix: encode_view(overlay_of(result), suffix),
-        "cutout": lambda suffix: encode_cutout(result, suffix, **style),
-        "soft_mask": lambda suffix: encode(soft_mask(), suffix, picture.metadata),
-    }, figures | {"pixels": int(result.mask.sum())}
+def product(
+    result: Segmentation | Partition, kind: str, suffix: str, metadata: Metadata, style: Styling
+) -> bytes:
+    if kind == "overlay":
+        return encode_view(overlay_of(result), suffix)
+    if kind == "mask" or isinstance(result, Partition):
+        return encoded(result, suffix)
+    if kind == "cutout":
+        return encode_cutout(result, suffix, **style)
+    soft = np.where(result.problem.fixed, result.mask, expit(-result.problem.unary))
+    return encode(soft, suffix, metadata)
 
 
-def labels_of(picture: Picture, options: dict[str, Any]) -> Products:
-    given = {
-        name: options[name] for name in ("seeds", "probability", "eps", "executor", "progress")
+def figures_of(result: Segmentation | Partition) -> dict[str, Any]:
+    figures = {name: getattr(result, name) for name in ("ratio", "energy", "lower_bound")}
+    if isinstance(result, Segmentation):
+        return figures | {"pixels": int(result.mask.sum())}
+    return figures | {
+        "pixels": {label: int((result.labels == label).sum()) for label in result.colours},
+        "colours": {label: f"#{bytes(rgb).hex()}" for label, rgb in result.colours.items()},
     }
-    result = partition(picture, **given, **only(Options, options))
-    if options["out"] is not None:
-        result.save(options["out"])
-    labels, colours = result.labels, result.colours
-
-    def view() -> Array:
-        return label_overlay(picture.filled(), labels, colours, result.seeds)
-
-    figures = {name: getattr(result, name) for name in _CERTIFICATE}
-    figures["pixels"] = {label: int(np.count_nonzero(labels == label)) for label in colours}
-    figures["colours"] = {label: f"#{bytes(colour).hex()}" for label, colour in colours.items()}
-    return {
-        "labels": lambda suffix: encode_labels(labels, suffix, picture.metadata, colours),
-        "overlay": lambda suffix: encode_view(view(), suffix),
-    }, figures

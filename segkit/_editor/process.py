@@ -14,6 +14,7 @@ from typing import Any
 import psutil
 
 from .._core import stopping
+from .._core.errors import explain
 from .solver import Solver, Subject
 
 # A value, or else an error's message.
@@ -139,7 +140,7 @@ class _Child:
         except (EOFError, OSError):
             reply, self._is_broken = (None, _DIED), True
         except Exception as error:  # Such as a lazy array that cannot be pickled.
-            reply, self._is_broken = (None, _explained(error)), True
+            reply, self._is_broken = (None, explain(error)), True
         return reply
 
 
@@ -162,9 +163,5 @@ def _serve(pipe: Connection, alarm: Connection, is_preview: bool) -> None:
                 solver = solver or Solver(subject, is_preview)
                 reply: Reply = ask(solver), None
             except Exception as error:
-                reply = None, _explained(error)
+                reply = None, explain(error)
             pipe.send(reply)
-
-
-def _explained(error: Exception) -> str:
-    return " ".join(str(error).split()) or type(error).__name__

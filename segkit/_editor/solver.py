@@ -12,12 +12,12 @@ from .._core.lazy_picture import LazyPicture
 from .._core.parallel import Workers
 from .._core.picture import Picture
 from .._core.probability import as_probabilities, as_probability
-from .._io.write import encode
 from .._large.cells import Cells
 from .._large.survey import survey
 from .._options import Options
 from .._results.partition import Partition
 from .._results.segmentation import Segmentation, encode_cutout
+from .._results.shared import encoded
 from .._segment import NOTHING_FOUND
 from .._segmenter import Segmenter
 from .marks import Marks
@@ -99,9 +99,9 @@ class Solver:
         """Encode the mask, and the cut-out if it is wanted, as PNG."""
         result = self.result(marks)
         assert isinstance(result, Segmentation)
-        files = {"mask": encode(result.mask, ".png", self._subject.picture.metadata)}
+        files = {"mask": encoded(result, ".png")}
         if with_cutout:
-            files["cutout"] = encode_cutout(result, ".png", False, False, 0, None)
+            files["cutout"] = encode_cutout(result, ".png")
         return files
 
     def _solve(self, marks: Marks) -> Segmentation | Partition:

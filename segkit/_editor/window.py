@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from .. import _render
+from .._core.errors import explain
 from .._core.keywords import complete, spelled_out
 from .._io import names
 from .._io.inputs import Source
@@ -302,7 +303,7 @@ class Editor:
                 for path, content in paths.items():
                     write(path, content)
             except OSError as error:
-                return self._say(_not_saved(error))
+                return self._say(f"could not save {explain(error)}")
             self._say("saved " + ", ".join(path.name for path in (seeds, *paths)))
 
         def fail(message: str) -> None:
@@ -311,7 +312,7 @@ class Editor:
         try:
             seeds: Path = page.drawing.save()
         except OSError as error:
-            self._say(_not_saved(error))
+            self._say(f"could not save {explain(error)}")
             return False
         base: Path = page.drawing.base
         self._album.note_saved(self._number, base)
@@ -372,7 +373,3 @@ class Editor:
                 f"kept your unsaved strokes; reopen with --seeds {self._page.drawing.rescue()}"
             )
         self._session.close()
-
-
-def _not_saved(error: OSError) -> str:
-    return f"could not save {error.filename}: {error.strerror}"

@@ -44,14 +44,19 @@ class Reading(TypedDict, total=False):
     max_pixels: Annotated[int, MAX_PIXELS]
 
 
-class Prompting(TypedDict, total=False):
+class Labels(TypedDict, total=False):
+    """The ways to say what each of several labels is."""
+
+    seeds: Annotated[Source | None, None]
+    probability: Annotated[Source | None, None]
+
+
+class Prompting(Labels, total=False):
     """The ways to say which object is meant."""
 
     box: Annotated[Sequence[float] | None, None]
-    seeds: Annotated[Source | None, None]
     points: Annotated[ArrayLike | None, None]
     background_points: Annotated[ArrayLike | None, None]
-    probability: Annotated[Source | None, None]
 
 
 def load_picture(image: Source | Picture | LazyPicture, **reading: Unpack[Reading]) -> Picture:
@@ -122,10 +127,9 @@ def _whole(opened: Stored | ArrayLike | None) -> ArrayLike | None:
     return opened.array.read() if isinstance(opened, Stored) else opened
 
 
-def load_label_prompt(
-    picture: Picture, seeds: Source | None, probability: Source | None, reading: Reading
-) -> tuple[Prompt, Colours]:
+def load_label_prompt(picture: Picture, given: Labels, reading: Reading) -> tuple[Prompt, Colours]:
     """Read and check a prompt of several labels. Also return the colour of each."""
+    seeds, probability = given.get("seeds"), given.get("probability")
     request = Request(reading["max_pixels"])
     marks = None if seeds is None else _decode(seeds, request)
     painted: Colours = {}

@@ -3,7 +3,6 @@
 import io
 import os
 import secrets
-from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,16 +13,13 @@ from .._core.arrays import Array, Ints, States
 from .._core.label_colours import Colours
 from .._core.levels import rgb
 from .._core.metadata import Metadata
-from .._core.parallel import Workers
 from .._core.picture import NOTHING_KNOWN, Picture
 from .._core.prompt import SEED_PALETTE
 from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES
-from .names import output_suffix
 from .nifti import encode_nifti
 from .nrrd import encode_nrrd
 from .photo_writers import encode_8_bits, encode_png
 from .tiff import encode_tiff
-from .zarr_writer import write_zarr
 
 _TIFF = (".tif", ".tiff")
 # The PNG text entry in which a seeds file keeps its box.
@@ -128,16 +124,6 @@ def encode_seeds(seeds: States, box: tuple[int, ...] | None) -> bytes:
     buffer = io.BytesIO()
     image.save(buffer, "PNG", transparency=0, pnginfo=text)
     return buffer.getvalue()
-
-
-def save_values(
-    path: Path, values: Array, metadata: Metadata, encoder: Callable[[], bytes]
-) -> None:
-    """Write a mask or labels as Zarr if the path says so, and otherwise as they are encoded."""
-    if output_suffix(path) == ".zarr":
-        write_zarr(path, values, metadata, Workers())
-    else:
-        write(path, encoder())
 
 
 def write(path: Path, content: bytes) -> None:

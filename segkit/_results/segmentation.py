@@ -5,25 +5,34 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any, TypedDict, Unpack
 
 import numpy as np
 
-from .. import _render
-from .._core.arrays import Array, Floats, Ints, Mask, frozen
+from .._core.arrays import Array, Floats, Ints, frozen
+from .._core.keywords import complete, spelled_out
 from .._core.lazy_picture import LazyPicture
 from .._core.picture import Picture
 from .._io import names
-from .._io.write import encode, encode_picture, encode_view, save_values, write
+from .._io.write import encode, encode_picture, write
 from .._matting.cutout import Colour, Cutout, as_style, cut_out, opacity_of
 from .._matting.matte import Matte, matte_of
+from .._render import overlay
 from .._solver.minimize import Solution
 from .._solver.problem import GridProblem
 from .._stages import Sketch
+from .shared import Result
+
+
+class Styling(TypedDict, total=False):
+    hard: Annotated[bool, False]
+    crop: Annotated[bool, False]
+    margin: Annotated[int, 0]
+    background: Annotated[Colour | None, None]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Segmentation(Solution):
+class Segmentation(Solution, Result):
     """A `Solution` with what it was made from. It unpacks as ``mask, ratio``.
 
     In a notebook it displays as its overlay.
@@ -65,6 +74,8 @@ class Segmentation(Solution):
     >>> mask, ratio = result
     """
 
+    _KIND = "mask"
+
     problem: GridProblem
     box: tuple[int, ...] | None
     seeds: Ints | None
@@ -74,10 +85,6 @@ class Segmentation(Solution):
     _sketch: Sketch | None = None
 
     @property
-    def image(self) -> Array:
-        return self._whole.pixels
-
-    @property
     def superpixels(self) -> Ints:
         return np.asarray(self.problem.regions)
 
@@ -85,23 +92,8 @@ class Segmentation(Solution):
     def alpha(self) -> Floats:
         return frozen(opacity_of(self._whole, self._matte.alpha))
 
-    @property
-    def missing(self) -> Mask:
-        missing = self._whole.missing
-        return np.zeros(self.mask.shape, bool) if missing is None else missing
-
-    @property
-    def spacing(self) -> tuple[float, ...]:
-        return self._picture.spacing
-
-    def cutout(
-        self,
-        *,
-        hard: bool = False,
-        crop: bool = False,
-        margin: int = 0,
-        background: Colour | None = None,
-    ) -> Array:
+    @spelled_out
+    def cutout(self, **options: Unpack[Styling]) -> Array:
         """Lift the object off its backdrop, with a soft edge that has none of its colour left.
 
         Parameters
@@ -135,48 +127,17 @@ class Segmentation(Solution):
         >>> result.cutout().shape, result.cutout(background="white").shape
         ((400, 600, 4), (400, 600, 3))
         """
-        return self._cut_out(hard, crop, margin, background).values
+        return self._cut_out(options).values
 
-    def save(self, path: os.PathLike[str] | str) -> None:
-        """Write the mask, with the print size, voxel size or georeference of its image's file.
-
-        Parameters
-        ----------
-        path : path
-            Its suffix chooses the format: .png, .tif, .npy, .nii, .nii.gz, .nrrd or .zarr. The file
-            is written whole or not at all.
-
-        Raises
-        ------
-        ValueError, ImportError, OSError
-            If the format cannot hold the mask or needs an extra, or the file cannot be written.
-
-        Examples
-        --------
-        >>> import segkit
-        >>> from skimage import data
-        >>> segkit.segment(data.coffee()).save("mask.png")
-        """
-        suffix = names.writable_suffix(Path(path), "mask")
-        mask, metadata = np.asarray(self.mask), self._picture.metadata
-        save_values(Path(path), mask, metadata, lambda: encode(mask, suffix, metadata))
-
-    def save_cutout(
-        self,
-        path: os.PathLike[str] | str,
-        *,
-        hard: bool = False,
-        crop: bool = False,
-        margin: int = 0,
-        background: Colour | None = None,
-    ) -> None:
+    @spelled_out
+    def save_cutout(self, path: os.PathLike[str] | str, **options: Unpack[Styling]) -> None:
         """Write the `cutout`, with its image's bit depth, colour profile and print size.
 
         Parameters
         ----------
         path : path
             Its suffix chooses the format: .png, .webp, .tif, .npy or, with a background, .jpg.
-        hard, crop, margin, background : optional
+        **options : optional
             As for `cutout`.
 
         Raises
@@ -191,24 +152,27 @@ class Segmentation(Solution):
         >>> segkit.segment(data.coffee()).save_cutout("cup.jpg", margin=20, background="white")
         """
         suffix = names.writable_suffix(Path(path), "cutout")
-        write(Path(path), encode_cutout(self, suffix, hard, crop, margin, background))
-
-    @cached_property
-    def _whole(self) -> Picture:
-        return self._picture.read()
+        write(Path(path), encode_cutout(self, suffix, **options))
 
     @cached_property
     def _matte(self) -> Matte:
         return matte_of(self._whole, np.asarray(self.mask), self.problem.fixed)
 
-    def _cut_out(self, hard: bool, crop: bool, margin: int, background: Colour | None) -> Cutout:
-        style = as_style(crop, margin, background)
-        return cut_out(self._whole, np.asarray(self.mask), None if hard else self._matte, style)
+    def _cut_out(self, given: Styling) -> Cutout:
+        given = complete(Styling, given)
+        style = as_style(given["crop"], given["margin"], given["background"])
+        matte = None if given["hard"] else self._matte
+        return cut_out(self._whole, np.asarray(self.mask), matte, style)
 
-    def __getstate__(self) -> dict[str, Any]:
-        return {
-            name: value for name, value in vars(self).items() if name not in ("_matte", "_whole")
-        }
+    def _encode(self, suffix: str) -> bytes:
+        return encode(np.asarray(self.mask), suffix, self._picture.metadata)
+
+    def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array:
+        if self._sketch is not None and pixels is None:
+            picture, prompt, mask = self._sketch
+            return overlay(picture.filled(), mask, prompt.seeds, prompt.corners, longest_side)
+        pixels = self._whole.filled() if pixels is None else pixels
+        return overlay(pixels, np.asarray(self.mask), self.seeds, self.box, longest_side)
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.mask, self.ratio))
@@ -218,26 +182,6 @@ class Segmentation(Solution):
             return super().__repr__()
         return f"Segmentation(stored, shape={self.mask.shape}, {self._certificate()})"
 
-    def _repr_png_(self) -> bytes:
-        return encode_view(overlay_of(self, longest_side=1024), ".png")
 
-
-def overlay_of(result: Segmentation, longest_side: int | None = None) -> Array:
-    """Draw a result. One that is stored elsewhere is drawn from its reduced copy."""
-    if result._sketch is None:
-        shown = result._whole.filled(), np.asarray(result.mask), result.seeds, result.box
-    else:
-        picture, prompt, mask = result._sketch
-        shown = picture.filled(), mask, prompt.seeds, prompt.corners
-    return _render.overlay(*shown, longest_side)
-
-
-def encode_cutout(
-    result: Segmentation,
-    suffix: str,
-    hard: bool,
-    crop: bool,
-    margin: int,
-    background: Colour | None,
-) -> bytes:
-    return encode_picture(result._cut_out(hard, crop, margin, background).picture, suffix)
+def encode_cutout(result: Segmentation, suffix: str, **style: Unpack[Styling]) -> bytes:
+    return encode_picture(result._cut_out(style).picture, suffix)
