@@ -33,29 +33,19 @@ class Analysis:
         self.picture = picture if self._is_tiled else picture.read()
         corner = self.picture.crop(arrays.whole((1,) * len(picture.shape))).read()
         require_suitable(settings.model, len(picture.shape), corner.pixels.shape[-1])
-        self._whole: Stages | None = None
-        self._kept: dict[bool, Stages | TiledStages] = {}
+        self._kept: dict[tuple[bool, bool], Stages | TiledStages] = {}
 
-    def around(self, box: Slices | None) -> Stages | TiledStages:
-        """Return the stages for one object in this box."""
-        focus = _focus_of(box, self.picture.shape)
-        is_whole = focus == arrays.whole(self.picture.shape)
-        if is_whole and not self._is_tiled:
-            return self.in_one_piece()
-        if is_whole not in self._kept or self._kept[is_whole].focus != focus:
-            self._kept[is_whole] = (
-                TiledStages(self.picture, focus, self._settings)
-                if self._is_tiled
-                else Stages(self.picture.read(), focus, self._settings)
+    def around(self, box: Slices | None, may_tile: bool = True) -> Stages | TiledStages:
+        """Return the stages for a prompt with this box."""
+        picture, focus = self.picture, _focus_of(box, self.picture.shape)
+        key = (is_tiled := self._is_tiled and may_tile), focus == arrays.whole(picture.shape)
+        if key not in self._kept or self._kept[key].focus != focus:
+            self._kept[key] = (
+                TiledStages(picture, focus, self._settings)
+                if is_tiled
+                else Stages(picture.read(), focus, self._settings)
             )
-        return self._kept[is_whole]
-
-    def in_one_piece(self) -> Stages:
-        """Return the stages of the whole picture at its full size, as several labels need."""
-        if self._whole is None:
-            focus = arrays.whole(self.picture.shape)
-            self._whole = Stages(self.picture.read(), focus, self._settings)
-        return self._whole
+        return self._kept[key]
 
 
 def _focus_of(box: Slices | None, shape: Shape) -> Slices:

@@ -11,7 +11,7 @@ from ._io.inputs import Source, load_label_prompt
 from ._options import Dividing, Options, Partitioning
 from ._results.partition import Partition
 from ._solver.labels.minimize import minimize_labels
-from ._stages import Stopwatch
+from ._stages import Stages, Stopwatch
 
 
 @spelled_out
@@ -52,15 +52,7 @@ def partition(image: Source | Picture | LazyPicture, **options: Unpack[Partition
 
     See Also
     --------
-    segkit.minimize_labels : The solver and its method, for unaries of your own.
-
-    Notes
-    -----
-    The labels minimise, to within the ratio, ::
-
-        sum over pixels of the unary of their label
-        + sum of the weights of the edges whose labels differ
-        + sum over regions e of weight[e] * (the pairs in e whose labels differ)
+    segkit.minimize_labels : The energy, and the solver for unaries of your own.
 
     Examples
     --------
@@ -77,7 +69,8 @@ def partition(image: Source | Picture | LazyPicture, **options: Unpack[Partition
 
 
 def divide(analysis: Analysis, given: Dividing) -> Partition:
-    eps, stages = non_negative(given["eps"], "eps"), analysis.in_one_piece()
+    eps, stages = non_negative(given["eps"], "eps"), analysis.around(None, may_tile=False)
+    assert isinstance(stages, Stages)
     executor, progress = given["executor"], given["progress"]
     prompt, colours = load_label_prompt(stages.picture, given, analysis.reading)
     clock = Stopwatch()

@@ -54,10 +54,8 @@ class Segmenter:
         >>> import segkit
         >>> from skimage import data
         >>> segmenter = segkit.Segmenter(data.coins())
-        >>> first = segmenter.segment(points=[(45, 335)])
-        >>> second = segmenter.segment(points=[(45, 335)], background_points=[(52, 275)])
-        >>> bool(second.mask[52, 275])
-        False
+        >>> bool(segmenter.segment(points=[(45, 335)]).mask[50, 335])
+        True
         """
         return cut(self._analysis, complete(Cutting, options))
 

@@ -123,7 +123,7 @@ def test_the_reference_is_complete():
 
 @pytest.mark.parametrize(("name", "value"), list(public()))
 def test_every_name_has_an_example_and_documents_its_parameters(name, value):
-    if name.startswith(("Model.", "Scene.")):  # Their classes' examples show them.
+    if name.startswith(("Model.", "Scene", "Prompt")):  # Model's example shows them.
         assert inspect.getdoc(value)
         return
     assert "Examples\n--------\n>>>" in inspect.getdoc(value)

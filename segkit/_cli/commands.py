@@ -15,17 +15,13 @@ from .plan import plan
 from .workers import outcomes
 
 
-def segment(arguments: Namespace) -> int:
-    return _batch(arguments)
-
-
 def partition(arguments: Namespace) -> int:
     if arguments.seeds is None and arguments.probability is None:
         raise ValueError("partition needs --seeds or --probability")
-    return _batch(arguments)
+    return segment(arguments)
 
 
-def _batch(arguments: Namespace) -> int:
+def segment(arguments: Namespace) -> int:
     planned = plan(arguments)
     processes = arguments.jobs or (1 if MODELS[arguments.model].uses_every_core else None)
     jobs = [

@@ -96,29 +96,16 @@ def _segment(parser: argparse.ArgumentParser) -> None:
         soft_mask="a probability map: each pixel's unary, before any smoothing",
     )
 
-    group = parser.add_argument_group("the cut-out")
-    group.add_argument("--hard-edge", action="store_true", help="follow the mask exactly")
-    group.add_argument(
-        "--crop",
-        type=index,
-        nargs="?",
-        const=0,
-        metavar="MARGIN",
-        help="crop to the object, with a margin of this many pixels",
-    )
-    group.add_argument(
-        "--background",
-        type=colour,
-        metavar="COLOUR",
-        help="such as white, '#f0f0f0' or 240,240,240",
-    )
-    group.add_argument(
-        "--cutout-format",
-        choices=["png", "webp", "tif", "jpg"],
-        help="for a cut-out that is given no file name; jpg needs --background",
-    )
+    add = parser.add_argument_group("the cut-out").add_argument
+    add("--hard-edge", action="store_true", help="follow the mask exactly")
+    text = "crop to the object, with a margin of this many pixels"
+    add("--crop", type=index, nargs="?", const=0, metavar="MARGIN", help=text)
+    text = "such as white, '#f0f0f0' or 240,240,240"
+    add("--background", type=colour, metavar="COLOUR", help=text)
+    text = "for a cut-out that is given no file name; jpg needs --background"
+    add("--cutout-format", choices=["png", "webp", "tif", "jpg"], help=text)
 
-    _learned(_model(parser, "the energy is within 1 + X of the least; 0 is exact"))
+    _model(parser)
     _reading_and_running(parser)
 
 
@@ -131,7 +118,7 @@ def _partition(parser: argparse.ArgumentParser) -> None:
     ):
         group.add_argument(flag, type=Path, metavar="PATH", help=text)
     _more_outputs(parser, overlay="the labels tinted and outlined on the image")
-    _learned(_model(parser, "try to prove that the energy is within 1 + X of the least"))
+    _model(parser, "try to prove that the energy is within 1 + X of the least")
     _reading_and_running(parser)
 
 
@@ -145,31 +132,22 @@ def _more_outputs(parser: argparse.ArgumentParser, **kinds: str) -> None:
     group.add_argument("--json", action="store_true", help="print one line of JSON an image")
 
 
-def _reading(parser: argparse.ArgumentParser) -> Any:
-    group = parser.add_argument_group("reading (by default, as the file says)")
-    group.add_argument("--nodata", type=float, metavar="X", help="the value for no data, or nan")
-    group.add_argument(
-        "--no-alpha",
-        action="store_const",
-        const=False,
-        dest="has_alpha",
-        help="every channel is a band",
-    )
+def _reading(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("reading (by default, as the file says)").add_argument
+    add("--nodata", type=float, metavar="X", help="the value for no data, or nan")
+    add("--no-alpha", action="store_const", const=False, dest="has_alpha", help="take it as a band")
     for flag, what in (("--series", "series"), ("--time-point", "time point")):
-        group.add_argument(flag, type=index, metavar="N", help=f"which {what} to read, from 0")
-    return group
+        add(flag, type=index, metavar="N", help=f"which {what} to read, from 0")
+    text = "the size of a pixel along each axis"
+    add("--spacing", action=Numbers, const=(2, 3), nargs="+", metavar="Z,Y,X", help=text)
+    text = "the axis of a .npy file's channels, or 'none'"
+    add("--channel-axis", type=axis, default="auto", metavar="AXIS", help=text)
+    text = f"refuse larger files (default: {MAX_PIXELS:,})"
+    add("--max-pixels", type=count, default=MAX_PIXELS, metavar="N", help=text)
 
 
 def _reading_and_running(parser: argparse.ArgumentParser) -> None:
-    _reading(parser).add_argument(
-        "--spacing",
-        action=Numbers,
-        const=(2, 3),
-        nargs="+",
-        metavar="Z,Y,X",
-        help="the size of a pixel along each axis",
-    )
-
+    _reading(parser)
     group = parser.add_argument_group("running")
     group.add_argument(
         "--skip-existing", action="store_true", help="pass over images whose outputs all exist"
@@ -193,7 +171,7 @@ def _edit(parser: argparse.ArgumentParser) -> None:
         "-o", "--output", metavar="FOLDER", help="where to save (default: beside the image)"
     )
     _prompts(parser)
-    _learned(_model(parser, "the energy is within 1 + X of the least; 0 is exact"))
+    _model(parser)
     _reading(parser)
 
 
@@ -223,42 +201,18 @@ def _prompts(parser: argparse.ArgumentParser) -> None:
     )
 
 
-def _learned(group: Any) -> None:
-    group.add_argument(
-        "--model",
-        type=model,
-        default="colour",
-        metavar="NAME",
-        help=summaries("; ") + " (default: colour)",
-    )
-    group.add_argument(
-        "--checkpoint",
-        metavar="NAME",
-        help="the model's weights: a name on huggingface.co, or a folder",
-    )
-
-
-def _model(parser: argparse.ArgumentParser, eps_help: str) -> Any:
-    group = parser.add_argument_group("model")
+def _model(
+    parser: argparse.ArgumentParser,
+    eps_help: str = "the energy is within 1 + X of the least; 0 is exact",
+) -> None:
+    add = parser.add_argument_group("model").add_argument
+    known = summaries("; ") + " (default: colour)"
+    add("--model", type=model, default="colour", metavar="NAME", help=known)
+    add("--checkpoint", metavar="NAME", help="its weights: a name on huggingface.co, or a folder")
     for flag, text in (
         ("--eps", eps_help),
         ("--smoothness", "multiplies the edge weights"),
         ("--region-weight", "multiplies the cost of splitting a superpixel"),
     ):
-        group.add_argument(flag, type=number, default=1.0, metavar="X", help=f"{text} (default: 1)")
-    group.add_argument("--superpixels", type=count, metavar="N", help="about how many regions")
-    group.add_argument(
-        "--channel-axis",
-        type=axis,
-        default="auto",
-        metavar="AXIS",
-        help="the axis of a .npy file's channels, or 'none'",
-    )
-    group.add_argument(
-        "--max-pixels",
-        type=count,
-        default=MAX_PIXELS,
-        metavar="N",
-        help=f"refuse larger files (default: {MAX_PIXELS:,})",
-    )
-    return group
+        add(flag, type=number, default=1.0, metavar="X", help=f"{text} (default: 1)")
+    add("--superpixels", type=count, metavar="N", help="about how many regions")

@@ -12,9 +12,7 @@ from .._models.names import canonical
 class Numbers(argparse.Action):
     """Take numbers that are separated by commas or spaces."""
 
-    def __call__(
-        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
-    ) -> None:
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
         words: Sequence[str] = re.findall(r"[^\s,()\[\]]+", " ".join(values))
         try:
             numbers = tuple(map(float, words))
@@ -30,9 +28,7 @@ class Numbers(argparse.Action):
 class Points(argparse.Action):
     """Take points such as 40,60 that are separated by spaces, and add them to earlier ones."""
 
-    def __call__(
-        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
-    ) -> None:
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
         points = [*(getattr(namespace, self.dest) or [])]
         for word in " ".join(values).replace(", ", ",").split():
             try:
@@ -49,9 +45,7 @@ class Points(argparse.Action):
 class Output(argparse.Action):
     """Take an optional file name, but not one that may have been meant as the first image."""
 
-    def __call__(
-        self, parser: Any, namespace: Any, values: Any, option_string: str | None = None
-    ) -> None:
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
         if values is not True and namespace.images is None and values.exists():
             raise argparse.ArgumentError(self, f"would overwrite {values}; name the images first")
         setattr(namespace, self.dest, values)

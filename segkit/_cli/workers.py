@@ -22,7 +22,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any
 
-from .._core.errors import explain
+from .._core.errors import explain, needing
 from .._core.parallel import SCHEDULER_LOST, Task, cores, is_overdue
 from .job import Job, Outcome, run
 
@@ -161,12 +161,8 @@ def _interrupts_held() -> Iterator[None]:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
-    try:
+    with needing("dask"):
         from distributed import Client
-    except ImportError:
-        raise ImportError(
-            "--scheduler needs segkit's dask extra; run: pip install distributed"
-        ) from None
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):

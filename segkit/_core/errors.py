@@ -1,5 +1,10 @@
 """The errors whose messages tell a user what to change."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
+from importlib import import_module
+from typing import Any
+
 BAD_INPUT = (ValueError, TypeError, OSError, MemoryError, ImportError)
 # What gets one line from the command, and no traceback.
 MISTAKES = (*BAD_INPUT, RuntimeError)
@@ -11,3 +16,18 @@ def explain(error: BaseException) -> str:
         return f"{error.filename}: {error.strerror}"
     text = " ".join(str(error).split())
     return text if text and isinstance(error, MISTAKES) else f"{type(error).__name__} {text}"
+
+
+@contextmanager
+def needing(extra: str) -> Iterator[None]:
+    """Say how to install an extra, if an import from it fails."""
+    try:
+        yield
+    except ImportError as error:
+        fix = f'in a clone of segkit, run: pip install ".[{extra}]"'
+        raise ImportError(f"this needs the {extra} extra ({error}); {fix}") from None
+
+
+def from_extra(extra: str, module: str | None = None) -> Any:
+    with needing(extra):
+        return import_module(module or extra)

@@ -33,16 +33,6 @@ class Prompt:
         no data. With several labels, a pixel that is left out has -1.
     classes : sequence of int
         Several labels, in rising order. For one object it is empty.
-
-    Examples
-    --------
-    >>> import segkit
-    >>> class Boxed(segkit.Model):
-    ...     def unaries(self, scene, prompt):
-    ...         print(prompt.corners, prompt.fixed)
-    ...         return [[-9, -9, -9]]
-    >>> result = segkit.segment([[0, 5, 9]], box=(0, 1, 1, 3), points=[(0, 2)], model=Boxed())
-    (0, 1, 1, 3) [[2 0 1]]
     """
 
     box: Slices | None

@@ -1,17 +1,20 @@
 """What every decoder takes and returns, and the checks that they share."""
 
-import importlib
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from .._core import memory
 from .._core.arrays import Array, Mask
+from .._core.errors import from_extra
 from .._core.lazy import LazyArray
 from .._core.metadata import Metadata
 from .._core.picture import ChannelAxis
 from .formats import MAX_PIXELS
+
+medical = partial(from_extra, "medical")
 
 
 class Refusal(ValueError):
@@ -82,17 +85,6 @@ class Stored:
     channel_axis: ChannelAxis
     metadata: Metadata = field(default_factory=Metadata)
     has_alpha: bool | None = None
-
-
-def medical(module: str) -> Any:
-    """Import a reader of the `medical` extra."""
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise ImportError(
-            "NIfTI, NRRD and DICOM files need the medical extra; "
-            'in a clone of segkit, run: pip install ".[medical]"'
-        ) from None
 
 
 def upright(decoded: Decoded, orientation: object) -> Decoded:

@@ -1,12 +1,12 @@
 """Open Zarr arrays and OME-Zarr images, without reading a pixel."""
 
-import importlib
 import math
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+from .._core.errors import from_extra
 from .._core.lazy import LazyArray
 from .._core.metadata import Metadata, Pyramid
 from .decoded import Refusal, Request, Stored
@@ -22,22 +22,15 @@ _UNITS = {
 _KINDS = {"t": "time", "c": "channel"}
 
 
-def zarr_extra(module: str = "zarr") -> Any:
-    try:
-        return importlib.import_module(module)
-    except ImportError:
-        raise ImportError(
-            'Zarr needs the zarr extra; in a clone of segkit, run: pip install ".[zarr]"'
-        ) from None
-
-
 def is_group(source: object) -> bool:
     return hasattr(source, "store_path") and not hasattr(source, "dtype")
 
 
 def open_zarr(source: Any, request: Request) -> Stored:
     """Open a path or a group. Of a pyramid, take the finest level."""
-    node = zarr_extra().open(source.absolute(), mode="r") if isinstance(source, Path) else source
+    node = (
+        from_extra("zarr").open(source.absolute(), mode="r") if isinstance(source, Path) else source
+    )
     if is_group(node):
         stored = _image(_series(node, request), request)
     else:

@@ -13,11 +13,11 @@ import numpy as np
 
 from .._core import arrays
 from .._core.arrays import Shape, Slices
+from .._core.errors import from_extra
 from .._core.metadata import Metadata, Pyramid
 from .._core.parallel import Workers
 from .formats import is_zarr
 from .names import is_label_image, output_suffix
-from .ome_zarr import zarr_extra
 
 _CHUNK = {2: 2048, 3: 128}
 # The attribute that marks a store as ours, and says whether all of it has been written.
@@ -26,8 +26,8 @@ _MARK = "segkit"
 
 def check_target(out: Any, shape: Shape, inputs: list[Path | None]) -> None:
     """Refuse, before any work, a target that cannot take the mask or whose data would be lost."""
-    zarr = zarr_extra()
-    zarr_extra("dask.array")
+    zarr = from_extra("zarr")
+    from_extra("zarr", "dask.array")
     if isinstance(out, str | os.PathLike):
         _check_path(Path(out))
     elif not isinstance(out, zarr.Array):
@@ -56,7 +56,7 @@ def _check_path(path: Path) -> None:
         raise ValueError(f"out is written as Zarr, so end {path} in .zarr; or use result.save")
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return
-    if not is_zarr(path) or _MARK not in zarr_extra().open(path, mode="r").attrs:
+    if not is_zarr(path) or _MARK not in from_extra("zarr").open(path, mode="r").attrs:
         raise FileExistsError(
             f"{path} exists and segkit did not write it; remove it, or choose another"
         )
@@ -65,12 +65,12 @@ def _check_path(path: Path) -> None:
 def stored_mask(out: Any, mask: Any, metadata: Metadata, workers: Workers) -> Any:
     """Write a mask, and return a Dask array that reads it."""
     array = write_zarr(out, mask, metadata, workers)
-    return zarr_extra("dask.array").from_array(array, array.chunks, name=False).astype(bool)
+    return from_extra("zarr", "dask.array").from_array(array, array.chunks, name=False).astype(bool)
 
 
 def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers) -> Any:
     """Write anything that gives an array for a window. Return the Zarr array of full size."""
-    zarr = zarr_extra()
+    zarr = from_extra("zarr")
     if not isinstance(out, str | os.PathLike):
         out.attrs[_MARK] = {"complete": False}
         _fill(out, values, workers)
@@ -131,7 +131,7 @@ def _fill(array: Any, values: Any, workers: Workers) -> None:
 def _write_labels(folder: Path, values: Any, pyramid: Pyramid, workers: Workers) -> Any:
     """Write an OME-Zarr label image, with the levels and the scale of its source."""
     is_new = pyramid.version != "0.4"
-    group = zarr_extra().open_group(folder, mode="w", zarr_format=3 if is_new else 2)
+    group = from_extra("zarr").open_group(folder, mode="w", zarr_format=3 if is_new else 2)
     names = [name for name, _ in pyramid.axes]
     layout: dict[str, Any] = {"dtype": np.uint8 if values.dtype == bool else values.dtype}
     if is_new:
@@ -165,7 +165,7 @@ def _describe(group: Any, pyramid: Pyramid, fields: dict[str, Any]) -> None:
 def _register(path: Path, pyramid: Pyramid) -> None:
     """List a label image that lies inside its source, where viewers look for it."""
     zarr_format = 2 if pyramid.version == "0.4" else 3
-    group = zarr_extra().open_group(path.parent, mode="a", zarr_format=zarr_format)
+    group = from_extra("zarr").open_group(path.parent, mode="a", zarr_format=zarr_format)
     known = group.attrs.get("ome", group.attrs).get("labels", [])
     _describe(group, pyramid, {"labels": [*dict.fromkeys([*known, path.name])]})
 

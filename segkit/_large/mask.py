@@ -7,6 +7,9 @@ from .._core.arrays import Ints, Mask, Shape, Slices
 from .cells import Cells
 from .tile import unpacked
 
+# A tile's place, its zipped bits, and the pixels that the last solve added.
+Solved = tuple[Slices, bytes, Ints]
+
 
 class TiledMask:
     """Whole cells, overlaid with the bits of the tiles and then with the last solve's pixels."""
@@ -14,12 +17,7 @@ class TiledMask:
     dtype = np.dtype(bool)
 
     def __init__(
-        self,
-        shape: Shape,
-        cells: Cells,
-        coarse: Mask,
-        tiles: list[tuple[Slices, bytes, Ints]],
-        is_found: bool,
+        self, shape: Shape, cells: Cells, coarse: Mask, tiles: list[Solved], is_found: bool
     ) -> None:
         self.shape, self._is_found = shape, is_found
         self._cells, self._coarse, self._tiles = cells, coarse, tiles

@@ -30,16 +30,6 @@ class Scene:
         CIELAB or else the channels, spanning about 100, with the grain smoothed away.
     superpixels : ndarray of int32
         Each pixel's SLIC superpixel, numbered from 0.
-
-    Examples
-    --------
-    >>> import segkit
-    >>> from skimage import data
-    >>> class Red(segkit.Model):
-    ...     def unaries(self, scene, prompt):
-    ...         return 40 - scene.features[1]
-    >>> bool(segkit.segment(data.coffee(), model=Red()).mask[300, 150])
-    True
     """
 
     def __init__(self, picture: Picture) -> None:

@@ -51,9 +51,6 @@ class Polylines:
             claim = f"the lines are within {least:g} and {most:g} times their penalty"
             require_order(stray.max(initial=0), 0, 1, claim)
 
-    def graph_needs(self) -> tuple[int, int]:
-        return graph_needs(self.family.free[self.owners], self.symmetric[self.owners])
-
 
 def graph_needs(sizes: Ints, symmetric: Mask) -> tuple[int, int]:
     """Count the nodes and PyMaxflow edges of one gadget on each of some sets."""
@@ -67,7 +64,7 @@ def cut(energy: Energy, penalties: Sequence[Polylines]) -> tuple[Mask, GraphSize
     for lines in penalties:
         if lines.slopes.any():
             unary += lines.family.spread(lines.slopes, unary.shape)
-    needs = [lines.graph_needs() for lines in penalties]
+    needs = [graph_needs(p.family.free[p.owners], p.symmetric[p.owners]) for p in penalties]
     plain = Energy(unary.copy(), energy.edges)
     graph = Graph(plain, sum(n for n, _ in needs), sum(e for _, e in needs))
     first_node = unary.size

@@ -6,25 +6,20 @@ from typing import Any
 
 import numpy as np
 
-try:
-    from napari.layers import Image, Labels, Points, Shapes
-    from napari.utils.notifications import show_error, show_warning
-    from qtpy import QtCore, QtWidgets
-except ImportError as error:
-    raise ImportError(
-        f"the widget needs the napari extra ({error}); "
-        'in a clone of segkit, run: pip install ".[napari]"'
-    ) from None
-
 from ... import _render
 from ..._core import notices
-from ..._core.errors import BAD_INPUT
+from ..._core.errors import BAD_INPUT, needing
 from ..._models.names import MODELS, summaries
 from ..._options import Options
 from ..marks import Marks
 from ..session import Session
 from ..solver import Answer, Subject
 from . import layers, output
+
+with needing("napari"):
+    from napari.layers import Image, Labels, Points, Shapes
+    from napari.utils.notifications import show_error, show_warning
+    from qtpy import QtCore, QtWidgets
 
 # The title of each choice of layer, the kinds that it takes, and its tip.
 _ROLES = {

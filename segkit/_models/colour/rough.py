@@ -156,10 +156,7 @@ def _cut_something(graph: SuperpixelGraph, gains: Floats, candidates: Mask) -> M
 
 
 def _cut(graph: SuperpixelGraph, gains: Floats) -> Mask:
-    weights = (
-        tuning.ROUGH_SMOOTHNESS
-        * graph.boundaries
-        * np.exp(-tuning.ROUGH_CONTRAST * graph.contrasts)
-    )
+    affinity = np.exp(-tuning.ROUGH_CONTRAST * graph.contrasts)
+    weights = tuning.ROUGH_SMOOTHNESS * graph.boundaries * affinity
     problem = Problem(-gains, edges=graph.pairs, edge_weights=weights)
     return minimize(problem, presolve=False, certify=False).mask

@@ -11,18 +11,14 @@ import numpy as np
 
 from ..._core import memory
 from ..._core.arrays import Array, Floats, Mask, Shape
+from ..._core.errors import needing
 from . import tuning
 
-try:
+with needing("sam"):
     import torch
     from torch.nn import functional
     from transformers import AutoConfig, SamModel
     from transformers.utils import logging
-except ImportError as error:
-    raise ImportError(
-        f'model="sam" needs the sam extra ({error}); '
-        'in a clone of segkit, run: pip install ".[sam]"'
-    ) from None
 
 # ImageNet's, on which SAM's encoder was first trained.
 _MEAN, _DEVIATION = (123.675, 116.28, 103.53), (58.395, 57.12, 57.375)
