@@ -3,7 +3,6 @@
 import os
 from concurrent.futures import ProcessPoolExecutor
 from multiprocessing import get_context
-from unittest import mock
 
 import numpy as np
 from common import ROWS, Case, arguments, cases, header, row
@@ -17,12 +16,11 @@ def scores(case: Case) -> list[list[float]]:
         mask = segkit.segment(case.image, **case.prompt, **options).mask
         return [specks(mask), boundary_iou(mask, case.truth), case.iou(mask)]
 
-    with mock.patch("segkit._stages.mute_specks"):
-        unmuted = [measured(case), measured(case, region_weight=0)]
     return [
         measured(case),
         measured(case, region_weight=0),
-        *unmuted,
+        measured(case, keep_specks=True),
+        measured(case, keep_specks=True, region_weight=0),
         measured(case, smoothness=0),
         measured(case, smoothness=0, region_weight=0),
         *map(measured, (case.noisy(), case.scaled(0.5), case.scaled(2))),

@@ -28,7 +28,7 @@ class Analysis:
         picture = open_picture(image, **self.reading)
         self._settings = settings = as_settings(options, picture.shape)
         # The user's own label image cannot be reduced.
-        in_one_piece = isinstance(settings.superpixels, np.ndarray)
+        in_one_piece = options["whole"] or isinstance(settings.superpixels, np.ndarray)
         self._is_tiled = math.prod(picture.shape) > large.LARGE and not in_one_piece
         self.picture = picture if self._is_tiled else picture.read()
         corner = self.picture.crop(arrays.whole((1,) * len(picture.shape))).read()

@@ -22,6 +22,8 @@ class Options(Reading, total=False):
     smoothness: Annotated[float, 1.0]
     region_weight: Annotated[float, 1.0]
     superpixels: Annotated[int | ArrayLike | None, None]
+    keep_specks: Annotated[bool, False]
+    whole: Annotated[bool, False]
 
 
 class Solving(TypedDict, total=False):
@@ -62,6 +64,7 @@ class Settings:
     smoothness: float
     region_weight: float
     superpixels: int | Ints | None
+    keep_specks: bool
 
 
 def as_settings(options: Options, shape: Shape) -> Settings:
@@ -76,4 +79,5 @@ def as_settings(options: Options, shape: Shape) -> Settings:
         non_negative(options["smoothness"], "smoothness"),
         non_negative(options["region_weight"], "region_weight"),
         regions,
+        options["keep_specks"],
     )

@@ -16,12 +16,17 @@ BOX_COLOUR = (0, 229, 255)
 _MOST_SLICES = 12
 
 
-def certificate(ratio: float) -> str:
+def certificate(ratio: float, open_share: float) -> str:
     """Put a ratio in words that cannot be taken for a score of the mask."""
     # Rounded up, as it is a promise, but not for the last bits of a float.
     percent = math.ceil((ratio - 1) * 1e4 - 1e-8) / 100
     where = f"within {percent:g}% of" if percent else "at"
-    return f"energy proven {where} its minimum (not a measure of accuracy)"
+    return f"energy proven {where} its minimum{band(open_share)} (not a measure of accuracy)"
+
+
+def band(open_share: float) -> str:
+    percent = float(f"{100 * open_share:.2g}")
+    return "" if open_share == 1 else f", for a band of {percent:g}% of the pixels only"
 
 
 def overlay(

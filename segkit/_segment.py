@@ -59,6 +59,11 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
         Multiplies the cost of splitting a superpixel. 0 turns region potentials off.
     superpixels : int or array_like of int, shape ([P,] M, N), optional
         About how many superpixels to make regions of, or a label image of your own.
+    keep_specks : bool, optional
+        Let tiny pieces and holes keep their unaries. By default those under 0.06% of the picture
+        and 2% of the largest piece are set to 0, which removes noise, and small true things too.
+    whole : bool, optional
+        Cut every pixel of a large image, and not only a band. That takes far more time and memory.
     channel_axis : int, None or "auto", optional
         The axis of channels, or None if there is none. By default a last axis of up to 4 is
         colour, and a longer one makes a 3-D array a volume.
@@ -122,8 +127,9 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
     The ratio says how well that sum was minimised. It does not say whether A is the object that
     you meant: a wrong mask can have a ratio of 1.
 
-    An image of over 2**22 pixels is first cut as a reduced copy. Its own unaries then hold the
-    outline within a few cells of that one, and the certificate is that of this whole energy.
+    Unless `whole` is set, an image of over 2**22 pixels is first cut as a reduced copy, and only a
+    band along that outline stays open. The ratio then compares masks that agree with the copy
+    beyond the band. ``result.open_share`` says how much was open.
 
     Examples
     --------

@@ -82,7 +82,8 @@ class Stages:
         costs = self._settings.model.label_unaries(self._encoding, prompt)
         unaries = _checked(costs, (len(prompt.classes), *self._scene.shape))
         del costs
-        mute_label_specks(unaries, prompt.fixed > 0)
+        if not self._settings.keep_specks:
+            mute_label_specks(unaries, prompt.fixed > 0)
         terms = unaries, self.edges(), *self.regions()
         classes = np.array(prompt.classes, prompt.fixed.dtype)
         return LabelProblem.from_grid(*terms, fixed=prompt.fixed, classes=classes)
@@ -113,7 +114,8 @@ class Stages:
     def _unaries(self, prompt: Prompt) -> Floats:
         prompt = cropped(prompt, self.focus)
         unaries = _checked(self._settings.model.unaries(self._encoding, prompt), self._scene.shape)
-        mute_specks(unaries, self._scene.superpixels, prompt.seeds)
+        if not self._settings.keep_specks:
+            mute_specks(unaries, self._scene.superpixels, prompt.seeds)
         return self._padded(unaries)
 
     @cached_property

@@ -75,7 +75,8 @@ def overlay(
     )
     height, width = shape if is_plane else view.shape[:2]
     ax.imshow(view, extent=(-0.5, width - 0.5, height - 0.5, -0.5))
-    ax.set_title(_render.certificate(result.ratio), fontsize="medium")
+    open_share = result.open_share if isinstance(result, Result) else 1
+    ax.set_title(_render.certificate(result.ratio, open_share), fontsize="medium", wrap=True)
     ax.set_axis_off()
     return ax
 

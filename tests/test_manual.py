@@ -88,6 +88,15 @@ def test_own_model(example):
     assert Path("own_model.png").exists()
 
 
+def test_where_eps_matters(example):
+    rows = [line.split() for line in example("where_eps_matters.py").splitlines()]
+    photograph, hypergraph = (
+        [row for row in rows if kind in row[1:3]][:3] for kind in ("photograph", "hypergraph")
+    )
+    assert max(float(row[-4]) for row in photograph) < 1.001
+    assert float(hypergraph[0][-1]) > 1.05 > 1.01 > float(hypergraph[2][-1])
+
+
 def test_other_models(example):
     assert "wrote" in example("other_models.py")
     assert Path("other_models.png").exists()

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 from PIL import Image
-from scenes import ball, disc, disc_seeds, iou
+from scenes import ball, disc, disc_seeds, ellipse, iou, paint
 from scipy import ndimage
 from skimage import data as samples
 from skimage import draw
@@ -264,3 +264,18 @@ def test_a_prompt_that_leaves_nothing(prompt):
 def test_bad_input_names_the_cause(arguments, message):
     with pytest.raises((ValueError, TypeError), match=message):
         segkit.segment(**{"image": IMAGE, **arguments})
+
+
+def test_a_small_thing_beside_a_large_one_is_kept_if_asked():
+    large, small = (
+        ellipse((600, 800), (300, 300), (150, 150)),
+        ellipse((600, 800), (300, 600), (7, 7)),
+    )
+    image = paint(large | small, (200, 40, 40), (235, 235, 235))
+    maps = np.stack([large | small, ~(large | small)])
+    assert not segkit.segment(image).mask[small].any()
+    assert segkit.segment(image, keep_specks=True).mask[small].mean() > 0.9
+    assert (segkit.partition(image, probability=maps).labels[small] == 2).all()
+    assert (
+        segkit.partition(image, probability=maps, keep_specks=True).labels[small] == 1
+    ).mean() > 0.9

@@ -111,6 +111,7 @@ def test_a_large_result_opens_whole(name, energy):
     result = later()[name]
     assert result.lower_bound == result.energy == pytest.approx(energy)
     assert_optimal(result, energy)
+    assert 0 < result.open_share < 1
     assert result._repr_png_().startswith(b"\x89PNG")
     assert result.cutout().shape == (*result.mask.shape, 4)
 

@@ -52,7 +52,8 @@ def segment(arguments: Namespace) -> int:
                 from .._render import certificate
 
                 written = ", ".join(map(str, reversed(job.outputs.values())))
-                print(f"wrote {written}; {certificate(outcome.figures['ratio'])}")
+                proof = certificate(outcome.figures["ratio"], outcome.figures["open_share"])
+                print(f"wrote {written}; {proof}")
             bar.update()
 
     if (is_batch or not jobs) and (failed or not arguments.quiet):

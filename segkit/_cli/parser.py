@@ -216,3 +216,5 @@ def _model(
     ):
         add(flag, type=number, default=1.0, metavar="X", help=f"{text} (default: 1)")
     add("--superpixels", type=count, metavar="N", help="about how many regions")
+    add("--keep-specks", action="store_true", help="do not treat tiny pieces and holes as noise")
+    add("--whole", action="store_true", help="cut all of a large image, and not only a band")

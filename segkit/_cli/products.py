@@ -14,7 +14,7 @@ from .._options import Partitioning, Request
 from .._partition import partition
 from .._results.partition import Partition
 from .._results.segmentation import Segmentation, Styling, encode_cutout
-from .._results.shared import encoded, overlay_of
+from .._results.shared import FIGURES, encoded, overlay_of
 from .._segment import segment
 
 
@@ -41,7 +41,7 @@ def product(
 
 
 def figures_of(result: Segmentation | Partition) -> dict[str, Any]:
-    figures = {name: getattr(result, name) for name in ("ratio", "energy", "lower_bound")}
+    figures = {name: getattr(result, name) for name in FIGURES}
     if isinstance(result, Segmentation):
         return figures | {"pixels": int(result.mask.sum())}
     return figures | {

@@ -15,9 +15,10 @@ from .._core.probability import as_probabilities, as_probability
 from .._large.cells import Cells
 from .._large.survey import survey
 from .._options import Options
+from .._render import certificate
 from .._results.partition import Partition
 from .._results.segmentation import Segmentation, encode_cutout
-from .._results.shared import encoded
+from .._results.shared import FIGURES, encoded
 from .._segment import NOTHING_FOUND
 from .._segmenter import Segmenter
 from .marks import Marks
@@ -56,11 +57,16 @@ class Answer:
     ratio: float
     energy: float
     lower_bound: float
+    open_share: float
     warnings: list[str]
 
     @property
     def is_preview(self) -> bool:
         return max(self.steps) > 1
+
+    @property
+    def in_words(self) -> str:
+        return certificate(self.ratio, self.open_share) if self.labels.any() else "no object"
 
     def at_full_size(self, shape: Shape) -> Array:
         if not self.is_preview:
@@ -92,8 +98,8 @@ class Solver:
     def answer(self, marks: Marks) -> Answer:
         result = self.result(marks.reduced(self._steps) if max(self._steps) > 1 else marks)
         labels = result.labels if isinstance(result, Partition) else result.mask.view(np.uint8)
-        certificate = result.ratio, result.energy, result.lower_bound
-        return Answer(labels, self._steps, *certificate, self._warnings)
+        figures = {name: getattr(result, name) for name in FIGURES}
+        return Answer(labels, self._steps, warnings=self._warnings, **figures)
 
     def files(self, marks: Marks, with_cutout: bool) -> dict[str, bytes]:
         """Encode the mask, and the cut-out if it is wanted, as PNG."""

@@ -8,7 +8,6 @@ from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
-from .. import _render
 from .._core.errors import explain
 from .._core.keywords import complete, spelled_out
 from .._io import names
@@ -282,10 +281,7 @@ class Editor:
 
     def _on_answer(self, answer: Answer) -> None:
         self._view.show_answer(answer)
-        if answer.is_preview:
-            self._state = "preview, working..."
-        else:
-            self._state = _render.certificate(answer.ratio) if answer.labels.any() else "no object"
+        self._state = "preview, working..." if answer.is_preview else answer.in_words
         self._say("\n".join(answer.warnings) or None)
 
     def _on_error(self, message: str) -> None:

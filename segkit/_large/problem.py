@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from .._core import arrays, memory
-from .._core.arrays import Floats, States
+from .._core.arrays import FREE, Floats, States
 from .._core.lazy_picture import LazyPicture
 from .._core.lazy_prompt import LazyPrompt
 from .._core.picture import Picture
@@ -30,6 +30,11 @@ class TiledProblem(GridProblem):
     @property
     def parts(self) -> tuple[Picture | LazyPicture, LazyPrompt, Guide, Floats]:
         return self._parts
+
+    @property
+    def open_share(self) -> float:
+        guide = self._parts[2]
+        return int(guide.cells.sizes[guide.pinned == FREE].sum()) / math.prod(self.shape)
 
     @cached_property
     def fixed(self) -> States:  # type: ignore[override]

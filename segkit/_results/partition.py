@@ -35,7 +35,7 @@ class Partition(Labelling, Result):
         The red, green and blue in which each label is drawn: its stroke's, if it was painted.
     seeds : ndarray of int, with the shape of `labels`
         The seeds, with 0 elsewhere.
-    superpixels, image, missing, spacing, times
+    superpixels, image, missing, spacing, times, open_share
         As in `Segmentation`.
 
     Examples

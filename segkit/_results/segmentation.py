@@ -15,9 +15,10 @@ from .._core.lazy_picture import LazyPicture
 from .._core.picture import Picture
 from .._io import names
 from .._io.write import encode, encode_picture, write
+from .._large.problem import TiledProblem
 from .._matting.cutout import Colour, Cutout, as_style, cut_out, opacity_of
 from .._matting.matte import Matte, matte_of
-from .._render import overlay
+from .._render import band, overlay
 from .._solver.minimize import Solution
 from .._solver.problem import GridProblem
 from .._stages import Sketch
@@ -43,6 +44,9 @@ class Segmentation(Solution, Result):
         True on the object. With ``out=``, it is a Dask array that reads what was written.
     ratio, energy, lower_bound, graph_nodes, graph_arcs
         As in `Solution`.
+    open_share : float
+        The share of the pixels that the band of a large image left open, or 1 if it was cut whole.
+        The certificate says nothing of masks that differ beyond the band.
     problem : GridProblem
         The full-resolution problem that was solved. A large image's is built when it is first used.
     superpixels : ndarray of int, with the shape of `mask`
@@ -87,6 +91,10 @@ class Segmentation(Solution, Result):
     @property
     def superpixels(self) -> Ints:
         return np.asarray(self.problem.regions)
+
+    @property
+    def open_share(self) -> float:
+        return self.problem.open_share if isinstance(self.problem, TiledProblem) else 1.0
 
     @property
     def alpha(self) -> Floats:
@@ -176,6 +184,9 @@ class Segmentation(Solution, Result):
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.mask, self.ratio))
+
+    def _certificate(self) -> str:
+        return super()._certificate() + band(self.open_share)
 
     def __repr__(self) -> str:
         if isinstance(self.mask, np.ndarray):

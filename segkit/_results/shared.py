@@ -16,6 +16,9 @@ from .._io import names
 from .._io.write import encode_view, write
 from .._io.zarr_writer import write_zarr
 
+# What the command line and the editors report.
+FIGURES = "ratio", "energy", "lower_bound", "open_share"
+
 
 class Result(ABC):
     # The attribute that holds the answer.
@@ -34,6 +37,10 @@ class Result(ABC):
     @property
     def spacing(self) -> tuple[float, ...]:
         return self._picture.spacing
+
+    @property
+    def open_share(self) -> float:
+        return 1.0
 
     def save(self, path: os.PathLike[str] | str) -> None:
         """Write the mask or labels, with the print size, voxel size or georeference of the image.

@@ -1,5 +1,6 @@
 """The tiled route, against the whole problem solved in one piece and against true masks."""
 
+import json
 import pickle
 import subprocess
 import sys
@@ -13,6 +14,10 @@ from skimage import data
 
 import segkit
 from segkit import potentials
+from segkit._cli import main
+from segkit._core.picture import as_picture
+from segkit._editor.marks import Marks
+from segkit._editor.solver import Solver, Subject
 from segkit._large import tuning
 
 SHAPE = (301, 403)
@@ -149,3 +154,34 @@ def test_a_rest_that_cannot_fit_says_what_to_lower(monkeypatch):
 def test_bad_workers(workers):
     with pytest.raises((ValueError, TypeError), match="workers"):
         segkit.segment(IMAGE, workers=workers)
+
+
+def test_the_band_is_measured_and_said(capsys):
+    result = segkit.segment(IMAGE)
+    pinned = np.abs(result.problem.unary) == np.abs(result.problem.unary[0, 0])
+    assert 0.01 < result.open_share == pytest.approx(1 - pinned.mean())
+    words = f"band of {100 * result.open_share:.2g}% of the pixels"
+    assert words in repr(result)
+    assert words in segkit.plot.overlay(result).get_title()
+    blank = Marks.of(np.zeros(SHAPE, np.uint8), None)
+    assert words in Solver(Subject(as_picture(IMAGE))).answer(blank).in_words
+    np.save("a.npy", IMAGE)
+    for flags in ([], ["--json"], ["--json", "--whole"]):
+        assert main(["segment", "a.npy", *flags]) == 0
+    line, banded, whole = capsys.readouterr().out.splitlines()
+    assert words in line
+    assert [json.loads(one)["open_share"] for one in (banded, whole)] == [result.open_share, 1]
+
+
+def test_whole_gives_the_result_of_an_image_that_is_not_large(monkeypatch):
+    whole = segkit.segment(IMAGE, whole=True)
+    assert (whole.open_share, "band" in repr(whole)) == (1, False)
+    np.testing.assert_array_equal(potentials.unaries(IMAGE, whole=True), whole.problem.unary)
+    monkeypatch.setattr(tuning, "LARGE", IMAGE.size)
+    assert segkit.segment(IMAGE).energy == whole.energy
+
+
+def test_whole_is_refused_if_it_cannot_fit(monkeypatch):
+    monkeypatch.setattr("segkit._core.memory.available", lambda: 2**22)
+    with pytest.raises(MemoryError, match="an image of shape"):
+        segkit.segment(IMAGE, whole=True)

@@ -3,6 +3,7 @@
 import weakref
 from typing import Any
 
+from ..._results.shared import FIGURES
 from ..solver import Answer
 from .layers import placement_of, shape_of
 
@@ -15,7 +16,7 @@ def show(viewer: Any, image: Any, answer: Answer) -> None:
     labels = answer.at_full_size(shape_of(image))
     ours = [layer for layer in viewer.layers if layer in _IMAGES and _IMAGES[layer]() is image]
     layer = ours[0] if ours else _added(viewer, image, labels)
-    certificate = {name: getattr(answer, name) for name in ("ratio", "energy", "lower_bound")}
+    certificate = {name: getattr(answer, name) for name in FIGURES}
     layer.data = labels
     layer.metadata["segkit"] = {} if answer.is_preview else certificate
     layer.name = layer.name.replace(_PREVIEW, "") + _PREVIEW * answer.is_preview

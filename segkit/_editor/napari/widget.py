@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 
-from ... import _render
 from ..._core import notices
 from ..._core.errors import BAD_INPUT, needing
 from ..._models.names import MODELS, summaries
@@ -251,10 +250,7 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
             return self._say("Preview. Working on the full size...")
         for warning in answer.warnings:
             show_warning(f"segkit: {warning}")
-        is_empty = not answer.labels.any()
-        self._say(
-            f"Done: {'no object was found' if is_empty else _render.certificate(answer.ratio)}."
-        )
+        self._say(f"Done: {answer.in_words}.")
 
     def _fail(self, message: str) -> None:
         show_error(f"segkit: {message}")
