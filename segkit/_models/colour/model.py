@@ -38,9 +38,7 @@ class Colours:
     def unaries(self, prompt: Prompt) -> Floats:
         """Return ``-(log odds of a pixel's place + log ratio of its colour)``."""
         graph, likelihoods = self._graph, self._likelihoods
-        seeds = Marks.of(graph, prompt.seeds)
-        # What the box and transparency rule out.
-        excluded = np.maximum(graph.histograms_of(prompt.fixed == OUT) - seeds.outside, 0)
+        seeds, excluded = self._marks(prompt)
         if prompt.probability is not None and beliefs.is_noisy(prompt.probability, graph.lattice):
             believed = graph.weighted_histograms(prompt.probability)
             odds = self._around(
@@ -50,10 +48,8 @@ class Colours:
             odds = self._from_probability(prompt.probability, prompt.fixed, seeds)
         elif prompt.box is None and seeds.has_object.any():
             odds = self._from_seeds(seeds, excluded)
-        elif (unlike := backdrop.unlikeness(graph, prompt.box, excluded)) is not None:
-            distances = backdrop.without_false_holes(unlike.take(graph.bins))
-            distances = backdrop.without_halo(distances, graph.lattice)
-            odds = seeds.amend(backdrop.odds_of(distances), graph.labels)
+        elif (plain := self._against_backdrop(prompt, seeds, excluded)) is not None:
+            odds = plain
         else:
             cut = rough.from_saliency(graph, likelihoods, prompt.box, seeds, excluded)
             odds = self._around(cut, seeds)
@@ -71,6 +67,22 @@ class Colours:
             if overruled.marked.any():
                 odds = odds + tuning.OVERRULING_TOUCH * overruled.touch.take(graph.bins)
         return -self._with_colours(odds, expit(odds), prompt.fixed)
+
+    def against_backdrop(self, prompt: Prompt) -> Floats | None:
+        """Return the log odds of being unlike a plain backdrop, if there is one."""
+        return self._against_backdrop(prompt, *self._marks(prompt))
+
+    def _marks(self, prompt: Prompt) -> tuple[Marks, Floats]:
+        """Return the seeds, and the colours that the box and transparency rule out."""
+        seeds = Marks.of(self._graph, prompt.seeds)
+        return seeds, np.maximum(self._graph.histograms_of(prompt.fixed == OUT) - seeds.outside, 0)
+
+    def _against_backdrop(self, prompt: Prompt, seeds: Marks, excluded: Floats) -> Floats | None:
+        if (unlike := backdrop.unlikeness(self._graph, prompt.box, excluded)) is None:
+            return None
+        distances = backdrop.without_false_holes(unlike.take(self._graph.bins))
+        distances = backdrop.without_halo(distances, self._graph.lattice)
+        return seeds.amend(backdrop.odds_of(distances), self._graph.labels)
 
     def _from_seeds(self, seeds: Marks, excluded: Floats) -> Floats:
         graph, likelihoods = self._graph, self._likelihoods
