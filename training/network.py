@@ -1,0 +1,99 @@
+"""The head in torch, for training. `segkit/_models/dino/head.py` is the same in NumPy."""
+
+import torch
+from torch import nn
+from torch.nn import functional as F
+
+from segkit._models.dino.backbone import DESCRIPTION
+from segkit._models.dino.head import DILATIONS
+
+WIDE, MIDDLE, NARROW, CUES = 80, 32, 16, 31
+
+
+class Conv(nn.Conv2d):
+    """A 3 by 3 convolution with the channels last."""
+
+    def __init__(self, before, after, stride=1, dilation=1):
+        super().__init__(before, after, 3, stride, dilation, dilation)
+
+    def forward(self, values):
+        return super().forward(values.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
+
+
+def unfolded(values):
+    """Spread each place's channels over two by two places."""
+    return F.pixel_shuffle(values.permute(0, 3, 1, 2), 2).permute(0, 2, 3, 1)
+
+
+class Block(nn.Module):
+    """Each patch hears from its neighbours, from those like it, and from the whole picture."""
+
+    def __init__(self, dilation):
+        super().__init__()
+        self.near = Conv(WIDE, WIDE, dilation=dilation)
+        self.alike, self.all, self.out = (nn.Linear(WIDE, WIDE) for _ in range(3))
+
+    def forward(self, state, kin):
+        seen = F.layer_norm(state, (WIDE,), eps=1e-6)
+        alike = (kin @ seen.flatten(1, 2)).view(seen.shape)
+        heard = self.near(seen) + self.alike(alike) + self.all(seen.mean((1, 2), keepdim=True))
+        return state + self.out(F.relu(heard))
+
+
+class Head(nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.tokens = nn.Linear(DESCRIPTION, WIDE)
+        self.pixels = nn.ModuleList([Conv(12, NARROW), Conv(NARROW, MIDDLE, stride=2)])
+        self.cues = nn.ModuleList([nn.Linear(CUES, WIDE), nn.Linear(WIDE, WIDE)])
+        self.blocks = nn.ModuleList(map(Block, DILATIONS))
+        self.middle = nn.ModuleList([nn.Linear(WIDE, 4 * MIDDLE), Conv(MIDDLE, MIDDLE)])
+        self.narrow = nn.Linear(MIDDLE, NARROW)
+        self.marks = nn.Linear(3, NARROW)
+        self.fine = nn.ModuleList([Conv(NARROW, NARROW), Conv(NARROW, NARROW)])
+        self.logits = nn.Linear(NARROW, 4)
+        # Only to learn by, and to find the mistakes that a user would click on.
+        self.rough = nn.Linear(WIDE, 16)
+
+    def think(self, tokens, kin, coarse):
+        """Return the patches' state, and rough logits for the cells."""
+        state = tokens + self.cues[1](F.relu(self.cues[0](2 * coarse)))
+        for block in self.blocks:
+            state = block(state, kin)
+        state = F.layer_norm(state, (WIDE,), eps=1e-6)
+        return state, F.pixel_shuffle(self.rough(state).permute(0, 3, 1, 2), 4)[:, 0]
+
+    def draw(self, state, pixels, fine):
+        """Return logits for the pixels."""
+        folded = F.pixel_unshuffle(pixels.permute(0, 3, 1, 2) / 64 - 2, 2).permute(0, 2, 3, 1)
+        detail = F.relu(self.pixels[0](folded.contiguous()))
+        middle = F.relu(unfolded(self.middle[0](state)) + self.pixels[1](detail))
+        narrow = self.narrow(middle + F.relu(self.middle[1](middle))).permute(0, 3, 1, 2)
+        narrow = F.interpolate(narrow, scale_factor=2, mode="bilinear").permute(0, 2, 3, 1)
+        narrow = narrow + self.marks(fine)
+        hidden = F.relu(self.fine[0](F.relu(narrow + detail)))
+        return unfolded(self.logits(narrow + F.relu(self.fine[1](hidden))))[..., 0]
+
+
+class Muon(torch.optim.Optimizer):
+    """Momentum, made orthogonal by Newton-Schulz steps (Jordan et al. 2024).
+
+    torch's own works in bfloat16, which most CPUs run far too slowly, and takes no convolutions.
+    """
+
+    def __init__(self, matrices, lr, decay):
+        super().__init__(matrices, {"lr": lr, "decay": decay})
+
+    @torch.no_grad()
+    def step(self):
+        (group,) = self.param_groups
+        for matrix in group["params"]:
+            momentum = self.state[matrix].setdefault("momentum", torch.zeros_like(matrix))
+            update = matrix.grad.lerp(momentum.lerp_(matrix.grad, 0.1), 0.9).flatten(1)
+            is_tall = update.shape[0] > update.shape[1]
+            wide = (update.T if is_tall else update) / (update.norm() + 1e-12)
+            for _ in range(5):
+                square = wide @ wide.T
+                wide = 3.4445 * wide + (2.0315 * square @ square - 4.775 * square) @ wide
+            matrix *= 1 - group["lr"] * group["decay"]
+            matrix -= group["lr"] * (wide.T if is_tall else wide).reshape(matrix.shape)

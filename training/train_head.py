@@ -1,0 +1,158 @@
+"""Train the head of model="dino" on duts-train alone, and write it into the package.
+
+It needs torch and about 10 GiB of memory. On one core the examples take 40 minutes, and the
+training 25. Everything is seeded, but another processor or BLAS rounds differently.
+"""
+
+import argparse
+from collections import defaultdict
+from pathlib import Path
+
+import numpy as np
+import torch
+from network import Head, Muon
+from prompts import KINDS, User
+from safetensors.numpy import save
+from torch.nn import functional as F
+from tqdm import trange
+from views import Example, all_examples
+
+from segkit._models.dino.backbone import DESCRIPTION
+from segkit._models.dino.cues import Likeness, cues_of
+from segkit._models.dino.weights import HEAD
+
+STEPS, BATCH = 3600, 6
+# How often each kind of prompt is given, to a salient object and in a collage.
+ODDS = {True: (0.45, 0.2, 0.2, 0.15), False: (0, 0.25, 0.5, 0.25)}
+# The share of the description's channels that each batch does without.
+DROPPED = 0.2
+
+
+def user_of(example, rng):
+    """Choose the object that is meant, and how it is pointed out. Return its mask too."""
+    kind, objects = rng.choice(KINDS, p=ODDS[bool(example.is_salient)]), example.objects
+    numbers = [n for n in range(1, objects.max() + 1) if (objects == n).mean() > 0.002]
+    if (
+        kind == "none"
+        or not numbers
+        or (example.is_salient and kind != "clicks" and rng.random() < 0.3)
+    ):
+        wanted = objects > 0
+    else:
+        wanted = np.isin(objects, rng.choice(numbers, 1 + (kind != "box" and rng.random() < 0.15)))
+    others = (objects > 0) & ~wanted
+    user = User.who_gives(kind, wanted[::2, ::2], others[::2, ::2], rng)
+    # An object is meant only if it is pointed at.
+    if kind in ("clicks", "strokes"):
+        for number in np.unique(objects[::2, ::2][user.truth]):
+            if not user.inside[piece := objects[::2, ::2] == number].any():
+                user.inside |= User.who_gives(kind, piece, others[::2, ::2], rng).inside
+    # Among several labels, one is the background.
+    if kind == "strokes" and user.outside.any() and rng.random() < 0.12:
+        return User(~user.truth, user.outside, user.inside), ~wanted, True
+    return user, wanted, kind in ("clicks", "strokes") or rng.random() < 0.3
+
+
+def loss_of(logits, truth):
+    """Add cross-entropy, weighted towards the outline, to the soft IoU's shortfall."""
+    with torch.no_grad():
+        blurred = F.interpolate(F.avg_pool2d(truth[:, None], 4), truth.shape[1:], mode="bilinear")[
+            :, 0
+        ]
+        weights = 1 + 8 * blurred * (1 - blurred)
+    entropy = F.binary_cross_entropy_with_logits(logits, truth, weights)
+    belief = logits.sigmoid()
+    shared = (belief * truth).sum((1, 2))
+    return entropy + (1 - (shared + 1) / ((belief + truth).sum((1, 2)) - shared + 1)).mean()
+
+
+def stacked(arrays):
+    return torch.from_numpy(np.stack(arrays)).float()
+
+
+def step(head, batch, means, deviations, rng):
+    if rng.random() < 0.5:  # Nearly what the backbone would say of the mirrored picture.
+        batch = [Example(*(values[:, ::-1] for values in one[:3]), one.is_salient) for one in batch]
+    descriptions = stacked([example.description for example in batch])
+    likenesses = [Likeness.of(description.numpy()) for description in descriptions]
+    kin = stacked([likeness.kin for likeness in likenesses])
+    kept = torch.from_numpy(rng.random(len(means)) > DROPPED) / (1 - DROPPED)
+    weight = head.tokens.weight * kept / deviations
+    tokens = F.linear(descriptions, weight, head.tokens.bias - weight @ means)
+
+    users, truths, would_correct = zip(*(user_of(example, rng) for example in batch), strict=True)
+
+    def cues(n):
+        return cues_of(likenesses[n], users[n].inside, users[n].outside, users[n].box)
+
+    given = [cues(n) for n in range(len(batch))]
+    correcting = np.flatnonzero(would_correct)
+    while len(correcting := correcting[rng.random(len(correcting)) < 0.55]):
+        with torch.no_grad():
+            coarse = stacked([given[n].coarse for n in correcting])
+            masks = head.think(tokens[correcting], kin[correcting], coarse)[1].numpy() > 0
+        for n, mask in zip(correcting, masks, strict=True):
+            users[n].correct(mask, rng)
+            given[n] = cues(n)
+
+    coarse, fine = map(stacked, zip(*given, strict=True))
+    state, rough = head.think(tokens, kin, coarse)
+    logits = head.draw(state, stacked([example.pixels for example in batch]), fine)
+    truth = stacked(truths)
+    return loss_of(logits, truth) + 0.5 * loss_of(rough, F.avg_pool2d(truth, 2))
+
+
+def train(examples, steps):
+    torch.set_num_threads(1)
+    torch.manual_seed(0)
+    torch.set_flush_denormal(True)
+    rng, head = np.random.default_rng(0), Head().to(memory_format=torch.channels_last)
+    sample = stacked([one.description.reshape(-1, DESCRIPTION)[:576:3] for one in examples[::20]])
+    means, deviations = sample.mean((0, 1)), sample.std((0, 1))
+    by_grid = defaultdict(list)
+    for example in examples:
+        by_grid[example.pixels.shape].append(example)
+    groups = list(by_grid.values())
+    shares = np.array([len(group) for group in groups]) / len(examples)
+
+    matrices = [p for p in head.parameters() if p.ndim > 1 and min(p.flatten(1).shape) >= 16]
+    others = [p for p in head.parameters() if not any(p is matrix for matrix in matrices)]
+    optimisers = Muon(matrices, 0.012, 0.03), torch.optim.AdamW(others, 3e-3, weight_decay=0)
+    schedules = [
+        torch.optim.lr_scheduler.LambdaLR(
+            one, lambda n: min((n + 1) / 50, 1, 1.4 * (1 - n / steps))
+        )
+        for one in optimisers
+    ]
+    for _ in trange(steps, desc="training", mininterval=10):
+        group = groups[rng.choice(len(groups), p=shares)]
+        batch = [group[n] for n in rng.integers(len(group), size=BATCH)]
+        loss = step(head, batch, means, deviations, rng)
+        head.zero_grad()
+        loss.backward()
+        for stage in (*optimisers, *schedules):
+            stage.step()
+    return exported(head, means, deviations)
+
+
+def exported(head, means, deviations):
+    """Fold the description's scaling into the first layer, and halve the precision."""
+    weights = {name: value for name, value in head.state_dict().items() if "rough" not in name}
+    weights["tokens.weight"] = weights["tokens.weight"] / deviations
+    weights["tokens.bias"] = weights["tokens.bias"] - weights["tokens.weight"] @ means
+    return {name: value.contiguous().half().numpy() for name, value in weights.items()}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("data", type=Path, help="the folder that holds duts-train")
+    parser.add_argument("--cache", type=Path, help="a folder in which to keep the examples (8 GB)")
+    parser.add_argument("--steps", type=int, default=STEPS)
+    parser.add_argument("--output", type=Path, default=HEAD)
+    options = parser.parse_args()
+    examples = all_examples(options.data / "duts-train", options.cache)
+    options.output.write_bytes(save(train(examples, options.steps)))
+
+
+if __name__ == "__main__":
+    main()
