@@ -47,12 +47,12 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
         noisy, and have batch axes of length 1. One of another size is stretched over the image.
     eps : float, optional
         The energy is within a factor ``1 + eps`` of the least. 0 is exact.
-    model : {"colour", "sam"} or Model, optional
-        Where the unaries come from. "sam" is Segment Anything, which is slower and far better
-        on photographs. It needs the ``sam`` extra and a grey or RGB 2-D image.
+    model : {"colour", "dino", "sam"} or Model, optional
+        Where the unaries come from. "dino" knows what an object is, and is the one for photographs.
+        "sam" is Segment Anything, which needs the ``sam`` extra. Both take grey or RGB 2-D images.
     checkpoint : str or path, optional
-        SAM's weights, as a name on the Hugging Face hub or as a folder. The default,
-        ``facebook/sam-vit-base`` (Apache-2.0), is downloaded once and takes 375 MB.
+        Their weights, as a name on the Hugging Face hub or as a folder. By default they are
+        downloaded once: ``facebook/dinov2-small`` (84 MB) or ``facebook/sam-vit-base`` (375 MB).
     smoothness : float, optional
         Multiplies the edge weights. More gives shorter outlines; less keeps thinner parts.
     region_weight : float, optional
@@ -125,7 +125,7 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
         + sum over regions e of weight[e] * |A & e| * |e - A|
 
     The ratio says how well that sum was minimised. It does not say whether A is the object that
-    you meant: a wrong mask can have a ratio of 1.
+    you meant: a wrong mask can have a ratio of 1. ``result.confidence`` estimates that.
 
     Unless `whole` is set, an image of over 2**22 pixels is first cut as a reduced copy, and only a
     band along that outline stays open. The ratio then compares masks that agree with the copy
@@ -151,7 +151,7 @@ def cut(analysis: Analysis, given: Cutting) -> Segmentation:
 
     prompt = open_prompt(picture, given, analysis.reading)
     stages, clock = analysis.around(prompt.box), Stopwatch()
-    problem, seeds, sketch = stages.pose(prompt, workers, clock)
+    problem, seeds, judge, sketch = stages.pose(prompt, workers, clock)
     clock.lap("unaries")
     solution = stages.solve(problem, eps, workers)
     clock.lap("solve")
@@ -170,6 +170,7 @@ def cut(analysis: Analysis, given: Cutting) -> Segmentation:
         times=clock.times,
         _picture=picture,
         _sketch=sketch,
+        confidence=judge(solution.mask),
     )
 
 

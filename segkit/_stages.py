@@ -1,6 +1,7 @@
 """From a prompt to a problem in one piece, and its solution. What no prompt changes is kept."""
 
 import time
+from collections.abc import Callable
 from functools import cached_property
 from typing import NamedTuple
 
@@ -51,6 +52,8 @@ class Posed(NamedTuple):
 
     problem: GridProblem
     seeds: Ints | None
+    # Gives the model's confidence in the problem's solution.
+    judge: Callable[[Mask], float | None]
     sketch: Sketch | None = None
 
 
@@ -68,14 +71,19 @@ class Stages:
         prompt = given.read(self.picture)
         self.prepare(workers.progress)
         clock.lap("image")
-        return Posed(self.problem(prompt), prompt.seeds)
+        return self.posed(prompt)
 
     def solve(self, problem: GridProblem, eps: float, workers: Workers) -> Solution:
         return minimize(problem, eps=eps, executor=workers.executor, progress=workers.progress)
 
-    def problem(self, prompt: Prompt) -> GridProblem:
-        terms = self._unaries(prompt), self.edges(), *self.regions()
-        return Problem.from_grid(*terms, fixed=prompt.fixed)
+    def posed(self, prompt: Prompt) -> Posed:
+        seen = cropped(prompt, self.focus)
+        terms = self._unaries(seen), self.edges(), *self.regions()
+
+        def judge(mask: Mask) -> float | None:
+            return self._settings.model.confidence(self._encoding, seen, mask[self.focus])
+
+        return Posed(Problem.from_grid(*terms, fixed=prompt.fixed), prompt.seeds, judge)
 
     def label_problem(self, prompt: Prompt) -> LabelProblem:
         """Do the same for several labels. The focus must be the whole picture."""
@@ -89,7 +97,7 @@ class Stages:
         return LabelProblem.from_grid(*terms, fixed=prompt.fixed, classes=classes)
 
     def unaries(self, given: LazyPrompt) -> Floats:
-        return self._unaries(given.read(self.picture))
+        return self._unaries(cropped(given.read(self.picture), self.focus))
 
     def edges(self, given: LazyPrompt | None = None) -> tuple[Floats, ...]:
         return tuple(map(self._padded, self._edges))
@@ -112,7 +120,6 @@ class Stages:
             del self._scene.features
 
     def _unaries(self, prompt: Prompt) -> Floats:
-        prompt = cropped(prompt, self.focus)
         unaries = _checked(self._settings.model.unaries(self._encoding, prompt), self._scene.shape)
         if not self._settings.keep_specks:
             mute_specks(unaries, self._scene.superpixels, prompt.seeds)

@@ -58,6 +58,7 @@ class Answer:
     energy: float
     lower_bound: float
     open_share: float
+    confidence: float | None
     warnings: list[str]
 
     @property

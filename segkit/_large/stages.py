@@ -39,11 +39,11 @@ class TiledStages:
     def pose(self, prompt: LazyPrompt, workers: Workers, clock: Stopwatch) -> Posed:
         self._prepare(workers)
         clock.lap("image")
-        guide, weights, sketch = self._guide(prompt, workers)
+        guide, weights, sketch, confidence = self._guide(prompt, workers)
         problem = TiledProblem(self.picture, replace(prompt, probability=None), guide, weights)
         if isinstance(self.picture, LazyPicture):
-            return Posed(problem, None, sketch)
-        return Posed(problem, prompt.marks())
+            return Posed(problem, None, lambda mask: confidence, sketch)
+        return Posed(problem, prompt.marks(), lambda mask: confidence)
 
     def solve(self, problem: GridProblem, eps: float, workers: Workers) -> Solution:
         assert isinstance(problem, TiledProblem)
@@ -71,12 +71,14 @@ class TiledStages:
             self._prepared = seen, Contrast.of(seen), stages
         return self._prepared
 
-    def _guide(self, prompt: LazyPrompt, workers: Workers) -> tuple[Guide, Floats, Sketch]:
-        """Cut the reduced copy. Return the guide, the regions' weights and that cut."""
+    def _guide(
+        self, prompt: LazyPrompt, workers: Workers
+    ) -> tuple[Guide, Floats, Sketch, float | None]:
+        """Cut the reduced copy. Return the guide, the regions' weights, that cut and its merit."""
         seen, contrast, stages = self._prepare(workers)
         cells, reduced = self._cells, seen.reduced
         small, unclear = reduce_prompt(prompt, cells, reduced, workers)
-        problem, (regions, _) = stages.problem(small), stages.regions()
+        (problem, _, judge, _), (regions, _) = stages.posed(small), stages.regions()
         mask = minimize(problem, tile_size=max(cells.shape)).mask
 
         # A pin must not contradict a seed, a gap or the box in any pixel of its cell.
@@ -106,7 +108,7 @@ class TiledStages:
         weights = region_pull / np.maximum(sizes, 1)
         if self.focus != arrays.whole(self.picture.shape):
             weights = np.append(weights, 0)  # All that is beyond the focus is one more region.
-        return guide, weights, Sketch(reduced, replace(small, probability=None), mask)
+        return guide, weights, Sketch(reduced, replace(small, probability=None), mask), judge(mask)
 
     def _straddling(self, box: Slices | None) -> Mask:
         """Find the cells that are not wholly inside the box."""

@@ -23,6 +23,11 @@ class Entry(NamedTuple):
 
 MODELS = {
     "colour": Entry("colour.model:Colour", "needs no download, and takes any image or volume"),
+    "dino": Entry(
+        "dino.model:Dino",
+        "knows what an object is, is best for photographs, and downloads 84 MB once",
+        "facebook/dinov2-small",
+    ),
     "sam": Entry(
         "sam.model:Sam",
         "Segment Anything, which is slow, is best with a prompt, and needs the sam extra",
@@ -58,6 +63,8 @@ def as_model(model: "Model | str", checkpoint: os.PathLike[str] | str | None = N
         raise ValueError(f"a checkpoint is for model={able} (--model); add that, or leave it out")
     if entry is not None:
         weights = entry.checkpoint if checkpoint is None else os.fspath(checkpoint)
+        if checkpoint is not None and os.path.exists(checkpoint):
+            weights = os.path.abspath(checkpoint)  # It may be loaded later, from another folder.
         make = resolve_name(f"{__package__}.{entry.place}")
         model = make() if weights is None else make(weights)
     if isinstance(model, type) or not isinstance(model, Model):

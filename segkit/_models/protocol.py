@@ -7,6 +7,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._core.arrays import Mask
 from .._core.prompt import Prompt, against_the_rest
 from .._scene.scene import Scene
 
@@ -55,3 +56,7 @@ class Model(Protocol):
         prompts = (against_the_rest(prompt, index) for index in range(len(prompt.classes)))
         # Halved, as a choice between two labels weighs the answers for both.
         return np.array([np.divide(self.unaries(encoding, one), 2) for one in prompts])
+
+    def confidence(self, encoding: Any, prompt: Prompt, mask: Mask, /) -> float | None:
+        """Estimate from 0 to 1 whether the cut's mask is the right one. By default, decline."""
+        return None

@@ -35,6 +35,8 @@ class Partition(Labelling, Result):
         The red, green and blue in which each label is drawn: its stroke's, if it was painted.
     seeds : ndarray of int, with the shape of `labels`
         The seeds, with 0 elsewhere.
+    confidence : None
+        No model has a tested estimate for several labels.
     superpixels, image, missing, spacing, times, open_share
         As in `Segmentation`.
 
@@ -54,6 +56,7 @@ class Partition(Labelling, Result):
     colours: Colours
     times: dict[str, float]
     _picture: Picture
+    confidence: None = None
 
     @property
     def seeds(self) -> Ints:

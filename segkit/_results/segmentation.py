@@ -44,6 +44,9 @@ class Segmentation(Solution, Result):
         True on the object. With ``out=``, it is a Dask array that reads what was written.
     ratio, energy, lower_bound, graph_nodes, graph_arcs
         As in `Solution`.
+    confidence : float or None
+        The model's estimate, from 0 to 1, of whether this is the right mask. It is no proof. It is
+        None if the model has no tested estimate, and of segkit's own only "dino" has one.
     open_share : float
         The share of the pixels that the band of a large image left open, or 1 if it was cut whole.
         The certificate says nothing of masks that differ beyond the band.
@@ -87,6 +90,7 @@ class Segmentation(Solution, Result):
     _picture: Picture | LazyPicture
     # What is shown in place of a picture that may not fit in memory.
     _sketch: Sketch | None = None
+    confidence: float | None = None
 
     @property
     def superpixels(self) -> Ints:
@@ -186,7 +190,8 @@ class Segmentation(Solution, Result):
         return iter((self.mask, self.ratio))
 
     def _certificate(self) -> str:
-        return super()._certificate() + band(self.open_share)
+        judged = "" if self.confidence is None else f", confidence={self.confidence:.2f}"
+        return super()._certificate() + band(self.open_share) + judged
 
     def __repr__(self) -> str:
         if isinstance(self.mask, np.ndarray):

@@ -17,7 +17,7 @@ from .._io.write import encode_view, write
 from .._io.zarr_writer import write_zarr
 
 # What the command line and the editors report.
-FIGURES = "ratio", "energy", "lower_bound", "open_share"
+FIGURES = "ratio", "energy", "lower_bound", "open_share", "confidence"
 
 
 class Result(ABC):

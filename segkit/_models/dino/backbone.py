@@ -1,0 +1,128 @@
+"""DINOv2-small in NumPy: a plain vision transformer (Oquab et al., TMLR 2024)."""
+
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+
+from ..._core.arrays import Array, Floats, Shape
+
+PATCH, WIDTH = 14, 384
+_LAYERS, _HEADS = 12, 6
+# The head reads the tokens after these layers, and what the class token attends to in those.
+_READ, _WATCHED = (3, 6, 9, 12), (10, 11, 12)
+# ImageNet's, by which it was trained.
+_MEAN, _DEVIATION = np.array([(123.675, 116.28, 103.53), (58.395, 57.12, 57.375)], np.float32)
+
+
+class Backbone:
+    """The network, from weights that are named as transformers names them."""
+
+    def __init__(self, weights: Mapping[str, Floats]) -> None:
+        self._weights = weights
+
+    def describe(self, image: Array) -> Floats:
+        """Describe each patch of 8-bit RGB, by the tokens of four layers and then the attention."""
+        tokens, attention = [], []
+        for number, (state, attended) in enumerate(self.layers(image), start=1):
+            if number in _READ:
+                tokens.append(self._norm("layernorm", state[1:]))
+            if number in _WATCHED:
+                attention.append(np.log(attended[1:] * len(state) + 0.01))
+        return np.hstack(tokens + attention).reshape(len(image) // PATCH, -1, DESCRIPTION)
+
+    def layers(self, image: Array) -> Iterator[tuple[Floats, Floats]]:
+        """Yield the tokens after each layer, and each head's attention from the class token."""
+        tokens = self._embed(image)
+        for number in range(_LAYERS):
+            layer = f"encoder.layer.{number}"
+            mixed, attended = self._attend(layer, self._norm(f"{layer}.norm1", tokens))
+            tokens = tokens + mixed * self._weights[f"{layer}.layer_scale1.lambda1"]
+            hidden = gelu(self._linear(f"{layer}.mlp.fc1", self._norm(f"{layer}.norm2", tokens)))
+            scale = self._weights[f"{layer}.layer_scale2.lambda1"]
+            tokens += self._linear(f"{layer}.mlp.fc2", hidden) * scale
+            yield tokens, attended
+
+    def _embed(self, image: Array) -> Floats:
+        rows, columns = grid = image.shape[0] // PATCH, image.shape[1] // PATCH
+        patches = ((image - _MEAN) / _DEVIATION).reshape(rows, PATCH, columns, PATCH, 3)
+        patches = patches.transpose(0, 2, 4, 1, 3).reshape(rows * columns, -1)
+        places = self._weights["embeddings.position_embeddings"][0]
+        tokens = self._linear("embeddings.patch_embeddings.projection", patches)
+        tokens += _stretched(places[1:], grid)
+        return np.vstack([self._weights["embeddings.cls_token"][0] + places[0], tokens])
+
+    def _attend(self, layer: str, tokens: Floats) -> tuple[Floats, Floats]:
+        queries, keys, values = (
+            np.hsplit(self._linear(f"{layer}.attention.attention.{name}", tokens), _HEADS)
+            for name in ("query", "key", "value")
+        )
+        mixed, attended = [], []
+        # A head at a time, so that its scores stay in the processor's cache.
+        for query, key, value in zip(queries, keys, values, strict=True):
+            scores = (query * (WIDTH // _HEADS) ** -0.5) @ key.T
+            scores -= scores.max(axis=1, keepdims=True)
+            # Clipped, as products of subnormal numbers are slow.
+            np.exp(np.maximum(scores, -50, out=scores), out=scores)
+            totals = scores.sum(axis=1, keepdims=True)
+            mixed.append(scores @ value / totals)
+            attended.append(scores[0] / totals[0])
+        output = self._linear(f"{layer}.attention.output.dense", np.hstack(mixed))
+        return output, np.column_stack(attended)
+
+    def _linear(self, name: str, values: Floats) -> Floats:
+        weight = self._weights[f"{name}.weight"]
+        result: Floats = values @ weight.reshape(len(weight), -1).T
+        result += self._weights[f"{name}.bias"]
+        return result
+
+    def _norm(self, name: str, tokens: Floats) -> Floats:
+        result = standardised(tokens)
+        result *= self._weights[f"{name}.weight"]
+        result += self._weights[f"{name}.bias"]
+        return result
+
+
+# The length of a patch's description.
+DESCRIPTION = len(_READ) * WIDTH + len(_WATCHED) * _HEADS
+
+
+def standardised(values: Floats) -> Floats:
+    """Give the last axis a mean of 0 and a variance of 1."""
+    centred: Floats = values - values.mean(axis=-1, keepdims=True)
+    variances = np.einsum("...i,...i", centred, centred)[..., None] / values.shape[-1]
+    centred /= np.sqrt(variances + 1e-6)
+    return centred
+
+
+def gelu(values: Floats) -> Floats:
+    """Apply GELU in place, by its usual approximation with tanh, which is far faster than erf."""
+    for rows in np.array_split(values, values.size // 2**16 + 1):
+        gate = rows * rows
+        gate *= 0.035677408
+        gate += 0.797884561
+        gate *= rows
+        np.tanh(gate, out=gate)
+        gate += 1
+        rows *= gate
+        rows *= 0.5
+    return values
+
+
+def _stretched(places: Floats, grid: Shape) -> Floats:
+    """Stretch the square of position embeddings over a grid of patches."""
+    side = round(len(places) ** 0.5)
+    down, across = (_cubic(side, length) for length in grid)
+    rows = (down @ places.reshape(side, -1)).reshape(-1, side, WIDTH)
+    stretched: Floats = (across @ rows).reshape(-1, WIDTH)
+    return stretched
+
+
+def _cubic(old: int, new: int) -> Floats:
+    """Return the matrix of torch's bicubic resizing: Keys's kernel with a = -0.75."""
+    centres = (np.arange(new)[:, None] + 0.5) * old / new - 0.5
+    taps = np.floor(centres).astype(int) + np.arange(-1, 3)
+    x = np.abs(taps - centres)
+    kernel = np.where(x <= 1, (1.25 * x - 2.25) * x**2 + 1, -0.75 * (x - 1) * (x - 2) ** 2)
+    matrix = np.zeros((new, old), np.float32)
+    np.add.at(matrix, (np.arange(new)[:, None], taps.clip(0, old - 1)), kernel)
+    return matrix

@@ -1,0 +1,82 @@
+"""Find the backbone's weights, and make sure that they are those which the head was trained on."""
+
+import errno
+import hashlib
+import threading
+from functools import cache
+from pathlib import Path
+
+from safetensors import SafetensorError
+from safetensors.numpy import load_file
+
+from ..._core import memory
+from ..names import MODELS
+from .backbone import Backbone
+from .head import Head
+
+HEAD = Path(__file__).with_name("head.safetensors")
+_FILE = "model.safetensors"
+# Of the tensors and not of their file, so that a copy which transformers saved is known too.
+_SHA256 = "b1820a25d8ef5e4c63a42f8f534586d66ec4b5e7d44c7c01598dff6b292c121e"
+# Bytes that loading and running take.
+_MEMORY = 2**28
+_USUAL = MODELS["dino"].checkpoint
+_BY_HAND = f"put {_FILE} of {_USUAL} in a folder, and give that as checkpoint (--checkpoint)"
+_LOADING = threading.Lock()
+
+
+def load(checkpoint: str) -> tuple[Backbone, Head]:
+    """Load both networks, once in each process."""
+    with _LOADING:
+        return _load(checkpoint), _head()
+
+
+@cache
+def _head() -> Head:
+    return Head(load_file(HEAD))
+
+
+def load_backbone(checkpoint: str) -> Backbone:
+    memory.require(_MEMORY, 'model="dino"', 'use model="colour", or fewer --jobs')
+    path = _file_of(checkpoint)
+    try:
+        weights = load_file(path)
+    except SafetensorError as error:
+        raise OSError(f"{path} is damaged ({error}); delete it and get it again") from None
+    except TypeError:  # A type of number that NumPy lacks.
+        weights = {}
+    digest = hashlib.sha256()
+    for name in sorted(weights):
+        digest.update(weights[name].data)
+    if digest.hexdigest() != _SHA256:
+        raise OSError(
+            f"{path} does not hold the weights of {_USUAL}, on which segkit's head was trained; "
+            "leave out checkpoint (--checkpoint), or delete that file if it is a damaged download"
+        )
+    return Backbone(weights)
+
+
+_load = cache(load_backbone)
+
+
+def _file_of(checkpoint: str) -> Path:
+    if (given := Path(checkpoint).expanduser()).exists() or given.is_absolute():
+        if not (path := given if given.is_file() else given / _FILE).is_file():
+            raise FileNotFoundError(f"there is no {path}; {_BY_HAND}")
+        return path.resolve()
+
+    from huggingface_hub import hf_hub_download, try_to_load_from_cache
+
+    try:
+        # Once it is here, there is no need to wait for the hub.
+        cached = try_to_load_from_cache(checkpoint, _FILE)
+        return Path(cached if isinstance(cached, str) else hf_hub_download(checkpoint, _FILE))
+    except Exception as error:
+        cause = str(error).strip().partition("\n")[0]
+        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or "No space" in cause:
+            fix = "the disk is full, so free 90 MB, or set HF_HOME to a folder on another disk"
+        elif getattr(error, "errno", None) in (errno.EACCES, errno.EROFS):
+            fix = "set HF_HOME to a folder that you can write to"
+        else:
+            fix = f"check the name and the connection to huggingface.co, or {_BY_HAND}"
+        raise OSError(f"cannot download {checkpoint}; {fix}. The cause: {cause}") from error
