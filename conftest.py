@@ -24,6 +24,19 @@ def data():
     return Path(root).resolve()
 
 
+@pytest.fixture(scope="session")
+def dino():
+    """The backbone's file. The usual test command downloads nothing."""
+    from huggingface_hub import hf_hub_download, try_to_load_from_cache
+
+    names = "facebook/dinov2-small", "model.safetensors"
+    if isinstance(cached := try_to_load_from_cache(*names), str):
+        return cached
+    if not os.environ.get("SEGKIT_DOWNLOAD"):
+        pytest.skip("DINOv2's weights are not here; set SEGKIT_DOWNLOAD=1 to fetch them")
+    return hf_hub_download(*names)
+
+
 @pytest.fixture
 def no_window(monkeypatch):
     """Let the editor open on the Agg canvas, which takes events but has no display."""

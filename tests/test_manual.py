@@ -5,6 +5,7 @@ import re
 import runpy
 import shlex
 import sys
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from segkit._cli.parser import parse
 
 ROOT = Path(__file__).parents[1]
 PAGES = {p.name: p.read_text("utf-8") for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
-# A snippet that needs an extra names it after the language.
+# A snippet that needs an extra or a download names it after the language.
 EXTRAS = {"sam": "transformers", "zarr": "zarr"}
 COMMANDS = sorted(
     {
@@ -29,16 +30,25 @@ COMMANDS = sorted(
 )
 
 
+def is_here(extra, request):
+    if extra != "dino":
+        return importlib.util.find_spec(EXTRAS[extra])
+    with suppress(pytest.skip.Exception):
+        return request.getfixturevalue("dino")
+
+
 @pytest.mark.parametrize("page", sorted(name for name in PAGES if "```python" in PAGES[name]))
-def test_python_snippets(page):
+def test_python_snippets(page, request):
     namespace = {"__name__": "__main__"}
     for extra, snippet in re.findall("```python ?(\\w*)\n(.*?)```", PAGES[page], re.DOTALL):
-        if not extra or importlib.util.find_spec(EXTRAS[extra]):
+        if not extra or is_here(extra, request):
             exec(snippet, namespace)
 
 
 @pytest.mark.parametrize("command", COMMANDS)
-def test_commands(command, no_window):
+def test_commands(command, no_window, request):
+    if "dino" in command or "--least-confident" in command:
+        request.getfixturevalue("dino")
     if ".zarr" in command:
         zarr = pytest.importorskip("zarr", reason="needs the zarr extra")
         zarr.create_array("in.zarr", data=disc()[0])
@@ -50,6 +60,8 @@ def test_commands(command, no_window):
     tifffile.imwrite("scan.tif", volume)
     tifffile.imwrite("seeds.tif", 2 - truth.astype(np.uint8))
     words = shlex.split(command)
+    if "--least-confident" in command:
+        main(["segment", *words[1:4], "--model", "dino"])
     if parse(words).command == "segment" and parse(words).scheduler:
         # The cluster's own tests choose a free port.
         words = words[:-2]
@@ -107,7 +119,7 @@ def test_several_labels(example):
     assert Path("several_labels.png").exists()
 
 
-def test_every_picture_is_made_by_the_script(example):
+def test_every_picture_is_made_by_the_script(example, dino):
     example("../docs/make_assets.py")
     made = {p.name for p in Path("assets").iterdir()} | {"editor.jpg", "napari.jpg"}
     assert made == {p.name for p in ROOT.glob("assets/*")}

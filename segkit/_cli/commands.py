@@ -1,10 +1,12 @@
 """What each subcommand does. Each returns an exit code."""
 
 import json
+import shlex
 import sys
 from argparse import Namespace
 from contextlib import closing
 from pathlib import Path
+from typing import Any
 
 from tqdm import tqdm
 
@@ -13,6 +15,10 @@ from .._models.names import MODELS
 from .job import Job, Outcome
 from .plan import plan
 from .workers import outcomes
+
+_SUGGESTION = "for photographs, --model dino finds the object far better (one download of 84 MB)"
+# How many of its least confident images a batch names.
+_DOUBTS = 5
 
 
 def partition(arguments: Namespace) -> int:
@@ -31,7 +37,9 @@ def segment(arguments: Namespace) -> int:
     ]
     is_batch = len(planned) > 1
     progress = sys.stderr.isatty() and not arguments.quiet
-    failed = []
+    failed, doubts = [], []
+    prompts = {"model", "box", "seeds", "points", "background_points", "probability", "quiet"}
+    may_suggest = not prompts & arguments.given
     with (
         closing(outcomes(jobs, processes, arguments.scheduler, progress)) as finished,
         tqdm(total=len(jobs), unit="image", disable=not (progress and is_batch)) as bar,
@@ -45,6 +53,11 @@ def segment(arguments: Namespace) -> int:
                 bar.write(f"segkit: {named}", sys.stderr)
             if error:
                 failed.append(str(job.image))
+            elif (confidence := outcome.figures["confidence"]) is not None:
+                doubts.append((confidence, str(job.image)))
+            if may_suggest and outcome.is_photograph:
+                may_suggest = False
+                bar.write(f"segkit: {_SUGGESTION}", sys.stderr)
             if arguments.json:
                 bar.write(json.dumps(_record(job, outcome, error)), sys.stdout)
                 sys.stdout.flush()
@@ -53,13 +66,24 @@ def segment(arguments: Namespace) -> int:
 
                 written = ", ".join(map(str, reversed(job.outputs.values())))
                 proof = certificate(outcome.figures["ratio"], outcome.figures["open_share"])
-                print(f"wrote {written}; {proof}")
+                sure = "" if confidence is None else f"; confidence {confidence:.2f}"
+                print(f"wrote {written}; {proof}{sure}")
             bar.update()
 
     if (is_batch or not jobs) and (failed or not arguments.quiet):
         summary = f"{len(jobs) - len(failed)} done, {len(planned) - len(jobs)} skipped"
         print(f"{summary}, {len(failed)} failed", *sorted(failed), sep="\n  ", file=sys.stderr)
+    if is_batch and doubts and not arguments.quiet:
+        _name_doubts(sorted(doubts)[:_DOUBTS], arguments)
     return 1 if failed else 0
+
+
+def _name_doubts(doubts: list[tuple[float, str]], arguments: Namespace) -> None:
+    lines = [f"{confidence:.2f} {image}" for confidence, image in doubts]
+    if len(arguments.images) == 1:
+        command = shlex.join(["segkit", "edit", str(arguments.images[0]), "-o", arguments.output])
+        lines.append(f"to look at these first, run: {command} --least-confident")
+    print("least confident:", *lines, sep="\n  ", file=sys.stderr)
 
 
 def _save(job: Job, outcome: Outcome) -> str | None:
@@ -86,9 +110,9 @@ def edit(arguments: Namespace) -> int:
     from .._editor.window import edit
     from .._options import Posing
 
-    edit(
-        arguments.image, output=arguments.output, eps=arguments.eps, **only(Posing, vars(arguments))
-    )
+    given: Any = {k: v for k, v in only(Posing, vars(arguments)).items() if k in arguments.given}
+    given |= {name: getattr(arguments, name) for name in ("output", "eps", "least_confident")}
+    edit(arguments.image, **given)
     return 0
 
 

@@ -11,6 +11,7 @@ from .._core.errors import MISTAKES, explain
 from .._core.keywords import only
 from .._io import names
 from .._io.formats import is_zarr
+from .._io.notes import with_note
 
 
 @dataclass(frozen=True)
@@ -56,6 +57,7 @@ class Outcome:
     error: str | None = None
     # Whether every other image would meet the same error.
     stops_batch: bool = False
+    is_photograph: bool = False
 
 
 def run(
@@ -65,7 +67,7 @@ def run(
     # Imported here, as the process that hands out a batch has no need of them.
     from .._io.inputs import Reading, open_picture
     from .._models.names import as_model
-    from .products import figures_of, product, result_of
+    from .products import figures_of, is_photograph, product, result_of
 
     try:
         as_model(job.flags["model"], job.flags["checkpoint"]).load()
@@ -90,10 +92,13 @@ def run(
             if path != job.zarr_output
         }
         figures = figures_of(result)
+        if "mask" in files and (confidence := result.confidence) is not None:
+            note = {"model": options["model"], "confidence": round(confidence, 3)}
+            files["mask"] = with_note(files["mask"], note)
     except Exception as error:
         return Outcome(error=explain(error))
     figures["seconds"] = round(time.perf_counter() - start, 4)
-    return Outcome(files, figures, caught)
+    return Outcome(files, figures, caught, is_photograph=is_photograph(picture))
 
 
 def _only(matches: list[Path] | None, kind: str) -> Path | None:

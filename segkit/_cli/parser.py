@@ -14,7 +14,7 @@ from .values import Numbers, Output, Points, axis, colour, count, index, model, 
 _EXAMPLES = {
     "segkit": """\
   segkit demo
-  segkit segment photo.jpg -o mask.png
+  segkit segment photos/ -o cutouts/ --model dino --cutout
   segkit edit photo.jpg""",
     "segment": """\
   segkit segment photo.jpg -o mask.png --box 40,60,300,420 --overlay
@@ -37,6 +37,7 @@ labels 1 to 10. In a folder, the labels of photo.jpg are photo.jpg.labels.png.""
     "edit": """\
   segkit edit photo.jpg
   segkit edit photo.jpg --seeds strokes.png -o masks/
+  segkit edit photos/ -o masks/ --least-confident
   segkit edit photos/ --probability rough/ -o masks/
 
 The window lists its keys.""",
@@ -46,7 +47,12 @@ The window lists its keys.""",
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
     # The space keeps argparse from taking a box such as -5,0,90,90 for a flag.
-    return parser().parse_args([re.sub(r"^(?=-[\d.]+[,e]|-inf$)", " ", word) for word in argv])
+    words = [re.sub(r"^(?=-[\d.]+[,e]|-inf$)", " ", word) for word in argv]
+    arguments = parser().parse_args(words)
+    # What was typed, as a default gives way to what a saved file says.
+    flags = (word.partition("=")[0][2:] for word in words if word.startswith("--"))
+    arguments.given = {flag.replace("-", "_").replace("no_alpha", "has_alpha") for flag in flags}
+    return arguments
 
 
 def parser() -> argparse.ArgumentParser:
@@ -170,6 +176,8 @@ def _edit(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "-o", "--output", metavar="FOLDER", help="where to save (default: beside the image)"
     )
+    text = "start with the masks that a run with --model dino was least sure of"
+    parser.add_argument("--least-confident", action="store_true", help=text)
     _prompts(parser)
     _model(parser)
     _reading(parser)

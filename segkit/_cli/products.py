@@ -48,3 +48,11 @@ def figures_of(result: Segmentation | Partition) -> dict[str, Any]:
         "pixels": {label: int((result.labels == label).sum()) for label in result.colours},
         "colours": {label: f"#{bytes(rgb).hex()}" for label, rgb in result.colours.items()},
     }
+
+
+def is_photograph(picture: Picture | LazyPicture) -> bool:
+    """Say whether it is in colour, and no map, scan or micrograph."""
+    facts = picture.metadata
+    if not isinstance(picture, Picture) or facts.voxel_size or facts.georeference or facts.is_ome:
+        return False
+    return picture.pixels.shape[2:] == (3,) and bool(np.ptp(picture.pixels[::8, ::8], -1).any())

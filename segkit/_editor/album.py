@@ -1,19 +1,21 @@
 """The images that the editor steps through, and the prompt and output name of each."""
 
+import math
 import os
 import sys
 from collections.abc import Callable
 from importlib.util import find_spec
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from .._core.arrays import non_negative
 from .._core.errors import BAD_INPUT
-from .._core.keywords import only
+from .._core.keywords import complete, only
 from .._core.picture import Picture
 from .._io import folders, names
 from .._io.formats import NAMES, is_zarr
 from .._io.inputs import Prompting, Reading, Source, load_picture, open_prompt
+from .._io.notes import note_of
 from .._models.names import MODELS, as_model, canonical, require_suitable
 from .._options import Options, Posing, as_settings
 from .drawing import Drawing, numbered, unused
@@ -36,6 +38,7 @@ class Album:
     ) -> None:
         if output is not None and Path(output).is_file():
             raise ValueError(f"output must be a folder, but {output} is a file")
+        self._typed, given = set(given), complete(Posing, given)
         self._options, self._prompt = only(Options, given), only(Prompting, given)
         model = as_model(name := given["model"], given["checkpoint"])
         if isinstance(name, str) and not all(map(find_spec, MODELS[canonical(name)].packages)):
@@ -60,6 +63,23 @@ class Album:
         image = self._images[number]
         return Path(image).name if isinstance(image, str | os.PathLike) else ""
 
+    def put_doubts_first(self) -> None:
+        def confidence(image: Source) -> float:
+            base = self._base_of(Path(str(image)))
+            return (
+                math.inf if names.saved(base, "seeds") else _note(base).get("confidence", math.inf)
+            )
+
+        if len(self) > 1:
+            self._images.sort(key=confidence)
+            if not any(
+                "confidence" in _note(self._base_of(Path(str(one)))) for one in self._images
+            ):
+                raise ValueError(
+                    "no saved mask has a confidence; first run segkit segment with --model dino, "
+                    "and give both commands the same -o"
+                )
+
     def open(self, number: int) -> Page:
         image = self._images[number]
         picture = load_picture(image, **(reading := only(Reading, self._options)))
@@ -67,9 +87,10 @@ class Album:
             raise ValueError(
                 "the editor shows 2-D images; for a volume, use napari or pass seeds to segment"
             )
-        require_suitable(
-            as_settings(self._options, picture.shape).model, 2, picture.pixels.shape[-1]
-        )
+        options = self._options.copy()
+        if isinstance(image, str | os.PathLike) and not {"model", "checkpoint"} & self._typed:
+            options["model"] = _note(self._base_of(Path(image))).get("model", options["model"])
+        require_suitable(as_settings(options, picture.shape).model, 2, picture.pixels.shape[-1])
 
         given = self._prompt | {"probability": (belief := self._maps(image))}
         seeds = self._seeds(image)
@@ -82,7 +103,7 @@ class Album:
         prompt = open_prompt(picture, given | {"seeds": seeds}, reading).read(picture)
         return Page(
             picture,
-            Subject(picture, prompt.probability, self._eps, self._options),
+            Subject(picture, prompt.probability, self._eps, options),
             Drawing(prompt, picture.absent, self._bases[number]),
         )
 
@@ -100,12 +121,15 @@ class Album:
     def note_saved(self, number: int, base: Path) -> None:
         self._bases[number] = base
 
+    def _base_of(self, image: Path) -> Path:
+        return Path(image.parent if self._output is None else self._output, image.name)
+
     def _base_and_seeds(
         self, image: Source, seeds: Source | None, belief: Source | None
     ) -> tuple[Path, Source | None]:
         if not isinstance(image, str | os.PathLike):
             return unused(Path(self._output or ".", "image")), seeds
-        base = Path(Path(image).parent if self._output is None else self._output, Path(image).name)
+        base = self._base_of(Path(image))
         # A mask that segkit wrote may be the probability now, and an input is never replaced.
         base = next(
             name for name in numbered(base) if not _is_file(belief, names.output(name, "mask"))
@@ -115,6 +139,10 @@ class Album:
             return base, saved
         # Saving must not replace strokes that this window never showed.
         return unused(base) if saved.exists() and not _is_file(seeds, saved) else base, seeds
+
+
+def _note(base: Path) -> dict[str, Any]:
+    return next(map(note_of, names.saved(base, "mask")), {})
 
 
 def _is_folder(source: Source | None) -> bool:

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any, Unpack
 
 from .._core.errors import explain
-from .._core.keywords import complete, spelled_out
+from .._core.keywords import spelled_out
 from .._io import names
 from .._io.inputs import Source
 from .._io.write import write
@@ -40,6 +40,7 @@ def edit(
     image: Source,
     *,
     output: os.PathLike[str] | str | None = None,
+    least_confident: bool = False,
     eps: float = 1.0,
     **options: Unpack[Posing],
 ) -> "Editor":
@@ -55,13 +56,16 @@ def edit(
     output : path, optional
         The folder in which to save ``NAME.mask.png``, ``NAME.seeds.png`` and ``NAME.cutout.png``.
         By default it is the image's folder, or for an array the current one.
+    least_confident : bool, optional
+        Go through a folder in the order of the confidence that ``segkit segment --model dino``
+        gave the masks in `output`, from the lowest. Images that have saved seeds come last.
     box, seeds, points, background_points : optional
         A prompt to start from, as for `segment`. By default, the seeds saved for this file.
     probability : optional
         Another model's mask to correct, as for `segment`. This and `seeds` may be folders, whose
         files are matched to the images by name.
     eps, **options : optional
-        As for `segment`.
+        As for `segment`. By default, the model is the one that made the saved mask.
 
     Returns
     -------
@@ -83,7 +87,9 @@ def edit(
     >>> editor.result.mask.shape
     (400, 600)
     """
-    album = Album(image, output, eps, complete(Posing, options))
+    album = Album(image, output, eps, options)
+    if least_confident:
+        album.put_doubts_first()
     skipped: list[str] = []
     if (first := album.first_to_open(range(len(album)), skipped)) is None:
         raise ValueError(f"no image in the folder could be opened; {skipped[0]}")

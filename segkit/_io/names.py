@@ -7,6 +7,7 @@ from pathlib import Path
 from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES, is_zarr
 
 _LOSSLESS = (".png", ".tif", ".tiff", ".npy")
+_PICTURES = (*_LOSSLESS, ".webp", *JPEG_SUFFIXES)
 
 
 def split(path: Path) -> tuple[str, str]:
@@ -37,6 +38,12 @@ def writable_suffix(path: Path, kind: str) -> str:
 def output(base: Path, kind: str, suffix: str = ".png") -> Path:
     """Name an output. The image's own suffix stays, so that a.jpg and a.png do not collide."""
     return base.with_name(f"{base.name}.{kind.replace('_', '-')}{suffix}")
+
+
+def saved(base: Path, kind: str) -> list[Path]:
+    """List the outputs of one kind that are there, in any format, with the newest first."""
+    paths = (output(base, kind, suffix) for suffix in (*_PICTURES, *MEDICAL_SUFFIXES))
+    return sorted(filter(Path.is_file, paths), key=lambda path: -path.stat().st_mtime_ns)
 
 
 def is_output(path: Path) -> bool:

@@ -25,10 +25,15 @@ def encode_png(array: Array, metadata: Metadata) -> bytes:
     if metadata.dpi:
         per_metre = (round(dots / 0.0254) for dots in metadata.dpi)
         chunks.append(b"pHYs" + struct.pack(">IIB", *per_metre, 1))
-    packed = [(len(c) - 4).to_bytes(4) + c + zlib.crc32(c).to_bytes(4) for c in chunks]
     # Run lengths of the differences from the row above pack nearly as well, and far faster.
     options = {"strategy": zlib.Z_RLE, "filter": imagecodecs.PNG.FILTER.UP}
     content = bytes(imagecodecs.png_encode(np.ascontiguousarray(array), **options))
+    return with_chunks(content, chunks)
+
+
+def with_chunks(content: bytes, chunks: list[bytes]) -> bytes:
+    """Add chunks, each with its four letters in front, to a PNG."""
+    packed = [(len(c) - 4).to_bytes(4) + c + zlib.crc32(c).to_bytes(4) for c in chunks]
     return content[:_AFTER_HEADER] + b"".join(packed) + content[_AFTER_HEADER:]
 
 

@@ -56,8 +56,8 @@ def test_every_spelling_is_the_default():
 @pytest.mark.parametrize(
     ("image", "options", "message"),
     [
-        (disc()[0], {"model": "SAM2"}, 'must be "colour" or "sam"'),
-        (disc()[0], {"checkpoint": "weights"}, 'is for model="sam"'),
+        (disc()[0], {"model": "SAM2"}, 'must be "colour" or "dino" or "sam"'),
+        (disc()[0], {"checkpoint": "weights"}, 'is for model="dino" or "sam"'),
         (ball()[0], {"model": "sam"}, "2-D images"),
         (np.ones((20, 20, 6)), {"model": "sam", "channel_axis": -1}, "not 6 bands"),
     ],
