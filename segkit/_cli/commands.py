@@ -37,9 +37,7 @@ def segment(arguments: Namespace) -> int:
     ]
     is_batch = len(planned) > 1
     progress = sys.stderr.isatty() and not arguments.quiet
-    failed, doubts = [], []
-    prompts = {"model", "box", "seeds", "points", "background_points", "probability", "quiet"}
-    may_suggest = not prompts & arguments.given
+    failed, doubts, has_photographs = [], [], False
     with (
         closing(outcomes(jobs, processes, arguments.scheduler, progress)) as finished,
         tqdm(total=len(jobs), unit="image", disable=not (progress and is_batch)) as bar,
@@ -55,9 +53,7 @@ def segment(arguments: Namespace) -> int:
                 failed.append(str(job.image))
             elif (confidence := outcome.figures["confidence"]) is not None:
                 doubts.append((confidence, str(job.image)))
-            if may_suggest and outcome.is_photograph:
-                may_suggest = False
-                bar.write(f"segkit: {_SUGGESTION}", sys.stderr)
+            has_photographs |= outcome.is_photograph and not error
             if arguments.json:
                 bar.write(json.dumps(_record(job, outcome, error)), sys.stdout)
                 sys.stdout.flush()
@@ -70,6 +66,9 @@ def segment(arguments: Namespace) -> int:
                 print(f"wrote {written}; {proof}{sure}")
             bar.update()
 
+    prompts = {"box", "seeds", "points", "background_points", "probability"}
+    if has_photographs and not {*prompts, "model", "quiet"} & arguments.given:
+        print(f"segkit: {_SUGGESTION}", file=sys.stderr)
     if (is_batch or not jobs) and (failed or not arguments.quiet):
         summary = f"{len(jobs) - len(failed)} done, {len(planned) - len(jobs)} skipped"
         print(f"{summary}, {len(failed)} failed", *sorted(failed), sep="\n  ", file=sys.stderr)
