@@ -1,6 +1,6 @@
 """Train the head of model="dino" on duts-train alone, and write it into the package.
 
-It needs torch and about 10 GiB of memory. On one core the examples take 40 minutes, and the
+It needs torch and about 10 GiB of memory. On one core the examples take 45 minutes, and the
 training 25. Everything is seeded, but another processor or BLAS rounds differently.
 """
 
