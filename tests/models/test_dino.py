@@ -56,13 +56,16 @@ def run(script, **environment):
 
 
 @pytest.mark.parametrize("shape", [(224, 308), (518, 518), (560, 98)])
-def test_the_backbone_is_that_of_transformers(dino, shape):
+@pytest.mark.parametrize(("gelu", "error"), [("gelu_pytorch_tanh", 1e-4), ("gelu", 1e-2)])
+def test_the_backbone_is_that_of_transformers(dino, shape, gelu, error):
     transformers = pytest.importorskip("transformers", reason="needs the sam extra")
     import torch
 
     image = np.array(Image.fromarray(samples.coffee()).resize(shape[::-1]))
     pixels = (image / 255 - [0.485, 0.456, 0.406]) / [0.229, 0.224, 0.225]
-    model = transformers.Dinov2Model.from_pretrained(NAME, attn_implementation="eager")
+    model = transformers.Dinov2Model.from_pretrained(
+        NAME, attn_implementation="eager", hidden_act=gelu
+    )
     with torch.no_grad():
         batch = torch.tensor(pixels).float().permute(2, 0, 1)[None]
         theirs = model(batch, output_hidden_states=True, output_attentions=True)
@@ -70,9 +73,9 @@ def test_the_backbone_is_that_of_transformers(dino, shape):
     attention = np.vstack([layer[0, :, 0, 1:] for layer in theirs.attentions[-3:]]).T
     wanted = np.hstack([*tokens, np.log(attention * (len(attention) + 1) + 0.01)])
     errors = weights.load(NAME)[0].describe(image).reshape(wanted.shape) - wanted
-    # The values spread by about 2.5. What differs is the approximation of GELU.
-    assert np.abs(errors).mean() < 0.005
-    assert np.abs(errors).max() < 0.3
+    # The values spread by about 2.5. Only the approximation of GELU makes more than rounding.
+    assert np.abs(errors).mean() < error
+    assert np.abs(errors).max() < 100 * error
 
 
 def test_the_head_is_the_one_that_was_trained():
@@ -188,6 +191,11 @@ def test_a_click_chooses_between_twins(dino):
         assert not mask[:, other - 80 : other + 80].any()
 
 
+def test_a_click_takes_one_coin(dino):
+    mask = segkit.segment(samples.coins(), model="dino", points=[(45, 335)]).mask
+    assert iou(mask, ellipse(mask.shape, (44, 334), (28, 30))) > 0.9
+
+
 def test_a_further_click_needs_no_glance_and_forgets_the_last(dino, glances):
     segmenter = segkit.Segmenter(samples.coffee(), model="dino")
     segmenter.segment(box=(10, 60, 400, 500), background_points=[(300, 150)])
@@ -276,7 +284,7 @@ def test_a_batch_names_its_doubts_and_the_editor_starts_there(dino, no_window, c
     assert main(["segment", "in", "-o", "out", "--model", "Dino", "--cutout", "--json"]) == 0
     out, err = capsys.readouterr()
     records = {Path(one["image"]).name: one for one in map(json.loads, out.splitlines())}
-    assert 0 <= records["b.tif"]["confidence"] < 0.7 < records["a.png"]["confidence"] <= 1
+    assert 0 <= records["b.tif"]["confidence"] < 0.9 < records["a.png"]["confidence"] <= 1
     assert err.index("least confident") < err.index("b.tif") < err.index("a.png")
     assert "segkit edit in -o out --least-confident" in err
     result = segkit.edit("in", output="out", least_confident=True).result

@@ -1,4 +1,4 @@
-"""What colour knows better than the head on a plain backdrop: drawings, holes and thin parts."""
+"""What colour knows better than the head on a plain backdrop: drawings and holes."""
 
 import numpy as np
 from PIL import Image
@@ -22,10 +22,8 @@ def is_drawing(unlike: Mask, image: Image.Image) -> bool:
     return bool(np.quantile(inner, tuning.MOSTLY) <= tuning.FLAT * max(np.median(outer), 1))
 
 
-def mended(odds: Floats, plain: Floats, unlike: Mask) -> Floats:
-    """Let colour decide the thin parts that are joined to the head's object, and its holes."""
-    joined = _parts_touching(_thin(unlike), odds > 0)
-    odds = np.where(joined, np.maximum(odds, tuning.THIN * plain), odds)
+def with_holes(odds: Floats, plain: Floats, unlike: Mask) -> Floats:
+    """Let colour speak for the backdrop that shows through, as the head misses small holes."""
     holes = ndimage.binary_fill_holes(unlike) & ~unlike
     return np.where(holes, odds + tuning.HOLE * plain, odds)
 
@@ -36,10 +34,3 @@ def _thin(mask: Mask) -> Mask:
     width = max(round(tuning.LINE * mask[bounds].size ** 0.5), 2) | 1
     thick: Mask = ndimage.maximum_filter(ndimage.minimum_filter(mask, width), width)
     return mask & ~thick
-
-
-def _parts_touching(mask: Mask, other: Mask) -> Mask:
-    parts, count = ndimage.label(mask, np.ones((3, 3)))
-    touches = np.bincount(parts[mask & ndimage.maximum_filter(other, 3)], minlength=count + 1) > 0
-    joined: Mask = touches[parts]
-    return joined

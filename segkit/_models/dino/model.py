@@ -37,7 +37,7 @@ class Dino(Model):
         sight.latest = _, logits = prompt, sight.odds(prompt)
         odds = _trusted(logits)
         if plain is not None:
-            odds = backdrop.mended(odds, plain, unlike)
+            odds = backdrop.with_holes(odds, plain, unlike)
         unaries = colours.sharpened(odds, prompt)
         if prompt.probability is not None:
             unaries += tuning.MAP_TRUST * colours.unaries(prompt)
@@ -54,6 +54,8 @@ class Dino(Model):
     def label_unaries(self, sight: Sight, prompt: Prompt) -> Floats:
         """Ask about each label against the rest, and add the answers to the colour model's."""
         unaries = sight.colours.label_unaries(prompt)
+        if prompt.probability is not None:
+            return unaries  # A network's classes need not be things, and the head only spoils them.
         for index in range(len(unaries)):
             logits = sight.odds(against_the_rest(prompt, index), may_look_closer=False)
             unaries[index] -= tuning.LABEL_TRUST * _trusted(logits)

@@ -2,6 +2,7 @@
 
 import numpy as np
 from PIL import Image
+from scipy import ndimage
 
 from ..._core import arrays
 from ..._core.arrays import IN, Floats, Mask, Shape, Slices
@@ -29,12 +30,14 @@ class Sight:
         odds = np.full(shape, -tuning.SUREST, np.float32)
         window = arrays.whole(shape) if prompt.box is None else _around(prompt.box, shape)
         odds[window] = self._glance(window).logits(prompt)
+        _drop_unmarked(odds, prompt)
         found = np.where(prompt.fixed, prompt.fixed == IN, odds > 0)
         if may_look_closer and found.any():
             closer = _around(_bounds(found), shape)
             if odds[closer].size < tuning.CLOSER * odds[window].size:
                 odds[closer] *= tuning.FIRST_SAY
                 odds[closer] += (1 - tuning.FIRST_SAY) * self._glance(closer).logits(prompt)
+                _drop_unmarked(odds, prompt)
         return odds
 
     def _glance(self, window: Slices) -> Glance:
@@ -43,6 +46,16 @@ class Sight:
         older = [item for item in self._glances.items() if item[0] != key]
         self._glances = dict([*older, (key, glance)][-tuning.KEPT :])
         return glance
+
+
+def _drop_unmarked(odds: Floats, prompt: Prompt) -> None:
+    """If seeds alone point the object out, rule out each piece that holds none, in place."""
+    if prompt.box is None and prompt.probability is None and (marked := prompt.fixed == IN).any():
+        pieces, count = ndimage.label((odds > 0) | marked)
+        if len(meant := np.unique(pieces[marked])) < count:
+            # Its doubtful rim too, which colour would otherwise take back.
+            nearest = ndimage.distance_transform_edt(pieces == 0, None, False, True)
+            odds[~np.isin(pieces[tuple(nearest)], meant)] = -tuning.SUREST
 
 
 def _bounds(mask: Mask) -> Slices:

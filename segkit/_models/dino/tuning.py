@@ -18,18 +18,18 @@ KEPT = 6
 
 # ---- The unaries
 # Multiplies the head's logits, which are then clipped to these log odds, so that colour has a say.
-TRUST, SUREST = 1.0, 8
+TRUST, SUREST = 1.3, 8
 # Multiplies the unaries that another model's map gives, as it is evidence of its own.
-MAP_TRUST = 1.0
+MAP_TRUST = 0.5
 # Multiplies each label's log odds among several, which are added to the colour model's.
-LABEL_TRUST = 1.0
+LABEL_TRUST = 3.0
 
 # ---- A plain backdrop
-# A share of the object's side, of about a patch. The head cannot draw what is thinner.
+# A share of the object's side, of about a patch. What is thinner than this is a line.
 LINE = 0.04
 # A drawing is lines for this share of it, or is flat for this share of its inside.
 MOSTLY = 0.75
 # Seen on this many cells a side, flat paint varies at most this many times as the backdrop does.
 PAINT_CELLS, FLAT = 100, 1.5
-# Multiply the log odds of being unlike the backdrop, in a thin part and in a hole.
-THIN, HOLE = 1.0, 2.0
+# Multiplies the log odds of being unlike the backdrop, which are added in a hole.
+HOLE = 2.0
