@@ -37,7 +37,7 @@ def run_tutorial() -> dict[str, Any]:
     text = Path(__file__).with_name("tutorial.md").read_text("utf-8")
     names: dict[str, Any] = {}
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
-        exec("".join(re.findall("```python\n(.*?)```", text, re.DOTALL)), names)
+        exec("".join(re.findall("```python dino\n(.*?)```", text, re.DOTALL)), names)
     return names
 
 
@@ -46,21 +46,18 @@ row("tutorial-first.jpg", {"no prompt": tutorial["result"]}, height=4)
 row("tutorial-wrong.jpg", {"no prompt": tutorial["wrong"]}, height=4)
 tutorial["figure"].savefig(folder / "tutorial-boxed.jpg", bbox_inches="tight")
 figure, (left, right) = pyplot.subplots(1, 2, figsize=(8, 4.4), layout="constrained")
-segkit.plot.overlay(tutorial["corrected"], ax=left).set_title("a box and strokes")
+segkit.plot.overlay(tutorial["corrected"], ax=left).set_title("two strokes")
 right.imshow(tutorial["corrected"].cutout(background="green"))
 right.set_title("the cut-out")
 right.set_axis_off()
 figure.savefig(folder / "tutorial-corrected.jpg", pil_kwargs={"quality": 88})
 
-seeds = np.zeros((512, 512), int)
-seeds[50:480, 222:228] = seeds[330:336, 70:300] = 1
-seeds[30:230, 60:66] = seeds[30:500, 430:436] = 2
 row(
     "prompts.jpg",
     {
-        "no prompt": segkit.segment(data.coffee()),
-        "seeds": segkit.segment(data.astronaut(), seeds=seeds),
-        "a box": segkit.segment(data.coins(), box=(10, 295, 80, 370)),
+        "no prompt": segkit.segment(data.coffee(), model="dino"),
+        "a box": segkit.segment(data.astronaut(), model="dino", box=(10, 15, 512, 370)),
+        "a click": segkit.segment(data.coins(), model="dino", points=[(45, 335)]),
     },
 )
 row(
@@ -71,7 +68,7 @@ row(
         "a box": segkit.segment(data.rocket(), box=(120, 295, 415, 350)),
     },
 )
-portrait = segkit.segment(data.astronaut()[:340, 100:350])
+portrait = segkit.segment(data.astronaut()[:340, 100:350], model="dino")
 views = [portrait.image, *(portrait.cutout(background=colour) for colour in ("black", "white"))]
 Image.fromarray(np.hstack(views)).save(folder / "cutout.jpg", quality=92, subsampling=0)
 
