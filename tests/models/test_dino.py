@@ -109,7 +109,7 @@ def test_offline_with_no_weights(tmp_path):
     done = run(script, HF_HUB_OFFLINE="1", HF_HUB_CACHE=str(tmp_path))
     assert done.returncode == 2
     assert "check the name and the connection" in done.stderr
-    assert "give that as checkpoint" in done.stderr
+    assert "give its folder as checkpoint" in done.stderr
 
 
 def test_a_full_disk(monkeypatch):

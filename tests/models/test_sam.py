@@ -193,3 +193,92 @@ def test_several_labels(embedded):
     labels = segkit.partition(portrait(), seeds=seeds, model="sam").labels
     assert labels[[60, 120, 400, 440], [130, 200, 150, 340]].tolist() == [1, 2, 3, 4]
     assert len(embedded) == 1
+
+
+def save_a_small_sam(folder, seed=0):
+    import torch
+    from transformers import SamConfig, SamModel
+
+    torch.manual_seed(seed)
+    small = {"hidden_size": 24, "num_hidden_layers": 1, "num_attention_heads": 2, "mlp_dim": 24}
+    model = SamModel(SamConfig(vision_config=small | {"global_attn_indexes": []}))
+    for weights in model.parameters():
+        torch.nn.init.normal_(weights, std=0.2)
+    model.save_pretrained(folder)
+
+
+def unaries_of(checkpoint):
+    return segkit.potentials.unaries(
+        disc()[0], model="sam", checkpoint=checkpoint, box=(8, 14, 52, 58)
+    )
+
+
+@needs_sam
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {},
+        {"do_normalize": False},
+        {"image_mean": [0.5] * 3, "image_std": [0.2, 0.3, 0.4]},
+        {"do_rescale": False, "image_mean": [99.0] * 3, "image_std": [50.0] * 3},
+    ],
+)
+def test_pixels_are_scaled_as_the_checkpoints_own_processor_does(settings, tmp_path):
+    from transformers import SamImageProcessorPil
+
+    from segkit._models.sam.files import files_of
+
+    save_a_small_sam("weights")
+    processor = SamImageProcessorPil(**settings)
+    processor.save_pretrained("weights")
+    image, (mean, deviation) = disc()[0], files_of("weights")[2]
+    wanted = processor(image, do_resize=False, do_pad=False)["pixel_values"][0]
+    np.testing.assert_allclose((image - mean) / deviation, np.moveaxis(wanted, 0, -1), atol=1e-4)
+
+
+@needs_sam
+def test_a_relative_folder_is_that_of_the_moment_and_autocast_is_ignored(monkeypatch):
+    import torch
+
+    for seed, place in enumerate(("first", "second")):
+        save_a_small_sam(f"{place}/weights", seed)
+    monkeypatch.chdir("first")
+    first = unaries_of("weights")
+    monkeypatch.chdir("../second")
+    assert not np.array_equal(unaries_of("weights"), first)
+    with torch.autocast("cpu", torch.bfloat16):
+        np.testing.assert_array_equal(unaries_of("../first/weights"), first)
+
+
+@needs_sam
+def test_a_large_checkpoint_is_weighed_before_it_is_loaded(monkeypatch):
+    save_a_small_sam("weights")
+    os.truncate("weights/model.safetensors", 2_500_000_000)
+    monkeypatch.setattr("segkit._core.memory.available", lambda: 3 * 2**30)
+    with pytest.raises(MemoryError, match="use a smaller checkpoint"):
+        unaries_of("weights")
+
+
+@needs_sam
+@pytest.mark.parametrize("is_known_to_lack_it", [False, True])
+def test_no_outside_service_is_asked_to_convert_a_checkpoint(is_known_to_lack_it, monkeypatch):
+    from huggingface_hub import errors
+
+    save_a_small_sam("cache")
+    os.remove("cache/model.safetensors")
+
+    def download(repository, name):
+        if name == "config.json":
+            return "cache/config.json"
+        raise (errors.EntryNotFoundError if is_known_to_lack_it else ConnectionError)("no file")
+
+    asked = []
+    monkeypatch.setattr("huggingface_hub.hf_hub_download", download)
+    monkeypatch.setattr(
+        "transformers.modeling_utils.auto_conversion", lambda *a, **k: asked.append(a)
+    )
+    monkeypatch.setattr("socket.socket.connect", lambda *a: asked.append(a))
+    monkeypatch.setattr("socket.getaddrinfo", lambda *a, **k: asked.append(a))
+    with pytest.raises(OSError, match="loads no pickle" if is_known_to_lack_it else "connection"):
+        unaries_of("someone/only-pickles")
+    assert not asked

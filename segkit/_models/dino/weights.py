@@ -1,6 +1,5 @@
 """Find the backbone's weights, and make sure that they are those which the head was trained on."""
 
-import errno
 import hashlib
 import threading
 from functools import cache
@@ -10,6 +9,7 @@ from safetensors import SafetensorError
 from safetensors.numpy import load_file
 
 from ..._core import memory
+from ..hub import file_of
 from ..names import MODELS
 from .backbone import Backbone
 from .head import Head
@@ -21,7 +21,6 @@ _SHA256 = "b1820a25d8ef5e4c63a42f8f534586d66ec4b5e7d44c7c01598dff6b292c121e"
 # Bytes that loading and running take.
 _MEMORY = 2**28
 _USUAL = MODELS["dino"].checkpoint
-_BY_HAND = f"put {_FILE} of {_USUAL} in a folder, and give that as checkpoint (--checkpoint)"
 _LOADING = threading.Lock()
 
 
@@ -38,7 +37,10 @@ def _head() -> Head:
 
 def load_backbone(checkpoint: str) -> Backbone:
     memory.require(_MEMORY, 'model="dino"', 'use model="colour", or fewer --jobs')
-    path = _file_of(checkpoint)
+    if (
+        path := Path(checkpoint) if Path(checkpoint).is_file() else file_of(checkpoint, _FILE)
+    ) is None:
+        raise FileNotFoundError(f"there is no {_FILE} in {checkpoint}; put that of {_USUAL} there")
     try:
         weights = load_file(path)
     except SafetensorError as error:
@@ -57,26 +59,3 @@ def load_backbone(checkpoint: str) -> Backbone:
 
 
 _load = cache(load_backbone)
-
-
-def _file_of(checkpoint: str) -> Path:
-    if (given := Path(checkpoint).expanduser()).exists() or given.is_absolute():
-        if not (path := given if given.is_file() else given / _FILE).is_file():
-            raise FileNotFoundError(f"there is no {path}; {_BY_HAND}")
-        return path.resolve()
-
-    from huggingface_hub import hf_hub_download, try_to_load_from_cache
-
-    try:
-        # Once it is here, there is no need to wait for the hub.
-        cached = try_to_load_from_cache(checkpoint, _FILE)
-        return Path(cached if isinstance(cached, str) else hf_hub_download(checkpoint, _FILE))
-    except Exception as error:
-        cause = str(error).strip().partition("\n")[0]
-        if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or "No space" in cause:
-            fix = "the disk is full, so free 90 MB, or set HF_HOME to a folder on another disk"
-        elif getattr(error, "errno", None) in (errno.EACCES, errno.EROFS):
-            fix = "set HF_HOME to a folder that you can write to"
-        else:
-            fix = f"check the name and the connection to huggingface.co, or {_BY_HAND}"
-        raise OSError(f"cannot download {checkpoint}; {fix}. The cause: {cause}") from error

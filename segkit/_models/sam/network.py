@@ -1,10 +1,11 @@
 """Segment Anything through transformers, at a smaller size. This file alone imports torch."""
 
-import os
+import re
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,33 +14,39 @@ from ..._core import memory
 from ..._core.arrays import Array, Floats, Mask, Shape
 from ..._core.errors import needing
 from . import tuning
+from .files import IMAGENET, Scaling, files_of
 
 with needing("sam"):
     import torch
     from torch.nn import functional
-    from transformers import AutoConfig, SamModel
-    from transformers.utils import logging
+    from transformers import SamModel
+    from transformers.utils import is_torch_available, logging
 
-# ImageNet's, on which SAM's encoder was first trained.
-_MEAN, _DEVIATION = (123.675, 116.28, 103.53), (58.395, 57.12, 57.375)
+    if not is_torch_available():
+        raise ImportError("transformers needs a newer torch; run: pip install --upgrade torch")
+
 _LOADING = threading.Lock()
 
 
 class Network:
     """A checkpoint, on a GPU if torch has one."""
 
-    def __init__(self, model: Any) -> None:
+    def __init__(self, model: Any, scaling: Scaling = IMAGENET) -> None:
+        self._scaling = scaling
         device = "cuda" if torch.cuda.is_available() else "cpu"
         self._model = model.to(device, torch.float32).eval().requires_grad_(False)
 
     def embed(self, image: Array) -> "Embedding":
         """Embed 8-bit RGB whose sides are multiples of the encoder's patch."""
-        return Embedding(self._model, self._encode(image))
+        with _in_full_precision(self._model):
+            return Embedding(self._model, self._encode(image))
 
     def _encode(self, image: Array) -> Any:
         """Run the encoder layer by layer, as its own `forward` insists on 1024 pixels."""
         encoder = self._model.vision_encoder
-        pixels = torch.from_numpy(((image - _MEAN) / _DEVIATION).astype(np.float32))
+        pixels = torch.from_numpy(
+            ((image - self._scaling.mean) / self._scaling.deviation).astype(np.float32)
+        )
         pixels = pixels.to(self._model.device).permute(2, 0, 1)[None]
         tokens = encoder.patch_embed.projection(pixels)
         if encoder.pos_embed is not None:
@@ -69,6 +76,12 @@ class Embedding:
         There are four masks, each as logits with the IoU that SAM expects of it: one for a clear
         prompt, and three readings of an ambiguous one.
         """
+        with _in_full_precision(self._model):
+            return self._decode(points, is_object, box, earlier)
+
+    def _decode(
+        self, points: Floats, is_object: Mask, box: Floats | None, earlier: Floats | None
+    ) -> list[tuple[Floats, float]]:
         prompts, decoder = self._model.prompt_encoder, self._model.mask_decoder
         sparse, _ = prompts(
             self._coordinates(points)[None, None] if len(points) else None,
@@ -95,6 +108,11 @@ class Embedding:
         return torch.tensor(values).to(self._tokens)
 
 
+def _in_full_precision(model: Any) -> Any:
+    """Undo any autocast that the caller is in."""
+    return torch.autocast(model.device.type, enabled=False)
+
+
 def load(checkpoint: str) -> Network:
     """Load a checkpoint from a folder or from the Hugging Face hub, once in each process."""
     with _LOADING:
@@ -103,24 +121,19 @@ def load(checkpoint: str) -> Network:
 
 @cache
 def _load(checkpoint: str) -> Network:
-    memory.require(tuning.MEMORY, "SAM", 'use model="colour", or fewer --jobs')
+    folder, size, scaling = files_of(checkpoint)
+    advice = 'use a smaller checkpoint, model="dino", or fewer --jobs'
+    memory.require(tuning.MEMORY + 2 * max(size - tuning.BASE_SIZE, 0), "SAM", advice)
     try:
-        try:
-            # Once it is here, there is no need to wait for the hub.
-            with _no_progress_bars():
-                return Network(_from_pretrained(checkpoint, local_files_only=True))
-        except OSError:
-            return Network(_from_pretrained(checkpoint, local_files_only=False))
+        with _no_progress_bars():
+            return Network(_from_folder(folder), scaling)
     except Exception as error:
         cause = str(error).strip().partition("\n")[0]
-        fix = (
-            "the folder must hold a SAM's config.json and model.safetensors"
-            if os.path.isdir(checkpoint)
-            else "check the name and the connection to huggingface.co, or download it elsewhere "
-            "and give its folder as checkpoint (--checkpoint)"
-        )
+        if isinstance(error, MemoryError) or re.search("allocat|out of memory", cause, re.I):
+            raise MemoryError(f"the checkpoint {checkpoint} does not fit; {advice}") from error
         raise OSError(
-            f"cannot load the checkpoint {checkpoint}; {fix}. The cause: {cause}"
+            f"cannot load the checkpoint {checkpoint}; its folder must hold a SAM's config.json "
+            f"and model.safetensors. The cause: {cause}"
         ) from error
 
 
@@ -135,17 +148,10 @@ def _no_progress_bars() -> Iterator[None]:
             logging.enable_progress_bar()
 
 
-def _from_pretrained(checkpoint: str, local_files_only: bool) -> Any:
-    config = AutoConfig.from_pretrained(
-        checkpoint, local_files_only=local_files_only, trust_remote_code=False
-    )
-    if config.model_type != "sam":
-        raise ValueError(f"it is a model of the type {config.model_type}, not sam")
+def _from_folder(folder: Path) -> Any:
+    """Given a name on the hub instead, transformers may ask an outside service to convert it."""
     model, report = SamModel.from_pretrained(
-        checkpoint,
-        use_safetensors=True,
-        local_files_only=local_files_only,
-        output_loading_info=True,
+        folder, use_safetensors=True, local_files_only=True, output_loading_info=True
     )
     if report["missing_keys"]:
         raise ValueError(f"{len(report['missing_keys'])} of its weights are missing")

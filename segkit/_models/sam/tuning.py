@@ -3,8 +3,8 @@
 # ---- The network
 # Pixels: two and three of the encoder's attention windows. SAM's own 1024 takes six times as long.
 SHORT_SIDE, LONG_SIDE = 448, 672
-# Bytes that a process takes to load and run the base checkpoint.
-MEMORY = 3 * 2**29
+# Bytes that a process takes to load and run the base checkpoint, and the bytes of that checkpoint.
+MEMORY, BASE_SIZE = 3 * 2**29, 380_000_000
 
 # ---- Seeds as points
 # Pixels. A stroke that is no wider than this is a click.
