@@ -10,9 +10,6 @@ import numpy as np
 from . import memory
 from .arrays import Array, Shape, Slices
 
-# Zarr's stores that another process can open for itself.
-_SHARED_STORES = ("LocalStore", "FsspecStore", "ObjectStore")
-
 
 def is_lazy(values: object) -> bool:
     return bool(getattr(values, "chunks", None)) and hasattr(values, "dtype")
@@ -37,6 +34,7 @@ class LazyArray:
             raise TypeError(f"{name} must be an array of real numbers, not dtype {source.dtype}")
         if any(map(math.isnan, source.shape)):
             raise ValueError(f"{name} has an unknown shape; call its compute_chunk_sizes()")
+        source = _anchored(source)
         return cls(source, tuple(map(range, source.shape)), tuple(range(len(source.shape))))
 
     @property
@@ -77,7 +75,7 @@ class LazyArray:
 
     def portable(self) -> "LazyArray":
         """Return the same view in a form that is cheap to send to another process."""
-        if type(getattr(self.source, "store", None)).__name__ in _SHARED_STORES:
+        if _is_shared(self.source):
             return self
         part = self.source[self._key]
         if hasattr(part, "dask"):
@@ -85,7 +83,14 @@ class LazyArray:
             # A worker cannot ask for what the cluster holds from within a task.
             if "distributed" in sys.modules and sys.modules["distributed"].futures_of(part):
                 part = part.compute()
+            elif self.needs_this_process:
+                part = part.compute(scheduler="synchronous")
         return LazyArray(part, tuple(map(range, part.shape)), self._order)
+
+    @property
+    def needs_this_process(self) -> bool:
+        """Whether it reads a Zarr store that no other process could open."""
+        return not all(map(_is_shared, _stores_under(self.source)))
 
     def read(self) -> Array:
         needed = 2 * math.prod(self.shape) * self.dtype.itemsize
@@ -119,6 +124,35 @@ def in_memory(values: Array | LazyArray) -> Array:
 def part_of(values: Array | LazyArray, window: Slices) -> Array | LazyArray:
     """Take a window that is to be read by a worker."""
     return values[window].portable() if isinstance(values, LazyArray) else values[window]
+
+
+def _is_shared(source: Any) -> bool:
+    """Say whether it is a Zarr array that another process can open, from any folder."""
+    store: Any = getattr(source, "store", None)
+    if (kind := type(store).__name__) == "LocalStore":
+        return bool(store.root.is_absolute())
+    if kind == "FsspecStore":
+        return not {"memory", "file", "local"} & set(np.atleast_1d(store.fs.protocol))
+    return kind == "ObjectStore" and type(store.store).__name__ != "MemoryStore"
+
+
+def _anchored(source: Any) -> Any:
+    """Open a Zarr array again by its absolute path, which means the same in any folder."""
+    store: Any = getattr(source, "store", None)
+    if type(store).__name__ != "LocalStore" or store.root.is_absolute():
+        return source
+    return sys.modules["zarr"].open_array(store.root.absolute(), path=source.path, mode="r")
+
+
+def _stores_under(source: Any) -> list[Any]:
+    """List the Zarr arrays that a Zarr or Dask array reads."""
+    layers = getattr(getattr(source, "dask", None), "layers", {})
+    found = [layer[name] for name, layer in layers.items() if name.startswith("original-")]
+    return [
+        one
+        for one in (source, *(getattr(x, "value", x) for x in found))
+        if hasattr(one, "store_path")
+    ]
 
 
 def _require_visible(source: Any) -> None:

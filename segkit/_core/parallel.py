@@ -20,6 +20,7 @@ from contextlib import contextmanager, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
+from uuid import uuid4
 
 from .arrays import whole_number
 
@@ -158,11 +159,16 @@ class Task(Generic[Result]):
 
     def send_again(self) -> None:
         if self._is_dask:
-            self.attempts.append(self._executor.submit(self._call))
+            # Dask would know the same call again, and give the same outcome without making it.
+            self.attempts.append(self._executor.submit(partial(_anew, self._call, uuid4().hex)))
 
     def cancel(self) -> None:
         for attempt in self.attempts:
             attempt.cancel()
+
+
+def _anew(call: Callable[[], Result], token: str) -> Result:
+    return call()
 
 
 def is_overdue(seconds: int) -> bool:

@@ -222,3 +222,16 @@ def test_a_dead_scheduler_is_named(batch):
         for process in processes:
             process.kill()
             process.wait()
+
+
+def test_a_task_that_fails_once_on_dask_is_really_run_again(client, tmp_path):
+    from segkit._core.parallel import Workers
+
+    def unsteady(flag):
+        if not flag.exists():
+            flag.touch()
+            raise OSError("a passing fault")
+        return "done"
+
+    workers = Workers(client.get_executor())
+    assert list(workers.map(unsteady, [(tmp_path / "failed",)], 1, "")) == ["done"]
