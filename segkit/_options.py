@@ -9,7 +9,8 @@ from typing import Annotated, Any, TypedDict
 from numpy.typing import ArrayLike
 
 from ._core.arrays import Ints, Shape, label_image, non_negative, whole_number
-from ._io.inputs import Labels, Prompting, Reading
+from ._io.inputs import Reading
+from ._io.prompts import Labels, Prompting
 from ._models.names import as_model
 from ._models.protocol import Model
 
@@ -54,6 +55,12 @@ class Request(Cutting, Options, total=False):
 
 class Posing(Prompting, Options, total=False):
     """All that the energy depends on."""
+
+
+class Editing(Posing, total=False):
+    """All that a mask depends on."""
+
+    eps: Annotated[float, 1.0]
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,8 @@ from ._core.arrays import non_negative
 from ._core.keywords import complete, only, spelled_out
 from ._core.lazy_picture import LazyPicture
 from ._core.picture import Picture
-from ._io.inputs import Source, load_label_prompt
+from ._io.inputs import Source
+from ._io.prompts import load_label_prompt
 from ._options import Dividing, Options, Partitioning
 from ._results.partition import Partition
 from ._solver.labels.minimize import minimize_labels
@@ -29,6 +30,9 @@ def partition(image: Source | Picture | LazyPicture, **options: Unpack[Partition
     probability : array_like, torch tensor or file, optional
         Another model's map for each of K classes, along the first or the last axis. Class i is
         label i + 1. The maps may be hard, soft, noisy or of another size. Seeds correct them.
+        An image of class numbers, such as their argmax, will do instead.
+    inks : dict of colour to int, or list of colours, optional
+        The label of each colour of stroke, as in ``{"red": 1, "#22b14c": 2}``.
     eps : float, optional
         The search goes on until it has proved a ratio of ``1 + eps``, or has made 200 steps. Unlike
         in `segment`, an `eps` below 1 is a goal and not a promise. The ratio is always proven.

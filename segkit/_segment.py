@@ -11,7 +11,8 @@ from ._core.keywords import complete, only, spelled_out
 from ._core.lazy_picture import LazyPicture
 from ._core.parallel import as_workers
 from ._core.picture import Picture
-from ._io.inputs import Source, open_prompt
+from ._io.inputs import Source
+from ._io.prompts import open_prompt
 from ._io.zarr_writer import check_target, place_of, stored_mask
 from ._options import Cutting, Options, Request
 from ._results.segmentation import Segmentation
@@ -36,6 +37,9 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
     box : sequence of int, optional
         ``(min_row, min_col, max_row, max_col)``, half-open, as the ``bbox`` of ``regionprops``.
         A volume's has six numbers. All that is outside it is background.
+    box_format : {"rowcol", "xyxy", "xywh"}, optional
+        Take the box as ``(x0, y0, x1, y1)``, as detectors give it, or as ``(x, y, width, height)``,
+        as OpenCV and COCO do. In a volume, z follows y. Points are always ``(row, col)``.
     seeds : array_like of shape ([P,] M, N), PIL image or file, optional
         0 unmarked, 1 object, 2 background. They are always obeyed. A file may instead hold
         painted strokes: red for object, blue for background.
@@ -78,6 +82,12 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
         file says, and in an array the fourth of four is alpha.
     series, time_point : int, optional
         Which to read, from 0, of a file that holds several.
+    stack : bool, optional
+        Read a folder of numbered slices as one volume.
+    channels : int, str or sequence of them, optional
+        Use only these channels, by their numbers from 0 or by the names that the file gives them.
+    window : (float, float), optional
+        The values to see as black and as white. Those beyond count as these, but not in a cut-out.
     max_pixels : int, optional
         A file whose header claims more pixels than this is refused.
     out : path or zarr.Array, optional
@@ -110,7 +120,7 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
     Warns
     -----
     UserWarning
-        If nothing is found, and the mask is empty.
+        If nothing is found, or if the box overhangs the image by more than 5 pixels.
 
     See Also
     --------
@@ -181,4 +191,4 @@ def _require_room(analysis: Analysis, given: Cutting) -> None:
         memory.require(math.prod(shape), f"a mask of shape {shape}", 'pass out="mask.zarr"')
     else:
         inputs = [analysis.place, place_of(given["seeds"]), place_of(given["probability"])]
-        check_target(given["out"], shape, inputs)
+        check_target(given["out"], shape, analysis.picture.metadata, inputs)

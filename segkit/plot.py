@@ -8,11 +8,10 @@ from . import _render
 from ._core.arrays import FREE, Array, Shape, require_shape
 from ._core.label_colours import colours_of
 from ._core.levels import rgb
-from ._core.nodata import filled
 from ._io.inputs import Source, load_picture
 from ._results.partition import Partition
 from ._results.segmentation import Segmentation
-from ._results.shared import Result, overlay_of
+from ._results.shared import Result, overlay_of, shown
 from ._solver.labels.minimize import Labelling
 from ._solver.minimize import Solution
 from ._solver.problem import GridProblem
@@ -135,7 +134,7 @@ def panels(result: Segmentation | Partition) -> "Figure":
         assert isinstance(result.problem.pairs, GridProblem)
         found, problem = find_boundaries(result.labels), result.problem.pairs
     plane = (int(found.sum(axis=(1, 2)).argmax()),) if found.ndim == 3 else ()
-    image = rgb(filled(result.image, result.missing)[plane])
+    image = rgb(shown(result)[plane])
 
     down, across = (weights[plane] for weights in problem.edges[-2:])
     weakest = np.full(image.shape[:2], max(down.max(initial=0), across.max(initial=0)))

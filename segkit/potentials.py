@@ -28,7 +28,8 @@ from ._analysis import Analysis
 from ._core.arrays import Floats, Ints, States
 from ._core.keywords import complete, only, spelled_out
 from ._core.lazy_prompt import LazyPrompt
-from ._io.inputs import Source, open_prompt
+from ._io.inputs import Source
+from ._io.prompts import open_prompt
 from ._options import Options, Posing
 
 __all__ = ["edges", "fixed", "regions", "unaries"]

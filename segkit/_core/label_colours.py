@@ -1,9 +1,16 @@
 """The colours in which labels are painted and shown."""
 
 import colorsys
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from typing import TypeAlias
 
+import numpy as np
+from PIL import ImageColor
+
+from .arrays import numeric
+
+Colour: TypeAlias = str | Sequence[float]
 Colours: TypeAlias = dict[int, tuple[int, int, int]]
 
 # Red and blue come first, as they are the seeds of `segment`.
@@ -31,3 +38,16 @@ def colours_of(labels: Iterable[int]) -> Colours:
         return NAMED[label] if 1 <= label <= 8 else (red, green, blue)
 
     return {int(label): colour(int(label)) for label in labels}
+
+
+def as_rgb(colour: Colour, name: str) -> tuple[int, ...]:
+    with suppress(ValueError, TypeError):
+        values = numeric(ImageColor.getrgb(colour) if isinstance(colour, str) else colour, "colour")
+        if values.dtype.kind == "f" and values.max() <= 1:
+            values = 255 * values
+        if values.shape == (3,) and 0 <= values.min() <= values.max() <= 255:
+            return tuple(np.rint(values).astype(int).tolist())
+    raise ValueError(
+        f"{name} is {colour!r}; give a name such as 'white', a code such as '#f0f0f0', "
+        "or red, green and blue from 0 to 255"
+    )

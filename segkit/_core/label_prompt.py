@@ -6,7 +6,7 @@ from numpy.typing import ArrayLike
 from . import arrays, memory
 from .arrays import Shape
 from .picture import Picture
-from .probability import as_probabilities
+from .probability import as_probabilities, class_numbers
 from .prompt import LEFT_OUT, Prompt
 
 
@@ -41,6 +41,15 @@ def as_label_prompt(
             )
         _require_room(len(classes), picture.shape)
         return Prompt(None, marks, None, fixed, tuple(classes.tolist()))
+    if (numbers := class_numbers(probability, picture.shape)) is not None:
+        classes = np.union1d(classes, numbers[numbers >= 0] + 1)
+        if len(classes) < 2:
+            raise ValueError(
+                "probability has only one class; give two, or use segment for one object"
+            )
+        _require_room(len(classes), picture.shape)
+        maps = as_probabilities(np.equal.outer(classes - 1, numbers), picture.shape, is_first=True)
+        return Prompt(None, marks, arrays.frozen(maps), fixed, tuple(classes.tolist()))
     maps = as_probabilities(probability, picture.shape)
     if classes.max(initial=0) > len(maps):
         raise ValueError(

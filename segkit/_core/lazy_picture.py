@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from . import notices
 from .arrays import Shape, Slices
+from .channels import Channels, Window, chosen
 from .lazy import LazyArray
 from .metadata import Metadata
 from .picture import NOTHING_KNOWN, ChannelAxis, Picture, as_picture, layout_of
@@ -19,6 +20,8 @@ class LazyPicture:
     metadata: Metadata
     nodata: float | None
     has_alpha: bool | None
+    channels: list[int] | None = None
+    window: Window | None = None
 
     @property
     def shape(self) -> Shape:
@@ -30,7 +33,9 @@ class LazyPicture:
     def read(self) -> Picture:
         channel_axis = -1 if self.values.ndim > len(self.spacing) else None
         options = channel_axis, self.spacing, self.nodata, self.has_alpha
-        return as_picture(self.values.read(), *options, metadata=self.metadata)
+        return as_picture(
+            self.values.read(), *options, None, self.metadata, self.channels, self.window
+        )
 
 
 def as_lazy_picture(
@@ -39,12 +44,16 @@ def as_lazy_picture(
     spacing: Sequence[float] | None,
     nodata: float | None,
     has_alpha: bool | None,
-    metadata: Metadata = NOTHING_KNOWN,
+    metadata: Metadata,
+    channels: Channels | None,
+    window: Window | None,
 ) -> LazyPicture:
     """Check all that can be checked without reading a pixel."""
     axis, steps, metadata = layout_of(values.shape, channel_axis, spacing, metadata)
     values = values if axis is None else values.with_last(axis)
-    return LazyPicture(values, steps, metadata, nodata, has_alpha)
+    count = 1 if axis is None else values.shape[-1]
+    numbered = None if channels is None else chosen(channels, count, metadata)
+    return LazyPicture(values, steps, metadata, nodata, has_alpha, numbered, window)
 
 
 def tile_of(picture: Picture | LazyPicture, window: Slices) -> Picture | LazyPicture:

@@ -34,6 +34,8 @@ class Pyramid:
     shapes: tuple[tuple[int, ...], ...]
     scales: tuple[tuple[float, ...], ...]
     translations: tuple[tuple[float, ...], ...]
+    # The axes of which one plane was read, where that matters: name, type, unit, scale and place.
+    dropped: tuple[tuple[str, str, str | None, float, float], ...] = ()
 
 
 @dataclass(frozen=True)
@@ -53,6 +55,11 @@ class Metadata:
     georeference: tuple[tuple[int, int, int, Any], ...] = ()
     placement: Placement | None = None
     pyramid: Pyramid | None = None
+    channel_names: tuple[str, ...] = ()
+    # The values that a viewer should show as black and as white.
+    display: tuple[float, float] | None = None
+    # If the least value is white, as in many radiographs: what a value and its opposite add up to.
+    negative: float | None = None
 
     def moved(self, row: int, column: int) -> "Metadata":
         """Keep a crop that starts at this pixel in its place on the map."""

@@ -30,8 +30,11 @@ def filled(pixels: Array, missing: Mask | None) -> Array:
         return pixels
     if missing.all():
         return np.zeros_like(pixels)
-    nearest = ndimage.distance_transform_edt(missing, return_distances=False, return_indices=True)
-    complete: Array = pixels[tuple(nearest)]
+    # A scanner pads every slice alike, and one plane is far quicker to search than a volume.
+    is_flat = missing.ndim == 3 and bool((missing == missing[0]).all())
+    gaps = missing[0] if is_flat else missing
+    nearest = ndimage.distance_transform_edt(gaps, return_distances=False, return_indices=True)
+    complete: Array = pixels[(*[slice(None)] * is_flat, *nearest)]
     return complete
 
 

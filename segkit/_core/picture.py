@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from . import arrays
 from .arrays import Array, Mask, Shape, Slices
+from .channels import Channels, Window, chosen, of_channels
 from .metadata import Metadata
 from .nodata import filled, warn_of_fill, without_data
 from .parallel import in_threads
@@ -30,6 +31,8 @@ class Picture:
     metadata: Metadata = NOTHING_KNOWN
     # The pixels that have no data, if there are any. They keep their values, NaN included.
     missing: Mask | None = None
+    # The range to which the user has limited what is seen. A cut-out keeps the true values.
+    window: Window | None = None
 
     @property
     def shape(self) -> Shape:
@@ -55,9 +58,31 @@ class Picture:
         most = float(known.max(initial=0))
         return 1.0 if most <= 1 else max(most, 255.0)
 
+    @property
+    def clipped(self) -> Array:
+        """The pixels, held within the window."""
+        if self.window is None:
+            return self.pixels
+        return self.pixels.astype(np.result_type(self.pixels, np.float32)).clip(*self.window)
+
     def filled(self) -> Array:
-        """Return the pixels with a plausible value wherever there is no data."""
-        return filled(self.pixels, self.missing)
+        """Return those with a plausible value wherever there is no data."""
+        return filled(self.clipped, self.missing)
+
+    def shown(self) -> Array:
+        """Do the same, but in 8 bits if the user or the file says what is black and white."""
+        if (window := self.window or self.metadata.display) is None:
+            return self.positive().filled()
+        low, high = window if self.metadata.negative is None else window[::-1]
+        levels: Array = (self.filled() - np.float32(low)) * np.float32(255 / (high - low))
+        return np.rint(levels, out=levels).clip(0, 255).astype(np.uint8)
+
+    def positive(self) -> "Picture":
+        """Turn the values over if the least is white, as no picture that we write can say so."""
+        if (total := self.metadata.negative) is None:
+            return self
+        metadata = replace(self.metadata, negative=None, display=None)
+        return replace(self, pixels=total - self.pixels, metadata=metadata, window=None)
 
     def read(self) -> "Picture":
         """Do as a `LazyPicture` does."""
@@ -76,6 +101,8 @@ def as_picture(
     has_alpha: bool | None = None,
     missing: Mask | None = None,
     metadata: Metadata = NOTHING_KNOWN,
+    channels: Channels | None = None,
+    window: Window | None = None,
 ) -> Picture:
     """Check an image and copy it. The masked entries of a masked array have no data."""
     masked = None
@@ -84,7 +111,13 @@ def as_picture(
     array = arrays.numeric(image, "image")
     axis, steps, metadata = layout_of(array.shape, channel_axis, spacing, metadata)
     pixels = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
-    pixels, alpha = _without_alpha(pixels, has_alpha)
+    bands, alpha = _without_alpha(pixels, has_alpha)
+    if channels is not None:
+        numbered = chosen(channels, (pixels if has_alpha is None else bands).shape[-1], metadata)
+        # A fourth channel that is asked for is no alpha.
+        alpha = alpha if max(numbered) < bands.shape[-1] else None
+        bands, metadata = pixels[..., numbered], of_channels(metadata, numbered)
+    pixels = bands
     gaps = [] if missing is None else [missing]
     if masked is not None:
         gaps.append(masked if axis is None else np.asarray(masked.all(axis=axis)))
@@ -92,7 +125,7 @@ def as_picture(
         gaps.append(without_data(pixels, nodata))
     missing = arrays.frozen(np.any(gaps, axis=0)) if any(gap.any() for gap in gaps) else None
     _check_values(pixels, alpha, missing, warn=nodata is None)
-    return Picture(arrays.frozen(_copied(pixels)), alpha, steps, metadata, missing)
+    return Picture(arrays.frozen(_copied(pixels)), alpha, steps, metadata, missing, window)
 
 
 def _copied(pixels: Array) -> Array:

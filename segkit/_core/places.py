@@ -5,8 +5,48 @@ from collections.abc import Sequence
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import arrays
-from .arrays import IN, Ints, Shape, Slices
+from . import arrays, notices
+from .arrays import IN, Floats, Ints, Shape, Slices
+
+BOX_FORMATS = "rowcol", "xyxy", "xywh"
+# Pixels by which a box may leave the image in silence, as a detector's often does.
+_OVERHANG = 5
+
+
+def in_rows_and_columns(
+    box: Sequence[float] | None, box_format: str, shape: Shape
+) -> Sequence[float] | None:
+    """Convert a box whose x comes first, and warn of one that does not fit the image."""
+    if box_format not in BOX_FORMATS:
+        raise ValueError(f"box_format must be one of {', '.join(BOX_FORMATS)}, not {box_format!r}")
+    if box is None or (given := arrays.numeric(box, "box").astype(float)).shape != (
+        2 * len(shape),
+    ):
+        return box
+
+    def corners(box_format: str) -> Floats:
+        ends = given.reshape(2, -1)[:, :: 1 if box_format == "rowcol" else -1]
+        return ends.cumsum(axis=0) if box_format == "xywh" else ends
+
+    def overhang(box_format: str) -> float:
+        low, high = corners(box_format)
+        return float(max(-low.min(), (high - shape).max())) if (low < high).all() else np.inf
+
+    converted: list[float] = corners(box_format).ravel().tolist()
+    as_box(converted, shape)
+    if overhang(box_format) > _OVERHANG:
+        fitting = " or ".join(f'"{other}"' for other in BOX_FORMATS if overhang(other) <= _OVERHANG)
+        notices.warn(
+            f"box {_text(given)} overhangs the image by {overhang(box_format):g} pixels, and is "
+            f"clipped to its shape of {shape}"
+            + f"; it would fit as box_format={fitting} (--box-format)"
+            * bool(fitting)
+        )
+    return converted
+
+
+def _text(numbers: Floats) -> str:
+    return "(" + ", ".join(f"{number:g}" for number in numbers) + ")"
 
 
 def corners_of(box: Slices | None) -> tuple[int, ...] | None:
@@ -26,10 +66,9 @@ def as_clicks(points: ArrayLike | None, shape: Shape, state: int) -> Ints:
     if np.all((places >= 0) & (places <= 1)) and np.any(places % 1):
         raise ValueError(f"{name} look like fractions of the image; give {order} in pixels")
     for place in places:
-        text = "(" + ", ".join(f"{value:g}" for value in place) + ")"
         if np.any((place < -0.5) | (place >= shape)):
             raise ValueError(
-                f"{name} has {text}, outside the image, which is {shape}; give {order}"
+                f"{name} has {_text(place)}, outside the image, which is {shape}; give {order}"
             )
     pixels: Ints = np.minimum(np.rint(places), np.subtract(shape, 1)).astype(int)
     return pixels
@@ -45,7 +84,7 @@ def as_box(box: Sequence[float], shape: Shape) -> Slices:
     if corners.shape != (2 * len(shape),):
         raise ValueError(f"box must be {order} for an image of shape {shape}, not {box}")
     arrays.finite_range(corners, "box")
-    text = "(" + ", ".join(f"{corner:g}" for corner in corners) + ")"
+    text = _text(corners)
     low, high = corners.reshape(2, -1)
     if np.all((corners >= 0) & (corners <= 1)) and np.any(corners % 1):
         raise ValueError(f"box {text} looks like fractions of the image; give {order} in pixels")
@@ -58,5 +97,7 @@ def as_box(box: Sequence[float], shape: Shape) -> Slices:
     if len(shape) == 2 and np.all((low >= 0) & (high > 0) & (low + high <= shape[::-1])):
         x, y, width, height = corners
         meant = f"({y:g}, {x:g}, {y + height:g}, {x + width:g})"
-        message += f". If it is (x, y, width, height), as in OpenCV, use {meant}"
+        message += (
+            f'. If it is (x, y, width, height), as in OpenCV, use {meant} or box_format="xywh"'
+        )
     raise ValueError(message)

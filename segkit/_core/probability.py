@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import arrays, memory
-from .arrays import Array, Floats, Shape
+from .arrays import Array, Floats, Ints, Shape
 from .lattice import enlarge, shrink
 from .lazy import LazyArray
 
@@ -35,14 +35,22 @@ def map_for(given: Map, shape: Shape) -> Map:
     return values
 
 
-def as_probabilities(probability: ArrayLike, shape: Shape) -> Floats:
+def class_numbers(probability: ArrayLike, shape: Shape) -> Ints | None:
+    """Return a network's labels, if it has given one whole number a pixel in place of maps."""
+    values = _without_batch_axes(arrays.numeric(probability, "probability"), len(shape))
+    if values.ndim != len(shape) or (values.dtype.kind == "f" and (values % 1).any()):
+        return None
+    return arrays.whole_labels(values, values.shape, "probability", "")
+
+
+def as_probabilities(probability: ArrayLike, shape: Shape, is_first: bool = False) -> Floats:
     """Return a map for each class, along the first axis. They cover the picture and sum to 1."""
     given = arrays.numeric(probability, "probability")
     values = _without_batch_axes(given, len(shape) + 1)
     problem = f"probability has shape {given.shape} but the image is {shape}"
     if values.ndim != len(shape) + 1 or not values.size:
         raise ValueError(f"{problem}; give a map for each class, along the first or last axis")
-    if _has_classes_last(values, shape):
+    if not is_first and _has_classes_last(values, shape):
         values = np.moveaxis(values, -1, 0)
     if len(values) < 2:
         raise ValueError(f"{problem}; give two classes or more, or use segment for one object")

@@ -14,7 +14,8 @@ from .._core.keywords import complete, only
 from .._core.picture import Picture
 from .._io import folders, names
 from .._io.formats import NAMES, is_zarr
-from .._io.inputs import Prompting, Reading, Source, load_picture, open_prompt
+from .._io.inputs import Reading, Source, load_picture
+from .._io.prompts import Prompting, open_prompt
 from .._io.notes import note_of
 from .._models.names import MODELS, as_model, canonical, require_suitable
 from .._options import Options, Posing, as_settings

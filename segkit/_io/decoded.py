@@ -16,6 +16,8 @@ from .formats import MAX_PIXELS
 
 medical = partial(from_extra, "medical")
 
+OR_CHANNELS = ", or pass channel_axis=3 (--channel-axis) if they are channels"
+
 
 class Refusal(ValueError):
     """A file that is whole, but that we cannot use. The message follows the file's name."""
@@ -29,6 +31,16 @@ class Request:
     series: int | None = None
     time_point: int | None = None
     channel_axis: ChannelAxis = "auto"
+    # Whether a folder is the numbered slices of one volume.
+    stack: bool = False
+    # A prompt with no time axis serves for any time point.
+    is_prompt: bool = False
+    # Whether a fourth axis holds a map for each class, unless a time point is chosen.
+    has_classes: bool = False
+
+    def takes_as_channels(self, *axes: int) -> bool:
+        """Say whether an axis that may be time holds channels. The user may number it as `axes`."""
+        return self.time_point is None and (self.has_classes or self.channel_axis in (*axes, 3, -1))
 
     def check_size(self, pixels: int, pixel_bytes: int) -> None:
         if pixels > self.max_pixels:
@@ -42,20 +54,23 @@ class Request:
     def choose_series(self, count: int, what: str = "series") -> int:
         return _choose(self.series, count, what, "series")
 
-    def choose_time_point(self, count: int) -> int:
-        return _choose(self.time_point, count, "time points", "time_point")
+    def choose_time_point(self, count: int, otherwise: str = "") -> int:
+        if self.is_prompt and count == 1:
+            return 0
+        return _choose(self.time_point, count, "time points", "time_point", otherwise)
 
     def require_single(self) -> None:
         self.choose_series(1)
         self.choose_time_point(1)
 
 
-def _choose(wanted: int | None, count: int, what: str, option: str) -> int:
+def _choose(wanted: int | None, count: int, what: str, option: str, otherwise: str = "") -> int:
     if count == 1 and wanted:
         raise Refusal(f"has no {what} to choose from; leave out {option}={wanted}")
     if count > 1 and (wanted is None or wanted >= count):
         flag = option.replace("_", "-")
-        raise Refusal(f"has {count} {what}; choose one with {option}=0 to {count - 1} (--{flag})")
+        fix = f"choose one with {option}=0 to {count - 1} (--{flag}){otherwise}"
+        raise Refusal(f"has {count} {what}; {fix}")
     return wanted or 0
 
 
@@ -75,6 +90,8 @@ class Decoded:
     indices: Array | None = None
     text: dict[str, str] = field(default_factory=dict)
     is_jpeg: bool = False
+    # Whether the user's `channel_axis` has been followed already.
+    has_followed_axis: bool = False
 
 
 @dataclass(frozen=True)

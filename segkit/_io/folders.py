@@ -1,8 +1,11 @@
 """The images in a folder, and the prompt files that go with them."""
 
 import os
+import re
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from functools import cache
+from itertools import pairwise
 from pathlib import Path
 
 from . import names
@@ -31,6 +34,68 @@ def images_in(folder: Path) -> list[Path]:
     return images
 
 
+def slices_in(folder: Path) -> list[Path]:
+    """List a volume's slices in the order of the number in their names, so that 2 precedes 10."""
+    paths = [path for path in _pictures_in(folder) if not names.is_output(path)] or _pictures_in(
+        folder
+    )
+    parts = [re.split(r"(\d+)", names.split(path)[0]) for path in paths]
+    varying = [i for i, column in enumerate(zip(*parts, strict=False)) if len(set(column)) > 1]
+    if len(paths) < 2 or len(set(map(len, parts))) > 1 or len(varying) != 1 or varying[0] % 2 == 0:
+        raise ValueError(
+            f"{folder} does not hold slices whose names differ in one number only, as z1.png and "
+            "z2.png do; keep one volume in a folder, and nothing else"
+        )
+    numbered = sorted(
+        (int(part[varying[0]]), path) for part, path in zip(parts, paths, strict=True)
+    )
+    step = min(after[0] - before[0] for before, after in pairwise(numbered))
+    for (number, before), (following, after) in pairwise(numbered):
+        if not 0 < following - number == step:
+            raise ValueError(
+                f"{after.name} follows {before.name} in {folder}, so a slice is missing or "
+                "doubled; complete the series, or number it again"
+            )
+    return [path for _, path in numbered]
+
+
+def _below(folder: Path, *passed_over: Path | None) -> Iterator[Path]:
+    """Yield a folder and all that it holds but hidden ones, links and Zarr stores."""
+    yield folder
+    unwanted = {path.resolve() for path in passed_over if path}
+    for path in sorted(folder.iterdir()):
+        is_plain = path.is_dir() and not (
+            path.name.startswith(".") or path.is_symlink() or is_zarr(path)
+        )
+        if is_plain and path.resolve() not in unwanted:
+            yield from _below(path, *unwanted)
+
+
+def search(
+    folder: Path, recursive: bool, stack: bool = False, *passed_over: Path | None
+) -> list[Path]:
+    """List the images in a folder, and perhaps below it. A folder of slices is one image."""
+    found = []
+    for place in _below(folder, *passed_over) if recursive else [folder]:
+        images = images_in(place)
+        found += [place] if stack and images else images
+    return found
+
+
+def mirrored(prompts: Path, kind: str, root: Path, recursive: bool) -> Callable[[Path], list[Path]]:
+    """Match in the subfolder that is named as the image's is, or in a flat run at the top."""
+
+    @cache
+    def matchers(folder: Path) -> Callable[[Path], list[Path]]:
+        return matcher(folder, kind) if folder.is_dir() else lambda image: []
+
+    def matches(image: Path) -> list[Path]:
+        inner = os.path.relpath(os.path.dirname(os.path.abspath(image)), root)
+        return matchers(prompts / inner)(image) or ([] if recursive else matchers(prompts)(image))
+
+    return matches
+
+
 def matcher(folder: Path, kind: str) -> Callable[[Path], list[Path]]:
     """Make a function that lists the files that could be an image's seeds or probability."""
     by_stem = defaultdict(list)
@@ -40,7 +105,8 @@ def matcher(folder: Path, kind: str) -> Callable[[Path], list[Path]]:
     def matches(image: Path) -> list[Path]:
         name = os.path.basename(os.path.abspath(image))
         short = names.split(Path(name))[0]
-        for stem in (f"{name}.{kind}", f"{short}.{kind}", name, short):
+        own = [f"{name}.mask", f"{name}.labels"] if kind == "probability" else []
+        for stem in (f"{name}.{kind}", f"{short}.{kind}", name, short, *own):
             if found := [p for p in by_stem[stem] if p.resolve() != image.resolve()]:
                 return [p for p in found if p.name == image.name] or found
         return []

@@ -12,6 +12,7 @@ JPEG_SUFFIXES = (".jpg", ".jpeg")
 SUFFIXES = {
     *(".jpg", ".jpeg", ".png", ".webp", ".heic", ".heif", ".hif", ".avif", ".bmp", ".gif"),
     *(".tif", ".tiff", ".npy", ".pbm", ".pgm", ".ppm", ".pnm", ".dcm", ".nhdr", *MEDICAL_SUFFIXES),
+    *(".svs", ".ndpi"),
 }
 # Pictures that segkit does not read. In a folder they fail by name, and are not passed over.
 OTHER_SUFFIXES = {

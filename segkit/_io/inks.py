@@ -1,19 +1,27 @@
 """Seeds of several labels from a picture: a label image, or strokes in a few distinct colours."""
 
+import itertools
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
 import numpy as np
 from scipy import ndimage
 
-from .._core.arrays import Array, Ints, Mask, neighbours, require_shape
-from .._core.label_colours import NAMED, Colours
+from .._core.arrays import Array, Ints, Mask, neighbours, require_shape, whole_number
+from .._core.label_colours import NAMED, Colour, Colours, as_rgb
 from .._core.levels import rgb
 from .._core.picture import Picture, as_picture
 from .decoded import Decoded
 from .strokes import paint_and_ground
 
+Inks: TypeAlias = Mapping[Any, int] | Sequence[Colour]
+
 _MOST_INKS = 24
 # In 8-bit levels, of the channel that differs most: a stroke differs this much from what is under
 # it, and this little from its ink.
 _CHANGED, _SAME_INK = 60, 40
+# A drawing program's green may be this far from the green that the user names.
+_AS_NAMED = 100
 # Pixels around a stroke that antialiasing or JPEG may tint.
 _RIM = 3
 # In a label image, under this share of the marked pixels border on another label.
@@ -21,7 +29,17 @@ _BORDERING = 0.25
 _ADVICE = "paint with a hard brush in a few distinct colours, or save the labels as grey levels"
 
 
-def labels_from(decoded: Decoded, picture: Picture, name: str) -> tuple[Array, Colours]:
+def as_inks(inks: Inks | None) -> dict[tuple[int, ...], int]:
+    """Check the user's inks. In a list, they are the labels from 1."""
+    if isinstance(inks, str):
+        raise TypeError(f"inks must be a list of colours or a dict, as in {{{inks!r}: 1}}")
+    pairs = inks.items() if isinstance(inks, Mapping) else zip(inks or (), itertools.count(1))
+    return {as_rgb(ink, "an ink"): whole_number(label, "an ink's label") for ink, label in pairs}
+
+
+def labels_from(
+    decoded: Decoded, picture: Picture, name: str, named: dict[tuple[int, ...], int]
+) -> tuple[Array, Colours]:
     """Return labels, which the prompt will check, and the colours that they were painted in."""
     array = decoded.array
     if array.ndim <= len(picture.shape) and decoded.channel_axis != -1:
@@ -33,7 +51,7 @@ def labels_from(decoded: Decoded, picture: Picture, name: str) -> tuple[Array, C
         array = array[..., None]
     layer = as_picture(array, -1, has_alpha=decoded.has_alpha)
     require_shape(layer.pixels[..., 0], picture.shape, name, "the image")
-    if decoded.indices is not None and _are_labels(decoded.indices, layer):
+    if decoded.indices is not None and not named and _are_labels(decoded.indices, layer):
         labels, first = np.unique(decoded.indices, return_index=True)
         shown = rgb(layer.pixels).reshape(-1, 3)[first[labels > 0]]
         has_hues = np.ptp(shown, axis=1).any()
@@ -58,7 +76,10 @@ def labels_from(decoded: Decoded, picture: Picture, name: str) -> tuple[Array, C
         changed = 2 * opacity > ndimage.maximum_filter(opacity, 2 * _RIM + 1)
         paint, contrast = rgb(layer.pixels).astype(np.int16), np.ones_like(contrast)
     inks = _find_inks(paint, ground, changed, contrast, name)
-    numbers = _numbers(inks)
+    if named:
+        inks, numbers = _as_named(inks, named, name)
+    else:
+        numbers = _numbers(inks)
     return np.append(0, numbers)[_covered(paint, changed, contrast, inks)], _as_colours(
         numbers, inks
     )
@@ -132,6 +153,20 @@ def _numbers(inks: Ints) -> Ints:
             number, spare = spare, spare + 1
         numbers[ink] = number
     return numbers
+
+
+def _as_named(found: Ints, named: dict[tuple[int, ...], int], name: str) -> tuple[Ints, Ints]:
+    """Give each ink the label of the nearest that the user has named. Those are sought as well."""
+    known, labels = np.array(list(named)), np.array(list(named.values()))
+    distances = np.abs(found[:, None] - known).max(axis=-1)
+    for ink in found[distances.min(axis=1) > _AS_NAMED]:
+        raise ValueError(
+            f"{name} has a stroke of #{bytes(ink.tolist()).hex()}; add it to inks (--inks)"
+        )
+    nearest = np.linalg.norm(found[:, None] - known, axis=-1).argmin(axis=1)
+    # Two inks that are very alike are found as one.
+    close = np.flatnonzero(distances.min(axis=0) <= _SAME_INK)
+    return np.vstack([known[close], found]), labels[np.concatenate([close, nearest])]
 
 
 def _as_colours(labels: Ints, inks: Array) -> Colours:

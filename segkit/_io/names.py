@@ -1,13 +1,20 @@
 """What the files that segkit writes are called."""
 
+import os
 import re
 from collections.abc import Hashable
 from pathlib import Path
 
-from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES, is_zarr
+from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES, OTHER_SUFFIXES, SUFFIXES, is_zarr
 
 _LOSSLESS = (".png", ".tif", ".tiff", ".npy")
 _PICTURES = (*_LOSSLESS, ".webp", *JPEG_SUFFIXES)
+_NOT_PICTURES = {
+    *(".json", ".jsonl", ".geojson", ".csv", ".tsv", ".txt", ".xml", ".yaml", ".yml", ".html"),
+    *(".pdf", ".svg", ".eps", ".xlsx", ".docx", ".md", ".log", ".shp", ".gpkg", ".roi", ".stl"),
+    *(".npz", ".mat", ".h5", ".hdf5", ".pkl", ".pickle", ".pt", ".parquet", ".obj", ".ply"),
+    *(".zip", ".tar", ".gz", ".mp4", ".mov", ".avi", ".mkv", ".webm"),
+}
 
 
 def split(path: Path) -> tuple[str, str]:
@@ -44,6 +51,18 @@ def saved(base: Path, kind: str) -> list[Path]:
     """List the outputs of one kind that are there, in any format, with the newest first."""
     paths = (output(base, kind, suffix) for suffix in (*_PICTURES, *MEDICAL_SUFFIXES))
     return sorted(filter(Path.is_file, paths), key=lambda path: -path.stat().st_mtime_ns)
+
+
+def products(base: Path) -> dict[Path, str]:
+    """Find all that was made of an image, each with its kind. The masks come last."""
+    kinds = "overlay", "soft_mask", "cutout", "mask"
+    return {path: kind for kind in kinds for path in saved(base, kind)}
+
+
+def is_file_name(text: str) -> bool:
+    """Tell whether what the user typed for an output was meant as a file, and not as a folder."""
+    is_folder = Path(text).is_dir() or text.endswith(("/", os.sep))
+    return not is_folder and split(Path(text))[1] in SUFFIXES | OTHER_SUFFIXES | _NOT_PICTURES
 
 
 def is_output(path: Path) -> bool:

@@ -9,7 +9,7 @@ from numpy.lib.recfunctions import structured_to_unstructured
 
 from .._core.arrays import Array
 from .._core.metadata import Metadata, Placement
-from .decoded import Decoded, Refusal, Request, medical
+from .decoded import OR_CHANNELS, Decoded, Refusal, Request, medical
 from .scans import as_stored
 
 _GEOMETRY = (
@@ -33,9 +33,10 @@ def read_nifti(file: BinaryIO, request: Request) -> Decoded:
         raise Refusal("holds complex numbers; save their magnitude")
 
     request.choose_series(1)
-    time_point = request.choose_time_point(shape[3] if len(shape) > 3 else 1)
-    request.check_size(math.prod(shape[:3]), 8 * math.prod(shape[4:]))
-    array = np.asarray(image.dataobj[:, :, :, time_point] if len(shape) > 3 else image.dataobj)
+    is_film = len(shape) > 3 and not request.takes_as_channels()
+    time_point = request.choose_time_point(shape[3] if is_film else 1, OR_CHANNELS)
+    request.check_size(math.prod(shape[:3]), 8 * math.prod(shape[3 + is_film :]))
+    array = np.asarray(image.dataobj[:, :, :, time_point] if is_film else image.dataobj)
     if array.dtype.names:  # RGB
         array = structured_to_unstructured(array)
     ndim = min(len(shape), 3)
@@ -48,14 +49,20 @@ def read_nifti(file: BinaryIO, request: Request) -> Decoded:
     # Analysis tools leave NaN outside the tissue.
     channels = array.reshape(*shape[:ndim], -1)
     if channels.shape[-1] == 1:
-        return Decoded(channels[..., 0], None, metadata, nodata=math.nan)
+        return Decoded(
+            channels[..., 0],
+            None,
+            metadata,
+            nodata=math.nan,
+            has_followed_axis=len(shape) > 3 and not is_film,
+        )
     return Decoded(channels, -1, metadata, has_alpha=False, nodata=math.nan)
 
 
 def encode_nifti(array: Array, metadata: Metadata, zipped: bool) -> bytes:
     """Encode a mask under a fresh header, which takes only the geometry from its image's."""
     nibabel = medical("nibabel")
-    stored, affine = as_stored(array, metadata)
+    stored, affine, unit = as_stored(array, metadata)
     placement = metadata.placement
     kind = nibabel.Nifti1Image if max(stored.shape) < 2**15 else nibabel.Nifti2Image
     if placement and placement.nifti:
@@ -64,8 +71,10 @@ def encode_nifti(array: Array, metadata: Metadata, zipped: bool) -> bytes:
             image.header[name] = value
     else:
         image = kind(np.atleast_3d(stored) if placement else stored, affine)
-        image.set_qform(affine, "scanner")
+        # A qform cannot shear, as a tilted gantry does, and one that disagrees would mislead.
+        axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
+        image.set_qform(affine, int(np.allclose(axes.T @ axes, np.eye(3), atol=1e-3)))
         image.set_sform(affine, "scanner")
-        image.header.set_xyzt_units({"mm": "mm", "um": "micron"}.get(metadata.unit or ""))
+        image.header.set_xyzt_units({"mm": "mm", "um": "micron"}.get(unit or ""))
     content: bytes = image.to_bytes()
     return gzip.compress(content, 6, mtime=0) if zipped else content

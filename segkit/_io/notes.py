@@ -6,6 +6,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from . import names
 from .formats import format_in, format_of
 from .photo_writers import with_chunks
 
@@ -24,6 +25,11 @@ def with_note(content: bytes, note: dict[str, Any]) -> bytes:
             tiff.pages.first.tags["Software"].overwrite(f"{_KEY} {text}")
         return buffer.getvalue()
     return content
+
+
+def note_of_mask(base: Path) -> dict[str, Any]:
+    """Read the note of the newest mask that is saved under a name."""
+    return next(map(note_of, names.saved(base, "mask")), {})
 
 
 def note_of(path: Path) -> dict[str, Any]:

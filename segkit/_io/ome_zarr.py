@@ -9,10 +9,11 @@ import numpy as np
 from .._core.errors import from_extra
 from .._core.lazy import LazyArray
 from .._core.metadata import Metadata, Pyramid
+from . import units
 from .decoded import Refusal, Request, Stored
 from .formats import MAX_PIXELS
 
-_UNITS = {
+_SYMBOLS = {
     "nanometer": "nm",
     "micrometer": "um",
     "millimeter": "mm",
@@ -44,13 +45,13 @@ def open_zarr(source: Any, request: Request) -> Stored:
     return stored
 
 
-def _attributes(group: Any) -> dict[str, Any]:
+def attributes_of(group: Any) -> dict[str, Any]:
     """OME-Zarr 0.5 keeps under "ome" what earlier versions kept at the top."""
     return dict(group.attrs.get("ome", group.attrs))
 
 
 def _series(group: Any, request: Request) -> Any:
-    attributes = _attributes(group)
+    attributes = attributes_of(group)
     if "multiscales" in attributes:
         request.choose_series(1)
         return group
@@ -62,14 +63,16 @@ def _series(group: Any, request: Request) -> Any:
 
 
 def _image(group: Any, request: Request) -> Stored:
-    attributes = _attributes(group)
+    attributes = attributes_of(group)
     scales = attributes["multiscales"][0]
     levels = [group[dataset["path"]] for dataset in scales["datasets"]]
     array = LazyArray.of(levels[0], "a Zarr array")
     # Before version 0.4 an axis was only a name, and before 0.3 there were always five.
+    # From version 0.6 they belong to a coordinate system.
+    (system, *_) = scales.get("coordinateSystems", [scales])
     axes = [
         {"name": axis, "type": _KINDS.get(axis, "space")} if isinstance(axis, str) else axis
-        for axis in scales.get("axes", "tczyx")
+        for axis in system.get("axes", "tczyx")
     ]
     kinds = [axis.get("type", _KINDS.get(axis["name"], "space")) for axis in axes]
     if len(kinds) != array.ndim:
@@ -82,38 +85,54 @@ def _image(group: Any, request: Request) -> Stored:
         if kinds[axis] == "time" or (axis not in space and array.shape[axis] == 1):
             array = array.at(axis, time if kinds[axis] == "time" else 0)
     others = [place for place, axis in enumerate(array.axes) if axis not in space]
+    if len(others) > 1:
+        names = " ".join(axis["name"] for axis in axes)
+        raise Refusal(
+            f"has the axes {names}; open it with Dask, and choose along all but one of them"
+        )
     if others:
         array = array.with_last(others[0])
 
-    placings = [_placing(dataset, scales, len(axes))[:, space] for dataset in scales["datasets"]]
+    whole = [_placing(dataset, scales, len(axes)) for dataset in scales["datasets"]]
+    placings, dropped = [placing[:, space] for placing in whole], []
+    for axis, (scale, shift) in enumerate(whole[0].T.tolist()[: space[0]]):
+        place = shift + scale * time * (kinds[axis] == "time")
+        if kinds[axis] in ("time", "space") and (place or levels[0].shape[axis] > 1):
+            dropped.append((axes[axis]["name"], kinds[axis], axes[axis].get("unit"), scale, place))
     pyramid = Pyramid(
         version="0.5" if group.metadata.zarr_format == 3 else "0.4",
         axes=tuple((axes[axis]["name"], axes[axis].get("unit")) for axis in space),
         shapes=tuple(tuple(level.shape[axis] for axis in space) for level in levels),
         scales=tuple(tuple(scale.tolist()) for scale, _ in placings),
         translations=tuple(tuple(shift.tolist()) for _, shift in placings),
+        dropped=tuple(dropped),
     )
     size, unit = _voxel_size(pyramid)
-    metadata = Metadata(voxel_size=size, unit=unit, is_ome=True, pyramid=pyramid)
+    channels = attributes.get("omero", {}).get("channels", ())
+    named = tuple(str(channel.get("label") or "") for channel in channels)
+    metadata = Metadata(
+        voxel_size=size, unit=unit, is_ome=True, pyramid=pyramid, channel_names=named
+    )
     return Stored(array, -1 if others else None, metadata, has_alpha=False)
 
 
 def _placing(dataset: dict[str, Any], scales: dict[str, Any], ndim: int) -> Any:
     """Compose a level's transformations, and then the pyramid's, into a scale and a translation."""
     placing = np.array([np.ones(ndim), np.zeros(ndim)])
-    for owner in (dataset, scales):
-        for step in owner.get("coordinateTransformations", ()):
-            placing *= step.get("scale", 1)
-            placing[1] += step.get("translation", 0)
+    steps = [step for one in (dataset, scales) for step in one.get("coordinateTransformations", ())]
+    for step in (part for one in steps for part in one.get("transformations", [one])):
+        if step["type"] not in ("scale", "translation", "identity"):
+            raise Refusal(
+                f"is placed by a transformation of the type {step['type']}, which segkit cannot "
+                "keep; name one of its arrays, and give spacing"
+            )
+        placing *= step.get("scale", 1)
+        placing[1] += step.get("translation", 0)
     return placing
 
 
 def _voxel_size(pyramid: Pyramid) -> tuple[tuple[float, ...], str | None]:
     """Bring every axis into the unit of the last."""
-    metres = dict(zip(_UNITS, (1e-9, 1e-6, 1e-3, 1e-2, 1), strict=True))
-    last = pyramid.axes[-1][1]
-    sizes = tuple(
-        size * (metres[unit] / metres[last]) if unit in metres and last in metres else size
-        for size, (_, unit) in zip(pyramid.scales[0], pyramid.axes, strict=True)
-    )
-    return sizes, _UNITS.get(last or "", last)
+    last, pairs = pyramid.axes[-1][1], zip(pyramid.scales[0], pyramid.axes, strict=True)
+    sizes = tuple(size * units.factor(unit, last) for size, (_, unit) in pairs)
+    return sizes, _SYMBOLS.get(last or "", last)

@@ -2,18 +2,21 @@
 
 import io
 import logging
+import math
 import re
 import threading
 import warnings
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
 from PIL import Image
 
-from .decoded import Decoded, Refusal, Request, Stored
+from .decoded import Decoded, Refusal, Request, Stored, stacked
 from .dicom import read_dicom, read_dicom_folder
+from .folders import slices_in
 from .formats import HEAD, NAMES, dicom_files, format_in
 from .nifti import read_nifti
 from .npy import read_npy
@@ -41,12 +44,37 @@ def read(path: Path, request: Request) -> Decoded:
     if path.is_dir() and (slices := dicom_files(path)):
         with _explained(str(path)):
             return read_dicom_folder(slices, request)
+    if path.is_dir() and request.stack:
+        return _read_stack(path, request)
     if path.exists() and not path.is_file():
         raise ValueError(
-            f"{path} is not a file; name one image, a Zarr store or a folder of DICOM slices"
+            f"{path} is not a file; name one image, a Zarr store or a folder of DICOM slices, "
+            "or pass stack=True (--stack) if it holds the numbered slices of a volume"
         )
     with path.open("rb") as file:
         return _decode(file, str(path), request)
+
+
+def _read_stack(folder: Path, request: Request) -> Decoded:
+    paths, pages = slices_in(folder), []
+    for path in paths:
+        pages.append(page := read(path, request))
+        shape = page.array.shape[: page.array.ndim - (page.channel_axis == -1)]
+        if len(shape) != 2 or page.array.shape != pages[0].array.shape:
+            raise ValueError(
+                f"{path} has the shape {page.array.shape}, so it is no slice of a volume that "
+                f"starts with {paths[0].name}; move it out of the folder"
+            )
+        if len(pages) == 1:
+            with _explained(str(folder)):
+                request.check_size(len(paths) * math.prod(shape), page.array[0, 0].nbytes)
+    volume = stacked(pages)
+    axis = None if volume.channel_axis == "auto" else volume.channel_axis
+    return replace(
+        volume,
+        channel_axis=axis,
+        metadata=replace(volume.metadata, placement=None, georeference=()),
+    )
 
 
 def open_stored(source: Any, request: Request) -> Stored:

@@ -72,7 +72,7 @@ def _has_our_palette(indices: Array, colours: Array) -> bool:
 
 def paint_and_ground(layer: Picture, picture: Picture) -> tuple[Array, Array, bool]:
     """Return a layer's colours, what they were painted on, and whether that is the photograph."""
-    paint, photograph = rgb(layer.pixels).astype(np.int16), rgb(picture.filled()).astype(np.int16)
+    paint, photograph = rgb(layer.pixels).astype(np.int16), rgb(picture.shown()).astype(np.int16)
     if layer.alpha is not None:
         # Strokes differ in opacity, so each is compared with its own.
         opacity = ndimage.maximum_filter(layer.alpha.astype(float), 7)

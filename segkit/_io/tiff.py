@@ -2,7 +2,10 @@
 
 import io
 import math
+import re
+from collections.abc import Iterable
 from dataclasses import replace
+from pathlib import Path
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -11,6 +14,7 @@ from PIL import Image
 
 from .._core.arrays import Array, Mask
 from .._core.metadata import Metadata
+from .._core.nodata import without_data
 from . import tiff_tags
 from .decoded import Decoded, Refusal, Request, stacked, unpremultiplied, upright
 from .photos import to_srgb
@@ -18,12 +22,18 @@ from .photos import to_srgb
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _MASK, _CMYK, _YCBCR, _LAB = 0, 1, 2, 3, 4, 5, 6, 8
 _ASSOCIATED, _UNASSOCIATED = 1, 2
 _JPEG = (6, 7, 33007, 34892)
+# tifffile's letters. Wavelengths and lifetimes are channels, and unnamed pages are slices.
+_CHANNELS, _SPACE = "CSEH", "ZYXIQ"
+# The pictures that come with a slide.
+_BESIDE_A_SLIDE = {"thumbnail", "label", "macro", "overview", "map", "probability"}
 
 
 def read_tiff(file: BinaryIO, request: Request) -> Decoded:
     """Read one series at one time point. Plain pages of one size are the slices of a volume."""
     with tifffile.TiffFile(file) as tiff:
         every = [series for series in tiff.series if _is_picture(series.keyframe)] or tiff.series
+        if request.series is None:
+            every = [one for one in every if one.name.lower() not in _BESIDE_A_SLIDE] or every
         differ = len({series.shape for series in every}) > 1
         if differ and not tiff.is_ome:
             every = [every[request.choose_series(len(every), "sets of pages that differ in size")]]
@@ -31,9 +41,13 @@ def read_tiff(file: BinaryIO, request: Request) -> Decoded:
             every = [every[request.choose_series(len(every))]]
 
         sizes = list(zip(every[0].axes, every[0].shape, strict=True))
+        for axis, length in sizes:
+            if axis not in _CHANNELS + _SPACE + "T":
+                meaning = tifffile.TIFF.AXES_NAMES.get(axis, axis)
+                raise Refusal(f"has an axis of {length} for the {meaning}; save one at a time")
         time_point = request.choose_time_point(dict(sizes).get("T", 1))
-        channels = math.prod(length for axis, length in sizes if axis in "CS")
-        pixels = len(every) * math.prod(length for axis, length in sizes if axis not in "CST")
+        channels = math.prod(length for axis, length in sizes if axis in _CHANNELS)
+        pixels = len(every) * math.prod(length for axis, length in sizes if axis in _SPACE)
         request.check_size(pixels, channels * every[0].dtype.itemsize)
         return stacked([_series(tiff, series, time_point) for series in every])
 
@@ -65,7 +79,7 @@ def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
             f"needs the codec {name}, which imagecodecs does not provide here; save it with deflate"
         )
     array, axes = _at_time(series, time_point), series.axes.replace("T", "")
-    channel_axes = [index for index, axis in enumerate(axes) if axis in "CS"]
+    channel_axes = [index for index, axis in enumerate(axes) if axis in _CHANNELS]
     ndim = len(axes) - len(channel_axes)
     if ndim > 3:
         raise Refusal(f"has the axes {series.axes}; save one image or volume at a time")
@@ -82,8 +96,9 @@ def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
     if alpha is not None and _ASSOCIATED in extras:
         array = unpremultiplied(array)
 
-    indices = None
-    colours, opacity = np.split(array, [array.shape[-1] - (alpha is not None)], axis=-1)
+    indices, nodata = None, tiff_tags.nodata_of(page, metadata)
+    stored, opacity = np.split(array, [array.shape[-1] - (alpha is not None)], axis=-1)
+    colours = stored
     if page.photometric == _PALETTE and not (tiff.is_ome or tiff.is_imagej):
         # A microscope's palette only tints its measurements, but a picture's holds its colours.
         indices, table = colours[..., 0].astype(np.uint16), page.colormap.T
@@ -101,9 +116,12 @@ def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
         )
 
     missing = _masked(tiff, colours.shape[:-1])
+    gaps = [] if missing is None else [missing]
     if alpha is not None and metadata.georeference:
-        # On a map, what is transparent was not measured.
-        missing = opacity[..., 0] == 0 if missing is None else missing | (opacity[..., 0] == 0)
+        gaps.append(opacity[..., 0] == 0)  # On a map, what is transparent was not measured.
+    if nodata is not None and colours is not stored:
+        # It is a stored value, such as a palette's index, and not a colour.
+        gaps, nodata = [*gaps, without_data(stored, nodata)], None
     if alpha is not None:
         colours = np.concatenate([colours, opacity], axis=-1)
     decoded = Decoded(
@@ -111,8 +129,8 @@ def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
         -1 if colours.shape[-1] > 1 else None,
         metadata,
         has_alpha=alpha is not None,
-        nodata=tiff_tags.nodata_of(page, metadata),
-        missing=missing,
+        nodata=nodata,
+        missing=np.any(gaps, axis=0) if gaps else None,
         indices=indices,
     )
     return upright(decoded, page.tags.valueof("Orientation", 1))
@@ -122,13 +140,26 @@ def _at_time(series: Any, time_point: int) -> Array:
     """Read one time point, and no other if each has pages of its own."""
     axis = series.axes.find("T")
     if axis < 0:
+        _require_present(series, range(len(series)))
         return np.asarray(series.asarray())
     outer = series.shape[: series.ndim - series.keyframe.ndim]
     if axis < len(outer) and len(series) == math.prod(outer):
         keys = np.arange(len(series)).reshape(outer).take(time_point, axis)
+        _require_present(series, keys.ravel().tolist())
         array = series.parent.asarray(key=keys.ravel().tolist(), series=series)
         return np.asarray(array).reshape(keys.shape + series.keyframe.shape)
+    _require_present(series, range(len(series)))
     return np.asarray(series.asarray().take(time_point, axis))
+
+
+def _require_present(series: Any, pages: Iterable[int]) -> None:
+    """tifffile gives zeros for the planes of a set whose file is not there."""
+    if series.kind == "ome" and (absent := sum(series[page] is None for page in pages)):
+        files = re.findall('FileName="(.*?)"', series.parent.ome_metadata)
+        folder = Path(series.parent.filehandle.dirname or ".")
+        lost = sorted({name for name in files if not (folder / name).exists()})
+        where = f", which are in {', '.join(lost[:3])}" if lost else ""
+        raise Refusal(f"is missing {absent} of its planes{where}; keep the whole set in one folder")
 
 
 def _inverted(grey: Array, bits: int) -> Array:

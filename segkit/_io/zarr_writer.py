@@ -1,6 +1,5 @@
 """Write a mask or labels to Zarr a block at a time, so that they are whole or plainly not."""
 
-import itertools
 import os
 import secrets
 import shutil
@@ -18,18 +17,20 @@ from .._core.metadata import Metadata, Pyramid
 from .._core.parallel import Workers
 from .formats import is_zarr
 from .names import is_label_image, output_suffix
+from .zarr_labels import describe, pyramid_for, register
 
 _CHUNK = {2: 2048, 3: 128}
 # The attribute that marks a store as ours, and says whether all of it has been written.
 _MARK = "segkit"
 
 
-def check_target(out: Any, shape: Shape, inputs: list[Path | None]) -> None:
+def check_target(out: Any, shape: Shape, metadata: Metadata, inputs: list[Path | None]) -> None:
     """Refuse, before any work, a target that cannot take the mask or whose data would be lost."""
     zarr = from_extra("zarr")
     from_extra("zarr", "dask.array")
     if isinstance(out, str | os.PathLike):
         _check_path(Path(out))
+        pyramid_for(Path(out), shape, metadata.pyramid)
     elif not isinstance(out, zarr.Array):
         raise TypeError(f"out must be a path or a Zarr array, not {type(out).__name__}")
     elif out.read_only:
@@ -65,7 +66,8 @@ def _check_path(path: Path) -> None:
 def stored_mask(out: Any, mask: Any, metadata: Metadata, workers: Workers) -> Any:
     """Write a mask, and return a Dask array that reads it."""
     array = write_zarr(out, mask, metadata, workers)
-    return from_extra("zarr", "dask.array").from_array(array, array.chunks, name=False).astype(bool)
+    stored = from_extra("zarr", "dask.array").from_array(array, array.chunks, name=False)
+    return stored[(0,) * (array.ndim - len(mask.shape))].astype(bool)
 
 
 def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers) -> Any:
@@ -76,8 +78,8 @@ def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers) -> A
         _fill(out, values, workers)
         out.attrs[_MARK] = {"complete": True}
         return out
-    path, pyramid = Path(out).absolute(), metadata.pyramid
-    _check_path(path)
+    _check_path(path := Path(out).absolute())
+    pyramid = pyramid_for(path, values.shape, metadata.pyramid)
     with _in_place_of(path) as folder:
         if pyramid is None:
             node = zarr.create_array(folder, **_layout(values.shape), dtype=values.dtype)
@@ -86,7 +88,7 @@ def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers) -> A
             node = _write_labels(folder, values, pyramid, workers)
         node.attrs[_MARK] = {"complete": True}
     if pyramid is not None and is_label_image(path):
-        _register(path, pyramid)
+        register(path, pyramid)
     node = zarr.open(path, mode="r")
     return node if pyramid is None else node["0"]
 
@@ -108,22 +110,24 @@ def _in_place_of(path: Path) -> Iterator[Path]:
             shutil.rmtree(folder, ignore_errors=True)
 
 
-def _layout(shape: Shape) -> dict[str, Any]:
+def _layout(shape: Shape, planes: int = 0) -> dict[str, Any]:
+    """Lay out an array, with some axes of length 1 in front."""
     chunks = tuple(min(length, _CHUNK[len(shape)]) for length in shape)
-    return {"shape": shape, "chunks": chunks, "fill_value": 0}
+    return {"shape": (1,) * planes + shape, "chunks": (1,) * planes + chunks, "fill_value": 0}
 
 
 def _fill(array: Any, values: Any, workers: Workers) -> None:
     """No two blocks share a chunk or a shard, so threads can write them together."""
-    units = array.shards or array.chunks
-    sides = [unit * max(_CHUNK[array.ndim] // unit, 1) for unit in units]
+    ndim = len(values.shape)
+    units = (array.shards or array.chunks)[-ndim:]
+    sides = [unit * max(_CHUNK[ndim] // unit, 1) for unit in units]
     while np.prod(sides) > 2**24 and sides != list(units):
         sides = [max(side // unit // 2, 1) * unit for side, unit in zip(sides, units, strict=True)]
 
     def write(window: Slices) -> None:
-        array[window] = values[window].astype(array.dtype, copy=False)
+        array[(0,) * (array.ndim - ndim) + window] = values[window].astype(array.dtype, copy=False)
 
-    blocks = arrays.windows(array.shape, tuple(sides))
+    blocks = arrays.windows(values.shape, tuple(sides))
     local = Workers(None, workers.count, workers.progress)
     list(local.map(write, zip(blocks), len(blocks), "writing"))
 
@@ -132,52 +136,30 @@ def _write_labels(folder: Path, values: Any, pyramid: Pyramid, workers: Workers)
     """Write an OME-Zarr label image, with the levels and the scale of its source."""
     is_new = pyramid.version != "0.4"
     group = from_extra("zarr").open_group(folder, mode="w", zarr_format=3 if is_new else 2)
-    names = [name for name, _ in pyramid.axes]
+    names = [name for name, *_ in (*pyramid.dropped, *pyramid.axes)]
     layout: dict[str, Any] = {"dtype": np.uint8 if values.dtype == bool else values.dtype}
     if is_new:
         layout["dimension_names"] = names
     else:
         layout["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
-    datasets = []
     for level, shape in enumerate(pyramid.shapes):
-        array = group.create_array(str(level), **_layout(shape), **layout)
+        array = group.create_array(str(level), **_layout(shape, len(pyramid.dropped)), **layout)
         _fill(array, _Subsampled(values, shape) if level else values, workers)
         values = array
-        steps = [{"type": "scale", "scale": list(pyramid.scales[level])}]
-        if any(itertools.chain(*pyramid.translations)):
-            steps.append({"type": "translation", "translation": list(pyramid.translations[level])})
-        datasets.append({"path": str(level), "coordinateTransformations": steps})
-    axes = [
-        {"name": name, "type": "space", **({"unit": unit} if unit else {})}
-        for name, unit in pyramid.axes
-    ]
-    version = {} if is_new else {"version": pyramid.version}
-    scales = {**version, "name": "segkit", "axes": axes, "datasets": datasets}
-    _describe(group, pyramid, {"multiscales": [scales], "image-label": version})
+    describe(group, pyramid)
     return group
-
-
-def _describe(group: Any, pyramid: Pyramid, fields: dict[str, Any]) -> None:
-    is_new = pyramid.version != "0.4"
-    group.attrs.update({"ome": {"version": pyramid.version, **fields}} if is_new else fields)
-
-
-def _register(path: Path, pyramid: Pyramid) -> None:
-    """List a label image that lies inside its source, where viewers look for it."""
-    zarr_format = 2 if pyramid.version == "0.4" else 3
-    group = from_extra("zarr").open_group(path.parent, mode="a", zarr_format=zarr_format)
-    known = group.attrs.get("ome", group.attrs).get("labels", [])
-    _describe(group, pyramid, {"labels": [*dict.fromkeys([*known, path.name])]})
 
 
 class _Subsampled:
     """The nearest pixels of a finer level."""
 
     def __init__(self, finer: Any, shape: Shape) -> None:
-        self._finer, self._shape = finer, shape
+        self._finer, self.shape = finer, shape
 
     def __getitem__(self, window: Slices) -> Any:
-        sides = zip(window, self._finer.shape, self._shape, strict=True)
+        planes = self._finer.ndim - len(window)
+        sides = zip(window, self._finer.shape[planes:], self.shape, strict=True)
         places = [np.arange(side.start, side.stop) * fine // coarse for side, fine, coarse in sides]
-        block = self._finer[tuple(slice(int(axis[0]), int(axis[-1]) + 1) for axis in places)]
+        spans = (slice(int(axis[0]), int(axis[-1]) + 1) for axis in places)
+        block = self._finer[(*[0] * planes, *spans)]
         return block[np.ix_(*(axis - axis[0] for axis in places))]

@@ -58,7 +58,7 @@ class Guide:
 
     def terms(self, picture: Picture) -> tuple[Floats, list[Floats]]:
         """Return the unaries and edges of the pixels that the cells cover."""
-        pixels, absent = picture.pixels, picture.absent
+        pixels, absent = picture.clipped, picture.absent
         if absent is not None:
             pixels = np.where(absent[..., None], pixels.dtype.type(0), pixels)
         colours = self.contrast.colours(pixels)

@@ -10,6 +10,7 @@ from .._core.arrays import IN, OUT, Array, Floats, Ints, Mask, Shape, States
 from .._core.lazy import LazyArray, in_memory, part_of
 from .._core.lazy_picture import LazyPicture, read_tile, tile_of
 from .._core.lazy_prompt import LazyPrompt, as_lazy_prompt
+from .._core.metadata import Metadata
 from .._core.nodata import warn_of_fill
 from .._core.parallel import Workers
 from .._core.picture import Picture, as_picture
@@ -61,8 +62,11 @@ def survey(picture: Picture | LazyPicture, cells: Cells, workers: Workers) -> Su
     if has_alpha := bool(clear.any()):
         means = np.concatenate([means, ~clear[..., None]], axis=-1)
     spacing = np.multiply(picture.spacing, cells.steps)
+    looks = Metadata(
+        display=picture.window or picture.metadata.display, negative=picture.metadata.negative
+    )
     with notices.collected():
-        reduced = as_picture(means, -1, spacing.tolist(), None, has_alpha, missing)
+        reduced = as_picture(means, -1, spacing.tolist(), None, has_alpha, missing, looks)
     return Survey(reduced, gaps, pairs)
 
 
@@ -83,7 +87,7 @@ def _survey_block(
     tile: Picture | LazyPicture, cells: Cells, places: list[Ints]
 ) -> tuple[Floats, Mask, list[Array]]:
     picture = read_tile(tile)
-    pixels, absent = picture.pixels, picture.absent
+    pixels, absent = picture.clipped, picture.absent
     pairs = []
     for tails, step in zip(places, np.eye(len(places), dtype=int), strict=True):
         ends = tuple(np.stack([tails, tails + step], axis=-1).swapaxes(0, 1))

@@ -1,21 +1,20 @@
 """Lift the object off its backdrop, in the picture's own values."""
 
 import io
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image, ImageCms, ImageColor
+from PIL import Image, ImageCms
 from scipy import ndimage
 
-from .._core.arrays import Array, Floats, Mask, Slices, numeric, whole_number
+from .._core.arrays import Array, Floats, Mask, Slices, whole_number
+from .._core.label_colours import Colour, as_rgb
 from .._core.parallel import in_threads
 from .._core.picture import Picture
 from .matte import Matte
 
-Colour = str | Sequence[float]
 # Pixels that are worked on at a time. They stay in the processor's cache.
 _STRIP = 2**17
 
@@ -41,7 +40,8 @@ def as_style(crop: bool, margin: int, background: Colour | None) -> Style:
         raise TypeError(f"crop must be True or False, not {crop!r}; for a margin, pass margin=")
     margin = whole_number(margin, "margin", least=0)
     return Style(
-        margin if crop or margin else None, None if background is None else _rgb(background)
+        margin if crop or margin else None,
+        None if background is None else as_rgb(background, "background"),
     )
 
 
@@ -127,19 +127,6 @@ def _bounds(visible: Mask) -> Slices:
     for window in ndimage.find_objects(visible.view(np.uint8)):
         return tuple(window)
     raise ValueError("the mask is empty, so there is nothing to crop to; mark the object first")
-
-
-def _rgb(colour: Colour) -> tuple[int, ...]:
-    with suppress(ValueError, TypeError):
-        values = numeric(ImageColor.getrgb(colour) if isinstance(colour, str) else colour, "colour")
-        if values.dtype.kind == "f" and values.max() <= 1:
-            values = 255 * values
-        if values.shape == (3,) and 0 <= values.min() <= values.max() <= 255:
-            return tuple(np.rint(values).astype(int).tolist())
-    raise ValueError(
-        f"background is {colour!r}; give a name such as 'white', a code such as '#f0f0f0', "
-        "or red, green and blue from 0 to 255"
-    )
 
 
 def _in_profile(colour: tuple[int, ...], profile: bytes | None) -> Floats:

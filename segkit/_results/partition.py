@@ -71,7 +71,7 @@ class Partition(Labelling, Result):
         return encode_labels(self.labels, suffix, self._picture.metadata, self.colours)
 
     def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array:
-        pixels = self._picture.filled() if pixels is None else pixels
+        pixels = self._picture.shown() if pixels is None else pixels
         return label_overlay(pixels, self.labels, self.colours, self.seeds, longest_side)
 
     def __iter__(self) -> Iterator[Any]:

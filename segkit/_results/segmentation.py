@@ -11,12 +11,13 @@ import numpy as np
 
 from .._core.arrays import Array, Floats, Ints, frozen
 from .._core.keywords import complete, spelled_out
+from .._core.label_colours import Colour
 from .._core.lazy_picture import LazyPicture
 from .._core.picture import Picture
 from .._io import names
 from .._io.write import encode, encode_picture, write
 from .._large.problem import TiledProblem
-from .._matting.cutout import Colour, Cutout, as_style, cut_out, opacity_of
+from .._matting.cutout import Cutout, as_style, cut_out, opacity_of
 from .._matting.matte import Matte, matte_of
 from .._render import band, overlay
 from .._solver.minimize import Solution
@@ -168,13 +169,13 @@ class Segmentation(Solution, Result):
 
     @cached_property
     def _matte(self) -> Matte:
-        return matte_of(self._whole, np.asarray(self.mask), self.problem.fixed)
+        return matte_of(self._whole.positive(), np.asarray(self.mask), self.problem.fixed)
 
     def _cut_out(self, given: Styling) -> Cutout:
         given = complete(Styling, given)
         style = as_style(given["crop"], given["margin"], given["background"])
         matte = None if given["hard"] else self._matte
-        return cut_out(self._whole, np.asarray(self.mask), matte, style)
+        return cut_out(self._whole.positive(), np.asarray(self.mask), matte, style)
 
     def _encode(self, suffix: str) -> bytes:
         return encode(np.asarray(self.mask), suffix, self._picture.metadata)
@@ -182,8 +183,8 @@ class Segmentation(Solution, Result):
     def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array:
         if self._sketch is not None and pixels is None:
             picture, prompt, mask = self._sketch
-            return overlay(picture.filled(), mask, prompt.seeds, prompt.corners, longest_side)
-        pixels = self._whole.filled() if pixels is None else pixels
+            return overlay(picture.shown(), mask, prompt.seeds, prompt.corners, longest_side)
+        pixels = self._whole.shown() if pixels is None else pixels
         return overlay(pixels, np.asarray(self.mask), self.seeds, self.box, longest_side)
 
     def __iter__(self) -> Iterator[Any]:

@@ -10,6 +10,7 @@ import numpy as np
 
 from .._core.arrays import Array, Mask
 from .._core.lazy_picture import LazyPicture
+from .._core.metadata import Metadata
 from .._core.parallel import Workers
 from .._core.picture import Picture
 from .._io import names
@@ -86,6 +87,14 @@ class Result(ABC):
 
 def encoded(result: Result, suffix: str) -> bytes:
     return result._encode(suffix)
+
+
+def metadata_of(result: Result) -> Metadata:
+    return result._picture.metadata
+
+
+def shown(result: Result) -> Array:
+    return result._whole.shown()
 
 
 def overlay_of(result: Result, side: int | None = None, pixels: Array | None = None) -> Array:

@@ -44,7 +44,7 @@ class Scene:
 
     @property
     def rgb(self) -> Array:
-        pixels = rgb(self.image)
+        pixels = rgb(self._picture.shown())
         if (absent := self._picture.absent) is not None:
             pixels[absent] = 128
         return pixels

@@ -129,3 +129,36 @@ def test_probability_files():
     np.save("votes.npy", (3 * soft).astype(np.uint8))
     with pytest.raises(ValueError, match="outside 0 to 1"):
         segkit.segment(IMAGE, probability="votes.npy")
+
+
+@pytest.mark.parametrize("kind", ["grey", "deep", "palette"])
+def test_a_mask_may_have_its_classs_number(kind):
+    image, truth = disc()
+    mask = Image.fromarray(truth * (np.uint16(300) if kind == "deep" else np.uint8(15)))
+    if kind == "palette":
+        mask.putpalette([0] * 45 + [192, 128, 128])
+    mask.save("mask.png")
+    assert (
+        segkit.segment(image, probability="mask.png").energy
+        == segkit.segment(image, probability=truth).energy
+    )
+
+
+@pytest.mark.filterwarnings("ignore:no object")
+def test_a_map_that_believes_in_nothing_is_doubted():
+    image, truth = disc()
+    Image.fromarray(np.uint8(truth * 90 + np.arange(80) // 8)).save("percent.png")
+    with pytest.warns(UserWarning, match="runs only to 9., of 255"):
+        segkit.segment(image, probability="percent.png")
+
+
+def test_a_label_image_is_as_good_as_its_maps_and_keeps_its_gaps():
+    image, truth = disc()
+    wanted = segkit.partition(image, probability=np.stack([~truth, truth]))
+    Image.fromarray(np.uint8(7 * truth)).save("classes.png")
+    for given in ("classes.png", 7 * truth[None], 7.0 * truth[::2, ::2]):
+        labels = segkit.partition(image, probability=given).labels
+        assert (labels == np.where(wanted.labels == 2, 8, 1)).mean() > 0.995
+    wanted.save("a.labels.png")
+    again = segkit.partition(image, probability="a.labels.png").labels
+    np.testing.assert_array_equal(again, wanted.labels)

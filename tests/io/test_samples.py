@@ -99,7 +99,7 @@ def test_a_mask_lies_where_its_scan_does(samples, folder):
         image, (values, header) = nibabel.load("mask.nii.gz"), nrrd.read("mask.nrrd")
         np.testing.assert_allclose(image.affine, affine, atol=1e-3, err_msg=str(path))
         np.testing.assert_array_equal(image.get_fdata(), np.atleast_3d(stored))
-        np.testing.assert_array_equal(values, stored)
+        np.testing.assert_array_equal(values, np.atleast_3d(stored))
         np.testing.assert_allclose(header["space origin"], (to_ras @ affine)[:3, 3], atol=1e-3)
 
 

@@ -125,3 +125,100 @@ def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "pydicom", None)
     with pytest.raises(ImportError, match=r'pip install ".\[medical\]"'):
         segkit.segment("ct/0")
+
+
+LPS = {"space": "left-posterior-superior", "space directions": np.diag([3.0, 1, 1])}
+
+
+def test_a_fourth_axis_is_channels_if_the_user_says_so():
+    both = np.stack([STORED, STORED[::-1] + 7], axis=-1)
+    nibabel.Nifti1Image(both, AFFINE).to_filename("a.nii")
+    nrrd.write("a.nrrd", np.moveaxis(both, -1, 0), {"kinds": ["list", *3 * ["domain"]]})
+    for name, axis in (("a.nii", 3), ("a.nii", -1), ("a.nrrd", 0), ("a.nrrd", 3)):
+        np.testing.assert_array_equal(load_picture(name, channel_axis=axis).pixels, both)
+    with pytest.raises(ValueError, match="channel_axis=3"):
+        load_picture("a.nii")
+
+
+@pytest.mark.parametrize(
+    "slices", [np.s_[2:7, 5:30, 8:33], np.s_[7:1:-1, :, ::-1], np.s_[:, ::2, 1::3]]
+)
+def test_cropped_and_coarser_seeds_lie_where_nibabel_resamples_them(slices):
+    from nibabel.processing import resample_from_to
+
+    seeds = np.zeros(STORED.shape, np.uint8)
+    seeds[3:6, 16:24, 16:25], seeds[2:7, 6:10, 10:31] = 1, 2
+    scan, part = (
+        nibabel.Nifti1Image(STORED, AFFINE),
+        nibabel.Nifti1Image(seeds, AFFINE).slicer[slices],
+    )
+    scan.to_filename("scan.nii")
+    part.to_filename("seeds.nii")
+    wanted = resample_from_to(nibabel.load("seeds.nii"), scan, order=0).get_fdata()
+    found = segkit.segment("scan.nii", seeds="seeds.nii").seeds
+    # A pixel half way between two coarse ones may take either.
+    np.testing.assert_array_equal(found[:, ::2], wanted[:, ::2])
+
+
+def test_seeds_that_were_stored_with_a_slope_and_a_time_axis():
+    scan = nibabel.Nifti1Image(np.stack([STORED] * 2, -1).astype(np.int16), AFFINE)
+    seeds = np.zeros(scan.shape)
+    seeds[4, 20, 22, 1], seeds[0, :3, :, 1] = 1, 2
+    scan.to_filename("scan.nii")
+    nibabel.Nifti1Image(seeds, AFFINE, scan.header).to_filename("timed.nii")
+    nibabel.Nifti1Image(seeds[..., 1], AFFINE).to_filename("still.nii")
+    assert nibabel.load("timed.nii").dataobj.slope != 1
+    for name in ("timed.nii", "still.nii"):
+        found = segkit.segment("scan.nii", seeds=name, time_point=1).seeds
+        np.testing.assert_array_equal(found, seeds[..., 1])
+
+
+def test_a_scans_seeds_beside_an_array_fit_in_either_order_or_are_doubted():
+    seeds = np.zeros(STORED.shape, np.uint8)
+    seeds[4, 20, 22] = 1
+    nibabel.Nifti1Image(seeds, AFFINE).to_filename("seeds.nii")
+    np.testing.assert_array_equal(segkit.segment(STORED, seeds="seeds.nii").seeds, seeds)
+    np.testing.assert_array_equal(segkit.segment(STORED.T, seeds="seeds.nii").seeds, seeds.T)
+    nibabel.Nifti1Image(seeds[:, 16:25, 18:27], AFFINE).to_filename("cube.nii")
+    with pytest.warns(UserWarning, match="axes in reverse"):
+        segkit.segment(STORED[:, 16:25, 18:27], seeds="cube.nii")
+
+
+def test_slicers_layers_are_joined_unless_they_overlap():
+    nrrd.write("scan.nrrd", STORED, LPS)
+    layers = np.zeros((2, *STORED.shape), np.uint8)
+    layers[0, 4, 18:22, 21], layers[1, 1, 3, 2:9] = 1, 1
+    header = LPS | {"kinds": ["list", *3 * ["domain"]], "Segment0_Layer": 0, "Segment1_Layer": 1}
+    header["space directions"] = np.vstack([[np.nan] * 3, LPS["space directions"]])
+    nrrd.write("a.seg.nrrd", layers, header)
+    found = segkit.segment("scan.nrrd", seeds="a.seg.nrrd").seeds
+    np.testing.assert_array_equal(found, layers[0] + 2 * layers[1])
+    nrrd.write("a.seg.nrrd", np.stack([layers[0]] * 2), header)
+    with pytest.raises(ValueError, match="segments overlap"):
+        segkit.segment("scan.nrrd", seeds="a.seg.nrrd")
+
+
+def test_maps_of_classes_along_a_scans_fourth_axis_follow_its_affine():
+    nibabel.Nifti1Image(STORED, AFFINE).to_filename("scan.nii")
+    shifted = np.roll(TRUTH, 1, axis=1)
+    maps = nibabel.Nifti1Image(np.stack([~shifted, shifted], -1).astype(np.float32), AFFINE)
+    nibabel.as_closest_canonical(maps).to_filename("maps.nii")
+    wanted = segkit.partition("scan.nii", probability=maps.get_fdata())
+    assert segkit.partition("scan.nii", probability="maps.nii").energy == wanted.energy
+
+
+def test_a_nrrd_mask_has_as_many_axes_as_its_space():
+    flat = {"space dimension": 2, "space directions": np.diag([0.5, 0.7]), "space origin": [1.0, 2]}
+    nrrd.write("flat.nrrd", STORED[4], dict(flat))
+    timed = {"space": "RAST", "space directions": np.diag([3.0, 1, 1, 2])}
+    nrrd.write("timed.nrrd", np.stack([STORED] * 2, -1), timed)
+    write_series("ct", [4])
+    for name, options, wanted in (
+        ("flat.nrrd", {}, flat),
+        ("timed.nrrd", {"time_point": 1}, {"space": "RAS", "space directions": np.diag([3, 1, 1])}),
+        ("ct/7", {}, {"sizes": [44, 40, 1], "space origin": [-20, 30, 12]}),
+    ):
+        segkit.segment(name, **options).save("mask.nrrd")
+        header = nrrd.read_header("mask.nrrd")
+        for key, value in wanted.items():
+            np.testing.assert_array_equal(header[key], value)
