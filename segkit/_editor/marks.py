@@ -21,7 +21,10 @@ class Marks:
     def of(cls, seeds: Ints, box: tuple[int, ...] | None) -> "Marks":
         flat = seeds.ravel()
         starts = np.append(0, np.flatnonzero(flat[1:] != flat[:-1]) + 1)
-        return cls(seeds.shape, box, starts, flat[starts])
+        labels = flat[starts]
+        # napari's layers are wide, and the seeds are made again for every cut.
+        is_narrow = 0 <= labels.min() <= labels.max() < 256
+        return cls(seeds.shape, box, starts, labels.astype(np.uint8) if is_narrow else labels)
 
     def __eq__(self, other: object) -> bool:
         return (

@@ -224,3 +224,38 @@ def test_the_screenshots_can_be_made(app):
     script = Path(__file__).parents[2] / "docs" / "make_screenshots.py"
     subprocess.run([sys.executable, script], check=True, timeout=200)
     assert {path.name for path in Path("assets").iterdir()} == {"editor.jpg", "napari.jpg"}
+
+
+def test_a_hidden_image_gives_way_unless_it_is_chosen(bench):
+    first = bench.viewer.add_image(IMAGE[:50], name="first")
+    bench.viewer.add_image(IMAGE, name="second")
+    first.visible = False
+    assert bench.run().data.shape == TRUTH.shape
+    bench["image"].setCurrentText("first")
+    assert bench.new_seeds().data.shape == (50, 160)
+
+
+def test_a_label_above_255(bench):
+    bench.viewer.add_image(IMAGE)
+    seeds = bench.new_seeds()
+    seeds.paint((60, 70), 70_000)
+    seeds.paint((5, 5), 1)
+    assert bench.run().data[60, 70] == 70_000
+
+
+def test_layers_count_in_their_own_units(bench):
+    bench.viewer.add_image(IMAGE, scale=(0.4, 200), units=("um", "nm"))
+    bench.viewer.add_points([[60, 70]], scale=(400, 0.2), units=("nm", "um"))
+    expected = segkit.segment(IMAGE, points=[(60, 70)], spacing=(2, 1))
+    assert bench.run().metadata["segkit"]["energy"] == pytest.approx(expected.energy)
+
+
+@pytest.mark.parametrize("is_dask", [False, True])
+def test_a_layer_that_reads_an_open_file(bench, is_dask):
+    import dask.array
+
+    zarr = pytest.importorskip("zarr", reason="needs the zarr extra")
+    tifffile.imwrite("a.tif", IMAGE[..., 0], tile=(32, 32))
+    lazy = zarr.open(tifffile.imread("a.tif", aszarr=True), mode="r")
+    bench.viewer.add_image(dask.array.from_zarr(lazy) if is_dask else lazy)
+    np.testing.assert_array_equal(bench.run().data, segkit.segment(IMAGE[..., 0]).mask)

@@ -1,13 +1,15 @@
 """napari's layers as a `Subject` and `Marks`. A layer is used where it lies in the viewer."""
 
 import zlib
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 from scipy import ndimage
 
 from ..._core.arrays import IN, OUT, Floats, Ints, Shape
-from ..._core.lazy import is_lazy
+from ..._core.lazy import LazyArray, is_lazy
+from ..._core.lazy_picture import LazyPicture
 from ..._io.inputs import open_picture
 from ..._options import Options
 from ..marks import Marks
@@ -25,10 +27,17 @@ def subject_of(image: Any, probability: Any, options: Options) -> Subject:
         raise ValueError(
             f"{image.name} has {image.ndim} axes; split the stack into 2-D or 3-D layers"
         )
-    axis, spacing = -1 if image.rgb else None, np.abs(image.scale).tolist()
+    axis, spacing = (
+        -1 if image.rgb else None,
+        (np.abs(image.scale) * _lengths(image, image.units[-1:] * image.ndim)).tolist(),
+    )
     picture = open_picture(_finest(image), channel_axis=axis, spacing=spacing)
+    if isinstance(picture, LazyPicture) and not _can_be_sent(picture.values):
+        picture = picture.read()
     belief = None if probability is None else _finest(probability)
-    if belief is not None and not is_lazy(belief):
+    if belief is not None and not (
+        is_lazy(belief) and _can_be_sent(LazyArray.of(belief, "probability"))
+    ):
         belief = np.array(belief)
     if hasattr(probability, "selected_label"):
         belief = belief != 0
@@ -64,6 +73,24 @@ def shape_of(image: Any) -> Shape:
 def placement_of(image: Any) -> dict[str, Any]:
     """The arguments that put a new layer exactly on an image."""
     return {name: getattr(image, name) for name in (*PLACEMENT, "units")}
+
+
+def _can_be_sent(values: LazyArray) -> bool:
+    """Say whether the solver's process could read an array, which it cannot from an open file."""
+    from loky.backend.reduction import dumps
+
+    with suppress(Exception):
+        return not values.needs_this_process and bool(dumps(values))
+    return False
+
+
+def _lengths(layer: Any, units: tuple[Any, ...]) -> Floats:
+    """Say how many of other units make one of the layer's, axis by axis from the last."""
+    factors = np.ones(layer.ndim)
+    for axis in range(-min(layer.ndim, len(units)), 0):
+        if (own := layer.units[axis]).is_compatible_with(units[axis]):
+            factors[axis] = (1 * own).to(units[axis]).magnitude
+    return factors
 
 
 def _finest(layer: Any) -> Any:
@@ -104,7 +131,8 @@ def _moved(places: Floats | Ints, layer: Any, image: Any) -> Floats:
     """Take rows of one layer's coordinates to the image's. The map is affine."""
     basis = np.vstack([np.zeros(layer.ndim), np.eye(layer.ndim)])
     lacking = max(image.ndim - layer.ndim, 0)
-    worlds = [(*[0] * lacking, *layer.data_to_world(place)) for place in basis]
+    factors = _lengths(layer, image.units)
+    worlds = [(*[0] * lacking, *(layer.data_to_world(place) * factors)) for place in basis]
     origin, *ends = np.array([image.world_to_data(place) for place in worlds])
     moved: Floats = origin + places @ (ends - origin)
     return moved

@@ -34,7 +34,7 @@ _ROLES = {
     ),
 }
 _SUBJECT = ("image", "probability")
-_CHANGES = ("data", "paint", "set_data", *layers.PLACEMENT)
+_CHANGES = ("data", "paint", "set_data", "units", *layers.PLACEMENT)
 _POLL_MILLISECONDS, _SETTLE_MILLISECONDS = 5, 30
 
 
@@ -52,6 +52,8 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._fingerprint: list[int] = []
         self._may_be_stale = False
         self._listed: list[Any] = []
+        # An image that the user chose although it was hidden.
+        self._insisted: Any = None
 
         self._form = QtWidgets.QFormLayout(self)
         self._choices = {
@@ -124,7 +126,7 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         """Offer the viewer's layers. A new one fills an empty role, if it can only mean that."""
         offered = [layer for layer in self._viewer.layers if "segkit" not in layer.metadata]
         new = [layer for layer in offered if not any(layer is known for known in self._listed)]
-        self._listed = offered
+        self._listed, insisted = offered, self._insisted
         for role, (_title, kinds, _tip) in _ROLES.items():
             choice, before = self._choices[role], self._chosen(role)
             fitting = [layer for layer in offered if isinstance(layer, kinds)]
@@ -147,15 +149,31 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._layer_links.clear()
         for layer in offered:
             self._layer_links.add(layer.events.name, self._list_layers)
+            self._layer_links.add(layer.events.visible, self._follow_what_is_seen)
             for name in (name for name in _CHANGES if hasattr(layer.events, name)):
                 self._layer_links.add(
                     getattr(layer.events, name), partial(self._on_layer, layer, name)
                 )
+        self._insisted = insisted
+        self._follow_what_is_seen()
+
+    def _follow_what_is_seen(self, *_: Any) -> None:
+        """Leave a hidden image for the topmost that is shown."""
+        choice, image = self._choices["image"], self._chosen("image")
+        if image is None or image.visible or image is self._insisted:
+            return
+        for index in reversed(range(1, choice.count())):
+            if (layer := choice.itemData(index)).visible and layer is not self._chosen(
+                "probability"
+            ):
+                with QtCore.QSignalBlocker(choice):
+                    choice.setCurrentIndex(index)
+                return self._on_new_subject()
 
     def _new_seeds(self) -> None:
         if (image := self._chosen("image")) is None:
             return self._fail("open an image, and choose its layer")
-        blank = np.zeros(layers.shape_of(image), np.uint8)
+        blank = np.zeros(layers.shape_of(image), np.uint32)
         seeds = self._viewer.add_labels(blank, name="seeds", **layers.placement_of(image))
         seeds.mode, seeds.brush_size = "paint", max(max(blank.shape) // 80, 2)
         self._choices["seeds"].setCurrentIndex(self._choices["seeds"].findText(seeds.name))
@@ -165,6 +183,9 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         for other in _ROLES.keys() - {role, "image"}:
             if role != "image" and self._chosen(other) is self._chosen(role) is not None:
                 self._choices[other].setCurrentIndex(0)
+        if role == "image":
+            image = self._chosen(role)
+            self._insisted = None if image is None or image.visible else image
         if role in _SUBJECT:
             self._on_new_subject()
         self._on_change()
