@@ -6,8 +6,8 @@ from ._clustering import Cluster as Cluster
 from ._clustering import Hypergraph as Hypergraph
 from ._clustering import local_cluster as local_cluster
 from ._core.prompt import Prompt as Prompt
+from ._editor.launch import edit as edit
 from ._editor.window import Editor as Editor
-from ._editor.window import edit as edit
 from ._models.protocol import Model as Model
 from ._partition import partition as partition
 from ._results.partition import Partition as Partition

@@ -12,8 +12,9 @@ from tqdm import tqdm
 
 from .._core.errors import explain
 from .._models.names import MODELS
+from .inks import Inks
 from .job import Job, Outcome
-from .plan import plan
+from .plan import PROMPTS, plan
 from .workers import outcomes
 
 _SUGGESTION = "for photographs, --model dino finds the object far better (one download of 84 MB)"
@@ -30,14 +31,11 @@ def partition(arguments: Namespace) -> int:
 def segment(arguments: Namespace) -> int:
     planned = plan(arguments)
     processes = arguments.jobs or (1 if MODELS[arguments.model].uses_every_core else None)
-    jobs = [
-        job
-        for job in planned
-        if not (arguments.skip_existing and all(map(Path.exists, job.outputs.values())))
-    ]
+    jobs = [job for job in planned if not (arguments.skip_existing and job.is_done)]
     is_batch = len(planned) > 1
     progress = sys.stderr.isatty() and not arguments.quiet
     failed, doubts, has_photographs = [], [], False
+    inks = Inks()
     with (
         closing(outcomes(jobs, processes, arguments.scheduler, progress)) as finished,
         tqdm(total=len(jobs), unit="image", disable=not (progress and is_batch)) as bar,
@@ -46,14 +44,14 @@ def segment(arguments: Namespace) -> int:
             if outcome.stops_batch:
                 raise RuntimeError(outcome.error)
             error = outcome.error or _save(job, outcome)
-            for problem in [error] if error else [f"warning: {w}" for w in outcome.warnings]:
-                named = problem if problem.startswith(str(job.image)) else f"{job.image}: {problem}"
+            for remark in [error] if error else _remarks(job, outcome, inks, arguments.quiet):
+                named = remark if remark.startswith(str(job.image)) else f"{job.image}: {remark}"
                 bar.write(f"segkit: {named}", sys.stderr)
             if error:
                 failed.append(str(job.image))
-            elif (confidence := outcome.figures["confidence"]) is not None:
+            elif (confidence := outcome.figures["confidence"]) is not None and not job.correction:
                 doubts.append((confidence, str(job.image)))
-            has_photographs |= outcome.is_photograph and not error
+            has_photographs |= outcome.is_photograph and not (error or job.correction)
             if arguments.json:
                 bar.write(json.dumps(_record(job, outcome, error)), sys.stdout)
                 sys.stdout.flush()
@@ -66,8 +64,7 @@ def segment(arguments: Namespace) -> int:
                 print(f"wrote {written}; {proof}{sure}")
             bar.update()
 
-    prompts = {"box", "seeds", "points", "background_points", "probability"}
-    if has_photographs and not {*prompts, "model", "quiet"} & arguments.given:
+    if has_photographs and not {*PROMPTS, "model", "quiet"} & arguments.given:
         print(f"segkit: {_SUGGESTION}", file=sys.stderr)
     if (is_batch or not jobs) and (failed or not arguments.quiet):
         summary = f"{len(jobs) - len(failed)} done, {len(planned) - len(jobs)} skipped"
@@ -77,11 +74,24 @@ def segment(arguments: Namespace) -> int:
     return 1 if failed else 0
 
 
+def _remarks(job: Job, outcome: Outcome, inks: Inks, is_quiet: bool) -> list[str]:
+    warnings = list(outcome.warnings)
+    if job.flags["command"] == "partition" and not job.flags["inks"]:
+        warnings += inks.disagreements(job.image, outcome.figures["colours"])
+    remarks = [f"warning: {warning}" for warning in warnings]
+    if job.correction and not is_quiet:
+        remarks.append(f"obeyed the correction in {job.correction.path}")
+    return remarks
+
+
 def _name_doubts(doubts: list[tuple[float, str]], arguments: Namespace) -> None:
     lines = [f"{confidence:.2f} {image}" for confidence, image in doubts]
     if len(arguments.images) == 1:
         command = shlex.join(["segkit", "edit", str(arguments.images[0]), "-o", arguments.output])
-        lines.append(f"to look at these first, run: {command} --least-confident")
+        lines.append(
+            f"to look at these first, run: {command} --least-confident"
+            + " --recursive" * arguments.recursive
+        )
     print("least confident:", *lines, sep="\n  ", file=sys.stderr)
 
 
@@ -101,16 +111,18 @@ def _record(job: Job, outcome: Outcome, error: str | None) -> dict[str, object]:
     if error:
         return {"image": str(job.image), "error": error}
     paths = {kind: str(path) for kind, path in job.outputs.items()}
+    paths |= {"correction": str(job.correction.path)} if job.correction else {}
     return {"image": str(job.image), **paths, **outcome.figures}
 
 
 def edit(arguments: Namespace) -> int:
     from .._core.keywords import only
-    from .._editor.window import edit
-    from .._options import Posing
+    from .._editor.launch import edit
+    from .._options import Editing
 
-    given: Any = {k: v for k, v in only(Posing, vars(arguments)).items() if k in arguments.given}
-    given |= {name: getattr(arguments, name) for name in ("output", "eps", "least_confident")}
+    typed = only(Editing, vars(arguments))
+    given: Any = {name: value for name, value in typed.items() if name in arguments.given}
+    given |= {name: getattr(arguments, name) for name in ("output", "least_confident", "recursive")}
     edit(arguments.image, **given)
     return 0
 

@@ -4,14 +4,21 @@ import time
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from .._core import notices
 from .._core.errors import MISTAKES, explain
 from .._core.keywords import only
 from .._io import names
 from .._io.formats import is_zarr
-from .._io.notes import with_note
+
+
+class Correction(NamedTuple):
+    """The seeds that the editor saved. They travel as bytes, since a worker may not see outputs."""
+
+    path: Path
+    content: bytes
+    note: dict[str, Any]
 
 
 @dataclass(frozen=True)
@@ -23,7 +30,19 @@ class Job:
     probability: list[Path] | None
     outputs: dict[str, Path]
     flags: dict[str, Any]
-    style: Any
+    # Where the mask goes, from which its note names other files.
+    folder: Path
+    # The options of each format of cut-out.
+    cutouts: dict[str, Any] = field(default_factory=dict)
+    correction: Correction | None = None
+
+    @property
+    def is_done(self) -> bool:
+        """Whether its outputs are all there, and no older than its correction."""
+        since = self.correction.path.stat().st_mtime_ns if self.correction else 0
+        return all(
+            path.exists() and path.stat().st_mtime_ns >= since for path in self.outputs.values()
+        )
 
     @property
     def zarr_output(self) -> Path | None:
@@ -42,6 +61,9 @@ class Job:
         return replace(
             self,
             image=self.image.absolute(),
+            folder=self.folder.absolute(),
+            correction=self.correction
+            and self.correction._replace(path=self.correction.path.absolute()),
             seeds=self.seeds and [path.absolute() for path in self.seeds],
             probability=self.probability and [path.absolute() for path in self.probability],
         )
@@ -67,7 +89,9 @@ def run(
     # Imported here, as the process that hands out a batch has no need of them.
     from .._io.inputs import Reading, open_picture
     from .._models.names import as_model
-    from .products import figures_of, is_photograph, product, result_of
+    from .._recipes import as_corrected, recipe_of
+    from .._results.products import product
+    from .results import figures_of, is_photograph, result_of
 
     try:
         as_model(job.flags["model"], job.flags["checkpoint"]).load()
@@ -75,27 +99,29 @@ def run(
         return Outcome(error=explain(error), stops_batch=True)
     start = time.perf_counter()
     try:
-        options = job.flags | {
-            "seeds": _only(job.seeds, "seeds"),
-            "probability": _only(job.probability, "probability"),
-            "progress": progress,
-            "workers": threads,
-            "executor": executor,
-            "out": job.zarr_output,
-        }
+        options = job.flags | {"progress": progress, "workers": threads, "executor": executor}
+        options["out"] = job.zarr_output
+        if (saved := job.correction) is None:
+            options["seeds"] = _only(job.seeds, "seeds")
+            options["probability"] = _only(job.probability, "probability")
+        else:
+            options["probability"] = next(iter(job.probability or ()), None)
+            options |= as_corrected(saved.note, saved.path.parent, job.flags["given"])
+            options["seeds"] = saved.content
         with notices.collected() as caught:
             picture = open_picture(job.image, **only(Reading, options))
             result = result_of(picture, options)
+        note = {"recipe": recipe_of(options, job.folder), "cutouts": job.cutouts}
         files = {
-            kind: product(result, kind, names.split(path)[1], picture.metadata, job.style)
+            kind: product(result, kind, names.split(path)[1], note)
             for kind, path in job.outputs.items()
             if path != job.zarr_output
         }
         figures = figures_of(result)
-        if "mask" in files and (confidence := result.confidence) is not None:
-            note = {"model": options["model"], "confidence": round(confidence, 3)}
-            files["mask"] = with_note(files["mask"], note)
     except Exception as error:
+        if job.correction is not None:
+            hint = f"with {job.correction.path}, which --ignore-corrections would leave out"
+            return Outcome(error=f"{explain(error)} ({hint})")
         return Outcome(error=explain(error))
     figures["seconds"] = round(time.perf_counter() - start, 4)
     return Outcome(files, figures, caught, is_photograph=is_photograph(picture))

@@ -9,7 +9,20 @@ from typing import Any
 from .. import __version__
 from .._io.formats import MAX_PIXELS
 from .._models.names import summaries
-from .values import Numbers, Output, Points, axis, colour, count, index, model, number
+from .values import (
+    Inks,
+    Numbers,
+    Output,
+    Points,
+    axis,
+    channels,
+    colour,
+    count,
+    index,
+    model,
+    number,
+    suffix,
+)
 
 _EXAMPLES = {
     "segkit": """\
@@ -50,8 +63,9 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     words = [re.sub(r"^(?=-[\d.]+[,e]|-inf$)", " ", word) for word in argv]
     arguments = parser().parse_args(words)
     # What was typed, as a default gives way to what a saved file says.
-    flags = (word.partition("=")[0][2:] for word in words if word.startswith("--"))
-    arguments.given = {flag.replace("-", "_").replace("no_alpha", "has_alpha") for flag in flags}
+    flags = {word.partition("=")[0] if word[:2] == "--" else word[:2] for word in words}
+    spelt = {"-o": "--output", "--no-alpha": "--has-alpha"}
+    arguments.given = {spelt.get(flag, flag)[2:].replace("-", "_") for flag in flags}
     return arguments
 
 
@@ -94,7 +108,8 @@ def _paths(parser: argparse.ArgumentParser, example: str) -> None:
 
 def _segment(parser: argparse.ArgumentParser) -> None:
     _paths(parser, "mask.png")
-    _prompts(parser)
+    text = "do not obey the seeds that the editor saved beside a mask"
+    _prompts(parser).add_argument("--ignore-corrections", action="store_true", help=text)
     _more_outputs(
         parser,
         overlay="the object outlined on the image",
@@ -109,7 +124,7 @@ def _segment(parser: argparse.ArgumentParser) -> None:
     text = "such as white, '#f0f0f0' or 240,240,240"
     add("--background", type=colour, metavar="COLOUR", help=text)
     text = "for a cut-out that is given no file name; jpg needs --background"
-    add("--cutout-format", choices=["png", "webp", "tif", "jpg"], help=text)
+    add("--cutout-format", type=suffix, choices=["png", "webp", "tif", "jpg"], help=text)
 
     _model(parser)
     _reading_and_running(parser)
@@ -120,16 +135,20 @@ def _partition(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("prompts (each a file, or a folder that is matched by name)")
     for flag, text in (
         ("--seeds", "a label image, or strokes in a few distinct colours"),
-        ("--probability", "another model's map for each class, as .npy or as a TIFF"),
+        ("--probability", "another model's map for each class, or its labels"),
     ):
         group.add_argument(flag, type=Path, metavar="PATH", help=text)
+    text = "the label of each colour of stroke, as in red=1 '#22b14c'=2"
+    group.add_argument("--inks", action=Inks, nargs="+", metavar="COLOUR=LABEL", help=text)
     _more_outputs(parser, overlay="the labels tinted and outlined on the image")
     _model(parser, "try to prove that the energy is within 1 + X of the least")
     _reading_and_running(parser)
 
 
 def _more_outputs(parser: argparse.ArgumentParser, **kinds: str) -> None:
-    group = parser.add_argument_group("more outputs (FILE can be given if --output is a file)")
+    group = parser.add_argument_group(
+        "more outputs (FILE can be given for one image, unless -o is a folder)"
+    )
     for kind, text in kinds.items():
         flag = f"--{kind.replace('_', '-')}"
         group.add_argument(
@@ -148,6 +167,14 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     add("--spacing", action=Numbers, const=(2, 3), nargs="+", metavar="Z,Y,X", help=text)
     text = "the axis of a .npy file's channels, or 'none'"
     add("--channel-axis", type=axis, default="auto", metavar="AXIS", help=text)
+    text = "use only these, by number from 0 or by the file's names"
+    add("--channels", type=channels, metavar="A,B", help=text)
+    text = "the values to see as black and as white"
+    add("--window", action=Numbers, const=(2,), nargs="+", metavar="LOW,HIGH", help=text)
+    add("--stack", action="store_true", help="read a folder of numbered slices as one volume")
+    add(
+        "-r", "--recursive", action="store_true", help="take subfolders too, mirrored in the output"
+    )
     text = f"refuse larger files (default: {MAX_PIXELS:,})"
     add("--max-pixels", type=count, default=MAX_PIXELS, metavar="N", help=text)
 
@@ -183,7 +210,7 @@ def _edit(parser: argparse.ArgumentParser) -> None:
     _reading(parser)
 
 
-def _prompts(parser: argparse.ArgumentParser) -> None:
+def _prompts(parser: argparse.ArgumentParser) -> Any:
     more = "; or a folder of them, matched by name"
     group = parser.add_argument_group("prompts (with none, the main object is sought)")
     group.add_argument(
@@ -193,6 +220,12 @@ def _prompts(parser: argparse.ArgumentParser) -> None:
         nargs="+",
         metavar="R0,C0,R1,C1",
         help="min_row, min_col, max_row, max_col; all outside it is background",
+    )
+    group.add_argument(
+        "--box-format",
+        choices=["rowcol", "xyxy", "xywh"],
+        default="rowcol",
+        help="xyxy is X0,Y0,X1,Y1 and xywh is X,Y,WIDTH,HEIGHT; points are always ROW,COL",
     )
     group.add_argument(
         "--seeds",
@@ -207,6 +240,7 @@ def _prompts(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--probability", type=Path, metavar="PATH", help=f"another model's mask to sharpen{more}"
     )
+    return group
 
 
 def _model(

@@ -2,22 +2,17 @@
 
 import os
 from argparse import Namespace
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from .._io import folders, names
-from .._io.formats import (
-    JPEG_SUFFIXES,
-    MEDICAL_SUFFIXES,
-    NAMES,
-    OTHER_SUFFIXES,
-    SUFFIXES,
-    format_of,
-    is_zarr,
-)
-from .job import Job
+from .._io.formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES, NAMES, dicom_files, format_of, is_zarr
+from .._io.notes import note_of, note_of_mask
+from .job import Correction, Job
 
+PROMPTS = {"box", "seeds", "points", "background_points", "probability"}
 _EXTRAS = ("overlay", "cutout", "soft_mask")
 # The suffixes of a mask and of a cut-out, for the formats that a PNG would not do justice to.
 _OUTPUTS = {
@@ -27,57 +22,104 @@ _OUTPUTS = {
     "NRRD": (".nrrd", ".tif"),
     "DICOM": (".nii.gz", ".tif"),
     "ZARR": (".zarr", ".tif"),
+    "STACK": (".tif", ".tif"),
 }
 
 
 def plan(arguments: Namespace) -> list[Job]:
     """List the jobs, or raise before any work is done."""
-    images = _images(arguments.images)
     output = Path(arguments.output)
-    is_folder = output.is_dir() or arguments.output.endswith(("/", os.sep))
-    ending = names.output_suffix(output)
-    to_file = ending == ".zarr" or (ending in SUFFIXES | OTHER_SUFFIXES and not is_folder)
+    images = _images(arguments)
+    to_file = names.output_suffix(output) == ".zarr" or names.is_file_name(arguments.output)
+    main = "labels" if arguments.command == "partition" else "mask"
+    if to_file:
+        names.writable_suffix(output, main)
     if to_file and len(images) > 1:
         raise ValueError(f"{output} can hold one mask, not {len(images)}; give -o a folder")
     if not to_file and output.exists() and not output.is_dir():
         raise ValueError(f"{output} is a file; give -o a folder, or a name such as mask.png")
 
     # Images from several folders keep those folders, so that equal names do not collide.
-    root = os.path.commonpath([os.path.dirname(os.path.abspath(image)) for image in images])
-    seeds, probability = _matcher(arguments, "seeds"), _matcher(arguments, "probability")
-    main = "labels" if arguments.command == "partition" else "mask"
+    places = [os.path.dirname(os.path.abspath(image)) for image in images]
+    places += [os.path.abspath(p) for p in arguments.images if arguments.recursive and p.is_dir()]
+    root = Path(os.path.commonpath(places))
+    seeds, probability = (_matcher(arguments, kind, root) for kind in ("seeds", "probability"))
     style = _style(arguments) if main == "mask" else {}
     flags = {name: value for name, value in vars(arguments).items() if name != "images"}
+    if arguments.checkpoint and os.path.exists(arguments.checkpoint):
+        flags["checkpoint"] = os.path.abspath(arguments.checkpoint)
+    takes_names = to_file or (len(images) == 1 and "output" not in arguments.given)
     jobs = []
     for image in images:
-        if to_file:
-            # Other outputs go beside the store, not into it.
-            inside = names.is_label_image(output)
-            base = output.parents[1] if inside else output.with_name(names.split(output)[0])
-            suffixes = ending, ".tif" if ending in (*MEDICAL_SUFFIXES, ".zarr") else ending
-        else:
-            base = output / os.path.relpath(image, root)
-            found = "ZARR" if is_zarr(image) else "DICOM" if image.is_dir() else format_of(image)
-            suffixes = _OUTPUTS.get(found or "", (".png", ".png"))
-        suffix = suffixes[0]
-        soft = ".tif" if suffix == ".zarr" else suffix
-        cutout = f".{chosen}" if (chosen := vars(arguments).get("cutout_format")) else suffixes[1]
-        outputs = {}
-        for kind in _EXTRAS:
-            if (wanted := vars(arguments).get(kind)) is True:
-                outputs[kind] = names.output(
-                    base, kind, {"overlay": ".png", "cutout": cutout}.get(kind, soft)
-                )
-            elif wanted and not to_file:
-                flag = kind.replace("_", "-")
-                raise ValueError(f"--{flag} takes no file name ({wanted}) when -o is a folder")
-            elif wanted:
-                outputs[kind] = wanted
+        base, suffixes = (
+            _named_after(output) if to_file else _in_folder(output, image, root, arguments)
+        )
+        outputs = _extras(arguments, base, suffixes, takes_names)
         # Last, so that a mask on disk means that its image is done.
-        outputs[main] = output if to_file else names.output(base, main, suffix)
-        jobs.append(Job(image, seeds(image), probability(image), outputs, flags, style))
-    _check_outputs(jobs)
+        outputs[main] = output if to_file else names.output(base, main, suffixes[0])
+        job = Job(image, seeds(image), probability(image), outputs, flags, outputs[main].parent)
+        jobs.append(job if main == "labels" else _with_history(job, arguments, style))
+    _check_outputs(jobs, style)
     return jobs
+
+
+def _named_after(output: Path) -> tuple[Path, tuple[str, str]]:
+    """Other outputs go beside a Zarr store, not into it."""
+    ending = names.output_suffix(output)
+    inside = names.is_label_image(output)
+    base = output.parents[1] if inside else output.with_name(names.split(output)[0])
+    return base, (ending, ".tif" if ending in (*MEDICAL_SUFFIXES, ".zarr") else ending)
+
+
+def _in_folder(
+    output: Path, image: Path, root: Path, arguments: Namespace
+) -> tuple[Path, tuple[str, str]]:
+    kind = "ZARR" if is_zarr(image) else format_of(image)
+    if kind is None and image.is_dir():
+        kind = "STACK" if arguments.stack and not dicom_files(image) else "DICOM"
+    return output / os.path.relpath(image, root), _OUTPUTS.get(kind or "", (".png", ".png"))
+
+
+def _extras(
+    arguments: Namespace, base: Path, suffixes: tuple[str, str], takes_names: bool
+) -> dict[str, Path]:
+    chosen = vars(arguments).get("cutout_format")
+    endings = {"overlay": ".png", "cutout": f".{chosen}" if chosen else suffixes[1]}
+    endings["soft_mask"] = ".tif" if suffixes[0] == ".zarr" else suffixes[0]
+    outputs = {}
+    for kind in _EXTRAS:
+        if (wanted := vars(arguments).get(kind)) is True:
+            outputs[kind] = names.output(base, kind, endings[kind])
+        elif wanted and not takes_names:
+            flag = kind.replace("_", "-")
+            raise ValueError(
+                f"--{flag} takes no file name ({wanted}) with several images, or if -o is a folder"
+            )
+        elif wanted:
+            outputs[kind] = wanted
+    return outputs
+
+
+def _with_history(job: Job, arguments: Namespace, style: dict[str, Any]) -> Job:
+    """Add the options of every cut-out that is or will be there, and any correction by hand."""
+    mask = job.outputs["mask"]
+    base = mask.with_name(names.split(mask)[0].removesuffix(".mask"))
+    cutouts = dict(note_of_mask(base).get("cutouts", {}))
+    if "cutout" in job.outputs:
+        cutouts[names.split(job.outputs["cutout"])[1]] = {k: v for k, v in style.items() if v}
+    job = replace(job, cutouts=cutouts)
+    if arguments.ignore_corrections or not names.is_output(mask):
+        return job
+    # With no -o, the editor saves beside the image. A prompt that was typed outranks that.
+    bases = [
+        base,
+        *[job.image] * (not PROMPTS & arguments.given and bool(names.saved(job.image, "mask"))),
+    ]
+    found = [path for path in (names.output(one, "seeds") for one in bases) if path.is_file()]
+    if not found:
+        return job
+    path = max(found, key=lambda path: path.stat().st_mtime_ns)
+    return replace(job, correction=Correction(path, path.read_bytes(), note_of(path)))
 
 
 def _style(arguments: Namespace) -> dict[str, Any]:
@@ -91,23 +133,25 @@ def _style(arguments: Namespace) -> dict[str, Any]:
     if not arguments.cutout and (any(style.values()) or arguments.cutout_format):
         raise ValueError("--hard-edge, --crop, --background and --cutout-format need --cutout")
     if arguments.background:
-        from .._matting.cutout import as_style
+        from .._core.label_colours import as_rgb
 
-        as_style(False, 0, arguments.background)
+        as_rgb(arguments.background, "background")
     return style
 
 
-def _images(paths: Iterable[Path]) -> list[Path]:
+def _images(arguments: Namespace) -> list[Path]:
     found: dict[str, Path] = {}
-    for path in paths:
-        for image in folders.images_in(path) if path.is_dir() and not is_zarr(path) else [path]:
+    how = arguments.recursive, arguments.stack, arguments.seeds, arguments.probability
+    for path in arguments.images:
+        for image in folders.search(path, *how) if path.is_dir() and not is_zarr(path) else [path]:
             found.setdefault(os.path.abspath(image), image)
     if not found:
-        raise ValueError(f"found no {NAMES} files there; subfolders are not searched")
+        hint = "" if arguments.recursive else "; add --recursive to search subfolders"
+        raise ValueError(f"found no {NAMES} files there{hint}")
     return list(found.values())
 
 
-def _matcher(arguments: Namespace, kind: str) -> Callable[[Path], list[Path] | None]:
+def _matcher(arguments: Namespace, kind: str, root: Path) -> Callable[[Path], list[Path] | None]:
     """Make a function that lists the files that could be an image's seeds or probability."""
     path: Path | None = getattr(arguments, kind)
     if path is None:
@@ -116,10 +160,13 @@ def _matcher(arguments: Namespace, kind: str) -> Callable[[Path], list[Path] | N
         raise ValueError(f"--{kind} {path} does not exist")
     if not path.is_dir() or is_zarr(path):
         return lambda image: [path]
-    return folders.matcher(path, kind)
+    matches = folders.mirrored(path, kind, root, arguments.recursive)
+    # The prompt of a lone stack may be a stack too.
+    is_stack = arguments.stack and len(arguments.images) == 1 and not arguments.recursive
+    return lambda image: matches(image) or [path] * is_stack
 
 
-def _check_outputs(jobs: list[Job]) -> None:
+def _check_outputs(jobs: list[Job], style: dict[str, Any]) -> None:
     inputs = {
         names.identity(path)
         for job in jobs
@@ -135,7 +182,7 @@ def _check_outputs(jobs: list[Job]) -> None:
             if identity in written:
                 raise ValueError(f"two outputs would both be {path}; give each its own name")
             suffix = names.writable_suffix(path, kind)
-            if kind == "cutout" and suffix in JPEG_SUFFIXES and not job.style["background"]:
+            if kind == "cutout" and suffix in JPEG_SUFFIXES and not style["background"]:
                 raise ValueError(
                     f"{path} would be a JPEG, which has no transparency; add --background"
                 )

@@ -1,20 +1,17 @@
-"""What each command makes of a picture: the bytes of each output, and the figures to report."""
+"""What each command makes of a picture: its result, and the figures to report."""
 
 from typing import Any
 
 import numpy as np
-from scipy.special import expit
 
 from .._core.keywords import only
 from .._core.lazy_picture import LazyPicture
-from .._core.metadata import Metadata
 from .._core.picture import Picture
-from .._io.write import encode, encode_view
 from .._options import Partitioning, Request
 from .._partition import partition
 from .._results.partition import Partition
-from .._results.segmentation import Segmentation, Styling, encode_cutout
-from .._results.shared import FIGURES, encoded, overlay_of
+from .._results.segmentation import Segmentation
+from .._results.shared import FIGURES
 from .._segment import segment
 
 
@@ -25,19 +22,6 @@ def result_of(picture: Picture | LazyPicture, flags: dict[str, Any]) -> Segmenta
     if flags["out"] is not None:
         result.save(flags["out"])
     return result
-
-
-def product(
-    result: Segmentation | Partition, kind: str, suffix: str, metadata: Metadata, style: Styling
-) -> bytes:
-    if kind == "overlay":
-        return encode_view(overlay_of(result), suffix)
-    if kind == "mask" or isinstance(result, Partition):
-        return encoded(result, suffix)
-    if kind == "cutout":
-        return encode_cutout(result, suffix, **style)
-    soft = np.where(result.problem.fixed, result.mask, expit(-result.problem.unary))
-    return encode(soft, suffix, metadata)
 
 
 def figures_of(result: Segmentation | Partition) -> dict[str, Any]:

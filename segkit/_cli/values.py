@@ -19,8 +19,12 @@ class Numbers(argparse.Action):
         except ValueError:
             message = f"expected {self.metavar}, not {' '.join(values)!r}; name the images first"
             raise argparse.ArgumentError(self, message) from None
+        if getattr(namespace, self.dest) not in (None, numbers):
+            raise argparse.ArgumentError(self, "is given twice, but a run takes only one")
         if len(numbers) not in self.const:
-            counts = "{} numbers, or {} for a volume".format(*self.const)
+            counts = f"{self.const[0]} numbers" + "".join(
+                f", or {n} for a volume" for n in self.const[1:]
+            )
             raise argparse.ArgumentError(self, f"expected {counts}, not {len(numbers)}")
         setattr(namespace, self.dest, numbers)
 
@@ -40,6 +44,20 @@ class Points(argparse.Action):
                 message = f"expected {self.metavar}, or three numbers for a volume, not {word!r}"
                 raise argparse.ArgumentError(self, message)
         setattr(namespace, self.dest, points)
+
+
+class Inks(argparse.Action):
+    """Take colours such as red=1, or without numbers as the labels from 1."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
+        inks = dict(getattr(namespace, self.dest) or {})
+        # A comma parts two inks, unless it is inside three numbers.
+        for word in re.findall(r"(?:\d+,\d+,\d+|[^\s,=]+)(?:=[^\s,]*)?", " ".join(values)):
+            ink, has_label, label = word.partition("=")
+            if has_label and not label.isdecimal():
+                raise argparse.ArgumentError(self, f"expected {self.metavar}, not {word!r}")
+            inks[colour(ink)] = int(label) if has_label else len(inks) + 1
+        setattr(namespace, self.dest, inks)
 
 
 class Output(argparse.Action):
@@ -74,6 +92,16 @@ def model(text: str) -> str:
         return canonical(text)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def channels(text: str) -> list[int | str]:
+    words = [word.strip() for word in text.split(",")]
+    return [int(word) if word.isdecimal() else word for word in words]
+
+
+def suffix(text: str) -> str:
+    word = text.lower().lstrip(".")
+    return {"jpeg": "jpg", "tiff": "tif"}.get(word, word)
 
 
 def colour(text: str) -> str:

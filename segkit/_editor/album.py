@@ -1,26 +1,30 @@
-"""The images that the editor steps through, and the prompt and output name of each."""
+"""The images that the editor steps through, and the prompt, options and output name of each."""
 
 import math
 import os
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._core import notices
 from .._core.arrays import non_negative
 from .._core.errors import BAD_INPUT
-from .._core.keywords import complete, only
+from .._core.keywords import only
 from .._core.picture import Picture
 from .._io import folders, names
 from .._io.formats import NAMES, is_zarr
 from .._io.inputs import Reading, Source, load_picture
+from .._io.notes import note_of, note_of_mask
 from .._io.prompts import Prompting, open_prompt
-from .._io.notes import note_of
 from .._models.names import MODELS, as_model, canonical, require_suitable
-from .._options import Options, Posing, as_settings
+from .._options import Options, as_settings
+from .._recipes import options_in, recipe_of
 from .drawing import Drawing, numbered, unused
 from .solver import Subject
+
+_MARKS = {"box", "box_format", "seeds", "points", "background_points"}
 
 
 class Page(NamedTuple):
@@ -29,31 +33,40 @@ class Page(NamedTuple):
     picture: Picture
     subject: Subject
     drawing: Drawing
+    warnings: list[str]
 
 
 class Album:
     """One image or a folder of them. A folder of seeds or of maps is matched by name."""
 
     def __init__(
-        self, image: Source, output: os.PathLike[str] | str | None, eps: float, given: Posing
+        self,
+        image: Source,
+        output: os.PathLike[str] | str | None,
+        recursive: bool,
+        typed: Mapping[str, Any],
     ) -> None:
-        if output is not None and Path(output).is_file():
-            raise ValueError(f"output must be a folder, but {output} is a file")
-        self._typed, given = set(given), complete(Posing, given)
-        self._options, self._prompt = only(Options, given), only(Prompting, given)
-        model = as_model(name := given["model"], given["checkpoint"])
+        if output is not None and (Path(output).is_file() or names.is_file_name(os.fspath(output))):
+            raise ValueError(f"output must be a folder, but {output} is a file's name")
+        model = as_model(name := typed.get("model", "colour"), typed.get("checkpoint"))
         if isinstance(name, str) and not all(map(find_spec, MODELS[canonical(name)].packages)):
             model.load()  # To name the missing extra now, and not in the window.
         self._images: list[Source] = [image]
-        if _is_folder(image):
-            self._images = [*folders.images_in(Path(str(image)))]
+        self._root = Path(os.path.abspath(str(image))).parent if _is_path(image) else Path()
+        prompts = {kind: typed.get(kind) for kind in ("seeds", "probability")}
+        if _is_folder(image) and not typed.get("stack"):
+            self._root = Path(os.path.abspath(str(image)))
+            places = (Path(str(path)) for path in prompts.values() if _is_folder(path))
+            self._images = [*folders.search(Path(str(image)), recursive, False, *places)]
             if not self._images:
-                raise ValueError(
-                    f"found no {NAMES} files in {image!s}; subfolders are not searched"
-                )
-        self._seeds = _finder(given["seeds"], "seeds")
-        self._maps = _finder(given["probability"], "probability")
-        self._output, self._eps = output, non_negative(eps, "eps")
+                hint = "" if recursive else "; pass recursive=True (--recursive) for subfolders"
+                raise ValueError(f"found no {NAMES} files in {image!s}{hint}")
+        self._finders = {
+            kind: _finder(given, kind, self._root, recursive)
+            for kind, given in prompts.items()
+            if given is not None
+        }
+        self._output, self._typed = output, {k: v for k, v in typed.items() if v is not None}
         # So that an image which is opened again has the seeds that were saved for it.
         self._bases: dict[int, Path] = {}
 
@@ -62,51 +75,38 @@ class Album:
 
     def name(self, number: int) -> str:
         image = self._images[number]
-        return Path(image).name if isinstance(image, str | os.PathLike) else ""
+        return os.path.relpath(str(image), self._root) if _is_path(image) else ""
 
     def put_doubts_first(self) -> None:
         def confidence(image: Source) -> float:
-            base = self._base_of(Path(str(image)))
-            return (
-                math.inf if names.saved(base, "seeds") else _note(base).get("confidence", math.inf)
-            )
+            return float(note_of_mask(self._base_of(image)).get("confidence", math.inf))
 
-        if len(self) > 1:
-            self._images.sort(key=confidence)
-            if not any(
-                "confidence" in _note(self._base_of(Path(str(one)))) for one in self._images
-            ):
-                raise ValueError(
-                    "no saved mask has a confidence; first run segkit segment with --model dino, "
-                    "and give both commands the same -o"
-                )
+        if len(self) > 1 and min(map(confidence, self._images)) == math.inf:
+            raise ValueError(
+                "no saved mask has a confidence; first run segkit segment with --model dino, "
+                "and give both commands the same -o"
+            )
+        self._images.sort(
+            key=lambda one: (bool(names.saved(self._base_of(one), "seeds")), confidence(one))
+        )
 
     def open(self, number: int) -> Page:
-        image = self._images[number]
-        picture = load_picture(image, **(reading := only(Reading, self._options)))
-        if len(picture.shape) != 2:
-            raise ValueError(
-                "the editor shows 2-D images; for a volume, use napari or pass seeds to segment"
-            )
-        options = self._options.copy()
-        if isinstance(image, str | os.PathLike) and not {"model", "checkpoint"} & self._typed:
-            options["model"] = _note(self._base_of(Path(image))).get("model", options["model"])
-        require_suitable(as_settings(options, picture.shape).model, 2, picture.pixels.shape[-1])
-
-        given = self._prompt | {"probability": (belief := self._maps(image))}
-        seeds = self._seeds(image)
-        if number not in self._bases:
-            self._bases[number], seeds = self._base_and_seeds(image, seeds, belief)
-        elif (saved := names.output(self._bases[number], "seeds")).exists():
-            seeds, given["points"], given["background_points"] = saved, None, None
-        if _is_file(seeds, names.output(self._bases[number], "seeds")) and len(self) > 1:
-            given["box"] = None
-        prompt = open_prompt(picture, given | {"seeds": seeds}, reading).read(picture)
-        return Page(
-            picture,
-            Subject(picture, prompt.probability, self._eps, options),
-            Drawing(prompt, picture.absent, self._bases[number]),
-        )
+        image, given = self._images[number], self._options_of(number)
+        options, reading = only(Options, given), only(Reading, given)
+        with notices.collected() as caught:
+            picture = load_picture(image, **reading)
+            if len(picture.shape) != 2:
+                raise ValueError(
+                    "the editor shows 2-D images; for a volume, use napari or pass seeds to segment"
+                )
+            require_suitable(as_settings(options, picture.shape).model, 2, picture.pixels.shape[-1])
+            prompt = open_prompt(picture, only(Prompting, given), reading).read(picture)
+        for warning in caught:
+            notices.warn(warning)
+        base, eps = self._bases[number], non_negative(given.get("eps", 1.0), "eps")
+        recipe = recipe_of({k: v for k, v in given.items() if k not in _MARKS}, base.parent)
+        subject = Subject(picture, prompt.probability, eps, options)
+        return Page(picture, subject, Drawing(prompt, picture.absent, base, recipe), caught)
 
     def first_to_open(self, numbers: range, skipped: list[str]) -> tuple[int, Page] | None:
         for number in numbers:
@@ -122,18 +122,45 @@ class Album:
     def note_saved(self, number: int, base: Path) -> None:
         self._bases[number] = base
 
-    def _base_of(self, image: Path) -> Path:
-        return Path(image.parent if self._output is None else self._output, image.name)
+    def _options_of(self, number: int) -> dict[str, Any]:
+        """Start from what made the saved seeds or mask, and put what the user has typed on top."""
+        image = self._images[number]
+        typed = self._typed | {kind: find(image) for kind, find in self._finders.items()}
+        if number not in self._bases:
+            self._bases[number], typed["seeds"] = self._base_and_seeds(image, typed)
+        elif (saved := names.output(self._bases[number], "seeds")).exists():
+            typed |= {"seeds": saved, "points": None, "background_points": None}
+        base = self._bases[number]
+        is_saved = _is_file(typed.get("seeds"), saved := names.output(base, "seeds"))
+        if is_saved and len(self) > 1:
+            typed["box"] = None
+
+        before = options_in(note_of(saved) if is_saved else {}, base.parent)
+        before = before or options_in(note_of_mask(base), base.parent)
+        outdated = _MARKS if is_saved or _MARKS & set(self._typed) else set()
+        if "model" in typed and str(typed["model"]).lower() != str(before.get("model")).lower():
+            outdated = outdated | {"checkpoint"}
+        kept = {k: v for k, v in before.items() if k not in outdated and not _is_lost(v)}
+        return kept | {k: v for k, v in typed.items() if v is not None or k not in kept}
+
+    def _base_of(self, image: Source) -> Path:
+        if not _is_path(image):
+            return Path(self._output or ".", "image")
+        if self._output is None:
+            return Path(str(image))
+        return Path(self._output, os.path.relpath(str(image), self._root))
 
     def _base_and_seeds(
-        self, image: Source, seeds: Source | None, belief: Source | None
+        self, image: Source, typed: Mapping[str, Any]
     ) -> tuple[Path, Source | None]:
-        if not isinstance(image, str | os.PathLike):
-            return unused(Path(self._output or ".", "image")), seeds
-        base = self._base_of(Path(image))
+        base, seeds, belief = self._base_of(image), typed.get("seeds"), typed.get("probability")
+        if not _is_path(image):
+            return unused(base), seeds
         # A mask that segkit wrote may be the probability now, and an input is never replaced.
         base = next(
-            name for name in numbered(base) if not _is_file(belief, names.output(name, "mask"))
+            name
+            for name in numbered(base)
+            if not any(_is_file(belief, path) for path in names.products(name))
         )
         saved = names.output(base, "seeds")
         if saved.exists() and seeds is None:
@@ -142,29 +169,34 @@ class Album:
         return unused(base) if saved.exists() and not _is_file(seeds, saved) else base, seeds
 
 
-def _note(base: Path) -> dict[str, Any]:
-    return next(map(note_of, names.saved(base, "mask")), {})
+def _is_path(source: Source | None) -> bool:
+    return isinstance(source, str | os.PathLike)
+
+
+def _is_lost(value: object) -> bool:
+    return isinstance(value, Path) and not value.exists()
 
 
 def _is_folder(source: Source | None) -> bool:
-    is_path = isinstance(source, str | os.PathLike)
-    return is_path and (path := Path(str(source))).is_dir() and not is_zarr(path)
+    return _is_path(source) and (path := Path(str(source))).is_dir() and not is_zarr(path)
 
 
 def _is_file(source: Source | None, path: Path) -> bool:
-    return isinstance(source, str | os.PathLike) and path.exists() and path.samefile(source)
+    return _is_path(source) and path.exists() and path.samefile(str(source))
 
 
-def _finder(given: Source | None, kind: str) -> Callable[[Source], Source | None]:
+def _finder(
+    given: Source, kind: str, root: Path, recursive: bool
+) -> Callable[[Source], Source | None]:
     """Make a function that gives an image's prompt. An image with no match starts without one."""
     if not _is_folder(given):
         return lambda image: given
-    matches = folders.matcher(Path(str(given)), kind)
+    matches = folders.mirrored(Path(str(given)), kind, root, recursive)
 
     def find(image: Source) -> Source | None:
-        if not isinstance(image, str | os.PathLike):
+        if not _is_path(image):
             raise ValueError(f"a folder of {kind} is matched by name; give the image as a path")
-        if len(found := matches(Path(image))) > 1:
+        if len(found := matches(Path(str(image)))) > 1:
             raise ValueError(f"{found[0]} and {found[1]} could both be its {kind}; remove one")
         return found[0] if found else None
 

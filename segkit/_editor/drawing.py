@@ -5,12 +5,14 @@ import math
 import tempfile
 from collections.abc import Iterator, Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
 from .._core.arrays import OUT, Floats, Mask, Shape, States
 from .._core.prompt import Prompt
 from .._io import names
+from .._io.notes import with_note
 from .._io.write import encode_seeds, write
 from .marks import Marks
 
@@ -20,10 +22,12 @@ _PIECE = 64
 
 
 class Drawing:
-    """A box and seeds on one picture. `base` is what its files are named after."""
+    """A box and seeds on one picture. Its files are named after `base`, and keep its `recipe`."""
 
-    def __init__(self, prompt: Prompt, absent: Mask | None, base: Path) -> None:
-        self.base, self._absent = base, absent
+    def __init__(
+        self, prompt: Prompt, absent: Mask | None, base: Path, recipe: dict[str, Any]
+    ) -> None:
+        self.base, self.recipe, self._absent = base, recipe, absent
         shape = prompt.fixed.shape
         if prompt.seeds is None:
             self.seeds: States = np.zeros(shape, np.uint8)
@@ -67,11 +71,14 @@ class Drawing:
             self._commit(self.marks.box)
 
     def frame(self, corner: Point, opposite: Point) -> None:
-        """Set the box. A mere click removes it."""
+        """Set the box, unless it is too thin to hold anything."""
         low, high = np.sort(np.rint([corner, opposite]), axis=0).astype(int)
         corners = np.clip([low, high + 1], 0, self.seeds.shape)
-        is_drawn = np.all(np.diff(corners, axis=0) > 2)
-        self._commit(tuple(corners.ravel().tolist()) if is_drawn else None)
+        if np.all(np.diff(corners, axis=0) > 2):
+            self._commit(tuple(corners.ravel().tolist()))
+
+    def unframe(self) -> None:
+        self._commit(None)
 
     def undo(self) -> None:
         if len(self._history) > 1:
@@ -87,14 +94,17 @@ class Drawing:
         """Write the seeds, under a new name if another window has saved its own meanwhile."""
         if self._on_disk() not in (None, self._known):
             self.base = unused(self.base)
-        path, content = names.output(self.base, "seeds"), encode_seeds(self.seeds, self.marks.box)
+        path, content = names.output(self.base, "seeds"), self._encoded()
         write(path, content)
         self._saved, self._known = self.marks, content
         return path
 
+    def discard(self) -> None:
+        self._saved = self.marks
+
     def rescue(self) -> Path:
         """Write the seeds under a new name, so that neither they nor the saved ones are lost."""
-        content = encode_seeds(self.seeds, self.marks.box)
+        content = self._encoded()
         path = names.output(unused(self.base.with_name(f"{self.base.name}.unsaved")), "seeds")
         try:
             write(path, content)
@@ -103,6 +113,9 @@ class Drawing:
             write(path, content)
         self._saved = self.marks
         return path
+
+    def _encoded(self) -> bytes:
+        return with_note(encode_seeds(self.seeds, self.marks.box), {"recipe": self.recipe})
 
     def _on_disk(self) -> bytes | None:
         path = names.output(self.base, "seeds")
@@ -137,7 +150,5 @@ def numbered(base: Path) -> Iterator[Path]:
 def unused(base: Path) -> Path:
     """Number a base name until nothing is saved under it."""
     return next(
-        name
-        for name in numbered(base)
-        if not any(names.output(name, kind).exists() for kind in ("seeds", "mask", "cutout"))
+        name for name in numbered(base) if not (names.saved(name, "seeds") or names.products(name))
     )

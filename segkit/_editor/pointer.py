@@ -1,5 +1,6 @@
 """The mouse on the picture: strokes, boxes, clicks, zoom and pan, and the brush's outline."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -17,6 +18,8 @@ from .view import View
 
 _BRUSHES = {"object": IN, "background": OUT, "erase": FREE}
 _INK = {"box": "cyan", "object": "red", "background": "blue", "erase": "white"}
+# Pixels of the screen. A hand that moves less than this has clicked.
+_TREMOR = 5
 
 
 class Pointer:
@@ -93,6 +96,8 @@ class Pointer:
         self._tool, self._path = "", []
         self._trail.set_data([], [])
         self._screen.redraw()
+        if tool == "box" and math.dist(path[0], path[-1]) * self._view.scale < _TREMOR:
+            tool = "click"
         if tool == "box":
             self._on_drawn(lambda drawing: drawing.frame(path[0], path[-1]))
         elif tool == "click":

@@ -2,7 +2,10 @@
 
 from collections.abc import Callable
 from operator import methodcaller
+from pathlib import Path
+from typing import Any
 
+from .._core.arrays import Array
 from .marks import Marks
 from .process import Job, SolverProcess
 from .solver import Answer, Subject
@@ -44,16 +47,23 @@ class Session:
         self._quick.drop()
         self._full.drop()
 
+    def cut_out(
+        self, subject: Subject, marks: Marks, hard: bool, on_done: Callable[[Array], None]
+    ) -> None:
+        """Ask for the cut-out to look at. A newer stroke outdates it."""
+        self._full.add(Job(subject, methodcaller("cutout", marks, hard), on_done, self._on_error))
+
     def encode(
         self,
         subject: Subject,
         marks: Marks,
-        with_cutout: bool,
-        on_done: Callable[[dict[str, bytes]], None],
+        kinds: dict[Path, str],
+        note: dict[str, Any],
+        on_done: Callable[[dict[Path, bytes]], None],
         on_error: Callable[[str], None],
     ) -> None:
         """Ask for the files of these very marks, whatever is drawn meanwhile."""
-        ask = methodcaller("files", marks, with_cutout)
+        ask = methodcaller("files", marks, kinds, note)
         self._full.add(Job(subject, ask, on_done, on_error, can_drop=False))
 
     def poll(self) -> None:

@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass, field, replace
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -9,16 +10,19 @@ import numpy as np
 from .._core import arrays, notices
 from .._core.arrays import OUT, Array, Shape
 from .._core.lazy_picture import LazyPicture
+from .._core.levels import rgb
 from .._core.parallel import Workers
 from .._core.picture import Picture
 from .._core.probability import as_probabilities, as_probability
+from .._io.names import split
 from .._large.cells import Cells
 from .._large.survey import survey
 from .._options import Options
 from .._render import certificate
 from .._results.partition import Partition
-from .._results.segmentation import Segmentation, encode_cutout
-from .._results.shared import FIGURES, encoded
+from .._results.products import product
+from .._results.segmentation import Segmentation
+from .._results.shared import FIGURES
 from .._segment import NOTHING_FOUND
 from .._segmenter import Segmenter
 from .marks import Marks
@@ -102,14 +106,23 @@ class Solver:
         figures = {name: getattr(result, name) for name in FIGURES}
         return Answer(labels, self._steps, warnings=self._warnings, **figures)
 
-    def files(self, marks: Marks, with_cutout: bool) -> dict[str, bytes]:
-        """Encode the mask, and the cut-out if it is wanted, as PNG."""
+    def files(
+        self, marks: Marks, kinds: dict[Path, str], note: dict[str, Any]
+    ) -> dict[Path, bytes]:
+        """Encode the output of each kind, in the format of its path."""
+        result = self.result(marks)
+        return {path: product(result, kind, split(path)[1], note) for path, kind in kinds.items()}
+
+    def cutout(self, marks: Marks, hard: bool) -> Array:
+        """Return the cut-out as 8-bit RGBA, to look at."""
         result = self.result(marks)
         assert isinstance(result, Segmentation)
-        files = {"mask": encoded(result, ".png")}
-        if with_cutout:
-            files["cutout"] = encode_cutout(result, ".png")
-        return files
+        colours = rgb(self._subject.picture.read().shown())
+        if result.image.dtype == np.uint8 and result.image.shape[-1] == 3:
+            colours = result.cutout(hard=hard)[..., :3]
+        return np.dstack(
+            [colours, np.rint(255 * (result.mask if hard else result.alpha)).astype("u1")]
+        )
 
     def _solve(self, marks: Marks) -> Segmentation | Partition:
         subject = self._subject

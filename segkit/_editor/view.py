@@ -45,14 +45,17 @@ class View(AxesImage):
         self.decorations: list[Artist] = [self._box, *self._dots.values()]
         ax.format_coord = lambda x, y: f"row {y:.0f}, column {x:.0f}"  # type: ignore[method-assign]
         self._is_bare = False
+        # With a backdrop, the cut-out is shown on it in place of the overlay.
+        self.backdrop: tuple[int, ...] | None = None
         self.show_picture(picture, drawing)
 
     def show_picture(self, picture: Picture, drawing: Drawing) -> None:
         self._shape, self._absent = picture.shape, picture.absent
-        pixels = picture.filled()
+        pixels = picture.shown()
         is_viewable = pixels.dtype == np.uint8 and pixels.shape[-1] == 3
         self._pixels = pixels if is_viewable else rgb(pixels)
         self._answer: Answer | None = None
+        self._cutout: Array | None = None
         self._seen: Any = None
         self.show_marks(drawing)
         self.fit()
@@ -73,7 +76,16 @@ class View(AxesImage):
         self._set_visibility()
 
     def show_answer(self, answer: Answer | None) -> None:
-        self._answer, self._is_drawn = answer, False
+        self._answer, self._cutout, self._is_drawn = answer, None, False
+        self._update()
+
+    def show_cutout(self, rgba: Array) -> None:
+        self._cutout, self._is_drawn = rgba, False
+        self._update()
+
+    def choose_backdrop(self, colour: tuple[int, ...] | None) -> None:
+        self.backdrop, self._is_bare, self._is_drawn = colour, False, False
+        self._set_visibility()
         self._update()
 
     def toggle_overlay(self) -> None:
@@ -127,9 +139,10 @@ class View(AxesImage):
         self._ax.set(xlim=(left, right), ylim=(bottom, top))
 
     def _set_visibility(self) -> None:
-        self._box.set_visible(self._marks.box is not None and not self._is_bare)
+        is_marked = not self._is_bare and self.backdrop is None
+        self._box.set_visible(self._marks.box is not None and is_marked)
         for dots in self._dots.values():
-            dots.set_visible(not self._is_bare)
+            dots.set_visible(is_marked)
 
     def _update(self) -> None:
         """Compose the screen's pixels again, if anything has changed."""
@@ -171,7 +184,18 @@ class View(AxesImage):
             for version in (photo, photo.point(_DIMMED), photo.point(_TINTED))
         )
 
+    def _on_backdrop(self, answer: Answer, colour: tuple[int, ...]) -> Array:
+        """Until the soft cut-out has come, cut along the mask."""
+        if self._cutout is None:
+            cutout = Image.fromarray(self._photo[..., None].view(np.uint8)).copy()
+            cutout.putalpha(Image.fromarray(self._inside(answer)).convert("L"))
+        else:
+            cutout = Image.fromarray(self._sampled(self._cutout, 2)).reduce(2)
+        return np.array(Image.alpha_composite(Image.new("RGBA", cutout.size, colour), cutout))
+
     def _composed(self) -> Array:
+        if self.backdrop is not None and self._answer is not None and not self._is_bare:
+            return self._on_backdrop(self._answer, self.backdrop)
         shown = self._photo.copy()
         if (answer := self._answer) is not None and not self._is_bare:
             inside = self._inside(answer)

@@ -1,31 +1,30 @@
 """The editor's matplotlib window."""
 
-import os
 import sys
 import textwrap
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Any, Unpack
+from typing import Any
 
+from .._core.arrays import Array
 from .._core.errors import explain
-from .._core.keywords import spelled_out
-from .._io import names
-from .._io.inputs import Source
+from .._core.label_colours import as_rgb
 from .._io.write import write
-from .._options import Posing
 from .._results.segmentation import Segmentation
 from . import signals
 from .album import Album, Page
 from .drawing import Drawing
+from .saving import cutouts_of, renewal_of
 from .session import Session
 from .solver import Answer, Solver
 
 Action = Callable[[], object]
 _HELP = (
-    "right button: background     wheel or [ ]: brush     Ctrl-wheel or + - 0: zoom     "
-    "middle button: pan\nO: overlay     Ctrl-Z: undo     Ctrl-Y: redo     Ctrl-S: save     "
-    "Ctrl-E: save the cut-out"
+    "click: select     drag: box     Delete: no box     right button: background     "
+    "wheel or [ ]: brush\n"
+    "Ctrl-wheel or + - 0: zoom     middle button: pan     O: overlay     C: preview the cut-out\n"
+    "Ctrl-Z: undo     Ctrl-Y: redo     Ctrl-S: save     Ctrl-E: save the cut-out"
 )
 _FOLDER_HELP = "     N, P: next, previous"
 _PICTURE, _TITLE, _STATUS = (0.02, 0.17, 0.96, 0.78), (0, 0.952, 1, 0.048), (0.16, 0, 0.84, 0.1)
@@ -35,69 +34,11 @@ _PAN_STEP = 100
 _FILE_BACKENDS = {"agg", "cairo", "pdf", "pgf", "ps", "svg", "template"}
 
 
-@spelled_out
-def edit(
-    image: Source,
-    *,
-    output: os.PathLike[str] | str | None = None,
-    least_confident: bool = False,
-    eps: float = 1.0,
-    **options: Unpack[Posing],
-) -> "Editor":
-    """Open a window in which to drag a box, click, paint strokes and watch the mask follow.
-
-    Like ``pyplot.show``, it returns when the window is closed, or at once in interactive mode.
-    Strokes that are unsaved at closing are written to ``NAME.unsaved.seeds.png``.
-
-    Parameters
-    ----------
-    image : array_like of shape (M, N[, C]), PIL image or path
-        A 2-D image, or a folder of them to step through.
-    output : path, optional
-        The folder in which to save ``NAME.mask.png``, ``NAME.seeds.png`` and ``NAME.cutout.png``.
-        By default it is the image's folder, or for an array the current one.
-    least_confident : bool, optional
-        Go through a folder in the order of the confidence that ``segkit segment --model dino``
-        gave the masks in `output`, from the lowest. Images that have saved seeds come last.
-    box, seeds, points, background_points : optional
-        A prompt to start from, as for `segment`. By default, the seeds saved for this file.
-    probability : optional
-        Another model's mask to correct, as for `segment`. This and `seeds` may be folders, whose
-        files are matched to the images by name.
-    eps, **options : optional
-        As for `segment`. By default, the model is the one that made the saved mask.
-
-    Returns
-    -------
-    editor : Editor
-        Its ``result`` is the `Segmentation` of what has been drawn, and its ``figure`` the window.
-
-    Raises
-    ------
-    RuntimeError
-        If there is no display.
-    ValueError, TypeError, OSError, ImportError
-        As for `segment`, and if the image is a volume.
-
-    Examples
-    --------
-    >>> import segkit
-    >>> from skimage import data
-    >>> editor = segkit.edit(data.coffee())
-    >>> editor.result.mask.shape
-    (400, 600)
-    """
-    album = Album(image, output, eps, options)
-    if least_confident:
-        album.put_doubts_first()
-    skipped: list[str] = []
-    if (first := album.first_to_open(range(len(album)), skipped)) is None:
-        raise ValueError(f"no image in the folder could be opened; {skipped[0]}")
-
+def show(album: Album, number: int, page: Page, skipped: list[str]) -> "Editor":
     from matplotlib import pyplot
 
     _require_display()
-    editor = Editor(album, *first, skipped)
+    editor = Editor(album, number, page, skipped)
     closer = editor.figure.canvas.new_timer(1)
     closer.add_callback(pyplot.close, "all")
     interrupted = []
@@ -156,13 +97,14 @@ class Editor:
         from .controls import Controls
         from .pointer import Pointer
         from .screen import Screen
+        from .toolkits import SIZE, ShrinkingText, adapt
         from .view import View
 
         self._album = album
         self._session = Session(self._on_answer, self._on_error)
         self._solver: Solver | None = None
         self._is_drawn = self._is_closed = False
-        self.figure = pyplot.figure(figsize=(10, 7.5))
+        self.figure = pyplot.figure(figsize=SIZE)
         canvas = self.figure.canvas
         if canvas.manager:
             # Matplotlib's own keys would open a save dialog, or change the axes' scale.
@@ -175,6 +117,7 @@ class Editor:
             "Undo": lambda: self._change(Drawing.undo),
             "Redo": lambda: self._change(Drawing.redo),
             "Overlay": self._toggle_overlay,
+            "Preview": self._next_backdrop,
             "Save": lambda: self._save(with_cutout=False),
             "Cut-out": lambda: self._save(with_cutout=True),
         }
@@ -192,6 +135,9 @@ class Editor:
         # With its height given, matplotlib does not search for room at every draw.
         self._screen.add("title", _TITLE, self._ax.set_title("", y=1))
         self._screen.add("status", _STATUS, self._status)
+        texts = [text for ax in self.figure.axes for text in (*ax.texts, ax.title)]
+        self.figure.set_layout_engine(ShrinkingText([*texts, self._status]))
+        adapt(self.figure, buttons["Save"], self._may_close)
         self._timer = canvas.new_timer(_POLL_MILLISECONDS)
         self._timer.add_callback(self._poll)
 
@@ -223,6 +169,8 @@ class Editor:
             "ctrl+z": buttons["Undo"],
             "ctrl+y ctrl+Z ctrl+shift+z": buttons["Redo"],
             "o O": buttons["Overlay"],
+            "c C": buttons["Preview"],
+            "delete backspace": lambda: self._change(Drawing.unframe),
             "ctrl+s": buttons["Save"],
             "ctrl+e": buttons["Cut-out"],
             "p P pageup": lambda: self._step(-1),
@@ -249,6 +197,41 @@ class Editor:
         self._view.toggle_overlay()
         self._screen.redraw("picture")
 
+    def _next_backdrop(self) -> None:
+        """Show the cut-out on its batch's background, on white, on black, and then the overlay."""
+        named = [style["background"] for style in self._styles() if style.get("background")]
+        colours = [
+            None,
+            *dict.fromkeys(as_rgb(one, "background") for one in [*named, "white", "black"]),
+        ]
+        before = self._view.backdrop
+        self._view.choose_backdrop(
+            colours[(colours.index(before) + 1) % len(colours) if before in colours else 0]
+        )
+        if before is None and self._state != "no mask":
+            self._ask_for_cutout()
+        self._say(None)
+
+    def _styles(self) -> list[dict[str, Any]]:
+        return list(cutouts_of(self._page.drawing.base).values())
+
+    def _ask_for_cutout(self) -> None:
+        def show(rgba: Array) -> None:
+            self._view.show_cutout(rgba)
+            self._say(None)
+
+        is_hard = any(style.get("hard") for style in self._styles())
+        self._session.cut_out(self._page.subject, self._page.drawing.marks, is_hard, show)
+        self._wake()
+
+    def _may_close(self, ask: Callable[[], bool | None]) -> bool:
+        self._pointer.finish()
+        if not self._page.drawing.unsaved:
+            return True
+        if (wants_saving := ask()) is False:
+            self._page.drawing.discard()
+        return wants_saving is False or (wants_saving is True and self._save(with_cutout=False))
+
     def _show(self, number: int, page: Page, skipped: list[str]) -> None:
         self._number, self._page = number, page
         self._solver = None
@@ -257,7 +240,7 @@ class Editor:
             place = f" ({number + 1} of {len(self._album)})" if len(self._album) > 1 else ""
             manager.set_window_title(f"segkit {self._album.name(number)}{place}".strip())
         self._solve()
-        self._say("\n".join(skipped[-3:]) or self._help)
+        self._say("\n".join([*skipped, *page.warnings][-3:]) or self._help)
 
     def _step(self, way: int) -> None:
         """Go to the next image that opens, and save the strokes on this one."""
@@ -287,6 +270,8 @@ class Editor:
 
     def _on_answer(self, answer: Answer) -> None:
         self._view.show_answer(answer)
+        if self._view.backdrop is not None and not answer.is_preview:
+            self._ask_for_cutout()
         self._state = "preview, working..." if answer.is_preview else answer.in_words
         self._say("\n".join(answer.warnings) or None)
 
@@ -299,14 +284,14 @@ class Editor:
         """Write the seeds now, and the rest when it is ready. Say whether the seeds are safe."""
         page = self._page
 
-        def write_all(files: dict[str, bytes]) -> None:
-            paths = {names.output(base, kind): files[kind] for kind in files}
+        def write_all(files: dict[Path, bytes]) -> None:
             try:
-                for path, content in paths.items():
+                for path, content in files.items():
                     write(path, content)
             except OSError as error:
                 return self._say(f"could not save {explain(error)}")
-            self._say("saved " + ", ".join(path.name for path in (seeds, *paths)))
+            left = "".join(f"; run the batch again to renew {path.name}" for path in stale)
+            self._say("saved " + ", ".join(path.name for path in (seeds, *files)) + left)
 
         def fail(message: str) -> None:
             self._say(f"saved {seeds.name}, but no mask: {message}")
@@ -316,11 +301,9 @@ class Editor:
         except OSError as error:
             self._say(f"could not save {explain(error)}")
             return False
-        base: Path = page.drawing.base
-        self._album.note_saved(self._number, base)
-        # One that was saved earlier would no longer match the mask.
-        with_cutout |= names.output(base, "cutout").exists()
-        self._session.encode(page.subject, page.drawing.marks, with_cutout, write_all, fail)
+        self._album.note_saved(self._number, page.drawing.base)
+        kinds, note, stale = renewal_of(page.drawing, with_cutout)
+        self._session.encode(page.subject, page.drawing.marks, kinds, note, write_all, fail)
         self._say("saving...")
         self._wake()
         self._wait_if_no_timer()

@@ -87,7 +87,7 @@ def mirrored(prompts: Path, kind: str, root: Path, recursive: bool) -> Callable[
 
     @cache
     def matchers(folder: Path) -> Callable[[Path], list[Path]]:
-        return matcher(folder, kind) if folder.is_dir() else lambda image: []
+        return _matcher(folder, kind) if folder.is_dir() else lambda image: []
 
     def matches(image: Path) -> list[Path]:
         inner = os.path.relpath(os.path.dirname(os.path.abspath(image)), root)
@@ -96,7 +96,7 @@ def mirrored(prompts: Path, kind: str, root: Path, recursive: bool) -> Callable[
     return matches
 
 
-def matcher(folder: Path, kind: str) -> Callable[[Path], list[Path]]:
+def _matcher(folder: Path, kind: str) -> Callable[[Path], list[Path]]:
     """Make a function that lists the files that could be an image's seeds or probability."""
     by_stem = defaultdict(list)
     for candidate in _pictures_in(folder):

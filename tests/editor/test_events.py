@@ -4,7 +4,8 @@ from pathlib import Path
 
 import numpy as np
 import pytest
-from matplotlib.backend_bases import CloseEvent, KeyEvent, MouseEvent
+from driving import click, drag, opened, press, send
+from matplotlib.backend_bases import CloseEvent, MouseEvent
 from PIL import Image
 from scenes import ball, disc, iou
 
@@ -18,37 +19,6 @@ IMAGE, TRUTH = disc()
 def editor(no_window):
     Image.fromarray(IMAGE).save("photo.png")
     return opened("photo.png")
-
-
-def opened(image, **options):
-    editor = segkit.edit(image, **options)
-    editor.figure.canvas.draw()
-    editor.figure.canvas.draw_idle = lambda: None
-    return editor
-
-
-def send(editor, kind, name, *details, **more):
-    canvas = editor.figure.canvas
-    canvas.callbacks.process(name, kind(name, canvas, *details, **more))
-
-
-def press(editor, *keys):
-    for key in keys:
-        send(editor, KeyEvent, "key_press_event", key)
-
-
-def drag(editor, *points, button=1):
-    places = [editor.figure.axes[0].transData.transform(point[::-1]) for point in points]
-    send(editor, MouseEvent, "button_press_event", *places[0], button)
-    for place in places[1:]:
-        send(editor, MouseEvent, "motion_notify_event", *place)
-    send(editor, MouseEvent, "button_release_event", *places[-1], button)
-
-
-def click(editor, label):
-    (ax,) = [ax for ax in editor.figure.axes if label in [text.get_text() for text in ax.texts]]
-    for name in ("button_press_event", "button_release_event"):
-        send(editor, MouseEvent, name, *ax.transAxes.transform((0.5, 0.5)), 1)
 
 
 def test_box_strokes_and_undo(editor):
@@ -87,8 +57,7 @@ def test_an_object_stroke_widens_the_box_and_may_leave_the_image(editor):
     press(editor, "2")
     drag(editor, (30, 50), (30, 200))
     assert editor.result.box == (8, 14, 53, 80)
-    press(editor, "1")
-    drag(editor, (5, 5))
+    press(editor, "delete")
     assert editor.result.box is None
 
 
@@ -304,3 +273,39 @@ def test_pixels_without_data_are_shown_as_a_chequerboard():
     editor = opened(image, nodata=np.nan)
     press(editor, "o")
     assert np.unique(shown(editor)[:, :50, :3]).tolist() == [170, 220]
+
+
+def test_a_first_click_selects_and_a_later_one_keeps_the_box(editor):
+    drag(editor, (30, 30), (30.1, 30.1))
+    assert editor.result.energy == segkit.segment(IMAGE, points=[(30, 30)]).energy
+    drag(editor, (8, 14), (52, 58))
+    drag(editor, (25, 40))
+    assert (editor.result.box, editor.result.seeds.sum()) == ((8, 14, 53, 59), 2)
+
+
+def test_the_cutout_is_previewed_on_white_and_on_black(editor):
+    overlaid = shown(editor)
+    for colour in ("white", "black"):
+        press(editor, "c")
+        view = Image.fromarray(shown(editor)[..., :3]).resize((80, 60), Image.Resampling.NEAREST)
+        wanted = editor.result.cutout(background=colour)
+        assert np.abs(np.array(view, int) - wanted).max() <= 2
+    click(editor, "Preview")
+    np.testing.assert_array_equal(shown(editor), overlaid)
+
+
+@pytest.mark.parametrize("inches", [(10, 7.5), (5, 4), (4, 7), (12, 4)])
+def test_no_controls_overlap(inches):
+    for name in "ab":
+        Image.fromarray(IMAGE).save(f"{name}.png")
+    figure = (editor := opened(".")).figure
+    shown(editor)
+    figure.set_size_inches(inches)
+    figure.canvas.draw()
+    texts = [*figure.texts, *(text for ax in figure.axes for text in (*ax.texts, ax.title))]
+    boxes = [text.get_window_extent() for text in texts if text.get_text()]
+    assert len(boxes) > 15
+    for number, box in enumerate(boxes):
+        assert figure.bbox.contains(*box.min)
+        assert figure.bbox.contains(*box.max)
+        assert not box.count_overlaps(boxes[:number])

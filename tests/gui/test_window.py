@@ -1,5 +1,6 @@
 """The editor in a real window, with its timers and its processes."""
 
+import os
 import signal
 import subprocess
 import sys
@@ -125,3 +126,63 @@ segkit.edit(numpy.eye(50))
     assert run.returncode == -getattr(signal, name), run.stderr
     with Image.open("image.unsaved.seeds.png") as seeds:
         assert np.max(seeds) == 2
+
+
+def test_the_toolbars_disk_saves_the_mask(editor, user):
+    (action,) = [one for one in editor.figure.canvas.toolbar.actions() if one.text() == "Save"]
+    action.trigger()
+    user.wait_until(Path("photo.png.mask.png").exists)
+    np.testing.assert_array_equal(saved("mask") > 0, editor.result.mask)
+
+
+@pytest.mark.parametrize(
+    ("answer", "files"), [("Save", ["mask", "seeds"]), ("Discard", []), ("Cancel", [])]
+)
+def test_the_close_button_offers_to_save(editor, user, app, answer, files):
+    from qtpy import QtCore, QtGui, QtWidgets
+
+    def reply():
+        app.activeModalWidget().button(
+            getattr(QtWidgets.QMessageBox.StandardButton, answer)
+        ).click()
+
+    drag(user, editor, (300, 250), (300, 450), button="Right")
+    QtCore.QTimer.singleShot(200, reply)
+    # As a window manager sends it.
+    app.sendEvent(editor.figure.canvas.window().windowHandle(), QtGui.QCloseEvent())
+    assert pyplot.fignum_exists(editor.figure.number) == (answer == "Cancel")
+    assert sorted(path.suffixes[1][1:] for path in Path().glob("photo.png.*")) == files
+
+
+def test_tk_saves_from_its_toolbar_and_asks_at_closing(app):
+    pytest.importorskip("tkinter")
+    Image.fromarray(IMAGE[::8, ::8]).save("photo.png")
+    script = """
+import matplotlib, os, segkit, tkinter.messagebox
+matplotlib.use("tkagg")
+from driving import drag
+from matplotlib import pyplot
+pyplot.show = lambda: None
+answers = [None, True]
+tkinter.messagebox.askyesnocancel = lambda *_, **more: answers.pop(0)
+editor = segkit.edit("photo.png")
+canvas = editor.figure.canvas
+canvas.manager.show()
+canvas.flush_events()
+canvas.toolbar._buttons["Save"].invoke()
+print(os.path.exists("photo.png.seeds.png"))
+drag(editor, (30, 30), (30, 50), button=3)
+window = canvas.manager.window
+for _ in range(2):
+    window.tk.call(window.protocol("WM_DELETE_WINDOW"))
+    print(pyplot.fignum_exists(editor.figure.number))
+"""
+    tests = os.pathsep.join([str(Path(__file__).parents[1]), os.environ.get("PYTHONPATH", "")])
+    settings = {"env": os.environ | {"PYTHONPATH": tests}, "text": True, "timeout": 120}
+    assert subprocess.check_output([sys.executable, "-c", script], **settings).split() == [
+        "True",
+        "True",
+        "False",
+    ]
+    assert saved("seeds")[30, 40] == 2
+    assert not saved("mask")[30, 40]

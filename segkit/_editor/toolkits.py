@@ -1,0 +1,92 @@
+"""What matplotlib leaves to each toolkit: the toolbar's disk, the close button and a least size."""
+
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from matplotlib.figure import Figure
+from matplotlib.layout_engine import LayoutEngine
+from matplotlib.text import Text
+
+# Inches, and the share of them below which the text would be too small to read.
+SIZE, _LEAST = (10, 7.5), 0.65
+_QUESTION, _TIP = "Save your changes to the mask?", "Save the mask (Ctrl-S)"
+
+
+class ShrinkingText(LayoutEngine):
+    """The controls are laid out in shares of the window, so their text must shrink with it."""
+
+    _adjust_compatible, _colorbar_gridspec = True, False
+
+    def __init__(self, texts: list[Text]) -> None:
+        super().__init__()
+        self._sizes = {text: float(text.get_fontsize()) for text in texts}
+
+    def execute(self, fig: Figure) -> None:
+        scale = min(1, *(fig.get_size_inches() / SIZE))
+        for text, size in self._sizes.items():
+            if text.get_fontsize() != size * scale:
+                text.set_fontsize(size * scale)
+
+
+def adapt(
+    figure: Figure,
+    save: Callable[[], object],
+    may_close: Callable[[Callable[[], bool | None]], bool],
+) -> None:
+    """Make the disk icon save, and let the close button ask first.
+
+    `may_close` is given a function that asks: True to save, False not to, and None to stay.
+    """
+    canvas: Any = figure.canvas
+    if canvas.toolbar is not None:
+        canvas.toolbar.save_figure = lambda *_: save()
+    if canvas.manager and (
+        adapter := {"qt": _for_qt, "tk": _for_tk}.get(canvas.required_interactive_framework)
+    ):
+        least = [round(_LEAST * 100 * side) for side in SIZE]
+        adapter(canvas.manager.window, canvas.toolbar, least, save, may_close)
+
+
+def _for_qt(window: Any, toolbar: Any, least: list[int], save: Any, may_close: Any) -> None:
+    from matplotlib.backends import qt_compat
+
+    qt: Any = qt_compat
+    box, close = qt.QtWidgets.QMessageBox, window.closeEvent
+    window.setMinimumSize(*least)
+    for action in toolbar.actions() if toolbar else ():
+        if action.text() == "Save":
+            action.triggered.disconnect()
+            action.triggered.connect(lambda *_: save())
+            action.setToolTip(_TIP)
+
+    def ask() -> bool | None:
+        buttons = box.StandardButton
+        choices = buttons.Save | buttons.Discard | buttons.Cancel
+        chosen = box.question(window, "segkit", _QUESTION, choices, buttons.Save)
+        return {buttons.Save: True, buttons.Discard: False}.get(chosen)
+
+    # A program that closes the window has nobody to ask.
+    window.closeEvent = lambda event: (
+        close(event) if not event.spontaneous() or may_close(ask) else event.ignore()
+    )
+
+
+def _for_tk(window: Any, toolbar: Any, least: list[int], save: Any, may_close: Any) -> None:
+    from tkinter import messagebox
+
+    window.minsize(*least)
+    for button in toolbar.winfo_children() if toolbar else ():
+        if button.winfo_class() == "Button" and button.cget("text") == "Save":
+            button.configure(command=save)
+
+    def on_close(close: str) -> None:
+        if may_close(lambda: messagebox.askyesnocancel("segkit", _QUESTION, parent=window)):
+            window.tk.call(close)
+
+    # matplotlib sets its own handler when it shows the window, so ours must come after that.
+    def take_over(_: object) -> None:
+        window.unbind("<Map>")
+        window.protocol("WM_DELETE_WINDOW", partial(on_close, window.protocol("WM_DELETE_WINDOW")))
+
+    window.bind("<Map>", take_over)
