@@ -7,13 +7,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._core import notices
-from ..._core.arrays import Ints, non_negative
+from ..._core.arrays import Ints, non_negative, whole
 from ..._core.parallel import require_executor
-from ..problem import GridProblem
+from ..problem import GridProblem, terms_of
 from ..proof import certificate
 from . import presolve
 from .bound import tighten
 from .expansion import expand
+from .local import Claim, ObjectProblem, fold
 from .potts import UNDECIDED, Potts
 from .problem import LabelProblem, given_labels, potts_of
 
@@ -22,6 +23,8 @@ _TIGHT = 1e-3
 _PATIENCE = 8
 # The gap may never close, so the search for 1 + eps ends after this many steps.
 _MOST_STEPS = 200
+# With more labels than this, it pays to find those that never meet.
+_MANY = 16
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -124,6 +127,12 @@ def minimize_labels(
     eps = non_negative(eps, "eps")
     require_executor(executor)
 
+    if (local := _as_local(problem)) is not None:
+        found = minimize_local(local, eps)
+        labels = problem.classes[found.labels]
+        # The same sum, but rounded as the problem's own is.
+        energy = problem.energy(labels)
+        return Labelling(labels, energy, *certificate(energy, energy / found.ratio, 2, energy))
     potts, labels = potts_of(problem), given_labels(problem)
     if isinstance(problem.pairs, GridProblem) and labels.size:
         presolve.settle_grid(potts, labels, executor, progress)
@@ -136,13 +145,51 @@ def minimize_labels(
     if (best != first).any():
         labels[undecided] = best
         energy = potts(labels)
+    return _certified(problem.classes[labels] * (problem.fixed >= 0), energy, gap, scale, eps)
+
+
+def minimize_local(problem: ObjectProblem, eps: float) -> Labelling:
+    """Do the same for labels that have windows. They are numbered from 0."""
+    labels, pixels, folded, meanings = fold(problem)
+    gap = scale = 0.0
+    if folded is not None:
+        with notices.collected():  # Its ratio is that of a part of the energy.
+            found = minimize_labels(folded, eps=eps)
+        labels.put(pixels, meanings[found.labels - 1, np.arange(len(pixels))])
+        gap, scale = found.energy - found.lower_bound, found.energy
+    energy = problem.energy(labels)
+    return _certified(labels, energy, gap, energy + scale, eps)
+
+
+def _as_local(problem: LabelProblem) -> ObjectProblem | None:
+    """Restate a grid's problem if it has many labels, so that far ones can be solved as one."""
+    pairs, fixed = problem.pairs, problem.fixed
+    if (
+        len(problem.classes) <= _MANY
+        or not isinstance(pairs, GridProblem)
+        or not fixed.size
+        or fixed.min() < 0
+    ):
+        return None
+    claims = [
+        Claim(whole(problem.shape), np.where((fixed == 0) | (fixed == label), costs, np.inf))
+        for label, costs in zip(problem.classes, problem.unaries, strict=True)
+    ]
+    if not (families := terms_of(pairs).families):
+        return ObjectProblem(
+            claims, pairs.edges, np.arange(fixed.size).reshape(fixed.shape), np.zeros(fixed.size)
+        )
+    return ObjectProblem(claims, pairs.edges, families[0].owners, families[0].weights)
+
+
+def _certified(labels: Ints, energy: float, gap: float, scale: float, eps: float) -> Labelling:
     bound, ratio = certificate(energy, energy - gap, 2, scale)
     if ratio > 1 + eps + 1e-9:
         notices.warn(
             f"the ratio that could be proved is {ratio:.7g}, above 1 + eps; "
             "with several labels, an eps below 1 is a goal and not a promise"
         )
-    return Labelling(problem.classes[labels] * (problem.fixed >= 0), energy, bound, ratio)
+    return Labelling(labels, energy, bound, ratio)
 
 
 def _certify(rest: Potts, labels: Ints, settled: float, eps: float) -> tuple[Ints, float]:
