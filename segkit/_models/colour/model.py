@@ -9,6 +9,7 @@ from ..._core.prompt import Prompt
 from ..._scene.scene import Scene, superpixels_of
 from ..protocol import Model
 from . import backdrop, beliefs, rough, tuning
+from .alike import by_kind
 from .graph import describe
 from .likelihoods import Likelihoods
 from .marks import Marks
@@ -17,6 +18,8 @@ from .several import SeveralLabels
 
 class Colour(Model):
     """The default model, which learns the object's colours from the picture itself."""
+
+    knows_objects = False
 
     def encode(self, scene: Scene) -> "Colours":
         return scene.once(Colours)
@@ -57,7 +60,8 @@ class Colours:
 
     def label_unaries(self, prompt: Prompt) -> Floats:
         """Return the cost of each label, along the first axis."""
-        return SeveralLabels(self._graph, self._likelihoods, prompt).unaries()
+        graph, likelihoods = self._graph, self._likelihoods
+        return by_kind(graph, prompt, lambda one: SeveralLabels(graph, likelihoods, one).unaries())
 
     def sharpened(self, odds: Floats, prompt: Prompt) -> Floats:
         """Return the unaries for a learned model's log odds, whose outline is close already."""

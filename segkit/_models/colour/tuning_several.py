@@ -32,3 +32,11 @@ MAP_COLOURS = Mixture(reach=0.06, overall=0.5, local=1.5)
 MAP_ROUNDS = 3
 # Multiplies the logs of noisy maps, so that the rough cut takes them at their word.
 NOISY_TRUST = 1 / ROUGH_PRIOR
+
+# ---- Labels that look alike
+# This many labels whose seeds are all within this colour distance are one kind of thing.
+CROWD, ALIKE = 5, 10.0
+# The colour distance that a pixel of distance counts for, where no wall parts two of them.
+COMPACT = 0.05
+# The cost of a label that is this many pixels or more outside its own basin.
+AWAY, ROAM = 60.0, 6

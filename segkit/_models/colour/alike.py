@@ -1,0 +1,47 @@
+"""Many labels that look alike, as cells do. Colour cannot part them, so their walls must."""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy import ndimage
+from scipy.cluster.hierarchy import fclusterdata
+from skimage.segmentation import watershed
+
+from ..._core import arrays
+from ..._core.arrays import Floats
+from ..._core.prompt import Prompt
+from . import tuning_several as tuning
+from .graph import SuperpixelGraph
+
+
+def by_kind(graph: SuperpixelGraph, prompt: Prompt, unaries: Callable[[Prompt], Floats]) -> Floats:
+    """Ask for the unaries of each kind, and share those out among its labels by a watershed."""
+    count = len(prompt.classes)
+    if prompt.probability is not None or count < tuning.CROWD:
+        return unaries(prompt)
+    entries = graph.bins % len(graph.palette)
+    marks = np.where(prompt.fixed > 0, np.searchsorted(prompt.classes, prompt.fixed) + 1, 0)
+    seeded, owners = graph.palette[entries[marks > 0]], marks[marks > 0] - 1
+    means = np.column_stack([np.bincount(owners, one) / np.bincount(owners) for one in seeded.T])
+    groups = fclusterdata(means, tuning.ALIKE, "distance", method="complete")
+    is_crowded = np.bincount(groups)[groups] >= tuning.CROWD
+    if not is_crowded.any():
+        return unaries(prompt)
+
+    kinds = np.unique(np.where(is_crowded, -groups, np.arange(count)), return_inverse=True)[1]
+    fixed = np.where(marks, kinds[marks - 1] + 1, prompt.fixed)
+    merged = Prompt(None, np.maximum(fixed, 0), None, fixed, tuple(range(1, kinds.max() + 2)))
+    costs = (unaries(merged) if kinds.any() else np.zeros((1, *fixed.shape), np.float32))[kinds]
+    for kind in np.unique(kinds[is_crowded]):
+        unlike = np.linalg.norm(graph.palette - means[kinds == kind].mean(axis=0), axis=1)
+        markers = np.where(fixed == kind + 1, marks, 0)
+        relief = np.maximum(ndimage.gaussian_filter(unlike[entries], 0.7), tuning.ALIKE / 2)
+        basins = watershed(relief, markers, compactness=tuning.COMPACT)
+        for label, bounds in enumerate(ndimage.find_objects(basins)):
+            if bounds is not None:
+                low, high = arrays.ends(bounds)
+                near = arrays.between_ends(np.maximum(low - tuning.ROAM, 0), high + tuning.ROAM)
+                distances = ndimage.distance_transform_edt(basins[near] != label + 1)
+                costs[label] += tuning.AWAY
+                costs[label][near] -= tuning.AWAY * np.maximum(1 - distances / tuning.ROAM, 0)
+    return costs
