@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
+from skimage.metrics import contingency_table
 
 IGNORED = 128
 # A speck is a piece or a hole under this share of the picture.
@@ -47,3 +48,11 @@ def next_click(mask: np.ndarray, truth: np.ndarray) -> tuple[int, tuple[int, int
             row, column = np.unravel_index(depth.argmax(), depth.shape)
             clicks.append((label, (rows.start + row, columns.start + column), depth.max()))
     return max(clicks, key=lambda click: click[2])
+
+
+def matched(labels: np.ndarray, truth: np.ndarray) -> float:
+    """Return matched / (matched + missed + invented), where a match has an IoU over 0.5."""
+    shared = contingency_table(labels, truth).toarray()
+    ours, theirs = shared.sum(axis=1), shared.sum(axis=0)
+    count = np.count_nonzero((3 * shared > ours[:, None] + theirs)[1:, 1:])
+    return count / (np.count_nonzero(ours[1:]) + np.count_nonzero(theirs[1:]) - count)

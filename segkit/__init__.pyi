@@ -9,12 +9,15 @@ from ._core.prompt import Prompt as Prompt
 from ._editor.launch import edit as edit
 from ._editor.window import Editor as Editor
 from ._models.protocol import Model as Model
+from ._objects import objects as objects
 from ._partition import partition as partition
+from ._results.objects import Objects as Objects
 from ._results.partition import Partition as Partition
 from ._results.segmentation import Segmentation as Segmentation
 from ._scene.scene import Scene as Scene
 from ._segment import segment as segment
 from ._segmenter import Segmenter as Segmenter
+from ._solver.labels.local import ObjectProblem as ObjectProblem
 from ._solver.labels.minimize import Labelling as Labelling
 from ._solver.labels.minimize import minimize_labels as minimize_labels
 from ._solver.labels.problem import LabelProblem as LabelProblem

@@ -26,7 +26,7 @@ class Analysis:
         options = complete(Options, options)
         self.reading, self.place = only(Reading, options), place_of(image)
         picture = open_picture(image, **self.reading)
-        self._settings = settings = as_settings(options, picture.shape)
+        self.settings = settings = as_settings(options, picture.shape)
         # The user's own label image cannot be reduced.
         in_one_piece = options["whole"] or isinstance(settings.superpixels, np.ndarray)
         self._is_tiled = math.prod(picture.shape) > large.LARGE and not in_one_piece
@@ -41,9 +41,9 @@ class Analysis:
         key = (is_tiled := self._is_tiled and may_tile), focus == arrays.whole(picture.shape)
         if key not in self._kept or self._kept[key].focus != focus:
             self._kept[key] = (
-                TiledStages(picture, focus, self._settings)
+                TiledStages(picture, focus, self.settings)
                 if is_tiled
-                else Stages(picture.read(), focus, self._settings)
+                else Stages(picture.read(), focus, self.settings)
             )
         return self._kept[key]
 

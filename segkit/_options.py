@@ -9,7 +9,8 @@ from typing import Annotated, Any, TypedDict
 from numpy.typing import ArrayLike
 
 from ._core.arrays import Ints, Shape, label_image, non_negative, whole_number
-from ._io.inputs import Reading
+from ._io.boxes import Boxes
+from ._io.inputs import Reading, Source
 from ._io.prompts import Labels, Prompting
 from ._models.names import as_model
 from ._models.protocol import Model
@@ -33,7 +34,12 @@ class Solving(TypedDict, total=False):
     progress: Annotated[bool, False]
 
 
-class Cutting(Prompting, Solving, total=False):
+class Tidying(TypedDict, total=False):
+    keep_largest: Annotated[bool, False]
+    fill_holes: Annotated[bool, False]
+
+
+class Cutting(Prompting, Solving, Tidying, total=False):
     """What may change from cut to cut."""
 
     # A path, or an array of the zarr extra.
@@ -49,6 +55,18 @@ class Partitioning(Dividing, Options, total=False):
     """All that `partition` takes."""
 
 
+class Counting(Options, total=False):
+    """All that `objects` takes."""
+
+    boxes: Annotated[Boxes | None, None]
+    box_format: Annotated[str, "rowcol"]
+    points: Annotated[ArrayLike | None, None]
+    probability: Annotated[Source | None, None]
+    min_size: Annotated[int, 1]
+    clear_border: Annotated[bool, False]
+    eps: Annotated[float, 1.0]
+
+
 class Request(Cutting, Options, total=False):
     """All that `segment` takes."""
 
@@ -57,7 +75,7 @@ class Posing(Prompting, Options, total=False):
     """All that the energy depends on."""
 
 
-class Editing(Posing, total=False):
+class Editing(Posing, Tidying, total=False):
     """All that a mask depends on."""
 
     eps: Annotated[float, 1.0]

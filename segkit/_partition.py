@@ -27,6 +27,9 @@ def partition(image: Source | Picture | LazyPicture, **options: Unpack[Partition
         0 is unmarked, and labels count from 1, with gaps if you like. Mark the background too.
         Seeds are always obeyed. A negative one leaves its pixel out, with the label 0. A file may
         instead hold strokes in a few distinct colours.
+    points : array_like of shape (K, 2), or dict of int to array_like, optional
+        Seeds of one pixel, as ``(row, col)``. Each in a list has a label of its own, after the last
+        of `seeds`. A dict gives the points of each label.
     probability : array_like, torch tensor or file, optional
         Another model's map for each of K classes, along the first or the last axis. Class i is
         label i + 1. The maps may be hard, soft, noisy or of another size. Seeds correct them.

@@ -1,9 +1,11 @@
 """Pictures for people, as 8-bit RGB arrays. Needs no matplotlib."""
 
 import math
+from functools import cache
 from typing import Any
 
 import numpy as np
+from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
 from ._core.arrays import Array, Ints, Mask
@@ -14,6 +16,7 @@ from ._core.prompt import SEED_COLOURS
 TINT = (255, 214, 0)
 BOX_COLOUR = (0, 229, 255)
 _MOST_SLICES = 12
+_font = cache(ImageFont.load_default)
 
 
 def certificate(ratio: float, open_share: float) -> str:
@@ -61,6 +64,7 @@ def label_overlay(
     colours: Colours,
     seeds: Ints | None = None,
     longest_side: int | None = None,
+    are_objects: bool = False,
 ) -> Array:
     """Tint and outline each label in its colour, and draw the seeds. A volume becomes a sheet."""
     step, shown = _shown(labels > 0, longest_side)
@@ -71,11 +75,34 @@ def label_overlay(
     view = rgb(pixels[shown]) // 3 * 2 + tints // 3
     borders = ndimage.morphological_gradient(labels[shown], size) > 0
     view[borders] = tints[borders]
+    if are_objects:
+        np.copyto(view, rgb(pixels[shown]), where=labels[shown][..., None] == 0)
+        for plane in np.ndindex(view.shape[:-3]):
+            view[plane] = _with_numbers(view[plane], labels[shown][plane])
     if seeds is not None:
         marked = _visible(seeds > 0, width * step)[shown]
         view[ndimage.maximum_filter(marked, size)] = 255
         view[marked] = tints[marked]
     return sheet(view) if labels.ndim == 3 else view
+
+
+def _with_numbers(view: Array, labels: Ints) -> Array:
+    """Write each label on its object, unless the object would vanish under it."""
+    pen = ImageDraw.Draw(image := Image.fromarray(view))
+    for label, window in enumerate(ndimage.find_objects(labels), start=1):
+        if window and (side := min(part.stop - part.start for part in window)) >= 9:
+            centre = [(part.start + part.stop) / 2 for part in window[::-1]]
+            font = _font(min(max(side // 3, 9), 48))
+            pen.text(
+                (centre[0], centre[1]),
+                str(label),
+                "white",
+                font,
+                "mm",
+                stroke_width=1,
+                stroke_fill="black",
+            )
+    return np.asarray(image)
 
 
 def _shown(mask: Mask, longest_side: int | None) -> tuple[int, tuple[Any, ...]]:

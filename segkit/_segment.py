@@ -14,9 +14,11 @@ from ._core.picture import Picture
 from ._io.inputs import Source
 from ._io.prompts import open_prompt
 from ._io.zarr_writer import check_target, place_of, stored_mask
+from ._large.problem import TiledProblem
 from ._options import Cutting, Options, Request
 from ._results.segmentation import Segmentation
 from ._stages import Stopwatch
+from ._tidying import tidied
 
 NOTHING_FOUND = "no object was found, so the mask is empty; mark the object with seeds"
 
@@ -49,6 +51,9 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
     probability : array_like, torch tensor, PIL image or file, optional
         Another model's belief, from 0 to 1, that each pixel is object. It may be hard, soft or
         noisy, and have batch axes of length 1. One of another size is stretched over the image.
+    keep_largest, fill_holes : bool, optional
+        Keep only the largest piece, or fill every hole. The offending pixels are fixed and the mask
+        is cut again, so the certificate is of that problem. A seed keeps its piece or its hole.
     eps : float, optional
         The energy is within a factor ``1 + eps`` of the least. 0 is exact.
     model : {"colour", "dino", "sam"} or Model, optional
@@ -164,6 +169,12 @@ def cut(analysis: Analysis, given: Cutting) -> Segmentation:
     problem, seeds, judge, sketch = stages.pose(prompt, workers, clock)
     clock.lap("unaries")
     solution = stages.solve(problem, eps, workers)
+    confidence, share = judge(solution.mask), None
+    if given["keep_largest"] or given["fill_holes"]:
+        share = problem.open_share if isinstance(problem, TiledProblem) else None
+        solution = replace(solution, mask=solution.mask[whole(picture.shape)])
+        wishes = given["keep_largest"], given["fill_holes"], eps
+        problem, solution = tidied(problem, solution, problem.fixed, *wishes)
     clock.lap("solve")
 
     if not solution.mask.any():
@@ -180,7 +191,8 @@ def cut(analysis: Analysis, given: Cutting) -> Segmentation:
         times=clock.times,
         _picture=picture,
         _sketch=sketch,
-        confidence=judge(solution.mask),
+        confidence=confidence,
+        _open_share=share,
     )
 
 

@@ -78,7 +78,7 @@ class Stages:
 
     def posed(self, prompt: Prompt) -> Posed:
         seen = cropped(prompt, self.focus)
-        terms = self._unaries(seen), self.edges(), *self.regions()
+        terms = self._padded(self.in_focus(seen)), self.edges(), *self.regions()
 
         def judge(mask: Mask) -> float | None:
             return self._settings.model.confidence(self._encoding, seen, mask[self.focus])
@@ -97,7 +97,7 @@ class Stages:
         return LabelProblem.from_grid(*terms, fixed=prompt.fixed, classes=classes)
 
     def unaries(self, given: LazyPrompt) -> Floats:
-        return self._unaries(cropped(given.read(self.picture), self.focus))
+        return self._padded(self.in_focus(cropped(given.read(self.picture), self.focus)))
 
     def edges(self, given: LazyPrompt | None = None) -> tuple[Floats, ...]:
         return tuple(map(self._padded, self._edges))
@@ -119,11 +119,12 @@ class Stages:
             self._scene.once(superpixels_of)
             del self._scene.features
 
-    def _unaries(self, prompt: Prompt) -> Floats:
+    def in_focus(self, prompt: Prompt) -> Floats:
+        """Return the unaries of the focus alone, for a prompt that is cropped to it."""
         unaries = _checked(self._settings.model.unaries(self._encoding, prompt), self._scene.shape)
         if not self._settings.keep_specks:
             mute_specks(unaries, self._scene.superpixels, prompt.seeds)
-        return self._padded(unaries)
+        return unaries
 
     @cached_property
     def _encoding(self) -> object:
@@ -138,20 +139,24 @@ class Stages:
     @cached_property
     def _regions(self) -> tuple[Ints, Floats]:
         wanted = self._settings.superpixels
-        if wanted is None:
-            labels = self._scene.superpixels
-        elif isinstance(wanted, int):
-            labels = superpixels_of(self._scene, wanted).labels
-        else:
-            _, renumbered = np.unique(wanted[self.focus], return_inverse=True)
-            labels = renumbered.reshape(self._scene.shape).astype(np.int32)
-        sizes = np.maximum(np.bincount(labels.ravel()), 1)
-        return labels, self._settings.region_weight * tuning.REGION_WEIGHT / sizes
+        wanted = wanted[self.focus] if isinstance(wanted, np.ndarray) else wanted
+        return regions_of(self._scene, wanted, self._settings.region_weight)
 
     def _padded(self, values: Array, fill: int = 0) -> Array:
         sides = zip(self.focus, self.picture.shape, strict=True)
         margins = [(side.start, length - side.stop) for side, length in sides]
         return np.pad(values, margins, constant_values=fill) if np.any(margins) else values
+
+
+def regions_of(scene: Scene, wanted: int | Ints | None, weight: float) -> tuple[Ints, Floats]:
+    """Return the usual superpixels, or so many, or the user's own, and the weight of each."""
+    if wanted is None:
+        labels = scene.superpixels
+    elif isinstance(wanted, int):
+        labels = superpixels_of(scene, wanted).labels
+    else:
+        labels = np.unique(wanted, return_inverse=True)[1].reshape(scene.shape).astype(np.int32)
+    return labels, weight * tuning.REGION_WEIGHT / np.maximum(np.bincount(labels.ravel()), 1)
 
 
 def _checked(answer: ArrayLike, shape: Shape) -> Floats:

@@ -32,7 +32,7 @@ def overlay(
 
     Parameters
     ----------
-    result : Segmentation, Partition, Solution or Labelling
+    result : Segmentation, Partition, Objects, Solution or Labelling
         Several labels each get a colour. A volume is shown as a sheet of up to twelve slices.
     image : array_like of shape ([P,] M, N[, C]), PIL image or path, optional
         What to draw on. A `Solution` or a `Labelling` needs one; the others have their own.

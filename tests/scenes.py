@@ -42,3 +42,17 @@ def paint(cover, colour, ground, noise=3):
 
 def iou(mask, truth):
     return (mask & truth).sum() / (mask | truth).sum()
+
+
+def field(rows=3, columns=5):
+    """Return noisy discs of which the first two touch, their labels and their centres."""
+    rng = np.random.default_rng(0)
+    centres = 40 * np.mgrid[:rows, :columns].reshape(2, -1).T + rng.integers(
+        19, 26, (rows * columns, 2)
+    )
+    radii = rng.uniform(9, 12, len(centres))
+    centres[1] = centres[0] + (0, radii[:2].sum() - 2)
+    places = np.moveaxis(np.indices((40 * rows + 5, 40 * columns + 5)), 0, -1)
+    depths = radii - np.linalg.norm(places[:, :, None] - centres, axis=-1)
+    truth = (depths.argmax(axis=-1) + 1) * (depths.max(axis=-1) > 0)
+    return rng.normal(30.0 + 120 * (truth > 0), 6), truth, centres

@@ -1,19 +1,27 @@
 """Seeds of several labels, or a map for each class, checked against the picture and each other."""
 
+from collections.abc import Mapping
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from . import arrays, memory
-from .arrays import Shape
+from .arrays import IN, Ints, Shape
 from .picture import Picture
+from .places import as_clicks
 from .probability import as_probabilities, class_numbers
 from .prompt import LEFT_OUT, Prompt
 
 
 def as_label_prompt(
-    picture: Picture, seeds: ArrayLike | None, probability: ArrayLike | None
+    picture: Picture,
+    seeds: ArrayLike | None,
+    probability: ArrayLike | None,
+    points: Mapping[int, ArrayLike] | ArrayLike | None = None,
 ) -> Prompt:
     """Check a prompt and copy its arrays."""
+    if points is not None:
+        seeds = _with_points(seeds, points, picture.shape)
     if seeds is None and probability is None:
         raise ValueError("give seeds with two or more labels, or a probability for each class")
     fixed = np.zeros(picture.shape, np.int32)
@@ -58,6 +66,24 @@ def as_label_prompt(
         )
     _require_room(len(maps), picture.shape)
     return Prompt(None, marks, arrays.frozen(maps), fixed, tuple(range(1, len(maps) + 1)))
+
+
+def _with_points(
+    seeds: ArrayLike | None, points: Mapping[int, ArrayLike] | ArrayLike, shape: Shape
+) -> Ints:
+    """A list's points each get a label of their own, after the seeds' last."""
+    given = np.zeros(shape, np.int32) if seeds is None else seeds
+    marks = arrays.whole_labels(given, shape, "seeds", "the image").astype(np.int64)
+    if not isinstance(points, Mapping):
+        points = dict(enumerate(as_clicks(points, shape, IN), max(int(marks.max()), 0) + 1))
+    for label, places in points.items():
+        for place in map(tuple, as_clicks(places, shape, IN).tolist()):
+            if marks[place] not in (0, arrays.whole_number(label, "a point's label")):
+                raise ValueError(
+                    f"the point {place} has both labels {marks[place]} and {label}; remove one"
+                )
+            marks[place] = label
+    return marks
 
 
 def _require_room(count: int, shape: Shape) -> None:

@@ -1,6 +1,6 @@
 """What a file says about its pixels. It travels with the picture, and is written to its outputs."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .arrays import Floats
@@ -60,6 +60,8 @@ class Metadata:
     display: tuple[float, float] | None = None
     # If the least value is white, as in many radiographs: what a value and its opposite add up to.
     negative: float | None = None
+    # The file's path, by which a file of boxes names it.
+    name: str | None = field(default=None, compare=False)
 
     def moved(self, row: int, column: int) -> "Metadata":
         """Keep a crop that starts at this pixel in its place on the map."""

@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy import ndimage
+from skimage import measure
 
 from . import arrays, memory
 from .arrays import Array, Floats, Ints, Shape
@@ -41,6 +43,17 @@ def class_numbers(probability: ArrayLike, shape: Shape) -> Ints | None:
     if values.ndim != len(shape) or (values.dtype.kind == "f" and (values % 1).any()):
         return None
     return arrays.whole_labels(values, values.shape, "probability", "")
+
+
+def is_label_image(values: Array) -> bool:
+    """Tell numbered objects from a map of whole numbers, whose every level has many pieces."""
+    low, high = arrays.finite_range(values, "probability")
+    if low < 0 or high <= 1 or (values % 1).any():
+        return False
+    if (count := np.count_nonzero(np.unique(values))) < 2:
+        return high not in (255, 65535)
+    is_flat = np.mean(ndimage.morphological_gradient(values, 2)[values > 0] == 0) > 0.3
+    return high < 128 or bool(is_flat and measure.label(values.astype(int)).max() <= 1.5 * count)
 
 
 def as_probabilities(probability: ArrayLike, shape: Shape, is_first: bool = False) -> Floats:

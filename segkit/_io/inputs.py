@@ -67,6 +67,8 @@ def open_picture(
         raise ValueError("series and time_point choose from a file; index an array yourself")
     if not isinstance(source, Decoded | Stored) and is_lazy(source):
         source = Stored(LazyArray.of(source, "image"), "auto")
+    if isinstance(source, Decoded | Stored) and isinstance(image, str | os.PathLike):
+        source = replace(source, metadata=replace(source.metadata, name=Path(image).as_posix()))
     if isinstance(source, Stored):
         is_named = channel_axis == "auto" or source.metadata.pyramid is not None
         axis = source.channel_axis if is_named else channel_axis

@@ -9,6 +9,7 @@ from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES, OTHER_SUFFIXES, SUFFIXES, 
 
 _LOSSLESS = (".png", ".tif", ".tiff", ".npy")
 _PICTURES = (*_LOSSLESS, ".webp", *JPEG_SUFFIXES)
+ANNOTATIONS = ".csv", ".json", ".geojson", ".txt"
 _NOT_PICTURES = {
     *(".json", ".jsonl", ".geojson", ".csv", ".tsv", ".txt", ".xml", ".yaml", ".yml", ".html"),
     *(".pdf", ".svg", ".eps", ".xlsx", ".docx", ".md", ".log", ".shp", ".gpkg", ".roi", ".stl"),
@@ -35,9 +36,14 @@ def output_suffix(path: Path) -> str:
 
 def writable_suffix(path: Path, kind: str) -> str:
     """Return a path's suffix, if its format can hold this kind of output."""
-    scans = (*MEDICAL_SUFFIXES, ".zarr") if kind in ("mask", "labels") else MEDICAL_SUFFIXES
+    scans = (
+        (*MEDICAL_SUFFIXES, ".zarr", *ANNOTATIONS)
+        if kind in ("mask", "labels")
+        else MEDICAL_SUFFIXES
+    )
     more = (".webp", *JPEG_SUFFIXES) if kind in ("overlay", "cutout") else scans
-    if (suffix := output_suffix(path)) not in (allowed := (*_LOSSLESS, *more)):
+    only = {"geojson": (".geojson",), "yolo": (".txt",), "part": (".part",)}
+    if (suffix := output_suffix(path)) not in (allowed := only.get(kind, (*_LOSSLESS, *more))):
         raise ValueError(f"cannot write {path}; end its name in one of {' '.join(allowed)}")
     return suffix
 
@@ -67,7 +73,7 @@ def is_file_name(text: str) -> bool:
 
 def is_output(path: Path) -> bool:
     """Tell whether a file is named as a result or a prompt is, and so is no image to segment."""
-    kinds = "mask|labels|overlay|cutout|soft-mask|seeds|probability"
+    kinds = "mask|labels|overlay|cutout|kept|soft-mask|seeds|probability"
     return bool(re.search(rf"\.({kinds})$", split(path)[0]))
 
 

@@ -1,7 +1,7 @@
 """Seeds and maps as the user passes them, from arrays or from other programs' files."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, TypedDict
@@ -19,6 +19,7 @@ from .._core.lazy_prompt import LazyPrompt, as_lazy_prompt
 from .._core.nodata import without_data
 from .._core.picture import Picture
 from .._core.places import in_rows_and_columns
+from .._core.probability import is_label_image
 from .._core.prompt import Prompt
 from . import names
 from .decoded import Decoded, Request, Stored
@@ -40,6 +41,7 @@ class Marking(TypedDict, total=False):
 class Labels(Marking, total=False):
     """The ways to say what each of several labels is."""
 
+    points: Annotated[Mapping[int, ArrayLike] | ArrayLike | None, None]
     inks: Annotated[Inks | None, None]
 
 
@@ -81,8 +83,22 @@ def load_label_prompt(picture: Picture, given: Labels, reading: Reading) -> tupl
         else:
             maps = maps.array / np.float32(65535) if is_deep else maps.array
     seeds, probability = (x.read() if isinstance(x, LazyArray) else x for x in (marks, maps))
-    prompt = as_label_prompt(picture, seeds, probability)
+    prompt = as_label_prompt(picture, seeds, probability, given.get("points"))
     return prompt, {n: painted.get(n, usual) for n, usual in colours_of(prompt.classes).items()}
+
+
+def load_map(picture: Picture, source: Source, reading: Reading) -> ArrayLike:
+    """Read a foreground map, or a label image, whose numbers are kept."""
+    # Laid as seeds are, so that no labels are blended.
+    opened, name = _opened(
+        "probability", {"probability": source}, picture, reading, has_classes=True
+    )
+    if not isinstance(opened, Decoded):
+        assert opened is not None
+        return opened.read() if isinstance(opened, LazyArray) else opened
+    values = opened.array if opened.indices is None else opened.indices
+    is_labelled = values.ndim == len(picture.shape) and is_label_image(values)
+    return values if is_labelled else _as_fractions(opened, name)
 
 
 def _opened(

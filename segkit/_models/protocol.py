@@ -25,6 +25,9 @@ class Model(Protocol):
         2 if it takes images, and 3 if it takes volumes. By default it takes both.
     channels : collection of int or None
         The counts of channels that it takes, not counting alpha. By default, any.
+    knows_objects : bool
+        Whether `objects` should ask it about every object, as it does by default. If not, objects
+        that differ from their surroundings in level are found by that alone.
 
     Examples
     --------
@@ -38,6 +41,7 @@ class Model(Protocol):
 
     dimensions: Collection[int] = (2, 3)
     channels: Collection[int] | None = None
+    knows_objects: bool = True
 
     def load(self) -> None:
         """Fetch and load any weights, unless that is done. An error here stops a whole batch."""

@@ -9,6 +9,7 @@ import numpy as np
 from .._core.arrays import Array, Ints
 from .._core.label_colours import Colours
 from .._core.picture import Picture
+from .._io.annotations import Tags
 from .._io.write import encode_labels
 from .._render import label_overlay
 from .._solver.labels.minimize import Labelling
@@ -37,7 +38,7 @@ class Partition(Labelling, Result):
         The seeds, with 0 elsewhere.
     confidence : None
         No model has a tested estimate for several labels.
-    superpixels, image, missing, spacing, times, open_share
+    superpixels, image, missing, spacing, table, times, open_share
         As in `Segmentation`.
 
     Examples
@@ -66,6 +67,9 @@ class Partition(Labelling, Result):
     def superpixels(self) -> Ints:
         assert isinstance(self.problem.pairs, GridProblem)
         return np.asarray(self.problem.pairs.regions)
+
+    def _numbered(self) -> tuple[Ints, Tags]:
+        return self.labels, {}
 
     def _encode(self, suffix: str) -> bytes:
         return encode_labels(self.labels, suffix, self._picture.metadata, self.colours)

@@ -15,6 +15,7 @@ from .._core.label_colours import Colour
 from .._core.lazy_picture import LazyPicture
 from .._core.picture import Picture
 from .._io import names
+from .._io.annotations import Tags
 from .._io.write import encode, encode_picture, write
 from .._large.problem import TiledProblem
 from .._matting.cutout import Cutout, as_style, cut_out, opacity_of
@@ -60,6 +61,8 @@ class Segmentation(Solution, Result):
     alpha : ndarray of float32, with the shape of `mask`
         How much of each pixel is object, from 0 to 1. It is estimated along the mask's outline
         when first asked for, and is not part of the proof. A volume's is its mask.
+    table : dict of str to ndarray
+        The object's measurements, as in `Objects`.
     missing : ndarray of bool, with the shape of `mask`
         True where the image has no data.
     spacing : tuple of float
@@ -92,6 +95,8 @@ class Segmentation(Solution, Result):
     # What is shown in place of a picture that may not fit in memory.
     _sketch: Sketch | None = None
     confidence: float | None = None
+    # That of the band, if its problem was built in full to be cut again.
+    _open_share: float | None = None
 
     @property
     def superpixels(self) -> Ints:
@@ -99,7 +104,11 @@ class Segmentation(Solution, Result):
 
     @property
     def open_share(self) -> float:
-        return self.problem.open_share if isinstance(self.problem, TiledProblem) else 1.0
+        return (
+            self.problem.open_share
+            if isinstance(self.problem, TiledProblem)
+            else self._open_share or 1.0
+        )
 
     @property
     def alpha(self) -> Floats:
@@ -176,6 +185,9 @@ class Segmentation(Solution, Result):
         style = as_style(given["crop"], given["margin"], given["background"])
         matte = None if given["hard"] else self._matte
         return cut_out(self._whole.positive(), np.asarray(self.mask), matte, style)
+
+    def _numbered(self) -> tuple[Ints, Tags]:
+        return np.asarray(self.mask).view(np.uint8), {}
 
     def _encode(self, suffix: str) -> bytes:
         return encode(np.asarray(self.mask), suffix, self._picture.metadata)

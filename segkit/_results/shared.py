@@ -3,17 +3,17 @@
 import os
 from abc import ABC, abstractmethod
 from functools import cached_property
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .._core.arrays import Array, Mask
+from .._core.arrays import Array, Ints, Mask, non_negative
 from .._core.lazy_picture import LazyPicture
 from .._core.metadata import Metadata
 from .._core.parallel import Workers
 from .._core.picture import Picture
-from .._io import names
+from .._io import annotations, names
 from .._io.write import encode_view, write
 from .._io.zarr_writer import write_zarr
 
@@ -43,7 +43,11 @@ class Result(ABC):
     def open_share(self) -> float:
         return 1.0
 
-    def save(self, path: os.PathLike[str] | str) -> None:
+    @cached_property
+    def table(self) -> dict[str, Array]:
+        return annotations.table_of(*self._numbered(), self._whole)
+
+    def save(self, path: os.PathLike[str] | str, *, simplify: float = 0) -> None:
         """Write the mask or labels, with the print size, voxel size or georeference of the image.
 
         Parameters
@@ -51,6 +55,11 @@ class Result(ABC):
         path : path
             Its suffix chooses the format: .png, .tif, .npy, .nii, .nii.gz, .nrrd or .zarr. The file
             is written whole or not at all. A PNG of labels up to 255 has their colours as palette.
+            For other tools there are .csv, the `table`; .json, COCO; .geojson; and .txt, YOLO
+            polygons. COCO and GeoJSON hold the very pixels. YOLO has no holes or second pieces.
+        simplify : float, optional
+            Let outlines stray by this many pixels, to save vertices. COCO then has polygons, and
+            so no holes.
 
         Raises
         ------
@@ -66,7 +75,10 @@ class Result(ABC):
             values = np.asarray(getattr(self, self._KIND))
             write_zarr(path, values, self._picture.metadata, Workers())
         else:
-            write(Path(path), self._encode(suffix))
+            write(Path(path), encoded(self, suffix, non_negative(simplify, "simplify")))
+
+    @abstractmethod
+    def _numbered(self) -> tuple[Ints, annotations.Tags]: ...
 
     @abstractmethod
     def _encode(self, suffix: str) -> bytes: ...
@@ -79,14 +91,28 @@ class Result(ABC):
         return self._picture.read()
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: kept for name, kept in vars(self).items() if name not in ("_matte", "_whole")}
+        cached = "_matte", "_whole", "table"
+        return {name: kept for name, kept in vars(self).items() if name not in cached}
 
     def _repr_png_(self) -> bytes:
         return encode_view(overlay_of(self, 1024), ".png")
 
 
-def encoded(result: Result, suffix: str) -> bytes:
+def encoded(result: Result, suffix: str, simplify: float = 0) -> bytes:
+    if suffix == ".csv":
+        return annotations.encode_csv([*result.table], annotations.rows_of(result.table))
+    if suffix == ".json":
+        return annotations.merged([coco_of(result, simplify)])
+    if suffix == ".geojson":
+        return annotations.encode_geojson(*result._numbered(), result._whole, simplify)
+    if suffix == ".txt":
+        return annotations.encode_yolo(*result._numbered(), simplify)
     return result._encode(suffix)
+
+
+def coco_of(result: Result, simplify: float) -> annotations.Row:
+    name = PurePosixPath(metadata_of(result).name or "image").name
+    return annotations.coco_of(*result._numbered(), name, simplify)
 
 
 def metadata_of(result: Result) -> Metadata:

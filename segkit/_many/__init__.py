@@ -1,0 +1,1 @@
+"""Many objects: where each is, and what each pixel near it costs. Start at `sources`."""

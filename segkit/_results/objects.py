@@ -1,0 +1,79 @@
+"""What `objects` returns."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from .._core.arrays import Array, Ints
+from .._core.label_colours import Colours, colours_of
+from .._core.picture import Picture
+from .._io.annotations import Tags
+from .._io.write import encode_labels
+from .._render import label_overlay
+from .._solver.labels.local import ObjectProblem
+from .._solver.labels.minimize import Labelling
+from .shared import Result
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Objects(Labelling, Result):
+    """A `Labelling` of separate objects. It unpacks as ``labels, ratio``, and `len` counts them.
+
+    In a notebook it displays as its overlay, with each object's number.
+
+    Attributes
+    ----------
+    labels : ndarray of int, shape (M, N) or (P, M, N)
+        Each pixel's object, from 1, or 0 for background.
+    table : dict of str to ndarray
+        A row for each object, from ``skimage.measure.regionprops``. ``pandas.DataFrame`` takes it.
+        Boxes are in pixels. Other lengths are in the unit of `spacing`.
+    ratio, energy, lower_bound
+        As in `Labelling`.
+    problem : ObjectProblem
+        The problem that was solved.
+    colours, confidence
+        As in `Partition`.
+    image, missing, spacing, times, open_share
+        As in `Segmentation`.
+
+    Examples
+    --------
+    >>> import segkit
+    >>> from skimage import data
+    >>> result = segkit.objects(data.coins(), points=[(45, 335), (52, 275)])
+    >>> result.table["label"].tolist(), (result.table["area"] > 1000).tolist()
+    ([1, 2], [True, True])
+    """
+
+    _KIND = "labels"
+
+    problem: ObjectProblem
+    times: dict[str, float]
+    _picture: Picture
+    _tags: Tags = field(default_factory=dict)
+    confidence: None = None
+
+    @property
+    def colours(self) -> Colours:
+        return colours_of(range(1, max(len(self.problem.claims), 2)))
+
+    def _numbered(self) -> tuple[Ints, Tags]:
+        return self.labels, self._tags
+
+    def _encode(self, suffix: str) -> bytes:
+        return encode_labels(self.labels, suffix, self._picture.metadata, self.colours)
+
+    def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array:
+        pixels = self._picture.shown() if pixels is None else pixels
+        return label_overlay(
+            pixels, self.labels, self.colours, None, longest_side, are_objects=True
+        )
+
+    def __len__(self) -> int:
+        return int(np.count_nonzero(np.bincount(self.labels[self.labels > 0])))
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter((self.labels, self.ratio))

@@ -1,0 +1,69 @@
+"""Labels that have windows, against enumeration."""
+
+import itertools
+
+import numpy as np
+import pytest
+
+import segkit
+from segkit._solver.labels.local import Claim, fold
+from segkit._solver.labels.minimize import minimize_local
+
+pytestmark = pytest.mark.filterwarnings("ignore:the ratio that could be proved")
+
+
+def random_problem(rng):
+    shape = [(2, 4), (1, 9), (2, 2, 2)][rng.integers(3)]
+    scale = rng.choice([0.5, 2, 8])
+    claims = [Claim(tuple(slice(0, n) for n in shape), scale * rng.normal(size=shape))]
+    for _ in range(rng.integers(1, 7)):
+        window = tuple(slice(a := rng.integers(n), min(a + rng.integers(1, 4), n)) for n in shape)
+        costs = scale * rng.normal(size=claims[0].costs[window].shape)
+        claims.append(Claim(window, np.where(rng.random(costs.shape) < 0.15, np.inf, costs)))
+    edges = [rng.random(np.diff(np.zeros(shape), axis=a).shape) for a in range(len(shape))]
+    regions = np.sort(rng.integers(0, 4, np.prod(shape))).reshape(shape)
+    return segkit.ObjectProblem(claims, edges, regions, rng.random(4) / 2)
+
+
+def energies(problem):
+    """Price every allowed labelling from the definition."""
+    costs = np.full((len(problem.claims), *problem.shape), np.inf)
+    for dense, (window, own) in zip(costs, problem.claims, strict=True):
+        dense[window] = own
+    costs = (costs - costs.min(axis=0)).reshape(len(costs), -1)
+    every = np.array([*itertools.product(*(np.flatnonzero(c < np.inf) for c in costs.T))])
+    totals = costs[every, np.arange(every.shape[1])].sum(axis=1)
+    for axis, weights in enumerate(problem.edges):
+        cut = np.diff(every.reshape(-1, *problem.shape), axis=axis + 1) != 0
+        totals += (cut * weights).reshape(len(every), -1).sum(axis=1)
+    for p, q in itertools.combinations(range(every.shape[1]), 2):
+        if (region := problem.regions.flat[p]) == problem.regions.flat[q]:
+            totals += problem.region_weight[region] * (every[:, p] != every[:, q])
+    return every, totals
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_no_bound_is_false(seed):
+    rng, shared = np.random.default_rng(seed), 0
+    for _ in range(25):
+        problem = random_problem(rng)
+        found, (every, totals) = minimize_local(problem, rng.choice([0, 1])), energies(problem)
+        (own,) = totals[(every == found.labels.ravel()).all(axis=1)]
+        assert found.energy == pytest.approx(own)
+        assert found.lower_bound <= totals.min() + 1e-9
+        shared += any(len(set(plane)) > 1 for plane in fold(problem).meanings)
+    assert shared
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_many_dense_labels_take_the_same_route(seed):
+    rng = np.random.default_rng(seed)
+    terms = [rng.random((1, 2)), rng.random((2, 1))], *([[[0, 0], [0, 1]], 0.4] * (seed % 2))
+    fixed = [[seed % 3, 0], [0, 0]]
+    problem = segkit.LabelProblem.from_grid(6 * rng.random((17, 2, 2)), *terms, fixed=fixed)
+    found = segkit.minimize_labels(problem)
+    cheap = [np.argsort(costs)[:4] + 1 for costs in problem.unaries.reshape(17, -1).T]
+    rivals = itertools.product([seed % 3] if seed % 3 else cheap[0], *cheap[1:])
+    best = min(problem.energy(np.reshape(labels, (2, 2))) for labels in rivals)
+    assert found.lower_bound <= best + 1e-9
+    assert found.energy == problem.energy(found.labels) <= 1.1 * best + 1e-9
