@@ -16,7 +16,14 @@ from segkit._cli.parser import parser
 from segkit._results.shared import Result
 
 ROOT = Path(__file__).parents[1]
-NOT_CALLED = segkit.Editor, segkit.GridProblem, segkit.Model, segkit.Penalty, segkit.Scene
+NOT_CALLED = (
+    segkit.Editor,
+    segkit.GridProblem,
+    segkit.Model,
+    segkit.ObjectProblem,
+    segkit.Penalty,
+    segkit.Scene,
+)
 
 
 def public(owner=segkit, prefix=""):

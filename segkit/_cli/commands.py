@@ -23,13 +23,31 @@ _DOUBTS = 5
 
 
 def partition(arguments: Namespace) -> int:
-    if arguments.seeds is None and arguments.probability is None:
-        raise ValueError("partition needs --seeds or --probability")
+    if not PROMPTS & arguments.given:
+        raise ValueError("partition needs --seeds or --probability, or --points")
     return segment(arguments)
 
 
+def objects(arguments: Namespace) -> int:
+    from .collection import gather, with_boxes
+
+    planned, boxes = with_boxes(plan(arguments), arguments)
+    for fault in boxes.faults:
+        print(f"segkit: {fault}", file=sys.stderr)
+    failed = _run(planned, arguments)
+    done = [job for job in planned if job.is_done and str(job.image) not in failed]
+    written = gather(done, arguments, boxes.categories)
+    if written and not (arguments.quiet or arguments.json):
+        print("wrote", ", ".join(map(str, written)))
+    return 1 if failed else 0
+
+
 def segment(arguments: Namespace) -> int:
-    planned = plan(arguments)
+    return 1 if _run(plan(arguments), arguments) else 0
+
+
+def _run(planned: list[Job], arguments: Namespace) -> list[str]:
+    """Do the jobs and report on them. Return the images that failed."""
     processes = arguments.jobs or (1 if MODELS[arguments.model].uses_every_core else None)
     jobs = [job for job in planned if not (arguments.skip_existing and job.is_done)]
     is_batch = len(planned) > 1
@@ -58,20 +76,30 @@ def segment(arguments: Namespace) -> int:
             elif not (error or is_batch or arguments.quiet):
                 from .._render import certificate
 
-                written = ", ".join(map(str, reversed(job.outputs.values())))
+                written = ", ".join(map(str, reversed(_shown(job).values())))
                 proof = certificate(outcome.figures["ratio"], outcome.figures["open_share"])
                 sure = "" if confidence is None else f"; confidence {confidence:.2f}"
-                print(f"wrote {written}; {proof}{sure}")
+                count = outcome.figures.get("objects")
+                found = "" if count is None else f"{count} object{'s' * (count != 1)}; "
+                print(f"wrote {written}; {found}{proof}{sure}")
             bar.update()
 
-    if has_photographs and not {*PROMPTS, "model", "quiet"} & arguments.given:
+    if (
+        has_photographs
+        and arguments.command == "segment"
+        and not {*PROMPTS, "model", "quiet"} & arguments.given
+    ):
         print(f"segkit: {_SUGGESTION}", file=sys.stderr)
     if (is_batch or not jobs) and (failed or not arguments.quiet):
         summary = f"{len(jobs) - len(failed)} done, {len(planned) - len(jobs)} skipped"
         print(f"{summary}, {len(failed)} failed", *sorted(failed), sep="\n  ", file=sys.stderr)
     if is_batch and doubts and not arguments.quiet:
         _name_doubts(sorted(doubts)[:_DOUBTS], arguments)
-    return 1 if failed else 0
+    return failed
+
+
+def _shown(job: Job) -> dict[str, Path]:
+    return {kind: path for kind, path in job.outputs.items() if kind != "part"}
 
 
 def _remarks(job: Job, outcome: Outcome, inks: Inks, is_quiet: bool) -> list[str]:
@@ -110,7 +138,7 @@ def _save(job: Job, outcome: Outcome) -> str | None:
 def _record(job: Job, outcome: Outcome, error: str | None) -> dict[str, object]:
     if error:
         return {"image": str(job.image), "error": error}
-    paths = {kind: str(path) for kind, path in job.outputs.items()}
+    paths = {kind: str(path) for kind, path in _shown(job).items()}
     paths |= {"correction": str(job.correction.path)} if job.correction else {}
     return {"image": str(job.image), **paths, **outcome.figures}
 

@@ -10,6 +10,7 @@ from .._core import notices
 from .._core.errors import MISTAKES, explain
 from .._core.keywords import only
 from .._io import names
+from .._io.box_rows import BoxFile
 from .._io.formats import is_zarr
 
 
@@ -32,9 +33,12 @@ class Job:
     flags: dict[str, Any]
     # Where the mask goes, from which its note names other files.
     folder: Path
+    # The image's path from the folder that all the images share.
+    name: str = ""
     # The options of each format of cut-out.
     cutouts: dict[str, Any] = field(default_factory=dict)
     correction: Correction | None = None
+    boxes: BoxFile | None = None
 
     @property
     def is_done(self) -> bool:
@@ -100,7 +104,7 @@ def run(
     start = time.perf_counter()
     try:
         options = job.flags | {"progress": progress, "workers": threads, "executor": executor}
-        options["out"] = job.zarr_output
+        options |= {"out": job.zarr_output, "boxes": job.boxes}
         if (saved := job.correction) is None:
             options["seeds"] = _only(job.seeds, "seeds")
             options["probability"] = _only(job.probability, "probability")
@@ -111,12 +115,13 @@ def run(
         with notices.collected() as caught:
             picture = open_picture(job.image, **only(Reading, options))
             result = result_of(picture, options)
-        note = {"recipe": recipe_of(options, job.folder), "cutouts": job.cutouts}
-        files = {
-            kind: product(result, kind, names.split(path)[1], note)
-            for kind, path in job.outputs.items()
-            if path != job.zarr_output
-        }
+            note = {"recipe": recipe_of(options, job.folder), "cutouts": job.cutouts}
+            outlining = job.flags.get("simplify", 0), job.name
+            files = {
+                kind: product(result, kind, names.split(path)[1], note, *outlining)
+                for kind, path in job.outputs.items()
+                if path != job.zarr_output
+            }
         figures = figures_of(result)
     except Exception as error:
         if job.correction is not None:

@@ -24,6 +24,7 @@ from .values import (
     suffix,
 )
 
+_BOX_FORMATS = ["rowcol", "xyxy", "xywh"]
 _EXAMPLES = {
     "segkit": """\
   segkit demo
@@ -47,6 +48,12 @@ image was done, 1 if any failed, 2 for a mistake in the command and 130 after Ct
 
 Strokes in red, blue, green, yellow, magenta, cyan, orange, purple, white and black are
 labels 1 to 10. In a folder, the labels of photo.jpg are photo.jpg.labels.png.""",
+    "objects": """\
+  segkit objects cells.tif -o cells.csv --min-size 20 --clear-border --overlay
+  segkit objects dishes/ -o counted/ --geojson --skip-existing
+  segkit objects photos/ -o dataset/ --boxes detections.json --model dino
+
+A folder gets photo.jpg.labels.png for each image, and objects.json (COCO) and objects.csv.""",
     "edit": """\
   segkit edit photo.jpg
   segkit edit photo.jpg --seeds strokes.png -o masks/
@@ -90,6 +97,7 @@ def parser() -> argparse.ArgumentParser:
 
     _segment(command("segment", "write the mask of each image"))
     _partition(command("partition", "divide each image among several labels"))
+    _objects(command("objects", "find, measure and outline many objects in each image"))
     _edit(command("edit", "draw a box and strokes in a window"))
     command("demo", "segment a sample photograph and write segkit-demo.png")
     return top
@@ -108,6 +116,7 @@ def _paths(parser: argparse.ArgumentParser, example: str) -> None:
 
 def _segment(parser: argparse.ArgumentParser) -> None:
     _paths(parser, "mask.png")
+    _tidying(parser)
     text = "do not obey the seeds that the editor saved beside a mask"
     _prompts(parser).add_argument("--ignore-corrections", action="store_true", help=text)
     _more_outputs(
@@ -132,17 +141,49 @@ def _segment(parser: argparse.ArgumentParser) -> None:
 
 def _partition(parser: argparse.ArgumentParser) -> None:
     _paths(parser, "labels.png")
-    group = parser.add_argument_group("prompts (each a file, or a folder that is matched by name)")
+    group = parser.add_argument_group("prompts (a path is a file, or a folder matched by name)")
     for flag, text in (
         ("--seeds", "a label image, or strokes in a few distinct colours"),
         ("--probability", "another model's map for each class, or its labels"),
     ):
         group.add_argument(flag, type=Path, metavar="PATH", help=text)
+    text = "a seed for each further label"
+    group.add_argument("--points", action=Points, nargs="+", metavar="ROW,COL", help=text)
     text = "the label of each colour of stroke, as in red=1 '#22b14c'=2"
     group.add_argument("--inks", action=Inks, nargs="+", metavar="COLOUR=LABEL", help=text)
     _more_outputs(parser, overlay="the labels tinted and outlined on the image")
     _model(parser, "try to prove that the energy is within 1 + X of the least")
     _reading_and_running(parser)
+
+
+def _objects(parser: argparse.ArgumentParser) -> None:
+    _paths(parser, "labels.png, table.csv or coco.json")
+    parser.set_defaults(seeds=None)
+    group = parser.add_argument_group("prompts (with none, every object is sought)")
+    add = group.add_mutually_exclusive_group().add_argument
+    add("--boxes", type=Path, metavar="PATH", help="a COCO, CSV or YOLO file, or a YOLO folder")
+    add("--points", action=Points, nargs="+", metavar="ROW,COL", help="a point in each object")
+    add("--probability", type=Path, metavar="PATH", help="a network's map or labels, or a folder")
+    text = "the order of the numbers in a CSV file that has no headings"
+    group.add_argument("--box-format", choices=_BOX_FORMATS, default="rowcol", help=text)
+    add = parser.add_argument_group("objects").add_argument
+    add("--min-size", type=index, default=1, metavar="N", help="drop those of fewer pixels")
+    add("--clear-border", action="store_true", help="drop those that touch the frame")
+    add("--simplify", type=number, default=0.0, metavar="X", help="let outlines stray by X pixels")
+    _more_outputs(
+        parser,
+        overlay="the objects numbered on the image",
+        geojson="their outlines, for QuPath or a map",
+        yolo="their outlines as YOLO polygons",
+    )
+    _model(parser, "try to prove that the energy is within 1 + X of the least")
+    _reading_and_running(parser)
+
+
+def _tidying(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the mask's shape").add_argument
+    add("--keep-largest", action="store_true", help="keep only the largest piece")
+    add("--fill-holes", action="store_true", help="fill every hole")
 
 
 def _more_outputs(parser: argparse.ArgumentParser, **kinds: str) -> None:
@@ -206,6 +247,7 @@ def _edit(parser: argparse.ArgumentParser) -> None:
     text = "start with the masks that a run with --model dino was least sure of"
     parser.add_argument("--least-confident", action="store_true", help=text)
     _prompts(parser)
+    _tidying(parser)
     _model(parser)
     _reading(parser)
 
@@ -223,7 +265,7 @@ def _prompts(parser: argparse.ArgumentParser) -> Any:
     )
     group.add_argument(
         "--box-format",
-        choices=["rowcol", "xyxy", "xywh"],
+        choices=_BOX_FORMATS,
         default="rowcol",
         help="xyxy is X0,Y0,X1,Y1 and xywh is X,Y,WIDTH,HEIGHT; points are always ROW,COL",
     )

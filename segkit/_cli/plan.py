@@ -8,12 +8,20 @@ from pathlib import Path
 from typing import Any
 
 from .._io import folders, names
-from .._io.formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES, NAMES, dicom_files, format_of, is_zarr
+from .._io.formats import (
+    JPEG_SUFFIXES,
+    MEDICAL_SUFFIXES,
+    NAMES,
+    SUFFIXES,
+    dicom_files,
+    format_of,
+    is_zarr,
+)
 from .._io.notes import note_of, note_of_mask
 from .job import Correction, Job
 
 PROMPTS = {"box", "seeds", "points", "background_points", "probability"}
-_EXTRAS = ("overlay", "cutout", "soft_mask")
+_EXTRAS = ("overlay", "cutout", "soft_mask", "geojson", "yolo")
 # The suffixes of a mask and of a cut-out, for the formats that a PNG would not do justice to.
 _OUTPUTS = {
     "TIFF": (".tif", ".tif"),
@@ -31,7 +39,7 @@ def plan(arguments: Namespace) -> list[Job]:
     output = Path(arguments.output)
     images = _images(arguments)
     to_file = names.output_suffix(output) == ".zarr" or names.is_file_name(arguments.output)
-    main = "labels" if arguments.command == "partition" else "mask"
+    main = "mask" if arguments.command == "segment" else "labels"
     if to_file:
         names.writable_suffix(output, main)
     if to_file and len(images) > 1:
@@ -55,9 +63,14 @@ def plan(arguments: Namespace) -> list[Job]:
             _named_after(output) if to_file else _in_folder(output, image, root, arguments)
         )
         outputs = _extras(arguments, base, suffixes, takes_names)
+        name = Path(os.path.relpath(image, root)).as_posix()
+        if arguments.command == "objects" and not to_file:
+            outputs["part"] = output / ".segkit" / f"{name}.part"
         # Last, so that a mask on disk means that its image is done.
         outputs[main] = output if to_file else names.output(base, main, suffixes[0])
-        job = Job(image, seeds(image), probability(image), outputs, flags, outputs[main].parent)
+        job = Job(
+            image, seeds(image), probability(image), outputs, flags, outputs[main].parent, name
+        )
         jobs.append(job if main == "labels" else _with_history(job, arguments, style))
     _check_outputs(jobs, style)
     return jobs
@@ -68,6 +81,7 @@ def _named_after(output: Path) -> tuple[Path, tuple[str, str]]:
     ending = names.output_suffix(output)
     inside = names.is_label_image(output)
     base = output.parents[1] if inside else output.with_name(names.split(output)[0])
+    ending = ".png" if ending in names.ANNOTATIONS else ending
     return base, (ending, ".tif" if ending in (*MEDICAL_SUFFIXES, ".zarr") else ending)
 
 
@@ -86,10 +100,13 @@ def _extras(
     chosen = vars(arguments).get("cutout_format")
     endings = {"overlay": ".png", "cutout": f".{chosen}" if chosen else suffixes[1]}
     endings["soft_mask"] = ".tif" if suffixes[0] == ".zarr" else suffixes[0]
+    # YOLO looks for photo.txt, and not for photo.jpg.txt.
+    stem = names.split(base)[0] if names.split(base)[1] in SUFFIXES else base.name
+    outlines = {"geojson": Path(f"{base}.geojson"), "yolo": base.with_name(f"{stem}.txt")}
     outputs = {}
     for kind in _EXTRAS:
         if (wanted := vars(arguments).get(kind)) is True:
-            outputs[kind] = names.output(base, kind, endings[kind])
+            outputs[kind] = outlines.get(kind) or names.output(base, kind, endings[kind])
         elif wanted and not takes_names:
             flag = kind.replace("_", "-")
             raise ValueError(

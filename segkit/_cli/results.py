@@ -7,27 +7,37 @@ import numpy as np
 from .._core.keywords import only
 from .._core.lazy_picture import LazyPicture
 from .._core.picture import Picture
-from .._options import Partitioning, Request
+from .._objects import objects
+from .._options import Counting, Partitioning, Request
 from .._partition import partition
+from .._results.objects import Objects
 from .._results.partition import Partition
 from .._results.segmentation import Segmentation
 from .._results.shared import FIGURES
 from .._segment import segment
 
 
-def result_of(picture: Picture | LazyPicture, flags: dict[str, Any]) -> Segmentation | Partition:
-    if flags["command"] != "partition":
+def result_of(
+    picture: Picture | LazyPicture, flags: dict[str, Any]
+) -> Segmentation | Partition | Objects:
+    if flags["command"] == "segment":
         return segment(picture, **only(Request, flags))
-    result = partition(picture, **only(Partitioning, flags))
+    result = (
+        objects(picture, **only(Counting, flags))
+        if flags["command"] == "objects"
+        else partition(picture, **only(Partitioning, flags))
+    )
     if flags["out"] is not None:
         result.save(flags["out"])
     return result
 
 
-def figures_of(result: Segmentation | Partition) -> dict[str, Any]:
+def figures_of(result: Segmentation | Partition | Objects) -> dict[str, Any]:
     figures = {name: getattr(result, name) for name in FIGURES}
     if isinstance(result, Segmentation):
         return figures | {"pixels": int(result.mask.sum())}
+    if isinstance(result, Objects):
+        return figures | {"objects": len(result)}
     return figures | {
         "pixels": {label: int((result.labels == label).sum()) for label in result.colours},
         "colours": {label: f"#{bytes(rgb).hex()}" for label, rgb in result.colours.items()},
