@@ -19,7 +19,7 @@ from .._io.inputs import Reading, Source, load_picture
 from .._io.notes import note_of, note_of_mask
 from .._io.prompts import Prompting, open_prompt
 from .._models.names import MODELS, as_model, canonical, require_suitable
-from .._options import Options, as_settings
+from .._options import Options, Tidying, as_settings
 from .._recipes import options_in, recipe_of
 from .drawing import Drawing, numbered, unused
 from .solver import Subject
@@ -105,7 +105,7 @@ class Album:
             notices.warn(warning)
         base, eps = self._bases[number], non_negative(given.get("eps", 1.0), "eps")
         recipe = recipe_of({k: v for k, v in given.items() if k not in _MARKS}, base.parent)
-        subject = Subject(picture, prompt.probability, eps, options)
+        subject = Subject(picture, prompt.probability, eps, options, only(Tidying, given))
         return Page(picture, subject, Drawing(prompt, picture.absent, base, recipe), caught)
 
     def first_to_open(self, numbers: range, skipped: list[str]) -> tuple[int, Page] | None:

@@ -80,6 +80,10 @@ class Drawing:
     def unframe(self) -> None:
         self._commit(None)
 
+    def clear(self) -> None:
+        self.seeds[...] = 0
+        self._commit(None)
+
     def undo(self) -> None:
         if len(self._history) > 1:
             self._undone.append(self._history.pop())

@@ -16,6 +16,8 @@ class Marks:
     box: tuple[int, ...] | None
     starts: Ints
     labels: Ints
+    # A box, or else a point, for each of many objects. There is then no other mark.
+    many: tuple[tuple[int, ...], ...] = ()
 
     @classmethod
     def of(cls, seeds: Ints, box: tuple[int, ...] | None) -> "Marks":
@@ -29,7 +31,7 @@ class Marks:
     def __eq__(self, other: object) -> bool:
         return (
             isinstance(other, Marks)
-            and (self.shape, self.box) == (other.shape, other.box)
+            and (self.shape, self.box, self.many) == (other.shape, other.box, other.many)
             and np.array_equal(self.starts, other.starts)
             and np.array_equal(self.labels, other.labels)
         )
@@ -63,7 +65,11 @@ class Marks:
         seeds = np.zeros(-(-np.array(self.shape) // steps), self.labels.dtype)
         places, labels = self.listed()
         seeds[tuple(places // np.array(steps)[:, None])] = labels
-        if self.box is None:
-            return Marks.of(seeds, None)
-        low, high = np.reshape(self.box, (2, -1))
-        return Marks.of(seeds, (*(low // steps).tolist(), *(-(-high // steps)).tolist()))
+        many = tuple(_coarser(one, steps) for one in self.many)
+        return replace(Marks.of(seeds, self.box and _coarser(self.box, steps)), many=many)
+
+
+def _coarser(corners: tuple[int, ...], steps: Shape) -> tuple[int, ...]:
+    """Give the cells of a point or of a box."""
+    low, *rest = np.reshape(corners, (-1, len(steps)))
+    return tuple(np.concatenate([low // steps, *(-(-high // steps) for high in rest)]).tolist())

@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from .._core.label_colours import as_rgb
 from .._io import names
 from .._io.formats import JPEG_SUFFIXES
 from .._io.notes import note_of_mask
@@ -34,3 +35,13 @@ def renewal_of(drawing: Drawing, with_cutout: bool) -> Renewal:
 
 def cutouts_of(base: Path) -> dict[str, Any]:
     return dict(note_of_mask(base).get("cutouts", {}))
+
+
+def backdrop_after(before: tuple[int, ...] | None, base: Path) -> tuple[int, ...] | None:
+    """Go round the backgrounds of the saved cut-outs, white, black and none."""
+    named = [style["background"] for style in cutouts_of(base).values() if style.get("background")]
+    colours = [
+        None,
+        *dict.fromkeys(as_rgb(one, "background") for one in [*named, "white", "black"]),
+    ]
+    return colours[(colours.index(before) + 1) % len(colours) if before in colours else 0]

@@ -17,8 +17,10 @@ from .._core.probability import as_probabilities, as_probability
 from .._io.names import split
 from .._large.cells import Cells
 from .._large.survey import survey
-from .._options import Options
+from .._objects import objects
+from .._options import Options, Tidying
 from .._render import certificate
+from .._results.objects import Objects
 from .._results.partition import Partition
 from .._results.products import product
 from .._results.segmentation import Segmentation
@@ -39,6 +41,7 @@ class Subject:
     probability: Array | None = None
     eps: float = 1.0
     options: Options = field(default_factory=Options)
+    tidying: Tidying = field(default_factory=Tidying)
 
     @property
     def has_preview(self) -> bool:
@@ -89,10 +92,10 @@ class Solver:
             subject = _reduced(subject, self._steps)
         self._subject = subject
         self._segmenter = Segmenter(subject.picture, **subject.options)
-        self._latest: tuple[Marks, Segmentation | Partition] | None = None
+        self._latest: tuple[Marks, Segmentation | Partition | Objects] | None = None
         self._warnings: list[str] = []
 
-    def result(self, marks: Marks) -> Segmentation | Partition:
+    def result(self, marks: Marks) -> Segmentation | Partition | Objects:
         if self._latest is None or self._latest[0] != marks:
             with notices.collected() as caught:
                 self._latest = marks, self._solve(marks)
@@ -102,7 +105,7 @@ class Solver:
 
     def answer(self, marks: Marks) -> Answer:
         result = self.result(marks.reduced(self._steps) if max(self._steps) > 1 else marks)
-        labels = result.labels if isinstance(result, Partition) else result.mask.view(np.uint8)
+        labels = result.mask.view(np.uint8) if isinstance(result, Segmentation) else result.labels
         figures = {name: getattr(result, name) for name in FIGURES}
         return Answer(labels, self._steps, warnings=self._warnings, **figures)
 
@@ -124,11 +127,16 @@ class Solver:
             [colours, np.rint(255 * (result.mask if hard else result.alpha)).astype("u1")]
         )
 
-    def _solve(self, marks: Marks) -> Segmentation | Partition:
+    def _solve(self, marks: Marks) -> Segmentation | Partition | Objects:
         subject = self._subject
         given: dict[str, Any] = {"probability": subject.probability, "eps": subject.eps}
+        if marks.many:
+            given["points" if len(marks.many[0]) == len(marks.shape) else "boxes"] = marks.many
+            return objects(subject.picture, **given, **subject.options)
         if marks.labels.max() <= OUT and not subject.has_classes:
-            return self._segmenter.segment(box=marks.box, seeds=marks.seeds(), **given)
+            return self._segmenter.segment(
+                box=marks.box, seeds=marks.seeds(), **given, **subject.tidying
+            )
         if marks.box is not None:
             raise ValueError("a box is for one object; remove it, or use only the labels 1 and 2")
         return self._segmenter.partition(seeds=marks.seeds(), **given)

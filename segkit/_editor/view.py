@@ -10,10 +10,11 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 
 from .._core.arrays import Array, Floats, Ints, Mask, Shape
+from .._core.label_colours import colours_of
 from .._core.levels import rgb
 from .._core.picture import Picture
 from .._core.prompt import SEED_COLOURS, SEED_PALETTE
-from .._render import BOX_COLOUR, TINT
+from .._render import BOX_COLOUR, TINT, label_overlay
 from .drawing import Drawing, Point
 from .solver import Answer
 
@@ -74,6 +75,12 @@ class View(AxesImage):
             chosen = is_lone & (seeds[rows, columns] == state)
             dots.set_data(columns[chosen], rows[chosen])
         self._set_visibility()
+
+    def show_kept(self, labels: Ints) -> None:
+        colours = colours_of(range(1, labels.max() + 1))
+        self._pixels = label_overlay(self._pixels, labels, colours, are_objects=True)
+        self._seen, self._is_drawn = None, False
+        self._update()
 
     def show_answer(self, answer: Answer | None) -> None:
         self._answer, self._cutout, self._is_drawn = answer, None, False

@@ -3,34 +3,27 @@
 import sys
 import textwrap
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import Any
 
 from .._core.arrays import Array
 from .._core.errors import explain
-from .._core.label_colours import as_rgb
 from .._io.write import write
 from .._results.segmentation import Segmentation
 from . import signals
 from .album import Album, Page
 from .drawing import Drawing
-from .saving import cutouts_of, renewal_of
+from .keeping import keep, kept_for
+from .keys import FOLDER_HELP, HELP, Action, keys_for
+from .saving import backdrop_after, cutouts_of, renewal_of
 from .session import Session
 from .solver import Answer, Solver
 
-Action = Callable[[], object]
-_HELP = (
-    "click: select     drag: box     Delete: no box     right button: background     "
-    "wheel or [ ]: brush\n"
-    "Ctrl-wheel or + - 0: zoom     middle button: pan     O: overlay     C: preview the cut-out\n"
-    "Ctrl-Z: undo     Ctrl-Y: redo     Ctrl-S: save     Ctrl-E: save the cut-out"
-)
-_FOLDER_HELP = "     N, P: next, previous"
 _PICTURE, _TITLE, _STATUS = (0.02, 0.17, 0.96, 0.78), (0, 0.952, 1, 0.048), (0.16, 0, 0.84, 0.1)
 _STATUS_WIDTH = 120
 _POLL_MILLISECONDS = 5
-_PAN_STEP = 100
 _FILE_BACKENDS = {"agg", "cairo", "pdf", "pgf", "ps", "svg", "template"}
 
 
@@ -121,13 +114,18 @@ class Editor:
             "Save": lambda: self._save(with_cutout=False),
             "Cut-out": lambda: self._save(with_cutout=True),
         }
-        if len(album) > 1:
-            buttons |= {"Previous": lambda: self._step(-1), "Next": lambda: self._step(1)}
+        steps = {"Previous": partial(self._step, -1), "Next": partial(self._step, 1)}
+        buttons |= steps if len(album) > 1 else {}
         self._screen = Screen(self.figure)
         self._controls = Controls(self.figure, self._screen, buttons)
-        self._keys = self._keys_for(buttons)
+        others: dict[str, Action] = {
+            "Keep": self._keep,
+            "Unframe": lambda: self._change(Drawing.unframe),
+            **steps,
+        }
+        self._keys = keys_for(buttons | others, self._view, self._controls)
         self._pointer = Pointer(self._ax, self._view, self._controls, self._screen, self._change)
-        self._help = _HELP + _FOLDER_HELP * (len(album) > 1)
+        self._help = HELP + FOLDER_HELP * (len(album) > 1)
         self._status = self.figure.text(
             0.17, 0.085, "", color="0.3", size=9, va="top", parse_math=False
         )
@@ -163,31 +161,6 @@ class Editor:
     def __repr__(self) -> str:
         return f"Editor({self.result})"
 
-    def _keys_for(self, buttons: dict[str, Action]) -> dict[str, Action]:
-        view, controls = self._view, self._controls
-        keys = {
-            "ctrl+z": buttons["Undo"],
-            "ctrl+y ctrl+Z ctrl+shift+z": buttons["Redo"],
-            "o O": buttons["Overlay"],
-            "c C": buttons["Preview"],
-            "delete backspace": lambda: self._change(Drawing.unframe),
-            "ctrl+s": buttons["Save"],
-            "ctrl+e": buttons["Cut-out"],
-            "p P pageup": lambda: self._step(-1),
-            "n N pagedown": lambda: self._step(1),
-            "[": lambda: controls.resize_brush(-1),
-            "]": lambda: controls.resize_brush(1),
-            "+ =": lambda: view.zoom(1),
-            "-": lambda: view.zoom(-1),
-            "0": view.fit,
-            "up": lambda: view.pan(_PAN_STEP, 0),
-            "down": lambda: view.pan(-_PAN_STEP, 0),
-            "left": lambda: view.pan(0, _PAN_STEP),
-            "right": lambda: view.pan(0, -_PAN_STEP),
-        }
-        keys |= {str(n + 1): partial(controls.choose, n) for n in range(controls.tool_count)}
-        return {key: action for group, action in keys.items() for key in group.split()}
-
     def _on_key(self, event: Any) -> None:
         if action := self._keys.get((event.key or "").replace("cmd+", "ctrl+")):
             action()
@@ -199,30 +172,40 @@ class Editor:
 
     def _next_backdrop(self) -> None:
         """Show the cut-out on its batch's background, on white, on black, and then the overlay."""
-        named = [style["background"] for style in self._styles() if style.get("background")]
-        colours = [
-            None,
-            *dict.fromkeys(as_rgb(one, "background") for one in [*named, "white", "black"]),
-        ]
         before = self._view.backdrop
-        self._view.choose_backdrop(
-            colours[(colours.index(before) + 1) % len(colours) if before in colours else 0]
-        )
+        self._view.choose_backdrop(backdrop_after(before, self._page.drawing.base))
         if before is None and self._state != "no mask":
             self._ask_for_cutout()
         self._say(None)
-
-    def _styles(self) -> list[dict[str, Any]]:
-        return list(cutouts_of(self._page.drawing.base).values())
 
     def _ask_for_cutout(self) -> None:
         def show(rgba: Array) -> None:
             self._view.show_cutout(rgba)
             self._say(None)
 
-        is_hard = any(style.get("hard") for style in self._styles())
+        is_hard = any(one.get("hard") for one in cutouts_of(self._page.drawing.base).values())
         self._session.cut_out(self._page.subject, self._page.drawing.marks, is_hard, show)
         self._wake()
+
+    def _keep(self) -> None:
+        """Add the mask of these very marks to the kept objects, and only then clear them."""
+        self._pointer.finish()
+        page, marks, path = self._page, self._page.drawing.marks, Path("mask.npy")
+
+        def add(files: dict[Path, bytes]) -> None:
+            try:
+                added = keep(page.drawing.base, files[path], page.picture)
+            except (OSError, ValueError) as error:
+                return self._say(f"could not keep it: {explain(error)}")
+            if page is self._page and not self._is_closed:
+                self._view.show_kept(added)
+                if page.drawing.marks is marks:
+                    self._change(Drawing.clear)
+            self._say(f"kept object {added.max()} in {page.drawing.base.name}.kept.png")
+
+        self._session.encode(page.subject, marks, {path: "mask"}, {}, add, self._say)
+        self._wake()
+        self._wait_if_no_timer()
 
     def _may_close(self, ask: Callable[[], bool | None]) -> bool:
         self._pointer.finish()
@@ -239,6 +222,9 @@ class Editor:
         if manager := self.figure.canvas.manager:
             place = f" ({number + 1} of {len(self._album)})" if len(self._album) > 1 else ""
             manager.set_window_title(f"segkit {self._album.name(number)}{place}".strip())
+        with suppress(OSError, ValueError):  # To keep another will say what is wrong.
+            if (kept := kept_for(page.drawing.base, page.picture.shape)).any():
+                self._view.show_kept(kept)
         self._solve()
         self._say("\n".join([*skipped, *page.warnings][-3:]) or self._help)
 

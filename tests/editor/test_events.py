@@ -309,3 +309,14 @@ def test_no_controls_overlap(inches):
         assert figure.bbox.contains(*box.min)
         assert figure.bbox.contains(*box.max)
         assert not box.count_overlaps(boxes[:number])
+
+
+def test_one_key_keeps_an_object_and_starts_the_next(no_window):
+    Image.fromarray(np.hstack([IMAGE, IMAGE])).save("two.png")
+    for shift in (0, 80):  # The second window goes on from the first.
+        editor = opened("two.png")
+        drag(editor, (8, 14 + shift), (52, 58 + shift))
+        press(editor, "k")
+        assert editor.result.box is None
+    with Image.open("two.png.kept.png") as kept:
+        assert (np.array(kept) == np.hstack([TRUTH, 2 * TRUTH])).mean() > 0.99

@@ -259,3 +259,18 @@ def test_a_layer_that_reads_an_open_file(bench, is_dask):
     lazy = zarr.open(tifffile.imread("a.tif", aszarr=True), mode="r")
     bench.viewer.add_image(dask.array.from_zarr(lazy) if is_dask else lazy)
     np.testing.assert_array_equal(bench.run().data, segkit.segment(IMAGE[..., 0]).mask)
+
+
+def test_each_rectangle_or_point_is_an_object_and_a_key_keeps_them(bench):
+    bench.viewer.add_image(np.hstack([IMAGE, IMAGE]), name="two")
+    truth = np.hstack([TRUTH, 2 * TRUTH])
+    corners = np.array([(10, 20), (10, 130), (110, 130), (110, 20)])
+    shapes = bench.viewer.add_shapes([corners, corners + np.array([0, 160])])
+    assert (bench.run().data == truth).mean() > 0.98
+    shapes.data = []
+    points = bench.viewer.add_points([(60, 70), (60, 230)])
+    assert (bench.run().data == truth).mean() > 0.98
+    assert bench["keep"].shortcut().toString() == "K"
+    bench.user.click(bench["keep"])
+    assert (bench.viewer.layers["two kept"].data == truth).mean() > 0.98
+    assert not len(points.data)

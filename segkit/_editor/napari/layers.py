@@ -2,6 +2,7 @@
 
 import zlib
 from contextlib import suppress
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -44,9 +45,25 @@ def subject_of(image: Any, probability: Any, options: Options) -> Subject:
     return Subject(picture, belief, options=options)
 
 
-def marks_of(image: Any, seeds: Any, box: Any, points: Any, background_points: Any) -> Marks:
+def marks_of(
+    image: Any, seeds: Any, box: Any, points: Any, background_points: Any, are_many: bool
+) -> Marks:
     shape = shape_of(image)
     painted = np.zeros(shape, np.uint8) if seeds is None else _seeds(seeds, image, shape)
+    boxes = [] if box is None else box.data
+    clicks = [len(() if layer is None else layer.data) for layer in (points, background_points)]
+    if are_many and len(boxes) > 1:
+        if painted.any() or any(clicks):
+            raise ValueError(
+                "seeds and clicks are for one object; remove them, or all shapes but one"
+            )
+        many = tuple(_box([one], box, image, shape) for one in boxes)
+        return replace(Marks.of(painted, None), many=many)
+    if are_many and clicks[0] > 1 and not (boxes or clicks[1] or painted.any()):
+        _require_same_axes(points, image)
+        places = np.rint(_moved(points.data, points, image)).astype(int)
+        many = tuple(dict.fromkeys(map(tuple, places[_is_inside(places, shape)].tolist())))
+        return replace(Marks.of(painted, None), many=many)
     for layer, label in ((points, IN), (background_points, OUT)):
         if layer is None or not len(layer.data):
             continue
@@ -56,7 +73,7 @@ def marks_of(image: Any, seeds: Any, box: Any, points: Any, background_points: A
         painted = painted.copy()
         places = np.rint(_moved(layer.data, layer, image)).astype(int)
         painted[tuple(places[_is_inside(places, shape)].T)] = label
-    corners = None if box is None or not len(box.data) else _box(box, image, shape)
+    corners = _box(boxes, box, image, shape) if boxes else None
     return Marks.of(painted, corners).with_room()
 
 
@@ -116,9 +133,9 @@ def _seeds(layer: Any, image: Any, shape: Shape) -> Ints:
     return seeds
 
 
-def _box(layer: Any, image: Any, shape: Shape) -> tuple[int, ...]:
+def _box(shapes: list[Floats], layer: Any, image: Any, shape: Shape) -> tuple[int, ...]:
     """Bound all the shapes. If they lie in one plane of a volume, the box takes every plane."""
-    vertices = _moved(np.concatenate(layer.data), layer, image)
+    vertices = _moved(np.concatenate(shapes), layer, image)
     low, high = np.rint(vertices.min(axis=0)), np.rint(vertices.max(axis=0)) + 1
     is_flat = (high - low == 1) & (len(shape) == 3)
     corners = np.clip([np.where(is_flat, 0, low), np.where(is_flat, shape, high)], 0, shape)

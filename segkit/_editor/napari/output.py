@@ -3,6 +3,8 @@
 import weakref
 from typing import Any
 
+import numpy as np
+
 from ..._results.shared import FIGURES
 from ..solver import Answer
 from .layers import placement_of, shape_of
@@ -15,7 +17,8 @@ _IMAGES: weakref.WeakKeyDictionary[Any, weakref.ref[Any]] = weakref.WeakKeyDicti
 def show(viewer: Any, image: Any, answer: Answer) -> None:
     labels = answer.at_full_size(shape_of(image))
     ours = [layer for layer in viewer.layers if layer in _IMAGES and _IMAGES[layer]() is image]
-    layer = ours[0] if ours else _added(viewer, image, labels)
+    layer = ours[0] if ours else _added(viewer, image, labels, f"{image.name} segkit")
+    _IMAGES[layer] = weakref.ref(image)
     certificate = {name: getattr(answer, name) for name in FIGURES}
     layer.data = labels
     layer.metadata["segkit"] = {} if answer.is_preview else certificate
@@ -24,15 +27,28 @@ def show(viewer: Any, image: Any, answer: Answer) -> None:
         setattr(layer, name, value)
 
 
-def _added(viewer: Any, image: Any, labels: Any) -> Any:
+def keep(viewer: Any, image: Any) -> int:
+    """Move an image's answer to its layer of kept objects, under new labels. Count those."""
+    ours = [layer for layer in viewer.layers if layer in _IMAGES and _IMAGES[layer]() is image]
+    if not ours or not ours[0].metadata["segkit"] or not ours[0].data.any():
+        raise ValueError("there is no finished object to keep; press Segment, and wait for it")
+    answer, name = ours[0].data, f"{image.name} kept"
+    if name not in viewer.layers:
+        _added(viewer, image, np.zeros(answer.shape, np.int32), name)
+    kept = viewer.layers[name].data
+    viewer.layers[name].data = np.where((kept == 0) & (answer > 0), answer + kept.max(), kept)
+    ours[0].data = np.zeros_like(answer)
+    return int(viewer.layers[name].data.max())
+
+
+def _added(viewer: Any, image: Any, labels: Any, name: str) -> Any:
     """Put it just above its image, and leave the user painting on the layer that they had."""
     stack = viewer.layers
     active = stack.selection.active
     mode = getattr(active, "mode", None)
-    looks = {"name": f"{image.name} segkit", "opacity": 0.4, "metadata": {"segkit": {}}}
+    looks = {"name": name, "opacity": 0.4, "metadata": {"segkit": {}}}
     layer = viewer.add_labels(labels, **looks, **placement_of(image))
     stack.move(len(stack) - 1, stack.index(image) + 1)
-    _IMAGES[layer] = weakref.ref(image)
     if active is not None:
         stack.selection.active, active.mode = active, mode
     return layer

@@ -24,7 +24,7 @@ with needing("napari"):
 _ROLES = {
     "image": ("Image", (Image,), "2-D or 3-D. Its scale is the spacing."),
     "seeds": ("Seeds", (Labels,), "1 for object and 2 for background, or several labels."),
-    "box": ("Box", (Shapes,), "All that is outside the shapes' bounds is background."),
+    "box": ("Box", (Shapes,), "Each shape bounds an object."),
     "points": ("Object clicks", (Points,), "Each point is a seed of the object."),
     "background_points": ("Background clicks", (Points,), "Each point is a background seed."),
     "probability": (
@@ -70,11 +70,16 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         )
         self._smoothness.setSingleStep(0.25)
         self._smoothness.setValue(1)
+        self._many = self._row("many", "", QtWidgets.QCheckBox("Each shape or point is an object"))
+        self._many.setChecked(True)
         self._live = self._row("live", "", QtWidgets.QCheckBox("Update after each stroke"))
         self._row("new_seeds", "", QtWidgets.QPushButton("New seeds layer")).clicked.connect(
             self._new_seeds
         )
         self._row("run", "", QtWidgets.QPushButton("Segment")).clicked.connect(self._run)
+        keep = self._row("keep", "", QtWidgets.QPushButton("Keep, and start the next (K)"))
+        keep.setShortcut("K")
+        keep.clicked.connect(self._keep)
         self._cancel = self._row("cancel", "", QtWidgets.QPushButton("Cancel"))
         self._progress = self._row("progress", "", QtWidgets.QProgressBar(textVisible=False))
         self._status = self._row("status", "", QtWidgets.QLabel(wordWrap=True))
@@ -82,6 +87,7 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._poller = self._timer(_POLL_MILLISECONDS, self._poll)
         self._settler = self._timer(_SETTLE_MILLISECONDS, self._update)
         self._cancel.clicked.connect(self._on_cancel)
+        self._many.toggled.connect(self._on_change)
         self._live.toggled.connect(self._on_change)
         for role, choice in self._choices.items():
             choice.currentIndexChanged.connect(partial(self._on_choice, role))
@@ -243,7 +249,8 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
                 self._marks = None
                 for warning in caught:
                     show_warning(f"segkit: {warning}")
-            marks = layers.marks_of(**chosen)
+            are_many = self._many.isChecked() and probability is None
+            marks = layers.marks_of(**chosen, are_many=are_many)
         except BAD_INPUT as error:
             self._session.drop()
             self._marks = None
@@ -253,6 +260,19 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
             self._session.solve(self._subject, marks)
             self._poller.start()
             self._say("Working...")
+
+    def _keep(self) -> None:
+        try:
+            if self._session.is_busy:
+                raise ValueError("the object is not finished; wait for it")
+            last = output.keep(self._viewer, self._chosen("image"))
+        except ValueError as error:
+            return self._fail(str(error))
+        for role in ("seeds", "box", "points", "background_points"):
+            if (layer := self._chosen(role)) is not None:
+                layer.data = np.zeros_like(layer.data) if role == "seeds" else []
+        self._settler.stop()
+        self._say(f"Kept, up to label {last}. Mark the next object.")
 
     def _poll(self) -> None:
         self._session.poll()
