@@ -76,6 +76,8 @@ with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
     example = runpy.run_path(str(EXAMPLES / "several_labels.py"))
 row("labels.jpg", {"a stroke or two on each of six things": example["result"]}, height=4)
 
+row("objects.jpg", {"no prompt": segkit.objects(data.coins())}, height=5)
+
 segkit.plot.panels(segkit.segment(data.coffee())).savefig(folder / "stages.jpg")
 
 size, counts = 40, np.arange(41)

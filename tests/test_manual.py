@@ -25,7 +25,7 @@ COMMANDS = sorted(
     {
         c
         for text in PAGES.values()
-        for c in re.findall("^segkit ((?:segment|partition|edit) .*)", text, re.M)
+        for c in re.findall("^segkit ((?:segment|partition|objects|edit) .*)", text, re.M)
     }
 )
 
@@ -117,6 +117,16 @@ def test_other_models(example):
 def test_several_labels(example):
     assert "Partition(6 labels" in example("several_labels.py")
     assert Path("several_labels.png").exists()
+
+
+def test_count_cells(example):
+    assert example("count_cells.py").startswith("48 cells")
+
+
+def test_boxes_to_coco(example):
+    found = re.findall(r"a (\w+) coin of (\d+)", example("boxes_to_coco.py"))
+    assert [size for size, area in found] == ["large", "small"] * 2
+    assert all((int(area) > 2000) == (size == "large") for size, area in found)
 
 
 def test_every_picture_is_made_by_the_script(example, dino):
