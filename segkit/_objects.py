@@ -16,6 +16,7 @@ from ._io.annotations import Tags
 from ._io.boxes import as_boxes
 from ._io.inputs import Source
 from ._io.prompts import load_map
+from ._many.claims import without_specks
 from ._many.cutting import cut_objects, pairs_of
 from ._many.sources import Sources
 from ._options import Counting, Options
@@ -110,6 +111,7 @@ def objects(image: Source | Picture | LazyPicture, **options: Unpack[Counting]) 
         tags = {} if claims.ids is None else {"id": [*claims.ids]}
     else:
         claims = sources.unprompted()
+    each = claims.each if options["keep_specks"] else [*map(without_specks, claims.each)]
     pairs = pairs_of(sources, claims.radius, analysis.settings)
     del sources
     clock.lap("unaries")
@@ -117,7 +119,7 @@ def objects(image: Source | Picture | LazyPicture, **options: Unpack[Counting]) 
     keeps_numbers = bool(tags) or kinds in (["boxes"], ["points"])
     barred = np.zeros(picture.shape, bool) if picture.absent is None else picture.absent
     wishes = keeps_numbers, max(least, 1), options["clear_border"], eps
-    problem, found = cut_objects(claims.each, pairs, barred, points, *wishes)
+    problem, found = cut_objects(each, pairs, barred, points, *wishes)
     clock.lap("solve")
     result = Objects(
         **vars(found), problem=problem, times=clock.times, _picture=picture, _tags=tags

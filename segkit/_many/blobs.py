@@ -26,15 +26,24 @@ def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> B
     """Lengths are in pixels of the finest axis, and `steps` are the pixels' sides in those."""
     signal = _signal(features)
     coarse = Lattice.of(signal.shape, tuple(steps)).coarsened(tuning.CELLS * 8 ** (signal.ndim - 2))
-    signal *= -1 if _is_dark(signal, coarse, points) else 1
+    is_even = _has_two_levels(_sample(signal))
+    by_shape = is_even and points is None
+    signal *= (
+        -1 if (_is_dark_by_shape(signal) if by_shape else _is_dark(signal, coarse, points)) else 1
+    )
     height = ndimage.gaussian_filter(signal, 1 / steps)
-    height -= enlarge(_lighting(shrink(height[None], coarse.shape)[0], coarse), signal.shape)
+    if is_even:
+        height -= np.percentile(_sample(height), 5)
+    else:
+        height -= enlarge(_lighting(shrink(height[None], coarse.shape)[0], coarse), signal.shape)
     # The root keeps a few very bright things from raising the threshold above all the rest.
     roots = np.sqrt(np.maximum(_sample(height), 0))
-    mask = height > threshold_otsu(roots) ** 2
+    mask = height > (level := threshold_otsu(roots) ** 2)
     if not np.ptp(roots) or not mask.any() or mask.all():
         return Blobs(np.zeros_like(mask), height, 1.0)
-    radius = radius_of(ndimage.label(ndimage.binary_fill_holes(mask))[0], steps)
+    # A dim patch within an object is texture. One as dark as the ground is a gap in a clump.
+    solid = ndimage.binary_fill_holes(mask) & (height > tuning.OUTLINE * level)
+    radius = radius_of(ndimage.label(solid)[0], steps)
 
     ndimage.gaussian_filter(signal, max(tuning.BLUR * radius, 0.5) / steps, output=height)
     del signal
@@ -63,16 +72,17 @@ def radius_of(pieces: Ints, steps: Floats) -> float:
     return float(np.median([radii[n] for n in drawn.tolist()]))
 
 
-def parted(mask: Mask, height: Floats | None, radius: float, steps: Floats) -> Ints:
+def parted(mask: Mask, height: Floats, radius: float, steps: Floats) -> Ints:
     """Number the objects, parting them at their necks and valleys. Debris is left out."""
     pieces, _ = ndimage.label(mask)
     labels, count = np.zeros(mask.shape, np.int32), 0
-    least = tuning.DEBRIS * (1.7 * radius) ** mask.ndim / steps.prod()
+    usual = (1.7 * radius) ** mask.ndim / steps.prod()
     for number, window in enumerate(ndimage.find_objects(pieces), start=1):
         piece = pieces[window] == number
-        if piece.sum() < least:
+        if piece.sum() < tuning.DEBRIS * usual:
             continue
-        whole = _without_small_holes(piece, least / tuning.DEBRIS / 2)
+        levels = height[window] / np.median(height[window][piece])
+        whole = _solid(piece, levels, tuning.SPECK * usual)
         rims = [
             (int(side.start > 0), int(side.stop < n))
             for side, n in zip(window, mask.shape, strict=True)
@@ -80,9 +90,10 @@ def parted(mask: Mask, height: Floats | None, radius: float, steps: Floats) -> I
         depth = _depth(whole, steps, rims)
         relief = ndimage.gaussian_filter(depth, 1 / steps, mode="nearest")
         own = min(radius, float(depth.max()))
-        if height is not None:
-            relief += tuning.VALLEY * own * height[window] / np.median(height[window][piece])
-        parts = _basins(relief, whole, max(tuning.NECK * own, 0.3)) * (labels[window] == 0)
+        relief += tuning.VALLEY * own * levels
+        parts = _basins(relief, whole, max(tuning.NECK * own, tuning.JAGGED)) * (
+            labels[window] == 0
+        )
         labels[window] += np.where(parts, parts + count, 0).astype(np.int32)
         count += int(parts.max())
     return labels
@@ -99,10 +110,11 @@ def _basins(relief: Floats, mask: Mask, drop: float) -> Ints:
     return np.asarray(watershed(-relief, summits, mask=mask) if count > 1 else mask.astype(int))
 
 
-def _without_small_holes(piece: Mask, largest: float) -> Mask:
+def _solid(piece: Mask, levels: Floats, speck: float) -> Mask:
+    """Fill a piece's holes, but not the gaps in a clump, which are as dark as the ground."""
     holes, _ = ndimage.label(ndimage.binary_fill_holes(piece) & ~piece)
-    is_small: Mask = np.bincount(holes.ravel()) < largest
-    return np.asarray(piece | (is_small[holes] & (holes > 0)))
+    is_gap = np.bincount(holes.ravel(), (levels < tuning.HOLLOW).ravel()) > speck
+    return np.asarray(piece | (~is_gap[holes] & (holes > 0)))
 
 
 def _depth(mask: Mask, steps: Floats, rims: list[tuple[int, int]] | None = None) -> Floats:
@@ -124,6 +136,25 @@ def _signal(features: Floats) -> Floats:
     return np.tensordot(direction if direction[0] >= 0 else -direction, features, 1)
 
 
+def _has_two_levels(values: Floats) -> bool:
+    if not np.ptp(values):
+        return False
+    is_high = values > threshold_otsu(values)
+    within = sum(side.var() * side.size for side in (values[is_high], values[~is_high]))
+    return bool(within < (1 - tuning.EVEN) * values.var() * values.size)
+
+
+def _is_dark_by_shape(signal: Floats) -> bool:
+    """Objects may fill most of the picture, but the ground is in one piece and has the frame."""
+
+    def groundlike(side: Mask) -> float:
+        frame = np.mean([side.take([0, -1], axis).mean() for axis in range(side.ndim)])
+        return float(frame + np.bincount(ndimage.label(side)[0][side]).max() / side.sum())
+
+    bright = signal > threshold_otsu(_sample(signal))
+    return groundlike(bright) > groundlike(~bright)
+
+
 def _is_dark(signal: Floats, coarse: Lattice, points: Ints | None) -> bool:
     """Objects are the rarer side, so they are the longer tail once the lighting is taken away."""
     small = ndimage.gaussian_filter(
@@ -131,7 +162,7 @@ def _is_dark(signal: Floats, coarse: Lattice, points: Ints | None) -> bool:
     )
     rest = signal - enlarge(small, signal.shape)
     if points is not None:
-        return bool(np.median(rest[tuple(points.T)]) < np.median(_sample(rest)))
+        return bool(np.median(rest[tuple(points.T)]) < 0)
     rest = _sample(rest)
     rest = rest.clip(*np.percentile(rest, [0.05, 99.95]))
     return bool(np.mean((rest - rest.mean()) ** 3) < 0)
@@ -152,9 +183,9 @@ def _ground(signal: Floats, mask: Mask, widths: Floats) -> Floats:
     clear = (~ndimage.maximum_filter(mask, 3)).astype(np.float32)
     clear = clear if clear.any() else (~mask).astype(np.float32)
     total, weight = (shrink(one[None], shape)[0] for one in (signal * clear, clear))
-    backing = 1e-3 * weight.mean()
-    total, weight = (
-        ndimage.gaussian_filter(one, 3) + backing * one.mean() / weight.mean()
-        for one in (total, weight)
-    )
-    return enlarge((total / weight).astype(np.float32), signal.shape)
+    # A blur is biased at the frame where the light slopes, so the slope is taken out first.
+    places = np.vstack([np.ones(weight.size), *np.indices(shape).reshape(len(shape), -1)])
+    slope = np.linalg.lstsq(places * weight.ravel() @ places.T, places @ total.ravel(), None)[0]
+    plane = (slope @ places).reshape(shape)
+    rest, share = (ndimage.gaussian_filter(one, 3) for one in (total - plane * weight, weight))
+    return enlarge((plane + rest / (share + 1e-3 * weight.mean())).astype(np.float32), signal.shape)

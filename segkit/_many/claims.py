@@ -33,11 +33,24 @@ def around_outlines(
         depth = _signed_depth(inside, steps)
         ground = ~others & (depth < -1.5)
         score, _ = _levels(features[:, *window], inside, ground if ground.any() else ~others)
-        score += tuning.DEPTH * np.minimum(depth / max(radius, 2), 1)
+        score += tuning.DEPTH * np.minimum(depth / max(radius, 2), tuning.DEEPEST)
         if odds is not None:
             score += odds[window]
         claims.append(Claim(window, np.where(depth >= -margin, -score, np.inf).astype(np.float32)))
     return claims
+
+
+def without_specks(claim: Claim) -> Claim:
+    """Leave an object's tiny pieces and holes for its edges to decide."""
+    if not (inside := claim.costs < 0).any():
+        return claim
+    pieces, count = ndimage.label(inside)
+    pieces = np.where(inside, pieces, ndimage.label(~inside)[0] + count)
+    is_tiny = np.bincount(pieces.ravel()) < tuning.SPECK * inside.sum()
+    # What the window's corners cut off is no hole.
+    for axis in range(inside.ndim):
+        is_tiny[pieces.take([0, -1], axis)] = False
+    return Claim(claim.window, np.where(is_tiny[pieces] & np.isfinite(claim.costs), 0, claim.costs))
 
 
 def ellipse_of(box: Slices, shape: Shape) -> Floats:
@@ -61,10 +74,23 @@ def in_box(features: Floats, box: Slices, covered: Mask) -> tuple[Floats, float]
     window = grown(box, np.full(len(box), 2), covered.shape)
     inner, radii = arrays.within(box, window), np.full(covered[window].shape, np.inf, np.float32)
     radii[inner] = ellipse_of(box, covered.shape)
-    ground = ~covered[window] if not covered[window].all() else radii >= np.median(radii[inner])
-    inside = radii <= max(tuning.CORE, radii.min())
-    score, explained = _levels(features[:, *window], inside, ground)
-    return score[inner] + tuning.ELLIPSE * (1 - radii[inner]), explained
+    choices = (
+        ~covered[window] & np.isinf(radii),
+        ~covered[window],
+        radii >= np.median(radii[inner]),
+    )
+    ground, near = next(filter(np.any, choices)), features[:, *window]
+    unlike = _unlike(near, ground)
+    least = min(tuning.EMPTY * np.percentile(unlike[ground], 90) + 1e-3, tuning.SEEN)
+    # A ring has nothing in its middle.
+    for core in (radii <= max(tuning.CORE, radii.min()), np.isfinite(radii)):
+        if np.percentile(unlike[core], 90) > least:
+            break
+    else:
+        return np.full(radii[inner].shape, -tuning.SUREST, np.float32), 1.0
+    score, explained = _levels(near, core, ground)
+    place = tuning.ELLIPSE * (1 - radii[inner])
+    return score[inner] + np.minimum(place, tuning.DEPTH * tuning.DEEPEST), explained
 
 
 def _levels(features: Floats, inside: Mask, ground: Mask) -> tuple[Floats, float]:
@@ -74,6 +100,9 @@ def _levels(features: Floats, inside: Mask, ground: Mask) -> tuple[Floats, float
     """
     if not ground.any():
         return np.zeros(inside.shape, np.float32), 0.0
+    # A hole, or the slack of a loose box, says nothing of the object's level.
+    unlike = _unlike(features, ground)
+    inside = inside & (unlike >= tuning.HOLLOW * np.percentile(unlike[inside], 90))
     low, high = (np.median(features[:, part], axis=1) for part in (ground, inside))
     if (contrast := float(np.sum((high - low) ** 2))) < 1e-6:
         return np.zeros(inside.shape, np.float32), 0.0
@@ -83,8 +112,13 @@ def _levels(features: Floats, inside: Mask, ground: Mask) -> tuple[Floats, float
     total = float(features.reshape(len(features), -1).var(axis=1).sum())
     # A ground that varies as much as the object differs from it says little.
     trust = contrast / (contrast + float(np.median((way[ground] * contrast) ** 2)) / contrast * 4)
-    score = (tuning.LEVELS * (way - tuning.RIM)).clip(-tuning.SUREST, tuning.SUREST)
+    score = tuning.SUREST * np.interp(way, [0, tuning.RIM, 1], [-1, 0, 1])
     return (trust * score).astype(np.float32), 1 - float(within) / total
+
+
+def _unlike(features: Floats, ground: Mask) -> Floats:
+    usual = np.median(features[:, ground], axis=1)
+    return np.asarray(np.linalg.norm(np.moveaxis(features, 0, -1) - usual, axis=-1))
 
 
 def _signed_depth(mask: Mask, steps: Floats) -> Floats:

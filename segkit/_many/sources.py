@@ -1,5 +1,6 @@
 """The claims of the objects, for each way of saying which they are."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -35,7 +36,8 @@ class Sources:
     def __init__(self, analysis: Analysis) -> None:
         self._analysis, self._picture = analysis, analysis.picture.read()
         self._asks_model = analysis.settings.model.knows_objects
-        self.scene = Scene(self._picture)
+        # What is transparent is filled in as what has no data is, so that it does not stand out.
+        self.scene = Scene(replace(self._picture, alpha=None, missing=self._picture.absent))
         self.steps = np.divide(self.scene.spacing, min(self.scene.spacing))
 
     def unprompted(self) -> Claims:

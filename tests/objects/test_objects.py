@@ -46,7 +46,9 @@ def test_every_object_is_found_and_touching_ones_are_parted(change):
 
 
 def test_coins():
-    assert len(segkit.objects(data.coins())) == 24
+    result = segkit.objects(data.coins())
+    assert len(result) == 24
+    assert [one.euler_number for one in measure.regionprops(result.labels)] == [1] * 24
 
 
 @pytest.mark.parametrize("image", [np.zeros((40, 50)), [[7]], np.ones((5, 6, 7))])
@@ -79,6 +81,51 @@ def test_label_i_belongs_to_the_ith_prompt():
     flipped = segkit.objects(IMAGE, boxes=BOXES[::-1][:, [1, 0, 3, 2]], box_format="xyxy")
     assert each_iou((len(BOXES) + 1 - flipped.labels) * (flipped.labels > 0)).min() > 0.85
     assert np.unique(TRUTH[segkit.objects(IMAGE, points=CENTRES[:1]).labels > 0]).max() <= 2
+
+
+def test_levels_outrank_the_shape_of_a_box():
+    rows, columns = np.indices((60, 60))
+    square, radii = (
+        (abs(rows - 24.5) < 15) & (abs(columns - 24.5) < 15),
+        np.hypot(rows - 30, columns - 30),
+    )
+    corner, ring = square & ((rows < 18) | (columns < 18)), (radii < 20) & (radii > 14)
+    noise = np.random.default_rng(0).normal(30, 4, radii.shape)
+    for truth, box in (
+        (square, (10, 10, 40, 40)),
+        (corner, (9, 9, 41, 41)),
+        (ring, (9, 9, 52, 52)),
+        (radii < 9, (18, 18, 59, 59)),
+    ):
+        assert iou(segkit.objects(noise + 150 * truth, boxes=[box]).labels == 1, truth) > 0.9
+    for prompt in ({}, {"probability": ring}):
+        assert iou(segkit.objects(noise + 150 * ring, **prompt).labels == 1, ring) > 0.9
+    with pytest.warns(UserWarning, match=r"no object was found in the boxes \[2\]"):
+        assert (
+            len(segkit.objects(noise + 150 * square, boxes=[(9, 9, 41, 41), (43, 5, 58, 30)])) == 1
+        )
+
+
+@pytest.mark.parametrize(("count", "radius"), [(1, 42), (5, 9)])
+def test_objects_may_fill_most_of_the_picture(count, radius):
+    offsets = np.indices((100, 100)) % (100 // count) - 50 // count + 0.5
+    truth = ndimage.label(np.hypot(*offsets) < radius)[0]
+    image = np.random.default_rng(0).normal(30 + 150.0 * (truth > 0), 5)
+    for sign in (1, -1):
+        assert matched(segkit.objects(sign * image).labels, truth) == 1
+
+
+def test_a_clump_with_gaps_is_parted():
+    offsets = np.indices((57, 57)) % 19 - 9
+    numbers = np.kron(np.arange(1, 10).reshape(3, 3), np.ones((19, 19), int))
+    truth = np.pad(numbers * (np.hypot(*offsets) < 10), 60)
+    assert matched(segkit.objects(200 * (truth > 0)).labels, truth) == 1
+
+
+def test_transparency_does_not_stand_out():
+    image = np.dstack([*3 * [IMAGE.clip(0, 255)], np.full(IMAGE.shape, 255)]).astype(np.uint8)
+    image[:, :5, 3] = 0
+    assert matched(segkit.objects(image).labels, TRUTH) == 1
 
 
 def test_the_model_is_asked_about_what_levels_do_not_explain():
