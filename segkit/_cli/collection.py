@@ -12,6 +12,7 @@ from .._io.box_rows import BoxFile, read_boxes
 from .._io.boxes import matcher
 from .._io.write import write
 from .job import Job
+from .plan import PARTS
 
 _COCO, _TABLE = "objects.json", "objects.csv"
 
@@ -41,6 +42,17 @@ def with_boxes(jobs: list[Job], arguments: Namespace) -> tuple[list[Job], BoxFil
     ]
     if set(map(names.identity, sources)) & set(map(names.identity, written)):
         raise ValueError(f"{path} is an input and would be overwritten; choose another -o")
+    if len(jobs) > 1 and any(row.image is None for row in whole.rows):
+        raise ValueError(
+            f"{path} does not say which image each box is for; give it a column named image, "
+            "or for YOLO name the folder"
+        )
+    taken = {row.place for rows in shares for row in rows}
+    if taken and (left := [row for row in whole.rows if row.place not in taken]):
+        whole.faults.append(
+            f"{left[0].place}: {left[0].image} is not among the images; "
+            f"{len(left)} such rows were left out"
+        )
     if not any(shares):
         why = "; ".join(whole.faults[:3]) or "check the images' names in it"
         raise ValueError(f"{path} has no usable box for these images: {why}")
@@ -53,16 +65,21 @@ def gathered_paths(jobs: list[Job], arguments: Namespace) -> list[Path]:
     return [Path(arguments.output, name) for name in (_COCO, _TABLE) if "part" in jobs[0].outputs]
 
 
-def gather(jobs: list[Job], arguments: Namespace, categories: dict[int, str]) -> list[Path]:
-    """Join what this run and earlier ones have found in these images."""
-    parts = [json.loads(job.outputs["part"].read_bytes()) for job in jobs if "part" in job.outputs]
-    if not parts:
+def gather(jobs: list[Job], arguments: Namespace, boxes: BoxFile) -> list[Path]:
+    """Join the parts of these images. A run on single files adds to what the folder has."""
+    paths = {job.outputs["part"] for job in jobs if "part" in job.outputs}
+    if not paths:
         return []
+    if not any(image.is_dir() for image in arguments.images):
+        paths |= set(Path(arguments.output, PARTS).rglob("*.part"))
+    parts = [json.loads(path.read_bytes()) for path in sorted(paths)]
     coco, table = gathered_paths(jobs, arguments)
     columns = dict.fromkeys(["image", *(name for part in parts for name in part["columns"])])
     rows = [{"image": part["name"], **row} for part in parts for row in part["rows"]]
     write(table, annotations.encode_csv([*columns], rows))
     if not (flat := [part["coco"] for part in parts if part["coco"]]):
         return [table]
-    write(coco, annotations.merged(flat, categories))
+    for image in (one["image"] for one in flat if one["image"]["id"] is None):
+        image["id"] = boxes.image_ids.get(image["file_name"])
+    write(coco, annotations.merged(flat, boxes.categories))
     return [coco, table]

@@ -36,7 +36,7 @@ def objects(arguments: Namespace) -> int:
         print(f"segkit: {fault}", file=sys.stderr)
     failed = _run(planned, arguments)
     done = [job for job in planned if job.is_done and str(job.image) not in failed]
-    written = gather(done, arguments, boxes.categories)
+    written = gather(done, arguments, boxes)
     if written and not (arguments.quiet or arguments.json):
         print("wrote", ", ".join(map(str, written)))
     return 1 if failed else 0

@@ -21,6 +21,8 @@ from .._io.notes import note_of, note_of_mask
 from .job import Correction, Job
 
 PROMPTS = {"box", "seeds", "points", "background_points", "probability"}
+# The hidden folder in which each image leaves its share of the COCO file and the table.
+PARTS = ".segkit"
 _EXTRAS = ("overlay", "cutout", "soft_mask", "geojson", "yolo")
 # The suffixes of a mask and of a cut-out, for the formats that a PNG would not do justice to.
 _OUTPUTS = {
@@ -65,7 +67,7 @@ def plan(arguments: Namespace) -> list[Job]:
         outputs = _extras(arguments, base, suffixes, takes_names)
         name = Path(os.path.relpath(image, root)).as_posix()
         if arguments.command == "objects" and not to_file:
-            outputs["part"] = output / ".segkit" / f"{name}.part"
+            outputs["part"] = output / PARTS / f"{name}.part"
         # Last, so that a mask on disk means that its image is done.
         outputs[main] = output if to_file else names.output(base, main, suffixes[0])
         job = Job(

@@ -44,7 +44,8 @@ def as_label_prompt(
     if probability is None:
         if len(classes) < 2:
             raise ValueError(
-                f"seeds has {'only one label' if len(classes) else 'no label'}; mark at least two, "
+                f"{'seeds' if points is None else 'the prompt'} has "
+                f"{'only one label' if len(classes) else 'no label'}; mark at least two, "
                 "the background too, or use segment for one object"
             )
         _require_room(len(classes), picture.shape)

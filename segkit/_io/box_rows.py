@@ -4,6 +4,7 @@ import csv
 import json
 import math
 import re
+import unicodedata
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -26,8 +27,21 @@ _HEADINGS = {
     "left top width height": "xywh",
 }
 _VOLUMES = "minplane minrow mincol maxplane maxrow maxcol", "bbox0 bbox1 bbox2 bbox3 bbox4 bbox5"
-_IMAGE = "image", "filename", "file", "imagename", "imagepath", "path"
-_CLASS = "class", "classname", "category", "labelname", "name", "label", "classid", "categoryid"
+_IMAGE = (
+    "image",
+    "filename",
+    "file",
+    "imagename",
+    "imagepath",
+    "filepath",
+    "path",
+    "img",
+    "imgname",
+    "frame",
+    "photo",
+    "imageid",
+)
+_CLASS = "classname", "labelname", "class", "category", "name", "label", "classid", "categoryid"
 
 
 class BoxRow(NamedTuple):
@@ -38,6 +52,8 @@ class BoxRow(NamedTuple):
     format: str | None
     image: str | None = None
     tags: tuple[tuple[str, Any], ...] = ()
+    # The height and width of its image, if the file says.
+    shape: tuple[Any, ...] | None = None
 
 
 @dataclass
@@ -46,6 +62,7 @@ class BoxFile:
     # Each bad row's place and fault.
     faults: list[str] = field(default_factory=list)
     categories: dict[int, str] = field(default_factory=dict)
+    image_ids: dict[str, Any] = field(default_factory=dict)
 
     def add(self, place: str, read: Callable[..., BoxRow], *given: Any) -> None:
         try:
@@ -89,7 +106,7 @@ def _numbers(words: Any, count: int, has_decimal_comma: bool = False) -> tuple[f
         raise ValueError(f"expected {count} numbers for a box, not {words!r}")
     numbers = []
     for word in words:
-        text = str(word).strip().replace("\N{MINUS SIGN}", "-")
+        text = unicodedata.normalize("NFKC", str(word)).strip().replace("\N{MINUS SIGN}", "-")
         try:
             numbers.append(float(text.replace(",", ".") if has_decimal_comma else text))
         except ValueError:
@@ -97,6 +114,12 @@ def _numbers(words: Any, count: int, has_decimal_comma: bool = False) -> tuple[f
         if not math.isfinite(numbers[-1]):
             raise ValueError(f"{word!r} is not a number; correct it or remove the row")
     return tuple(numbers)
+
+
+def _key(value: Any) -> Any:
+    """Take an id or a class as a whole number, however it is spelt, if it is one."""
+    whole = re.fullmatch(r"\s*(\d+)([.,]0*)?\s*", str(value))
+    return int(whole[1]) if whole else value
 
 
 def _yolo(path: Path, text: str) -> BoxFile:
@@ -107,6 +130,10 @@ def _yolo(path: Path, text: str) -> BoxFile:
         )
 
     def read(place: str, words: list[str]) -> BoxRow:
+        if len(words) > 6 and len(words) % 2:  # A polygon gives its bounds.
+            vertices = _numbers(words[1:], len(words) - 1, has_decimal_comma=True)
+            ends = [(min(vertices[axis::2]), max(vertices[axis::2])) for axis in (0, 1)]
+            words = [words[0], *(str((a + b) / 2) for a, b in ends), *(str(b - a) for a, b in ends)]
         # A sixth number is a detector's confidence.
         if len(words) not in (5, 6):
             raise ValueError(f"expected a class and 4 numbers, not {len(words)} values")
@@ -126,8 +153,14 @@ def _coco(path: Path, text: str) -> BoxFile:
     try:
         whole = json.loads(text)
         whole = {"annotations": whole} if isinstance(whole, list) else whole
-        files = {image["id"]: image["file_name"] for image in whole.get("images", ())}
-        found = BoxFile(categories={one["id"]: one["name"] for one in whole.get("categories", ())})
+        files = {_key(image["id"]): image["file_name"] for image in whole.get("images", ())}
+        kinds = whole.get("categories", ())
+        names = {_key(one["id"]): str(one.get("name") or one["id"]).strip() for one in kinds}
+        shapes = {
+            _key(one["id"]): (_key(one.get("height")), _key(one.get("width")))
+            for one in whole.get("images", ())
+        }
+        found = BoxFile(categories=names, image_ids={name: key for key, name in files.items()})
         annotations = list(whole["annotations"])
     except json.JSONDecodeError as error:
         raise ValueError(f"{path}:{error.lineno}: this is not JSON ({error.msg})") from None
@@ -139,17 +172,17 @@ def _coco(path: Path, text: str) -> BoxFile:
     def read(place: str, one: Any) -> BoxRow:
         if not isinstance(one, dict) or "bbox" not in one:
             raise ValueError("this annotation has no bbox")
-        image, kind = one.get("image_id"), one.get("category_id")
+        image, kind = _key(one.get("image_id")), _key(one.get("category_id"))
         if files and image not in files:
             raise ValueError(f"image_id {image!r} is not among the file's images")
         if not isinstance(kind, int | None):
             raise ValueError(f"category_id {kind!r} is not a whole number")
         name = None if kind is None else found.categories.get(kind, str(kind))
-        tags = {"id": one.get("id"), "class": name, "class_id": kind, "image_id": image}
+        tags = {"id": _key(one.get("id")), "class": name, "class_id": kind, "image_id": image}
         known = tuple((key, value) for key, value in tags.items() if value is not None)
         # A detector's results list no images, whose names are then their ids.
         named = files[image] if files else None if image is None else str(image)
-        return BoxRow(place, _numbers(one["bbox"], 4), "xywh", named, known)
+        return BoxRow(place, _numbers(one["bbox"], 4), "xywh", named, known, shapes.get(image))
 
     lines = _lines_of_items(text)
     for number, annotation in enumerate(annotations, start=1):
@@ -176,6 +209,8 @@ def _csv(path: Path, text: str) -> BoxFile:
         next((headings.index(name) for name in names if name in headings), None)
         for names in (_IMAGE, _CLASS, ("id", "annotationid", "objectid"))
     )
+    # YOLOv5 has a class's number under "class", and its name under "name".
+    title = headings.index("name") if {"class", "name"} <= set(headings) else None
 
     def read(place: str, cells: list[str]) -> BoxRow:
         if any(cells[len(headings) :]) or len(cells) <= max(columns):
@@ -186,10 +221,11 @@ def _csv(path: Path, text: str) -> BoxFile:
             raise ValueError("this row names no image")
         tags: dict[str, Any] = {}
         if key is not None and cells[key]:
-            tags["id"] = int(cells[key]) if cells[key].isdecimal() else cells[key]
+            tags["id"] = _key(cells[key])
         if kind is not None and cells[kind]:
-            tags["class"] = cells[kind]
-            tags |= {"class_id": int(cells[kind])} if cells[kind].isdecimal() else {}
+            tags["class"] = " ".join(str(name := _key(cells[kind])).split())
+            tags |= {"class_id": name} if isinstance(name, int) else {}
+            tags |= {"class": cells[title]} if title is not None and "class_id" in tags else {}
         if box_format == "centred":
             x, y, width, height = numbers
             numbers = (
@@ -205,12 +241,21 @@ def _csv(path: Path, text: str) -> BoxFile:
             tuple(tags.items()),
         )
 
-    # Line by line, so that a quote which is never closed costs one row.
-    for number, line in enumerate(lines[first:], start=first + 1):
+    for number, line in _records(lines, first, delimiter):
         cells = _cells(line, delimiter)
         if any(cells) and not line.startswith("#") and _plain(cells) != headings:
             found.add(f"{path}:{number}", read, cells)
     return found
+
+
+def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, str]]:
+    """Join a line to the next if that closes its quote. One that is never closed costs one row."""
+    closing = re.compile(rf'[^"]*"({re.escape(delimiter)}|$)')
+    while start < len(lines):
+        is_open = lines[start].count('"') % 2 and start + 1 < len(lines)
+        count = 2 if is_open and closing.match(lines[start + 1]) else 1
+        yield start + 1, " ".join(lines[start : start + count])
+        start += count
 
 
 def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
@@ -223,7 +268,7 @@ def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
             if (
                 len(cells) in (4, 6)
                 and not any(lines[:number])
-                and all(re.fullmatch(r"-?[\d.]+", c) for c in cells)
+                and all(re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?", c) for c in cells)
             ):
                 return number, delimiter, [""] * len(cells)
     raise ValueError(

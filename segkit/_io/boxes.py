@@ -106,6 +106,10 @@ def _for_one(path: Path, name: str | None) -> BoxFile:
 
 
 def _window(row: BoxRow, box_format: str, shape: Shape) -> Slices:
+    if row.shape and all(row.shape) and row.shape != shape:
+        raise ValueError(
+            f"this box is for an image of shape {row.shape}, not {shape}; scale the boxes"
+        )
     numbers, box_format = np.array(row.numbers), row.format or box_format
     if box_format == "yolo" and len(shape) == 2:
         centre, size = numbers.reshape(2, 2) * shape[::-1]

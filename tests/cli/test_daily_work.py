@@ -184,7 +184,7 @@ def test_a_box_that_overhangs_is_named_with_the_format_that_fits():
     [
         ("segment a.png --box 1,1,9,9 --box 8,14,52,58", "is given twice"),
         ("segment a.png -o ann.xml", "cannot write ann.xml"),
-        ("segment . -o table.CSV", "cannot write table.CSV"),
+        ("segment . -o table.XLSX", "cannot write table.XLSX"),
         ("edit a.png -o mask.png", "must be a folder"),
         ("partition a.png --seeds a.png --inks red=one", "expected COLOUR=LABEL"),
     ],

@@ -197,6 +197,38 @@ def test_a_folder_of_boxes_becomes_one_data_set_and_resumes(kind, capsys):
     assert set(table["class"]) == {"'=cell"}
 
 
+def test_boxes_as_a_spreadsheet_saves_them(capsys):
+    Image.fromarray(IMAGE).save("a.png")
+    x, y, w, h = BOXES[4]
+    Path("boxes.csv").write_text(
+        f'Our boxes\n\nimage,id,class,x,y,w,h\na.png,"7\na.png,11.0,"big\ncell",{x},{y},{w},{h}\n'
+        "Total,,,1,2,3,4\n"
+    )
+    assert main(["objects", "a.png", "-o", "a.json", "--boxes", "boxes.csv"]) == 0
+    saved, errors = json.loads(Path("a.json").read_text()), capsys.readouterr().err
+    assert [one["id"] for one in saved["annotations"]] == [11]
+    assert saved["categories"] == [{"id": 1, "name": "big cell"}]
+    assert "boxes.csv:4: expected 7 values" in errors
+    assert "boxes.csv:7: Total is not among the images" in errors
+
+
+def test_boxes_go_only_to_their_own_image(capsys):
+    write_boxes("json")
+    Path("bare.csv").write_text("1.0e+01,1.0e+01,3.5e+01,3.5e+01\n")
+    assert main(["objects", "in", "--boxes", "bare.csv"]) == 2
+    assert "which image each box is for" in capsys.readouterr().err
+    for name in ("a.png", "b.png"):
+        assert main(["objects", f"in/{name}", "--boxes", "bare.csv", "--yolo"]) == 0
+    assert len(json.loads(Path("objects.json").read_text())["annotations"]) == 2
+    assert len(segkit.objects(IMAGE, boxes="a.txt")) == 1
+
+    coco = json.loads(Path("boxes.json").read_text())
+    coco["images"][1] |= {"height": 250, "width": 410}
+    Path("boxes.json").write_text(json.dumps(coco))
+    with pytest.warns(UserWarning, match="not a number|for an image of shape"):
+        assert not segkit.objects("in/b.png", boxes="boxes.json").labels.any()
+
+
 def test_python_takes_a_file_of_boxes_too():
     write_boxes("json")
     with pytest.warns(UserWarning, match=r"boxes.json:3 \(annotation 2\): 'x' is not a number"):
