@@ -13,8 +13,8 @@ HELP = (
     "click: select     drag: box     Delete: no box     right button: background     "
     "wheel or [ ]: brush\n"
     "Ctrl-wheel or + - 0: zoom     middle button: pan     O: overlay     C: preview the cut-out\n"
-    "Ctrl-Z: undo     Ctrl-Y: redo     Ctrl-S: save     Ctrl-E: save the cut-out     "
-    "K: keep, and start another"
+    "Ctrl-Z, Y: undo, redo     Ctrl-S: save     Ctrl-E: save the cut-out     "
+    "K: keep it"
 )
 FOLDER_HELP = "     N, P: next, previous"
 _PAN_STEP = 100
