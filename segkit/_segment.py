@@ -169,7 +169,7 @@ def cut(analysis: Analysis, given: Cutting) -> Segmentation:
     problem, seeds, judge, sketch = stages.pose(prompt, workers, clock)
     clock.lap("unaries")
     solution = stages.solve(problem, eps, workers)
-    confidence, share = judge(solution.mask), None
+    share = None
     if given["keep_largest"] or given["fill_holes"]:
         share = problem.open_share if isinstance(problem, TiledProblem) else None
         solution = replace(solution, mask=solution.mask[whole(picture.shape)])
@@ -191,7 +191,7 @@ def cut(analysis: Analysis, given: Cutting) -> Segmentation:
         times=clock.times,
         _picture=picture,
         _sketch=sketch,
-        confidence=confidence,
+        confidence=judge(solution.mask),
         _open_share=share,
     )
 
