@@ -140,3 +140,10 @@ def test_a_large_result_keeps_its_energy_whatever_is_tuned_later(monkeypatch):
     assert_optimal(pickle.loads(stored), made_today.energy)
     for name, energy in LARGE.items():
         assert_optimal(later()[name], energy)
+
+
+def test_stored_objects_keep_their_meaning():
+    result = pickle.loads((STORED / "objects-v1.pickle").read_bytes())
+    assert result.table["area"].tolist() == [36, 25]
+    assert result.problem.energy(result.labels) == pytest.approx(result.energy)
+    assert result.problem.energy(0 * result.labels) > result.lower_bound
