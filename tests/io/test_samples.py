@@ -49,6 +49,10 @@ def test_shape_spacing_and_statistics(samples, folder):
         assert first.shape == tuple(facts["spatial_shape"]), path
         assert first.spacing == pytest.approx(facts["spacing"] or [1] * len(first.shape)), path
         missing = np.zeros(first.shape, bool) if first.missing is None else first.missing
+        if path.name == "series_ct":
+            # Its headers declare a padding value, which the usual readers count as data.
+            np.testing.assert_array_equal(missing, first.pixels[..., 0] == facts["min"])
+            missing = np.zeros_like(missing)
         assert missing.sum() == facts.get("pixels_without_data", 0), path
         assert bool(first.metadata.profile) == bool(facts.get("icc_profile")), path
 
