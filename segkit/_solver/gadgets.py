@@ -42,6 +42,9 @@ class Polylines:
         gadgets = self.drops * np.where(self.symmetric[self.owners], two_node, one_node)
         return np.bincount(self.owners, gadgets, len(counts)).astype(float)
 
+    def graph_needs(self) -> tuple[int, int]:
+        return graph_needs(self.family.free[self.owners], self.symmetric[self.owners])
+
     def require_within(self, least: float, most: float, mask: Mask) -> None:
         """Hold the lines to multiples of their penalties, at a mask and at two other counts."""
         family, scale = self.family, most * self.family.scale()
@@ -64,7 +67,7 @@ def cut(energy: Energy, penalties: Sequence[Polylines]) -> tuple[Mask, GraphSize
     for lines in penalties:
         if lines.slopes.any():
             unary += lines.family.spread(lines.slopes, unary.shape)
-    needs = [graph_needs(p.family.free[p.owners], p.symmetric[p.owners]) for p in penalties]
+    needs = [lines.graph_needs() for lines in penalties]
     plain = Energy(unary.copy(), energy.edges)
     graph = Graph(plain, sum(n for n, _ in needs), sum(e for _, e in needs))
     first_node = unary.size
