@@ -42,7 +42,7 @@ def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> B
     if not np.ptp(roots) or not mask.any() or mask.all():
         return Blobs(np.zeros_like(mask), height, 1.0)
     # A dim patch within an object is texture. One as dark as the ground is a gap in a clump.
-    solid = ndimage.binary_fill_holes(mask) & (height > tuning.OUTLINE * level)
+    solid = _filled(mask) & (height > tuning.OUTLINE * level)
     radius = radius_of(ndimage.label(solid)[0], steps)
 
     ndimage.gaussian_filter(signal, max(tuning.BLUR * radius, 0.5) / steps, output=height)
@@ -110,9 +110,15 @@ def _basins(relief: Floats, mask: Mask, drop: float) -> Ints:
     return np.asarray(watershed(-relief, summits, mask=mask) if count > 1 else mask.astype(int))
 
 
+def _filled(mask: Mask) -> Mask:
+    """Do as ``binary_fill_holes``, in time that is linear in the size."""
+    gaps, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
+    return np.asarray(gaps[(slice(1, -1),) * mask.ndim] != 1)
+
+
 def _solid(piece: Mask, levels: Floats, speck: float) -> Mask:
     """Fill a piece's holes, but not the gaps in a clump, which are as dark as the ground."""
-    holes, _ = ndimage.label(ndimage.binary_fill_holes(piece) & ~piece)
+    holes, _ = ndimage.label(_filled(piece) & ~piece)
     is_gap = np.bincount(holes.ravel(), (levels < tuning.HOLLOW).ravel()) > speck
     return np.asarray(piece | (~is_gap[holes] & (holes > 0)))
 

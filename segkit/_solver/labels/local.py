@@ -101,14 +101,18 @@ class Folded(NamedTuple):
 
 def fold(problem: ObjectProblem) -> Folded:
     labels, live = _live(problem)
-    pixels = np.unique(live.pixels)
+    is_open = np.zeros(problem.shape, bool)
+    is_open.put(live.pixels, True)
+    pixels = np.flatnonzero(is_open)
     if not pixels.size:
         return Folded(labels, pixels, None, np.zeros((0, 0), int))
-    is_open = np.zeros(problem.shape, bool)
-    is_open.put(pixels, True)
-    elements = pixels.searchsorted(live.pixels)
-    costs, edges = _contracted(problem, labels, is_open, pixels, live)
-    used, owners = np.unique(problem.regions.take(pixels), return_inverse=True)
+    numbers = np.zeros(problem.shape, np.int32)
+    numbers.put(pixels, np.arange(len(pixels)))
+    elements = numbers.take(live.pixels)
+    costs, edges = _contracted(problem, labels, is_open, numbers, live)
+    regions = problem.regions.take(pixels)
+    is_used = np.bincount(regions) > 0
+    used, owners = np.flatnonzero(is_used), (is_used.cumsum() - 1)[regions]
     members = _ones(owners, np.arange(len(pixels)), (len(used), len(pixels)))
     planes = _planes(
         _ones(live.labels, elements, (len(problem.claims), len(pixels))), edges, members
@@ -166,7 +170,7 @@ def _live(problem: ObjectProblem) -> tuple[Ints, _Live]:
 
 
 def _contracted(
-    problem: ObjectProblem, labels: Ints, is_open: Mask, pixels: Ints, live: _Live
+    problem: ObjectProblem, labels: Ints, is_open: Mask, numbers: Ints, live: _Live
 ) -> tuple[Floats, Edges]:
     """Reward a live label for each settled pixel that shares it, and list the edges that stay."""
     owners = problem.regions.take(live.pixels)
@@ -175,19 +179,17 @@ def _contracted(
     inner = []
     for axis, weights in enumerate(problem.edges):
         stride = math.prod(problem.shape[axis + 1 :])
-        for way in (1, -1):
-            places = np.array(np.unravel_index(live.pixels, problem.shape))
-            places[axis] += min(way, 0)
-            has = np.flatnonzero((places[axis] >= 0) & (places[axis] < weights.shape[axis]))
+        blocks, along = np.divmod(live.pixels // stride, problem.shape[axis])
+        # Where the edge to the next pixel is, in an array that is one shorter along this axis.
+        ahead = live.pixels - blocks * stride
+        for way, end in ((1, problem.shape[axis] - 1), (-1, 0)):
+            has = np.flatnonzero(along != end)
             others = live.pixels[has] + way * stride
             agrees = ~is_open.take(others) & (labels.take(others) == live.labels[has])
-            costs[has] -= agrees * weights[tuple(places[:, has])]
+            costs[has] -= agrees * weights.take(ahead[has] + min(way, 0) * stride)
         tails, heads = arrays.neighbours(axis)
-        both = np.nonzero(is_open[tails] & is_open[heads])
-        starts = np.ravel_multi_index(both, problem.shape)
-        inner.append(
-            (pixels.searchsorted(starts), pixels.searchsorted(starts + stride), weights[both])
-        )
+        both = is_open[tails] & is_open[heads]
+        inner.append((numbers[tails][both], numbers[heads][both], weights[both]))
     return costs, Edges(*map(np.concatenate, zip(*inner, strict=True)))
 
 
