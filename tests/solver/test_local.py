@@ -56,7 +56,8 @@ def test_no_bound_is_false(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_many_dense_labels_take_the_same_route(seed):
+def test_many_dense_labels_take_the_same_route(seed, monkeypatch):
+    monkeypatch.setattr("segkit._solver.labels.minimize._MANY", 16)
     rng = np.random.default_rng(seed)
     terms = [rng.random((1, 2)), rng.random((2, 1))], *([[[0, 0], [0, 1]], 0.4] * (seed % 2))
     fixed = [[seed % 3, 0], [0, 0]]

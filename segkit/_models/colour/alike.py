@@ -42,6 +42,7 @@ def by_kind(graph: SuperpixelGraph, prompt: Prompt, unaries: Callable[[Prompt], 
                 low, high = arrays.ends(bounds)
                 near = arrays.between_ends(np.maximum(low - tuning.ROAM, 0), high + tuning.ROAM)
                 distances = ndimage.distance_transform_edt(basins[near] != label + 1)
-                costs[label] += tuning.AWAY
-                costs[label][near] -= tuning.AWAY * np.maximum(1 - distances / tuning.ROAM, 0)
+                own = costs[label][near] + tuning.AWAY * distances
+                costs[label] = tuning.FAR
+                costs[label][near] = np.where(distances <= tuning.ROAM, own, tuning.FAR)
     return costs

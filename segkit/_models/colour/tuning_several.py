@@ -38,5 +38,5 @@ NOISY_TRUST = 1 / ROUGH_PRIOR
 CROWD, ALIKE = 5, 10.0
 # The colour distance that a pixel of distance counts for, where no wall parts two of them.
 COMPACT = 0.05
-# The cost of a label that is this many pixels or more outside its own basin.
-AWAY, ROAM = 60.0, 6
+# A label's cost for each pixel outside its own basin, up to this many, and its cost beyond those.
+AWAY, ROAM, FAR = 10.0, 6, 1e4

@@ -24,7 +24,7 @@ _PATIENCE = 8
 # The gap may never close, so the search for 1 + eps ends after this many steps.
 _MOST_STEPS = 200
 # With more labels than this, it pays to find those that never meet.
-_MANY = 16
+_MANY = 64
 
 
 @dataclass(frozen=True, eq=False, repr=False)
