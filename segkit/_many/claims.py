@@ -81,7 +81,7 @@ def in_box(features: Floats, box: Slices, covered: Mask) -> tuple[Floats, float]
     )
     ground, near = next(filter(np.any, choices)), features[:, *window]
     unlike = _unlike(near, ground)
-    least = min(tuning.EMPTY * np.percentile(unlike[ground], 90) + 1e-3, tuning.SEEN)
+    least = min(tuning.EMPTY * float(np.percentile(unlike[ground], 90)) + 1e-3, tuning.SEEN)
     # A ring has nothing in its middle.
     for core in (radii <= max(tuning.CORE, radii.min()), np.isfinite(radii)):
         if np.percentile(unlike[core], 90) > least:
