@@ -174,7 +174,7 @@ def cut(analysis: Analysis, given: Cutting) -> Segmentation:
         share = problem.open_share if isinstance(problem, TiledProblem) else None
         solution = replace(solution, mask=solution.mask[whole(picture.shape)])
         wishes = given["keep_largest"], given["fill_holes"], eps
-        problem, solution = tidied(problem, solution, problem.fixed, *wishes)
+        problem, solution = tidied(problem, solution, *wishes)
     clock.lap("solve")
 
     if not solution.mask.any():

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
-from ._core.arrays import FREE, IN, OUT, Mask, States
+from ._core.arrays import FREE, IN, OUT, Mask
 from ._solver.minimize import Solution, minimize
 from ._solver.problem import GridProblem, Problem
 
@@ -14,12 +14,12 @@ _PATIENCE = 12
 def tidied(
     problem: GridProblem,
     solution: Solution,
-    given: States,
     keep_largest: bool,
     fill_holes: bool,
     eps: float,
 ) -> tuple[GridProblem, Solution]:
-    """What the prompt has fixed, which is `given`, always stands."""
+    """What the prompt has fixed always stands."""
+    given = problem.fixed
     for left in range(_PATIENCE, -1, -1):
         wanted = mask = np.asarray(solution.mask)
         if keep_largest:
