@@ -95,8 +95,3 @@ class Cells:
         while 2 * sides.prod() * size <= tuning.BLOCK and (sides < self.shape).any():
             sides[np.where(sides < self.shape, sides * self.steps, np.inf).argmin()] *= 2
         return arrays.windows(self.shape, tuple(sides.tolist()))
-
-
-def widened(window: Slices, margin: int, shape: Shape) -> Slices:
-    low, high = arrays.ends(window)
-    return arrays.between_ends(np.maximum(low - margin, 0), np.minimum(high + margin, shape))

@@ -12,7 +12,6 @@ from .._core.lazy_picture import LazyPicture
 from .._core.lazy_prompt import LazyPrompt
 from .._core.picture import Picture
 from .._solver.problem import GridProblem
-from .cells import widened
 from .guide import Guide
 
 _BUILT = ("unary", "edges", "regions", "region_weight", "_energy")
@@ -61,7 +60,7 @@ class TiledProblem(GridProblem):
         ]
         for block in guide.cells.blocks(None):
             # Blocks overlap, so that the edges between them are built too.
-            part = guide.crop(widened(block, 1, guide.cells.shape))
+            part = guide.crop(arrays.widened(block, 1, guide.cells.shape))
             window = part.cells.pixels
             unary[window], inner = part.terms(picture.crop(window).read())
             regions[window] = part.cells.spread(part.regions)

@@ -19,7 +19,6 @@ from .._solver.mincut import GraphSize
 from .._solver.minimize import Solution, finish
 from .._solver.penalties import clique
 from . import tuning
-from .cells import widened
 from .guide import Guide
 from .mask import TiledMask
 from .tile import Rest, Settled, Tile, settle
@@ -45,7 +44,7 @@ def solve(
         workers = workers.for_long_cuts()
 
     def job(core: Slices) -> tuple[Tile]:
-        part = guide.crop(widened(core, _halo(guide), guide.cells.shape))
+        part = guide.crop(arrays.widened(core, _halo(guide), guide.cells.shape))
         window, inner = part.cells.pixels, guide.cells.crop(core).pixels
         pieces = tile_of(picture, window), prompt.tile(window), part
         return (Tile(*pieces, inner, guide.cells.pixels, least, most),)

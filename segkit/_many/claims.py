@@ -13,12 +13,6 @@ def no_claim(ndim: int) -> Claim:
     return Claim(arrays.whole((0,) * ndim), np.zeros((0,) * ndim, np.float32))
 
 
-def grown(window: Slices, margins: Floats | Ints, shape: Shape) -> Slices:
-    low, high = arrays.ends(window)
-    reach = np.ceil(margins).astype(int)
-    return arrays.between_ends(np.maximum(low - reach, 0), np.minimum(high + reach, shape))
-
-
 def around_outlines(
     features: Floats, labels: Ints, radius: float, steps: Floats, odds: Floats | None = None
 ) -> list[Claim]:
@@ -28,7 +22,7 @@ def around_outlines(
         if bounds is None:
             claims.append(no_claim(labels.ndim))
             continue
-        window = grown(bounds, (margin + 2) / steps, labels.shape)
+        window = arrays.widened(bounds, (margin + 2) / steps, labels.shape)
         inside, others = labels[window] == label, labels[window] > 0
         depth = _signed_depth(inside, steps)
         ground = ~others & (depth < -1.5)
@@ -71,7 +65,7 @@ def in_box(features: Floats, box: Slices, covered: Mask) -> tuple[Floats, float]
 
     `covered` holds the ellipses of all the boxes. Also say how well two levels describe this one.
     """
-    window = grown(box, np.full(len(box), 2), covered.shape)
+    window = arrays.widened(box, 2, covered.shape)
     inner, radii = arrays.within(box, window), np.full(covered[window].shape, np.inf, np.float32)
     radii[inner] = ellipse_of(box, covered.shape)
     choices = (

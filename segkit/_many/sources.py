@@ -19,7 +19,7 @@ from .._solver.labels.local import Claim
 from .._stages import Stages
 from . import tuning
 from .blobs import find_blobs, parted, radius_of
-from .claims import around_outlines, ellipse_of, grown, in_box, no_claim
+from .claims import around_outlines, ellipse_of, in_box, no_claim
 
 
 class Claims(NamedTuple):
@@ -104,7 +104,9 @@ class Sources:
             pieces, _ = ndimage.label((odds > 0) | (seeds == IN))
             own = pieces == pieces[tuple(points[number])]
             labels[own & (labels == 0)] = number + 1
-            window = grown(ndimage.find_objects(own.view(np.uint8))[0], 4 / self.steps, shape)
+            window = arrays.widened(
+                ndimage.find_objects(own.view(np.uint8))[0], 4 / self.steps, shape
+            )
             claims[number] = Claim(window, -np.minimum(odds[window], tuning.SUREST))
         return Claims(claims, radius_of(labels, self.steps))
 

@@ -39,8 +39,7 @@ def by_kind(graph: SuperpixelGraph, prompt: Prompt, unaries: Callable[[Prompt], 
         basins = watershed(relief, markers, compactness=tuning.COMPACT)
         for label, bounds in enumerate(ndimage.find_objects(basins)):
             if bounds is not None:
-                low, high = arrays.ends(bounds)
-                near = arrays.between_ends(np.maximum(low - tuning.ROAM, 0), high + tuning.ROAM)
+                near = arrays.widened(bounds, tuning.ROAM, basins.shape)
                 distances = ndimage.distance_transform_edt(basins[near] != label + 1)
                 own = costs[label][near] + tuning.AWAY * distances
                 costs[label] = tuning.FAR
