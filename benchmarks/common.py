@@ -13,6 +13,8 @@ from typing import Any
 import measures
 import numpy as np
 from PIL import Image
+from scipy import ndimage
+from skimage.morphology import skeletonize
 from skimage.segmentation import random_walker
 
 ROWS = [
@@ -25,6 +27,9 @@ ROWS = [
     ("berkeley", "coarse"),
     ("berkeley", "hard"),
 ]
+
+# No constant of the colour model was fitted to these. Their prompts are made from the truth.
+UNTUNED = [(dataset, kind) for dataset in ("duts", "people") for kind in ("box", "seeds")]
 
 warnings.filterwarnings("ignore", "no object was found")
 
@@ -90,6 +95,8 @@ def cases(data: Path, dataset: str, kind: str) -> Iterator[Case]:
             if path.stem not in boxes:
                 continue
             prompt[kind] = boxes[path.stem]
+        elif kind == "seeds" and not (folder / "seeds").exists():
+            prompt[kind] = strokes_for(truth)
         elif kind == "seeds":
             prompt[kind] = np.array(Image.open(folder / "seeds" / f"{path.stem}.png"))
         elif kind in ("coarse", "hard"):
@@ -97,6 +104,20 @@ def cases(data: Path, dataset: str, kind: str) -> Iterator[Case]:
             soft = resized(small, (width, height), "BILINEAR").clip(0, 1)
             prompt["probability"] = soft if kind == "coarse" else np.float32(soft > 0.5)
         yield Case(path.stem, np.array(Image.open(path).convert("RGB")), truth, prompt)
+
+
+def strokes_for(truth: np.ndarray) -> np.ndarray:
+    """Draw one short stroke along the middle of the object, and three in the background."""
+    seeds, side = np.zeros(truth.shape, np.uint8), truth.size**0.5
+    for label, part, count in ((1, truth == 255, 1), (2, truth == 0, 3)):
+        depth = ndimage.distance_transform_edt(np.pad(part, 1))[1:-1, 1:-1]
+        spine = np.argwhere(skeletonize(part) & (depth > depth.max() / 4))
+        for _ in range(count):
+            if len(spine):
+                apart = np.linalg.norm(spine - spine[depth[tuple(spine.T)].argmax()], axis=1)
+                seeds[tuple(spine[apart < side / 6].T)] = label
+                spine = spine[apart > side / 3]
+    return ndimage.maximum_filter(seeds, 3)
 
 
 def grabcut(image: np.ndarray, box: Any = None, seeds: np.ndarray | None = None) -> np.ndarray:
