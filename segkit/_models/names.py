@@ -30,8 +30,15 @@ MODELS = {
     ),
     "sam": Entry(
         "sam.model:Sam",
-        "Segment Anything, which is slow, is best with a prompt, and needs the sam extra",
+        "Segment Anything, which is slow, and needs the sam extra",
         "facebook/sam-vit-base",
+        packages=("torch", "transformers"),
+        uses_every_core=True,
+    ),
+    "sam2": Entry(
+        "sam.model:Sam2",
+        "its faster successor, which is best with a prompt, and needs the sam extra",
+        "facebook/sam2.1-hiera-tiny",
         packages=("torch", "transformers"),
         uses_every_core=True,
     ),

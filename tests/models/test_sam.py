@@ -12,8 +12,9 @@ import pytest
 from common import cases
 from PIL import Image
 from scenes import ball, disc, iou
-from skimage import color
+from skimage import color, measure
 from skimage.data import astronaut as portrait
+from skimage.data import coins
 
 import segkit
 from segkit._cli import main
@@ -56,7 +57,7 @@ def test_every_spelling_is_the_default():
 @pytest.mark.parametrize(
     ("image", "options", "message"),
     [
-        (disc()[0], {"model": "SAM2"}, 'must be "colour" or "dino" or "sam"'),
+        (disc()[0], {"model": "SAM9"}, 'must be "colour" or "dino" or "sam" or "sam2"'),
         (disc()[0], {"checkpoint": "weights"}, 'is for model="dino" or "sam"'),
         (ball()[0], {"model": "sam"}, "2-D images"),
         (np.ones((20, 20, 6)), {"model": "sam", "channel_axis": -1}, "not 6 bands"),
@@ -132,6 +133,52 @@ def test_at_its_own_size_the_network_is_that_of_transformers():
     expected = theirs.pred_masks[0, 0].numpy()
     found = np.array([logits for logits, _ in ours[1:]])
     np.testing.assert_allclose(found, expected, atol=1e-3 * expected.std())
+
+
+@needs_sam
+def test_sam2_is_that_of_transformers_too():
+    import torch
+    from transformers import Sam2Model
+
+    from segkit._models.sam.network import Network
+
+    model = Sam2Model.from_pretrained("facebook/sam2.1-hiera-tiny").eval()
+    image = np.array(Image.fromarray(portrait()).resize((1024, 1024)))
+    point = np.array([[700.0, 360.0]])
+    ours = Network(model).embed(image).decode((point + 0.5) / 1024, np.array([True]), None, None)
+
+    pixels = (image / 255 - [0.485, 0.456, 0.406]) / [0.229, 0.224, 0.225]
+    batch = torch.tensor(pixels).float().permute(2, 0, 1)[None]
+    theirs = model(batch, input_points=torch.tensor([[[[360.0, 700.0]]]]))
+    logits, scores = zip(*ours[1:], strict=True)
+    np.testing.assert_allclose(logits, theirs.pred_masks[0, 0], atol=0.02)
+    np.testing.assert_allclose(scores, theirs.iou_scores[0, 0], atol=1e-3)
+
+
+@needs_sam
+def test_sam2_follows_a_box_and_a_click_in_silence(capfd):
+    segmenter = segkit.Segmenter(portrait(), model="sam2")
+    for prompt in ({"box": SUIT}, {"points": [(330, 180), (120, 225)]}):
+        mask = segmenter.segment(**prompt).mask
+        assert mask[[120, 350], [225, 180]].all()
+        assert not mask[[100, 100], [50, 330]].any()
+    assert not capfd.readouterr().err
+
+
+@needs_sam
+def test_the_checkpoint_of_the_other_sam_names_its_model():
+    with pytest.raises(OSError, match='use model="sam2"'):
+        segkit.segment(disc()[0], model="sam", checkpoint="facebook/sam2.1-hiera-tiny")
+
+
+@needs_sam
+@pytest.mark.parametrize("model", ["sam", "sam2"])
+def test_only_the_coins_that_are_clicked(model):
+    clicked = [(54, 45), (125, 205), (195, 100), (260, 245), (268, 358)]
+    pieces = measure.label(segkit.segment(coins(), model=model, points=clicked).mask)
+    areas = np.bincount(pieces.ravel())[1:]
+    assert len({pieces[place] for place in clicked}) == np.count_nonzero(areas > 30) == 5
+    assert 800 < np.sort(areas)[-5] <= areas.max() < 3000
 
 
 @needs_sam

@@ -22,12 +22,12 @@ class Answer(NamedTuple):
     box: Floats | None
 
 
-def ask(embedding: "Embedding", prompt: Prompt, guess: Mask) -> Floats:
+def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, manner: tuning.Manner) -> Floats:
     """Return the logits of SAM's best mask, at its own resolution.
 
     The colour model's `guess` suggests boxes, and says which reading of a prompt is meant. The
-    best first answer is fed back to be refined. Then, while it disobeys a stroke, a point is added
-    there, as a user would add it.
+    best first answer is fed back to be refined, as itself or as its box. Then, while it
+    disobeys a stroke, a point is added there, as a user would add it.
     """
     strokes = Strokes.of(prompt.seeds)
     guess = _resampled(guess, embedding.mask_shape)
@@ -35,7 +35,13 @@ def ask(embedding: "Embedding", prompt: Prompt, guess: Mask) -> Floats:
     def merit(logits: Floats, expected_iou: float) -> float:
         agreement = (guess & (logits > 0)).sum() / max((guess | (logits > 0)).sum(), 1)
         disobeyed = strokes.shares @ strokes.disobeyed_by(logits)
-        return float(expected_iou + tuning.AGREEMENT * agreement - tuning.OBEDIENCE * disobeyed)
+        if strokes.stroke.size:
+            bonus = manner.wholeness * _wholeness(logits > 0)
+        else:
+            bonus = manner.firmness * (logits > 1).sum() / max((logits > -1).sum(), 1)
+        return float(
+            expected_iou + bonus + tuning.AGREEMENT * agreement - tuning.OBEDIENCE * disobeyed
+        )
 
     def answer(points: list[int], box: Floats | None, earlier: Floats | None = None) -> Answer:
         masks = embedding.decode(strokes.places[points], strokes.is_object[points], box, earlier)
@@ -43,7 +49,15 @@ def ask(embedding: "Embedding", prompt: Prompt, guess: Mask) -> Floats:
 
     points = strokes.openers()
     first = _best(*(answer(points, box) for box in _boxes(prompt, strokes, guess)))
-    best = latest = answer(points, first.box, first.logits)
+    if not manner.refines_by_box:
+        best = latest = answer(points, first.box, first.logits)
+    elif points:
+        found = first.logits > 0
+        found[tuple((strokes.places[strokes.is_object] * found.shape).astype(int).T)] = True
+        box = _bounds(found) if prompt.box is None else first.box
+        best = latest = answer(points, box, None if strokes.are_clicks else first.logits)
+    else:
+        return first.logits
     for _ in range(tuning.ROUNDS):
         wrong = strokes.disobeyed_by(latest.logits)
         wrong[points] = False
@@ -54,6 +68,12 @@ def ask(embedding: "Embedding", prompt: Prompt, guess: Mask) -> Floats:
         latest = answer(points, latest.box, latest.logits)
         best = _best(best, latest)
     return best.logits
+
+
+def _wholeness(mask: Mask) -> float:
+    """Prefer the whole of a thing to its part, but not the scenery, which runs along the frame."""
+    on_frame = (mask[[0, -1]].mean() + mask[:, [0, -1]].mean()) / 2
+    return float(tuning.SIZE * np.log(mask.mean() + 1e-3) - on_frame)
 
 
 def _best(*answers: Answer) -> Answer:

@@ -23,15 +23,16 @@ class Scaling(NamedTuple):
 IMAGENET = Scaling(np.array([123.675, 116.28, 103.53]), np.array([58.395, 57.12, 57.375]))
 
 
-def files_of(checkpoint: str) -> tuple[Path, int, Scaling]:
+def files_of(checkpoint: str, name: str = "sam") -> tuple[Path, int, Scaling]:
     """Return the folder, the bytes of its weights, and its scaling."""
     if (config := file_of(checkpoint, "config.json")) is None:
         raise OSError(f"cannot load the checkpoint {checkpoint}; it has no config.json")
-    if (kind := _read(config).get("model_type")) != "sam":
-        raise OSError(f"the checkpoint {checkpoint} is a model of the type {kind}, not sam")
+    if (kind := str(_read(config).get("model_type")).removesuffix("_video")) != name:
+        fix = f'; use model="{kind}"' if kind in MODELS else ""
+        raise OSError(f"the checkpoint {checkpoint} is a model of the type {kind}, not {name}{fix}")
     shards = [file_of(checkpoint, "model.safetensors")]
     if shards == [None] and (index := file_of(checkpoint, "model.safetensors.index.json")):
-        shards = [file_of(checkpoint, name) for name in {*_read(index)["weight_map"].values()}]
+        shards = [file_of(checkpoint, part) for part in {*_read(index)["weight_map"].values()}]
     if None in shards:
         raise OSError(
             f"the checkpoint {checkpoint} has no model.safetensors, and segkit loads no pickle; if "
@@ -42,7 +43,7 @@ def files_of(checkpoint: str) -> tuple[Path, int, Scaling]:
 
 
 def _scaling_of(checkpoint: str) -> Scaling:
-    if checkpoint == MODELS["sam"].checkpoint:
+    if checkpoint in (MODELS["sam"].checkpoint, MODELS["sam2"].checkpoint):
         return IMAGENET
     settings: dict[str, Any] = {}
     try:

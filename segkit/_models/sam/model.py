@@ -22,6 +22,7 @@ class Sam(Model):
     """Segment Anything, which knows things by their looks. The colour model advises it."""
 
     dimensions, channels = (2,), (1, 3)
+    _NAME = "sam"
 
     def __init__(self, checkpoint: str) -> None:
         self._checkpoint = checkpoint
@@ -54,19 +55,20 @@ class Sam(Model):
             if (guess := np.where(prompt.fixed > 0, one.fixed == IN, best == index)).any():
                 odds = self._odds(scene, one, guess)
             else:
-                odds = np.full(best.shape, -tuning.SUREST, np.float32)
+                odds = np.full(best.shape, -tuning.MANNERS[self._NAME].surest, np.float32)
             unaries[index] -= tuning.LABEL_TRUST * odds
         return unaries
 
     def _odds(self, scene: Scene, prompt: Prompt, guess: Mask) -> Floats:
-        logits = ask(scene.once(self._embed), prompt, guess)
+        manner = tuning.MANNERS[self._NAME]
+        logits = ask(scene.once(self._embed), prompt, guess, manner)
         logits = shrink(logits[None], tuple(map(min, logits.shape, guess.shape)))[0]
-        return enlarge(np.clip(tuning.TRUST * logits, -tuning.SUREST, tuning.SUREST), guess.shape)
+        return enlarge(np.clip(manner.trust * logits, -manner.surest, manner.surest), guess.shape)
 
     def _network(self) -> "Network":
         from .network import load
 
-        return load(self._checkpoint)
+        return load(self._checkpoint, self._NAME)
 
     def _embed(self, scene: Scene) -> "Embedding":
         # Stretched to whole attention windows, which does less harm than padding.
@@ -78,3 +80,9 @@ class Sam(Model):
         ]
         small = Image.fromarray(scene.rgb).resize((size[0], size[1]), Image.Resampling.BICUBIC)
         return self._network().embed(np.asarray(small))
+
+
+class Sam2(Sam):
+    """SAM 2, which is asked in the same way."""
+
+    _NAME = "sam2"

@@ -1,4 +1,4 @@
-"""Segment Anything through transformers, at a smaller size. This file alone imports torch."""
+"""SAM and SAM 2 through transformers, at a smaller size. This file alone imports torch."""
 
 import re
 import threading
@@ -19,7 +19,7 @@ from .files import IMAGENET, Scaling, files_of
 with needing("sam"):
     import torch
     from torch.nn import functional
-    from transformers import SamModel
+    from transformers import Sam2Model, SamModel
     from transformers.utils import is_torch_available, logging
 
     if not is_torch_available():
@@ -38,16 +38,23 @@ class Network:
 
     def embed(self, image: Array) -> "Embedding":
         """Embed 8-bit RGB whose sides are multiples of the encoder's patch."""
+        pixels = ((image - self._scaling.mean) / self._scaling.deviation).astype(np.float32)
+        batch = torch.from_numpy(pixels).to(self._model.device).permute(2, 0, 1)[None]
         with _in_full_precision(self._model):
-            return Embedding(self._model, self._encode(image))
+            if isinstance(self._model, Sam2Model):
+                return Embedding(self._model, *self._encode_pyramid(batch))
+            return Embedding(self._model, self._encode(batch))
 
-    def _encode(self, image: Array) -> Any:
-        """Run the encoder layer by layer, as its own `forward` insists on 1024 pixels."""
+    def _encode_pyramid(self, pixels: Any) -> tuple[Any, Any, Any]:
+        """Return SAM 2's tokens, and its detail at two and four times their resolution."""
+        encoder, decoder = self._model.vision_encoder, self._model.mask_decoder
+        fine, middle, tokens = encoder(pixels).fpn_hidden_states
+        tokens = tokens + self._model.no_memory_embedding.reshape(1, -1, 1, 1)
+        return tokens, decoder.conv_s1(middle), decoder.conv_s0(fine)
+
+    def _encode(self, pixels: Any) -> Any:
+        """Run SAM's encoder layer by layer, as its own `forward` insists on 1024 pixels."""
         encoder = self._model.vision_encoder
-        pixels = torch.from_numpy(
-            ((image - self._scaling.mean) / self._scaling.deviation).astype(np.float32)
-        )
-        pixels = pixels.to(self._model.device).permute(2, 0, 1)[None]
         tokens = encoder.patch_embed.projection(pixels)
         if encoder.pos_embed is not None:
             places = encoder.pos_embed.permute(0, 3, 1, 2)
@@ -61,8 +68,8 @@ class Network:
 class Embedding:
     """What SAM saw in a picture. Places are (row, column), as shares of its height and width."""
 
-    def __init__(self, model: Any, tokens: Any) -> None:
-        self._model, self._tokens = model, tokens
+    def __init__(self, model: Any, tokens: Any, middle: Any = 0, fine: Any = 0) -> None:
+        self._model, self._tokens, self._middle, self._fine = model, tokens, middle, fine
         down, across = ((torch.arange(n).to(tokens) + 0.5) / n for n in tokens.shape[2:])
         grid = torch.stack(torch.meshgrid(across, down, indexing="xy"), dim=-1)
         self._places = model.shared_image_embedding(grid).permute(2, 0, 1)[None]
@@ -77,12 +84,13 @@ class Embedding:
         prompt, and three readings of an ambiguous one.
         """
         with _in_full_precision(self._model):
-            return self._decode(points, is_object, box, earlier)
+            logits, scores = self._masks(*self._prompts(points, is_object, box, earlier))
+        return list(zip(logits.cpu().numpy(), scores.tolist(), strict=True))
 
-    def _decode(
+    def _prompts(
         self, points: Floats, is_object: Mask, box: Floats | None, earlier: Floats | None
-    ) -> list[tuple[Floats, float]]:
-        prompts, decoder = self._model.prompt_encoder, self._model.mask_decoder
+    ) -> tuple[Any, Any]:
+        prompts = self._model.prompt_encoder
         sparse, _ = prompts(
             self._coordinates(points)[None, None] if len(points) else None,
             self._tensor(is_object).int()[None, None] if len(points) else None,
@@ -90,14 +98,25 @@ class Embedding:
             None,
         )
         if earlier is None:
-            dense = prompts.no_mask_embed.weight.reshape(1, -1, 1, 1)
-        else:
-            dense = prompts.mask_embed(self._tensor(earlier)[None, None])
-        masks: list[tuple[Floats, float]] = []
-        for several in (False, True):
-            logits, scores = decoder(self._tokens, self._places, sparse, dense, several)
-            masks += zip(logits[0, 0].cpu().numpy(), scores[0, 0].tolist(), strict=True)
-        return masks
+            return sparse, prompts.no_mask_embed.weight.reshape(1, -1, 1, 1)
+        return sparse, prompts.mask_embed(self._tensor(earlier)[None, None])
+
+    def _masks(self, sparse: Any, dense: Any) -> tuple[Any, Any]:
+        """Run the decoder by parts. Its `forward` makes all four masks, but returns only some."""
+        decoder = self._model.mask_decoder
+        asked = [decoder.iou_token, decoder.mask_tokens]
+        first = isinstance(self._model, Sam2Model)
+        asked = [decoder.obj_score_token, *asked] if first else asked
+        queries = torch.cat([*(token.weight for token in asked), sparse[0, 0]])[None, None]
+        answers, seen = decoder.transformer(queries, self._tokens + dense, self._places, None)
+        score, *answers = answers[0, 0, int(first) :]
+
+        seen = decoder.upscale_conv1(seen.transpose(2, 3).reshape(self._tokens.shape))
+        seen = decoder.activation(decoder.upscale_layer_norm(seen + self._middle))
+        seen = decoder.activation(decoder.upscale_conv2(seen) + self._fine)
+        readers = zip(decoder.output_hypernetworks_mlps, answers, strict=False)
+        weights = torch.stack([read(answer) for read, answer in readers])
+        return torch.tensordot(weights, seen[0], 1), decoder.iou_prediction_head(score)
 
     def _coordinates(self, places: Floats) -> Any:
         """SAM takes (x, y) in the pixels of its own size, and adds a half."""
@@ -113,20 +132,20 @@ def _in_full_precision(model: Any) -> Any:
     return torch.autocast(model.device.type, enabled=False)
 
 
-def load(checkpoint: str) -> Network:
+def load(checkpoint: str, name: str) -> Network:
     """Load a checkpoint from a folder or from the Hugging Face hub, once in each process."""
     with _LOADING:
-        return _load(checkpoint)
+        return _load(checkpoint, name)
 
 
 @cache
-def _load(checkpoint: str) -> Network:
-    folder, size, scaling = files_of(checkpoint)
+def _load(checkpoint: str, name: str) -> Network:
+    folder, size, scaling = files_of(checkpoint, name)
     advice = 'use a smaller checkpoint, model="dino", or fewer --jobs'
     memory.require(tuning.MEMORY + 2 * max(size - tuning.BASE_SIZE, 0), "SAM", advice)
     try:
-        with _no_progress_bars():
-            return Network(_from_folder(folder), scaling)
+        with _quietly():
+            return Network(_from_folder(folder, Sam2Model if name == "sam2" else SamModel), scaling)
     except Exception as error:
         cause = str(error).strip().partition("\n")[0]
         if isinstance(error, MemoryError) or re.search("allocat|out of memory", cause, re.I):
@@ -138,19 +157,22 @@ def _load(checkpoint: str) -> Network:
 
 
 @contextmanager
-def _no_progress_bars() -> Iterator[None]:
-    were_shown = logging.is_progress_bar_enabled()
+def _quietly() -> Iterator[None]:
+    """Hide the progress bars, and the report that SAM 2's weights for video go unused."""
+    were_shown, verbosity = logging.is_progress_bar_enabled(), logging.get_verbosity()
     logging.disable_progress_bar()
+    logging.set_verbosity(logging.ERROR)
     try:
         yield
     finally:
+        logging.set_verbosity(verbosity)
         if were_shown:
             logging.enable_progress_bar()
 
 
-def _from_folder(folder: Path) -> Any:
+def _from_folder(folder: Path, kind: Any) -> Any:
     """Given a name on the hub instead, transformers may ask an outside service to convert it."""
-    model, report = SamModel.from_pretrained(
+    model, report = kind.from_pretrained(
         folder, use_safetensors=True, local_files_only=True, output_loading_info=True
     )
     if report["missing_keys"]:

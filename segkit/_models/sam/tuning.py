@@ -1,5 +1,24 @@
 """The tuned numbers of the learned model, in the units that `_scene/tuning.py` defines."""
 
+from typing import NamedTuple
+
+
+class Manner(NamedTuple):
+    """How one network is best asked and believed."""
+
+    # Multiplies its logits, which are then clipped to these log odds, so that colour keeps a say.
+    trust: float
+    surest: float
+    # With no seeds to choose by, the merit of an answer that is nowhere in doubt.
+    firmness: float
+    # With seeds, multiplies the merit of being large and clear of the frame.
+    wholeness: float
+    # Whether it answers points better when it is asked again with its first answer's box.
+    refines_by_box: bool
+
+
+MANNERS = {"sam": Manner(1.2, 8, 0, 0, False), "sam2": Manner(2.0, 12, 1, 1, True)}
+
 # ---- The network
 # Pixels: two and three of the encoder's attention windows. SAM's own 1024 takes six times as long.
 SHORT_SIDE, LONG_SIDE = 448, 672
@@ -18,14 +37,14 @@ MOST_POINTS = 24
 # An answer's merit is the IoU that SAM expects, plus this times its IoU with the colour model's
 # mask, which keeps it from choosing a part, less this times the share of seeds that it disobeys.
 AGREEMENT, OBEDIENCE = 1.0, 2.0
+# The merit of each factor of e in an answer's area, where covering the whole frame costs 1.
+SIZE = 0.3
 # Times that a point is added on the stroke that is most disobeyed.
 ROUNDS = 8
 # A share of the largest piece. With no prompt, a box that leaves out smaller ones is tried too.
 STRAY = 0.1
 
 # ---- The unaries
-# Multiplies SAM's logits, which are then clipped to these log odds, so that colour keeps a say.
-TRUST, SUREST = 1.2, 8
 # Multiplies the unaries that another model's map gives, as it is evidence of its own.
 MAP_TRUST = 0.5
 # Multiplies each label's log odds among several, which are added to the colour model's.
