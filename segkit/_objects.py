@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from ._analysis import Analysis
 from ._core import memory, notices
-from ._core.arrays import IN, Ints, non_negative, whole_number
+from ._core.arrays import Ints, non_negative, whole_number
 from ._core.keywords import complete, only, spelled_out
 from ._core.lazy_picture import LazyPicture
 from ._core.picture import Picture
@@ -129,7 +129,7 @@ def objects(image: Source | Picture | LazyPicture, **options: Unpack[Counting]) 
 
 
 def _as_points(given: ArrayLike, picture: Picture) -> Ints:
-    points, seen = as_clicks(given, picture.shape, IN), set()
+    points, seen = as_clicks(given, picture.shape, "points"), set()
     absent = picture.absent
     for place in map(tuple, points.tolist()):
         if place in seen:

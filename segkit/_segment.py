@@ -47,7 +47,11 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
         painted strokes: red for object, blue for background.
     points, background_points : array_like of shape (K, 2), optional
         Clicks on the object and on the background, as ``(row, col)``, or ``(plane, row, col)`` in
-        a volume. Each is a seed of one pixel.
+        a volume. Each is a seed of one pixel. Start with the most central.
+    corrections : sequence of (int, array_like), optional
+        Later clicks or strokes in the order that they were made, each as a label, 1 or 2, and a
+        point or a list of points. They are seeds that change the mask only near themselves: 1 only
+        adds to it, and 2 only takes away.
     probability : array_like, torch tensor, PIL image or file, optional
         Another model's belief, from 0 to 1, that each pixel is object. It may be hard, soft or
         noisy, and have batch axes of length 1. One of another size is stretched over the image.
@@ -56,12 +60,14 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
         is cut again, so the certificate is of that problem. A seed keeps its piece or its hole.
     eps : float, optional
         The energy is within a factor ``1 + eps`` of the least. 0 is exact.
-    model : {"colour", "dino", "sam"} or Model, optional
+    model : {"colour", "dino", "sam", "sam2"} or Model, optional
         Where the unaries come from. "dino" knows what an object is, and is the one for photographs.
-        "sam" is Segment Anything, which needs the ``sam`` extra. Both take grey or RGB 2-D images.
+        "sam" and the faster "sam2" are Segment Anything, and need the ``sam`` extra. Those three
+        take grey or RGB 2-D images.
     checkpoint : str or path, optional
         Their weights, as a name on the Hugging Face hub or as a folder. By default they are
-        downloaded once: ``facebook/dinov2-small`` (84 MB) or ``facebook/sam-vit-base`` (375 MB).
+        downloaded once: ``facebook/dinov2-small`` (84 MB), ``facebook/sam-vit-base`` (375 MB) or
+        ``facebook/sam2.1-hiera-tiny`` (148 MB).
     smoothness : float, optional
         Multiplies the edge weights. More gives shorter outlines; less keeps thinner parts.
     region_weight : float, optional

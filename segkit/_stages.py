@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from tqdm import tqdm
 
+from ._clicks.replay import Replay
 from ._core import arrays, memory
 from ._core.arrays import Array, Floats, Ints, Mask, Shape, Slices
 from ._core.lazy_prompt import LazyPrompt
@@ -63,6 +64,7 @@ class Stages:
     def __init__(self, picture: Picture, focus: Slices, settings: Settings) -> None:
         self.picture, self.focus = picture, focus
         self._settings, self._scene = settings, Scene(part := picture.crop(focus))
+        self._replay = Replay(self._scene, part.absent, settings.model.knows_objects)
         # Measured peaks, which come as the Problem copies its arrays, are below this.
         needed = picture.pixels[..., 0].size * (24 + 12 * len(focus)) + 4 * part.pixels.size
         memory.require(needed, f"an image of shape {picture.shape}", "shrink or crop it")
@@ -121,10 +123,13 @@ class Stages:
 
     def in_focus(self, prompt: Prompt) -> Floats:
         """Return the unaries of the focus alone, for a prompt that is cropped to it."""
-        unaries = _checked(self._settings.model.unaries(self._encoding, prompt), self._scene.shape)
+        unaries = self._replay.unaries(prompt, self._ask)
         if not self._settings.keep_specks:
             mute_specks(unaries, self._scene.superpixels, prompt.seeds)
         return unaries
+
+    def _ask(self, prompt: Prompt) -> Floats:
+        return _checked(self._settings.model.unaries(self._encoding, prompt), self._scene.shape)
 
     @cached_property
     def _encoding(self) -> object:

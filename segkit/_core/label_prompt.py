@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import arrays, memory
-from .arrays import IN, Ints, Shape
+from .arrays import Ints, Shape
 from .picture import Picture
 from .places import as_clicks
 from .probability import as_probabilities, class_numbers
@@ -76,9 +76,9 @@ def _with_points(
     given = np.zeros(shape, np.int32) if seeds is None else seeds
     marks = arrays.whole_labels(given, shape, "seeds", "the image").astype(np.int64)
     if not isinstance(points, Mapping):
-        points = dict(enumerate(as_clicks(points, shape, IN), max(int(marks.max()), 0) + 1))
+        points = dict(enumerate(as_clicks(points, shape, "points"), max(int(marks.max()), 0) + 1))
     for label, places in points.items():
-        for place in map(tuple, as_clicks(places, shape, IN).tolist()):
+        for place in map(tuple, as_clicks(places, shape, "points").tolist()):
             if marks[place] not in (0, arrays.whole_number(label, "a point's label")):
                 raise ValueError(
                     f"the point {place} has both labels {marks[place]} and {label}; remove one"

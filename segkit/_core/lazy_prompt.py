@@ -10,7 +10,7 @@ from . import arrays
 from .arrays import FREE, IN, OUT, Array, Ints, Mask, Shape, Slices, States
 from .lazy import LazyArray, in_memory, is_lazy, part_of
 from .picture import Picture
-from .places import as_box, as_clicks, corners_of
+from .places import Corrections, as_box, as_clicks, as_corrections, corners_of
 from .probability import as_probability, map_for
 from .prompt import Prompt
 
@@ -29,6 +29,8 @@ class LazyPrompt:
     states: States
     # As it was given if it has the picture's size, and otherwise as fractions.
     probability: Array | LazyArray | None
+    # Each click's place in the order of corrections, or 0 if it is none.
+    turns: Ints | None = None
 
     @property
     def shape(self) -> Shape:
@@ -49,14 +51,28 @@ class LazyPrompt:
                     "probability is 0 all over the box but not outside it, so they contradict "
                     "each other; check that the box is in rows and columns"
                 )
-        return Prompt(self.box, marks, belief, fixed)
+        return self.ordering(Prompt(self.box, marks, belief, fixed))
+
+    def ordering(self, prompt: Prompt, origin: ArrayLike = 0, steps: ArrayLike = 1) -> Prompt:
+        """Tell the order of the clicks to a prompt on a grid of cells over the picture."""
+        cells, shape = np.floor_divide(np.subtract(self.clicks, origin), steps), prompt.fixed.shape
+        lead = tuple(cells[0].tolist()) if len(cells) else None
+        if self.turns is None:
+            return replace(prompt, lead=lead)
+        inside = ((cells >= 0) & (cells < shape)).all(axis=1)
+        turns = np.zeros(shape, np.min_scalar_type(self.turns.max()))
+        np.maximum.at(turns, tuple(cells[inside].T), self.turns[inside].astype(turns.dtype))
+        return replace(prompt, turns=arrays.frozen(turns), lead=lead)
 
     def tile(self, window: Slices) -> "LazyPrompt":
         """Take the hard constraints of a window of the whole picture, for a worker."""
         seeds = None if self.seeds is None else part_of(self.seeds, window)
         low, high = arrays.ends(window)
         near = ((self.clicks >= low) & (self.clicks < high)).all(axis=1)
-        return LazyPrompt(window, self.box, seeds, self.clicks[near], self.states[near], None)
+        turns = None if self.turns is None else self.turns[near]
+        return LazyPrompt(
+            window, self.box, seeds, self.clicks[near], self.states[near], None, turns
+        )
 
     def marks(self) -> States | None:
         """Read the seeds, and add the clicks."""
@@ -67,14 +83,18 @@ class LazyPrompt:
             marks[...] = self.seeds
         elif self.seeds is not None:
             marks = arrays.states(self.seeds.read(), self.shape, "seeds", "", _LEGEND)
-        origin, _ = arrays.ends(self.window)
-        for click, state in zip(self.clicks, self.states, strict=True):
-            if marks[tuple(click - origin)] not in (FREE, state):
-                place = tuple(click.tolist())
+        places = self.clicks - arrays.ends(self.window)[0]
+        # A correction may overrule what came before it.
+        first = np.ones(len(places), bool) if self.turns is None else self.turns == 0
+        for state in (IN, OUT):
+            ours = first & (self.states == state)
+            if (clashes := ~np.isin(marks[tuple(places[ours].T)], (FREE, state))).any():
+                place = tuple(self.clicks[ours][clashes][0].tolist())
                 raise ValueError(
                     f"{place} is marked as both object and background; remove one mark"
                 )
-            marks[tuple(click - origin)] = state
+            marks[tuple(places[ours].T)] = state
+        marks[tuple(places[~first].T)] = self.states[~first]
         return arrays.frozen(marks)
 
     def fixed(self, marks: States | None, absent: Mask | None) -> States:
@@ -100,13 +120,21 @@ def as_lazy_prompt(
     probability: ArrayLike | LazyArray | None,
     points: ArrayLike | None = None,
     background_points: ArrayLike | None = None,
+    corrections: Corrections | None = None,
 ) -> LazyPrompt:
     """Check all that can be checked without reading a lazy array, and copy the seeds otherwise."""
     inside = None if box is None else as_box(box, shape)
-    on, off = as_clicks(points, shape, IN), as_clicks(background_points, shape, OUT)
-    states = np.repeat(np.array([IN, OUT], np.uint8), [len(on), len(off)])
-    prompt = LazyPrompt(arrays.whole(shape), inside, None, np.vstack([on, off]), states, None)
+    on, off = (
+        as_clicks(points, shape, "points"),
+        as_clicks(background_points, shape, "background_points"),
+    )
+    later, labels, turns = as_corrections(corrections, shape)
+    clicks = np.vstack([on, off, later])
+    states = np.concatenate([np.repeat([IN, OUT], [len(on), len(off)]), labels]).astype(np.uint8)
+    order = np.pad(turns, (len(on) + len(off), 0)) if turns.size else None
+    prompt = LazyPrompt(arrays.whole(shape), inside, None, clicks, states, None, order)
     if inside is not None:
+        on = clicks[states == IN]
         low, high = arrays.ends(inside)
         if (outside := on[((on < low) | (on >= high)).any(axis=1)]).size:
             raise _contradiction(outside[0], is_absent=False)

@@ -6,8 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import arrays, notices
-from .arrays import IN, Floats, Ints, Shape, Slices
+from .arrays import IN, OUT, Floats, Ints, Shape, Slices
 
+# Each is a label, and a point or the points of a stroke.
+Corrections = Sequence[tuple[int, ArrayLike]]
 BOX_FORMATS = "rowcol", "xyxy", "xywh"
 # Pixels by which a box may leave the image in silence, as a detector's often does.
 _OVERHANG = 5
@@ -53,9 +55,35 @@ def corners_of(box: Slices | None) -> tuple[int, ...] | None:
     return None if box is None else tuple(np.concatenate(arrays.ends(box)).tolist())
 
 
-def as_clicks(points: ArrayLike | None, shape: Shape, state: int) -> Ints:
+def as_corrections(corrections: Corrections | None, shape: Shape) -> tuple[Ints, Ints, Ints]:
+    """Return a row for each pixel, with its label and its turn. The last word on a pixel stands."""
+    rows = [np.zeros((0, len(shape) + 2), int)]
+    for turn, correction in enumerate(() if corrections is None else corrections, start=1):
+        label, points = correction if _is_a_pair(correction) else (None, None)
+        if np.ndim(label) or label not in (IN, OUT) or isinstance(label, bool):
+            raise ValueError(
+                "corrections must be a list of (label, point) or (label, points), where the "
+                f"label is 1 for object or 2 for background, but one is {correction!r:.60}"
+            )
+        places = as_clicks(points, shape, "a correction")
+        rows.append(np.column_stack([places, np.full((len(places), 2), (label, turn), int)]))
+    table = np.vstack(rows)[::-1]
+    table = table[np.unique(np.ravel_multi_index(tuple(table.T[:-2]), shape), True)[1]]
+    return table[:, :-2], table[:, -2], table[:, -1]
+
+
+def in_turn(places: Ints, labels: Ints, turns: Ints) -> list[tuple[int, Ints]]:
+    """Do the reverse. The rows of turn 0 are no corrections."""
+    keys = np.where(turns > 0, 3 * turns.astype(int) + labels, 0)
+    return [(int(key % 3), places[keys == key]) for key in np.unique(keys) if key]
+
+
+def _is_a_pair(value: object) -> bool:
+    return isinstance(value, Sequence) and len(value) == 2
+
+
+def as_clicks(points: ArrayLike | None, shape: Shape, name: str) -> Ints:
     """Return a row for each click, with the pixel that it is on."""
-    name = "points" if state == IN else "background_points"
     order = "(row, col)" if len(shape) == 2 else "(plane, row, col)"
     places = np.atleast_2d(arrays.numeric(() if points is None else points, name)).astype(float)
     if not places.size:
@@ -65,11 +93,10 @@ def as_clicks(points: ArrayLike | None, shape: Shape, state: int) -> Ints:
     arrays.finite_range(places, name)
     if np.all((places >= 0) & (places <= 1)) and np.any(places % 1):
         raise ValueError(f"{name} look like fractions of the image; give {order} in pixels")
-    for place in places:
-        if np.any((place < -0.5) | (place >= shape)):
-            raise ValueError(
-                f"{name} has {_text(place)}, outside the image, which is {shape}; give {order}"
-            )
+    if (outside := places[((places < -0.5) | (places >= shape)).any(axis=1)]).size:
+        raise ValueError(
+            f"{name} has {_text(outside[0])}, outside the image, which is {shape}; give {order}"
+        )
     pixels: Ints = np.minimum(np.rint(places), np.subtract(shape, 1)).astype(int)
     return pixels
 

@@ -33,6 +33,10 @@ class Prompt:
         no data. With several labels, a pixel that is left out has -1.
     classes : sequence of int
         Several labels, in rising order. For one object it is empty.
+    turns : ndarray of int or None
+        For each seed of a correction, its place in their order, from 1. A model can ignore this.
+    lead : tuple of int or None
+        The first of the `points`, which a model can ignore too.
     """
 
     box: Slices | None
@@ -40,6 +44,8 @@ class Prompt:
     probability: Floats | None
     fixed: Ints
     classes: tuple[int, ...] = ()
+    turns: Ints | None = None
+    lead: tuple[int, ...] | None = None
 
     @property
     def corners(self) -> tuple[int, ...] | None:
@@ -48,10 +54,13 @@ class Prompt:
 
 def cropped(prompt: Prompt, window: Slices) -> Prompt:
     """Keep a window of the prompt of one object."""
-    seeds = None if prompt.seeds is None else prompt.seeds[window]
-    probability = None if prompt.probability is None else prompt.probability[window]
+    seeds, probability, turns = (
+        None if values is None else values[window]
+        for values in (prompt.seeds, prompt.probability, prompt.turns)
+    )
     box = prompt.box and arrays.within(prompt.box, window)
-    return Prompt(box, seeds, probability, prompt.fixed[window])
+    # Only a box makes a window, and then no click leads.
+    return Prompt(box, seeds, probability, prompt.fixed[window], (), turns, prompt.lead)
 
 
 def against_the_rest(prompt: Prompt, index: int) -> Prompt:

@@ -24,7 +24,7 @@ from .._recipes import options_in, recipe_of
 from .drawing import Drawing, numbered, unused
 from .solver import Subject
 
-_MARKS = {"box", "box_format", "seeds", "points", "background_points"}
+_MARKS = {"box", "box_format", "seeds", "points", "background_points", "corrections"}
 
 
 class Page(NamedTuple):

@@ -4,16 +4,18 @@ import itertools
 import math
 import tempfile
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from .._core.arrays import OUT, Floats, Mask, Shape, States
+from .._core.arrays import OUT, Floats, Mask, Shape, Slices, States
 from .._core.prompt import Prompt
 from .._io import names
 from .._io.notes import with_note
-from .._io.write import encode_seeds, write
+from .._io.seeds_file import encode_seeds
+from .._io.write import write
 from .marks import Marks
 
 Point = tuple[float, float]
@@ -29,12 +31,16 @@ class Drawing:
     ) -> None:
         self.base, self.recipe, self._absent = base, recipe, absent
         shape = prompt.fixed.shape
+        self.seeds: States = np.zeros(shape, np.uint8)
+        self._turns = np.zeros(shape, np.uint16)
         if prompt.seeds is None:
-            self.seeds: States = np.zeros(shape, np.uint8)
-            self._history = [Marks(shape, prompt.corners, np.zeros(1, int), np.zeros(1, np.uint8))]
+            blank = np.zeros(1, int), np.zeros(1, np.uint8), np.zeros(1, np.uint16)
+            self._history = [Marks(shape, prompt.corners, *blank)]
         else:
-            self.seeds = prompt.seeds.astype(np.uint8)
-            self._history = [Marks.of(self.seeds, prompt.corners)]
+            self.seeds[...] = prompt.seeds
+            self._turns[...] = 0 if prompt.turns is None else prompt.turns
+            self._history = [Marks.of(self.seeds, prompt.corners, self._turns)]
+        self._was_cleared = False
         self._undone: list[Marks] = []
         self._saved, self._known = self.marks, self._on_disk()
 
@@ -59,7 +65,7 @@ class Drawing:
             touched = (rows - along * down) ** 2 + (columns - along * across) ** 2 <= radius**2
             if self._absent is not None and state not in (0, OUT):
                 touched &= ~self._absent[window]
-            self.seeds[window][touched] = state
+            self._set(window, touched, state)
         self._commit(self.marks.box)
 
     def click(self, point: Point, state: int) -> None:
@@ -67,7 +73,7 @@ class Drawing:
         row, column = map(round, point)
         is_inside = 0 <= row < len(self.seeds) and 0 <= column < self.seeds.shape[1]
         if is_inside and (state == OUT or self._absent is None or not self._absent[row, column]):
-            self.seeds[row, column] = state
+            self._set(np.s_[row : row + 1, column : column + 1], True, state)
             self._commit(self.marks.box)
 
     def frame(self, corner: Point, opposite: Point) -> None:
@@ -78,21 +84,25 @@ class Drawing:
             self._commit(tuple(corners.ravel().tolist()))
 
     def unframe(self) -> None:
+        """Remove the box. With nothing drawn, give up the mask that was found with no prompt."""
+        self._was_cleared |= self.marks.box is None and not self.marks.labels.any()
         self._commit(None)
 
     def clear(self) -> None:
-        self.seeds[...] = 0
+        """Remove every mark. The next one then selects afresh, and corrects nothing."""
+        self.seeds[...] = self._turns[...] = 0
+        self._was_cleared = True
         self._commit(None)
 
     def undo(self) -> None:
         if len(self._history) > 1:
             self._undone.append(self._history.pop())
-            self.seeds = self.marks.seeds()
+            self._restore()
 
     def redo(self) -> None:
         if self._undone:
             self._history.append(self._undone.pop())
-            self.seeds = self.marks.seeds()
+            self._restore()
 
     def save(self) -> Path:
         """Write the seeds, under a new name if another window has saved its own meanwhile."""
@@ -119,14 +129,26 @@ class Drawing:
         return path
 
     def _encoded(self) -> bytes:
-        return with_note(encode_seeds(self.seeds, self.marks.box), {"recipe": self.recipe})
+        content = encode_seeds(self.seeds, self.marks.box, self.marks.seed_turns())
+        return with_note(content, {"recipe": self.recipe})
+
+    def _set(self, window: Slices, touched: Mask | bool, state: int) -> None:
+        """Give the seeds that change the next turn."""
+        marks, changed = self.marks, touched & (self.seeds[window] != state)
+        selects = self._was_cleared and marks.box is None and not marks.labels.any()
+        self.seeds[window][changed] = state
+        self._turns[window][changed] = 0 if selects or not state else marks.turns.max() + 1
+
+    def _restore(self) -> None:
+        marks = self.marks
+        self.seeds, self._turns = marks.seeds(), replace(marks, labels=marks.turns).seeds()
 
     def _on_disk(self) -> bytes | None:
         path = names.output(self.base, "seeds")
         return path.read_bytes() if path.is_file() else None
 
     def _commit(self, box: tuple[int, ...] | None) -> None:
-        if (marks := Marks.of(self.seeds, box).with_room()) != self.marks:
+        if (marks := Marks.of(self.seeds, box, self._turns).with_room()) != self.marks:
             self._history.append(marks)
             self._undone.clear()
 

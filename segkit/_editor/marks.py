@@ -6,27 +6,35 @@ from functools import cached_property
 import numpy as np
 
 from .._core.arrays import IN, Array, Ints, Shape
+from .._core.places import Corrections, in_turn
 
 
 @dataclass(frozen=True, eq=False)
 class Marks:
-    """The seeds are held as runs of equal labels, in row-major order."""
+    """The seeds are held as runs of equal labels and turns, in row-major order."""
 
     shape: Shape
     box: tuple[int, ...] | None
     starts: Ints
     labels: Ints
+    # Each run's place in the order of corrections, or 0 if it is none.
+    turns: Ints
     # A box, or else a point, for each of many objects. There is then no other mark.
     many: tuple[tuple[int, ...], ...] = ()
 
     @classmethod
-    def of(cls, seeds: Ints, box: tuple[int, ...] | None) -> "Marks":
+    def of(cls, seeds: Ints, box: tuple[int, ...] | None, turns: Ints | None = None) -> "Marks":
         flat = seeds.ravel()
-        starts = np.append(0, np.flatnonzero(flat[1:] != flat[:-1]) + 1)
+        changes = flat[1:] != flat[:-1]
+        if turns is not None:
+            changes |= turns.ravel()[1:] != turns.ravel()[:-1]
+        starts = np.append(0, np.flatnonzero(changes) + 1)
         labels = flat[starts]
         # napari's layers are wide, and the seeds are made again for every cut.
-        is_narrow = 0 <= labels.min() <= labels.max() < 256
-        return cls(seeds.shape, box, starts, labels.astype(np.uint8) if is_narrow else labels)
+        if 0 <= labels.min() <= labels.max() < 256:
+            labels = labels.astype(np.uint8)
+        order = np.zeros(len(starts), np.uint16) if turns is None else turns.ravel()[starts]
+        return cls(seeds.shape, box, starts, labels, order)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -34,6 +42,7 @@ class Marks:
             and (self.shape, self.box, self.many) == (other.shape, other.box, other.many)
             and np.array_equal(self.starts, other.starts)
             and np.array_equal(self.labels, other.labels)
+            and np.array_equal(self.turns, other.turns)
         )
 
     @cached_property
@@ -42,6 +51,18 @@ class Marks:
 
     def seeds(self) -> Array:
         return np.repeat(self.labels, self.lengths).reshape(self.shape)
+
+    def seed_turns(self) -> Ints:
+        """Give the turn of each seed that is `listed`."""
+        return np.repeat(self.turns[self.labels != 0], self.lengths[self.labels != 0])
+
+    def in_order(self) -> tuple[Array, Corrections]:
+        """Return the seeds that came first, and the corrections."""
+        if not self.turns.any():
+            return self.seeds(), []
+        places, labels = self.listed()
+        first = replace(self, labels=self.labels * (self.turns == 0))
+        return first.seeds(), in_turn(places.T, labels, self.seed_turns())
 
     def listed(self, label: int | None = None) -> tuple[Ints, Ints]:
         """List the seeds, or those of one label: their places, a row an axis, and their labels."""
@@ -64,9 +85,10 @@ class Marks:
         """Mark each cell of this many pixels that has a seed in it, however thin the stroke."""
         seeds = np.zeros(-(-np.array(self.shape) // steps), self.labels.dtype)
         places, labels = self.listed()
-        seeds[tuple(places // np.array(steps)[:, None])] = labels
+        cells, turns = tuple(places // np.array(steps)[:, None]), np.zeros(seeds.shape, np.uint16)
+        seeds[cells], turns[cells] = labels, self.seed_turns()
         many = tuple(_coarser(one, steps) for one in self.many)
-        return replace(Marks.of(seeds, self.box and _coarser(self.box, steps)), many=many)
+        return replace(Marks.of(seeds, self.box and _coarser(self.box, steps), turns), many=many)
 
 
 def _coarser(corners: tuple[int, ...], steps: Shape) -> tuple[int, ...]:

@@ -134,8 +134,9 @@ class Solver:
             given["points" if len(marks.many[0]) == len(marks.shape) else "boxes"] = marks.many
             return objects(subject.picture, **given, **subject.options)
         if marks.labels.max() <= OUT and not subject.has_classes:
+            seeds, corrections = marks.in_order()
             return self._segmenter.segment(
-                box=marks.box, seeds=marks.seeds(), **given, **subject.tidying
+                box=marks.box, seeds=seeds, corrections=corrections, **given, **subject.tidying
             )
         if marks.box is not None:
             raise ValueError("a box is for one object; remove it, or use only the labels 1 and 2")

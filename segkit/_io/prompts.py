@@ -18,7 +18,7 @@ from .._core.lazy_picture import LazyPicture
 from .._core.lazy_prompt import LazyPrompt, as_lazy_prompt
 from .._core.nodata import without_data
 from .._core.picture import Picture
-from .._core.places import in_rows_and_columns
+from .._core.places import Corrections, in_rows_and_columns
 from .._core.probability import is_label_image
 from .._core.prompt import Prompt
 from . import names
@@ -26,8 +26,8 @@ from .decoded import Decoded, Request, Stored
 from .inks import Inks, as_inks, labels_from
 from .inputs import Reading, Source, decode
 from .laying import change_between, laid
+from .seeds_file import BOX_KEY, in_order
 from .strokes import seeds_from
-from .write import BOX_KEY
 
 # How far a whole number may stray by being stored as a multiple of a scan's slope.
 _SLOPE_ERROR = 0.01
@@ -52,21 +52,24 @@ class Prompting(Marking, total=False):
     box_format: Annotated[str, "rowcol"]
     points: Annotated[ArrayLike | None, None]
     background_points: Annotated[ArrayLike | None, None]
+    corrections: Annotated[Corrections | None, None]
 
 
 def open_prompt(picture: Picture | LazyPicture, given: Prompting, reading: Reading) -> LazyPrompt:
-    """Check a prompt, leaving chunked arrays where they are. The editor's seeds bring their box."""
+    """Check a prompt, leaving chunked arrays where they are. The editor's seeds bring the rest."""
     box = in_rows_and_columns(given.get("box"), given.get("box_format", "rowcol"), picture.shape)
     marks, name = _opened("seeds", given, picture, reading)
+    corrections = given.get("corrections")
     if isinstance(marks, Decoded):
         if box is None and BOX_KEY in marks.text:
             box = [int(corner) for corner in marks.text[BOX_KEY].split(",")]
-        marks = seeds_from(marks, picture, name)
+        marks, stored = in_order(seeds_from(marks, picture, name), marks.text, name)
+        corrections = [*stored, *(() if corrections is None else corrections)]
     belief, name = _opened("probability", given, picture, reading)
     if isinstance(belief, Decoded):
         belief = _as_fractions(belief, name)
     clicks = given.get("points"), given.get("background_points")
-    return as_lazy_prompt(picture.shape, box, marks, belief, *clicks)
+    return as_lazy_prompt(picture.shape, box, marks, belief, *clicks, corrections)
 
 
 def load_label_prompt(picture: Picture, given: Labels, reading: Reading) -> tuple[Prompt, Colours]:

@@ -7,14 +7,13 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
-from PIL import Image, PngImagePlugin
+from PIL import Image
 
-from .._core.arrays import Array, Ints, States
+from .._core.arrays import Array, Ints
 from .._core.label_colours import Colours
 from .._core.levels import rgb
 from .._core.metadata import Metadata
 from .._core.picture import NOTHING_KNOWN, Picture
-from .._core.prompt import SEED_PALETTE
 from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES
 from .nifti import encode_nifti
 from .nrrd import encode_nrrd
@@ -22,8 +21,6 @@ from .photo_writers import encode_8_bits, encode_png
 from .tiff import encode_tiff
 
 _TIFF = (".tif", ".tiff")
-# The PNG text entry in which a seeds file keeps its box.
-BOX_KEY = "segkit box"
 
 
 def encode(array: Array, suffix: str, metadata: Metadata = NOTHING_KNOWN) -> bytes:
@@ -111,18 +108,6 @@ def _viewable(pixels: Array, alpha: Array | None) -> tuple[Array, Array | None]:
 def _npy(array: Array) -> bytes:
     buffer = io.BytesIO()
     np.save(buffer, array)
-    return buffer.getvalue()
-
-
-def encode_seeds(seeds: States, box: tuple[int, ...] | None) -> bytes:
-    """Encode a PNG that is both a label image and a transparent layer of red and blue strokes."""
-    image = Image.fromarray(seeds)
-    image.putpalette(SEED_PALETTE[:, :3].tobytes())
-    text = PngImagePlugin.PngInfo()
-    if box is not None:
-        text.add_text(BOX_KEY, ",".join(map(str, box)))
-    buffer = io.BytesIO()
-    image.save(buffer, "PNG", transparency=0, pnginfo=text)
     return buffer.getvalue()
 
 

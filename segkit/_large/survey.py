@@ -127,7 +127,8 @@ def reduce_prompt(
         belief = _averaged(belief, cells, workers)
     elif belief is not None:
         belief = _sampled(in_memory(belief), prompt.shape, cells)
-    return as_lazy_prompt(reduced.shape, box, seeds, belief).read(reduced), unclear
+    small = as_lazy_prompt(reduced.shape, box, seeds, belief).read(reduced)
+    return prompt.ordering(small, arrays.ends(cells.pixels)[0], cells.steps), unclear
 
 
 def _seeds_in(prompt: LazyPrompt, cells: Cells, workers: Workers) -> States:

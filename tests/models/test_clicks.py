@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from scenes import ball, disc, ellipse, iou, paint
+from skimage import data
 
 import segkit
 
@@ -62,3 +63,87 @@ def test_a_click_beside_the_outline_does_not_flood_what_it_touches():
     assert mask[bird].mean() > 0.97
     assert mask[157:163, 115:125].all()
     assert not mask[:, 220:].any()
+
+
+def random_corrections(shape, count):
+    rng = np.random.default_rng(0)
+    return [(int(rng.integers(1, 3)), rng.integers(0, shape)) for _ in range(count)]
+
+
+@pytest.mark.parametrize("opening", [{"points": [(100, 150)]}, {"box": (20, 60, 180, 240)}])
+def test_a_correction_goes_only_its_own_way(opening):
+    segmenter = segkit.Segmenter(data.coffee()[::2, ::2], keep_specks=True)
+    clicks = [(label, place + (20, 60)) for label, place in random_corrections((160, 180), 8)]
+    masks = [segmenter.segment(**opening, corrections=clicks[:n], eps=0).mask for n in range(9)]
+    for (label, place), before, after in zip(clicks, masks, masks[1:], strict=False):
+        assert after[tuple(place)] == (label == 1)
+        assert not (before & ~after if label == 1 else after & ~before).any()
+    assert np.count_nonzero(masks[0] != masks[-1]) > 500
+
+
+class Fickle(segkit.Model):
+    """It sees a square, until a second seed makes it see everything or nothing."""
+
+    def unaries(self, scene, prompt):
+        if np.count_nonzero(prompt.seeds) > 1:
+            return np.full(scene.shape, 9 if 2 in prompt.seeds else -9)
+        return np.pad(np.full((80, 80), -9), 60, constant_values=9)
+
+
+@pytest.mark.parametrize(
+    "later",
+    [
+        {"corrections": [(1, (100, 143))]},
+        {"corrections": [(1, [(90, 143), (91, 143), (92, 143)])]},
+        {"points": [(100, 100), (100, 143)]},
+    ],
+)
+def test_no_model_can_flood_from_a_correction(later):
+    result = segkit.segment(np.zeros((200, 200)), model=Fickle(), **{"points": (100, 100)} | later)
+    added = result.mask.copy()
+    added[60:140, 60:140] = False
+    assert result.mask[60:140, 60:140].all()
+    assert added[92:100, 141:148].all()
+    assert not added[:, :110].any()
+    assert result.lower_bound <= result.energy == result.problem.energy(result.mask)
+
+
+def test_a_segmenter_asks_once_for_a_further_correction_and_remembers_no_prompt():
+    class Counted(Fickle):
+        asked = 0
+
+        def unaries(self, scene, prompt):
+            self.asked += 1
+            return super().unaries(scene, prompt)
+
+    image, clicks = np.zeros((200, 200)), [(1, (row, 143)) for row in (20, 100, 180)]
+    segmenter = segkit.Segmenter(image, model=(model := Counted()))
+    segmenter.segment(points=(100, 100), corrections=clicks[:2])
+    model.asked = 0
+    segmenter.segment(points=(100, 100), corrections=clicks)
+    assert model.asked == 1
+    for prompt in ({"corrections": clicks[::-1]}, {"corrections": clicks, "box": (9, 9, 190, 190)}):
+        fresh = segkit.segment(image, model=Fickle(), points=(100, 100), **prompt)
+        assert segmenter.segment(points=(100, 100), **prompt).energy == fresh.energy
+
+
+def test_a_first_stroke_corrects_the_mask_of_no_prompt_and_a_far_one_selects():
+    body, tail = ellipse((200, 300), (100, 130), (55, 60)), ellipse((200, 300), (100, 196), (5, 9))
+    other = ellipse(body.shape, (170, 280), (9, 9))
+    image = paint(body, (200, 60, 50), paint(tail | other, (80, 100, 150), (70, 130, 110), 0), 3)
+    assert iou(segkit.segment(image).mask, body) > 0.95
+    stroke = [(100, column) for column in range(193, 203)]
+    assert iou(segkit.segment(image, corrections=[(1, stroke)]).mask, body | tail) > 0.95
+    assert iou(segkit.segment(image, corrections=[(1, (170, 280))]).mask, other) > 0.8
+
+
+def test_the_last_word_on_a_pixel_stands():
+    corrections = [(1, (5, 5)), (2, (5, 5)), (2, (30, 36))]
+    result = segkit.segment(disc()[0], points=[(30, 36), (30, 40)], corrections=corrections)
+    assert result.seeds[[5, 30, 30], [5, 36, 40]].tolist() == [2, 2, 1]
+
+
+@pytest.mark.parametrize("wrong", [[(30, 36)], [(0, (3, 4))], [(1, 3, 4)], [((3, 4), 1)], [7]])
+def test_bad_corrections(wrong):
+    with pytest.raises(ValueError, match="correction"):
+        segkit.segment(disc()[0], corrections=wrong)

@@ -30,9 +30,6 @@ class Marks:
             return cls(graph, *np.zeros((2, *graph.histograms.shape), np.float32))
         return cls(graph, graph.histograms_of(states == IN), graph.histograms_of(states == OUT))
 
-    def without_object(self, superpixels: Mask) -> "Marks":
-        return Marks(self._graph, self.inside * ~superpixels[:, None], self.outside)
-
     def amend(self, odds: Floats, labels: Ints | None = None) -> Floats:
         """Overrule log odds, however sure they are, between a seed and the edges around it.
 

@@ -8,7 +8,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from scipy.spatial.distance import cdist
 from scipy.special import expit
 from skimage.segmentation import find_boundaries
 
@@ -34,38 +33,7 @@ class RoughCut(NamedTuple):
 def from_seeds(
     graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks, excluded: Floats
 ) -> RoughCut:
-    """Find what is joined to the object seeds, and let a click near its outline act only there.
-
-    Seeds have no order, so the likeliest one is made up. Strokes, or else the most central click,
-    draw a first mask. The click furthest from it joins them, until all the rest are near. Each of
-    those adds what all the seeds together would, but only within a reach that its gap sets.
-    """
-    whole = _joined_to(graph, likelihoods, seeds, excluded)
-    parts = graph.parts(seeds.has_object)
-    clicks = seeds.has_object & (np.bincount(parts)[parts] <= tuning.CLICK)
-    if (clicks == seeds.has_object).all():
-        inwards = priors.distance(graph, ~whole.chosen | (graph.frame > 0))
-        marked = (seeds.inside + seeds.outside).sum(axis=1)[seeds.marked]
-        apart = cdist(graph.centres, graph.centres[seeds.marked]) @ (marked / marked.sum())
-        clicks &= parts != parts[np.where(clicks, inwards - apart, -np.inf).argmax()]
-    while clicks.any():
-        core = _joined_to(graph, likelihoods, seeds.without_object(clicks), excluded)
-        gaps = priors.distance(graph, core.chosen | (seeds.has_object & ~clicks))
-        width = graph.areas[core.chosen].sum() ** (1 / graph.labels.ndim)
-        if gaps[clicks].max() < tuning.NEAR_OUTLINE * width:
-            reach = tuning.LEAST_REACH * (gaps > 0) + tuning.REACH_BY_GAP * gaps
-            near = (cdist(graph.centres, graph.centres[clicks]) <= reach[clicks]).any(axis=1)
-            added = near & whole.chosen & ~core.chosen
-            inside = np.maximum(np.where(added[:, None], whole.inside, core.inside), seeds.inside)
-            prior = np.where(near, whole.prior, core.prior)
-            return RoughCut(core.chosen | added, prior, inside, core.overall)
-        clicks &= parts != parts[np.where(clicks, gaps, -np.inf).argmax()]
-    return whole
-
-
-def _joined_to(
-    graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks, excluded: Floats
-) -> RoughCut:
+    """Find what is joined to the object seeds."""
     prior = priors.from_seeds(graph, likelihoods, seeds)
     free = np.maximum(graph.histograms - seeds.inside - seeds.outside - excluded, 0)
     steady = _held(graph, seeds, excluded) + tuning.ROUGH_PRIOR * prior * free.sum(axis=1)

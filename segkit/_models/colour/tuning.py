@@ -89,12 +89,6 @@ CERTAIN = 25.0
 FADING = 0.02
 # A seed sets these log odds wherever 1 / REACH of the walkers arrive.
 CORRECTION, REACH = 12.0, 2.0
-# Superpixels. An object seed that touches no more than this is a click, and not a stroke.
-CLICK = 4
-# A click nearer to the mask than this share of the mask's width only corrects its outline.
-NEAR_OUTLINE = 0.5
-# It then reaches this length, about two superpixels, and this many times its gap to the mask.
-LEAST_REACH, REACH_BY_GAP = 0.05, 1.5
 # A seed adds up to these log odds to pixels within about this length and this colour distance.
 TOUCH, TOUCH_REACH, TOUCH_COLOUR = 4.0, 0.05, 10.0
 # As TOUCH, for a seed that a learned model disobeys. It must outweigh that model's log odds.

@@ -1,0 +1,1 @@
+"""Marks that correct a mask near themselves, with any model. Start at `replay`."""
