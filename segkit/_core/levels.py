@@ -7,10 +7,14 @@ import numpy as np
 from .arrays import Array, Ints
 
 WHITE = 65535
+# No photograph has one channel that spans this many times another.
+_DROWNED = 4
 
 
 def rgb(pixels: Array) -> Array:
     """Make pixels with channels last viewable. 8-bit pixels keep their values."""
+    if pixels.dtype != np.uint8 and are_bands(pixels):
+        pixels = np.stack([level_map(band)(band) for band in np.moveaxis(pixels, -1, 0)], axis=-1)
     if pixels.shape[-1] not in (1, 3):
         bands = np.array_split(pixels, min(3, pixels.shape[-1]), axis=-1)
         pixels = np.stack([bands[i % len(bands)].mean(axis=-1) for i in range(3)], axis=-1)
@@ -23,6 +27,19 @@ def rgb(pixels: Array) -> Array:
     elif pixels.dtype != np.uint8:
         pixels = (level_map(pixels)(pixels) >> 8).astype(np.uint8)
     return np.concatenate([pixels] * (3 // pixels.shape[-1]), axis=-1)
+
+
+def are_bands(pixels: Array) -> bool:
+    """Say whether the channels are measurements with a gain of their own, and not one colour."""
+    if pixels.shape[-1] != 3 or pixels.dtype == np.uint8:
+        return pixels.shape[-1] not in (1, 3)
+    places = np.random.default_rng(0).integers(0, pixels.shape[:-1], (20_000, pixels.ndim - 1))
+    sample = pixels[tuple(places.T)].astype(float)
+    if not (varies := np.ptp(sample, axis=0) > 0).any() or len(np.unique(sample)) <= 256:
+        return False
+    # Within 8 bits, a narrow channel is usual, as in yellow on white.
+    sizes = (np.ptp(sample, axis=0) if sample.max() > 255 else np.abs(sample).max(axis=0))[varies]
+    return bool(sizes.max() > _DROWNED * sizes.min())
 
 
 def level_map(pixels: Array) -> Callable[[Array], Ints]:

@@ -6,9 +6,10 @@ import numpy as np
 
 from .._core.arrays import Array, Floats, Ints
 from .._core.lattice import slabs
-from .._core.levels import WHITE, level_map
+from .._core.levels import WHITE, are_bands, level_map
 from .._core.picture import Picture
 from . import tuning
+from .grain import grain_of
 
 # Features span about this much, as CIELAB's lightness does.
 _SPAN = 100
@@ -36,17 +37,29 @@ def features(picture: Picture) -> Floats:
         pixels = pixels[..., :1]
 
     channels = pixels.shape[-1]
-    to_levels = level_map(pixels)
     result = np.empty((channels + (transparent is not None), *picture.shape), np.float32)
-    for rows in slabs(picture.shape):
-        levels = to_levels(pixels[rows])
-        if channels == 3:
-            result[:3, rows] = _lab(levels)
-        else:
-            result[:channels, rows] = np.moveaxis(levels, -1, 0) * (_SPAN / WHITE / channels**0.5)
+    if channels == 3 and not are_bands(pixels):
+        to_levels = level_map(pixels)
+        for rows in slabs(picture.shape):
+            result[:3, rows] = _lab(to_levels(pixels[rows]))
+    else:
+        _measure(pixels, result[:channels])
     if transparent is not None:
         result[-1] = transparent * np.float32(_SPAN)
     return result
+
+
+def _measure(pixels: Array, out: Floats) -> None:
+    """Give every band one span, whatever its gain, and then none more noise than the clearest."""
+    for band, values in zip(np.moveaxis(pixels, -1, 0), out, strict=True):
+        to_levels = level_map(band)
+        for rows in slabs(band.shape):
+            values[rows] = to_levels(band[rows]) * (_SPAN / WHITE / len(out) ** 0.5)
+    if len(out) > 1:
+        grains = [(grain_of(values), values) for values in out if values.any()]
+        least = max(min((grain for grain, _ in grains), default=0), tuning.GRAIN)
+        for grain, values in grains:
+            values *= least / max(grain, least)
 
 
 def _is_grey(pixels: Array) -> bool:

@@ -159,7 +159,8 @@ def _in_shadow(graph: SuperpixelGraph, expected: Floats, tolerance: Floats, rim:
     lit = rim[labels] & shade & ~dark
     if not lit.any():
         return np.zeros_like(rim)
-    bend = np.abs(ndimage.gaussian_laplace(graph.coarse_features[0], 1))
+    bends = [ndimage.gaussian_laplace(channel, 1) for channel in graph.coarse_features]
+    bend = np.linalg.norm(bends, axis=0)
     sharp = bend > tuning.SOFT + 4 * np.median(bend[lit])
     # Widened, as the middle of an edge does not bend.
     sharp = ndimage.maximum_filter(sharp, 3)
