@@ -64,12 +64,15 @@ class Reach:
 
         # The change spreads from the mark through what the answer would change, nearest first.
         mask = state.depth > 0
-        way = _grown(self._mask(answer, fixed) == adds) & _grown(mask != adds)
+        wanted = self._mask(answer, fixed)
+        way = _grown(wanted == adds) & _grown(mask != adds)
         way |= distances <= tuning.NEAR
         paths = self._paths(marked, way, 1 - (1 - tuning.EASIEST) * alike)
         changing = np.sort(paths[np.isfinite(paths) & (mask != adds)])
         share, by_gap = tuning.BUDGET[mark.label]
         budget = int(self._allowance * (share * mask.sum() + by_gap * gap**mask.ndim * mask.size))
+        if not adds and wanted.sum() < tuning.MISREAD * mask.sum():
+            budget = mask.size
         near = paths <= changing[budget] if budget < len(changing) else np.isfinite(paths)
         near = enlarge(np.float32(1) * _grown(_grown(near)), self._shape) > 0.5
         changed = (np.minimum if adds else np.maximum)(state.unaries, answer)

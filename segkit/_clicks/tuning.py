@@ -16,6 +16,8 @@ ELSEWHERE = 0.5
 BUDGET = {IN: (0.08, 5), OUT: (0.12, 25)}
 # Multiplies that for a model that knows objects, whose answers seldom flood.
 LEARNED = 2.5
+# If the answer keeps less than this share of the mask, all that is joined to the mark may go.
+MISREAD = 0.15
 # A length. So near to a mark, a change need not be joined to it.
 NEAR = 0.015
 # A colour distance. Through colours this like the mark's, a path counts for this share of itself.

@@ -10,7 +10,8 @@ from . import tuning
 
 def find_specks(mask: Mask, seeds: Ints | None = None) -> Mask:
     """Find the pieces and holes that are tiny, both in the picture and beside the largest piece."""
-    pieces, count = ndimage.label(mask)
+    # A fine line that slants is joined only by its corners.
+    pieces, count = ndimage.label(mask, np.ones((3,) * mask.ndim))
     holes, _ = ndimage.label(~mask)
     np.add(holes, count, out=pieces, where=~mask)
     sizes = np.bincount(pieces.ravel())

@@ -2,23 +2,51 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial.distance import cdist
 
-from ..._core.arrays import Array, Floats
+from ..._core.arrays import Array, Floats, neighbours
 from ..._core.lattice import Lattice, enlarge, shrink
 from ..._scene.specks import find_specks
 from . import tuning
+from .graph import SuperpixelGraph
+
+# Pixels across an outline, which is several times the usual blur of an edge.
+_BESIDE = 11
 
 
-def doubted(probability: Floats, lattice: Lattice, coarse: Lattice) -> Floats:
-    """Blur a map, as a hard outline is not a sure one. Some of it stays, to keep thin parts."""
+def doubted(probability: Floats, coarse: Lattice) -> Floats:
+    """Blur a map, as a hard outline is not a sure one, except where it is thin."""
     small = shrink(probability[None], coarse.shape)[0]
     thickness = min(small.mean(), 1 - small.mean()) / (_outline(small, coarse) + 1e-9)
     width = min(tuning.BAND, thickness)
-    blurred = enlarge(ndimage.gaussian_filter(small, width / coarse.steps), lattice.shape)
+    blurred = enlarge(ndimage.gaussian_filter(small, width / coarse.steps), probability.shape)
     detail = probability - blurred
     # Along an outline the detail is under a half. It is more in a part that the blur would erase.
     blurred += detail * np.interp(np.abs(detail), tuning.THIN, (tuning.UNBLURRED, 1))
     return blurred
+
+
+def vouched(probability: Floats, graph: SuperpixelGraph) -> Floats:
+    """Return log odds that hold a map to its word where its outline is the picture's own.
+
+    That is where the picture changes far more across it than a few pixels to either side.
+    """
+    entries, coarse = graph.bins % len(graph.palette), graph.coarse
+    distances = cdist(graph.palette, graph.palette).astype(np.float32)
+    changes, contrasts = np.zeros((2, *probability.shape), np.float32)
+    for axis in range(probability.ndim):
+        tails, heads = neighbours(axis)
+        changes[tails] += np.square(probability[tails] - probability[heads])
+        contrasts[tails] += np.square(distances[entries[tails], entries[heads]])
+    np.sqrt(contrasts, out=contrasts)
+    steps = graph.lattice.steps
+    beside = ndimage.uniform_filter(contrasts, np.ceil(_BESIDE * steps.min() / steps))
+    on, off = (
+        ndimage.gaussian_filter(small, 2 * tuning.BAND / coarse.steps)
+        for small in shrink(np.array([contrasts * changes, beside * changes]), coarse.shape)
+    )
+    exact = (on / (off + 1e-12) - tuning.EXACT).clip(0, 1)
+    return tuning.CERTAIN * enlarge(exact, probability.shape) * (2 * probability - 1)
 
 
 def is_noisy(probability: Floats, lattice: Lattice) -> bool:

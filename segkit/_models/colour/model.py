@@ -14,6 +14,7 @@ from .graph import describe
 from .likelihoods import Likelihoods
 from .marks import Marks
 from .several import SeveralLabels
+from .spots import odds_of_spots
 
 
 class Colour(Model):
@@ -50,7 +51,8 @@ class Colours:
         elif prompt.probability is not None:
             odds = self._from_probability(prompt.probability, prompt.fixed, seeds)
         elif prompt.box is None and seeds.has_object.any():
-            odds = self._from_seeds(seeds, excluded)
+            spots = odds_of_spots(graph, np.asarray(prompt.seeds))
+            odds = self._from_seeds(seeds, excluded) if spots is None else spots
         elif (plain := self._against_backdrop(prompt, seeds, excluded)) is not None:
             odds = plain
         else:
@@ -117,10 +119,11 @@ class Colours:
 
     def _from_probability(self, probability: Floats, fixed: Ints, seeds: Marks) -> Floats:
         graph = self._graph
-        belief = beliefs.doubted(probability, graph.lattice, graph.coarse)
+        belief = beliefs.doubted(probability, graph.coarse)
         odds: Floats = tuning.TRUST * np.log(
             (belief + tuning.SUREST) / (1 + tuning.SUREST - belief)
         )
+        odds += beliefs.vouched(probability, graph)
         if seeds.marked.any():
             odds = seeds.amend(odds, graph.labels)
             belief = expit(odds / tuning.TRUST)

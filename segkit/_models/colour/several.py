@@ -131,8 +131,9 @@ class SeveralLabels:
         graph, fixed = self._graph, self._prompt.fixed
         odds = np.empty_like(maps)
         for label, given in enumerate(maps):
-            doubted = beliefs.doubted(given, graph.lattice, graph.coarse)
+            doubted = beliefs.doubted(given, graph.coarse)
             odds[label] = np.log(np.maximum(doubted, 0) + tuning.SUREST)
+            odds[label] += beliefs.vouched(given, graph) / (2 * tuning.TRUST)
         odds *= tuning.TRUST
         scores = self._amended(odds, graph.labels) / np.float32(tuning.TRUST)
         for _ in range(tuning.MAP_ROUNDS):

@@ -73,6 +73,10 @@ FRAME_HANDICAP, FRAME_HANDICAP_BY_PATH = 0.2, 3.0
 # Most of a picture is background.
 SEED_BIAS = -2.5
 
+# ---- A click on a spot
+# An area. A spot is no larger, and grows less than this many times when its colour's range doubles.
+SPOT, STABLE = 0.012, 1.5
+
 # ---- The prior from a box, or from nothing
 # A box is drawn around its object, so enclosure says more there, and being central less.
 IN_BOX = Saliency(enclosure=4.2, barrier=3.6, colour=1.6, centre=1.1, bias=-5.0)
@@ -175,3 +179,5 @@ NOISY = 0.25
 NOISY_SUREST = 0.05
 # What stands out in the picture sways a noisy map by this multiple, up to these log odds.
 NOISY_SALIENCY, NOISY_SWAY = 0.2, 1.0
+# A map's outline is exact from where the contrast across it is this many times that around it.
+EXACT = 1.4
