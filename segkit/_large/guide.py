@@ -1,8 +1,9 @@
 """The energy of a large picture, written so that any window of it can be built alone.
 
-The reduced copy is cut first. In a band along that outline, a pixel takes the unaries of the cells
-around it that it resembles. Beyond the band, its unary is so large that it *pins* the pixel to the
-reduced copy's label. Edges are those of the true pixels, and regions are the copy's superpixels.
+The reduced copy is cut first. In a band along that outline and around its strays, a pixel takes the
+unaries of the cells and strays around it that it resembles. Beyond the band, its unary is so large
+that it *pins* the pixel to the reduced copy's label. Edges are those of the true pixels, and
+regions are the copy's superpixels.
 """
 
 import itertools
@@ -18,6 +19,7 @@ from .._core.picture import Picture
 from .._scene.edges import affinities
 from .cells import Cells
 from .contrast import Contrast
+from .strays import Strays
 
 
 @dataclass(frozen=True)
@@ -44,11 +46,15 @@ class Guide:
     alike: float = 25.0
     far_say: float = 0.02
     quantum: float = 2.0**-16
+    # Laid out as those two are, for the pixels that disagree with their cell.
+    strays: Strays | None = None
 
     def crop(self, window: Slices) -> "Guide":
         around = tuple(slice(side.start, side.stop + 2) for side in window)
+        strays = self.strays and Strays(*(values[around] for values in self.strays))
         return replace(
             self,
+            strays=strays if strays and strays.unaries.any() else None,
             cells=self.cells.crop(window),
             pinned=self.pinned[window],
             regions=self.regions[window],
@@ -102,20 +108,24 @@ class Guide:
         """
         steps = self.cells.steps
         alike = np.float32(self.alike + min(self.contrast.mean_squares))
-        evidence = np.array([self.unaries, *self.contrast.colours(self.means)])
-        evidence, places = evidence.reshape(len(evidence), -1), np.transpose(band) + 1
+        layers = [(self.unaries, self.means), *([self.strays] if self.strays else [])]
         total, weights = np.zeros((2, *colours.shape[1:]), np.float32)
-        for offsets in itertools.product(*[(-1, 0, 1) if step > 1 else (0,) for step in steps]):
-            around = np.ravel_multi_index(tuple((places + offsets).T), self.unaries.shape)
-            unary, *colour = evidence.take(around, axis=1)
-            say = np.full_like(total, alike)
-            for channel, of_cell in zip(colours, colour, strict=True):
-                difference = channel - of_cell
-                say += np.square(difference, out=difference)
-            nearness = math.prod(np.ix_(*map(self._nearness, steps, offsets)))
-            np.divide(np.asarray(nearness)[..., None], np.square(say, out=say), out=say)
-            weights += say
-            total += np.multiply(say, unary, out=say)
+        places = np.transpose(band) + 1
+        for is_sparse, (unaries, pixels) in enumerate(layers):
+            evidence = np.array([unaries, *self.contrast.colours(pixels)])
+            evidence = evidence.reshape(len(evidence), -1)
+            for offsets in itertools.product(*[(-1, 0, 1) if n > 1 else (0,) for n in steps]):
+                around = np.ravel_multi_index(tuple((places + offsets).T), unaries.shape)
+                heard: Any = np.s_[..., unaries.take(around) != 0] if is_sparse else ...
+                unary, *colour = evidence.take(around, axis=1)[heard]
+                say = np.full_like(total[heard], alike)
+                for channel, of_cell in zip(colours[heard], colour, strict=True):
+                    difference = channel - of_cell
+                    say += np.square(difference, out=difference)
+                nearness = math.prod(np.ix_(*map(self._nearness, steps, offsets)))
+                np.divide(np.asarray(nearness)[..., None], np.square(say, out=say), out=say)
+                weights[heard] += say
+                total[heard] += np.multiply(say, unary, out=say)
         return np.asarray(total / weights)
 
     def _nearness(self, step: int, offset: int) -> Floats:

@@ -24,6 +24,7 @@ from .contrast import Contrast
 from .guide import Guide
 from .problem import TiledProblem
 from .solve import solve
+from .strays import Strays, strays_of
 from .survey import Survey, reduce_prompt, survey
 
 
@@ -83,6 +84,8 @@ class TiledStages:
 
         # A pin must not contradict a seed, a gap or the box in any pixel of its cell.
         unclear |= mask & (seen.gaps | self._straddling(prompt.box))
+        if strays := strays_of(seen, contrast, mask, small.fixed == FREE):
+            unclear |= strays.unaries != 0
         reach = 2 * tuning.BAND[mask.ndim] + 1
         band = ndimage.maximum_filter(mask, reach) > ndimage.minimum_filter(mask, reach)
         band |= ndimage.maximum_filter(unclear, 3) if unclear.any() else False
@@ -102,7 +105,9 @@ class TiledStages:
         )
         tuned = shared.EDGE_SHARPNESS, shared.EDGE_FLOOR, tuning.ALIKE, tuning.FAR_SAY
         terms = tuple(scales.tolist()), pin, pinned, regions, *around
-        guide = Guide(cells, contrast, *terms, *tuned, tuning.QUANTUM)
+        if strays:
+            strays = Strays(np.pad(strays.unaries, rim), np.pad(strays.pixels, [*rim, (0, 0)]))
+        guide = Guide(cells, contrast, *terms, *tuned, tuning.QUANTUM, strays)
 
         sizes = np.bincount(regions.ravel(), cells.sizes.ravel())
         weights = region_pull / np.maximum(sizes, 1)

@@ -29,6 +29,8 @@ class Survey:
     gaps: Mask
     # For each axis, some pairs of neighbours, in an array of shape (pairs, 2, channels).
     pairs: list[Array]
+    # The least and the greatest value in each cell and channel, along the first axis.
+    extremes: Array
 
 
 def survey(picture: Picture | LazyPicture, cells: Cells, workers: Workers) -> Survey:
@@ -47,14 +49,16 @@ def survey(picture: Picture | LazyPicture, cells: Cells, workers: Workers) -> Su
 
     jobs = (job(cells.crop(block)) for block in blocks)
     gaps, missing, clear = np.zeros((3, *cells.shape), bool)
-    means, samples = None, []
+    means, extremes, samples = None, None, []
     results = workers.map(_survey_block, jobs, len(blocks), "reading")
-    for block, (average, flags, pairs) in zip(blocks, results, strict=True):
-        if means is None:
+    for block, (average, flags, pairs, ends) in zip(blocks, results, strict=True):
+        if means is None or extremes is None:
+            extremes = np.empty((2, *cells.shape, ends.shape[-1]), ends.dtype)
             means = np.empty(cells.shape + average.shape[-1:], average.dtype)
         means[block], (gaps[block], missing[block], clear[block]) = average, flags
+        extremes[(slice(None), *block)] = ends
         samples.append(pairs)
-    assert means is not None
+    assert means is not None and extremes is not None
 
     pairs = [np.concatenate(along) for along in zip(*samples, strict=True)]
     if isinstance(picture, LazyPicture) and picture.nodata is None and pairs[-1].size:
@@ -67,7 +71,7 @@ def survey(picture: Picture | LazyPicture, cells: Cells, workers: Workers) -> Su
     )
     with notices.collected():
         reduced = as_picture(means, -1, spacing.tolist(), None, has_alpha, missing, looks)
-    return Survey(reduced, gaps, pairs)
+    return Survey(reduced, gaps, pairs, extremes)
 
 
 def _places_of_pairs(cells: Cells) -> list[Ints]:
@@ -85,7 +89,7 @@ def _places_of_pairs(cells: Cells) -> list[Ints]:
 
 def _survey_block(
     tile: Picture | LazyPicture, cells: Cells, places: list[Ints]
-) -> tuple[Floats, Mask, list[Array]]:
+) -> tuple[Floats, Mask, list[Array], Array]:
     picture = read_tile(tile)
     pixels, absent = picture.clipped, picture.absent
     pairs = []
@@ -94,8 +98,9 @@ def _survey_block(
         pairs.append(pixels[ends] if absent is None else pixels[ends][~absent[ends].any(axis=1)])
 
     flags = np.zeros((3, *cells.shape), bool)
+    extremes = np.array([cells.pooled(pixels, join) for join in (np.fmin, np.fmax)])
     if absent is None:
-        return cells.means(pixels), flags, pairs
+        return cells.means(pixels), flags, pairs, extremes
     gaps, missing, clear = flags
     counts = cells.pooled(~absent, np.add, int)
     gaps[...] = counts < cells.sizes
@@ -103,7 +108,7 @@ def _survey_block(
         missing[...] = cells.pooled(picture.missing, np.logical_and)
     clear[...] = (counts == 0) & ~missing
     known = np.where(absent[..., None], pixels.dtype.type(0), pixels)
-    return cells.means(known, counts), flags, pairs
+    return cells.means(known, counts), flags, pairs, extremes
 
 
 def reduce_prompt(

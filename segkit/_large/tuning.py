@@ -19,6 +19,11 @@ LONGEST_SIDE = 2048
 ALIKE = 25.0
 # The least say of a neighbouring cell, where a pixel's own has about 0.75.
 FAR_SAY = 0.02
+# A pixel strays from its cell's label if its colour is unlike that label's by this many times the
+# distance between neighbouring pixels, and by this colour distance.
+CLEAR, LEAST_CLEAR = 2.0, 12.0
+# Fewer strays in a chain than this are chance. Those of a longer one have these log odds.
+CHAIN, STRAY = 6, 6.0
 # Costs are multiples of this, so that their sums are exact in any order.
 QUANTUM = 2.0**-16
 

@@ -73,7 +73,9 @@ def random_corrections(shape, count):
 @pytest.mark.parametrize("opening", [{"points": [(100, 150)]}, {"box": (20, 60, 180, 240)}])
 def test_a_correction_goes_only_its_own_way(opening):
     segmenter = segkit.Segmenter(data.coffee()[::2, ::2], keep_specks=True)
-    clicks = [(label, place + (20, 60)) for label, place in random_corrections((160, 180), 8)]
+    clicks = [
+        (label, np.add(place, (20, 60))) for label, place in random_corrections((160, 180), 8)
+    ]
     masks = [segmenter.segment(**opening, corrections=clicks[:n], eps=0).mask for n in range(9)]
     for (label, place), before, after in zip(clicks, masks, masks[1:], strict=False):
         assert after[tuple(place)] == (label == 1)
