@@ -1,13 +1,14 @@
 """Moving between a picture's own grid and a small one whose size does not depend on it."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import sparse
 
 from .arrays import Floats, Ints, Shape
+from .parallel import cores, in_threads
 
 # Temporaries of this many elements stay in the processor's cache.
 _SLAB = 2**15
@@ -44,6 +45,17 @@ def slabs(shape: Shape) -> Iterator[slice]:
     """Divide the first axis so that a large array can be worked on in pieces."""
     rows = max(1, _SLAB // math.prod(shape[1:]))
     return (slice(start, start + rows) for start in range(0, shape[0], rows))
+
+
+def for_slabs(work: Callable[[slice], None], shape: Shape) -> None:
+    """Do some work on every slab, on every core if the array is large."""
+
+    def share(part: list[slice]) -> None:
+        for rows in part:
+            work(rows)
+
+    every = list(slabs(shape))
+    in_threads(share, [every[start :: cores()] for start in range(cores())], math.prod(shape))
 
 
 def shrink(channels: Floats, shape: Shape) -> Floats:

@@ -34,7 +34,7 @@ _IN_FLIGHT = 64
 _IDLE_SECONDS = 30
 # How often a failed task is sent to Dask again, and after how many seconds a silent one is.
 _RETRIES, _PATIENCE = 2, 8
-_WORTH_THREADS = 2**22
+_WORTH_THREADS = 2**21
 
 
 def cores() -> int:

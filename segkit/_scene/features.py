@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from .._core.arrays import Array, Floats, Ints
-from .._core.lattice import slabs
+from .._core.lattice import for_slabs, slabs
 from .._core.levels import WHITE, are_bands, level_map
 from .._core.picture import Picture
 from . import tuning
@@ -40,8 +40,11 @@ def features(picture: Picture) -> Floats:
     result = np.empty((channels + (transparent is not None), *picture.shape), np.float32)
     if channels == 3 and not are_bands(pixels):
         to_levels = level_map(pixels)
-        for rows in slabs(picture.shape):
+
+        def convert(rows: slice) -> None:
             result[:3, rows] = _lab(to_levels(pixels[rows]))
+
+        for_slabs(convert, picture.shape)
     else:
         _measure(pixels, result[:channels])
     if transparent is not None:

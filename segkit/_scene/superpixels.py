@@ -7,7 +7,7 @@ import numpy as np
 from skimage.segmentation import slic
 
 from .._core.arrays import Floats, Ints
-from .._core.lattice import Lattice, between, shrink, slabs
+from .._core.lattice import Lattice, between, for_slabs, shrink
 from . import tuning
 
 
@@ -64,7 +64,8 @@ def _enlarge_labels(labels: Ints, small: Floats, features: Floats) -> Ints:
     # An axis that was not shrunk offers one cell, not two.
     choices = [pair[: 1 + (pair[0] != pair[1]).any()] for pair in around]
     result = np.empty(shape, np.int32)
-    for rows in slabs(shape):
+
+    def choose(rows: slice) -> None:
         least = np.full(result[rows].shape, np.inf, np.float32)
         for first, *others in itertools.product(*choices):
             label, colour = labels[first[rows]], small[:, first[rows]]
@@ -73,4 +74,6 @@ def _enlarge_labels(labels: Ints, small: Floats, features: Floats) -> Ints:
             distance = np.square(colour - features[:, rows]).sum(axis=0)
             np.copyto(result[rows], label, where=distance < least)
             np.minimum(least, distance, out=least)
+
+    for_slabs(choose, shape)
     return result
