@@ -10,7 +10,7 @@ import psutil
 _MEMBERSHIPS = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 # Asking costs about as much as using this many bytes.
-_NEGLIGIBLE = 2**21
+_NEGLIGIBLE = 2**24
 
 
 def available() -> int:

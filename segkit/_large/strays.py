@@ -24,7 +24,7 @@ class Strays(NamedTuple):
 
 
 def strays_of(seen: Survey, contrast: Contrast, mask: Mask, free: Mask) -> Strays | None:
-    """A stray has a colour of the other label. It counts if a chain of them leads to the outline."""
+    """A stray has a colour of the other label. It counts if a chain leads to the outline."""
     if mask.all() or not mask.any():
         return None
     means, (lows, highs) = seen.reduced.filled(), seen.extremes
@@ -64,7 +64,7 @@ def _sample(means: Floats, where: Mask) -> Floats:
 
 
 def _disagree(colours: Floats, is_object: Mask, samples: list[Floats], clear: float) -> Mask:
-    """Find the colours that their own side lacks, and the other has or a plain backdrop sets off."""
+    """Find colours that their own side lacks, and the other has or a plain backdrop sets off."""
     # Near colours are looked up once.
     steps = np.rint(colours * (4 / clear)).astype(np.int64)
     keys = steps @ np.random.default_rng(0).integers(2**40, size=colours.shape[1])

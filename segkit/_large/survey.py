@@ -58,7 +58,8 @@ def survey(picture: Picture | LazyPicture, cells: Cells, workers: Workers) -> Su
         means[block], (gaps[block], missing[block], clear[block]) = average, flags
         extremes[(slice(None), *block)] = ends
         samples.append(pairs)
-    assert means is not None and extremes is not None
+    assert means is not None
+    assert extremes is not None
 
     pairs = [np.concatenate(along) for along in zip(*samples, strict=True)]
     if isinstance(picture, LazyPicture) and picture.nodata is None and pairs[-1].size:

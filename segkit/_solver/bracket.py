@@ -23,10 +23,12 @@ from .mincut import Graph, GraphSize
 # A guess keeps this many times (edge weight / unary) away from any doubt.
 _MARGIN = 5
 _GUESSES = 3
-# A guess may have to be made again, so it must spare at least this share of the graph.
-_WORTH_GUESSING = 0.3
 # A large graph is dear to cut again, so its margin is doubled if the graph then grows little.
 _WORTH_WIDENING, _CHEAP_GROWTH = 0.25, 1.35
+# In a grid of more elements than this, a copy whose cells have this side says where to guess.
+_WORTH_REDUCING, _CELL = 2**20, 8
+# Guesses on that copy, and the margin that a speck within a cell is given.
+_CELL_GUESSES, _SPECK = 6, 3
 
 
 @dataclass(frozen=True)
@@ -73,39 +75,76 @@ class Bracket:
         free = known == FREE
         if not free.any():
             return known, GraphSize()
-        typical = float(np.abs(self.high[free] + self.low[free]).mean()) / 2
-        reach = _MARGIN / max(typical, 1e-100) / free.size
-        margins = [
-            min(math.ceil(reach * edges.weights.sum(dtype=float)), length)
-            for edges, length in zip(self.edges, free.shape, strict=True)
-        ]
         leaning = np.where(free, _states(self.high < 0, self.low >= 0), known)
-        doubt = _near((leaning == FREE) | self._at_change(leaning), margins)
-        if (count := np.count_nonzero(doubt & free)) > _WORTH_WIDENING * free.sum():
-            wider = _near(doubt, margins)
-            doubt = wider if np.count_nonzero(wider & free) < _CHEAP_GROWTH * count else doubt
-        guessed = free & ~doubt
+        unclear = (leaning == FREE) | self._at_change(leaning)
+        if free.size > _WORTH_REDUCING and min(free.shape) > 2 * _CELL:
+            margins = [_CELL] * free.ndim
+            doubt = self._doubt_of_cells(known) | _near(unclear, [_SPECK] * free.ndim)
+        else:
+            typical = float(np.abs(self.high[free] + self.low[free]).mean()) / 2
+            reach = _MARGIN / max(typical, 1e-100) / free.size
+            margins = [
+                min(math.ceil(reach * edges.weights.sum(dtype=float)), length)
+                for edges, length in zip(self.edges, free.shape, strict=True)
+            ]
+            doubt = _near(unclear, margins)
+            if (count := np.count_nonzero(doubt & free)) > _WORTH_WIDENING * free.sum():
+                wider = _near(doubt, margins)
+                doubt = wider if np.count_nonzero(wider & free) < _CHEAP_GROWTH * count else doubt
+        return self._proved(known, leaning, doubt, margins)[:2]
 
-        largest = GraphSize()
-        for attempt in range(1, _GUESSES + 2):
-            if attempt > _GUESSES or np.count_nonzero(guessed) < _WORTH_GUESSING * free.sum():
-                guessed[...] = False
-            states = np.where(guessed, leaning, known)
-            active = states == FREE
+    def _doubt_of_cells(self, known: States) -> Mask:
+        """Find where a reduced copy needs a graph. It is cheap to start small there, and widen."""
+        most = 2 * len(self.edges) * max(float(edges.weights.max()) for edges in self.edges)
+        pull = np.array([0, -most, most], np.float32)[known]
+        low, high = (_pooled(np.where(known, pull, end)) for end in (self.low, self.high))
+        edges = []
+        for axis, bundle in enumerate(self.edges):
+            # From the middle of one cell to that of the next, the weakest edge limits the flow.
+            weakest = _pooled(bundle.weights, axis).take(
+                range(low.shape[axis] - 1), axis, None, "clip"
+            )
+            edges.append(replace(bundle, weights=weakest))
+        small, leaning = Bracket(low, high, tuple(edges)), _states(high < 0, low >= 0)
+        doubt = _near((leaning == FREE) | small._at_change(leaning), [1] * low.ndim)
+        nothing = np.zeros_like(leaning)
+        *_, cells = small._proved(nothing, leaning, doubt, [0] * low.ndim, _CELL_GUESSES)
+        cells = _near(cells, [1] * low.ndim)
+        for axis in range(low.ndim):
+            cells = cells.repeat(_CELL, axis)
+        return cells[tuple(map(slice, known.shape))]
+
+    def _proved(
+        self,
+        known: States,
+        leaning: States,
+        doubt: Mask,
+        margins: list[int],
+        guesses: int = _GUESSES,
+    ) -> tuple[States, GraphSize, Mask]:
+        """Widen the doubt until no guess is refuted. Also return what then had a graph."""
+        free, largest = known == FREE, GraphSize()
+        guessed = free & ~doubt
+        states, active = np.where(guessed, leaning, known), free & doubt
+        for attempt in range(1, guesses + 2):
             kept = tuple(
                 replace(e, weights=e.weights * ~(guessed[e.tails] | guessed[e.heads]))
                 for e in self.edges
             )
-            part = Energy(self.high, kept).contract(states)
+            part = Energy(self.high, kept).contract(np.where(active, FREE, np.maximum(states, IN)))
             low = part.unary + (self.low[active] - self.high[active])
             states[active], size = Bracket(low, part.unary, part.edges).cut()
             largest = max(largest, size)
             refuted = guessed & self._at_change(states)
             if not refuted.any():
                 break
-            margins = [3 * margin + 1 for margin in margins]
-            guessed &= ~_near(refuted, margins)
-        return states, largest
+            margins = [2 * margin + 1 for margin in margins]
+            opened = guessed & (_near(refuted, margins) if attempt < guesses else True)
+            guessed &= ~opened
+            # Pieces do not interact, so those that gained nothing stand.
+            pieces, count = ndimage.label(free & ~guessed)
+            active = (np.bincount(pieces[opened], minlength=count + 1) > 0)[pieces]
+        return states, largest, free & ~guessed
 
     def _at_change(self, states: States) -> Mask:
         """Find the elements of a grid that have a neighbour in another state."""
@@ -115,6 +154,16 @@ class Bracket:
             found[edges.tails] |= differs
             found[edges.heads] |= differs
         return found
+
+
+def _pooled(values: Floats, across: int | None = None) -> Floats:
+    """Sum over cells. Along the axis `across`, take the least between their middles."""
+    if across is not None:
+        values = values[(slice(None),) * across + (slice(_CELL // 2, None),)]
+    for axis in sorted(range(values.ndim), key=lambda axis: axis != across):
+        join = np.minimum if axis == across else np.add
+        values = join.reduceat(values, np.arange(0, values.shape[axis], _CELL), axis)
+    return values
 
 
 def _near(mask: Mask, margins: list[int]) -> Mask:

@@ -97,7 +97,7 @@ def minimize(
         the bound is only the one that the guarantee implies. With `presolve` and `certify` both
         off, this is SparseCard [1]_ as published.
     tile_size : int, optional
-        The side of the tiles in which a grid is presolved. By default a grid of over two million
+        The side of the tiles in which a grid is presolved. By default a grid of over four million
         elements gets tiles of about a million. Tiles do not change the optimum.
     executor : concurrent.futures.Executor, optional
         Where to run the tiles. Use processes or a cluster, as a cut holds the GIL.

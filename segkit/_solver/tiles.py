@@ -20,7 +20,7 @@ from .bracket import Bracket
 from .energy import Edges, Energy, SetFamily
 from .mincut import ADVICE, GraphSize
 
-# Elements in a tile. A grid of up to twice as many is a single tile.
+# Elements in a tile. A grid of up to four times as many is a single tile.
 TILE = 2**20
 # The most memory that an undecided element takes, in arrays and graphs, per axis of its grid.
 _BYTES_PER_AXIS = 300
@@ -66,7 +66,7 @@ def settle(
 def _tile_shape(shape: Shape) -> Shape:
     """Halve the longest side until a tile is small enough."""
     sides = list(shape)
-    while math.prod(shape) > 2 * TILE and math.prod(sides) > TILE:
+    while math.prod(shape) > 4 * TILE and math.prod(sides) > TILE:
         longest = sides.index(max(sides))
         sides[longest] = -(-sides[longest] // 2)
     return tuple(sides)

@@ -118,3 +118,18 @@ def test_tiles_that_dask_drops_or_garbles_are_sent_again(monkeypatch):
     problem = random_grid(np.random.default_rng(1), (30, 30))
     solution = segkit.minimize(problem, eps=0, tile_size=10, executor=Faulty())
     assert solution.energy == published_exact(problem).energy
+
+
+@pytest.mark.parametrize("shape", [(70, 93), (20, 27, 18)])
+@pytest.mark.parametrize("seed", range(4))
+def test_guesses_from_a_reduced_copy_keep_the_optimum(shape, seed, monkeypatch):
+    monkeypatch.setattr(bracket, "_WORTH_REDUCING", 100)
+    rng = np.random.default_rng(seed)
+    field = ndimage.gaussian_filter(rng.normal(size=shape), 6)
+    unary = 3 * field / field.std() + rng.normal(0, 0.3 * seed, shape)
+    edges = [rng.uniform(0, 8, np.diff(unary, axis=axis).shape) for axis in range(len(shape))]
+    regions = np.arange(unary.size).reshape(shape) // 40
+    fixed = rng.choice(3, shape, p=[0.998, 0.001, 0.001])
+    problem = segkit.Problem.from_grid(unary, edges, regions, 0.01, fixed=fixed)
+    plain = segkit.minimize(problem, eps=0, presolve=False)
+    assert segkit.minimize(problem, eps=0).energy == pytest.approx(plain.energy, rel=1e-9)
