@@ -31,7 +31,6 @@ def test_tiles_give_the_untiled_mask(shape, tile_size):
 def test_a_wrong_guess_is_caught(margin, tile_size, monkeypatch):
     """Smooth unaries under strong edges make pixels that do not follow their own unary."""
     monkeypatch.setattr(bracket, "_MARGIN", margin)
-    monkeypatch.setattr(bracket, "_WORTH_GUESSING", 0)
     overruled = 0
     for seed in range(10):
         rng = np.random.default_rng(seed)

@@ -22,8 +22,7 @@ def doubted(probability: Floats, coarse: Lattice) -> Floats:
     blurred = enlarge(ndimage.gaussian_filter(small, width / coarse.steps), probability.shape)
     detail = probability - blurred
     # Along an outline the detail is under a half. It is more in a part that the blur would erase.
-    blurred += detail * np.interp(np.abs(detail), tuning.THIN, (tuning.UNBLURRED, 1))
-    return blurred
+    return np.where(np.abs(detail) > 0.5, probability, blurred)
 
 
 def vouched(probability: Floats, graph: SuperpixelGraph) -> Floats:

@@ -9,6 +9,7 @@ from scipy.spatial.distance import cdist
 
 from ..._core.arrays import Array, Floats, Ints, Mask, Slices, neighbours
 from ..._core.lattice import Lattice
+from ..._scene import tuning as shared
 from ..._scene.edges import affinities
 from ..._scene.superpixels import Superpixels
 from . import tuning
@@ -141,9 +142,7 @@ def _frame(labels: Ints, lattice: Lattice) -> tuple[Floats, Floats]:
 def _boundaries(labels: Ints, features: Floats, lattice: Lattice) -> tuple[Ints, Floats]:
     count = int(labels.max()) + 1
     keys, costs = [], []
-    for axis, affinity in enumerate(
-        affinities(features, tuning.BOUNDARY_SHARPNESS, tuning.BOUNDARY_FLOOR)
-    ):
+    for axis, affinity in enumerate(affinities(features, shared.EDGE_SHARPNESS, shared.EDGE_FLOOR)):
         first, second = (labels[ends] for ends in neighbours(axis))
         crossing = first != second
         first, second = first[crossing], second[crossing]
@@ -164,7 +163,7 @@ def _contrasts(means: Floats, histograms: Floats, areas: Floats, pairs: Ints) ->
 
     # Against the picture's own spread, a faint change of hue counts.
     centred = means - areas @ means
-    covariance = (centred.T * areas) @ centred + tuning.INVISIBLE**2 * np.eye(means.shape[1])
+    covariance = (centred.T * areas) @ centred + shared.GRAIN**2 * np.eye(means.shape[1])
     unusual = np.sqrt((differences * np.linalg.solve(covariance, differences.T).T).sum(axis=1))
 
     # The Hellinger distance of the histograms tells textures of one mean colour apart.

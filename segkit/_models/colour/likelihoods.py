@@ -40,19 +40,10 @@ class Likelihoods:
         scores: Floats = self._graph.histograms @ self.ratios(inside, outside) / self._graph.areas
         return scores
 
-    def steadied(self, scores: Floats) -> Floats:
-        """Let a colour of few pixels lean on those like it, as it would only confirm a belief."""
-        pixels = self._everything * self._graph.bins.size
-        leaning = tuning.FEW_PIXELS / (tuning.FEW_PIXELS + pixels)
-        steady: Floats = scores + leaning * (scores @ self._graph.resemblance.T - scores)
-        return steady
-
-    def scores(
-        self, inside: Floats, mixture: tuning.Mixture, overall: Floats | None = None
-    ) -> Floats:
+    def scores(self, inside: Floats, reach: float, overall: Floats | None = None) -> Floats:
         """Score each colour in each superpixel, given the part of each histogram that is object.
 
-        The score is ``overall * log(F(c) / B(c)) + local * log(F_s(c) / B_s(c))``. F and B are the
+        The score is ``OVERALL * log(F(c) / B(c)) + LOCAL * log(F_s(c) / B_s(c))``. F and B are the
         histograms of object and background. F_s and B_s weight each pixel by a Gaussian of its
         distance from superpixel s (after Nieuwenhuis and Cremers, "Spatially Varying Color
         Distributions for Interactive Multilabel Segmentation", TPAMI 2013). F can be held at
@@ -62,20 +53,20 @@ class Likelihoods:
         overall = blocks.sum(axis=0) if overall is None else overall
         overall_in = self._model(overall)
         overall_out = self._model(np.maximum(self._everything - overall, 0))
-        local_in = self._local(blocks, overall_in, mixture.reach)
-        local_out = self._local(np.maximum(self._blocks - blocks, 0), overall_out, mixture.reach)
-        scores: Floats = mixture.local * np.log(np.divide(local_in, local_out, out=local_in))
-        scores += mixture.overall * np.log(overall_in / overall_out)
+        local_in = self._local(blocks, overall_in, reach)
+        local_out = self._local(np.maximum(self._blocks - blocks, 0), overall_out, reach)
+        scores: Floats = tuning.LOCAL * np.log(np.divide(local_in, local_out, out=local_in))
+        scores += tuning.OVERALL * np.log(overall_in / overall_out)
         return scores
 
-    def logs(self, inside: Floats, mixture: tuning.Mixture) -> Floats:
-        """Score one of several labels: ``overall * log F(c) + local * log F_s(c)``, as above."""
+    def logs(self, inside: Floats, reach: float) -> Floats:
+        """Score one of several labels: ``OVERALL * log F(c) + LOCAL * log F_s(c)``, as above."""
         blocks = (self._gather @ inside).astype(np.float32)
         overall = self._model(blocks.sum(axis=0))
-        scores = mixture.local * np.log(self._local(blocks, overall, mixture.reach))
+        scores = tuning.LOCAL * np.log(self._local(blocks, overall, reach))
         # Against the whole picture, which changes no choice, but lets colours be compared.
-        scores += mixture.overall * np.log(overall)
-        scores -= (mixture.local + mixture.overall) * np.log(self._everything)
+        scores += tuning.OVERALL * np.log(overall)
+        scores -= (tuning.LOCAL + tuning.OVERALL) * np.log(self._everything)
         return np.asarray(scores)
 
     def _local(self, blocks: Floats, overall: Floats, reach: float) -> Floats:

@@ -52,7 +52,7 @@ class Marks:
             return 0.0
         inside, outside = (marks.sum(axis=0) / marks.sum() for marks in (self.inside, self.outside))
         everything = self._graph.histograms.sum(axis=0)
-        shown = np.minimum(everything, tuning.SHOWN * np.maximum(inside, outside)).sum()
+        shown = everything[inside + outside > 0].sum()
         distinct = 1 - np.minimum(inside, outside).sum()
         return float((shown**2 * distinct) ** 2)
 
@@ -76,8 +76,8 @@ def votes(graph: SuperpixelGraph, marks: Floats) -> Floats:
     marked = marks.any(axis=1)
     # A click counts as much as a superpixel that is painted all over.
     shares = marks[marked] / marks[marked].sum(axis=1, keepdims=True)
-    alike = _gaussian(graph.palette, graph.palette, tuning.TOUCH_COLOUR)
-    near = _gaussian(graph.centres, graph.centres[marked], tuning.TOUCH_REACH)
+    alike = _gaussian(graph.palette, graph.palette, tuning.RESEMBLANCE)
+    near = _gaussian(graph.centres, graph.centres[marked], tuning.NARROW)
     totals: Floats = near @ (shares @ alike)
     return totals
 

@@ -94,7 +94,6 @@ class Colours:
         graph, likelihoods = self._graph, self._likelihoods
         ratios = likelihoods.ratios(seeds.inside.sum(axis=0), seeds.outside.sum(axis=0))
         scores = tuning.SEED_COLOURS * seeds.thoroughness * ratios
-        scores += tuning.BACKGROUND_COLOURS * np.minimum(ratios, 0)
         # Seeds may mean one part of all that stands on a backdrop, so a backdrop only rules out,
         # and only if the seeds agree with it.
         if (unlike := backdrop.unlikeness(graph, None, excluded)) is not None:
@@ -108,11 +107,10 @@ class Colours:
     def _around(self, cut: rough.RoughCut, seeds: Marks, scores: Floats | float = 0) -> Floats:
         """Add the colours on either side of a rough cut, and the depth inside it, to `scores`."""
         graph = self._graph
-        table = scores + self._likelihoods.scores(cut.inside, tuning.FINE_COLOURS, cut.overall)
+        table = scores + self._likelihoods.scores(cut.inside, tuning.NARROW, cut.overall)
         if seeds.marked.any():
             table += tuning.TOUCH * seeds.touch
         place = tuning.PULL * rough.depth(graph, cut.chosen)
-        place += tuning.FINE_PRIOR * cut.prior[graph.coarse_labels]
         odds = enlarge(place.astype(np.float32), graph.lattice.shape)
         odds += table.take(graph.bins)
         return odds
@@ -127,12 +125,12 @@ class Colours:
         if seeds.marked.any():
             odds = seeds.amend(odds, graph.labels)
             belief = expit(odds / tuning.TRUST)
-        for _ in range(tuning.MAP_ROUNDS):
+        for _ in range(tuning.ROUNDS):
             total = self._with_colours(odds, belief, fixed)
             belief = expit(total)
         return total
 
     def _with_colours(self, odds: Floats, belief: Floats, fixed: Ints) -> Floats:
         inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, belief))
-        scores = self._likelihoods.steadied(self._likelihoods.scores(inside, tuning.MAP_COLOURS))
+        scores = self._likelihoods.scores(inside, tuning.NARROW)
         return odds + scores.take(self._graph.bins)

@@ -1,7 +1,5 @@
 """Where the object is likely to be, as log odds for each superpixel, from the prompt alone."""
 
-from collections.abc import Callable
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
@@ -20,31 +18,24 @@ def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks) -
     The frame is always a weak background seed. So the first true one, like every later one, adds
     to what was known and does not replace it.
     """
-    frame = _trust_in_frame(graph, tuning.FOOTING)
+    frame = _trust_in_frame(graph)
     frame_colours = _colours(graph, frame * graph.frame)
     absorption = tuning.MARKED * seeds.marked
     reached = graph.walks.expected(
-        absorption + tuning.SEED_FRAME_LEAK * frame, absorption * (1 + seeds.leaning) / 2
+        absorption + tuning.FRAME_LEAK * frame, absorption * (1 + seeds.leaning) / 2
     ).clip(0, 1)
-    walk = np.log((reached + tuning.WALK_DOUBT) / (1 + tuning.WALK_DOUBT - reached))
-    like_reached = likelihoods.compare(reached @ graph.histograms, (1 - reached) @ graph.histograms)
+    walk = np.log((reached + tuning.SUREST) / (1 + tuning.SUREST - reached))
     unlike_frame = likelihoods.compare(graph.histograms.sum(axis=0), frame_colours)
+    unlike_frame *= 1 - seeds.thoroughness
 
-    def nearness(measure: Callable[[SuperpixelGraph, Mask], Floats], handicap: float) -> Floats:
-        to_object = measure(graph, seeds.has_object)
-        to_background = measure(graph, graph.frame > 0) + handicap
-        if seeds.has_background.any():
-            to_background = np.minimum(to_background, measure(graph, seeds.has_background))
-        return (to_background - to_object) / (to_background + to_object + 1e-9)
+    to_object = distance(graph, seeds.has_object)
+    to_background = distance(graph, graph.frame > 0) + tuning.FRAME_HANDICAP
+    if seeds.has_background.any():
+        to_background = np.minimum(to_background, distance(graph, seeds.has_background))
+    nearness = (to_background - to_object) / (to_background + to_object + 1e-9)
 
-    odds: Floats = (
-        tuning.WALK * walk
-        + tuning.WALK_COLOUR * like_reached
-        + tuning.FRAME_COLOUR * unlike_frame
-        + tuning.NEARNESS * nearness(distance, tuning.FRAME_HANDICAP)
-        + tuning.NEARNESS_BY_PATH * nearness(contrast_crossed, tuning.FRAME_HANDICAP_BY_PATH)
-    )
-    return odds + tuning.SEED_BIAS
+    odds: Floats = tuning.WALK * walk + tuning.FRAME_COLOUR * unlike_frame
+    return odds + tuning.NEARNESS * nearness + tuning.SEED_BIAS
 
 
 def from_saliency(
@@ -57,7 +48,7 @@ def from_saliency(
     background_share = np.minimum(outside.sum(axis=1) / graph.areas, 1)
     open_area = graph.areas * (1 - background_share) + 1e-12
     excluded = background_share > 0.5
-    frame = _trust_in_frame(graph, tuning.BOX_FOOTING if box else tuning.FOOTING)
+    frame = _trust_in_frame(graph)
 
     absorption = tuning.MARKED * excluded + tuning.FRAME_LEAK * frame
     steps_to_escape = graph.walks.expected(absorption, graph.walks.degrees + 1e-12)
@@ -85,9 +76,9 @@ def from_saliency(
     return odds + weights.bias + tuning.CERTAIN * max(0.0, 1 - overlap / tuning.FILLED)
 
 
-def _trust_in_frame(graph: SuperpixelGraph, footing: float) -> Floats:
+def _trust_in_frame(graph: SuperpixelGraph) -> Floats:
     """Say how surely each superpixel is background for being on the frame, from 0 to 1."""
-    trust: Floats = (graph.frame - (1 - footing) * graph.footing) / (graph.frame + 1e-12)
+    trust: Floats = (graph.frame - (1 - tuning.FOOTING) * graph.footing) / (graph.frame + 1e-12)
     return trust
 
 

@@ -21,10 +21,9 @@ from .marks import Marks
 
 
 class RoughCut(NamedTuple):
-    """The chosen superpixels, the prior behind them, and what they say of the object's colours."""
+    """The chosen superpixels, and what they say of the object's colours."""
 
     chosen: Mask
-    prior: Floats
     # The part of each superpixel's histogram that is object, and the object's global histogram.
     inside: Floats
     overall: Floats
@@ -39,7 +38,7 @@ def from_seeds(
     steady = _held(graph, seeds, excluded) + tuning.ROUGH_PRIOR * prior * free.sum(axis=1)
     inside = seeds.inside + free * expit(prior).astype(np.float32)[:, None]
     for _ in range(tuning.ROUNDS):
-        gains = steady + (free * likelihoods.scores(inside, tuning.ROUGH_COLOURS)).sum(axis=1)
+        gains = steady + (free * likelihoods.scores(inside, tuning.WIDE)).sum(axis=1)
         if seeds.has_background.any():
             chosen = _cut(graph, gains)
         else:
@@ -47,7 +46,7 @@ def from_seeds(
         parts = graph.parts(chosen)
         chosen &= np.isin(parts, parts[seeds.has_object])
         inside = seeds.inside + free * chosen[:, None]
-    return RoughCut(chosen, prior, inside, inside.sum(axis=0))
+    return RoughCut(chosen, inside, inside.sum(axis=0))
 
 
 def from_saliency(
@@ -66,7 +65,7 @@ def from_saliency(
     area, held = free.sum(axis=1), _held(graph, Marks.of(graph, None), excluded)
     inside = free * expit(prior).astype(np.float32)[:, None]
     for _ in range(tuning.ROUNDS):
-        colours = (free * likelihoods.scores(inside, tuning.ROUGH_COLOURS)).sum(axis=1)
+        colours = (free * likelihoods.scores(inside, tuning.WIDE)).sum(axis=1)
         gains = colours + tuning.ROUGH_PRIOR * prior * area
         chosen = _cut_something(graph, held + gains, area > 0)
         inside = free * chosen[:, None]
@@ -75,7 +74,7 @@ def from_saliency(
         gains = area * seeds.amend(gains / (area + 1e-12))
         chosen = _cut(graph, _held(graph, seeds, excluded) + gains)
         inside = seeds.inside + np.maximum(free - seeds.inside - seeds.outside, 0) * chosen[:, None]
-    return RoughCut(chosen, seeds.amend(prior), inside, overall)
+    return RoughCut(chosen, inside, overall)
 
 
 def from_belief(
@@ -93,14 +92,14 @@ def from_belief(
     prior = seeds.amend(odds + sway)
     chosen = _cut_something(graph, _held(graph, seeds, excluded) + prior * graph.areas, share > 0.5)
     inside = np.maximum(graph.histograms - excluded, 0) * chosen[:, None]
-    return RoughCut(chosen, prior, inside, inside.sum(axis=0))
+    return RoughCut(chosen, inside, inside.sum(axis=0))
 
 
 def depth(graph: SuperpixelGraph, mask: Mask) -> Floats:
     """Measure how far inside a mask each coarse cell is. Outside, the depth is negative."""
     cells = mask[graph.coarse_labels]
     if cells.all() or not cells.any():
-        return np.where(cells, tuning.NO_OUTLINE, -tuning.NO_OUTLINE)
+        return np.where(cells, tuning.NARROW, -tuning.NARROW)
     steps = graph.coarse.steps
     # Cells on either side of the outline are a step from the other label.
     distances = ndimage.distance_transform_edt(~find_boundaries(cells), steps) + steps.min()
@@ -110,13 +109,13 @@ def depth(graph: SuperpixelGraph, mask: Mask) -> Floats:
 
 def _held(graph: SuperpixelGraph, seeds: Marks, excluded: Floats) -> Floats:
     """Return gains that no colour or boundary outweighs, for the seeded and the excluded."""
-    beyond = excluded.sum(axis=1) >= tuning.CLIPPED * graph.areas
+    beyond = excluded.sum(axis=1) > graph.areas / 2
     return np.where(seeds.marked, seeds.leaning, -1.0 * beyond)
 
 
 def _cut_something(graph: SuperpixelGraph, gains: Floats, candidates: Mask) -> Mask:
     """Favour the object more and more, until the cut takes one of the candidates."""
-    for bonus in tuning.BONUSES:
+    for bonus in range(tuning.MOST_BONUS + 1):
         chosen = _cut(graph, gains + bonus * graph.areas)
         if chosen[candidates].any():
             break

@@ -55,7 +55,7 @@ class SeveralLabels:
         """Weigh which seeds a superpixel is joined to, is near and looks like."""
         graph = self._graph
         reached = self._reached(0)
-        prior = tuning.WALK * np.log(reached + tuning.WALK_DOUBT)
+        prior = binary.WALK * np.log(reached + binary.SUREST)
         for label, marked in enumerate(self._marked):
             crossed, length = priors.contrast_crossed(graph, marked), priors.distance(graph, marked)
             prior[label] -= tuning.PATH * np.log(crossed + tuning.SHORTEST_PATH)
@@ -74,28 +74,27 @@ class SeveralLabels:
         """Score colours by the seeds alone. They are few, so each stands for its shades too."""
         marks = self._marks / (self._marks.sum(axis=2, keepdims=True) + 1e-20)
         marks = marks * self._graph.areas.mean() @ self._graph.resemblance
-        return self._colours(marks, tuning.SEED_COLOURS)
+        return tuning.SEED_COLOURS * self._colours(marks, binary.WIDE)
 
-    def _colours(self, histograms: Iterable[Floats], mixture: binary.Mixture) -> Floats:
-        return np.array([self._likelihoods.logs(part, mixture) for part in histograms])
+    def _colours(self, histograms: Iterable[Floats], reach: float) -> Floats:
+        return np.array([self._likelihoods.logs(part, reach) for part in histograms])
 
     def _around(self, prior: Floats) -> Floats:
         """Cut the superpixels, and add each label's colours to the depth inside its part."""
         graph = self._graph
         belief = softmax(prior, axis=0).astype(np.float32)
         for _ in range(binary.ROUNDS):
-            colours = self._colours(self._histograms(belief[..., None]), binary.ROUGH_COLOURS)
+            colours = self._colours(self._histograms(belief[..., None]), binary.WIDE)
             gains = np.einsum("lsc,sc->ls", colours, self._free) + self._shares
             chosen = self._cut(gains + tuning.ROUGH_PRIOR * prior * graph.areas)
             belief = np.float32(1) * (chosen == np.arange(len(prior))[:, None])
 
-        table = self._colours(self._histograms(belief[..., None]), binary.FINE_COLOURS)
+        table = self._colours(self._histograms(belief[..., None]), binary.NARROW)
         touch = self._touch()
         table += binary.TOUCH * touch
         scores = np.empty((len(prior), *graph.lattice.shape), np.float32)
         for label, colours in enumerate(table):
             place = tuning.PULL * rough.depth(graph, chosen == label)
-            place += binary.FINE_PRIOR * prior[label, graph.coarse_labels]
             scores[label] = enlarge(place.astype(np.float32), graph.lattice.shape)
             scores[label] += colours.take(graph.bins)
         return scores
@@ -111,9 +110,8 @@ class SeveralLabels:
 
     def _cut(self, gains: Floats) -> Ints:
         graph = self._graph
-        weights = graph.boundaries * np.exp(-binary.ROUGH_CONTRAST * graph.contrasts)
         problem = LabelProblem(
-            -gains, edges=graph.pairs, edge_weights=tuning.ROUGH_SMOOTHNESS * weights
+            -gains, edges=graph.pairs, edge_weights=tuning.ROUGH_SMOOTHNESS * graph.boundaries
         )
         return expand(potts_of(problem), gains.argmax(axis=0))
 
@@ -142,6 +140,6 @@ class SeveralLabels:
             scores *= (fixed == 0) / scores.sum(axis=0)
             for label, marks in enumerate(self._marks):
                 inside = marks + graph.weighted_histograms(scores[label])
-                colours = self._likelihoods.logs(inside, tuning.MAP_COLOURS)
-                scores[label] = odds[label] + self._likelihoods.steadied(colours).take(graph.bins)
+                colours = self._likelihoods.logs(inside, binary.NARROW)
+                scores[label] = odds[label] + colours.take(graph.bins)
         return scores

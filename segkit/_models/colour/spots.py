@@ -54,9 +54,10 @@ def _spot(
     spot = pieces[stable[-1] + 1]
     near = ndimage.maximum_filter(spot, 5)
     ring = ndimage.maximum_filter(near, 5) & ~near
-    if not ring.any():
+    if not ring.any() or (contrast := np.median(unlike[ring])) < _LEVELS[stable[-1] + 2]:
         return None
-    contrast = np.median(unlike[ring])
+    if np.quantile(unlike[ring], 0.1) < tuning.CLEAR * contrast:
+        return None
     if spot.sum() > tuning.SPOT * graph.bins.size:
         around = np.median(graph.palette[entries[ring]], axis=0)
         if not (np.linalg.norm(against - around, axis=1) < contrast / 2).any():

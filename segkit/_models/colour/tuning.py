@@ -3,14 +3,6 @@
 from typing import NamedTuple
 
 
-class Mixture(NamedTuple):
-    """The length that a local histogram reaches, and the weights of the global and local one."""
-
-    reach: float
-    overall: float
-    local: float
-
-
 class Saliency(NamedTuple):
     """Log odds for each unit of the cues for an object that nobody has pointed at."""
 
@@ -28,12 +20,8 @@ COLOURS = 128
 PALETTE_SAMPLES, PALETTE_ROUNDS = 6000, 3
 
 # ---- The graph of superpixels
-# As EDGE_SHARPNESS and EDGE_FLOOR, for the small copy, which has less texture.
-BOUNDARY_SHARPNESS, BOUNDARY_FLOOR = 0.5, 0.01
 # Cells. An object runs right through an axis this short, so its ends are no frame.
 THIN_AXIS = 16
-# A colour distance too small to see, which keeps a flat picture's grain from being contrast.
-INVISIBLE = 2
 # A colour distance. Colours about this near are taken for shades of one another.
 RESEMBLANCE = 6.0
 
@@ -42,44 +30,51 @@ RESEMBLANCE = 6.0
 STEEPNESS, WALK_FLOOR = 3.8, 7e-5
 # Rates of absorption, against 1 for crossing no contrast. A marked superpixel ends most walks.
 MARKED = 3.0
-# The frame is only probably background, and counts for less again beside seeds.
-FRAME_LEAK, SEED_FRAME_LEAK = 0.5, 0.022
+# The frame is only probably background.
+FRAME_LEAK = 0.5
 # The share of that trust which the lower side keeps, as subjects often run off it.
-FOOTING, BOX_FOOTING = 0.13, 0.2
+FOOTING = 0.13
 # A contrast. Each step of a path costs this too, so that a long way round is not free.
 STRIDE = 0.34
 
 # ---- Histograms
+# The weights of the global histograms and of the local ones.
+OVERALL, LOCAL = 0.6, 1.0
+# The length that a local histogram reaches, where the outline may be far off, and where it is near.
+WIDE, NARROW = 0.18, 0.07
+# Times that histograms and beliefs alternate. Later rounds change little.
+ROUNDS = 2
+# A belief is kept this far from 0 and 1.
+SUREST = 0.01
 # The share of the whole picture's colours in each class, so that no colour is impossible.
 DOUBT = 0.03
 # A local histogram leans on the global one as if this share of its reach had those colours.
 BACKING = 0.8
-# Pixels. A colour that has this many takes half of its score from the colours that resemble it.
-FEW_PIXELS = 20
 # Superpixels that share a local histogram, which is as good as one each, and faster.
 BLOCK = 5
 
 # ---- The prior from seeds: log odds for each unit of a cue
-# The log odds that a walker ends on an object seed, which is kept this far from 0 and 1.
-WALK, WALK_DOUBT = 0.9, 0.002
-# The log ratio of a colour where walkers end on the object, and where they do not.
-WALK_COLOUR = 1.0
-# The log ratio of a colour in the whole picture and on its frame.
-FRAME_COLOUR = 1.4
-# From -1 on a background seed to 1 on an object seed: as the crow flies, and by contrast crossed.
-NEARNESS, NEARNESS_BY_PATH = 3.5, 4.0
-# The frame is a background seed that is further off by this length, and by this contrast.
-FRAME_HANDICAP, FRAME_HANDICAP_BY_PATH = 0.2, 3.0
+# The log odds that a walker ends on an object seed.
+WALK = 0.7
+# The log ratio of a colour in the whole picture and on its frame, as far as the seeds leave that
+# colour in doubt.
+FRAME_COLOUR = 2.6
+# From -1 on a background seed to 1 on an object seed, as the crow flies.
+NEARNESS = 7.0
+# The frame is a background seed that is further off by this length.
+FRAME_HANDICAP = 0.2
 # Most of a picture is background.
-SEED_BIAS = -2.5
+SEED_BIAS = -1.9
 
 # ---- A click on a spot
 # An area. A spot is no larger, and grows less than this many times when its colour's range doubles.
 SPOT, STABLE = 0.012, 1.5
+# Nearly all of the pixels around it differ from it by this share of their median difference.
+CLEAR = 0.7
 
 # ---- The prior from a box, or from nothing
 # A box is drawn around its object, so enclosure says more there, and being central less.
-IN_BOX = Saliency(enclosure=4.2, barrier=3.6, colour=1.6, centre=1.1, bias=-5.0)
+IN_BOX = Saliency(enclosure=4.2, barrier=3.6, colour=1.6, centre=1.1, bias=-4.5)
 IN_FRAME = Saliency(enclosure=2.8, barrier=0.7, colour=0.6, centre=5.2, bias=-6.0)
 # Halves of a box's side over which its surroundings fade: the nearest are most like its inside.
 SURROUNDINGS = 0.2
@@ -88,48 +83,34 @@ FILLED = 0.03
 # Log odds that no other cue outweighs, for a filled box and a flat picture.
 CERTAIN = 25.0
 
-# ---- Corrections
+# ---- Seeds beside a box or a map
 # The share of walkers lost at each step on their way to a seed, which keeps it local.
 FADING = 0.02
 # A seed sets these log odds wherever 1 / REACH of the walkers arrive.
 CORRECTION, REACH = 12.0, 2.0
-# A seed adds up to these log odds to pixels within about this length and this colour distance.
-TOUCH, TOUCH_REACH, TOUCH_COLOUR = 4.0, 0.05, 10.0
-# As TOUCH, for a seed that a learned model disobeys. It must outweigh that model's log odds.
+# A seed adds up to these log odds to the pixels near it that resemble it.
+TOUCH = 4.0
+# The same for a seed that a learned model disobeys. It must outweigh that model's log odds.
 OVERRULING_TOUCH = 8.0
 # Votes for neither label, against 1 for a seed, so that a faint likeness counts for little.
 TOUCH_BACKING = 0.3
 
 # ---- The rough cut
-# Times that histograms and cut alternate. Later rounds change little.
-ROUNDS = 2
-# Wide, as the first outline may be far off.
-ROUGH_COLOURS = Mixture(reach=0.18, overall=0.55, local=1.2)
 # Multiplies the prior, against colour.
 ROUGH_PRIOR = 0.1
 # As SMOOTHNESS. It is higher, as this cut settles the shape and not the detail.
 ROUGH_SMOOTHNESS = 0.125
 # An outline between superpixels of c times the mean contrast is exp(this * c) times cheaper.
 ROUGH_CONTRAST = 0.18
-# Unless both labels are marked, these log odds are added in turn until the cut finds something.
-BONUSES = (0, 0.5, 1.5, 3.5)
-# A superpixel with less than this share outside the box may go either way.
-CLIPPED = 0.7
+# Unless both labels are marked, up to these log odds are added until the cut finds something.
+MOST_BONUS = 3
 
 # ---- The unaries around a rough cut
-# Narrow, as the rough outline is near the true one.
-FINE_COLOURS = Mixture(reach=0.06, overall=0.6, local=0.9)
-# Multiplies the prior, against colour.
-FINE_PRIOR = 0.08
 # Log odds for each length that a pixel lies inside the rough outline.
 PULL = 18.0
-# The depth, as a length, of every pixel when the rough cut has no outline.
-NO_OUTLINE = 0.1
 # Multiplies the seeds' own log ratios, which speak for parts too thin for the rough cut, as far
-# as the seeds show every colour. A colour of the background seeds always counts for a little.
-SEED_COLOURS, BACKGROUND_COLOURS = 1.2, 0.15
-# A colour is shown if its share of either kind of seed is at least 1 / this of the picture's.
-SHOWN = 3
+# as the seeds show every colour.
+SEED_COLOURS = 0.9
 
 # ---- A plain backdrop
 # Rounds of fitting its colour. The tolerance settles in this many.
@@ -162,22 +143,15 @@ SOFT = 1.0
 SHADOWED = 0.25
 
 # ---- Another model's probability
-# Multiplies its log odds, for which it is kept this far from 0 and 1.
-TRUST, SUREST = 1.4, 0.01
-# Colour counts for more than around a rough cut, as a map has not used it already.
-MAP_COLOURS = Mixture(reach=0.08, overall=0.6, local=1.2)
-# Times that histograms and beliefs alternate. The second sheds what a loose outline took in.
-MAP_ROUNDS = 2
+# Multiplies its log odds.
+TRUST = 1.4
 # A length. The map is blurred by this, or by its area over its outline if that is less.
 BAND = 0.02
-# The share of the map that stays unblurred: this much everywhere, and all of it where the blur
-# would change it by about a half, which only a thin part allows.
-UNBLURRED, THIN = 0.1, (0.46, 0.55)
+# A map's outline is exact from where the contrast across it is this many times that around it.
+EXACT = 1.4
 # A map is noisy if more than this share of its outline runs around specks.
 NOISY = 0.25
 # As SUREST, for a superpixel's mean of a noisy map.
 NOISY_SUREST = 0.05
 # What stands out in the picture sways a noisy map by this multiple, up to these log odds.
 NOISY_SALIENCY, NOISY_SWAY = 0.2, 1.0
-# A map's outline is exact from where the contrast across it is this many times that around it.
-EXACT = 1.4

@@ -4,21 +4,17 @@ A score is a log probability of one label. Numbers that are the same for one obj
 `tuning.py`.
 """
 
-from .tuning import Mixture
-
 # ---- The prior from seeds: the score for each factor of e in a cue
-# The chance that a walker ends on the label's seeds, which is kept this far from 0.
-WALK, WALK_DOUBT = 0.9, 0.002
-# The contrast crossed on the way to them, to which this much is added, so that a seed's is finite.
+# The contrast crossed on the way to a seed, to which this is added, so that it is finite.
 PATH, SHORTEST_PATH = 2.0, 1.0
 # The same for the length as the crow flies. What is added is about one superpixel.
 LENGTH, SHORTEST_LENGTH = 1.5, 0.03
 # The seeds' own colours. They are a poor sample, so count for half of those of a rough cut.
-SEED_COLOURS = Mixture(reach=0.18, overall=0.4, local=0.6)
+SEED_COLOURS = 0.55
 
 # ---- The rough cut
 # Both are about twice those for one object, as no frame or box helps to settle the shape.
-ROUGH_PRIOR, ROUGH_SMOOTHNESS = 0.2, 0.2
+ROUGH_PRIOR, ROUGH_SMOOTHNESS = 0.2, 0.15
 
 # ---- The unaries around it
 # The score for each length of depth. Less lets a far label take the blurred rim of a cell.
@@ -27,7 +23,6 @@ PULL = 30.0
 # ---- Another model's maps
 # Multiplies their logs, for which they are kept this far from 0. A small class needs that trust.
 TRUST, SUREST = 2.0, 0.001
-MAP_COLOURS = Mixture(reach=0.06, overall=0.5, local=1.5)
 # Times that histograms and beliefs alternate. A class that the map nearly lost needs three.
 MAP_ROUNDS = 3
 # Multiplies the logs of noisy maps, so that the rough cut takes them at their word.
