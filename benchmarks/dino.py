@@ -1,4 +1,4 @@
-"""model="dino" beside the colour model: masks, clicks, several labels and confidence, or speed."""
+"""model="dino" beside the colour model: masks, several labels and confidence, or speed."""
 
 import os
 import subprocess
@@ -13,7 +13,6 @@ from pathlib import Path
 
 import numpy as np
 import psutil
-from clicks import RADIUS, SETBACK, ious
 from common import Case, arguments, cases, grabcut, halves, header, row, timed
 from labels import graz
 from measures import boundary_iou, dice, next_click, specks
@@ -62,11 +61,6 @@ def masks(data: Path, pool: ProcessPoolExecutor) -> None:
             f"With {name}, the least confident quarter holds {caught} of {is_bad.sum()} bad masks."
         )
 
-    runs = [*pool.map(partial(ious, radius=RADIUS, model="dino"), cases(data, "berkeley", "none"))]
-    counts, first = [len(run) for run in runs], np.mean([run[0] for run in runs])
-    setbacks = sum(np.count_nonzero(np.diff(run) < -SETBACK) for run in runs) / sum(counts)
-    print(f"Clicks to 0.9 on berkeley: {np.mean(counts):.2f} ({halves(counts, 2)}).", end=" ")
-    print(f"The first gives {first:.3f}, and {setbacks:.1%} are setbacks.")
     for model in MODELS:
         print(
             f"Graz, {model}: {np.mean([*pool.map(partial(dice_of, model=model), graz(data))]):.3f}"

@@ -3,7 +3,19 @@
 from pathlib import Path
 
 import numpy as np
-from common import ROWS, Case, arguments, cases, grabcut, halves, header, row, timed, walker
+from common import (
+    ROWS,
+    UNTUNED,
+    Case,
+    arguments,
+    cases,
+    grabcut,
+    halves,
+    header,
+    row,
+    timed,
+    walker,
+)
 from matplotlib.figure import Figure
 
 import segkit
@@ -16,9 +28,11 @@ def main() -> None:
     parser.add_argument("--sheet", type=Path, default="worst.png", help="the contact sheet")
     parser.add_argument("--no-peers", action="store_true", help="run segkit alone")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth case")
+    parser.add_argument("--untuned", action="store_true", help="take the sets that tuned nothing")
     options = parser.parse_args()
 
-    figure = Figure(figsize=(3 * WORST, 2.6 * len(ROWS)), layout="constrained")
+    rows = UNTUNED if options.untuned else ROWS
+    figure = Figure(figsize=(3 * WORST, 2.6 * len(rows)), layout="constrained")
     header(
         "Set, prompt",
         "Tuning half / other",
@@ -28,7 +42,7 @@ def main() -> None:
         "Speed-up on grabCut",
         "Worst ratio",
     )
-    for (dataset, kind), axes in zip(ROWS, figure.subplots(len(ROWS), WORST), strict=True):
+    for (dataset, kind), axes in zip(rows, figure.subplots(len(rows), WORST), strict=True):
         ours: list[tuple[float, float]] = []
         opencv, walked, worst, ratio = [], [], [], 1.0
         for case in list(cases(options.data, dataset, kind))[:: options.every]:

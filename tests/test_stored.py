@@ -54,6 +54,15 @@ def test_a_version_1_seeds_file_opens_whole(no_window):
         np.testing.assert_array_equal(result.seeds, SEEDS)
 
 
+def test_a_version_2_seeds_file_keeps_its_order(no_window):
+    path = STORED / "seeds-v2.png"
+    corrections = [(label, np.argwhere(label == SEEDS)) for label in (2, 1)]
+    meant = segkit.segment(IMAGE, box=BOX, corrections=corrections)
+    for result in (segkit.segment(IMAGE, seeds=path), segkit.edit(IMAGE, seeds=path).result):
+        assert (result.box, result.energy) == (BOX, meant.energy)
+        np.testing.assert_array_equal(result.seeds, SEEDS)
+
+
 def later():
     """Results of release 8c0d467. Its large ones were made with a lower limit of size."""
     return pickle.loads((STORED / "results-8c0d467.pickle").read_bytes())

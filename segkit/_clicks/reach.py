@@ -31,6 +31,14 @@ class State(NamedTuple):
     unaries: Floats
     depth: Floats
 
+    @property
+    def area(self) -> float:
+        return float((self.depth > 0).mean())
+
+
+def are_apart(first: State, second: State) -> bool:
+    return not (_grown(first.depth > 0) & (second.depth > 0)).any()
+
 
 class Reach:
     def __init__(self, scene: Scene, knows_objects: bool) -> None:

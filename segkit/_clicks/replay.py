@@ -19,7 +19,7 @@ from .._core.places import in_turn
 from .._core.prompt import Prompt
 from .._scene.scene import Scene
 from . import tuning
-from .reach import Mark, Reach, State
+from .reach import Mark, Reach, State, are_apart
 
 Ask = Callable[[Prompt], Floats]
 
@@ -69,8 +69,15 @@ class Replay:
             # A mark that lies deep on its own side has nothing to correct.
             if reach.gap(state, mark) > -2 * tuning.NEAR:
                 if history not in self._known:
-                    fixed = self._with_only(prompt, seeds).fixed
-                    state = reach.corrected(state, answer(seeds).unaries, mark, fixed)
+                    heard, fixed = answer(seeds), self._with_only(prompt, seeds).fixed
+                    if (
+                        mark.label == IN
+                        and not is_meant
+                        and heard.area > tuning.SWOLLEN * state.area
+                    ):
+                        alone = answer(_with(seeds * (seeds == OUT), mark))
+                        heard = alone if are_apart(alone, state) else heard
+                    state = reach.corrected(state, heard.unaries, mark, fixed)
                 state = self._recalled(history, state._replace)
         return state.unaries.copy()
 
@@ -140,7 +147,7 @@ def _selects(mark: Mark, found: State, reach: Reach) -> bool:
         return False
     nearest, width = (
         reach.depths(found, mark).max(),
-        (found.depth > 0).mean() ** (1 / found.depth.ndim),
+        found.area ** (1 / found.depth.ndim),
     )
     is_idle = reach.gap(found, mark) < -tuning.NEAR and _is_a_click(mark.places, found.unaries)
     return bool(is_idle or -nearest > tuning.ELSEWHERE * width)

@@ -9,13 +9,16 @@ DOT, LEAST_DOT = 0.02, 7
 MOST_CLICKS = 32
 # A first mark means another thing if it is this many widths away from the mask of no prompt.
 ELSEWHERE = 0.5
+# If an answer has this many times the mask's area, the mark is also asked about alone. It may be on
+# a thing of its own, and a model that is shown two things tends to take all that are like them.
+SWOLLEN = 1.5
 
 # ---- How much one mark may change
 # A share of the mask's area, plus this many times the square of the mark's gap to its outline.
 # A mark that is far out shows a large mistake. Adding is the riskier, as a backdrop is endless.
 BUDGET = {IN: (0.08, 5), OUT: (0.12, 25)}
 # Multiplies that for a model that knows objects, whose answers seldom flood.
-LEARNED = 2.5
+LEARNED = 2.2
 # If the answer keeps less than this share of the mask, all that is joined to the mark may go.
 MISREAD = 0.15
 # A length. So near to a mark, a change need not be joined to it.

@@ -7,6 +7,7 @@ import pytest
 from driving import click, drag, opened, press, send
 from matplotlib.backend_bases import CloseEvent, MouseEvent
 from PIL import Image
+from PIL.PngImagePlugin import PngInfo
 from scenes import ball, disc, iou
 
 import segkit
@@ -320,3 +321,33 @@ def test_one_key_keeps_an_object_and_starts_the_next(no_window):
         assert editor.result.box is None
     with Image.open("two.png.kept.png") as kept:
         assert (np.array(kept) == np.hstack([TRUTH, 2 * TRUTH])).mean() > 0.99
+
+
+def test_the_order_of_strokes_is_saved_and_a_changed_file_loses_it(editor):
+    drag(editor, (20, 30), (22, 40), button=3)
+    press(editor, "2")
+    drag(editor, (30, 52), (30, 66))
+    click(editor, "Save")
+    seeds = editor.result.seeds
+    corrections = [(label, np.argwhere(seeds == label)) for label in (2, 1)]
+    assert segkit.segment(IMAGE, corrections=corrections).energy == editor.result.energy
+    assert segkit.segment(IMAGE, seeds="photo.png.seeds.png").energy == editor.result.energy
+    assert opened("photo.png").result.energy == editor.result.energy
+    assert segkit.segment(IMAGE, seeds=seeds).energy != editor.result.energy
+
+    with Image.open("photo.png.seeds.png") as image:
+        order = image.info["segkit order"]
+        image.putpixel((2, 2), 2)
+        for name, text in (("changed.png", order), ("newer.png", "3" + order[1:])):
+            (info := PngInfo()).add_text("segkit order", text)
+            image.save(name, pnginfo=info)
+    with pytest.warns(UserWarning, match="order is lost"):
+        assert segkit.segment(IMAGE, seeds="changed.png").seeds[2, 2] == 2
+    with pytest.raises(ValueError, match="newer segkit"):
+        segkit.segment(IMAGE, seeds="newer.png")
+
+
+def test_delete_gives_up_the_mask_of_no_prompt(editor):
+    press(editor, "delete", "2")
+    drag(editor, (30, 30), (30, 40))
+    assert editor.result.energy == segkit.segment(IMAGE, seeds=editor.result.seeds).energy

@@ -26,7 +26,8 @@ def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks) -
     ).clip(0, 1)
     walk = np.log((reached + tuning.SUREST) / (1 + tuning.SUREST - reached))
     unlike_frame = likelihoods.compare(graph.histograms.sum(axis=0), frame_colours)
-    unlike_frame *= 1 - seeds.thoroughness
+    drawn = min(graph.areas[seeds.has_object].sum() / tuning.STROKE, 1)
+    unlike_frame *= drawn * (1 - seeds.thoroughness)
 
     to_object = distance(graph, seeds.has_object)
     to_background = distance(graph, graph.frame > 0) + tuning.FRAME_HANDICAP

@@ -59,6 +59,8 @@ WALK = 0.7
 # The log ratio of a colour in the whole picture and on its frame, as far as the seeds leave that
 # colour in doubt.
 FRAME_COLOUR = 2.6
+# An area. That counts in full once the object seeds touch this much, as a click means one thing.
+STROKE = 0.015
 # From -1 on a background seed to 1 on an object seed, as the crow flies.
 NEARNESS = 7.0
 # The frame is a background seed that is further off by this length.

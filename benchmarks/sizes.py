@@ -1,0 +1,50 @@
+"""Time on either side of the size at which a photograph stops being cut whole."""
+
+import math
+import statistics
+
+import numpy as np
+from common import arguments, cases, header, resized, row, timed
+from measures import iou
+from PIL import Image, ImageOps
+
+import segkit
+
+# Each is enlarged, and some are then given grain of this many levels.
+PHOTOGRAPHS = {"flower": 0, "person1": 0, "banana1": 0, "llama": 8, "sheep": 8}
+MEGAPIXELS = [1.5, 2.7, 4, 6]
+REPEATS = 3
+
+
+def times(data) -> None:
+    originals = {case.name: case for case in cases(data, "grabcut", "box")}
+    header("Photograph", "Grain", *(f"{size} MP" for size in MEGAPIXELS), "Worst / 6 MP")
+    for name, grain in PHOTOGRAPHS.items():
+        small = originals[name]
+        sized = [small.scaled(math.sqrt(size * 1e6 / small.truth.size)) for size in MEGAPIXELS]
+        sized = [case.noisy(grain) if grain else case for case in sized]
+        runs = [
+            [timed(segkit.segment, case.image, **case.prompt)[1] for case in sized]
+            for _ in range(REPEATS)
+        ]
+        *below, above = medians = [*map(statistics.median, zip(*runs, strict=True))]
+        row(name, grain, *(f"{one:.2f} s" for one in medians), f"{max(below) / above:.2f}")
+
+
+def thin_parts(data) -> None:
+    header("Photograph", "By band", "Whole")
+    for path in sorted((data / "large" / "images").iterdir()):
+        image = np.array(ImageOps.exif_transpose(Image.open(path)))
+        truth = np.array(Image.open(data / "large" / "truth" / f"{path.stem}.png"))
+        if truth.size > 2**22:
+            size = truth.shape[1] // 32, truth.shape[0] // 32
+            coarse = resized(truth / np.float32(255), size, "BOX")
+            runs = [timed(segkit.segment, image, probability=coarse, whole=on) for on in (0, 1)]
+            row(path.stem, *(f"{iou(one.mask, truth):.3f} in {time:.1f} s" for one, time in runs))
+
+
+if __name__ == "__main__":
+    parser = arguments(__doc__)
+    parser.add_argument("--thin", action="store_true", help="compare the band with whole=True")
+    options = parser.parse_args()
+    (thin_parts if options.thin else times)(options.data)
