@@ -10,7 +10,7 @@ import psutil
 _MEMBERSHIPS = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
 # Asking costs about as much as using this many bytes.
-_NEGLIGIBLE = 2**24
+_NEGLIGIBLE = 2**21
 
 
 def available() -> int:
@@ -47,9 +47,11 @@ def _cgroup_room() -> Iterator[int]:
             continue
         group = Path(path.lstrip("/"))
         for folder in (root / group, *(root / parent for parent in group.parents)):
-            # A group with no limit has no such file, or says "max".
+            # A group with no limit has no such file, or says "max" or a huge number.
             with suppress(OSError, ValueError):
-                room = int((folder / limit).read_text()) - int((folder / usage).read_text())
+                if (most := int((folder / limit).read_text())) > sys.maxsize // 2:
+                    continue
+                room = most - int((folder / usage).read_text())
                 stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
                 # The kernel gives back cached files before it kills.
                 yield room + int(stats.get("total_inactive_file", stats.get("inactive_file", 0)))

@@ -198,7 +198,8 @@ def test_a_folder_with_a_networks_masks(capsys):
     editor = opened("in", probability="rough", output="out")
     drag(editor, (30, 25), (30, 45), button=3)
     first = editor.result
-    assert first.energy == segkit.segment(IMAGE, probability=rough, seeds=first.seeds).energy
+    stroke = [(2, np.argwhere(first.seeds))]
+    assert first.energy == segkit.segment(IMAGE, probability=rough, corrections=stroke).energy
 
     click(editor, "Next")
     assert "skipped b.png" in capsys.readouterr().err

@@ -120,9 +120,9 @@ def test_a_segmenter_asks_once_for_a_further_correction_and_remembers_no_prompt(
 
     image, clicks = np.zeros((200, 200)), [(1, (row, 143)) for row in (20, 100, 180)]
     segmenter = segkit.Segmenter(image, model=(model := Counted()))
-    segmenter.segment(points=(100, 100), corrections=clicks[:2])
-    model.asked = 0
     segmenter.segment(points=(100, 100), corrections=clicks)
+    model.asked = 0
+    segmenter.segment(points=(100, 100), corrections=[*clicks, (2, (70, 70))])
     assert model.asked == 1
     for prompt in ({"corrections": clicks[::-1]}, {"corrections": clicks, "box": (9, 9, 190, 190)}):
         fresh = segkit.segment(image, model=Fickle(), points=(100, 100), **prompt)

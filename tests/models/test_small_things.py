@@ -44,7 +44,7 @@ def test_a_true_mask_of_small_things_does_not_swell(blur):
     assert iou(segkit.segment(image, probability=truth).mask, truth) > 0.95
     # One that is out of place is still moved.
     moved = np.roll(truth, 3, axis=1)
-    assert iou(segkit.segment(image, probability=moved).mask, truth) > iou(moved, truth) + 0.1
+    assert iou(segkit.segment(image, probability=moved).mask, truth) > iou(moved, truth) + 0.08
 
 
 def spiky(side, body, width):

@@ -40,6 +40,13 @@ class Likelihoods:
         scores: Floats = self._graph.histograms @ self.ratios(inside, outside) / self._graph.areas
         return scores
 
+    def steadied(self, scores: Floats) -> Floats:
+        """Let a colour of few pixels lean on those like it, as it would only confirm a belief."""
+        pixels = self._everything * self._graph.bins.size
+        leaning = tuning.FEW_PIXELS / (tuning.FEW_PIXELS + pixels)
+        steady: Floats = scores + leaning * (scores @ self._graph.resemblance.T - scores)
+        return steady
+
     def scores(self, inside: Floats, reach: float, overall: Floats | None = None) -> Floats:
         """Score each colour in each superpixel, given the part of each histogram that is object.
 

@@ -132,5 +132,5 @@ class Colours:
 
     def _with_colours(self, odds: Floats, belief: Floats, fixed: Ints) -> Floats:
         inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, belief))
-        scores = self._likelihoods.scores(inside, tuning.NARROW)
+        scores = self._likelihoods.steadied(self._likelihoods.scores(inside, tuning.NARROW))
         return odds + scores.take(self._graph.bins)

@@ -141,5 +141,5 @@ class SeveralLabels:
             for label, marks in enumerate(self._marks):
                 inside = marks + graph.weighted_histograms(scores[label])
                 colours = self._likelihoods.logs(inside, binary.NARROW)
-                scores[label] = odds[label] + colours.take(graph.bins)
+                scores[label] = odds[label] + self._likelihoods.steadied(colours).take(graph.bins)
         return scores

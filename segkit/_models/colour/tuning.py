@@ -50,6 +50,8 @@ SUREST = 0.01
 DOUBT = 0.03
 # A local histogram leans on the global one as if this share of its reach had those colours.
 BACKING = 0.8
+# Pixels. A colour that has this many takes half of its score from the colours that resemble it.
+FEW_PIXELS = 20
 # Superpixels that share a local histogram, which is as good as one each, and faster.
 BLOCK = 5
 
@@ -146,7 +148,7 @@ SHADOWED = 0.25
 
 # ---- Another model's probability
 # Multiplies its log odds.
-TRUST = 1.4
+TRUST = 1.2
 # A length. The map is blurred by this, or by its area over its outline if that is less.
 BAND = 0.02
 # A map's outline is exact from where the contrast across it is this many times that around it.

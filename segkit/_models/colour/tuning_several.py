@@ -22,7 +22,7 @@ PULL = 30.0
 
 # ---- Another model's maps
 # Multiplies their logs, for which they are kept this far from 0. A small class needs that trust.
-TRUST, SUREST = 2.0, 0.001
+TRUST, SUREST = 1.5, 0.001
 # Times that histograms and beliefs alternate. A class that the map nearly lost needs three.
 MAP_ROUNDS = 3
 # Multiplies the logs of noisy maps, so that the rough cut takes them at their word.
