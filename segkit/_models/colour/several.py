@@ -55,7 +55,7 @@ class SeveralLabels:
         """Weigh which seeds a superpixel is joined to, is near and looks like."""
         graph = self._graph
         reached = self._reached(0)
-        prior = binary.WALK * np.log(reached + binary.SUREST)
+        prior = tuning.WALK * np.log(reached + tuning.WALK_DOUBT)
         for label, marked in enumerate(self._marked):
             crossed, length = priors.contrast_crossed(graph, marked), priors.distance(graph, marked)
             prior[label] -= tuning.PATH * np.log(crossed + tuning.SHORTEST_PATH)
@@ -110,8 +110,9 @@ class SeveralLabels:
 
     def _cut(self, gains: Floats) -> Ints:
         graph = self._graph
+        weights = graph.boundaries * np.exp(-binary.ROUGH_CONTRAST * graph.contrasts)
         problem = LabelProblem(
-            -gains, edges=graph.pairs, edge_weights=tuning.ROUGH_SMOOTHNESS * graph.boundaries
+            -gains, edges=graph.pairs, edge_weights=tuning.ROUGH_SMOOTHNESS * weights
         )
         return expand(potts_of(problem), gains.argmax(axis=0))
 

@@ -5,16 +5,18 @@ A score is a log probability of one label. Numbers that are the same for one obj
 """
 
 # ---- The prior from seeds: the score for each factor of e in a cue
+# The chance that a walker ends on the label's seeds, which is kept this far from 0.
+WALK, WALK_DOUBT = 0.9, 0.002
 # The contrast crossed on the way to a seed, to which this is added, so that it is finite.
 PATH, SHORTEST_PATH = 2.0, 1.0
 # The same for the length as the crow flies. What is added is about one superpixel.
 LENGTH, SHORTEST_LENGTH = 1.5, 0.03
-# The seeds' own colours. They are a poor sample, so count for half of those of a rough cut.
-SEED_COLOURS = 0.55
+# Multiplies the scores of the seeds' own colours, which are a poor sample.
+SEED_COLOURS = 0.9
 
 # ---- The rough cut
 # Both are about twice those for one object, as no frame or box helps to settle the shape.
-ROUGH_PRIOR, ROUGH_SMOOTHNESS = 0.2, 0.15
+ROUGH_PRIOR, ROUGH_SMOOTHNESS = 0.2, 0.2
 
 # ---- The unaries around it
 # The score for each length of depth. Less lets a far label take the blurred rim of a cell.
