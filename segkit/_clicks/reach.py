@@ -41,9 +41,9 @@ def are_apart(first: State, second: State) -> bool:
 
 
 class Reach:
-    def __init__(self, scene: Scene) -> None:
+    def __init__(self, scene: Scene, knows_objects: bool) -> None:
         _, _, self._cells, _, self._colours = scene.once(superpixels_of)
-        self._shape = scene.shape
+        self._shape, self._allowance = scene.shape, tuning.LEARNED if knows_objects else 1
 
     def state_of(self, unaries: Floats, fixed: Ints) -> State:
         mask, steps = self._mask(unaries, fixed), self._cells.steps
@@ -60,7 +60,7 @@ class Reach:
         depths = self.depths(state, mark)
         return float((-depths if mark.label == IN else depths).max())
 
-    def corrected(self, state: State, answer: Floats, mark: Mark, fixed: Ints, is_bold: bool) -> State:
+    def corrected(self, state: State, answer: Floats, mark: Mark, fixed: Ints) -> State:
         adds, gap = mark.label == IN, max(self.gap(state, mark), 0)
         marked = np.zeros(self._cells.shape, bool)
         marked[self._cells_of(mark)] = True
@@ -78,8 +78,7 @@ class Reach:
         paths = self._paths(marked, way, 1 - (1 - tuning.EASIEST) * alike)
         changing = np.sort(paths[np.isfinite(paths) & (mask != adds)])
         share, by_gap = tuning.BUDGET[mark.label]
-        allowance = tuning.BOLD if is_bold else 1
-        budget = int(allowance * (share * mask.sum() + by_gap * gap**mask.ndim * mask.size))
+        budget = int(self._allowance * (share * mask.sum() + by_gap * gap**mask.ndim * mask.size))
         if not adds and wanted.sum() < tuning.MISREAD * mask.sum():
             budget = mask.size
         near = paths <= changing[budget] if budget < len(changing) else np.isfinite(paths)

@@ -41,7 +41,7 @@ class Replay:
         if len(clicks) + len(corrections) <= bool(openers):
             return ask(prompt)
 
-        reach = Reach(self._scene)
+        reach = Reach(self._scene, self._knows_objects)
         setting = _key(repr(prompt.box).encode(), prompt.probability)
 
         def answer(marks: Ints) -> State:
@@ -61,7 +61,6 @@ class Replay:
             seeds = strokes = _with(strokes, corrections.pop(0))
         state, history = answer(strokes), _key(setting, strokes, seeds)
         while clicks or corrections:
-            is_bold = bool(clicks) or self._knows_objects
             if clicks:
                 mark = clicks.pop(int(np.argmax([reach.gap(state, one) for one in clicks])))
             else:
@@ -78,7 +77,7 @@ class Replay:
                     ):
                         alone = answer(_with(seeds * (seeds == OUT), mark))
                         heard = alone if are_apart(alone, state) else heard
-                    state = reach.corrected(state, heard.unaries, mark, fixed, is_bold)
+                    state = reach.corrected(state, heard.unaries, mark, fixed)
                 state = self._recalled(history, state._replace)
         return state.unaries.copy()
 

@@ -16,10 +16,9 @@ SWOLLEN = 1.5
 # ---- How much one mark may change
 # A share of the mask's area, plus this many times the square of the mark's gap to its outline.
 # A mark that is far out shows a large mistake. Adding is the riskier, as a backdrop is endless.
-BUDGET = {IN: (0.05, 4), OUT: (0.06, 20)}
-# Multiplies that for a model that knows objects, whose answers seldom flood, and for clicks with
-# no order, which may all have been meant as one prompt.
-BOLD = 3.0
+BUDGET = {IN: (0.06, 4.5), OUT: (0.08, 22)}
+# Multiplies that for a model that knows objects, whose answers seldom flood.
+LEARNED = 2.3
 # If the answer keeps less than this share of the mask, all that is joined to the mark may go.
 MISREAD = 0.15
 # A length. So near to a mark, a change need not be joined to it.

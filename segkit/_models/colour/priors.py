@@ -1,5 +1,7 @@
 """Where the object is likely to be, as log odds for each superpixel, from the prompt alone."""
 
+from collections.abc import Callable
+
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import dijkstra
@@ -26,17 +28,21 @@ def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks) -
     ).clip(0, 1)
     walk = np.log((reached + tuning.SUREST) / (1 + tuning.SUREST - reached))
     unlike_frame = likelihoods.compare(graph.histograms.sum(axis=0), frame_colours)
-    drawn = min(graph.areas[seeds.has_object].sum() / tuning.STROKE, 1)
-    unlike_frame *= drawn * (1 - seeds.thoroughness)
 
-    to_object = distance(graph, seeds.has_object)
-    to_background = distance(graph, graph.frame > 0) + tuning.FRAME_HANDICAP
-    if seeds.has_background.any():
-        to_background = np.minimum(to_background, distance(graph, seeds.has_background))
-    nearness = (to_background - to_object) / (to_background + to_object + 1e-9)
+    def nearness(measure: Callable[[SuperpixelGraph, Mask], Floats], handicap: float) -> Floats:
+        to_object = measure(graph, seeds.has_object)
+        to_background = measure(graph, graph.frame > 0) + handicap
+        if seeds.has_background.any():
+            to_background = np.minimum(to_background, measure(graph, seeds.has_background))
+        return (to_background - to_object) / (to_background + to_object + 1e-9)
 
-    odds: Floats = tuning.WALK * walk + tuning.FRAME_COLOUR * unlike_frame
-    return odds + tuning.NEARNESS * nearness + tuning.SEED_BIAS
+    near = nearness(distance, tuning.FRAME_HANDICAP)
+    near += nearness(contrast_crossed, tuning.FRAME_HANDICAP_BY_PATH)
+    odds: Floats = tuning.WALK * walk + tuning.FRAME_COLOUR * unlike_frame + tuning.NEARNESS * near
+    # A stroke crosses several colours, so it vouches for more of what is unlike the frame.
+    longest = np.bincount(graph.parts(seeds.has_object), graph.areas * seeds.has_object).max()
+    drawn = min(longest / tuning.STROKE, 1) ** 2 * (1 - seeds.thoroughness)
+    return odds + drawn * (tuning.FRAME_COLOUR * unlike_frame + tuning.DRAWN) + tuning.SEED_BIAS
 
 
 def from_saliency(

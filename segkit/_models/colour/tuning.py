@@ -57,18 +57,17 @@ BLOCK = 5
 
 # ---- The prior from seeds: log odds for each unit of a cue
 # The log odds that a walker ends on an object seed.
-WALK = 0.7
-# The log ratio of a colour in the whole picture and on its frame, as far as the seeds leave that
-# colour in doubt.
-FRAME_COLOUR = 2.6
-# An area. That counts in full once the object seeds touch this much, as a click means one thing.
-STROKE = 0.015
-# From -1 on a background seed to 1 on an object seed, as the crow flies.
-NEARNESS = 7.0
-# The frame is a background seed that is further off by this length.
-FRAME_HANDICAP = 0.2
+WALK = 0.9
+# The log ratio of a colour in the whole picture and on its frame.
+FRAME_COLOUR = 1.4
+# An area. That doubles for an object stroke that touches this much, which also adds these log odds.
+STROKE, DRAWN = 0.01, 0.3
+# From -1 on a background seed to 1 on an object seed: as the crow flies, and by contrast crossed.
+NEARNESS = 3.75
+# The frame is a background seed that is further off by this length, and by this contrast.
+FRAME_HANDICAP, FRAME_HANDICAP_BY_PATH = 0.2, 3.0
 # Most of a picture is background.
-SEED_BIAS = -1.9
+SEED_BIAS = -2.5
 
 # ---- A click on a spot
 # An area. A spot is no larger, and grows less than this many times when its colour's range doubles.
@@ -114,7 +113,7 @@ MOST_BONUS = 3
 PULL = 18.0
 # Multiplies the seeds' own log ratios, which speak for parts too thin for the rough cut, as far
 # as the seeds show every colour.
-SEED_COLOURS = 0.9
+SEED_COLOURS = 1.2
 
 # ---- A plain backdrop
 # Rounds of fitting its colour. The tolerance settles in this many.

@@ -40,7 +40,7 @@ def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, manner: tuning.Mann
         else:
             bonus = manner.firmness * (logits > 1).sum() / max((logits > -1).sum(), 1)
         return float(
-            expected_iou + bonus + tuning.AGREEMENT * agreement - tuning.OBEDIENCE * disobeyed
+            expected_iou + bonus + manner.agreement * agreement - tuning.OBEDIENCE * disobeyed
         )
 
     def answer(points: list[int], box: Floats | None, earlier: Floats | None = None) -> Answer:

@@ -15,9 +15,11 @@ class Manner(NamedTuple):
     wholeness: float
     # Whether it answers points better when it is asked again with its first answer's box.
     refines_by_box: bool
+    # The merit of an answer that is the colour model's mask, which keeps it from choosing a part.
+    agreement: float
 
 
-MANNERS = {"sam": Manner(1.2, 8, 0, 0, False), "sam2": Manner(2.0, 12, 1, 1, True)}
+MANNERS = {"sam": Manner(1.2, 8, 0, 0, False, 1), "sam2": Manner(2.0, 12, 1, 1, True, 0.6)}
 
 # ---- The network
 # Pixels: two and three of the encoder's attention windows. SAM's own 1024 takes six times as long.
@@ -34,9 +36,9 @@ SAMPLES = 64
 MOST_POINTS = 24
 
 # ---- Choosing an answer
-# An answer's merit is the IoU that SAM expects, plus this times its IoU with the colour model's
-# mask, which keeps it from choosing a part, less this times the share of seeds that it disobeys.
-AGREEMENT, OBEDIENCE = 1.0, 2.0
+# An answer's merit is the IoU that SAM expects, plus what its manner adds, less this times the
+# share of seeds that it disobeys.
+OBEDIENCE = 2.0
 # The merit of each factor of e in an answer's area, where covering the whole frame costs 1.
 SIZE = 0.3
 # Times that a point is added on the stroke that is most disobeyed.
