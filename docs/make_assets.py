@@ -78,6 +78,14 @@ row("labels.jpg", {"a stroke or two on each of six things": example["result"]}, 
 
 row("objects.jpg", {"no prompt": segkit.objects(data.coins())}, height=5)
 
+top, rest = data.coins()[:95], data.coins()[95:]
+taught = segkit.segment(top, probability=segkit.objects(top).labels > 0)
+learned = segkit.fit([top], [taught.mask], features="filters")
+figure, axes = pyplot.subplots(2, figsize=(5, 4.6), height_ratios=[95, 208], layout="constrained")
+segkit.plot.overlay(taught, ax=axes[0]).set_title("The example")
+segkit.plot.overlay(segkit.segment(rest, model=learned), ax=axes[1]).set_title("The rest")
+figure.savefig(folder / "learning.jpg", pil_kwargs={"quality": 88})
+
 segkit.plot.panels(segkit.segment(data.coffee())).savefig(folder / "stages.jpg")
 
 size, counts = 40, np.arange(41)

@@ -8,6 +8,9 @@ from ._clustering import local_cluster as local_cluster
 from ._core.prompt import Prompt as Prompt
 from ._editor.launch import edit as edit
 from ._editor.window import Editor as Editor
+from ._fit import fit as fit
+from ._models.fitted.public import FittedModel as FittedModel
+from ._models.fitted.public import load_model as load_model
 from ._models.protocol import Model as Model
 from ._objects import objects as objects
 from ._partition import partition as partition

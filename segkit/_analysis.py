@@ -14,6 +14,7 @@ from ._io.zarr_writer import place_of
 from ._large import tuning as large
 from ._large.stages import TiledStages
 from ._models.names import require_suitable
+from ._models.protocol import Specialist
 from ._options import Options, as_settings
 from ._scene import tuning
 from ._stages import Stages
@@ -28,7 +29,9 @@ class Analysis:
         picture = open_picture(image, **self.reading)
         self.settings = settings = as_settings(options, picture.shape)
         # The user's own label image cannot be reduced.
-        in_one_piece = options["whole"] or isinstance(settings.superpixels, np.ndarray)
+        in_one_piece = bool(options["whole"]) or isinstance(settings.superpixels, np.ndarray)
+        self._sees_all = isinstance(settings.model, Specialist)
+        in_one_piece |= self._sees_all
         self._is_tiled = math.prod(picture.shape) > large.LARGE and not in_one_piece
         self.picture = picture if self._is_tiled else picture.read()
         corner = self.picture.crop(arrays.whole((1,) * len(picture.shape))).read()
@@ -37,7 +40,10 @@ class Analysis:
 
     def around(self, box: Slices | None, may_tile: bool = True) -> Stages | TiledStages:
         """Return the stages for a prompt with this box."""
-        picture, focus = self.picture, _focus_of(box, self.picture.shape)
+        picture, focus = (
+            self.picture,
+            _focus_of(None if self._sees_all else box, self.picture.shape),
+        )
         key = (is_tiled := self._is_tiled and may_tile), focus == arrays.whole(picture.shape)
         if key not in self._kept or self._kept[key].focus != focus:
             self._kept[key] = (

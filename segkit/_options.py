@@ -13,13 +13,13 @@ from ._io.boxes import Boxes
 from ._io.inputs import Reading, Source
 from ._io.prompts import Labels, Prompting
 from ._models.names import as_model
-from ._models.protocol import Model
+from ._models.protocol import Model, Specialist, Weights
 
 
 class Options(Reading, total=False):
     """What stays the same from prompt to prompt."""
 
-    model: Annotated[Model | str, "colour"]
+    model: Annotated[Model | os.PathLike[str] | str, "colour"]
     checkpoint: Annotated[os.PathLike[str] | str | None, None]
     smoothness: Annotated[float, 1.0]
     region_weight: Annotated[float, 1.0]
@@ -99,10 +99,12 @@ def as_settings(options: Options, shape: Shape) -> Settings:
         regions = whole_number(superpixels, "superpixels")
     elif superpixels is not None:
         regions = label_image(superpixels, shape, "superpixels", "the image")
+    model = as_model(options["model"], options["checkpoint"])
+    asked = model.weights(shape) if isinstance(model, Specialist) else Weights(1, 1, False)
     return Settings(
-        as_model(options["model"], options["checkpoint"]),
-        non_negative(options["smoothness"], "smoothness"),
-        non_negative(options["region_weight"], "region_weight"),
+        model,
+        asked.smoothness * non_negative(options["smoothness"], "smoothness"),
+        asked.region_weight * non_negative(options["region_weight"], "region_weight"),
         regions,
-        options["keep_specks"],
+        asked.keep_specks or options["keep_specks"],
     )

@@ -9,6 +9,7 @@ from ._core.lazy_picture import LazyPicture
 from ._core.picture import Picture
 from ._io.inputs import Source
 from ._io.prompts import load_label_prompt
+from ._models.protocol import Specialist
 from ._options import Dividing, Options, Partitioning
 from ._results.partition import Partition
 from ._solver.labels.minimize import minimize_labels
@@ -79,7 +80,8 @@ def divide(analysis: Analysis, given: Dividing) -> Partition:
     eps, stages = non_negative(given["eps"], "eps"), analysis.around(None, may_tile=False)
     assert isinstance(stages, Stages)
     executor, progress = given["executor"], given["progress"]
-    prompt, colours = load_label_prompt(stages.picture, given, analysis.reading)
+    known = model.classes if isinstance(model := analysis.settings.model, Specialist) else ()
+    prompt, colours = load_label_prompt(stages.picture, given, analysis.reading, known)
     clock = Stopwatch()
     stages.prepare(progress)
     clock.lap("image")

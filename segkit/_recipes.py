@@ -12,6 +12,7 @@ import numpy as np
 from ._core.keywords import only
 from ._io.inputs import Reading
 from ._io.prompts import Prompting
+from ._models.names import is_file
 from ._options import Editing
 
 _FILES = ("seeds", "probability")
@@ -28,6 +29,8 @@ def recipe_of(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         if name in _FILES and isinstance(value, str | os.PathLike):
             with suppress(ValueError):  # On another drive.
                 recipe[name] = Path(os.path.relpath(value, folder)).as_posix()
+        elif name == "model" and is_file(value):
+            recipe[name] = os.path.abspath(value)
         elif name == "checkpoint" and value is not None:
             recipe[name] = os.path.abspath(value) if os.path.exists(value) else os.fspath(value)
         elif name not in _FILES and not (name == "superpixels" and np.ndim(value)):

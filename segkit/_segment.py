@@ -63,7 +63,7 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
     model : {"colour", "dino", "sam", "sam2"} or Model, optional
         Where the unaries come from. "dino" knows what an object is, and is the one for photographs.
         "sam" and the faster "sam2" are Segment Anything, and need the ``sam`` extra. Those three
-        take grey or RGB 2-D images.
+        take grey or RGB 2-D images. A model from `fit` may also be given as its .npz file.
     checkpoint : str or path, optional
         Their weights, as a name on the Hugging Face hub or as a folder. By default they are
         downloaded once: ``facebook/dinov2-small`` (84 MB), ``facebook/sam-vit-base`` (375 MB) or

@@ -18,6 +18,7 @@ from segkit._results.shared import Result
 ROOT = Path(__file__).parents[1]
 NOT_CALLED = (
     segkit.Editor,
+    segkit.FittedModel,
     segkit.GridProblem,
     segkit.Model,
     segkit.ObjectProblem,

@@ -11,10 +11,10 @@ from typing import Any
 from tqdm import tqdm
 
 from .._core.errors import explain
-from .._models.names import MODELS
+from .._models.names import entry_of, is_file
 from .inks import Inks
 from .job import Job, Outcome
-from .plan import PROMPTS, plan
+from .plan import PROMPTS, images_of, plan
 from .workers import outcomes
 
 _SUGGESTION = "for photographs, --model dino finds the object far better (one download of 84 MB)"
@@ -23,7 +23,7 @@ _DOUBTS = 5
 
 
 def partition(arguments: Namespace) -> int:
-    if not PROMPTS & arguments.given:
+    if not (PROMPTS & arguments.given or is_file(arguments.model)):
         raise ValueError("partition needs --seeds or --probability, or --points")
     return segment(arguments)
 
@@ -48,7 +48,7 @@ def segment(arguments: Namespace) -> int:
 
 def _run(planned: list[Job], arguments: Namespace) -> list[str]:
     """Do the jobs and report on them. Return the images that failed."""
-    processes = arguments.jobs or (1 if MODELS[arguments.model].uses_every_core else None)
+    processes = arguments.jobs or (1 if entry_of(arguments.model).uses_every_core else None)
     jobs = [job for job in planned if not (arguments.skip_existing and job.is_done)]
     is_batch = len(planned) > 1
     progress = sys.stderr.isatty() and not arguments.quiet
@@ -141,6 +141,29 @@ def _record(job: Job, outcome: Outcome, error: str | None) -> dict[str, object]:
     paths = {kind: str(path) for kind, path in _shown(job).items()}
     paths |= {"correction": str(job.correction.path)} if job.correction else {}
     return {"image": str(job.image), **paths, **outcome.figures}
+
+
+def fit(arguments: Namespace) -> int:
+    from .._core import notices
+    from .._core.keywords import only
+    from .._fit import fit
+    from .._io.inputs import Reading
+    from .._io.lessons import paired
+
+    if not is_file(arguments.output):
+        raise ValueError(f"cannot write {arguments.output}; end a model's name in .npz")
+    kind, folder = ("masks", arguments.masks) if arguments.masks else ("seeds", arguments.seeds)
+    with notices.collected() as caught:
+        pairs = paired(images_of(arguments, folder), folder, kind, arguments.recursive)
+        given: Any = {kind: [*pairs.values()], **only(Reading, vars(arguments))}
+        model = fit([*pairs], features=arguments.features, **given)
+    model.save(arguments.output)
+    for warning in caught:
+        print(f"segkit: warning: {warning}", file=sys.stderr)
+    if not arguments.quiet:
+        examples = f"{len(pairs)} example{'s' * (len(pairs) > 1)}"
+        print(f"wrote {arguments.output} from {examples}; expected IoU {model.expected_iou:.2f}")
+    return 0
 
 
 def edit(arguments: Namespace) -> int:

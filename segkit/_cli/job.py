@@ -12,6 +12,7 @@ from .._core.keywords import only
 from .._io import names
 from .._io.box_rows import BoxFile
 from .._io.formats import is_zarr
+from .._models.names import is_file
 
 
 class Correction(NamedTuple):
@@ -42,8 +43,11 @@ class Job:
 
     @property
     def is_done(self) -> bool:
-        """Whether its outputs are all there, and no older than its correction."""
-        since = self.correction.path.stat().st_mtime_ns if self.correction else 0
+        """Whether its outputs are all there, and no older than its correction or fitted model."""
+        sources = [self.correction.path] if self.correction else []
+        if is_file(model := self.flags["model"]) and Path(model).exists():
+            sources.append(Path(model))
+        since = max((path.stat().st_mtime_ns for path in sources), default=0)
         return all(
             path.exists() and path.stat().st_mtime_ns >= since for path in self.outputs.values()
         )

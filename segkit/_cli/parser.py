@@ -54,6 +54,12 @@ labels 1 to 10. In a folder, the labels of photo.jpg are photo.jpg.labels.png.""
   segkit objects photos/ -o dataset/ --boxes detections.json --model dino
 
 A folder gets photo.jpg.labels.png for each image, and objects.json (COCO) and objects.csv.""",
+    "fit": """\
+  segkit fit cells/ --masks drawn/ -o cells.npz
+  segkit segment cells/ -o masks/ --model cells.npz
+
+Images with no mask are passed over. Of the masks that segkit wrote, only those that you
+saved in the editor are learned from.""",
     "edit": """\
   segkit edit photo.jpg
   segkit edit photo.jpg --seeds strokes.png -o masks/
@@ -98,6 +104,7 @@ def parser() -> argparse.ArgumentParser:
     _segment(command("segment", "write the mask of each image"))
     _partition(command("partition", "divide each image among several labels"))
     _objects(command("objects", "find, measure and outline many objects in each image"))
+    _fit(command("fit", "learn a model from a few masks"))
     _edit(command("edit", "draw a box and strokes in a window"))
     command("demo", "segment a sample photograph and write segkit-demo.png")
     return top
@@ -178,6 +185,19 @@ def _objects(parser: argparse.ArgumentParser) -> None:
     )
     _model(parser, "try to prove that the energy is within 1 + X of the least")
     _reading_and_running(parser)
+
+
+def _fit(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("images", nargs="+", type=Path, metavar="IMAGE", help="files or folders")
+    add("-o", "--output", type=Path, required=True, metavar="FILE", help="such as cells.npz")
+    either = parser.add_mutually_exclusive_group(required=True).add_argument
+    either("--masks", type=Path, metavar="FOLDER", help="masks or label images, matched by name")
+    either("--seeds", type=Path, metavar="FOLDER", help="strokes, matched by name")
+    text = "'filters' leaves out DINOv2, and needs no download"
+    add("--features", choices=["auto", "filters"], default="auto", help=text)
+    add("--quiet", action="store_true", help="show only warnings and errors")
+    _reading(parser)
 
 
 def _tidying(parser: argparse.ArgumentParser) -> None:
@@ -290,7 +310,7 @@ def _model(
     eps_help: str = "the energy is within 1 + X of the least; 0 is exact",
 ) -> None:
     add = parser.add_argument_group("model").add_argument
-    known = summaries("; ") + " (default: colour)"
+    known = summaries("; ") + "; or the .npz file of segkit fit (default: colour)"
     add("--model", type=model, default="colour", metavar="NAME", help=known)
     add("--checkpoint", metavar="NAME", help="its weights: a name on huggingface.co, or a folder")
     for flag, text in (

@@ -39,7 +39,7 @@ _OUTPUTS = {
 def plan(arguments: Namespace) -> list[Job]:
     """List the jobs, or raise before any work is done."""
     output = Path(arguments.output)
-    images = _images(arguments)
+    images = images_of(arguments, arguments.seeds, arguments.probability)
     to_file = names.output_suffix(output) == ".zarr" or names.is_file_name(arguments.output)
     main = "mask" if arguments.command == "segment" else "labels"
     if to_file:
@@ -158,11 +158,15 @@ def _style(arguments: Namespace) -> dict[str, Any]:
     return style
 
 
-def _images(arguments: Namespace) -> list[Path]:
+def images_of(arguments: Namespace, *prompts: Path | None) -> list[Path]:
     found: dict[str, Path] = {}
-    how = arguments.recursive, arguments.stack, arguments.seeds, arguments.probability
     for path in arguments.images:
-        for image in folders.search(path, *how) if path.is_dir() and not is_zarr(path) else [path]:
+        is_folder = path.is_dir() and not is_zarr(path)
+        for image in (
+            folders.search(path, arguments.recursive, arguments.stack, *prompts)
+            if is_folder
+            else [path]
+        ):
             found.setdefault(os.path.abspath(image), image)
     if not found:
         hint = "" if arguments.recursive else "; add --recursive to search subfolders"

@@ -2,11 +2,12 @@
 
 import argparse
 import math
+import os
 import re
 from collections.abc import Sequence
 from typing import Any
 
-from .._models.names import canonical
+from .._models.names import canonical, is_file
 
 
 class Numbers(argparse.Action):
@@ -89,7 +90,7 @@ def index(text: str) -> int:
 
 def model(text: str) -> str:
     try:
-        return canonical(text)
+        return os.path.abspath(text) if is_file(text) else canonical(text)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
 

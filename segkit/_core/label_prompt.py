@@ -1,6 +1,6 @@
 """Seeds of several labels, or a map for each class, checked against the picture and each other."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,18 +18,19 @@ def as_label_prompt(
     seeds: ArrayLike | None,
     probability: ArrayLike | None,
     points: Mapping[int, ArrayLike] | ArrayLike | None = None,
+    known: Sequence[int] = (),
 ) -> Prompt:
-    """Check a prompt and copy its arrays."""
+    """Check a prompt and copy its arrays. The labels that a model knows need no seed."""
     if points is not None:
         seeds = _with_points(seeds, points, picture.shape)
-    if seeds is None and probability is None:
+    if seeds is None and probability is None and not known:
         raise ValueError("give seeds with two or more labels, or a probability for each class")
     fixed = np.zeros(picture.shape, np.int32)
     if seeds is not None:
         fixed = np.maximum(
             arrays.whole_labels(seeds, picture.shape, "seeds", "the image"), LEFT_OUT
         )
-    classes = np.unique(fixed[fixed > 0])
+    classes = np.union1d(fixed[fixed > 0], np.array(known, fixed.dtype))
     if (absent := picture.absent) is not None:
         if (clashes := np.argwhere(absent & (fixed > 0))).size:
             raise ValueError(

@@ -59,7 +59,7 @@ def as_corrections(corrections: Corrections | None, shape: Shape) -> tuple[Ints,
     """Return a row for each pixel, with its label and its turn. The last word on a pixel stands."""
     rows = [np.zeros((0, len(shape) + 2), int)]
     for turn, correction in enumerate(() if corrections is None else corrections, start=1):
-        label, points = correction if _is_a_pair(correction) else (None, None)
+        label, points = correction if _is_a_pair(correction) else (0, ())
         if np.ndim(label) or label not in (IN, OUT) or isinstance(label, bool):
             raise ValueError(
                 "corrections must be a list of (label, point) or (label, points), where the "

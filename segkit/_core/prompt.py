@@ -54,10 +54,9 @@ class Prompt:
 
 def cropped(prompt: Prompt, window: Slices) -> Prompt:
     """Keep a window of the prompt of one object."""
-    seeds, probability, turns = (
-        None if values is None else values[window]
-        for values in (prompt.seeds, prompt.probability, prompt.turns)
-    )
+    seeds = None if prompt.seeds is None else prompt.seeds[window]
+    probability = None if prompt.probability is None else prompt.probability[window]
+    turns = None if prompt.turns is None else prompt.turns[window]
     box = prompt.box and arrays.within(prompt.box, window)
     # Only a box makes a window, and then no click leads.
     return Prompt(box, seeds, probability, prompt.fixed[window], (), turns, prompt.lead)

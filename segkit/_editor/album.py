@@ -18,10 +18,11 @@ from .._io.formats import NAMES, is_zarr
 from .._io.inputs import Reading, Source, load_picture
 from .._io.notes import note_of, note_of_mask
 from .._io.prompts import Prompting, open_prompt
-from .._models.names import MODELS, as_model, canonical, require_suitable
+from .._models.names import as_model, entry_of, require_suitable
 from .._options import Options, Tidying, as_settings
 from .._recipes import options_in, recipe_of
 from .drawing import Drawing, numbered, unused
+from .learning import Lesson
 from .solver import Subject
 
 _MARKS = {"box", "box_format", "seeds", "points", "background_points", "corrections"}
@@ -49,7 +50,7 @@ class Album:
         if output is not None and (Path(output).is_file() or names.is_file_name(os.fspath(output))):
             raise ValueError(f"output must be a folder, but {output} is a file's name")
         model = as_model(name := typed.get("model", "colour"), typed.get("checkpoint"))
-        if isinstance(name, str) and not all(map(find_spec, MODELS[canonical(name)].packages)):
+        if isinstance(name, str) and not all(map(find_spec, entry_of(name).packages)):
             model.load()  # To name the missing extra now, and not in the window.
         self._images: list[Source] = [image]
         self._root = Path(os.path.abspath(str(image))).parent if _is_path(image) else Path()
@@ -69,6 +70,8 @@ class Album:
         self._output, self._typed = output, {k: v for k, v in typed.items() if v is not None}
         # So that an image which is opened again has the seeds that were saved for it.
         self._bases: dict[int, Path] = {}
+        # The model that was last learned here, for the images that have no saved seeds.
+        self.learned: Path | None = None
 
     def __len__(self) -> int:
         return len(self._images)
@@ -119,6 +122,11 @@ class Album:
                 print(f"segkit: {skipped[-1]}", file=sys.stderr)
         return None
 
+    def lesson(self) -> Lesson:
+        bases = [self._bases.get(n, self._base_of(one)) for n, one in enumerate(self._images)]
+        path = Path(self._output or self._root, "segkit-model.npz")
+        return Lesson([*zip(self._images, bases, strict=True)], only(Reading, self._typed), path)
+
     def note_saved(self, number: int, base: Path) -> None:
         self._bases[number] = base
 
@@ -141,7 +149,10 @@ class Album:
         if "model" in typed and str(typed["model"]).lower() != str(before.get("model")).lower():
             outdated = outdated | {"checkpoint"}
         kept = {k: v for k, v in before.items() if k not in outdated and not _is_lost(v)}
-        return kept | {k: v for k, v in typed.items() if v is not None or k not in kept}
+        options = kept | {k: v for k, v in typed.items() if v is not None or k not in kept}
+        if self.learned is not None and not is_saved:
+            options |= {"model": os.path.abspath(self.learned), "checkpoint": None}
+        return options
 
     def _base_of(self, image: Source) -> Path:
         if not _is_path(image):

@@ -16,7 +16,7 @@ HELP = (
     "Ctrl-Z, Y: undo, redo     Ctrl-S: save     Ctrl-E: save the cut-out     "
     "K: keep it"
 )
-FOLDER_HELP = "     N, P: next, previous"
+FOLDER_HELP = "     N, P: next, previous     L: learn"
 _PAN_STEP = 100
 
 
@@ -26,6 +26,7 @@ def keys_for(actions: dict[str, Action], view: "View", controls: "Controls") -> 
         "ctrl+y ctrl+Z ctrl+shift+z": actions["Redo"],
         "o O": actions["Overlay"],
         "c C": actions["Preview"],
+        "l L": actions["Learn"],
         "k K": actions["Keep"],
         "delete backspace": actions["Unframe"],
         "ctrl+s": actions["Save"],

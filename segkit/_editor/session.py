@@ -66,6 +66,12 @@ class Session:
         ask = methodcaller("files", marks, kinds, note)
         self._full.add(Job(subject, ask, on_done, on_error, can_drop=False))
 
+    def run(
+        self, subject: Subject, work: Callable[[object], Any], on_done: Callable[[Any], None]
+    ) -> None:
+        """Do other long work, after the saves that are waiting."""
+        self._full.add(Job(subject, work, on_done, self._on_error, can_drop=False))
+
     def poll(self) -> None:
         if self._quick.is_busy and not self._full.is_busy:
             self._full.start()

@@ -133,7 +133,8 @@ class Solver:
         if marks.many:
             given["points" if len(marks.many[0]) == len(marks.shape) else "boxes"] = marks.many
             return objects(subject.picture, **given, **subject.options)
-        if marks.labels.max() <= OUT and not subject.has_classes:
+        learned = getattr(subject.options.get("model"), "classes", ())
+        if marks.labels.max() <= OUT and not subject.has_classes and len(learned) <= 2:
             seeds, corrections = marks.in_order()
             return self._segmenter.segment(
                 box=marks.box, seeds=seeds, corrections=corrections, **given, **subject.tidying

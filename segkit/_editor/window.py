@@ -120,6 +120,7 @@ class Editor:
         self._controls = Controls(self.figure, self._screen, buttons)
         others: dict[str, Action] = {
             "Keep": self._keep,
+            "Learn": self._learn,
             "Unframe": lambda: self._change(Drawing.unframe),
             **steps,
         }
@@ -206,6 +207,20 @@ class Editor:
         self._session.encode(page.subject, marks, {path: "mask"}, {}, add, self._say)
         self._wake()
         self._wait_if_no_timer()
+
+    def _learn(self) -> None:
+        """Save this mask, and fit a model to all that are saved."""
+
+        def adopt(report: str) -> None:
+            self._album.learned = lesson.path
+            self._say(report)
+
+        self._pointer.finish()
+        if self._save(with_cutout=False):
+            self._session.run(self._page.subject, (lesson := self._album.lesson()).learn, adopt)
+            self._say("learning...")
+            self._wake()
+            self._wait_if_no_timer()
 
     def _may_close(self, ask: Callable[[], bool | None]) -> bool:
         self._pointer.finish()

@@ -72,7 +72,9 @@ def open_prompt(picture: Picture | LazyPicture, given: Prompting, reading: Readi
     return as_lazy_prompt(picture.shape, box, marks, belief, *clicks, corrections)
 
 
-def load_label_prompt(picture: Picture, given: Labels, reading: Reading) -> tuple[Prompt, Colours]:
+def load_label_prompt(
+    picture: Picture, given: Labels, reading: Reading, known: Sequence[int] = ()
+) -> tuple[Prompt, Colours]:
     """Read and check a prompt of several labels. Also return the colour of each."""
     inks, painted = as_inks(given.get("inks")), Colours()
     marks, name = _opened("seeds", given, picture, reading)
@@ -86,7 +88,7 @@ def load_label_prompt(picture: Picture, given: Labels, reading: Reading) -> tupl
         else:
             maps = maps.array / np.float32(65535) if is_deep else maps.array
     seeds, probability = (x.read() if isinstance(x, LazyArray) else x for x in (marks, maps))
-    prompt = as_label_prompt(picture, seeds, probability, given.get("points"))
+    prompt = as_label_prompt(picture, seeds, probability, given.get("points"), known)
     return prompt, {n: painted.get(n, usual) for n, usual in colours_of(prompt.classes).items()}
 
 
@@ -102,6 +104,20 @@ def load_map(picture: Picture, source: Source, reading: Reading) -> ArrayLike:
     values = opened.array if opened.indices is None else opened.indices
     is_labelled = values.ndim == len(picture.shape) and is_label_image(values)
     return values if is_labelled else _as_fractions(opened, name)
+
+
+def load_labels(picture: Picture, source: Source, reading: Reading, are_seeds: bool) -> ArrayLike:
+    """Read strokes of any number of labels, or a label image, whose numbers are kept."""
+    opened, name = _opened("seeds", {"seeds": source}, picture, reading)
+    if not isinstance(opened, Decoded):
+        assert opened is not None
+        return opened.read() if isinstance(opened, LazyArray) else opened
+    if are_seeds:
+        return labels_from(opened, picture, name, {})[0]
+    values = opened.array if opened.indices is None else opened.indices
+    if values.ndim > len(picture.shape):
+        return 255 * (_as_fractions(opened, name.replace("seeds", "mask", 1)) > 0.5)
+    return values
 
 
 def _opened(

@@ -60,7 +60,7 @@ def strays_of(seen: Survey, contrast: Contrast, mask: Mask, free: Mask) -> Stray
 def _sample(means: Floats, where: Mask) -> Floats:
     numbers = np.flatnonzero(where) if where.any() else np.zeros(1, int)
     chosen = np.random.default_rng(0).choice(numbers, _SAMPLE)
-    return means.reshape(where.size, -1)[chosen]
+    return means.reshape(where.size, -1).take(chosen, axis=0)
 
 
 def _disagree(colours: Floats, is_object: Mask, samples: list[Floats], clear: float) -> Mask:

@@ -43,12 +43,24 @@ MODELS = {
         uses_every_core=True,
     ),
 }
+_FITTED = Entry("fitted.public:load_model", "a model that was fitted to examples")
+
+
+def is_file(model: object) -> bool:
+    """Say whether a model is given as the file of a fitted one."""
+    return isinstance(model, str | os.PathLike) and os.fspath(model).lower().endswith(".npz")
+
+
+def entry_of(name: str) -> Entry:
+    return _FITTED if is_file(name) else MODELS[canonical(name)]
 
 
 def canonical(name: str) -> str:
     """Spell a model's name as the table does."""
     if (key := name.lower().replace("color", "colour")) not in MODELS:
-        raise ValueError(f"model must be {either(list(MODELS))}, not {name!r}")
+        raise ValueError(
+            f"model must be {either(list(MODELS))}, or a fitted model's .npz file, not {name!r}"
+        )
     return key
 
 
@@ -60,16 +72,23 @@ def either(names: list[str]) -> str:
     return " or ".join(f'"{name}"' for name in names)
 
 
-def as_model(model: "Model | str", checkpoint: os.PathLike[str] | str | None = None) -> "Model":
+def as_model(
+    model: "Model | os.PathLike[str] | str", checkpoint: os.PathLike[str] | str | None = None
+) -> "Model":
     """Check the user's choice. No weights are loaded yet."""
     from .protocol import Model
 
-    entry = MODELS[canonical(model)] if isinstance(model, str) else None
+    name = os.fspath(model) if isinstance(model, str | os.PathLike) else None
+    entry = None if name is None else entry_of(name)
     if checkpoint is not None and not (entry and entry.checkpoint):
         able = either([name for name in MODELS if MODELS[name].checkpoint])
         raise ValueError(f"a checkpoint is for model={able} (--model); add that, or leave it out")
     if entry is not None:
-        weights = entry.checkpoint if checkpoint is None else os.fspath(checkpoint)
+        weights = (
+            (name if entry is _FITTED else entry.checkpoint)
+            if checkpoint is None
+            else os.fspath(checkpoint)
+        )
         if checkpoint is not None and os.path.exists(checkpoint):
             weights = os.path.abspath(checkpoint)  # It may be loaded later, from another folder.
         make = resolve_name(f"{__package__}.{entry.place}")
@@ -82,6 +101,8 @@ def as_model(model: "Model | str", checkpoint: os.PathLike[str] | str | None = N
 def require_suitable(model: "Model", ndim: int, channels: int) -> None:
     """Refuse a picture that a model cannot take, and name one that can."""
 
+    from .protocol import Specialist
+
     def refusal(model: "Model") -> str | None:
         if ndim not in model.dimensions:
             return f"takes only {'2-D images' if ndim == 3 else 'volumes'}, and this is {ndim}-D"
@@ -91,4 +112,6 @@ def require_suitable(model: "Model", ndim: int, channels: int) -> None:
 
     if reason := refusal(model):
         able = either([name for name in MODELS if not refusal(as_model(name))])
+        if isinstance(model, Specialist):
+            raise ValueError(f"the fitted model {reason}; give it images like its examples")
         raise ValueError(f"the model {type(model).__name__} {reason}; use model={able}")

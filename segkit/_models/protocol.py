@@ -2,12 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Collection
-from typing import Any, Protocol, runtime_checkable
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Mask
+from .._core.arrays import Mask, Shape
 from .._core.prompt import Prompt, against_the_rest
 from .._scene.scene import Scene
 
@@ -64,3 +64,20 @@ class Model(Protocol):
     def confidence(self, encoding: Any, prompt: Prompt, mask: Mask, /) -> float | None:
         """Estimate from 0 to 1 whether the cut's mask is the right one. By default, decline."""
         return None
+
+
+class Weights(NamedTuple):
+    """What a model asks of the cut. The first two multiply the user's options of those names."""
+
+    smoothness: float
+    region_weight: float
+    keep_specks: bool
+
+
+class Specialist(Model):
+    """A model of one kind of picture. It knows their labels, and sees them whole and unreduced."""
+
+    classes: tuple[int, ...]
+
+    @abstractmethod
+    def weights(self, shape: Shape) -> Weights: ...

@@ -48,7 +48,7 @@ class Segmentation(Solution, Result):
         As in `Solution`.
     confidence : float or None
         The model's estimate, from 0 to 1, of whether this is the right mask. It is no proof. It is
-        None if the model has no tested estimate, and of segkit's own only "dino" has one.
+        None if the model has no tested estimate, as "dino" and fitted models do.
     open_share : float
         The share of the pixels that the band of a large image left open, or 1 if it was cut whole.
         The certificate says nothing of masks that differ beyond the band.

@@ -274,3 +274,15 @@ def test_each_rectangle_or_point_is_an_object_and_a_key_keeps_them(bench):
     bench.user.click(bench["keep"])
     assert (bench.viewer.layers["two kept"].data == truth).mean() > 0.98
     assert not len(points.data)
+
+
+def test_one_button_learns_from_the_finished_masks(bench, dino):
+    bench.viewer.add_image(IMAGE)
+    bench.user.click(bench["learn"])
+    assert "no finished mask" in bench["status"].text()
+    bench.run()
+    bench.after(lambda: bench.user.click(bench["learn"]))
+    assert bench["model"].currentText() == "learned 1"
+    output = bench.run()
+    assert iou(output.data > 0, TRUTH) > 0.9
+    assert output.metadata["segkit"]["confidence"] > 0.5

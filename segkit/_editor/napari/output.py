@@ -16,7 +16,7 @@ _IMAGES: weakref.WeakKeyDictionary[Any, weakref.ref[Any]] = weakref.WeakKeyDicti
 
 def show(viewer: Any, image: Any, answer: Answer) -> None:
     labels = answer.at_full_size(shape_of(image))
-    ours = [layer for layer in viewer.layers if layer in _IMAGES and _IMAGES[layer]() is image]
+    ours = _answers_to(viewer, image)
     layer = ours[0] if ours else _added(viewer, image, labels, f"{image.name} segkit")
     _IMAGES[layer] = weakref.ref(image)
     certificate = {name: getattr(answer, name) for name in FIGURES}
@@ -29,7 +29,7 @@ def show(viewer: Any, image: Any, answer: Answer) -> None:
 
 def keep(viewer: Any, image: Any) -> int:
     """Move an image's answer to its layer of kept objects, under new labels. Count those."""
-    ours = [layer for layer in viewer.layers if layer in _IMAGES and _IMAGES[layer]() is image]
+    ours = _answers_to(viewer, image)
     if not ours or not ours[0].metadata["segkit"] or not ours[0].data.any():
         raise ValueError("there is no finished object to keep; press Segment, and wait for it")
     answer, name = ours[0].data, f"{image.name} kept"
@@ -39,6 +39,20 @@ def keep(viewer: Any, image: Any) -> int:
     viewer.layers[name].data = np.where((kept == 0) & (answer > 0), answer + kept.max(), kept)
     ours[0].data = np.zeros_like(answer)
     return int(viewer.layers[name].data.max())
+
+
+def finished(viewer: Any) -> list[tuple[Any, Any]]:
+    """List each image that has a full-size answer, with a copy of that answer."""
+    return [
+        (image, layer.data.copy())
+        for image in viewer.layers
+        for layer in _answers_to(viewer, image)
+        if layer.metadata["segkit"] and layer.data.any()
+    ]
+
+
+def _answers_to(viewer: Any, image: Any) -> list[Any]:
+    return [layer for layer in viewer.layers if layer in _IMAGES and _IMAGES[layer]() is image]
 
 
 def _added(viewer: Any, image: Any, labels: Any, name: str) -> Any:

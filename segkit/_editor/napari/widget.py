@@ -10,6 +10,7 @@ from ..._core import notices
 from ..._core.errors import BAD_INPUT, needing
 from ..._models.names import MODELS, summaries
 from ..._options import Options
+from ..learning import learn_from
 from ..marks import Marks
 from ..session import Session
 from ..solver import Answer, Subject
@@ -52,6 +53,7 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._fingerprint: list[int] = []
         self._may_be_stale = False
         self._listed: list[Any] = []
+        self._learned: dict[str, Any] = {}
         # An image that the user chose although it was hidden.
         self._insisted: Any = None
 
@@ -80,6 +82,8 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         keep = self._row("keep", "", QtWidgets.QPushButton("Keep, and start the next (K)"))
         keep.setShortcut("K")
         keep.clicked.connect(self._keep)
+        learn = self._row("learn", "", QtWidgets.QPushButton("Learn from the finished masks"))
+        learn.clicked.connect(self._learn)
         self._cancel = self._row("cancel", "", QtWidgets.QPushButton("Cancel"))
         self._progress = self._row("progress", "", QtWidgets.QProgressBar(textVisible=False))
         self._status = self._row("status", "", QtWidgets.QLabel(wordWrap=True))
@@ -241,8 +245,9 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
                 self._subject, self._fingerprint = None, found
         try:
             if self._subject is None:
+                name = self._model.currentText()
                 options = Options(
-                    model=self._model.currentText(), smoothness=self._smoothness.value()
+                    model=self._learned.get(name, name), smoothness=self._smoothness.value()
                 )
                 with notices.collected() as caught:
                     self._subject = layers.subject_of(chosen["image"], probability, options)
@@ -273,6 +278,21 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
                 layer.data = np.zeros_like(layer.data) if role == "seeds" else []
         self._settler.stop()
         self._say(f"Kept, up to label {last}. Mark the next object.")
+
+    def _learn(self) -> None:
+        def adopt(outcome: tuple[Any, str]) -> None:
+            self._learned[name := f"learned {len(self._learned) + 1}"], report = outcome
+            self._model.addItem(name)
+            self._model.setCurrentText(name)
+            self._say(f"Done: {report}.")
+
+        if self._session.is_busy or not (pairs := output.finished(self._viewer)):
+            return self._fail("there is no finished mask to learn from; press Segment, and wait")
+        subjects = [layers.subject_of(image, None, Options()) for image, _ in pairs]
+        work = partial(learn_from, [one.picture for one in subjects], [one for _, one in pairs])
+        self._session.run(subjects[0], work, adopt)
+        self._poller.start()
+        self._say("Learning...")
 
     def _poll(self) -> None:
         self._session.poll()

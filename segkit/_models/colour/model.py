@@ -74,6 +74,10 @@ class Colours:
                 odds = odds + tuning.OVERRULING_TOUCH * overruled.touch.take(graph.bins)
         return -self._with_colours(odds, expit(odds), prompt.fixed)
 
+    def amended(self, odds: Floats, seeds: Ints) -> Floats:
+        """Overrule log odds between some seeds and the edges around them."""
+        return Marks.of(self._graph, seeds).amend(odds, self._graph.labels)
+
     def against_backdrop(self, prompt: Prompt) -> Floats | None:
         """Return the log odds of being unlike a plain backdrop, if there is one."""
         return self._against_backdrop(prompt, *self._marks(prompt))

@@ -10,7 +10,7 @@ from ..._core.arrays import IN, OUT, Floats, Ints, Mask, Shape, Slices
 from ..._core.lattice import enlarge, shrink
 from ..._core.prompt import Prompt
 from . import tuning
-from .backbone import PATCH, Backbone
+from .backbone import PATCH, WIDTH, Backbone
 from .cues import CELLS, Likeness, cues_of
 from .head import DETAIL, Head
 
@@ -27,6 +27,8 @@ class Glance:
             for side in (PATCH, DETAIL)
         )
         description = backbone.describe(large)
+        # The last two layers, for a model that is fitted to them.
+        self.deepest = description[..., 2 * WIDTH : 4 * WIDTH].astype(np.float16)
         self._likeness, self._seen = Likeness.of(description), head.see(description, small)
 
     def logits(self, prompt: Prompt) -> Floats:

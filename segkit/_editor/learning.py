@@ -1,0 +1,41 @@
+"""Fit a model to the masks that the user has checked. This runs in the solver's process."""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from .._core import notices
+from .._fit import fit
+from .._io import names
+from .._io.inputs import Reading, Source
+from .._models.protocol import Model
+
+
+class Lesson(NamedTuple):
+    """Each image with the base of its files' names, and where the model goes."""
+
+    pages: list[tuple[Source, Path]]
+    reading: Reading
+    path: Path
+
+    def learn(self, solver: object) -> str:
+        """Learn from every image that the editor has saved, and say how it went."""
+        saved = [
+            (image, masks[0])
+            for image, base in self.pages
+            if names.saved(base, "seeds") and (masks := names.saved(base, "mask"))
+        ]
+        with notices.collected() as caught:
+            model = fit([image for image, _ in saved], [mask for _, mask in saved], **self.reading)
+        model.save(self.path)
+        return f"wrote {self.path}, for the next images: {_report(len(saved), model, caught)}"
+
+
+def learn_from(pictures: list[Any], labels: list[Any], solver: object) -> tuple[Model, str]:
+    with notices.collected() as caught:
+        model = fit(pictures, labels)
+    return model, _report(len(pictures), model, caught)
+
+
+def _report(count: int, model: Any, warnings: list[str]) -> str:
+    examples = f"{count} example{'s' * (count > 1)}"
+    return "; ".join([f"learned from {examples}, expected IoU {model.expected_iou:.2f}", *warnings])

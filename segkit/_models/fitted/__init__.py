@@ -1,0 +1,1 @@
+"""A model that is learned from the user's own examples. Start at `model`, and then `training`."""

@@ -1,0 +1,178 @@
+"""Fit a model, and make its choices by how they do on examples that were left out.
+
+DINOv2's patches are fitted first. The network then learns how far to trust that fit from its
+answers on what it had not seen, which is stacking (Wolpert, Neural Networks 1992).
+"""
+
+import itertools
+from collections.abc import Sequence
+
+import numpy as np
+from scipy import ndimage
+
+from ..._core.arrays import Floats, Ints, Mask, Shape
+from ..._scene import tuning as shared
+from ..._scene.edges import edge_weights
+from ..._scene.scene import lattice_of
+from ..._scene.specks import mute_specks
+from ..._solver.labels.minimize import minimize_labels
+from ..._solver.labels.problem import LabelProblem
+from ..._solver.minimize import minimize
+from ..._solver.problem import Problem
+from . import filters, patches, tuning
+from .examples import Example
+from .lore import Lore
+from .model import Verdict, coarse_of, verdict_of
+from .network import Network, blended, train
+
+# Whether to redraw and to sharpen, the smoothness, and the region weight.
+Manner = tuple[bool, bool, float, float]
+
+
+class Training:
+    def __init__(self, examples: Sequence[Example], classes: tuple[int, ...]) -> None:
+        self._examples, self._classes = examples, classes
+        self._tried = [(n, one.trial) for n, one in enumerate(examples) if one.trial]
+        self._folds = min(len(examples), tuning.FOLDS) if len(examples) > 1 else tuning.FOLDS
+        self._sees = bool(examples[0].views)
+        self._regressions = [*map(self._regression, range(self._folds))] if self._sees else []
+        self._fold = np.concatenate([self._fold_of(n, e.places) for n, e in enumerate(examples)])
+        self._features = np.hstack([*map(self._sampled, range(len(examples)))])
+        self._labels = np.searchsorted(classes, np.concatenate([one.labels for one in examples]))
+        true = np.array([sum(one.counts.get(c, 0) for one in examples) for c in classes])
+        drawn = np.bincount(self._labels, minlength=len(classes))
+        # Rare classes were drawn too often. Adding this to their scores undoes that.
+        self._prior = np.log(true / drawn * drawn.sum() / true.sum()).astype(np.float32)[:, None]
+
+    def lore(self, channels: int, is_eight_bit: bool) -> Lore:
+        local = filters.count_of(channels)
+        numbers = np.arange(len(self._features))
+        # The filters alone. Then with DINOv2 and without them, each with the head's opinion or not.
+        mixes, blends = [numbers < local], [{0: 1.0}]
+        for coarse in (numbers < numbers[-1], numbers >= 0) if self._sees else ():
+            mixes += [coarse, coarse & (numbers >= local)]
+            blends += [{len(mixes) - 2: say, len(mixes) - 1: 1 - say} for say in tuning.BLENDS]
+        held_out = [self._held_out(mix) for mix in mixes]
+
+        def answers(blend: dict[int, float], share: float) -> list[Floats]:
+            scores = zip(
+                *([say * one for one in held_out[n]] for n, say in blend.items()), strict=True
+            )
+            return [(np.sum(parts, axis=0).T + share * self._prior.T[0]).T for parts in scores]
+
+        blend, share = max(
+            itertools.product(blends, (0.5, 1.0, 0.0)),
+            key=lambda choice: self._merit([one.argmax(axis=0) for one in answers(*choice)]),
+        )
+        sees = 0 not in blend
+        merit, manner = self._best_cut(answers(blend, share), sees)
+
+        network = blended([(say, self._network(mixes[n], None)) for n, say in blend.items() if say])
+        network = network._replace(
+            first=network.first[:, : None if sees else local],
+            second_bias=network.second_bias + share * self._prior,
+        )
+        regression = self._regression(None) if sees else np.zeros((patches.LENGTH, 0), np.float32)
+        side = float(np.median([one.side for one in self._examples]))
+        kind = len(self._examples[0].places), channels, is_eight_bit, self._classes, side
+        return Lore(*kind, regression, network, *manner, merit)
+
+    def _fold_of(self, number: int, places: Floats) -> Ints:
+        """Leave whole examples out, or blocks of a single one."""
+        if len(self._examples) > 1:
+            return np.full(places.shape[1:], number % self._folds)
+        folds: Ints = (4 * places).astype(int).sum(axis=0) % self._folds
+        return folds
+
+    def _regression(self, left_out: int | None) -> Floats:
+        described, wanted = [], []
+        for number, example in enumerate(self._examples):
+            grid = example.views[0].patches.shape[:2]
+            shares = np.dstack([example.shares.get(c, np.zeros(grid)) for c in self._classes])
+            shares[self._fold_of(number, _places(grid)) == left_out] = 0
+            described += [view.patches for view in example.views]
+            wanted += [shares] * len(example.views)
+        return patches.regress(described, wanted)
+
+    def _coarse(self, number: int, shape: Shape) -> Floats:
+        """Return an example's coarse scores, each from a fit that has not seen its place."""
+        coarse = np.zeros(((len(self._classes) + 1) * self._sees, *shape), np.float32)
+        folds = self._fold_of(number, _places(shape))
+        for fold in np.unique(folds) if self._sees else ():
+            maps = coarse_of(self._examples[number].views[0], self._regressions[fold], shape)
+            np.copyto(coarse, maps, where=folds == fold)
+        return coarse
+
+    def _sampled(self, number: int) -> Floats:
+        example = self._examples[number]
+        if not self._sees:
+            return example.features
+        shape = example.views[0].salience.shape
+        at = example.places * np.reshape(shape, (2, 1)) - 0.5
+        maps = self._coarse(number, shape)
+        coarse = [ndimage.map_coordinates(one, at, order=1, mode="nearest") for one in maps]
+        return np.vstack([example.features, coarse])
+
+    def _network(self, mix: Mask, left_out: int | None) -> Network:
+        kept = self._fold != left_out
+        kept |= not kept.any()
+        return train(self._features[:, kept], self._labels[kept], len(self._classes), mix)
+
+    def _held_out(self, mix: Mask) -> list[Floats]:
+        networks = [self._network(mix, fold) for fold in range(self._folds)]
+        answers = []
+        for number, trial in self._tried:
+            shape = trial.labels.shape
+            features = np.vstack([trial.features, self._coarse(number, shape)], dtype=np.float32)
+            folds = self._fold_of(number, _places(shape))
+            scores = np.empty((len(self._classes), *shape), np.float32)
+            for fold in np.unique(folds):
+                np.copyto(scores, networks[fold].scores(features), where=folds == fold)
+            answers.append(scores)
+        return answers
+
+    def _best_cut(self, answers: list[Floats], sees: bool) -> tuple[float, Manner]:
+        """Go from the least smoothing to the most. A later choice wins a tie."""
+        results, is_one_object = [], len(self._classes) == 2
+        ways = (False, True)[: 1 + (is_one_object and sees)], (False, True)[: 1 + is_one_object]
+        for redraws, sharpens in itertools.product(*ways):
+            verdicts = [
+                verdict_of(
+                    trial.scene, scores, self._examples[n].views[0] if redraws else None, sharpens
+                )
+                for (n, trial), scores in zip(self._tried, answers, strict=True)
+            ]
+            for weights in tuning.WEIGHTS:
+                merit = self._merit([_cut(verdict, sharpens, *weights) for verdict in verdicts])
+                results.append((merit, (redraws, sharpens, *weights)))
+        most = max(merit for merit, _ in results)
+        return [result for result in results if result[0] >= most - tuning.TIE][-1]
+
+    def _merit(self, answers: list[Ints]) -> float:
+        """Average the IoU of the object, or of every class, over the pixels that are labelled."""
+        ious = []
+        for (_, trial), answer in zip(self._tried, answers, strict=True):
+            for index, label in enumerate(self._classes[: 1 if len(self._classes) == 2 else None]):
+                ours, true = (answer == index) & (trial.labels > 0), trial.labels == label
+                if (either := np.count_nonzero(ours | true)) > 0:
+                    ious.append(np.count_nonzero(ours & true) / either)
+        return float(np.mean(ious)) if ious else 0.0
+
+
+def _places(shape: Shape) -> Floats:
+    centres = np.indices(shape, np.float32) + 0.5
+    return np.asarray(centres / np.reshape(shape, (-1, *[1] * len(shape))))
+
+
+def _cut(verdict: Verdict, sharpens: bool, smoothness: float, weight: float) -> Ints:
+    """Return the index of each pixel's class, as the stages would cut it."""
+    scene, logs, odds = verdict
+    edges = edge_weights(scene.features, lattice_of(scene), smoothness)
+    sizes = np.bincount(scene.superpixels.ravel()).clip(1)
+    pairs = edges, scene.superpixels, weight * shared.REGION_WEIGHT / sizes
+    if len(logs) > 2:
+        return minimize_labels(LabelProblem.from_grid(-logs, *pairs)).labels - 1
+    unaries = -odds
+    if sharpens:
+        mute_specks(unaries, scene.superpixels, None)
+    return (~minimize(Problem.from_grid(unaries, *pairs), certify=False).mask).astype(int)

@@ -1,0 +1,225 @@
+"""Models that are learned from examples. With no weights at hand they use the filters alone."""
+
+import io
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pytest
+from common import cases
+from driving import drag, opened, press
+from PIL import Image
+from scenes import ellipse, iou
+from scipy import ndimage
+
+import segkit
+from segkit._cli import main
+
+STORED = Path(__file__).parents[1] / "stored"
+
+
+def dish(seed, shape=(64, 80)):
+    """A grainy cell and a smooth one of the same mean level, which only texture tells apart."""
+    rng, size = np.random.default_rng(seed), np.array(shape)
+    centres = rng.permutation([0.27, 0.73])
+    grainy, smooth = (
+        ellipse(shape, [*size[:-1] / 2, at * size[-1]], size * 0.18) for at in centres
+    )
+    image = 60 + 90 * (grainy | smooth) + rng.normal(0, 3 + 30 * grainy)
+    return image.clip(0, 255).astype(np.uint8), grainy, smooth
+
+
+IMAGES, GRAINY, SMOOTH = zip(*map(dish, range(5)), strict=True)
+
+
+def fit(*given, **options):
+    return segkit.fit(*given, features="filters", **options)
+
+
+@pytest.fixture(scope="module")
+def model():
+    return fit(IMAGES[:3], GRAINY[:3])
+
+
+@pytest.fixture
+def no_weights(monkeypatch, tmp_path):
+    monkeypatch.setenv("HF_HUB_OFFLINE", "1")
+    monkeypatch.setenv("HF_HUB_CACHE", str(tmp_path / "empty"))
+
+
+def test_it_learns_a_texture_and_knows_how_well(model):
+    result = segkit.segment(IMAGES[4], model=model)
+    assert iou(result.mask, GRAINY[4]) > 0.9
+    assert abs(model.expected_iou - iou(result.mask, GRAINY[4])) < 0.06
+    assert result.confidence > 0.7
+    assert result.lower_bound <= result.energy == result.problem.energy(result.mask)
+
+
+def test_one_example_and_strokes_will_do():
+    seeds = np.where(GRAINY[0], 1, 2) * (np.indices(IMAGES[0].shape).sum(axis=0) % 9 == 0)
+    for model in (fit(IMAGES[0], GRAINY[0]), fit([IMAGES[0]], seeds=[seeds])):
+        assert iou(segkit.segment(IMAGES[4], model=model).mask, GRAINY[4]) > 0.85
+
+
+def test_prompts_correct_it_and_objects_counts(model):
+    centre = np.argwhere(SMOOTH[4]).mean(axis=0)
+    mask = segkit.segment(IMAGES[4], model=model, points=[centre]).mask
+    assert mask[SMOOTH[4]].mean() > 0.5
+    assert mask[GRAINY[4]].mean() > 0.9
+    assert len(segkit.objects(np.hstack(IMAGES), model=model)) == 5
+
+
+@pytest.mark.parametrize("first", [0, 1])
+def test_several_classes(first):
+    labels = [first + grainy + 2 * smooth for grainy, smooth in zip(GRAINY, SMOOTH, strict=True)]
+    model = fit(IMAGES[:2], labels[:2])
+    assert model.classes == (1, 2, 3)
+    assert (segkit.partition(IMAGES[4], model=model).labels == labels[4] + 1 - first).mean() > 0.97
+    with pytest.raises(ValueError, match=r"model learned \[1, 2, 3\]"):
+        segkit.partition(IMAGES[4], model=model, points={7: [(3, 3)]})
+
+
+def test_volumes_of_several_bands_and_any_gain():
+    def scan(seed, gain):
+        image, grainy, _ = dish(seed, (20, 48, 64))
+        return gain * np.stack([image, 255 - image] * 3, axis=-1).astype(np.uint16), grainy
+
+    model = segkit.fit(*zip(scan(0, 3), scan(1, 5), strict=True), channel_axis=-1)
+    volume, truth = scan(3, 40)
+    assert iou(segkit.segment(volume, model=model, channel_axis=-1).mask, truth) > 0.75
+
+
+def test_tiles_leave_no_seam_and_a_large_image_keeps_its_detail(model, monkeypatch):
+    mosaic = np.block([list(IMAGES)] * 3)
+    whole = segkit.potentials.unaries(mosaic, model=model)
+    monkeypatch.setattr("segkit._models.fitted.tuning.TILE", 100**2)
+    monkeypatch.setattr("segkit._large.tuning.LARGE", 2**12)
+    result = segkit.segment(mosaic, model=model)
+    np.testing.assert_allclose(result.problem.unary, whole, atol=1e-3)
+    assert result.open_share == 1
+    assert iou(result.mask, np.block([list(GRAINY)] * 3)) > 0.9
+
+
+def test_thin_lines_are_not_smoothed_away():
+    def web(seed):
+        rng = np.random.default_rng(seed)
+        lines = abs(ndimage.gaussian_filter(rng.normal(size=(200, 200)), 4)) < 0.006
+        return rng.normal(150 - 50 * lines, 12).astype(np.uint8), lines
+
+    model, (image, lines) = fit(*zip(web(0), web(1), strict=True)), web(2)
+    assert iou(segkit.segment(image, model=model).mask, lines) > 0.8
+
+
+def test_examples_that_teach_nothing_warn():
+    with pytest.warns(UserWarning, match="IoU is only"):
+        fit(IMAGES[:2], [GRAINY[0], SMOOTH[1]])
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [
+        ((IMAGES[:1], [GRAINY[0].T]), r"mask of images\[0\] has shape"),
+        ((IMAGES[:1], [0 * GRAINY[0]]), "only one class"),
+        ((IMAGES[:2], GRAINY[:1]), "2 images and 1 masks"),
+        (([IMAGES[0], np.dstack(IMAGES[:3])], GRAINY[:2]), "3 channels"),
+        ((IMAGES[:1], [np.arange(64 * 80).reshape(64, 80) // 100]), "labels > 0"),
+        ((IMAGES[:1],), "either masks or seeds"),
+    ],
+)
+def test_bad_examples(given, message):
+    with pytest.raises(ValueError, match=message):
+        fit(*given)
+
+
+def test_an_image_of_other_channels(model):
+    with pytest.raises(ValueError, match="like its examples"):
+        segkit.segment(np.dstack(IMAGES[:3]), model=model)
+
+
+def test_a_version_1_model_opens():
+    model = segkit.load_model(STORED / "model-v1.npz")
+    assert iou(segkit.segment(IMAGES[4], model=model).mask, GRAINY[4]) > 0.9
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ({"segkit_model": 2}, "newer segkit"),
+        ({"segkit_model": 0}, "not a model"),
+        ({"first": np.zeros((3, 3))}, "damaged"),
+        ({"smoothness": np.nan}, "damaged"),
+        ({"classes": np.array([print], object)}, "damaged"),
+        ({"first": np.zeros(2**22)}, "over 16 MiB"),
+    ],
+)
+def test_bad_files(change, message):
+    np.savez_compressed("bad.npz", **dict(np.load(STORED / "model-v1.npz")) | change)
+    with pytest.raises(ValueError, match=message):
+        segkit.load_model("bad.npz")
+
+
+def test_a_file_that_is_cut_short_or_claims_too_much():
+    Path("short.npz").write_bytes((STORED / "model-v1.npz").read_bytes()[:3000])
+    header = {"descr": "<f8", "fortran_order": False, "shape": (10**13,)}
+    np.lib.format.write_array_header_1_0(claim := io.BytesIO(), header)
+    with zipfile.ZipFile("vast.npz", "w") as archive:
+        archive.writestr("first.npy", claim.getvalue())
+    for name in ("short.npz", "vast.npz"):
+        with pytest.raises(ValueError, match="damaged"):
+            segkit.load_model(name)
+
+
+def folder():
+    Path("in").mkdir()
+    for number, image in enumerate(IMAGES):
+        Image.fromarray(image).save(f"in/{number}.png")
+
+
+def mask_of(number):
+    with Image.open(f"out/{number}.png.mask.png") as image:
+        return np.array(image) > 0
+
+
+def frame(editor, number):
+    where = np.argwhere(GRAINY[number])
+    drag(editor, where.min(axis=0) - 3, where.max(axis=0) + 3)
+
+
+def test_the_loop_through_the_command_line(no_window, capsys):
+    folder()
+    learn = ["fit", "in", "--masks", "out", "-o", "cells.npz", "--features", "filters"]
+    assert main(["segment", "in", "-o", "out", "--jobs", "1"]) == 0
+    assert main(learn) == 0
+    assert "none was saved in the editor" in capsys.readouterr().err
+    for number in (0, 1):
+        frame(editor := opened(f"in/{number}.png", output="out"), number)
+        press(editor, "ctrl+s")
+    assert main(learn) == 0
+    assert "from 2 examples; expected IoU 0." in capsys.readouterr().out
+
+    run = [sys.executable, "-m", "segkit", *["segment", "in", "-o", "out", "--model", "cells.npz"]]
+    done = subprocess.run([*run, "--skip-existing"], capture_output=True, text=True, check=True)
+    assert "least confident" in done.stderr
+    assert iou(mask_of(4), GRAINY[4]) > 0.85
+    here = segkit.segment(IMAGES[4], model=segkit.load_model("cells.npz"))
+    np.testing.assert_array_equal(mask_of(4), here.mask)
+
+
+def test_one_key_learns_in_the_editor_even_with_no_download(no_window, no_weights):
+    folder()
+    frame(editor := opened("in", output="out"), 0)
+    press(editor, "l")
+    assert "filters alone" in " ".join(editor.figure.texts[-1].get_text().split())
+    press(editor, "n")
+    assert iou(editor.result.mask, GRAINY[1]) > 0.8
+    assert segkit.load_model("out/segkit-model.npz").classes == (1, 2)
+
+
+@pytest.mark.usefixtures("dino")
+def test_three_horses_teach_the_rest(data):
+    horses = list(cases(data, "kinds/horses", "none"))
+    segkit.fit([h.image for h in horses[:3]], [h.truth for h in horses[:3]]).save("horses.npz")
+    scores = [h.iou(segkit.segment(h.image, model="horses.npz").mask) for h in horses[3:8]]
+    assert np.mean(scores) > 0.85
