@@ -1,4 +1,4 @@
-"""Local filters at several scales, as ilastik has them: level, slope and curvature.
+"""Local filters at several scales, as ilastik has them: level, slope, texture and curvature.
 
 Stored models were fitted to these very numbers, so a change needs a new version of the file.
 """
@@ -35,7 +35,7 @@ def count_of(channels: int) -> int:
 def tiles(levels: Floats, spacing: tuple[float, ...]) -> Iterator[tuple[Slices, Floats]]:
     """Yield each window of a picture with its features, first. No seam shows."""
     shape, steps = levels.shape[1:], np.divide(spacing, min(spacing))
-    margins = np.ceil(_TRUNCATE * sum(tuning.SCALES) / steps).astype(int) + 2
+    margins = np.ceil(_TRUNCATE * sum(tuning.SCALES) / steps).astype(int) + 4
     side = round(tuning.TILE ** (1 / len(shape)))
     sides = [-(-length // -(-length // side)) for length in shape]
     for window in arrays.windows(shape, tuple(sides)):
@@ -46,18 +46,21 @@ def tiles(levels: Floats, spacing: tuple[float, ...]) -> Iterator[tuple[Slices, 
 
 def _features(levels: Floats, steps: Floats) -> Iterator[Floats]:
     yield from levels
-    before = 0.0
+    before, texture = 0.0, None
     for scale in tuning.SCALES:
         widths = (0, *(scale**2 - before**2) ** 0.5 / steps)
         levels, before = ndimage.gaussian_filter(levels, widths, truncate=_TRUNCATE), scale
         yield from levels
         # The last two axes are a volume's slices, across which detail is seldom as fine.
         slopes = _slopes(levels, scale)
-        yield np.sqrt((np.square(slopes[0]) + np.square(slopes[1])).mean(axis=0))
+        yield (slope := np.sqrt((np.square(slopes[0]) + np.square(slopes[1])).mean(axis=0)))
+        # The finest slopes, averaged at each scale.
+        texture = slope if texture is None else texture
+        yield (texture := ndimage.gaussian_filter(texture, widths[1:], truncate=_TRUNCATE))
         down, across = (one.mean(axis=0) for one in slopes)
         (downs, mixed), (_, acrosses) = _slopes(down, scale), _slopes(across, scale)
         bend, unevenness = (downs + acrosses) / 2, np.hypot((downs - acrosses) / 2, mixed)
-        yield from (bend + unevenness, bend - unevenness, unevenness)
+        yield from (bend + unevenness, bend - unevenness)
 
 
 def _slopes(values: Floats, scale: float) -> list[Floats]:
