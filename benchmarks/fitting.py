@@ -60,7 +60,7 @@ def compare(name: str, every: list[Case], setting: str, most: int, with_peer: bo
     runs = [timed(segkit.segment, case.image, model=model, **reading) for case in rest]
     score = np.mean([case.iou(result.mask) for case, (result, _) in zip(rest, runs, strict=True)])
     times = "", ""
-    if not reading:
+    if not reading and setting == "3":
         usual = np.mean([timed(segkit.segment, case.image, model="dino")[1] for case in rest[:2]])
         times = f"{fitting / usual:.0f}x", f"{np.mean([run[1] for run in runs[:2]]) / usual:.1f}x"
     peer = f"{forest(examples, labels, rest):.3f}" if with_peer else ""

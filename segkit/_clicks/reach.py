@@ -79,7 +79,7 @@ class Reach:
         changing = np.sort(paths[np.isfinite(paths) & (mask != adds)])
         share, by_gap = tuning.BUDGET[mark.label]
         budget = int(self._allowance * (share * mask.sum() + by_gap * gap**mask.ndim * mask.size))
-        if not adds and wanted.sum() < tuning.MISREAD * mask.sum():
+        if not adds and IN in fixed and 0 < wanted.sum() < tuning.MISREAD * mask.sum():
             budget = mask.size
         near = paths <= changing[budget] if budget < len(changing) else np.isfinite(paths)
         near = enlarge(np.float32(1) * _grown(_grown(near)), self._shape) > 0.5

@@ -18,8 +18,8 @@ SWOLLEN = 1.5
 # A mark that is far out shows a large mistake. Adding is the riskier, as a backdrop is endless.
 BUDGET = {IN: (0.06, 4.5), OUT: (0.08, 22)}
 # Multiplies that for a model that knows objects, whose answers seldom flood.
-LEARNED = 2.3
-# If the answer keeps less than this share of the mask, all that is joined to the mark may go.
+LEARNED = 1.6
+# If the object marks meant less than this share of the mask, all that is joined to a mark may go.
 MISREAD = 0.15
 # A length. So near to a mark, a change need not be joined to it.
 NEAR = 0.015

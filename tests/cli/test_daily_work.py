@@ -59,10 +59,8 @@ def test_a_correction_is_in_every_product_of_every_run(kind, capsys):
     batch, base = "segment in -o out --overlay --soft-mask --cutout", f"out/a.{kind}"
     assert run(f"{batch} --cutout-format JPEG --background white --crop 3 --smoothness 0.5") == 0
     result = correct("in", output="out")
-    assert (
-        result.energy
-        == segkit.segment(IMAGE, seeds=result.seeds, box=result.box, smoothness=0.5).energy
-    )
+    prompt = {"box": result.box, "corrections": [(2, np.argwhere(result.seeds))]}
+    assert result.energy == segkit.segment(IMAGE, **prompt, smoothness=0.5).energy
     assert_made_of(result, base, kind, "jpg", background="white", margin=3)
 
     capsys.readouterr()

@@ -52,7 +52,7 @@ class Marks:
             return 0.0
         inside, outside = (marks.sum(axis=0) / marks.sum() for marks in (self.inside, self.outside))
         everything = self._graph.histograms.sum(axis=0)
-        shown = everything[inside + outside > 0].sum()
+        shown = np.minimum(everything, tuning.SHOWN * np.maximum(inside, outside)).sum()
         distinct = 1 - np.minimum(inside, outside).sum()
         return float((shown**2 * distinct) ** 2)
 

@@ -115,6 +115,7 @@ class Colours:
         if seeds.marked.any():
             table += tuning.TOUCH * seeds.touch
         place = tuning.PULL * rough.depth(graph, cut.chosen)
+        place += tuning.ROUGH_PRIOR * cut.prior[graph.coarse_labels]
         odds = enlarge(place.astype(np.float32), graph.lattice.shape)
         odds += table.take(graph.bins)
         return odds
@@ -136,5 +137,5 @@ class Colours:
 
     def _with_colours(self, odds: Floats, belief: Floats, fixed: Ints) -> Floats:
         inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, belief))
-        scores = self._likelihoods.steadied(self._likelihoods.scores(inside, tuning.NARROW))
+        scores = self._likelihoods.steadied(self._likelihoods.scores(inside, tuning.MAP_REACH))
         return odds + scores.take(self._graph.bins)

@@ -38,11 +38,13 @@ def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks) -
 
     near = nearness(distance, tuning.FRAME_HANDICAP)
     near += nearness(contrast_crossed, tuning.FRAME_HANDICAP_BY_PATH)
-    odds: Floats = tuning.WALK * walk + tuning.FRAME_COLOUR * unlike_frame + tuning.NEARNESS * near
+    odds: Floats = tuning.WALK * walk + tuning.NEARNESS * near + tuning.SEED_BIAS
     # A stroke crosses several colours, so it vouches for more of what is unlike the frame.
     longest = np.bincount(graph.parts(seeds.has_object), graph.areas * seeds.has_object).max()
-    drawn = min(longest / tuning.STROKE, 1) ** 2 * (1 - seeds.thoroughness)
-    return odds + drawn * (tuning.FRAME_COLOUR * unlike_frame + tuning.DRAWN) + tuning.SEED_BIAS
+    drawn = min(longest / tuning.STROKE, 1) ** 2
+    unseen = (1 + drawn) * tuning.FRAME_COLOUR * unlike_frame + drawn * tuning.DRAWN
+    # Seeds that show every colour leave the frame nothing to say.
+    return odds + np.float32(1 - seeds.thoroughness) * unseen
 
 
 def from_saliency(

@@ -21,9 +21,10 @@ from .marks import Marks
 
 
 class RoughCut(NamedTuple):
-    """The chosen superpixels, and what they say of the object's colours."""
+    """The chosen superpixels, the prior behind them, and what they say of the object's colours."""
 
     chosen: Mask
+    prior: Floats
     # The part of each superpixel's histogram that is object, and the object's global histogram.
     inside: Floats
     overall: Floats
@@ -46,7 +47,7 @@ def from_seeds(
         parts = graph.parts(chosen)
         chosen &= np.isin(parts, parts[seeds.has_object])
         inside = seeds.inside + free * chosen[:, None]
-    return RoughCut(chosen, inside, inside.sum(axis=0))
+    return RoughCut(chosen, prior, inside, inside.sum(axis=0))
 
 
 def from_saliency(
@@ -74,7 +75,7 @@ def from_saliency(
         gains = area * seeds.amend(gains / (area + 1e-12))
         chosen = _cut(graph, _held(graph, seeds, excluded) + gains)
         inside = seeds.inside + np.maximum(free - seeds.inside - seeds.outside, 0) * chosen[:, None]
-    return RoughCut(chosen, inside, overall)
+    return RoughCut(chosen, seeds.amend(prior), inside, overall)
 
 
 def from_belief(
@@ -92,7 +93,7 @@ def from_belief(
     prior = seeds.amend(odds + sway)
     chosen = _cut_something(graph, _held(graph, seeds, excluded) + prior * graph.areas, share > 0.5)
     inside = np.maximum(graph.histograms - excluded, 0) * chosen[:, None]
-    return RoughCut(chosen, inside, inside.sum(axis=0))
+    return RoughCut(chosen, prior, inside, inside.sum(axis=0))
 
 
 def depth(graph: SuperpixelGraph, mask: Mask) -> Floats:

@@ -95,6 +95,7 @@ class SeveralLabels:
         scores = np.empty((len(prior), *graph.lattice.shape), np.float32)
         for label, colours in enumerate(table):
             place = tuning.PULL * rough.depth(graph, chosen == label)
+            place += binary.ROUGH_PRIOR * prior[label, graph.coarse_labels]
             scores[label] = enlarge(place.astype(np.float32), graph.lattice.shape)
             scores[label] += colours.take(graph.bins)
         return scores

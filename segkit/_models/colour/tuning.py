@@ -41,7 +41,7 @@ STRIDE = 0.34
 # The weights of the global histograms and of the local ones.
 OVERALL, LOCAL = 0.6, 1.0
 # The length that a local histogram reaches, where the outline may be far off, and where it is near.
-WIDE, NARROW = 0.18, 0.07
+WIDE, NARROW = 0.18, 0.06
 # Times that histograms and beliefs alternate. Later rounds change little.
 ROUNDS = 2
 # A belief is kept this far from 0 and 1.
@@ -61,7 +61,7 @@ WALK = 0.9
 # The log ratio of a colour in the whole picture and on its frame.
 FRAME_COLOUR = 1.4
 # An area. That doubles for an object stroke that touches this much, which also adds these log odds.
-STROKE, DRAWN = 0.01, 0.3
+STROKE, DRAWN = 0.01, 0.8
 # From -1 on a background seed to 1 on an object seed: as the crow flies, and by contrast crossed.
 NEARNESS = 3.75
 # The frame is a background seed that is further off by this length, and by this contrast.
@@ -99,7 +99,7 @@ OVERRULING_TOUCH = 8.0
 TOUCH_BACKING = 0.3
 
 # ---- The rough cut
-# Multiplies the prior, against colour.
+# Multiplies the prior, against colour, here and in the unaries.
 ROUGH_PRIOR = 0.1
 # As SMOOTHNESS. It is higher, as this cut settles the shape and not the detail.
 ROUGH_SMOOTHNESS = 0.125
@@ -114,6 +114,8 @@ PULL = 18.0
 # Multiplies the seeds' own log ratios, which speak for parts too thin for the rough cut, as far
 # as the seeds show every colour.
 SEED_COLOURS = 1.2
+# A colour is shown if its share of either kind of seed is at least 1 / this of the picture's.
+SHOWN = 3
 
 # ---- A plain backdrop
 # Rounds of fitting its colour. The tolerance settles in this many.
@@ -148,6 +150,8 @@ SHADOWED = 0.25
 # ---- Another model's probability
 # Multiplies its log odds.
 TRUST = 1.2
+# The length that local histograms reach around its outline.
+MAP_REACH = 0.07
 # A length. The map is blurred by this, or by its area over its outline if that is less.
 BAND = 0.02
 # A map's outline is exact from where the contrast across it is this many times that around it.
