@@ -16,9 +16,9 @@ SWOLLEN = 1.5
 # ---- How much one mark may change
 # A share of the mask's area, plus this many times the square of the mark's gap to its outline.
 # A mark that is far out shows a large mistake. Adding is the riskier, as a backdrop is endless.
-BUDGET = {IN: (0.06, 4.5), OUT: (0.08, 22)}
+BUDGET = {IN: (0.048, 3.6), OUT: (0.064, 17.6)}
 # Multiplies that for a model that knows objects, whose answers seldom flood.
-LEARNED = 1.6
+LEARNED = 2.0
 # If the object marks meant less than this share of the mask, all that is joined to a mark may go.
 MISREAD = 0.15
 # A length. So near to a mark, a change need not be joined to it.

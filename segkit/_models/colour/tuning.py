@@ -61,7 +61,7 @@ WALK = 0.9
 # The log ratio of a colour in the whole picture and on its frame.
 FRAME_COLOUR = 1.4
 # An area. That doubles for an object stroke that touches this much, which also adds these log odds.
-STROKE, DRAWN = 0.01, 0.8
+STROKE, DRAWN = 0.01, 0.3
 # From -1 on a background seed to 1 on an object seed: as the crow flies, and by contrast crossed.
 NEARNESS = 3.75
 # The frame is a background seed that is further off by this length, and by this contrast.
