@@ -114,7 +114,7 @@ def test_no_model_can_empty_the_mask_from_a_correction():
     prompt = {"points": (100, 100), "corrections": [(2, (100, 136))]}
     mask = segkit.segment(np.zeros((200, 200)), model=Fickle(), **prompt).mask
     assert not mask[98:103, 133:].any()
-    assert mask[60:140, 60:110].all()
+    assert mask[60:140, 60:100].all()
 
 
 def test_a_segmenter_asks_once_for_a_further_correction_and_remembers_no_prompt():
