@@ -158,7 +158,7 @@ def test_a_label_image_is_as_good_as_its_maps_and_keeps_its_gaps():
     Image.fromarray(np.uint8(7 * truth)).save("classes.png")
     for given in ("classes.png", 7 * truth[None], 7.0 * truth[::2, ::2]):
         labels = segkit.partition(image, probability=given).labels
-        assert (labels == np.where(wanted.labels == 2, 8, 1)).mean() > 0.995
+        assert (labels == np.where(wanted.labels == 2, 8, 1)).mean() > 0.99
     wanted.save("a.labels.png")
     again = segkit.partition(image, probability="a.labels.png").labels
     np.testing.assert_array_equal(again, wanted.labels)

@@ -44,7 +44,8 @@ def vouched(probability: Floats, graph: SuperpixelGraph) -> Floats:
         ndimage.gaussian_filter(small, 2 * tuning.BAND / coarse.steps)
         for small in shrink(np.array([contrasts * changes, beside * changes]), coarse.shape)
     )
-    exact = (on / (off + 1e-12) - tuning.EXACT).clip(0, 1)
+    # The rounding of a smooth map is no outline.
+    exact = (on / (off + 1e-4 * contrasts.mean() + 1e-12) - tuning.EXACT).clip(0, 1)
     return tuning.CERTAIN * enlarge(exact, probability.shape) * (2 * probability - 1)
 
 

@@ -100,7 +100,7 @@ def depth(graph: SuperpixelGraph, mask: Mask) -> Floats:
     """Measure how far inside a mask each coarse cell is. Outside, the depth is negative."""
     cells = mask[graph.coarse_labels]
     if cells.all() or not cells.any():
-        return np.where(cells, tuning.NARROW, -tuning.NARROW)
+        return np.where(cells, tuning.WIDE, -tuning.NARROW)
     steps = graph.coarse.steps
     # Cells on either side of the outline are a step from the other label.
     distances = ndimage.distance_transform_edt(~find_boundaries(cells), steps) + steps.min()
