@@ -142,7 +142,8 @@ def _frame(labels: Ints, lattice: Lattice) -> tuple[Floats, Floats]:
 def _boundaries(labels: Ints, features: Floats, lattice: Lattice) -> tuple[Ints, Floats]:
     count = int(labels.max()) + 1
     keys, costs = [], []
-    for axis, affinity in enumerate(affinities(features, shared.EDGE_SHARPNESS, shared.EDGE_FLOOR)):
+    along_axes = affinities(features, tuning.BOUNDARY_SHARPNESS, tuning.BOUNDARY_FLOOR)
+    for axis, affinity in enumerate(along_axes):
         first, second = (labels[ends] for ends in neighbours(axis))
         crossing = first != second
         first, second = first[crossing], second[crossing]

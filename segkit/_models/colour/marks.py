@@ -76,8 +76,8 @@ def votes(graph: SuperpixelGraph, marks: Floats) -> Floats:
     marked = marks.any(axis=1)
     # A click counts as much as a superpixel that is painted all over.
     shares = marks[marked] / marks[marked].sum(axis=1, keepdims=True)
-    alike = _gaussian(graph.palette, graph.palette, tuning.RESEMBLANCE)
-    near = _gaussian(graph.centres, graph.centres[marked], tuning.NARROW)
+    alike = _gaussian(graph.palette, graph.palette, tuning.TOUCH_COLOUR)
+    near = _gaussian(graph.centres, graph.centres[marked], tuning.TOUCH_REACH)
     totals: Floats = near @ (shares @ alike)
     return totals
 

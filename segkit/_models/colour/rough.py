@@ -116,7 +116,7 @@ def _held(graph: SuperpixelGraph, seeds: Marks, excluded: Floats) -> Floats:
 
 def _cut_something(graph: SuperpixelGraph, gains: Floats, candidates: Mask) -> Mask:
     """Favour the object more and more, until the cut takes one of the candidates."""
-    for bonus in range(tuning.MOST_BONUS + 1):
+    for bonus in tuning.BONUSES:
         chosen = _cut(graph, gains + bonus * graph.areas)
         if chosen[candidates].any():
             break

@@ -20,6 +20,8 @@ COLOURS = 128
 PALETTE_SAMPLES, PALETTE_ROUNDS = 6000, 3
 
 # ---- The graph of superpixels
+# As EDGE_SHARPNESS and EDGE_FLOOR, for the small copy, which has less texture.
+BOUNDARY_SHARPNESS, BOUNDARY_FLOOR = 0.5, 0.01
 # Cells. An object runs right through an axis this short, so its ends are no frame.
 THIN_AXIS = 16
 # A colour distance. Colours about this near are taken for shades of one another.
@@ -91,8 +93,8 @@ CERTAIN = 25.0
 FADING = 0.02
 # A seed sets these log odds wherever 1 / REACH of the walkers arrive.
 CORRECTION, REACH = 12.0, 2.0
-# A seed adds up to these log odds to the pixels near it that resemble it.
-TOUCH = 4.0
+# A seed adds up to these log odds to pixels within about this length and this colour distance.
+TOUCH, TOUCH_REACH, TOUCH_COLOUR = 4.0, 0.05, 10.0
 # The same for a seed that a learned model disobeys. It must outweigh that model's log odds.
 OVERRULING_TOUCH = 8.0
 # Votes for neither label, against 1 for a seed, so that a faint likeness counts for little.
@@ -105,8 +107,8 @@ ROUGH_PRIOR = 0.1
 ROUGH_SMOOTHNESS = 0.125
 # An outline between superpixels of c times the mean contrast is exp(this * c) times cheaper.
 ROUGH_CONTRAST = 0.18
-# Unless both labels are marked, up to these log odds are added until the cut finds something.
-MOST_BONUS = 3
+# Unless both labels are marked, these log odds are added in turn until the cut finds something.
+BONUSES = 0, 0.5, 1.5, 3.5
 
 # ---- The unaries around a rough cut
 # Log odds for each length that a pixel lies inside the rough outline.

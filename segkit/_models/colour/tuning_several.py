@@ -12,7 +12,7 @@ PATH, SHORTEST_PATH = 2.0, 1.0
 # The same for the length as the crow flies. What is added is about one superpixel.
 LENGTH, SHORTEST_LENGTH = 1.5, 0.03
 # Multiplies the scores of the seeds' own colours, which are a poor sample.
-SEED_COLOURS = 0.9
+SEED_COLOURS = 0.7
 
 # ---- The rough cut
 # Both are about twice those for one object, as no frame or box helps to settle the shape.
