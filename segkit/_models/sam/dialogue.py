@@ -1,6 +1,6 @@
 """Put a prompt to SAM, which takes only a box and a few points, and choose among its answers."""
 
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -43,12 +43,21 @@ def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, manner: tuning.Mann
             expected_iou + bonus + manner.agreement * agreement - tuning.OBEDIENCE * disobeyed
         )
 
+    def heard(*question: Any) -> Answer:
+        masks = embedding.decode(*question)
+        return _best(*(Answer(merit(logits, iou), logits, question[2]) for logits, iou in masks))
+
     def answer(points: list[int], box: Floats | None, earlier: Floats | None = None) -> Answer:
-        masks = embedding.decode(strokes.places[points], strokes.is_object[points], box, earlier)
-        return _best(*(Answer(merit(logits, score), logits, box) for logits, score in masks))
+        return heard(strokes.places[points], strokes.is_object[points], box, earlier)
 
     points = strokes.openers()
     first = _best(*(answer(points, box) for box in _boxes(prompt, strokes, guess)))
+    if prompt.probability is not None and prompt.box is None and not points:
+        # A map says more than its box: where the object's heart is, and its rough shape.
+        hint = ndimage.gaussian_filter(np.float32(tuning.HINT) * (2 * guess - 1).astype("f4"), 1)
+        clicked = heard(_heart(guess), np.ones(1, bool), None, None)
+        clicked = clicked._replace(box=_bounds(clicked.logits > 0))
+        first = _best(first, clicked, answer([], first.box, hint))
     if not manner.refines_by_box:
         best = latest = answer(points, first.box, first.logits)
     elif points:
@@ -96,6 +105,12 @@ def _bounds(mask: Mask) -> Floats:
     where = np.argwhere(mask if mask.any() else ~mask)
     corners: Floats = np.array([where.min(axis=0), where.max(axis=0) + 1]) / mask.shape
     return corners
+
+
+def _heart(mask: Mask) -> Floats:
+    depths = ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
+    place: Floats = (np.array([np.unravel_index(depths.argmax(), mask.shape)]) + 0.5) / mask.shape
+    return place
 
 
 def _resampled(mask: Mask, shape: Shape) -> Mask:

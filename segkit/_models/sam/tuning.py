@@ -43,6 +43,8 @@ OBEDIENCE = 2.0
 SIZE = 0.3
 # Times that a point is added on the stroke that is most disobeyed.
 ROUNDS = 8
+# The logits with which another model's map is shown to it.
+HINT = 2.0
 # A share of the largest piece. With no prompt, a box that leaves out smaller ones is tried too.
 STRAY = 0.1
 
