@@ -19,9 +19,10 @@ from ._io.prompts import load_map
 from ._many.claims import without_specks
 from ._many.cutting import cut_objects, pairs_of
 from ._many.sources import Sources
+from ._models.protocol import Specialist
 from ._options import Counting, Options
 from ._results.objects import Objects
-from ._stages import Stopwatch
+from ._stages import Stages, Stopwatch
 
 
 @spelled_out
@@ -121,8 +122,17 @@ def objects(image: Source | Picture | LazyPicture, **options: Unpack[Counting]) 
     wishes = keeps_numbers, max(least, 1), options["clear_border"], eps
     problem, found = cut_objects(each, pairs, barred, points, *wishes)
     clock.lap("solve")
+    confidence = None
+    if isinstance(analysis.settings.model, Specialist):
+        assert isinstance(stages := analysis.around(None), Stages)
+        confidence = stages.agreement(found.labels > 0)
     result = Objects(
-        **vars(found), problem=problem, times=clock.times, _picture=picture, _tags=tags
+        **vars(found),
+        problem=problem,
+        times=clock.times,
+        _picture=picture,
+        _tags=tags,
+        confidence=confidence,
     )
     _warn_of_absent(result, kinds)
     return result

@@ -90,5 +90,10 @@ def divide(analysis: Analysis, given: Dividing) -> Partition:
     found = minimize_labels(problem, eps=eps, executor=executor, progress=progress)
     clock.lap("solve")
     return Partition(
-        **vars(found), problem=problem, colours=colours, times=clock.times, _picture=stages.picture
+        **vars(found),
+        problem=problem,
+        colours=colours,
+        times=clock.times,
+        _picture=stages.picture,
+        confidence=stages.agreement(found.labels),
     )

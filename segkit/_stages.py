@@ -16,6 +16,7 @@ from ._core.lazy_prompt import LazyPrompt
 from ._core.parallel import Workers
 from ._core.picture import Picture
 from ._core.prompt import Prompt, cropped
+from ._models.protocol import Specialist
 from ._options import Settings
 from ._scene import tuning
 from ._scene.edges import edge_weights
@@ -97,6 +98,11 @@ class Stages:
         terms = unaries, self.edges(), *self.regions()
         classes = np.array(prompt.classes, prompt.fixed.dtype)
         return LabelProblem.from_grid(*terms, fixed=prompt.fixed, classes=classes)
+
+    def agreement(self, answer: Array) -> float | None:
+        """Ask a fitted model for its confidence in labels or a mask of the whole picture."""
+        model = self._settings.model
+        return model.agreement(self._encoding, answer) if isinstance(model, Specialist) else None
 
     def unaries(self, given: LazyPrompt) -> Floats:
         return self._padded(self.in_focus(cropped(given.read(self.picture), self.focus)))

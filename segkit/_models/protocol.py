@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core.arrays import Mask, Shape
+from .._core.arrays import Array, Floats, Mask, Shape
 from .._core.prompt import Prompt, against_the_rest
 from .._scene.scene import Scene
 
@@ -81,3 +81,13 @@ class Specialist(Model):
 
     @abstractmethod
     def weights(self, shape: Shape) -> Weights: ...
+
+    @abstractmethod
+    def agreement(self, encoding: Any, answer: Array, /) -> float:
+        """Give its confidence in a mask or in labels, whatever the prompt was."""
+
+
+def expected_iou(mask: Mask, belief: Floats) -> float:
+    """Return the IoU that a mask would have, if these probabilities were right."""
+    shared = belief[mask].sum(dtype=float)
+    return float(shared / max(belief.sum(dtype=float) + mask.sum() - shared, 1))

@@ -54,7 +54,7 @@ class Objects(Labelling, Result):
     times: dict[str, float]
     _picture: Picture
     _tags: Tags = field(default_factory=dict)
-    confidence: None = None
+    confidence: float | None = None
 
     @property
     def colours(self) -> Colours:

@@ -36,8 +36,8 @@ class Partition(Labelling, Result):
         The red, green and blue in which each label is drawn: its stroke's, if it was painted.
     seeds : ndarray of int, with the shape of `labels`
         The seeds, with 0 elsewhere.
-    confidence : None
-        No model has a tested estimate for several labels.
+    confidence : float or None
+        A fitted model's estimate of the IoU, from 0 to 1. Other models have none here.
     superpixels, image, missing, spacing, table, times, open_share
         As in `Segmentation`.
 
@@ -57,7 +57,7 @@ class Partition(Labelling, Result):
     colours: Colours
     times: dict[str, float]
     _picture: Picture
-    confidence: None = None
+    confidence: float | None = None
 
     @property
     def seeds(self) -> Ints:

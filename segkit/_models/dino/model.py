@@ -6,7 +6,7 @@ from scipy.special import expit
 from ..._core.arrays import IN, OUT, Floats, Mask
 from ..._core.prompt import Prompt, against_the_rest
 from ..._scene.scene import Scene
-from ..protocol import Model
+from ..protocol import Model, expected_iou
 from . import backdrop, tuning
 from .sight import Sight
 from .weights import load
@@ -44,12 +44,9 @@ class Dino(Model):
         return unaries
 
     def confidence(self, sight: Sight, prompt: Prompt, mask: Mask) -> float:
-        """Return the IoU that the mask would have, if the head's probabilities were right."""
         while (latest := sight.latest) is None or latest[0] is not prompt:
             self.unaries(sight, prompt)
-        belief = np.where(prompt.fixed, prompt.fixed == IN, expit(latest[1]))
-        shared = belief[mask].sum(dtype=float)
-        return float(shared / max(belief.sum(dtype=float) + mask.sum() - shared, 1))
+        return expected_iou(mask, np.where(prompt.fixed, prompt.fixed == IN, expit(latest[1])))
 
     def label_unaries(self, sight: Sight, prompt: Prompt) -> Floats:
         """Ask about each label against the rest, and add the answers to the colour model's."""

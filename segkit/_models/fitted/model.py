@@ -7,12 +7,12 @@ import numpy as np
 from scipy.special import expit, log_softmax
 
 from ..._core import arrays, memory
-from ..._core.arrays import IN, OUT, Floats, Mask, Shape
+from ..._core.arrays import IN, OUT, Array, Floats, Mask, Shape
 from ..._core.lattice import enlarge
 from ..._core.prompt import Prompt, against_the_rest
 from ..._scene.scene import Scene
 from ..colour.model import Colours
-from ..protocol import Specialist, Weights
+from ..protocol import Specialist, Weights, expected_iou
 from . import filters, patches, tuning
 from .lore import Lore
 
@@ -76,10 +76,15 @@ class Classifier(Specialist):
         return costs
 
     def confidence(self, verdict: Verdict, prompt: Prompt, mask: Mask) -> float:
-        """Return the IoU that the mask would have, if the network's probabilities were right."""
-        belief = np.where(prompt.fixed, prompt.fixed == IN, expit(_object_odds(verdict.logs)))
-        shared = belief[mask].sum(dtype=float)
-        return float(shared / max(belief.sum(dtype=float) + mask.sum() - shared, 1))
+        belief = expit(_object_odds(verdict.logs))
+        return expected_iou(mask, np.where(prompt.fixed, prompt.fixed == IN, belief))
+
+    def agreement(self, verdict: Verdict, answer: Array) -> float:
+        if answer.dtype == bool:
+            return expected_iou(answer, expit(_object_odds(verdict.logs)))
+        pairs = ((answer == c, logs) for c, logs in zip(self.classes, verdict.logs, strict=True))
+        ious = [expected_iou(mask, np.exp(logs)) for mask, logs in pairs if mask.any()]
+        return sum(ious) / max(len(ious), 1)
 
     def _coarse(self, scene: Scene) -> tuple[Floats, patches.Seen | None]:
         """Return DINOv2's scores and the head's at every pixel, and its view if it had only one."""
