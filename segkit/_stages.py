@@ -18,9 +18,8 @@ from ._core.picture import Picture
 from ._core.prompt import Prompt, cropped
 from ._models.protocol import Specialist
 from ._options import Settings
-from ._scene import tuning
 from ._scene.edges import edge_weights
-from ._scene.scene import Scene, lattice_of, superpixels_of
+from ._scene.scene import Scene, lattice_of, regions_of, superpixels_of
 from ._scene.specks import mute_label_specks, mute_specks
 from ._solver.labels.problem import LabelProblem
 from ._solver.minimize import Solution, minimize
@@ -157,17 +156,6 @@ class Stages:
         sides = zip(self.focus, self.picture.shape, strict=True)
         margins = [(side.start, length - side.stop) for side, length in sides]
         return np.pad(values, margins, constant_values=fill) if np.any(margins) else values
-
-
-def regions_of(scene: Scene, wanted: int | Ints | None, weight: float) -> tuple[Ints, Floats]:
-    """Return the usual superpixels, or so many, or the user's own, and the weight of each."""
-    if wanted is None:
-        labels = scene.superpixels
-    elif isinstance(wanted, int):
-        labels = superpixels_of(scene, wanted).labels
-    else:
-        labels = np.unique(wanted, return_inverse=True)[1].reshape(scene.shape).astype(np.int32)
-    return labels, weight * tuning.REGION_WEIGHT / np.maximum(np.bincount(labels.ravel()), 1)
 
 
 def _checked(answer: ArrayLike, shape: Shape) -> Floats:

@@ -16,7 +16,7 @@ from scipy import ndimage
 from .._core import arrays
 from .._core.arrays import FREE, IN, OUT, Array, Floats, Ints, Mask
 from .._core.places import in_turn
-from .._core.prompt import Prompt
+from .._core.prompt import Prompt, ruled_out
 from .._scene.scene import Scene
 from . import tuning
 from .reach import Mark, Reach, State, are_apart
@@ -68,28 +68,31 @@ class Replay:
             history = _key(history, mark.places, np.array(mark.label))
             # A mark that lies deep on its own side has nothing to correct.
             if reach.gap(state, mark) > -2 * tuning.NEAR:
-                if history not in self._known:
-                    heard, fixed = answer(seeds), self._with_only(prompt, seeds).fixed
-                    if (
-                        mark.label == IN
-                        and not is_meant
-                        and heard.area > tuning.SWOLLEN * state.area
-                    ):
-                        alone = answer(_with(seeds * (seeds == OUT), mark))
-                        heard = alone if are_apart(alone, state) else heard
-                    state = reach.corrected(state, heard.unaries, mark, fixed)
-                state = self._recalled(history, state._replace)
+                step = partial(self._corrected, state, mark, prompt, seeds, reach, answer)
+                state = self._recalled(history, step)
         return state.unaries.copy()
+
+    def _corrected(
+        self,
+        state: State,
+        mark: Mark,
+        prompt: Prompt,
+        seeds: Ints,
+        reach: Reach,
+        answer: Callable[[Ints], State],
+    ) -> State:
+        heard = answer(seeds)
+        is_swollen = mark.label == IN and heard.area > tuning.SWOLLEN * state.area
+        if is_swollen and prompt.box is None and prompt.probability is None:
+            alone = answer(_with(seeds * (seeds == OUT), mark))
+            heard = alone if are_apart(alone, state) else heard
+        return reach.corrected(state, heard.unaries, mark, self._with_only(prompt, seeds).fixed)
 
     def _with_only(self, prompt: Prompt, seeds: Ints) -> Prompt:
         """Return the prompt as it was when these were all of its seeds."""
         if np.array_equal(seeds, np.asarray(prompt.seeds)):
             return prompt
-        fixed = np.full(seeds.shape, FREE if prompt.box is None else OUT, np.uint8)
-        fixed[prompt.box or ...] = FREE
-        if self._absent is not None:
-            fixed[self._absent] = OUT
-        fixed = arrays.frozen(np.maximum(fixed, seeds))
+        fixed = arrays.frozen(np.maximum(ruled_out(seeds.shape, prompt.box, self._absent), seeds))
         return replace(prompt, seeds=seeds if seeds.any() else None, fixed=fixed, turns=None)
 
     def _recalled(self, key: bytes, make: Callable[[], State]) -> State:

@@ -88,3 +88,12 @@ def enlarge(values: Floats, shape: Shape) -> Floats:
         change *= share.reshape(-1, *[1] * (len(shape) - axis - 1))
         values += change
     return values
+
+
+def steps_within(shape: Shape, spacing: tuple[float, ...], most: int) -> Shape:
+    """Lengthen the shortest sides of cells, from a pixel, until there are at most so many."""
+    steps = np.ones(len(shape), int)
+    while (cells := -(-np.array(shape) // steps)).prod() > most:
+        sides = np.where(cells > 1, steps * spacing, np.inf)
+        steps += sides < 1.01 * sides.min()
+    return tuple(steps.tolist())

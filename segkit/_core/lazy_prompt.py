@@ -12,7 +12,7 @@ from .lazy import LazyArray, in_memory, is_lazy, part_of
 from .picture import Picture
 from .places import Corrections, as_box, as_clicks, as_corrections, corners_of
 from .probability import as_probability, map_for
-from .prompt import Prompt
+from .prompt import Prompt, ruled_out
 
 _LEGEND = "0 for unmarked, 1 for object and 2 for background, or partition for more labels"
 
@@ -99,11 +99,7 @@ class LazyPrompt:
 
     def fixed(self, marks: States | None, absent: Mask | None) -> States:
         """Join the marks, the outside of the box and the pixels that cannot be object."""
-        fixed = np.full(self.shape, FREE if self.box is None else OUT, np.uint8)
-        if self.box is not None:
-            fixed[arrays.within(self.box, self.window)] = FREE
-        if absent is not None:
-            fixed[absent] = OUT
+        fixed = ruled_out(self.shape, self.box and arrays.within(self.box, self.window), absent)
         if marks is None:
             return fixed
         if (clashes := (marks == IN) & (fixed == OUT)).any():

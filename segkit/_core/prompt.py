@@ -6,7 +6,7 @@ from typing import Final
 import numpy as np
 
 from . import arrays
-from .arrays import IN, OUT, Floats, Ints, Slices
+from .arrays import FREE, IN, OUT, Floats, Ints, Mask, Shape, Slices, States
 from .places import corners_of
 
 LEFT_OUT: Final = -1
@@ -50,6 +50,15 @@ class Prompt:
     @property
     def corners(self) -> tuple[int, ...] | None:
         return corners_of(self.box)
+
+
+def ruled_out(shape: Shape, box: Slices | None, absent: Mask | None) -> States:
+    """Fix as background what is outside the box, and what cannot be object."""
+    fixed = np.full(shape, OUT, np.uint8)
+    fixed[box or ...] = FREE
+    if absent is not None:
+        fixed[absent] = OUT
+    return fixed
 
 
 def cropped(prompt: Prompt, window: Slices) -> Prompt:

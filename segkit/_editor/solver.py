@@ -9,6 +9,7 @@ import numpy as np
 
 from .._core import arrays, notices
 from .._core.arrays import OUT, Array, Shape
+from .._core.lattice import steps_within
 from .._core.lazy_picture import LazyPicture
 from .._core.levels import rgb
 from .._core.parallel import Workers
@@ -88,7 +89,7 @@ class Solver:
     def __init__(self, subject: Subject, is_preview: bool = False) -> None:
         self._steps = (1,) * len(subject.picture.shape)
         if is_preview:
-            self._steps = _preview_steps(subject.picture)
+            self._steps = steps_within(subject.picture.shape, subject.picture.spacing, PREVIEW)
             subject = _reduced(subject, self._steps)
         self._subject = subject
         self._segmenter = Segmenter(subject.picture, **subject.options)
@@ -142,15 +143,6 @@ class Solver:
         if marks.box is not None:
             raise ValueError("a box is for one object; remove it, or use only the labels 1 and 2")
         return self._segmenter.partition(seeds=marks.seeds(), **given)
-
-
-def _preview_steps(picture: Picture | LazyPicture) -> Shape:
-    """Lengthen the cells' shortest sides until there are few enough of them."""
-    steps = np.ones(len(picture.shape), int)
-    while (cells := -(-np.array(picture.shape) // steps)).prod() > PREVIEW:
-        sides = np.where(cells > 1, steps * picture.spacing, np.inf)
-        steps += sides < 1.01 * sides.min()
-    return tuple(steps.tolist())
 
 
 def _reduced(subject: Subject, steps: Shape) -> Subject:

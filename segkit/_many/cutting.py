@@ -9,9 +9,9 @@ from .._core.arrays import Floats, Ints, Mask
 from .._core.lattice import Lattice
 from .._options import Settings
 from .._scene.edges import edge_weights
+from .._scene.scene import regions_of
 from .._solver.labels.local import Claim, ObjectProblem
 from .._solver.labels.minimize import Labelling, minimize_local
-from .._stages import regions_of
 from . import tuning
 from .claims import no_claim
 from .sources import Sources

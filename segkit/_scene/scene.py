@@ -4,10 +4,13 @@ from collections.abc import Callable
 from functools import cached_property
 from typing import Any, TypeVar, cast
 
+import numpy as np
+
 from .._core.arrays import Array, Floats, Ints, Shape, frozen
 from .._core.lattice import Lattice
 from .._core.levels import rgb
 from .._core.picture import Picture
+from . import tuning
 from .features import features
 from .grain import remove_grain
 from .superpixels import Superpixels, find_superpixels
@@ -72,3 +75,14 @@ def lattice_of(scene: Scene) -> Lattice:
 
 def superpixels_of(scene: Scene, count: int | None = None) -> Superpixels:
     return find_superpixels(scene.features, lattice_of(scene), count)
+
+
+def regions_of(scene: Scene, wanted: int | Ints | None, weight: float) -> tuple[Ints, Floats]:
+    """Return the usual superpixels, or so many, or the user's own, and the weight of each."""
+    if wanted is None:
+        labels = scene.superpixels
+    elif isinstance(wanted, int):
+        labels = superpixels_of(scene, wanted).labels
+    else:
+        labels = np.unique(wanted, return_inverse=True)[1].reshape(scene.shape).astype(np.int32)
+    return labels, weight * tuning.REGION_WEIGHT / np.maximum(np.bincount(labels.ravel()), 1)

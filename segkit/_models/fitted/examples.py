@@ -8,6 +8,7 @@ import numpy as np
 
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Shape
+from ..._core.lattice import steps_within
 from ..._core.picture import Picture
 from ..._scene.scene import Scene
 from . import filters, patches, tuning
@@ -56,7 +57,7 @@ def example_of(
     """Labels count from 1, and 0 is unknown."""
     scene, shape = Scene(picture), picture.shape
     places, counts = _sample(labels)
-    steps = _steps(shape, picture.spacing)
+    steps = np.array(steps_within(shape, picture.spacing, tuning.TRIAL_PIXELS))
     grid = tuple(slice(step // 2, None, step) for step in steps)
     levels = filters.levels_of(scene, is_eight_bit, picture.pixels.shape[-1])
     count = filters.count_of(len(levels))
@@ -91,14 +92,6 @@ def _sample(labels: Ints) -> tuple[Ints, dict[int, int]]:
     ]
     places = np.transpose(np.unravel_index(np.concatenate(drawn), labels.shape))
     return places, dict(zip(present.tolist(), counts.tolist(), strict=True))
-
-
-def _steps(shape: Shape, spacing: tuple[float, ...]) -> Ints:
-    steps = np.ones(len(shape), int)
-    while math.prod(cells := np.array(shape) // steps) > tuning.TRIAL_PIXELS:
-        sides = np.where(cells > 1, steps * spacing, np.inf)
-        steps += sides < 1.01 * sides.min()
-    return steps
 
 
 def _mirrored(scene: Scene, axis: int | None) -> patches.Seen:

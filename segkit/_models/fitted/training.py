@@ -11,9 +11,8 @@ import numpy as np
 from scipy import ndimage
 
 from ..._core.arrays import Floats, Ints, Mask, Shape
-from ..._scene import tuning as shared
 from ..._scene.edges import edge_weights
-from ..._scene.scene import lattice_of
+from ..._scene.scene import lattice_of, regions_of
 from ..._scene.specks import mute_specks
 from ..._solver.labels.minimize import minimize_labels
 from ..._solver.labels.problem import LabelProblem
@@ -168,8 +167,7 @@ def _cut(verdict: Verdict, sharpens: bool, smoothness: float, weight: float) -> 
     """Return the index of each pixel's class, as the stages would cut it."""
     scene, logs, odds = verdict
     edges = edge_weights(scene.features, lattice_of(scene), smoothness)
-    sizes = np.bincount(scene.superpixels.ravel()).clip(1)
-    pairs = edges, scene.superpixels, weight * shared.REGION_WEIGHT / sizes
+    pairs = edges, *regions_of(scene, None, weight)
     if len(logs) > 2:
         return minimize_labels(LabelProblem.from_grid(-logs, *pairs)).labels - 1
     unaries = -odds
