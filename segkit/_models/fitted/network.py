@@ -38,22 +38,20 @@ def blended(parts: Sequence[tuple[float, Network]]) -> Network:
     )
 
 
-def train(features: Floats, labels: Ints, count: int, used: Mask) -> Network:
+def train(features: Floats, labels: Ints, count: int, used: Mask, steps: int) -> Network:
     """Minimise the cross-entropy by Adam (Kingma and Ba, ICLR 2015), with the `used` features."""
-    rng = np.random.default_rng(0)
-    mean = features.mean(axis=1, keepdims=True)
-    scale = (used[:, None] / (features.std(axis=1, keepdims=True) + 1e-3)).astype(np.float32)
-    rows = np.ascontiguousarray(((features - mean) * scale).T)
-    noise = (tuning.JITTER * used * rng.normal(size=(8 * tuning.BATCH, len(used)))).astype(
-        np.float32
-    )
-    shapes = (tuning.HIDDEN, len(features)), (tuning.HIDDEN, 1), (count, tuning.HIDDEN), (count, 1)
-    weights = [rng.normal(0, 0.1, shape).astype(np.float32) for shape in shapes]
-    moments = [np.zeros((2, *shape), np.float32) for shape in shapes]
-    first, first_bias, second, second_bias = weights
-    for step in range(1, tuning.STEPS + 1):
-        chosen = rng.integers(0, len(rows), tuning.BATCH)
-        batch = rows[chosen] + noise[rng.integers(0, len(noise), tuning.BATCH)]
+    rng, own = np.random.default_rng(0), features[used]
+    mean, scale = own.mean(axis=1, keepdims=True), 1 / (own.std(axis=1, keepdims=True) + 1e-3)
+    rows = np.ascontiguousarray(((own - mean) * scale).T, np.float32)
+    noise = tuning.JITTER * rng.standard_normal((8 * tuning.BATCH, len(own)), np.float32)
+    shapes = (tuning.HIDDEN, len(own)), (tuning.HIDDEN, 1), (count, tuning.HIDDEN), (count, 1)
+    # The weights are views of one vector, as so small a step is mostly the cost of its calls.
+    ends = np.cumsum(np.prod(shapes, axis=1))
+    weights = 0.1 * rng.standard_normal(ends[-1], np.float32)
+    first, first_bias, second, second_bias = map(np.reshape, np.split(weights, ends[:-1]), shapes)
+    drift, spread = np.zeros((2, len(weights)), np.float32)
+    for step, chosen in enumerate(rng.integers(0, len(rows), (steps, tuning.BATCH)), start=1):
+        batch = rows.take(chosen, axis=0) + noise[step % (7 * tuning.BATCH) :][: tuning.BATCH]
         hidden = np.maximum(first @ batch.T + first_bias, 0)
         error = softmax(second @ hidden + second_bias, axis=0)
         error[labels[chosen], np.arange(tuning.BATCH)] -= 1
@@ -61,14 +59,16 @@ def train(features: Floats, labels: Ints, count: int, used: Mask) -> Network:
         back = (second.T @ error) * (hidden > 0)
         gradients = (
             back @ batch + tuning.DECAY * first,
-            back.sum(axis=1, keepdims=True),
+            back.sum(axis=1),
             error @ hidden.T + tuning.DECAY * second,
-            error.sum(axis=1, keepdims=True),
+            error.sum(axis=1),
         )
-        rate = tuning.RATE * (1 - step / tuning.STEPS) * (1 - 0.99**step) ** 0.5
-        for values, gradient, (drift, spread) in zip(weights, gradients, moments, strict=True):
-            drift += 0.1 * (gradient - drift)
-            spread += 0.01 * (gradient * gradient - spread)
-            values -= rate * drift / (np.sqrt(spread) + 1e-8)
+        gradient = np.concatenate(gradients, axis=None)
+        drift += 0.1 * (gradient - drift)
+        spread += 0.01 * (gradient * gradient - spread)
+        rate = tuning.RATE * (1 - step / steps) * (1 - 0.99**step) ** 0.5
+        weights -= rate * drift / (np.sqrt(spread) + 1e-8)
     first *= scale.T
-    return Network(first, first_bias - first @ mean, second, second_bias)
+    on_all = np.zeros((tuning.HIDDEN, len(features)), np.float32)
+    on_all[:, used] = first
+    return Network(on_all, first_bias - first @ mean.astype(np.float32), second, second_bias)

@@ -19,7 +19,7 @@ from ..._solver.labels.problem import LabelProblem
 from ..._solver.minimize import minimize
 from ..._solver.problem import Problem
 from . import filters, patches, tuning
-from .examples import Example
+from .examples import Example, Trial
 from .lore import Lore
 from .model import Verdict, coarse_of, verdict_of
 from .network import Network, blended, train
@@ -51,7 +51,8 @@ class Training:
         for coarse in (numbers < numbers[-1], numbers >= 0) if self._sees else ():
             mixes += [coarse, coarse & (numbers >= local)]
             blends += [{len(mixes) - 2: say, len(mixes) - 1: 1 - say} for say in tuning.BLENDS]
-        held_out = [self._held_out(mix) for mix in mixes]
+        networks = [[self._network(mix, fold) for fold in range(self._folds)] for mix in mixes]
+        held_out = [*zip(*(self._held_out(*tried, networks) for tried in self._tried), strict=True)]
 
         def answers(blend: dict[int, float], share: float) -> list[Floats]:
             scores = zip(
@@ -115,20 +116,18 @@ class Training:
     def _network(self, mix: Mask, left_out: int | None) -> Network:
         kept = self._fold != left_out
         kept |= not kept.any()
-        return train(self._features[:, kept], self._labels[kept], len(self._classes), mix)
+        steps = tuning.STEPS if left_out is None else tuning.TRIAL_STEPS
+        return train(self._features[:, kept], self._labels[kept], len(self._classes), mix, steps)
 
-    def _held_out(self, mix: Mask) -> list[Floats]:
-        networks = [self._network(mix, fold) for fold in range(self._folds)]
-        answers = []
-        for number, trial in self._tried:
-            shape = trial.labels.shape
-            features = np.vstack([trial.features, self._coarse(number, shape)], dtype=np.float32)
-            folds = self._fold_of(number, _places(shape))
-            scores = np.empty((len(self._classes), *shape), np.float32)
-            for fold in np.unique(folds):
-                np.copyto(scores, networks[fold].scores(features), where=folds == fold)
-            answers.append(scores)
-        return answers
+    def _held_out(self, number: int, trial: Trial, networks: list[list[Network]]) -> Floats:
+        """Score an example by each mix's networks, each on the part that it has not seen."""
+        shape = trial.labels.shape
+        features = np.vstack([trial.features, self._coarse(number, shape)], dtype=np.float32)
+        folds = self._fold_of(number, _places(shape))
+        scores = np.empty((len(networks), len(self._classes), *shape), np.float32)
+        for fold, (index, of_mix) in itertools.product(np.unique(folds), enumerate(networks)):
+            np.copyto(scores[index], of_mix[fold].scores(features), where=folds == fold)
+        return scores
 
     def _best_cut(self, answers: list[Floats], sees: bool) -> tuple[float, Manner]:
         """Go from the least smoothing to the most. A later choice wins a tie."""

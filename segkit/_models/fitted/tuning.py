@@ -28,6 +28,8 @@ MOST_CLASSES = 32
 
 # ---- Leaving examples out
 FOLDS = 3
+# A network that is only tried is trained for fewer steps.
+TRIAL_STEPS = 400
 # Examples on which choices are tried, and the pixels of each that are kept for it.
 TRIALS, TRIAL_PIXELS = 6, 2**17
 # The say of the network that has the filters, beside one that has only DINOv2's scores.
