@@ -124,7 +124,8 @@ def objects(image: Source | Picture | LazyPicture, **options: Unpack[Counting]) 
     clock.lap("solve")
     confidence = None
     if isinstance(analysis.settings.model, Specialist):
-        assert isinstance(stages := analysis.around(None), Stages)
+        stages = analysis.around(None)
+        assert isinstance(stages, Stages)
         confidence = stages.agreement(found.labels > 0)
     result = Objects(
         **vars(found),

@@ -112,6 +112,38 @@ def test_thin_lines_are_not_smoothed_away():
     assert iou(segkit.segment(image, model=model).mask, lines) > 0.8
 
 
+def test_lone_objects_teach_it_to_leave_a_far_look_alike():
+    def slide(seed, *centres):
+        discs = [ellipse((80, 80), centre, (9, 9)) for centre in centres]
+        noise = np.random.default_rng(seed).normal(0, 4, (80, 80))
+        return (60 + 90 * np.any(discs, axis=0) + noise).astype(np.uint8), np.any(discs, axis=0)
+
+    lone = fit(*zip(*(slide(n, (40, 38 + n)) for n in range(3)), strict=True))
+    pairs = fit(*zip(*(slide(n, (40, 38 + n), (15, 20)) for n in range(3)), strict=True))
+    image, both = slide(9, (41, 40), (68, 68))
+    lone.save("lone.npz")
+    assert iou(segkit.segment(image, model="lone.npz").mask, slide(9, (41, 40))[1]) > 0.9
+    assert iou(segkit.segment(image, model=lone, points=[(68, 68)]).mask, both) > 0.9
+    assert iou(segkit.segment(image, model=pairs).mask, both) > 0.9
+    image, alone = slide(9, (68, 68))
+    assert iou(segkit.segment(image, model=lone).mask, alone) > 0.9
+
+
+def test_every_job_has_a_confidence_that_falls_on_a_strange_image(model):
+    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(130, 90, (64, 80)), 1)
+    for job in (segkit.partition, segkit.objects):
+        usual, strange = (job(one, model=model) for one in (IMAGES[4], noise.astype(np.uint8)))
+        assert 0 <= strange.confidence < usual.confidence <= 1
+
+
+def test_a_dask_worker_gives_the_same_mask(model):
+    from distributed import Client
+
+    with Client(n_workers=1, processes=True, dashboard_address=None, host="127.0.0.1") as client:
+        there = client.submit(segkit.segment, IMAGES[4], model=model).result()
+    np.testing.assert_array_equal(there.mask, segkit.segment(IMAGES[4], model=model).mask)
+
+
 def test_examples_that_teach_nothing_warn():
     with pytest.warns(UserWarning, match="IoU is only"):
         fit(IMAGES[:2], [GRAINY[0], SMOOTH[1]])
@@ -138,18 +170,20 @@ def test_an_image_of_other_channels(model):
         segkit.segment(np.dstack(IMAGES[:3]), model=model)
 
 
-def test_a_version_1_model_opens():
-    model = segkit.load_model(STORED / "model-v1.npz")
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_model_opens(version):
+    model = segkit.load_model(STORED / f"model-v{version}.npz")
     assert iou(segkit.segment(IMAGES[4], model=model).mask, GRAINY[4]) > 0.9
 
 
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"segkit_model": 2}, "newer segkit"),
+        ({"segkit_model": 3}, "newer segkit"),
         ({"segkit_model": 0}, "not a model"),
         ({"first": np.zeros((3, 3))}, "damaged"),
         ({"smoothness": np.nan}, "damaged"),
+        ({"haunt": np.zeros((2, 2))}, "damaged"),
         ({"classes": np.array([print], object)}, "damaged"),
         ({"first": np.zeros(2**22)}, "over 16 MiB"),
     ],

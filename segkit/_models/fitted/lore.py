@@ -10,9 +10,10 @@ import numpy as np
 
 from ..._core.arrays import Array, Floats
 from . import filters, patches, tuning
+from .haunt import NOWHERE
 from .network import Network
 
-VERSION = 1
+VERSION = 2
 # Far more than a model of many bands and classes takes.
 _MOST_BYTES = 2**24
 # A header may claim an array of any size, and zipfile has many ways to refuse.
@@ -46,6 +47,8 @@ class Lore(NamedTuple):
     smoothness: float
     region_weight: float
     expected_iou: float
+    # Where a lone object lies. It is empty if there may be several, and in version 1.
+    haunt: Floats = NOWHERE
 
 
 _NUMBERS = {"ndim": int, "channels": int, "is_eight_bit": bool, "side": float, "sharpens": bool}
@@ -66,7 +69,7 @@ def read(path: Path) -> Lore:
                 is_oversized = sum(one.file_size for one in archive.infolist()) > _MOST_BYTES
                 stored = {} if is_oversized else _arrays_in(archive)
             version = int(stored.get("segkit_model", 0))
-            lore = _checked(stored) if version == VERSION else None
+            lore = _checked(stored) if 1 <= version <= VERSION else None
         except _DAMAGE as error:
             raise ValueError(f"{path} is damaged or is no model ({error}); fit it again") from None
     if is_oversized:
@@ -95,6 +98,7 @@ def _checked(stored: dict[str, Array]) -> Lore:
         classes=tuple(stored["classes"].astype(int).tolist()),
         regression=stored["regression"].astype(np.float32),
         network=Network(*(stored[name].astype(np.float32) for name in Network._fields)),
+        haunt=stored.get("haunt", NOWHERE).astype(np.float32),
     )
     count, hidden = len(lore.classes), len(lore.network.first)
     scored = count if lore.regression.size else 0
@@ -103,6 +107,8 @@ def _checked(stored: dict[str, Array]) -> Lore:
     if not (
         [one.shape for one in (lore.regression, *lore.network)] == shapes
         and lore.ndim in (2, 3)
+        and lore.haunt.shape in (NOWHERE.shape, (2, lore.ndim))
+        and (lore.haunt > 0).all()
         and (not scored or (lore.ndim == 2 and lore.channels in (1, 3)))
         and (scored == 2 or not lore.redraws)
         and 2 <= count <= tuning.MOST_CLASSES

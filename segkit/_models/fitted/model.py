@@ -14,6 +14,7 @@ from ..._scene.scene import Scene
 from ..colour.model import Colours
 from ..protocol import Specialist, Weights, expected_iou
 from . import filters, patches, tuning
+from .haunt import without_strays
 from .lore import Lore
 
 
@@ -56,7 +57,11 @@ class Classifier(Specialist):
         return verdict_of(scene, scores, seen if lore.redraws else None, lore.sharpens)
 
     def unaries(self, verdict: Verdict, prompt: Prompt) -> Floats:
-        odds = _corrected(verdict.scene, verdict.odds, prompt)
+        odds, lore = verdict.odds, self._lore
+        is_like_examples = odds.size < tuning.ROOMIER * lore.side**lore.ndim
+        if is_like_examples and prompt.box is None and prompt.probability is None:
+            odds = without_strays(odds, lore.haunt, prompt.fixed == IN)
+        odds = _corrected(verdict.scene, odds, prompt)
         if prompt.probability is not None:
             return tuning.MAP_TRUST * verdict.scene.once(Colours).unaries(prompt) - odds
         return -odds
@@ -83,8 +88,8 @@ class Classifier(Specialist):
         if answer.dtype == bool:
             return expected_iou(answer, expit(_object_odds(verdict.logs)))
         pairs = ((answer == c, logs) for c, logs in zip(self.classes, verdict.logs, strict=True))
-        ious = [expected_iou(mask, np.exp(logs)) for mask, logs in pairs if mask.any()]
-        return sum(ious) / max(len(ious), 1)
+        ious = [expected_iou(mask, np.exp(logs)) for mask, logs in pairs]
+        return sum(ious) / len(ious)
 
     def _coarse(self, scene: Scene) -> tuple[Floats, patches.Seen | None]:
         """Return DINOv2's scores and the head's at every pixel, and its view if it had only one."""

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy import ndimage
 
-from ..._core.arrays import Floats, Ints, Mask, Shape
+from ..._core.arrays import IN, OUT, Floats, Ints, Mask, Shape
 from ..._scene.edges import edge_weights
 from ..._scene.scene import lattice_of, regions_of
 from ..._scene.specks import mute_specks
@@ -20,6 +20,7 @@ from ..._solver.minimize import minimize
 from ..._solver.problem import Problem
 from . import filters, patches, tuning
 from .examples import Example, Trial
+from .haunt import NOWHERE, haunt_of, without_strays
 from .lore import Lore
 from .model import Verdict, coarse_of, verdict_of
 from .network import Network, blended, train
@@ -65,7 +66,8 @@ class Training:
             key=lambda choice: self._merit([one.argmax(axis=0) for one in answers(*choice)]),
         )
         sees = 0 not in blend
-        merit, manner = self._best_cut(answers(blend, share), sees)
+        merit, manner = self._best_cut(chosen := answers(blend, share), sees)
+        haunt, merit = self._haunt(chosen, manner, merit)
 
         network = blended([(say, self._network(mixes[n], None)) for n, say in blend.items() if say])
         network = network._replace(
@@ -75,7 +77,7 @@ class Training:
         regression = self._regression(None) if sees else np.zeros((patches.LENGTH, 0), np.float32)
         side = float(np.median([one.side for one in self._examples]))
         kind = len(self._examples[0].places), channels, is_eight_bit, self._classes, side
-        return Lore(*kind, regression, network, *manner, merit)
+        return Lore(*kind, regression, network, *manner, merit, haunt)
 
     def _fold_of(self, number: int, places: Floats) -> Ints:
         """Leave whole examples out, or blocks of a single one."""
@@ -134,17 +136,31 @@ class Training:
         results, is_one_object = [], len(self._classes) == 2
         ways = (False, True)[: 1 + (is_one_object and sees)], (False, True)[: 1 + is_one_object]
         for redraws, sharpens in itertools.product(*ways):
-            verdicts = [
-                verdict_of(
-                    trial.scene, scores, self._examples[n].views[0] if redraws else None, sharpens
-                )
-                for (n, trial), scores in zip(self._tried, answers, strict=True)
-            ]
+            verdicts = self._verdicts(answers, redraws, sharpens)
             for weights in tuning.WEIGHTS:
                 merit = self._merit([_cut(verdict, sharpens, *weights) for verdict in verdicts])
                 results.append((merit, (redraws, sharpens, *weights)))
         most = max(merit for merit, _ in results)
         return [result for result in results if result[0] >= most - tuning.TIE][-1]
+
+    def _haunt(self, answers: list[Floats], manner: Manner, merit: float) -> tuple[Floats, float]:
+        """Say where a lone object lies, if that is worth knowing, and the merit with it."""
+        trials = [trial.labels for _, trial in self._tried]
+        if self._classes != (IN, OUT) or not (haunt := haunt_of(trials)).size:
+            return NOWHERE, merit
+        verdicts = self._verdicts(answers, *manner[:2])
+        alone = (one._replace(odds=without_strays(one.odds, haunt)) for one in verdicts)
+        with_it = self._merit([_cut(verdict, *manner[1:]) for verdict in alone])
+        needed = -tuning.TIE if len(trials) >= tuning.HABIT else tuning.TIE
+        return (haunt, with_it) if with_it - merit >= needed else (NOWHERE, merit)
+
+    def _verdicts(self, answers: list[Floats], redraws: bool, sharpens: bool) -> list[Verdict]:
+        return [
+            verdict_of(
+                trial.scene, scores, self._examples[n].views[0] if redraws else None, sharpens
+            )
+            for (n, trial), scores in zip(self._tried, answers, strict=True)
+        ]
 
     def _merit(self, answers: list[Ints]) -> float:
         """Average the IoU of the object, or of every class, over the pixels that are labelled."""

@@ -39,5 +39,17 @@ WEIGHTS = (0.0, 0.0), (0.1, 0.25), (0.4, 1.0), (1.0, 1.0)
 # An IoU. A smoother cut is taken unless it loses this much, and a model that expects less warns.
 TIE, POOR = 0.002, 0.6
 
+# ---- One object a picture
+# An example has one object if a piece holds this share of it.
+SINGLE = 0.95
+# So many such examples set a rule. Fewer must show that it helps.
+HABIT = 3
+# Multiplies how far apart their objects lie, as a few show less than the whole range.
+WANDER = 3.0
+# A look-alike has under this share of the best piece's weight, or under this of the largest's area.
+STRAY, SCRAP = 0.5, 0.15
+# A picture of this many times the examples' area may show more objects.
+ROOMIER = 1.9
+
 # Multiplies the unaries that another model's map gives, as it is evidence of its own.
 MAP_TRUST = 0.5
