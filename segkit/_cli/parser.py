@@ -9,6 +9,7 @@ from typing import Any
 from .. import __version__
 from .._io.formats import MAX_PIXELS
 from .._models.names import summaries
+from .examples import EXAMPLES
 from .values import (
     Inks,
     Numbers,
@@ -25,50 +26,6 @@ from .values import (
 )
 
 _BOX_FORMATS = ["rowcol", "xyxy", "xywh"]
-_EXAMPLES = {
-    "segkit": """\
-  segkit demo
-  segkit segment photos/ -o cutouts/ --model dino --cutout
-  segkit edit photo.jpg""",
-    "segment": """\
-  segkit segment photo.jpg -o mask.png --box 40,60,300,420 --overlay
-  segkit segment photo.jpg -o mask.png --points 120,200 --background-points 30,40 50,380
-  segkit segment photo.jpg -o mask.png --seeds strokes.png --eps 0
-  segkit segment photos/ -o masks/ --cutout --json --skip-existing
-  segkit segment photos/ -o shop/ --cutout --crop 20 --background white --cutout-format jpg
-  segkit segment scan.tif -o mask.tif --seeds seeds.tif --spacing 6,1,1
-  segkit segment slide.ome.zarr -o mask.zarr --points 9000,12000
-
-In a folder, the mask of photo.jpg is photo.jpg.mask.png. The exit code is 0 if every
-image was done, 1 if any failed, 2 for a mistake in the command and 130 after Ctrl-C.""",
-    "partition": """\
-  segkit partition photo.jpg -o labels.png --seeds strokes.png --overlay
-  segkit partition scans/ -o labels/ --seeds seeds/ --json
-  segkit partition photo.jpg -o labels.tif --probability softmax.npy
-
-Strokes in red, blue, green, yellow, magenta, cyan, orange, purple, white and black are
-labels 1 to 10. In a folder, the labels of photo.jpg are photo.jpg.labels.png.""",
-    "objects": """\
-  segkit objects cells.tif -o cells.csv --min-size 20 --clear-border --overlay
-  segkit objects dishes/ -o counted/ --geojson --skip-existing
-  segkit objects photos/ -o dataset/ --boxes detections.json --model dino
-
-A folder gets photo.jpg.labels.png for each image, and objects.json (COCO) and objects.csv.""",
-    "fit": """\
-  segkit fit cells/ --masks drawn/ -o cells.npz
-  segkit segment cells/ -o masks/ --model cells.npz
-
-Images with no mask are passed over. Of the masks that segkit wrote, only those that you
-saved in the editor are learned from.""",
-    "edit": """\
-  segkit edit photo.jpg
-  segkit edit photo.jpg --seeds strokes.png -o masks/
-  segkit edit photos/ -o masks/ --least-confident
-  segkit edit photos/ --probability rough/ -o masks/
-
-The window lists its keys.""",
-    "demo": "  segkit demo",
-}
 
 
 def parse(argv: Sequence[str]) -> argparse.Namespace:
@@ -86,7 +43,7 @@ def parser() -> argparse.ArgumentParser:
     def described(name: str, description: str) -> dict[str, Any]:
         return {
             "description": description,
-            "epilog": f"examples:\n{_EXAMPLES[name]}",
+            "epilog": f"examples:\n{EXAMPLES[name]}",
             "formatter_class": argparse.RawDescriptionHelpFormatter,
             "allow_abbrev": False,
         }
