@@ -15,6 +15,7 @@ from ..marks import Marks
 from ..session import Session
 from ..solver import Answer, Subject
 from . import layers, output
+from .links import Links
 
 with needing("napari"):
     from napari.layers import Image, Labels, Points, Shapes
@@ -98,8 +99,8 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._model.currentIndexChanged.connect(self._on_new_subject)
         self._smoothness.valueChanged.connect(self._on_new_subject)
 
-        self._links = _Links()
-        self._layer_links = _Links()
+        self._links = Links()
+        self._layer_links = Links()
         for name in ("inserted", "removed", "moved"):
             self._links.add(getattr(self._viewer.layers.events, name), self._list_layers)
         self.destroyed.connect(partial(_end, self._session, self._links, self._layer_links))
@@ -332,26 +333,7 @@ def _is_prompt(layer: Any) -> bool:
     )
 
 
-class _Links:
-    """Connections to napari's events, which would otherwise outlive the widget."""
-
-    def __init__(self) -> None:
-        self._pairs: list[tuple[Any, Callable[..., None]]] = []
-
-    def add(self, emitter: Any, action: Callable[..., None]) -> None:
-        def call(event: Any) -> None:
-            action(event)
-
-        emitter.connect(call)
-        self._pairs.append((emitter, call))
-
-    def clear(self) -> None:
-        while self._pairs:
-            emitter, call = self._pairs.pop()
-            emitter.disconnect(call)
-
-
-def _end(session: Session, links: _Links, layer_links: _Links, *_: Any) -> None:
+def _end(session: Session, links: Links, layer_links: Links, *_: Any) -> None:
     links.clear()
     layer_links.clear()
     session.close()
