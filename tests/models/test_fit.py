@@ -130,9 +130,10 @@ def test_lone_objects_teach_it_to_leave_a_far_look_alike():
 
 
 def test_every_job_has_a_confidence_that_falls_on_a_strange_image(model):
-    noise = ndimage.gaussian_filter(np.random.default_rng(0).normal(130, 90, (64, 80)), 1)
+    # Its grain rises from that of the smooth cell to that of the grainy one.
+    between = np.random.default_rng(0).normal(150, np.linspace(3, 20, 80), (64, 80))
     for job in (segkit.partition, segkit.objects):
-        usual, strange = (job(one, model=model) for one in (IMAGES[4], noise.astype(np.uint8)))
+        usual, strange = (job(one, model=model) for one in (IMAGES[4], between.astype(np.uint8)))
         assert 0 <= strange.confidence < usual.confidence <= 1
 
 
