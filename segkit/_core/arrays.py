@@ -182,7 +182,7 @@ def windows(shape: Shape, sides: Shape) -> list[Slices]:
     return list(itertools.product(*spans))
 
 
-def widened(window: Slices, margin: int | Ints | Floats, shape: Shape) -> Slices:
+def widened(window: Slices, margin: float | Ints | Floats, shape: Shape) -> Slices:
     """Add a margin, rounded up, to each side of a window, as far as the grid goes."""
     (low, high), reach = ends(window), np.ceil(margin).astype(int)
     return between_ends(np.maximum(low - reach, 0), np.minimum(high + reach, shape))

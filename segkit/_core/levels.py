@@ -29,6 +29,18 @@ def rgb(pixels: Array) -> Array:
     return np.concatenate([pixels] * (3 // pixels.shape[-1]), axis=-1)
 
 
+def steady_rgb(first: Array) -> Callable[[Array], Array]:
+    """Do the same for every frame of a clip, with the contrast of one, so that none flickers."""
+    if first.dtype == np.uint8:
+        return rgb
+    axes = (0, 1) if are_bands(first) else None
+    low, high = np.percentile(first.astype(np.float32), (0.01, 99.99), axis=axes)
+    if first.dtype.kind == "f" and first.shape[-1] == 3 and 0 <= first.min() <= first.max() <= 1:
+        low, high = 0, 1
+    gain = 255 / np.where(high > low, high - low, np.maximum(first.max(axis=axes) - low, 1e-30))
+    return lambda pixels: rgb(np.rint((pixels - low) * gain).clip(0, 255).astype(np.uint8))
+
+
 def are_bands(pixels: Array) -> bool:
     """Say whether the channels are measurements with a gain of their own, and not one colour."""
     if pixels.shape[-1] != 3 or pixels.dtype == np.uint8:

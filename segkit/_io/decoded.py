@@ -102,6 +102,8 @@ class Stored:
     channel_axis: ChannelAxis
     metadata: Metadata = field(default_factory=Metadata)
     has_alpha: bool | None = None
+    # How many there were to choose from.
+    time_points: int = 1
 
 
 def upright(decoded: Decoded, orientation: object) -> Decoded:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._core import arrays
-from .._core.arrays import IN, OUT, Ints
+from .._core.arrays import IN, OUT, Array, Ints
 from .._core.picture import Picture
 from .inputs import Reading, Source
 from .prompts import load_labels
@@ -26,6 +26,14 @@ def listed(sources: Any) -> list[Any]:
     return list(sources)
 
 
+def without_soft_edge(mask: Array) -> Array:
+    if mask.max(initial=0) != _WHITE:
+        return mask
+    # Objects that are numbered up to 255 are of about one size, but a soft mask is mostly white.
+    is_soft = len(np.unique(mask)) > _SOFT and (mask == _WHITE).sum() > (mask > 0).sum() / _SOFT
+    return _WHITE * (mask > _WHITE / 2) if is_soft else mask
+
+
 @dataclass
 class Labelling:
     """It reads each example's labels, and at the end says what all their numbers mean."""
@@ -39,8 +47,7 @@ class Labelling:
         name = f"the {'seeds' if self.are_seeds else 'mask'} of {image}"
         given = arrays.numeric(load_labels(picture, source, self.reading, self.are_seeds), name)
         arrays.require_shape(given, picture.shape, name, "the image")
-        if not self.are_seeds and given.max() == _WHITE and len(np.unique(given)) > _SOFT:
-            given = _WHITE * (given > _WHITE / 2)
+        given = given if self.are_seeds else without_soft_edge(given)
         labels = arrays.whole_labels(given, picture.shape, name, "the image").astype(np.int64)
         labels = np.maximum(labels + (not self.are_seeds), 0)
         if (absent := picture.absent) is not None:

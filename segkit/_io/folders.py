@@ -34,8 +34,8 @@ def images_in(folder: Path) -> list[Path]:
     return images
 
 
-def slices_in(folder: Path) -> list[Path]:
-    """List a volume's slices in the order of the number in their names, so that 2 precedes 10."""
+def numbered_in(folder: Path, what: str) -> list[Path]:
+    """List slices or frames in the order of the number in their names, so that 2 precedes 10."""
     paths = [path for path in _pictures_in(folder) if not names.is_output(path)] or _pictures_in(
         folder
     )
@@ -43,17 +43,18 @@ def slices_in(folder: Path) -> list[Path]:
     varying = [i for i, column in enumerate(zip(*parts, strict=False)) if len(set(column)) > 1]
     if len(paths) < 2 or len(set(map(len, parts))) > 1 or len(varying) != 1 or varying[0] % 2 == 0:
         raise ValueError(
-            f"{folder} does not hold slices whose names differ in one number only, as z1.png and "
-            "z2.png do; keep one volume in a folder, and nothing else"
+            f"{folder} does not hold {what} whose names differ in one number only, as z1.png and "
+            "z2.png do; keep one series in a folder, and nothing else"
         )
     numbered = sorted(
         (int(part[varying[0]]), path) for part, path in zip(parts, paths, strict=True)
     )
     step = min(after[0] - before[0] for before, after in pairwise(numbered))
     for (number, before), (following, after) in pairwise(numbered):
-        if not 0 < following - number == step:
+        # A frame may have been dropped, but a volume with a gap would be measured wrongly.
+        if following == number or (what == "slices" and following - number != step):
             raise ValueError(
-                f"{after.name} follows {before.name} in {folder}, so a slice is missing or "
+                f"{after.name} follows {before.name} in {folder}, so a {what[:-1]} is missing or "
                 "doubled; complete the series, or number it again"
             )
     return [path for _, path in numbered]

@@ -14,7 +14,7 @@ _NOT_PICTURES = {
     *(".json", ".jsonl", ".geojson", ".csv", ".tsv", ".txt", ".xml", ".yaml", ".yml", ".html"),
     *(".pdf", ".svg", ".eps", ".xlsx", ".docx", ".md", ".log", ".shp", ".gpkg", ".roi", ".stl"),
     *(".npz", ".mat", ".h5", ".hdf5", ".pkl", ".pickle", ".pt", ".parquet", ".obj", ".ply"),
-    *(".zip", ".tar", ".gz", ".mp4", ".mov", ".avi", ".mkv", ".webm"),
+    *(".zip", ".tar", ".gz", ".mp4", ".mov", ".avi", ".mkv", ".webm", ".m4v", ".mpg"),
 }
 
 

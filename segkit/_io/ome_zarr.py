@@ -80,7 +80,8 @@ def _image(group: Any, request: Request) -> Stored:
     space = [axis for axis, kind in enumerate(kinds) if kind == "space"]
     if len(space) == 3 and array.shape[space[0]] == 1:
         del space[0]
-    time = request.choose_time_point(array.shape[kinds.index("time")] if "time" in kinds else 1)
+    time_points = array.shape[kinds.index("time")] if "time" in kinds else 1
+    time = request.choose_time_point(time_points)
     for axis in reversed(range(array.ndim)):
         if kinds[axis] == "time" or (axis not in space and array.shape[axis] == 1):
             array = array.at(axis, time if kinds[axis] == "time" else 0)
@@ -113,7 +114,7 @@ def _image(group: Any, request: Request) -> Stored:
     metadata = Metadata(
         voxel_size=size, unit=unit, is_ome=True, pyramid=pyramid, channel_names=named
     )
-    return Stored(array, -1 if others else None, metadata, has_alpha=False)
+    return Stored(array, -1 if others else None, metadata, False, time_points)
 
 
 def _placing(dataset: dict[str, Any], scales: dict[str, Any], ndim: int) -> Any:

@@ -16,7 +16,7 @@ from PIL import Image
 
 from .decoded import Decoded, Refusal, Request, Stored, stacked
 from .dicom import read_dicom, read_dicom_folder
-from .folders import slices_in
+from .folders import numbered_in
 from .formats import HEAD, NAMES, dicom_files, format_in
 from .nifti import read_nifti
 from .npy import read_npy
@@ -42,7 +42,7 @@ _SETTINGS = threading.Lock()
 def read(path: Path, request: Request) -> Decoded:
     """Read an image file, whatever its name, or a folder that holds a DICOM series."""
     if path.is_dir() and (slices := dicom_files(path)):
-        with _explained(str(path)):
+        with explained(str(path)):
             return read_dicom_folder(slices, request)
     if path.is_dir() and request.stack:
         return _read_stack(path, request)
@@ -56,7 +56,7 @@ def read(path: Path, request: Request) -> Decoded:
 
 
 def _read_stack(folder: Path, request: Request) -> Decoded:
-    paths, pages = slices_in(folder), []
+    paths, pages = numbered_in(folder, "slices"), []
     for path in paths:
         pages.append(page := read(path, request))
         shape = page.array.shape[: page.array.ndim - (page.channel_axis == -1)]
@@ -66,7 +66,7 @@ def _read_stack(folder: Path, request: Request) -> Decoded:
                 f"starts with {paths[0].name}; move it out of the folder"
             )
         if len(pages) == 1:
-            with _explained(str(folder)):
+            with explained(str(folder)):
                 request.check_size(len(paths) * math.prod(shape), page.array[0, 0].nbytes)
     volume = stacked(pages)
     axis = None if volume.channel_axis == "auto" else volume.channel_axis
@@ -79,7 +79,7 @@ def _read_stack(folder: Path, request: Request) -> Decoded:
 
 def open_stored(source: Any, request: Request) -> Stored:
     """Open a Zarr path or group."""
-    with _explained(str(source) if isinstance(source, Path) else "image"):
+    with explained(str(source) if isinstance(source, Path) else "image"):
         return open_zarr(source, request)
 
 
@@ -103,12 +103,12 @@ def _decode(file: BinaryIO, name: str, request: Request) -> Decoded:
     if kind is None:
         raise ValueError(f"{name} is not an image that segkit reads; convert it to {NAMES}")
     file.seek(0)
-    with _explained(name):
+    with explained(name):
         return _DECODERS.get(kind, read_photo)(file, request)
 
 
 @contextmanager
-def _explained(name: str) -> Iterator[None]:
+def explained(name: str) -> Iterator[None]:
     try:
         with _own_checks():
             yield

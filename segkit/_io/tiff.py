@@ -67,6 +67,18 @@ def encode_tiff(array: Array, metadata: Metadata, channels: int = 0, alpha: bool
     return buffer.getvalue()
 
 
+def write_pages(path: Path, labels: Any, metadata: Metadata, interval: float) -> None:
+    """Write a page for each frame, with a time axis as ImageJ or OME has it."""
+    options = tiff_tags.options_for(replace(metadata, georeference=()), 2, 0)
+    options["imagej"] = not options.get("ome")
+    key = "finterval" if options["imagej"] else "TimeIncrement"
+    step = {key: interval} if math.isfinite(interval) else {}
+    options["metadata"] = options.get("metadata", {}) | {"axes": "TYX", **step}
+    pages = (labels[number] for number in range(len(labels)))
+    layout = {"shape": labels.shape, "dtype": labels.dtype, "photometric": "minisblack"}
+    tifffile.imwrite(path, pages, compression="zlib", **layout, **options)
+
+
 def _is_picture(page: Any) -> bool:
     return not (page.is_reduced or page.is_mask or page.photometric == _MASK)
 

@@ -29,7 +29,7 @@ def check_target(out: Any, shape: Shape, metadata: Metadata, inputs: list[Path |
     zarr = from_extra("zarr")
     from_extra("zarr", "dask.array")
     if isinstance(out, str | os.PathLike):
-        _check_path(Path(out))
+        check_path(Path(out))
         pyramid_for(Path(out), shape, metadata.pyramid)
     elif not isinstance(out, zarr.Array):
         raise TypeError(f"out must be a path or a Zarr array, not {type(out).__name__}")
@@ -52,7 +52,7 @@ def place_of(source: Any) -> Path | None:
     return Path(root, source.path).resolve() if root else Path(str(source.store_path))
 
 
-def _check_path(path: Path) -> None:
+def check_path(path: Path) -> None:
     if output_suffix(path) != ".zarr":
         raise ValueError(f"out is written as Zarr, so end {path} in .zarr; or use result.save")
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
@@ -78,7 +78,7 @@ def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers) -> A
         _fill(out, values, workers)
         out.attrs[_MARK] = {"complete": True}
         return out
-    _check_path(path := Path(out).absolute())
+    check_path(path := Path(out).absolute())
     pyramid = pyramid_for(path, values.shape, metadata.pyramid)
     with _in_place_of(path) as folder:
         if pyramid is None:
@@ -91,6 +91,28 @@ def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers) -> A
         register(path, pyramid)
     node = zarr.open(path, mode="r")
     return node if pyramid is None else node["0"]
+
+
+def write_frames(path: Path, labels: Any, metadata: Metadata) -> None:
+    """Write a chunk for each frame. An OME-Zarr source gets OME-Zarr labels, at its full size."""
+    zarr, pyramid = from_extra("zarr"), metadata.pyramid
+    check_path(path := path.absolute())
+    count, *shape = labels.shape
+    planes = (1,) * (len(pyramid.dropped) - 1 if pyramid else 0)
+    layout = {"shape": (count, *planes, *shape), "chunks": (1, *planes, *shape), "fill_value": 0}
+    with _in_place_of(path) as folder:
+        if pyramid is None:
+            node = array = zarr.create_array(folder, **layout, dtype=labels.dtype)
+        else:
+            node, naming = _group_for(folder, pyramid)
+            array = node.create_array("0", **layout, **naming, dtype=labels.dtype)
+            finest = pyramid.shapes[:1], pyramid.scales[:1], pyramid.translations[:1]
+            describe(node, Pyramid(pyramid.version, pyramid.axes, *finest, pyramid.dropped))
+        for number in range(count):
+            array[number] = labels[number].reshape(*planes, *shape)
+        node.attrs[_MARK] = {"complete": True}
+    if pyramid is not None and is_label_image(path):
+        register(path, pyramid)
 
 
 @contextmanager
@@ -134,20 +156,23 @@ def _fill(array: Any, values: Any, workers: Workers) -> None:
 
 def _write_labels(folder: Path, values: Any, pyramid: Pyramid, workers: Workers) -> Any:
     """Write an OME-Zarr label image, with the levels and the scale of its source."""
-    is_new = pyramid.version != "0.4"
-    group = from_extra("zarr").open_group(folder, mode="w", zarr_format=3 if is_new else 2)
-    names = [name for name, *_ in (*pyramid.dropped, *pyramid.axes)]
-    layout: dict[str, Any] = {"dtype": np.uint8 if values.dtype == bool else values.dtype}
-    if is_new:
-        layout["dimension_names"] = names
-    else:
-        layout["chunk_key_encoding"] = {"name": "v2", "separator": "/"}
+    group, layout = _group_for(folder, pyramid)
+    layout["dtype"] = np.uint8 if values.dtype == bool else values.dtype
     for level, shape in enumerate(pyramid.shapes):
         array = group.create_array(str(level), **_layout(shape, len(pyramid.dropped)), **layout)
         _fill(array, _Subsampled(values, shape) if level else values, workers)
         values = array
     describe(group, pyramid)
     return group
+
+
+def _group_for(folder: Path, pyramid: Pyramid) -> tuple[Any, dict[str, Any]]:
+    """Also return what that version of OME-Zarr asks of its arrays."""
+    is_new = pyramid.version != "0.4"
+    group = from_extra("zarr").open_group(folder, mode="w", zarr_format=3 if is_new else 2)
+    if is_new:
+        return group, {"dimension_names": [name for name, *_ in (*pyramid.dropped, *pyramid.axes)]}
+    return group, {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
 
 
 class _Subsampled:
