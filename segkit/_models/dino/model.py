@@ -20,6 +20,9 @@ class Dino(Model):
     def __init__(self, checkpoint: str) -> None:
         self._checkpoint = checkpoint
 
+    def checkpoint(self) -> str:
+        return self._checkpoint
+
     def load(self) -> None:
         load(self._checkpoint)
 

@@ -1,0 +1,69 @@
+"""Carry labels along the optical flow, and tell which objects have not moved at all."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+from skimage.registration import optical_flow_ilk
+
+from ..._core import arrays
+from ..._core.arrays import Array, Floats, Ints, Slices
+from ..._core.lattice import enlarge, shrink
+from ..._scene.grain import grain_of
+from . import tuning
+from .shot import Memory, Shot
+
+
+class Guess(NamedTuple):
+    """Where each object is expected, and how surely, from 0 to 1."""
+
+    labels: Ints
+    say: Floats
+
+
+def flow_between(old: Array, new: Array) -> Floats:
+    """Return the way from each pixel of the new picture back to its place in the old."""
+    shape = new.shape[:2]
+    scale = min(tuning.FLOW_SIDE / math.sqrt(math.prod(shape)), 1)
+    small = tuple(math.ceil(scale * side) for side in shape)
+    if min(small) < 2:
+        return np.zeros((2, *shape), np.float32)
+    greys = shrink(np.array([one.mean(axis=-1, dtype=np.float32) for one in (new, old)]), small)
+    flow = optical_flow_ilk(*greys / 255, radius=tuning.FLOW_RADIUS, num_warp=4)
+    return np.array([enlarge(along, shape) for along in flow]) / np.float32(scale)
+
+
+def carried(last: Memory, shot: Shot, window: Slices) -> Guess:
+    old, new = last.shot.rgb[window], shot.rgb[window]
+    places = np.indices(new.shape[:2], np.float32) + flow_between(old, new)
+    rows, columns = np.rint(places).astype(int).clip(0, np.reshape(new.shape[:2], (2, 1, 1)) - 1)
+    errors = np.square(np.subtract(old[rows, columns], new, dtype=np.float32)).mean(axis=-1)
+    labels, say = np.zeros_like(last.labels), np.zeros(shot.shape, np.float32)
+    labels[window] = last.labels[window][rows, columns]
+    say[window] = np.exp(-ndimage.gaussian_filter(errors, 1.5).clip(0, 2000) / tuning.MISMATCH**2)
+    return Guess(labels, say)
+
+
+class Anchor(NamedTuple):
+    """An object's surroundings when it last moved. A slow drift adds up against them."""
+
+    window: Slices
+    pixels: Array
+
+    @classmethod
+    def at(cls, shot: Shot, bounds: Slices) -> "Anchor":
+        window = arrays.widened(bounds, 4, shot.shape)
+        return cls(window, shot.rgb[window].copy())
+
+    def holds(self, shot: Shot, grain: float) -> bool:
+        change = np.subtract(shot.rgb[self.window], self.pixels, dtype=np.float32)
+        limit = tuning.STILL + tuning.STILL_BY_GRAIN * grain
+        # A little flicker of the light is no motion.
+        change -= np.median(change[::4, ::4], axis=(0, 1)).clip(-2 * limit, 2 * limit)
+        blur = tuning.STILL_BLUR, tuning.STILL_BLUR, 0
+        return bool(np.abs(ndimage.gaussian_filter(change, blur, mode="constant")).max() < limit)
+
+
+def grain_in(shot: Shot) -> float:
+    return max(grain_of(shot.rgb[..., channel].astype(np.float32)) for channel in range(3))
