@@ -17,6 +17,7 @@ from ._partition import partition as partition
 from ._results.objects import Objects as Objects
 from ._results.partition import Partition as Partition
 from ._results.segmentation import Segmentation as Segmentation
+from ._results.track import Track as Track
 from ._scene.scene import Scene as Scene
 from ._segment import segment as segment
 from ._segmenter import Segmenter as Segmenter
@@ -30,5 +31,6 @@ from ._solver.penalties import Penalty as Penalty
 from ._solver.problem import GridProblem as GridProblem
 from ._solver.problem import Problem as Problem
 from ._solver.problem import Sets as Sets
+from ._track import track as track
 
 __version__: str

@@ -2,6 +2,7 @@
 
 import numbers
 import os
+from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
 from dataclasses import dataclass
 from typing import Annotated, Any, TypedDict
@@ -9,6 +10,7 @@ from typing import Annotated, Any, TypedDict
 from numpy.typing import ArrayLike
 
 from ._core.arrays import Ints, Shape, label_image, non_negative, whole_number
+from ._core.label_colours import Colour
 from ._io.boxes import Boxes
 from ._io.inputs import Reading, Source
 from ._io.prompts import Labels, Prompting
@@ -65,6 +67,29 @@ class Counting(Options, total=False):
     min_size: Annotated[int, 1]
     clear_border: Annotated[bool, False]
     eps: Annotated[float, 1.0]
+
+
+class Tracking(Reading, total=False):
+    """All that `track` takes, but the frames and their mask."""
+
+    box: Annotated[Sequence[float] | None, None]
+    box_format: Annotated[str, "rowcol"]
+    points: Annotated[ArrayLike | None, None]
+    background_points: Annotated[ArrayLike | None, None]
+    seeds: Annotated[Source | None, None]
+    frame: Annotated[int | None, None]
+    corrections: Annotated[Mapping[int, Any] | None, None]
+    model: Annotated[Model | os.PathLike[str] | str, "dino"]
+    checkpoint: Annotated[os.PathLike[str] | str | None, None]
+    smoothness: Annotated[float, 1.0]
+    region_weight: Annotated[float, 1.0]
+    keep_specks: Annotated[bool, False]
+    eps: Annotated[float, 1.0]
+    out: Annotated[Sequence[os.PathLike[str] | str] | os.PathLike[str] | str | None, None]
+    cutout: Annotated[os.PathLike[str] | str | None, None]
+    background: Annotated[Colour | None, None]
+    fps: Annotated[float | None, None]
+    progress: Annotated[bool, False]
 
 
 class Request(Cutting, Options, total=False):

@@ -1,0 +1,182 @@
+"""Objects are followed by their colours alone, and by DINOv2 where its weights are at hand."""
+
+import itertools
+import pickle
+
+import numpy as np
+import pytest
+from clips import INKS, ious, line, scene
+from PIL import Image
+from scenes import field
+
+import segkit
+from segkit._video import cutting, follower
+
+FRAMES, TRUTHS = scene(line((40, 30), (56, 66), 7))
+
+
+@pytest.fixture(params=["colour", "dino"])
+def model(request):
+    if request.param == "dino":
+        request.getfixturevalue("dino")
+    return request.param
+
+
+def track(frames, mask=None, **options):
+    return segkit.track(frames, mask, **{"model": "colour", **options})
+
+
+def test_it_follows_a_mask_and_proves_each_frame():
+    given = FRAMES.copy(), TRUTHS[0] > 0
+    labels, ratio = result = track(*given)
+    assert ious(labels, TRUTHS).min() > 0.9
+    np.testing.assert_array_equal(labels[0], TRUTHS[0])
+    np.testing.assert_array_equal(given[0], FRAMES)
+    assert (result.lower_bound <= result.energy).all()
+    assert ratio.shape == result.confidence.shape == (7,)
+    assert ratio.max() < 1.01
+    assert result.confidence.min() > 0.7
+    np.testing.assert_allclose(result.table["centroid-1"], np.linspace(30, 66, 7), atol=0.7)
+    np.testing.assert_array_equal(result.table["area"], labels.sum(axis=(1, 2)))
+    np.testing.assert_array_equal(pickle.loads(pickle.dumps(result)).labels, labels)
+
+
+@pytest.mark.parametrize("count", [1, 2])
+def test_the_certificate_is_of_the_labels_returned(count, monkeypatch):
+    problems = []
+    monkeypatch.setattr(
+        follower, "solved", lambda p, eps: problems.append(p) or cutting.solved(p, eps)
+    )
+    paths = line((40, 30), (42, 36), 2), line((44, 58), (44, 56), 2)
+    frames, truths = scene(*paths[:count], noise=15, shape=(72, 84))
+    monkeypatch.setattr("segkit._models.matching.tuning.NEARLY_ALL", 0)
+    result = track(frames, truths[0])
+    assert problems[-1].energy(result.labels[1]) == pytest.approx(result.energy[1])
+    assert result.lower_bound[1] <= problems[-1].energy(truths[1])
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_no_labelling_of_a_tiny_frame_beats_its_bound(seed):
+    rng, count = np.random.default_rng(seed), 1 + seed % 2
+    seen = segkit.Scene(follower.Picture(rng.integers(0, 255, (2, 3, 3), np.uint8), None, (1, 1)))
+    whole, fixed = np.s_[0:2, 0:3], np.full((2, 3), cutting.OPEN)
+    fixed[0, 0] = 0
+    claims = {n + 1: cutting.Claim(whole, rng.normal(0, 0.1, (2, 3))) for n in range(count)}
+    problem = cutting.problem_of(seen, claims, fixed, count, follower.Settings(None, 9, 1, None, 0))
+    found = cutting.solved(problem, 1)
+    every = itertools.product(range(count + 1), repeat=6)
+    least = min(problem.energy(np.reshape(labels, (2, 3))) for labels in every)
+    assert found.lower_bound - 1e-6 <= least <= found.energy + 1e-6
+    assert found.energy == pytest.approx(problem.energy(found.labels))
+
+
+@pytest.mark.parametrize("prompt", [{"box": (30, 30, 66, 66)}, {"points": [(48, 48)]}, {}])
+def test_a_prompt_on_any_frame_goes_both_ways(prompt):
+    assert ious(track(iter(FRAMES), frame=3, **prompt).labels, TRUTHS).min() > 0.9
+
+
+def test_objects_keep_their_numbers_as_one_passes_the_other(model):
+    frames, truths = scene(line((42, 40), (42, 110), 8), line((56, 110), (56, 40), 8))
+    numbered = np.array([0, 7, 300])[truths]
+    labels = track(frames, numbered[0], model=model).labels
+    assert min(ious(labels, numbered, number).min() for number in (7, 300)) > 0.8
+
+
+def test_one_that_is_hidden_is_absent_and_found_again(model):
+    frames, truths = scene(line((48, 28), (48, 136), 10), wall=slice(56, 104))
+    labels = track(frames, truths[0], model=model).labels
+    assert not labels[~truths.any(axis=(1, 2))].any()
+    assert ious(labels, truths)[-2:].min() > 0.85
+
+
+def test_one_that_leaves_may_come_back_elsewhere(model):
+    frames, truths = scene([(30, 135), (30, 150), (30, 200), (70, 8), (70, 20)])
+    assert ious(track(frames, truths[0], model=model).labels, truths).min() > 0.8
+
+
+def test_one_that_leaves_is_not_swapped_for_its_twin(model):
+    frames, truths = scene(line((30, 135), (30, 180), 4), [(40, 30)] * 4, inks=INKS[[0, 1, 1]])
+    assert not track(frames, truths[0] == 1, model=model).labels[truths == 2].any()
+
+
+def test_a_still_scene_does_not_flicker_but_a_slow_drift_is_followed():
+    frames, truths = scene([(48, 80)] * 6, noise=12)
+    labels = track(frames, box=(30, 60, 66, 100)).labels
+    assert (labels == labels[0]).all()
+    frames, truths = scene(line((48, 80), (48, 84), 30))
+    assert ious(track(frames, truths[0]).labels, truths).min() > 0.92
+
+
+def test_many_cells_of_sixteen_bits_drift_and_fade(model):
+    image, truth, _ = field()
+    frames = [(np.roll(image, 2 * n, 1) * (40 - 2 * n)).astype(np.uint16) for n in range(4)]
+    labels = track(frames, truth, model=model).labels
+    moved = np.roll(truth, 6, 1)[None]
+    assert min(ious(labels[-1:], moved, number)[0] for number in range(1, 16)) > 0.75
+
+
+def test_corrections_are_obeyed_and_carried_on():
+    frames, truths = scene(line((30, 30), (30, 66), 7), line((70, 120), (70, 96), 7))
+    first = truths[0] == 1
+    added = track(frames, first, corrections={3: {"points": [(70, 108)], "label": 2}}).labels
+    assert not (added[:3] == 2).any()
+    assert min(ious(added, truths, 2)[3:].min(), ious(added, truths).min()) > 0.85
+
+    swapped = track(frames, first, corrections={3: truths[3] == 2}).labels
+    np.testing.assert_array_equal(swapped[3], truths[3] == 2)
+    assert ious(swapped, truths == 2)[3:].min() > 0.85
+
+    back = track(frames, truths[6] == 1, frame=6, corrections={3: truths[3] == 2}).labels
+    assert min(ious(back, truths == 2)[:4].min(), ious(back, truths)[4:].min()) > 0.85
+
+    clicked = track(frames, first, corrections={3: {"background_points": [(30, 40)]}}).labels
+    assert not clicked[3, 30, 40]
+    assert clicked[3, 30, 54]
+
+
+def test_a_stack_of_labels_is_painted_on_some_frames():
+    painted = TRUTHS * np.isin(np.arange(7), (2, 5))[:, None, None]
+    labels = track(FRAMES, painted).labels
+    np.testing.assert_array_equal(labels[[2, 5]], TRUTHS[[2, 5]])
+    assert ious(labels, TRUTHS).min() > 0.9
+
+
+def test_what_is_transparent_is_background():
+    opacity = np.where(np.arange(160) < 60, 255, 0) * np.ones((7, 96, 1))
+    frames = np.concatenate([FRAMES, opacity[..., None].astype(np.uint8)], axis=-1)
+    assert ious(track(frames, TRUTHS[0]).labels, TRUTHS * (opacity > 0)).min() > 0.8
+
+
+@pytest.mark.parametrize(
+    ("frames", "options", "message"),
+    [
+        ([], {}, "no frames"),
+        (iter([]), {}, "no frames"),
+        (FRAMES[0], {}, "use segment"),
+        ([FRAMES[0], FRAMES[1, 1:]], {"mask": TRUTHS[0]}, "frame 1 is .* make them alike"),
+        (np.zeros((2, 9, 9, 9)), {}, "a volume"),
+        (FRAMES, {"mask": TRUTHS[0].T}, "mask of frame 0 has shape"),
+        (FRAMES, {"mask": 0 * TRUTHS[0]}, "no object on frame 0"),
+        (FRAMES, {"mask": TRUTHS[0], "box": (1, 1, 9, 9)}, "leave out box"),
+        (FRAMES, {"frame": 7}, "0 to 6"),
+        (iter(FRAMES), {"frame": 7}, "ends before frame 7"),
+        (FRAMES, {"corrections": {9: TRUTHS[0]}}, "0 to 6"),
+        (FRAMES, {"corrections": {2: {"point": (1, 1)}}}, "not 'point'"),
+        (FRAMES, {"mask": TRUTHS[0] + 1, "corrections": {2: {"points": [(1, 1)]}}}, "say which"),
+        (FRAMES, {"out": "labels.png"}, "name a folder"),
+        (FRAMES, {"cutout": "alone.mp4"}, "no transparency"),
+        (FRAMES, {"background": "white"}, "for a cut-out"),
+        (FRAMES, {"fps": 0}, "above 0"),
+    ],
+)
+def test_bad_input(frames, options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        track(frames, **options)
+
+
+@pytest.mark.usefixtures("dino")
+def test_a_real_scooter(data):
+    folder = data / "video" / "scooter-black"
+    images, truths = (sorted((folder / part).iterdir())[:18:3] for part in ("images", "truth"))
+    labels = segkit.track(images, truths[0]).labels
+    assert ious(labels, np.array([Image.open(path) for path in truths]) > 0).mean() > 0.85
