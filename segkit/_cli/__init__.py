@@ -18,11 +18,15 @@ def main(argv: Sequence[str] | None = None) -> int:
         try:
             code: int = getattr(commands, arguments.command)(arguments)
         except MISTAKES as error:
-            print(f"segkit: {explain(error)}", file=sys.stderr)
+            print(f"segkit: {explain(error)}{_notes(error)}", file=sys.stderr)
             return 2
-    except KeyboardInterrupt:
-        print("segkit: interrupted; finished files were kept", file=sys.stderr)
+    except KeyboardInterrupt as stop:
+        print(f"segkit: interrupted{_notes(stop) or '; finished files were kept'}", file=sys.stderr)
         return 130
     finally:
         signal.signal(signal.SIGTERM, previous)
     return code
+
+
+def _notes(error: BaseException) -> str:
+    return "".join(f"; {note}" for note in getattr(error, "__notes__", ()))

@@ -166,6 +166,12 @@ def fit(arguments: Namespace) -> int:
     return 0
 
 
+def track(arguments: Namespace) -> int:
+    from .clip import follow
+
+    return follow(arguments)
+
+
 def edit(arguments: Namespace) -> int:
     from .._core.keywords import only
     from .._editor.launch import edit

@@ -18,6 +18,7 @@ from .values import (
     axis,
     channels,
     colour,
+    correction,
     count,
     index,
     model,
@@ -62,6 +63,7 @@ def parser() -> argparse.ArgumentParser:
     _partition(command("partition", "divide each image among several labels"))
     _objects(command("objects", "find, measure and outline many objects in each image"))
     _fit(command("fit", "learn a model from a few masks"))
+    _track(command("track", "follow objects through a video or a time-lapse"))
     _edit(command("edit", "draw a box and strokes in a window"))
     command("demo", "segment a sample photograph and write segkit-demo.png")
     return top
@@ -157,6 +159,27 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     _reading(parser)
 
 
+def _track(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("clip", type=Path, metavar="CLIP", help="a video, a folder of frames, a TIFF or a Zarr")
+    text = "a folder of label PNGs, a .tif or .zarr stack, a .csv table or a video of the overlay"
+    add("-o", "--output", action="append", metavar="PATH", help=f"{text}; it may be repeated")
+    add("--quiet", action="store_true", help="show only warnings and errors")
+    add = _prompts(parser, of_a_clip=True).add_argument
+    add("--mask", type=Path, metavar="FILE", help="a mask, or a label image of several objects")
+    add("--frame", type=index, metavar="N", help="the frame that these are on (default: 0)")
+    text = "the true mask or labels of other frames"
+    add("--correct", type=correction, action="extend", nargs="+", metavar="N=FILE", help=text)
+    add = parser.add_argument_group("more outputs").add_argument
+    for flag, text in (("--overlay", "the objects outlined"), ("--cutout", "the objects alone")):
+        add(flag, nargs="?", const=True, type=Path, metavar="FILE", help=f"a video of {text}")
+    add("--background", type=colour, metavar="COLOUR", help="behind the cut-out, in place of alpha")
+    add("--fps", type=number, metavar="X", help="frames a second, in place of the source's times")
+    add("--json", action="store_true", help="print one line of JSON a frame")
+    _model(parser, of_a_clip=True)
+    _reading(parser, of_a_clip=True)
+
+
 def _tidying(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the mask's shape").add_argument
     add("--keep-largest", action="store_true", help="keep only the largest piece")
@@ -175,12 +198,11 @@ def _more_outputs(parser: argparse.ArgumentParser, **kinds: str) -> None:
     group.add_argument("--json", action="store_true", help="print one line of JSON an image")
 
 
-def _reading(parser: argparse.ArgumentParser) -> None:
+def _reading(parser: argparse.ArgumentParser, of_a_clip: bool = False) -> None:
     add = parser.add_argument_group("reading (by default, as the file says)").add_argument
     add("--nodata", type=float, metavar="X", help="the value for no data, or nan")
     add("--no-alpha", action="store_const", const=False, dest="has_alpha", help="take it as a band")
-    for flag, what in (("--series", "series"), ("--time-point", "time point")):
-        add(flag, type=index, metavar="N", help=f"which {what} to read, from 0")
+    add("--series", type=index, metavar="N", help="which series to read, from 0")
     text = "the size of a pixel along each axis"
     add("--spacing", action=Numbers, const=(2, 3), nargs="+", metavar="Z,Y,X", help=text)
     text = "the axis of a .npy file's channels, or 'none'"
@@ -189,10 +211,11 @@ def _reading(parser: argparse.ArgumentParser) -> None:
     add("--channels", type=channels, metavar="A,B", help=text)
     text = "the values to see as black and as white"
     add("--window", action=Numbers, const=(2,), nargs="+", metavar="LOW,HIGH", help=text)
-    add("--stack", action="store_true", help="read a folder of numbered slices as one volume")
-    add(
-        "-r", "--recursive", action="store_true", help="take subfolders too, mirrored in the output"
-    )
+    if not of_a_clip:
+        add("--time-point", type=index, metavar="N", help="which time point to read, from 0")
+        add("--stack", action="store_true", help="read a folder of numbered slices as one volume")
+        text = "take subfolders too, mirrored in the output"
+        add("-r", "--recursive", action="store_true", help=text)
     text = f"refuse larger files (default: {MAX_PIXELS:,})"
     add("--max-pixels", type=count, default=MAX_PIXELS, metavar="N", help=text)
 
@@ -229,8 +252,8 @@ def _edit(parser: argparse.ArgumentParser) -> None:
     _reading(parser)
 
 
-def _prompts(parser: argparse.ArgumentParser) -> Any:
-    more = "; or a folder of them, matched by name"
+def _prompts(parser: argparse.ArgumentParser, of_a_clip: bool = False) -> Any:
+    more = "" if of_a_clip else "; or a folder of them, matched by name"
     group = parser.add_argument_group("prompts (with none, the main object is sought)")
     group.add_argument(
         "--box",
@@ -256,19 +279,21 @@ def _prompts(parser: argparse.ArgumentParser) -> Any:
         group.add_argument(
             flag, action=Points, nargs="+", metavar="ROW,COL", help=f"clicks on the {label}"
         )
-    group.add_argument(
-        "--probability", type=Path, metavar="PATH", help=f"another model's mask to sharpen{more}"
-    )
+    if not of_a_clip:
+        text = f"another model's mask to sharpen{more}"
+        group.add_argument("--probability", type=Path, metavar="PATH", help=text)
     return group
 
 
 def _model(
     parser: argparse.ArgumentParser,
     eps_help: str = "the energy is within 1 + X of the least; 0 is exact",
+    of_a_clip: bool = False,
 ) -> None:
     add = parser.add_argument_group("model").add_argument
-    known = summaries("; ") + "; or the .npz file of segkit fit (default: colour)"
-    add("--model", type=model, default="colour", metavar="NAME", help=known)
+    usual = "dino" if of_a_clip else "colour"
+    known = f"{summaries('; ')}; or the .npz file of segkit fit (default: {usual})"
+    add("--model", type=model, default=usual, metavar="NAME", help=known)
     add("--checkpoint", metavar="NAME", help="its weights: a name on huggingface.co, or a folder")
     for flag, text in (
         ("--eps", eps_help),
@@ -276,6 +301,7 @@ def _model(
         ("--region-weight", "multiplies the cost of splitting a superpixel"),
     ):
         add(flag, type=number, default=1.0, metavar="X", help=f"{text} (default: 1)")
-    add("--superpixels", type=count, metavar="N", help="about how many regions")
     add("--keep-specks", action="store_true", help="do not treat tiny pieces and holes as noise")
-    add("--whole", action="store_true", help="cut all of a large image, and not only a band")
+    if not of_a_clip:
+        add("--superpixels", type=count, metavar="N", help="about how many regions")
+        add("--whole", action="store_true", help="cut all of a large image, and not only a band")

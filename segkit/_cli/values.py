@@ -88,6 +88,13 @@ def index(text: str) -> int:
     return int(text)
 
 
+def correction(text: str) -> tuple[int, str]:
+    frame, _, path = text.partition("=")
+    if not (frame.isdecimal() and path):
+        raise argparse.ArgumentTypeError(f"must be a frame and a file, as 45=mask.png, not {text}")
+    return int(frame), path
+
+
 def model(text: str) -> str:
     try:
         return os.path.abspath(text) if is_file(text) else canonical(text)
