@@ -17,7 +17,7 @@ class Lesson(NamedTuple):
     reading: Reading
     path: Path
 
-    def learn(self, solver: object) -> str:
+    def learn(self) -> str:
         """Learn from every image that the editor has saved, and say how it went."""
         saved = [
             (image, masks[0])
@@ -30,7 +30,7 @@ class Lesson(NamedTuple):
         return f"wrote {self.path}, for the next images: {_report(len(saved), model, caught)}"
 
 
-def learn_from(pictures: list[Any], labels: list[Any], solver: object) -> tuple[Model, str]:
+def learn_from(pictures: list[Any], labels: list[Any]) -> tuple[Model, str]:
     with notices.collected() as caught:
         model = fit(pictures, labels)
     return model, _report(len(pictures), model, caught)

@@ -24,10 +24,10 @@ _DIED = "the solver's process died, perhaps for lack of memory"
 
 @dataclass
 class Job:
-    """What to ask of a subject's solver, and whom to give the reply or the error."""
+    """What to ask of a subject's solver, or with none what to do, and whom to tell."""
 
-    subject: Subject
-    ask: Callable[[Solver], Any]
+    subject: Subject | None
+    ask: Callable[..., Any]
     on_done: Callable[[Any], None]
     on_error: Callable[[str], None]
     # A newer stroke outdates a mask to look at, but not one to save.
@@ -114,8 +114,9 @@ class _Child:
         return not self._is_broken and bool(self._process.is_alive())
 
     def submit(self, job: Job) -> Future[Reply]:
-        subject = None if job.subject is self._loaded else job.subject
-        message, self._loaded, self._alarms = (subject, job.ask, self._alarms), job.subject, 0
+        is_new = job.subject is not self._loaded
+        message = is_new, job.subject if is_new else None, job.ask, self._alarms
+        self._loaded, self._alarms = job.subject, 0
         future: Future[Reply] = Future()
         threading.Thread(target=lambda: future.set_result(self._ask(message)), daemon=True).start()
         return future
@@ -153,15 +154,14 @@ def _serve(pipe: Connection, alarm: Connection, is_preview: bool) -> None:
     subject = solver = None
     with suppress(EOFError, OSError):
         while True:
-            new, ask, old_alarms = pipe.recv()
+            is_new, new, ask, old_alarms = pipe.recv()
             for _ in range(old_alarms):
                 alarm.recv()
-            if new is not None:
+            if is_new:
                 subject, solver = new, None
             try:
-                assert subject is not None
-                solver = solver or Solver(subject, is_preview)
-                reply: Reply = ask(solver), None
+                solver = solver or (subject and Solver(subject, is_preview))
+                reply: Reply = ask(solver) if solver else ask(), None
             except Exception as error:
                 reply = None, explain(error)
             pipe.send(reply)

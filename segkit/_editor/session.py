@@ -67,10 +67,10 @@ class Session:
         self._full.add(Job(subject, ask, on_done, on_error, can_drop=False))
 
     def run(
-        self, subject: Subject, work: Callable[[object], Any], on_done: Callable[[Any], None]
+        self, work: Callable[[], Any], on_done: Callable[[Any], None], can_drop: bool = False
     ) -> None:
         """Do other long work, after the saves that are waiting."""
-        self._full.add(Job(subject, work, on_done, self._on_error, can_drop=False))
+        self._full.add(Job(None, work, on_done, self._on_error, can_drop))
 
     def poll(self) -> None:
         if self._quick.is_busy and not self._full.is_busy:

@@ -217,7 +217,7 @@ class Editor:
 
         self._pointer.finish()
         if self._save(with_cutout=False):
-            self._session.run(self._page.subject, (lesson := self._album.lesson()).learn, adopt)
+            self._session.run((lesson := self._album.lesson()).learn, adopt)
             self._say("learning...")
             self._wake()
             self._wait_if_no_timer()

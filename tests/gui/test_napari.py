@@ -8,6 +8,7 @@ import numpy as np
 import psutil
 import pytest
 import tifffile
+from clips import ious, line, scene
 from scenes import ball, disc, iou
 
 import segkit
@@ -286,3 +287,21 @@ def test_one_button_learns_from_the_finished_masks(bench, dino):
     output = bench.run()
     assert iou(output.data > 0, TRUTH) > 0.9
     assert output.metadata["segkit"]["confidence"] > 0.5
+
+
+def test_one_button_follows_the_labels_in_time(bench, dino):
+    frames, truths = scene(line((40, 30), (50, 54), 4))
+    bench.viewer.add_image(frames, name="clip")
+    painted = bench.viewer.add_labels(np.zeros_like(truths), name="painted")
+    bench.viewer.dims.set_current_step(0, 1)
+    bench.user.click(bench["follow"])
+    assert "no labels are shown on frame 1" in bench["status"].text()
+    painted.data[1] = 5 * truths[1]
+    followed = bench.after(lambda: bench.user.click(bench["follow"]))
+    assert ious(followed.data, 5 * truths, 5).min() > 0.9
+
+    bench.viewer.dims.set_current_step(0, 2)
+    followed.data[2] = 0
+    assert bench.after(lambda: bench.user.click(bench["follow"])) is followed
+    assert not followed.data[2].any()
+    assert ious(followed.data[:2], 5 * truths[:2], 5).min() > 0.9

@@ -40,7 +40,7 @@ def subject_of(image: Any, probability: Any, options: Options) -> Subject:
         is_lazy(belief) and _can_be_sent(LazyArray.of(belief, "probability"))
     ):
         belief = np.array(belief)
-    if hasattr(probability, "selected_label"):
+    if is_labels(probability):
         belief = belief != 0
     return Subject(picture, belief, options=options)
 
@@ -75,6 +75,27 @@ def marks_of(
         painted[tuple(places[_is_inside(places, shape)].T)] = label
     corners = _box(boxes, box, image, shape) if boxes else None
     return Marks.of(painted, corners).with_room()
+
+
+def is_labels(layer: Any) -> bool:
+    return hasattr(layer, "selected_label")
+
+
+def frames_of(image: Any) -> Any:
+    frames = _finest(image)
+    return (
+        frames
+        if is_lazy(frames) and _can_be_sent(LazyArray.of(frames, "image"))
+        else np.asarray(frames)
+    )
+
+
+def labels_at(layer: Any, image: Any, frame: int) -> Ints:
+    """Copy what a Labels layer shows on one frame of an image."""
+    shape, labels = shape_of(image), _finest(layer)
+    if labels.shape not in (shape, shape[1:]):
+        labels = _seeds(layer, image, shape)
+    return np.array(labels[frame] if labels.ndim == 3 else labels)
 
 
 def fingerprint(*layers: Any) -> list[int]:

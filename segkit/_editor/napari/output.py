@@ -17,7 +17,7 @@ _IMAGES: weakref.WeakKeyDictionary[Any, weakref.ref[Any]] = weakref.WeakKeyDicti
 def show(viewer: Any, image: Any, answer: Answer) -> None:
     labels = answer.at_full_size(shape_of(image))
     ours = _answers_to(viewer, image)
-    layer = ours[0] if ours else _added(viewer, image, labels, f"{image.name} segkit")
+    layer = ours[0] if ours else added(viewer, image, labels, f"{image.name} segkit")
     _IMAGES[layer] = weakref.ref(image)
     certificate = {name: getattr(answer, name) for name in FIGURES}
     layer.data = labels
@@ -34,7 +34,7 @@ def keep(viewer: Any, image: Any) -> int:
         raise ValueError("there is no finished object to keep; press Segment, and wait for it")
     answer, name = ours[0].data, f"{image.name} kept"
     if name not in viewer.layers:
-        _added(viewer, image, np.zeros(answer.shape, np.int32), name)
+        added(viewer, image, np.zeros(answer.shape, np.int32), name)
     kept = viewer.layers[name].data
     viewer.layers[name].data = np.where((kept == 0) & (answer > 0), answer + kept.max(), kept)
     ours[0].data = np.zeros_like(answer)
@@ -55,7 +55,7 @@ def _answers_to(viewer: Any, image: Any) -> list[Any]:
     return [layer for layer in viewer.layers if layer in _IMAGES and _IMAGES[layer]() is image]
 
 
-def _added(viewer: Any, image: Any, labels: Any, name: str) -> Any:
+def added(viewer: Any, image: Any, labels: Any, name: str) -> Any:
     """Put it just above its image, and leave the user painting on the layer that they had."""
     stack = viewer.layers
     active = stack.selection.active

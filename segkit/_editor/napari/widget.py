@@ -14,7 +14,7 @@ from ..learning import learn_from
 from ..marks import Marks
 from ..session import Session
 from ..solver import Answer, Subject
-from . import layers, output
+from . import following, layers, output
 from .links import Links
 
 with needing("napari"):
@@ -85,6 +85,9 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         keep.clicked.connect(self._keep)
         learn = self._row("learn", "", QtWidgets.QPushButton("Learn from the finished masks"))
         learn.clicked.connect(self._learn)
+        tip = "The image's first axis is time. Correct any frame, and press it again there."
+        follow = self._row("follow", "", QtWidgets.QPushButton("Follow the labels in time"), tip)
+        follow.clicked.connect(self._follow)
         self._cancel = self._row("cancel", "", QtWidgets.QPushButton("Cancel"))
         self._progress = self._row("progress", "", QtWidgets.QProgressBar(textVisible=False))
         self._status = self._row("status", "", QtWidgets.QLabel(wordWrap=True))
@@ -291,9 +294,25 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
             return self._fail("there is no finished mask to learn from; press Segment, and wait")
         subjects = [layers.subject_of(image, None, Options()) for image, _ in pairs]
         work = partial(learn_from, [one.picture for one in subjects], [one for _, one in pairs])
-        self._session.run(subjects[0], work, adopt)
+        self._session.run(work, adopt)
         self._poller.start()
         self._say("Learning...")
+
+    def _follow(self) -> None:
+        def finish(outcome: tuple[Any, list[str]]) -> None:
+            for warning in outcome[1]:
+                show_warning(f"segkit: {warning}")
+            self._say(f"Done: {following.show(self._viewer, image, outcome[0], given)}.")
+
+        image, self._marks = self._chosen("image"), None
+        try:
+            work, given = following.work_for(self._viewer, image, self._smoothness.value())
+        except BAD_INPUT as error:
+            return self._fail(str(error))
+        self._session.drop()
+        self._session.run(work, finish, can_drop=True)
+        self._poller.start()
+        self._say("Following, at about a second a frame...")
 
     def _poll(self) -> None:
         self._session.poll()
