@@ -53,8 +53,6 @@ def show(viewer: Any, image: Any, result: Track, given: dict[int, Any]) -> str:
         output.added(viewer, image, result.labels, name)
     layer = viewer.layers[name]
     layer.data, viewer.layers.selection.active = result.labels.astype(np.uint16), layer
-    layer.metadata |= {
-        _GIVEN: given,
-        "segkit": {"ratio": result.ratio, "confidence": result.confidence},
-    }
+    layer.metadata[_GIVEN] = given
+    layer.metadata["segkit"] = {"ratio": result.ratio, "confidence": result.confidence}
     return f"followed {len(result)} frames; frame {result.confidence.argmin()} is the least sure"
