@@ -173,6 +173,16 @@ def within(window: Slices, frame: Slices) -> Slices:
     return between_ends(*(np.clip(corner, origin, end) - origin for corner in ends(window)))
 
 
+def shifted(window: Slices, step: Ints) -> Slices:
+    return between_ends(*np.add(ends(window), step))
+
+
+def spanning(*parts: Slices | None) -> Slices:
+    """Return the least window that holds all of some others."""
+    lows, highs = zip(*(ends(one) for one in parts if one), strict=True)
+    return between_ends(np.min(lows, axis=0), np.max(highs, axis=0))
+
+
 def windows(shape: Shape, sides: Shape) -> list[Slices]:
     """Divide a grid into windows, in row-major order."""
     spans = [

@@ -15,7 +15,7 @@ from scipy.special import expit
 from .._core import arrays
 from .._core.arrays import Ints, Mask, Slices
 from .._core.picture import Picture
-from .._models.matching import tuning
+from .._models.matching import sprites, tuning
 from .._models.matching.evidence import Evidence
 from .._models.matching.motion import Anchor, Guess, carried, grain_in
 from .._models.matching.search import sought
@@ -46,6 +46,7 @@ class Follower:
         self._before_loss: Memory | None = None
         self._since_loss = 0
         self._anchors: dict[int, Anchor] = {}
+        self._sprites: dict[int, sprites.Sprite] = {}
 
     def fork(self) -> "Follower":
         """Make one to go the other way. `remember` changes nothing in place, so that is safe."""
@@ -60,6 +61,7 @@ class Follower:
         fixed = np.where(np.isin(last.labels, [*still]) & (fixed == OPEN), last.labels, fixed)
         areas[[*_present(fixed), *gone]] = 0
         sought_for = set(np.flatnonzero(areas).tolist())
+        placed = {n: one for n, one in self._placed(shot).items() if n in sought_for}
 
         def cut(guess: Guess, memories: list[Memory]) -> Step:
             if not (labels := guess.labels * np.isin(guess.labels, [*sought_for])).any():
@@ -70,7 +72,7 @@ class Follower:
             is_afar = fixed[window].size > tuning.ZOOMED_OUT * fixed[memories[0].window].size
             if is_afar and not any(one.is_marked and one.is_in_full for one in memories):
                 memories = [*memories, memories[0].in_full()]
-            return self._cut(shot, fixed, Evidence(shot, window, guess, memories, areas))
+            return self._cut(shot, fixed, Evidence(shot, window, guess, memories, areas, placed))
 
         moving, memories = _present(last.labels) & sought_for, self._keys_and(last)
         guess = carried(last, shot, _around(last.labels > 0, 2)) if moving else blank
@@ -103,13 +105,19 @@ class Follower:
                 shown |= _present(key.labels)
             self._keys = keys[: tuning.KEYS]
         still, areas = set() if is_marked else self._still(shot), self._areas(memory)
-        before = areas if is_marked or self._last is None else self._areas(self._last)
+        were = areas if is_marked or self._last is None else self._areas(self._last)
         self._anchors = {
             label: self._anchors[label] if label in still else Anchor.at(shot, bounds)
             for label, bounds in enumerate(ndimage.find_objects(step.labels), start=1)
-            if bounds and abs(areas[label] - before[label]) <= tuning.SETTLED * areas[label]
+            if bounds and abs(areas[label] - were[label]) <= tuning.SETTLED * areas[label]
         }
+        if self._count > 1:
+            before = {} if is_marked else self._placed(shot)
+            self._sprites = sprites.taught(before, shot.shades, step.labels)
         self._last = memory
+
+    def _placed(self, shot: Shot) -> dict[int, sprites.Sprite]:
+        return sprites.placed(self._sprites, shot.shades) if self._sprites else {}
 
     def _keys_and(self, other: Memory | None) -> list[Memory]:
         is_new = other is not None and not any(other is key for key in self._keys)

@@ -8,6 +8,7 @@ import pytest
 from clips import INKS, ious, line, scene
 from PIL import Image
 from scenes import field
+from skimage.data import coins
 
 import segkit
 from segkit._video import cutting, follower
@@ -80,6 +81,21 @@ def test_objects_keep_their_numbers_as_one_passes_the_other(model):
     numbered = np.array([0, 7, 300])[truths]
     labels = track(frames, numbered[0], model=model).labels
     assert min(ious(labels, numbered, number).min() for number in (7, 300)) > 0.8
+
+
+def test_two_in_the_same_trousers_cross(model):
+    frames, truths = scene([(-99, 0)] * 16)
+    for number, (frame, truth) in enumerate(zip(frames, truths, strict=True)):
+        for label, top, left in ((1, 14, 44 + 4 * number), (2, 22, 74)):
+            frame[top:80, left : left + 16], truth[top:80, left : left + 16] = 20, label
+            frame[top : top + 24, left : left + 16] = INKS[label]
+    labels = track(frames, truths[0], model=model).labels
+    assert min(ious(labels, truths, label)[-3:].min() for label in (1, 2)) > 0.85
+
+
+def test_a_neighbour_of_its_kind_is_left_alone(model):
+    frames = [coins()[10:90, 290 - step : 380 - step] for step in (0, 4, 8)]
+    assert not track(frames, box=(0, 10, 70, 80), model=model).labels[..., :14].any()
 
 
 def test_one_that_is_hidden_is_absent_and_found_again(model):

@@ -1,11 +1,11 @@
-"""Each object's costs in a window, from matched patches, colours and where it is expected.
+"""Each object's costs in a window, from matched patches, colours, sprites and where it is expected.
 
 One map says whether a pixel is any object, so the head and the colours are asked only once. Another
 says which object is the likeliest, and any other pays for being there.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -27,6 +27,7 @@ from . import tuning
 from .homes import rehomed
 from .motion import Guess
 from .shot import Memory, Shot, bins_of, by_colours, by_patches
+from .sprites import Sprite
 
 
 class Zones(NamedTuple):
@@ -55,8 +56,15 @@ class Evidence:
     """The guess must have an object in the window. `areas` is as for `rehomed`."""
 
     def __init__(
-        self, shot: Shot, window: Slices, guess: Guess, memories: Sequence[Memory], areas: Ints
+        self,
+        shot: Shot,
+        window: Slices,
+        guess: Guess,
+        memories: Sequence[Memory],
+        areas: Ints,
+        sprites: Mapping[int, Sprite],
     ) -> None:
+        self._sprites = sprites
         count, self._areas = len(areas) - 1, areas
         self._expected, self._say = guess.labels[window], guess.say[window]
         self._zones, self._bins = Zones.of(self._expected), bins_of(shot.rgb[window])
@@ -73,7 +81,8 @@ class Evidence:
             odds += self._keenness * (
                 self._by_patches(glance, by_patches(shot, window, memories, count)) - odds
             )
-        self.odds: Floats = odds.clip(-tuning.SUREST, tuning.SUREST)
+        odds = odds.clip(-tuning.SUREST, tuning.SUREST) + tuning.FITTING * self._by_sprites()
+        self.odds: Floats = odds.clip(max=tuning.SUREST)
 
     def claims(self, scene: Scene, keep_specks: bool) -> dict[int, Claim]:
         unprompted = Prompt(None, None, None, np.zeros(scene.shape, np.uint8))
@@ -81,12 +90,14 @@ class Evidence:
         if not keep_specks:
             mute_specks(unaries, scene.superpixels, self._expected * (unaries < 0))
         pieces, count = ndimage.label(unaries < 0, np.ones((3, 3)))
-        is_near = np.bincount(pieces[self._zones.far <= tuning.REACH], minlength=count + 1) > 0
-        unaries[~is_near[pieces] & (pieces > 0)] *= -1
+        # Colour may redraw a piece, but does not start one.
+        is_backed = (self._expected > 0) | ((self.odds > 0) & (self._zones.far <= tuning.REACH))
+        is_kept = np.bincount(pieces[is_backed], minlength=count + 1) > 0
+        unaries[~is_kept[pieces] & (pieces > 0)] *= -1
 
         if self._count == 1:
             return {1: Claim(arrays.whole(scene.shape), unaries)}
-        inside = rehomed(self._likeliest() * (unaries < 0), self._areas, self._as_marked)
+        inside = rehomed(self._likeliest() * (unaries < 0), self._areas, self._likenesses)
         if not inside.any():
             return {}
         owners, claims, patch = Zones.of(inside).owners, {}, _patch_of(inside)
@@ -119,42 +130,47 @@ class Evidence:
         )
         return np.asarray(odds + say * logits.clip(-tuning.SUREST, tuning.SUREST))
 
+    def _by_sprites(self) -> Floats:
+        fits = np.zeros(self._shot.shape, np.float32)
+        for one in self._sprites.values():
+            fits[one.window] = np.maximum(fits[one.window], one.say * one.fit(self._shot.shades))
+        return fits[self.window]
+
     def _likeliest(self) -> Ints:
-        zones, shares = self._zones, self._named(self._memories)
+        zones, corner = self._zones, arrays.ends(self.window)[0]
         labels, best = zones.owners.copy(), np.full(zones.far.shape, -np.inf, np.float32)
         place = tuning.PLACE + self._keenness * (tuning.PLACE_BESIDE_PATCHES - tuning.PLACE)
         place *= np.exp(-zones.far / tuning.REACH)
-        for label, bounds in enumerate(ndimage.find_objects(self._expected), start=1):
+        for label, bounds in enumerate(ndimage.find_objects(self._expected, self._count), start=1):
+            margin = 2 * zones.sizes[label] if bounds else tuning.LEAST_SIZE
+            if sprite := self._sprites.get(label):
+                bounds = arrays.spanning(bounds, arrays.within(sprite.window, self.window))
             if bounds:
-                near = arrays.widened(bounds, 2 * zones.sizes[label], best.shape)
-                score = self._looks(label, near, shares)
-                score += place[near] * (zones.owners[near] == label)
+                near = arrays.widened(bounds, margin, best.shape)
+                score = self._looks(label, near) + place[near] * (zones.owners[near] == label)
+                if sprite:
+                    score += sprite.claim(self._shot.shades, arrays.shifted(near, corner))
                 labels[near][score > best[near]] = label
                 np.maximum(best[near], score, out=best[near])
         return labels
 
-    def _looks(self, label: int, near: Slices, shares: Floats | None) -> Floats:
+    def _looks(self, label: int, near: Slices) -> Floats:
         by_colour, keenness = self._colour_shares[label - 1][self._bins[near]], self._keenness[near]
-        if shares is None:
+        if (shares := self._marked_shares) is None:
             return np.asarray(by_colour)
         matched = _part_enlarged(shares[label - 1], self._expected.shape, near).clip(0)
         return np.asarray(by_colour + keenness * (matched - (1 - tuning.HUE) * by_colour))
 
-    def _as_marked(self, near: Slices, part: Mask) -> Floats:
-        """Compare a part with each object as it was marked, which no mistake since has touched."""
-        every = range(1, self._count + 1)
-        return np.array(
-            [0, *(self._looks(n, near, self._marked_shares)[part].mean() for n in every)]
-        )
+    def _likenesses(self, near: Slices, part: Mask) -> Floats:
+        return np.array([0, *(self._looks(n + 1, near)[part].mean() for n in range(self._count))])
 
     @cached_property
     def _marked_shares(self) -> Floats | None:
-        return self._named([one for one in self._memories if one.is_marked])
-
-    def _named(self, memories: Sequence[Memory]) -> Floats | None:
+        """Compare with the objects as they were marked, which no mistake since has touched."""
         if not self._keenness.any():
             return None
-        return by_patches(self._shot, self.window, memories, self._count, tuning.FOR_NAMES)
+        marked = [one for one in self._memories if one.is_marked]
+        return by_patches(self._shot, self.window, marked, self._count, tuning.FOR_NAMES)
 
     @cached_property
     def _colour_shares(self) -> Floats:

@@ -1,6 +1,7 @@
 """A frame as the tracker sees it, and what the frames that it remembers say of a new one."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,13 @@ class Shot:
         self.rgb, self.spacing, self._checkpoint = rgb, spacing, checkpoint
         self.shape: Shape = rgb.shape[:2]
         self._glances: dict[bytes, Glance] = {}
+
+    @cached_property
+    def shades(self) -> Floats:
+        """Smoothed colours, whose distances are about those of CIELAB."""
+        shades = np.array(Image.fromarray(self.rgb).convert("YCbCr"), np.float32)
+        shades[..., 0] *= 100 / 255
+        return np.asarray(ndimage.gaussian_filter(shades, (0.7, 0.7, 0)))
 
     def glance(self, window: Slices) -> Glance | None:
         """Its prompts and answers are in the window's own pixels."""

@@ -55,11 +55,33 @@ EXPECTED, AWAY = 2.0, 15.0
 # is expected. For one that patches resolve the second is less, as it misleads where objects cross.
 HUE, PLACE, PLACE_BESIDE_PATCHES = 0.3, 0.6, 0.05
 # The cost of not being the likeliest object, and the length, in patches, over which it sets in.
-IDENTITY, BORDER = 6.0, 0.3
+IDENTITY, BORDER = 6.0, 0.15
 # An object takes over a part if it is this share as like it as the likest is.
 ALIKE = 0.15
 # Multiples of its marked area: the bodies that it may take over, and what is as good as lost.
 BODY, SCRAP = (0.3, 4.0), 0.1
+
+# ---- Sprites
+# The distance in colour at which a pixel's fit has fallen to 0.6.
+SHADE = 14.0
+# Sizes: the furthest that a step may differ from the last, and what counts as a swerve.
+LEAP, SWERVE = 0.6, 0.15
+# Against its mean fit on this many pixels, a step pays this for the log of its swerve. It loses
+# this share of a fit that another sprite has too.
+PROBES, INERTIA, EXPLAINED = 300, 0.06, 0.7
+# A sprite takes on this share of its cut: from the first when alone, to the second when others
+# line this share of its outline.
+LEARNING, CROWDED = (0.7, 0.07), 0.3
+# The share of a part that is forgotten in a frame, behind another object and on the background.
+HIDDEN, FADING = 0.02, 0.3
+# A part that has faded below this is dropped.
+FAINT = 0.1
+# Its say rises from nothing to full as its record does over this. A new one has the second.
+TRUSTED, NEW = (0.2, 0.55), 0.7
+# Against 1 for its patches, its fit and its shape count this much, when blurred over these sizes.
+FIT, SHAPE, FIT_BLUR, SHAPE_BLUR = 2.0, 0.6, 0.03, 0.4
+# Log odds of being some object, for a pixel that a sprite fits.
+FITTING = 5.0
 
 # ---- Finding one again
 # Pixels along the side of the copy that is searched.
