@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from .arrays import Floats, Ints, Shape
+from .arrays import Array, Floats, Ints, Shape
 from .parallel import cores, in_threads
 
 # Temporaries of this many elements stay in the processor's cache.
@@ -88,6 +88,12 @@ def enlarge(values: Floats, shape: Shape) -> Floats:
         change *= share.reshape(-1, *[1] * (len(shape) - axis - 1))
         values += change
     return values
+
+
+def sampled(values: Array, shape: Shape) -> Array:
+    """Take the nearest elements, for a grid of another shape. Any further axes are kept."""
+    sides = zip(values.shape, shape, strict=False)
+    return values[np.ix_(*((2 * np.arange(new) + 1) * old // (2 * new) for old, new in sides))]
 
 
 def steps_within(shape: Shape, spacing: tuple[float, ...], most: int) -> Shape:

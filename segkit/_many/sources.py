@@ -11,7 +11,8 @@ from skimage.segmentation import watershed
 
 from .._analysis import Analysis
 from .._core import arrays
-from .._core.arrays import IN, OUT, Floats, Ints, Shape, Slices
+from .._core.arrays import IN, OUT, Floats, Ints, Slices
+from .._core.lattice import sampled
 from .._core.probability import as_probability, is_label_image, map_for
 from .._core.prompt import Prompt
 from .._scene.scene import Scene
@@ -53,7 +54,7 @@ class Sources:
             belief = as_probability(values, shape).clip(tuning.MAP_DOUBT, 1 - tuning.MAP_DOUBT)
             return self._from_odds(logit(belief))
         ids = np.unique(values[values > 0])
-        labels = ids.searchsorted(_stretched(values, shape), "right").astype(np.int32)
+        labels = ids.searchsorted(sampled(values, shape), "right").astype(np.int32)
         odds = np.where(labels, 1, -1) * np.float32(logit(1 - tuning.MAP_DOUBT))
         found = self._around(labels, radius_of(labels, self.steps), odds)
         lost = [no_claim(len(shape))] * (len(ids) - len(found.each))
@@ -132,8 +133,3 @@ class Sources:
         if (absent := part.absent) is not None:
             fixed[absent] = OUT
         return stages.focus, -stages.in_focus(Prompt(inner, seeds, None, fixed)).astype(np.float32)
-
-
-def _stretched(labels: arrays.Array, shape: Shape) -> arrays.Array:
-    sides = zip(labels.shape, shape, strict=True)
-    return labels[np.ix_(*((2 * np.arange(new) + 1) * old // (2 * new) for old, new in sides))]

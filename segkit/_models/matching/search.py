@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints
-from ..._core.lattice import enlarge
+from ..._core.lattice import enlarge, sampled
 from . import tuning
-from .shot import Memory, Shot, bins_of, by_colours, by_patches, sampled
+from .shot import Memory, Shot, bins_of, by_colours, by_patches
 
 # Pixels of the searched copy. Fewer are chance.
 _LEAST = 4

@@ -11,6 +11,7 @@ from skimage.color import rgb2lab
 
 from ..._core import arrays
 from ..._core.arrays import Array, Floats, Ints, Shape, Slices
+from ..._core.lattice import sampled
 from ..colour.model import Colour
 from ..dino.glance import Glance
 from ..dino.model import Dino
@@ -148,9 +149,3 @@ def bins_of(rgb: Array) -> Ints:
     return np.asarray(
         np.ravel_multi_index(tuple(map(np.floor_divide, channels, steps)), tuning.BINS)
     )
-
-
-def sampled(values: Array, shape: Shape) -> Array:
-    """Take the nearest pixels, for a grid of another shape."""
-    sides = zip(values.shape, shape, strict=False)
-    return values[np.ix_(*((2 * np.arange(new) + 1) * old // (2 * new) for old, new in sides))]

@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..._core.arrays import Floats, Mask, Shape
+from ..._core.arrays import Floats, Mask
+from ..._core.lattice import sampled
 from ..._core.prompt import Prompt
 from . import tuning
 from .strokes import Strokes
@@ -30,7 +31,7 @@ def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, manner: tuning.Mann
     disobeys a stroke, a point is added there, as a user would add it.
     """
     strokes = Strokes.of(prompt.seeds)
-    guess = _resampled(guess, embedding.mask_shape)
+    guess = sampled(guess, embedding.mask_shape)
 
     def merit(logits: Floats, expected_iou: float) -> float:
         agreement = (guess & (logits > 0)).sum() / max((guess | (logits > 0)).sum(), 1)
@@ -111,8 +112,3 @@ def _heart(mask: Mask) -> Floats:
     depths = ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
     place: Floats = (np.array([np.unravel_index(depths.argmax(), mask.shape)]) + 0.5) / mask.shape
     return place
-
-
-def _resampled(mask: Mask, shape: Shape) -> Mask:
-    sides = zip(mask.shape, shape, strict=True)
-    return mask[np.ix_(*((2 * np.arange(new) + 1) * old // (2 * new) for old, new in sides))]
