@@ -32,16 +32,16 @@ def row(name: str, results: dict[str, Any], height: float = 3) -> None:
     figure.savefig(folder / name, pil_kwargs={"quality": 88})
 
 
-def run_tutorial() -> dict[str, Any]:
-    """Run the tutorial's own code, so that its pictures cannot drift from it."""
-    text = Path(__file__).with_name("tutorial.md").read_text("utf-8")
+def run_page(name: str) -> dict[str, Any]:
+    """Run a page's own code, so that its pictures cannot drift from it."""
+    text = Path(__file__).with_name(name).read_text("utf-8")
     names: dict[str, Any] = {}
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
         exec("".join(re.findall("```python dino\n(.*?)```", text, re.DOTALL)), names)
     return names
 
 
-tutorial = run_tutorial()
+tutorial = run_page("tutorial.md")
 row("tutorial-first.jpg", {"no prompt": tutorial["result"]}, height=4)
 row("tutorial-wrong.jpg", {"no prompt": tutorial["wrong"]}, height=4)
 tutorial["figure"].savefig(folder / "tutorial-boxed.jpg", bbox_inches="tight")
@@ -85,6 +85,16 @@ figure, axes = pyplot.subplots(2, figsize=(5, 4.6), height_ratios=[95, 208], lay
 segkit.plot.overlay(taught, ax=axes[0]).set_title("The example")
 segkit.plot.overlay(segkit.segment(rest, model=learned), ax=axes[1]).set_title("The rest")
 figure.savefig(folder / "learning.jpg", pil_kwargs={"quality": 88})
+
+clip = run_page("video.md")
+figure, axes = pyplot.subplots(1, 3, figsize=(10, 3), layout="constrained")
+for ax, number in zip(axes, (0, 2, 4), strict=True):
+    labels = np.ma.masked_equal(clip["result"].labels[number], 0)
+    ax.imshow(clip["frames"][number], cmap="gray")
+    ax.imshow(labels, cmap="Set1", vmin=1, vmax=9, alpha=0.6, interpolation="nearest")
+    ax.set_title(f"frame {number}")
+    ax.set_axis_off()
+figure.savefig(folder / "video.jpg", pil_kwargs={"quality": 88})
 
 segkit.plot.panels(segkit.segment(data.coffee())).savefig(folder / "stages.jpg")
 

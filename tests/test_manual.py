@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from clips import encode
 from PIL import Image
 from scenes import ball, disc, disc_seeds
 
@@ -25,7 +26,7 @@ COMMANDS = sorted(
     {
         c
         for text in PAGES.values()
-        for c in re.findall("^segkit ((?:segment|partition|objects|edit) .*)", text, re.M)
+        for c in re.findall("^segkit ((?:segment|partition|objects|track|edit) .*)", text, re.M)
     }
 )
 
@@ -47,8 +48,11 @@ def test_python_snippets(page, request):
 
 @pytest.mark.parametrize("command", COMMANDS)
 def test_commands(command, no_window, request):
-    if "dino" in command or "--least-confident" in command:
+    if re.search("dino|--least-confident|^track", command):
         request.getfixturevalue("dino")
+    if ".mp4" in command:
+        pytest.importorskip("av", reason="needs the video extra")
+        encode("clip.mp4", np.array([disc()[0]] * 2))
     if ".zarr" in command:
         zarr = pytest.importorskip("zarr", reason="needs the zarr extra")
         zarr.create_array("in.zarr", data=disc()[0])
