@@ -63,6 +63,19 @@ def test_one_example_and_strokes_will_do():
         assert iou(segkit.segment(IMAGES[4], model=model).mask, GRAINY[4]) > 0.85
 
 
+def test_a_deep_image_may_show_more_or_less_of_the_dark():
+    image = np.where(SMOOTH[0], 3000, np.random.default_rng(0).normal(1000, 50, SMOOTH[0].shape))
+    model = fit(np.pad(image, 12), np.pad(SMOOTH[0], 12))
+    assert iou(segkit.segment(image, model=model).mask, SMOOTH[0]) > 0.85
+
+
+def test_close_levels_of_a_deep_image_are_told_apart():
+    rng = np.random.default_rng(0)
+    images = [rng.normal(1000 + 100 * mask, 20) for mask in SMOOTH]
+    model = fit(images[:3], SMOOTH[:3])
+    assert iou(segkit.segment(images[4], model=model).mask, SMOOTH[4]) > 0.95
+
+
 def test_prompts_correct_it_and_objects_counts(model):
     centre = np.argwhere(SMOOTH[4]).mean(axis=0)
     mask = segkit.segment(IMAGES[4], model=model, points=[centre]).mask

@@ -28,8 +28,8 @@ def levels_of(scene: Scene, is_eight_bit: bool, channels: int) -> Floats:
     return np.ascontiguousarray(np.moveaxis(values, -1, 0))
 
 
-def count_of(channels: int) -> int:
-    return channels + len(tuning.SCALES) * (channels + 4)
+def count_of(channels: int, scales: int = len(tuning.SCALES)) -> int:
+    return channels + scales * (channels + 4)
 
 
 def tiles(levels: Floats, spacing: tuple[float, ...]) -> Iterator[tuple[Slices, Floats]]:

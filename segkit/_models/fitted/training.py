@@ -34,6 +34,7 @@ class Training:
         self._examples, self._classes = examples, classes
         self._tried = [(n, one.trial) for n, one in enumerate(examples) if one.trial]
         self._folds = min(len(examples), tuning.FOLDS) if len(examples) > 1 else tuning.FOLDS
+        self._are_strokes = all(np.mean(one.labels > 0) < 0.5 for _, one in self._tried)
         self._sees = bool(examples[0].views)
         self._regressions = [*map(self._regression, range(self._folds))] if self._sees else []
         self._fold = np.concatenate([self._fold_of(n, e.places) for n, e in enumerate(examples)])
@@ -47,11 +48,14 @@ class Training:
     def lore(self, channels: int, is_eight_bit: bool) -> Lore:
         local = filters.count_of(channels)
         numbers = np.arange(len(self._features))
+        if not is_eight_bit:
+            self._vary_the_gain(numbers < local)
         # The filters alone. Then with DINOv2 and without them, each with the head's opinion or not.
         mixes, blends = [numbers < local], [{0: 1.0}]
         for coarse in (numbers < numbers[-1], numbers >= 0) if self._sees else ():
             mixes += [coarse, coarse & (numbers >= local)]
             blends += [{len(mixes) - 2: say, len(mixes) - 1: 1 - say} for say in tuning.BLENDS]
+        mixes += [numbers < filters.count_of(channels, tuning.FINE_SCALES)] * self._are_strokes
         networks = [[self._network(mix, fold) for fold in range(self._folds)] for mix in mixes]
         held_out = [*zip(*(self._held_out(*tried, networks) for tried in self._tried), strict=True)]
 
@@ -61,10 +65,17 @@ class Training:
             )
             return [(np.sum(parts, axis=0).T + share * self._prior.T[0]).T for parts in scores]
 
-        blend, share = max(
-            itertools.product(blends, (0.5, 1.0, 0.0)),
-            key=lambda choice: self._merit([one.argmax(axis=0) for one in answers(*choice)]),
-        )
+        def merit_of(blend: dict[int, float], share: float) -> float:
+            return self._merit([one.argmax(axis=0) for one in answers(blend, share)])
+
+        choices = itertools.product(blends, (0.5, 1.0, 0.0))
+        blend, share = max(choices, key=lambda choice: merit_of(*choice))
+        if self._are_strokes:
+            # Strokes mark the easy pixels, for which coarse features are enough. So fine ones,
+            # which have had to learn alone, get the most say that the strokes allow.
+            needed = merit_of(blend, share) - tuning.FINE_PRICE
+            finer = (blend | {len(mixes) - 1: say} for say in tuning.FINE_SAYS)
+            blend = next((one for one in finer if merit_of(one, share) >= needed), blend)
         sees = 0 not in blend
         merit, manner = self._best_cut(chosen := answers(blend, share), sees)
         haunt, merit = self._haunt(chosen, manner, merit)
@@ -78,6 +89,23 @@ class Training:
         side = float(np.median([one.side for one in self._examples]))
         kind = len(self._examples[0].places), channels, is_eight_bit, self._classes, side
         return Lore(*kind, regression, network, *manner, merit, haunt)
+
+    def _vary_the_gain(self, local: Mask) -> None:
+        """Show each pixel at a gain of its own, unless its very level is what tells the classes.
+
+        A deep image is divided by its mean, which moves with whatever else is in view.
+        """
+        steady, merit = self._features, self._merit_of(local)
+        logs = np.random.default_rng(0).normal(0, tuning.GAIN, steady.shape[1]).astype(np.float32)
+        self._features = np.where(local[:, None], steady * np.exp(logs), steady)
+        if self._merit_of(local) < merit - tuning.GAIN_PRICE / len(self._examples):
+            self._features = steady
+
+    def _merit_of(self, mix: Mask) -> float:
+        networks = [[self._network(mix, fold) for fold in range(self._folds)]]
+        scores = [self._held_out(*one, networks)[0] for one in self._tried]
+        answers = [(one.T + self._prior.T[0] / 2).T for one in scores]
+        return self._best_cut(answers, sees=False)[0]
 
     def _fold_of(self, number: int, places: Floats) -> Ints:
         """Leave whole examples out, or blocks of a single one."""

@@ -20,6 +20,9 @@ HEAD_SAY = 1.2
 HIDDEN, STEPS, BATCH, RATE, DECAY = 32, 700, 256, 0.01, 0.003
 # Noise that is added to each feature, as a share of its spread, so that none is known by heart.
 JITTER = 0.15
+# The spread of the log of the gains at which a deep image is shown, and the IoU that this may cost
+# on one example. More examples show the real spread, so it may then cost less.
+GAIN, GAIN_PRICE = 0.4, 0.1
 # Pixels drawn from each example. Half are shared evenly among its classes.
 SAMPLES = 6000
 # The log odds at which its answer is clipped.
@@ -34,6 +37,9 @@ TRIAL_STEPS = 400
 TRIALS, TRIAL_PIXELS = 6, 2**17
 # The say of the network that has the filters, beside one that has only DINOv2's scores.
 BLENDS = 0.0, 0.15, 0.4, 1.0
+# From strokes, a network that has only this many of the finest scales is added, with the first of
+# these says that costs less than this IoU.
+FINE_SCALES, FINE_SAYS, FINE_PRICE = 2, (2.5, 1.0, 0.5), 0.05
 # Smoothness and region weight to try, from the least.
 WEIGHTS = (0.0, 0.0), (0.1, 0.25), (0.4, 1.0), (1.0, 1.0)
 # An IoU. A smoother cut is taken unless it loses this much, and a model that expects less warns.
