@@ -96,7 +96,7 @@ class Training:
         A deep image is divided by its mean, which moves with whatever else is in view.
         """
         steady, merit = self._features, self._merit_of(local)
-        logs = np.random.default_rng(0).normal(0, tuning.GAIN, steady.shape[1]).astype(np.float32)
+        logs = tuning.GAIN * np.random.default_rng(0).standard_normal(len(self._labels), np.float32)
         self._features = np.where(local[:, None], steady * np.exp(logs), steady)
         if self._merit_of(local) < merit - tuning.GAIN_PRICE / len(self._examples):
             self._features = steady
