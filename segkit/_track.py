@@ -17,7 +17,7 @@ from ._core.errors import MISTAKES
 from ._core.keywords import complete, only, spelled_out
 from ._core.picture import Picture
 from ._io import names
-from ._io.frames import Clip, Spool
+from ._io.frames import Clip, Spool, places_of
 from ._io.inputs import Reading, Source
 from ._io.video import BrokenOff
 from ._models.matching.shot import checkpoint_for
@@ -46,7 +46,7 @@ def track(
         file, which needs the ``video`` extra and is turned upright.
     mask : array_like of shape (M, N), PIL image or file, optional
         A mask, whose object is label 1, or a label image, whose objects keep their numbers. An
-        array of shape (T, M, N) gives the labels of each frame on which it is not empty.
+        array or TIFF of shape (T, M, N) gives the labels of each frame on which it is not empty.
     box, box_format, points, background_points, seeds : optional
         A prompt for one object, as for `segment`.
     frame : int, optional
@@ -75,7 +75,7 @@ def track(
     progress : bool, optional
         Show a progress bar on stderr.
     **options : optional
-        As for `segment`.
+        As for `segment`, but for `time_point` and `stack`.
 
     Returns
     -------
@@ -161,8 +161,7 @@ def _reels(options: Tracking, clip: Clip, mask: Source | None) -> list[Reel]:
         reels.append(as_reel(cutout, clip, "cutout", options["background"]))
     elif options["background"] is not None:
         raise ValueError("a background is for a cut-out; name one with cutout (--cutout)")
-    given = mask, options["seeds"], *dict(options["corrections"] or {}).values()
-    taken = {names.identity(Path(one)) for one in given if isinstance(one, str | os.PathLike)}
+    taken = set(map(names.identity, places_of([mask, options["seeds"], options["corrections"]])))
     for reel in reels:
         if names.identity(reel.path) in taken:
             raise ValueError(f"{reel.path} is also an input or another output; choose another")
@@ -173,7 +172,10 @@ def _reels(options: Tracking, clip: Clip, mask: Source | None) -> list[Reel]:
 def _folder_for(reels: list[Reel]) -> Path | None:
     """Choose where each frame's labels go as it is finished: among the outputs, or beside one."""
     folders = [reel.path for reel in reels if reel.kind == "folder"]
-    folders += [reel.path.parent / ".segkit" / reel.path.name for reel in reels]
+    for reel in reels:
+        # Zarr takes whatever is inside a store for one of its members.
+        outermost = [reel.path, *(one for one in reel.path.parents if one.suffix == ".zarr")][-1]
+        folders.append(outermost.parent / ".segkit" / reel.path.relative_to(outermost.parent))
     return folders[0] if folders else None
 
 
@@ -197,12 +199,13 @@ def _asked(
 
 
 def _keep_finished(run: Run, reels: list[Reel], error: BaseException) -> None:
-    """Write the frames that are done, and add to the error where the run stopped."""
+    """Add to the error where the run stopped. What is done replaces no earlier run's file."""
     if not (reels and run.finished):
         return
-    done = f"frames {min(run.finished)} to {max(run.finished)} are finished and kept"
+    done = f"frames {min(run.finished)} to {max(run.finished)} are finished, in {run.folder}"
     error.add_note(f"{done}; run it again to go on from there")
     if result := run.result(f"stopped after frame {max(run.finished)}"):
         for reel in reels:
             with suppress(*MISTAKES):
-                write_reel(result, reel)
+                if not reel.path.exists():
+                    write_reel(result, reel)

@@ -37,7 +37,7 @@ def ious(labels, truths, label=1):
     return ((ours & true).sum(axis=(1, 2)) + 1e-9) / ((ours | true).sum(axis=(1, 2)) + 1e-9)
 
 
-def encode(path, frames, milliseconds=None, rotation=0, mirrored=False, sound=False, **options):
+def encode(path, frames, milliseconds=None, rotation=0, mirrored=False, sound=None, **options):
     import av
 
     milliseconds = np.arange(len(frames)) * 40 if milliseconds is None else milliseconds
@@ -47,7 +47,7 @@ def encode(path, frames, milliseconds=None, rotation=0, mirrored=False, sound=Fa
         stream.time_base = stream.codec_context.time_base = Fraction(1, 1000)
         if rotation or mirrored:
             stream.set_display_rotation(rotation, hflip=mirrored)
-        track = file.add_stream("aac", 48000, layout="mono") if sound else None
+        track = file.add_stream(sound, 48000, layout="mono") if sound else None
         for pixels, time in zip(frames, milliseconds, strict=True):
             frame = av.VideoFrame.from_ndarray(np.ascontiguousarray(pixels), "rgb24")
             frame.pts, frame.time_base = int(time), Fraction(1, 1000)

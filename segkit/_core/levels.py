@@ -29,16 +29,31 @@ def rgb(pixels: Array) -> Array:
     return np.concatenate([pixels] * (3 // pixels.shape[-1]), axis=-1)
 
 
-def steady_rgb(first: Array) -> Callable[[Array], Array]:
-    """Do the same for every frame of a clip, with the contrast of one, so that none flickers."""
-    if first.dtype == np.uint8:
-        return rgb
+def steady_rgb(first: Array, brightens: bool = False) -> Callable[[Array], Array]:
+    """Do the same for every frame of a clip, with the contrast of one, so that none flickers.
+
+    Photographs keep their values, unless they are dim and it `brightens`. Other frames are counted
+    from their own dark level, which drifts in a time-lapse.
+    """
     axes = (0, 1) if are_bands(first) else None
-    low, high = np.percentile(first.astype(np.float32), (0.01, 99.99), axis=axes)
-    if first.dtype.kind == "f" and first.shape[-1] == 3 and 0 <= first.min() <= first.max() <= 1:
-        low, high = 0, 1
-    gain = 255 / np.where(high > low, high - low, np.maximum(first.max(axis=axes) - low, 1e-30))
-    return lambda pixels: rgb(np.rint((pixels - low) * gain).clip(0, 255).astype(np.uint8))
+    low, high = np.percentile(first.astype(np.float32), (1, 99.99), axis=axes)
+    is_colour = first.dtype.kind == "f" and first.shape[-1] == 3
+    white = (
+        255 if first.dtype == np.uint8 else int(is_colour and 0 <= np.min(low) <= np.max(high) <= 1)
+    )
+    if white and not (brightens and np.all(high - low < white / _DROWNED)):
+        return rgb if white > 1 else lambda pixels: _bytes(255 * pixels)
+    span = np.where(high > low, high - low, np.maximum(first.max(axis=axes) - low, 1e-30))
+
+    def stretched(pixels: Array) -> Array:
+        dark, most = np.percentile(values := pixels.astype(np.float32), (1, 90), axis=axes)
+        return _bytes((values - dark) / np.maximum(span, most - dark) * 255)
+
+    return stretched
+
+
+def _bytes(values: Array) -> Array:
+    return rgb(np.rint(values).clip(0, 255).astype(np.uint8))
 
 
 def are_bands(pixels: Array) -> bool:

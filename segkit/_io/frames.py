@@ -4,7 +4,7 @@ import os
 import pickle
 import tempfile
 import weakref
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,6 +18,8 @@ from .folders import numbered_in
 from .formats import format_of, is_zarr
 from .inputs import Reading, Source, load_picture
 from .ome_zarr import is_group
+from .read import explained
+from .zarr_writer import place_of
 
 # Formats that PyAV reads as moving pictures, of those that hold images.
 _MOVING = None, "GIF"
@@ -64,15 +66,15 @@ class Clip:
         self.count: int | None = None
         self.video: Path | None = None
         self.stems: list[str] | None = None
-        self.place = Path(frames) if isinstance(frames, str | os.PathLike) else None
-        if self.place is not None:
-            frames = self._opened(self.place)
-        elif is_group(frames):
+        # The files and folders that are read, which no output may replace.
+        self.places = places_of(frames)
+        if isinstance(frames, str | os.PathLike):
+            frames = self._opened(Path(frames))
+        if is_group(frames):
             self._by_time_point(frames, *timelapse.of_zarr(frames, reading))
-            frames = None
         elif isinstance(frames, Image.Image):
-            frames = (page.convert("RGBA") for page in ImageSequence.Iterator(frames))
-        if frames is not None:
+            self._take(map(_page, ImageSequence.Iterator(frames)))
+        elif frames is not None or not self.places:
             self._take(frames)
         if self.count == 0:
             raise ValueError("there are no frames; check what was passed")
@@ -94,6 +96,7 @@ class Clip:
             return array
         if path.is_dir():
             paths = numbered_in(path, "frames")
+            self.places += paths
             self.stems = [names.split(one)[0] for one in paths]
             return paths
         path.open("rb").close()
@@ -102,10 +105,12 @@ class Clip:
         if kind == "TIFF":
             count, interval, page = timelapse.of_tiff(path, self._reading)
             self._by_time_point(path, count, interval)
-            self._each = self._each if page is None else lambda n: self._load(page(n))
+            self._each = page or self._each
         elif kind in _MOVING:
             video.check(path, self._reading["max_pixels"])
-            self.video = path
+            self.video = path.absolute()
+        elif kind in ("PNG", "WEBP") and _is_animated(path):
+            return Image.open(path)
         else:
             raise ValueError(f"{path} is one image; give a video, a stack, or its folder")
         return None
@@ -118,6 +123,13 @@ class Clip:
         if hasattr(frames, "shape"):
             shape = tuple(frames.shape)
             is_one = len(shape) < 3 or (len(shape) == 3 and shape[-1] <= MOST_COLOUR_CHANNELS)
+            axis = self._reading["channel_axis"]
+            if len(shape) == 4 and isinstance(axis, int | np.integer):
+                if axis in (0, -4):
+                    raise ValueError(
+                        "the first axis of frames is time; move the channels behind it"
+                    )
+                self._reading = self._reading | {"channel_axis": int(axis) - (axis > 0)}
             if is_one or len(shape) > 4:
                 raise ValueError(
                     f"frames has shape {shape}, but must be (T, M, N) or (T, M, N, C); "
@@ -180,3 +192,28 @@ class Clip:
             raise ValueError(f"frame {number} is {kind}, but another is {first}; make them alike")
         self._first = first
         return Frame(picture, time if self.fps is None else number / self.fps)
+
+
+def places_of(given: Any) -> list[Path]:
+    """Find every file behind a source, or behind lists and dicts of sources."""
+    if isinstance(given, Mapping) and not is_group(given):
+        given = list(given.values())
+    if isinstance(given, list | tuple):
+        return [
+            place
+            for one in given
+            if not np.isscalar(one) or isinstance(one, str)
+            for place in places_of(one)
+        ]
+    place = place_of(getattr(given, "filename", None) or given)
+    return [place] if place else []
+
+
+def _is_animated(path: Path) -> bool:
+    with explained(str(path)), Image.open(path) as image:
+        return bool(getattr(image, "is_animated", False))
+
+
+def _page(page: Image.Image) -> Image.Image:
+    """An animation's pages may differ in their mode. One of numbers keeps its depth."""
+    return page.copy() if page.mode[0] in "IF" else page.convert("RGBA")

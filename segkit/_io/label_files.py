@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from numpy.lib.mixins import NDArrayOperatorsMixin
 from PIL import Image
 
 from .._core.arrays import Ints, Shape
@@ -17,7 +18,7 @@ from .write import encode_labels, write
 _MARK, _VERSION = "track", 1
 
 
-class LabelFiles:
+class LabelFiles(NDArrayOperatorsMixin):
     """Labels of shape (T, M, N) that are read from their files as they are indexed."""
 
     ndim = 3
@@ -45,11 +46,11 @@ class LabelFiles:
         write(self.path(number), with_note(content, {_MARK: _VERSION, **note}))
 
     def remove_the_rest(self) -> None:
-        """Remove the frames that a longer clip has left here."""
-        ours = set(map(self.path, range(len(self))))
-        for path in set(self.folder.glob("*.png")) - ours:
-            if _MARK in note_of(path):
-                path.unlink()
+        """Remove the frames that a longer clip without names has left here."""
+        number = len(self)
+        while not self._stems and self.note(number):
+            self.path(number).unlink()
+            number += 1
 
     def __len__(self) -> int:
         return self.shape[0]
@@ -68,14 +69,17 @@ class LabelFiles:
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.asarray(self[:], dtype)
 
-    def __eq__(self, other: object) -> Any:
-        return np.asarray(self) == other
+    def __array_ufunc__(self, ufunc: Any, method: str, *inputs: Any, **options: Any) -> Any:
+        if any(one is self for one in options.get("out", ())):
+            return NotImplemented
+        read = (np.asarray(one) if isinstance(one, LabelFiles) else one for one in inputs)
+        return getattr(ufunc, method)(*read, **options)
 
-    def __ne__(self, other: object) -> Any:
-        return np.asarray(self) != other
-
-    def __gt__(self, other: Any) -> Any:
-        return np.asarray(self) > other
+    def __getattr__(self, name: str) -> Any:
+        """For any other method of an array, read them all."""
+        if name.startswith("_") or not hasattr(np.ndarray, name):
+            raise AttributeError(name)
+        return getattr(np.asarray(self), name)
 
     def __repr__(self) -> str:
         return f"<labels of shape {self.shape} in {self.folder}>"

@@ -161,7 +161,9 @@ def _at_time(series: Any, time_point: int) -> Array:
         array = series.parent.asarray(key=keys.ravel().tolist(), series=series)
         return np.asarray(array).reshape(keys.shape + series.keyframe.shape)
     _require_present(series, range(len(series)))
-    return np.asarray(series.asarray().take(time_point, axis))
+    # Above 4 GB, ImageJ writes every plane behind one page.
+    every = series.asarray(out="memmap" if series.is_truncated else None)
+    return np.array(every[(slice(None),) * axis + (time_point,)])
 
 
 def _require_present(series: Any, pages: Iterable[int]) -> None:

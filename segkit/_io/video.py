@@ -54,7 +54,7 @@ def usual_count(path: Path) -> int | None:
 
 
 def frames_of(path: Path) -> Iterator[tuple[Array, float, float]]:
-    """Yield each frame's RGB, its time in seconds, and its pixels' width for a height of 1."""
+    """Yield each frame's pixels, its time in seconds, and its pixels' width for a height of 1."""
     av, count, time, end = from_extra("video", "av"), 0, -np.inf, 0.0
     with opened(path) as (file, stream):
         step, width = 1 / (stream.guessed_rate or USUAL_RATE), stream.sample_aspect_ratio or 1
@@ -96,7 +96,11 @@ def _end_of(stream: Any) -> float | None:
 
 def _upright(frame: Any) -> tuple[Array, bool]:
     """Obey the display matrix, which may turn and mirror. Also say if the axes were swapped."""
-    pixels = frame.to_ndarray(format="rgb24")
+    # A phone's ten bits are for the eye. A microscope's depth is kept, as its signal may be dim.
+    parts = frame.format.components
+    is_grey, bits = len(parts) == 1 and not frame.format.has_palette, parts[0].bits
+    deep = "gray16le" if is_grey and bits > 8 else "rgb48le" if bits > 10 else None
+    pixels = frame.to_ndarray(format=deep or "rgb24")
     if (matrix := frame.side_data.get("DISPLAYMATRIX")) is None:
         return pixels, False
     # A pixel at (x, y) is shown at (a x + c y, b x + d y).

@@ -25,19 +25,23 @@ class Format(NamedTuple):
     container: str
     opaque: Codec
     transparent: Codec | None
-    # For sound that it cannot hold as it is.
+    # The encoder for sound, unless it is of one of the codecs that are copied.
     sound: str
+    copies: frozenset[str]
 
 
 # With no B-frames, the order of decoding is that of the times, however uneven they are.
 _H264 = Codec("libx264", "yuv420p", {"crf": "17", "preset": "veryfast", "bf": "0"})
 _VP9 = Codec("libvpx-vp9", "yuv420p", {"crf": "22", "b": "0", "cpu-used": "4"})
+_PRORES = Codec("prores_ks", "yuva444p10le", {"profile": "4444"})
+_MPEG, _XIPH = frozenset({"aac", "mp3", "ac3", "alac"}), frozenset({"opus", "vorbis"})
 FORMATS = {
-    ".mp4": Format("mp4", _H264, None, "aac"),
-    ".mov": Format("mov", _H264, Codec("prores_ks", "yuva444p10le", {"profile": "4444"}), "aac"),
-    ".mkv": Format("matroska", _H264, Codec("ffv1", "bgra", {}), "aac"),
-    ".webm": Format("webm", _VP9, _VP9._replace(pixels="yuva420p"), "libopus"),
+    ".mp4": Format("mp4", _H264, None, "aac", _MPEG),
+    ".mov": Format("mov", _H264, _PRORES, "aac", _MPEG | {"pcm_s16le", "pcm_s24le"}),
+    ".mkv": Format("matroska", _H264, Codec("ffv1", "bgra", {}), "aac", _MPEG | _XIPH | {"flac"}),
+    ".webm": Format("webm", _VP9, _VP9._replace(pixels="yuva420p"), "libopus", _XIPH),
 }
+_MATROSKA = "matroska", "webm"
 _TICK = Fraction(1, 90_000)
 # FFmpeg's numbers for BT.709 and for the limited range.
 _BT709, _LIMITED = 1, 1
@@ -64,20 +68,21 @@ def write_video(
     if codec is _H264 and np.any(np.mod(first.shape[:2], 2)):
         codec = codec._replace(pixels="yuv444p")  # Halved chroma needs even sides.
     gaps = np.diff(times) if len(times) > 1 else np.array([1 / USUAL_RATE])
+    usual = float(np.median(gaps))
     with replacing(path) as temporary, ExitStack() as stack:
         file = stack.enter_context(av.open(str(temporary.absolute()), "w", kind.container))
         original, pictures = stack.enter_context(opened(source)) if source else (None, None)
         tick = min(pictures.time_base, Fraction(1, 1000)) if pictures else _TICK
         tick = pictures.time_base / round(pictures.time_base / tick) if pictures else tick
-        rate = Fraction(1 / np.median(gaps)).limit_denominator(1001)
+        rate = Fraction(1 / usual).limit_denominator(1001)
         stream = file.add_stream(codec.name, rate, codec.options)
         stream.height, stream.width, stream.pix_fmt = *first.shape[:2], codec.pixels
         stream.time_base = stream.codec_context.time_base = tick
         _describe(stream.codec_context, codec, width)
-        sound = _Sound(original, file, kind.sound)
+        sound = _Sound(original, file, kind)
         lengths = {
             round(t / tick): round(gap / tick)
-            for t, gap in zip(times, [*gaps, gaps[-1]], strict=False)
+            for t, gap in zip(times, [*gaps, usual], strict=False)
         }
 
         def encode(frame: Any) -> None:
@@ -92,7 +97,7 @@ def write_video(
             encode(frame)
             sound.copy_until(time)
         encode(None)
-        sound.copy_until(times[-1] + gaps[-1])
+        sound.copy_until(times[-1] + usual)
         sound.finish()
 
 
@@ -106,20 +111,18 @@ def _describe(context: Any, codec: Codec, width: float) -> None:
 class _Sound:
     """The source's first sound track, copied as it is if the container can hold that."""
 
-    def __init__(self, original: Any, file: Any, otherwise: str) -> None:
+    def __init__(self, original: Any, file: Any, kind: Format) -> None:
         self._file, self._time, self._is_copied = file, -np.inf, True
         self._packets: Iterator[Any] = iter(())
         tracks = [one for one in original.streams.audio if one.codec_context] if original else []
         if tracks:
             self._packets = self._sound_packets(original, tracks[0])
-            try:
+            self._is_copied = tracks[0].codec_context.codec.canonical_name in kind.copies
+            if self._is_copied:
                 self._stream = file.add_stream_from_template(tracks[0])
-            except ValueError:
+            else:
                 layout = "mono" if tracks[0].channels == 1 else "stereo"
-                self._stream, self._is_copied = (
-                    file.add_stream(otherwise, 48_000, layout=layout),
-                    False,
-                )
+                self._stream = file.add_stream(kind.sound, 48_000, layout=layout)
 
     @staticmethod
     def _sound_packets(original: Any, track: Any) -> Iterator[Any]:
@@ -134,11 +137,7 @@ class _Sound:
     def copy_until(self, time: float) -> None:
         while self._time < time and (packet := next(self._packets, None)) is not None:
             self._time = (packet.pts + (packet.duration or 0)) * packet.time_base
-            if (
-                self._is_copied
-                and packet.pts < 0
-                and self._file.format.name in ("matroska", "webm")
-            ):
+            if self._is_copied and packet.pts < 0 and self._file.format.name in _MATROSKA:
                 continue  # These have no negative times, and would delay every frame instead.
             if self._is_copied:
                 packet.stream = self._stream

@@ -1,6 +1,7 @@
 """The files that are made of a track, a frame at a time."""
 
 import os
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
@@ -50,13 +51,24 @@ def as_reel(
     """Tell an output's kind from its name, and refuse one that could not be written."""
     text, path = os.fspath(path), Path(path)
     kind = kind or _KINDS.get(names.output_suffix(path))
-    if kind is None and names.is_file_name(text):
-        raise ValueError(f"cannot write {path}; name a folder, or end it in {' '.join(_KINDS)}")
+    is_folder = path.is_dir() or text.endswith(("/", os.sep))
+    if (
+        not text
+        or (kind is None and not is_folder and re.fullmatch(r"\.[a-z]\w{1,3}", path.suffix, re.I))
+        or (kind is None and names.is_file_name(text))
+    ):
+        raise ValueError(f"cannot write {text!r}; name a folder, or end it in {' '.join(_KINDS)}")
     if background is not None and kind != "cutout":
         raise ValueError("a background is for a cut-out; ask for one, or leave it out")
     reel = Reel(path, kind or "folder", as_style(False, 0, background))
-    if clip and clip.place and names.identity(clip.place) == names.identity(path):
+    if (above := next(one for one in path.absolute().parents if one.exists())).is_file():
+        raise ValueError(f"cannot write {path}, as {above} is a file; choose another folder")
+    inputs = set(map(names.identity, clip.places if clip else ()))
+    if names.identity(path) in inputs:
         raise ValueError(f"{path} holds the frames, which would be overwritten; choose another")
+    is_image = kind in ("tiff", "zarr") and not names.is_output(path)
+    if is_image and clip and clip.stems and names.identity(path.parent) in inputs:
+        raise ValueError(f"{path} would be taken for one of the frames; choose another folder")
     if reel.is_video:
         video_writer.check(path, has_alpha=kind == "cutout" and background is None)
     if kind == "zarr":

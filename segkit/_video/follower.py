@@ -86,11 +86,14 @@ class Follower:
                 # The last frame would only say that they are not there.
                 memories = [*self._keys, *(one.in_full() for one in older if not one.is_in_full)]
             elif not step.labels.any():
-                return step._replace(confidence=1 - likeness)
+                step = step._replace(confidence=1 - likeness)
         if found.any() or _is_cramped(step):
             labels = np.where(found, found, step.labels)
-            return cut(Guess(labels, guess.say * (labels == guess.labels)), memories)
-        return step
+            step = cut(Guess(labels, guess.say * (labels == guess.labels)), memories)
+        # An object seldom vanishes whole from one frame to the next.
+        vanished = [*moving - _present(step.labels)]
+        shown = (self._areas(last)[vanished] / areas[vanished]).max(initial=0)
+        return step._replace(confidence=step.confidence * (1 - min(shown, 1)))
 
     def remember(self, shot: Shot, step: Step, is_marked: bool) -> None:
         memory, present = Memory(shot, step.labels, step.window, is_marked), _present(step.labels)

@@ -1,8 +1,10 @@
 """What the user has said of each frame: all of its labels, or a mask or a prompt for one object."""
 
 import hashlib
+import os
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from pathlib import Path
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -12,8 +14,10 @@ from .._core.arrays import IN, Ints, Mask, whole_number
 from .._core.lazy_prompt import LazyPrompt
 from .._core.picture import Picture
 from .._io.examples import without_soft_edge
+from .._io.formats import format_of
 from .._io.inputs import Reading, Source
 from .._io.prompts import load_labels, open_prompt
+from .._io.timelapse import stack_in
 
 # A mask, or the keywords of a prompt, or a list of those.
 Correction: TypeAlias = Source | Mapping[str, Any] | Sequence[Mapping[str, Any]]
@@ -67,7 +71,7 @@ def as_marks(
         raise TypeError("corrections must be a dict from a frame's number, as in {12: mask}")
     given: dict[int, list[Mapping[str, Any]]] = defaultdict(list)
     for kind in ("mask", "seeds"):
-        stack: Any = first.get(kind)
+        stack = stack_in(first.get(kind), picture.shape)
         if tuple(getattr(stack, "shape", ())[1:]) == picture.shape:
             first = first | {kind: None}
             for number in range(len(stack)):
@@ -88,8 +92,13 @@ def as_marks(
     every = [mark for marks in by_frame.values() for mark in marks]
     named = {mark.label for mark in every if mark.label}
     drawn = {int(n) for one in every if one.labels is not None for n in np.unique(one.labels)} - {0}
-    # White is the only object, unless it is one number among several.
-    usual = max(drawn) if len(drawn) == 1 else _WHITE if _WHITE in drawn else None if drawn else 1
+    # The first prompt is object 1, unless white is one number among several.
+    usual: int | None = _WHITE if _WHITE in drawn else 1
+    if any(mark.label is None and mark.labels is None for mark in by_frame[start][:1]):
+        by_frame[start][0] = by_frame[start][0]._replace(label=usual)
+        drawn.add(usual or 0)
+    if _WHITE not in drawn and drawn:
+        usual = max(drawn) if len(drawn) == 1 else None
     for number, marks in by_frame.items():
         for index, mark in enumerate(marks):
             if mark.label is None and mark.labels is None:
@@ -119,7 +128,9 @@ def _mark(given: Mapping[str, Any], frame: int, picture: Picture, reading: Readi
     if others := [kind for kind in PROMPTS if given.get(kind) is not None]:
         raise ValueError(f"{name} says all there is to say; leave out {' and '.join(others)}")
     values = arrays.numeric(load_labels(picture, given["mask"], reading, False), name)
-    labels = arrays.whole_labels(without_soft_edge(values), picture.shape, name, "the frames")
+    if isinstance(path := given["mask"], str | os.PathLike) and format_of(Path(path)) == "JPEG":
+        values = values > values.max() / 2  # It keeps no number exactly.
+    labels = arrays.whole_labels(without_soft_edge(values), picture.shape, name, "a frame")
     if labels.min() < 0 or labels.max() > _LAST_LABEL:
         raise ValueError(f"{name} has labels beyond 0 to {_LAST_LABEL:,}; number them again")
     is_binary = values.dtype == bool or np.isin(labels, (0, _WHITE)).all()

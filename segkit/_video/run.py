@@ -42,7 +42,7 @@ class Run:
         self, clip: Clip, marks: Marks, checkpoint: str | None, ask: Ask, folder: Path | None
     ) -> None:
         self._clip, self._marks, self._checkpoint, self._ask = clip, marks, checkpoint, ask
-        self._folder, self._dtype = folder, np.min_scalar_type(marks.numbers[-1])
+        self.folder, self._dtype = folder, np.min_scalar_type(marks.numbers[-1])
         self._colours = colours_of(marks.numbers[1:])
         self._labels: dict[int, Ints] = {}
         self._files: LabelFiles | None = None
@@ -52,7 +52,7 @@ class Run:
     def frames(self, source: Iterator[Frame], follower: Follower, recipe: str) -> Iterator[int]:
         """Cut the prompted frame, those before it and then the rest. Yield each one's number."""
         start = self._marks.start
-        earlier: Clip | Spool = self._clip if self._clip.can_step_back else Spool(self._folder)
+        earlier: Clip | Spool = self._clip if self._clip.can_step_back else Spool(self.folder)
         for number, frame in enumerate(source):
             if number < start:
                 if isinstance(earlier, Spool):
@@ -89,12 +89,12 @@ class Run:
         return labels
 
     def _begin(self, picture: Picture) -> None:
-        self._first, self._to_rgb = picture, steady_rgb(picture.shown())
+        self._first, self._to_rgb = picture, steady_rgb(picture.shown(), brightens=True)
         pixels = int(np.prod(picture.shape))
         memory.require(200 * pixels, f"a frame of shape {picture.shape}", "shrink the clip")
-        if self._folder is not None:
+        if self.folder is not None:
             self._files = LabelFiles(
-                self._folder, self._clip.stems, (0, *picture.shape), self._dtype
+                self.folder, self._clip.stems, (0, *picture.shape), self._dtype
             )
         else:
             needed = (self._clip.about or 0) * pixels * self._dtype.itemsize

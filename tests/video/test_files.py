@@ -56,6 +56,7 @@ def test_a_folder_is_read_by_number_and_its_labels_have_its_names(expected):
     result = track(folder(), out=["out", "labels.tif", "table.csv"])
     np.testing.assert_array_equal(result.labels, expected)
     np.testing.assert_array_equal(result.labels[-2:, 5:], expected[-2:, 5:])
+    assert (result.labels >= 1).sum() == result.labels.sum() == expected.sum()
     np.testing.assert_array_equal(Image.open("out/f10.png"), expected[2])
     with tifffile.TiffFile("labels.tif") as tiff:
         assert tiff.series[0].axes == "TYX"
@@ -115,7 +116,7 @@ def test_a_phone_s_video_is_turned_upright(av, turns, mirrored):
 
 @pytest.mark.parametrize("name", ["a.mov", "a.mkv", "a.webm", "white.mp4"])
 def test_a_cut_out_keeps_uneven_times_alpha_and_sound(av, name):
-    encode("in.mp4", FRAMES, UNEVEN, sound=True)
+    encode("in.mp4", FRAMES, UNEVEN, sound="aac")
     result = track("in.mp4", cutout=name, background="white" if "white" in name else None)
     np.testing.assert_allclose(result.timestamps, UNEVEN / 1000)
     with av.open(name) as file:
@@ -133,6 +134,51 @@ def test_a_cut_out_keeps_uneven_times_alpha_and_sound(av, name):
         sound = np.hstack([samples.to_ndarray()[0] for samples in file.decode(audio=0)])
     assert len(sound) > 0.2 * 48000
     assert np.abs(np.fft.rfft(sound)).argmax() * 48000 / len(sound) == pytest.approx(440, abs=10)
+
+
+@pytest.mark.parametrize("codec", ["libopus", "flac", "pcm_s16le"])
+def test_sound_that_a_format_cannot_hold_is_encoded_again(av, codec):
+    encode("in.mkv", FRAMES, sound=codec)
+    result = track("in.mkv")
+    for name in ("a.mov", "a.mp4", "a.mkv", "a.webm"):
+        result.save(name)
+        with av.open(name) as file:
+            assert sum(one.samples for one in file.decode(audio=0)) > 0.17 * 48000
+
+
+def test_a_deep_video_keeps_its_depth(av):
+    with av.open("in.mkv", "w") as file:
+        stream = file.add_stream("ffv1", 25, height=96, width=160, pix_fmt="gray16le")
+        for frame in FRAMES:
+            grey = av.VideoFrame.from_ndarray(frame[..., 0].astype(np.uint16) + 100, "gray16le")
+            file.mux(stream.encode(grey))
+        file.mux(stream.encode(None))
+    assert ious(track("in.mkv").labels, TRUTHS).min() > 0.9
+
+
+@pytest.mark.parametrize("axes", ["ZYX", "TYX"])
+def test_imagej_s_planes_behind_one_page(axes):
+    layout = {"imagej": True, "resolution": (2, 2), "metadata": {"axes": axes, "unit": "um"}}
+    tifffile.imwrite("in.tif", FRAMES[..., 0], truncate=True, **layout)
+    result = track("in.tif")
+    assert ious(result.labels, TRUTHS).min() > 0.9
+    assert result.spacing == (0.5, 0.5)
+
+
+def test_pillow_s_pages_and_animations(expected):
+    tifffile.imwrite("deep.tif", FRAMES[..., 0].astype(np.uint16) + 1000)
+    with Image.open("deep.tif") as pages:
+        assert ious(track(pages).labels, TRUTHS).min() > 0.9
+    first, *rest = map(Image.fromarray, FRAMES)
+    first.save("moving.png", save_all=True, append_images=rest)
+    np.testing.assert_array_equal(track("moving.png").labels, expected)
+
+
+def test_masks_as_a_stack_and_as_a_jpeg():
+    tifffile.imwrite("some.tif", TRUTHS * (np.arange(5) == 3)[:, None, None].astype(np.uint8))
+    np.testing.assert_array_equal(track(FRAMES, "some.tif").labels[3], TRUTHS[3])
+    Image.fromarray(200 * TRUTHS[0]).save("lossy.jpg")
+    assert ious(track(FRAMES, "lossy.jpg").labels, TRUTHS).min() > 0.9
 
 
 def test_a_video_of_an_iterator_with_odd_sides(av):
@@ -192,6 +238,9 @@ def test_a_second_run_cuts_only_what_is_new(expected, cuts):
     assert len(cuts) == 7
     track(FRAMES, out="labels.tif", smoothness=2)
     assert len(cuts) == 12
+    with pytest.raises(KeyboardInterrupt):
+        track(interrupted(), out="labels.tif")
+    assert len(tifffile.imread("labels.tif")) == 5
 
 
 def test_version_1_label_files_open(expected):
@@ -207,6 +256,24 @@ def test_nothing_of_the_user_s_is_written_over():
         with pytest.raises((ValueError, FileExistsError), match=message):
             track("in", out=out)
     np.testing.assert_array_equal(Image.open("truth/f9.png"), TRUTHS[1])
+
+
+def test_no_input_is_an_output():
+    Path("in").mkdir()
+    for number, frame in enumerate(FRAMES):
+        tifffile.imwrite(f"in/{number}.tif", frame)
+    for frames, options, message in (
+        ("in", {"out": "in/0.tif"}, "holds the frames"),
+        (["in/0.tif", "in/1.tif"], {"out": "in/0.tif"}, "holds the frames"),
+        ("in", {"out": "in/all.tif"}, "taken for one of the frames"),
+        (FRAMES, {"out": "in/0.tif", "corrections": {2: {"mask": "in/0.tif"}}}, "also an input"),
+        (FRAMES, {"out": "in/0.tif/table.csv"}, "is a file"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            track(frames, **options)
+    tifffile.imwrite("all.tif", FRAMES)
+    with pytest.raises(ValueError, match="holds the frames"):
+        track(tifffile.memmap("all.tif"), out="all.tif")
 
 
 def test_a_shorter_clip_leaves_no_frames_of_a_longer_one():

@@ -131,6 +131,34 @@ def test_many_cells_of_sixteen_bits_drift_and_fade(model):
     assert min(ious(labels[-1:], moved, number)[0] for number in range(1, 16)) > 0.75
 
 
+RAMP = 50 * np.arange(7)[:, None, None]
+
+
+@pytest.mark.parametrize(
+    "frames",
+    [FRAMES / 25500, TRUTHS, FRAMES[..., 0] + (1000 + RAMP), FRAMES[..., 0] + (1000 - RAMP)],
+    ids=["dim floats", "zeros and ones", "a rising dark level", "a falling one"],
+)
+def test_any_range_of_levels(frames):
+    assert ious(track(frames, TRUTHS[0]).labels, TRUTHS).min() > 0.9
+
+
+def test_channel_axis_counts_the_axes_of_the_whole_array():
+    labels = track(np.moveaxis(FRAMES, -1, 1), TRUTHS[0], channel_axis=1).labels
+    assert ious(labels, TRUTHS).min() > 0.9
+
+
+def test_an_object_that_vanishes_at_once_is_doubted():
+    frames, truths = scene([(40, 60), (40, 63), (-99, 0)])
+    assert track(frames, truths[0]).confidence[2] < 0.2
+
+
+def test_the_first_prompt_is_object_one_beside_later_labels():
+    frames, truths = scene(line((30, 30), (30, 42), 3), line((70, 120), (70, 112), 3))
+    labels = track(frames, box=(14, 14, 46, 46), corrections={1: truths[1]}).labels
+    assert min(ious(labels, truths).min(), ious(labels, truths, 2)[1:].min()) > 0.9
+
+
 def test_corrections_are_obeyed_and_carried_on():
     frames, truths = scene(line((30, 30), (30, 66), 7), line((70, 120), (70, 96), 7))
     first = truths[0] == 1
@@ -181,6 +209,11 @@ def test_what_is_transparent_is_background():
         (FRAMES, {"mask": TRUTHS[0] + 1, "corrections": {2: {"points": [(1, 1)]}}}, "say which"),
         (FRAMES, {"out": "labels.png"}, "name a folder"),
         (FRAMES, {"cutout": "alone.mp4"}, "no transparency"),
+        (FRAMES, {"out": "clip.ogv"}, "name a folder"),
+        (FRAMES, {"out": ""}, "name a folder"),
+        (FRAMES, {"corrections": [TRUTHS[0]]}, "must be a dict"),
+        (FRAMES, {"channel_axis": 0}, "first axis of frames is time"),
+        (None, {}, "images or a path"),
         (FRAMES, {"background": "white"}, "for a cut-out"),
         (FRAMES, {"fps": 0}, "above 0"),
     ],
