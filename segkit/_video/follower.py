@@ -157,6 +157,8 @@ class Follower:
         found, labels = solved(problem, self._eps), np.zeros_like(fixed)
         labels[window] = found.labels
         confidence = expected_iou(found.labels > 0, belief)
+        if evidence is not None:
+            confidence *= evidence.distinctness(found.labels * (fixed[window] == OPEN))
         return Step(labels, window, found.ratio, found.energy, found.lower_bound, confidence)
 
 

@@ -8,6 +8,7 @@ import pytest
 from clips import INKS, ious, line, scene
 from PIL import Image
 from scenes import field
+from scipy import ndimage
 from skimage.data import coins
 
 import segkit
@@ -129,6 +130,13 @@ def test_many_cells_of_sixteen_bits_drift_and_fade(model):
     labels = track(frames, truth, model=model).labels
     moved = np.roll(truth, 6, 1)[None]
     assert min(ious(labels[-1:], moved, number)[0] for number in range(1, 16)) > 0.75
+
+
+def test_small_blurred_cells_do_not_swell():
+    _, truths = scene(line((30, 30), (40, 42), 12), line((60, 70), (50, 60), 12), radius=5)
+    light = 100 + 400 * ndimage.gaussian_filter(1.0 * (truths > 0), (0, 1, 1))
+    labels = track(np.random.default_rng(0).poisson(light), truths[0]).labels
+    assert np.count_nonzero(labels[-1]) < 1.15 * np.count_nonzero(truths[-1])
 
 
 RAMP = 50 * np.arange(7)[:, None, None]

@@ -65,6 +65,8 @@ class Evidence:
         sprites: Mapping[int, Sprite],
     ) -> None:
         self._sprites = sprites
+        # How far the likeliest of several objects is ahead on each pixel.
+        self._leads: Floats | None = None
         count, self._areas = len(areas) - 1, areas
         self._expected, self._say = guess.labels[window], guess.say[window]
         self._zones, self._bins = Zones.of(self._expected), bins_of(shot.rgb[window])
@@ -97,7 +99,7 @@ class Evidence:
 
         if self._count == 1:
             return {1: Claim(arrays.whole(scene.shape), unaries)}
-        inside = rehomed(self._likeliest() * (unaries < 0), self._areas, self._likenesses)
+        inside = rehomed(self._likeliest() * (unaries < 0), self._areas, self._as_marked)
         if not inside.any():
             return {}
         owners, claims, patch = Zones.of(inside).owners, {}, _patch_of(inside)
@@ -108,6 +110,13 @@ class Evidence:
                 doubt = (2 * ndimage.gaussian_filter(theirs, tuning.BORDER * patch) - 1).clip(0)
                 claims[label] = Claim(near, unaries[near] + tuning.IDENTITY * doubt)
         return claims
+
+    def distinctness(self, labels: Ints) -> float:
+        """Say how clearly, from 0 to 1, the `claims` told each of these objects from the others."""
+        if self._leads is None or not labels.any():
+            return 1.0
+        clear = expit(self._leads / tuning.LEAD)
+        return float(np.mean(ndimage.mean(clear, labels, np.unique(labels[labels > 0]))))
 
     def _by_colours(self) -> Floats:
         # The background is commoner, and saying so keeps a mask from creeping into it.
@@ -134,11 +143,13 @@ class Evidence:
         fits = np.zeros(self._shot.shape, np.float32)
         for one in self._sprites.values():
             fits[one.window] = np.maximum(fits[one.window], one.say * one.fit(self._shot.shades))
-        return fits[self.window]
+        # It is placed to the nearest pixel, so it has no say on the outline.
+        return np.asarray(ndimage.minimum_filter(fits[self.window], 3))
 
     def _likeliest(self) -> Ints:
         zones, corner = self._zones, arrays.ends(self.window)[0]
         labels, best = zones.owners.copy(), np.full(zones.far.shape, -np.inf, np.float32)
+        second, shares = best.copy(), self._named(self._memories)
         place = tuning.PLACE + self._keenness * (tuning.PLACE_BESIDE_PATCHES - tuning.PLACE)
         place *= np.exp(-zones.far / tuning.REACH)
         for label, bounds in enumerate(ndimage.find_objects(self._expected, self._count), start=1):
@@ -147,30 +158,39 @@ class Evidence:
                 bounds = arrays.spanning(bounds, arrays.within(sprite.window, self.window))
             if bounds:
                 near = arrays.widened(bounds, margin, best.shape)
-                score = self._looks(label, near) + place[near] * (zones.owners[near] == label)
+                score = self._looks(label, near, shares) + place[near] * (
+                    zones.owners[near] == label
+                )
                 if sprite:
                     score += sprite.claim(self._shot.shades, arrays.shifted(near, corner))
                 labels[near][score > best[near]] = label
-                np.maximum(best[near], score, out=best[near])
+                second[near] = np.maximum(second[near], np.minimum(best[near], score))
+                best[near] = np.maximum(best[near], score)
+        self._leads = best.clip(0) - second.clip(0)
         return labels
 
-    def _looks(self, label: int, near: Slices) -> Floats:
+    def _looks(self, label: int, near: Slices, shares: Floats | None) -> Floats:
         by_colour, keenness = self._colour_shares[label - 1][self._bins[near]], self._keenness[near]
-        if (shares := self._marked_shares) is None:
+        if shares is None:
             return np.asarray(by_colour)
         matched = _part_enlarged(shares[label - 1], self._expected.shape, near).clip(0)
         return np.asarray(by_colour + keenness * (matched - (1 - tuning.HUE) * by_colour))
 
-    def _likenesses(self, near: Slices, part: Mask) -> Floats:
-        return np.array([0, *(self._looks(n + 1, near)[part].mean() for n in range(self._count))])
+    def _as_marked(self, near: Slices, part: Mask) -> Floats:
+        """Compare a part with each object as it was marked, which no mistake since has touched."""
+        every = range(1, self._count + 1)
+        return np.array(
+            [0, *(self._looks(n, near, self._marked_shares)[part].mean() for n in every)]
+        )
 
     @cached_property
     def _marked_shares(self) -> Floats | None:
-        """Compare with the objects as they were marked, which no mistake since has touched."""
+        return self._named([one for one in self._memories if one.is_marked])
+
+    def _named(self, memories: Sequence[Memory]) -> Floats | None:
         if not self._keenness.any():
             return None
-        marked = [one for one in self._memories if one.is_marked]
-        return by_patches(self._shot, self.window, marked, self._count, tuning.FOR_NAMES)
+        return by_patches(self._shot, self.window, memories, self._count, tuning.FOR_NAMES)
 
     @cached_property
     def _colour_shares(self) -> Floats:

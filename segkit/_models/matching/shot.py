@@ -8,6 +8,7 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 from skimage.color import rgb2lab
+from skimage.segmentation import find_boundaries
 
 from ..._core import arrays
 from ..._core.arrays import Array, Floats, Ints, Shape, Slices
@@ -136,8 +137,11 @@ def by_colours(memories: Sequence[Memory], count: int) -> Floats:
     """Count the pixels of each colour's bin, in the background and then in each object."""
     size = int(np.prod(tuning.BINS))
     counts = np.zeros((count + 1) * size, np.float32)
-    for shot, labels, window, _ in memories:
+    for shot, labels, window, is_marked in memories:
         places = labels[window].astype(np.intp) * size + bins_of(shot.rgb[window])
+        if not is_marked:
+            # If a tracked outline's blends were learned, it would creep a little every frame.
+            places = places[~find_boundaries(labels[window] > 0)]
         counts += np.bincount(places.ravel(), minlength=len(counts))
     smooth = ndimage.gaussian_filter(counts.reshape(-1, *tuning.BINS), (0, 0.6, 0.6, 0.6))
     return np.asarray(smooth.reshape(-1, size))

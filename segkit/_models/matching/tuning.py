@@ -56,6 +56,8 @@ EXPECTED, AWAY = 2.0, 15.0
 HUE, PLACE, PLACE_BESIDE_PATCHES = 0.3, 0.6, 0.05
 # The cost of not being the likeliest object, and the length, in patches, over which it sets in.
 IDENTITY, BORDER = 6.0, 0.15
+# A lead over the next likeliest object that counts for 1 in the log odds of a frame's confidence.
+LEAD = 0.2
 # An object takes over a part if it is this share as like it as the likest is.
 ALIKE = 0.15
 # Multiples of its marked area: the bodies that it may take over, and what is as good as lost.
@@ -63,7 +65,7 @@ BODY, SCRAP = (0.3, 4.0), 0.1
 
 # ---- Sprites
 # The distance in colour at which a pixel's fit has fallen to 0.6.
-SHADE = 14.0
+SHADE = 12.0
 # Sizes: the furthest that a step may differ from the last, and what counts as a swerve.
 LEAP, SWERVE = 0.6, 0.15
 # Against its mean fit on this many pixels, a step pays this for the log of its swerve. It loses
@@ -79,9 +81,9 @@ FAINT = 0.1
 # Its say rises from nothing to full as its record does over this. A new one has the second.
 TRUSTED, NEW = (0.2, 0.55), 0.7
 # Against 1 for its patches, its fit and its shape count this much, when blurred over these sizes.
-FIT, SHAPE, FIT_BLUR, SHAPE_BLUR = 2.0, 0.6, 0.03, 0.4
+FIT, SHAPE, FIT_BLUR, SHAPE_BLUR = 1.5, 0.45, 0.03, 0.4
 # Log odds of being some object, for a pixel that a sprite fits.
-FITTING = 5.0
+FITTING = 9.0
 
 # ---- Finding one again
 # Pixels along the side of the copy that is searched.
