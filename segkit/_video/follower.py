@@ -18,11 +18,13 @@ from .._core.picture import Picture
 from .._models.matching import sprites, tuning
 from .._models.matching.evidence import Evidence
 from .._models.matching.motion import Anchor, Guess, carried, grain_in
+from .._models.matching.naming import Naming
 from .._models.matching.search import sought
 from .._models.matching.shot import Memory, Shot
 from .._models.protocol import expected_iou
 from .._options import Settings
 from .._scene.scene import Scene
+from .._solver.labels.local import Claim
 from .cutting import OPEN, problem_of, solved
 
 
@@ -47,6 +49,8 @@ class Follower:
         self._since_loss = 0
         self._anchors: dict[int, Anchor] = {}
         self._sprites: dict[int, sprites.Sprite] = {}
+        # The latest shot that they were placed on, and how they lay there.
+        self._slid: tuple[Shot | None, dict[int, sprites.Sprite]] = None, {}
 
     def fork(self) -> "Follower":
         """Make one to go the other way. `remember` changes nothing in place, so that is safe."""
@@ -120,7 +124,9 @@ class Follower:
         self._last = memory
 
     def _placed(self, shot: Shot) -> dict[int, sprites.Sprite]:
-        return sprites.placed(self._sprites, shot.shades) if self._sprites else {}
+        if self._slid[0] is not shot:
+            self._slid = shot, sprites.placed(self._sprites, shot.shades) if self._sprites else {}
+        return self._slid[1]
 
     def _keys_and(self, other: Memory | None) -> list[Memory]:
         is_new = other is not None and not any(other is key for key in self._keys)
@@ -148,17 +154,20 @@ class Follower:
         if evidence is None and fixed.max() <= 0:
             return Step(np.zeros_like(fixed), arrays.whole(shot.shape), 1.0, 0.0, 0.0, 1.0)
         window = _around(fixed > 0) if evidence is None else evidence.window
-        scene, claims = Scene(Picture(shot.rgb[window], None, shot.spacing)), {}
+        scene, claims, naming = Scene(Picture(shot.rgb[window], None, shot.spacing)), {}, None
         belief = (fixed[window] > 0).astype(np.float32)
         if evidence is not None:
-            claims = evidence.claims(scene, self._settings.keep_specks)
+            unaries = evidence.unaries(scene, self._settings.keep_specks)
+            claims = {1: Claim(arrays.whole(scene.shape), unaries)}
+            if self._count > 1:
+                claims = (naming := Naming(evidence)).claims(unaries)
             belief = np.where(fixed[window] == OPEN, expit(evidence.odds), belief)
         problem = problem_of(scene, claims, fixed[window], self._count, self._settings)
         found, labels = solved(problem, self._eps), np.zeros_like(fixed)
         labels[window] = found.labels
         confidence = expected_iou(found.labels > 0, belief)
-        if evidence is not None:
-            confidence *= evidence.distinctness(found.labels * (fixed[window] == OPEN))
+        if naming:
+            confidence *= naming.distinctness(found.labels * (fixed[window] == OPEN))
         return Step(labels, window, found.ratio, found.energy, found.lower_bound, confidence)
 
 
