@@ -77,14 +77,14 @@ def _slid(sprite: Sprite, shades: Floats, explained: Floats) -> Sprite:
     points = points[np.linspace(0, len(points) - 1, min(len(points), tuning.PROBES), dtype=int)]
     own, step = sprite.shades[*points.T], np.rint(sprite.velocity).astype(int)
     points += arrays.ends(sprite.window)[0]
-    longest = max(round(tuning.LEAP * size / _REACH), 1)
+    (height, width), longest = explained.shape, max(round(tuning.LEAP * size / _REACH), 1)
     for stride in sorted({longest, -(-longest // _REACH)}, reverse=True):
         steps = step + stride * _AROUND
-        wanted = points + steps[:, None]
-        places = wanted.clip(0, np.subtract(explained.shape, 1))
-        rows, columns = np.moveaxis(places, -1, 0)
-        fits = _alike(shades[rows, columns], own) * (places == wanted).all(axis=-1)
-        gains = fits - tuning.EXPLAINED * np.minimum(fits, explained[rows, columns])
+        rows, columns = points.T[:, None] + steps.T[..., None]
+        is_inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
+        places = (rows * width + columns) * is_inside
+        fits = _alike(shades.reshape(-1, 3).take(places, axis=0), own) * is_inside
+        gains = fits - tuning.EXPLAINED * np.minimum(fits, explained.take(places))
         swerves = np.square((steps - sprite.velocity) / (tuning.SWERVE * size)).sum(axis=1)
         step = steps[(gains.mean(axis=1) - tuning.INERTIA * np.log1p(swerves)).argmax()]
     window = arrays.shifted(sprite.window, step)
@@ -125,5 +125,5 @@ def _updated(sprite: Sprite, shades: Floats, labels: Ints, label: int) -> Sprite
 
 
 def _alike(shades: Floats, others: Floats) -> Floats:
-    gaps = shades - others
-    return np.asarray(np.exp(np.einsum("...c,...c", gaps, gaps) / (-2 * tuning.SHADE**2)))
+    scales = np.full(3, -0.5 / tuning.SHADE**2, np.float32)
+    return np.asarray(np.exp(np.square(shades - others) @ scales))
