@@ -29,11 +29,7 @@ _ROLES = {
     "box": ("Box", (Shapes,), "Each shape bounds an object."),
     "points": ("Object clicks", (Points,), "Each point is a seed of the object."),
     "background_points": ("Background clicks", (Points,), "Each point is a background seed."),
-    "probability": (
-        "Probability",
-        (Image, Labels),
-        "Another model's mask, or its map for each class.",
-    ),
+    "probability": ("Probability", (Image, Labels), "Another model's mask, or its class maps."),
 }
 _SUBJECT = ("image", "probability")
 _CHANGES = ("data", "paint", "set_data", "units", *layers.PLACEMENT)
@@ -65,36 +61,25 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         }
         self._model = self._row("model", "Model", QtWidgets.QComboBox(), summaries("\n"))
         self._model.addItems(list(MODELS))
-        self._smoothness = self._row(
-            "smoothness",
-            "Smoothness",
-            QtWidgets.QDoubleSpinBox(),
-            "More gives shorter outlines; less keeps thinner parts.",
-        )
+        tip = "More gives shorter outlines; less keeps thinner parts."
+        self._smoothness = self._row("smoothness", "Smoothness", QtWidgets.QDoubleSpinBox(), tip)
         self._smoothness.setSingleStep(0.25)
         self._smoothness.setValue(1)
         self._many = self._row("many", "", QtWidgets.QCheckBox("Each shape or point is an object"))
         self._many.setChecked(True)
         self._live = self._row("live", "", QtWidgets.QCheckBox("Update after each stroke"))
-        self._row("new_seeds", "", QtWidgets.QPushButton("New seeds layer")).clicked.connect(
-            self._new_seeds
-        )
-        self._row("run", "", QtWidgets.QPushButton("Segment")).clicked.connect(self._run)
-        keep = self._row("keep", "", QtWidgets.QPushButton("Keep, and start the next (K)"))
-        keep.setShortcut("K")
-        keep.clicked.connect(self._keep)
-        learn = self._row("learn", "", QtWidgets.QPushButton("Learn from the finished masks"))
-        learn.clicked.connect(self._learn)
+        self._button("new_seeds", "New seeds layer", self._new_seeds)
+        self._button("run", "Segment", self._run)
+        self._button("keep", "Keep, and start the next (K)", self._keep).setShortcut("K")
+        self._button("learn", "Learn from the finished masks", self._learn)
         tip = "The image's first axis is time. Correct any frame, and press it again there."
-        follow = self._row("follow", "", QtWidgets.QPushButton("Follow the labels in time"), tip)
-        follow.clicked.connect(self._follow)
-        self._cancel = self._row("cancel", "", QtWidgets.QPushButton("Cancel"))
+        self._button("follow", "Follow the labels in time", self._follow).setToolTip(tip)
+        self._cancel = self._button("cancel", "Cancel", self._on_cancel)
         self._progress = self._row("progress", "", QtWidgets.QProgressBar(textVisible=False))
         self._status = self._row("status", "", QtWidgets.QLabel(wordWrap=True))
 
         self._poller = self._timer(_POLL_MILLISECONDS, self._poll)
         self._settler = self._timer(_SETTLE_MILLISECONDS, self._update)
-        self._cancel.clicked.connect(self._on_cancel)
         self._many.toggled.connect(self._on_change)
         self._live.toggled.connect(self._on_change)
         for role, choice in self._choices.items():
@@ -125,6 +110,9 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         control.setToolTip(tip)
         self._form.addRow(*[title] * bool(title), control)
         return control
+
+    def _button(self, name: str, text: str, action: Callable[[], None]) -> Any:
+        return self._row(name, "", QtWidgets.QPushButton(text, clicked=action))
 
     def _timer(self, milliseconds: int, action: Callable[[], None]) -> Any:
         timer = QtCore.QTimer(self, interval=milliseconds)
