@@ -182,6 +182,13 @@ def test_only_the_coins_that_are_clicked(model):
 
 
 @needs_sam
+def test_a_blocky_map_is_redrawn():
+    image, truth = disc()
+    blocky = truth[4::8, 4::8].astype(float)
+    assert iou(segkit.segment(image, model="sam2", probability=blocky).mask, truth) > 0.95
+
+
+@needs_sam
 def test_a_portrait_keeps_face_and_suit_and_loses_the_flag(astronaut):
     result = astronaut.segment(box=SUIT)
     assert result.mask[[120, 50, 350], [225, 220, 180]].all()

@@ -12,6 +12,7 @@ from scipy import ndimage
 from skimage.data import coins
 
 import segkit
+from segkit._models.matching.homes import rehomed
 from segkit._video import cutting, follower
 
 FRAMES, TRUTHS = scene(line((40, 30), (56, 66), 7))
@@ -92,6 +93,15 @@ def test_two_in_the_same_trousers_cross(model):
             frame[top : top + 24, left : left + 16] = INKS[label]
     labels = track(frames, truths[0], model=model).labels
     assert min(ious(labels, truths, label)[-3:].min() for label in (1, 2)) > 0.85
+
+
+def test_what_comes_out_from_behind_an_object_goes_to_the_one_that_was_lost():
+    labels = np.zeros((20, 40), int)
+    labels[2:18, 2:14] = labels[4:16, 24:34] = 1
+    mended = rehomed(labels, np.array([0, 190, 120]), lambda window, part: np.array([0, 1, 0.5]))
+    assert (mended[10, 8], mended[10, 28]) == (1, 2)
+    unlike = rehomed(labels, np.array([0, 190, 120]), lambda window, part: np.array([0, 1, 0.0]))
+    np.testing.assert_array_equal(unlike, labels)
 
 
 def test_a_neighbour_of_its_kind_is_left_alone(model):
