@@ -297,7 +297,11 @@ def test_ctrl_c_says_where_it_stopped():
     folder(frames=scene(line((30, 30), (40, 130), 150))[0])
     command = [sys.executable, "-m", "segkit", "track", "in", "--box", "14,14,46,46", "-o", "out"]
     with subprocess.Popen(
-        [*command, "--model", "colour"], stderr=subprocess.PIPE, text=True
+        [*command, "--model", "colour"],
+        stderr=subprocess.PIPE,
+        text=True,
+        # A test run in the background has it ignored, and so would its child.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
     ) as run:
         while not Path("out/f10.png").exists() and run.poll() is None:
             time.sleep(0.02)
