@@ -171,12 +171,14 @@ def _reels(options: Tracking, clip: Clip, mask: Source | None) -> list[Reel]:
 
 def _folder_for(reels: list[Reel]) -> Path | None:
     """Choose where each frame's labels go as it is finished: among the outputs, or beside one."""
-    folders = [reel.path for reel in reels if reel.kind == "folder"]
-    for reel in reels:
-        # Zarr takes whatever is inside a store for one of its members.
-        outermost = [reel.path, *(one for one in reel.path.parents if one.suffix == ".zarr")][-1]
-        folders.append(outermost.parent / ".segkit" / reel.path.relative_to(outermost.parent))
-    return folders[0] if folders else None
+    if folders := [reel.path for reel in reels if reel.kind == "folder"]:
+        return folders[0]
+    if not reels:
+        return None
+    # Zarr takes whatever is inside a store for one of its members.
+    path = reels[0].path
+    outermost = [path, *(one for one in path.parents if one.suffix == ".zarr")][-1]
+    return outermost.parent / ".segkit" / path.relative_to(outermost.parent)
 
 
 def _recipe(options: Options, eps: float) -> str:

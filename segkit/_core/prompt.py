@@ -71,6 +71,10 @@ def cropped(prompt: Prompt, window: Slices) -> Prompt:
     return Prompt(box, seeds, probability, prompt.fixed[window], (), turns, prompt.lead)
 
 
+def unprompted(shape: Shape) -> Prompt:
+    return Prompt(None, None, None, np.zeros(shape, np.uint8))
+
+
 def against_the_rest(prompt: Prompt, index: int) -> Prompt:
     """Make one of several labels the object, and the others the background."""
     is_ours, maps = prompt.fixed == prompt.classes[index], prompt.probability

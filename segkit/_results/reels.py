@@ -52,11 +52,8 @@ def as_reel(
     text, path = os.fspath(path), Path(path)
     kind = kind or _KINDS.get(names.output_suffix(path))
     is_folder = path.is_dir() or text.endswith(("/", os.sep))
-    if (
-        not text
-        or (kind is None and not is_folder and re.fullmatch(r"\.[a-z]\w{1,3}", path.suffix, re.I))
-        or (kind is None and names.is_file_name(text))
-    ):
+    has_suffix = not is_folder and re.fullmatch(r"\.[a-z]\w{1,3}", path.suffix, re.I)
+    if not text or (kind is None and (has_suffix or names.is_file_name(text))):
         raise ValueError(f"cannot write {text!r}; name a folder, or end it in {' '.join(_KINDS)}")
     if background is not None and kind != "cutout":
         raise ValueError("a background is for a cut-out; ask for one, or leave it out")

@@ -9,7 +9,7 @@ from scipy.special import expit, log_softmax
 from ..._core import arrays, memory
 from ..._core.arrays import IN, OUT, Array, Floats, Mask, Shape
 from ..._core.lattice import enlarge
-from ..._core.prompt import Prompt, against_the_rest
+from ..._core.prompt import Prompt, against_the_rest, unprompted
 from ..._scene.scene import Scene
 from ..colour.model import Colours
 from ..protocol import Specialist, Weights, expected_iou
@@ -124,8 +124,7 @@ def verdict_of(scene: Scene, scores: Floats, seen: patches.Seen | None, sharpens
     if seen is not None:
         odds = patches.redrawn(seen, odds)
     if sharpens and len(logs) == 2:
-        unprompted = Prompt(None, None, None, np.zeros(scene.shape, np.uint8))
-        odds = -scene.once(Colours).sharpened(odds, unprompted)
+        odds = -scene.once(Colours).sharpened(odds, unprompted(scene.shape))
     return Verdict(scene, logs, odds)
 
 

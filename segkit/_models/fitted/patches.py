@@ -10,7 +10,7 @@ from scipy.special import expit
 from ..._core import arrays
 from ..._core.arrays import Array, Floats
 from ..._core.lattice import enlarge, shrink
-from ..._core.prompt import Prompt
+from ..._core.prompt import Prompt, unprompted
 from ..dino import weights
 from ..dino.backbone import WIDTH
 from ..dino.glance import Glance
@@ -46,7 +46,7 @@ def see(rgb: Array) -> Seen:
     patches = np.pad(
         layers.reshape(*layers.shape[:2], -1), [(0, 0), (0, 0), (0, 1)], constant_values=1
     )
-    salience = glance.logits(Prompt(None, None, None, np.zeros(shape, np.uint8)))
+    salience = glance.logits(unprompted(shape))
     return Seen(patches.astype(np.float16), salience.clip(-tuning.SUREST, tuning.SUREST), glance)
 
 

@@ -9,7 +9,7 @@ from scipy.special import expit
 
 from ..._core.arrays import Array, Floats, Ints, Slices
 from ..._core.lattice import enlarge
-from ..._core.prompt import Prompt
+from ..._core.prompt import Prompt, unprompted
 from ..._scene.scene import Scene
 from ..._scene.specks import mute_specks
 from ..colour.model import Colours
@@ -38,12 +38,12 @@ class Evidence:
         sprites: Mapping[int, Sprite],
     ) -> None:
         count, self.areas, self.sprites = len(areas) - 1, areas, sprites
-        self.expected, self._say = guess.labels[window], guess.say[window]
+        self.expected, say = guess.labels[window], guess.say[window]
         self.zones, self.bins = Zones.of(self.expected), bins_of(shot.rgb[window])
         self.colours = by_colours(memories, count)
         self.shot, self.window, self.memories = shot, window, memories
         self.keenness = np.zeros(self.expected.shape, np.float32)
-        self._carried = tuning.CARRIED * np.where(self.expected > 0, self._say, -self._say)
+        self._carried = tuning.CARRIED * np.where(self.expected > 0, say, -say)
         odds = (self._by_colours() + self._carried).clip(-tuning.SUREST, tuning.SUREST)
         if (glance := shot.glance(window)) is not None:
             # A large object that is nearly hidden is still known by its patches.
@@ -57,8 +57,7 @@ class Evidence:
         self.odds: Floats = odds.clip(max=tuning.SUREST)
 
     def unaries(self, scene: Scene, keep_specks: bool) -> Floats:
-        unprompted = Prompt(None, None, None, np.zeros(scene.shape, np.uint8))
-        unaries = scene.once(Colours).sharpened(self.odds, unprompted)
+        unaries = scene.once(Colours).sharpened(self.odds, unprompted(scene.shape))
         if not keep_specks:
             mute_specks(unaries, scene.superpixels, self.expected * (unaries < 0))
         pieces, count = ndimage.label(unaries < 0, np.ones((3, 3)))
