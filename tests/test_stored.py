@@ -1,5 +1,7 @@
 """Files that users stored with an earlier release. Those in stored/ are never made again."""
 
+import csv
+import json
 import pickle
 import shutil
 import sys
@@ -7,10 +9,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from driving import drag, opened, press
 from PIL import Image
 from scenes import disc
 
 import segkit
+from segkit._cli import main
 
 STORED = Path(__file__).with_name("stored")
 IMAGE, _ = disc((18, 24))
@@ -156,3 +160,56 @@ def test_stored_objects_keep_their_meaning():
     assert result.table["area"].tolist() == [36, 25]
     assert result.problem.energy(result.labels) == pytest.approx(result.energy)
     assert result.problem.energy(0 * result.labels) > result.lower_bound
+
+
+@pytest.fixture
+def latest():
+    """Results of release 1e0f44d, and the folder in which its run stopped after one image."""
+    shutil.copytree(STORED / "folder-1e0f44d", ".", dirs_exist_ok=True)
+    return pickle.loads((STORED / "results-1e0f44d.pickle").read_bytes())
+
+
+@pytest.mark.parametrize("name", ["track", "track_in_files"])
+def test_a_track_opens_whole(latest, name):
+    track = latest[name]
+    assert isinstance(track, segkit.Track)
+    assert np.asarray(track.labels)[:, 11, 13].tolist() == [1, 1, 1]
+    assert track.ratio.tolist() == [1, 1, 1]
+    assert track.table["area"].tolist() == [81] * 6
+    assert track.table["centroid-1"].tolist() == [10, 36, 13, 34, 16, 32]
+    track.save("again")
+    np.testing.assert_array_equal(Image.open("again/00002.png"), track.labels[2])
+
+
+def test_a_pickled_model_opens_whole(latest):
+    model = latest["model"]
+    assert isinstance(model, segkit.FittedModel)
+    model.save("model.npz")
+    for one in (model, segkit.load_model("model.npz")):
+        np.testing.assert_array_equal(segkit.segment(IMAGE, model=one).mask, disc((18, 24))[1])
+
+
+def test_a_large_result_with_a_thin_part_opens_whole(latest):
+    assert latest["large"].mask[31, 60]
+    assert_optimal(latest["large"], 72.669854736)
+
+
+def test_a_half_finished_folder_is_resumed(latest):
+    Image.fromarray(IMAGE[::-1]).save("photos/b.png")
+    finished = {path: path.stat().st_mtime_ns for path in Path().glob("*/**/a.png.*")}
+    assert main(["objects", "photos", "-o", "objects", "--skip-existing"]) == 0
+    assert main(["segment", "photos", "-o", "masks", "--cutout", "--skip-existing"]) == 0
+    assert len(finished) == 5
+    assert {path: path.stat().st_mtime_ns for path in finished} == finished
+    coco = json.loads(Path("objects/objects.json").read_text())
+    assert [image["file_name"] for image in coco["images"]] == ["a.png", "b.png"]
+    assert len([*csv.DictReader(Path("objects/objects.csv").read_text().splitlines())]) == 2
+
+
+def test_the_editor_continues_from_a_stored_mask_and_its_kept_objects(latest, no_window):
+    editor = opened("photos/a.png", output="masks")
+    assert editor.result.box == BOX
+    assert editor.result.energy == segkit.segment(IMAGE, box=BOX, smoothness=2).energy
+    drag(editor, (2, 3), (2, 5))
+    press(editor, "k")
+    assert np.array(Image.open("masks/a.png.kept.png"))[9, 11] == 1
