@@ -2,7 +2,7 @@
 
 import lazy_loader
 
-from . import _former_names  # noqa: F401
+from . import _compat  # noqa: F401
 
 # The public names are listed in __init__.pyi and imported on first use.
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from ._compat import public
 from ._core import arrays
 from ._core.arrays import Ints
 from ._solver.minimize import minimize
@@ -14,6 +15,7 @@ from ._solver.penalties import PenaltyLike, as_penalty, normalized_clique
 from ._solver.problem import Problem, Sets, incidence
 
 
+@public
 class Hypergraph:
     """A hypergraph that is indexed once, so that a query costs only what it explores.
 
@@ -98,6 +100,7 @@ class Hypergraph:
         return self._nodes_of[np.unique(self._hyperedges_of[nodes].indices)]
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Cluster:
     """What `local_cluster` found, and how much of the hypergraph that took.

@@ -3,6 +3,7 @@
 from typing import Unpack
 
 from ._analysis import Analysis
+from ._compat import public
 from ._core.keywords import complete, spelled_out
 from ._core.lazy_picture import LazyPicture
 from ._core.picture import Picture
@@ -14,6 +15,7 @@ from ._results.segmentation import Segmentation
 from ._segment import cut
 
 
+@public
 class Segmenter:
     """Segment one image many times, computing its superpixels, edges and model's encoding once.
 

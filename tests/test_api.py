@@ -1,5 +1,6 @@
 """The public names and flags, which every later release must keep."""
 
+import doctest
 import inspect
 import pickle
 import re
@@ -140,6 +141,13 @@ def test_every_name_has_an_example_and_documents_its_parameters(name, value):
         documented = {"*", *", ".join(lines).split(", ")}
         spelt = set(inspect.signature(value).parameters) - {"self"} <= documented
         assert spelt or (name != "segment" and set(written(value)) <= documented)
+
+
+@pytest.mark.parametrize("name", [name for name in segkit.__all__ if name[0].isupper()])
+def test_the_examples_of_each_class_run(name, no_window):
+    # --doctest-modules skips these classes, as their __module__ is not the file that defines them.
+    for examples in doctest.DocTestFinder().find(getattr(segkit, name), module=False, globs={}):
+        assert not doctest.DocTestRunner(verbose=False).run(examples).failed
 
 
 def test_a_misspelt_keyword_is_refused():

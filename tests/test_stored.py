@@ -4,6 +4,7 @@ import csv
 import json
 import pickle
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 
@@ -15,12 +16,31 @@ from scenes import disc
 
 import segkit
 from segkit._cli import main
+from segkit._compat import MOVED
 
 STORED = Path(__file__).with_name("stored")
 IMAGE, _ = disc((18, 24))
 BOX = (1, 2, 17, 20)
 SEEDS = np.zeros((18, 24), np.uint8)
 SEEDS[9, 9:13], SEEDS[2, 3:9] = 1, 2
+
+
+@pytest.mark.parametrize(("module", "name"), MOVED)
+def test_each_moved_class_is_found_under_its_old_name(module, name):
+    found = pickle.loads(f"csegkit.{module}\n{name}\n.".encode())
+    assert found.__qualname__ == MOVED[module, name].partition(":")[2]
+    path = Path(segkit.__file__).parent.joinpath(*module.split("."))
+    assert not path.with_suffix(".py").exists(), "the table would hide this module"
+
+
+@pytest.mark.parametrize("module", {module.split(".")[0]: module for module, _ in MOVED}.values())
+def test_an_old_name_is_found_before_segkit_is_imported(module):
+    subprocess.run([sys.executable, "-c", f"import segkit.{module}"], check=True)
+
+
+def test_public_classes_are_pickled_by_their_public_names():
+    for name in filter(lambda name: name[0].isupper(), segkit.__all__):
+        assert pickle.dumps(getattr(segkit, name), 0).startswith(f"csegkit\n{name}\n".encode())
 
 
 @pytest.fixture

@@ -5,6 +5,7 @@ from typing import Final
 
 import numpy as np
 
+from .._compat import public
 from . import arrays
 from .arrays import FREE, IN, OUT, Floats, Ints, Mask, Shape, Slices, States
 from .places import corners_of
@@ -16,6 +17,7 @@ SEED_COLOURS = {IN: (255, 0, 0), OUT: (0, 0, 255)}
 SEED_PALETTE = np.array([(0, 0, 0, 0), *((*SEED_COLOURS[s], 255) for s in (IN, OUT))], np.uint8)
 
 
+@public
 @dataclass(frozen=True)
 class Prompt:
     """What the user has said, in the pixels of the `Scene` that a `Model` is shown.

@@ -8,6 +8,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
+from .._compat import public
 from .._core.arrays import Array
 from .._core.errors import explain
 from .._io.write import write
@@ -64,6 +65,7 @@ def _require_display() -> None:
         )
 
 
+@public
 class Editor:
     """The window that `edit` opens. Only `edit` makes one.
 

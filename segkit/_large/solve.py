@@ -14,10 +14,10 @@ from .._core.lazy_picture import LazyPicture, tile_of
 from .._core.lazy_prompt import LazyPrompt
 from .._core.parallel import Workers
 from .._core.picture import Picture
-from .._solver.energy import Edges, Energy, SetFamily
 from .._solver.mincut import GraphSize
 from .._solver.minimize import Solution, finish
 from .._solver.penalties import clique
+from .._solver.terms import Edges, Energy, SetFamily
 from . import tuning
 from .guide import Guide
 from .mask import TiledMask

@@ -12,8 +12,8 @@ from .._core.lazy_picture import LazyPicture, read_tile
 from .._core.lazy_prompt import LazyPrompt
 from .._core.picture import Picture
 from .._solver.bracket import Bracket
-from .._solver.energy import Edges, Energy
 from .._solver.mincut import GraphSize
+from .._solver.terms import Edges, Energy
 from .guide import Guide
 
 

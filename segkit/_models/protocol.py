@@ -7,11 +7,13 @@ from typing import Any, NamedTuple, Protocol, runtime_checkable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._compat import public
 from .._core.arrays import Array, Floats, Mask, Shape
 from .._core.prompt import Prompt, against_the_rest
 from .._scene.scene import Scene
 
 
+@public
 @runtime_checkable
 class Model(Protocol):
     """A source of unaries, for ``model=``. Subclass it, and define at least `unaries`.

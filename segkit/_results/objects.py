@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._compat import public
 from .._core.arrays import Array, Ints
 from .._core.label_colours import Colours, colours_of
 from .._core.picture import Picture
@@ -17,6 +18,7 @@ from .._solver.labels.minimize import Labelling
 from .shared import Result
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Objects(Labelling, Result):
     """A `Labelling` of separate objects. It unpacks as ``labels, ratio``, and `len` counts them.

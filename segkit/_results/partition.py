@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from .._compat import public
 from .._core.arrays import Array, Ints
 from .._core.label_colours import Colours
 from .._core.picture import Picture
@@ -18,6 +19,7 @@ from .._solver.problem import GridProblem
 from .shared import Result
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Partition(Labelling, Result):
     """A `Labelling` with what it was made from. It unpacks as ``labels, ratio``.

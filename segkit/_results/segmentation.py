@@ -9,6 +9,7 @@ from typing import Annotated, Any, TypedDict, Unpack
 
 import numpy as np
 
+from .._compat import public
 from .._core.arrays import Array, Floats, Ints, frozen
 from .._core.keywords import complete, spelled_out
 from .._core.label_colours import Colour
@@ -34,6 +35,7 @@ class Styling(TypedDict, total=False):
     background: Annotated[Colour | None, None]
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Segmentation(Solution, Result):
     """A `Solution` with what it was made from. It unpacks as ``mask, ratio``.

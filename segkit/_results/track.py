@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from skimage import measure
 
+from .._compat import public
 from .._core.arrays import Array, Floats
 from .._core.label_colours import Colour, Colours
 from .._core.metadata import Metadata
@@ -18,6 +19,7 @@ from .reels import as_reel, write_reel
 _COLUMNS = "frame", "time", "label", "area", "centroid-0", "centroid-1"
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Track:
     """The labels of every frame, each with its certificate. It unpacks as ``labels, ratio``.

@@ -6,6 +6,7 @@ from typing import Any, TypeVar, cast
 
 import numpy as np
 
+from .._compat import public
 from .._core.arrays import Array, Floats, Ints, Shape, frozen
 from .._core.lattice import Lattice
 from .._core.levels import rgb
@@ -18,6 +19,7 @@ from .superpixels import Superpixels, find_superpixels
 Result = TypeVar("Result")
 
 
+@public
 class Scene:
     """What a `Model` is shown: the picture, a small box's surroundings, or a reduced copy.
 

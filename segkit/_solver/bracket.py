@@ -17,8 +17,8 @@ import numpy as np
 from scipy import ndimage
 
 from .._core.arrays import FREE, IN, OUT, Floats, Mask, States
-from .energy import Edges, Energy
 from .mincut import Graph, GraphSize
+from .terms import Edges, Energy
 
 # A guess keeps this many times (edge weight / unary) away from any doubt.
 _MARGIN = 5

@@ -15,10 +15,10 @@ from scipy import sparse
 from scipy.sparse.csgraph import connected_components
 
 from .._core.arrays import FREE, IN, OUT, Ints, Mask
-from .energy import Energy, Remainder, SetFamily
 from .gadgets import Polylines, cut
 from .mincut import GraphSize
 from .penalties import ROUNDING
+from .terms import Energy, Remainder, SetFamily
 
 
 def chords(family: SetFamily, breakpoints: Ints) -> Polylines:

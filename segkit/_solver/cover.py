@@ -12,10 +12,10 @@ from collections.abc import Callable
 import numpy as np
 
 from .._core.arrays import Floats, Ints, Mask
-from .energy import SetFamily
 from .gadgets import Polylines, graph_needs
 from .mincut import require_room
 from .penalties import ROUNDING
+from .terms import SetFamily
 
 
 class _Curves:

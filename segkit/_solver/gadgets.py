@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.arrays import Floats, Ints, Mask
-from .energy import Energy, SetFamily
 from .head_start import head_start, pays
 from .mincut import Graph, GraphSize
 from .proof import require_order
+from .terms import Energy, SetFamily
 
 
 @dataclass(frozen=True)

@@ -16,8 +16,8 @@ import numpy as np
 
 from .._core import memory, stopping
 from .._core.arrays import Floats, Ints, Mask
-from .energy import Energy
 from .proof import require_order
+from .terms import Energy
 
 # PyMaxflow's own 48 bytes a node and 64 an edge, and room for the arrays that fill them.
 _NODE_BYTES = 48 + 64

@@ -5,17 +5,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._compat import public
 from .._core.arrays import Mask, States, non_negative, whole_number
 from .._core.parallel import require_executor
 from . import tiles
 from .chords import tighten
 from .cover import cover
-from .energy import Energy, Remainder
 from .gadgets import cut
 from .mincut import GraphSize
 from .presolve import shrink
 from .problem import GridProblem, Problem, terms_of
 from .proof import certificate
+from .terms import Energy, Remainder
 
 # Below this, tightening chords reaches 1 + eps sooner than a fine cover does.
 _FINEST_COVER = 0.1
@@ -28,6 +29,7 @@ _PATIENCE = 4
 _DEAR = 2**21
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Solution:
     """A mask and its certificate: ``lower_bound <= optimum <= energy``.

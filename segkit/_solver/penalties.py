@@ -8,6 +8,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._compat import public
 from .._core.arrays import Floats, Ints, costs, non_negative
 
 # Differences below this share of a penalty's values are rounding errors.
@@ -15,6 +16,7 @@ ROUNDING = 1e-13
 _SINGLE_ROUNDING = 5e-7
 
 
+@public
 class Penalty(ABC):
     """A concave, non-negative function of (count, size), evaluated on whole arrays.
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from .bracket import Bracket
-from .energy import Remainder
 from .mincut import GraphSize
+from .terms import Remainder
 
 # A step is repeated while it settles at least this share of what is left.
 _PAYS = 0.25

@@ -9,12 +9,14 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from .._compat import public
 from .._core import arrays
 from .._core.arrays import IN, OUT, Array, Floats, Shape, States
-from .energy import Edges, Energy, SetFamily
 from .penalties import PenaltyLike, as_penalty, clique
+from .terms import Edges, Energy, SetFamily
 
 
+@public
 class Sets:
     """Sets of elements, each paying a concave penalty on how many of its members are selected.
 
@@ -90,6 +92,7 @@ def incidence(sets: Iterable[Iterable[int]] | Any, name: str) -> Any:
     return matrix
 
 
+@public
 class Problem:
     """An energy over subsets of elements: unaries, edges and concave penalties on sets.
 
@@ -252,6 +255,7 @@ class Problem:
         return f"Problem(shape={self.shape}, {edges} edges, {sets} sets, {fixed} fixed)"
 
 
+@public
 class GridProblem(Problem):
     """The `Problem` that `Problem.from_grid` makes. It stays in its grid's arrays.
 

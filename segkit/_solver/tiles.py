@@ -17,8 +17,8 @@ from .._core import memory
 from .._core.arrays import FREE, IN, OUT, Shape, Slices, States
 from .._core.parallel import Workers
 from .bracket import Bracket
-from .energy import Edges, Energy, SetFamily
 from .mincut import ADVICE, GraphSize
+from .terms import Edges, Energy, SetFamily
 
 # Elements in a tile. A grid of up to four times as many is a single tile.
 TILE = 2**20

@@ -11,7 +11,7 @@ import segkit
 from segkit._solver import gadgets
 from segkit._solver.chords import chords
 from segkit._solver.cover import cover
-from segkit._solver.energy import Energy
+from segkit._solver.terms import Energy
 
 
 def family_of(table):

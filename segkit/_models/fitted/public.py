@@ -3,11 +3,13 @@
 import os
 from pathlib import Path
 
+from ..._compat import public
 from ..._io.write import write
 from .lore import encoded, read
 from .model import Classifier, uses_filters
 
 
+@public
 class FittedModel(Classifier):
     """A `Model` that has learned from examples. Only `fit` and `load_model` make one.
 

@@ -17,10 +17,10 @@ import numpy as np
 
 from ..._core.arrays import Floats, Ints
 from ..chords import connected_parts
-from ..energy import Energy
 from ..minimize import best_mask
 from ..penalties import ROUNDING
 from ..proof import require_order
+from ..terms import Energy
 from .potts import UNDECIDED, Potts, halved
 
 # A step that does not raise the bound makes the later ones this much shorter.

@@ -10,9 +10,9 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.arrays import IN, Ints, Mask
-from ..energy import Energy
 from ..minimize import best_mask
 from ..penalties import ROUNDING
+from ..terms import Energy
 from .potts import Potts, halved
 
 

@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
+from ..._compat import public
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Mask, Shape, Slices
-from ..energy import Edges
 from ..problem import Sets
+from ..terms import Edges
 from .problem import LabelProblem
 
 
@@ -28,6 +29,7 @@ class Claim(NamedTuple):
     costs: Floats
 
 
+@public
 class ObjectProblem:
     """The energy of `objects`: that of a `LabelProblem`, in which each label has a window.
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..._compat import public
 from ..._core import notices
 from ..._core.arrays import Ints, non_negative, whole
 from ..._core.parallel import require_executor
@@ -27,6 +28,7 @@ _MOST_STEPS = 200
 _MANY = 64
 
 
+@public
 @dataclass(frozen=True, eq=False, repr=False)
 class Labelling:
     """Labels and their certificate: ``lower_bound <= optimum <= energy``.

@@ -10,7 +10,7 @@ from typing import Final
 import numpy as np
 
 from ..._core.arrays import FREE, OUT, Floats, Ints
-from ..energy import Edges, Energy, SetFamily
+from ..terms import Edges, Energy, SetFamily
 
 UNDECIDED: Final = -1
 

@@ -12,8 +12,8 @@ from scipy import ndimage
 
 from ..._core.arrays import FREE, IN, OUT, Ints, Mask, Slices, States
 from .. import tiles
-from ..energy import Energy, Remainder
 from ..presolve import shrink
+from ..terms import Energy, Remainder
 from .potts import UNDECIDED, Potts
 
 # Elements. A label is sought this far around where it is the cheapest. Less would only settle less.

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from ..._compat import public
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Mask, Shape
 from ..penalties import clique
@@ -14,6 +15,7 @@ from ..problem import Problem, Sets, terms_of
 from .potts import UNDECIDED, Potts
 
 
+@public
 class LabelProblem:
     """An energy over labellings: unaries, and a price for each pair whose labels differ.
 

@@ -74,10 +74,6 @@ class SetFamily:
         return np.bincount(self.members, per_set.take(self.owners), shape[0]).astype(float)
 
 
-# The name by which pickles of version 1 know it.
-Family = SetFamily
-
-
 @dataclass(frozen=True)
 class Energy:
     """A sum of unaries, edges and set penalties."""
