@@ -102,7 +102,7 @@ def strokes(path: Path, box: list[int], places: np.ndarray, small: Case) -> np.n
 
 
 def agreement(case: Case) -> float:
-    from segkit._core.picture import as_picture
+    from segkit._core.image import as_picture
     from segkit._editor.marks import Marks
     from segkit._editor.solver import Solver, Subject
 

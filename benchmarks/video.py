@@ -16,11 +16,11 @@ from scale import peak
 
 import segkit
 from segkit._models.matching.motion import flow_between
-from segkit._render import label_overlay
+from segkit._pipeline.tracking import tracker
+from segkit._render.overlays import label_overlay
+from segkit._scene.params import REGION_WEIGHT
 from segkit._scene.scene import lattice_of
 from segkit._scene.superpixels import find_superpixels
-from segkit._scene.tuning import REGION_WEIGHT
-from segkit._video import follower
 
 # Frames on which the peers are timed.
 TIMED = slice(5, None, 15)
@@ -98,7 +98,7 @@ def clips(data: Path, model: str, sheets: Path | None) -> None:
 
 def regions(data: Path, model: str, sheets: Path | None) -> None:
     """Cut the same unaries of each of the first ten frames with three kinds of region."""
-    scores, cut = defaultdict(list), follower.Follower._cut
+    scores, cut = defaultdict(list), tracker.Follower._cut
 
     def three_ways(self, shot, fixed, evidence=None):
         step = cut(self, shot, fixed, evidence)
@@ -114,7 +114,8 @@ def regions(data: Path, model: str, sheets: Path | None) -> None:
         masks = {"By colour": step.labels}
         for name, weight in (("By colour and motion", 1), ("None", 0)):
             with mock.patch(
-                "segkit._video.cutting.regions_of", lambda s, n, _, w=weight: moving(s, n, w)
+                "segkit._pipeline.tracking.solve.regions_of",
+                lambda s, n, _, w=weight: moving(s, n, w),
             ):
                 masks[name] = cut(self, shot, fixed, evidence).labels
         for name, mask in masks.items():
@@ -123,7 +124,7 @@ def regions(data: Path, model: str, sheets: Path | None) -> None:
 
     for folder in sorted((data / "video").iterdir()):
         frames, truth = read(folder / "images")[:10], read(folder / "truth") > 0
-        with mock.patch.object(follower.Follower, "_cut", three_ways):
+        with mock.patch.object(tracker.Follower, "_cut", three_ways):
             segkit.track(frames, truth[0], model=model)
     header("Regions", "IoU")
     for name, values in scores.items():

@@ -14,8 +14,8 @@ from PIL import Image
 from skimage import data
 
 import segkit
-from segkit._solver.chords import chords
 from segkit._solver.cover import cover
+from segkit._solver.lower_bound import chords
 from segkit._solver.problem import terms_of
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"

@@ -14,17 +14,38 @@ Class = TypeVar("Class", bound=type)
 # From (old module, old class) to the class today. The old module must no longer exist, so a stored
 # class can be renamed only together with its module.
 MOVED = {
-    ("_core.tiled_prompt", "TiledPrompt"): "segkit._core.lazy_prompt:LazyPrompt",
-    ("_potentials.picture", "Picture"): "segkit._core.picture:Picture",
+    ("_clustering", "Cluster"): "segkit:Cluster",
+    ("_clustering", "Hypergraph"): "segkit:Hypergraph",
+    ("_core.lazy_picture", "LazyPicture"): "segkit._core.lazy_image:LazyPicture",
+    ("_core.lazy_prompt", "LazyPrompt"): "segkit._core.sparse_prompt:LazyPrompt",
+    ("_core.metadata", "Metadata"): "segkit._core.file_metadata:Metadata",
+    ("_core.metadata", "Placement"): "segkit._core.file_metadata:Placement",
+    ("_core.metadata", "Pyramid"): "segkit._core.file_metadata:Pyramid",
+    ("_core.picture", "Picture"): "segkit._core.image:Picture",
+    ("_core.tiled_prompt", "TiledPrompt"): "segkit._core.sparse_prompt:LazyPrompt",
+    ("_io.label_files", "LabelFiles"): "segkit._io.video.label_files:LabelFiles",
+    ("_large.cells", "Cells"): "segkit._pipeline.tiled.cell_grid:Cells",
+    ("_large.contrast", "Contrast"): "segkit._pipeline.tiled.colour_scale:Contrast",
+    ("_large.guide", "Guide"): "segkit._pipeline.tiled.band_energy:Guide",
+    ("_large.problem", "TiledProblem"): "segkit._pipeline.tiled.problem:TiledProblem",
+    ("_large.stages", "Sketch"): "segkit._pipeline.builder:Sketch",
+    ("_large.strays", "Strays"): "segkit._pipeline.tiled.thin_parts:Strays",
+    ("_models.fitted.lore", "Lore"): "segkit._models.fitted.state:Lore",
+    ("_models.fitted.network", "Network"): "segkit._models.fitted.mlp:Network",
+    ("_models.fitted.public", "FittedModel"): "segkit:FittedModel",
+    ("_potentials.picture", "Picture"): "segkit._core.image:Picture",
     ("_result", "Segmentation"): "segkit:Segmentation",
     ("_result_labels", "Partition"): "segkit:Partition",
     ("_solver.energy", "Edges"): "segkit._solver.terms:Edges",
     ("_solver.energy", "Energy"): "segkit._solver.terms:Energy",
     ("_solver.energy", "Family"): "segkit._solver.terms:SetFamily",
     ("_solver.energy", "SetFamily"): "segkit._solver.terms:SetFamily",
+    ("_solver.labels.local", "Claim"): "segkit._solver.labels.sparse_labels:Claim",
+    ("_solver.labels.local", "ObjectProblem"): "segkit:ObjectProblem",
+    ("_stages", "Sketch"): "segkit._pipeline.builder:Sketch",
 }
 # Python imports a module's package first, so these must be found too.
-_REMOVED_PACKAGES = ("_potentials",)
+_REMOVED_PACKAGES = "_large", "_potentials"
 
 
 def public(cls: Class) -> Class:

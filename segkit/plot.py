@@ -4,14 +4,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from . import _render
 from ._core.arrays import FREE, Array, Shape, require_shape
+from ._core.intensity import rgb
 from ._core.label_colours import colours_of
-from ._core.levels import rgb
 from ._io.inputs import Source, load_picture
+from ._render import overlays
+from ._results.base import Result, overlay_of, shown
 from ._results.partition import Partition
 from ._results.segmentation import Segmentation
-from ._results.shared import Result, overlay_of, shown
 from ._solver.labels.minimize import Labelling
 from ._solver.minimize import Solution
 from ._solver.problem import GridProblem
@@ -75,7 +75,7 @@ def overlay(
     height, width = shape if is_plane else view.shape[:2]
     ax.imshow(view, extent=(-0.5, width - 0.5, height - 0.5, -0.5))
     open_share = result.open_share if isinstance(result, Result) else 1
-    ax.set_title(_render.certificate(result.ratio, open_share), fontsize="medium", wrap=True)
+    ax.set_title(overlays.certificate(result.ratio, open_share), fontsize="medium", wrap=True)
     ax.set_axis_off()
     return ax
 
@@ -92,8 +92,8 @@ def _view(result: Solution | Labelling, shape: Shape, image: Source | None) -> A
         raise TypeError(f"a {type(result).__name__} has no image of its own; pass image=")
     if isinstance(result, Labelling):
         colours = colours_of(np.unique(result.labels[result.labels > 0]))
-        return _render.label_overlay(pixels, result.labels, colours, None, _LONGEST_SIDE)
-    return _render.overlay(pixels, result.mask, longest_side=_LONGEST_SIDE)
+        return overlays.label_overlay(pixels, result.labels, colours, None, _LONGEST_SIDE)
+    return overlays.overlay(pixels, result.mask, longest_side=_LONGEST_SIDE)
 
 
 def panels(result: Segmentation | Partition) -> "Figure":
@@ -171,14 +171,14 @@ def _mask_views(result: Segmentation, image: Array, plane: tuple[int, ...]) -> t
     shades = colormaps["RdBu"].with_extremes(bad="0.8")(0.5 + unaries / (2 * limit or 1))
     seeds = None if result.seeds is None else result.seeds[plane]
     box = result.box and result.box[len(plane) : result.mask.ndim] + result.box[-2:]
-    return shades, _render.overlay(image, np.asarray(result.mask[plane]), seeds, box)
+    return shades, overlays.overlay(image, np.asarray(result.mask[plane]), seeds, box)
 
 
 def _label_views(result: Partition, image: Array, plane: tuple[int, ...]) -> tuple[Array, Array]:
     cheapest = result.problem.classes[
         np.moveaxis(result.problem.unaries, 0, -1)[plane].argmin(axis=-1)
     ]
-    shades = _render.coloured(cheapest, result.colours)
+    shades = overlays.coloured(cheapest, result.colours)
     shades[result.problem.fixed[plane] != 0] = 204
     labels, seeds = result.labels[plane], result.seeds[plane]
-    return shades, _render.label_overlay(image, labels, result.colours, seeds)
+    return shades, overlays.label_overlay(image, labels, result.colours, seeds)

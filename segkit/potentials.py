@@ -24,13 +24,13 @@ from typing import Unpack
 
 import numpy as np
 
-from ._analysis import Analysis
 from ._core.arrays import Floats, Ints, States
-from ._core.keywords import complete, only, spelled_out
-from ._core.lazy_prompt import LazyPrompt
+from ._core.kwargs import complete, only, spelled_out
+from ._core.sparse_prompt import LazyPrompt
 from ._io.inputs import Source
-from ._io.prompts import open_prompt
-from ._options import Options, Posing
+from ._io.prompts.load import open_prompt
+from ._pipeline.options import Options, Posing
+from ._pipeline.pipeline import Analysis
 
 __all__ = ["edges", "fixed", "regions", "unaries"]
 

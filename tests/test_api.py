@@ -14,7 +14,7 @@ import pytest
 
 import segkit
 from segkit._cli.parser import parser
-from segkit._results.shared import Result
+from segkit._results.base import Result
 
 ROOT = Path(__file__).parents[1]
 NOT_CALLED = (

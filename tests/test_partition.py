@@ -15,7 +15,7 @@ from skimage.data import astronaut
 import segkit
 from segkit._cli import main
 from segkit._io.inputs import load_picture
-from segkit._io.prompts import load_label_prompt
+from segkit._io.prompts.load import load_label_prompt
 
 SHAPE = (128, 192)
 TRUTH = 1 + ellipse(SHAPE, (60, 50), (40, 35)) + 2 * ellipse(SHAPE, (70, 135), (45, 40))

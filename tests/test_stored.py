@@ -160,13 +160,13 @@ def test_a_zarr_mask_opens_whole_and_is_known_as_ours(name, pixels):
 
 
 def test_a_large_result_keeps_its_energy_whatever_is_tuned_later(monkeypatch):
-    monkeypatch.setattr("segkit._large.tuning.LARGE", 2**10)
-    monkeypatch.setattr("segkit._large.tuning.CELLS", 2**9)
-    monkeypatch.setattr("segkit._large.tuning.ALIKE", 400.0)
+    monkeypatch.setattr("segkit._pipeline.tiled.params.LARGE", 2**10)
+    monkeypatch.setattr("segkit._pipeline.tiled.params.CELLS", 2**9)
+    monkeypatch.setattr("segkit._pipeline.tiled.params.ALIKE", 400.0)
     made_today = segkit.segment(disc((40, 50), noise=25)[0], eps=0)
     stored = pickle.dumps(made_today)
     for name, module in [*sys.modules.items()]:
-        if name.startswith("segkit.") and name.endswith(".tuning"):
+        if name.startswith("segkit.") and name.endswith(".params"):
             for constant, value in vars(module).items():
                 if isinstance(value, float):
                     monkeypatch.setattr(module, constant, value / 3)

@@ -18,7 +18,7 @@ from tqdm import trange
 from views import Example, all_examples
 
 from segkit._models.dino.backbone import DESCRIPTION
-from segkit._models.dino.cues import Likeness, cues_of
+from segkit._models.dino.prompt_encoder import Likeness, cues_of
 from segkit._models.dino.weights import HEAD
 
 STEPS, BATCH = 3600, 6

@@ -11,7 +11,7 @@ from tqdm import trange
 from segkit._models.dino.backbone import PATCH, Backbone
 from segkit._models.dino.head import DETAIL
 from segkit._models.dino.weights import load_backbone
-from segkit._models.names import MODELS
+from segkit._models.registry import MODELS
 
 # The shapes in patches to which views are stretched, so that they can share a batch.
 GRIDS = (21, 28), (24, 24), (28, 21)

@@ -8,20 +8,21 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from .._core import notices
-from .._core.keywords import only
-from .._io import names, video_writer
-from .._options import Tracking
-from .._render import certificate
+from .._core import warn
+from .._core.kwargs import only
+from .._io import filenames
+from .._io.video import video_writer
+from .._jobs.track import track
+from .._pipeline.options import Tracking
+from .._render.overlays import certificate
 from .._results.track import Track
-from .._track import track
 
 
 def follow(arguments: Namespace) -> int:
     out, cutout = _outputs(arguments)
     given: Any = only(Tracking, vars(arguments)) | {"out": out, "cutout": cutout}
     given |= {"corrections": dict(arguments.correct or ()), "progress": not arguments.quiet}
-    with notices.collected() as caught:
+    with warn.collected() as caught:
         try:
             result = track(arguments.clip, arguments.mask, **given)
         finally:
@@ -45,15 +46,15 @@ def _outputs(arguments: Namespace) -> tuple[list[Path | str], Path | None]:
     if not (out or arguments.overlay or arguments.cutout):
         out.append(f"{name}.labels/")
     first = Path(out[0] if out else "")
-    is_file = names.is_file_name(str(first)) or first.suffix == ".zarr"
+    is_file = filenames.is_file_name(str(first)) or first.suffix == ".zarr"
     base, cutout = (first.parent if is_file else first) / name, arguments.cutout
     if arguments.overlay is True:
-        out.append(names.output(base, "overlay", ".mp4"))
+        out.append(filenames.output(base, "overlay", ".mp4"))
     elif arguments.overlay:
         video_writer.check(arguments.overlay, has_alpha=False)
         out.append(arguments.overlay)
     if cutout is True:
-        cutout = names.output(base, "cutout", ".mp4" if arguments.background else ".mov")
+        cutout = filenames.output(base, "cutout", ".mp4" if arguments.background else ".mov")
     return out, cutout
 
 

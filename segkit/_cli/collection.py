@@ -7,9 +7,10 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from .._io import annotations, names
-from .._io.box_rows import BoxFile, read_boxes
-from .._io.boxes import matcher
+from .._io import filenames
+from .._io.annotations import export
+from .._io.annotations.box_rows import BoxFile, read_boxes
+from .._io.annotations.boxes import matcher
 from .._io.write import write
 from .job import Job
 from .plan import PARTS
@@ -24,7 +25,7 @@ def with_boxes(jobs: list[Job], arguments: Namespace) -> tuple[list[Job], BoxFil
     if path.is_dir():
         root = os.path.commonpath([job.image.absolute().parent for job in jobs])
         places = [path / os.path.relpath(job.image, root) for job in jobs]
-        sources = [place.with_name(f"{names.split(place)[0]}.txt") for place in places]
+        sources = [place.with_name(f"{filenames.split(place)[0]}.txt") for place in places]
         # YOLO has no file for an image with no object.
         files = [read_boxes(source) if source.exists() else BoxFile() for source in sources]
         categories = {key: name for file in files for key, name in file.categories.items()}
@@ -40,7 +41,7 @@ def with_boxes(jobs: list[Job], arguments: Namespace) -> tuple[list[Job], BoxFil
         *(path for job in jobs for path in job.outputs.values()),
         *gathered_paths(jobs, arguments),
     ]
-    if set(map(names.identity, sources)) & set(map(names.identity, written)):
+    if set(map(filenames.identity, sources)) & set(map(filenames.identity, written)):
         raise ValueError(f"{path} is an input and would be overwritten; choose another -o")
     if len(jobs) > 1 and any(row.image is None for row in whole.rows):
         raise ValueError(
@@ -76,10 +77,10 @@ def gather(jobs: list[Job], arguments: Namespace, boxes: BoxFile) -> list[Path]:
     coco, table = gathered_paths(jobs, arguments)
     columns = dict.fromkeys(["image", *(name for part in parts for name in part["columns"])])
     rows = [{"image": part["name"], **row} for part in parts for row in part["rows"]]
-    write(table, annotations.encode_csv([*columns], rows))
+    write(table, export.encode_csv([*columns], rows))
     if not (flat := [part["coco"] for part in parts if part["coco"]]):
         return [table]
     for image in (one["image"] for one in flat if one["image"]["id"] is None):
         image["id"] = boxes.image_ids.get(image["file_name"])
-    write(coco, annotations.merged(flat, boxes.categories))
+    write(coco, export.merged(flat, boxes.categories))
     return [coco, table]

@@ -11,7 +11,7 @@ from typing import Any
 from tqdm import tqdm
 
 from .._core.errors import explain
-from .._models.names import entry_of, is_file
+from .._models.registry import entry_of, is_file
 from .inks import Inks
 from .job import Job, Outcome
 from .plan import PROMPTS, images_of, plan
@@ -74,7 +74,7 @@ def _run(planned: list[Job], arguments: Namespace) -> list[str]:
                 bar.write(json.dumps(_record(job, outcome, error)), sys.stdout)
                 sys.stdout.flush()
             elif not (error or is_batch or arguments.quiet):
-                from .._render import certificate
+                from .._render.overlays import certificate
 
                 written = ", ".join(map(str, reversed(_shown(job).values())))
                 proof = certificate(outcome.figures["ratio"], outcome.figures["open_share"])
@@ -144,16 +144,16 @@ def _record(job: Job, outcome: Outcome, error: str | None) -> dict[str, object]:
 
 
 def fit(arguments: Namespace) -> int:
-    from .._core import notices
-    from .._core.keywords import only
-    from .._fit import fit
+    from .._core import warn
+    from .._core.kwargs import only
     from .._io.inputs import Reading
-    from .._io.lessons import paired
+    from .._io.prompts.training_pairs import paired
+    from .._jobs.fit import fit
 
     if not is_file(arguments.output):
         raise ValueError(f"cannot write {arguments.output}; end a model's name in .npz")
     kind, folder = ("masks", arguments.masks) if arguments.masks else ("seeds", arguments.seeds)
-    with notices.collected() as caught:
+    with warn.collected() as caught:
         pairs = paired(images_of(arguments, folder), folder, kind, arguments.recursive)
         given: Any = {kind: [*pairs.values()], **only(Reading, vars(arguments))}
         model = fit([*pairs], features=arguments.features, **given)
@@ -173,9 +173,9 @@ def track(arguments: Namespace) -> int:
 
 
 def edit(arguments: Namespace) -> int:
-    from .._core.keywords import only
+    from .._core.kwargs import only
     from .._editor.launch import edit
-    from .._options import Editing
+    from .._pipeline.options import Editing
 
     typed = only(Editing, vars(arguments))
     given: Any = {name: value for name, value in typed.items() if name in arguments.given}
@@ -188,8 +188,8 @@ def demo(arguments: Namespace) -> int:
     from skimage import data
 
     from .._io.write import encode_view, write
-    from .._results.shared import overlay_of
-    from .._segment import segment
+    from .._jobs.segment import segment
+    from .._results.base import overlay_of
 
     result = segment(data.coffee())
     path = Path("segkit-demo.png")

@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._core import notices
+from .._core import warn
 from .._core.errors import MISTAKES, explain
-from .._core.keywords import only
-from .._io import names
-from .._io.box_rows import BoxFile
+from .._core.kwargs import only
+from .._io import filenames
+from .._io.annotations.box_rows import BoxFile
 from .._io.formats import is_zarr
-from .._models.names import is_file
+from .._models.registry import is_file
 
 
 class Correction(NamedTuple):
@@ -56,7 +56,8 @@ class Job:
     def zarr_output(self) -> Path | None:
         """A Zarr output is too large to hand back, so the job writes it."""
         return next(
-            (path for path in self.outputs.values() if names.output_suffix(path) == ".zarr"), None
+            (path for path in self.outputs.values() if filenames.output_suffix(path) == ".zarr"),
+            None,
         )
 
     @property
@@ -95,10 +96,10 @@ def run(
 ) -> Outcome:
     """Work on an image and encode its outputs."""
     # Imported here, as the process that hands out a batch has no need of them.
+    from .._app.saved_options import as_corrected, recipe_of
     from .._io.inputs import Reading, open_picture
-    from .._models.names import as_model
-    from .._recipes import as_corrected, recipe_of
-    from .._results.products import product
+    from .._models.registry import as_model
+    from .._results.outputs import product
     from .results import figures_of, is_photograph, result_of
 
     try:
@@ -116,13 +117,13 @@ def run(
             options["probability"] = next(iter(job.probability or ()), None)
             options |= as_corrected(saved.note, saved.path.parent, job.flags["given"])
             options["seeds"] = saved.content
-        with notices.collected() as caught:
+        with warn.collected() as caught:
             picture = open_picture(job.image, **only(Reading, options))
             result = result_of(picture, options)
             note = {"recipe": recipe_of(options, job.folder), "cutouts": job.cutouts}
             outlining = job.flags.get("simplify", 0), job.name
             files = {
-                kind: product(result, kind, names.split(path)[1], note, *outlining)
+                kind: product(result, kind, filenames.split(path)[1], note, *outlining)
                 for kind, path in job.outputs.items()
                 if path != job.zarr_output
             }

@@ -8,7 +8,7 @@ from typing import Any
 
 from .. import __version__
 from .._io.formats import MAX_PIXELS
-from .._models.names import summaries
+from .._models.registry import summaries
 from .examples import EXAMPLES
 from .values import (
     Inks,

@@ -7,7 +7,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._io import folders, names
+from .._io import filenames, folders
 from .._io.formats import (
     JPEG_SUFFIXES,
     MEDICAL_SUFFIXES,
@@ -17,7 +17,7 @@ from .._io.formats import (
     format_of,
     is_zarr,
 )
-from .._io.notes import note_of, note_of_mask
+from .._io.provenance import note_of, note_of_mask
 from .job import Correction, Job
 
 PROMPTS = {"box", "seeds", "points", "background_points", "probability"}
@@ -40,10 +40,10 @@ def plan(arguments: Namespace) -> list[Job]:
     """List the jobs, or raise before any work is done."""
     output = Path(arguments.output)
     images = images_of(arguments, arguments.seeds, arguments.probability)
-    to_file = names.output_suffix(output) == ".zarr" or names.is_file_name(arguments.output)
+    to_file = filenames.output_suffix(output) == ".zarr" or filenames.is_file_name(arguments.output)
     main = "mask" if arguments.command == "segment" else "labels"
     if to_file:
-        names.writable_suffix(output, main)
+        filenames.writable_suffix(output, main)
     if to_file and len(images) > 1:
         raise ValueError(f"{output} can hold one mask, not {len(images)}; give -o a folder")
     if not to_file and output.exists() and not output.is_dir():
@@ -69,7 +69,7 @@ def plan(arguments: Namespace) -> list[Job]:
         if arguments.command == "objects" and not to_file:
             outputs["part"] = output / PARTS / f"{name}.part"
         # Last, so that a mask on disk means that its image is done.
-        outputs[main] = output if to_file else names.output(base, main, suffixes[0])
+        outputs[main] = output if to_file else filenames.output(base, main, suffixes[0])
         job = Job(
             image, seeds(image), probability(image), outputs, flags, outputs[main].parent, name
         )
@@ -80,10 +80,10 @@ def plan(arguments: Namespace) -> list[Job]:
 
 def _named_after(output: Path) -> tuple[Path, tuple[str, str]]:
     """Other outputs go beside a Zarr store, not into it."""
-    ending = names.output_suffix(output)
-    inside = names.is_label_image(output)
-    base = output.parents[1] if inside else output.with_name(names.split(output)[0])
-    ending = ".png" if ending in names.ANNOTATIONS else ending
+    ending = filenames.output_suffix(output)
+    inside = filenames.is_label_image(output)
+    base = output.parents[1] if inside else output.with_name(filenames.split(output)[0])
+    ending = ".png" if ending in filenames.ANNOTATIONS else ending
     return base, (ending, ".tif" if ending in (*MEDICAL_SUFFIXES, ".zarr") else ending)
 
 
@@ -103,12 +103,12 @@ def _extras(
     endings = {"overlay": ".png", "cutout": f".{chosen}" if chosen else suffixes[1]}
     endings["soft_mask"] = ".tif" if suffixes[0] == ".zarr" else suffixes[0]
     # YOLO looks for photo.txt, and not for photo.jpg.txt.
-    stem = names.split(base)[0] if names.split(base)[1] in SUFFIXES else base.name
+    stem = filenames.split(base)[0] if filenames.split(base)[1] in SUFFIXES else base.name
     outlines = {"geojson": Path(f"{base}.geojson"), "yolo": base.with_name(f"{stem}.txt")}
     outputs = {}
     for kind in _EXTRAS:
         if (wanted := vars(arguments).get(kind)) is True:
-            outputs[kind] = outlines.get(kind) or names.output(base, kind, endings[kind])
+            outputs[kind] = outlines.get(kind) or filenames.output(base, kind, endings[kind])
         elif wanted and not takes_names:
             flag = kind.replace("_", "-")
             raise ValueError(
@@ -122,19 +122,19 @@ def _extras(
 def _with_history(job: Job, arguments: Namespace, style: dict[str, Any]) -> Job:
     """Add the options of every cut-out that is or will be there, and any correction by hand."""
     mask = job.outputs["mask"]
-    base = mask.with_name(names.split(mask)[0].removesuffix(".mask"))
+    base = mask.with_name(filenames.split(mask)[0].removesuffix(".mask"))
     cutouts = dict(note_of_mask(base).get("cutouts", {}))
     if "cutout" in job.outputs:
-        cutouts[names.split(job.outputs["cutout"])[1]] = {k: v for k, v in style.items() if v}
+        cutouts[filenames.split(job.outputs["cutout"])[1]] = {k: v for k, v in style.items() if v}
     job = replace(job, cutouts=cutouts)
-    if arguments.ignore_corrections or not names.is_output(mask):
+    if arguments.ignore_corrections or not filenames.is_output(mask):
         return job
     # With no -o, the editor saves beside the image. A prompt that was typed outranks that.
     bases = [
         base,
-        *[job.image] * (not PROMPTS & arguments.given and bool(names.saved(job.image, "mask"))),
+        *[job.image] * (not PROMPTS & arguments.given and bool(filenames.saved(job.image, "mask"))),
     ]
-    found = [path for path in (names.output(one, "seeds") for one in bases) if path.is_file()]
+    found = [path for path in (filenames.output(one, "seeds") for one in bases) if path.is_file()]
     if not found:
         return job
     path = max(found, key=lambda path: path.stat().st_mtime_ns)
@@ -191,20 +191,20 @@ def _matcher(arguments: Namespace, kind: str, root: Path) -> Callable[[Path], li
 
 def _check_outputs(jobs: list[Job], style: dict[str, Any]) -> None:
     inputs = {
-        names.identity(path)
+        filenames.identity(path)
         for job in jobs
         for path in (job.image, *(job.seeds or ()), *(job.probability or ()))
     }
     written = set()
     for job in jobs:
         for kind, path in job.outputs.items():
-            if (identity := names.identity(path)) in inputs:
+            if (identity := filenames.identity(path)) in inputs:
                 raise ValueError(
                     f"{path} is an input and would be overwritten; choose another name"
                 )
             if identity in written:
                 raise ValueError(f"two outputs would both be {path}; give each its own name")
-            suffix = names.writable_suffix(path, kind)
+            suffix = filenames.writable_suffix(path, kind)
             if kind == "cutout" and suffix in JPEG_SUFFIXES and not style["background"]:
                 raise ValueError(
                     f"{path} would be a JPEG, which has no transparency; add --background"

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .._core.keywords import only
-from .._core.lazy_picture import LazyPicture
-from .._core.picture import Picture
-from .._objects import objects
-from .._options import Counting, Partitioning, Request
-from .._partition import partition
+from .._core.image import Picture
+from .._core.kwargs import only
+from .._core.lazy_image import LazyPicture
+from .._jobs.objects import objects
+from .._jobs.partition import partition
+from .._jobs.segment import segment
+from .._pipeline.options import Counting, Partitioning, Request
+from .._results.base import FIGURES
 from .._results.objects import Objects
 from .._results.partition import Partition
 from .._results.segmentation import Segmentation
-from .._results.shared import FIGURES
-from .._segment import segment
 
 
 def result_of(

@@ -7,7 +7,7 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
-from .._models.names import canonical, is_file
+from .._models.registry import canonical, is_file
 
 
 class Numbers(argparse.Action):

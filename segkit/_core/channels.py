@@ -8,7 +8,7 @@ from typing import TypeAlias
 import numpy as np
 
 from . import arrays
-from .metadata import Metadata
+from .file_metadata import Metadata
 
 Channels: TypeAlias = int | str | Sequence[int | str]
 Window: TypeAlias = tuple[float, float]

@@ -7,8 +7,8 @@ from numpy.typing import ArrayLike
 
 from . import arrays, memory
 from .arrays import Ints, Shape
-from .picture import Picture
-from .places import as_clicks
+from .coordinates import as_clicks
+from .image import Picture
 from .probability import as_probabilities, class_numbers
 from .prompt import LEFT_OUT, Prompt
 

@@ -6,7 +6,7 @@ import re
 import numpy as np
 from scipy import ndimage
 
-from . import notices
+from . import warn
 from .arrays import Array, Mask
 
 
@@ -49,7 +49,7 @@ def warn_of_fill(pixels: Array, low: float, high: float) -> None:
             if rest.size and rest.size < 0.999 * pixels.size:
                 least, most = float(rest.min()), float(rest.max())
                 if 0 < 2 * (most - least) < min(abs(extreme - least), abs(extreme - most)):
-                    notices.warn(
+                    warn.warn(
                         f"the value {extreme:.9g} looks like no-data, and flattens the rest of the "
                         f"image; if it is, pass nodata={extreme:.9g} (--nodata)"
                     )

@@ -11,8 +11,8 @@ from skimage import measure
 
 from . import arrays, memory
 from .arrays import Array, Floats, Ints, Shape
-from .lattice import enlarge, shrink
 from .lazy import LazyArray
+from .resample import enlarge, shrink
 
 Map = TypeVar("Map", bound=Array | LazyArray)
 

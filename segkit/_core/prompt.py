@@ -8,7 +8,7 @@ import numpy as np
 from .._compat import public
 from . import arrays
 from .arrays import FREE, IN, OUT, Floats, Ints, Mask, Shape, Slices, States
-from .places import corners_of
+from .coordinates import corners_of
 
 LEFT_OUT: Final = -1
 # The colours in which seeds are painted and shown.

@@ -8,19 +8,19 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._core import notices
+from .._app.saved_options import options_in, recipe_of
+from .._core import warn
 from .._core.arrays import non_negative
 from .._core.errors import BAD_INPUT
-from .._core.keywords import only
-from .._core.picture import Picture
-from .._io import folders, names
+from .._core.image import Picture
+from .._core.kwargs import only
+from .._io import filenames, folders
 from .._io.formats import NAMES, is_zarr
 from .._io.inputs import Reading, Source, load_picture
-from .._io.notes import note_of, note_of_mask
-from .._io.prompts import Prompting, open_prompt
-from .._models.names import as_model, entry_of, require_suitable
-from .._options import Options, Tidying, as_settings
-from .._recipes import options_in, recipe_of
+from .._io.prompts.load import Prompting, open_prompt
+from .._io.provenance import note_of, note_of_mask
+from .._models.registry import as_model, entry_of, require_suitable
+from .._pipeline.options import Options, Tidying, as_settings
 from .drawing import Drawing, numbered, unused
 from .learning import Lesson
 from .solver import Subject
@@ -47,7 +47,9 @@ class Album:
         recursive: bool,
         typed: Mapping[str, Any],
     ) -> None:
-        if output is not None and (Path(output).is_file() or names.is_file_name(os.fspath(output))):
+        if output is not None and (
+            Path(output).is_file() or filenames.is_file_name(os.fspath(output))
+        ):
             raise ValueError(f"output must be a folder, but {output} is a file's name")
         model = as_model(name := typed.get("model", "colour"), typed.get("checkpoint"))
         if isinstance(name, str) and not all(map(find_spec, entry_of(name).packages)):
@@ -90,13 +92,13 @@ class Album:
                 "and give both commands the same -o"
             )
         self._images.sort(
-            key=lambda one: (bool(names.saved(self._base_of(one), "seeds")), confidence(one))
+            key=lambda one: (bool(filenames.saved(self._base_of(one), "seeds")), confidence(one))
         )
 
     def open(self, number: int) -> Page:
         image, given = self._images[number], self._options_of(number)
         options, reading = only(Options, given), only(Reading, given)
-        with notices.collected() as caught:
+        with warn.collected() as caught:
             picture = load_picture(image, **reading)
             if len(picture.shape) != 2:
                 raise ValueError(
@@ -105,7 +107,7 @@ class Album:
             require_suitable(as_settings(options, picture.shape).model, 2, picture.pixels.shape[-1])
             prompt = open_prompt(picture, only(Prompting, given), reading).read(picture)
         for warning in caught:
-            notices.warn(warning)
+            warn.warn(warning)
         base, eps = self._bases[number], non_negative(given.get("eps", 1.0), "eps")
         recipe = recipe_of({k: v for k, v in given.items() if k not in _MARKS}, base.parent)
         subject = Subject(picture, prompt.probability, eps, options, only(Tidying, given))
@@ -136,10 +138,10 @@ class Album:
         typed = self._typed | {kind: find(image) for kind, find in self._finders.items()}
         if number not in self._bases:
             self._bases[number], typed["seeds"] = self._base_and_seeds(image, typed)
-        elif (saved := names.output(self._bases[number], "seeds")).exists():
+        elif (saved := filenames.output(self._bases[number], "seeds")).exists():
             typed |= {"seeds": saved, "points": None, "background_points": None}
         base = self._bases[number]
-        is_saved = _is_file(typed.get("seeds"), saved := names.output(base, "seeds"))
+        is_saved = _is_file(typed.get("seeds"), saved := filenames.output(base, "seeds"))
         if is_saved and len(self) > 1:
             typed["box"] = None
 
@@ -171,9 +173,9 @@ class Album:
         base = next(
             name
             for name in numbered(base)
-            if not any(_is_file(belief, path) for path in names.products(name))
+            if not any(_is_file(belief, path) for path in filenames.products(name))
         )
-        saved = names.output(base, "seeds")
+        saved = filenames.output(base, "seeds")
         if saved.exists() and seeds is None:
             return base, saved
         # Saving must not replace strokes that this window never showed.

@@ -12,9 +12,9 @@ import numpy as np
 
 from .._core.arrays import OUT, Floats, Mask, Shape, Slices, States
 from .._core.prompt import Prompt
-from .._io import names
-from .._io.notes import with_note
-from .._io.seeds_file import encode_seeds
+from .._io import filenames
+from .._io.prompts.seeds_file import encode_seeds
+from .._io.provenance import with_note
 from .._io.write import write
 from .marks import Marks
 
@@ -108,7 +108,7 @@ class Drawing:
         """Write the seeds, under a new name if another window has saved its own meanwhile."""
         if self._on_disk() not in (None, self._known):
             self.base = unused(self.base)
-        path, content = names.output(self.base, "seeds"), self._encoded()
+        path, content = filenames.output(self.base, "seeds"), self._encoded()
         write(path, content)
         self._saved, self._known = self.marks, content
         return path
@@ -119,7 +119,7 @@ class Drawing:
     def rescue(self) -> Path:
         """Write the seeds under a new name, so that neither they nor the saved ones are lost."""
         content = self._encoded()
-        path = names.output(unused(self.base.with_name(f"{self.base.name}.unsaved")), "seeds")
+        path = filenames.output(unused(self.base.with_name(f"{self.base.name}.unsaved")), "seeds")
         try:
             write(path, content)
         except OSError:
@@ -144,7 +144,7 @@ class Drawing:
         self.seeds, self._turns = marks.seeds(), replace(marks, labels=marks.turns).seeds()
 
     def _on_disk(self) -> bytes | None:
-        path = names.output(self.base, "seeds")
+        path = filenames.output(self.base, "seeds")
         return path.read_bytes() if path.is_file() else None
 
     def _commit(self, box: tuple[int, ...] | None) -> None:
@@ -176,5 +176,7 @@ def numbered(base: Path) -> Iterator[Path]:
 def unused(base: Path) -> Path:
     """Number a base name until nothing is saved under it."""
     return next(
-        name for name in numbered(base) if not (names.saved(name, "seeds") or names.products(name))
+        name
+        for name in numbered(base)
+        if not (filenames.saved(name, "seeds") or filenames.products(name))
     )

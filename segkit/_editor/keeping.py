@@ -7,14 +7,14 @@ import numpy as np
 from PIL import Image
 
 from .._core.arrays import Ints, Shape
+from .._core.image import Picture
 from .._core.label_colours import colours_of
-from .._core.picture import Picture
-from .._io import names
+from .._io import filenames
 from .._io.write import encode_labels, write
 
 
 def kept_for(base: Path, shape: Shape) -> Ints:
-    if not (path := names.output(base, "kept")).exists():
+    if not (path := filenames.output(base, "kept")).exists():
         return np.zeros(shape, np.int32)
     with Image.open(path) as image:
         labels = np.array(image).astype(np.int32)
@@ -31,6 +31,7 @@ def keep(base: Path, mask_file: bytes, picture: Picture) -> Ints:
         raise ValueError("there is no new object to keep")
     colours = colours_of(range(1, added.max() + 1))
     write(
-        names.output(base, "kept"), encode_labels(labels + added, ".png", picture.metadata, colours)
+        filenames.output(base, "kept"),
+        encode_labels(labels + added, ".png", picture.metadata, colours),
     )
     return added

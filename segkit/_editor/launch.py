@@ -3,9 +3,9 @@
 import os
 from typing import Unpack
 
-from .._core.keywords import complete, spelled_out
+from .._core.kwargs import complete, spelled_out
 from .._io.inputs import Source
-from .._options import Editing
+from .._pipeline.options import Editing
 from .album import Album
 from .window import Editor, show
 

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._core import notices
-from .._fit import fit
-from .._io import names
+from .._core import warn
+from .._io import filenames
 from .._io.inputs import Reading, Source
+from .._jobs.fit import fit
 from .._models.protocol import Model
 
 
@@ -22,16 +22,16 @@ class Lesson(NamedTuple):
         saved = [
             (image, masks[0])
             for image, base in self.pages
-            if names.saved(base, "seeds") and (masks := names.saved(base, "mask"))
+            if filenames.saved(base, "seeds") and (masks := filenames.saved(base, "mask"))
         ]
-        with notices.collected() as caught:
+        with warn.collected() as caught:
             model = fit([image for image, _ in saved], [mask for _, mask in saved], **self.reading)
         model.save(self.path)
         return f"wrote {self.path}, for the next images: {_report(len(saved), model, caught)}"
 
 
 def learn_from(pictures: list[Any], labels: list[Any]) -> tuple[Model, str]:
-    with notices.collected() as caught:
+    with warn.collected() as caught:
         model = fit(pictures, labels)
     return model, _report(len(pictures), model, caught)
 

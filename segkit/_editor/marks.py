@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._core.arrays import IN, Array, Ints, Shape
-from .._core.places import Corrections, in_turn
+from .._core.coordinates import Corrections, in_turn
 
 
 @dataclass(frozen=True, eq=False)

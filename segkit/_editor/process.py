@@ -13,7 +13,7 @@ from typing import Any
 
 import psutil
 
-from .._core import stopping
+from .._core import cancel
 from .._core.errors import explain
 from .solver import Solver, Subject
 
@@ -148,7 +148,7 @@ class _Child:
 def _serve(pipe: Connection, alarm: Connection, is_preview: bool) -> None:
     """Answer for as long as the parent lives, and leave Ctrl-C to it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    stopping.stop_when(alarm.poll)
+    cancel.stop_when(alarm.poll)
     if not is_preview and hasattr(os, "nice"):
         os.nice(10)  # The window and the preview come first.
     subject = solver = None

@@ -4,9 +4,9 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._core.label_colours import as_rgb
-from .._io import names
+from .._io import filenames
 from .._io.formats import JPEG_SUFFIXES
-from .._io.notes import note_of_mask
+from .._io.provenance import note_of_mask
 from .drawing import Drawing
 
 
@@ -19,11 +19,11 @@ class Renewal(NamedTuple):
 
 def renewal_of(drawing: Drawing, with_cutout: bool) -> Renewal:
     base = drawing.base
-    kinds, cutouts = names.products(base), cutouts_of(base)
+    kinds, cutouts = filenames.products(base), cutouts_of(base)
     if with_cutout and "cutout" not in kinds.values():
-        kinds = {names.output(base, "cutout"): "cutout"} | kinds
+        kinds = {filenames.output(base, "cutout"): "cutout"} | kinds
     if "mask" not in kinds.values():
-        kinds[names.output(base, "mask")] = "mask"
+        kinds[filenames.output(base, "mask")] = "mask"
     stale = [
         path
         for path, kind in kinds.items()

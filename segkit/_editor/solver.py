@@ -7,27 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from .._core import arrays, notices
+from .._core import arrays, warn
 from .._core.arrays import OUT, Array, Shape
-from .._core.lattice import steps_within
-from .._core.lazy_picture import LazyPicture
-from .._core.levels import rgb
+from .._core.image import Picture
+from .._core.intensity import rgb
+from .._core.lazy_image import LazyPicture
 from .._core.parallel import Workers
-from .._core.picture import Picture
 from .._core.probability import as_probabilities, as_probability
-from .._io.names import split
-from .._large.cells import Cells
-from .._large.survey import survey
-from .._objects import objects
-from .._options import Options, Tidying
-from .._render import certificate
+from .._core.resample import steps_within
+from .._io.filenames import split
+from .._jobs.objects import objects
+from .._jobs.segment import NOTHING_FOUND
+from .._jobs.segmenter import Segmenter
+from .._pipeline.options import Options, Tidying
+from .._pipeline.tiled.cell_grid import Cells
+from .._pipeline.tiled.downsample import survey
+from .._render.overlays import certificate
+from .._results.base import FIGURES
 from .._results.objects import Objects
+from .._results.outputs import product
 from .._results.partition import Partition
-from .._results.products import product
 from .._results.segmentation import Segmentation
-from .._results.shared import FIGURES
-from .._segment import NOTHING_FOUND
-from .._segmenter import Segmenter
 from .marks import Marks
 
 # The most pixels in a preview. A picture of up to twice as many is quick enough without one.
@@ -98,7 +98,7 @@ class Solver:
 
     def result(self, marks: Marks) -> Segmentation | Partition | Objects:
         if self._latest is None or self._latest[0] != marks:
-            with notices.collected() as caught:
+            with warn.collected() as caught:
                 self._latest = marks, self._solve(marks)
             # An empty mask is plain to see, and usual before the first stroke.
             self._warnings = [warning for warning in caught if warning != NOTHING_FOUND]

@@ -10,11 +10,11 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 
 from .._core.arrays import Array, Floats, Ints, Mask, Shape
+from .._core.image import Picture
+from .._core.intensity import rgb
 from .._core.label_colours import colours_of
-from .._core.levels import rgb
-from .._core.picture import Picture
 from .._core.prompt import SEED_COLOURS, SEED_PALETTE
-from .._render import BOX_COLOUR, TINT, label_overlay
+from .._render.overlays import BOX_COLOUR, TINT, label_overlay
 from .drawing import Drawing, Point
 from .solver import Answer
 

@@ -9,9 +9,9 @@ import numpy as np
 from .._core import memory
 from .._core.arrays import Array, Mask
 from .._core.errors import from_extra
+from .._core.file_metadata import Metadata
+from .._core.image import ChannelAxis
 from .._core.lazy import LazyArray
-from .._core.metadata import Metadata
-from .._core.picture import ChannelAxis
 from .formats import MAX_PIXELS
 
 medical = partial(from_extra, "medical")

@@ -8,7 +8,7 @@ from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
-from . import names
+from . import filenames
 from .formats import OTHER_SUFFIXES, SUFFIXES, dicom_files, format_of, is_zarr
 
 
@@ -19,15 +19,19 @@ def _pictures_in(folder: Path) -> list[Path]:
         path
         for path in files
         if not path.name.startswith((".", "DICOMDIR"))
-        and (names.split(path)[1] in SUFFIXES | OTHER_SUFFIXES or format_of(path) or path.is_dir())
+        and (
+            filenames.split(path)[1] in SUFFIXES | OTHER_SUFFIXES
+            or format_of(path)
+            or path.is_dir()
+        )
     ]
 
 
 def images_in(folder: Path) -> list[Path]:
     """List a folder's images. If it holds DICOM slices, the folder itself stands for those."""
-    images = [path for path in _pictures_in(folder) if not names.is_output(path)]
+    images = [path for path in _pictures_in(folder) if not filenames.is_output(path)]
     if len(slices := dicom_files(folder)) > 1:
-        from .dicom import are_slices
+        from .medical.dicom import are_slices
 
         if are_slices(slices):
             return [folder, *(path for path in images if path not in slices)]
@@ -36,10 +40,10 @@ def images_in(folder: Path) -> list[Path]:
 
 def numbered_in(folder: Path, what: str) -> list[Path]:
     """List slices or frames in the order of the number in their names, so that 2 precedes 10."""
-    paths = [path for path in _pictures_in(folder) if not names.is_output(path)] or _pictures_in(
-        folder
-    )
-    parts = [re.split(r"(\d+)", names.split(path)[0]) for path in paths]
+    paths = [
+        path for path in _pictures_in(folder) if not filenames.is_output(path)
+    ] or _pictures_in(folder)
+    parts = [re.split(r"(\d+)", filenames.split(path)[0]) for path in paths]
     varying = [i for i, column in enumerate(zip(*parts, strict=False)) if len(set(column)) > 1]
     if len(paths) < 2 or len(set(map(len, parts))) > 1 or len(varying) != 1 or varying[0] % 2 == 0:
         raise ValueError(
@@ -101,11 +105,11 @@ def _matcher(folder: Path, kind: str) -> Callable[[Path], list[Path]]:
     """Make a function that lists the files that could be an image's seeds or probability."""
     by_stem = defaultdict(list)
     for candidate in _pictures_in(folder):
-        by_stem[names.split(candidate)[0]].append(candidate)
+        by_stem[filenames.split(candidate)[0]].append(candidate)
 
     def matches(image: Path) -> list[Path]:
         name = os.path.basename(os.path.abspath(image))
-        short = names.split(Path(name))[0]
+        short = filenames.split(Path(name))[0]
         own = [f"{name}.mask", f"{name}.labels"] if kind == "probability" else []
         for stem in (f"{name}.{kind}", f"{short}.{kind}", name, short, *own):
             if found := [p for p in by_stem[stem] if p.resolve() != image.resolve()]:

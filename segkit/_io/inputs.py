@@ -11,15 +11,15 @@ from PIL import Image
 
 from .._core.arrays import whole_number
 from .._core.channels import Channels, as_window
-from .._core.keywords import complete
+from .._core.image import NOTHING_KNOWN, ChannelAxis, Picture, as_picture
+from .._core.kwargs import complete
 from .._core.lazy import LazyArray, is_lazy
-from .._core.lazy_picture import LazyPicture, as_lazy_picture
-from .._core.picture import NOTHING_KNOWN, ChannelAxis, Picture, as_picture
+from .._core.lazy_image import LazyPicture, as_lazy_picture
 from .decoded import Decoded, Request, Stored
 from .formats import MAX_PIXELS, is_zarr
-from .ome_zarr import is_group
-from .photos import from_pillow
+from .images.photos import from_pillow
 from .read import open_stored, read, read_bytes
+from .zarr.ome_zarr import is_group
 
 Source: TypeAlias = ArrayLike | Image.Image | os.PathLike[str] | str | bytes | IO[bytes]
 

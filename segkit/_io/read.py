@@ -15,15 +15,15 @@ from typing import Any, BinaryIO
 from PIL import Image
 
 from .decoded import Decoded, Refusal, Request, Stored, stacked
-from .dicom import read_dicom, read_dicom_folder
 from .folders import numbered_in
 from .formats import HEAD, NAMES, dicom_files, format_in
-from .nifti import read_nifti
-from .npy import read_npy
-from .nrrd import read_nrrd
-from .ome_zarr import open_zarr
-from .photos import read_avif, read_heif, read_photo, read_png, read_pnm
-from .tiff import read_tiff
+from .images.npy import read_npy
+from .images.photos import read_avif, read_heif, read_photo, read_png, read_pnm
+from .images.tiff import read_tiff
+from .medical.dicom import read_dicom, read_dicom_folder
+from .medical.nifti import read_nifti
+from .medical.nrrd import read_nrrd
+from .zarr.ome_zarr import open_zarr
 
 _DECODERS: dict[str, Callable[[BinaryIO, Request], Decoded]] = {
     "AVIF": read_avif,

@@ -12,15 +12,15 @@ import numpy as np
 from PIL import Image
 
 from .._core.arrays import Array, Ints
+from .._core.file_metadata import Metadata
+from .._core.image import NOTHING_KNOWN, Picture
+from .._core.intensity import rgb
 from .._core.label_colours import Colours
-from .._core.levels import rgb
-from .._core.metadata import Metadata
-from .._core.picture import NOTHING_KNOWN, Picture
 from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES
-from .nifti import encode_nifti
-from .nrrd import encode_nrrd
-from .photo_writers import encode_8_bits, encode_png
-from .tiff import encode_tiff
+from .images.photo_writers import encode_8_bits, encode_png
+from .images.tiff import encode_tiff
+from .medical.nifti import encode_nifti
+from .medical.nrrd import encode_nrrd
 
 _TIFF = (".tif", ".tiff")
 

@@ -8,14 +8,14 @@ import numpy as np
 
 from .._compat import public
 from .._core.arrays import Array, Ints
+from .._core.image import Picture
 from .._core.label_colours import Colours, colours_of
-from .._core.picture import Picture
-from .._io.annotations import Tags
+from .._io.annotations.export import Tags
 from .._io.write import encode_labels
-from .._render import label_overlay
-from .._solver.labels.local import ObjectProblem
+from .._render.overlays import label_overlay
 from .._solver.labels.minimize import Labelling
-from .shared import Result
+from .._solver.labels.sparse_labels import ObjectProblem
+from .base import Result
 
 
 @public

@@ -8,15 +8,15 @@ import numpy as np
 
 from .._compat import public
 from .._core.arrays import Array, Ints
+from .._core.image import Picture
 from .._core.label_colours import Colours
-from .._core.picture import Picture
-from .._io.annotations import Tags
+from .._io.annotations.export import Tags
 from .._io.write import encode_labels
-from .._render import label_overlay
+from .._render.overlays import label_overlay
 from .._solver.labels.minimize import Labelling
 from .._solver.labels.problem import LabelProblem
 from .._solver.problem import GridProblem
-from .shared import Result
+from .base import Result
 
 
 @public

@@ -11,21 +11,21 @@ import numpy as np
 
 from .._compat import public
 from .._core.arrays import Array, Floats, Ints, frozen
-from .._core.keywords import complete, spelled_out
+from .._core.image import Picture
+from .._core.kwargs import complete, spelled_out
 from .._core.label_colours import Colour
-from .._core.lazy_picture import LazyPicture
-from .._core.picture import Picture
-from .._io import names
-from .._io.annotations import Tags
+from .._core.lazy_image import LazyPicture
+from .._io import filenames
+from .._io.annotations.export import Tags
 from .._io.write import encode, encode_picture, write
-from .._large.problem import TiledProblem
-from .._matting.cutout import Cutout, as_style, cut_out, opacity_of
-from .._matting.matte import Matte, matte_of
-from .._render import band, overlay
+from .._pipeline.builder import Sketch
+from .._pipeline.tiled.problem import TiledProblem
+from .._render.cutout import Cutout, as_style, cut_out, opacity_of
+from .._render.matte import Matte, matte_of
+from .._render.overlays import band, overlay
 from .._solver.minimize import Solution
 from .._solver.problem import GridProblem
-from .._stages import Sketch
-from .shared import Result
+from .base import Result
 
 
 class Styling(TypedDict, total=False):
@@ -175,7 +175,7 @@ class Segmentation(Solution, Result):
         >>> from skimage import data
         >>> segkit.segment(data.coffee()).save_cutout("cup.jpg", margin=20, background="white")
         """
-        suffix = names.writable_suffix(Path(path), "cutout")
+        suffix = filenames.writable_suffix(Path(path), "cutout")
         write(Path(path), encode_cutout(self, suffix, **options))
 
     @cached_property

@@ -11,10 +11,10 @@ from skimage import measure
 
 from .._compat import public
 from .._core.arrays import Array, Floats
+from .._core.file_metadata import Metadata
 from .._core.label_colours import Colour, Colours
-from .._core.metadata import Metadata
-from .._io.frames import Clip
-from .reels import as_reel, write_reel
+from .._io.video.frames import Clip
+from .video_outputs import as_reel, write_reel
 
 _COLUMNS = "frame", "time", "label", "area", "centroid-0", "centroid-1"
 

@@ -5,15 +5,15 @@ from collections.abc import Sequence
 import numpy as np
 
 from .._core.arrays import Floats, neighbours
-from .._core.lattice import Lattice
-from . import tuning
+from .._core.resample import Lattice
+from . import params
 
 
 def edge_weights(features: Floats, lattice: Lattice, smoothness: float) -> list[Floats]:
     """Price the outline between neighbours along each axis, in proportion to its length."""
-    result = affinities(features, tuning.EDGE_SHARPNESS, tuning.EDGE_FLOOR)
+    result = affinities(features, params.EDGE_SHARPNESS, params.EDGE_FLOOR)
     for weights, step in zip(result, lattice.steps, strict=True):
-        weights *= smoothness * tuning.SMOOTHNESS / step
+        weights *= smoothness * params.SMOOTHNESS / step
     return result
 
 

@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 
 from .._core.arrays import Array, Floats, Ints
-from .._core.lattice import for_slabs, slabs
-from .._core.levels import WHITE, are_bands, level_map
-from .._core.picture import Picture
-from . import tuning
-from .grain import grain_of
+from .._core.image import Picture
+from .._core.intensity import WHITE, are_bands, level_map
+from .._core.resample import for_slabs, slabs
+from . import params
+from .denoise import grain_of
 
 # Features span about this much, as CIELAB's lightness does.
 _SPAN = 100
@@ -60,7 +60,7 @@ def _measure(pixels: Array, out: Floats) -> None:
             values[rows] = to_levels(band[rows]) * (_SPAN / WHITE / len(out) ** 0.5)
     if len(out) > 1:
         grains = [(grain_of(values), values) for values in out if values.any()]
-        least = max(min((grain for grain, _ in grains), default=0), tuning.GRAIN)
+        least = max(min((grain for grain, _ in grains), default=0), params.GRAIN)
         for grain, values in grains:
             values *= least / max(grain, least)
 
@@ -87,6 +87,6 @@ def _lab(levels: Ints) -> Floats:
     np.log(np.maximum(xyz, 1e-3, out=xyz), out=xyz)
     np.exp(np.multiply(xyz, 1 / 3, out=xyz), out=xyz)
     xyz[dark] = linear_part
-    scale = np.array([[1], [tuning.CHROMA], [tuning.CHROMA]], np.float32)
+    scale = np.array([[1], [params.CHROMA], [params.CHROMA]], np.float32)
     lab: Floats = (scale * _LAB_FROM_XYZ) @ xyz
     return lab.reshape(3, *levels.shape[:-1])

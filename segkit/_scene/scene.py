@@ -8,12 +8,12 @@ import numpy as np
 
 from .._compat import public
 from .._core.arrays import Array, Floats, Ints, Shape, frozen
-from .._core.lattice import Lattice
-from .._core.levels import rgb
-from .._core.picture import Picture
-from . import tuning
+from .._core.image import Picture
+from .._core.intensity import rgb
+from .._core.resample import Lattice
+from . import params
+from .denoise import remove_grain
 from .features import features
-from .grain import remove_grain
 from .superpixels import Superpixels, find_superpixels
 
 Result = TypeVar("Result")
@@ -87,4 +87,4 @@ def regions_of(scene: Scene, wanted: int | Ints | None, weight: float) -> tuple[
         labels = superpixels_of(scene, wanted).labels
     else:
         labels = np.unique(wanted, return_inverse=True)[1].reshape(scene.shape).astype(np.int32)
-    return labels, weight * tuning.REGION_WEIGHT / np.maximum(np.bincount(labels.ravel()), 1)
+    return labels, weight * params.REGION_WEIGHT / np.maximum(np.bincount(labels.ravel()), 1)

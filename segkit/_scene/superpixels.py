@@ -7,8 +7,8 @@ import numpy as np
 from skimage.segmentation import slic
 
 from .._core.arrays import Floats, Ints
-from .._core.lattice import Lattice, between, for_slabs, shrink
-from . import tuning
+from .._core.resample import Lattice, between, for_slabs, shrink
+from . import params
 
 
 class Superpixels(NamedTuple):
@@ -29,11 +29,11 @@ def find_superpixels(features: Floats, lattice: Lattice, count: int | None = Non
     Compared to State-of-the-Art Superpixel Methods", TPAMI 2012).
     """
     ndim = len(lattice.shape)
-    usual = tuning.SUPERPIXELS[ndim]
+    usual = params.SUPERPIXELS[ndim]
     if count is None:
-        room = features[0].size // tuning.LEAST_SUPERPIXEL
-        count = min(usual, max(room, tuning.FEWEST_SUPERPIXELS))
-    coarse = lattice.coarsened(tuning.CELLS[ndim] * max(1, count / usual))
+        room = features[0].size // params.LEAST_SUPERPIXEL
+        count = min(usual, max(room, params.FEWEST_SUPERPIXELS))
+    coarse = lattice.coarsened(params.CELLS[ndim] * max(1, count / usual))
     small = shrink(features, coarse.shape)
     labels = _slic(small, coarse, count)
     return Superpixels(lattice, _enlarge_labels(labels, small, features), coarse, labels, small)
@@ -47,11 +47,11 @@ def _slic(small: Floats, lattice: Lattice, count: int) -> Ints:
     labels: Ints = slic(
         np.moveaxis(small, 0, -1),
         n_segments=count,
-        compactness=tuning.COMPACTNESS / max(float(np.ptp(small)), 1),
-        max_num_iter=tuning.SLIC_ITERATIONS,
+        compactness=params.COMPACTNESS / max(float(np.ptp(small)), 1),
+        max_num_iter=params.SLIC_ITERATIONS,
         spacing=lattice.steps / lattice.steps.prod() ** (1 / len(lattice.shape)),
         convert2lab=False,
-        min_size_factor=tuning.SLIC_FRAGMENT,
+        min_size_factor=params.SLIC_FRAGMENT,
         start_label=0,
     )
     return labels.astype(np.int32)

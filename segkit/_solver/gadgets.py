@@ -6,10 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._core.arrays import Floats, Ints, Mask
-from .head_start import head_start, pays
+from .checks import require_order
 from .mincut import Graph, GraphSize
-from .proof import require_order
 from .terms import Energy, SetFamily
+from .warm_start import head_start, pays
 
 
 @dataclass(frozen=True)

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import maxflow
 import numpy as np
 
-from .._core import memory, stopping
+from .._core import cancel, memory
 from .._core.arrays import Floats, Ints, Mask
-from .proof import require_order
+from .checks import require_order
 from .terms import Energy
 
 # PyMaxflow's own 48 bytes a node and 64 an edge, and room for the arrays that fill them.
@@ -136,7 +136,7 @@ class Graph:
         """
         if not self._elements.size:
             return np.zeros(0, bool)
-        stopping.check()
+        cancel.check()
         flow = self._graph.maxflow()
         selected: Mask = self._graph.get_grid_segments(self._elements)
         price = energy(selected) + gadgets(selected)

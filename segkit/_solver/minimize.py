@@ -9,13 +9,13 @@ from .._compat import public
 from .._core.arrays import Mask, States, non_negative, whole_number
 from .._core.parallel import require_executor
 from . import tiles
-from .chords import tighten
+from .checks import certificate
 from .cover import cover
 from .gadgets import cut
+from .lower_bound import tighten
 from .mincut import GraphSize
 from .presolve import shrink
 from .problem import GridProblem, Problem, terms_of
-from .proof import certificate
 from .terms import Energy, Remainder
 
 # Below this, tightening chords reaches 1 + eps sooner than a fine cover does.

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .bracket import Bracket
 from .mincut import GraphSize
+from .persistency import Bracket
 from .terms import Remainder
 
 # A step is repeated while it settles at least this share of what is left.

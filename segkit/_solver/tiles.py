@@ -16,8 +16,8 @@ from scipy import ndimage
 from .._core import memory
 from .._core.arrays import FREE, IN, OUT, Shape, Slices, States
 from .._core.parallel import Workers
-from .bracket import Bracket
 from .mincut import ADVICE, GraphSize
+from .persistency import Bracket
 from .terms import Edges, Energy, SetFamily
 
 # Elements in a tile. A grid of up to four times as many is a single tile.

@@ -166,7 +166,7 @@ def test_a_batch_on_dask(client, batch, kill):
 def test_a_zarr_image_on_dask(client, kill, monkeypatch):
     zarr = pytest.importorskip("zarr", reason="needs the zarr extra")
     for name, value in {"LARGE": 2**14, "CELLS": 2**13, "BLOCK": 2**13, "TILE": {2: 2**12}}.items():
-        monkeypatch.setattr(f"segkit._large.tuning.{name}", value)
+        monkeypatch.setattr(f"segkit._pipeline.tiled.params.{name}", value)
     image, _ = disc((301, 403), noise=25)
     zarr.create_array("in.zarr", data=image, chunks=(64, 64, 3))
     worker, submit, sent = a_worker(client), type(client.get_executor()).submit, []

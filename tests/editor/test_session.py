@@ -12,8 +12,8 @@ import pytest
 from scenes import ball, disc, iou
 
 import segkit
-from segkit._core import stopping
-from segkit._core.picture import as_picture
+from segkit._core import cancel
+from segkit._core.image import as_picture
 from segkit._editor.marks import Marks
 from segkit._editor.session import Session
 from segkit._editor.solver import Solver, Subject
@@ -62,8 +62,8 @@ def test_only_the_last_stroke_is_answered_and_a_preview_comes_first(session):
 def test_outdated_work_stops_at_its_next_cut(monkeypatch):
     solver = Solver(SUBJECT)
     with monkeypatch.context() as patch:
-        patch.setattr(stopping, "_conditions", [lambda: True])
-        with pytest.raises(stopping.Stopped):
+        patch.setattr(cancel, "_conditions", [lambda: True])
+        with pytest.raises(cancel.Stopped):
             solver.answer(stroke(200))
     assert solver.answer(stroke(200)).energy == Solver(SUBJECT).answer(stroke(200)).energy
 

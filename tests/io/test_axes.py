@@ -89,8 +89,8 @@ def test_channels_of_arrays():
 @pytest.mark.parametrize("is_large", [False, True])
 def test_a_window_is_what_the_cut_sees_but_not_what_the_cutout_keeps(is_large, monkeypatch):
     if is_large:
-        monkeypatch.setattr("segkit._large.tuning.LARGE", 2**11)
-        monkeypatch.setattr("segkit._large.tuning.CELLS", 2**11)
+        monkeypatch.setattr("segkit._pipeline.tiled.params.LARGE", 2**11)
+        monkeypatch.setattr("segkit._pipeline.tiled.params.CELLS", 2**11)
     scan = STAINS.sum(axis=0, dtype=np.uint16)
     result = segkit.segment(scan, window=(250, 450))
     assert result.energy == segkit.segment(np.float32(scan).clip(250, 450)).energy

@@ -7,7 +7,7 @@ from scenes import disc, iou
 
 import segkit
 from segkit._io.inputs import load_picture
-from segkit._io.prompts import open_prompt
+from segkit._io.prompts.load import open_prompt
 
 rasterio = pytest.importorskip("rasterio", reason="the format's usual reader is not installed")
 

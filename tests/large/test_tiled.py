@@ -15,10 +15,10 @@ from skimage import data
 import segkit
 from segkit import potentials
 from segkit._cli import main
-from segkit._core.picture import as_picture
+from segkit._core.image import as_picture
 from segkit._editor.marks import Marks
 from segkit._editor.solver import Solver, Subject
-from segkit._large import tuning
+from segkit._pipeline.tiled import params
 
 SHAPE = (301, 403)
 IMAGE, TRUTH = disc(SHAPE, noise=25)
@@ -101,19 +101,19 @@ def test_the_result_depends_on_neither_tiles_nor_workers(monkeypatch):
     assert outcome(workers=3) == alone
     with ThreadPoolExecutor(2) as pool:
         assert outcome(executor=pool) == alone
-    monkeypatch.setattr(tuning, "TILE", {2: 2**30})
-    monkeypatch.setattr(tuning, "BLOCK", 2**30)
+    monkeypatch.setattr(params, "TILE", {2: 2**30})
+    monkeypatch.setattr(params, "BLOCK", 2**30)
     assert outcome() == alone
 
 
 def test_processes_do_not_run_an_unguarded_script_again():
     Path("script.py").write_text(
         "import segkit\n"
-        "from segkit._large import tuning\n"
+        "from segkit._pipeline.tiled import params\n"
         "from skimage import data\n"
         "print('started')\n"
-        "tuning.LARGE, tuning.CELLS, tuning.WORTH_PROCESSES = 2**14, 2**13, 0\n"
-        "tuning.TILE = {2: 2**12}\n"
+        "params.LARGE, params.CELLS, params.WORTH_PROCESSES = 2**14, 2**13, 0\n"
+        "params.TILE = {2: 2**12}\n"
         "one, two = (segkit.segment(data.chelsea(), workers=n) for n in (1, 2))\n"
         "print((one.mask == two.mask).all())\n"
     )
@@ -145,7 +145,7 @@ def test_nothing_found():
 
 
 def test_a_rest_that_cannot_fit_says_what_to_lower(monkeypatch):
-    monkeypatch.setattr("segkit._large.solve._BYTES_PER_AXIS", 2**50)
+    monkeypatch.setattr("segkit._pipeline.tiled.solve._BYTES_PER_AXIS", 2**50)
     with pytest.raises(MemoryError, match=r"undecided.*lower region_weight"):
         segkit.segment(data.chelsea(), region_weight=8)
 
@@ -177,7 +177,7 @@ def test_whole_gives_the_result_of_an_image_that_is_not_large(monkeypatch):
     whole = segkit.segment(IMAGE, whole=True)
     assert (whole.open_share, "band" in repr(whole)) == (1, False)
     np.testing.assert_array_equal(potentials.unaries(IMAGE, whole=True), whole.problem.unary)
-    monkeypatch.setattr(tuning, "LARGE", IMAGE.size)
+    monkeypatch.setattr(params, "LARGE", IMAGE.size)
     assert segkit.segment(IMAGE).energy == whole.energy
 
 

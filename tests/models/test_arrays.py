@@ -8,8 +8,8 @@ from skimage import color
 from skimage import data as samples
 
 import segkit
-from segkit._core.picture import as_picture
-from segkit._scene import features, tuning
+from segkit._core.image import as_picture
+from segkit._scene import features, params
 
 # A cluttered photograph with less than the full range, where any change would move the outline.
 PHOTO = (samples.astronaut()[::5, ::5] * 0.9 + 11).astype(np.uint8)
@@ -93,7 +93,7 @@ def test_a_thin_volume_can_be_declared():
 def test_features_are_cielab():
     image = samples.astronaut()[::4, ::4]
     found = np.moveaxis(features.features(as_picture(image)), 0, -1)
-    scale = [1, tuning.CHROMA, tuning.CHROMA]
+    scale = [1, params.CHROMA, params.CHROMA]
     np.testing.assert_allclose(found / scale + [-16, 0, 0], color.rgb2lab(image), atol=0.02)
 
 

@@ -24,8 +24,8 @@ from skimage import data as samples
 import segkit
 from segkit._cli import main
 from segkit._models.dino import backbone, weights
-from segkit._models.dino.cues import Likeness, cues_of
 from segkit._models.dino.head import Head
+from segkit._models.dino.prompt_encoder import Likeness, cues_of
 
 ROOT = Path(__file__).parents[2]
 NAME = "facebook/dinov2-small"

@@ -107,8 +107,8 @@ def test_volumes_of_several_bands_and_any_gain():
 def test_tiles_leave_no_seam_and_a_large_image_keeps_its_detail(model, monkeypatch):
     mosaic = np.block([list(IMAGES)] * 3)
     whole = segkit.potentials.unaries(mosaic, model=model)
-    monkeypatch.setattr("segkit._models.fitted.tuning.TILE", 100**2)
-    monkeypatch.setattr("segkit._large.tuning.LARGE", 2**12)
+    monkeypatch.setattr("segkit._models.fitted.params.TILE", 100**2)
+    monkeypatch.setattr("segkit._pipeline.tiled.params.LARGE", 2**12)
     result = segkit.segment(mosaic, model=model)
     np.testing.assert_allclose(result.problem.unary, whole, atol=1e-3)
     assert result.open_share == 1

@@ -8,7 +8,7 @@ import pytest
 from scenes import ball, ellipse, iou, paint
 
 import segkit
-from segkit._core.picture import as_picture
+from segkit._core.image import as_picture
 from segkit._editor.marks import Marks
 from segkit._editor.session import Session
 from segkit._editor.solver import Solver, Subject
@@ -57,8 +57,8 @@ def test_a_segmenter_encodes_once_for_every_job():
 
 
 def test_by_tile(monkeypatch):
-    monkeypatch.setattr("segkit._large.tuning.LARGE", 2**14)
-    monkeypatch.setattr("segkit._large.tuning.CELLS", 2**13)
+    monkeypatch.setattr("segkit._pipeline.tiled.params.LARGE", 2**14)
+    monkeypatch.setattr("segkit._pipeline.tiled.params.CELLS", 2**13)
     result = segkit.segment(IMAGE, model=Brighter(), seeds=SEEDS % 3, eps=0)
     assert "by tile" in repr(result.problem)
     assert iou(result.mask, BRIGHT) > 0.95

@@ -65,8 +65,8 @@ def test_a_true_matte_keeps_its_hair():
 
 
 def test_wires_thinner_than_a_cell_stay_on_a_large_image(monkeypatch):
-    monkeypatch.setattr("segkit._large.tuning.LARGE", 2**16)
-    monkeypatch.setattr("segkit._large.tuning.CELLS", 2**14)
+    monkeypatch.setattr("segkit._pipeline.tiled.params.LARGE", 2**16)
+    monkeypatch.setattr("segkit._pipeline.tiled.params.CELLS", 2**14)
     truth = np.array(spiky(1000, 200, 2)) > 0
     result = segkit.segment(paint(truth, (40, 40, 50), (220, 225, 215), 3), box=(30, 30, 970, 970))
     assert result.open_share < 0.2

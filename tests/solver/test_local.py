@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import segkit
-from segkit._solver.labels.local import Claim, fold
 from segkit._solver.labels.minimize import minimize_local
+from segkit._solver.labels.sparse_labels import Claim, fold
 
 pytestmark = pytest.mark.filterwarnings("ignore:the ratio that could be proved")
 

@@ -28,8 +28,8 @@ def test_certificate_brackets_the_enumerated_optimum(eps, presolve, certify):
 @pytest.mark.parametrize("certify", [False, True])
 def test_relays_and_a_head_start_change_no_optimum(certify, head_start, monkeypatch):
     if head_start:
-        monkeypatch.setattr("segkit._solver.head_start._LEAST_MEMBERSHIPS", 1)
-        monkeypatch.setattr("segkit._solver.head_start._LEAST_OVERLAP", 0)
+        monkeypatch.setattr("segkit._solver.warm_start._LEAST_MEMBERSHIPS", 1)
+        monkeypatch.setattr("segkit._solver.warm_start._LEAST_OVERLAP", 0)
     monkeypatch.setattr("segkit._solver.mincut._LARGEST_STAR", 4)
     monkeypatch.setattr("segkit._solver.mincut._RELAY_ARCS", 2)
     for seed in range(120):

@@ -8,8 +8,8 @@ import pytest
 from skimage import data
 
 import segkit
-from segkit._large import tuning
-from segkit._solver import chords, gadgets, minimize
+from segkit._pipeline.tiled import params
+from segkit._solver import gadgets, lower_bound, minimize
 from segkit._solver.labels import bound
 
 CAT = data.chelsea()[::3, ::3]
@@ -27,8 +27,8 @@ def solve(request, monkeypatch):
     if request.param == "whole":
         problem = segkit.segment(CAT, region_weight=8).problem
         return lambda: segkit.minimize(problem)
-    monkeypatch.setattr(tuning, "LARGE", 2**12)
-    monkeypatch.setattr(tuning, "CELLS", 2**12)
+    monkeypatch.setattr(params, "LARGE", 2**12)
+    monkeypatch.setattr(params, "CELLS", 2**12)
     # The reduced copy is cut rightly beforehand, so that the fault is met at full size.
     reduced = []
 
@@ -36,7 +36,7 @@ def solve(request, monkeypatch):
         reduced[:] = reduced or [segkit.minimize(*given, **options)]
         return reduced[0]
 
-    monkeypatch.setattr("segkit._large.stages.minimize", once)
+    monkeypatch.setattr("segkit._pipeline.tiled.builder.minimize", once)
     segmenter, rough = segkit.Segmenter(CAT, region_weight=8), np.zeros(CAT.shape[:2])
     rough[20:80, 30:120] = 1
     assert "by tile" in repr(segmenter.segment(probability=rough).problem)
@@ -79,9 +79,11 @@ def test_a_wrong_cover_is_caught(solve, factor, monkeypatch):
 
 
 def test_chords_above_their_penalty_are_caught(solve, monkeypatch):
-    below = chords.chords
+    below = lower_bound.chords
     monkeypatch.setattr(
-        chords, "chords", lambda *given: replace(lines := below(*given), drops=2 * lines.drops)
+        lower_bound,
+        "chords",
+        lambda *given: replace(lines := below(*given), drops=2 * lines.drops),
     )
     with pytest.raises(RuntimeError, match=CAUGHT + "the lines are within 0 and 1"):
         solve()

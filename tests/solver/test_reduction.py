@@ -9,8 +9,8 @@ from scipy.optimize import linprog
 
 import segkit
 from segkit._solver import gadgets
-from segkit._solver.chords import chords
 from segkit._solver.cover import cover
+from segkit._solver.lower_bound import chords
 from segkit._solver.terms import Energy
 
 

@@ -9,7 +9,7 @@ from scipy import ndimage
 
 import segkit
 from segkit._core import memory
-from segkit._solver import bracket, tiles
+from segkit._solver import persistency, tiles
 
 
 def published_exact(problem):
@@ -30,7 +30,7 @@ def test_tiles_give_the_untiled_mask(shape, tile_size):
 @pytest.mark.parametrize("tile_size", [None, 20])
 def test_a_wrong_guess_is_caught(margin, tile_size, monkeypatch):
     """Smooth unaries under strong edges make pixels that do not follow their own unary."""
-    monkeypatch.setattr(bracket, "_MARGIN", margin)
+    monkeypatch.setattr(persistency, "_MARGIN", margin)
     overruled = 0
     for seed in range(10):
         rng = np.random.default_rng(seed)
@@ -122,7 +122,7 @@ def test_tiles_that_dask_drops_or_garbles_are_sent_again(monkeypatch):
 @pytest.mark.parametrize("shape", [(70, 93), (20, 27, 18)])
 @pytest.mark.parametrize("seed", range(4))
 def test_guesses_from_a_reduced_copy_keep_the_optimum(shape, seed, monkeypatch):
-    monkeypatch.setattr(bracket, "_WORTH_REDUCING", 100)
+    monkeypatch.setattr(persistency, "_WORTH_REDUCING", 100)
     rng = np.random.default_rng(seed)
     field = ndimage.gaussian_filter(rng.normal(size=shape), 6)
     unary = 3 * field / field.std() + rng.normal(0, 0.3 * seed, shape)

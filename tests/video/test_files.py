@@ -18,7 +18,7 @@ from PIL import Image
 
 import segkit
 from segkit._cli import main
-from segkit._video.follower import Follower
+from segkit._pipeline.tracking.tracker import Follower
 
 FRAMES, TRUTHS = scene(line((30, 30), (40, 62), 5))
 UNEVEN = np.array([0, 40, 55, 170, 203])

@@ -12,8 +12,8 @@ from scipy import ndimage
 from skimage.data import coins
 
 import segkit
-from segkit._models.matching.homes import rehomed
-from segkit._video import cutting, follower
+from segkit._models.matching.reidentify import rehomed
+from segkit._pipeline.tracking import solve, tracker
 
 FRAMES, TRUTHS = scene(line((40, 30), (56, 66), 7))
 
@@ -48,11 +48,11 @@ def test_it_follows_a_mask_and_proves_each_frame():
 def test_the_certificate_is_of_the_labels_returned(count, monkeypatch):
     problems = []
     monkeypatch.setattr(
-        follower, "solved", lambda p, eps: problems.append(p) or cutting.solved(p, eps)
+        tracker, "solved", lambda p, eps: problems.append(p) or solve.solved(p, eps)
     )
     paths = line((40, 30), (42, 36), 2), line((44, 58), (44, 56), 2)
     frames, truths = scene(*paths[:count], noise=15, shape=(72, 84))
-    monkeypatch.setattr("segkit._models.matching.tuning.NEARLY_ALL", 0)
+    monkeypatch.setattr("segkit._models.matching.params.NEARLY_ALL", 0)
     result = track(frames, truths[0])
     assert problems[-1].energy(result.labels[1]) == pytest.approx(result.energy[1])
     assert result.lower_bound[1] <= problems[-1].energy(truths[1])
@@ -61,12 +61,12 @@ def test_the_certificate_is_of_the_labels_returned(count, monkeypatch):
 @pytest.mark.parametrize("seed", range(12))
 def test_no_labelling_of_a_tiny_frame_beats_its_bound(seed):
     rng, count = np.random.default_rng(seed), 1 + seed % 2
-    seen = segkit.Scene(follower.Picture(rng.integers(0, 255, (2, 3, 3), np.uint8), None, (1, 1)))
-    whole, fixed = np.s_[0:2, 0:3], np.full((2, 3), cutting.OPEN)
+    seen = segkit.Scene(tracker.Picture(rng.integers(0, 255, (2, 3, 3), np.uint8), None, (1, 1)))
+    whole, fixed = np.s_[0:2, 0:3], np.full((2, 3), solve.OPEN)
     fixed[0, 0] = 0
-    claims = {n + 1: cutting.Claim(whole, rng.normal(0, 0.1, (2, 3))) for n in range(count)}
-    problem = cutting.problem_of(seen, claims, fixed, count, follower.Settings(None, 9, 1, None, 0))
-    found = cutting.solved(problem, 1)
+    claims = {n + 1: solve.Claim(whole, rng.normal(0, 0.1, (2, 3))) for n in range(count)}
+    problem = solve.problem_of(seen, claims, fixed, count, tracker.Settings(None, 9, 1, None, 0))
+    found = solve.solved(problem, 1)
     every = itertools.product(range(count + 1), repeat=6)
     least = min(problem.energy(np.reshape(labels, (2, 3))) for labels in every)
     assert found.lower_bound - 1e-6 <= least <= found.energy + 1e-6

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._core import notices
-from ..._models.names import as_model
+from ..._core import warn
+from ..._jobs.track import track
+from ..._models.registry import as_model
 from ..._results.track import Track
-from ..._track import track
 from . import layers, output
 
 # The labels that were given so far, by frame, in the metadata of the layer that they led to.
@@ -35,11 +35,11 @@ def work_for(
 
 def _follow(frames: Any, given: dict[int, Any], smoothness: float) -> tuple[Track, list[str]]:
     start, model = min(frame for frame, labels in given.items() if labels.any()), as_model("dino")
-    with notices.collected() as caught:
+    with warn.collected() as caught:
         try:
             model.load()
         except OSError as error:
-            notices.warn(f"following by colour alone, which knows less: {error}")
+            warn.warn(f"following by colour alone, which knows less: {error}")
             model = as_model("colour")
         return track(
             frames, frame=start, corrections=given, model=model, smoothness=smoothness

@@ -10,9 +10,9 @@ from scipy import ndimage
 
 from ..._core.arrays import IN, OUT, Floats, Ints, Shape
 from ..._core.lazy import LazyArray, is_lazy
-from ..._core.lazy_picture import LazyPicture
+from ..._core.lazy_image import LazyPicture
 from ..._io.inputs import open_picture
-from ..._options import Options
+from ..._pipeline.options import Options
 from ..marks import Marks
 from ..solver import Subject
 

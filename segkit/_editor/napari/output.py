@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._results.shared import FIGURES
+from ..._results.base import FIGURES
 from ..solver import Answer
 from .layers import placement_of, shape_of
 

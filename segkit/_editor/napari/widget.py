@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._core import notices
+from ..._core import warn
 from ..._core.errors import BAD_INPUT, needing
-from ..._models.names import MODELS, summaries
-from ..._options import Options
+from ..._models.registry import MODELS, summaries
+from ..._pipeline.options import Options
 from ..learning import learn_from
 from ..marks import Marks
 from ..session import Session
@@ -241,7 +241,7 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
                 options = Options(
                     model=self._learned.get(name, name), smoothness=self._smoothness.value()
                 )
-                with notices.collected() as caught:
+                with warn.collected() as caught:
                     self._subject = layers.subject_of(chosen["image"], probability, options)
                 self._marks = None
                 for warning in caught:

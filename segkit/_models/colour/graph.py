@@ -8,13 +8,13 @@ from scipy.sparse.csgraph import connected_components
 from scipy.spatial.distance import cdist
 
 from ..._core.arrays import Array, Floats, Ints, Mask, Slices, neighbours
-from ..._core.lattice import Lattice
-from ..._scene import tuning as shared
+from ..._core.resample import Lattice
+from ..._scene import params as shared
 from ..._scene.edges import affinities
 from ..._scene.superpixels import Superpixels
-from . import tuning
+from . import params
 from .palette import quantise
-from .walks import Walks
+from .random_walker import Walks
 
 
 @dataclass(frozen=True)
@@ -116,7 +116,7 @@ def describe(features: Floats, superpixels: Superpixels) -> SuperpixelGraph:
 
 
 def _resemblance(palette: Floats, amounts: Floats) -> Floats:
-    exponents = cdist(palette, palette, "sqeuclidean") / (2 * tuning.RESEMBLANCE**2)
+    exponents = cdist(palette, palette, "sqeuclidean") / (2 * params.RESEMBLANCE**2)
     kernel = np.exp(-np.minimum(exponents, 30)) * (amounts + 1e-9)
     rows: Floats = (kernel / kernel.sum(axis=1, keepdims=True)).astype(np.float32)
     return rows
@@ -128,7 +128,7 @@ def _histograms(bins: Ints, weights: Floats | None, shape: tuple[int, ...]) -> F
 
 def _frame(labels: Ints, lattice: Lattice) -> tuple[Floats, Floats]:
     # An object runs right through a few slices or rows, so their ends are no frame.
-    thin = min(tuning.THIN_AXIS, max(lattice.shape) / 4)
+    thin = min(params.THIN_AXIS, max(lattice.shape) / 4)
     axes = [axis for axis, length in enumerate(lattice.shape) if length > thin]
     sides = np.concatenate([labels.take([0, -1], axis).ravel() for axis in axes])
     # A volume has no down.
@@ -142,7 +142,7 @@ def _frame(labels: Ints, lattice: Lattice) -> tuple[Floats, Floats]:
 def _boundaries(labels: Ints, features: Floats, lattice: Lattice) -> tuple[Ints, Floats]:
     count = int(labels.max()) + 1
     keys, costs = [], []
-    along_axes = affinities(features, tuning.BOUNDARY_SHARPNESS, tuning.BOUNDARY_FLOOR)
+    along_axes = affinities(features, params.BOUNDARY_SHARPNESS, params.BOUNDARY_FLOOR)
     for axis, affinity in enumerate(along_axes):
         first, second = (labels[ends] for ends in neighbours(axis))
         crossing = first != second

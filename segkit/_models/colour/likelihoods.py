@@ -5,7 +5,7 @@ from scipy import sparse
 from scipy.spatial.distance import cdist
 
 from ..._core.arrays import Floats
-from . import tuning
+from . import params
 from .graph import SuperpixelGraph
 
 
@@ -18,7 +18,7 @@ class Likelihoods:
 
         # Local models are gathered in blocks of a few superpixels, which is as good and faster.
         ndim, count = len(graph.lattice.shape), len(graph.areas)
-        position = (graph.centres * (count / tuning.BLOCK) ** (1 / ndim)).astype(int)
+        position = (graph.centres * (count / params.BLOCK) ** (1 / ndim)).astype(int)
         _, block = np.unique(position @ count ** np.arange(ndim), return_inverse=True)
         self._gather = sparse.csr_array((np.ones(count, np.float32), (block, np.arange(count))))
         block_centres = self._gather @ graph.centres / np.bincount(block)[:, None]
@@ -28,7 +28,7 @@ class Likelihoods:
 
     def _model(self, histogram: Floats) -> Floats:
         known = histogram / histogram.sum() if histogram.any() else self._everything
-        model: Floats = (known + tuning.DOUBT * self._everything).astype(np.float32)
+        model: Floats = (known + params.DOUBT * self._everything).astype(np.float32)
         return model
 
     def ratios(self, inside: Floats, outside: Floats) -> Floats:
@@ -43,7 +43,7 @@ class Likelihoods:
     def steadied(self, scores: Floats) -> Floats:
         """Let a colour of few pixels lean on those like it, as it would only confirm a belief."""
         pixels = self._everything * self._graph.bins.size
-        leaning = tuning.FEW_PIXELS / (tuning.FEW_PIXELS + pixels)
+        leaning = params.FEW_PIXELS / (params.FEW_PIXELS + pixels)
         steady: Floats = scores + leaning * (scores @ self._graph.resemblance.T - scores)
         return steady
 
@@ -62,25 +62,25 @@ class Likelihoods:
         overall_out = self._model(np.maximum(self._everything - overall, 0))
         local_in = self._local(blocks, overall_in, reach)
         local_out = self._local(np.maximum(self._blocks - blocks, 0), overall_out, reach)
-        scores: Floats = tuning.LOCAL * np.log(np.divide(local_in, local_out, out=local_in))
-        scores += tuning.OVERALL * np.log(overall_in / overall_out)
+        scores: Floats = params.LOCAL * np.log(np.divide(local_in, local_out, out=local_in))
+        scores += params.OVERALL * np.log(overall_in / overall_out)
         return scores
 
     def logs(self, inside: Floats, reach: float) -> Floats:
         """Score one of several labels: ``OVERALL * log F(c) + LOCAL * log F_s(c)``, as above."""
         blocks = (self._gather @ inside).astype(np.float32)
         overall = self._model(blocks.sum(axis=0))
-        scores = tuning.LOCAL * np.log(self._local(blocks, overall, reach))
+        scores = params.LOCAL * np.log(self._local(blocks, overall, reach))
         # Against the whole picture, which changes no choice, but lets colours be compared.
-        scores += tuning.OVERALL * np.log(overall)
-        scores -= (tuning.LOCAL + tuning.OVERALL) * np.log(self._everything)
+        scores += params.OVERALL * np.log(overall)
+        scores -= (params.LOCAL + params.OVERALL) * np.log(self._everything)
         return np.asarray(scores)
 
     def _local(self, blocks: Floats, overall: Floats, reach: float) -> Floats:
         if reach not in self._nearness:
             self._nearness[reach] = np.exp(-np.minimum(self._distances / (2 * reach**2), 20))
         nearness = self._nearness[reach]
-        backing = tuning.BACKING * reach ** len(self._graph.lattice.shape)
+        backing = params.BACKING * reach ** len(self._graph.lattice.shape)
         near: Floats = nearness @ blocks
         near += backing * overall
         near /= (nearness @ blocks.sum(axis=1) + backing * overall.sum())[:, None]

@@ -4,17 +4,17 @@ import numpy as np
 from scipy.special import expit
 
 from ..._core.arrays import IN, OUT, Floats, Ints
-from ..._core.lattice import enlarge
 from ..._core.prompt import Prompt
+from ..._core.resample import enlarge
 from ..._scene.scene import Scene, superpixels_of
 from ..protocol import Model
-from . import backdrop, beliefs, rough, tuning
-from .alike import by_kind
+from . import coarse_cut, map_trust, params, plain_background
 from .graph import describe
 from .likelihoods import Likelihoods
-from .marks import Marks
-from .several import SeveralLabels
-from .spots import odds_of_spots
+from .multilabel import SeveralLabels
+from .seeds import Marks
+from .similar_labels import by_kind
+from .small_objects import odds_of_spots
 
 
 class Colour(Model):
@@ -43,10 +43,10 @@ class Colours:
         """Return ``-(log odds of a pixel's place + log ratio of its colour)``."""
         graph, likelihoods = self._graph, self._likelihoods
         seeds, excluded = self._marks(prompt)
-        if prompt.probability is not None and beliefs.is_noisy(prompt.probability, graph.lattice):
+        if prompt.probability is not None and map_trust.is_noisy(prompt.probability, graph.lattice):
             believed = graph.weighted_histograms(prompt.probability)
             odds = self._around(
-                rough.from_belief(graph, likelihoods, believed, seeds, excluded), seeds
+                coarse_cut.from_belief(graph, likelihoods, believed, seeds, excluded), seeds
             )
         elif prompt.probability is not None:
             odds = self._from_probability(prompt.probability, prompt.fixed, seeds)
@@ -56,7 +56,7 @@ class Colours:
         elif (plain := self._against_backdrop(prompt, seeds, excluded)) is not None:
             odds = plain
         else:
-            cut = rough.from_saliency(graph, likelihoods, prompt.box, seeds, excluded)
+            cut = coarse_cut.from_saliency(graph, likelihoods, prompt.box, seeds, excluded)
             odds = self._around(cut, seeds)
         return np.negative(odds, out=odds)
 
@@ -71,7 +71,7 @@ class Colours:
         if prompt.seeds is not None:
             overruled = Marks.of(graph, prompt.seeds * ((odds > 0) != (prompt.seeds == IN)))
             if overruled.marked.any():
-                odds = odds + tuning.OVERRULING_TOUCH * overruled.touch.take(graph.bins)
+                odds = odds + params.OVERRULING_TOUCH * overruled.touch.take(graph.bins)
         return -self._with_colours(odds, expit(odds), prompt.fixed)
 
     def amended(self, odds: Floats, seeds: Ints) -> Floats:
@@ -88,54 +88,56 @@ class Colours:
         return seeds, np.maximum(self._graph.histograms_of(prompt.fixed == OUT) - seeds.outside, 0)
 
     def _against_backdrop(self, prompt: Prompt, seeds: Marks, excluded: Floats) -> Floats | None:
-        if (unlike := backdrop.unlikeness(self._graph, prompt.box, excluded)) is None:
+        if (unlike := plain_background.unlikeness(self._graph, prompt.box, excluded)) is None:
             return None
-        distances = backdrop.without_false_holes(unlike.take(self._graph.bins))
-        distances = backdrop.without_halo(distances, self._graph.lattice)
-        return seeds.amend(backdrop.odds_of(distances), self._graph.labels)
+        distances = plain_background.without_false_holes(unlike.take(self._graph.bins))
+        distances = plain_background.without_halo(distances, self._graph.lattice)
+        return seeds.amend(plain_background.odds_of(distances), self._graph.labels)
 
     def _from_seeds(self, seeds: Marks, excluded: Floats) -> Floats:
         graph, likelihoods = self._graph, self._likelihoods
         ratios = likelihoods.ratios(seeds.inside.sum(axis=0), seeds.outside.sum(axis=0))
-        scores = tuning.SEED_COLOURS * seeds.thoroughness * ratios
+        scores = params.SEED_COLOURS * seeds.thoroughness * ratios
         # Seeds may mean one part of all that stands on a backdrop, so a backdrop only rules out,
         # and only if the seeds agree with it.
-        if (unlike := backdrop.unlikeness(graph, None, excluded)) is not None:
-            odds = backdrop.odds_of(unlike)
+        if (unlike := plain_background.unlikeness(graph, None, excluded)) is not None:
+            odds = plain_background.odds_of(unlike)
             agreed = seeds.inside[odds > 0].sum(), seeds.outside[odds < 0].sum()
             marked = seeds.inside.sum(), seeds.outside.sum()
-            if np.all(np.array(agreed) >= tuning.ALL_PLAIN * np.array(marked)):
+            if np.all(np.array(agreed) >= params.ALL_PLAIN * np.array(marked)):
                 scores = scores + np.minimum(seeds.amend(np.minimum(odds, 0)), 0)
-        return self._around(rough.from_seeds(graph, likelihoods, seeds, excluded), seeds, scores)
+        return self._around(
+            coarse_cut.from_seeds(graph, likelihoods, seeds, excluded), seeds, scores
+        )
 
-    def _around(self, cut: rough.RoughCut, seeds: Marks, scores: Floats | float = 0) -> Floats:
+    def _around(self, cut: coarse_cut.RoughCut, seeds: Marks, scores: Floats | float = 0) -> Floats:
         """Add the colours on either side of a rough cut, and the depth inside it, to `scores`."""
         graph = self._graph
-        table = scores + self._likelihoods.scores(cut.inside, tuning.NARROW, cut.overall)
+        table = scores + self._likelihoods.scores(cut.inside, params.NARROW, cut.overall)
         if seeds.marked.any():
-            table += tuning.TOUCH * seeds.touch
-        place = tuning.PULL * rough.depth(graph, cut.chosen)
-        place += tuning.ROUGH_PRIOR * cut.prior[graph.coarse_labels]
+            table += params.TOUCH * seeds.touch
+        place = params.PULL * coarse_cut.depth(graph, cut.chosen)
+        place += params.ROUGH_PRIOR * cut.prior[graph.coarse_labels]
         odds = enlarge(place.astype(np.float32), graph.lattice.shape)
         odds += table.take(graph.bins)
         return odds
 
     def _from_probability(self, probability: Floats, fixed: Ints, seeds: Marks) -> Floats:
         graph = self._graph
-        belief = beliefs.doubted(probability, graph.coarse)
-        odds: Floats = tuning.TRUST * np.log(
-            (belief + tuning.SUREST) / (1 + tuning.SUREST - belief)
+        belief = map_trust.doubted(probability, graph.coarse)
+        odds: Floats = params.TRUST * np.log(
+            (belief + params.SUREST) / (1 + params.SUREST - belief)
         )
-        odds += beliefs.vouched(probability, graph)
+        odds += map_trust.vouched(probability, graph)
         if seeds.marked.any():
             odds = seeds.amend(odds, graph.labels)
-            belief = expit(odds / tuning.TRUST)
-        for _ in range(tuning.ROUNDS):
+            belief = expit(odds / params.TRUST)
+        for _ in range(params.ROUNDS):
             total = self._with_colours(odds, belief, fixed)
             belief = expit(total)
         return total
 
     def _with_colours(self, odds: Floats, belief: Floats, fixed: Ints) -> Floats:
         inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, belief))
-        scores = self._likelihoods.steadied(self._likelihoods.scores(inside, tuning.MAP_REACH))
+        scores = self._likelihoods.steadied(self._likelihoods.scores(inside, params.MAP_REACH))
         return odds + scores.take(self._graph.bins)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..._core.arrays import Floats, Ints
-from ..._core.lattice import slabs
-from . import tuning
+from ..._core.resample import slabs
+from . import params
 
 _CHUNK = 1024
 # Cells in a table of colours. With three features, one is about as wide as a visible difference.
@@ -15,13 +15,13 @@ def quantise(features: Floats) -> tuple[Floats, Ints]:
     """Return the k-means colours, of shape (colours, features), and each pixel's nearest one."""
     pixels = features.reshape(len(features), -1)
     rng = np.random.default_rng(0)
-    sample = pixels[:, rng.integers(0, pixels.shape[1], tuning.PALETTE_SAMPLES)]
+    sample = pixels[:, rng.integers(0, pixels.shape[1], params.PALETTE_SAMPLES)]
     # A small object may be missed by chance, but not if it is the extreme of some feature.
     extremes = pixels[:, np.concatenate([pixels.argmin(axis=1), pixels.argmax(axis=1)])]
     sample = np.hstack([extremes, sample])
 
-    palette = _spread_out(np.ascontiguousarray(sample[:, : tuning.PALETTE_SAMPLES // 3]), rng)
-    for _ in range(tuning.PALETTE_ROUNDS):
+    palette = _spread_out(np.ascontiguousarray(sample[:, : params.PALETTE_SAMPLES // 3]), rng)
+    for _ in range(params.PALETTE_ROUNDS):
         nearest = _nearest(sample, palette)
         counts = np.bincount(nearest)
         sums = np.column_stack([np.bincount(nearest, channel) for channel in sample])
@@ -37,7 +37,7 @@ def _spread_out(sample: Floats, rng: np.random.Generator) -> Floats:
     """
     chosen = [0]
     distances = np.full(sample.shape[1], np.inf, np.float32)
-    for draw in rng.random(tuning.COLOURS - 1):
+    for draw in rng.random(params.COLOURS - 1):
         np.minimum(distances, np.square(sample - sample[:, chosen[-1:]]).sum(axis=0), out=distances)
         totals = distances.cumsum(dtype=float)
         if totals[-1] < 1e-3:

@@ -8,10 +8,10 @@ from scipy.sparse.csgraph import dijkstra
 from scipy.spatial import KDTree
 
 from ..._core.arrays import Floats, Mask, Slices
-from . import tuning
+from . import params
 from .graph import SuperpixelGraph
 from .likelihoods import Likelihoods
-from .marks import Marks
+from .seeds import Marks
 
 
 def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks) -> Floats:
@@ -22,11 +22,11 @@ def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks) -
     """
     frame = _trust_in_frame(graph)
     frame_colours = _colours(graph, frame * graph.frame)
-    absorption = tuning.MARKED * seeds.marked
+    absorption = params.MARKED * seeds.marked
     reached = graph.walks.expected(
-        absorption + tuning.FRAME_LEAK * frame, absorption * (1 + seeds.leaning) / 2
+        absorption + params.FRAME_LEAK * frame, absorption * (1 + seeds.leaning) / 2
     ).clip(0, 1)
-    walk = np.log((reached + tuning.SUREST) / (1 + tuning.SUREST - reached))
+    walk = np.log((reached + params.SUREST) / (1 + params.SUREST - reached))
     unlike_frame = likelihoods.compare(graph.histograms.sum(axis=0), frame_colours)
 
     def nearness(measure: Callable[[SuperpixelGraph, Mask], Floats], handicap: float) -> Floats:
@@ -36,13 +36,13 @@ def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks) -
             to_background = np.minimum(to_background, measure(graph, seeds.has_background))
         return (to_background - to_object) / (to_background + to_object + 1e-9)
 
-    near = nearness(distance, tuning.FRAME_HANDICAP)
-    near += nearness(contrast_crossed, tuning.FRAME_HANDICAP_BY_PATH)
-    odds: Floats = tuning.WALK * walk + tuning.NEARNESS * near + tuning.SEED_BIAS
+    near = nearness(distance, params.FRAME_HANDICAP)
+    near += nearness(contrast_crossed, params.FRAME_HANDICAP_BY_PATH)
+    odds: Floats = params.WALK * walk + params.NEARNESS * near + params.SEED_BIAS
     # A stroke crosses several colours, so it vouches for more of what is unlike the frame.
     longest = np.bincount(graph.parts(seeds.has_object), graph.areas * seeds.has_object).max()
-    drawn = min(longest / tuning.STROKE, 1) ** 2
-    unseen = (1 + drawn) * tuning.FRAME_COLOUR * unlike_frame + drawn * tuning.DRAWN
+    drawn = min(longest / params.STROKE, 1) ** 2
+    unseen = (1 + drawn) * params.FRAME_COLOUR * unlike_frame + drawn * params.DRAWN
     # Seeds that show every colour leave the frame nothing to say.
     return odds + np.float32(1 - seeds.thoroughness) * unseen
 
@@ -52,14 +52,14 @@ def from_saliency(
 ) -> Floats:
     """Favour what is cut off from the surroundings, unlike them, and central in box or frame."""
     if len(graph.palette) == 1:  # Nothing stands out in a flat picture.
-        return np.full(len(graph.areas), -tuning.CERTAIN)
+        return np.full(len(graph.areas), -params.CERTAIN)
     position = graph.positions_in(box)
     background_share = np.minimum(outside.sum(axis=1) / graph.areas, 1)
     open_area = graph.areas * (1 - background_share) + 1e-12
     excluded = background_share > 0.5
     frame = _trust_in_frame(graph)
 
-    absorption = tuning.MARKED * excluded + tuning.FRAME_LEAK * frame
+    absorption = params.MARKED * excluded + params.FRAME_LEAK * frame
     steps_to_escape = graph.walks.expected(absorption, graph.walks.degrees + 1e-12)
     enclosure = _standardised(np.log(steps_to_escape), open_area)
     exits = excluded if excluded.any() else frame > frame.max() / 2
@@ -69,25 +69,25 @@ def from_saliency(
     if box:
         # What lies just outside the box says most about the background inside it.
         beyond = (np.abs(position).max(axis=1) - 1).clip(0, 10)
-        surroundings = np.exp(-beyond / tuning.SURROUNDINGS) @ outside + 1e-3 * surroundings
+        surroundings = np.exp(-beyond / params.SURROUNDINGS) @ outside + 1e-3 * surroundings
     contents = np.maximum(graph.histograms - outside, 0).sum(axis=0) + 1e-20
     colour = likelihoods.compare(contents, surroundings @ graph.resemblance)
     overlap = float(contents[surroundings > 0].sum() / contents.sum()) if box else 1.0
 
     centre = np.sum(1 / 3 - position.clip(-2, 2) ** 2, axis=1)
-    weights = tuning.IN_BOX if box else tuning.IN_FRAME
+    weights = params.IN_BOX if box else params.IN_FRAME
     odds: Floats = (
         weights.enclosure * enclosure
         + weights.barrier * barrier
         + weights.colour * colour
         + weights.centre * centre
     )
-    return odds + weights.bias + tuning.CERTAIN * max(0.0, 1 - overlap / tuning.FILLED)
+    return odds + weights.bias + params.CERTAIN * max(0.0, 1 - overlap / params.FILLED)
 
 
 def _trust_in_frame(graph: SuperpixelGraph) -> Floats:
     """Say how surely each superpixel is background for being on the frame, from 0 to 1."""
-    trust: Floats = (graph.frame - (1 - tuning.FOOTING) * graph.footing) / (graph.frame + 1e-12)
+    trust: Floats = (graph.frame - (1 - params.FOOTING) * graph.footing) / (graph.frame + 1e-12)
     return trust
 
 
@@ -104,7 +104,7 @@ def _standardised(values: Floats, weights: Floats) -> Floats:
 def contrast_crossed(graph: SuperpixelGraph, targets: Mask) -> Floats:
     """Sum the contrasts along the easiest path from each superpixel to a target."""
     ends, count = graph.pairs.T.astype(np.int32), len(graph.areas)
-    costs = sparse.csr_array((graph.contrasts + tuning.STRIDE, ends), shape=(count, count))
+    costs = sparse.csr_array((graph.contrasts + params.STRIDE, ends), shape=(count, count))
     totals: Floats = dijkstra(costs, False, np.flatnonzero(targets), min_only=True)
     return totals
 

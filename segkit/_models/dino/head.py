@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array, Floats
-from ..._core.lattice import enlarge
+from ..._core.resample import enlarge
 from .backbone import standardised
-from .cues import Cues
+from .prompt_encoder import Cues
 
 # Pixels along a patch's side, in the picture that the head sees and in its logits.
 DETAIL = 8

@@ -7,8 +7,8 @@ from ..._core.arrays import IN, OUT, Floats, Mask
 from ..._core.prompt import Prompt, against_the_rest
 from ..._scene.scene import Scene
 from ..protocol import Model, expected_iou
-from . import backdrop, tuning
-from .sight import Sight
+from . import params, plain_background
+from .image_embedding import Sight
 from .weights import load
 
 
@@ -34,16 +34,16 @@ class Dino(Model):
         colours = sight.colours
         plain = colours.against_backdrop(prompt)
         unlike = (plain is not None and plain > 0) & (prompt.fixed != OUT)
-        if plain is not None and backdrop.is_drawing(unlike, sight.image):
+        if plain is not None and plain_background.is_drawing(unlike, sight.image):
             sight.latest = prompt, np.where(plain > 0, np.float32(np.inf), np.float32(-np.inf))
             return colours.unaries(prompt)
         sight.latest = _, logits = prompt, sight.odds(prompt)
         odds = _trusted(logits)
         if plain is not None:
-            odds = backdrop.with_holes(odds, plain, unlike)
+            odds = plain_background.with_holes(odds, plain, unlike)
         unaries = colours.sharpened(odds, prompt)
         if prompt.probability is not None:
-            unaries += tuning.MAP_TRUST * colours.unaries(prompt)
+            unaries += params.MAP_TRUST * colours.unaries(prompt)
         return unaries
 
     def confidence(self, sight: Sight, prompt: Prompt, mask: Mask) -> float:
@@ -58,9 +58,9 @@ class Dino(Model):
             return unaries  # A network's classes need not be things, and the head only spoils them.
         for index in range(len(unaries)):
             logits = sight.odds(against_the_rest(prompt, index), may_look_closer=False)
-            unaries[index] -= tuning.LABEL_TRUST * _trusted(logits)
+            unaries[index] -= params.LABEL_TRUST * _trusted(logits)
         return unaries
 
 
 def _trusted(logits: Floats) -> Floats:
-    return (tuning.TRUST * logits).clip(-tuning.SUREST, tuning.SUREST)
+    return (params.TRUST * logits).clip(-params.SUREST, params.SUREST)

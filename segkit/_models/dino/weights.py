@@ -10,7 +10,7 @@ from safetensors.numpy import load_file
 
 from ..._core import memory
 from ..hub import file_of
-from ..names import MODELS
+from ..registry import MODELS
 from .backbone import Backbone
 from .head import Head
 

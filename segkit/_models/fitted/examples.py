@@ -8,10 +8,10 @@ import numpy as np
 
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Shape
-from ..._core.lattice import steps_within
-from ..._core.picture import Picture
+from ..._core.image import Picture
+from ..._core.resample import steps_within
 from ..._scene.scene import Scene
-from . import filters, patches, tuning
+from . import filters, params, patches
 from .model import side_of
 
 
@@ -57,7 +57,7 @@ def example_of(
     """Labels count from 1, and 0 is unknown."""
     scene, shape = Scene(picture), picture.shape
     places, counts = _sample(labels)
-    steps = np.array(steps_within(shape, picture.spacing, tuning.TRIAL_PIXELS))
+    steps = np.array(steps_within(shape, picture.spacing, params.TRIAL_PIXELS))
     grid = tuple(slice(step // 2, None, step) for step in steps)
     levels = filters.levels_of(scene, is_eight_bit, picture.pixels.shape[-1])
     count = filters.count_of(len(levels))
@@ -85,7 +85,7 @@ def example_of(
 def _sample(labels: Ints) -> tuple[Ints, dict[int, int]]:
     rng = np.random.default_rng(0)
     present, counts = np.unique(labels[labels > 0], return_counts=True)
-    wanted = np.ceil(tuning.SAMPLES / 2 * (counts / counts.sum() + 1 / len(counts))).astype(int)
+    wanted = np.ceil(params.SAMPLES / 2 * (counts / counts.sum() + 1 / len(counts))).astype(int)
     drawn = [
         rng.choice(np.flatnonzero(labels == label), number)
         for label, number in zip(present, wanted, strict=True)

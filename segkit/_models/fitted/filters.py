@@ -10,9 +10,9 @@ from scipy import ndimage
 
 from ..._core import arrays
 from ..._core.arrays import Floats, Slices
-from ..._core.levels import are_bands
+from ..._core.intensity import are_bands
 from ..._scene.scene import Scene
-from . import tuning
+from . import params
 
 _TRUNCATE = 2.5
 
@@ -28,15 +28,15 @@ def levels_of(scene: Scene, is_eight_bit: bool, channels: int) -> Floats:
     return np.ascontiguousarray(np.moveaxis(values, -1, 0))
 
 
-def count_of(channels: int, scales: int = len(tuning.SCALES)) -> int:
+def count_of(channels: int, scales: int = len(params.SCALES)) -> int:
     return channels + scales * (channels + 4)
 
 
 def tiles(levels: Floats, spacing: tuple[float, ...]) -> Iterator[tuple[Slices, Floats]]:
     """Yield each window of a picture with its features, first. No seam shows."""
     shape, steps = levels.shape[1:], np.divide(spacing, min(spacing))
-    margins = np.ceil(_TRUNCATE * sum(tuning.SCALES) / steps).astype(int) + 4
-    side = round(tuning.TILE ** (1 / len(shape)))
+    margins = np.ceil(_TRUNCATE * sum(params.SCALES) / steps).astype(int) + 4
+    side = round(params.TILE ** (1 / len(shape)))
     sides = [-(-length // -(-length // side)) for length in shape]
     for window in arrays.windows(shape, tuple(sides)):
         wide = arrays.widened(window, margins, shape)
@@ -47,7 +47,7 @@ def tiles(levels: Floats, spacing: tuple[float, ...]) -> Iterator[tuple[Slices, 
 def _features(levels: Floats, steps: Floats) -> Iterator[Floats]:
     yield from levels
     before, texture = 0.0, None
-    for scale in tuning.SCALES:
+    for scale in params.SCALES:
         widths = (0, *(scale**2 - before**2) ** 0.5 / steps)
         levels, before = ndimage.gaussian_filter(levels, widths, truncate=_TRUNCATE), scale
         yield from levels

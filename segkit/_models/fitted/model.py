@@ -8,14 +8,14 @@ from scipy.special import expit, log_softmax
 
 from ..._core import arrays, memory
 from ..._core.arrays import IN, OUT, Array, Floats, Mask, Shape
-from ..._core.lattice import enlarge
 from ..._core.prompt import Prompt, against_the_rest, unprompted
+from ..._core.resample import enlarge
 from ..._scene.scene import Scene
 from ..colour.model import Colours
 from ..protocol import Specialist, Weights, expected_iou
-from . import filters, patches, tuning
-from .haunt import without_strays
-from .lore import Lore
+from . import filters, params, patches
+from .location_prior import without_strays
+from .state import Lore
 
 
 class Verdict(NamedTuple):
@@ -58,12 +58,12 @@ class Classifier(Specialist):
 
     def unaries(self, verdict: Verdict, prompt: Prompt) -> Floats:
         odds, lore = verdict.odds, self._lore
-        is_like_examples = odds.size < tuning.ROOMIER * lore.side**lore.ndim
+        is_like_examples = odds.size < params.ROOMIER * lore.side**lore.ndim
         if is_like_examples and prompt.box is None and prompt.probability is None:
             odds = without_strays(odds, lore.haunt, prompt.fixed == IN)
         odds = _corrected(verdict.scene, odds, prompt)
         if prompt.probability is not None:
-            return tuning.MAP_TRUST * verdict.scene.once(Colours).unaries(prompt) - odds
+            return params.MAP_TRUST * verdict.scene.once(Colours).unaries(prompt) - odds
         return -odds
 
     def label_unaries(self, verdict: Verdict, prompt: Prompt) -> Floats:
@@ -77,7 +77,7 @@ class Classifier(Specialist):
             odds = np.delete(-verdict.logs, index, axis=0).min(axis=0) - own
             own -= _corrected(verdict.scene, odds, against_the_rest(prompt, index)) - odds
         if prompt.probability is not None:
-            costs += tuning.MAP_TRUST * verdict.scene.once(Colours).label_unaries(prompt)
+            costs += params.MAP_TRUST * verdict.scene.once(Colours).label_unaries(prompt)
         return costs
 
     def confidence(self, verdict: Verdict, prompt: Prompt, mask: Mask) -> float:
@@ -96,7 +96,7 @@ class Classifier(Specialist):
         lore = self._lore
         if not lore.regression.size:
             return np.zeros((0, *scene.shape), np.float32), None
-        is_mosaic = uses_filters(lore) and side_of(scene.shape) > tuning.MOSAIC * lore.side
+        is_mosaic = uses_filters(lore) and side_of(scene.shape) > params.MOSAIC * lore.side
         sides = [-(-n // (max(round(n / lore.side), 1) if is_mosaic else 1)) for n in scene.shape]
         rgb, coarse = scene.rgb, np.empty((len(self.classes) + 1, *scene.shape), np.float32)
         for window in arrays.windows(scene.shape, tuple(sides)):
@@ -119,7 +119,7 @@ def coarse_of(seen: patches.Seen, regression: Floats, shape: Shape) -> Floats:
 
 
 def verdict_of(scene: Scene, scores: Floats, seen: patches.Seen | None, sharpens: bool) -> Verdict:
-    logs = np.maximum(log_softmax(scores, axis=0), -tuning.SUREST)
+    logs = np.maximum(log_softmax(scores, axis=0), -params.SUREST)
     odds = _object_odds(logs)
     if seen is not None:
         odds = patches.redrawn(seen, odds)

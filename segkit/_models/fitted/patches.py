@@ -9,13 +9,13 @@ from scipy.special import expit
 
 from ..._core import arrays
 from ..._core.arrays import Array, Floats
-from ..._core.lattice import enlarge, shrink
 from ..._core.prompt import Prompt, unprompted
+from ..._core.resample import enlarge, shrink
 from ..dino import weights
 from ..dino.backbone import WIDTH
-from ..dino.glance import Glance
-from ..names import MODELS
-from . import tuning
+from ..dino.crop_embedding import Glance
+from ..registry import MODELS
+from . import params
 
 _CHECKPOINT = str(MODELS["dino"].checkpoint)
 LENGTH = 2 * WIDTH + 1
@@ -47,7 +47,7 @@ def see(rgb: Array) -> Seen:
         layers.reshape(*layers.shape[:2], -1), [(0, 0), (0, 0), (0, 1)], constant_values=1
     )
     salience = glance.logits(unprompted(shape))
-    return Seen(patches.astype(np.float16), salience.clip(-tuning.SUREST, tuning.SUREST), glance)
+    return Seen(patches.astype(np.float16), salience.clip(-params.SUREST, params.SUREST), glance)
 
 
 def redrawn(seen: Seen, odds: Floats) -> Floats:
@@ -56,13 +56,13 @@ def redrawn(seen: Seen, odds: Floats) -> Floats:
     shape = seen.salience.shape
     belief = enlarge(shrink(expit(odds)[None], tuple(map(min, odds.shape, shape)))[0], shape)
     logits = seen.glance.logits(Prompt(None, None, belief, np.zeros(shape, np.uint8)))
-    answer = enlarge(logits.clip(-tuning.SUREST, tuning.SUREST), odds.shape)
-    return tuning.HEAD_SAY * answer + (1 - tuning.HEAD_SAY / 2) * odds
+    answer = enlarge(logits.clip(-params.SUREST, params.SUREST), odds.shape)
+    return params.HEAD_SAY * answer + (1 - params.HEAD_SAY / 2) * odds
 
 
 def regress(patches: Sequence[Floats], shares: Sequence[Floats]) -> Floats:
     """Fit each class's share of a patch by ridge regression. A patch with no label has none."""
-    gram, sums = tuning.RIDGE * np.eye(LENGTH), np.zeros((LENGTH, shares[0].shape[-1]))
+    gram, sums = params.RIDGE * np.eye(LENGTH), np.zeros((LENGTH, shares[0].shape[-1]))
     for described, wanted in zip(patches, shares, strict=True):
         rows = described[known := wanted.any(axis=-1)].astype(np.float32)
         gram += rows.T @ rows

@@ -13,17 +13,17 @@ from scipy import ndimage
 from ..._core.arrays import IN, OUT, Floats, Ints, Mask, Shape
 from ..._scene.edges import edge_weights
 from ..._scene.scene import lattice_of, regions_of
-from ..._scene.specks import mute_specks
+from ..._scene.small_components import mute_specks
 from ..._solver.labels.minimize import minimize_labels
 from ..._solver.labels.problem import LabelProblem
 from ..._solver.minimize import minimize
 from ..._solver.problem import Problem
-from . import filters, patches, tuning
+from . import filters, params, patches
 from .examples import Example, Trial
-from .haunt import NOWHERE, haunt_of, without_strays
-from .lore import Lore
+from .location_prior import NOWHERE, haunt_of, without_strays
+from .mlp import Network, blended, train
 from .model import Verdict, coarse_of, verdict_of
-from .network import Network, blended, train
+from .state import Lore
 
 # Whether to redraw and to sharpen, the smoothness, and the region weight.
 Manner = tuple[bool, bool, float, float]
@@ -33,7 +33,7 @@ class Training:
     def __init__(self, examples: Sequence[Example], classes: tuple[int, ...]) -> None:
         self._examples, self._classes = examples, classes
         self._tried = [(n, one.trial) for n, one in enumerate(examples) if one.trial]
-        self._folds = min(len(examples), tuning.FOLDS) if len(examples) > 1 else tuning.FOLDS
+        self._folds = min(len(examples), params.FOLDS) if len(examples) > 1 else params.FOLDS
         self._are_strokes = all(np.mean(one.labels > 0) < 0.5 for _, one in self._tried)
         self._sees = bool(examples[0].views)
         self._regressions = [*map(self._regression, range(self._folds))] if self._sees else []
@@ -54,8 +54,8 @@ class Training:
         mixes, blends = [numbers < local], [{0: 1.0}]
         for coarse in (numbers < numbers[-1], numbers >= 0) if self._sees else ():
             mixes += [coarse, coarse & (numbers >= local)]
-            blends += [{len(mixes) - 2: say, len(mixes) - 1: 1 - say} for say in tuning.BLENDS]
-        mixes += [numbers < filters.count_of(channels, tuning.FINE_SCALES)] * self._are_strokes
+            blends += [{len(mixes) - 2: say, len(mixes) - 1: 1 - say} for say in params.BLENDS]
+        mixes += [numbers < filters.count_of(channels, params.FINE_SCALES)] * self._are_strokes
         networks = [[self._network(mix, fold) for fold in range(self._folds)] for mix in mixes]
         held_out = [*zip(*(self._held_out(*tried, networks) for tried in self._tried), strict=True)]
 
@@ -73,8 +73,8 @@ class Training:
         if self._are_strokes:
             # Strokes mark the easy pixels, for which coarse features are enough. So fine ones,
             # which have had to learn alone, get the most say that the strokes allow.
-            needed = merit_of(blend, share) - tuning.FINE_PRICE
-            finer = (blend | {len(mixes) - 1: say} for say in tuning.FINE_SAYS)
+            needed = merit_of(blend, share) - params.FINE_PRICE
+            finer = (blend | {len(mixes) - 1: say} for say in params.FINE_SAYS)
             blend = next((one for one in finer if merit_of(one, share) >= needed), blend)
         sees = 0 not in blend
         merit, manner = self._best_cut(chosen := answers(blend, share), sees)
@@ -96,9 +96,9 @@ class Training:
         A deep image is divided by its mean, which moves with whatever else is in view.
         """
         steady, merit = self._features, self._merit_of(local)
-        logs = tuning.GAIN * np.random.default_rng(0).standard_normal(len(self._labels), np.float32)
+        logs = params.GAIN * np.random.default_rng(0).standard_normal(len(self._labels), np.float32)
         self._features = np.where(local[:, None], steady * np.exp(logs), steady)
-        if self._merit_of(local) < merit - tuning.GAIN_PRICE / len(self._examples):
+        if self._merit_of(local) < merit - params.GAIN_PRICE / len(self._examples):
             self._features = steady
 
     def _merit_of(self, mix: Mask) -> float:
@@ -146,7 +146,7 @@ class Training:
     def _network(self, mix: Mask, left_out: int | None) -> Network:
         kept = self._fold != left_out
         kept |= not kept.any()
-        steps = tuning.STEPS if left_out is None else tuning.TRIAL_STEPS
+        steps = params.STEPS if left_out is None else params.TRIAL_STEPS
         return train(self._features[:, kept], self._labels[kept], len(self._classes), mix, steps)
 
     def _held_out(self, number: int, trial: Trial, networks: list[list[Network]]) -> Floats:
@@ -165,11 +165,11 @@ class Training:
         ways = (False, True)[: 1 + (is_one_object and sees)], (False, True)[: 1 + is_one_object]
         for redraws, sharpens in itertools.product(*ways):
             verdicts = self._verdicts(answers, redraws, sharpens)
-            for weights in tuning.WEIGHTS:
+            for weights in params.WEIGHTS:
                 merit = self._merit([_cut(verdict, sharpens, *weights) for verdict in verdicts])
                 results.append((merit, (redraws, sharpens, *weights)))
         most = max(merit for merit, _ in results)
-        return [result for result in results if result[0] >= most - tuning.TIE][-1]
+        return [result for result in results if result[0] >= most - params.TIE][-1]
 
     def _haunt(self, answers: list[Floats], manner: Manner, merit: float) -> tuple[Floats, float]:
         """Say where a lone object lies, if that is worth knowing, and the merit with it."""
@@ -179,7 +179,7 @@ class Training:
         verdicts = self._verdicts(answers, *manner[:2])
         alone = (one._replace(odds=without_strays(one.odds, haunt)) for one in verdicts)
         with_it = self._merit([_cut(verdict, *manner[1:]) for verdict in alone])
-        needed = -tuning.TIE if len(trials) >= tuning.HABIT else tuning.TIE
+        needed = -params.TIE if len(trials) >= params.HABIT else params.TIE
         return (haunt, with_it) if with_it - merit >= needed else (NOWHERE, merit)
 
     def _verdicts(self, answers: list[Floats], redraws: bool, sharpens: bool) -> list[Verdict]:

@@ -9,10 +9,10 @@ from skimage.registration import optical_flow_ilk
 
 from ..._core import arrays
 from ..._core.arrays import Array, Floats, Ints, Slices
-from ..._core.lattice import enlarge, shrink
-from ..._scene.grain import grain_of
-from . import tuning
-from .shot import Memory, Shot
+from ..._core.resample import enlarge, shrink
+from ..._scene.denoise import grain_of
+from . import params
+from .frame_features import Memory, Shot
 
 
 class Guess(NamedTuple):
@@ -25,12 +25,12 @@ class Guess(NamedTuple):
 def flow_between(old: Array, new: Array) -> Floats:
     """Return the way from each pixel of the new picture back to its place in the old."""
     shape = new.shape[:2]
-    scale = min(tuning.FLOW_SIDE / math.sqrt(math.prod(shape)), 1)
+    scale = min(params.FLOW_SIDE / math.sqrt(math.prod(shape)), 1)
     small = tuple(math.ceil(scale * side) for side in shape)
     if min(small) < 2:
         return np.zeros((2, *shape), np.float32)
     greys = shrink(np.array([one.mean(axis=-1, dtype=np.float32) for one in (new, old)]), small)
-    flow = optical_flow_ilk(*greys / 255, radius=tuning.FLOW_RADIUS, num_warp=4)
+    flow = optical_flow_ilk(*greys / 255, radius=params.FLOW_RADIUS, num_warp=4)
     return np.array([enlarge(along, shape) for along in flow]) / np.float32(scale)
 
 
@@ -41,7 +41,7 @@ def carried(last: Memory, shot: Shot, window: Slices) -> Guess:
     errors = np.square(np.subtract(old[rows, columns], new, dtype=np.float32)).mean(axis=-1)
     labels, say = np.zeros_like(last.labels), np.zeros(shot.shape, np.float32)
     labels[window] = last.labels[window][rows, columns]
-    say[window] = np.exp(-ndimage.gaussian_filter(errors, 1.5).clip(0, 2000) / tuning.MISMATCH**2)
+    say[window] = np.exp(-ndimage.gaussian_filter(errors, 1.5).clip(0, 2000) / params.MISMATCH**2)
     return Guess(labels, say)
 
 
@@ -58,10 +58,10 @@ class Anchor(NamedTuple):
 
     def holds(self, shot: Shot, grain: float) -> bool:
         change = np.subtract(shot.rgb[self.window], self.pixels, dtype=np.float32)
-        limit = tuning.STILL + tuning.STILL_BY_GRAIN * grain
+        limit = params.STILL + params.STILL_BY_GRAIN * grain
         # A little flicker of the light is no motion.
         change -= np.median(change[::4, ::4], axis=(0, 1)).clip(-2 * limit, 2 * limit)
-        blur = tuning.STILL_BLUR, tuning.STILL_BLUR, 0
+        blur = params.STILL_BLUR, params.STILL_BLUR, 0
         return bool(np.abs(ndimage.gaussian_filter(change, blur, mode="constant")).max() < limit)
 
 

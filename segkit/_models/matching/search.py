@@ -8,9 +8,9 @@ from scipy import ndimage
 
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints
-from ..._core.lattice import enlarge, sampled
-from . import tuning
-from .shot import Memory, Shot, bins_of, by_colours, by_patches
+from ..._core.resample import enlarge, sampled
+from . import params
+from .frame_features import Memory, Shot, bins_of, by_colours, by_patches
 
 # Pixels of the searched copy. Fewer are chance.
 _LEAST = 4
@@ -23,7 +23,7 @@ def sought(
 
     The memories are seen in full, so that a look-alike which was there all along is background.
     """
-    scale = min(tuning.SEARCH_SIDE / math.sqrt(math.prod(shot.shape)), 1)
+    scale = min(params.SEARCH_SIDE / math.sqrt(math.prod(shot.shape)), 1)
     small = tuple(math.ceil(scale * side) for side in shot.shape)
     memories, bins = [one.in_full() for one in memories], bins_of(sampled(shot.rgb, small))
     colours, whole = by_colours(memories, count), arrays.whole(shot.shape)
@@ -32,11 +32,11 @@ def sought(
 
     def likeness(by_colour: Floats, by_patch: Floats | None) -> Floats:
         smooth: Floats = ndimage.gaussian_filter(by_colour[bins], 1)
-        return smooth if by_patch is None else enlarge(by_patch, small) + tuning.BY_COLOUR * smooth
+        return smooth if by_patch is None else enlarge(by_patch, small) + params.BY_COLOUR * smooth
 
     # Among many of one kind no object is like itself alone, but one that is left over may be it.
     any_of_them = likeness(colours.sum(axis=0), None if shares is None else shares.sum(axis=0))
-    kind, pieces = ndimage.label(any_of_them > tuning.FOUND)
+    kind, pieces = ndimage.label(any_of_them > params.FOUND)
     is_taken = np.bincount(kind[sampled(others, small) > 0], minlength=pieces + 1) > 0
     left_over = np.where(is_taken[kind], 0, any_of_them)
     found, highest = np.zeros(small, others.dtype), 0.0
@@ -44,7 +44,7 @@ def sought(
         own = likeness(colours[label - 1], None if shares is None else shares[label - 1])
         score = np.maximum(own, left_over * (own * count > any_of_them / 2)) * (found == 0)
         highest = max(highest, float(score.max()))
-        places, _ = ndimage.label(score > tuning.FOUND)
+        places, _ = ndimage.label(score > params.FOUND)
         best = np.bincount(places[places > 0], own[places > 0], minlength=1).argmax()
         if best and np.count_nonzero(places == best) >= _LEAST:
             found[places == best] = label

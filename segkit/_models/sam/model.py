@@ -6,13 +6,13 @@ import numpy as np
 from PIL import Image
 
 from ..._core.arrays import IN, Floats, Mask
-from ..._core.lattice import enlarge, shrink
 from ..._core.prompt import Prompt, against_the_rest
+from ..._core.resample import enlarge, shrink
 from ..._scene.scene import Scene
 from ..colour.model import Colours
 from ..protocol import Model
-from . import tuning
-from .dialogue import ask
+from . import params
+from .prompting import ask
 
 if TYPE_CHECKING:
     from .network import Embedding, Network
@@ -43,7 +43,7 @@ class Sam(Model):
             return advice  # There is nothing to ask about.
         unaries = colours.sharpened(self._odds(scene, prompt, guess), prompt)
         if prompt.probability is not None:
-            unaries += tuning.MAP_TRUST * advice
+            unaries += params.MAP_TRUST * advice
         return unaries
 
     def label_unaries(self, scene: Scene, prompt: Prompt) -> Floats:
@@ -55,12 +55,12 @@ class Sam(Model):
             if (guess := np.where(prompt.fixed > 0, one.fixed == IN, best == index)).any():
                 odds = self._odds(scene, one, guess)
             else:
-                odds = np.full(best.shape, -tuning.MANNERS[self._NAME].surest, np.float32)
-            unaries[index] -= tuning.LABEL_TRUST * odds
+                odds = np.full(best.shape, -params.MANNERS[self._NAME].surest, np.float32)
+            unaries[index] -= params.LABEL_TRUST * odds
         return unaries
 
     def _odds(self, scene: Scene, prompt: Prompt, guess: Mask) -> Floats:
-        manner = tuning.MANNERS[self._NAME]
+        manner = params.MANNERS[self._NAME]
         logits = ask(scene.once(self._embed), prompt, guess, manner)
         logits = shrink(logits[None], tuple(map(min, logits.shape, guess.shape)))[0]
         return enlarge(np.clip(manner.trust * logits, -manner.surest, manner.surest), guess.shape)
@@ -73,9 +73,9 @@ class Sam(Model):
     def _embed(self, scene: Scene) -> "Embedding":
         # Stretched to whole attention windows, which does less harm than padding.
         height, width = scene.shape
-        oblong = (tuning.LONG_SIDE / tuning.SHORT_SIDE) ** 0.5
+        oblong = (params.LONG_SIDE / params.SHORT_SIDE) ** 0.5
         size = [
-            tuning.LONG_SIDE if side > oblong * other else tuning.SHORT_SIDE
+            params.LONG_SIDE if side > oblong * other else params.SHORT_SIDE
             for side, other in ((width, height), (height, width))
         ]
         small = Image.fromarray(scene.rgb).resize((size[0], size[1]), Image.Resampling.BICUBIC)

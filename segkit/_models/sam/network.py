@@ -13,7 +13,7 @@ import numpy as np
 from ..._core import memory
 from ..._core.arrays import Array, Floats, Mask, Shape
 from ..._core.errors import needing
-from . import tuning
+from . import params
 from .files import IMAGENET, Scaling, files_of
 
 with needing("sam"):
@@ -142,7 +142,7 @@ def load(checkpoint: str, name: str) -> Network:
 def _load(checkpoint: str, name: str) -> Network:
     folder, size, scaling = files_of(checkpoint, name)
     advice = 'use a smaller checkpoint, model="dino", or fewer --jobs'
-    memory.require(tuning.MEMORY + 2 * max(size - tuning.BASE_SIZE, 0), "SAM", advice)
+    memory.require(params.MEMORY + 2 * max(size - params.BASE_SIZE, 0), "SAM", advice)
     try:
         with _quietly():
             return Network(_from_folder(folder, Sam2Model if name == "sam2" else SamModel), scaling)

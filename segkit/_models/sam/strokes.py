@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._core.arrays import IN, OUT, Floats, Ints, Mask
-from . import tuning
+from . import params
 
 
 class Strokes(NamedTuple):
@@ -25,9 +25,9 @@ class Strokes(NamedTuple):
             parts, _ = ndimage.label(seeds == state, np.ones((3, 3)))
             for number, window in enumerate(ndimage.find_objects(parts), start=1):
                 pixels = np.argwhere(parts[window] == number)
-                if np.ptp(pixels, axis=0).max() < tuning.DOT:
+                if np.ptp(pixels, axis=0).max() < params.DOT:
                     pixels = pixels[[_central(pixels)]]
-                pixels = pixels[:: max(1, len(pixels) // tuning.SAMPLES)]
+                pixels = pixels[:: max(1, len(pixels) // params.SAMPLES)]
                 strokes.append(np.full(len(pixels), len(places) - 1))
                 labels.append(np.full(len(pixels), state == IN))
                 places.append((pixels + [side.start + 0.5 for side in window]) / parts.shape)
@@ -46,7 +46,7 @@ class Strokes(NamedTuple):
     def openers(self) -> list[int]:
         """Choose a point on each stroke. Beside object strokes, those of the background wait."""
         numbers = np.unique(self.stroke if self.are_clicks else self.stroke[self.is_object])
-        step = max(math.ceil(len(numbers) / tuning.MOST_POINTS), 1)
+        step = max(math.ceil(len(numbers) / params.MOST_POINTS), 1)
         return [self.middle(self.stroke == number) for number in numbers[::step]]
 
     def middle(self, among: Mask) -> int:

@@ -16,10 +16,10 @@ from dataclasses import replace
 import numpy as np
 
 from ..._core.arrays import Floats, Ints
-from ..chords import connected_parts
+from ..checks import require_order
+from ..lower_bound import connected_parts
 from ..minimize import best_mask
 from ..penalties import ROUNDING
-from ..proof import require_order
 from ..terms import Energy
 from .potts import UNDECIDED, Potts, halved
 

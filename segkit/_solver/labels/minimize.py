@@ -7,17 +7,17 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._compat import public
-from ..._core import notices
+from ..._core import warn
 from ..._core.arrays import Ints, non_negative, whole
 from ..._core.parallel import require_executor
+from ..checks import certificate
 from ..problem import GridProblem, terms_of
-from ..proof import certificate
 from . import presolve
 from .bound import tighten
 from .expansion import expand
-from .local import Claim, ObjectProblem, fold
 from .potts import UNDECIDED, Potts
 from .problem import LabelProblem, given_labels, potts_of
+from .sparse_labels import Claim, ObjectProblem, fold
 
 # Whatever eps allows, up to _PATIENCE steps are spent on proving a ratio of 1 + _TIGHT.
 _TIGHT = 1e-3
@@ -155,7 +155,7 @@ def minimize_local(problem: ObjectProblem, eps: float) -> Labelling:
     labels, pixels, folded, meanings = fold(problem)
     gap = scale = 0.0
     if folded is not None:
-        with notices.collected():  # Its ratio is that of a part of the energy.
+        with warn.collected():  # Its ratio is that of a part of the energy.
             found = minimize_labels(folded, eps=eps)
         labels.put(pixels, meanings[found.labels - 1, np.arange(len(pixels))])
         gap, scale = found.energy - found.lower_bound, found.energy
@@ -187,7 +187,7 @@ def _as_local(problem: LabelProblem) -> ObjectProblem | None:
 def _certified(labels: Ints, energy: float, gap: float, scale: float, eps: float) -> Labelling:
     bound, ratio = certificate(energy, energy - gap, 2, scale)
     if ratio > 1 + eps + 1e-9:
-        notices.warn(
+        warn.warn(
             f"the ratio that could be proved is {ratio:.7g}, above 1 + eps; "
             "with several labels, an eps below 1 is a goal and not a promise"
         )

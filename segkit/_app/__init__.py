@@ -1,0 +1,1 @@
+"""What the command line and the editors share. Nothing here parses flags or draws a window."""

@@ -1,0 +1,65 @@
+"""The options that made a mask, as the note in its file or in the editor's seeds keeps them."""
+
+import json
+import os
+from collections.abc import Mapping
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core.kwargs import only
+from .._io.inputs import Reading
+from .._io.prompts.load import Prompting
+from .._models.registry import is_file
+from .._pipeline.options import Editing
+
+_FILES = ("seeds", "probability")
+
+
+def recipe_of(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Keep the options that are not at their defaults, with files named from the note's folder.
+
+    An array or a model of the user's own cannot be named, and is left out.
+    """
+    recipe = {}
+    for name, default in only(Editing, {}).items():
+        value: Any = options.get(name, default)
+        if name in _FILES and isinstance(value, str | os.PathLike):
+            with suppress(ValueError):  # On another drive.
+                recipe[name] = Path(os.path.relpath(value, folder)).as_posix()
+        elif name == "model" and is_file(value):
+            recipe[name] = os.path.abspath(value)
+        elif name == "checkpoint" and value is not None:
+            recipe[name] = os.path.abspath(value) if os.path.exists(value) else os.fspath(value)
+        elif name not in _FILES and not (name == "superpixels" and np.ndim(value)):
+            with suppress(TypeError):
+                if (plain := json.loads(json.dumps(value, default=_plain))) != default:
+                    recipe[name] = plain
+    return recipe
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, np.ndarray | np.generic):
+        return value.tolist()
+    raise TypeError
+
+
+def options_in(note: Mapping[str, Any], folder: Path) -> dict[str, Any]:
+    """Return every option of a note's recipe, or nothing if it has none."""
+    if not isinstance(recipe := note.get("recipe"), dict):
+        return {}
+    options = {name: recipe.get(name, default) for name, default in only(Editing, {}).items()}
+    files = (name for name in _FILES if options[name] is not None)
+    return options | {name: Path(os.path.normpath(folder / options[name])) for name in files}
+
+
+def as_corrected(note: Mapping[str, Any], folder: Path, typed: set[str]) -> dict[str, Any]:
+    """Return what must replace a run's options, so that saved seeds give the mask they did.
+
+    How to read the file is the run's to say, if it does. The seeds bring their own box.
+    """
+    kept = typed & set(only(Reading, {}))
+    unprompted = {name: None for name in only(Prompting, {}) if name not in (*_FILES, "box_format")}
+    return {k: v for k, v in options_in(note, folder).items() if k not in kept} | unprompted

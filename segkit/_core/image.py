@@ -1,0 +1,219 @@
+"""What the axes of an input array mean."""
+
+import operator
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Literal, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import arrays
+from .arrays import Array, Mask, Shape, Slices
+from .channels import Channels, Window, chosen, of_channels
+from .file_metadata import Metadata
+from .nodata import filled, warn_of_fill, without_data
+from .parallel import in_threads
+
+ChannelAxis: TypeAlias = int | Literal["auto"] | None
+MOST_COLOUR_CHANNELS = 4
+NOTHING_KNOWN = Metadata()
+_STRIP = 128
+
+
+@dataclass(frozen=True)
+class Picture:
+    """An image or a volume in its own dtype, with channels last and alpha set apart."""
+
+    pixels: Array
+    alpha: Array | None
+    spacing: tuple[float, ...]
+    metadata: Metadata = NOTHING_KNOWN
+    # The pixels that have no data, if there are any. They keep their values, NaN included.
+    missing: Mask | None = None
+    # The range to which the user has limited what is seen. A cut-out keeps the true values.
+    window: Window | None = None
+
+    @property
+    def shape(self) -> Shape:
+        return self.pixels.shape[:-1]
+
+    @property
+    def transparent(self) -> Mask | None:
+        return None if self.alpha is None or self.alpha.all() else self.alpha == 0
+
+    @property
+    def absent(self) -> Mask | None:
+        """The pixels that cannot be object, being transparent or without data."""
+        if (transparent := self.transparent) is None or self.missing is None:
+            return self.missing if transparent is None else transparent
+        return transparent | self.missing
+
+    @property
+    def white(self) -> float:
+        """The value of white. Measurements have none, so their greatest stands for it."""
+        if self.pixels.dtype in (np.uint8, np.uint16):
+            return self.metadata.white or np.iinfo(self.pixels.dtype).max
+        known = self.pixels if self.missing is None else self.pixels[~self.missing]
+        most = float(known.max(initial=0))
+        return 1.0 if most <= 1 else max(most, 255.0)
+
+    @property
+    def clipped(self) -> Array:
+        """The pixels, held within the window."""
+        if self.window is None:
+            return self.pixels
+        return self.pixels.astype(np.result_type(self.pixels, np.float32)).clip(*self.window)
+
+    def filled(self) -> Array:
+        """Return those with a plausible value wherever there is no data."""
+        return filled(self.clipped, self.missing)
+
+    def shown(self) -> Array:
+        """Do the same, but in 8 bits if the user or the file says what is black and white."""
+        if (window := self.window or self.metadata.display) is None:
+            return self.positive().filled()
+        low, high = window if self.metadata.negative is None else window[::-1]
+        levels: Array = (self.filled() - np.float32(low)) * np.float32(255 / (high - low))
+        return np.rint(levels, out=levels).clip(0, 255).astype(np.uint8)
+
+    def positive(self) -> "Picture":
+        """Turn the values over if the least is white, as no picture that we write can say so."""
+        if (total := self.metadata.negative) is None:
+            return self
+        metadata = replace(self.metadata, negative=None, display=None)
+        return replace(self, pixels=total - self.pixels, metadata=metadata, window=None)
+
+    def read(self) -> "Picture":
+        """Do as a `LazyPicture` does."""
+        return self
+
+    def crop(self, window: Slices) -> "Picture":
+        alpha, missing = (None if x is None else x[window] for x in (self.alpha, self.missing))
+        return replace(self, pixels=self.pixels[window], alpha=alpha, missing=missing)
+
+
+def as_picture(
+    image: ArrayLike,
+    channel_axis: ChannelAxis = "auto",
+    spacing: Sequence[float] | None = None,
+    nodata: float | None = None,
+    has_alpha: bool | None = None,
+    missing: Mask | None = None,
+    metadata: Metadata = NOTHING_KNOWN,
+    channels: Channels | None = None,
+    window: Window | None = None,
+) -> Picture:
+    """Check an image and copy it. The masked entries of a masked array have no data."""
+    masked = None
+    if isinstance(image, np.ma.MaskedArray):
+        image, masked = image.data, np.ma.getmaskarray(image)
+    array = arrays.numeric(image, "image")
+    axis, steps, metadata = layout_of(array.shape, channel_axis, spacing, metadata)
+    pixels = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
+    bands, alpha = _without_alpha(pixels, has_alpha)
+    if channels is not None:
+        numbered = chosen(channels, (pixels if has_alpha is None else bands).shape[-1], metadata)
+        # A fourth channel that is asked for is no alpha.
+        alpha = alpha if max(numbered) < bands.shape[-1] else None
+        bands, metadata = pixels[..., numbered], of_channels(metadata, numbered)
+    pixels = bands
+    gaps = [] if missing is None else [missing]
+    if masked is not None:
+        gaps.append(masked if axis is None else np.asarray(masked.all(axis=axis)))
+    if nodata is not None:
+        gaps.append(without_data(pixels, nodata))
+    missing = arrays.frozen(np.any(gaps, axis=0)) if any(gap.any() for gap in gaps) else None
+    _check_values(pixels, alpha, missing, warn=nodata is None)
+    return Picture(arrays.frozen(_copied(pixels)), alpha, steps, metadata, missing, window)
+
+
+def _copied(pixels: Array) -> Array:
+    copy = np.empty(pixels.shape, pixels.dtype.newbyteorder("="))
+    if pixels.shape[2:] != (3,) or abs(pixels.strides[0]) >= abs(pixels.strides[1]):
+        copy[...] = pixels
+        return copy
+
+    # A photograph that was turned upright. Strips that fit the cache copy far faster.
+    def turn(start: int) -> None:
+        for strip in (np.s_[:, start : start + _STRIP, channel] for channel in range(3)):
+            copy[strip] = pixels[strip]
+
+    in_threads(turn, range(0, pixels.shape[1], _STRIP), pixels.size // 3)
+    return copy
+
+
+def layout_of(
+    shape: Shape, channel_axis: ChannelAxis, spacing: Sequence[float] | None, metadata: Metadata
+) -> tuple[int | None, tuple[float, ...], Metadata]:
+    """Return an image's channel axis, its spacing, and as much of its metadata as still holds."""
+    if 0 in shape:
+        raise ValueError(f"image is empty, with shape {shape}; check how it was cropped")
+    steps = None if spacing is None else arrays.costs(spacing, "spacing")
+    if channel_axis == "auto":
+        channel_axis = _guess_channel_axis(shape, None if steps is None else steps.size)
+    is_axis = isinstance(channel_axis, int | np.integer) and -len(shape) <= channel_axis < len(
+        shape
+    )
+    if channel_axis is not None and not is_axis:
+        raise ValueError(
+            f"channel_axis must be None or an axis of shape {shape}, not {channel_axis!r}"
+        )
+    ndim = len(shape) - bool(is_axis)
+    if ndim not in (2, 3):
+        raise ValueError(
+            f"image has shape {shape}, which with channel_axis={channel_axis} is {ndim}-D; "
+            "give a 2-D image or a 3-D volume, and channel_axis if it has channels"
+        )
+    if metadata.voxel_size and len(metadata.voxel_size) != ndim:  # The user has renamed its axes.
+        metadata = replace(metadata, voxel_size=None, placement=None, pyramid=None)
+    if steps is None:
+        steps = np.array(metadata.voxel_size or np.ones(ndim))
+    if steps.shape != (ndim,) or steps.min() <= 1e-6 * steps.max():
+        raise ValueError(f"spacing must be {ndim} positive numbers in one unit, not {spacing}")
+    axis = None if channel_axis is None else operator.index(channel_axis)
+    return axis, tuple(steps.tolist()), metadata
+
+
+def _without_alpha(pixels: Array, has_alpha: bool | None) -> tuple[Array, Array | None]:
+    if has_alpha not in (None, True, False):
+        raise TypeError(f"has_alpha must be True, False or None, not {has_alpha!r}")
+    if not (pixels.shape[-1] == 4 if has_alpha is None else has_alpha):
+        return pixels, None
+    if pixels.shape[-1] == 1:
+        raise ValueError("the image has one channel, so it has no alpha; leave out has_alpha")
+    return pixels[..., :-1], arrays.frozen(pixels[..., -1].copy())
+
+
+def _check_values(pixels: Array, alpha: Array | None, missing: Mask | None, warn: bool) -> None:
+    known = pixels if missing is None else pixels[~missing]
+    try:
+        low, high = arrays.finite_range(known, "image")
+    except ValueError as error:
+        kind = "nan" if "NaN" in str(error) else "inf"
+        raise ValueError(f"{error}, or pass nodata=np.{kind} (--nodata {kind})") from None
+    if high - low == np.inf:
+        raise ValueError(f"image runs from {low:g} to {high:g}; name its no-data value as nodata")
+    if alpha is not None:
+        arrays.finite_range(alpha if missing is None else alpha[~missing], "image")
+    if warn:
+        warn_of_fill(known, low, high)
+
+
+def _guess_channel_axis(shape: Shape, spatial_axes: int | None) -> int | None:
+    if len(shape) < 3:
+        return None
+    if len(shape) == 4 and shape[0] == 1 and shape[1] <= MOST_COLOUR_CHANNELS < shape[-1]:
+        raise ValueError(
+            f"image has shape {shape}, which looks like a batch of one; "
+            "pass image[0], with channel_axis=0"
+        )
+    if shape[-1] <= MOST_COLOUR_CHANNELS:
+        return -1
+    if shape[0] <= MOST_COLOUR_CHANNELS and len(shape) != spatial_axes:
+        other = ", or channel_axis=None if it is a thin volume" if len(shape) == 3 else ""
+        raise ValueError(
+            f"image has shape {shape}, which is ambiguous; "
+            f"pass channel_axis=0 if its channels come first{other}"
+        )
+    return None

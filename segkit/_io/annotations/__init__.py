@@ -1,0 +1,1 @@
+"""COCO, YOLO, GeoJSON and CSV files of objects."""

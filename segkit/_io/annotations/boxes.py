@@ -1,0 +1,120 @@
+"""The boxes of one picture, from an array or from the rows of a file that name it."""
+
+import os
+from collections import defaultdict
+from collections.abc import Callable
+from itertools import takewhile
+from pathlib import Path, PurePosixPath
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..._core import arrays, warn
+from ..._core.arrays import Shape, Slices
+from ..._core.coordinates import as_box, in_rows_and_columns
+from ..._core.image import Picture
+from .box_rows import BoxFile, BoxRow, read_boxes
+from .export import Tags
+
+Boxes: TypeAlias = ArrayLike | os.PathLike[str] | str | BoxFile
+_UNTAGGED = {"class": "object"}
+
+
+def as_boxes(given: Boxes, box_format: str, picture: Picture) -> tuple[list[Slices | None], Tags]:
+    """Check boxes. A bad one in an array is an error, and one in a file is None and a warning."""
+    shape = picture.shape
+    in_rows_and_columns(None, box_format, shape)
+    if isinstance(given, str | os.PathLike):
+        given = _for_one(Path(given), picture.metadata.name)
+    if not isinstance(given, BoxFile):
+        numbers = np.atleast_2d(arrays.numeric(given, "boxes"))
+        if numbers.size and numbers.shape[1:] != (2 * len(shape),):
+            raise ValueError(f"boxes must have shape (K, {2 * len(shape)}), not {numbers.shape}")
+        rows = [BoxRow("", tuple(box), None) for box in numbers.tolist() if box]
+        return [_window(row, box_format, shape) for row in rows], {}
+
+    windows: list[Slices | None] = []
+    for row in given.rows:
+        try:
+            windows.append(_window(row, box_format, shape))
+        except ValueError as error:
+            windows.append(None)
+            warn.warn(f"{row.place}: {error}")
+    own = [dict(row.tags) for row in given.rows]
+    names = dict.fromkeys(name for tags in own for name in tags)
+    return windows, {name: [tags.get(name, _UNTAGGED.get(name)) for tags in own] for name in names}
+
+
+def matcher(found: BoxFile) -> Callable[[str, bool], list[BoxRow]]:
+    """Make a function that lists an image's rows: by its path, or else its name, or its stem.
+
+    An image that has a namesake in another folder takes only those that name its own folder.
+    """
+    by_stem: dict[str, dict[PurePosixPath, list[BoxRow]]] = defaultdict(lambda: defaultdict(list))
+    for row in found.rows:
+        path = PurePosixPath((row.image or "").replace("\\", "/"))
+        by_stem[_stem(path)][path].append(row)
+
+    def rows_of(name: str, has_namesake: bool) -> list[BoxRow]:
+        image = PurePosixPath(name)
+        paths = by_stem.get(_stem(image), {})
+
+        def likeness(path: PurePosixPath) -> int:
+            pairs = zip(path.parts[::-1], image.parts[::-1], strict=False)
+            return len([*takewhile(lambda pair: pair[0] == pair[1], pairs)])
+
+        # With no suffix, a name stands for any. With another, it is another image.
+        fitting = [
+            path for path in paths if not path.suffix or path.name.lower() == image.name.lower()
+        ]
+        fitting = [
+            path
+            for path in fitting
+            if not has_namesake or likeness(path) >= min(len(path.parts), 2)
+        ]
+        best = [path for path in fitting if likeness(path) == max(map(likeness, fitting))]
+        if len(best) > 1:
+            raise ValueError(
+                f"the boxes of {best[0]} and of {best[1]} could both be for {image}; rename one"
+            )
+        return [row for path in best for row in paths[path]] + by_stem.get("", {}).get(
+            PurePosixPath(), []
+        )
+
+    return rows_of
+
+
+def _stem(path: PurePosixPath) -> str:
+    """COCO's own images are named by their ids, with zeros in front."""
+    return str(int(path.stem)) if path.stem.isdecimal() else path.stem.lower()
+
+
+def _for_one(path: Path, name: str | None) -> BoxFile:
+    found = read_boxes(path)
+    for fault in found.faults:
+        warn.warn(fault)
+    images = {row.image for row in found.rows} - {None}
+    if name is None and len(images) > 1:
+        raise ValueError(f"{path} has the boxes of {len(images)} images; give the image as a path")
+    rows = found.rows if name is None else matcher(found)(name, False)
+    if images and not rows:
+        warn.warn(f"{path} has no box for {name}, only for others, such as {min(map(str, images))}")
+    return BoxFile(rows)
+
+
+def _window(row: BoxRow, box_format: str, shape: Shape) -> Slices:
+    if row.shape and all(row.shape) and row.shape != shape:
+        raise ValueError(
+            f"this box is for an image of shape {row.shape}, not {shape}; scale the boxes"
+        )
+    numbers, box_format = np.array(row.numbers), row.format or box_format
+    if box_format == "yolo" and len(shape) == 2:
+        centre, size = numbers.reshape(2, 2) * shape[::-1]
+        # Six decimals leave an edge a hair off its pixel's.
+        numbers, box_format = np.round([*(centre - size / 2), *(centre + size / 2)], 1), "xyxy"
+    corners = in_rows_and_columns(
+        numbers.tolist(), "xyxy" if box_format == "yolo" else box_format, shape
+    )
+    assert corners is not None
+    return as_box(corners, shape)

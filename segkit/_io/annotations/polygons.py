@@ -1,0 +1,73 @@
+"""An object's pixels as polygons along their corners, and as COCO's run lengths."""
+
+import numpy as np
+from scipy import ndimage
+from skimage import measure
+
+from ..._core import arrays
+from ..._core.arrays import Floats, Ints, Mask, Shape
+
+# An outer ring and then its holes. Each has a row of (x, y) for every vertex, and is closed.
+Polygon = list[Floats]
+
+
+def polygons_of(mask: Mask, origin: Ints, tolerance: float) -> list[Polygon]:
+    """Outline each piece, from the largest. Pixels that meet at a corner are separate pieces."""
+    pieces, _ = ndimage.label(mask)
+    polygons = []
+    for number, window in enumerate(ndimage.find_objects(pieces), start=1):
+        shift = (origin + arrays.ends(window)[0])[::-1]
+        rings = sorted(_rings(pieces[window] == number), key=lambda ring: -abs(area_of(ring)))
+        polygons.append([_simplified(ring + shift, tolerance) for ring in rings])
+    return sorted(polygons, key=lambda rings: -abs(area_of(rings[0])))
+
+
+def area_of(ring: Floats) -> float:
+    """It is positive if the ring runs anticlockwise, with y upward."""
+    x, y = (ring - ring[0]).T
+    return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
+
+
+def _rings(piece: Mask) -> list[Floats]:
+    """Join the corners of one piece, which pair up in turn along every row and every column."""
+    padded, corners = np.pad(piece, 1), []
+    around = [[padded[:-1, :-1], padded[:-1, 1:]], [padded[1:, :-1], padded[1:, 1:]]]
+    for down, right in np.ndindex(2, 2):
+        own, beside, above = around[down][right], around[down][1 - right], around[1 - down][right]
+        # Where the piece meets itself at a point, each of the two gaps has its own corner.
+        turns = (own != beside) & (own != above) & ((around[1 - down][1 - right] != own) | ~own)
+        corners += [(x, y, right, down) for y, x in np.argwhere(turns).tolist()]
+    x, y, right_of, below = np.transpose(corners)
+    partners = np.empty((2, len(corners)), int)
+    for partner, keys in zip(partners, [(right_of, x, y), (below, y, x)], strict=True):
+        first, second = np.lexsort(keys).reshape(-1, 2).T
+        partner[first], partner[second] = second, first
+    steps, left, rings = partners.tolist(), set(range(len(corners))), []
+    while left:
+        ring = [left.pop()]
+        while len(ring) == 1 or ring[-1] != ring[0]:
+            ring.append(steps[len(ring) % 2][ring[-1]])
+        left.difference_update(ring)
+        rings.append(np.column_stack([x[ring], y[ring]]).astype(float))
+    return rings
+
+
+def _simplified(ring: Floats, tolerance: float) -> Floats:
+    simple: Floats = measure.approximate_polygon(ring, tolerance) if tolerance else ring
+    return simple if len(simple) > 3 and area_of(simple) else ring
+
+
+def run_lengths(mask: Mask, origin: Ints, shape: Shape) -> str:
+    """Encode an object as COCO does: runs down the columns, five bits to a character."""
+    columns, rows = np.nonzero(mask.T)
+    places = (columns + origin[1]) * shape[0] + rows + origin[0]
+    borders = np.setxor1d(places, places + 1, assume_unique=True)
+    ends = np.union1d(borders, [shape[0] * shape[1]])
+    runs, codes = np.diff(ends, prepend=0), []
+    # From the fourth on, a run is told by how it differs from the last of its own kind.
+    for value in np.concatenate([runs[:3], runs[3:] - runs[1:-2]]).tolist():
+        while not -16 <= value < 16:
+            codes.append(value & 31 | 32)
+            value >>= 5
+        codes.append(value & 31)
+    return bytes(code + 48 for code in codes).decode()

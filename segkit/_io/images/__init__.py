@@ -1,0 +1,1 @@
+"""Photographs, TIFF and NumPy files."""

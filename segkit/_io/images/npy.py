@@ -1,0 +1,26 @@
+"""NumPy's own format, which says nothing about its axes."""
+
+import math
+from typing import BinaryIO
+
+import numpy as np
+from numpy.lib import format as npy
+
+from ..._core.image import MOST_COLOUR_CHANNELS
+from ..decoded import Decoded, Refusal, Request
+
+
+def read_npy(file: BinaryIO, request: Request) -> Decoded:
+    request.require_single()
+    is_old = npy.read_magic(file) == (1, 0)
+    shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
+    if dtype.hasobject:
+        raise Refusal("holds Python objects; save an array of numbers")
+    channels = 1
+    if isinstance(axis := request.channel_axis, int) and -len(shape) <= axis < len(shape):
+        channels = max(shape[axis], 1)
+    elif axis == "auto" and len(shape) > 2 and 0 < shape[-1] <= MOST_COLOUR_CHANNELS:
+        channels = shape[-1]
+    request.check_size(math.prod(shape) // channels, channels * dtype.itemsize)
+    file.seek(0)
+    return Decoded(np.load(file), "auto")

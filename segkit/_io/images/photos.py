@@ -1,0 +1,174 @@
+"""Photographs: through Pillow, and past it where it would lose depth or a transparent colour."""
+
+import io
+import math
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import Any, BinaryIO
+
+import numpy as np
+from PIL import Image, ImageCms, UnidentifiedImageError
+
+from ..._core.file_metadata import Metadata
+from ..decoded import Decoded, Refusal, Request, stacked, unpremultiplied, upright
+from ..formats import HEAD, format_in
+
+_DEEP_GREY = {"I", "I;16", "I;16B", "I;16L", "I;16N", "F"}
+_ORIENTATION, _SUBFILE_TYPE = 274, 254
+
+
+def from_pillow(image: Image.Image) -> Decoded:
+    """Convert a PIL image, with all of its pages."""
+    current = image.tell()
+    try:
+        return stacked([_page(page) for page in _pages(image)])
+    except Refusal as refusal:
+        raise ValueError(f"the image {refusal}") from None
+    finally:
+        image.seek(current)
+
+
+def read_photo(file: BinaryIO, request: Request) -> Decoded:
+    with _opened(file, request) as image:
+        return _page(image)
+
+
+def read_png(file: BinaryIO, request: Request) -> Decoded:
+    import imagecodecs
+
+    depth = file.read(25)[24]
+    with _opened(file, request) as image:
+        if depth < 16 and (image.mode == "P" or "transparency" not in image.info):
+            return _page(image)
+        file.seek(0)
+        return _with_facts_of(image, imagecodecs.png_decode(file.read()))
+
+
+def read_avif(file: BinaryIO, request: Request) -> Decoded:
+    import imagecodecs
+
+    content = file.read()
+    with _opened(file, request) as image:
+        # The third byte of the codec's configuration flags more than 8 bits, and then 12.
+        flags = content[content.index(b"av1C") + 6]
+        if not flags & 0x40:
+            return _page(image)
+        white = 4095 if flags & 0x20 else 1023
+        return _with_facts_of(image, imagecodecs.avif_decode(content, index=0), white)
+
+
+def read_pnm(file: BinaryIO, request: Request) -> Decoded:
+    content = file.read()
+    with _opened(file, request) as image:
+        header = re.match(rb"P[36](?:(?:\s|#[^\n]*\n)+(\d+)){3}\s", content)
+        if header is None or (white := int(header[1])) < 256:
+            return _page(image)
+        body, shape = content[header.end() :], (image.height, image.width, 3)
+        values = (
+            np.frombuffer(body, ">u2", math.prod(shape)) if content[:2] == b"P6" else body.split()
+        )
+        return _with_facts_of(image, np.array(values, np.uint16).reshape(shape), white)
+
+
+def read_heif(file: BinaryIO, request: Request) -> Decoded:
+    """Read the primary image. The decoder turns it upright, so EXIF must not do so again."""
+    import pi_heif
+
+    request.require_single()
+    heif = pi_heif.open_heif(file, convert_hdr_to_8bit=False, hdr_to_16bit=False)
+    request.check_size(math.prod(heif.size), 8)
+    array, white = np.array(heif), 2 ** heif.info["bit_depth"] - 1
+    if heif.premultiplied_alpha:
+        array = unpremultiplied(array, white)
+    metadata = Metadata(heif.info.get("icc_profile") or None, white=white if white > 255 else None)
+    return Decoded(array, -1 if array.ndim == 3 else None, metadata, heif.has_alpha)
+
+
+def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
+    """Convert CMYK or Lab through its profile, or naively if it has none that fits."""
+    if profile:
+        with suppress(ImageCms.PyCMSError):
+            srgb = ImageCms.createProfile("sRGB")
+            if converted := ImageCms.profileToProfile(
+                image, io.BytesIO(profile), srgb, outputMode="RGB"
+            ):
+                return converted
+    return image.convert("RGB")
+
+
+def _opened(file: BinaryIO, request: Request) -> Image.Image:
+    request.require_single()
+    file.seek(0)
+    kind = format_in(file.read(HEAD))
+    file.seek(0)
+    try:
+        image: Image.Image = Image.open(file, formats=[str(kind)])
+    except UnidentifiedImageError:
+        if kind != "JPEG":
+            raise
+        image = _jpeg_with_bad_exif(file)
+    request.check_size(image.width * image.height, 4)
+    _require_still(image)
+    return image
+
+
+def _jpeg_with_bad_exif(file: BinaryIO) -> Image.Image:
+    """Hide the EXIF while Pillow opens the file, as it gives up if a resolution is mistyped."""
+    file.seek(0)
+    content = file.read()
+    image = Image.open(io.BytesIO(content.replace(b"Exif\0\0", b"Skip\0\0", 1)), formats=["JPEG"])
+    if (start := content.find(b"Exif\0\0")) > 0:
+        image.info["exif"] = content[start : start - 2 + int.from_bytes(content[start - 2 : start])]
+    return image
+
+
+def _require_still(image: Image.Image) -> None:
+    # A phone's JPEG carries previews and depth maps.
+    if (frames := getattr(image, "n_frames", 1)) > 1 and image.format != "MPO":
+        raise Refusal(f"is an animation of {frames} frames; save the one that you want")
+
+
+def _pages(image: Image.Image) -> Iterator[Image.Image]:
+    if image.format != "TIFF":
+        _require_still(image)
+        yield image
+        return
+    frames = getattr(image, "n_frames", 1)
+    for frame in range(frames):
+        image.seek(frame)
+        # Bit 0 marks a thumbnail, and bit 2 a mask.
+        if frames == 1 or not image.getexif().get(_SUBFILE_TYPE, 0) & 5:
+            yield image
+
+
+def _page(image: Image.Image) -> Decoded:
+    if image.mode in ("CMYK", "LAB"):
+        return _with_facts_of(image, np.asarray(to_srgb(image, image.info.get("icc_profile"))))
+    if image.mode in _DEEP_GREY or (image.mode in ("1", "L") and not image.has_transparency_data):
+        return _with_facts_of(image, np.asarray(image))
+    mode = "RGBA" if image.has_transparency_data else "RGB"
+    return _with_facts_of(image, np.asarray(image if image.mode == mode else image.convert(mode)))
+
+
+def _with_facts_of(image: Image.Image, array: Any, white: int | None = None) -> Decoded:
+    """Join an image's pixels, however they were decoded, to what Pillow knows about them."""
+    info = image.info
+    profile = None if image.mode in ("CMYK", "LAB") else info.get("icc_profile") or None
+    dpi = orientation = None
+    # A mistyped entry costs only what it would have said.
+    with suppress(Exception):
+        orientation = image.getexif().get(_ORIENTATION)
+    with suppress(Exception):
+        across, down = map(float, info["dpi"])
+        dpi = (across, down) if 1 < min(across, down) <= max(across, down) < 2**16 else None
+    decoded = Decoded(
+        array,
+        -1 if array.ndim == 3 else None,
+        Metadata(profile, dpi, white),
+        has_alpha=array.ndim == 3 and array.shape[-1] in (2, 4),
+        indices=np.asarray(image) if image.mode == "P" else None,
+        text={k: v for k, v in info.items() if isinstance(k, str) and isinstance(v, str)},
+        is_jpeg=image.format == "JPEG",
+    )
+    return upright(decoded, orientation)

@@ -1,0 +1,206 @@
+"""TIFF at any depth, with any axes and any codec, through tifffile."""
+
+import io
+import math
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any, BinaryIO
+
+import numpy as np
+import tifffile
+from PIL import Image
+
+from ..._core.arrays import Array, Mask
+from ..._core.file_metadata import Metadata
+from ..._core.nodata import without_data
+from ..decoded import Decoded, Refusal, Request, stacked, unpremultiplied, upright
+from . import tiff_tags
+from .photos import to_srgb
+
+_WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE, _MASK, _CMYK, _YCBCR, _LAB = 0, 1, 2, 3, 4, 5, 6, 8
+_ASSOCIATED, _UNASSOCIATED = 1, 2
+_JPEG = (6, 7, 33007, 34892)
+# tifffile's letters. Wavelengths and lifetimes are channels, and unnamed pages are slices.
+_CHANNELS, _SPACE = "CSEH", "ZYXIQ"
+# The pictures that come with a slide.
+_BESIDE_A_SLIDE = {"thumbnail", "label", "macro", "overview", "map", "probability"}
+
+
+def read_tiff(file: BinaryIO, request: Request) -> Decoded:
+    """Read one series at one time point. Plain pages of one size are the slices of a volume."""
+    with tifffile.TiffFile(file) as tiff:
+        every = [series for series in tiff.series if _is_picture(series.keyframe)] or tiff.series
+        if request.series is None:
+            every = [one for one in every if one.name.lower() not in _BESIDE_A_SLIDE] or every
+        differ = len({series.shape for series in every}) > 1
+        if differ and not tiff.is_ome:
+            every = [every[request.choose_series(len(every), "sets of pages that differ in size")]]
+        elif tiff.is_ome or request.series is not None or set(every[0].axes) - set("YXS"):
+            every = [every[request.choose_series(len(every))]]
+
+        sizes = list(zip(every[0].axes, every[0].shape, strict=True))
+        for axis, length in sizes:
+            if axis not in _CHANNELS + _SPACE + "T":
+                meaning = tifffile.TIFF.AXES_NAMES.get(axis, axis)
+                raise Refusal(f"has an axis of {length} for the {meaning}; save one at a time")
+        time_point = request.choose_time_point(dict(sizes).get("T", 1))
+        channels = math.prod(length for axis, length in sizes if axis in _CHANNELS)
+        pixels = len(every) * math.prod(length for axis, length in sizes if axis in _SPACE)
+        request.check_size(pixels, channels * every[0].dtype.itemsize)
+        return stacked([_series(tiff, series, time_point) for series in every])
+
+
+def encode_tiff(array: Array, metadata: Metadata, channels: int = 0, alpha: bool = False) -> bytes:
+    """Encode a mask or, with that many colours or bands last, a picture."""
+    options = tiff_tags.options_for(metadata, array.ndim - bool(channels), channels)
+    if channels:
+        bands = [0] * (0 if channels == 3 else channels - 1)
+        options |= {"extrasamples": bands + [_UNASSOCIATED] * alpha, "iccprofile": metadata.profile}
+        if array.shape[-1] == 1:
+            array = array[..., 0]
+        else:
+            options["planarconfig"] = "contig"
+    buffer, photometric = io.BytesIO(), "rgb" if channels == 3 else "minisblack"
+    tifffile.imwrite(buffer, array, photometric=photometric, compression="zlib", **options)
+    return buffer.getvalue()
+
+
+def write_pages(path: Path, labels: Any, metadata: Metadata, interval: float) -> None:
+    """Write a page for each frame, with a time axis as ImageJ or OME has it."""
+    options = tiff_tags.options_for(replace(metadata, georeference=()), 2, 0)
+    options["imagej"] = not options.get("ome")
+    key = "finterval" if options["imagej"] else "TimeIncrement"
+    step = {key: interval} if math.isfinite(interval) else {}
+    options["metadata"] = options.get("metadata", {}) | {"axes": "TYX", **step}
+    pages = (labels[number] for number in range(len(labels)))
+    layout = {"shape": labels.shape, "dtype": labels.dtype, "photometric": "minisblack"}
+    tifffile.imwrite(path, pages, compression="zlib", **layout, **options)
+
+
+def _is_picture(page: Any) -> bool:
+    return not (page.is_reduced or page.is_mask or page.photometric == _MASK)
+
+
+def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
+    page = series.keyframe
+    if page.compression not in tifffile.TIFF.DECOMPRESSORS:
+        name = getattr(page.compression, "name", page.compression)
+        raise Refusal(
+            f"needs the codec {name}, which imagecodecs does not provide here; save it with deflate"
+        )
+    array, axes = _at_time(series, time_point), series.axes.replace("T", "")
+    channel_axes = [index for index, axis in enumerate(axes) if axis in _CHANNELS]
+    ndim = len(axes) - len(channel_axes)
+    if ndim > 3:
+        raise Refusal(f"has the axes {series.axes}; save one image or volume at a time")
+    array = np.moveaxis(array, channel_axes, range(ndim, len(axes)))
+    array = array.reshape(*array.shape[:ndim], -1)
+
+    metadata = tiff_tags.metadata_of(tiff, series, ndim)
+    extras = [int(kind) for kind in page.extrasamples]
+    alpha = next((i - len(extras) for i, kind in enumerate(extras) if kind), None)
+    if "C" in axes:
+        alpha = None
+    elif alpha is not None and alpha != -1:
+        array = np.concatenate([np.delete(array, alpha, axis=-1), array[..., [alpha]]], axis=-1)
+    if alpha is not None and _ASSOCIATED in extras:
+        array = unpremultiplied(array)
+
+    indices, nodata = None, tiff_tags.nodata_of(page, metadata)
+    stored, opacity = np.split(array, [array.shape[-1] - (alpha is not None)], axis=-1)
+    colours = stored
+    if page.photometric == _PALETTE and not (tiff.is_ome or tiff.is_imagej):
+        # A microscope's palette only tints its measurements, but a picture's holds its colours.
+        indices, table = colours[..., 0].astype(np.uint16), page.colormap.T
+        colours = (table >> 8 * (table.max() > 255)).astype(np.uint8)[indices]
+    elif page.photometric == _WHITE_IS_ZERO:
+        colours = _inverted(colours, page.bitspersample)
+    elif page.photometric not in (_BLACK_IS_ZERO, _RGB, _PALETTE):
+        colours = _as_rgb(colours, page, metadata.profile)
+        metadata = metadata if page.photometric == _YCBCR else replace(metadata, profile=None)
+    elif page.photometric == _RGB and "C" not in axes and not metadata.georeference:
+        colours = colours[..., :3] if extras and colours.shape[-1] > 4 else colours
+    if colours.dtype.kind == "u" and 1 < page.bitspersample < 8 * colours.itemsize:
+        metadata = replace(
+            metadata, white=None if indices is not None else 2**page.bitspersample - 1
+        )
+
+    missing = _masked(tiff, colours.shape[:-1])
+    gaps = [] if missing is None else [missing]
+    if alpha is not None and metadata.georeference:
+        gaps.append(opacity[..., 0] == 0)  # On a map, what is transparent was not measured.
+    if nodata is not None and colours is not stored:
+        # It is a stored value, such as a palette's index, and not a colour.
+        gaps, nodata = [*gaps, without_data(stored, nodata)], None
+    if alpha is not None:
+        colours = np.concatenate([colours, opacity], axis=-1)
+    decoded = Decoded(
+        colours if colours.shape[-1] > 1 else colours[..., 0],
+        -1 if colours.shape[-1] > 1 else None,
+        metadata,
+        has_alpha=alpha is not None,
+        nodata=nodata,
+        missing=np.any(gaps, axis=0) if gaps else None,
+        indices=indices,
+    )
+    return upright(decoded, page.tags.valueof("Orientation", 1))
+
+
+def _at_time(series: Any, time_point: int) -> Array:
+    """Read one time point, and no other if each has pages of its own."""
+    axis = series.axes.find("T")
+    if axis < 0:
+        _require_present(series, range(len(series)))
+        return np.asarray(series.asarray())
+    outer = series.shape[: series.ndim - series.keyframe.ndim]
+    if axis < len(outer) and len(series) == math.prod(outer):
+        keys = np.arange(len(series)).reshape(outer).take(time_point, axis)
+        _require_present(series, keys.ravel().tolist())
+        array = series.parent.asarray(key=keys.ravel().tolist(), series=series)
+        return np.asarray(array).reshape(keys.shape + series.keyframe.shape)
+    _require_present(series, range(len(series)))
+    # Above 4 GB, ImageJ writes every plane behind one page.
+    every = series.asarray(out="memmap" if series.is_truncated else None)
+    return np.array(every[(slice(None),) * axis + (time_point,)])
+
+
+def _require_present(series: Any, pages: Iterable[int]) -> None:
+    """tifffile gives zeros for the planes of a set whose file is not there."""
+    if series.kind == "ome" and (absent := sum(series[page] is None for page in pages)):
+        files = re.findall('FileName="(.*?)"', series.parent.ome_metadata)
+        folder = Path(series.parent.filehandle.dirname or ".")
+        lost = sorted({name for name in files if not (folder / name).exists()})
+        where = f", which are in {', '.join(lost[:3])}" if lost else ""
+        raise Refusal(f"is missing {absent} of its planes{where}; keep the whole set in one folder")
+
+
+def _inverted(grey: Array, bits: int) -> Array:
+    if grey.dtype.kind == "u":
+        return np.asarray(np.subtract(2**bits - 1, grey, dtype=grey.dtype))
+    return grey if grey.dtype.kind == "f" else ~grey
+
+
+def _as_rgb(colours: Array, page: Any, profile: bytes | None) -> Array:
+    if page.photometric == _YCBCR and page.compression in _JPEG:  # The codec has converted it.
+        return colours
+    mode = {_CMYK: "CMYK", _YCBCR: "YCbCr", _LAB: "LAB"}.get(page.photometric)
+    if mode is None or colours.dtype.kind == "f" or colours.shape[-1] < Image.getmodebands(mode):
+        name = getattr(page.photometric, "name", page.photometric)
+        raise Refusal(
+            f"has colours of the kind {name}, which segkit cannot convert; save it as RGB"
+        )
+    levels = (colours[..., : Image.getmodebands(mode)] >> 8 * (colours.itemsize - 1)).astype("u1")
+    flat = Image.frombytes(mode, (levels[..., 0].size, 1), levels.tobytes())
+    converted = to_srgb(flat, None if mode == "YCbCr" else profile)
+    return np.asarray(converted).reshape(*colours.shape[:-1], 3)
+
+
+def _masked(tiff: Any, shape: tuple[int, ...]) -> Mask | None:
+    """Find the pixels that a full-size mask page rules out."""
+    for series in tiff.series:
+        page = series.keyframe
+        if not page.is_reduced and not _is_picture(page) and series.shape == shape:
+            return np.asarray(series.asarray() == 0)
+    return None

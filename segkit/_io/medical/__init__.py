@@ -1,0 +1,1 @@
+"""DICOM, NIfTI and NRRD files, which need the medical extra."""

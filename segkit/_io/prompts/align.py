@@ -1,0 +1,130 @@
+"""Lay a prompt on its picture, by the places in the world that their files give them."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..._core import memory, warn
+from ..._core.arrays import Array, Floats, Shape
+from ..._core.file_metadata import Metadata
+from .. import units
+from ..images.tiff_tags import affine_of
+
+# Grids that differ by less than this share of a pixel are the same.
+_SAME = 0.01
+
+
+class Grid(NamedTuple):
+    """The map from an array's indices, with 1 appended, to a pixel's centre in some space."""
+
+    space: str
+    affine: Floats
+
+
+def _grid_of(metadata: Metadata, is_cornered: bool) -> Grid | None:
+    if (placement := metadata.placement) is not None:
+        affine = np.diag([*3 * [units.factor(metadata.unit, "mm")], 1]) @ placement.affine
+        is_volume = len(metadata.voxel_size or "zyx") == 3
+        order = ([2, 1, 0] if is_volume else [1, 0, 2]) if placement.is_reversed else [0, 1, 2]
+        return Grid("the scanner", affine[:, [*order, 3]])
+    if (found := affine_of(metadata.georeference)) is not None:
+        return Grid(f"EPSG:{found[1]}", found[0])
+    if (pyramid := metadata.pyramid) is not None:
+        factors = [units.factor(unit, "um") for _, unit in pyramid.axes]
+        affine = np.diag([*np.multiply(pyramid.scales[0], factors), 1])
+        affine[:-1, -1] = np.multiply(pyramid.translations[0], factors)
+        affine[:-1, -1] += is_cornered * affine.diagonal()[:-1] / 2
+        return Grid("the sample", affine)
+    return None
+
+
+def change_between(
+    given: Metadata, wanted: Metadata, shapes: tuple[Shape, Shape], name: str
+) -> Floats | None:
+    """Find the map from the picture's indices to the prompt's, unless it need not be moved."""
+    # OME-Zarr levels with no translation are meant to share their corner.
+    shifts = [one.pyramid.translations[0] for one in (given, wanted) if one.pyramid]
+    theirs, ours = (_grid_of(one, not any(map(any, shifts))) for one in (given, wanted))
+    if theirs is None or ours is None or theirs.affine.shape != ours.affine.shape:
+        return None
+    if theirs.space != ours.space and "EPSG:0" not in (theirs.space, ours.space):
+        if theirs.space.startswith("EPSG") and ours.space.startswith("EPSG"):
+            raise ValueError(
+                f"{name} is georeferenced in {theirs.space} and the image in {ours.space}; "
+                "reproject it to the image's grid"
+            )
+        return None
+    change = np.linalg.inv(theirs.affine) @ ours.affine
+    if shapes[0] == shapes[1]:
+        # Labels are often written with the image's shape and no thought for their scale.
+        is_careless = theirs.space == "the sample" and not any(shifts[0])
+        if is_careless or _offset(change, np.eye(len(change)), shapes[1]) < _SAME:
+            return None
+    return change
+
+
+def laid(
+    array: Array, change: Floats, shape: Shape, is_map: bool, is_scan: bool, name: str
+) -> Array:
+    """Turn, crop and resample a prompt, whose channels come last, to cover the picture."""
+    ndim = len(change) - 1
+    sides = (*shape, 1)[:ndim]
+    array = array.reshape(*(*array.shape[:-1], 1)[:ndim], -1)
+    source = np.abs(change[:-1, :-1]).argmax(axis=0)
+    own = np.array(array.shape)[source]
+    # How the picture's indices would map if the two covered the same ground.
+    steps = np.sign(change[source, range(ndim)]) * own / sides
+    stretch = np.eye(ndim + 1) * (np.arange(ndim + 1) == ndim)
+    stretch[source, range(ndim)] = steps
+    stretch[source, -1] = (own - 1 - steps * (np.array(sides) - 1)) / 2
+    is_whole = len(set(source)) == ndim and _offset(change, stretch, sides) <= 0.5
+    if is_whole and (is_map or tuple(own) == sides):
+        array = np.flip(array.transpose(*source, ndim), tuple(np.flatnonzero(steps < 0).tolist()))
+        return array.reshape(*array.shape[: len(shape)], -1)
+
+    elsewhere = ValueError(f"{name} lies elsewhere than the image; resample it to the image's grid")
+    # A scan of the same size in another place has more likely lost its header than been moved.
+    if is_scan and sorted(array.shape[:-1]) == sorted(sides):
+        raise elsewhere
+    needed = math.prod(sides) * (array.shape[-1] * max(array.itemsize, 4) + 2)
+    memory.require(needed, f"laying {name} on the image", "resample it to the image's grid")
+    covered = _resampled(np.ones(array.shape[:-1], np.uint8), change, sides, 0) > 0
+    if is_map:
+        planes = [_resampled(one, change, sides, 1) * covered for one in np.moveaxis(array, -1, 0)]
+        if covered.any() and not covered.all():
+            warn.warn(
+                f"the extent of {name} is {covered.mean():.0%} of the image; the rest counts as 0"
+            )
+    else:
+        planes = [_scattered(one, change, sides) for one in np.moveaxis(array, -1, 0)]
+    if not covered.any() or (not is_map and array.any() and not np.any(planes)):
+        raise elsewhere
+    return np.stack(planes, axis=-1).reshape(*shape, -1)
+
+
+def _offset(first: Floats, second: Floats, shape: Shape) -> float:
+    """Return the furthest apart that two maps take any corner of a picture."""
+    sides = np.array([*shape, 1][: len(first) - 1]) - 1
+    difference = (first - second)[:-1]
+    centre = difference @ [*sides / 2, 1]
+    return float((np.abs(centre) + np.abs(difference[:, :-1]) @ sides / 2).max())
+
+
+def _resampled(values: Array, change: Floats, shape: Shape, order: int) -> Array:
+    values = values.astype(np.float32) if order else values
+    mode = "nearest" if order else "grid-constant"
+    return np.asarray(ndimage.affine_transform(values, change, 0, shape, order=order, mode=mode))
+
+
+def _scattered(labels: Array, change: Floats, shape: Shape) -> Array:
+    """Give each pixel the nearest label, and lose no stroke that is finer than the pixels."""
+    labels = labels.view(np.uint8) if labels.dtype == bool else labels
+    result = _resampled(labels, change, shape, 0)
+    if np.abs(change[:-1, :-1]).max() > 1 + _SAME:
+        back, marked = np.linalg.inv(change)[:-1], np.argwhere(labels)
+        places = np.rint(marked @ back[:, :-1].T + back[:, -1]).astype(int)
+        inside = ((places >= 0) & (places < shape)).all(axis=1)
+        result[tuple(places[inside].T)] = labels[tuple(marked[inside].T)]
+    return result

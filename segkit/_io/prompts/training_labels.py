@@ -1,0 +1,79 @@
+"""The masks or strokes of examples, as labels that count from 1, with 0 where none is known."""
+
+import os
+from collections.abc import Iterable
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from ..._core import arrays
+from ..._core.arrays import IN, OUT, Array, Ints
+from ..._core.image import Picture
+from ..inputs import Reading, Source
+from .load import load_labels
+
+_WHITE = 255
+# A mask that runs from black to white through more greys than this has a soft edge.
+_SOFT = 16
+
+
+def listed(sources: Any) -> list[Any]:
+    """An array or a file is one example, as an array of several could be taken for a volume."""
+    is_one = isinstance(sources, str | bytes | os.PathLike) or hasattr(sources, "shape")
+    if is_one or hasattr(sources, "read") or not isinstance(sources, Iterable):
+        return [sources]
+    return list(sources)
+
+
+def without_soft_edge(mask: Array) -> Array:
+    if mask.max(initial=0) != _WHITE:
+        return mask
+    # Objects that are numbered up to 255 are of about one size, but a soft mask is mostly white.
+    is_soft = len(np.unique(mask)) > _SOFT and (mask == _WHITE).sum() > (mask > 0).sum() / _SOFT
+    return _WHITE * (mask > _WHITE / 2) if is_soft else mask
+
+
+@dataclass
+class Labelling:
+    """It reads each example's labels, and at the end says what all their numbers mean."""
+
+    are_seeds: bool
+    reading: Reading
+    _seen: set[int] = field(default_factory=set)
+
+    def read(self, source: Source, picture: Picture, image: str, most: int) -> Ints:
+        """Return seeds as they are, and a mask's values plus one."""
+        name = f"the {'seeds' if self.are_seeds else 'mask'} of {image}"
+        given = arrays.numeric(load_labels(picture, source, self.reading, self.are_seeds), name)
+        arrays.require_shape(given, picture.shape, name, "the image")
+        given = given if self.are_seeds else without_soft_edge(given)
+        labels = arrays.whole_labels(given, picture.shape, name, "the image").astype(np.int64)
+        labels = np.maximum(labels + (not self.are_seeds), 0)
+        if (absent := picture.absent) is not None:
+            labels[absent] = 0
+        if not labels.any():
+            raise ValueError(f"{name} has no label; mark it, or leave that image out")
+        self._seen |= set(np.unique(labels[labels > 0]).tolist())
+        if len(self._seen) > most:
+            raise ValueError(
+                f"with {name} there are {len(self._seen)} classes, and a model takes {most}; "
+                "if the labels number single objects, give labels > 0"
+            )
+        return labels.astype(np.min_scalar_type(labels.max()))
+
+    def numbers(self) -> dict[int, int]:
+        """Give each number that was read its label."""
+        seen = sorted(self._seen)
+        if len(seen) < 2:
+            raise ValueError(
+                "the examples show only one class; mark both the object and the background"
+            )
+        if self.are_seeds:
+            return {number: number for number in seen}
+        if seen[0] > 1:
+            return {number: number - 1 for number in seen}
+        # White is 1 in an array and 255 in a file.
+        if len(seen) == 2 or seen == [1, 2, _WHITE + 1]:
+            return {number: OUT if number == 1 else IN for number in seen}
+        return {number: number for number in seen}

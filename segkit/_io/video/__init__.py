@@ -1,0 +1,1 @@
+"""Videos, time-lapse stacks and folders of frames."""

@@ -1,0 +1,220 @@
+"""The frames of a clip, one at a time: from an array, an iterable, a folder, a stack or a video."""
+
+import os
+import pickle
+import tempfile
+import weakref
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from functools import partial
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+from PIL import Image, ImageSequence
+
+from ..._core.image import MOST_COLOUR_CHANNELS, Picture
+from .. import filenames
+from ..folders import numbered_in
+from ..formats import format_of, is_zarr
+from ..inputs import Reading, Source, load_picture
+from ..read import explained
+from ..zarr.ome_zarr import is_group
+from ..zarr.zarr_writer import place_of
+from . import timelapse, video_reader
+
+# Formats that PyAV reads as moving pictures, of those that hold images.
+_MOVING = None, "GIF"
+
+
+class Frame(NamedTuple):
+    """A picture, and its time in seconds, or NaN."""
+
+    picture: Picture
+    time: float
+
+
+class Spool:
+    """A list of frames on disk, for those that cannot be read again or backwards."""
+
+    def __init__(self, folder: Path | None = None) -> None:
+        self._file, self._starts = tempfile.TemporaryFile(dir=folder), list[int]()  # noqa: SIM115
+        weakref.finalize(self, self._file.close)
+
+    def append(self, frame: Frame) -> None:
+        self._starts.append(self._file.seek(0, os.SEEK_END))
+        pickle.dump(frame, self._file)
+
+    def __len__(self) -> int:
+        return len(self._starts)
+
+    def __getitem__(self, number: int) -> Frame:
+        self._file.seek(self._starts[number])
+        frame: Frame = pickle.load(self._file)
+        return frame
+
+
+class Clip:
+    """Every frame is 2-D and like the first. An iterator's can be read again from `kept`."""
+
+    def __init__(self, frames: Any, reading: Reading, fps: float | None) -> None:
+        self._reading, self.fps, self._first = reading, fps, ""
+        self._interval = np.nan
+        # Sources by number, if there is such an order, and otherwise a way to read them all.
+        self._each: Callable[[int], Picture] | None = None
+        self._stream: Iterator[Source] | None = None
+        self._read = 0
+        self.kept: list[Frame] | Spool | None = []
+        self.count: int | None = None
+        self.video: Path | None = None
+        self.stems: list[str] | None = None
+        # The files and folders that are read, which no output may replace.
+        self.places = places_of(frames)
+        if isinstance(frames, str | os.PathLike):
+            frames = self._opened(Path(frames))
+        if is_group(frames):
+            self._by_time_point(frames, *timelapse.of_zarr(frames, reading))
+        elif isinstance(frames, Image.Image):
+            self._take(map(_page, ImageSequence.Iterator(frames)))
+        elif frames is not None or not self.places:
+            self._take(frames)
+        if self.count == 0:
+            raise ValueError("there are no frames; check what was passed")
+
+    @property
+    def about(self) -> int | None:
+        """The count of frames, as far as it is known before they are read."""
+        return video_reader.usual_count(self.video) if self.video else self.count
+
+    @property
+    def can_step_back(self) -> bool:
+        return self._each is not None
+
+    def _opened(self, path: Path) -> Any:
+        """Return a folder's files or a file's array. Any other source sets its own way to read."""
+        if is_zarr(path):
+            if (array := timelapse.zarr_array(path)) is None:
+                self._by_time_point(path, *timelapse.of_zarr(path, self._reading))
+            return array
+        if path.is_dir():
+            paths = numbered_in(path, "frames")
+            self.places += paths
+            self.stems = [filenames.split(one)[0] for one in paths]
+            return paths
+        path.open("rb").close()
+        if (kind := format_of(path)) == "NPY":
+            return np.load(path, mmap_mode="r")
+        if kind == "TIFF":
+            count, interval, page = timelapse.of_tiff(path, self._reading)
+            self._by_time_point(path, count, interval)
+            self._each = page or self._each
+        elif kind in _MOVING:
+            video_reader.check(path, self._reading["max_pixels"])
+            self.video = path.absolute()
+        elif kind in ("PNG", "WEBP") and _is_animated(path):
+            return Image.open(path)
+        else:
+            raise ValueError(f"{path} is one image; give a video, a stack, or its folder")
+        return None
+
+    def _by_time_point(self, source: Any, count: int, interval: float) -> None:
+        self.count, self._interval = count, interval
+        self._each = lambda number: load_picture(source, **self._reading | {"time_point": number})
+
+    def _take(self, frames: Any) -> None:
+        if hasattr(frames, "shape"):
+            shape = tuple(frames.shape)
+            is_one = len(shape) < 3 or (len(shape) == 3 and shape[-1] <= MOST_COLOUR_CHANNELS)
+            axis = self._reading["channel_axis"]
+            if len(shape) == 4 and isinstance(axis, int | np.integer):
+                if axis in (0, -4):
+                    raise ValueError(
+                        "the first axis of frames is time; move the channels behind it"
+                    )
+                self._reading = self._reading | {"channel_axis": int(axis) - (axis > 0)}
+            if is_one or len(shape) > 4:
+                raise ValueError(
+                    f"frames has shape {shape}, but must be (T, M, N) or (T, M, N, C); "
+                    "for one image, use segment"
+                )
+        elif (
+            isinstance(frames, bytes) or hasattr(frames, "read") or not isinstance(frames, Iterable)
+        ):
+            raise TypeError(f"frames must be images or a path, not {type(frames).__name__}")
+        if hasattr(frames, "shape") or isinstance(frames, Sequence):
+            self.count = frames.shape[0] if hasattr(frames, "shape") else len(frames)
+            self._each = lambda number: self._load(frames[number])
+        else:
+            self._stream = iter(frames)
+
+    def _load(self, source: Source) -> Picture:
+        return load_picture(source, **self._reading)
+
+    def __getitem__(self, number: int) -> Frame:
+        assert self._each is not None
+        return self._checked(number, partial(self._each, number), number * self._interval)
+
+    def __iter__(self) -> Iterator[Frame]:
+        if self.video is not None:
+            for number, (pixels, time, width) in enumerate(video_reader.frames_of(self.video)):
+                shaped: Any = self._reading | {"spacing": self._reading["spacing"] or (1, width)}
+                yield self._checked(number, partial(load_picture, pixels, **shaped), time)
+        elif self._stream is not None:
+            yield from self._once(self._stream)
+        else:
+            yield from map(self.__getitem__, range(self.count or 0))
+
+    def _once(self, stream: Iterator[Source]) -> Iterator[Frame]:
+        """Give what was kept, and then go on. With no place to keep them, frames pass only once."""
+        if self._read and self.kept is None:
+            raise ValueError(
+                "the frames came from an iterator, and are gone; track a list or a file"
+            )
+        if self.kept is not None:
+            yield from map(self.kept.__getitem__, range(self._read))
+        for source in stream:
+            frame = self._checked(self._read, partial(self._load, source), np.nan)
+            if self.kept is not None:
+                self.kept.append(frame)
+            self._read += 1
+            yield frame
+
+    def _checked(self, number: int, load: Callable[[], Picture], time: float) -> Frame:
+        try:
+            picture = load()
+        except ValueError as error:
+            raise ValueError(f"frame {number}: {error}") from None
+        if len(picture.shape) != 2:
+            raise ValueError(
+                f"frame {number} is a volume of shape {picture.shape}, but track follows 2-D "
+                "frames; take one plane or a projection, or pass channel_axis if it has channels"
+            )
+        kind = f"{picture.shape} with {picture.pixels.shape[-1]} channels of {picture.pixels.dtype}"
+        if kind != (first := self._first or kind):
+            raise ValueError(f"frame {number} is {kind}, but another is {first}; make them alike")
+        self._first = first
+        return Frame(picture, time if self.fps is None else number / self.fps)
+
+
+def places_of(given: Any) -> list[Path]:
+    """Find every file behind a source, or behind lists and dicts of sources."""
+    if isinstance(given, Mapping) and not is_group(given):
+        given = list(given.values())
+    if isinstance(given, list | tuple):
+        return [
+            place
+            for one in given
+            if not np.isscalar(one) or isinstance(one, str)
+            for place in places_of(one)
+        ]
+    place = place_of(getattr(given, "filename", None) or given)
+    return [place] if place else []
+
+
+def _is_animated(path: Path) -> bool:
+    with explained(str(path)), Image.open(path) as image:
+        return bool(getattr(image, "is_animated", False))
+
+
+def _page(page: Image.Image) -> Image.Image:
+    """An animation's pages may differ in their mode. One of numbers keeps its depth."""
+    return page.copy() if page.mode[0] in "IF" else page.convert("RGBA")

@@ -1,0 +1,110 @@
+"""Read a video's frames upright, each with its time, through PyAV."""
+
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.errors import from_extra
+from ..decoded import Request
+from ..read import explained
+
+# Frames a second, where nothing says.
+USUAL_RATE = 25
+# FFmpeg takes these for videos: text, and lists of other files or addresses.
+_NOT_VIDEOS = {"tty", "hls", "dash", "concat", "sdp", "image2"}
+
+
+class BrokenOff(ValueError):
+    """A video ends before it says that it does. The frames so far were sound."""
+
+
+@contextmanager
+def opened(path: Path) -> Iterator[tuple[Any, Any]]:
+    """Yield a file and its picture stream."""
+    av = from_extra("video", "av")
+    try:
+        file = av.open(f"file:{path.absolute()}", options={"protocol_whitelist": "file"})
+    except av.FFmpegError as error:
+        raise ValueError(
+            f"{path} is no video that can be opened ({error.strerror}). "
+            "If it is an MP4 that breaks off before its index, get it again"
+        ) from None
+    with file:
+        still = av.stream.Disposition.attached_pic
+        streams = [one for one in file.streams.video if not one.disposition & still]
+        if not streams or file.format.name in _NOT_VIDEOS or streams[0].codec_context is None:
+            raise ValueError(f"{path} holds no video that can be read; check the name")
+        yield file, streams[0]
+
+
+def check(path: Path, max_pixels: int) -> None:
+    with opened(path) as (_, stream), explained(str(path)):
+        Request(max_pixels).check_size(stream.width * stream.height, 3)
+
+
+def usual_count(path: Path) -> int | None:
+    """Say about how many frames there are."""
+    with opened(path) as (_, stream):
+        return stream.frames or round((_end_of(stream) or 0) * (stream.average_rate or 0)) or None
+
+
+def frames_of(path: Path) -> Iterator[tuple[Array, float, float]]:
+    """Yield each frame's pixels, its time in seconds, and its pixels' width for a height of 1."""
+    av, count, time, end = from_extra("video", "av"), 0, -np.inf, 0.0
+    with opened(path) as (file, stream):
+        step, width = 1 / (stream.guessed_rate or USUAL_RATE), stream.sample_aspect_ratio or 1
+        try:
+            for frame in _decoded(file, stream):
+                # Some containers give no times, or give them in the order of decoding.
+                is_timed = frame.time is not None and frame.time > time
+                time = frame.time if is_timed else time + step if count else 0.0
+                end = time + ((frame.duration or 0) * stream.time_base or step)
+                pixels, is_turned = _upright(frame)
+                yield pixels, time, float(1 / width if is_turned else width)
+                count += 1
+        except av.FFmpegError as error:
+            raise _broken(path, count, end, error.strerror) from None
+        if not count or end + 2 * step < (_end_of(stream) or 0):
+            raise _broken(path, count, end, "the rest is missing")
+
+
+def _decoded(file: Any, stream: Any) -> Iterator[Any]:
+    for packet in file.demux(stream):
+        # A packet that was cut short would be filled in with guesses.
+        if packet.is_corrupt:
+            yield from stream.decode(None)
+            raise from_extra("video", "av").InvalidDataError(1, "a frame is cut short")
+        yield from packet.decode()
+
+
+def _broken(path: Path, count: int, end: float, cause: str) -> BrokenOff:
+    return BrokenOff(f"{path} breaks off after {count} frames, at {end:.2f} s ({cause})")
+
+
+def _end_of(stream: Any) -> float | None:
+    """Find when a stream says that it ends. Matroska says so in a tag."""
+    if stream.duration:
+        return float((stream.duration + (stream.start_time or 0)) * stream.time_base)
+    parts = re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", ""))
+    return parts and 3600 * int(parts[1]) + 60 * int(parts[2]) + float(parts[3])
+
+
+def _upright(frame: Any) -> tuple[Array, bool]:
+    """Obey the display matrix, which may turn and mirror. Also say if the axes were swapped."""
+    # A phone's ten bits are for the eye. A microscope's depth is kept, as its signal may be dim.
+    parts = frame.format.components
+    is_grey, bits = len(parts) == 1 and not frame.format.has_palette, parts[0].bits
+    deep = "gray16le" if is_grey and bits > 8 else "rgb48le" if bits > 10 else None
+    pixels = frame.to_ndarray(format=deep or "rgb24")
+    if (matrix := frame.side_data.get("DISPLAYMATRIX")) is None:
+        return pixels, False
+    # A pixel at (x, y) is shown at (a x + c y, b x + d y).
+    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
+    is_turned = abs(b) > abs(a)
+    pixels, down, across = (pixels.swapaxes(0, 1), b, c) if is_turned else (pixels, d, a)
+    return pixels[:: -1 if down < 0 else 1, :: -1 if across < 0 else 1], is_turned

@@ -1,0 +1,151 @@
+"""Write pictures as a video, each at its own time, with the sound of another."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, suppress
+from fractions import Fraction
+from itertools import chain
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.errors import from_extra
+from ..write import replacing
+from .video_reader import USUAL_RATE, opened
+
+
+class Codec(NamedTuple):
+    name: str
+    pixels: str
+    options: dict[str, str]
+
+
+class Format(NamedTuple):
+    container: str
+    opaque: Codec
+    transparent: Codec | None
+    # The encoder for sound, unless it is of one of the codecs that are copied.
+    sound: str
+    copies: frozenset[str]
+
+
+# With no B-frames, the order of decoding is that of the times, however uneven they are.
+_H264 = Codec("libx264", "yuv420p", {"crf": "17", "preset": "veryfast", "bf": "0"})
+_VP9 = Codec("libvpx-vp9", "yuv420p", {"crf": "22", "b": "0", "cpu-used": "4"})
+_PRORES = Codec("prores_ks", "yuva444p10le", {"profile": "4444"})
+_MPEG, _XIPH = frozenset({"aac", "mp3", "ac3", "alac"}), frozenset({"opus", "vorbis"})
+FORMATS = {
+    ".mp4": Format("mp4", _H264, None, "aac", _MPEG),
+    ".mov": Format("mov", _H264, _PRORES, "aac", _MPEG | {"pcm_s16le", "pcm_s24le"}),
+    ".mkv": Format("matroska", _H264, Codec("ffv1", "bgra", {}), "aac", _MPEG | _XIPH | {"flac"}),
+    ".webm": Format("webm", _VP9, _VP9._replace(pixels="yuva420p"), "libopus", _XIPH),
+}
+_MATROSKA = "matroska", "webm"
+_TICK = Fraction(1, 90_000)
+# FFmpeg's numbers for BT.709 and for the limited range.
+_BT709, _LIMITED = 1, 1
+
+
+def check(path: Path, has_alpha: bool) -> None:
+    if (known := FORMATS.get(path.suffix.lower())) is None:
+        raise ValueError(f"cannot write {path}; end a video's name in one of {' '.join(FORMATS)}")
+    if has_alpha and known.transparent is None:
+        raise ValueError(
+            "an MP4 has no transparency; give a background, or use .mov, .mkv or .webm"
+        )
+    from_extra("video", "av")
+
+
+def write_video(
+    path: Path, views: Iterable[Array], times: Sequence[float], width: float, source: Path | None
+) -> None:
+    """Write 8-bit RGB or RGBA. `width` is a pixel's, and `source` has the sound and the clock."""
+    av, kind = from_extra("video", "av"), FORMATS[path.suffix.lower()]
+    first = next(views := iter(views))
+    codec = kind.opaque if first.shape[-1] == 3 else kind.transparent
+    assert codec is not None
+    if codec is _H264 and np.any(np.mod(first.shape[:2], 2)):
+        codec = codec._replace(pixels="yuv444p")  # Halved chroma needs even sides.
+    gaps = np.diff(times) if len(times) > 1 else np.array([1 / USUAL_RATE])
+    usual = float(np.median(gaps))
+    with replacing(path) as temporary, ExitStack() as stack:
+        file = stack.enter_context(av.open(str(temporary.absolute()), "w", kind.container))
+        original, pictures = stack.enter_context(opened(source)) if source else (None, None)
+        tick = min(pictures.time_base, Fraction(1, 1000)) if pictures else _TICK
+        tick = pictures.time_base / round(pictures.time_base / tick) if pictures else tick
+        rate = Fraction(1 / usual).limit_denominator(1001)
+        stream = file.add_stream(codec.name, rate, codec.options)
+        stream.height, stream.width, stream.pix_fmt = *first.shape[:2], codec.pixels
+        stream.time_base = stream.codec_context.time_base = tick
+        _describe(stream.codec_context, codec, width)
+        sound = _Sound(original, file, kind)
+        lengths = {
+            round(t / tick): round(gap / tick)
+            for t, gap in zip(times, [*gaps, usual], strict=False)
+        }
+
+        def encode(frame: Any) -> None:
+            for packet in stream.encode(frame):
+                packet.duration = lengths.get(round(packet.pts * packet.time_base / tick), 0)
+                file.mux(packet)
+
+        for view, time in zip(chain([first], views), times, strict=True):
+            frame = av.VideoFrame.from_ndarray(view, "rgb24" if view.shape[-1] == 3 else "rgba")
+            frame = frame.reformat(format=codec.pixels, dst_colorspace="ITU709")
+            frame.pts, frame.time_base = round(time / tick), tick
+            encode(frame)
+            sound.copy_until(time)
+        encode(None)
+        sound.copy_until(times[-1] + usual)
+        sound.finish()
+
+
+def _describe(context: Any, codec: Codec, width: float) -> None:
+    context.sample_aspect_ratio = Fraction(width).limit_denominator(1000)
+    if codec.pixels.startswith("yuv"):
+        context.colorspace = context.color_primaries = context.color_trc = _BT709
+        context.color_range = _LIMITED
+
+
+class _Sound:
+    """The source's first sound track, copied as it is if the container can hold that."""
+
+    def __init__(self, original: Any, file: Any, kind: Format) -> None:
+        self._file, self._time, self._is_copied = file, -np.inf, True
+        self._packets: Iterator[Any] = iter(())
+        tracks = [one for one in original.streams.audio if one.codec_context] if original else []
+        if tracks:
+            self._packets = self._sound_packets(original, tracks[0])
+            self._is_copied = tracks[0].codec_context.codec.canonical_name in kind.copies
+            if self._is_copied:
+                self._stream = file.add_stream_from_template(tracks[0])
+            else:
+                layout = "mono" if tracks[0].channels == 1 else "stereo"
+                self._stream = file.add_stream(kind.sound, 48_000, layout=layout)
+
+    @staticmethod
+    def _sound_packets(original: Any, track: Any) -> Iterator[Any]:
+        """Where the source breaks off, so does its sound."""
+        with suppress(from_extra("video", "av").FFmpegError):
+            for packet in original.demux(track):
+                if packet.is_corrupt:
+                    return
+                if packet.size and packet.pts is not None:
+                    yield packet
+
+    def copy_until(self, time: float) -> None:
+        while self._time < time and (packet := next(self._packets, None)) is not None:
+            self._time = (packet.pts + (packet.duration or 0)) * packet.time_base
+            if self._is_copied and packet.pts < 0 and self._file.format.name in _MATROSKA:
+                continue  # These have no negative times, and would delay every frame instead.
+            if self._is_copied:
+                packet.stream = self._stream
+                self._file.mux(packet)
+            else:
+                for samples in packet.decode():
+                    self._file.mux(self._stream.encode(samples))
+
+    def finish(self) -> None:
+        if not self._is_copied:
+            self._file.mux(self._stream.encode(None))

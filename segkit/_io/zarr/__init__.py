@@ -1,0 +1,1 @@
+"""Zarr and OME-Zarr stores, which need the zarr extra."""

@@ -1,0 +1,190 @@
+"""Write a mask or labels to Zarr a block at a time, so that they are whole or plainly not."""
+
+import os
+import secrets
+import shutil
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._core import arrays
+from ..._core.arrays import Shape, Slices
+from ..._core.errors import from_extra
+from ..._core.file_metadata import Metadata, Pyramid
+from ..._core.parallel import Workers
+from ..filenames import is_label_image, output_suffix
+from ..formats import is_zarr
+from .zarr_labels import describe, pyramid_for, register
+
+_CHUNK = {2: 2048, 3: 128}
+# The attribute that marks a store as ours, and says whether all of it has been written.
+_MARK = "segkit"
+
+
+def check_target(out: Any, shape: Shape, metadata: Metadata, inputs: list[Path | None]) -> None:
+    """Refuse, before any work, a target that cannot take the mask or whose data would be lost."""
+    zarr = from_extra("zarr")
+    from_extra("zarr", "dask.array")
+    if isinstance(out, str | os.PathLike):
+        check_path(Path(out))
+        pyramid_for(Path(out), shape, metadata.pyramid)
+    elif not isinstance(out, zarr.Array):
+        raise TypeError(f"out must be a path or a Zarr array, not {type(out).__name__}")
+    elif out.read_only:
+        raise ValueError('out is read-only; open it with mode="r+"')
+    else:
+        arrays.require_shape(out, shape, "out", "the image")
+    target = place_of(out)
+    if target and any(place and place.is_relative_to(target) for place in inputs):
+        raise ValueError("out is an input and would be overwritten; choose another")
+
+
+def place_of(source: Any) -> Path | None:
+    """Say where a file or a Zarr array is kept, so that it is not written over."""
+    if isinstance(source, str | os.PathLike):
+        return Path(source).resolve()
+    if not hasattr(source, "store_path"):
+        return None
+    root = getattr(source.store, "root", None)
+    return Path(root, source.path).resolve() if root else Path(str(source.store_path))
+
+
+def check_path(path: Path) -> None:
+    if output_suffix(path) != ".zarr":
+        raise ValueError(f"out is written as Zarr, so end {path} in .zarr; or use result.save")
+    if not path.exists() or (path.is_dir() and not any(path.iterdir())):
+        return
+    if not is_zarr(path) or _MARK not in from_extra("zarr").open(path, mode="r").attrs:
+        raise FileExistsError(
+            f"{path} exists and segkit did not write it; remove it, or choose another"
+        )
+
+
+def stored_mask(out: Any, mask: Any, metadata: Metadata, workers: Workers) -> Any:
+    """Write a mask, and return a Dask array that reads it."""
+    array = write_zarr(out, mask, metadata, workers)
+    stored = from_extra("zarr", "dask.array").from_array(array, array.chunks, name=False)
+    return stored[(0,) * (array.ndim - len(mask.shape))].astype(bool)
+
+
+def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers) -> Any:
+    """Write anything that gives an array for a window. Return the Zarr array of full size."""
+    zarr = from_extra("zarr")
+    if not isinstance(out, str | os.PathLike):
+        out.attrs[_MARK] = {"complete": False}
+        _fill(out, values, workers)
+        out.attrs[_MARK] = {"complete": True}
+        return out
+    check_path(path := Path(out).absolute())
+    pyramid = pyramid_for(path, values.shape, metadata.pyramid)
+    with _in_place_of(path) as folder:
+        if pyramid is None:
+            node = zarr.create_array(folder, **_layout(values.shape), dtype=values.dtype)
+            _fill(node, values, workers)
+        else:
+            node = _write_labels(folder, values, pyramid, workers)
+        node.attrs[_MARK] = {"complete": True}
+    if pyramid is not None and is_label_image(path):
+        register(path, pyramid)
+    node = zarr.open(path, mode="r")
+    return node if pyramid is None else node["0"]
+
+
+def write_frames(path: Path, labels: Any, metadata: Metadata) -> None:
+    """Write a chunk for each frame. An OME-Zarr source gets OME-Zarr labels, at its full size."""
+    zarr, pyramid = from_extra("zarr"), metadata.pyramid
+    check_path(path := path.absolute())
+    count, *shape = labels.shape
+    planes = (1,) * (len(pyramid.dropped) - 1 if pyramid else 0)
+    layout = {"shape": (count, *planes, *shape), "chunks": (1, *planes, *shape), "fill_value": 0}
+    with _in_place_of(path) as folder:
+        if pyramid is None:
+            node = array = zarr.create_array(folder, **layout, dtype=labels.dtype)
+        else:
+            node, naming = _group_for(folder, pyramid)
+            array = node.create_array("0", **layout, **naming, dtype=labels.dtype)
+            finest = pyramid.shapes[:1], pyramid.scales[:1], pyramid.translations[:1]
+            describe(node, Pyramid(pyramid.version, pyramid.axes, *finest, pyramid.dropped))
+        for number in range(count):
+            array[number] = labels[number].reshape(*planes, *shape)
+        node.attrs[_MARK] = {"complete": True}
+    if pyramid is not None and is_label_image(path):
+        register(path, pyramid)
+
+
+@contextmanager
+def _in_place_of(path: Path) -> Iterator[Path]:
+    """Write beside the target under a hidden name, and rename once all is there."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    new, old = (path.with_name(f".segkit-{secrets.token_hex(8)}.tmp") for _ in range(2))
+    try:
+        yield new
+        if path.exists():
+            path.rename(old)
+        new.rename(path)
+    finally:
+        if old.exists() and not path.exists():
+            old.rename(path)
+        for folder in (new, old):
+            shutil.rmtree(folder, ignore_errors=True)
+
+
+def _layout(shape: Shape, planes: int = 0) -> dict[str, Any]:
+    """Lay out an array, with some axes of length 1 in front."""
+    chunks = tuple(min(length, _CHUNK[len(shape)]) for length in shape)
+    return {"shape": (1,) * planes + shape, "chunks": (1,) * planes + chunks, "fill_value": 0}
+
+
+def _fill(array: Any, values: Any, workers: Workers) -> None:
+    """No two blocks share a chunk or a shard, so threads can write them together."""
+    ndim = len(values.shape)
+    units = (array.shards or array.chunks)[-ndim:]
+    sides = [unit * max(_CHUNK[ndim] // unit, 1) for unit in units]
+    while np.prod(sides) > 2**24 and sides != list(units):
+        sides = [max(side // unit // 2, 1) * unit for side, unit in zip(sides, units, strict=True)]
+
+    def write(window: Slices) -> None:
+        array[(0,) * (array.ndim - ndim) + window] = values[window].astype(array.dtype, copy=False)
+
+    blocks = arrays.windows(values.shape, tuple(sides))
+    local = Workers(None, workers.count, workers.progress)
+    list(local.map(write, zip(blocks), len(blocks), "writing"))
+
+
+def _write_labels(folder: Path, values: Any, pyramid: Pyramid, workers: Workers) -> Any:
+    """Write an OME-Zarr label image, with the levels and the scale of its source."""
+    group, layout = _group_for(folder, pyramid)
+    layout["dtype"] = np.uint8 if values.dtype == bool else values.dtype
+    for level, shape in enumerate(pyramid.shapes):
+        array = group.create_array(str(level), **_layout(shape, len(pyramid.dropped)), **layout)
+        _fill(array, _Subsampled(values, shape) if level else values, workers)
+        values = array
+    describe(group, pyramid)
+    return group
+
+
+def _group_for(folder: Path, pyramid: Pyramid) -> tuple[Any, dict[str, Any]]:
+    """Also return what that version of OME-Zarr asks of its arrays."""
+    is_new = pyramid.version != "0.4"
+    group = from_extra("zarr").open_group(folder, mode="w", zarr_format=3 if is_new else 2)
+    if is_new:
+        return group, {"dimension_names": [name for name, *_ in (*pyramid.dropped, *pyramid.axes)]}
+    return group, {"chunk_key_encoding": {"name": "v2", "separator": "/"}}
+
+
+class _Subsampled:
+    """The nearest pixels of a finer level."""
+
+    def __init__(self, finer: Any, shape: Shape) -> None:
+        self._finer, self.shape = finer, shape
+
+    def __getitem__(self, window: Slices) -> Any:
+        planes = self._finer.ndim - len(window)
+        sides = zip(window, self._finer.shape[planes:], self.shape, strict=True)
+        places = [np.arange(side.start, side.stop) * fine // coarse for side, fine, coarse in sides]
+        spans = (slice(int(axis[0]), int(axis[-1]) + 1) for axis in places)
+        block = self._finer[(*[0] * planes, *spans)]
+        return block[np.ix_(*(axis - axis[0] for axis in places))]

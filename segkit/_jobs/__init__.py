@@ -1,0 +1,1 @@
+"""The public jobs. Each checks its arguments, runs the pipeline and builds a result."""

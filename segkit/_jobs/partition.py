@@ -1,0 +1,99 @@
+"""A model gives each label's unaries. The cut adds edges and regions, and proves its answer."""
+
+from typing import Unpack
+
+from .._core.arrays import non_negative
+from .._core.image import Picture
+from .._core.kwargs import complete, only, spelled_out
+from .._core.lazy_image import LazyPicture
+from .._io.inputs import Source
+from .._io.prompts.load import load_label_prompt
+from .._models.protocol import Specialist
+from .._pipeline.builder import Stages, Stopwatch
+from .._pipeline.options import Dividing, Options, Partitioning
+from .._pipeline.pipeline import Analysis
+from .._results.partition import Partition
+from .._solver.labels.minimize import minimize_labels
+
+
+@spelled_out
+def partition(image: Source | Picture | LazyPicture, **options: Unpack[Partitioning]) -> Partition:
+    """Divide an image or a volume among several labels, and prove how close that is to the best.
+
+    Parameters
+    ----------
+    image : array_like of shape ([P,] M, N[, C]), PIL image or file
+        As for `segment`. Pixels that are transparent or have no data get the label 0.
+    seeds : array_like of int, shape ([P,] M, N), PIL image or file, optional
+        0 is unmarked, and labels count from 1, with gaps if you like. Mark the background too.
+        Seeds are always obeyed. A negative one leaves its pixel out, with the label 0. A file may
+        instead hold strokes in a few distinct colours.
+    points : array_like of shape (K, 2), or dict of int to array_like, optional
+        Seeds of one pixel, as ``(row, col)``. Each in a list has a label of its own, after the last
+        of `seeds`. A dict gives the points of each label.
+    probability : array_like, torch tensor or file, optional
+        Another model's map for each of K classes, along the first or the last axis. Class i is
+        label i + 1. The maps may be hard, soft, noisy or of another size. Seeds correct them.
+        An image of class numbers, such as their argmax, will do instead.
+    inks : dict of colour to int, or list of colours, optional
+        The label of each colour of stroke, as in ``{"red": 1, "#22b14c": 2}``.
+    eps : float, optional
+        The search goes on until it has proved a ratio of ``1 + eps``, or has made 200 steps. Unlike
+        in `segment`, an `eps` below 1 is a goal and not a promise. The ratio is always proven.
+    **options : optional
+        As for `segment`.
+
+    Returns
+    -------
+    result : Partition
+        The labels, their certificate and their problem. It unpacks as ``labels, ratio``.
+
+    Raises
+    ------
+    ValueError, TypeError, OSError, ImportError, MemoryError
+        As for `segment`, and if there are fewer than two labels.
+
+    Warns
+    -----
+    UserWarning
+        If the proven ratio is above ``1 + eps``.
+
+    See Also
+    --------
+    segkit.minimize_labels : The energy, and the solver for unaries of your own.
+
+    Examples
+    --------
+    >>> import numpy as np, segkit
+    >>> from skimage import data
+    >>> seeds = np.zeros((303, 384), int)
+    >>> seeds[90], seeds[45, 320:350], seeds[52, 260:290] = 1, 5, 7
+    >>> labels, ratio = segkit.partition(data.coins(), seeds=seeds)
+    >>> labels[40, [240, 275, 335]].tolist(), ratio < 1.01
+    ([1, 7, 5], True)
+    """
+    options = complete(Partitioning, options)
+    return divide(Analysis(image, only(Options, options)), only(Dividing, options))
+
+
+def divide(analysis: Analysis, given: Dividing) -> Partition:
+    eps, stages = non_negative(given["eps"], "eps"), analysis.around(None, may_tile=False)
+    assert isinstance(stages, Stages)
+    executor, progress = given["executor"], given["progress"]
+    known = model.classes if isinstance(model := analysis.settings.model, Specialist) else ()
+    prompt, colours = load_label_prompt(stages.picture, given, analysis.reading, known)
+    clock = Stopwatch()
+    stages.prepare(progress)
+    clock.lap("image")
+    problem = stages.label_problem(prompt)
+    clock.lap("unaries")
+    found = minimize_labels(problem, eps=eps, executor=executor, progress=progress)
+    clock.lap("solve")
+    return Partition(
+        **vars(found),
+        problem=problem,
+        colours=colours,
+        times=clock.times,
+        _picture=stages.picture,
+        confidence=stages.agreement(found.labels),
+    )

@@ -1,0 +1,117 @@
+"""The table of segkit's own models. It imports none of them, so the command's help can read it."""
+
+import os
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING, NamedTuple
+
+if TYPE_CHECKING:
+    from .protocol import Model
+
+
+class Entry(NamedTuple):
+    """Where a model's class is, and what a user interface must know before it is loaded."""
+
+    place: str
+    summary: str
+    # Its usual weights, if it has any. The class is then called with these or with the user's.
+    checkpoint: str | None = None
+    # What it imports from an extra.
+    packages: tuple[str, ...] = ()
+    # One copy keeps every core busy, and each further one would take its memory again.
+    uses_every_core: bool = False
+
+
+MODELS = {
+    "colour": Entry("colour.model:Colour", "needs no download, and takes any image or volume"),
+    "dino": Entry(
+        "dino.model:Dino",
+        "knows what an object is, is best for photographs, and downloads 84 MB once",
+        "facebook/dinov2-small",
+    ),
+    "sam": Entry(
+        "sam.model:Sam",
+        "Segment Anything, which is slow, and needs the sam extra",
+        "facebook/sam-vit-base",
+        packages=("torch", "transformers"),
+        uses_every_core=True,
+    ),
+    "sam2": Entry(
+        "sam.model:Sam2",
+        "its faster successor, which is best with a prompt, and needs the sam extra",
+        "facebook/sam2.1-hiera-tiny",
+        packages=("torch", "transformers"),
+        uses_every_core=True,
+    ),
+}
+_FITTED = Entry("fitted.api:load_model", "a model that was fitted to examples")
+
+
+def is_file(model: object) -> bool:
+    """Say whether a model is given as the file of a fitted one."""
+    return isinstance(model, str | os.PathLike) and os.fspath(model).lower().endswith(".npz")
+
+
+def entry_of(name: str) -> Entry:
+    return _FITTED if is_file(name) else MODELS[canonical(name)]
+
+
+def canonical(name: str) -> str:
+    """Spell a model's name as the table does."""
+    if (key := name.lower().replace("color", "colour")) not in MODELS:
+        raise ValueError(
+            f"model must be {either(list(MODELS))}, or a fitted model's .npz file, not {name!r}"
+        )
+    return key
+
+
+def summaries(separator: str) -> str:
+    return separator.join(f"{name}: {entry.summary}" for name, entry in MODELS.items())
+
+
+def either(names: list[str]) -> str:
+    return " or ".join(f'"{name}"' for name in names)
+
+
+def as_model(
+    model: "Model | os.PathLike[str] | str", checkpoint: os.PathLike[str] | str | None = None
+) -> "Model":
+    """Check the user's choice. No weights are loaded yet."""
+    from .protocol import Model
+
+    name = os.fspath(model) if isinstance(model, str | os.PathLike) else None
+    entry = None if name is None else entry_of(name)
+    if checkpoint is not None and not (entry and entry.checkpoint):
+        able = either([name for name in MODELS if MODELS[name].checkpoint])
+        raise ValueError(f"a checkpoint is for model={able} (--model); add that, or leave it out")
+    if entry is not None:
+        weights = (
+            (name if entry is _FITTED else entry.checkpoint)
+            if checkpoint is None
+            else os.fspath(checkpoint)
+        )
+        if checkpoint is not None and os.path.exists(checkpoint):
+            weights = os.path.abspath(checkpoint)  # It may be loaded later, from another folder.
+        make = resolve_name(f"{__package__}.{entry.place}")
+        model = make() if weights is None else make(weights)
+    if isinstance(model, type) or not isinstance(model, Model):
+        raise ValueError(f"model must be a name or an instance of segkit.Model, not {model!r}")
+    return model
+
+
+def require_suitable(model: "Model", ndim: int, channels: int) -> None:
+    """Refuse a picture that a model cannot take, and name one that can."""
+
+    from .protocol import Specialist
+
+    def refusal(model: "Model") -> str | None:
+        if ndim not in model.dimensions:
+            return f"takes only {'2-D images' if ndim == 3 else 'volumes'}, and this is {ndim}-D"
+        if model.channels is not None and channels not in model.channels:
+            return f"takes {' or '.join(map(str, model.channels))} channels, not {channels} bands"
+        return None
+
+    if reason := refusal(model):
+        able = either([name for name in MODELS if not refusal(as_model(name))])
+        if isinstance(model, Specialist):
+            raise ValueError(f"the fitted model {reason}; give it images like its examples")
+        raise ValueError(f"the model {type(model).__name__} {reason}; use model={able}")

@@ -1,0 +1,97 @@
+"""Blocks of pixels, each of which is one pixel of the reduced copy."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..._core import arrays
+from ..._core.arrays import Array, Floats, Ints, Shape, Slices
+from . import params
+
+
+@dataclass(frozen=True)
+class Cells:
+    """A grid over a window of a picture. The last cell along an axis may be cut short."""
+
+    pixels: Slices
+    # Powers of two, so that cells do not straddle the usual chunks.
+    steps: Shape
+
+    @classmethod
+    def over(cls, pixels: Slices, spacing: tuple[float, ...]) -> "Cells":
+        """Double the cells' shortest sides until there are few enough of them."""
+        cells = cls(pixels, (1,) * len(pixels))
+        while True:
+            is_wide = math.prod(cells.steps) >= params.WIDE_CELL
+            if math.prod(cells.shape) <= (params.MOST_CELLS if is_wide else params.CELLS):
+                return cells
+            sides = np.where(np.array(cells.shape) > 1, np.multiply(cells.steps, spacing), np.inf)
+            steps = np.where(sides < 2**0.5 * sides.min(), 2, 1) * cells.steps
+            cells = cls(pixels, tuple(steps.tolist()))
+
+    @property
+    def extent(self) -> Shape:
+        """The shape in pixels."""
+        return tuple(side.stop - side.start for side in self.pixels)
+
+    @property
+    def shape(self) -> Shape:
+        return tuple(-(-n // step) for n, step in zip(self.extent, self.steps, strict=True))
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of pixels in each cell."""
+        sizes = np.ones((), int)
+        for length, step in zip(self.extent, self.steps, strict=True):
+            sizes = np.multiply.outer(sizes, np.minimum(np.arange(length, 0, -step), step))
+        return sizes
+
+    def crop(self, window: Slices) -> "Cells":
+        """Keep a window of the cells."""
+        origin, end = arrays.ends(self.pixels)
+        low, high = (origin + side * self.steps for side in arrays.ends(window))
+        return Cells(arrays.between_ends(low, np.minimum(high, end)), self.steps)
+
+    def covering(self, pixels: Slices) -> Slices:
+        """Find the cells that hold any of a window of the picture."""
+        low, high = arrays.ends(arrays.within(pixels, self.pixels))
+        return arrays.between_ends(low // self.steps, -(-high // self.steps))
+
+    def spread(self, values: Array) -> Array:
+        """Give each pixel its cell's value."""
+        for axis in reversed(range(len(self.steps))):
+            values = values.repeat(self.steps[axis], axis)
+        return values[arrays.whole(self.extent)]
+
+    def pooled(self, values: Array, join: np.ufunc, dtype: Any = None) -> Array:
+        """Join the values in each cell, always in the same order. Channels may follow."""
+        for axis, step in enumerate(self.steps):
+            before = (slice(None),) * axis
+            total = values[(*before, slice(0, None, step))].astype(dtype or values.dtype)
+            for offset in range(1, step):
+                part = values[(*before, slice(offset, None, step))]
+                some = total[(*before, slice(part.shape[axis]))]
+                join(some, part, out=some)
+            values = total
+        return values
+
+    def means(self, values: Array, counts: Ints | None = None) -> Floats:
+        """Average over each cell, or over `counts` of its pixels if the rest are 0."""
+        sums = self.pooled(values, np.add, np.float32 if values.itemsize <= 2 else float)
+        counts = self.sizes if counts is None else np.maximum(counts, 1)
+        sums /= counts.reshape(counts.shape + (1,) * (values.ndim - counts.ndim))
+        return sums
+
+    def blocks(self, chunks: Shape | None) -> list[Slices]:
+        """Divide the cells into windows to read, each of whole chunks as far as may be."""
+        sides = np.maximum(-(-np.array(chunks or 1) // self.steps), 1)
+        sides += sides * self.steps % 2  # Never part a sampled pair of neighbours.
+        sides = np.minimum(sides, self.shape)
+        size = math.prod(self.steps)
+        while sides.prod() * size > 4 * params.BLOCK and sides.max() > 4:
+            sides[sides.argmax()] = sides.max() // 4 * 2
+        while 2 * sides.prod() * size <= params.BLOCK and (sides < self.shape).any():
+            sides[np.where(sides < self.shape, sides * self.steps, np.inf).argmin()] *= 2
+        return arrays.windows(self.shape, tuple(sides.tolist()))

@@ -1,0 +1,189 @@
+"""The first pass: read a picture and its prompt once, and average them into a reduced copy."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import ndimage
+
+from ..._core import arrays, warn
+from ..._core.arrays import IN, OUT, Array, Floats, Ints, Mask, Shape, States
+from ..._core.file_metadata import Metadata
+from ..._core.image import Picture, as_picture
+from ..._core.lazy import LazyArray, in_memory, part_of
+from ..._core.lazy_image import LazyPicture, read_tile, tile_of
+from ..._core.nodata import warn_of_fill
+from ..._core.parallel import Workers
+from ..._core.probability import as_fractions
+from ..._core.prompt import Prompt
+from ..._core.sparse_prompt import LazyPrompt, as_lazy_prompt
+from . import params
+from .cell_grid import Cells
+
+
+@dataclass(frozen=True)
+class Survey:
+    """What one reading of a picture has shown."""
+
+    reduced: Picture
+    # The cells in which some pixel is transparent or has no data.
+    gaps: Mask
+    # For each axis, some pairs of neighbours, in an array of shape (pairs, 2, channels).
+    pairs: list[Array]
+    # The least and the greatest value in each cell and channel, along the first axis.
+    extremes: Array
+
+
+def survey(picture: Picture | LazyPicture, cells: Cells, workers: Workers) -> Survey:
+    """Make the reduced copy. It does not depend on how the picture is stored, or read."""
+    chunks = picture.values.chunks[: len(cells.steps)] if isinstance(picture, LazyPicture) else None
+    blocks = cells.blocks(chunks)
+    places = _places_of_pairs(cells)
+
+    def job(part: Cells) -> tuple[Picture | LazyPicture, Cells, list[Ints]]:
+        low, high = arrays.ends(part.pixels)
+        rows = [tails[slice(*tails[:, 0].searchsorted([low[0], high[0]]))] for tails in places]
+        inside: list[Ints] = [
+            tails[((tails >= low) & (tails < high)).all(axis=1)] - low for tails in rows
+        ]
+        return tile_of(picture, part.pixels), part, inside
+
+    jobs = (job(cells.crop(block)) for block in blocks)
+    gaps, missing, clear = np.zeros((3, *cells.shape), bool)
+    means, extremes, samples = None, None, []
+    results = workers.map(_survey_block, jobs, len(blocks), "reading")
+    for block, (average, flags, pairs, ends) in zip(blocks, results, strict=True):
+        if means is None or extremes is None:
+            extremes = np.empty((2, *cells.shape, ends.shape[-1]), ends.dtype)
+            means = np.empty(cells.shape + average.shape[-1:], average.dtype)
+        means[block], (gaps[block], missing[block], clear[block]) = average, flags
+        extremes[(slice(None), *block)] = ends
+        samples.append(pairs)
+    assert means is not None
+    assert extremes is not None
+
+    pairs = [np.concatenate(along) for along in zip(*samples, strict=True)]
+    if isinstance(picture, LazyPicture) and picture.nodata is None and pairs[-1].size:
+        warn_of_fill(pairs[-1], float(pairs[-1].min()), float(pairs[-1].max()))
+    if has_alpha := bool(clear.any()):
+        means = np.concatenate([means, ~clear[..., None]], axis=-1)
+    spacing = np.multiply(picture.spacing, cells.steps)
+    looks = Metadata(
+        display=picture.window or picture.metadata.display, negative=picture.metadata.negative
+    )
+    with warn.collected():
+        reduced = as_picture(means, -1, spacing.tolist(), None, has_alpha, missing, looks)
+    return Survey(reduced, gaps, pairs, extremes)
+
+
+def _places_of_pairs(cells: Cells) -> list[Ints]:
+    """Draw the first pixels of pairs along each axis, by row. No pair lies in two blocks."""
+    rng = np.random.default_rng(0)
+    origin, end = arrays.ends(cells.pixels)
+    places = []
+    for axis, step in enumerate(cells.steps):
+        tails = rng.integers(0, cells.extent, (params.PAIRS, len(origin)))
+        tails[:, 0].sort()
+        heads = tails[:, axis] + 1
+        places.append(origin + tails[(heads % max(step, 2) > 0) & (heads < (end - origin)[axis])])
+    return places
+
+
+def _survey_block(
+    tile: Picture | LazyPicture, cells: Cells, places: list[Ints]
+) -> tuple[Floats, Mask, list[Array], Array]:
+    picture = read_tile(tile)
+    pixels, absent = picture.clipped, picture.absent
+    pairs = []
+    for tails, step in zip(places, np.eye(len(places), dtype=int), strict=True):
+        ends = tuple(np.stack([tails, tails + step], axis=-1).swapaxes(0, 1))
+        pairs.append(pixels[ends] if absent is None else pixels[ends][~absent[ends].any(axis=1)])
+
+    flags = np.zeros((3, *cells.shape), bool)
+    extremes = np.array([cells.pooled(pixels, join) for join in (np.fmin, np.fmax)])
+    if absent is None:
+        return cells.means(pixels), flags, pairs, extremes
+    gaps, missing, clear = flags
+    counts = cells.pooled(~absent, np.add, int)
+    gaps[...] = counts < cells.sizes
+    if picture.missing is not None:
+        missing[...] = cells.pooled(picture.missing, np.logical_and)
+    clear[...] = (counts == 0) & ~missing
+    known = np.where(absent[..., None], pixels.dtype.type(0), pixels)
+    return cells.means(known, counts), flags, pairs, extremes
+
+
+def reduce_prompt(
+    prompt: LazyPrompt, cells: Cells, reduced: Picture, workers: Workers
+) -> tuple[Prompt, Mask]:
+    """Return the reduced copy's prompt, and the cells whose seeds it cannot express."""
+    seeds, unclear = None, np.zeros(cells.shape, bool)
+    if prompt.seeds is not None or prompt.states.size:
+        if prompt.seeds is not None and cells.pixels != prompt.window:
+            _seeds_in(prompt, Cells.over(prompt.window, reduced.spacing), workers)  # To check them.
+        seeds = _seeds_in(prompt, cells, workers)
+        unclear = seeds == IN | OUT
+        if (absent := reduced.absent) is not None:
+            unclear |= absent & (seeds == IN)  # Its tile will say which seed is at fault.
+        seeds[unclear] = 0
+    box = None
+    if prompt.box is not None:
+        box = np.concatenate(arrays.ends(cells.covering(prompt.box))).tolist()
+    belief = prompt.probability
+    if belief is not None and belief.shape == prompt.shape:
+        belief = _averaged(belief, cells, workers)
+    elif belief is not None:
+        belief = _sampled(in_memory(belief), prompt.shape, cells)
+    small = as_lazy_prompt(reduced.shape, box, seeds, belief).read(reduced)
+    return prompt.ordering(small, arrays.ends(cells.pixels)[0], cells.steps), unclear
+
+
+def _seeds_in(prompt: LazyPrompt, cells: Cells, workers: Workers) -> States:
+    """Join the states that are marked in each cell, as bits."""
+    blocks = cells.blocks(getattr(prompt.seeds, "chunks", None))
+    tiles = [(block, cells.crop(block)) for block in blocks]
+    if prompt.seeds is None:
+        tiles = [(block, part) for block, part in tiles if prompt.tile(part.pixels).states.size]
+    seeds = np.zeros(cells.shape, np.uint8)
+    jobs = ((prompt.tile(part.pixels), part) for _, part in tiles)
+    results = workers.map(_seeds_of_block, jobs, len(tiles), "seeds")
+    for (block, _), bits in zip(tiles, results, strict=True):
+        seeds[block] = bits
+    return seeds
+
+
+def _seeds_of_block(prompt: LazyPrompt, cells: Cells) -> States:
+    marks = prompt.marks()
+    assert marks is not None
+    if prompt.box is not None:
+        prompt.fixed(marks, None)  # Raises if a seed is outside the box.
+    return cells.pooled(marks, np.bitwise_or)
+
+
+def _averaged(probability: Array | LazyArray, cells: Cells, workers: Workers) -> Floats:
+    blocks = cells.blocks(getattr(probability, "chunks", None))
+    jobs = ((part_of(probability, part.pixels), part) for part in map(cells.crop, blocks))
+    means, extremes = np.empty(cells.shape, np.float32), []
+    results = workers.map(_belief_of_block, jobs, len(blocks), "probability")
+    for block, (average, low, high) in zip(blocks, results, strict=True):
+        means[block] = average
+        extremes += [low, high]
+    # Only the whole map's range says whether it runs to 1 or to 255.
+    scale = as_fractions(np.array(extremes)).max() / (max(extremes) or 1)
+    fractions: Floats = (means * scale).clip(0, 1)
+    return fractions
+
+
+def _belief_of_block(part: Array | LazyArray, cells: Cells) -> tuple[Floats, Array, Array]:
+    values = arrays.numeric(in_memory(part), "probability")
+    arrays.finite_range(values, "probability")
+    return cells.means(values), values.min(), values.max()
+
+
+def _sampled(fractions: Floats, shape: Shape, cells: Cells) -> Floats:
+    """Read a map that is stretched over the whole picture at the centre of each cell."""
+    scale = np.divide(fractions.shape, shape)
+    first = (arrays.ends(cells.pixels)[0] + np.divide(cells.steps, 2)) * scale - 0.5
+    sampled: Floats = ndimage.affine_transform(
+        fractions, np.diag(scale * cells.steps), first, cells.shape, order=1, mode="nearest"
+    )
+    return sampled

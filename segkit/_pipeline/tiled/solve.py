@@ -1,0 +1,132 @@
+"""Hand out the tiles that the band crosses, and solve what they leave undecided in one piece."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import cast
+
+import numpy as np
+from scipy import ndimage
+
+from ..._core import arrays, cancel, memory
+from ..._core.arrays import FREE, IN, Floats, Ints, Mask, Slices, States
+from ..._core.image import Picture
+from ..._core.lazy_image import LazyPicture, tile_of
+from ..._core.parallel import Workers
+from ..._core.sparse_prompt import LazyPrompt
+from ..._solver.mincut import GraphSize
+from ..._solver.minimize import Solution, finish
+from ..._solver.penalties import clique
+from ..._solver.terms import Edges, Energy, SetFamily
+from . import params
+from .band_energy import Guide
+from .mask import TiledMask
+from .tile import Rest, Settled, Tile, settle
+
+# The most memory that a listed pixel takes in the last solve, per axis of its grid.
+_BYTES_PER_AXIS = 300
+_ADVICE = "lower region_weight or smoothness, or give a smaller box"
+
+
+def solve(
+    picture: Picture | LazyPicture,
+    prompt: LazyPrompt,
+    guide: Guide,
+    region_weights: Floats,
+    eps: float,
+    workers: Workers,
+) -> Solution:
+    """Return a solution whose mask is a `TiledMask`."""
+    regions = _regions(guide, region_weights)
+    least, most = regions.increments()
+    cores = list(_cores(guide))
+    if regions.free.sum() > params.WORTH_PROCESSES:
+        workers = workers.for_long_cuts()
+
+    def job(core: Slices) -> tuple[Tile]:
+        part = guide.crop(arrays.widened(core, _halo(guide), guide.cells.shape))
+        window, inner = part.cells.pixels, guide.cells.crop(core).pixels
+        pieces = tile_of(picture, window), prompt.tile(window), part
+        return (Tile(*pieces, inner, guide.cells.pixels, least, most),)
+
+    results: list[Settled] = []
+    fixed_in, listed, checked = regions.fixed_in.copy(), 0, 0
+    for result in workers.map(settle, map(job, cores), len(cores), "tiles"):
+        cancel.check()
+        fixed_in += result.counts
+        results.append(result._replace(counts=result.counts[:0].copy()))
+        listed += len(result.rest.pixels)
+        if listed > 1.2 * checked:
+            checked, needed = listed, listed * _BYTES_PER_AXIS * len(picture.shape)
+            memory.require(needed, f"solving the {listed:,} pixels left undecided so far", _ADVICE)
+
+    pixels, terms, states = _joined(results, replace(regions, fixed_in=fixed_in))
+    largest = max((result.size for result in results), default=GraphSize())
+    solution = finish(terms, states, eps, largest)
+
+    tiles = []
+    for core, result in zip(cores, results, strict=True):
+        undecided = result.rest.pixels[result.rest.states == FREE]
+        added = undecided[solution.mask[pixels.searchsorted(undecided)]]
+        part = guide.cells.crop(core)
+        places = np.array(np.unravel_index(added, guide.cells.extent))
+        places -= arrays.ends(arrays.within(part.pixels, guide.cells.pixels))[0][:, None]
+        tiles.append((part.pixels, result.bits, np.ravel_multi_index(tuple(places), part.extent)))
+    is_found = bool(fixed_in.any() or solution.mask.any())
+    mask = TiledMask(picture.shape, guide.cells, guide.pinned == IN, tiles, is_found)
+    return replace(solution, mask=cast(Mask, mask))
+
+
+def _regions(guide: Guide, weights: Floats) -> SetFamily:
+    """Count each region's pixels: all, those pinned as object, and those in the band."""
+    keys = 3 * guide.regions.ravel() + guide.pinned.ravel()
+    counts = np.bincount(keys, guide.cells.sizes.ravel(), 3 * len(weights))
+    by_state = counts.astype(int).reshape(-1, 3).T
+    nobody = np.zeros(0, np.intp)
+    sizes = by_state.sum(axis=0)
+    return SetFamily(clique, nobody, nobody, weights, sizes, by_state[IN], by_state[FREE])
+
+
+def _side(guide: Guide) -> int:
+    """Choose a tile's side in cells. An axis that is shorter leaves more to the others."""
+    shape, steps = guide.cells.shape, guide.cells.steps
+    side = params.LEAST_TILE[len(shape)]
+    while side < max(shape) and (
+        math.prod(steps) * np.minimum(shape, 2 * side).prod() <= params.TILE[len(shape)]
+    ):
+        side *= 2
+    return side
+
+
+def _halo(guide: Guide) -> int:
+    return min(params.HALO[guide.pinned.ndim], max(_side(guide) // 4, 1))
+
+
+def _cores(guide: Guide) -> Iterator[Slices]:
+    """Find each tile's part of the band, with the cells that have an edge into it."""
+    near = ndimage.maximum_filter(guide.pinned == FREE, 3)
+    for window in arrays.windows(near.shape, (_side(guide),) * near.ndim):
+        for part in ndimage.find_objects(near[window].view(np.uint8)):
+            origin = arrays.ends(window)[0]
+            yield arrays.between_ends(*(origin + end for end in arrays.ends(part)))
+
+
+def _joined(results: list[Settled], regions: SetFamily) -> tuple[Ints, Energy, States]:
+    """Make the whole energy over the listed pixels, with all that is settled as a constant."""
+    nothing = Rest._make([np.zeros(0, np.uint8)] * len(Rest._fields))
+    rests = [nothing, *(result.rest for result in results)]
+    rest = Rest(*map(np.concatenate, zip(*rests, strict=True)))
+    # A pixel that two tiles list is pinned or fixed, so they agree on it.
+    pixels, first = np.unique(rest.pixels, return_index=True)
+    states = rest.states[first]
+    members = np.flatnonzero(states == FREE)
+    owners = rest.regions[first[members]].astype(np.intp)
+    free = np.bincount(owners, minlength=len(regions.sizes))
+    edges = Edges(pixels.searchsorted(rest.tails), pixels.searchsorted(rest.heads), rest.weights)
+    energy = Energy(
+        np.where(states == FREE, rest.unaries[first], 0).astype(float),
+        (replace(edges, weights=edges.weights.astype(float)),),
+        (replace(regions, members=members, owners=owners, free=free),),
+        constant=sum(result.energy for result in results),
+    )
+    return pixels, energy, states

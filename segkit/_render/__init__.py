@@ -1,0 +1,1 @@
+"""Overlays, alpha mattes and cut-outs. Nothing here changes a mask."""

@@ -1,0 +1,139 @@
+"""Lift the object off its backdrop, in the picture's own values."""
+
+import io
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+from PIL import Image, ImageCms
+from scipy import ndimage
+
+from .._core.arrays import Array, Floats, Mask, Slices, whole_number
+from .._core.image import Picture
+from .._core.label_colours import Colour, as_rgb
+from .._core.parallel import in_threads
+from .matte import Matte
+
+# Pixels that are worked on at a time. They stay in the processor's cache.
+_STRIP = 2**17
+
+
+class Cutout(NamedTuple):
+    """The channels with alpha last, if there is one, and the same as a picture to write."""
+
+    values: Array
+    picture: Picture
+
+
+@dataclass(frozen=True)
+class Style:
+    """A margin to crop to, and an 8-bit sRGB background. Either may be None."""
+
+    margin: int | None = None
+    background: tuple[int, ...] | None = None
+
+
+def as_style(crop: bool, margin: int, background: Colour | None) -> Style:
+    """Check a cut-out's options. A margin implies a crop."""
+    if not isinstance(crop, bool | np.bool_):
+        raise TypeError(f"crop must be True or False, not {crop!r}; for a margin, pass margin=")
+    margin = whole_number(margin, "margin", least=0)
+    return Style(
+        margin if crop or margin else None,
+        None if background is None else as_rgb(background, "background"),
+    )
+
+
+def cut_out(picture: Picture, mask: Mask, matte: Matte | None, style: Style) -> Cutout:
+    """Return the object with its alpha, or on the background with none. No matte is a hard edge."""
+    pixels, white = _in_standard_range(picture)
+    opacity = opacity_of(picture, mask if matte is None else matte.alpha)
+    values = _with_alpha(pixels, opacity)
+    if matte is not None:
+        shown = opacity[matte.edge] > 0
+        clean = _stored(matte.colours[shown] * (white / picture.white), pixels)
+        values[..., :-1][tuple(axis[shown] for axis in matte.edge)] = clean
+
+    metadata = replace(picture.metadata, white=None, placement=None)
+    if style.margin is not None:
+        window = _bounds(opacity > 0)
+        margins = [(0, 0)] * (mask.ndim - 2) + [(style.margin,) * 2] * 2
+        values = np.pad(values[window], [*margins, (0, 0)])
+        opacity = np.pad(opacity[window], margins)
+        metadata = metadata.moved(*(side.start - style.margin for side in window[-2:]))
+    if style.background is None:
+        return Cutout(values, Picture(values[..., :-1], values[..., -1], picture.spacing, metadata))
+    pixels = values[..., :-1].copy()
+    if pixels.shape[-1] != 3:
+        raise ValueError(f"an image of {pixels.shape[-1]} bands has no colours for a background")
+    colour = _in_profile(style.background, metadata.profile) / 255 * white
+    partial = (opacity > 0) & (opacity < 1)
+    pixels[partial] = _stored(colour + opacity[partial, None] * (pixels[partial] - colour), pixels)
+    np.copyto(pixels, _stored(colour, pixels), where=(opacity == 0)[..., None])
+    return Cutout(pixels, Picture(pixels, None, picture.spacing, metadata))
+
+
+def _with_alpha(pixels: Array, opacity: Floats) -> Array:
+    """Join colours and alpha. What was cut away must not travel on, hidden under transparency."""
+    channels = [0, 0, 0] if pixels.shape[-1] == 1 else range(pixels.shape[-1])
+    values = np.zeros((*opacity.shape, len(channels) + 1), pixels.dtype)
+    opaque = np.float32(1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max)
+
+    def fill(strip: slice) -> None:
+        if (visible := opacity[strip] > 0).any():
+            for place, channel in enumerate(channels):
+                np.copyto(values[strip, ..., place], pixels[strip, ..., channel], where=visible)
+            values[strip, ..., -1] = _stored(opacity[strip] * opaque, pixels)
+
+    rows = max(_STRIP // opacity[0].size, 1)
+    strips = [slice(start, start + rows) for start in range(0, len(opacity), rows)]
+    in_threads(fill, strips, opacity.size)
+    return values
+
+
+def opacity_of(picture: Picture, cover: Array) -> Floats:
+    """Multiply how far the object covers each pixel by the opacity that the picture came with."""
+    opacity = np.asarray(cover, np.float32)
+    if picture.alpha is None or not picture.alpha.any():
+        return opacity
+    dtype, most = picture.alpha.dtype, float(picture.alpha.max())
+    opaque = picture.white if dtype in ("u1", "u2") else 1 if most <= 1 else max(most, 255)
+    own: Floats = (picture.alpha / np.float32(opaque)).astype(np.float32).clip(0, 1)
+    return opacity * own
+
+
+def _in_standard_range(picture: Picture) -> tuple[Array, float]:
+    """Bring the pixels into a dtype that has an alpha, and say which value is then white."""
+    pixels, white = picture.pixels, picture.white
+    if pixels.dtype == bool:
+        return pixels * np.uint8(255), 255
+    if picture.metadata.white:  # Such as 10 bits, which no file that we write can say.
+        full = np.iinfo(pixels.dtype).max
+        return _stored(pixels * np.float32(full / white), pixels), full
+    if pixels.dtype.kind != "f" and pixels.itemsize > 2:
+        return pixels.astype(float), white
+    return pixels, white
+
+
+def _stored(values: Floats, like: Array) -> Array:
+    if like.dtype.kind != "f":
+        limits = np.iinfo(like.dtype)
+        values = np.rint(values).clip(limits.min, limits.max)
+    return values.astype(like.dtype)
+
+
+def _bounds(visible: Mask) -> Slices:
+    for window in ndimage.find_objects(visible.view(np.uint8)):
+        return tuple(window)
+    raise ValueError("the mask is empty, so there is nothing to crop to; mark the object first")
+
+
+def _in_profile(colour: tuple[int, ...], profile: bytes | None) -> Floats:
+    """Express an sRGB colour in the picture's own colour space."""
+    swatch = Image.new("RGB", (1, 1), colour)
+    if profile:
+        with suppress(ImageCms.PyCMSError):
+            srgb = ImageCms.createProfile("sRGB")
+            swatch = ImageCms.profileToProfile(swatch, srgb, io.BytesIO(profile)) or swatch
+    return np.array(swatch, float).reshape(3)

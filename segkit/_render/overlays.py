@@ -1,0 +1,148 @@
+"""Pictures for people, as 8-bit RGB arrays. Needs no matplotlib."""
+
+import math
+from functools import cache
+from typing import Any
+
+import numpy as np
+from PIL import Image, ImageDraw, ImageFont
+from scipy import ndimage
+
+from .._core.arrays import Array, Ints, Mask
+from .._core.intensity import rgb
+from .._core.label_colours import Colours
+from .._core.prompt import SEED_COLOURS
+
+TINT = (255, 214, 0)
+BOX_COLOUR = (0, 229, 255)
+_MOST_SLICES = 12
+_font = cache(ImageFont.load_default)
+
+
+def certificate(ratio: float, open_share: float) -> str:
+    """Put a ratio in words that cannot be taken for a score of the mask."""
+    # Rounded up, as it is a promise, but not for the last bits of a float.
+    percent = math.ceil((ratio - 1) * 1e4 - 1e-8) / 100
+    where = f"within {percent:g}% of" if percent else "at"
+    return f"energy proven {where} its minimum{band(open_share)} (not a measure of accuracy)"
+
+
+def band(open_share: float) -> str:
+    percent = float(f"{100 * open_share:.2g}")
+    return "" if open_share == 1 else f", for a band of {percent:g}% of the pixels only"
+
+
+def overlay(
+    pixels: Array,
+    mask: Mask,
+    seeds: Ints | None = None,
+    box: tuple[int, ...] | None = None,
+    longest_side: int | None = None,
+) -> Array:
+    """Tint and outline the object, dim the rest and draw the prompt. A volume becomes a sheet."""
+    step, shown = _shown(mask, longest_side)
+    inside = mask[shown]
+    width = max(1, round(max(inside.shape[-2:]) / 400))
+
+    view = rgb(pixels[shown])
+    view[inside] = view[inside] // 8 * 7 + np.array(TINT, np.uint8) // 8
+    view[~inside] //= 2
+    view[_outline(inside, width)] = TINT
+    if box is not None:
+        within = np.zeros(mask.shape, bool)
+        within[tuple(map(slice, box[: mask.ndim], box[mask.ndim :]))] = True
+        view[_outline(within[shown], width)] = BOX_COLOUR
+    if seeds is not None:
+        for state, colour in SEED_COLOURS.items():
+            view[_visible(seeds == state, width * step)[shown]] = colour
+    return sheet(view) if mask.ndim == 3 else view
+
+
+def label_overlay(
+    pixels: Array,
+    labels: Ints,
+    colours: Colours,
+    seeds: Ints | None = None,
+    longest_side: int | None = None,
+    are_objects: bool = False,
+) -> Array:
+    """Tint and outline each label in its colour, and draw the seeds. A volume becomes a sheet."""
+    step, shown = _shown(labels > 0, longest_side)
+    width = max(1, round(max(labels[shown].shape[-2:]) / 400))
+    size = (1,) * (labels.ndim - 2) + (2 * width + 1,) * 2
+
+    tints = coloured(labels[shown], colours)
+    view = rgb(pixels[shown]) // 3 * 2 + tints // 3
+    borders = ndimage.morphological_gradient(labels[shown], size) > 0
+    view[borders] = tints[borders]
+    if are_objects:
+        np.copyto(view, rgb(pixels[shown]), where=labels[shown][..., None] == 0)
+        for plane in np.ndindex(view.shape[:-3]):
+            view[plane] = _with_numbers(view[plane], labels[shown][plane])
+    if seeds is not None:
+        marked = _visible(seeds > 0, width * step)[shown]
+        view[ndimage.maximum_filter(marked, size)] = 255
+        view[marked] = tints[marked]
+    return sheet(view) if labels.ndim == 3 else view
+
+
+def _with_numbers(view: Array, labels: Ints) -> Array:
+    """Write each label on its object, unless the object would vanish under it."""
+    pen = ImageDraw.Draw(image := Image.fromarray(view))
+    for label, window in enumerate(ndimage.find_objects(labels), start=1):
+        if window and (side := min(part.stop - part.start for part in window)) >= 9:
+            centre = [(part.start + part.stop) / 2 for part in window[::-1]]
+            font = _font(min(max(side // 3, 9), 48))
+            pen.text(
+                (centre[0], centre[1]),
+                str(label),
+                "white",
+                font,
+                "mm",
+                stroke_width=1,
+                stroke_fill="black",
+            )
+    return np.asarray(image)
+
+
+def _shown(mask: Mask, longest_side: int | None) -> tuple[int, tuple[Any, ...]]:
+    """Choose the step between the pixels to show, and index them."""
+    step = math.ceil(max(mask.shape[-2:]) / longest_side) if longest_side else 1
+    return step, (*([slices(mask)] if mask.ndim == 3 else []), *2 * [slice(None, None, step)])
+
+
+def coloured(labels: Ints, colours: Colours) -> Array:
+    """Paint labels in their colours, and 0 in black."""
+    known = sorted(colours)
+    table = np.array([(0, 0, 0), *map(colours.get, known)], np.uint8)
+    return table[np.searchsorted(known, labels, side="right")]
+
+
+def slices(mask: Mask) -> Array:
+    """Choose which planes of a volume to show: all, or some spread over the object."""
+    planes = np.arange(len(mask))
+    if len(planes) > _MOST_SLICES and mask.any():
+        planes = np.flatnonzero(mask.any(axis=(1, 2)))
+    return np.unique(planes[np.linspace(0, len(planes) - 1, _MOST_SLICES).round().astype(int)])
+
+
+def sheet(planes: Array) -> Array:
+    """Lay planes out in rows."""
+    columns = math.ceil(math.sqrt(len(planes)))
+    blanks = np.zeros((-len(planes) % columns, *planes.shape[1:]), planes.dtype)
+    rows = np.concatenate([planes, blanks]).reshape(-1, columns, *planes.shape[1:])
+    return np.vstack([np.hstack(row) for row in rows])
+
+
+def _visible(marks: Mask, width: int) -> Mask:
+    """Grow a lone pixel, which is a click, into a dot."""
+    plane = (1,) * (marks.ndim - 2)
+    neighbours = ndimage.correlate(marks.view(np.uint8), np.ones((*plane, 3, 3)), mode="constant")
+    dots: Mask = ndimage.maximum_filter(marks & (neighbours == 1), (*plane, *2 * [4 * width + 1]))
+    return marks | dots
+
+
+def _outline(mask: Mask, width: int) -> Mask:
+    size = (1,) * (mask.ndim - 2) + (2 * width + 1,) * 2
+    edge: Mask = mask & ~ndimage.minimum_filter(mask, size, mode="constant")
+    return edge
