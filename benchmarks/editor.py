@@ -18,7 +18,7 @@ PHOTOGRAPHS = ["flower", "banana1", "llama"]
 
 
 def open_window(image: Path | np.ndarray, **prompt: object) -> tuple:
-    """Return the editor, and the seconds from the first import to the picture on the screen."""
+    """Return the editor, and the seconds from the first import to the image on the screen."""
     start = time.perf_counter()
     import matplotlib
 
@@ -102,12 +102,12 @@ def strokes(path: Path, box: list[int], places: np.ndarray, small: Case) -> np.n
 
 
 def agreement(case: Case) -> float:
-    from segkit._core.image import as_picture
+    from segkit._core.image import as_image
     from segkit._editor.marks import Marks
     from segkit._editor.solver import Solver, Subject
 
     case = case.scaled(math.sqrt(12e6 / case.truth.size))
-    subject, blank = Subject(as_picture(case.image)), np.zeros_like(case.truth)
+    subject, blank = Subject(as_image(case.image)), np.zeros_like(case.truth)
     marks = Marks.of(case.prompt.get("seeds", blank), case.prompt.get("box"))
     preview, full = (Solver(subject, quick).answer(marks) for quick in (True, False))
     return iou(preview.at_full_size(blank.shape) > 0, full.labels * np.uint8(255))

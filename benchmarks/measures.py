@@ -5,7 +5,7 @@ from scipy import ndimage
 from skimage.metrics import contingency_table
 
 IGNORED = 128
-# A speck is a piece or a hole under this share of the picture.
+# A speck is a piece or a hole under this share of the image.
 SPECK = 0.0005
 # The depth of the band that boundary IoU compares, as a share of the diagonal.
 BAND = 0.005

@@ -98,7 +98,7 @@ def clips(data: Path, model: str, sheets: Path | None) -> None:
 
 def regions(data: Path, model: str, sheets: Path | None) -> None:
     """Cut the same unaries of each of the first ten frames with three kinds of region."""
-    scores, cut = defaultdict(list), tracker.Follower._cut
+    scores, cut = defaultdict(list), tracker.Tracker._cut
 
     def three_ways(self, shot, fixed, evidence=None):
         step = cut(self, shot, fixed, evidence)
@@ -124,7 +124,7 @@ def regions(data: Path, model: str, sheets: Path | None) -> None:
 
     for folder in sorted((data / "video").iterdir()):
         frames, truth = read(folder / "images")[:10], read(folder / "truth") > 0
-        with mock.patch.object(tracker.Follower, "_cut", three_ways):
+        with mock.patch.object(tracker.Tracker, "_cut", three_ways):
             segkit.track(frames, truth[0], model=model)
     header("Regions", "IoU")
     for name, values in scores.items():

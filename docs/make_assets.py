@@ -1,4 +1,4 @@
-"""Draw the manual's pictures from scikit-image's samples, into ./assets or a folder you name."""
+"""Draw the manual's images from scikit-image's samples, into ./assets or a folder you name."""
 
 import contextlib
 import re
@@ -33,7 +33,7 @@ def row(name: str, results: dict[str, Any], height: float = 3) -> None:
 
 
 def run_page(name: str) -> dict[str, Any]:
-    """Run a page's own code, so that its pictures cannot drift from it."""
+    """Run a page's own code, so that its images cannot drift from it."""
     text = Path(__file__).with_name(name).read_text("utf-8")
     names: dict[str, Any] = {}
     with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
@@ -137,4 +137,4 @@ right.plot(counts, np.minimum(np.minimum(counts, 6 - counts), 2), "ko-", label="
 right.set(xlabel="x, the object pixels", ylabel="cost")
 right.legend(loc="upper center", frameon=False)
 figure.savefig(folder / "gadget.png")
-print(f"wrote the pictures to {folder}")
+print(f"wrote the images to {folder}")

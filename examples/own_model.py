@@ -11,7 +11,7 @@ class Brighter(segkit.Model):
     dimensions = (2,)  # A volume is refused, and the error names a model that can take it.
 
     def encode(self, scene):
-        # This runs once for a picture. The scene may be a reduced copy, so sizes are relative.
+        # This runs once for an image. The scene may be a reduced copy, so sizes are relative.
         lightness = scene.features[0]
         return lightness - ndimage.uniform_filter(lightness, max(scene.shape) // 2)
 

@@ -1,4 +1,4 @@
-"""Divide a picture among several labels, from a stroke on each."""
+"""Divide an image among several labels, from a stroke on each."""
 
 import numpy as np
 from skimage import data

@@ -7,7 +7,7 @@ import numpy as np
 from ._core.arrays import FREE, Array, Shape, require_shape
 from ._core.intensity import rgb
 from ._core.label_colours import colours_of
-from ._io.inputs import Source, load_picture
+from ._io.inputs import Source, load_image
 from ._render import overlays
 from ._results.base import Result, overlay_of, shown
 from ._results.partition import Partition
@@ -84,7 +84,7 @@ def _view(result: Solution | Labelling, shape: Shape, image: Source | None) -> A
     pixels = None
     if image is not None:
         is_grey = isinstance(image, np.ndarray) and image.shape == shape
-        pixels = load_picture(image, channel_axis=None if is_grey else "auto").filled()
+        pixels = load_image(image, channel_axis=None if is_grey else "auto").filled()
         require_shape(pixels[..., 0], shape, "image", "the mask")
     if isinstance(result, Result):
         return overlay_of(result, _LONGEST_SIDE, pixels)

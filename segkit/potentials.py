@@ -25,18 +25,18 @@ from typing import Unpack
 import numpy as np
 
 from ._core.arrays import Floats, Ints, States
-from ._core.kwargs import complete, only, spelled_out
-from ._core.sparse_prompt import LazyPrompt
+from ._core.kwargs import check_options, expand_signature, pick_options
+from ._core.sparse_prompt import SparsePrompt
 from ._io.inputs import Source
 from ._io.prompts.load import open_prompt
-from ._pipeline.options import Options, Posing
-from ._pipeline.pipeline import Analysis
+from ._pipeline.options import EnergyOptions, PipelineOptions
+from ._pipeline.pipeline import Pipeline
 
 __all__ = ["edges", "fixed", "regions", "unaries"]
 
 
-@spelled_out
-def unaries(image: Source, **options: Unpack[Posing]) -> Floats:
+@expand_signature
+def unaries(image: Source, **options: Unpack[EnergyOptions]) -> Floats:
     """Price each pixel's label, as the model sees it.
 
     The unary of pixel p is ``-log(P(object | p) / P(background | p))``. A mask pays its absolute
@@ -61,17 +61,17 @@ def unaries(image: Source, **options: Unpack[Posing]) -> Floats:
     >>> bool(costs[45, 335] < 0)
     True
     """
-    analysis, prompt = _opened(image, options)
-    return analysis.around(prompt.box).unaries(prompt)
+    pipeline, prompt = _opened(image, options)
+    return pipeline.around(prompt.box).unaries(prompt)
 
 
-@spelled_out
-def edges(image: Source, **options: Unpack[Posing]) -> tuple[Floats, ...]:
+@expand_signature
+def edges(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Floats, ...]:
     """Price the outline between each two neighbouring pixels.
 
     Neighbours whose colours are d apart pay ``w * (floor + exp(-s * d**2 / mean(d**2)))`` if a
-    mask parts them (Boykov and Jolly, ICCV 2001). So an outline is cheap where the picture has an
-    edge. w grows with the picture's side, so that a mask has the same shape at any resolution.
+    mask parts them (Boykov and Jolly, ICCV 2001). So an outline is cheap where the image has an
+    edge. w grows with the image's side, so that a mask has the same shape at any resolution.
 
     Parameters
     ----------
@@ -91,12 +91,12 @@ def edges(image: Source, **options: Unpack[Posing]) -> tuple[Floats, ...]:
     >>> down.shape, across.shape
     ((302, 384), (303, 383))
     """
-    analysis, prompt = _opened(image, options)
-    return analysis.around(prompt.box).edges(prompt)
+    pipeline, prompt = _opened(image, options)
+    return pipeline.around(prompt.box).edges(prompt)
 
 
-@spelled_out
-def regions(image: Source, **options: Unpack[Posing]) -> tuple[Ints, Floats]:
+@expand_signature
+def regions(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Ints, Floats]:
     """Divide an image into SLIC superpixels, and price the splitting of each.
 
     A mask A pays ``weights[e] * |A & e| * |e - A|`` for superpixel e. That is nothing if it
@@ -122,13 +122,13 @@ def regions(image: Source, **options: Unpack[Posing]) -> tuple[Ints, Floats]:
     >>> labels.shape, len(weights) == int(labels.max()) + 1
     ((303, 384), True)
     """
-    analysis, prompt = _opened(image, options)
-    labels, weights = analysis.around(prompt.box).regions(prompt)
+    pipeline, prompt = _opened(image, options)
+    labels, weights = pipeline.around(prompt.box).regions(prompt)
     return labels.copy(), weights
 
 
-@spelled_out
-def fixed(image: Source, **options: Unpack[Posing]) -> States:
+@expand_signature
+def fixed(image: Source, **options: Unpack[EnergyOptions]) -> States:
     """Gather the labels that are not open to choice, for the ``fixed=`` of a `segkit.Problem`.
 
     They are the seeds, all that is outside the box, and the image's transparent pixels. A
@@ -150,10 +150,10 @@ def fixed(image: Source, **options: Unpack[Posing]) -> States:
     >>> segkit.potentials.fixed([[5, 9, 9, 5]], box=(0, 1, 1, 4), seeds=[[0, 1, 0, 0]])
     array([[2, 1, 0, 0]], dtype=uint8)
     """
-    analysis, prompt = _opened(image, options)
-    return prompt.read(analysis.picture.read()).fixed.astype(np.uint8)
+    pipeline, prompt = _opened(image, options)
+    return prompt.read(pipeline.image.read()).fixed.astype(np.uint8)
 
 
-def _opened(image: Source, options: Posing) -> tuple[Analysis, LazyPrompt]:
-    analysis = Analysis(image, only(Options, complete(Posing, options)))
-    return analysis, open_prompt(analysis.picture, options, analysis.reading)
+def _opened(image: Source, options: EnergyOptions) -> tuple[Pipeline, SparsePrompt]:
+    pipeline = Pipeline(image, pick_options(PipelineOptions, check_options(EnergyOptions, options)))
+    return pipeline, open_prompt(pipeline.image, options, pipeline.reading)

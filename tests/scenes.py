@@ -1,4 +1,4 @@
-"""Synthetic pictures whose true masks are known."""
+"""Synthetic images whose true masks are known."""
 
 import numpy as np
 

@@ -1,4 +1,4 @@
-"""Soft edges against pictures whose true alpha is known, and cut-outs in every format."""
+"""Soft edges against images whose true alpha is known, and cut-outs in every format."""
 
 import io
 import pickle
@@ -47,7 +47,7 @@ def test_a_hard_edge_is_the_mask(result):
     np.testing.assert_array_equal(cut[result.mask, :3], IMAGE[result.mask])
 
 
-def test_alpha_obeys_the_prompt_and_the_picture_s_own_alpha():
+def test_alpha_obeys_the_prompt_and_the_image_s_own_alpha():
     result = segkit.segment(IMAGE, box=(20, 20, 160, 240), points=[(40, 130)])
     assert not result.alpha[160:].any()
     assert result.alpha[40, 130] == 1

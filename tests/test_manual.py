@@ -133,7 +133,7 @@ def test_boxes_to_coco(example):
     assert all((int(area) > 2000) == (size == "large") for size, area in found)
 
 
-def test_every_picture_is_made_by_the_script(example, dino):
+def test_every_image_is_made_by_the_script(example, dino):
     example("../docs/make_assets.py")
     made = {p.name for p in Path("assets").iterdir()} | {"editor.jpg", "napari.jpg"}
     assert made == {p.name for p in ROOT.glob("assets/*")}

@@ -14,7 +14,7 @@ from skimage.data import astronaut
 
 import segkit
 from segkit._cli import main
-from segkit._io.inputs import load_picture
+from segkit._io.inputs import load_image
 from segkit._io.prompts.load import load_label_prompt
 
 SHAPE = (128, 192)
@@ -170,7 +170,7 @@ def test_strokes_of_any_colours(ground, kind):
     else:
         (layer.quantize() if kind == "palette" else layer).save("strokes", "PNG")
     prompt, colours = load_label_prompt(
-        load_picture(photograph), {"seeds": "strokes"}, {"max_pixels": 10**6}
+        load_image(photograph), {"seeds": "strokes"}, {"max_pixels": 10**6}
     )
     assert prompt.classes == (1, 3, 4)
     for label, ink, line in zip((3, 1, 4), inks, LINES, strict=True):

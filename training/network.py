@@ -26,7 +26,7 @@ def unfolded(values):
 
 
 class Block(nn.Module):
-    """Each patch hears from its neighbours, from those like it, and from the whole picture."""
+    """Each patch hears from its neighbours, from those like it, and from the whole image."""
 
     def __init__(self, dilation):
         super().__init__()

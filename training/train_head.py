@@ -18,7 +18,7 @@ from tqdm import trange
 from views import Example, all_examples
 
 from segkit._models.dino.backbone import DESCRIPTION
-from segkit._models.dino.prompt_encoder import Likeness, cues_of
+from segkit._models.dino.prompt_encoder import PatchSimilarity, encode_prompt
 from segkit._models.dino.weights import HEAD
 
 STEPS, BATCH = 3600, 6
@@ -71,10 +71,10 @@ def stacked(arrays):
 
 
 def step(head, batch, means, deviations, rng):
-    if rng.random() < 0.5:  # Nearly what the backbone would say of the mirrored picture.
+    if rng.random() < 0.5:  # Nearly what the backbone would say of the mirrored image.
         batch = [Example(*(values[:, ::-1] for values in one[:3]), one.is_salient) for one in batch]
     descriptions = stacked([example.description for example in batch])
-    likenesses = [Likeness.of(description.numpy()) for description in descriptions]
+    likenesses = [PatchSimilarity.of(description.numpy()) for description in descriptions]
     kin = stacked([likeness.kin for likeness in likenesses])
     kept = torch.from_numpy(rng.random(len(means)) > DROPPED) / (1 - DROPPED)
     weight = head.tokens.weight * kept / deviations
@@ -83,7 +83,7 @@ def step(head, batch, means, deviations, rng):
     users, truths, would_correct = zip(*(user_of(example, rng) for example in batch), strict=True)
 
     def cues(n):
-        return cues_of(likenesses[n], users[n].inside, users[n].outside, users[n].box)
+        return encode_prompt(likenesses[n], users[n].inside, users[n].outside, users[n].box)
 
     given = [cues(n) for n in range(len(batch))]
     correcting = np.flatnonzero(would_correct)

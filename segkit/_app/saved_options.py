@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from .._core.kwargs import only
-from .._io.inputs import Reading
-from .._io.prompts.load import Prompting
+from .._core.kwargs import pick_options
+from .._io.inputs import ReadOptions
+from .._io.prompts.load import PromptOptions
 from .._models.registry import is_file
-from .._pipeline.options import Editing
+from .._pipeline.options import MaskOptions
 
 _FILES = ("seeds", "probability")
 
@@ -24,7 +24,7 @@ def recipe_of(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     An array or a model of the user's own cannot be named, and is left out.
     """
     recipe = {}
-    for name, default in only(Editing, {}).items():
+    for name, default in pick_options(MaskOptions, {}).items():
         value: Any = options.get(name, default)
         if name in _FILES and isinstance(value, str | os.PathLike):
             with suppress(ValueError):  # On another drive.
@@ -50,7 +50,9 @@ def options_in(note: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Return every option of a note's recipe, or nothing if it has none."""
     if not isinstance(recipe := note.get("recipe"), dict):
         return {}
-    options = {name: recipe.get(name, default) for name, default in only(Editing, {}).items()}
+    options = {
+        name: recipe.get(name, default) for name, default in pick_options(MaskOptions, {}).items()
+    }
     files = (name for name in _FILES if options[name] is not None)
     return options | {name: Path(os.path.normpath(folder / options[name])) for name in files}
 
@@ -60,6 +62,10 @@ def as_corrected(note: Mapping[str, Any], folder: Path, typed: set[str]) -> dict
 
     How to read the file is the run's to say, if it does. The seeds bring their own box.
     """
-    kept = typed & set(only(Reading, {}))
-    unprompted = {name: None for name in only(Prompting, {}) if name not in (*_FILES, "box_format")}
+    kept = typed & set(pick_options(ReadOptions, {}))
+    unprompted = {
+        name: None
+        for name in pick_options(PromptOptions, {})
+        if name not in (*_FILES, "box_format")
+    }
     return {k: v for k, v in options_in(note, folder).items() if k not in kept} | unprompted

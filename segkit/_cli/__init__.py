@@ -4,7 +4,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
-from .._core.errors import MISTAKES, explain
+from .._core.errors import USER_ERRORS, explain
 from .parser import parse
 
 
@@ -17,7 +17,7 @@ def main(argv: Sequence[str] | None = None) -> int:
 
         try:
             code: int = getattr(commands, arguments.command)(arguments)
-        except MISTAKES as error:
+        except USER_ERRORS as error:
             print(f"segkit: {explain(error)}{_notes(error)}", file=sys.stderr)
             return 2
     except KeyboardInterrupt as stop:

@@ -8,21 +8,21 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from .._core import warn
-from .._core.kwargs import only
+from .._core.kwargs import pick_options
+from .._core.warn import collect_warnings
 from .._io import filenames
 from .._io.video import video_writer
 from .._jobs.track import track
-from .._pipeline.options import Tracking
+from .._pipeline.options import TrackOptions
 from .._render.overlays import certificate
 from .._results.track import Track
 
 
 def follow(arguments: Namespace) -> int:
     out, cutout = _outputs(arguments)
-    given: Any = only(Tracking, vars(arguments)) | {"out": out, "cutout": cutout}
+    given: Any = pick_options(TrackOptions, vars(arguments)) | {"out": out, "cutout": cutout}
     given |= {"corrections": dict(arguments.correct or ()), "progress": not arguments.quiet}
-    with warn.collected() as caught:
+    with collect_warnings() as caught:
         try:
             result = track(arguments.clip, arguments.mask, **given)
         finally:

@@ -82,5 +82,5 @@ def gather(jobs: list[Job], arguments: Namespace, boxes: BoxFile) -> list[Path]:
         return [table]
     for image in (one["image"] for one in flat if one["image"]["id"] is None):
         image["id"] = boxes.image_ids.get(image["file_name"])
-    write(coco, export.merged(flat, boxes.categories))
+    write(coco, export.merge_coco(flat, boxes.categories))
     return [coco, table]

@@ -144,18 +144,18 @@ def _record(job: Job, outcome: Outcome, error: str | None) -> dict[str, object]:
 
 
 def fit(arguments: Namespace) -> int:
-    from .._core import warn
-    from .._core.kwargs import only
-    from .._io.inputs import Reading
+    from .._core.kwargs import pick_options
+    from .._core.warn import collect_warnings
+    from .._io.inputs import ReadOptions
     from .._io.prompts.training_pairs import paired
     from .._jobs.fit import fit
 
     if not is_file(arguments.output):
         raise ValueError(f"cannot write {arguments.output}; end a model's name in .npz")
     kind, folder = ("masks", arguments.masks) if arguments.masks else ("seeds", arguments.seeds)
-    with warn.collected() as caught:
+    with collect_warnings() as caught:
         pairs = paired(images_of(arguments, folder), folder, kind, arguments.recursive)
-        given: Any = {kind: [*pairs.values()], **only(Reading, vars(arguments))}
+        given: Any = {kind: [*pairs.values()], **pick_options(ReadOptions, vars(arguments))}
         model = fit([*pairs], features=arguments.features, **given)
     model.save(arguments.output)
     for warning in caught:
@@ -173,11 +173,11 @@ def track(arguments: Namespace) -> int:
 
 
 def edit(arguments: Namespace) -> int:
-    from .._core.kwargs import only
+    from .._core.kwargs import pick_options
     from .._editor.launch import edit
-    from .._pipeline.options import Editing
+    from .._pipeline.options import MaskOptions
 
-    typed = only(Editing, vars(arguments))
+    typed = pick_options(MaskOptions, vars(arguments))
     given: Any = {name: value for name, value in typed.items() if name in arguments.given}
     given |= {name: getattr(arguments, name) for name in ("output", "least_confident", "recursive")}
     edit(arguments.image, **given)

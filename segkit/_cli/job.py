@@ -6,9 +6,9 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._core import warn
-from .._core.errors import MISTAKES, explain
-from .._core.kwargs import only
+from .._core.errors import USER_ERRORS, explain
+from .._core.kwargs import pick_options
+from .._core.warn import collect_warnings
 from .._io import filenames
 from .._io.annotations.box_rows import BoxFile
 from .._io.formats import is_zarr
@@ -97,14 +97,14 @@ def run(
     """Work on an image and encode its outputs."""
     # Imported here, as the process that hands out a batch has no need of them.
     from .._app.saved_options import as_corrected, recipe_of
-    from .._io.inputs import Reading, open_picture
+    from .._io.inputs import ReadOptions, open_image
     from .._models.registry import as_model
     from .._results.outputs import product
     from .results import figures_of, is_photograph, result_of
 
     try:
         as_model(job.flags["model"], job.flags["checkpoint"]).load()
-    except MISTAKES as error:
+    except USER_ERRORS as error:
         return Outcome(error=explain(error), stops_batch=True)
     start = time.perf_counter()
     try:
@@ -117,9 +117,9 @@ def run(
             options["probability"] = next(iter(job.probability or ()), None)
             options |= as_corrected(saved.note, saved.path.parent, job.flags["given"])
             options["seeds"] = saved.content
-        with warn.collected() as caught:
-            picture = open_picture(job.image, **only(Reading, options))
-            result = result_of(picture, options)
+        with collect_warnings() as caught:
+            image = open_image(job.image, **pick_options(ReadOptions, options))
+            result = result_of(image, options)
             note = {"recipe": recipe_of(options, job.folder), "cutouts": job.cutouts}
             outlining = job.flags.get("simplify", 0), job.name
             files = {
@@ -134,7 +134,7 @@ def run(
             return Outcome(error=f"{explain(error)} ({hint})")
         return Outcome(error=explain(error))
     figures["seconds"] = round(time.perf_counter() - start, 4)
-    return Outcome(files, figures, caught, is_photograph=is_photograph(picture))
+    return Outcome(files, figures, caught, is_photograph=is_photograph(image))
 
 
 def _only(matches: list[Path] | None, kind: str) -> Path | None:

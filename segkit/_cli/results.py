@@ -1,16 +1,16 @@
-"""What each command makes of a picture: its result, and the figures to report."""
+"""What each command makes of an image: its result, and the figures to report."""
 
 from typing import Any
 
 import numpy as np
 
-from .._core.image import Picture
-from .._core.kwargs import only
-from .._core.lazy_image import LazyPicture
+from .._core.image import ImageData
+from .._core.kwargs import pick_options
+from .._core.lazy_image import LazyImage
 from .._jobs.objects import objects
 from .._jobs.partition import partition
 from .._jobs.segment import segment
-from .._pipeline.options import Counting, Partitioning, Request
+from .._pipeline.options import ObjectsOptions, PartitionOptions, SegmentOptions
 from .._results.base import FIGURES
 from .._results.objects import Objects
 from .._results.partition import Partition
@@ -18,14 +18,14 @@ from .._results.segmentation import Segmentation
 
 
 def result_of(
-    picture: Picture | LazyPicture, flags: dict[str, Any]
+    image: ImageData | LazyImage, flags: dict[str, Any]
 ) -> Segmentation | Partition | Objects:
     if flags["command"] == "segment":
-        return segment(picture, **only(Request, flags))
+        return segment(image, **pick_options(SegmentOptions, flags))
     result = (
-        objects(picture, **only(Counting, flags))
+        objects(image, **pick_options(ObjectsOptions, flags))
         if flags["command"] == "objects"
-        else partition(picture, **only(Partitioning, flags))
+        else partition(image, **pick_options(PartitionOptions, flags))
     )
     if flags["out"] is not None:
         result.save(flags["out"])
@@ -44,9 +44,9 @@ def figures_of(result: Segmentation | Partition | Objects) -> dict[str, Any]:
     }
 
 
-def is_photograph(picture: Picture | LazyPicture) -> bool:
+def is_photograph(image: ImageData | LazyImage) -> bool:
     """Say whether it is in colour, and no map, scan or micrograph."""
-    facts = picture.metadata
-    if not isinstance(picture, Picture) or facts.voxel_size or facts.georeference or facts.is_ome:
+    facts = image.metadata
+    if not isinstance(image, ImageData) or facts.voxel_size or facts.georeference or facts.is_ome:
         return False
-    return picture.pixels.shape[2:] == (3,) and bool(np.ptp(picture.pixels[::8, ::8], -1).any())
+    return image.pixels.shape[2:] == (3,) and bool(np.ptp(image.pixels[::8, ::8], -1).any())

@@ -22,7 +22,7 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any
 
-from .._core.errors import explain, needing
+from .._core.errors import explain, requires_extra
 from .._core.parallel import SCHEDULER_LOST, Task, cores, is_overdue
 from .job import Job, Outcome, run
 
@@ -161,7 +161,7 @@ def _interrupts_held() -> Iterator[None]:
 
 @contextmanager
 def _cluster(address: str) -> Iterator[Executor]:
-    with needing("dask"):
+    with requires_extra("dask"):
         from distributed import Client
     try:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)

@@ -163,24 +163,24 @@ def ends(window: Slices) -> tuple[Ints, Ints]:
     return np.array([side.start for side in window]), np.array([side.stop for side in window])
 
 
-def between_ends(low: Ints, high: Ints) -> Slices:
+def window_between(low: Ints, high: Ints) -> Slices:
     return tuple(map(slice, low.tolist(), high.tolist()))
 
 
 def within(window: Slices, frame: Slices) -> Slices:
     """Clip a window to a frame, and count it from the frame's first corner."""
     origin, end = ends(frame)
-    return between_ends(*(np.clip(corner, origin, end) - origin for corner in ends(window)))
+    return window_between(*(np.clip(corner, origin, end) - origin for corner in ends(window)))
 
 
 def shifted(window: Slices, step: Ints) -> Slices:
-    return between_ends(*np.add(ends(window), step))
+    return window_between(*np.add(ends(window), step))
 
 
 def spanning(*parts: Slices | None) -> Slices:
     """Return the least window that holds all of some others."""
     lows, highs = zip(*(ends(one) for one in parts if one), strict=True)
-    return between_ends(np.min(lows, axis=0), np.max(highs, axis=0))
+    return window_between(np.min(lows, axis=0), np.max(highs, axis=0))
 
 
 def windows(shape: Shape, sides: Shape) -> list[Slices]:
@@ -195,4 +195,4 @@ def windows(shape: Shape, sides: Shape) -> list[Slices]:
 def widened(window: Slices, margin: float | Ints | Floats, shape: Shape) -> Slices:
     """Add a margin, rounded up, to each side of a window, as far as the grid goes."""
     (low, high), reach = ends(window), np.ceil(margin).astype(int)
-    return between_ends(np.maximum(low - reach, 0), np.minimum(high + reach, shape))
+    return window_between(np.maximum(low - reach, 0), np.minimum(high + reach, shape))

@@ -5,14 +5,14 @@ from collections.abc import Callable
 _conditions: list[Callable[[], bool]] = []
 
 
-class Stopped(Exception):
+class Cancelled(Exception):
     """The work was given up."""
 
 
-def stop_when(condition: Callable[[], bool]) -> None:
+def cancel_when(condition: Callable[[], bool]) -> None:
     _conditions.append(condition)
 
 
 def check() -> None:
     if any(condition() for condition in _conditions):
-        raise Stopped
+        raise Cancelled

@@ -1,12 +1,13 @@
-"""Clicks and boxes as the user gives them, checked against a picture's shape."""
+"""Clicks and boxes as the user gives them, checked against an image's shape."""
 
 from collections.abc import Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import arrays, warn
+from . import arrays
 from .arrays import IN, OUT, Floats, Ints, Shape, Slices
+from .warn import warn
 
 # Each is a label, and a point or the points of a stroke.
 Corrections = Sequence[tuple[int, ArrayLike]]
@@ -38,7 +39,7 @@ def in_rows_and_columns(
     as_box(converted, shape)
     if overhang(box_format) > _OVERHANG:
         fitting = " or ".join(f'"{other}"' for other in BOX_FORMATS if overhang(other) <= _OVERHANG)
-        warn.warn(
+        warn(
             f"box {_text(given)} overhangs the image by {overhang(box_format):g} pixels, and is "
             f"clipped to its shape of {shape}"
             + f"; it would fit as box_format={fitting} (--box-format)"
@@ -72,7 +73,7 @@ def as_corrections(corrections: Corrections | None, shape: Shape) -> tuple[Ints,
     return table[:, :-2], table[:, -2], table[:, -1]
 
 
-def in_turn(places: Ints, labels: Ints, turns: Ints) -> list[tuple[int, Ints]]:
+def ordered_corrections(places: Ints, labels: Ints, turns: Ints) -> list[tuple[int, Ints]]:
     """Do the reverse. The rows of turn 0 are no corrections."""
     keys = np.where(turns > 0, 3 * turns.astype(int) + labels, 0)
     return [(int(key % 3), places[keys == key]) for key in np.unique(keys) if key]

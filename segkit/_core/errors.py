@@ -7,7 +7,7 @@ from typing import Any
 
 BAD_INPUT = (ValueError, TypeError, OSError, MemoryError, ImportError)
 # What gets one line from the command, and no traceback.
-MISTAKES = (*BAD_INPUT, RuntimeError)
+USER_ERRORS = (*BAD_INPUT, RuntimeError)
 
 
 def explain(error: BaseException) -> str:
@@ -15,11 +15,11 @@ def explain(error: BaseException) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}"
     text = " ".join(str(error).split())
-    return text if text and isinstance(error, MISTAKES) else f"{type(error).__name__} {text}"
+    return text if text and isinstance(error, USER_ERRORS) else f"{type(error).__name__} {text}"
 
 
 @contextmanager
-def needing(extra: str) -> Iterator[None]:
+def requires_extra(extra: str) -> Iterator[None]:
     """Say how to install an extra, if an import from it fails."""
     try:
         yield
@@ -28,6 +28,6 @@ def needing(extra: str) -> Iterator[None]:
         raise ImportError(f"this needs the {extra} extra ({error}); {fix}") from None
 
 
-def from_extra(extra: str, module: str | None = None) -> Any:
-    with needing(extra):
+def import_extra(extra: str, module: str | None = None) -> Any:
+    with requires_extra(extra):
         return import_module(module or extra)

@@ -1,4 +1,4 @@
-"""What a file says about its pixels. It travels with the picture, and is written to its outputs."""
+"""What a file says about its pixels. It travels with the image, and is written to its outputs."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -10,12 +10,12 @@ TIE_POINTS, TRANSFORMATION, CAMERA_MODEL = 33922, 34264, 50844
 
 
 @dataclass(frozen=True)
-class Placement:
+class ScanGeometry:
     """Where a scan lies in the scanner. It holds nothing about the patient."""
 
     # From a voxel's (i, j, k, 1) to its centre, with x to the right, y forward and z upward.
     affine: Floats
-    # Whether the picture's axes are (k, j, i), as a DICOM's slices, rows and columns are.
+    # Whether the image's axes are (k, j, i), as a DICOM's slices, rows and columns are.
     is_reversed: bool = False
     # NIfTI's own account of that, in the fields of its header.
     nifti: tuple[tuple[str, Any], ...] = ()
@@ -47,13 +47,13 @@ class Metadata:
     dpi: tuple[float, float] | None = None
     # The value of white, if it is not the dtype's greatest, as in a 10-bit photograph.
     white: int | None = None
-    # The size of a pixel along each of the picture's axes, and its unit if that is known.
+    # The size of a pixel along each of the image's axes, and its unit if that is known.
     voxel_size: tuple[float, ...] | None = None
     unit: str | None = None
     is_ome: bool = False
     # GeoTIFF's tags, each as (code, type, count, value).
     georeference: tuple[tuple[int, int, int, Any], ...] = ()
-    placement: Placement | None = None
+    placement: ScanGeometry | None = None
     pyramid: Pyramid | None = None
     channel_names: tuple[str, ...] = ()
     # The values that a viewer should show as black and as white.

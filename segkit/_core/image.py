@@ -12,7 +12,7 @@ from . import arrays
 from .arrays import Array, Mask, Shape, Slices
 from .channels import Channels, Window, chosen, of_channels
 from .file_metadata import Metadata
-from .nodata import filled, warn_of_fill, without_data
+from .nodata import filled, nodata_mask, warn_of_fill
 from .parallel import in_threads
 
 ChannelAxis: TypeAlias = int | Literal["auto"] | None
@@ -22,7 +22,7 @@ _STRIP = 128
 
 
 @dataclass(frozen=True)
-class Picture:
+class ImageData:
     """An image or a volume in its own dtype, with channels last and alpha set apart."""
 
     pixels: Array
@@ -77,23 +77,23 @@ class Picture:
         levels: Array = (self.filled() - np.float32(low)) * np.float32(255 / (high - low))
         return np.rint(levels, out=levels).clip(0, 255).astype(np.uint8)
 
-    def positive(self) -> "Picture":
-        """Turn the values over if the least is white, as no picture that we write can say so."""
+    def positive(self) -> "ImageData":
+        """Turn the values over if the least is white, as no image that we write can say so."""
         if (total := self.metadata.negative) is None:
             return self
         metadata = replace(self.metadata, negative=None, display=None)
         return replace(self, pixels=total - self.pixels, metadata=metadata, window=None)
 
-    def read(self) -> "Picture":
+    def read(self) -> "ImageData":
         """Do as a `LazyPicture` does."""
         return self
 
-    def crop(self, window: Slices) -> "Picture":
+    def crop(self, window: Slices) -> "ImageData":
         alpha, missing = (None if x is None else x[window] for x in (self.alpha, self.missing))
         return replace(self, pixels=self.pixels[window], alpha=alpha, missing=missing)
 
 
-def as_picture(
+def as_image(
     image: ArrayLike,
     channel_axis: ChannelAxis = "auto",
     spacing: Sequence[float] | None = None,
@@ -103,7 +103,7 @@ def as_picture(
     metadata: Metadata = NOTHING_KNOWN,
     channels: Channels | None = None,
     window: Window | None = None,
-) -> Picture:
+) -> ImageData:
     """Check an image and copy it. The masked entries of a masked array have no data."""
     masked = None
     if isinstance(image, np.ma.MaskedArray):
@@ -122,10 +122,10 @@ def as_picture(
     if masked is not None:
         gaps.append(masked if axis is None else np.asarray(masked.all(axis=axis)))
     if nodata is not None:
-        gaps.append(without_data(pixels, nodata))
+        gaps.append(nodata_mask(pixels, nodata))
     missing = arrays.frozen(np.any(gaps, axis=0)) if any(gap.any() for gap in gaps) else None
     _check_values(pixels, alpha, missing, warn=nodata is None)
-    return Picture(arrays.frozen(_copied(pixels)), alpha, steps, metadata, missing, window)
+    return ImageData(arrays.frozen(_copied(pixels)), alpha, steps, metadata, missing, window)
 
 
 def _copied(pixels: Array) -> Array:

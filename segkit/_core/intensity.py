@@ -70,7 +70,7 @@ def are_bands(pixels: Array) -> bool:
 
 
 def level_map(pixels: Array) -> Callable[[Array], Ints]:
-    """Map the picture's own range onto 16 bits, alike for every dtype that it may be stored in."""
+    """Map the image's own range onto 16 bits, alike for every dtype that it may be stored in."""
     low, high = float(pixels.min()), float(pixels.max())
     if low == high:
         return lambda values: np.zeros(values.shape, np.uint16)

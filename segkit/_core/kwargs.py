@@ -8,20 +8,20 @@ Group = TypeVar("Group", bound=Mapping[str, object])
 Function = TypeVar("Function", bound=Callable[..., object])
 
 
-def only(group: type[Group], given: Mapping[str, object]) -> Group:
+def pick_options(group: type[Group], given: Mapping[str, object]) -> Group:
     """Pick out a group's keywords, and fill in the defaults of those that were not given."""
     hints = group.__annotations__.items()
     return cast(Group, {name: given.get(name, get_args(hint)[1]) for name, hint in hints})
 
 
-def complete(group: type[Group], given: Mapping[str, object]) -> Group:
+def check_options(group: type[Group], given: Mapping[str, object]) -> Group:
     """Do the same, but refuse any other keyword."""
     for name in given.keys() - group.__annotations__.keys():
         raise TypeError(f"got an unexpected keyword argument {name!r}")
-    return only(group, given)
+    return pick_options(group, given)
 
 
-def spelled_out(function: Function) -> Function:
+def expand_signature(function: Function) -> Function:
     """Let `help` and completion show the keywords of ``**options: Unpack[Group]``."""
     signature = inspect.signature(function)
     *named, rest = signature.parameters.values()

@@ -1,4 +1,4 @@
-"""Seeds of several labels, or a map for each class, checked against the picture and each other."""
+"""Seeds of several labels, or a map for each class, checked against the image and each other."""
 
 from collections.abc import Mapping, Sequence
 
@@ -8,13 +8,13 @@ from numpy.typing import ArrayLike
 from . import arrays, memory
 from .arrays import Ints, Shape
 from .coordinates import as_clicks
-from .image import Picture
+from .image import ImageData
 from .probability import as_probabilities, class_numbers
 from .prompt import LEFT_OUT, Prompt
 
 
 def as_label_prompt(
-    picture: Picture,
+    image: ImageData,
     seeds: ArrayLike | None,
     probability: ArrayLike | None,
     points: Mapping[int, ArrayLike] | ArrayLike | None = None,
@@ -22,16 +22,14 @@ def as_label_prompt(
 ) -> Prompt:
     """Check a prompt and copy its arrays. The labels that a model knows need no seed."""
     if points is not None:
-        seeds = _with_points(seeds, points, picture.shape)
+        seeds = _with_points(seeds, points, image.shape)
     if seeds is None and probability is None and not known:
         raise ValueError("give seeds with two or more labels, or a probability for each class")
-    fixed = np.zeros(picture.shape, np.int32)
+    fixed = np.zeros(image.shape, np.int32)
     if seeds is not None:
-        fixed = np.maximum(
-            arrays.whole_labels(seeds, picture.shape, "seeds", "the image"), LEFT_OUT
-        )
+        fixed = np.maximum(arrays.whole_labels(seeds, image.shape, "seeds", "the image"), LEFT_OUT)
     classes = np.union1d(fixed[fixed > 0], np.array(known, fixed.dtype))
-    if (absent := picture.absent) is not None:
+    if (absent := image.absent) is not None:
         if (clashes := np.argwhere(absent & (fixed > 0))).size:
             raise ValueError(
                 f"the seed at {tuple(clashes[0].tolist())} is where the image is transparent or "
@@ -49,24 +47,24 @@ def as_label_prompt(
                 f"{'only one label' if len(classes) else 'no label'}; mark at least two, "
                 "the background too, or use segment for one object"
             )
-        _require_room(len(classes), picture.shape)
+        _require_room(len(classes), image.shape)
         return Prompt(None, marks, None, fixed, tuple(classes.tolist()))
-    if (numbers := class_numbers(probability, picture.shape)) is not None:
+    if (numbers := class_numbers(probability, image.shape)) is not None:
         classes = np.union1d(classes, numbers[numbers >= 0] + 1)
         if len(classes) < 2:
             raise ValueError(
                 "probability has only one class; give two, or use segment for one object"
             )
-        _require_room(len(classes), picture.shape)
-        maps = as_probabilities(np.equal.outer(classes - 1, numbers), picture.shape, is_first=True)
+        _require_room(len(classes), image.shape)
+        maps = as_probabilities(np.equal.outer(classes - 1, numbers), image.shape, is_first=True)
         return Prompt(None, marks, arrays.frozen(maps), fixed, tuple(classes.tolist()))
-    maps = as_probabilities(probability, picture.shape)
+    maps = as_probabilities(probability, image.shape)
     if classes.max(initial=0) > len(maps):
         raise ValueError(
             f"seeds has the label {classes[-1]}, but probability has {len(maps)} classes; "
             f"class i is label i + 1, so use 1 to {len(maps)}"
         )
-    _require_room(len(maps), picture.shape)
+    _require_room(len(maps), image.shape)
     return Prompt(None, marks, arrays.frozen(maps), fixed, tuple(range(1, len(maps) + 1)))
 
 

@@ -1,18 +1,18 @@
-"""A picture that stays where it is stored, and is read a window at a time."""
+"""An image that stays where it is stored, and is read a window at a time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from . import warn
 from .arrays import Shape, Slices
 from .channels import Channels, Window, chosen
 from .file_metadata import Metadata
-from .image import NOTHING_KNOWN, ChannelAxis, Picture, as_picture, layout_of
+from .image import NOTHING_KNOWN, ChannelAxis, ImageData, as_image, layout_of
 from .lazy import LazyArray
+from .warn import collect_warnings
 
 
 @dataclass(frozen=True)
-class LazyPicture:
+class LazyImage:
     """Its channels, if it has any, come last."""
 
     values: LazyArray
@@ -27,18 +27,18 @@ class LazyPicture:
     def shape(self) -> Shape:
         return self.values.shape[: len(self.spacing)]
 
-    def crop(self, window: Slices) -> "LazyPicture":
+    def crop(self, window: Slices) -> "LazyImage":
         return replace(self, values=self.values[window])
 
-    def read(self) -> Picture:
+    def read(self) -> ImageData:
         channel_axis = -1 if self.values.ndim > len(self.spacing) else None
         options = channel_axis, self.spacing, self.nodata, self.has_alpha
-        return as_picture(
+        return as_image(
             self.values.read(), *options, None, self.metadata, self.channels, self.window
         )
 
 
-def as_lazy_picture(
+def as_lazy_image(
     values: LazyArray,
     channel_axis: ChannelAxis,
     spacing: Sequence[float] | None,
@@ -47,22 +47,22 @@ def as_lazy_picture(
     metadata: Metadata,
     channels: Channels | None,
     window: Window | None,
-) -> LazyPicture:
+) -> LazyImage:
     """Check all that can be checked without reading a pixel."""
     axis, steps, metadata = layout_of(values.shape, channel_axis, spacing, metadata)
     values = values if axis is None else values.with_last(axis)
     count = 1 if axis is None else values.shape[-1]
     numbered = None if channels is None else chosen(channels, count, metadata)
-    return LazyPicture(values, steps, metadata, nodata, has_alpha, numbered, window)
+    return LazyImage(values, steps, metadata, nodata, has_alpha, numbered, window)
 
 
-def tile_of(picture: Picture | LazyPicture, window: Slices) -> Picture | LazyPicture:
+def tile_of(image: ImageData | LazyImage, window: Slices) -> ImageData | LazyImage:
     """Take a window that is to be read by a worker."""
-    tile = replace(picture.crop(window), metadata=NOTHING_KNOWN)
-    return replace(tile, values=tile.values.portable()) if isinstance(tile, LazyPicture) else tile
+    tile = replace(image.crop(window), metadata=NOTHING_KNOWN)
+    return replace(tile, values=tile.values.portable()) if isinstance(tile, LazyImage) else tile
 
 
-def read_tile(tile: Picture | LazyPicture) -> Picture:
+def read_tile(tile: ImageData | LazyImage) -> ImageData:
     # One tile is too little to judge whether a value looks like no-data.
-    with warn.collected():
+    with collect_warnings():
         return tile.read()

@@ -6,11 +6,11 @@ import re
 import numpy as np
 from scipy import ndimage
 
-from . import warn
 from .arrays import Array, Mask
+from .warn import warn
 
 
-def without_data(pixels: Array, nodata: float) -> Mask:
+def nodata_mask(pixels: Array, nodata: float) -> Mask:
     """Find the pixels that have this value in every channel, or NaN in any."""
     if not isinstance(nodata, numbers.Real):
         raise TypeError(f"nodata must be a number, not {type(nodata).__name__}")
@@ -49,7 +49,7 @@ def warn_of_fill(pixels: Array, low: float, high: float) -> None:
             if rest.size and rest.size < 0.999 * pixels.size:
                 least, most = float(rest.min()), float(rest.max())
                 if 0 < 2 * (most - least) < min(abs(extreme - least), abs(extreme - most)):
-                    warn.warn(
+                    warn(
                         f"the value {extreme:.9g} looks like no-data, and flattens the rest of the "
                         f"image; if it is, pass nodata={extreme:.9g} (--nodata)"
                     )

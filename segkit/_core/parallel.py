@@ -94,7 +94,7 @@ class Workers:
 
 
 def in_threads(function: Callable[..., Result], parts: Sequence[Any], pixels: int) -> list[Result]:
-    """Do NumPy's work on each part of a picture, on every core if the picture is large."""
+    """Do NumPy's work on each part of an image, on every core if the image is large."""
     workers = Workers(count=cores() if pixels > _WORTH_THREADS else 1)
     return list(workers.map(function, zip(parts), len(parts), ""))
 

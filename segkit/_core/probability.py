@@ -1,4 +1,4 @@
-"""Another model's mask, as it comes, checked and brought to the picture's size."""
+"""Another model's mask, as it comes, checked and brought to the image's size."""
 
 import math
 from itertools import permutations
@@ -18,13 +18,13 @@ Map = TypeVar("Map", bound=Array | LazyArray)
 
 
 def as_probability(probability: ArrayLike, shape: Shape) -> Floats:
-    """Return a copy from 0 to 1, without batch axes, and stretched to cover the picture."""
+    """Return a copy from 0 to 1, without batch axes, and stretched to cover the image."""
     values = map_for(arrays.numeric(probability, "probability"), shape)
     return _stretched(as_fractions(values), shape)
 
 
 def map_for(given: Map, shape: Shape) -> Map:
-    """Drop a map's batch axes, and check that it can be stretched over the picture."""
+    """Drop a map's batch axes, and check that it can be stretched over the image."""
     values: Map = _without_batch_axes(given, len(shape))
     if values.ndim != len(shape) or 0 in values.shape:
         hint = "; of a map for each class, pass the object's, or use partition"
@@ -57,7 +57,7 @@ def is_label_image(values: Array) -> bool:
 
 
 def as_probabilities(probability: ArrayLike, shape: Shape, is_first: bool = False) -> Floats:
-    """Return a map for each class, along the first axis. They cover the picture and sum to 1."""
+    """Return a map for each class, along the first axis. They cover the image and sum to 1."""
     given = arrays.numeric(probability, "probability")
     values = _without_batch_axes(given, len(shape) + 1)
     problem = f"probability has shape {given.shape} but the image is {shape}"
@@ -81,7 +81,7 @@ def as_probabilities(probability: ArrayLike, shape: Shape, is_first: bool = Fals
 
 
 def _has_classes_last(values: Array, shape: Shape) -> bool:
-    """Go by the picture's shape, or else by the axis that sums to a constant, or the shorter."""
+    """Go by the image's shape, or else by the axis that sums to a constant, or the shorter."""
     fits_first, fits_last = values.shape[1:] == shape, values.shape[:-1] == shape
     if fits_first != fits_last:
         return fits_last
@@ -105,7 +105,7 @@ def _without_batch_axes(values: Any, ndim: int) -> Any:
 
 
 def _is_transposed(given: Shape, shape: Shape) -> bool:
-    """Say whether a map is long along an axis where the picture is short. A square one is not."""
+    """Say whether a map is long along an axis where the image is short. A square one is not."""
     if len(shape) == 2:
         return (given[0] - given[1]) * (shape[0] - shape[1]) < 0
 

@@ -54,7 +54,7 @@ class Prompt:
         return corners_of(self.box)
 
 
-def ruled_out(shape: Shape, box: Slices | None, absent: Mask | None) -> States:
+def forced_background(shape: Shape, box: Slices | None, absent: Mask | None) -> States:
     """Fix as background what is outside the box, and what cannot be object."""
     fixed = np.full(shape, OUT, np.uint8)
     fixed[box or ...] = FREE
@@ -77,7 +77,7 @@ def unprompted(shape: Shape) -> Prompt:
     return Prompt(None, None, None, np.zeros(shape, np.uint8))
 
 
-def against_the_rest(prompt: Prompt, index: int) -> Prompt:
+def one_vs_rest(prompt: Prompt, index: int) -> Prompt:
     """Make one of several labels the object, and the others the background."""
     is_ours, maps = prompt.fixed == prompt.classes[index], prompt.probability
     fixed = np.select([is_ours, prompt.fixed != 0], [IN, OUT]).astype(np.uint8)

@@ -1,4 +1,4 @@
-"""Moving between a picture's own grid and a small one whose size does not depend on it."""
+"""Moving between an image's own grid and a small one whose size does not depend on it."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -90,7 +90,7 @@ def enlarge(values: Floats, shape: Shape) -> Floats:
     return values
 
 
-def sampled(values: Array, shape: Shape) -> Array:
+def resize_nearest(values: Array, shape: Shape) -> Array:
     """Take the nearest elements, for a grid of another shape. Any further axes are kept."""
     sides = zip(values.shape, shape, strict=False)
     return values[np.ix_(*((2 * np.arange(new) + 1) * old // (2 * new) for old, new in sides))]

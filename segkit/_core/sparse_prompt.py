@@ -9,17 +9,17 @@ from numpy.typing import ArrayLike
 from . import arrays
 from .arrays import FREE, IN, OUT, Array, Ints, Mask, Shape, Slices, States
 from .coordinates import Corrections, as_box, as_clicks, as_corrections, corners_of
-from .image import Picture
+from .image import ImageData
 from .lazy import LazyArray, in_memory, is_lazy, part_of
 from .probability import as_probability, map_for
-from .prompt import Prompt, ruled_out
+from .prompt import Prompt, forced_background
 
 _LEGEND = "0 for unmarked, 1 for object and 2 for background, or partition for more labels"
 
 
 @dataclass(frozen=True)
-class LazyPrompt:
-    """What the user has said of a window. The box and clicks are in the whole picture's pixels."""
+class SparsePrompt:
+    """What the user has said of a window. The box and clicks are in the whole image's pixels."""
 
     window: Slices
     box: Slices | None
@@ -27,7 +27,7 @@ class LazyPrompt:
     # A row for each click, and its state.
     clicks: Ints
     states: States
-    # As it was given if it has the picture's size, and otherwise as fractions.
+    # As it was given if it has the image's size, and otherwise as fractions.
     probability: Array | LazyArray | None
     # Each click's place in the order of corrections, or 0 if it is none.
     turns: Ints | None = None
@@ -40,10 +40,10 @@ class LazyPrompt:
     def corners(self) -> tuple[int, ...] | None:
         return corners_of(self.box)
 
-    def read(self, picture: Picture) -> Prompt:
-        """Make the arrays, and check them against the picture and each other."""
+    def read(self, image: ImageData) -> Prompt:
+        """Make the arrays, and check them against the image and each other."""
         marks, belief = self.marks(), None
-        fixed = arrays.frozen(self.fixed(marks, picture.absent))
+        fixed = arrays.frozen(self.fixed(marks, image.absent))
         if self.probability is not None:
             belief = arrays.frozen(as_probability(in_memory(self.probability), self.shape))
             if self.box is not None and belief.any() and not belief[self.box].any():
@@ -54,7 +54,7 @@ class LazyPrompt:
         return self.ordering(Prompt(self.box, marks, belief, fixed))
 
     def ordering(self, prompt: Prompt, origin: ArrayLike = 0, steps: ArrayLike = 1) -> Prompt:
-        """Tell the order of the clicks to a prompt on a grid of cells over the picture."""
+        """Tell the order of the clicks to a prompt on a grid of cells over the image."""
         cells, shape = np.floor_divide(np.subtract(self.clicks, origin), steps), prompt.fixed.shape
         lead = tuple(cells[0].tolist()) if len(cells) else None
         if self.turns is None:
@@ -64,13 +64,13 @@ class LazyPrompt:
         np.maximum.at(turns, tuple(cells[inside].T), self.turns[inside].astype(turns.dtype))
         return replace(prompt, turns=arrays.frozen(turns), lead=lead)
 
-    def tile(self, window: Slices) -> "LazyPrompt":
-        """Take the hard constraints of a window of the whole picture, for a worker."""
+    def tile(self, window: Slices) -> "SparsePrompt":
+        """Take the hard constraints of a window of the whole image, for a worker."""
         seeds = None if self.seeds is None else part_of(self.seeds, window)
         low, high = arrays.ends(window)
         near = ((self.clicks >= low) & (self.clicks < high)).all(axis=1)
         turns = None if self.turns is None else self.turns[near]
-        return LazyPrompt(
+        return SparsePrompt(
             window, self.box, seeds, self.clicks[near], self.states[near], None, turns
         )
 
@@ -99,7 +99,9 @@ class LazyPrompt:
 
     def fixed(self, marks: States | None, absent: Mask | None) -> States:
         """Join the marks, the outside of the box and the pixels that cannot be object."""
-        fixed = ruled_out(self.shape, self.box and arrays.within(self.box, self.window), absent)
+        fixed = forced_background(
+            self.shape, self.box and arrays.within(self.box, self.window), absent
+        )
         if marks is None:
             return fixed
         if (clashes := (marks == IN) & (fixed == OUT)).any():
@@ -109,7 +111,7 @@ class LazyPrompt:
         return np.maximum(fixed, marks, out=fixed)
 
 
-def as_lazy_prompt(
+def as_sparse_prompt(
     shape: Shape,
     box: Sequence[float] | None,
     seeds: ArrayLike | LazyArray | None,
@@ -117,7 +119,7 @@ def as_lazy_prompt(
     points: ArrayLike | None = None,
     background_points: ArrayLike | None = None,
     corrections: Corrections | None = None,
-) -> LazyPrompt:
+) -> SparsePrompt:
     """Check all that can be checked without reading a lazy array, and copy the seeds otherwise."""
     inside = None if box is None else as_box(box, shape)
     on, off = (
@@ -128,7 +130,7 @@ def as_lazy_prompt(
     clicks = np.vstack([on, off, later])
     states = np.concatenate([np.repeat([IN, OUT], [len(on), len(off)]), labels]).astype(np.uint8)
     order = np.pad(turns, (len(on) + len(off), 0)) if turns.size else None
-    prompt = LazyPrompt(arrays.whole(shape), inside, None, clicks, states, None, order)
+    prompt = SparsePrompt(arrays.whole(shape), inside, None, clicks, states, None, order)
     if inside is not None:
         on = clicks[states == IN]
         low, high = arrays.ends(inside)

@@ -23,7 +23,7 @@ def warn(message: str) -> None:
 
 
 @contextmanager
-def collected() -> Iterator[list[str]]:
+def collect_warnings() -> Iterator[list[str]]:
     """Gather this thread's warnings in a list, instead of showing them."""
     messages: list[str] = []
     token = _COLLECTED.set(messages)

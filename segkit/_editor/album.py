@@ -9,18 +9,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from .._app.saved_options import options_in, recipe_of
-from .._core import warn
 from .._core.arrays import non_negative
 from .._core.errors import BAD_INPUT
-from .._core.image import Picture
-from .._core.kwargs import only
+from .._core.image import ImageData
+from .._core.kwargs import pick_options
+from .._core.warn import collect_warnings, warn
 from .._io import filenames, folders
 from .._io.formats import NAMES, is_zarr
-from .._io.inputs import Reading, Source, load_picture
-from .._io.prompts.load import Prompting, open_prompt
+from .._io.inputs import ReadOptions, Source, load_image
+from .._io.prompts.load import PromptOptions, open_prompt
 from .._io.provenance import note_of, note_of_mask
 from .._models.registry import as_model, entry_of, require_suitable
-from .._pipeline.options import Options, Tidying, as_settings
+from .._pipeline.options import PipelineOptions, PostprocessOptions, as_settings
 from .drawing import Drawing, numbered, unused
 from .learning import Lesson
 from .solver import Subject
@@ -31,7 +31,7 @@ _MARKS = {"box", "box_format", "seeds", "points", "background_points", "correcti
 class Page(NamedTuple):
     """One image, ready to be drawn on."""
 
-    picture: Picture
+    image: ImageData
     subject: Subject
     drawing: Drawing
     warnings: list[str]
@@ -97,21 +97,23 @@ class Album:
 
     def open(self, number: int) -> Page:
         image, given = self._images[number], self._options_of(number)
-        options, reading = only(Options, given), only(Reading, given)
-        with warn.collected() as caught:
-            picture = load_picture(image, **reading)
-            if len(picture.shape) != 2:
+        options, reading = pick_options(PipelineOptions, given), pick_options(ReadOptions, given)
+        with collect_warnings() as caught:
+            loaded = load_image(image, **reading)
+            if len(loaded.shape) != 2:
                 raise ValueError(
                     "the editor shows 2-D images; for a volume, use napari or pass seeds to segment"
                 )
-            require_suitable(as_settings(options, picture.shape).model, 2, picture.pixels.shape[-1])
-            prompt = open_prompt(picture, only(Prompting, given), reading).read(picture)
+            require_suitable(as_settings(options, loaded.shape).model, 2, loaded.pixels.shape[-1])
+            prompt = open_prompt(loaded, pick_options(PromptOptions, given), reading).read(loaded)
         for warning in caught:
-            warn.warn(warning)
+            warn(warning)
         base, eps = self._bases[number], non_negative(given.get("eps", 1.0), "eps")
         recipe = recipe_of({k: v for k, v in given.items() if k not in _MARKS}, base.parent)
-        subject = Subject(picture, prompt.probability, eps, options, only(Tidying, given))
-        return Page(picture, subject, Drawing(prompt, picture.absent, base, recipe), caught)
+        subject = Subject(
+            loaded, prompt.probability, eps, options, pick_options(PostprocessOptions, given)
+        )
+        return Page(loaded, subject, Drawing(prompt, loaded.absent, base, recipe), caught)
 
     def first_to_open(self, numbers: range, skipped: list[str]) -> tuple[int, Page] | None:
         for number in numbers:
@@ -127,7 +129,9 @@ class Album:
     def lesson(self) -> Lesson:
         bases = [self._bases.get(n, self._base_of(one)) for n, one in enumerate(self._images)]
         path = Path(self._output or self._root, "segkit-model.npz")
-        return Lesson([*zip(self._images, bases, strict=True)], only(Reading, self._typed), path)
+        return Lesson(
+            [*zip(self._images, bases, strict=True)], pick_options(ReadOptions, self._typed), path
+        )
 
     def note_saved(self, number: int, base: Path) -> None:
         self._bases[number] = base

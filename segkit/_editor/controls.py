@@ -1,4 +1,4 @@
-"""The row of tools and buttons under the picture."""
+"""The row of tools and buttons under the image."""
 
 import math
 from collections.abc import Callable
@@ -53,16 +53,16 @@ class Controls:
 
     @property
     def brush(self) -> float:
-        """The brush's width, in the picture's pixels."""
+        """The brush's width, in the image's pixels."""
         return float(self._brush.val)
 
     def choose(self, number: int) -> None:
         self._tools.set_active(number)
 
     def suit(self, longest_side: int) -> None:
-        """Fit the brush to a new picture, unless the last one was as large."""
+        """Fit the brush to a new image, unless the last one was as large."""
         if self._canvas.toolbar is not None:
-            self._canvas.toolbar.update()  # Its Home is still the last picture's.
+            self._canvas.toolbar.update()  # Its Home is still the last image's.
         if (widest := max(longest_side // 8, 2)) != self._brush.valmax:
             self._brush.valmax = widest
             self._brush.ax.set_xlim(1, widest)

@@ -24,7 +24,7 @@ _PIECE = 64
 
 
 class Drawing:
-    """A box and seeds on one picture. Its files are named after `base`, and keep its `recipe`."""
+    """A box and seeds on one image. Its files are named after `base`, and keep its `recipe`."""
 
     def __init__(
         self, prompt: Prompt, absent: Mask | None, base: Path, recipe: dict[str, Any]

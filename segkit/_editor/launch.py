@@ -3,21 +3,21 @@
 import os
 from typing import Unpack
 
-from .._core.kwargs import complete, spelled_out
+from .._core.kwargs import check_options, expand_signature
 from .._io.inputs import Source
-from .._pipeline.options import Editing
+from .._pipeline.options import MaskOptions
 from .album import Album
 from .window import Editor, show
 
 
-@spelled_out
+@expand_signature
 def edit(
     image: Source,
     *,
     output: os.PathLike[str] | str | None = None,
     least_confident: bool = False,
     recursive: bool = False,
-    **options: Unpack[Editing],
+    **options: Unpack[MaskOptions],
 ) -> Editor:
     """Open a window in which to drag a box, click, paint strokes and watch the mask follow.
 
@@ -66,7 +66,7 @@ def edit(
     >>> editor.result.mask.shape
     (400, 600)
     """
-    complete(Editing, options)
+    check_options(MaskOptions, options)
     album = Album(image, output, recursive, options)
     if least_confident:
         album.put_doubts_first()

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._core import warn
+from .._core.warn import collect_warnings
 from .._io import filenames
-from .._io.inputs import Reading, Source
+from .._io.inputs import ReadOptions, Source
 from .._jobs.fit import fit
 from .._models.protocol import Model
 
@@ -14,7 +14,7 @@ class Lesson(NamedTuple):
     """Each image with the base of its files' names, and where the model goes."""
 
     pages: list[tuple[Source, Path]]
-    reading: Reading
+    reading: ReadOptions
     path: Path
 
     def learn(self) -> str:
@@ -24,16 +24,16 @@ class Lesson(NamedTuple):
             for image, base in self.pages
             if filenames.saved(base, "seeds") and (masks := filenames.saved(base, "mask"))
         ]
-        with warn.collected() as caught:
+        with collect_warnings() as caught:
             model = fit([image for image, _ in saved], [mask for _, mask in saved], **self.reading)
         model.save(self.path)
         return f"wrote {self.path}, for the next images: {_report(len(saved), model, caught)}"
 
 
-def learn_from(pictures: list[Any], labels: list[Any]) -> tuple[Model, str]:
-    with warn.collected() as caught:
-        model = fit(pictures, labels)
-    return model, _report(len(pictures), model, caught)
+def learn_from(images: list[Any], labels: list[Any]) -> tuple[Model, str]:
+    with collect_warnings() as caught:
+        model = fit(images, labels)
+    return model, _report(len(images), model, caught)
 
 
 def _report(count: int, model: Any, warnings: list[str]) -> str:

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from .._core.arrays import IN, Array, Ints, Shape
-from .._core.coordinates import Corrections, in_turn
+from .._core.coordinates import Corrections, ordered_corrections
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class Marks:
             return self.seeds(), []
         places, labels = self.listed()
         first = replace(self, labels=self.labels * (self.turns == 0))
-        return first.seeds(), in_turn(places.T, labels, self.seed_turns())
+        return first.seeds(), ordered_corrections(places.T, labels, self.seed_turns())
 
     def listed(self, label: int | None = None) -> tuple[Ints, Ints]:
         """List the seeds, or those of one label: their places, a row an axis, and their labels."""

@@ -1,4 +1,4 @@
-"""The mouse on the picture: strokes, boxes, clicks, zoom and pan, and the brush's outline."""
+"""The mouse on the image: strokes, boxes, clicks, zoom and pan, and the brush's outline."""
 
 import math
 from collections.abc import Callable
@@ -44,7 +44,7 @@ class Pointer:
         self._brush = Circle((0, 0), fill=False, color="white", visible=False)
         self._brush.set_path_effects([withStroke(linewidth=2.5, foreground="black")])
         ax.add_artist(self._brush)
-        screen.float_over("picture", self._trail, self._brush)
+        screen.float_over("image", self._trail, self._brush)
 
     def on_press(self, event: Any) -> None:
         # The toolbar has the mouse while it pans or zooms.
@@ -63,7 +63,7 @@ class Pointer:
         if self._tool == "pan":
             self._view.pan(self._grip[1] - event.y, event.x - self._grip[0])
             self._grip = event.x, event.y
-            self.redraw("picture")
+            self.redraw("image")
         elif self._tool == "box":
             top, left = self._path[0]
             self._path[1:] = [place]
@@ -85,7 +85,7 @@ class Pointer:
     def on_scroll(self, event: Any) -> None:
         if {"ctrl", "cmd"} & event.modifiers or event.key == "control":
             self._view.zoom(event.step, self._place(event))
-            self.redraw("picture")
+            self.redraw("image")
         elif event.step:
             self._controls.resize_brush(event.step)
             self.redraw()

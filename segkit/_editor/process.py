@@ -148,7 +148,7 @@ class _Child:
 def _serve(pipe: Connection, alarm: Connection, is_preview: bool) -> None:
     """Answer for as long as the parent lives, and leave Ctrl-C to it."""
     signal.signal(signal.SIGINT, signal.SIG_IGN)
-    cancel.stop_when(alarm.poll)
+    cancel.cancel_when(alarm.poll)
     if not is_preview and hasattr(os, "nice"):
         os.nice(10)  # The window and the preview come first.
     subject = solver = None

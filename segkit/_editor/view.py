@@ -1,4 +1,4 @@
-"""The picture with its mask and marks, drawn at the screen's resolution whatever the zoom."""
+"""The image with its mask and marks, drawn at the screen's resolution whatever the zoom."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 
 from .._core.arrays import Array, Floats, Ints, Mask, Shape
-from .._core.image import Picture
+from .._core.image import ImageData
 from .._core.intensity import rgb
 from .._core.label_colours import colours_of
 from .._core.prompt import SEED_COLOURS, SEED_PALETTE
@@ -19,7 +19,7 @@ from .drawing import Drawing, Point
 from .solver import Answer
 
 _PREVIEW_OUTLINE = (255, 255, 255)
-# The limits of zoom: pixels of the screen for one of the picture, and the picture's least share.
+# The limits of zoom: pixels of the screen for one of the image, and the image's least share.
 _CLOSEST, _FARTHEST = 40, 0.5
 _ZOOM_STEP = 1.25
 # The side of the squares that stand for transparency and for no data.
@@ -31,10 +31,10 @@ _TINTED = [value // 8 * 7 + tint // 8 for tint in TINT for value in range(256)]
 class View(AxesImage):
     """Fills its axes, whose data coordinates are (column, row). Their limits are the zoom."""
 
-    def __init__(self, ax: Axes, picture: Picture, drawing: Drawing) -> None:
+    def __init__(self, ax: Axes, image: ImageData, drawing: Drawing) -> None:
         super().__init__(ax, interpolation="nearest", origin="upper")
         self._ax = ax
-        # The toolbar would show the colours of the overlay as if they were the picture's.
+        # The toolbar would show the colours of the overlay as if they were the image's.
         self.set_mouseover(False)
         ax.add_image(self)
         self._box = Rectangle((0, 0), 0, 0, fill=False, color=np.divide(BOX_COLOUR, 255), lw=1.5)
@@ -48,11 +48,11 @@ class View(AxesImage):
         self._is_bare = False
         # With a backdrop, the cut-out is shown on it in place of the overlay.
         self.backdrop: tuple[int, ...] | None = None
-        self.show_picture(picture, drawing)
+        self.show_image(image, drawing)
 
-    def show_picture(self, picture: Picture, drawing: Drawing) -> None:
-        self._shape, self._absent = picture.shape, picture.absent
-        pixels = picture.shown()
+    def show_image(self, image: ImageData, drawing: Drawing) -> None:
+        self._shape, self._absent = image.shape, image.absent
+        pixels = image.shown()
         is_viewable = pixels.dtype == np.uint8 and pixels.shape[-1] == 3
         self._pixels = pixels if is_viewable else rgb(pixels)
         self._answer: Answer | None = None
@@ -102,14 +102,14 @@ class View(AxesImage):
 
     @property
     def scale(self) -> float:
-        """Pixels of the screen for one of the picture."""
+        """Pixels of the screen for one of the image."""
         return float(self._ax.bbox.width / abs(np.diff(self._ax.get_xlim())[0]))
 
     def fit(self) -> None:
         self._look(np.subtract(self._shape, 1) / 2, min(self._size / self._shape))
 
     def zoom(self, steps: float, around: Point | None = None) -> None:
-        """Zoom in by some steps, and keep a point of the picture where it is on the screen."""
+        """Zoom in by some steps, and keep a point of the image where it is on the screen."""
         scale = min(
             max(self.scale * _ZOOM_STEP**steps, _FARTHEST * min(self._size / self._shape)), _CLOSEST
         )
@@ -117,7 +117,7 @@ class View(AxesImage):
         self._look(still + (self._centre - still) * self.scale / scale, scale)
 
     def pan(self, down: float, across: float) -> None:
-        """Move the picture by pixels of the screen, but never out of sight."""
+        """Move the image by pixels of the screen, but never out of sight."""
         centre = self._centre - np.array([down, across]) / self.scale
         self._look(centre.clip(0, self._shape), self.scale)
 
@@ -165,7 +165,7 @@ class View(AxesImage):
             self._is_drawn = True
 
     def _frame(self) -> None:
-        """Find the part of the picture that is in sight, in units of pixel corners, and draw it."""
+        """Find the part of the image that is in sight, in units of pixel corners, and draw it."""
         reach = self._size / self.scale / 2
         self._low, self._high = (
             (self._centre + 0.5 + way * reach).clip(0, self._shape) for way in (-1, 1)

@@ -107,7 +107,7 @@ class Editor:
 
         self._ax = self.figure.add_axes(_PICTURE, autoscale_on=False)
         self._ax.set_axis_off()
-        self._view = View(self._ax, page.picture, page.drawing)
+        self._view = View(self._ax, page.image, page.drawing)
         buttons: dict[str, Action] = {
             "Undo": lambda: self._change(Drawing.undo),
             "Redo": lambda: self._change(Drawing.redo),
@@ -132,7 +132,7 @@ class Editor:
         self._status = self.figure.text(
             0.17, 0.085, "", color="0.3", size=9, va="top", parse_math=False
         )
-        self._screen.add("picture", _PICTURE, self._view, *self._view.decorations)
+        self._screen.add("image", _PICTURE, self._view, *self._view.decorations)
         # With its height given, matplotlib does not search for room at every draw.
         self._screen.add("title", _TITLE, self._ax.set_title("", y=1))
         self._screen.add("status", _STATUS, self._status)
@@ -167,11 +167,11 @@ class Editor:
     def _on_key(self, event: Any) -> None:
         if action := self._keys.get((event.key or "").replace("cmd+", "ctrl+")):
             action()
-            self._pointer.redraw("picture")
+            self._pointer.redraw("image")
 
     def _toggle_overlay(self) -> None:
         self._view.toggle_overlay()
-        self._screen.redraw("picture")
+        self._screen.redraw("image")
 
     def _next_backdrop(self) -> None:
         """Show the cut-out on its batch's background, on white, on black, and then the overlay."""
@@ -197,7 +197,7 @@ class Editor:
 
         def add(files: dict[Path, bytes]) -> None:
             try:
-                added = keep(page.drawing.base, files[path], page.picture)
+                added = keep(page.drawing.base, files[path], page.image)
             except (OSError, ValueError) as error:
                 return self._say(f"could not keep it: {explain(error)}")
             if page is self._page and not self._is_closed:
@@ -235,12 +235,12 @@ class Editor:
     def _show(self, number: int, page: Page, skipped: list[str]) -> None:
         self._number, self._page = number, page
         self._solver = None
-        self._controls.suit(max(page.picture.shape))
+        self._controls.suit(max(page.image.shape))
         if manager := self.figure.canvas.manager:
             place = f" ({number + 1} of {len(self._album)})" if len(self._album) > 1 else ""
             manager.set_window_title(f"segkit {self._album.name(number)}{place}".strip())
         with suppress(OSError, ValueError):  # To keep another will say what is wrong.
-            if (kept := kept_for(page.drawing.base, page.picture.shape)).any():
+            if (kept := kept_for(page.drawing.base, page.image.shape)).any():
                 self._view.show_kept(kept)
         self._solve()
         self._say("\n".join([*skipped, *page.warnings][-3:]) or self._help)
@@ -255,7 +255,7 @@ class Editor:
                 "\n".join([*skipped[-2:], f"this is the {'last' if way > 0 else 'first'} image"])
             )
         elif not self._page.drawing.unsaved or self._save(with_cutout=False):
-            self._view.show_picture(found[1].picture, found[1].drawing)
+            self._view.show_image(found[1].image, found[1].drawing)
             self._show(*found, skipped)
 
     def _change(self, change: Callable[[Drawing], None]) -> None:
@@ -327,7 +327,7 @@ class Editor:
             if text != artist.get_text():
                 artist.set_text(text)
                 self._screen.redraw(name)
-        self._screen.redraw("picture")
+        self._screen.redraw("image")
 
     def _on_draw(self) -> None:
         self._screen.on_draw()
@@ -336,7 +336,7 @@ class Editor:
             self._timer.start()
 
     def _wake(self) -> None:
-        # Until the picture is on the screen, to start the solver would only delay it.
+        # Until the image is on the screen, to start the solver would only delay it.
         if self._is_drawn and not self._is_closed:
             self._session.poll()
             self._timer.start()

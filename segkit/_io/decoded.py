@@ -8,23 +8,23 @@ import numpy as np
 
 from .._core import memory
 from .._core.arrays import Array, Mask
-from .._core.errors import from_extra
+from .._core.errors import import_extra
 from .._core.file_metadata import Metadata
 from .._core.image import ChannelAxis
 from .._core.lazy import LazyArray
 from .formats import MAX_PIXELS
 
-medical = partial(from_extra, "medical")
+medical = partial(import_extra, "medical")
 
 OR_CHANNELS = ", or pass channel_axis=3 (--channel-axis) if they are channels"
 
 
-class Refusal(ValueError):
+class UnsupportedFile(ValueError):
     """A file that is whole, but that we cannot use. The message follows the file's name."""
 
 
 @dataclass(frozen=True)
-class Request:
+class ReadRequest:
     """Which part of a file to read, and how large it may be."""
 
     max_pixels: int = MAX_PIXELS
@@ -44,7 +44,7 @@ class Request:
 
     def check_size(self, pixels: int, pixel_bytes: int) -> None:
         if pixels > self.max_pixels:
-            raise Refusal(
+            raise UnsupportedFile(
                 f"has {pixels:,} pixels, over the limit of {self.max_pixels:,}; "
                 "if that is intended, raise max_pixels (--max-pixels)"
             )
@@ -66,11 +66,11 @@ class Request:
 
 def _choose(wanted: int | None, count: int, what: str, option: str, otherwise: str = "") -> int:
     if count == 1 and wanted:
-        raise Refusal(f"has no {what} to choose from; leave out {option}={wanted}")
+        raise UnsupportedFile(f"has no {what} to choose from; leave out {option}={wanted}")
     if count > 1 and (wanted is None or wanted >= count):
         flag = option.replace("_", "-")
         fix = f"choose one with {option}=0 to {count - 1} (--{flag}){otherwise}"
-        raise Refusal(f"has {count} {what}; {fix}")
+        raise UnsupportedFile(f"has {count} {what}; {fix}")
     return wanted or 0
 
 
@@ -95,7 +95,7 @@ class Decoded:
 
 
 @dataclass(frozen=True)
-class Stored:
+class LazySource:
     """An image that has been opened but not read, and what its store says about it."""
 
     array: LazyArray
@@ -149,7 +149,7 @@ def stacked(pages: list[Decoded]) -> Decoded:
         return pages[0]
     sizes = {page.array.shape[:2] for page in pages}
     if len(sizes) > 1 or len({page.array.shape for page in pages}) > 1:
-        raise Refusal(
+        raise UnsupportedFile(
             f"has {len(pages)} pages that differ in {'size' if len(sizes) > 1 else 'channels'}, "
             "so they are not a volume; save each page as its own file"
         )

@@ -12,7 +12,7 @@ from . import filenames
 from .formats import OTHER_SUFFIXES, SUFFIXES, dicom_files, format_of, is_zarr
 
 
-def _pictures_in(folder: Path) -> list[Path]:
+def _images_in(folder: Path) -> list[Path]:
     """A damaged file with an image's suffix is listed, so that it is reported."""
     files = [path for path in sorted(folder.iterdir()) if path.is_file() or is_zarr(path)]
     return [
@@ -29,7 +29,7 @@ def _pictures_in(folder: Path) -> list[Path]:
 
 def images_in(folder: Path) -> list[Path]:
     """List a folder's images. If it holds DICOM slices, the folder itself stands for those."""
-    images = [path for path in _pictures_in(folder) if not filenames.is_output(path)]
+    images = [path for path in _images_in(folder) if not filenames.is_output(path)]
     if len(slices := dicom_files(folder)) > 1:
         from .medical.dicom import are_slices
 
@@ -40,9 +40,9 @@ def images_in(folder: Path) -> list[Path]:
 
 def numbered_in(folder: Path, what: str) -> list[Path]:
     """List slices or frames in the order of the number in their names, so that 2 precedes 10."""
-    paths = [
-        path for path in _pictures_in(folder) if not filenames.is_output(path)
-    ] or _pictures_in(folder)
+    paths = [path for path in _images_in(folder) if not filenames.is_output(path)] or _images_in(
+        folder
+    )
     parts = [re.split(r"(\d+)", filenames.split(path)[0]) for path in paths]
     varying = [i for i, column in enumerate(zip(*parts, strict=False)) if len(set(column)) > 1]
     if len(paths) < 2 or len(set(map(len, parts))) > 1 or len(varying) != 1 or varying[0] % 2 == 0:
@@ -104,7 +104,7 @@ def mirrored(prompts: Path, kind: str, root: Path, recursive: bool) -> Callable[
 def _matcher(folder: Path, kind: str) -> Callable[[Path], list[Path]]:
     """Make a function that lists the files that could be an image's seeds or probability."""
     by_stem = defaultdict(list)
-    for candidate in _pictures_in(folder):
+    for candidate in _images_in(folder):
         by_stem[filenames.split(candidate)[0]].append(candidate)
 
     def matches(image: Path) -> list[Path]:

@@ -14,7 +14,7 @@ SUFFIXES = {
     *(".tif", ".tiff", ".npy", ".pbm", ".pgm", ".ppm", ".pnm", ".dcm", ".nhdr", *MEDICAL_SUFFIXES),
     *(".svs", ".ndpi"),
 }
-# Pictures that segkit does not read. In a folder they fail by name, and are not passed over.
+# Images that segkit does not read. In a folder they fail by name, and are not passed over.
 OTHER_SUFFIXES = {
     *(".jxl", ".jp2", ".j2k", ".psd", ".xcf", ".exr", ".hdr", ".tga", ".pcx", ".qoi", ".ico"),
     *(".dng", ".cr2", ".cr3", ".nef", ".arw", ".raf", ".orf", ".rw2", ".pef", ".srw"),

@@ -1,4 +1,4 @@
-"""Whatever the user passes, an array, a PIL image or a file, as a Picture."""
+"""Whatever the user passes, an array, a PIL image or a file, as an `ImageData`."""
 
 import os
 from collections.abc import Sequence
@@ -11,11 +11,11 @@ from PIL import Image
 
 from .._core.arrays import whole_number
 from .._core.channels import Channels, as_window
-from .._core.image import NOTHING_KNOWN, ChannelAxis, Picture, as_picture
-from .._core.kwargs import complete
+from .._core.image import NOTHING_KNOWN, ChannelAxis, ImageData, as_image
+from .._core.kwargs import check_options
 from .._core.lazy import LazyArray, is_lazy
-from .._core.lazy_image import LazyPicture, as_lazy_picture
-from .decoded import Decoded, Request, Stored
+from .._core.lazy_image import LazyImage, as_lazy_image
+from .decoded import Decoded, LazySource, ReadRequest
 from .formats import MAX_PIXELS, is_zarr
 from .images.photos import from_pillow
 from .read import open_stored, read, read_bytes
@@ -24,7 +24,7 @@ from .zarr.ome_zarr import is_group
 Source: TypeAlias = ArrayLike | Image.Image | os.PathLike[str] | str | bytes | IO[bytes]
 
 
-class Reading(TypedDict, total=False):
+class ReadOptions(TypedDict, total=False):
     """The options for reading an image, with their defaults. `segment` documents them."""
 
     channel_axis: Annotated[ChannelAxis, "auto"]
@@ -39,22 +39,22 @@ class Reading(TypedDict, total=False):
     max_pixels: Annotated[int, MAX_PIXELS]
 
 
-def load_picture(image: Source | Picture | LazyPicture, **reading: Unpack[Reading]) -> Picture:
-    """Do as `open_picture`, and read all of the image."""
-    return open_picture(image, **reading).read()
+def load_image(image: Source | ImageData | LazyImage, **reading: Unpack[ReadOptions]) -> ImageData:
+    """Do as `open_image`, and read all of the image."""
+    return open_image(image, **reading).read()
 
 
-def open_picture(
-    image: Source | Picture | LazyPicture, **reading: Unpack[Reading]
-) -> Picture | LazyPicture:
+def open_image(
+    image: Source | ImageData | LazyImage, **reading: Unpack[ReadOptions]
+) -> ImageData | LazyImage:
     """Check an image, and read it unless it is chunked. The user outranks what its file says."""
-    if isinstance(image, Picture | LazyPicture):
+    if isinstance(image, ImageData | LazyImage):
         return image
-    reading = complete(Reading, reading)
+    reading = check_options(ReadOptions, reading)
     channel_axis, spacing = reading["channel_axis"], reading["spacing"]
     nodata, has_alpha = reading["nodata"], reading["has_alpha"]
     series, time_point = reading["series"], reading["time_point"]
-    request = Request(
+    request = ReadRequest(
         whole_number(reading["max_pixels"], "max_pixels"),
         None if series is None else whole_number(series, "series", least=0),
         None if time_point is None else whole_number(time_point, "time_point", least=0),
@@ -65,26 +65,26 @@ def open_picture(
     source = decode(image, request)
     if (series or time_point) and (isinstance(image, Image.Image) or source is image):
         raise ValueError("series and time_point choose from a file; index an array yourself")
-    if not isinstance(source, Decoded | Stored) and is_lazy(source):
-        source = Stored(LazyArray.of(source, "image"), "auto")
-    if isinstance(source, Decoded | Stored) and isinstance(image, str | os.PathLike):
+    if not isinstance(source, Decoded | LazySource) and is_lazy(source):
+        source = LazySource(LazyArray.of(source, "image"), "auto")
+    if isinstance(source, Decoded | LazySource) and isinstance(image, str | os.PathLike):
         source = replace(source, metadata=replace(source.metadata, name=Path(image).as_posix()))
-    if isinstance(source, Stored):
+    if isinstance(source, LazySource):
         is_named = channel_axis == "auto" or source.metadata.pyramid is not None
         axis = source.channel_axis if is_named else channel_axis
         has_alpha = source.has_alpha if has_alpha is None else has_alpha
-        return as_lazy_picture(
+        return as_lazy_image(
             source.array, axis, spacing, nodata, has_alpha, source.metadata, *chosen
         )
     if not isinstance(source, Decoded):
-        return as_picture(
+        return as_image(
             source, channel_axis, spacing, nodata, has_alpha, None, NOTHING_KNOWN, *chosen
         )
     if source.has_followed_axis:
         channel_axis = "auto"
     if channel_axis not in ("auto", source.channel_axis, source.array.ndim - 1):
         source = replace(source, has_alpha=None, missing=None)
-    return as_picture(
+    return as_image(
         source.array,
         source.channel_axis if channel_axis == "auto" else channel_axis,
         spacing,
@@ -96,7 +96,7 @@ def open_picture(
     )
 
 
-def decode(source: Source, request: Request) -> Decoded | Stored | ArrayLike:
+def decode(source: Source, request: ReadRequest) -> Decoded | LazySource | ArrayLike:
     if isinstance(source, str | os.PathLike) and is_zarr(Path(source)):
         return open_stored(Path(source), request)
     if is_group(source):

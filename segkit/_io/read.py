@@ -14,7 +14,7 @@ from typing import Any, BinaryIO
 
 from PIL import Image
 
-from .decoded import Decoded, Refusal, Request, Stored, stacked
+from .decoded import Decoded, LazySource, ReadRequest, UnsupportedFile, stacked
 from .folders import numbered_in
 from .formats import HEAD, NAMES, dicom_files, format_in
 from .images.npy import read_npy
@@ -25,7 +25,7 @@ from .medical.nifti import read_nifti
 from .medical.nrrd import read_nrrd
 from .zarr.ome_zarr import open_zarr
 
-_DECODERS: dict[str, Callable[[BinaryIO, Request], Decoded]] = {
+_DECODERS: dict[str, Callable[[BinaryIO, ReadRequest], Decoded]] = {
     "AVIF": read_avif,
     "DICOM": read_dicom,
     "HEIF": read_heif,
@@ -39,7 +39,7 @@ _DECODERS: dict[str, Callable[[BinaryIO, Request], Decoded]] = {
 _SETTINGS = threading.Lock()
 
 
-def read(path: Path, request: Request) -> Decoded:
+def read(path: Path, request: ReadRequest) -> Decoded:
     """Read an image file, whatever its name, or a folder that holds a DICOM series."""
     if path.is_dir() and (slices := dicom_files(path)):
         with explained(str(path)):
@@ -55,7 +55,7 @@ def read(path: Path, request: Request) -> Decoded:
         return _decode(file, str(path), request)
 
 
-def _read_stack(folder: Path, request: Request) -> Decoded:
+def _read_stack(folder: Path, request: ReadRequest) -> Decoded:
     paths, pages = numbered_in(folder, "slices"), []
     for path in paths:
         pages.append(page := read(path, request))
@@ -77,13 +77,13 @@ def _read_stack(folder: Path, request: Request) -> Decoded:
     )
 
 
-def open_stored(source: Any, request: Request) -> Stored:
+def open_stored(source: Any, request: ReadRequest) -> LazySource:
     """Open a Zarr path or group."""
     with explained(str(source) if isinstance(source, Path) else "image"):
         return open_zarr(source, request)
 
 
-def read_bytes(source: bytes | bytearray | BinaryIO, request: Request) -> Decoded:
+def read_bytes(source: bytes | bytearray | BinaryIO, request: ReadRequest) -> Decoded:
     """Read a file's bytes, or the whole of an open file, which is left where it was."""
     if isinstance(source, bytes | bytearray):
         return _decode(io.BytesIO(source), "the data", request)
@@ -98,7 +98,7 @@ def read_bytes(source: bytes | bytearray | BinaryIO, request: Request) -> Decode
     return _decode(io.BytesIO(content), "the file", request)
 
 
-def _decode(file: BinaryIO, name: str, request: Request) -> Decoded:
+def _decode(file: BinaryIO, name: str, request: ReadRequest) -> Decoded:
     kind = format_in(file.read(HEAD))
     if kind is None:
         raise ValueError(f"{name} is not an image that segkit reads; convert it to {NAMES}")
@@ -112,7 +112,7 @@ def explained(name: str) -> Iterator[None]:
     try:
         with _own_checks():
             yield
-    except Refusal as refusal:
+    except UnsupportedFile as refusal:
         raise ValueError(f"{name} {refusal}") from None
     except ImportError:
         raise

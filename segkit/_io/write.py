@@ -13,7 +13,7 @@ from PIL import Image
 
 from .._core.arrays import Array, Ints
 from .._core.file_metadata import Metadata
-from .._core.image import NOTHING_KNOWN, Picture
+from .._core.image import NOTHING_KNOWN, ImageData
 from .._core.intensity import rgb
 from .._core.label_colours import Colours
 from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES
@@ -26,7 +26,7 @@ _TIFF = (".tif", ".tiff")
 
 
 def encode(array: Array, suffix: str, metadata: Metadata = NOTHING_KNOWN) -> bytes:
-    """Encode a mask or a probability. It runs to 255 in a picture, and to 1 in a scan or .npy."""
+    """Encode a mask or a probability. It runs to 255 in an image, and to 1 in a scan or .npy."""
     if suffix == ".npy":
         return _npy(array)
     if suffix in MEDICAL_SUFFIXES:
@@ -66,20 +66,20 @@ def _encode_values(array: Array, suffix: str, metadata: Metadata) -> bytes:
 
 
 def encode_view(view: Array, suffix: str) -> bytes:
-    """Encode an 8-bit RGB picture that is only to be looked at."""
-    return encode_picture(Picture(view, None, (1, 1)), suffix)
+    """Encode an 8-bit RGB image that is only to be looked at."""
+    return encode_image(ImageData(view, None, (1, 1)), suffix)
 
 
-def encode_picture(picture: Picture, suffix: str) -> bytes:
-    """Encode a picture in its own values, as far as the format can hold them."""
-    pixels, alpha, metadata = picture.pixels, picture.alpha, picture.metadata
+def encode_image(image: ImageData, suffix: str) -> bytes:
+    """Encode an image in its own values, as far as the format can hold them."""
+    pixels, alpha, metadata = image.pixels, image.alpha, image.metadata
     if metadata.profile and metadata.profile[16:20] == b"GRAY":
         if suffix not in (".webp", ".npy") and not np.ptp(pixels, axis=-1).any():
             pixels = pixels[..., :1]
         else:
             metadata = replace(metadata, profile=None)
     if suffix not in (".npy", *_TIFF):
-        if len(picture.shape) == 3:
+        if len(image.shape) == 3:
             raise ValueError(f"a {suffix} file cannot hold a volume; write to .tif or .npy")
         if alpha is not None and suffix in JPEG_SUFFIXES:
             raise ValueError("a JPEG has no transparency; give a background, or use .png or .webp")

@@ -6,27 +6,27 @@ from typing import Literal, Unpack
 
 import numpy as np
 
-from .._core import warn
-from .._core.image import Picture
-from .._core.kwargs import complete, spelled_out
-from .._io.inputs import Reading, Source, load_picture
-from .._io.prompts.training_labels import Labelling, listed
+from .._core.image import ImageData
+from .._core.kwargs import check_options, expand_signature
+from .._core.warn import warn
+from .._io.inputs import ReadOptions, Source, load_image
+from .._io.prompts.training_labels import LabelReader, listed
 from .._models.fitted import params, patches
 from .._models.fitted.api import FittedModel
 from .._models.fitted.examples import Example, example_of
 from .._models.fitted.training import Training
 
-Sources = Iterable[Source | Picture] | Source
+Sources = Iterable[Source | ImageData] | Source
 
 
-@spelled_out
+@expand_signature
 def fit(
     images: Sources,
     masks: Sources | None = None,
     *,
     seeds: Sources | None = None,
     features: Literal["auto", "filters"] = "auto",
-    **options: Unpack[Reading],
+    **options: Unpack[ReadOptions],
 ) -> FittedModel:
     """Learn what the object looks like from examples, to segment other images of their kind.
 
@@ -81,50 +81,52 @@ def fit(
             f"there are {len(sources)} images and {len(answers)} masks or seeds; "
             "give a list of each, of one length"
         )
-    labelling = Labelling(are_seeds=masks is None, reading=complete(Reading, options))
-    pictures = _pictures(sources, labelling.reading)
+    labelling = LabelReader(are_seeds=masks is None, reading=check_options(ReadOptions, options))
+    loaded = _images(sources, labelling.reading)
     examples: list[Example] = []
-    for number, ((name, picture), answer) in enumerate(zip(pictures, answers, strict=True)):
-        labels = labelling.read(answer, picture, name, params.MOST_CLASSES)
+    for number, ((name, image), answer) in enumerate(zip(loaded, answers, strict=True)):
+        labels = labelling.read(answer, image, name, params.MOST_CLASSES)
         if not number:
-            channels, is_eight_bit = picture.pixels.shape[-1], picture.pixels.dtype == np.uint8
-            sees = features == "auto" and _can_see(picture)
+            channels, is_eight_bit = image.pixels.shape[-1], image.pixels.dtype == np.uint8
+            sees = features == "auto" and _can_see(image)
         views = sees * (3 if len(sources) <= params.FEW else 1)
-        examples.append(example_of(picture, labels, is_eight_bit, views, number < params.TRIALS))
+        examples.append(example_of(image, labels, is_eight_bit, views, number < params.TRIALS))
 
     numbers = labelling.numbers()
     classes = tuple(sorted({*numbers.values()}))
     training = Training([example.renumbered(numbers) for example in examples], classes)
     model = FittedModel(training.lore(channels, is_eight_bit))
     if model.expected_iou < params.POOR:
-        warn.warn(
+        warn(
             f"on examples that were left out, the model's IoU is only {model.expected_iou:.2f}; "
             "give more examples, and check that they agree"
         )
     return model
 
 
-def _pictures(sources: list[Source | Picture], reading: Reading) -> Iterator[tuple[str, Picture]]:
+def _images(
+    sources: list[Source | ImageData], reading: ReadOptions
+) -> Iterator[tuple[str, ImageData]]:
     """Read the examples one at a time, each with what to call it."""
     kinds = []
     for number, source in enumerate(sources):
         name = str(source) if isinstance(source, str | os.PathLike) else f"images[{number}]"
-        picture = load_picture(source, **reading)
-        kinds.append(f"{len(picture.shape)}-D with {picture.pixels.shape[-1]} channels")
+        image = load_image(source, **reading)
+        kinds.append(f"{len(image.shape)}-D with {image.pixels.shape[-1]} channels")
         if kinds[-1] != kinds[0]:
             raise ValueError(
                 f"{name} is {kinds[-1]}, but the first example is {kinds[0]}; "
                 "give images of one kind"
             )
-        yield name, picture
+        yield name, image
 
 
-def _can_see(picture: Picture) -> bool:
-    if len(picture.shape) != 2 or picture.pixels.shape[-1] not in (1, 3):
+def _can_see(image: ImageData) -> bool:
+    if len(image.shape) != 2 or image.pixels.shape[-1] not in (1, 3):
         return False
     try:
         patches.load()
     except OSError as error:
-        warn.warn(f"learning from local filters alone, which know less: {error}")
+        warn(f"learning from local filters alone, which know less: {error}")
         return False
     return True

@@ -5,28 +5,29 @@ from typing import Unpack
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._core import memory, warn
+from .._core import memory
 from .._core.arrays import Ints, non_negative, whole_number
 from .._core.coordinates import as_clicks
-from .._core.image import Picture
-from .._core.kwargs import complete, only, spelled_out
-from .._core.lazy_image import LazyPicture
+from .._core.image import ImageData
+from .._core.kwargs import check_options, expand_signature, pick_options
+from .._core.lazy_image import LazyImage
+from .._core.warn import warn
 from .._io.annotations.boxes import as_boxes
 from .._io.annotations.export import Tags
 from .._io.inputs import Source
 from .._io.prompts.load import load_map
 from .._models.protocol import Specialist
-from .._pipeline.builder import Stages, Stopwatch
-from .._pipeline.instances.proposals import Sources
+from .._pipeline.builder import EnergyBuilder, Stopwatch
+from .._pipeline.instances.proposals import ProposalFinder
 from .._pipeline.instances.solve import cut_objects, pairs_of
 from .._pipeline.instances.unaries import without_specks
-from .._pipeline.options import Counting, Options
-from .._pipeline.pipeline import Analysis
+from .._pipeline.options import ObjectsOptions, PipelineOptions
+from .._pipeline.pipeline import Pipeline
 from .._results.objects import Objects
 
 
-@spelled_out
-def objects(image: Source | Picture | LazyPicture, **options: Unpack[Counting]) -> Objects:
+@expand_signature
+def objects(image: Source | ImageData | LazyImage, **options: Unpack[ObjectsOptions]) -> Objects:
     """Find many separate objects in an image or a volume, with one certificate for them all.
 
     Give one kind of prompt, or none. With none, the default model finds all that is brighter or
@@ -84,7 +85,7 @@ def objects(image: Source | Picture | LazyPicture, **options: Unpack[Counting]) 
     >>> len(result), result.ratio < 1.01
     (24, True)
     """
-    options = complete(Counting, options)
+    options = check_options(ObjectsOptions, options)
     eps, least = (
         non_negative(options["eps"], "eps"),
         whole_number(options["min_size"], "min_size", 0),
@@ -96,42 +97,42 @@ def objects(image: Source | Picture | LazyPicture, **options: Unpack[Counting]) 
     }
     if len(kinds := [kind for kind, prompt in given.items() if prompt is not None]) > 1:
         raise ValueError(f"{' and '.join(kinds)} each say which the objects are; give one of them")
-    analysis = Analysis(image, only(Options, {**options, "whole": True}))
-    picture, clock = analysis.picture.read(), Stopwatch()
-    needed = picture.pixels[..., 0].size * 70 + 4 * picture.pixels.size
-    memory.require(needed, f"the objects of an image of shape {picture.shape}", "crop it")
+    pipeline = Pipeline(image, pick_options(PipelineOptions, {**options, "whole": True}))
+    loaded, clock = pipeline.image.read(), Stopwatch()
+    needed = loaded.pixels[..., 0].size * 70 + 4 * loaded.pixels.size
+    memory.require(needed, f"the objects of an image of shape {loaded.shape}", "crop it")
 
-    sources, points, tags = Sources(analysis), None, Tags()
+    sources, points, tags = ProposalFinder(pipeline), None, Tags()
     if options["boxes"] is not None:
-        boxes, tags = as_boxes(options["boxes"], options["box_format"], picture)
+        boxes, tags = as_boxes(options["boxes"], options["box_format"], loaded)
         claims = sources.in_boxes(boxes)
     elif options["points"] is not None:
-        claims = sources.at_points(points := _as_points(options["points"], picture))
+        claims = sources.at_points(points := _as_points(options["points"], loaded))
     elif options["probability"] is not None:
-        claims = sources.from_map(load_map(picture, options["probability"], analysis.reading))
+        claims = sources.from_map(load_map(loaded, options["probability"], pipeline.reading))
         tags = {} if claims.ids is None else {"id": [*claims.ids]}
     else:
         claims = sources.unprompted()
     each = claims.each if options["keep_specks"] else [*map(without_specks, claims.each)]
-    pairs = pairs_of(sources, claims.radius, analysis.settings)
+    pairs = pairs_of(sources, claims.radius, pipeline.settings)
     del sources
     clock.lap("unaries")
 
     keeps_numbers = bool(tags) or kinds in (["boxes"], ["points"])
-    barred = np.zeros(picture.shape, bool) if picture.absent is None else picture.absent
+    barred = np.zeros(loaded.shape, bool) if loaded.absent is None else loaded.absent
     wishes = keeps_numbers, max(least, 1), options["clear_border"], eps
     problem, found = cut_objects(each, pairs, barred, points, *wishes)
     clock.lap("solve")
     confidence = None
-    if isinstance(analysis.settings.model, Specialist):
-        stages = analysis.around(None)
-        assert isinstance(stages, Stages)
+    if isinstance(pipeline.settings.model, Specialist):
+        stages = pipeline.around(None)
+        assert isinstance(stages, EnergyBuilder)
         confidence = stages.agreement(found.labels > 0)
     result = Objects(
         **vars(found),
         problem=problem,
         times=clock.times,
-        _picture=picture,
+        _picture=loaded,
         _tags=tags,
         confidence=confidence,
     )
@@ -139,9 +140,9 @@ def objects(image: Source | Picture | LazyPicture, **options: Unpack[Counting]) 
     return result
 
 
-def _as_points(given: ArrayLike, picture: Picture) -> Ints:
-    points, seen = as_clicks(given, picture.shape, "points"), set()
-    absent = picture.absent
+def _as_points(given: ArrayLike, image: ImageData) -> Ints:
+    points, seen = as_clicks(given, image.shape, "points"), set()
+    absent = image.absent
     for place in map(tuple, points.tolist()):
         if place in seen:
             raise ValueError(f"points has {place} twice; give each object a point of its own")
@@ -157,6 +158,6 @@ def _warn_of_absent(result: Objects, kinds: list[str]) -> None:
     claimed = [label for label, (_, costs) in enumerate(result.problem.claims) if costs.size]
     if kinds == ["boxes"] and (empty := np.setdiff1d(claimed[1:], result.labels)).size:
         listed = np.array2string(empty, separator=", ", threshold=12)
-        warn.warn(f"no object was found in the boxes {listed}, counting from 1")
+        warn(f"no object was found in the boxes {listed}, counting from 1")
     elif not kinds and not result.labels.any():
-        warn.warn("no object was found; mark the objects with boxes or points")
+        warn("no object was found; mark the objects with boxes or points")

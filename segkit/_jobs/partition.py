@@ -3,21 +3,23 @@
 from typing import Unpack
 
 from .._core.arrays import non_negative
-from .._core.image import Picture
-from .._core.kwargs import complete, only, spelled_out
-from .._core.lazy_image import LazyPicture
+from .._core.image import ImageData
+from .._core.kwargs import check_options, expand_signature, pick_options
+from .._core.lazy_image import LazyImage
 from .._io.inputs import Source
 from .._io.prompts.load import load_label_prompt
 from .._models.protocol import Specialist
-from .._pipeline.builder import Stages, Stopwatch
-from .._pipeline.options import Dividing, Options, Partitioning
-from .._pipeline.pipeline import Analysis
+from .._pipeline.builder import EnergyBuilder, Stopwatch
+from .._pipeline.options import PartitionCall, PartitionOptions, PipelineOptions
+from .._pipeline.pipeline import Pipeline
 from .._results.partition import Partition
 from .._solver.labels.minimize import minimize_labels
 
 
-@spelled_out
-def partition(image: Source | Picture | LazyPicture, **options: Unpack[Partitioning]) -> Partition:
+@expand_signature
+def partition(
+    image: Source | ImageData | LazyImage, **options: Unpack[PartitionOptions]
+) -> Partition:
     """Divide an image or a volume among several labels, and prove how close that is to the best.
 
     Parameters
@@ -72,16 +74,19 @@ def partition(image: Source | Picture | LazyPicture, **options: Unpack[Partition
     >>> labels[40, [240, 275, 335]].tolist(), ratio < 1.01
     ([1, 7, 5], True)
     """
-    options = complete(Partitioning, options)
-    return divide(Analysis(image, only(Options, options)), only(Dividing, options))
+    options = check_options(PartitionOptions, options)
+    return divide(
+        Pipeline(image, pick_options(PipelineOptions, options)),
+        pick_options(PartitionCall, options),
+    )
 
 
-def divide(analysis: Analysis, given: Dividing) -> Partition:
-    eps, stages = non_negative(given["eps"], "eps"), analysis.around(None, may_tile=False)
-    assert isinstance(stages, Stages)
+def divide(pipeline: Pipeline, given: PartitionCall) -> Partition:
+    eps, stages = non_negative(given["eps"], "eps"), pipeline.around(None, may_tile=False)
+    assert isinstance(stages, EnergyBuilder)
     executor, progress = given["executor"], given["progress"]
-    known = model.classes if isinstance(model := analysis.settings.model, Specialist) else ()
-    prompt, colours = load_label_prompt(stages.picture, given, analysis.reading, known)
+    known = model.classes if isinstance(model := pipeline.settings.model, Specialist) else ()
+    prompt, colours = load_label_prompt(stages.image, given, pipeline.reading, known)
     clock = Stopwatch()
     stages.prepare(progress)
     clock.lap("image")
@@ -94,6 +99,6 @@ def divide(analysis: Analysis, given: Dividing) -> Partition:
         problem=problem,
         colours=colours,
         times=clock.times,
-        _picture=stages.picture,
+        _picture=stages.image,
         confidence=stages.agreement(found.labels),
     )

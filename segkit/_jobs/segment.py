@@ -4,18 +4,19 @@ import math
 from dataclasses import replace
 from typing import Unpack
 
-from .._core import memory, warn
+from .._core import memory
 from .._core.arrays import non_negative, whole
-from .._core.image import Picture
-from .._core.kwargs import complete, only, spelled_out
-from .._core.lazy_image import LazyPicture
+from .._core.image import ImageData
+from .._core.kwargs import check_options, expand_signature, pick_options
+from .._core.lazy_image import LazyImage
 from .._core.parallel import as_workers
+from .._core.warn import warn
 from .._io.inputs import Source
 from .._io.prompts.load import open_prompt
 from .._io.zarr.zarr_writer import check_target, place_of, stored_mask
 from .._pipeline.builder import Stopwatch
-from .._pipeline.options import Cutting, Options, Request
-from .._pipeline.pipeline import Analysis
+from .._pipeline.options import PipelineOptions, SegmentCall, SegmentOptions
+from .._pipeline.pipeline import Pipeline
 from .._pipeline.postprocess import tidied
 from .._pipeline.tiled.problem import TiledProblem
 from .._results.segmentation import Segmentation
@@ -23,8 +24,10 @@ from .._results.segmentation import Segmentation
 NOTHING_FOUND = "no object was found, so the mask is empty; mark the object with seeds"
 
 
-@spelled_out
-def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -> Segmentation:
+@expand_signature
+def segment(
+    image: Source | ImageData | LazyImage, **options: Unpack[SegmentOptions]
+) -> Segmentation:
     """Cut an object out of an image or a volume, and prove how close the cut is to the best one.
 
     Prompts can be combined. With none, the image's main object is sought.
@@ -75,7 +78,7 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
     superpixels : int or array_like of int, shape ([P,] M, N), optional
         About how many superpixels to make regions of, or a label image of your own.
     keep_specks : bool, optional
-        Let tiny pieces and holes keep their unaries. By default those under 0.06% of the picture
+        Let tiny pieces and holes keep their unaries. By default those under 0.06% of the image
         and 2% of the largest piece are set to 0, which removes noise, and small true things too.
     whole : bool, optional
         Cut every pixel of a large image, and not only a band. That takes far more time and memory.
@@ -160,53 +163,55 @@ def segment(image: Source | Picture | LazyPicture, **options: Unpack[Request]) -
     >>> mask.shape, bool(mask[45, 335]), ratio < 1.01
     ((303, 384), True, True)
     """
-    options = complete(Request, options)
-    return cut(Analysis(image, only(Options, options)), only(Cutting, options))
+    options = check_options(SegmentOptions, options)
+    return cut(
+        Pipeline(image, pick_options(PipelineOptions, options)), pick_options(SegmentCall, options)
+    )
 
 
-def cut(analysis: Analysis, given: Cutting) -> Segmentation:
-    picture, eps, out = analysis.picture, non_negative(given["eps"], "eps"), given["out"]
-    is_lazy = isinstance(picture, LazyPicture)
+def cut(pipeline: Pipeline, given: SegmentCall) -> Segmentation:
+    image, eps, out = pipeline.image, non_negative(given["eps"], "eps"), given["out"]
+    is_lazy = isinstance(image, LazyImage)
     workers = as_workers(given["executor"], given["workers"], given["progress"], is_lazy)
-    _require_room(analysis, given)
+    _require_room(pipeline, given)
 
-    prompt = open_prompt(picture, given, analysis.reading)
-    stages, clock = analysis.around(prompt.box), Stopwatch()
+    prompt = open_prompt(image, given, pipeline.reading)
+    stages, clock = pipeline.around(prompt.box), Stopwatch()
     problem, seeds, judge, sketch = stages.pose(prompt, workers, clock)
     clock.lap("unaries")
     solution = stages.solve(problem, eps, workers)
     share = None
     if given["keep_largest"] or given["fill_holes"]:
         share = problem.open_share if isinstance(problem, TiledProblem) else None
-        solution = replace(solution, mask=solution.mask[whole(picture.shape)])
+        solution = replace(solution, mask=solution.mask[whole(image.shape)])
         wishes = given["keep_largest"], given["fill_holes"], eps
         problem, solution = tidied(problem, solution, *wishes)
     clock.lap("solve")
 
     if not solution.mask.any():
-        warn.warn(NOTHING_FOUND)
+        warn(NOTHING_FOUND)
     if out is None:
-        mask = solution.mask[whole(picture.shape)]
+        mask = solution.mask[whole(image.shape)]
     else:
-        mask = stored_mask(out, solution.mask, picture.metadata, workers)
+        mask = stored_mask(out, solution.mask, image.metadata, workers)
     return Segmentation(
         **vars(replace(solution, mask=mask)),
         problem=problem,
         box=prompt.corners,
         seeds=seeds,
         times=clock.times,
-        _picture=picture,
+        _picture=image,
         _sketch=sketch,
         confidence=judge(solution.mask),
         _open_share=share,
     )
 
 
-def _require_room(analysis: Analysis, given: Cutting) -> None:
+def _require_room(pipeline: Pipeline, given: SegmentCall) -> None:
     """Make sure that the mask has somewhere to go, before any work is done."""
-    shape = analysis.picture.shape
+    shape = pipeline.image.shape
     if given["out"] is None:
         memory.require(math.prod(shape), f"a mask of shape {shape}", 'pass out="mask.zarr"')
     else:
-        inputs = [analysis.place, place_of(given["seeds"]), place_of(given["probability"])]
-        check_target(given["out"], shape, analysis.picture.metadata, inputs)
+        inputs = [pipeline.place, place_of(given["seeds"]), place_of(given["probability"])]
+        check_target(given["out"], shape, pipeline.image.metadata, inputs)

@@ -1,14 +1,14 @@
-"""The jobs on one picture, which share its analysis."""
+"""The jobs on one image, which share its analysis."""
 
 from typing import Unpack
 
 from .._compat import public
-from .._core.image import Picture
-from .._core.kwargs import complete, spelled_out
-from .._core.lazy_image import LazyPicture
+from .._core.image import ImageData
+from .._core.kwargs import check_options, expand_signature
+from .._core.lazy_image import LazyImage
 from .._io.inputs import Source
-from .._pipeline.options import Cutting, Dividing, Options
-from .._pipeline.pipeline import Analysis
+from .._pipeline.options import PartitionCall, PipelineOptions, SegmentCall
+from .._pipeline.pipeline import Pipeline
 from .._results.partition import Partition
 from .._results.segmentation import Segmentation
 from .partition import divide
@@ -38,12 +38,14 @@ class Segmenter:
     Segmenter(shape=(303, 384))
     """
 
-    @spelled_out
-    def __init__(self, image: Source | Picture | LazyPicture, **options: Unpack[Options]) -> None:
-        self._analysis = Analysis(image, options)
+    @expand_signature
+    def __init__(
+        self, image: Source | ImageData | LazyImage, **options: Unpack[PipelineOptions]
+    ) -> None:
+        self._pipeline = Pipeline(image, options)
 
-    @spelled_out
-    def segment(self, **options: Unpack[Cutting]) -> Segmentation:
+    @expand_signature
+    def segment(self, **options: Unpack[SegmentCall]) -> Segmentation:
         """Cut an object out of the image.
 
         Parameters
@@ -59,10 +61,10 @@ class Segmenter:
         >>> bool(segmenter.segment(points=[(45, 335)]).mask[50, 335])
         True
         """
-        return cut(self._analysis, complete(Cutting, options))
+        return cut(self._pipeline, check_options(SegmentCall, options))
 
-    @spelled_out
-    def partition(self, **options: Unpack[Dividing]) -> Partition:
+    @expand_signature
+    def partition(self, **options: Unpack[PartitionCall]) -> Partition:
         """Divide the image among several labels.
 
         Parameters
@@ -76,7 +78,7 @@ class Segmenter:
         >>> segkit.Segmenter([[0, 0, 5, 5, 9, 9]]).partition(seeds=[[1, 0, 4, 0, 0, 2]]).labels
         array([[1, 1, 4, 4, 2, 2]], dtype=int32)
         """
-        return divide(self._analysis, complete(Dividing, options))
+        return divide(self._pipeline, check_options(PartitionCall, options))
 
     def __repr__(self) -> str:
-        return f"Segmenter(shape={self._analysis.picture.shape})"
+        return f"Segmenter(shape={self._pipeline.image.shape})"

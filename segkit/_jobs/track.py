@@ -10,30 +10,30 @@ from typing import Unpack
 
 from tqdm import tqdm
 
-from .._core import warn
 from .._core.arrays import Mask, non_negative
-from .._core.errors import MISTAKES
-from .._core.image import Picture
-from .._core.kwargs import complete, only, spelled_out
+from .._core.errors import USER_ERRORS
+from .._core.image import ImageData
+from .._core.kwargs import check_options, expand_signature, pick_options
+from .._core.warn import collect_warnings, warn
 from .._io import filenames
-from .._io.inputs import Reading, Source
-from .._io.video.frames import Clip, Spool, places_of
-from .._io.video.video_reader import BrokenOff
+from .._io.inputs import ReadOptions, Source
+from .._io.video.frames import Clip, FrameCache, places_of
+from .._io.video.video_reader import TruncatedVideo
 from .._models.matching.frame_features import checkpoint_for
-from .._pipeline.options import Cutting, Options, Tracking, as_settings
-from .._pipeline.pipeline import Analysis
-from .._pipeline.tracking.prompts import PROMPTS, Mark, as_marks
-from .._pipeline.tracking.runner import Run
-from .._pipeline.tracking.tracker import Follower
+from .._pipeline.options import PipelineOptions, SegmentCall, TrackOptions, as_settings
+from .._pipeline.pipeline import Pipeline
+from .._pipeline.tracking.prompts import PROMPTS, FramePrompt, as_clip_prompts
+from .._pipeline.tracking.runner import ClipRunner
+from .._pipeline.tracking.tracker import Tracker
 from .._results.segmentation import Segmentation
 from .._results.track import Track
 from .._results.video_outputs import Reel, as_reel, write_reel
 from .segment import cut
 
 
-@spelled_out
+@expand_signature
 def track(
-    frames: Iterable[Source] | Source, mask: Source | None = None, **options: Unpack[Tracking]
+    frames: Iterable[Source] | Source, mask: Source | None = None, **options: Unpack[TrackOptions]
 ) -> Track:
     """Follow one object or several through a video or a time-lapse, with a proof for each frame.
 
@@ -107,8 +107,8 @@ def track(
     >>> labels.shape, int(labels[2, 35, 70]), bool(ratio.max() < 1.01)
     ((3, 80, 90), 1, True)
     """
-    options = complete(Tracking, options)
-    eps, reading = non_negative(options["eps"], "eps"), only(Reading, options)
+    options = check_options(TrackOptions, options)
+    eps, reading = non_negative(options["eps"], "eps"), pick_options(ReadOptions, options)
     if reading["time_point"] is not None or reading["stack"]:
         raise ValueError("track reads every time point; leave out time_point and stack")
     if (fps := options["fps"]) is not None and not 0 < non_negative(fps, "fps") <= 1000:
@@ -118,19 +118,19 @@ def track(
     folder = _folder_for(reels)
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
-        clip.kept = Spool(folder) if any(reel.is_video for reel in reels) else None
+        clip.kept = FrameCache(folder) if any(reel.is_video for reel in reels) else None
     if (first := next(source := iter(clip), None)) is None:
         raise ValueError("there are no frames; check what was passed")
 
     prompt = {name: dict(options)[name] for name in (*PROMPTS, "box_format")} | {"mask": mask}
-    marks = as_marks(prompt, options["frame"], options["corrections"], first.picture, reading)
+    marks = as_clip_prompts(prompt, options["frame"], options["corrections"], first.image, reading)
     if clip.count is not None and (last := max(marks.by_frame)) >= clip.count:
         raise ValueError(f"frame {last} is marked, but the frames are 0 to {clip.count - 1}")
-    shaping = only(Options, options)
-    settings = as_settings(shaping, first.picture.shape)
+    shaping = pick_options(PipelineOptions, options)
+    settings = as_settings(shaping, first.image.shape)
     checkpoint = checkpoint_for(settings.model)
-    run = Run(clip, marks, checkpoint, partial(_asked, shaping, eps), folder)
-    follower = Follower(len(marks.numbers) - 1, settings, eps)
+    run = ClipRunner(clip, marks, checkpoint, partial(_asked, shaping, eps), folder)
+    follower = Tracker(len(marks.numbers) - 1, settings, eps)
 
     stopped = None
     steps = run.frames(chain([first], source), follower, _recipe(shaping, eps))
@@ -138,20 +138,20 @@ def track(
         for _ in tqdm(steps, total=clip.about, unit="frame") if options["progress"] else steps:
             pass
     except BaseException as error:
-        if not isinstance(error, BrokenOff) or 0 not in run.finished:
+        if not isinstance(error, TruncatedVideo) or 0 not in run.finished:
             _keep_finished(run, reels, error)
             raise
-        warn.warn(stopped := str(error))
+        warn(stopped := str(error))
     result = run.result(stopped)
     assert result is not None
     if not stopped and (unused := sorted(marks.by_frame.keys() - run.finished.keys())):
-        warn.warn(f"the frames are 0 to {len(result) - 1}, so the marks on {unused} were not used")
+        warn(f"the frames are 0 to {len(result) - 1}, so the marks on {unused} were not used")
     for reel in reels:
         write_reel(result, reel)
     return result
 
 
-def _reels(options: Tracking, clip: Clip, mask: Source | None) -> list[Reel]:
+def _reels(options: TrackOptions, clip: Clip, mask: Source | None) -> list[Reel]:
     out, cutout = options["out"], options["cutout"]
     paths = [] if out is None else [out] if isinstance(out, str | os.PathLike) else out
     reels = [as_reel(path, clip) for path in paths]
@@ -181,7 +181,7 @@ def _folder_for(reels: list[Reel]) -> Path | None:
     return outermost.parent / ".segkit" / path.relative_to(outermost.parent)
 
 
-def _recipe(options: Options, eps: float) -> str:
+def _recipe(options: PipelineOptions, eps: float) -> str:
     """Put the options that shape the labels in words. A model's file counts by its age."""
     named = options["model"], options["checkpoint"]
     paths = [Path(one) for one in named if isinstance(one, str | os.PathLike)]
@@ -190,17 +190,17 @@ def _recipe(options: Options, eps: float) -> str:
 
 
 def _asked(
-    options: Options, eps: float, picture: Picture, mark: Mark, before: Mask
+    options: PipelineOptions, eps: float, image: ImageData, mark: FramePrompt, before: Mask
 ) -> Segmentation:
     """Answer a prompt. Unless it has a box, it corrects what was tracked there."""
     given = {**mark.keywords, "eps": eps}
     if mark.prompt is not None and mark.prompt.box is None and before.any():
         given["probability"] = before
-    with warn.collected():  # An object may well be absent.
-        return cut(Analysis(picture, options), only(Cutting, given))
+    with collect_warnings():  # An object may well be absent.
+        return cut(Pipeline(image, options), pick_options(SegmentCall, given))
 
 
-def _keep_finished(run: Run, reels: list[Reel], error: BaseException) -> None:
+def _keep_finished(run: ClipRunner, reels: list[Reel], error: BaseException) -> None:
     """Add to the error where the run stopped. What is done replaces no earlier run's file."""
     if not (reels and run.finished):
         return
@@ -208,6 +208,6 @@ def _keep_finished(run: Run, reels: list[Reel], error: BaseException) -> None:
     error.add_note(f"{done}; run it again to go on from there")
     if result := run.result(f"stopped after frame {max(run.finished)}"):
         for reel in reels:
-            with suppress(*MISTAKES):
+            with suppress(*USER_ERRORS):
                 if not reel.path.exists():
                     write_reel(result, reel)

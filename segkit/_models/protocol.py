@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._compat import public
 from .._core.arrays import Array, Floats, Mask, Shape
-from .._core.prompt import Prompt, against_the_rest
+from .._core.prompt import Prompt, one_vs_rest
 from .._scene.scene import Scene
 
 
@@ -59,7 +59,7 @@ class Model(Protocol):
 
     def label_unaries(self, encoding: Any, prompt: Prompt, /) -> ArrayLike:
         """Return each label's cost, label first. By default, ask for each against the rest."""
-        prompts = (against_the_rest(prompt, index) for index in range(len(prompt.classes)))
+        prompts = (one_vs_rest(prompt, index) for index in range(len(prompt.classes)))
         # Halved, as a choice between two labels weighs the answers for both.
         return np.array([np.divide(self.unaries(encoding, one), 2) for one in prompts])
 
@@ -68,7 +68,7 @@ class Model(Protocol):
         return None
 
 
-class Weights(NamedTuple):
+class CutParams(NamedTuple):
     """What a model asks of the cut. The first two multiply the user's options of those names."""
 
     smoothness: float
@@ -77,12 +77,12 @@ class Weights(NamedTuple):
 
 
 class Specialist(Model):
-    """A model of one kind of picture. It knows their labels, and sees them whole and unreduced."""
+    """A model of one kind of image. It knows their labels, and sees them whole and unreduced."""
 
     classes: tuple[int, ...]
 
     @abstractmethod
-    def weights(self, shape: Shape) -> Weights: ...
+    def weights(self, shape: Shape) -> CutParams: ...
 
     @abstractmethod
     def agreement(self, encoding: Any, answer: Array, /) -> float:

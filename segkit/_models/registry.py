@@ -22,7 +22,7 @@ class Entry(NamedTuple):
 
 
 MODELS = {
-    "colour": Entry("colour.model:Colour", "needs no download, and takes any image or volume"),
+    "colour": Entry("colour.model:ColourModel", "needs no download, and takes any image or volume"),
     "dino": Entry(
         "dino.model:Dino",
         "knows what an object is, is best for photographs, and downloads 84 MB once",
@@ -99,7 +99,7 @@ def as_model(
 
 
 def require_suitable(model: "Model", ndim: int, channels: int) -> None:
-    """Refuse a picture that a model cannot take, and name one that can."""
+    """Refuse an image that a model cannot take, and name one that can."""
 
     from .protocol import Specialist
 

@@ -11,10 +11,10 @@ from tqdm import tqdm
 
 from .._core import arrays, memory
 from .._core.arrays import Array, Floats, Ints, Mask, Shape, Slices
-from .._core.image import Picture
+from .._core.image import ImageData
 from .._core.parallel import Workers
 from .._core.prompt import Prompt, cropped
-from .._core.sparse_prompt import LazyPrompt
+from .._core.sparse_prompt import SparsePrompt
 from .._models.protocol import Specialist
 from .._scene.edges import edge_weights
 from .._scene.scene import Scene, lattice_of, regions_of, superpixels_of
@@ -22,7 +22,7 @@ from .._scene.small_components import mute_label_specks, mute_specks
 from .._solver.labels.problem import LabelProblem
 from .._solver.minimize import Solution, minimize
 from .._solver.problem import GridProblem, Problem
-from .corrections.replay import Replay
+from .corrections.replay import CorrectionReplay
 from .options import Settings
 
 _WORTH_A_BAR = 2**21
@@ -40,37 +40,37 @@ class Stopwatch:
         self.times[stage] = self._start - start
 
 
-class Sketch(NamedTuple):
-    """A reduced copy, its prompt and its cut, to show in place of a picture that is not read."""
+class Preview(NamedTuple):
+    """A reduced copy, its prompt and its cut, to show in place of an image that is not read."""
 
-    picture: Picture
+    image: ImageData
     prompt: Prompt
     mask: Mask
 
 
-class Posed(NamedTuple):
+class BuiltProblem(NamedTuple):
     """A problem, and what its result keeps besides."""
 
     problem: GridProblem
     seeds: Ints | None
     # Gives the model's confidence in the problem's solution.
     judge: Callable[[Mask], float | None]
-    sketch: Sketch | None = None
+    sketch: Preview | None = None
 
 
-class Stages:
-    """The terms of a picture. Outside the focus, where the box fixes all, they are 0."""
+class EnergyBuilder:
+    """The terms of an image. Outside the focus, where the box fixes all, they are 0."""
 
-    def __init__(self, picture: Picture, focus: Slices, settings: Settings) -> None:
-        self.picture, self.focus = picture, focus
-        self._settings, self._scene = settings, Scene(part := picture.crop(focus))
-        self._replay = Replay(self._scene, part.absent, settings.model.knows_objects)
+    def __init__(self, image: ImageData, focus: Slices, settings: Settings) -> None:
+        self.image, self.focus = image, focus
+        self._settings, self._scene = settings, Scene(part := image.crop(focus))
+        self._replay = CorrectionReplay(self._scene, part.absent, settings.model.knows_objects)
         # Measured peaks, which come as the Problem copies its arrays, are below this.
-        needed = picture.pixels[..., 0].size * (24 + 12 * len(focus)) + 4 * part.pixels.size
-        memory.require(needed, f"an image of shape {picture.shape}", "shrink or crop it")
+        needed = image.pixels[..., 0].size * (24 + 12 * len(focus)) + 4 * part.pixels.size
+        memory.require(needed, f"an image of shape {image.shape}", "shrink or crop it")
 
-    def pose(self, given: LazyPrompt, workers: Workers, clock: Stopwatch) -> Posed:
-        prompt = given.read(self.picture)
+    def pose(self, given: SparsePrompt, workers: Workers, clock: Stopwatch) -> BuiltProblem:
+        prompt = given.read(self.image)
         self.prepare(workers.progress)
         clock.lap("image")
         return self.posed(prompt)
@@ -78,17 +78,17 @@ class Stages:
     def solve(self, problem: GridProblem, eps: float, workers: Workers) -> Solution:
         return minimize(problem, eps=eps, executor=workers.executor, progress=workers.progress)
 
-    def posed(self, prompt: Prompt) -> Posed:
+    def posed(self, prompt: Prompt) -> BuiltProblem:
         seen = cropped(prompt, self.focus)
         terms = self._padded(self.in_focus(seen)), self.edges(), *self.regions()
 
         def judge(mask: Mask) -> float | None:
             return self._settings.model.confidence(self._encoding, seen, mask[self.focus])
 
-        return Posed(Problem.from_grid(*terms, fixed=prompt.fixed), prompt.seeds, judge)
+        return BuiltProblem(Problem.from_grid(*terms, fixed=prompt.fixed), prompt.seeds, judge)
 
     def label_problem(self, prompt: Prompt) -> LabelProblem:
-        """Do the same for several labels. The focus must be the whole picture."""
+        """Do the same for several labels. The focus must be the whole image."""
         costs = self._settings.model.label_unaries(self._encoding, prompt)
         unaries = _checked(costs, (len(prompt.classes), *self._scene.shape))
         del costs
@@ -99,19 +99,19 @@ class Stages:
         return LabelProblem.from_grid(*terms, fixed=prompt.fixed, classes=classes)
 
     def agreement(self, answer: Array) -> float | None:
-        """Ask a fitted model for its confidence in labels or a mask of the whole picture."""
+        """Ask a fitted model for its confidence in labels or a mask of the whole image."""
         model = self._settings.model
         return model.agreement(self._encoding, answer) if isinstance(model, Specialist) else None
 
-    def unaries(self, given: LazyPrompt) -> Floats:
-        return self._padded(self.in_focus(cropped(given.read(self.picture), self.focus)))
+    def unaries(self, given: SparsePrompt) -> Floats:
+        return self._padded(self.in_focus(cropped(given.read(self.image), self.focus)))
 
-    def edges(self, given: LazyPrompt | None = None) -> tuple[Floats, ...]:
+    def edges(self, given: SparsePrompt | None = None) -> tuple[Floats, ...]:
         return tuple(map(self._padded, self._edges))
 
-    def regions(self, given: LazyPrompt | None = None) -> tuple[Ints, Floats]:
+    def regions(self, given: SparsePrompt | None = None) -> tuple[Ints, Floats]:
         labels, weights = self._regions
-        if labels.shape == self.picture.shape:
+        if labels.shape == self.image.shape:
             return labels, weights
         return self._padded(labels, len(weights)), np.append(weights, 0)
 
@@ -153,7 +153,7 @@ class Stages:
         return regions_of(self._scene, wanted, self._settings.region_weight)
 
     def _padded(self, values: Array, fill: int = 0) -> Array:
-        sides = zip(self.focus, self.picture.shape, strict=True)
+        sides = zip(self.focus, self.image.shape, strict=True)
         margins = [(side.start, length - side.stop) for side, length in sides]
         return np.pad(values, margins, constant_values=fill) if np.any(margins) else values
 

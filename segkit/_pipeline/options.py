@@ -12,13 +12,13 @@ from numpy.typing import ArrayLike
 from .._core.arrays import Ints, Shape, label_image, non_negative, whole_number
 from .._core.label_colours import Colour
 from .._io.annotations.boxes import Boxes
-from .._io.inputs import Reading, Source
-from .._io.prompts.load import Labels, Prompting
-from .._models.protocol import Model, Specialist, Weights
+from .._io.inputs import ReadOptions, Source
+from .._io.prompts.load import LabelPromptOptions, PromptOptions
+from .._models.protocol import CutParams, Model, Specialist
 from .._models.registry import as_model
 
 
-class Options(Reading, total=False):
+class PipelineOptions(ReadOptions, total=False):
     """What stays the same from prompt to prompt."""
 
     model: Annotated[Model | os.PathLike[str] | str, "colour"]
@@ -30,18 +30,18 @@ class Options(Reading, total=False):
     whole: Annotated[bool, False]
 
 
-class Solving(TypedDict, total=False):
+class SolverOptions(TypedDict, total=False):
     eps: Annotated[float, 1.0]
     executor: Annotated[Executor | None, None]
     progress: Annotated[bool, False]
 
 
-class Tidying(TypedDict, total=False):
+class PostprocessOptions(TypedDict, total=False):
     keep_largest: Annotated[bool, False]
     fill_holes: Annotated[bool, False]
 
 
-class Cutting(Prompting, Solving, Tidying, total=False):
+class SegmentCall(PromptOptions, SolverOptions, PostprocessOptions, total=False):
     """What may change from cut to cut."""
 
     # A path, or an array of the zarr extra.
@@ -49,15 +49,15 @@ class Cutting(Prompting, Solving, Tidying, total=False):
     workers: Annotated[int | None, None]
 
 
-class Dividing(Labels, Solving, total=False):
+class PartitionCall(LabelPromptOptions, SolverOptions, total=False):
     """The same for several labels."""
 
 
-class Partitioning(Dividing, Options, total=False):
+class PartitionOptions(PartitionCall, PipelineOptions, total=False):
     """All that `partition` takes."""
 
 
-class Counting(Options, total=False):
+class ObjectsOptions(PipelineOptions, total=False):
     """All that `objects` takes."""
 
     boxes: Annotated[Boxes | None, None]
@@ -69,7 +69,7 @@ class Counting(Options, total=False):
     eps: Annotated[float, 1.0]
 
 
-class Tracking(Reading, total=False):
+class TrackOptions(ReadOptions, total=False):
     """All that `track` takes, but the frames and their mask."""
 
     box: Annotated[Sequence[float] | None, None]
@@ -92,15 +92,15 @@ class Tracking(Reading, total=False):
     progress: Annotated[bool, False]
 
 
-class Request(Cutting, Options, total=False):
+class SegmentOptions(SegmentCall, PipelineOptions, total=False):
     """All that `segment` takes."""
 
 
-class Posing(Prompting, Options, total=False):
+class EnergyOptions(PromptOptions, PipelineOptions, total=False):
     """All that the energy depends on."""
 
 
-class Editing(Posing, Tidying, total=False):
+class MaskOptions(EnergyOptions, PostprocessOptions, total=False):
     """All that a mask depends on."""
 
     eps: Annotated[float, 1.0]
@@ -117,15 +117,15 @@ class Settings:
     keep_specks: bool
 
 
-def as_settings(options: Options, shape: Shape) -> Settings:
-    """Check a complete set of options, for a picture of this shape."""
+def as_settings(options: PipelineOptions, shape: Shape) -> Settings:
+    """Check a complete set of options, for an image of this shape."""
     regions: int | Ints | None = None
     if isinstance(superpixels := options["superpixels"], numbers.Number):
         regions = whole_number(superpixels, "superpixels")
     elif superpixels is not None:
         regions = label_image(superpixels, shape, "superpixels", "the image")
     model = as_model(options["model"], options["checkpoint"])
-    asked = model.weights(shape) if isinstance(model, Specialist) else Weights(1, 1, False)
+    asked = model.weights(shape) if isinstance(model, Specialist) else CutParams(1, 1, False)
     return Settings(
         model,
         asked.smoothness * non_negative(options["smoothness"], "smoothness"),

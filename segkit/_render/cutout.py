@@ -1,4 +1,4 @@
-"""Lift the object off its backdrop, in the picture's own values."""
+"""Lift the object off its backdrop, in the image's own values."""
 
 import io
 from contextlib import suppress
@@ -10,7 +10,7 @@ from PIL import Image, ImageCms
 from scipy import ndimage
 
 from .._core.arrays import Array, Floats, Mask, Slices, whole_number
-from .._core.image import Picture
+from .._core.image import ImageData
 from .._core.label_colours import Colour, as_rgb
 from .._core.parallel import in_threads
 from .matte import Matte
@@ -20,10 +20,10 @@ _STRIP = 2**17
 
 
 class Cutout(NamedTuple):
-    """The channels with alpha last, if there is one, and the same as a picture to write."""
+    """The channels with alpha last, if there is one, and the same as an image to write."""
 
     values: Array
-    picture: Picture
+    image: ImageData
 
 
 @dataclass(frozen=True)
@@ -45,17 +45,17 @@ def as_style(crop: bool, margin: int, background: Colour | None) -> Style:
     )
 
 
-def cut_out(picture: Picture, mask: Mask, matte: Matte | None, style: Style) -> Cutout:
+def cut_out(image: ImageData, mask: Mask, matte: Matte | None, style: Style) -> Cutout:
     """Return the object with its alpha, or on the background with none. No matte is a hard edge."""
-    pixels, white = _in_standard_range(picture)
-    opacity = opacity_of(picture, mask if matte is None else matte.alpha)
+    pixels, white = _in_standard_range(image)
+    opacity = opacity_of(image, mask if matte is None else matte.alpha)
     values = _with_alpha(pixels, opacity)
     if matte is not None:
         shown = opacity[matte.edge] > 0
-        clean = _stored(matte.colours[shown] * (white / picture.white), pixels)
+        clean = _stored(matte.colours[shown] * (white / image.white), pixels)
         values[..., :-1][tuple(axis[shown] for axis in matte.edge)] = clean
 
-    metadata = replace(picture.metadata, white=None, placement=None)
+    metadata = replace(image.metadata, white=None, placement=None)
     if style.margin is not None:
         window = _bounds(opacity > 0)
         margins = [(0, 0)] * (mask.ndim - 2) + [(style.margin,) * 2] * 2
@@ -63,7 +63,7 @@ def cut_out(picture: Picture, mask: Mask, matte: Matte | None, style: Style) -> 
         opacity = np.pad(opacity[window], margins)
         metadata = metadata.moved(*(side.start - style.margin for side in window[-2:]))
     if style.background is None:
-        return Cutout(values, Picture(values[..., :-1], values[..., -1], picture.spacing, metadata))
+        return Cutout(values, ImageData(values[..., :-1], values[..., -1], image.spacing, metadata))
     pixels = values[..., :-1].copy()
     if pixels.shape[-1] != 3:
         raise ValueError(f"an image of {pixels.shape[-1]} bands has no colours for a background")
@@ -71,7 +71,7 @@ def cut_out(picture: Picture, mask: Mask, matte: Matte | None, style: Style) -> 
     partial = (opacity > 0) & (opacity < 1)
     pixels[partial] = _stored(colour + opacity[partial, None] * (pixels[partial] - colour), pixels)
     np.copyto(pixels, _stored(colour, pixels), where=(opacity == 0)[..., None])
-    return Cutout(pixels, Picture(pixels, None, picture.spacing, metadata))
+    return Cutout(pixels, ImageData(pixels, None, image.spacing, metadata))
 
 
 def _with_alpha(pixels: Array, opacity: Floats) -> Array:
@@ -92,23 +92,23 @@ def _with_alpha(pixels: Array, opacity: Floats) -> Array:
     return values
 
 
-def opacity_of(picture: Picture, cover: Array) -> Floats:
-    """Multiply how far the object covers each pixel by the opacity that the picture came with."""
+def opacity_of(image: ImageData, cover: Array) -> Floats:
+    """Multiply how far the object covers each pixel by the opacity that the image came with."""
     opacity = np.asarray(cover, np.float32)
-    if picture.alpha is None or not picture.alpha.any():
+    if image.alpha is None or not image.alpha.any():
         return opacity
-    dtype, most = picture.alpha.dtype, float(picture.alpha.max())
-    opaque = picture.white if dtype in ("u1", "u2") else 1 if most <= 1 else max(most, 255)
-    own: Floats = (picture.alpha / np.float32(opaque)).astype(np.float32).clip(0, 1)
+    dtype, most = image.alpha.dtype, float(image.alpha.max())
+    opaque = image.white if dtype in ("u1", "u2") else 1 if most <= 1 else max(most, 255)
+    own: Floats = (image.alpha / np.float32(opaque)).astype(np.float32).clip(0, 1)
     return opacity * own
 
 
-def _in_standard_range(picture: Picture) -> tuple[Array, float]:
+def _in_standard_range(image: ImageData) -> tuple[Array, float]:
     """Bring the pixels into a dtype that has an alpha, and say which value is then white."""
-    pixels, white = picture.pixels, picture.white
+    pixels, white = image.pixels, image.white
     if pixels.dtype == bool:
         return pixels * np.uint8(255), 255
-    if picture.metadata.white:  # Such as 10 bits, which no file that we write can say.
+    if image.metadata.white:  # Such as 10 bits, which no file that we write can say.
         full = np.iinfo(pixels.dtype).max
         return _stored(pixels * np.float32(full / white), pixels), full
     if pixels.dtype.kind != "f" and pixels.itemsize > 2:
@@ -130,7 +130,7 @@ def _bounds(visible: Mask) -> Slices:
 
 
 def _in_profile(colour: tuple[int, ...], profile: bytes | None) -> Floats:
-    """Express an sRGB colour in the picture's own colour space."""
+    """Express an sRGB colour in the image's own colour space."""
     swatch = Image.new("RGB", (1, 1), colour)
     if profile:
         with suppress(ImageCms.PyCMSError):

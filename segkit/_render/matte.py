@@ -11,18 +11,18 @@ import numpy as np
 from scipy import ndimage
 
 from .._core.arrays import Floats, Ints, Mask, Shape, Slices, States, windows
-from .._core.image import Picture
+from .._core.image import ImageData
 from .._core.nodata import filled
 from .._core.parallel import in_threads
 from .._core.resample import shrink
 
 # About this many pixels are sampled, and pooled in squares of this side.
 _SAMPLES, _POOL = 60_000, 3
-# The band reaches this share of the picture's side from the outline, and at least this many pixels.
+# The band reaches this share of the image's side from the outline, and at least this many pixels.
 _BAND, _LEAST_BAND = 0.02, 5
 # Pixels are sure from this share of that reach, and are heeded over this share of the side.
 _SURE, _NEARBY = 0.8, 0.022
-# The noise of a flat colour, as a share of the picture's range.
+# The noise of a flat colour, as a share of the image's range.
 _NOISE = 0.01
 # Alpha within this many standard deviations of 0 or 1 is taken to be that.
 _SNAP = 1.0
@@ -42,29 +42,29 @@ class Matte(NamedTuple):
     colours: Floats
 
 
-def matte_of(picture: Picture, mask: Mask, fixed: States) -> Matte:
+def matte_of(image: ImageData, mask: Mask, fixed: States) -> Matte:
     """Soften the mask of a photograph. A volume's, or that of other bands, stays hard."""
-    alpha, channels = mask.astype(np.float32), picture.pixels.shape[-1]
+    alpha, channels = mask.astype(np.float32), image.pixels.shape[-1]
     stride = max(1, round((mask.size / _SAMPLES) ** 0.5))
     if mask.ndim != 2 or channels not in (1, 3) or mask.all() or not mask.any():
         return Matte(alpha, (np.zeros(0, int),) * mask.ndim, np.zeros((0, channels), np.float32))
     grid = tuple(slice(min(stride // 2, length - 1), None, stride) for length in mask.shape)
-    missing = None if picture.missing is None else picture.missing[grid]
-    samples = filled(picture.pixels[grid], missing).astype(float)
+    missing = None if image.missing is None else image.missing[grid]
+    samples = filled(image.pixels[grid], missing).astype(float)
     low, span = samples.min(), np.ptp(samples) or np.float64(1)
     samples = ((samples - low) / span).astype(np.float32)
 
     depth = _depth(mask, stride, grid)
-    seen = np.ones(depth.shape, bool) if picture.absent is None else ~picture.absent[grid]
+    seen = np.ones(depth.shape, bool) if image.absent is None else ~image.absent[grid]
     model = np.moveaxis(_model(samples, mask[grid], depth, seen), -1, 0)
     cells = [np.arange(n) * count // n for n, count in zip(mask.shape, depth.shape, strict=True)]
 
-    precision: Any = np.float32 if picture.pixels.itemsize <= 2 else np.float64
+    precision: Any = np.float32 if image.pixels.itemsize <= 2 else np.float64
 
     def soften(tile: Slices) -> tuple[Ints, Ints, Floats]:
         free = fixed[tile] == 0
-        colours = np.moveaxis(picture.pixels[tile], -1, 0).astype(precision, order="C")
-        if picture.missing is not None:
+        colours = np.moveaxis(image.pixels[tile], -1, 0).astype(precision, order="C")
+        if image.missing is not None:
             colours[:, ~free] = low
         colours = (colours - precision(low)) / precision(span)
         cover, clean = _blend(
@@ -157,7 +157,7 @@ def _model(samples: Floats, inside: Mask, depth: Floats, seen: Mask) -> Floats:
 
 
 def _interpolated(cells: Floats, shape: Shape, tile: Slices) -> Floats:
-    """Interpolate the last two axes of an array over a tile of the picture."""
+    """Interpolate the last two axes of an array over a tile of the image."""
     (rows, down), (columns, across) = map(_weights, cells.shape[-2:], shape, tile)
     return down @ cells[..., rows, columns] @ across.T
 

@@ -1,4 +1,4 @@
-"""Pictures for people, as 8-bit RGB arrays. Needs no matplotlib."""
+"""Images for people, as 8-bit RGB arrays. Needs no matplotlib."""
 
 import math
 from functools import cache

@@ -1,4 +1,4 @@
-"""What the result of every job has: its picture, its overlay and its file."""
+"""What the result of every job has: its image, its overlay and its file."""
 
 import os
 from abc import ABC, abstractmethod
@@ -10,8 +10,8 @@ import numpy as np
 
 from .._core.arrays import Array, Ints, Mask, non_negative
 from .._core.file_metadata import Metadata
-from .._core.image import Picture
-from .._core.lazy_image import LazyPicture
+from .._core.image import ImageData
+from .._core.lazy_image import LazyImage
 from .._core.parallel import Workers
 from .._io import filenames
 from .._io.annotations import export
@@ -25,7 +25,7 @@ FIGURES = "ratio", "energy", "lower_bound", "open_share", "confidence"
 class Result(ABC):
     # The attribute that holds the answer.
     _KIND: ClassVar[str]
-    _picture: Picture | LazyPicture
+    _picture: ImageData | LazyImage
 
     @property
     def image(self) -> Array:
@@ -88,7 +88,7 @@ class Result(ABC):
     def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array: ...
 
     @cached_property
-    def _whole(self) -> Picture:
+    def _whole(self) -> ImageData:
         return self._picture.read()
 
     def __getstate__(self) -> dict[str, Any]:
@@ -103,7 +103,7 @@ def encoded(result: Result, suffix: str, simplify: float = 0) -> bytes:
     if suffix == ".csv":
         return export.encode_csv([*result.table], export.rows_of(result.table))
     if suffix == ".json":
-        return export.merged([coco_of(result, simplify)])
+        return export.merge_coco([coco_of(result, simplify)])
     if suffix == ".geojson":
         return export.encode_geojson(*result._numbered(), result._whole, simplify)
     if suffix == ".txt":

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._compat import public
 from .._core.arrays import Array, Ints
-from .._core.image import Picture
+from .._core.image import ImageData
 from .._core.label_colours import Colours, colours_of
 from .._io.annotations.export import Tags
 from .._io.write import encode_labels
@@ -54,7 +54,7 @@ class Objects(Labelling, Result):
 
     problem: ObjectProblem
     times: dict[str, float]
-    _picture: Picture
+    _picture: ImageData
     _tags: Tags = field(default_factory=dict)
     confidence: float | None = None
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._compat import public
 from .._core.arrays import Array, Ints
-from .._core.image import Picture
+from .._core.image import ImageData
 from .._core.label_colours import Colours
 from .._io.annotations.export import Tags
 from .._io.write import encode_labels
@@ -58,7 +58,7 @@ class Partition(Labelling, Result):
     problem: LabelProblem
     colours: Colours
     times: dict[str, float]
-    _picture: Picture
+    _picture: ImageData
     confidence: float | None = None
 
     @property

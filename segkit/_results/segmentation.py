@@ -11,14 +11,14 @@ import numpy as np
 
 from .._compat import public
 from .._core.arrays import Array, Floats, Ints, frozen
-from .._core.image import Picture
-from .._core.kwargs import complete, spelled_out
+from .._core.image import ImageData
+from .._core.kwargs import check_options, expand_signature
 from .._core.label_colours import Colour
-from .._core.lazy_image import LazyPicture
+from .._core.lazy_image import LazyImage
 from .._io import filenames
 from .._io.annotations.export import Tags
-from .._io.write import encode, encode_picture, write
-from .._pipeline.builder import Sketch
+from .._io.write import encode, encode_image, write
+from .._pipeline.builder import Preview
 from .._pipeline.tiled.problem import TiledProblem
 from .._render.cutout import Cutout, as_style, cut_out, opacity_of
 from .._render.matte import Matte, matte_of
@@ -28,7 +28,7 @@ from .._solver.problem import GridProblem
 from .base import Result
 
 
-class Styling(TypedDict, total=False):
+class CutoutOptions(TypedDict, total=False):
     hard: Annotated[bool, False]
     crop: Annotated[bool, False]
     margin: Annotated[int, 0]
@@ -93,9 +93,9 @@ class Segmentation(Solution, Result):
     box: tuple[int, ...] | None
     seeds: Ints | None
     times: dict[str, float]
-    _picture: Picture | LazyPicture
-    # What is shown in place of a picture that may not fit in memory.
-    _sketch: Sketch | None = None
+    _picture: ImageData | LazyImage
+    # What is shown in place of an image that may not fit in memory.
+    _sketch: Preview | None = None
     confidence: float | None = None
     # That of the band, if its problem was built in full to be cut again.
     _open_share: float | None = None
@@ -116,8 +116,8 @@ class Segmentation(Solution, Result):
     def alpha(self) -> Floats:
         return frozen(opacity_of(self._whole, self._matte.alpha))
 
-    @spelled_out
-    def cutout(self, **options: Unpack[Styling]) -> Array:
+    @expand_signature
+    def cutout(self, **options: Unpack[CutoutOptions]) -> Array:
         """Lift the object off its backdrop, with a soft edge that has none of its colour left.
 
         Parameters
@@ -127,7 +127,7 @@ class Segmentation(Solution, Result):
         crop : bool, optional
             Crop to the object.
         margin : int, optional
-            Crop, and leave this many empty pixels on each side, even beyond the picture's frame.
+            Crop, and leave this many empty pixels on each side, even beyond the image's frame.
         background : str or sequence of 3 numbers, optional
             An sRGB colour to put the object on: a name, a code such as ``"#f0f0f0"``, or red,
             green and blue as integers up to 255 or as floats up to 1.
@@ -153,8 +153,8 @@ class Segmentation(Solution, Result):
         """
         return self._cut_out(options).values
 
-    @spelled_out
-    def save_cutout(self, path: os.PathLike[str] | str, **options: Unpack[Styling]) -> None:
+    @expand_signature
+    def save_cutout(self, path: os.PathLike[str] | str, **options: Unpack[CutoutOptions]) -> None:
         """Write the `cutout`, with its image's bit depth, colour profile and print size.
 
         Parameters
@@ -182,8 +182,8 @@ class Segmentation(Solution, Result):
     def _matte(self) -> Matte:
         return matte_of(self._whole.positive(), np.asarray(self.mask), self.problem.fixed)
 
-    def _cut_out(self, given: Styling) -> Cutout:
-        given = complete(Styling, given)
+    def _cut_out(self, given: CutoutOptions) -> Cutout:
+        given = check_options(CutoutOptions, given)
         style = as_style(given["crop"], given["margin"], given["background"])
         matte = None if given["hard"] else self._matte
         return cut_out(self._whole.positive(), np.asarray(self.mask), matte, style)
@@ -196,8 +196,8 @@ class Segmentation(Solution, Result):
 
     def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array:
         if self._sketch is not None and pixels is None:
-            picture, prompt, mask = self._sketch
-            return overlay(picture.shown(), mask, prompt.seeds, prompt.corners, longest_side)
+            image, prompt, mask = self._sketch
+            return overlay(image.shown(), mask, prompt.seeds, prompt.corners, longest_side)
         pixels = self._whole.shown() if pixels is None else pixels
         return overlay(pixels, np.asarray(self.mask), self.seeds, self.box, longest_side)
 
@@ -214,5 +214,5 @@ class Segmentation(Solution, Result):
         return f"Segmentation(stored, shape={self.mask.shape}, {self._certificate()})"
 
 
-def encode_cutout(result: Segmentation, suffix: str, **style: Unpack[Styling]) -> bytes:
-    return encode_picture(result._cut_out(style).picture, suffix)
+def encode_cutout(result: Segmentation, suffix: str, **style: Unpack[CutoutOptions]) -> bytes:
+    return encode_image(result._cut_out(style).image, suffix)

@@ -9,8 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .._core.arrays import Array, Ints
-from .._core.errors import from_extra
-from .._core.image import Picture
+from .._core.errors import import_extra
+from .._core.image import ImageData
 from .._core.intensity import steady_rgb
 from .._core.label_colours import Colour
 from .._io import filenames
@@ -71,7 +71,7 @@ def as_reel(
     if reel.is_video:
         video_writer.check(path, has_alpha=kind == "cutout" and background is None)
     if kind == "zarr":
-        from_extra("zarr")
+        import_extra("zarr")
         check_path(path)
     elif kind is None:
         check_folder(path, clip.stems if clip else None)
@@ -111,13 +111,13 @@ def _write_video(track: "Track", reel: Reel) -> None:
 
     def views() -> Iterator[Array]:
         to_rgb = None
-        for number, (picture, _) in zip(range(len(track)), clip, strict=False):
-            to_rgb = to_rgb or steady_rgb(picture.shown())
-            pixels, labels = to_rgb(picture.shown()), track.labels[number]
+        for number, (image, _) in zip(range(len(track)), clip, strict=False):
+            to_rgb = to_rgb or steady_rgb(image.shown())
+            pixels, labels = to_rgb(image.shown()), track.labels[number]
             if reel.kind == "overlay":
                 yield label_overlay(pixels, labels, track.colours, are_objects=True)
             else:
-                yield _cut_out(Picture(pixels, picture.alpha, picture.spacing), labels, reel.style)
+                yield _cut_out(ImageData(pixels, image.alpha, image.spacing), labels, reel.style)
 
     # A time-lapse is not meant to be played in its own time.
     is_timed = clip.video is not None or clip.fps is not None
@@ -127,6 +127,6 @@ def _write_video(track: "Track", reel: Reel) -> None:
     video_writer.write_video(reel.path, views(), times.tolist(), width, sound)
 
 
-def _cut_out(picture: Picture, labels: Ints, style: Style) -> Array:
-    matte = matte_of(picture, labels > 0, np.zeros(labels.shape, np.uint8))
-    return cut_out(picture, labels > 0, matte, style).values
+def _cut_out(image: ImageData, labels: Ints, style: Style) -> Array:
+    matte = matte_of(image, labels > 0, np.zeros(labels.shape, np.uint8))
+    return cut_out(image, labels > 0, matte, style).values

@@ -1,4 +1,4 @@
-"""Measure a picture's grain, and smooth it away, so that it is not taken for colour or edges."""
+"""Measure an image's grain, and smooth it away, so that it is not taken for colour or edges."""
 
 import numpy as np
 from scipy import ndimage
@@ -11,7 +11,7 @@ _PATCH = 8
 _MOST_PATCHES = 400
 
 
-def grain_of(channel: Floats) -> float:
+def noise_level(channel: Floats) -> float:
     """Estimate the standard deviation of a channel's noise.
 
     A second difference along both rows and columns cancels shading and straight edges, and leaves
@@ -27,7 +27,7 @@ def grain_of(channel: Floats) -> float:
     return float(np.quantile(spreads, params.CALM))
 
 
-def remove_grain(features: Floats, lattice: Lattice) -> None:
+def denoise(features: Floats, lattice: Lattice) -> None:
     """Blur each channel, in place, by as much as brings its noise down to `params.GRAIN`.
 
     Where the blur would remove more than noise, the excess is given back, so that outlines stay
@@ -36,7 +36,7 @@ def remove_grain(features: Floats, lattice: Lattice) -> None:
     """
     ndim = len(lattice.shape)
     for channel in features:
-        grain = grain_of(channel)
+        grain = noise_level(channel)
         excess = grain / params.GRAIN
         if excess > 1:
             # A Gaussian of width s divides the variance by about 1 + (2 sqrt(pi) s)^ndim.

@@ -1,4 +1,4 @@
-"""Contrast-weighted edges: a boundary is cheap where the picture has an edge."""
+"""Contrast-weighted edges: a boundary is cheap where the image has an edge."""
 
 from collections.abc import Sequence
 
@@ -22,8 +22,8 @@ def affinities(
 ) -> list[Floats]:
     """Return ``floor + exp(-sharpness * d^2 / mean d^2)`` for the neighbours along each axis.
 
-    d is their colour distance. Dividing by the picture's own mean is from Rother, Kolmogorov and
-    Blake, "GrabCut", SIGGRAPH 2004. A tile is given the whole picture's `means`.
+    d is their colour distance. Dividing by the image's own mean is from Rother, Kolmogorov and
+    Blake, "GrabCut", SIGGRAPH 2004. A tile is given the whole image's `means`.
     """
     result = []
     for axis in range(features.ndim - 1):

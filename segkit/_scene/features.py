@@ -5,11 +5,11 @@ from functools import cache
 import numpy as np
 
 from .._core.arrays import Array, Floats, Ints
-from .._core.image import Picture
+from .._core.image import ImageData
 from .._core.intensity import WHITE, are_bands, level_map
 from .._core.resample import for_slabs, slabs
 from . import params
-from .denoise import grain_of
+from .denoise import noise_level
 
 # Features span about this much, as CIELAB's lightness does.
 _SPAN = 100
@@ -24,11 +24,11 @@ _XYZ_FROM_RGB = np.array(
 _LAB_FROM_XYZ = np.array([[0, 116, 0], [500, -500, 0], [0, 200, -200]], np.float32)
 
 
-def features(picture: Picture) -> Floats:
-    """Return an array of shape (features, *picture.shape): CIELAB for colour, else the channels."""
-    pixels, transparent = picture.filled(), picture.transparent
-    if transparent is not None and picture.missing is not None:
-        transparent &= ~picture.missing
+def features(image: ImageData) -> Floats:
+    """Return an array of shape (features, *image.shape): CIELAB for colour, else the channels."""
+    pixels, transparent = image.filled(), image.transparent
+    if transparent is not None and image.missing is not None:
+        transparent &= ~image.missing
     if transparent is not None:
         # Whatever colour hides under a transparent pixel must not matter.
         pixels = pixels.copy()
@@ -37,14 +37,14 @@ def features(picture: Picture) -> Floats:
         pixels = pixels[..., :1]
 
     channels = pixels.shape[-1]
-    result = np.empty((channels + (transparent is not None), *picture.shape), np.float32)
+    result = np.empty((channels + (transparent is not None), *image.shape), np.float32)
     if channels == 3 and not are_bands(pixels):
         to_levels = level_map(pixels)
 
         def convert(rows: slice) -> None:
             result[:3, rows] = _lab(to_levels(pixels[rows]))
 
-        for_slabs(convert, picture.shape)
+        for_slabs(convert, image.shape)
     else:
         _measure(pixels, result[:channels])
     if transparent is not None:
@@ -59,7 +59,7 @@ def _measure(pixels: Array, out: Floats) -> None:
         for rows in slabs(band.shape):
             values[rows] = to_levels(band[rows]) * (_SPAN / WHITE / len(out) ** 0.5)
     if len(out) > 1:
-        grains = [(grain_of(values), values) for values in out if values.any()]
+        grains = [(noise_level(values), values) for values in out if values.any()]
         least = max(min((grain for grain, _ in grains), default=0), params.GRAIN)
         for grain, values in grains:
             values *= least / max(grain, least)

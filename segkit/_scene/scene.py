@@ -1,4 +1,4 @@
-"""The analysis of a picture that every model, prompt and job shares."""
+"""The analysis of an image that every model, prompt and job shares."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -8,11 +8,11 @@ import numpy as np
 
 from .._compat import public
 from .._core.arrays import Array, Floats, Ints, Shape, frozen
-from .._core.image import Picture
+from .._core.image import ImageData
 from .._core.intensity import rgb
 from .._core.resample import Lattice
 from . import params
-from .denoise import remove_grain
+from .denoise import denoise
 from .features import features
 from .superpixels import Superpixels, find_superpixels
 
@@ -21,14 +21,14 @@ Result = TypeVar("Result")
 
 @public
 class Scene:
-    """What a `Model` is shown: the picture, a small box's surroundings, or a reduced copy.
+    """What a `Model` is shown: the image, a small box's surroundings, or a reduced copy.
 
     Attributes
     ----------
     shape, spacing : tuple
         The count and the size of its pixels along each axis.
     image : ndarray of shape (*shape, C)
-        In the picture's own range, without alpha, and filled in where there is no data.
+        In the image's own range, without alpha, and filled in where there is no data.
     rgb : ndarray of uint8, shape (*shape, 3)
         The same as it would be displayed, and grey where it is transparent or has no data.
     features : ndarray of float32, shape (F, *shape)
@@ -37,27 +37,27 @@ class Scene:
         Each pixel's SLIC superpixel, numbered from 0.
     """
 
-    def __init__(self, picture: Picture) -> None:
-        self._picture = picture
+    def __init__(self, image: ImageData) -> None:
+        self._image = image
         self._known: dict[Callable[[Scene], Any], Any] = {}
-        self.shape: Shape = picture.shape
-        self.spacing = picture.spacing
+        self.shape: Shape = image.shape
+        self.spacing = image.spacing
 
     @property
     def image(self) -> Array:
-        return self._picture.filled()
+        return self._image.filled()
 
     @property
     def rgb(self) -> Array:
-        pixels = rgb(self._picture.shown())
-        if (absent := self._picture.absent) is not None:
+        pixels = rgb(self._image.shown())
+        if (absent := self._image.absent) is not None:
             pixels[absent] = 128
         return pixels
 
     @cached_property
     def features(self) -> Floats:
-        values = features(self._picture)
-        remove_grain(values, lattice_of(self))
+        values = features(self._image)
+        denoise(values, lattice_of(self))
         return frozen(values)
 
     @property

@@ -9,7 +9,7 @@ from . import params
 
 
 def find_specks(mask: Mask, seeds: Ints | None = None) -> Mask:
-    """Find the pieces and holes that are tiny, both in the picture and beside the largest piece."""
+    """Find the pieces and holes that are tiny, both in the image and beside the largest piece."""
     # A fine line that slants is joined only by its corners.
     pieces, count = ndimage.label(mask, np.ones((3,) * mask.ndim))
     holes, _ = ndimage.label(~mask)

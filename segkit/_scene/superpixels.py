@@ -1,4 +1,4 @@
-"""SLIC on a small copy of the picture, carried back to every pixel."""
+"""SLIC on a small copy of the image, carried back to every pixel."""
 
 import itertools
 from typing import NamedTuple
@@ -12,7 +12,7 @@ from . import params
 
 
 class Superpixels(NamedTuple):
-    """A picture's superpixels, and the small copy on which they were found."""
+    """An image's superpixels, and the small copy on which they were found."""
 
     lattice: Lattice
     labels: Ints
@@ -22,7 +22,7 @@ class Superpixels(NamedTuple):
 
 
 def find_superpixels(features: Floats, lattice: Lattice, count: int | None = None) -> Superpixels:
-    """Divide a picture into about `count` superpixels, numbered from 0.
+    """Divide an image into about `count` superpixels, numbered from 0.
 
     SLIC is k-means on colour and place, with the squared distance
     ``colour^2 + (COMPACTNESS * place / superpixel width)^2`` (Achanta et al., "SLIC Superpixels

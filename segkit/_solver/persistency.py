@@ -32,7 +32,7 @@ _CELL_GUESSES, _SPECK = 6, 3
 
 
 @dataclass(frozen=True)
-class Bracket:
+class UnaryRange:
     """The least and the most that selecting each element can cost, edges aside, and the edges."""
 
     low: Floats
@@ -40,7 +40,7 @@ class Bracket:
     edges: tuple[Edges, ...]
 
     @classmethod
-    def of(cls, energy: Energy) -> "Bracket":
+    def of(cls, energy: Energy) -> "UnaryRange":
         low, high = energy.unary.astype(float), energy.unary.astype(float)
         for family in energy.families:
             least, most = family.increments()
@@ -105,7 +105,7 @@ class Bracket:
                 range(low.shape[axis] - 1), axis, None, "clip"
             )
             edges.append(replace(bundle, weights=weakest))
-        small, leaning = Bracket(low, high, tuple(edges)), _states(high < 0, low >= 0)
+        small, leaning = UnaryRange(low, high, tuple(edges)), _states(high < 0, low >= 0)
         doubt = _near((leaning == FREE) | small._at_change(leaning), [1] * low.ndim)
         nothing = np.zeros_like(leaning)
         *_, cells = small._proved(nothing, leaning, doubt, [0] * low.ndim, _CELL_GUESSES)
@@ -133,7 +133,7 @@ class Bracket:
             )
             part = Energy(self.high, kept).contract(np.where(active, FREE, np.maximum(states, IN)))
             low = part.unary + (self.low[active] - self.high[active])
-            states[active], size = Bracket(low, part.unary, part.edges).cut()
+            states[active], size = UnaryRange(low, part.unary, part.edges).cut()
             largest = max(largest, size)
             refuted = guessed & self._at_change(states)
             if not refuted.any():

@@ -3,7 +3,7 @@
 import numpy as np
 
 from .mincut import GraphSize
-from .persistency import Bracket
+from .persistency import UnaryRange
 from .terms import Remainder
 
 # A step is repeated while it settles at least this share of what is left.
@@ -14,7 +14,7 @@ def shrink(remainder: Remainder) -> GraphSize:
     """Fix elements at their labels in the smallest optimum. Return the largest graph's size."""
     largest = GraphSize()
     while remainder:
-        bracket = Bracket.of(remainder.energy)
+        bracket = UnaryRange.of(remainder.energy)
         states = bracket.compare()
         if np.count_nonzero(states) < _PAYS * states.size:
             states, size = bracket.cut()

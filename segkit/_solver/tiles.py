@@ -17,7 +17,7 @@ from .._core import memory
 from .._core.arrays import FREE, IN, OUT, Shape, Slices, States
 from .._core.parallel import Workers
 from .mincut import ADVICE, GraphSize
-from .persistency import Bracket
+from .persistency import UnaryRange
 from .terms import Edges, Energy, SetFamily
 
 # Elements in a tile. A grid of up to four times as many is a single tile.
@@ -48,7 +48,7 @@ def settle(
         every = list(_windows(states.shape, sides, shift))
         windows = [_trimmed(window, states) for window in every if not states[window].all()]
         jobs = _jobs(energy, states, windows)
-        results = workers.map(Bracket.cut_grid, jobs, len(windows), f"tiles, pass {number}")
+        results = workers.map(UnaryRange.cut_grid, jobs, len(windows), f"tiles, pass {number}")
         # Every tile of a pass sees the same states, so the result is the same on any executor.
         states = states.copy()
         for (settled, size), window in zip(results, windows, strict=True):
@@ -89,11 +89,11 @@ def _trimmed(window: Slices, states: States) -> Slices:
 
 def _jobs(
     energy: Energy, states: States, windows: list[Slices]
-) -> Iterator[tuple[Bracket, States]]:
+) -> Iterator[tuple[UnaryRange, States]]:
     """Cut out each tile, with its edges to the outside folded into its range of unaries."""
     families = [family.given(states) for family in energy.families]
     for window in windows:
-        tile = Bracket.of(Energy(energy.unary[window], *cropped(energy.edges, families, window)))
+        tile = UnaryRange.of(Energy(energy.unary[window], *cropped(energy.edges, families, window)))
 
         whole = (slice(None),) * states.ndim
         for axis, side in enumerate(window):

@@ -201,10 +201,10 @@ def test_points():
     assert run("segment photo.png -o mask.png --points 30 36") == 2
 
 
-def test_a_picture_that_cannot_be_read_fails_by_name(capsys):
+def test_a_image_that_cannot_be_read_fails_by_name(capsys):
     save("in/a.png")
     Path("in/b.jxl").write_bytes(b"\xff\x0a" + bytes(50))
-    Path("in/notes.txt").write_text("not a picture")
+    Path("in/notes.txt").write_text("not an image")
     assert run("segment in -o out --jobs 1") == 1
     assert "b.jxl is not an image that segkit reads" in capsys.readouterr().err
     assert files("out") == ["a.png.mask.png"]

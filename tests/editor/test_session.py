@@ -13,13 +13,13 @@ from scenes import ball, disc, iou
 
 import segkit
 from segkit._core import cancel
-from segkit._core.image import as_picture
+from segkit._core.image import as_image
 from segkit._editor.marks import Marks
 from segkit._editor.session import Session
 from segkit._editor.solver import Solver, Subject
 
 IMAGE, TRUTH = disc((600, 800), noise=25)
-SUBJECT = Subject(as_picture(IMAGE))
+SUBJECT = Subject(as_image(IMAGE))
 
 
 def stroke(row):
@@ -63,14 +63,14 @@ def test_outdated_work_stops_at_its_next_cut(monkeypatch):
     solver = Solver(SUBJECT)
     with monkeypatch.context() as patch:
         patch.setattr(cancel, "_conditions", [lambda: True])
-        with pytest.raises(cancel.Stopped):
+        with pytest.raises(cancel.Cancelled):
             solver.answer(stroke(200))
     assert solver.answer(stroke(200)).energy == Solver(SUBJECT).answer(stroke(200)).energy
 
 
 def test_a_dead_process_is_reported_and_replaced(session):
     before = set(psutil.Process().children())
-    small = Subject(as_picture(IMAGE[::4, ::4]))
+    small = Subject(as_image(IMAGE[::4, ::4]))
     blank = Marks.of(np.zeros((150, 200), np.uint8), None)
     session.solve(small, blank)
     session.poll()
@@ -88,7 +88,7 @@ def test_a_dead_process_is_reported_and_replaced(session):
 def test_previews_of_volumes_maps_and_several_labels(monkeypatch):
     monkeypatch.setattr("segkit._editor.solver.PREVIEW", 20_000)
     volume, truth = ball((15, 60, 68))
-    subject = Subject(as_picture(volume, None, (3, 1, 1)), np.float32([~truth, truth]))
+    subject = Subject(as_image(volume, None, (3, 1, 1)), np.float32([~truth, truth]))
     blank = Marks.of(np.zeros(truth.shape, np.uint8), None)
     answer = Solver(subject, is_preview=True).answer(blank)
     assert answer.steps == (1, 2, 2)

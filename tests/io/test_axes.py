@@ -11,7 +11,7 @@ from scenes import ball, disc, ellipse, iou
 
 import segkit
 from segkit._cli import main
-from segkit._io.inputs import load_picture
+from segkit._io.inputs import load_image
 
 IMAGE, TRUTH = disc()
 OTHER = ellipse(TRUTH.shape, (20, 60), (9, 12))
@@ -24,23 +24,23 @@ STAINS = (
 def test_wavelengths_and_lifetimes_are_channels(axis):
     tifffile.imwrite("a.ome.tif", np.tile(STAINS, (3, 1, 1)), metadata={"axes": f"{axis}YX"})
     np.testing.assert_array_equal(
-        load_picture("a.ome.tif").pixels, np.moveaxis(tifffile.imread("a.ome.tif"), 0, -1)
+        load_image("a.ome.tif").pixels, np.moveaxis(tifffile.imread("a.ome.tif"), 0, -1)
     )
 
 
 def test_an_axis_of_another_kind_is_refused_by_name():
     tifffile.imwrite("a.ome.tif", np.tile(STAINS, (3, 1, 1)), metadata={"axes": "AYX"})
     with pytest.raises(ValueError, match="axis of 6 for the angle"):
-        load_picture("a.ome.tif")
+        load_image("a.ome.tif")
 
 
 def test_planes_that_were_never_written_are_missing_only_at_their_time():
     tifffile.imwrite("a.ome.tif", np.stack([STAINS] * 2), metadata={"axes": "TCYX"})
     text = tifffile.tiffcomment("a.ome.tif").replace('SizeT="2"', 'SizeT="3"')
     tifffile.tiffcomment("a.ome.tif", text)
-    np.testing.assert_array_equal(load_picture("a.ome.tif", time_point=1).pixels[..., 1], STAINS[1])
+    np.testing.assert_array_equal(load_image("a.ome.tif", time_point=1).pixels[..., 1], STAINS[1])
     with pytest.raises(ValueError, match="missing 2 of its planes"):
-        load_picture("a.ome.tif", time_point=2)
+        load_image("a.ome.tif", time_point=2)
 
 
 def test_a_slide_is_read_without_its_thumbnail_and_label():
@@ -50,9 +50,9 @@ def test_a_slide_is_read_without_its_thumbnail_and_label():
             file.write(
                 IMAGE[::step, ::step], tile=tile, description=text, subfiletype=kind, metadata=None
             )
-    picture = load_picture("a.svs")
-    np.testing.assert_array_equal(picture.pixels, tifffile.imread("a.svs"))
-    assert picture.spacing == (0.25, 0.25)
+    image = load_image("a.svs")
+    np.testing.assert_array_equal(image.pixels, tifffile.imread("a.svs"))
+    assert image.spacing == (0.25, 0.25)
 
 
 @pytest.mark.parametrize(
@@ -77,13 +77,13 @@ def test_a_channel_by_its_name_or_number(options):
 
 def test_channels_of_arrays():
     np.testing.assert_array_equal(
-        load_picture(IMAGE, channels=["blue", 1, 0]).pixels, IMAGE[..., ::-1]
+        load_image(IMAGE, channels=["blue", 1, 0]).pixels, IMAGE[..., ::-1]
     )
     four = np.dstack([IMAGE, np.uint8(TRUTH)])
-    assert load_picture(four, channels=3).alpha is None
-    assert load_picture(four, channels=0).transparent.any()
+    assert load_image(four, channels=3).alpha is None
+    assert load_image(four, channels=0).transparent.any()
     with pytest.raises(ValueError, match="name it as channel_axis"):
-        load_picture(np.ones((9, 9, 8)), channels=5)
+        load_image(np.ones((9, 9, 8)), channels=5)
 
 
 @pytest.mark.parametrize("is_large", [False, True])
@@ -137,4 +137,4 @@ def test_slices_that_are_no_volume(spoil, message):
     write_slices("a", np.uint8(ball()[1]))
     spoil()
     with pytest.raises(ValueError, match=message):
-        load_picture("a", stack=True)
+        load_image("a", stack=True)

@@ -9,7 +9,7 @@ from scenes import ball
 
 import segkit
 from segkit._cli import main
-from segkit._io.inputs import load_picture
+from segkit._io.inputs import load_image
 
 pydicom = pytest.importorskip("pydicom", reason="the medical extra is not installed")
 nibabel = pytest.importorskip("nibabel", reason="the medical extra is not installed")
@@ -52,9 +52,9 @@ def test_a_gated_spect_is_placed_by_its_detector(step):
     fields = {"DetectorInformationSequence": [detector], "SpacingBetweenSlices": step}
     write("a.dcm", np.vstack([VOLUME, VOLUME + 1]), SliceVector=[*range(1, 10)] * 2, **fields)
     with pytest.raises(ValueError, match="2 time points"):
-        load_picture("a.dcm")
+        load_image("a.dcm")
     back = np.linalg.inv(saved_affine("a.dcm", time_point=1))
-    pixels = load_picture("a.dcm", time_point=1).pixels[..., 0]
+    pixels = load_image("a.dcm", time_point=1).pixels[..., 0]
     for frame in (0, 7):
         plane = round((back @ [-5, 7, 90 + step * frame, 1])[2])
         np.testing.assert_array_equal(pixels[plane], VOLUME[frame] + 1)
@@ -63,7 +63,7 @@ def test_a_gated_spect_is_placed_by_its_detector(step):
 def test_the_projections_of_a_gamma_camera_are_no_volume():
     write("a.dcm", VOLUME, Modality="NM")
     with pytest.raises(ValueError, match="9 time points"):
-        load_picture("a.dcm")
+        load_image("a.dcm")
 
 
 @pytest.mark.parametrize("first", [0, -20])
@@ -72,13 +72,13 @@ def test_a_dose_grid_has_its_offsets_and_its_scale(first):
     offsets = [first + 5 * plane for plane in range(9)]
     write("a.dcm", VOLUME, GridFrameOffsetVector=offsets, DoseGridScaling=0.5, **place)
     np.testing.assert_allclose(saved_affine("a.dcm") @ [0, 0, 8, 1], [1, 2, 20, 1])
-    np.testing.assert_array_equal(load_picture("a.dcm").pixels[..., 0], VOLUME / 2)
+    np.testing.assert_array_equal(load_image("a.dcm").pixels[..., 0], VOLUME / 2)
 
 
 def test_the_gates_of_a_pet_are_volumes_in_the_order_of_their_triggers():
     write_slices("pet", range(9), FrameTime=125, TriggerTime=125)
     write_slices("pet", range(9), start=10, FrameTime=125, TriggerTime=0)
-    np.testing.assert_array_equal(load_picture("pet", time_point=1).pixels[..., 0], VOLUME)
+    np.testing.assert_array_equal(load_image("pet", time_point=1).pixels[..., 0], VOLUME)
 
 
 @pytest.mark.parametrize(
@@ -88,7 +88,7 @@ def test_the_gates_of_a_pet_are_volumes_in_the_order_of_their_triggers():
 def test_tiles_are_refused_by_name(fields, name):
     write("a.dcm", VOLUME, **fields)
     with pytest.raises(ValueError, match=name):
-        load_picture("a.dcm")
+        load_image("a.dcm")
 
 
 @pytest.mark.parametrize(("down", "code"), [([0, 1, 0], 1), ([0, 0.8, -0.6], 0)])
@@ -102,12 +102,12 @@ def test_only_an_affine_with_no_shear_has_a_qform(down, code):
 
 def test_monochrome1_is_shown_as_pydicom_windows_it_but_inverted():
     file = write("a.dcm", VOLUME[4], "MONOCHROME1", 12, WindowCenter=150, WindowWidth=120)
-    picture = load_picture("a.dcm")
+    image = load_image("a.dcm")
     result = segkit.segment("a.dcm", points=[(20, 22)])
     np.testing.assert_array_equal(result.image[..., 0], file.pixel_array)
     assert result.cutout(hard=True)[20, 22, 0] == 4095 - file.pixel_array[20, 22]
     windowed = pydicom.pixels.apply_windowing(file.pixel_array, file) / 4095
-    np.testing.assert_allclose(picture.shown()[..., 0], 255 * (1 - windowed), atol=3)
+    np.testing.assert_allclose(image.shown()[..., 0], 255 * (1 - windowed), atol=3)
 
 
 def test_the_first_display_window_is_drawn_and_changes_no_mask():
@@ -133,18 +133,18 @@ def test_two_thicknesses_are_read_with_a_warning_unless_a_slice_is_missing():
     write_slices("ct", [0, 2, 4, 6], SliceThickness=2)
     write_slices("ct", [9, 13, 17, 21, 25], start=4, SliceThickness=4)
     with pytest.warns(UserWarning, match="2 to 4 mm apart"):
-        np.testing.assert_array_equal(load_picture("ct").pixels[..., 0], VOLUME)
+        np.testing.assert_array_equal(load_image("ct").pixels[..., 0], VOLUME)
     Path("ct/6.dcm").unlink()
     with pytest.raises(ValueError, match="unevenly spaced"):
-        load_picture("ct")
+        load_image("ct")
 
 
 @pytest.mark.parametrize("fields", [{}, {"SeriesInstanceUID": "1.2.4", "ImageType": ["LOCALIZER"]}])
 def test_a_scout_is_passed_over_unless_it_is_asked_for(fields):
     write_slices("ct", range(9))
     write_slices("ct", [0], [1, 0, 0, 0, 0, -1], 20, **fields)
-    assert load_picture("ct").shape == VOLUME.shape
-    assert {load_picture("ct", series=n).shape for n in (0, 1)} == {VOLUME.shape, VOLUME.shape[1:]}
+    assert load_image("ct").shape == VOLUME.shape
+    assert {load_image("ct", series=n).shape for n in (0, 1)} == {VOLUME.shape, VOLUME.shape[1:]}
 
 
 def test_an_enhanced_file_is_decoded_in_one_pass(monkeypatch):
@@ -156,5 +156,5 @@ def test_an_enhanced_file_is_decoded_in_one_pass(monkeypatch):
     monkeypatch.setattr(
         pydicom.pixels, "iter_pixels", lambda *a, **k: passes.append(1) or decode(*a, **k)
     )
-    np.testing.assert_array_equal(load_picture("a.dcm").pixels[..., 0], wanted)
+    np.testing.assert_array_equal(load_image("a.dcm").pixels[..., 0], wanted)
     assert len(passes) == 1

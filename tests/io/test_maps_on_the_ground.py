@@ -6,7 +6,7 @@ import tifffile
 from scenes import disc, iou
 
 import segkit
-from segkit._io.inputs import load_picture
+from segkit._io.inputs import load_image
 from segkit._io.prompts.load import open_prompt
 
 rasterio = pytest.importorskip("rasterio", reason="the format's usual reader is not installed")
@@ -25,8 +25,8 @@ def write(path, values, transform=GROUND, crs="EPSG:32633", **profile):
 
 
 def prompt_of(**given):
-    picture = load_picture("land.tif")
-    return open_prompt(picture, given, {"max_pixels": 10**6}).read(picture)
+    image = load_image("land.tif")
+    return open_prompt(image, given, {"max_pixels": 10**6}).read(image)
 
 
 @pytest.fixture(autouse=True)
@@ -93,7 +93,7 @@ def test_no_data_is_a_stored_value(photometric):
     values = np.where(np.arange(80) < 9, 7, 100 * TRUTH).astype(np.uint8)
     write("a.tif", values, nodata=7, photometric=photometric)
     with rasterio.open("a.tif") as file:
-        np.testing.assert_array_equal(load_picture("a.tif").missing, file.read_masks(1) == 0)
+        np.testing.assert_array_equal(load_image("a.tif").missing, file.read_masks(1) == 0)
 
 
 def test_a_system_whose_name_has_an_accent_is_kept():

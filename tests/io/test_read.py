@@ -11,13 +11,13 @@ from PIL import Image, ImageCms
 from scenes import ball, disc, disc_seeds, iou
 
 import segkit
-from segkit._io.inputs import load_picture
+from segkit._io.inputs import load_image
 
 IMAGE, TRUTH = disc()
 DEEP = np.random.default_rng(0).integers(0, 2**16, (6, 7, 3), np.uint16)
 # JPEG and WebP bleed colour by a pixel, which is an eighth of this small disc.
 LOSSY_IOU = 0.85
-# How a camera would store an upright picture under each EXIF orientation.
+# How a camera would store an upright image under each EXIF orientation.
 STORED = {
     1: lambda x: x,
     2: np.fliplr,
@@ -58,10 +58,10 @@ def test_lab_and_lzw_tiff():
     profiles = ImageCms.createProfile("sRGB"), ImageCms.createProfile("LAB")
     to_lab = ImageCms.buildTransform(*profiles, "RGB", "LAB")
     ImageCms.applyTransform(Image.fromarray(IMAGE), to_lab).save("lab.tif")
-    assert np.abs(load_picture("lab.tif").pixels - IMAGE.astype(int)).mean() < 2
+    assert np.abs(load_image("lab.tif").pixels - IMAGE.astype(int)).mean() < 2
     for array in (IMAGE, DEEP[..., 0], DEEP[..., 0].astype(np.float32) / 7):
         Image.fromarray(array).save("lzw.tif", compression="tiff_lzw")
-        np.testing.assert_array_equal(load_picture("lzw.tif").pixels.squeeze(), array)
+        np.testing.assert_array_equal(load_image("lzw.tif").pixels.squeeze(), array)
 
 
 @pytest.mark.parametrize("array", [DEEP, DEEP[..., 0], DEEP / 7, DEEP[..., 0].astype(np.int16)])
@@ -69,7 +69,7 @@ def test_depth_is_kept(array):
     tifffile.imwrite("a.tif", array, byteorder=">", photometric="rgb" if array.ndim == 3 else None)
     np.save("a.npy", array)
     for path in ("a.tif", Path("a.npy")):
-        np.testing.assert_array_equal(load_picture(path).pixels.squeeze(), array)
+        np.testing.assert_array_equal(load_image(path).pixels.squeeze(), array)
 
 
 def test_16_bit_png_and_ppm():
@@ -80,15 +80,15 @@ def test_16_bit_png_and_ppm():
         b"P6 7 6 65535\n" + b"".join(rows),
         b"P3\n# a comment\n7 6\n65535\n" + plain,
     ):
-        np.testing.assert_array_equal(load_picture(content).pixels, DEEP)
+        np.testing.assert_array_equal(load_image(content).pixels, DEEP)
 
 
 @pytest.mark.parametrize("grey", [DEEP[..., 0], IMAGE[..., 0]], ids=["16 bits", "8 bits"])
 def test_a_transparent_grey_level(grey):
     Image.fromarray(grey).save("a.png", transparency=int(grey[2, 3]))
-    picture = load_picture("a.png")
-    np.testing.assert_array_equal(picture.transparent, grey == grey[2, 3])
-    np.testing.assert_array_equal(picture.pixels[..., 0], grey)
+    image = load_image("a.png")
+    np.testing.assert_array_equal(image.transparent, grey == grey[2, 3])
+    np.testing.assert_array_equal(image.pixels[..., 0], grey)
 
 
 def test_deep_avif():
@@ -120,7 +120,7 @@ def test_a_mistyped_exif_entry_is_not_damage(entry):
     table = b"".join(struct.pack("<HHI4s", *entries[tag]) for tag in sorted(entries))
     exif = b"Exif\0\0II*\0" + struct.pack("<IH", 8, len(entries)) + table + bytes(4)
     Image.fromarray(STORED[6](IMAGE)).save("a.jpg", exif=exif)
-    assert np.abs(load_picture("a.jpg").pixels - IMAGE.astype(int)).mean() < 10
+    assert np.abs(load_image("a.jpg").pixels - IMAGE.astype(int)).mean() < 10
 
 
 def test_too_little_memory_is_not_damage(monkeypatch):
@@ -134,12 +134,12 @@ def test_alpha_and_bands():
     grey_alpha = np.dstack([IMAGE[..., 0], TRUTH * np.uint8(255)])
     for name in ("a.png", "a.tif"):
         Image.fromarray(grey_alpha).save(name)
-        np.testing.assert_array_equal(load_picture(name).transparent, ~TRUTH)
+        np.testing.assert_array_equal(load_image(name).transparent, ~TRUTH)
     bands = np.concatenate([IMAGE.transpose(2, 0, 1), [TRUTH]])
     tifffile.imwrite("bands.tif", bands, imagej=True, metadata={"axes": "CYX"})
-    picture = load_picture("bands.tif")
-    assert picture.alpha is None
-    np.testing.assert_array_equal(picture.pixels[..., 3], TRUTH)
+    image = load_image("bands.tif")
+    assert image.alpha is None
+    np.testing.assert_array_equal(image.pixels[..., 3], TRUTH)
 
 
 @pytest.mark.parametrize("orientation", STORED)
@@ -168,7 +168,7 @@ def test_pages_make_a_volume(pages):
         file.write(volume[0, ::4, ::4], subfiletype=1)
     with Image.open("paged.tif") as opened:
         for source in ("lzw.tif", "paged.tif", opened):
-            np.testing.assert_array_equal(load_picture(source).pixels[..., 0], volume)
+            np.testing.assert_array_equal(load_image(source).pixels[..., 0], volume)
 
 
 def test_what_is_not_one_image_is_refused():
@@ -240,5 +240,5 @@ def test_every_file_of_the_format_collection(data):
 @pytest.mark.parametrize("name", ["Landscape", "Portrait"])
 def test_eight_orientations_of_a_photograph(data, name):
     paths = [data / "formats" / "exif" / f"{name}_{n}.jpg" for n in range(1, 9)]
-    first, *others = (load_picture(path).pixels.astype(np.int16) for path in paths)
+    first, *others = (load_image(path).pixels.astype(np.int16) for path in paths)
     assert max(np.abs(other - first).mean() for other in others) < 6

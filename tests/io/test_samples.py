@@ -7,7 +7,7 @@ import pytest
 import tifffile
 
 import segkit
-from segkit._io.inputs import load_picture
+from segkit._io.inputs import load_image
 
 pytestmark = pytest.mark.filterwarnings("ignore:no object was found")
 
@@ -42,10 +42,10 @@ def test_shape_spacing_and_statistics(samples, folder):
     for path, facts in samples(folder):
         for option in choice(facts):
             with pytest.raises(ValueError, match=f"choose one with {option}=0 to"):
-                load_picture(path)
+                load_image(path)
         times = [{"time_point": time} for time in range(facts.get("time_points", 0))]
-        pictures = [load_picture(path, **options) for options in times or [choice(facts)]]
-        first = pictures[0]
+        images = [load_image(path, **options) for options in times or [choice(facts)]]
+        first = images[0]
         assert first.shape == tuple(facts["spatial_shape"]), path
         assert first.spacing == pytest.approx(facts["spacing"] or [1] * len(first.shape)), path
         missing = np.zeros(first.shape, bool) if first.missing is None else first.missing
@@ -56,7 +56,7 @@ def test_shape_spacing_and_statistics(samples, folder):
         assert missing.sum() == facts.get("pixels_without_data", 0), path
         assert bool(first.metadata.profile) == bool(facts.get("icc_profile")), path
 
-        values = np.stack([picture.pixels for picture in pictures]).astype(float)
+        values = np.stack([image.pixels for image in images]).astype(float)
         if first.alpha is not None:
             values = np.concatenate([values, first.alpha[None, ..., None]], axis=-1)
         assert values.shape[-1] == facts["channels"], path
@@ -117,4 +117,4 @@ def test_a_mask_keeps_its_voxel_size(samples, folder):
             assert file.series[0].axes == facts["spatial_axes"]
             assert file.is_ome == (folder == "ome_tiff")
         for name in ("mask.tif", "cut.tif"):
-            assert load_picture(name).spacing == pytest.approx(facts["spacing"], rel=1e-5)
+            assert load_image(name).spacing == pytest.approx(facts["spacing"], rel=1e-5)

@@ -10,7 +10,7 @@ from scenes import ball, iou
 
 import segkit
 from segkit._cli import main
-from segkit._io.inputs import load_picture
+from segkit._io.inputs import load_image
 
 NEEDED = "the medical extra is not installed"
 nibabel = pytest.importorskip("nibabel", reason=NEEDED)
@@ -49,7 +49,7 @@ def test_nifti_from_folder_to_mask(kind):
     np.testing.assert_allclose(mask.affine, AFFINE, atol=1e-6)
     assert iou(mask.get_fdata() == 1, TRUTH) > 0.9
     assert mask.header["descrip"] == b""
-    assert load_picture(Path("in/scan.nii.gz").read_bytes()).spacing == pytest.approx((3, 1, 1))
+    assert load_image(Path("in/scan.nii.gz").read_bytes()).spacing == pytest.approx((3, 1, 1))
 
 
 @pytest.mark.parametrize("space", ["right-anterior-superior", "left-posterior-superior"])
@@ -72,19 +72,19 @@ def test_time_points():
     write_series("film", prefix="again")
     for name in ("film.nii", "film.nrrd", "film"):
         with pytest.raises(ValueError, match="2 time points"):
-            load_picture(name)
+            load_image(name)
         with pytest.raises(ValueError, match="over the limit"):
-            load_picture(name, time_point=1, max_pixels=STORED.size - 1)
+            load_image(name, time_point=1, max_pixels=STORED.size - 1)
     for name in ("film.nii", "film.nrrd"):
-        np.testing.assert_array_equal(load_picture(name, time_point=1).pixels[..., 0], STORED + 1)
+        np.testing.assert_array_equal(load_image(name, time_point=1).pixels[..., 0], STORED + 1)
 
 
 def test_a_dicom_series_is_sorted_rescaled_and_anonymous():
     write_series("ct")
-    picture = load_picture("ct")
-    np.testing.assert_array_equal(picture.pixels[..., 0], 2.0 * STORED - 1000)
-    assert picture.spacing == (3, 1, 1.1)
-    assert load_picture("ct/0").shape == STORED.shape[1:]
+    image = load_image("ct")
+    np.testing.assert_array_equal(image.pixels[..., 0], 2.0 * STORED - 1000)
+    assert image.spacing == (3, 1, 1.1)
+    assert load_image("ct/0").shape == STORED.shape[1:]
     assert main(["segment", "ct", "-o", "out"]) == 0
     mask = nibabel.load("out/ct.mask.nii.gz")
     assert iou(mask.get_fdata().T == 1, TRUTH) > 0.9
@@ -95,12 +95,12 @@ def test_a_dicom_series_is_sorted_rescaled_and_anonymous():
 def test_dicom_folders_that_are_not_one_volume():
     write_series("gap", [0, 1, 2, 4, 5])
     with pytest.raises(ValueError, match="unevenly spaced"):
-        load_picture("gap")
+        load_image("gap")
     write_series("two")
     write_series("two", range(3), "1.2.4", "b")
     with pytest.raises(ValueError, match="2 series; choose one"):
-        load_picture("two")
-    assert load_picture("two", series=1).shape[0] == 3
+        load_image("two")
+    assert load_image("two", series=1).shape[0] == 3
     write_series("xrays", [4], "1.1")
     write_series("xrays", [5], "1.2")
     assert main(["segment", "xrays", "-o", "out", "--jobs", "1"]) == 0
@@ -135,9 +135,9 @@ def test_a_fourth_axis_is_channels_if_the_user_says_so():
     nibabel.Nifti1Image(both, AFFINE).to_filename("a.nii")
     nrrd.write("a.nrrd", np.moveaxis(both, -1, 0), {"kinds": ["list", *3 * ["domain"]]})
     for name, axis in (("a.nii", 3), ("a.nii", -1), ("a.nrrd", 0), ("a.nrrd", 3)):
-        np.testing.assert_array_equal(load_picture(name, channel_axis=axis).pixels, both)
+        np.testing.assert_array_equal(load_image(name, channel_axis=axis).pixels, both)
     with pytest.raises(ValueError, match="channel_axis=3"):
-        load_picture("a.nii")
+        load_image("a.nii")
 
 
 @pytest.mark.parametrize(

@@ -9,7 +9,7 @@ from PIL import Image
 from scenes import ball, disc, ellipse, iou
 
 import segkit
-from segkit._io.inputs import load_picture
+from segkit._io.inputs import load_image
 
 IMAGE, TRUTH = disc()
 STACK = np.random.default_rng(0).integers(0, 255, (3, 4, 2, 6, 7), np.uint8)
@@ -19,7 +19,7 @@ MAP = [(33550, "d", 3, (10.0, 20.0, 0.0)), (33922, "d", 6, (0, 0, 0, 5e5, 4e6, 0
 @pytest.mark.parametrize("codec", ["lzw", "zstd", "jpeg2000", "lerc", "webp", "packbits", "jpeg"])
 def test_codecs(codec):
     tifffile.imwrite("a.tif", IMAGE, compression=codec)
-    assert np.abs(load_picture("a.tif").pixels - IMAGE.astype(int)).mean() < (
+    assert np.abs(load_image("a.tif").pixels - IMAGE.astype(int)).mean() < (
         8 if codec == "jpeg" else 1
     )
 
@@ -28,7 +28,7 @@ def test_codecs(codec):
 def test_big_endian_lzw(dtype):
     values = (IMAGE[..., 0] * 100.0).astype(dtype)
     tifffile.imwrite("a.tif", values, byteorder=">", compression="lzw")
-    np.testing.assert_array_equal(load_picture("a.tif").pixels[..., 0], values)
+    np.testing.assert_array_equal(load_image("a.tif").pixels[..., 0], values)
 
 
 def test_an_unknown_codec_is_not_damage():
@@ -36,7 +36,7 @@ def test_an_unknown_codec_is_not_damage():
     with tifffile.TiffFile("a.tif", mode="r+") as file:
         file.pages[0].tags["Compression"].overwrite(32809)
     with pytest.raises(ValueError, match="needs the codec THUNDERSCAN"):
-        load_picture("a.tif")
+        load_image("a.tif")
 
 
 @pytest.mark.parametrize("kind", ["imagej", "ome"])
@@ -44,9 +44,9 @@ def test_time_points(kind):
     tifffile.imwrite("a.tif", STACK, metadata={"axes": "TZCYX"}, **{kind: True})
     for wrong in (None, 3):
         with pytest.raises(ValueError, match=r"3 time points.*time_point=0 to 2 \(--time-point"):
-            load_picture("a.tif", time_point=wrong)
-    picture = load_picture("a.tif", time_point=2, max_pixels=4 * 6 * 7)
-    np.testing.assert_array_equal(picture.pixels, np.moveaxis(STACK[2], 1, -1))
+            load_image("a.tif", time_point=wrong)
+    image = load_image("a.tif", time_point=2, max_pixels=4 * 6 * 7)
+    np.testing.assert_array_equal(image.pixels, np.moveaxis(STACK[2], 1, -1))
 
 
 def test_series_have_their_own_voxel_sizes():
@@ -55,18 +55,18 @@ def test_series_have_their_own_voxel_sizes():
             fields = {"PhysicalSizeX": size, "PhysicalSizeXUnit": "nm", "PhysicalSizeY": 1}
             file.write(STACK[size // 200, 0, 0], metadata=fields)
     with pytest.raises(ValueError, match="2 series; choose one with series=0 to 1"):
-        load_picture("a.tif")
-    picture = load_picture("a.tif", series=1)
-    np.testing.assert_array_equal(picture.pixels[..., 0], STACK[2, 0, 0])
-    assert picture.spacing == (1, 0.5)
+        load_image("a.tif")
+    image = load_image("a.tif", series=1)
+    np.testing.assert_array_equal(image.pixels[..., 0], STACK[2, 0, 0])
+    assert image.spacing == (1, 0.5)
 
 
 def test_a_choice_where_there_is_none():
     tifffile.imwrite("a.tif", IMAGE)
     with pytest.raises(ValueError, match="no time points to choose from"):
-        load_picture("a.tif", time_point=1)
+        load_image("a.tif", time_point=1)
     with pytest.raises(ValueError, match="index an array yourself"):
-        load_picture(IMAGE, series=1)
+        load_image(IMAGE, series=1)
 
 
 def test_voxel_size_is_the_default_spacing_and_is_on_the_mask():
@@ -85,21 +85,21 @@ def test_voxel_size_is_the_default_spacing_and_is_on_the_mask():
 def test_a_palette_stack():
     table = np.random.default_rng(0).integers(0, 256, (3, 256)).astype(np.uint16)
     tifffile.imwrite("a.tif", STACK[0, :, 0], photometric="palette", colormap=table * 257)
-    np.testing.assert_array_equal(load_picture("a.tif").pixels, table.T[STACK[0, :, 0]])
+    np.testing.assert_array_equal(load_image("a.tif").pixels, table.T[STACK[0, :, 0]])
 
 
 def test_white_is_zero_leaves_alpha_alone():
     stored = np.dstack([IMAGE[..., 0], TRUTH * np.uint8(255)])
     tifffile.imwrite("a.tif", stored, photometric="miniswhite", extrasamples=["unassalpha"])
-    picture = load_picture("a.tif")
-    np.testing.assert_array_equal(picture.pixels[..., 0], 255 - IMAGE[..., 0])
-    np.testing.assert_array_equal(picture.transparent, ~TRUTH)
+    image = load_image("a.tif")
+    np.testing.assert_array_equal(image.pixels[..., 0], 255 - IMAGE[..., 0])
+    np.testing.assert_array_equal(image.transparent, ~TRUTH)
 
 
 def test_associated_alpha():
     stored = np.full((4, 5, 4), (10_000, 5000, 0, 16_384), np.uint16)
     tifffile.imwrite("a.tif", stored, photometric="rgb", extrasamples=["assocalpha"])
-    np.testing.assert_allclose(load_picture("a.tif").pixels[0, 0], (40_000, 20_000, 0), atol=1)
+    np.testing.assert_allclose(load_image("a.tif").pixels[0, 0], (40_000, 20_000, 0), atol=1)
 
 
 @pytest.mark.parametrize("kind", ["tag", "nan", "mask"])
@@ -128,11 +128,11 @@ def test_no_data_on_a_map(kind):
 def test_a_fourth_band_is_a_band_and_is_not_counted_as_pixels():
     bands = np.dstack([IMAGE, TRUTH.astype(np.uint8)])
     tifffile.imwrite("a.tif", bands, photometric="rgb", extrasamples=[0], extratags=MAP)
-    picture = load_picture("a.tif", max_pixels=TRUTH.size)
-    np.testing.assert_array_equal(picture.pixels, bands)
+    image = load_image("a.tif", max_pixels=TRUTH.size)
+    np.testing.assert_array_equal(image.pixels, bands)
 
 
-def test_print_size_turns_with_the_picture():
+def test_print_size_turns_with_the_image():
     tifffile.imwrite("a.tif", IMAGE, resolution=(300, 150), extratags=[(274, "H", 1, 6)])
     segkit.segment(Path("a.tif")).save("mask.png")
     with Image.open("mask.png") as mask:

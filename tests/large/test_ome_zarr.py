@@ -11,7 +11,7 @@ from scenes import ball, iou
 
 import segkit
 from segkit._core.lazy import LazyArray
-from segkit._io.inputs import load_picture
+from segkit._io.inputs import load_image
 
 zarr = pytest.importorskip("zarr", reason="needs the zarr extra")
 pytestmark = pytest.mark.filterwarnings("ignore:Consolidated metadata")
@@ -58,7 +58,7 @@ def test_labels_are_listed_in_a_consolidated_image_whatever_was_read(version, so
     labels = zarr.open_group("in.zarr", mode="r", use_consolidated=True)["labels"]
     assert described(labels)["labels"] == ["first", "second"]
     assert iou(labels["second/0"][:] > 0, TRUTH) > 0.9
-    assert load_picture("in.zarr/labels/second").spacing == (3, 1, 1)
+    assert load_image("in.zarr/labels/second").spacing == (3, 1, 1)
 
 
 def test_labels_that_would_be_lost_are_refused():
@@ -85,10 +85,10 @@ def test_labels_keep_their_time_and_their_plane():
 
 def test_version_0_6_is_read_unless_it_is_turned():
     write("in.zarr", version="0.6", scale=[3, 0.5, 0.5], translation=[1, 1, 1])
-    assert load_picture("in.zarr").spacing == (3, 0.5, 0.5)
+    assert load_image("in.zarr").spacing == (3, 0.5, 0.5)
     write("in.zarr", version="0.6", rotation=np.eye(3).tolist())
     with pytest.raises(ValueError, match="of the type rotation"):
-        load_picture("in.zarr")
+        load_image("in.zarr")
 
 
 @pytest.mark.parametrize(

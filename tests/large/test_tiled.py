@@ -15,7 +15,7 @@ from skimage import data
 import segkit
 from segkit import potentials
 from segkit._cli import main
-from segkit._core.image import as_picture
+from segkit._core.image import as_image
 from segkit._editor.marks import Marks
 from segkit._editor.solver import Solver, Subject
 from segkit._pipeline.tiled import params
@@ -63,7 +63,7 @@ def test_a_volume_of_thick_slices():
     np.testing.assert_array_equal(result.mask, assert_certified(result).mask)
 
 
-def test_a_small_box_is_not_reduced_with_the_whole_picture():
+def test_a_small_box_is_not_reduced_with_the_whole_image():
     truth = ellipse((600, 700), (400, 500), (6, 9))
     result = segkit.segment(paint(truth, (200, 60, 40), (40, 90, 90)), box=(385, 480, 415, 520))
     assert iou(result.mask, truth) > 0.95
@@ -164,7 +164,7 @@ def test_the_band_is_measured_and_said(capsys):
     assert words in repr(result)
     assert words in segkit.plot.overlay(result).get_title()
     blank = Marks.of(np.zeros(SHAPE, np.uint8), None)
-    assert words in Solver(Subject(as_picture(IMAGE))).answer(blank).in_words
+    assert words in Solver(Subject(as_image(IMAGE))).answer(blank).in_words
     np.save("a.npy", IMAGE)
     for flags in ([], ["--json"], ["--json", "--whole"]):
         assert main(["segment", "a.npy", *flags]) == 0

@@ -12,7 +12,7 @@ from scenes import ball, disc, disc_seeds, iou
 
 import segkit
 from segkit._cli import main
-from segkit._io.inputs import load_picture
+from segkit._io.inputs import load_image
 
 zarr = pytest.importorskip("zarr", reason="needs the zarr extra")
 dask_array = pytest.importorskip("dask.array", reason="needs the zarr extra")
@@ -176,6 +176,6 @@ def test_the_labels_of_real_samples_keep_their_spacing(data):
     assert samples
     for sample in samples:
         result = segkit.segment(sample, out="mask.zarr")
-        mask = load_picture("mask.zarr")
-        assert mask.spacing == pytest.approx(load_picture(sample).spacing)
+        mask = load_image("mask.zarr")
+        assert mask.spacing == pytest.approx(load_image(sample).spacing)
         np.testing.assert_array_equal(mask.pixels[..., 0], result.mask)

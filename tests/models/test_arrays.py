@@ -1,4 +1,4 @@
-"""However a picture is stored, it gives the same mask."""
+"""However an image is stored, it gives the same mask."""
 
 import numpy as np
 import pytest
@@ -8,7 +8,7 @@ from skimage import color
 from skimage import data as samples
 
 import segkit
-from segkit._core.image import as_picture
+from segkit._core.image import as_image
 from segkit._scene import features, params
 
 # A cluttered photograph with less than the full range, where any change would move the outline.
@@ -92,7 +92,7 @@ def test_a_thin_volume_can_be_declared():
 
 def test_features_are_cielab():
     image = samples.astronaut()[::4, ::4]
-    found = np.moveaxis(features.features(as_picture(image)), 0, -1)
+    found = np.moveaxis(features.features(as_image(image)), 0, -1)
     scale = [1, params.CHROMA, params.CHROMA]
     np.testing.assert_allclose(found / scale + [-16, 0, 0], color.rgb2lab(image), atol=0.02)
 

@@ -25,7 +25,7 @@ import segkit
 from segkit._cli import main
 from segkit._models.dino import backbone, weights
 from segkit._models.dino.head import Head
-from segkit._models.dino.prompt_encoder import Likeness, cues_of
+from segkit._models.dino.prompt_encoder import PatchSimilarity, encode_prompt
 
 ROOT = Path(__file__).parents[2]
 NAME = "facebook/dinov2-small"
@@ -87,12 +87,12 @@ def test_the_head_is_the_one_that_was_trained():
     rng = np.random.default_rng(0)
     description = rng.normal(size=(9, 11, backbone.DESCRIPTION)).astype(np.float32)
     pixels, marks = rng.integers(0, 256, (72, 88, 3), np.uint8), rng.random((2, 36, 44)) < 0.01
-    likeness, head = Likeness.of(description), Head(stored)
-    cues = cues_of(likeness, *marks, np.array([[0.1, 0.2], [0.8, 0.9]]))
+    likeness, head = PatchSimilarity.of(description), Head(stored)
+    cues = encode_prompt(likeness, *marks, np.array([[0.1, 0.2], [0.8, 0.9]]))
     ours = head.logits(head.see(description, pixels), likeness.kin, cues)
     given = (torch.tensor(x)[None].float() for x in (description, likeness.kin, *cues, pixels))
-    tokens, kin, coarse, fine, picture = given
-    theirs = trained.draw(trained.think(trained.tokens(tokens), kin, coarse)[0], picture, fine)
+    tokens, kin, coarse, fine, image = given
+    theirs = trained.draw(trained.think(trained.tokens(tokens), kin, coarse)[0], image, fine)
     np.testing.assert_allclose(ours, theirs[0].detach().numpy(), atol=2e-3)
 
 
@@ -206,7 +206,7 @@ def test_a_further_click_needs_no_glance_and_forgets_the_last(dino, glances):
     assert (again.energy, again.confidence) == (fresh.energy, fresh.confidence)
 
 
-def test_grey_deep_and_large_pictures(astronaut):
+def test_grey_deep_and_large_images(astronaut):
     box = np.array([15, 20, 512, 370])
     wanted = astronaut.segment(box=box).mask
     grey = (color.rgb2gray(samples.astronaut()) * 65535).astype(np.uint16)
@@ -219,7 +219,7 @@ def test_grey_deep_and_large_pictures(astronaut):
 
 
 @pytest.mark.parametrize("shape", [(1, 2), (3, 400), (40, 1)])
-def test_tiny_and_thin_pictures(dino, shape):
+def test_tiny_and_thin_images(dino, shape):
     image = np.random.default_rng(0).integers(0, 256, (*shape, 3), np.uint8)
     assert segkit.segment(image, model="dino", points=[(0, 0)]).mask[0, 0]
 

@@ -8,7 +8,7 @@ import pytest
 from scenes import ball, ellipse, iou, paint
 
 import segkit
-from segkit._core.image import as_picture
+from segkit._core.image import as_image
 from segkit._editor.marks import Marks
 from segkit._editor.session import Session
 from segkit._editor.solver import Solver, Subject
@@ -68,7 +68,7 @@ def test_by_tile(monkeypatch):
 def test_the_editors_session():
     heard = []
     session = Session(heard.append, heard.append)
-    subject = Subject(as_picture(IMAGE), options={"model": Brighter()})
+    subject = Subject(as_image(IMAGE), options={"model": Brighter()})
     for seeds in (SEEDS % 3, SEEDS):
         session.solve(subject, Marks.of(seeds, None))
         session.wait()
@@ -83,7 +83,7 @@ def test_a_second_stroke_with_three_labels_analyses_nothing(monkeypatch):
     more = SEEDS.copy()
     more[5, 100:200] = 2
     expected = segkit.partition(IMAGE, seeds=more).energy
-    solver = Solver(Subject(as_picture(IMAGE)))
+    solver = Solver(Subject(as_image(IMAGE)))
     solver.answer(Marks.of(SEEDS, None))
     for step in ("_scene.scene.features", "_scene.superpixels.slic", "_stages.edge_weights"):
         monkeypatch.setattr(f"segkit.{step}", None)
@@ -91,7 +91,7 @@ def test_a_second_stroke_with_three_labels_analyses_nothing(monkeypatch):
     assert solver.answer(Marks.of(more, None)).energy == expected
 
 
-def test_a_model_that_cannot_take_the_picture_names_one_that_can():
+def test_a_model_that_cannot_take_the_image_names_one_that_can():
     with pytest.raises(ValueError, match=r'Brighter takes only 2-D images.*use model="colour"$'):
         segkit.segment(ball()[0], model=Brighter())
 

@@ -38,11 +38,11 @@ def astronaut():
 
 @pytest.fixture
 def embedded(monkeypatch):
-    """The pictures that the encoder is shown."""
-    from segkit._models.sam.network import Network
+    """The images that the encoder is shown."""
+    from segkit._models.sam.network import SamNetwork
 
-    seen, embed = [], Network.embed
-    monkeypatch.setattr(Network, "embed", lambda self, x: seen.append(x) or embed(self, x))
+    seen, embed = [], SamNetwork.embed
+    monkeypatch.setattr(SamNetwork, "embed", lambda self, x: seen.append(x) or embed(self, x))
     return seen
 
 
@@ -112,7 +112,7 @@ def test_at_its_own_size_the_network_is_that_of_transformers():
     import torch
     from transformers import SamConfig, SamModel
 
-    from segkit._models.sam.network import Network
+    from segkit._models.sam.network import SamNetwork
 
     torch.manual_seed(0)
     small = {"hidden_size": 24, "num_hidden_layers": 2, "num_attention_heads": 2, "mlp_dim": 24}
@@ -121,7 +121,7 @@ def test_at_its_own_size_the_network_is_that_of_transformers():
         torch.nn.init.normal_(weights, std=0.2)
     image = np.random.default_rng(0).integers(0, 256, (1024, 1024, 3), np.uint8)
     point, box = np.array([[300.0, 600.0]]), np.array([[100.0, 200.0], [700.0, 900.0]])
-    embedding = Network(model).embed(image)
+    embedding = SamNetwork(model).embed(image)
     ours = embedding.decode((point + 0.5) / 1024, np.array([True]), (box + 0.5) / 1024, None)
 
     pixels = (image / 255 - [0.485, 0.456, 0.406]) / [0.229, 0.224, 0.225]
@@ -140,12 +140,12 @@ def test_sam2_is_that_of_transformers_too():
     import torch
     from transformers import Sam2Model
 
-    from segkit._models.sam.network import Network
+    from segkit._models.sam.network import SamNetwork
 
     model = Sam2Model.from_pretrained("facebook/sam2.1-hiera-tiny").eval()
     image = np.array(Image.fromarray(portrait()).resize((1024, 1024)))
     point = np.array([[700.0, 360.0]])
-    ours = Network(model).embed(image).decode((point + 0.5) / 1024, np.array([True]), None, None)
+    ours = SamNetwork(model).embed(image).decode((point + 0.5) / 1024, np.array([True]), None, None)
 
     pixels = (image / 255 - [0.485, 0.456, 0.406]) / [0.229, 0.224, 0.225]
     batch = torch.tensor(pixels).float().permute(2, 0, 1)[None]

@@ -107,7 +107,7 @@ def test_levels_outrank_the_shape_of_a_box():
 
 
 @pytest.mark.parametrize(("count", "radius"), [(1, 42), (5, 9)])
-def test_objects_may_fill_most_of_the_picture(count, radius):
+def test_objects_may_fill_most_of_the_image(count, radius):
     offsets = np.indices((100, 100)) % (100 // count) - 50 // count + 0.5
     truth = ndimage.label(np.hypot(*offsets) < radius)[0]
     image = np.random.default_rng(0).normal(30 + 150.0 * (truth > 0), 5)

@@ -7,7 +7,7 @@ import pytest
 
 import segkit
 from segkit._solver.labels.minimize import minimize_local
-from segkit._solver.labels.sparse_labels import Claim, fold
+from segkit._solver.labels.sparse_labels import LocalUnary, reduce_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:the ratio that could be proved")
 
@@ -15,11 +15,11 @@ pytestmark = pytest.mark.filterwarnings("ignore:the ratio that could be proved")
 def random_problem(rng):
     shape = [(2, 4), (1, 9), (2, 2, 2)][rng.integers(3)]
     scale = rng.choice([0.5, 2, 8])
-    claims = [Claim(tuple(slice(0, n) for n in shape), scale * rng.normal(size=shape))]
+    claims = [LocalUnary(tuple(slice(0, n) for n in shape), scale * rng.normal(size=shape))]
     for _ in range(rng.integers(1, 7)):
         window = tuple(slice(a := rng.integers(n), min(a + rng.integers(1, 4), n)) for n in shape)
         costs = scale * rng.normal(size=claims[0].costs[window].shape)
-        claims.append(Claim(window, np.where(rng.random(costs.shape) < 0.15, np.inf, costs)))
+        claims.append(LocalUnary(window, np.where(rng.random(costs.shape) < 0.15, np.inf, costs)))
     edges = [rng.random(np.diff(np.zeros(shape), axis=a).shape) for a in range(len(shape))]
     regions = np.sort(rng.integers(0, 4, np.prod(shape))).reshape(shape)
     return segkit.ObjectProblem(claims, edges, regions, rng.random(4) / 2)
@@ -51,7 +51,7 @@ def test_no_bound_is_false(seed):
         (own,) = totals[(every == found.labels.ravel()).all(axis=1)]
         assert found.energy == pytest.approx(own)
         assert found.lower_bound <= totals.min() + 1e-9
-        shared += any(len(set(plane)) > 1 for plane in fold(problem).meanings)
+        shared += any(len(set(plane)) > 1 for plane in reduce_problem(problem).meanings)
     assert shared
 
 

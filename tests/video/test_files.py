@@ -18,7 +18,7 @@ from PIL import Image
 
 import segkit
 from segkit._cli import main
-from segkit._pipeline.tracking.tracker import Follower
+from segkit._pipeline.tracking.tracker import Tracker
 
 FRAMES, TRUTHS = scene(line((30, 30), (40, 62), 5))
 UNEVEN = np.array([0, 40, 55, 170, 203])
@@ -40,8 +40,8 @@ def av():
 
 @pytest.fixture
 def cuts(monkeypatch):
-    made, follow = [], Follower.follow
-    monkeypatch.setattr(Follower, "follow", lambda *given: made.append(1) or follow(*given))
+    made, follow = [], Tracker.follow
+    monkeypatch.setattr(Tracker, "follow", lambda *given: made.append(1) or follow(*given))
     return made
 
 

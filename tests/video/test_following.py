@@ -12,7 +12,7 @@ from scipy import ndimage
 from skimage.data import coins
 
 import segkit
-from segkit._models.matching.reidentify import rehomed
+from segkit._models.matching.reidentify import reidentify
 from segkit._pipeline.tracking import solve, tracker
 
 FRAMES, TRUTHS = scene(line((40, 30), (56, 66), 7))
@@ -61,10 +61,10 @@ def test_the_certificate_is_of_the_labels_returned(count, monkeypatch):
 @pytest.mark.parametrize("seed", range(12))
 def test_no_labelling_of_a_tiny_frame_beats_its_bound(seed):
     rng, count = np.random.default_rng(seed), 1 + seed % 2
-    seen = segkit.Scene(tracker.Picture(rng.integers(0, 255, (2, 3, 3), np.uint8), None, (1, 1)))
+    seen = segkit.Scene(tracker.ImageData(rng.integers(0, 255, (2, 3, 3), np.uint8), None, (1, 1)))
     whole, fixed = np.s_[0:2, 0:3], np.full((2, 3), solve.OPEN)
     fixed[0, 0] = 0
-    claims = {n + 1: solve.Claim(whole, rng.normal(0, 0.1, (2, 3))) for n in range(count)}
+    claims = {n + 1: solve.LocalUnary(whole, rng.normal(0, 0.1, (2, 3))) for n in range(count)}
     problem = solve.problem_of(seen, claims, fixed, count, tracker.Settings(None, 9, 1, None, 0))
     found = solve.solved(problem, 1)
     every = itertools.product(range(count + 1), repeat=6)
@@ -98,9 +98,9 @@ def test_two_in_the_same_trousers_cross(model):
 def test_what_comes_out_from_behind_an_object_goes_to_the_one_that_was_lost():
     labels = np.zeros((20, 40), int)
     labels[2:18, 2:14] = labels[4:16, 24:34] = 1
-    mended = rehomed(labels, np.array([0, 190, 120]), lambda window, part: np.array([0, 1, 0.5]))
+    mended = reidentify(labels, np.array([0, 190, 120]), lambda window, part: np.array([0, 1, 0.5]))
     assert (mended[10, 8], mended[10, 28]) == (1, 2)
-    unlike = rehomed(labels, np.array([0, 190, 120]), lambda window, part: np.array([0, 1, 0.0]))
+    unlike = reidentify(labels, np.array([0, 190, 120]), lambda window, part: np.array([0, 1, 0.0]))
     np.testing.assert_array_equal(unlike, labels)
 
 

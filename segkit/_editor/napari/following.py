@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core import warn
+from ..._core.warn import collect_warnings, warn
 from ..._jobs.track import track
 from ..._models.registry import as_model
 from ..._results.track import Track
@@ -35,11 +35,11 @@ def work_for(
 
 def _follow(frames: Any, given: dict[int, Any], smoothness: float) -> tuple[Track, list[str]]:
     start, model = min(frame for frame, labels in given.items() if labels.any()), as_model("dino")
-    with warn.collected() as caught:
+    with collect_warnings() as caught:
         try:
             model.load()
         except OSError as error:
-            warn.warn(f"following by colour alone, which knows less: {error}")
+            warn(f"following by colour alone, which knows less: {error}")
             model = as_model("colour")
         return track(
             frames, frame=start, corrections=given, model=model, smoothness=smoothness

@@ -10,9 +10,9 @@ from scipy import ndimage
 
 from ..._core.arrays import IN, OUT, Floats, Ints, Shape
 from ..._core.lazy import LazyArray, is_lazy
-from ..._core.lazy_image import LazyPicture
-from ..._io.inputs import open_picture
-from ..._pipeline.options import Options
+from ..._core.lazy_image import LazyImage
+from ..._io.inputs import open_image
+from ..._pipeline.options import PipelineOptions
 from ..marks import Marks
 from ..solver import Subject
 
@@ -20,7 +20,7 @@ from ..solver import Subject
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")
 
 
-def subject_of(image: Any, probability: Any, options: Options) -> Subject:
+def subject_of(image: Any, probability: Any, options: PipelineOptions) -> Subject:
     """Take the layer's scale as the spacing."""
     if image is None:
         raise ValueError("open an image, and choose its layer")
@@ -32,9 +32,9 @@ def subject_of(image: Any, probability: Any, options: Options) -> Subject:
         -1 if image.rgb else None,
         (np.abs(image.scale) * _lengths(image, image.units[-1:] * image.ndim)).tolist(),
     )
-    picture = open_picture(_finest(image), channel_axis=axis, spacing=spacing)
-    if isinstance(picture, LazyPicture) and not _can_be_sent(picture.values):
-        picture = picture.read()
+    loaded = open_image(_finest(image), channel_axis=axis, spacing=spacing)
+    if isinstance(loaded, LazyImage) and not _can_be_sent(loaded.values):
+        loaded = loaded.read()
     belief = None if probability is None else _finest(probability)
     if belief is not None and not (
         is_lazy(belief) and _can_be_sent(LazyArray.of(belief, "probability"))
@@ -42,7 +42,7 @@ def subject_of(image: Any, probability: Any, options: Options) -> Subject:
         belief = np.array(belief)
     if is_labels(probability):
         belief = belief != 0
-    return Subject(picture, belief, options=options)
+    return Subject(loaded, belief, options=options)
 
 
 def marks_of(

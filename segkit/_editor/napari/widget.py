@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ..._core import warn
-from ..._core.errors import BAD_INPUT, needing
+from ..._core.errors import BAD_INPUT, requires_extra
+from ..._core.warn import collect_warnings
 from ..._models.registry import MODELS, summaries
-from ..._pipeline.options import Options
+from ..._pipeline.options import PipelineOptions
 from ..learning import learn_from
 from ..marks import Marks
 from ..session import Session
@@ -17,7 +17,7 @@ from ..solver import Answer, Subject
 from . import following, layers, output
 from .links import Links
 
-with needing("napari"):
+with requires_extra("napari"):
     from napari.layers import Image, Labels, Points, Shapes
     from napari.utils.notifications import show_error, show_warning
     from qtpy import QtCore, QtWidgets
@@ -238,10 +238,10 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         try:
             if self._subject is None:
                 name = self._model.currentText()
-                options = Options(
+                options = PipelineOptions(
                     model=self._learned.get(name, name), smoothness=self._smoothness.value()
                 )
-                with warn.collected() as caught:
+                with collect_warnings() as caught:
                     self._subject = layers.subject_of(chosen["image"], probability, options)
                 self._marks = None
                 for warning in caught:
@@ -280,8 +280,8 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
 
         if self._session.is_busy or not (pairs := output.finished(self._viewer)):
             return self._fail("there is no finished mask to learn from; press Segment, and wait")
-        subjects = [layers.subject_of(image, None, Options()) for image, _ in pairs]
-        work = partial(learn_from, [one.picture for one in subjects], [one for _, one in pairs])
+        subjects = [layers.subject_of(image, None, PipelineOptions()) for image, _ in pairs]
+        work = partial(learn_from, [one.image for one in subjects], [one for _, one in pairs])
         self._session.run(work, adopt)
         self._poller.start()
         self._say("Learning...")

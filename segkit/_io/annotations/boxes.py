@@ -1,4 +1,4 @@
-"""The boxes of one picture, from an array or from the rows of a file that name it."""
+"""The boxes of one image, from an array or from the rows of a file that name it."""
 
 import os
 from collections import defaultdict
@@ -10,10 +10,11 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core import arrays, warn
+from ..._core import arrays
 from ..._core.arrays import Shape, Slices
 from ..._core.coordinates import as_box, in_rows_and_columns
-from ..._core.image import Picture
+from ..._core.image import ImageData
+from ..._core.warn import warn
 from .box_rows import BoxFile, BoxRow, read_boxes
 from .export import Tags
 
@@ -21,12 +22,12 @@ Boxes: TypeAlias = ArrayLike | os.PathLike[str] | str | BoxFile
 _UNTAGGED = {"class": "object"}
 
 
-def as_boxes(given: Boxes, box_format: str, picture: Picture) -> tuple[list[Slices | None], Tags]:
+def as_boxes(given: Boxes, box_format: str, image: ImageData) -> tuple[list[Slices | None], Tags]:
     """Check boxes. A bad one in an array is an error, and one in a file is None and a warning."""
-    shape = picture.shape
+    shape = image.shape
     in_rows_and_columns(None, box_format, shape)
     if isinstance(given, str | os.PathLike):
-        given = _for_one(Path(given), picture.metadata.name)
+        given = _for_one(Path(given), image.metadata.name)
     if not isinstance(given, BoxFile):
         numbers = np.atleast_2d(arrays.numeric(given, "boxes"))
         if numbers.size and numbers.shape[1:] != (2 * len(shape),):
@@ -40,7 +41,7 @@ def as_boxes(given: Boxes, box_format: str, picture: Picture) -> tuple[list[Slic
             windows.append(_window(row, box_format, shape))
         except ValueError as error:
             windows.append(None)
-            warn.warn(f"{row.place}: {error}")
+            warn(f"{row.place}: {error}")
     own = [dict(row.tags) for row in given.rows]
     names = dict.fromkeys(name for tags in own for name in tags)
     return windows, {name: [tags.get(name, _UNTAGGED.get(name)) for tags in own] for name in names}
@@ -93,13 +94,13 @@ def _stem(path: PurePosixPath) -> str:
 def _for_one(path: Path, name: str | None) -> BoxFile:
     found = read_boxes(path)
     for fault in found.faults:
-        warn.warn(fault)
+        warn(fault)
     images = {row.image for row in found.rows} - {None}
     if name is None and len(images) > 1:
         raise ValueError(f"{path} has the boxes of {len(images)} images; give the image as a path")
     rows = found.rows if name is None else matcher(found)(name, False)
     if images and not rows:
-        warn.warn(f"{path} has no box for {name}, only for others, such as {min(map(str, images))}")
+        warn(f"{path} has no box for {name}, only for others, such as {min(map(str, images))}")
     return BoxFile(rows)
 
 

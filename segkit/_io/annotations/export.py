@@ -11,10 +11,11 @@ import numpy as np
 from scipy import ndimage
 from skimage import measure
 
-from ..._core import arrays, warn
+from ..._core import arrays
 from ..._core.arrays import Array, Floats, Ints, Mask
-from ..._core.image import Picture
+from ..._core.image import ImageData
 from ..._core.label_colours import colours_of
+from ..._core.warn import warn
 from ..images.tiff_tags import affine_of
 from .polygons import Polygon, area_of, polygons_of, run_lengths
 
@@ -27,27 +28,25 @@ _PLANE = "axis_major_length", "axis_minor_length", "eccentricity", "orientation"
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
-class Thing(NamedTuple):
+class Instance(NamedTuple):
     label: int
     origin: Ints
     mask: Mask
     tags: Row
 
 
-def table_of(labels: Ints, tags: Tags, picture: Picture) -> dict[str, Array]:
+def table_of(labels: Ints, tags: Tags, image: ImageData) -> dict[str, Array]:
     numbers, packed = _packed(labels)
     # A perimeter is defined for square pixels only.
-    shapes = (
-        (*_PLANE, *["perimeter"] * (len(set(picture.spacing)) == 1)) if labels.ndim == 2 else ()
-    )
-    values = picture.pixels[..., 0] if picture.pixels.shape[-1] == 1 else picture.pixels
+    shapes = (*_PLANE, *["perimeter"] * (len(set(image.spacing)) == 1)) if labels.ndim == 2 else ()
+    values = image.pixels[..., 0] if image.pixels.shape[-1] == 1 else image.pixels
     measures = (*_MEASURES, *shapes, "intensity_mean")
-    table = dict(measure.regionprops_table(packed, values, measures, spacing=picture.spacing))
+    table = dict(measure.regionprops_table(packed, values, measures, spacing=image.spacing))
     table["label"] = numbers
     for name, column in tags.items():
         table[name] = np.array([column[label - 1] for label in numbers.tolist()])
-    if picture.metadata.unit and picture.spacing == picture.metadata.voxel_size:
-        table["unit"] = np.full(len(numbers), picture.metadata.unit)
+    if image.metadata.unit and image.spacing == image.metadata.voxel_size:
+        table["unit"] = np.full(len(numbers), image.metadata.unit)
     return table
 
 
@@ -70,9 +69,9 @@ def encode_csv(columns: list[str], rows: list[Row]) -> bytes:
 
 
 def coco_of(labels: Ints, tags: Tags, name: str, tolerance: float) -> Row:
-    """Describe one image. Ids that no prompt gave are None, until `merged` gives them."""
+    """Describe one image. Ids that no prompt gave are None, until `merge_coco` gives them."""
     annotations = []
-    for label, origin, mask, own in _things(labels, tags):
+    for label, origin, mask, own in _instances(labels, tags):
         outline: Any = {"size": labels.shape, "counts": run_lengths(mask, origin, labels.shape)}
         if tolerance:
             outline = [
@@ -95,7 +94,7 @@ def coco_of(labels: Ints, tags: Tags, name: str, tolerance: float) -> Row:
     return {"image": image, "annotations": annotations}
 
 
-def merged(parts: list[Row], categories: dict[int, str] | None = None) -> bytes:
+def merge_coco(parts: list[Row], categories: dict[int, str] | None = None) -> bytes:
     """Make one COCO file. Whole ids that are unique stay, and the others get unused numbers."""
     images = [dict(part["image"]) for part in parts]
     _number(images)
@@ -128,9 +127,9 @@ def _number(records: list[Row]) -> None:
         taken.add(one["id"])
 
 
-def encode_geojson(labels: Ints, tags: Tags, picture: Picture, tolerance: float) -> bytes:
-    placed, features = affine_of(picture.metadata.georeference), []
-    things, rows = _things(labels, tags), rows_of(table_of(labels, {}, picture))
+def encode_geojson(labels: Ints, tags: Tags, image: ImageData, tolerance: float) -> bytes:
+    placed, features = affine_of(image.metadata.georeference), []
+    things, rows = _instances(labels, tags), rows_of(table_of(labels, {}, image))
     for (label, origin, mask, own), row in zip(things, rows, strict=True):
         polygons = [
             _oriented(rings, placed and placed[0]) for rings in polygons_of(mask, origin, tolerance)
@@ -171,7 +170,7 @@ def _oriented(rings: Polygon, affine: Floats | None) -> list[Any]:
 
 def encode_yolo(labels: Ints, tags: Tags, tolerance: float) -> bytes:
     lines, changed = [], 0
-    for _, origin, mask, own in _things(labels, tags):
+    for _, origin, mask, own in _instances(labels, tags):
         (outer, *holes), *others = polygons_of(mask, origin, tolerance)
         changed += bool(holes or others)
         shares = (outer[:-1] / labels.shape[::-1]).ravel()
@@ -179,21 +178,21 @@ def encode_yolo(labels: Ints, tags: Tags, tolerance: float) -> bytes:
             " ".join([str(own.get("class_id") or 0), *(f"{x:.6f}" for x in shares)]) + "\n"
         )
     if changed:
-        warn.warn(
+        warn(
             f"YOLO holds one outline an object, so {changed} lost their holes or smaller pieces; "
             "COCO and GeoJSON keep them"
         )
     return "".join(lines).encode()
 
 
-def _things(labels: Ints, tags: Tags) -> Iterator[Thing]:
+def _instances(labels: Ints, tags: Tags) -> Iterator[Instance]:
     if labels.ndim != 2:
         raise ValueError("outlines are for 2-D images; write a volume's objects to .tif or .csv")
     numbers, packed = _packed(labels)
     for index, window in enumerate(ndimage.find_objects(packed)):
         label = int(numbers[index])
         own = {name: column[label - 1] for name, column in tags.items()}
-        yield Thing(label, arrays.ends(window)[0], packed[window] == index + 1, own)
+        yield Instance(label, arrays.ends(window)[0], packed[window] == index + 1, own)
 
 
 def _packed(labels: Ints) -> tuple[Ints, Ints]:

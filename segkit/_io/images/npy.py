@@ -7,15 +7,15 @@ import numpy as np
 from numpy.lib import format as npy
 
 from ..._core.image import MOST_COLOUR_CHANNELS
-from ..decoded import Decoded, Refusal, Request
+from ..decoded import Decoded, ReadRequest, UnsupportedFile
 
 
-def read_npy(file: BinaryIO, request: Request) -> Decoded:
+def read_npy(file: BinaryIO, request: ReadRequest) -> Decoded:
     request.require_single()
     is_old = npy.read_magic(file) == (1, 0)
     shape, _, dtype = (npy.read_array_header_1_0 if is_old else npy.read_array_header_2_0)(file)
     if dtype.hasobject:
-        raise Refusal("holds Python objects; save an array of numbers")
+        raise UnsupportedFile("holds Python objects; save an array of numbers")
     channels = 1
     if isinstance(axis := request.channel_axis, int) and -len(shape) <= axis < len(shape):
         channels = max(shape[axis], 1)

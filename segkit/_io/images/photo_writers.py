@@ -1,4 +1,4 @@
-"""Encode a picture as PNG, WebP or JPEG, with its colour profile and print size."""
+"""Encode an image as PNG, WebP or JPEG, with its colour profile and print size."""
 
 import io
 import struct

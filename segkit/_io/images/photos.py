@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageCms, UnidentifiedImageError
 
 from ..._core.file_metadata import Metadata
-from ..decoded import Decoded, Refusal, Request, stacked, unpremultiplied, upright
+from ..decoded import Decoded, ReadRequest, UnsupportedFile, stacked, unpremultiplied, upright
 from ..formats import HEAD, format_in
 
 _DEEP_GREY = {"I", "I;16", "I;16B", "I;16L", "I;16N", "F"}
@@ -23,18 +23,18 @@ def from_pillow(image: Image.Image) -> Decoded:
     current = image.tell()
     try:
         return stacked([_page(page) for page in _pages(image)])
-    except Refusal as refusal:
+    except UnsupportedFile as refusal:
         raise ValueError(f"the image {refusal}") from None
     finally:
         image.seek(current)
 
 
-def read_photo(file: BinaryIO, request: Request) -> Decoded:
+def read_photo(file: BinaryIO, request: ReadRequest) -> Decoded:
     with _opened(file, request) as image:
         return _page(image)
 
 
-def read_png(file: BinaryIO, request: Request) -> Decoded:
+def read_png(file: BinaryIO, request: ReadRequest) -> Decoded:
     import imagecodecs
 
     depth = file.read(25)[24]
@@ -45,7 +45,7 @@ def read_png(file: BinaryIO, request: Request) -> Decoded:
         return _with_facts_of(image, imagecodecs.png_decode(file.read()))
 
 
-def read_avif(file: BinaryIO, request: Request) -> Decoded:
+def read_avif(file: BinaryIO, request: ReadRequest) -> Decoded:
     import imagecodecs
 
     content = file.read()
@@ -58,7 +58,7 @@ def read_avif(file: BinaryIO, request: Request) -> Decoded:
         return _with_facts_of(image, imagecodecs.avif_decode(content, index=0), white)
 
 
-def read_pnm(file: BinaryIO, request: Request) -> Decoded:
+def read_pnm(file: BinaryIO, request: ReadRequest) -> Decoded:
     content = file.read()
     with _opened(file, request) as image:
         header = re.match(rb"P[36](?:(?:\s|#[^\n]*\n)+(\d+)){3}\s", content)
@@ -71,7 +71,7 @@ def read_pnm(file: BinaryIO, request: Request) -> Decoded:
         return _with_facts_of(image, np.array(values, np.uint16).reshape(shape), white)
 
 
-def read_heif(file: BinaryIO, request: Request) -> Decoded:
+def read_heif(file: BinaryIO, request: ReadRequest) -> Decoded:
     """Read the primary image. The decoder turns it upright, so EXIF must not do so again."""
     import pi_heif
 
@@ -97,7 +97,7 @@ def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
     return image.convert("RGB")
 
 
-def _opened(file: BinaryIO, request: Request) -> Image.Image:
+def _opened(file: BinaryIO, request: ReadRequest) -> Image.Image:
     request.require_single()
     file.seek(0)
     kind = format_in(file.read(HEAD))
@@ -126,7 +126,7 @@ def _jpeg_with_bad_exif(file: BinaryIO) -> Image.Image:
 def _require_still(image: Image.Image) -> None:
     # A phone's JPEG carries previews and depth maps.
     if (frames := getattr(image, "n_frames", 1)) > 1 and image.format != "MPO":
-        raise Refusal(f"is an animation of {frames} frames; save the one that you want")
+        raise UnsupportedFile(f"is an animation of {frames} frames; save the one that you want")
 
 
 def _pages(image: Image.Image) -> Iterator[Image.Image]:

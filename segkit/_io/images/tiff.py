@@ -14,8 +14,8 @@ from PIL import Image
 
 from ..._core.arrays import Array, Mask
 from ..._core.file_metadata import Metadata
-from ..._core.nodata import without_data
-from ..decoded import Decoded, Refusal, Request, stacked, unpremultiplied, upright
+from ..._core.nodata import nodata_mask
+from ..decoded import Decoded, ReadRequest, UnsupportedFile, stacked, unpremultiplied, upright
 from . import tiff_tags
 from .photos import to_srgb
 
@@ -24,14 +24,14 @@ _ASSOCIATED, _UNASSOCIATED = 1, 2
 _JPEG = (6, 7, 33007, 34892)
 # tifffile's letters. Wavelengths and lifetimes are channels, and unnamed pages are slices.
 _CHANNELS, _SPACE = "CSEH", "ZYXIQ"
-# The pictures that come with a slide.
+# The images that come with a slide.
 _BESIDE_A_SLIDE = {"thumbnail", "label", "macro", "overview", "map", "probability"}
 
 
-def read_tiff(file: BinaryIO, request: Request) -> Decoded:
+def read_tiff(file: BinaryIO, request: ReadRequest) -> Decoded:
     """Read one series at one time point. Plain pages of one size are the slices of a volume."""
     with tifffile.TiffFile(file) as tiff:
-        every = [series for series in tiff.series if _is_picture(series.keyframe)] or tiff.series
+        every = [series for series in tiff.series if _is_image(series.keyframe)] or tiff.series
         if request.series is None:
             every = [one for one in every if one.name.lower() not in _BESIDE_A_SLIDE] or every
         differ = len({series.shape for series in every}) > 1
@@ -44,7 +44,9 @@ def read_tiff(file: BinaryIO, request: Request) -> Decoded:
         for axis, length in sizes:
             if axis not in _CHANNELS + _SPACE + "T":
                 meaning = tifffile.TIFF.AXES_NAMES.get(axis, axis)
-                raise Refusal(f"has an axis of {length} for the {meaning}; save one at a time")
+                raise UnsupportedFile(
+                    f"has an axis of {length} for the {meaning}; save one at a time"
+                )
         time_point = request.choose_time_point(dict(sizes).get("T", 1))
         channels = math.prod(length for axis, length in sizes if axis in _CHANNELS)
         pixels = len(every) * math.prod(length for axis, length in sizes if axis in _SPACE)
@@ -53,7 +55,7 @@ def read_tiff(file: BinaryIO, request: Request) -> Decoded:
 
 
 def encode_tiff(array: Array, metadata: Metadata, channels: int = 0, alpha: bool = False) -> bytes:
-    """Encode a mask or, with that many colours or bands last, a picture."""
+    """Encode a mask or, with that many colours or bands last, an image."""
     options = tiff_tags.options_for(metadata, array.ndim - bool(channels), channels)
     if channels:
         bands = [0] * (0 if channels == 3 else channels - 1)
@@ -79,7 +81,7 @@ def write_pages(path: Path, labels: Any, metadata: Metadata, interval: float) ->
     tifffile.imwrite(path, pages, compression="zlib", **layout, **options)
 
 
-def _is_picture(page: Any) -> bool:
+def _is_image(page: Any) -> bool:
     return not (page.is_reduced or page.is_mask or page.photometric == _MASK)
 
 
@@ -87,14 +89,14 @@ def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
     page = series.keyframe
     if page.compression not in tifffile.TIFF.DECOMPRESSORS:
         name = getattr(page.compression, "name", page.compression)
-        raise Refusal(
+        raise UnsupportedFile(
             f"needs the codec {name}, which imagecodecs does not provide here; save it with deflate"
         )
     array, axes = _at_time(series, time_point), series.axes.replace("T", "")
     channel_axes = [index for index, axis in enumerate(axes) if axis in _CHANNELS]
     ndim = len(axes) - len(channel_axes)
     if ndim > 3:
-        raise Refusal(f"has the axes {series.axes}; save one image or volume at a time")
+        raise UnsupportedFile(f"has the axes {series.axes}; save one image or volume at a time")
     array = np.moveaxis(array, channel_axes, range(ndim, len(axes)))
     array = array.reshape(*array.shape[:ndim], -1)
 
@@ -112,7 +114,7 @@ def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
     stored, opacity = np.split(array, [array.shape[-1] - (alpha is not None)], axis=-1)
     colours = stored
     if page.photometric == _PALETTE and not (tiff.is_ome or tiff.is_imagej):
-        # A microscope's palette only tints its measurements, but a picture's holds its colours.
+        # A microscope's palette only tints its measurements, but an image's holds its colours.
         indices, table = colours[..., 0].astype(np.uint16), page.colormap.T
         colours = (table >> 8 * (table.max() > 255)).astype(np.uint8)[indices]
     elif page.photometric == _WHITE_IS_ZERO:
@@ -133,7 +135,7 @@ def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
         gaps.append(opacity[..., 0] == 0)  # On a map, what is transparent was not measured.
     if nodata is not None and colours is not stored:
         # It is a stored value, such as a palette's index, and not a colour.
-        gaps, nodata = [*gaps, without_data(stored, nodata)], None
+        gaps, nodata = [*gaps, nodata_mask(stored, nodata)], None
     if alpha is not None:
         colours = np.concatenate([colours, opacity], axis=-1)
     decoded = Decoded(
@@ -173,7 +175,9 @@ def _require_present(series: Any, pages: Iterable[int]) -> None:
         folder = Path(series.parent.filehandle.dirname or ".")
         lost = sorted({name for name in files if not (folder / name).exists()})
         where = f", which are in {', '.join(lost[:3])}" if lost else ""
-        raise Refusal(f"is missing {absent} of its planes{where}; keep the whole set in one folder")
+        raise UnsupportedFile(
+            f"is missing {absent} of its planes{where}; keep the whole set in one folder"
+        )
 
 
 def _inverted(grey: Array, bits: int) -> Array:
@@ -188,7 +192,7 @@ def _as_rgb(colours: Array, page: Any, profile: bytes | None) -> Array:
     mode = {_CMYK: "CMYK", _YCBCR: "YCbCr", _LAB: "LAB"}.get(page.photometric)
     if mode is None or colours.dtype.kind == "f" or colours.shape[-1] < Image.getmodebands(mode):
         name = getattr(page.photometric, "name", page.photometric)
-        raise Refusal(
+        raise UnsupportedFile(
             f"has colours of the kind {name}, which segkit cannot convert; save it as RGB"
         )
     levels = (colours[..., : Image.getmodebands(mode)] >> 8 * (colours.itemsize - 1)).astype("u1")
@@ -201,6 +205,6 @@ def _masked(tiff: Any, shape: tuple[int, ...]) -> Mask | None:
     """Find the pixels that a full-size mask page rules out."""
     for series in tiff.series:
         page = series.keyframe
-        if not page.is_reduced and not _is_picture(page) and series.shape == shape:
+        if not page.is_reduced and not _is_image(page) and series.shape == shape:
             return np.asarray(series.asarray() == 0)
     return None

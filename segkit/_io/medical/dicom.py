@@ -8,22 +8,22 @@ from typing import BinaryIO
 import numpy as np
 
 from ..._core.arrays import Array, Floats, Mask
-from ..._core.file_metadata import Metadata, Placement
-from ..decoded import Decoded, Refusal, Request, medical
-from .dicom_frames import Frame, frames_of, in_order, one_series
+from ..._core.file_metadata import Metadata, ScanGeometry
+from ..decoded import Decoded, ReadRequest, UnsupportedFile, medical
+from .dicom_frames import DicomFrame, frames_of, in_order, one_series
 from .geometry import LPS
 
 
-def read_dicom(file: BinaryIO, request: Request) -> Decoded:
+def read_dicom(file: BinaryIO, request: ReadRequest) -> Decoded:
     request.choose_series(1)
     if not (frames := frames_of(file)):
-        raise Refusal("is a DICOM file that holds no image")
+        raise UnsupportedFile("is a DICOM file that holds no image")
     return _volume(frames, request)
 
 
-def read_dicom_folder(paths: list[Path], request: Request) -> Decoded:
+def read_dicom_folder(paths: list[Path], request: ReadRequest) -> Decoded:
     if not (frames := [frame for path in paths for frame in frames_of(path)]):
-        raise Refusal("has DICOM files, but none that holds an image")
+        raise UnsupportedFile("has DICOM files, but none that holds an image")
     return _volume(one_series(frames, request), request)
 
 
@@ -36,7 +36,7 @@ def are_slices(paths: list[Path]) -> bool:
     return len({header.get("SeriesInstanceUID") for header in headers}) < len(paths)
 
 
-def _volume(frames: list[Frame], request: Request) -> Decoded:
+def _volume(frames: list[DicomFrame], request: ReadRequest) -> Decoded:
     frames, step = in_order(frames, request)
     header = frames[0].header
     request.check_size(len(frames) * header.Rows * header.Columns, 4 * header.SamplesPerPixel)
@@ -50,7 +50,7 @@ def _volume(frames: list[Frame], request: Request) -> Decoded:
     return Decoded(array, channel_axis, _metadata(frames, step), has_alpha=False, missing=missing)
 
 
-def _metadata(frames: list[Frame], step: Floats | None) -> Metadata:
+def _metadata(frames: list[DicomFrame], step: Floats | None) -> Metadata:
     first = frames[0]
     sizes = first.vector("PixelSpacing")
     sizes = first.vector("ImagerPixelSpacing") if sizes is None else sizes
@@ -68,13 +68,13 @@ def _metadata(frames: list[Frame], step: Floats | None) -> Metadata:
     return Metadata(
         voxel_size=size if is_measured else None,
         unit="mm" if is_measured else None,
-        placement=Placement(LPS @ affine, is_reversed=True),
+        placement=ScanGeometry(LPS @ affine, is_reversed=True),
         display=_display(frames[len(frames) // 2]),
         negative=_negative(first),
     )
 
 
-def _display(frame: Frame) -> tuple[float, float] | None:
+def _display(frame: DicomFrame) -> tuple[float, float] | None:
     centres, widths = frame.vector("WindowCenter"), frame.vector("WindowWidth")
     is_grey = frame.header.PhotometricInterpretation.startswith("MONOCHROME")
     if centres is None or widths is None or widths[0] <= 0 or not is_grey:
@@ -82,34 +82,34 @@ def _display(frame: Frame) -> tuple[float, float] | None:
     return float(centres[0] - widths[0] / 2), float(centres[0] + widths[0] / 2)
 
 
-def _stored(frames: list[Frame]) -> Iterator[Array]:
+def _stored(frames: list[DicomFrame]) -> Iterator[Array]:
     """Decode the frames, and parse each file's header only once."""
     pixels = medical("pydicom.pixels")
     for source, group in itertools.groupby(frames, lambda frame: frame.source):
         first, *others = group
         syntax = first.header.file_meta.TransferSyntaxUID
         if not (syntax.is_deflated or pixels.get_decoder(syntax).is_available):
-            raise Refusal(f"needs a codec for {syntax.name}; run: pip install python-gdcm")
+            raise UnsupportedFile(f"needs a codec for {syntax.name}; run: pip install python-gdcm")
         if not isinstance(source, Path):
             source.seek(0)
         opened = medical("pydicom").dcmread(source) if syntax.is_deflated else source
         yield from pixels.iter_pixels(opened, indices=[frame.number for frame in (first, *others)])
 
 
-def _measured(frame: Frame, stored: Array) -> Array:
+def _measured(frame: DicomFrame, stored: Array) -> Array:
     if frame.header.PhotometricInterpretation == "PALETTE COLOR":
         return np.asarray(medical("pydicom.pixels").apply_color_lut(stored, frame.header))
     return _rescaled(frame, stored)
 
 
-def _rescaled(frame: Frame, stored: Array) -> Array:
+def _rescaled(frame: DicomFrame, stored: Array) -> Array:
     """Bring stored values into the scanner's units."""
     slope = float(frame.get("RescaleSlope") or frame.get("DoseGridScaling") or 1)
     intercept = float(frame.get("RescaleIntercept") or 0)
     return stored if (slope, intercept) == (1, 0) else stored * np.float32(slope) + intercept
 
 
-def _negative(frame: Frame) -> float | None:
+def _negative(frame: DicomFrame) -> float | None:
     header = frame.header
     if header.PhotometricInterpretation != "MONOCHROME1":
         return None
@@ -118,7 +118,7 @@ def _negative(frame: Frame) -> float | None:
     return total
 
 
-def _padding(frame: Frame, stored: Array) -> Mask:
+def _padding(frame: DicomFrame, stored: Array) -> Mask:
     """Find the pixels that only fill the frame. Some scanners store the value's sign wrongly."""
     if (value := frame.get("PixelPaddingValue")) is None:
         return np.zeros(stored.shape, bool)

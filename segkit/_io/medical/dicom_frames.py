@@ -6,15 +6,15 @@ from typing import Any, BinaryIO, NamedTuple
 
 import numpy as np
 
-from ..._core import warn
 from ..._core.arrays import Floats
-from ..decoded import Refusal, Request, medical
+from ..._core.warn import warn
+from ..decoded import ReadRequest, UnsupportedFile, medical
 
 # Slices may be unevenly spaced by this share, as scanners round their positions.
 _UNEVEN = 0.1
 
 
-class Frame(NamedTuple):
+class DicomFrame(NamedTuple):
     """One plane of pixels, which is not yet read."""
 
     source: Path | BinaryIO
@@ -55,15 +55,17 @@ class Frame(NamedTuple):
         return np.asarray((0 if origin is None else origin) + height * self.facing[2])
 
 
-def frames_of(source: Path | BinaryIO) -> list[Frame]:
+def frames_of(source: Path | BinaryIO) -> list[DicomFrame]:
     header = medical("pydicom").dcmread(source, stop_before_pixels=True)
     count = _count(header)
     if not count and "Image Storage" in getattr(header.get("SOPClassUID"), "name", "Image Storage"):
         raise OSError(f"{getattr(source, 'name', 'it')} ends before its pixels")
     if "TotalPixelMatrixRows" in header and count > 1:
-        raise Refusal("is a whole-slide DICOM, whose frames are tiles; convert it to OME-Zarr")
+        raise UnsupportedFile(
+            "is a whole-slide DICOM, whose frames are tiles; convert it to OME-Zarr"
+        )
     if "MOSAIC" in (header.get("ImageType") or ()):
-        raise Refusal("is a mosaic, with many slices in one picture; convert it to NIfTI")
+        raise UnsupportedFile("is a mosaic, with many slices in one image; convert it to NIfTI")
 
     def items(groups: Any) -> list[Any]:
         return [group.value[0] for group in groups if group.VR == "SQ" and group.value]
@@ -74,14 +76,14 @@ def frames_of(source: Path | BinaryIO) -> list[Frame]:
     ]
     # Nuclear medicine keeps a volume's position with its detector.
     shared += [header, *(header.get("DetectorInformationSequence") or ())]
-    return [Frame(source, header, n, items(own[n]) + shared) for n in range(count)]
+    return [DicomFrame(source, header, n, items(own[n]) + shared) for n in range(count)]
 
 
 def _count(header: Any) -> int:
     return int(header.get("NumberOfFrames") or 1) if "Rows" in header else 0
 
 
-def one_series(frames: list[Frame], request: Request) -> list[Frame]:
+def one_series(frames: list[DicomFrame], request: ReadRequest) -> list[DicomFrame]:
     """Choose a series. Scout views are passed over, unless they are asked for by number."""
     grouped = defaultdict(list)
     for frame in frames:
@@ -100,7 +102,9 @@ def one_series(frames: list[Frame], request: Request) -> list[Frame]:
     return grouped[sorted(grouped)[request.choose_series(len(grouped))]]
 
 
-def in_order(frames: list[Frame], request: Request) -> tuple[list[Frame], Floats | None]:
+def in_order(
+    frames: list[DicomFrame], request: ReadRequest
+) -> tuple[list[DicomFrame], Floats | None]:
     """Sort one time point's slices along their normal, and find the step between them."""
     frames = sorted(frames, key=lambda f: (int(f.header.get("InstanceNumber") or 0), f.number))
     places = [place for frame in frames if (place := frame.place) is not None]
@@ -119,7 +123,7 @@ def in_order(frames: list[Frame], request: Request) -> tuple[list[Frame], Floats
     repeats = {len(found) for found in by_height.values()}
     thicknesses = [float(by_height[height][0][0].get("SliceThickness") or 0) for height in heights]
     if len(repeats) > 1 or not _is_complete(np.array(heights), np.array(thicknesses)):
-        raise Refusal(
+        raise UnsupportedFile(
             "has slices that are unevenly spaced, so some may be missing or doubled; "
             "complete the series, or resample it"
         )
@@ -145,7 +149,7 @@ def _is_complete(heights: Floats, thicknesses: Floats) -> bool:
     if pitches.max() > (1 + _UNEVEN) * max(np.median(pitches), 1):
         return False
     off = np.abs(heights - np.linspace(heights[0], heights[-1], len(heights))).max()
-    warn.warn(
+    warn(
         f"the slices are {gaps.min():g} to {gaps.max():g} mm apart. Each gets its mask, but a "
         f"saved affine has their mean spacing, and misplaces them by up to {off:.1f} mm"
     )

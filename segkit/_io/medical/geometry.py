@@ -11,11 +11,11 @@ LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 
 def as_stored(array: Array, metadata: Metadata) -> tuple[Array, Floats, str | None]:
-    """Return an array of the picture's shape with the axes (i, j, k), its affine and its unit."""
+    """Return an array of the image's shape with the axes (i, j, k), its affine and its unit."""
     if (placement := metadata.placement) is not None:
         array, affine = array.T if placement.is_reversed else array, placement.affine
     else:
-        # Any other picture is stored as ITK would store it, with columns first.
+        # Any other image is stored as ITK would store it, with columns first.
         sizes = np.ones(4)
         if metadata.voxel_size:
             sizes[: array.ndim] = metadata.voxel_size[::-1]

@@ -1,4 +1,4 @@
-"""NIfTI, through nibabel. The picture's axes are the file's own (i, j, k)."""
+"""NIfTI, through nibabel. The image's axes are the file's own (i, j, k)."""
 
 import gzip
 import math
@@ -8,8 +8,8 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 
 from ..._core.arrays import Array
-from ..._core.file_metadata import Metadata, Placement
-from ..decoded import OR_CHANNELS, Decoded, Refusal, Request, medical
+from ..._core.file_metadata import Metadata, ScanGeometry
+from ..decoded import OR_CHANNELS, Decoded, ReadRequest, UnsupportedFile, medical
 from .geometry import as_stored
 
 _GEOMETRY = (
@@ -19,7 +19,7 @@ _GEOMETRY = (
 _UNITS = {1: "m", 2: "mm", 3: "um"}
 
 
-def read_nifti(file: BinaryIO, request: Request) -> Decoded:
+def read_nifti(file: BinaryIO, request: ReadRequest) -> Decoded:
     nibabel = medical("nibabel")
     is_zipped = file.read(2) == b"\x1f\x8b"
     file.seek(0)
@@ -30,7 +30,7 @@ def read_nifti(file: BinaryIO, request: Request) -> Decoded:
     image = kind.from_file_map({"image": holder}, mmap=False)
     header, shape = image.header, image.shape
     if header.get_data_dtype().kind == "c":
-        raise Refusal("holds complex numbers; save their magnitude")
+        raise UnsupportedFile("holds complex numbers; save their magnitude")
 
     request.choose_series(1)
     is_film = len(shape) > 3 and not request.takes_as_channels()
@@ -44,7 +44,7 @@ def read_nifti(file: BinaryIO, request: Request) -> Decoded:
     metadata = Metadata(
         voxel_size=tuple(float(size) or 1.0 for size in header.get_zooms()[:ndim]),
         unit=_UNITS.get(int(header["xyzt_units"]) % 8),
-        placement=Placement(image.affine, nifti=geometry),
+        placement=ScanGeometry(image.affine, nifti=geometry),
     )
     # Analysis tools leave NaN outside the tissue.
     channels = array.reshape(*shape[:ndim], -1)

@@ -1,4 +1,4 @@
-"""NRRD, through pynrrd. The picture's axes are the file's own (i, j, k)."""
+"""NRRD, through pynrrd. The image's axes are the file's own (i, j, k)."""
 
 import io
 import math
@@ -8,14 +8,14 @@ from typing import Any, BinaryIO
 import numpy as np
 
 from ..._core.arrays import Array, Floats
-from ..._core.file_metadata import Metadata, Placement
-from ..decoded import OR_CHANNELS, Decoded, Refusal, Request, medical
+from ..._core.file_metadata import Metadata, ScanGeometry
+from ..decoded import OR_CHANNELS, Decoded, ReadRequest, UnsupportedFile, medical
 from .geometry import LPS, as_stored
 
 _SPATIAL = ("domain", "space", "???", "none")
 
 
-def read_nrrd(file: BinaryIO, request: Request) -> Decoded:
+def read_nrrd(file: BinaryIO, request: ReadRequest) -> Decoded:
     nrrd = medical("nrrd")
     header = nrrd.read_header(file)
     sizes = header["sizes"].tolist()
@@ -34,7 +34,7 @@ def read_nrrd(file: BinaryIO, request: Request) -> Decoded:
     if has_layers or are_channels:
         times = []
     if len(times) > 1 or len(spatial) < 2:
-        raise Refusal(f"has the axes {' '.join(kinds)}; save one image or volume at a time")
+        raise UnsupportedFile(f"has the axes {' '.join(kinds)}; save one image or volume at a time")
     request.choose_series(1)
     time_point = request.choose_time_point(sizes[times[0]] if times else 1, OR_CHANNELS)
     shape = [sizes[axis] for axis in spatial]
@@ -49,7 +49,7 @@ def read_nrrd(file: BinaryIO, request: Request) -> Decoded:
     metadata = Metadata(
         voxel_size=tuple(np.linalg.norm(affine[:3, : len(shape)], axis=0).tolist()),
         unit=(header.get("space units") or ["mm"])[0] or None,
-        placement=Placement(affine, nrrd_space=header.get("space")),
+        placement=ScanGeometry(affine, nrrd_space=header.get("space")),
     )
     if array.shape[-1] == 1:
         return Decoded(array[..., 0], None, metadata, nodata=math.nan)
@@ -82,7 +82,7 @@ def _flattened(layers: Array, header: dict[str, Any]) -> Array:
     places = [int(header.get(f"Segment{n}_Layer", n)) for n in range(count)]
     values = [int(header.get(f"Segment{n}_LabelValue", 1)) for n in range(count)]
     if (np.count_nonzero(layers, axis=-1) > 1).any():
-        raise Refusal("has layers whose segments overlap; give each voxel to one segment")
+        raise UnsupportedFile("has layers whose segments overlap; give each voxel to one segment")
     labels = values if len(set(values)) == count else range(1, count + 1)
     segments = [layers[..., place] == value for place, value in zip(places, values, strict=True)]
     return np.asarray(np.select(segments, list(labels)), np.uint16)[..., None]

@@ -1,4 +1,4 @@
-"""Lay a prompt on its picture, by the places in the world that their files give them."""
+"""Lay a prompt on its image, by the places in the world that their files give them."""
 
 import math
 from typing import NamedTuple
@@ -6,9 +6,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy import ndimage
 
-from ..._core import memory, warn
+from ..._core import memory
 from ..._core.arrays import Array, Floats, Shape
 from ..._core.file_metadata import Metadata
+from ..._core.warn import warn
 from .. import units
 from ..images.tiff_tags import affine_of
 
@@ -43,7 +44,7 @@ def _grid_of(metadata: Metadata, is_cornered: bool) -> Grid | None:
 def change_between(
     given: Metadata, wanted: Metadata, shapes: tuple[Shape, Shape], name: str
 ) -> Floats | None:
-    """Find the map from the picture's indices to the prompt's, unless it need not be moved."""
+    """Find the map from the image's indices to the prompt's, unless it need not be moved."""
     # OME-Zarr levels with no translation are meant to share their corner.
     shifts = [one.pyramid.translations[0] for one in (given, wanted) if one.pyramid]
     theirs, ours = (_grid_of(one, not any(map(any, shifts))) for one in (given, wanted))
@@ -68,13 +69,13 @@ def change_between(
 def laid(
     array: Array, change: Floats, shape: Shape, is_map: bool, is_scan: bool, name: str
 ) -> Array:
-    """Turn, crop and resample a prompt, whose channels come last, to cover the picture."""
+    """Turn, crop and resample a prompt, whose channels come last, to cover the image."""
     ndim = len(change) - 1
     sides = (*shape, 1)[:ndim]
     array = array.reshape(*(*array.shape[:-1], 1)[:ndim], -1)
     source = np.abs(change[:-1, :-1]).argmax(axis=0)
     own = np.array(array.shape)[source]
-    # How the picture's indices would map if the two covered the same ground.
+    # How the image's indices would map if the two covered the same ground.
     steps = np.sign(change[source, range(ndim)]) * own / sides
     stretch = np.eye(ndim + 1) * (np.arange(ndim + 1) == ndim)
     stretch[source, range(ndim)] = steps
@@ -94,9 +95,7 @@ def laid(
     if is_map:
         planes = [_resampled(one, change, sides, 1) * covered for one in np.moveaxis(array, -1, 0)]
         if covered.any() and not covered.all():
-            warn.warn(
-                f"the extent of {name} is {covered.mean():.0%} of the image; the rest counts as 0"
-            )
+            warn(f"the extent of {name} is {covered.mean():.0%} of the image; the rest counts as 0")
     else:
         planes = [_scattered(one, change, sides) for one in np.moveaxis(array, -1, 0)]
     if not covered.any() or (not is_map and array.any() and not np.any(planes)):
@@ -105,7 +104,7 @@ def laid(
 
 
 def _offset(first: Floats, second: Floats, shape: Shape) -> float:
-    """Return the furthest apart that two maps take any corner of a picture."""
+    """Return the furthest apart that two maps take any corner of an image."""
     sides = np.array([*shape, 1][: len(first) - 1]) - 1
     difference = (first - second)[:-1]
     centre = difference @ [*sides / 2, 1]

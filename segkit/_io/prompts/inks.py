@@ -1,4 +1,4 @@
-"""Seeds of several labels from a picture: a label image, or strokes in a few distinct colours."""
+"""Seeds of several labels from an image: a label image, or strokes in a few distinct colours."""
 
 import itertools
 from collections.abc import Mapping, Sequence
@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._core.arrays import Array, Ints, Mask, neighbours, require_shape, whole_number
-from ..._core.image import Picture, as_picture
+from ..._core.image import ImageData, as_image
 from ..._core.intensity import rgb
 from ..._core.label_colours import NAMED, Colour, Colours, as_rgb
 from ..decoded import Decoded
@@ -38,19 +38,19 @@ def as_inks(inks: Inks | None) -> dict[tuple[int, ...], int]:
 
 
 def labels_from(
-    decoded: Decoded, picture: Picture, name: str, named: dict[tuple[int, ...], int]
+    decoded: Decoded, image: ImageData, name: str, named: dict[tuple[int, ...], int]
 ) -> tuple[Array, Colours]:
     """Return labels, which the prompt will check, and the colours that they were painted in."""
     array = decoded.array
-    if array.ndim <= len(picture.shape) and decoded.channel_axis != -1:
+    if array.ndim <= len(image.shape) and decoded.channel_axis != -1:
         if decoded.is_jpeg:
             raise ValueError(f"{name} is a grey JPEG, which blurs labels; save them as PNG")
         is_on_white = array.dtype == np.uint8 and array.all() and np.median(array) == 255
         if not is_on_white:
             return array, {}
         array = array[..., None]
-    layer = as_picture(array, -1, has_alpha=decoded.has_alpha)
-    require_shape(layer.pixels[..., 0], picture.shape, name, "the image")
+    layer = as_image(array, -1, has_alpha=decoded.has_alpha)
+    require_shape(layer.pixels[..., 0], image.shape, name, "the image")
     if decoded.indices is not None and not named and _are_labels(decoded.indices, layer):
         labels, first = np.unique(decoded.indices, return_index=True)
         shown = rgb(layer.pixels).reshape(-1, 3)[first[labels > 0]]
@@ -64,7 +64,7 @@ def labels_from(
     ):
         return grey, {}
 
-    paint, ground, on_photograph = paint_and_ground(layer, picture)
+    paint, ground, on_photograph = paint_and_ground(layer, image)
     contrast = np.abs(paint - ground).max(axis=-1)
     if layer.transparent is None:
         changed = contrast > _CHANGED
@@ -85,7 +85,7 @@ def labels_from(
     )
 
 
-def _are_labels(values: Array, layer: Picture) -> bool:
+def _are_labels(values: Array, layer: ImageData) -> bool:
     """Tell labels from strokes, whose rims have many values, or whose blank ground is not 0."""
     marked = values != 0
     bordering = np.zeros(values.shape, bool)

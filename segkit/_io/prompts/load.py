@@ -9,21 +9,21 @@ from typing import Annotated, TypedDict
 import numpy as np
 from numpy.typing import ArrayLike
 
-from ..._core import warn
 from ..._core.arrays import Array
 from ..._core.coordinates import Corrections, in_rows_and_columns
-from ..._core.image import Picture
+from ..._core.image import ImageData
 from ..._core.label_colours import Colours, colours_of
 from ..._core.label_prompt import as_label_prompt
 from ..._core.lazy import LazyArray, in_memory
-from ..._core.lazy_image import LazyPicture
-from ..._core.nodata import without_data
+from ..._core.lazy_image import LazyImage
+from ..._core.nodata import nodata_mask
 from ..._core.probability import is_label_image
 from ..._core.prompt import Prompt
-from ..._core.sparse_prompt import LazyPrompt, as_lazy_prompt
+from ..._core.sparse_prompt import SparsePrompt, as_sparse_prompt
+from ..._core.warn import warn
 from .. import filenames
-from ..decoded import Decoded, Request, Stored
-from ..inputs import Reading, Source, decode
+from ..decoded import Decoded, LazySource, ReadRequest
+from ..inputs import ReadOptions, Source, decode
 from .align import change_between, laid
 from .inks import Inks, as_inks, labels_from
 from .seeds_file import BOX_KEY, in_order
@@ -33,19 +33,19 @@ from .strokes import seeds_from
 _SLOPE_ERROR = 0.01
 
 
-class Marking(TypedDict, total=False):
+class SeedOptions(TypedDict, total=False):
     seeds: Annotated[Source | None, None]
     probability: Annotated[Source | None, None]
 
 
-class Labels(Marking, total=False):
+class LabelPromptOptions(SeedOptions, total=False):
     """The ways to say what each of several labels is."""
 
     points: Annotated[Mapping[int, ArrayLike] | ArrayLike | None, None]
     inks: Annotated[Inks | None, None]
 
 
-class Prompting(Marking, total=False):
+class PromptOptions(SeedOptions, total=False):
     """The ways to say which object is meant."""
 
     box: Annotated[Sequence[float] | None, None]
@@ -55,100 +55,102 @@ class Prompting(Marking, total=False):
     corrections: Annotated[Corrections | None, None]
 
 
-def open_prompt(picture: Picture | LazyPicture, given: Prompting, reading: Reading) -> LazyPrompt:
+def open_prompt(
+    image: ImageData | LazyImage, given: PromptOptions, reading: ReadOptions
+) -> SparsePrompt:
     """Check a prompt, leaving chunked arrays where they are. The editor's seeds bring the rest."""
-    box = in_rows_and_columns(given.get("box"), given.get("box_format", "rowcol"), picture.shape)
-    marks, name = _opened("seeds", given, picture, reading)
+    box = in_rows_and_columns(given.get("box"), given.get("box_format", "rowcol"), image.shape)
+    marks, name = _opened("seeds", given, image, reading)
     corrections = given.get("corrections")
     if isinstance(marks, Decoded):
         if box is None and BOX_KEY in marks.text:
             box = [int(corner) for corner in marks.text[BOX_KEY].split(",")]
-        marks, stored = in_order(seeds_from(marks, picture, name), marks.text, name)
+        marks, stored = in_order(seeds_from(marks, image, name), marks.text, name)
         corrections = [*stored, *(() if corrections is None else corrections)]
-    belief, name = _opened("probability", given, picture, reading)
+    belief, name = _opened("probability", given, image, reading)
     if isinstance(belief, Decoded):
         belief = _as_fractions(belief, name)
     clicks = given.get("points"), given.get("background_points")
-    return as_lazy_prompt(picture.shape, box, marks, belief, *clicks, corrections)
+    return as_sparse_prompt(image.shape, box, marks, belief, *clicks, corrections)
 
 
 def load_label_prompt(
-    picture: Picture, given: Labels, reading: Reading, known: Sequence[int] = ()
+    image: ImageData, given: LabelPromptOptions, reading: ReadOptions, known: Sequence[int] = ()
 ) -> tuple[Prompt, Colours]:
     """Read and check a prompt of several labels. Also return the colour of each."""
     inks, painted = as_inks(given.get("inks")), Colours()
-    marks, name = _opened("seeds", given, picture, reading)
+    marks, name = _opened("seeds", given, image, reading)
     if isinstance(marks, Decoded):
-        marks, painted = labels_from(marks, picture, name, inks)
-    maps, _ = _opened("probability", given, picture, reading, has_classes=True)
+        marks, painted = labels_from(marks, image, name, inks)
+    maps, _ = _opened("probability", given, image, reading, has_classes=True)
     if isinstance(maps, Decoded):
         is_deep = maps.channel_axis != "auto" and maps.array.dtype == np.uint16
-        if maps.indices is not None or maps.array.ndim == len(picture.shape):
+        if maps.indices is not None or maps.array.ndim == len(image.shape):
             maps = _as_classes(maps, given.get("probability"))
         else:
             maps = maps.array / np.float32(65535) if is_deep else maps.array
     seeds, probability = (x.read() if isinstance(x, LazyArray) else x for x in (marks, maps))
-    prompt = as_label_prompt(picture, seeds, probability, given.get("points"), known)
+    prompt = as_label_prompt(image, seeds, probability, given.get("points"), known)
     return prompt, {n: painted.get(n, usual) for n, usual in colours_of(prompt.classes).items()}
 
 
-def load_map(picture: Picture, source: Source, reading: Reading) -> ArrayLike:
+def load_map(image: ImageData, source: Source, reading: ReadOptions) -> ArrayLike:
     """Read a foreground map, or a label image, whose numbers are kept."""
     # Laid as seeds are, so that no labels are blended.
-    opened, name = _opened(
-        "probability", {"probability": source}, picture, reading, has_classes=True
-    )
+    opened, name = _opened("probability", {"probability": source}, image, reading, has_classes=True)
     if not isinstance(opened, Decoded):
         assert opened is not None
         return opened.read() if isinstance(opened, LazyArray) else opened
     values = opened.array if opened.indices is None else opened.indices
-    is_labelled = values.ndim == len(picture.shape) and is_label_image(values)
+    is_labelled = values.ndim == len(image.shape) and is_label_image(values)
     return values if is_labelled else _as_fractions(opened, name)
 
 
-def load_labels(picture: Picture, source: Source, reading: Reading, are_seeds: bool) -> ArrayLike:
+def load_labels(
+    image: ImageData, source: Source, reading: ReadOptions, are_seeds: bool
+) -> ArrayLike:
     """Read strokes of any number of labels, or a label image, whose numbers are kept."""
-    opened, name = _opened("seeds", {"seeds": source}, picture, reading)
+    opened, name = _opened("seeds", {"seeds": source}, image, reading)
     if not isinstance(opened, Decoded):
         assert opened is not None
         return opened.read() if isinstance(opened, LazyArray) else opened
     if are_seeds:
-        return labels_from(opened, picture, name, {})[0]
+        return labels_from(opened, image, name, {})[0]
     values = opened.array if opened.indices is None else opened.indices
-    if values.ndim > len(picture.shape):
+    if values.ndim > len(image.shape):
         return 255 * (_as_fractions(opened, name.replace("seeds", "mask", 1)) > 0.5)
     return values
 
 
 def _opened(
     kind: str,
-    given: Marking,
-    picture: Picture | LazyPicture,
-    reading: Reading,
+    given: SeedOptions,
+    image: ImageData | LazyImage,
+    reading: ReadOptions,
     has_classes: bool = False,
 ) -> tuple[Decoded | LazyArray | ArrayLike | None, str]:
-    """Open seeds or a probability, and lay it on the picture. Also return what to call it."""
+    """Open seeds or a probability, and lay it on the image. Also return what to call it."""
     source = given.get("seeds") if kind == "seeds" else given.get("probability")
     name = f"the {kind} file {source!s}" if isinstance(source, str | os.PathLike) else kind
     wishes = {"is_prompt": True, "has_classes": has_classes, "stack": bool(reading.get("stack"))}
-    request = Request(reading["max_pixels"], None, reading.get("time_point"), "auto", **wishes)
+    request = ReadRequest(reading["max_pixels"], None, reading.get("time_point"), "auto", **wishes)
     opened = None if source is None else decode(source, request)
-    if not isinstance(opened, Decoded | Stored):
+    if not isinstance(opened, Decoded | LazySource):
         return opened, name
     has_channels = opened.channel_axis == -1
     shape = opened.array.shape[: opened.array.ndim - has_channels]
-    change = change_between(opened.metadata, picture.metadata, (shape, picture.shape), name)
-    if isinstance(opened, Stored) and change is None:
+    change = change_between(opened.metadata, image.metadata, (shape, image.shape), name)
+    if isinstance(opened, LazySource) and change is None:
         return opened.array, name
-    if isinstance(opened, Stored):
+    if isinstance(opened, LazySource):
         opened = Decoded(in_memory(opened.array), -1 if has_channels else "auto", opened.metadata)
     opened = _cleaned(opened)
     if change is None:
-        return _in_the_order_of(picture, opened, name), name
+        return _in_the_order_of(image, opened, name), name
 
     def moved(array: Array, is_map: bool) -> Array:
         planes = array.reshape(*shape, -1)
-        planes = laid(planes, change, picture.shape, is_map, bool(picture.metadata.placement), name)
+        planes = laid(planes, change, image.shape, is_map, bool(image.metadata.placement), name)
         return planes if array.ndim > len(shape) else planes[..., 0]
 
     if kind == "seeds" or (has_classes and (opened.indices is not None or not has_channels)):
@@ -166,7 +168,7 @@ def _cleaned(decoded: Decoded) -> Decoded:
     gaps = [] if decoded.missing is None else [decoded.missing]
     # A mask of 0 and 1 that calls its 0 no data means what it shows.
     if decoded.nodata:
-        gaps.append(without_data(array if has_channels else array[..., None], decoded.nodata))
+        gaps.append(nodata_mask(array if has_channels else array[..., None], decoded.nodata))
     if gaps and (missing := np.any(gaps, axis=0)).any():
         array = np.where(
             missing[..., None] if has_channels else missing, array.dtype.type(0), array
@@ -181,27 +183,27 @@ def _cleaned(decoded: Decoded) -> Decoded:
     return replace(decoded, array=array)
 
 
-def _in_the_order_of(picture: Picture | LazyPicture, decoded: Decoded, name: str) -> Decoded:
-    """Order a scan's axes for a picture that has no place: as ITK would, unless that cannot be."""
-    placement, ndim = decoded.metadata.placement, len(picture.shape)
-    if placement is None or placement.is_reversed or picture.metadata.placement is not None:
+def _in_the_order_of(image: ImageData | LazyImage, decoded: Decoded, name: str) -> Decoded:
+    """Order a scan's axes for an image that has no place: as ITK would, unless that cannot be."""
+    placement, ndim = decoded.metadata.placement, len(image.shape)
+    if placement is None or placement.is_reversed or image.metadata.placement is not None:
         return decoded
     array = decoded.array
     if array.ndim - (decoded.channel_axis == -1) == ndim + 1 and array.shape[2] == 1:
         array = array[:, :, 0]
     turned = array.transpose(*reversed(range(ndim)), *range(ndim, array.ndim))
-    if array.shape[:ndim] == picture.shape == turned.shape[:ndim]:
-        warn.warn(
+    if array.shape[:ndim] == image.shape == turned.shape[:ndim]:
+        warn(
             f"{name} is taken to have the image's axes in reverse, as ITK and segkit write them. "
             "If the image is an array from nibabel or pynrrd, pass its file, or pass both as arrays"
         )
-    elif array.shape[:ndim] == picture.shape:
+    elif array.shape[:ndim] == image.shape:
         turned = array
     return replace(decoded, array=turned)
 
 
 def _as_fractions(decoded: Decoded, name: str) -> Array:
-    """Scale a grey picture so that white is 1. A mask is 1 wherever it is not 0."""
+    """Scale a grey image so that white is 1. A mask is 1 wherever it is not 0."""
     values = decoded.array
     if decoded.channel_axis == -1:
         colours, alpha = np.split(values, [values.shape[-1] - bool(decoded.has_alpha)], axis=-1)
@@ -217,7 +219,7 @@ def _as_fractions(decoded: Decoded, name: str) -> Array:
     if decoded.channel_axis == "auto" or values.dtype.kind not in "iu" or most <= 1:
         return values
     if 2 * int(most) < (white := 255 if most <= 255 else 65535):
-        warn.warn(
+        warn(
             f"{name} runs only to {most}, of {white}, so it believes in no pixel. If it holds the "
             "labels of classes, keep one, or use partition. If it has another scale, divide by that"
         )

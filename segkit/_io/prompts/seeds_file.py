@@ -12,10 +12,10 @@ from collections.abc import Mapping
 import numpy as np
 from PIL import Image, PngImagePlugin
 
-from ..._core import warn
 from ..._core.arrays import Array, Ints, States
-from ..._core.coordinates import Corrections, in_turn
+from ..._core.coordinates import Corrections, ordered_corrections
 from ..._core.prompt import SEED_PALETTE
+from ..._core.warn import warn
 
 BOX_KEY, _ORDER_KEY = "segkit box", "segkit order"
 _VERSION = "2"
@@ -49,11 +49,11 @@ def in_order(seeds: Array, text: Mapping[str, str], name: str) -> tuple[Array, C
     except (ValueError, zlib.error):
         content = b""
     if checksum != _checksum(seeds) or len(content) != 4 * len(marked):
-        warn.warn(f"{name} has changed since segkit saved it, so its strokes' order is lost")
+        warn(f"{name} has changed since segkit saved it, so its strokes' order is lost")
         return seeds, []
     turns, first = np.frombuffer(content, "<u4"), seeds.copy()
     first[tuple(marked[turns > 0].T)] = 0
-    return first, in_turn(marked, seeds[seeds != 0], turns)
+    return first, ordered_corrections(marked, seeds[seeds != 0], turns)
 
 
 def _checksum(seeds: Array) -> str:

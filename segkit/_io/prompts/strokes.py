@@ -1,12 +1,12 @@
-"""Seeds from a picture: a label image, or red and blue strokes from a drawing program."""
+"""Seeds from an image: a label image, or red and blue strokes from a drawing program."""
 
 import numpy as np
 from scipy import ndimage
 
 from ..._core.arrays import IN, OUT, Array, Mask, require_shape
-from ..._core.image import Picture, as_picture
+from ..._core.image import ImageData, as_image
 from ..._core.intensity import rgb
-from ..._core.lazy_image import LazyPicture
+from ..._core.lazy_image import LazyImage
 from ..._core.prompt import SEED_PALETTE
 from ..decoded import Decoded
 
@@ -17,28 +17,28 @@ _PAINT = 96
 _GREY = 128
 
 
-def seeds_from(decoded: Decoded, picture: Picture | LazyPicture, name: str) -> Array:
+def seeds_from(decoded: Decoded, image: ImageData | LazyImage, name: str) -> Array:
     """Return labels, which the prompt will check."""
     array = decoded.array
-    if array.ndim <= len(picture.shape) and decoded.channel_axis != -1:
+    if array.ndim <= len(image.shape) and decoded.channel_axis != -1:
         if decoded.is_jpeg:
             raise ValueError(f"{name} is a grey JPEG, which blurs labels; save them as PNG")
         if array.dtype == bool and array.mean() > 0.5:
             raise ValueError(f"{name} looks like black strokes on white; {_LEGEND}")
         return array
     if decoded.indices is not None and _has_our_palette(decoded.indices, array):
-        require_shape(decoded.indices, picture.shape, name, "the image")
+        require_shape(decoded.indices, image.shape, name, "the image")
         return decoded.indices
-    layer = as_picture(array, -1, has_alpha=decoded.has_alpha)
-    require_shape(layer.pixels[..., 0], picture.shape, name, "the image")
+    layer = as_image(array, -1, has_alpha=decoded.has_alpha)
+    require_shape(layer.pixels[..., 0], image.shape, name, "the image")
     is_grey = not np.ptp(layer.pixels, axis=-1).any()
     if is_grey and 0 < layer.pixels.max() <= OUT:
         return layer.pixels[..., 0]
 
-    picture = picture.read()
-    paint, ground, on_photograph = paint_and_ground(layer, picture)
+    image = image.read()
+    paint, ground, on_photograph = paint_and_ground(layer, image)
     seeds, stray = _strokes(paint, ground, on_photograph)
-    if picture.pixels.dtype != np.uint8:
+    if image.pixels.dtype != np.uint8:
         # Viewers show deep images with many different contrasts.
         stray &= np.ptp(paint, axis=-1) > _PAINT
 
@@ -70,15 +70,15 @@ def _has_our_palette(indices: Array, colours: Array) -> bool:
     return True
 
 
-def paint_and_ground(layer: Picture, picture: Picture) -> tuple[Array, Array, bool]:
+def paint_and_ground(layer: ImageData, image: ImageData) -> tuple[Array, Array, bool]:
     """Return a layer's colours, what they were painted on, and whether that is the photograph."""
-    paint, photograph = rgb(layer.pixels).astype(np.int16), rgb(picture.shown()).astype(np.int16)
+    paint, photograph = rgb(layer.pixels).astype(np.int16), rgb(image.shown()).astype(np.int16)
     if layer.alpha is not None:
         # Strokes differ in opacity, so each is compared with its own.
         opacity = ndimage.maximum_filter(layer.alpha.astype(float), 7)
         clear = layer.alpha <= np.maximum(opacity / 2, opacity.max() / 16)
         paint[clear] = photograph[clear] = _GREY
-    if (hidden := picture.transparent) is not None:
+    if (hidden := image.transparent) is not None:
         # A copy may have been flattened onto any colour.
         photograph[hidden] = np.median(paint[hidden], axis=0)
     blank = np.median(paint.reshape(-1, 3)[:: max(1, paint.size // 30_000)], axis=0)

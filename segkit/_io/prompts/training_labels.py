@@ -9,8 +9,8 @@ import numpy as np
 
 from ..._core import arrays
 from ..._core.arrays import IN, OUT, Array, Ints
-from ..._core.image import Picture
-from ..inputs import Reading, Source
+from ..._core.image import ImageData
+from ..inputs import ReadOptions, Source
 from .load import load_labels
 
 _WHITE = 255
@@ -35,22 +35,22 @@ def without_soft_edge(mask: Array) -> Array:
 
 
 @dataclass
-class Labelling:
+class LabelReader:
     """It reads each example's labels, and at the end says what all their numbers mean."""
 
     are_seeds: bool
-    reading: Reading
+    reading: ReadOptions
     _seen: set[int] = field(default_factory=set)
 
-    def read(self, source: Source, picture: Picture, image: str, most: int) -> Ints:
+    def read(self, source: Source, loaded: ImageData, image: str, most: int) -> Ints:
         """Return seeds as they are, and a mask's values plus one."""
         name = f"the {'seeds' if self.are_seeds else 'mask'} of {image}"
-        given = arrays.numeric(load_labels(picture, source, self.reading, self.are_seeds), name)
-        arrays.require_shape(given, picture.shape, name, "the image")
+        given = arrays.numeric(load_labels(loaded, source, self.reading, self.are_seeds), name)
+        arrays.require_shape(given, loaded.shape, name, "the image")
         given = given if self.are_seeds else without_soft_edge(given)
-        labels = arrays.whole_labels(given, picture.shape, name, "the image").astype(np.int64)
+        labels = arrays.whole_labels(given, loaded.shape, name, "the image").astype(np.int64)
         labels = np.maximum(labels + (not self.are_seeds), 0)
-        if (absent := picture.absent) is not None:
+        if (absent := loaded.absent) is not None:
             labels[absent] = 0
         if not labels.any():
             raise ValueError(f"{name} has no label; mark it, or leave that image out")

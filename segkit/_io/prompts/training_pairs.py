@@ -4,7 +4,7 @@ import os
 from collections.abc import Sequence
 from pathlib import Path
 
-from ..._core import warn
+from ..._core.warn import warn
 from .. import filenames, folders
 
 
@@ -28,7 +28,7 @@ def paired(images: Sequence[Path], folder: Path, kind: str, recursive: bool) -> 
         raise ValueError(f"{folder} has no {kind} for these images; name them as the images are")
     checked = {image: mask for image, mask in pairs.items() if not _is_unchecked(mask)}
     if not checked:
-        warn.warn(f"learning from all the masks in {folder}, as none was saved in the editor")
+        warn(f"learning from all the masks in {folder}, as none was saved in the editor")
     return checked or pairs
 
 

@@ -12,28 +12,28 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image, ImageSequence
 
-from ..._core.image import MOST_COLOUR_CHANNELS, Picture
+from ..._core.image import MOST_COLOUR_CHANNELS, ImageData
 from .. import filenames
 from ..folders import numbered_in
 from ..formats import format_of, is_zarr
-from ..inputs import Reading, Source, load_picture
+from ..inputs import ReadOptions, Source, load_image
 from ..read import explained
 from ..zarr.ome_zarr import is_group
 from ..zarr.zarr_writer import place_of
 from . import timelapse, video_reader
 
-# Formats that PyAV reads as moving pictures, of those that hold images.
+# Formats that PyAV reads as moving images, of those that hold images.
 _MOVING = None, "GIF"
 
 
 class Frame(NamedTuple):
-    """A picture, and its time in seconds, or NaN."""
+    """An image, and its time in seconds, or NaN."""
 
-    picture: Picture
+    image: ImageData
     time: float
 
 
-class Spool:
+class FrameCache:
     """A list of frames on disk, for those that cannot be read again or backwards."""
 
     def __init__(self, folder: Path | None = None) -> None:
@@ -56,14 +56,14 @@ class Spool:
 class Clip:
     """Every frame is 2-D and like the first. An iterator's can be read again from `kept`."""
 
-    def __init__(self, frames: Any, reading: Reading, fps: float | None) -> None:
+    def __init__(self, frames: Any, reading: ReadOptions, fps: float | None) -> None:
         self._reading, self.fps, self._first = reading, fps, ""
         self._interval = np.nan
         # Sources by number, if there is such an order, and otherwise a way to read them all.
-        self._each: Callable[[int], Picture] | None = None
+        self._each: Callable[[int], ImageData] | None = None
         self._stream: Iterator[Source] | None = None
         self._read = 0
-        self.kept: list[Frame] | Spool | None = []
+        self.kept: list[Frame] | FrameCache | None = []
         self.count: int | None = None
         self.video: Path | None = None
         self.stems: list[str] | None = None
@@ -118,7 +118,7 @@ class Clip:
 
     def _by_time_point(self, source: Any, count: int, interval: float) -> None:
         self.count, self._interval = count, interval
-        self._each = lambda number: load_picture(source, **self._reading | {"time_point": number})
+        self._each = lambda number: load_image(source, **self._reading | {"time_point": number})
 
     def _take(self, frames: Any) -> None:
         if hasattr(frames, "shape"):
@@ -146,8 +146,8 @@ class Clip:
         else:
             self._stream = iter(frames)
 
-    def _load(self, source: Source) -> Picture:
-        return load_picture(source, **self._reading)
+    def _load(self, source: Source) -> ImageData:
+        return load_image(source, **self._reading)
 
     def __getitem__(self, number: int) -> Frame:
         assert self._each is not None
@@ -157,7 +157,7 @@ class Clip:
         if self.video is not None:
             for number, (pixels, time, width) in enumerate(video_reader.frames_of(self.video)):
                 shaped: Any = self._reading | {"spacing": self._reading["spacing"] or (1, width)}
-                yield self._checked(number, partial(load_picture, pixels, **shaped), time)
+                yield self._checked(number, partial(load_image, pixels, **shaped), time)
         elif self._stream is not None:
             yield from self._once(self._stream)
         else:
@@ -178,21 +178,21 @@ class Clip:
             self._read += 1
             yield frame
 
-    def _checked(self, number: int, load: Callable[[], Picture], time: float) -> Frame:
+    def _checked(self, number: int, load: Callable[[], ImageData], time: float) -> Frame:
         try:
-            picture = load()
+            image = load()
         except ValueError as error:
             raise ValueError(f"frame {number}: {error}") from None
-        if len(picture.shape) != 2:
+        if len(image.shape) != 2:
             raise ValueError(
-                f"frame {number} is a volume of shape {picture.shape}, but track follows 2-D "
+                f"frame {number} is a volume of shape {image.shape}, but track follows 2-D "
                 "frames; take one plane or a projection, or pass channel_axis if it has channels"
             )
-        kind = f"{picture.shape} with {picture.pixels.shape[-1]} channels of {picture.pixels.dtype}"
+        kind = f"{image.shape} with {image.pixels.shape[-1]} channels of {image.pixels.dtype}"
         if kind != (first := self._first or kind):
             raise ValueError(f"frame {number} is {kind}, but another is {first}; make them alike")
         self._first = first
-        return Frame(picture, time if self.fps is None else number / self.fps)
+        return Frame(image, time if self.fps is None else number / self.fps)
 
 
 def places_of(given: Any) -> list[Path]:

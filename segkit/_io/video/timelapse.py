@@ -12,12 +12,12 @@ import numpy as np
 import tifffile
 
 from ..._core.arrays import Shape
-from ..._core.errors import from_extra
-from ..._core.image import Picture
-from ..decoded import Refusal, Request
+from ..._core.errors import import_extra
+from ..._core.image import ImageData
+from ..decoded import ReadRequest, UnsupportedFile
 from ..formats import format_of
 from ..images.tiff_tags import metadata_of
-from ..inputs import Reading, load_picture
+from ..inputs import ReadOptions, load_image
 from ..read import explained, open_stored
 from ..zarr.ome_zarr import is_group
 
@@ -25,17 +25,21 @@ _SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "millisecond": 1e-3}
 _SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
 
 
-def of_tiff(path: Path, reading: Reading) -> tuple[int, float, Callable[[int], Picture] | None]:
+def of_tiff(
+    path: Path, reading: ReadOptions
+) -> tuple[int, float, Callable[[int], ImageData] | None]:
     """Pages with no time axis are frames too. For those, also return a way to read each."""
     with explained(str(path)), tifffile.TiffFile(path) as tiff:
         # A file that was written a page at a time has a series for each.
         is_loose = not tiff.is_ome and len(tiff.series) == len(tiff.pages) > 1
-        request = Request(series=reading["series"])
+        request = ReadRequest(series=reading["series"])
         series = tiff.series[number := 0 if is_loose else request.choose_series(len(tiff.series))]
         if "T" in series.axes:
             return series.shape[series.axes.index("T")], _interval(tiff), None
         if not is_loose and (series.ndim != series.keyframe.ndim + 1 or series.axes[0] == "C"):
-            raise Refusal(f"has the axes {series.axes}, with no time; give one page for each frame")
+            raise UnsupportedFile(
+                f"has the axes {series.axes}, with no time; give one page for each frame"
+            )
         count, metadata = (
             len(tiff.pages) if is_loose else series.shape[0],
             metadata_of(tiff, series, 2),
@@ -43,14 +47,14 @@ def of_tiff(path: Path, reading: Reading) -> tuple[int, float, Callable[[int], P
         is_planar, is_one_page = series.keyframe.axes[0] == "S", series.is_truncated
     spaced: Any = reading | {"spacing": reading["spacing"] or metadata.voxel_size, "series": None}
 
-    def page(index: int) -> Picture:
+    def page(index: int) -> ImageData:
         with explained(str(path)):
             if is_one_page:
                 values = np.array(tifffile.memmap(path, mode="r")[index])
             else:
                 values = tifffile.imread(path, key=index, series=None if is_loose else number)
-        picture = load_picture(np.moveaxis(values, 0, -1) if is_planar else values, **spaced)
-        return replace(picture, metadata=metadata)
+        image = load_image(np.moveaxis(values, 0, -1) if is_planar else values, **spaced)
+        return replace(image, metadata=metadata)
 
     return count, math.nan, page
 
@@ -79,12 +83,12 @@ def _interval(tiff: Any) -> float:
 
 def zarr_array(path: Path) -> Any:
     """Open a plain Zarr array. A group gives None."""
-    node = from_extra("zarr").open(path.absolute(), mode="r")
+    node = import_extra("zarr").open(path.absolute(), mode="r")
     return None if is_group(node) else node
 
 
-def of_zarr(source: Any, reading: Reading) -> tuple[int, float]:
-    stored = open_stored(source, Request(reading["max_pixels"], reading["series"], 0))
+def of_zarr(source: Any, reading: ReadOptions) -> tuple[int, float]:
+    stored = open_stored(source, ReadRequest(reading["max_pixels"], reading["series"], 0))
     pyramid = stored.metadata.pyramid
     for _, kind, unit, scale, _ in pyramid.dropped if pyramid else ():
         if kind == "time":

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.errors import from_extra
-from ..decoded import Request
+from ..._core.errors import import_extra
+from ..decoded import ReadRequest
 from ..read import explained
 
 # Frames a second, where nothing says.
@@ -19,14 +19,14 @@ USUAL_RATE = 25
 _NOT_VIDEOS = {"tty", "hls", "dash", "concat", "sdp", "image2"}
 
 
-class BrokenOff(ValueError):
+class TruncatedVideo(ValueError):
     """A video ends before it says that it does. The frames so far were sound."""
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[tuple[Any, Any]]:
-    """Yield a file and its picture stream."""
-    av = from_extra("video", "av")
+    """Yield a file and its image stream."""
+    av = import_extra("video", "av")
     try:
         file = av.open(f"file:{path.absolute()}", options={"protocol_whitelist": "file"})
     except av.FFmpegError as error:
@@ -44,7 +44,7 @@ def opened(path: Path) -> Iterator[tuple[Any, Any]]:
 
 def check(path: Path, max_pixels: int) -> None:
     with opened(path) as (_, stream), explained(str(path)):
-        Request(max_pixels).check_size(stream.width * stream.height, 3)
+        ReadRequest(max_pixels).check_size(stream.width * stream.height, 3)
 
 
 def usual_count(path: Path) -> int | None:
@@ -55,7 +55,7 @@ def usual_count(path: Path) -> int | None:
 
 def frames_of(path: Path) -> Iterator[tuple[Array, float, float]]:
     """Yield each frame's pixels, its time in seconds, and its pixels' width for a height of 1."""
-    av, count, time, end = from_extra("video", "av"), 0, -np.inf, 0.0
+    av, count, time, end = import_extra("video", "av"), 0, -np.inf, 0.0
     with opened(path) as (file, stream):
         step, width = 1 / (stream.guessed_rate or USUAL_RATE), stream.sample_aspect_ratio or 1
         try:
@@ -78,12 +78,12 @@ def _decoded(file: Any, stream: Any) -> Iterator[Any]:
         # A packet that was cut short would be filled in with guesses.
         if packet.is_corrupt:
             yield from stream.decode(None)
-            raise from_extra("video", "av").InvalidDataError(1, "a frame is cut short")
+            raise import_extra("video", "av").InvalidDataError(1, "a frame is cut short")
         yield from packet.decode()
 
 
-def _broken(path: Path, count: int, end: float, cause: str) -> BrokenOff:
-    return BrokenOff(f"{path} breaks off after {count} frames, at {end:.2f} s ({cause})")
+def _broken(path: Path, count: int, end: float, cause: str) -> TruncatedVideo:
+    return TruncatedVideo(f"{path} breaks off after {count} frames, at {end:.2f} s ({cause})")
 
 
 def _end_of(stream: Any) -> float | None:

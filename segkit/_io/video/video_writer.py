@@ -1,4 +1,4 @@
-"""Write pictures as a video, each at its own time, with the sound of another."""
+"""Write images as a video, each at its own time, with the sound of another."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..._core.arrays import Array
-from ..._core.errors import from_extra
+from ..._core.errors import import_extra
 from ..write import replacing
 from .video_reader import USUAL_RATE, opened
 
@@ -21,7 +21,7 @@ class Codec(NamedTuple):
     options: dict[str, str]
 
 
-class Format(NamedTuple):
+class VideoFormat(NamedTuple):
     container: str
     opaque: Codec
     transparent: Codec | None
@@ -36,10 +36,12 @@ _VP9 = Codec("libvpx-vp9", "yuv420p", {"crf": "22", "b": "0", "cpu-used": "4"})
 _PRORES = Codec("prores_ks", "yuva444p10le", {"profile": "4444"})
 _MPEG, _XIPH = frozenset({"aac", "mp3", "ac3", "alac"}), frozenset({"opus", "vorbis"})
 FORMATS = {
-    ".mp4": Format("mp4", _H264, None, "aac", _MPEG),
-    ".mov": Format("mov", _H264, _PRORES, "aac", _MPEG | {"pcm_s16le", "pcm_s24le"}),
-    ".mkv": Format("matroska", _H264, Codec("ffv1", "bgra", {}), "aac", _MPEG | _XIPH | {"flac"}),
-    ".webm": Format("webm", _VP9, _VP9._replace(pixels="yuva420p"), "libopus", _XIPH),
+    ".mp4": VideoFormat("mp4", _H264, None, "aac", _MPEG),
+    ".mov": VideoFormat("mov", _H264, _PRORES, "aac", _MPEG | {"pcm_s16le", "pcm_s24le"}),
+    ".mkv": VideoFormat(
+        "matroska", _H264, Codec("ffv1", "bgra", {}), "aac", _MPEG | _XIPH | {"flac"}
+    ),
+    ".webm": VideoFormat("webm", _VP9, _VP9._replace(pixels="yuva420p"), "libopus", _XIPH),
 }
 _MATROSKA = "matroska", "webm"
 _TICK = Fraction(1, 90_000)
@@ -54,14 +56,14 @@ def check(path: Path, has_alpha: bool) -> None:
         raise ValueError(
             "an MP4 has no transparency; give a background, or use .mov, .mkv or .webm"
         )
-    from_extra("video", "av")
+    import_extra("video", "av")
 
 
 def write_video(
     path: Path, views: Iterable[Array], times: Sequence[float], width: float, source: Path | None
 ) -> None:
     """Write 8-bit RGB or RGBA. `width` is a pixel's, and `source` has the sound and the clock."""
-    av, kind = from_extra("video", "av"), FORMATS[path.suffix.lower()]
+    av, kind = import_extra("video", "av"), FORMATS[path.suffix.lower()]
     first = next(views := iter(views))
     codec = kind.opaque if first.shape[-1] == 3 else kind.transparent
     assert codec is not None
@@ -71,9 +73,9 @@ def write_video(
     usual = float(np.median(gaps))
     with replacing(path) as temporary, ExitStack() as stack:
         file = stack.enter_context(av.open(str(temporary.absolute()), "w", kind.container))
-        original, pictures = stack.enter_context(opened(source)) if source else (None, None)
-        tick = min(pictures.time_base, Fraction(1, 1000)) if pictures else _TICK
-        tick = pictures.time_base / round(pictures.time_base / tick) if pictures else tick
+        original, images = stack.enter_context(opened(source)) if source else (None, None)
+        tick = min(images.time_base, Fraction(1, 1000)) if images else _TICK
+        tick = images.time_base / round(images.time_base / tick) if images else tick
         rate = Fraction(1 / usual).limit_denominator(1001)
         stream = file.add_stream(codec.name, rate, codec.options)
         stream.height, stream.width, stream.pix_fmt = *first.shape[:2], codec.pixels
@@ -111,7 +113,7 @@ def _describe(context: Any, codec: Codec, width: float) -> None:
 class _Sound:
     """The source's first sound track, copied as it is if the container can hold that."""
 
-    def __init__(self, original: Any, file: Any, kind: Format) -> None:
+    def __init__(self, original: Any, file: Any, kind: VideoFormat) -> None:
         self._file, self._time, self._is_copied = file, -np.inf, True
         self._packets: Iterator[Any] = iter(())
         tracks = [one for one in original.streams.audio if one.codec_context] if original else []
@@ -127,7 +129,7 @@ class _Sound:
     @staticmethod
     def _sound_packets(original: Any, track: Any) -> Iterator[Any]:
         """Where the source breaks off, so does its sound."""
-        with suppress(from_extra("video", "av").FFmpegError):
+        with suppress(import_extra("video", "av").FFmpegError):
             for packet in original.demux(track):
                 if packet.is_corrupt:
                     return

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.errors import from_extra
+from ..._core.errors import import_extra
 from ..._core.file_metadata import Metadata, Pyramid
 from ..._core.lazy import LazyArray
 from .. import units
-from ..decoded import Refusal, Request, Stored
+from ..decoded import LazySource, ReadRequest, UnsupportedFile
 from ..formats import MAX_PIXELS
 
 _SYMBOLS = {
@@ -27,16 +27,18 @@ def is_group(source: object) -> bool:
     return hasattr(source, "store_path") and not hasattr(source, "dtype")
 
 
-def open_zarr(source: Any, request: Request) -> Stored:
+def open_zarr(source: Any, request: ReadRequest) -> LazySource:
     """Open a path or a group. Of a pyramid, take the finest level."""
     node = (
-        from_extra("zarr").open(source.absolute(), mode="r") if isinstance(source, Path) else source
+        import_extra("zarr").open(source.absolute(), mode="r")
+        if isinstance(source, Path)
+        else source
     )
     if is_group(node):
         stored = _image(_series(node, request), request)
     else:
         request.require_single()
-        stored = Stored(LazyArray.of(node, "a Zarr array"), "auto")
+        stored = LazySource(LazyArray.of(node, "a Zarr array"), "auto")
     # Its size is no danger, as it is read by tile, so only a limit that the user set applies.
     shape = stored.array.shape
     pixels = math.prod(shape[:-1] if stored.channel_axis == -1 else shape)
@@ -50,7 +52,7 @@ def attributes_of(group: Any) -> dict[str, Any]:
     return dict(group.attrs.get("ome", group.attrs))
 
 
-def _series(group: Any, request: Request) -> Any:
+def _series(group: Any, request: ReadRequest) -> Any:
     attributes = attributes_of(group)
     if "multiscales" in attributes:
         request.choose_series(1)
@@ -59,10 +61,12 @@ def _series(group: Any, request: Request) -> Any:
         count = sum(name.isdigit() for name in group.group_keys())
         return group[str(request.choose_series(count))]
     members = ", ".join(sorted(group.keys())[:5]) or "nothing"
-    raise Refusal(f"is a Zarr group and no image; name an array or image in it (it has {members})")
+    raise UnsupportedFile(
+        f"is a Zarr group and no image; name an array or image in it (it has {members})"
+    )
 
 
-def _image(group: Any, request: Request) -> Stored:
+def _image(group: Any, request: ReadRequest) -> LazySource:
     attributes = attributes_of(group)
     scales = attributes["multiscales"][0]
     levels = [group[dataset["path"]] for dataset in scales["datasets"]]
@@ -88,7 +92,7 @@ def _image(group: Any, request: Request) -> Stored:
     others = [place for place, axis in enumerate(array.axes) if axis not in space]
     if len(others) > 1:
         names = " ".join(axis["name"] for axis in axes)
-        raise Refusal(
+        raise UnsupportedFile(
             f"has the axes {names}; open it with Dask, and choose along all but one of them"
         )
     if others:
@@ -114,7 +118,7 @@ def _image(group: Any, request: Request) -> Stored:
     metadata = Metadata(
         voxel_size=size, unit=unit, is_ome=True, pyramid=pyramid, channel_names=named
     )
-    return Stored(array, -1 if others else None, metadata, False, time_points)
+    return LazySource(array, -1 if others else None, metadata, False, time_points)
 
 
 def _placing(dataset: dict[str, Any], scales: dict[str, Any], ndim: int) -> Any:
@@ -123,7 +127,7 @@ def _placing(dataset: dict[str, Any], scales: dict[str, Any], ndim: int) -> Any:
     steps = [step for one in (dataset, scales) for step in one.get("coordinateTransformations", ())]
     for step in (part for one in steps for part in one.get("transformations", [one])):
         if step["type"] not in ("scale", "translation", "identity"):
-            raise Refusal(
+            raise UnsupportedFile(
                 f"is placed by a transformation of the type {step['type']}, which segkit cannot "
                 "keep; name one of its arrays, and give spacing"
             )

@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ..._core.arrays import Shape
-from ..._core.errors import from_extra
+from ..._core.errors import import_extra
 from ..._core.file_metadata import Pyramid
-from ..decoded import Request
+from ..decoded import ReadRequest
 from ..filenames import is_label_image
 from ..formats import is_zarr
 from ..read import open_stored
@@ -20,7 +20,7 @@ def pyramid_for(path: Path, shape: Shape, own: Pyramid | None) -> Pyramid | None
     if not is_label_image(path):
         return own
     image = path.parent.parent
-    attributes = attributes_of(from_extra("zarr").open(image, mode="r"))
+    attributes = attributes_of(import_extra("zarr").open(image, mode="r"))
     if "multiscales" not in attributes and {"bioformats2raw.layout", "plate"} & set(attributes):
         raise ValueError(
             f"{image} is a collection of images, and labels belong inside one of them; "
@@ -28,7 +28,7 @@ def pyramid_for(path: Path, shape: Shape, own: Pyramid | None) -> Pyramid | None
         )
     if own is not None or "multiscales" not in attributes:
         return own
-    host = open_stored(image, Request()).metadata.pyramid
+    host = open_stored(image, ReadRequest()).metadata.pyramid
     if host is None or shape not in host.shapes:
         raise ValueError(f"no level of {image} has the shape {shape}; write these labels elsewhere")
     levels = slice(host.shapes.index(shape), None)
@@ -57,7 +57,7 @@ def describe(group: Any, pyramid: Pyramid) -> None:
 
 def register(path: Path, pyramid: Pyramid) -> None:
     """List a label image that lies inside its source, where viewers look for it."""
-    zarr, zarr_format = from_extra("zarr"), 2 if pyramid.version == "0.4" else 3
+    zarr, zarr_format = import_extra("zarr"), 2 if pyramid.version == "0.4" else 3
     group = zarr.open_group(path.parent, mode="a", zarr_format=zarr_format, use_consolidated=False)
     known = attributes_of(group).get("labels", [])
     _update(group, pyramid, {"labels": [*dict.fromkeys([*known, path.name])]})

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..._core import arrays
 from ..._core.arrays import Shape, Slices
-from ..._core.errors import from_extra
+from ..._core.errors import import_extra
 from ..._core.file_metadata import Metadata, Pyramid
 from ..._core.parallel import Workers
 from ..filenames import is_label_image, output_suffix
@@ -26,8 +26,8 @@ _MARK = "segkit"
 
 def check_target(out: Any, shape: Shape, metadata: Metadata, inputs: list[Path | None]) -> None:
     """Refuse, before any work, a target that cannot take the mask or whose data would be lost."""
-    zarr = from_extra("zarr")
-    from_extra("zarr", "dask.array")
+    zarr = import_extra("zarr")
+    import_extra("zarr", "dask.array")
     if isinstance(out, str | os.PathLike):
         check_path(Path(out))
         pyramid_for(Path(out), shape, metadata.pyramid)
@@ -57,7 +57,7 @@ def check_path(path: Path) -> None:
         raise ValueError(f"out is written as Zarr, so end {path} in .zarr; or use result.save")
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return
-    if not is_zarr(path) or _MARK not in from_extra("zarr").open(path, mode="r").attrs:
+    if not is_zarr(path) or _MARK not in import_extra("zarr").open(path, mode="r").attrs:
         raise FileExistsError(
             f"{path} exists and segkit did not write it; remove it, or choose another"
         )
@@ -66,13 +66,13 @@ def check_path(path: Path) -> None:
 def stored_mask(out: Any, mask: Any, metadata: Metadata, workers: Workers) -> Any:
     """Write a mask, and return a Dask array that reads it."""
     array = write_zarr(out, mask, metadata, workers)
-    stored = from_extra("zarr", "dask.array").from_array(array, array.chunks, name=False)
+    stored = import_extra("zarr", "dask.array").from_array(array, array.chunks, name=False)
     return stored[(0,) * (array.ndim - len(mask.shape))].astype(bool)
 
 
 def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers) -> Any:
     """Write anything that gives an array for a window. Return the Zarr array of full size."""
-    zarr = from_extra("zarr")
+    zarr = import_extra("zarr")
     if not isinstance(out, str | os.PathLike):
         out.attrs[_MARK] = {"complete": False}
         _fill(out, values, workers)
@@ -95,7 +95,7 @@ def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers) -> A
 
 def write_frames(path: Path, labels: Any, metadata: Metadata) -> None:
     """Write a chunk for each frame. An OME-Zarr source gets OME-Zarr labels, at its full size."""
-    zarr, pyramid = from_extra("zarr"), metadata.pyramid
+    zarr, pyramid = import_extra("zarr"), metadata.pyramid
     check_path(path := path.absolute())
     count, *shape = labels.shape
     planes = (1,) * (len(pyramid.dropped) - 1 if pyramid else 0)
@@ -169,7 +169,7 @@ def _write_labels(folder: Path, values: Any, pyramid: Pyramid, workers: Workers)
 def _group_for(folder: Path, pyramid: Pyramid) -> tuple[Any, dict[str, Any]]:
     """Also return what that version of OME-Zarr asks of its arrays."""
     is_new = pyramid.version != "0.4"
-    group = from_extra("zarr").open_group(folder, mode="w", zarr_format=3 if is_new else 2)
+    group = import_extra("zarr").open_group(folder, mode="w", zarr_format=3 if is_new else 2)
     if is_new:
         return group, {"dimension_names": [name for name, *_ in (*pyramid.dropped, *pyramid.axes)]}
     return group, {"chunk_key_encoding": {"name": "v2", "separator": "/"}}

@@ -17,10 +17,10 @@ from ..._solver.problem import Problem
 from . import params, priors
 from .graph import SuperpixelGraph
 from .likelihoods import Likelihoods
-from .seeds import Marks
+from .seeds import GraphSeeds
 
 
-class RoughCut(NamedTuple):
+class CoarseCut(NamedTuple):
     """The chosen superpixels, the prior behind them, and what they say of the object's colours."""
 
     chosen: Mask
@@ -31,8 +31,8 @@ class RoughCut(NamedTuple):
 
 
 def from_seeds(
-    graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks, excluded: Floats
-) -> RoughCut:
+    graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: GraphSeeds, excluded: Floats
+) -> CoarseCut:
     """Find what is joined to the object seeds."""
     prior = priors.from_seeds(graph, likelihoods, seeds)
     free = np.maximum(graph.histograms - seeds.inside - seeds.outside - excluded, 0)
@@ -47,23 +47,23 @@ def from_seeds(
         parts = graph.parts(chosen)
         chosen &= np.isin(parts, parts[seeds.has_object])
         inside = seeds.inside + free * chosen[:, None]
-    return RoughCut(chosen, prior, inside, inside.sum(axis=0))
+    return CoarseCut(chosen, prior, inside, inside.sum(axis=0))
 
 
 def from_saliency(
     graph: SuperpixelGraph,
     likelihoods: Likelihoods,
     box: Slices | None,
-    seeds: Marks,
+    seeds: GraphSeeds,
     excluded: Floats,
-) -> RoughCut:
-    """Find what stands out in the box or the picture, and then let seeds correct it.
+) -> CoarseCut:
+    """Find what stands out in the box or the image, and then let seeds correct it.
 
     The seeds come too late to change the global histograms, so they act only nearby.
     """
     prior = priors.from_saliency(graph, likelihoods, box, excluded)
     free = np.maximum(graph.histograms - excluded, 0)
-    area, held = free.sum(axis=1), _held(graph, Marks.of(graph, None), excluded)
+    area, held = free.sum(axis=1), _held(graph, GraphSeeds.of(graph, None), excluded)
     inside = free * expit(prior).astype(np.float32)[:, None]
     for _ in range(params.ROUNDS):
         colours = (free * likelihoods.scores(inside, params.WIDE)).sum(axis=1)
@@ -75,16 +75,16 @@ def from_saliency(
         gains = area * seeds.amend(gains / (area + 1e-12))
         chosen = _cut(graph, _held(graph, seeds, excluded) + gains)
         inside = seeds.inside + np.maximum(free - seeds.inside - seeds.outside, 0) * chosen[:, None]
-    return RoughCut(chosen, seeds.amend(prior), inside, overall)
+    return CoarseCut(chosen, seeds.amend(prior), inside, overall)
 
 
 def from_belief(
     graph: SuperpixelGraph,
     likelihoods: Likelihoods,
     believed: Floats,
-    seeds: Marks,
+    seeds: GraphSeeds,
     excluded: Floats,
-) -> RoughCut:
+) -> CoarseCut:
     """Find the solid body in a noisy map, from the part of each histogram that it believes."""
     share = (believed.sum(axis=1) / graph.areas).clip(0, 1)
     odds = np.log((share + params.NOISY_SUREST) / (1 + params.NOISY_SUREST - share))
@@ -93,7 +93,7 @@ def from_belief(
     prior = seeds.amend(odds + sway)
     chosen = _cut_something(graph, _held(graph, seeds, excluded) + prior * graph.areas, share > 0.5)
     inside = np.maximum(graph.histograms - excluded, 0) * chosen[:, None]
-    return RoughCut(chosen, prior, inside, inside.sum(axis=0))
+    return CoarseCut(chosen, prior, inside, inside.sum(axis=0))
 
 
 def depth(graph: SuperpixelGraph, mask: Mask) -> Floats:
@@ -108,7 +108,7 @@ def depth(graph: SuperpixelGraph, mask: Mask) -> Floats:
     return depths
 
 
-def _held(graph: SuperpixelGraph, seeds: Marks, excluded: Floats) -> Floats:
+def _held(graph: SuperpixelGraph, seeds: GraphSeeds, excluded: Floats) -> Floats:
     """Return gains that no colour or boundary outweighs, for the seeded and the excluded."""
     beyond = excluded.sum(axis=1) > graph.areas / 2
     return np.where(seeds.marked, seeds.leaning, -1.0 * beyond)

@@ -1,4 +1,4 @@
-"""Everything about a picture that no prompt changes, summarised on its superpixels."""
+"""Everything about an image that no prompt changes, summarised on its superpixels."""
 
 from dataclasses import dataclass
 
@@ -19,7 +19,7 @@ from .random_walker import Walks
 
 @dataclass(frozen=True)
 class SuperpixelGraph:
-    """A graph of superpixels with their colours. Sizes are shares of the whole picture."""
+    """A graph of superpixels with their colours. Sizes are shares of the whole image."""
 
     lattice: Lattice
     labels: Ints
@@ -31,7 +31,7 @@ class SuperpixelGraph:
     bins: Ints
     # Row c spreads colour c over the colours that resemble it, and sums to 1.
     resemblance: Floats
-    # For each superpixel: its histogram, its area, its centre, its share of the picture's frame.
+    # For each superpixel: its histogram, its area, its centre, its share of the image's frame.
     histograms: Floats
     areas: Floats
     centres: Floats
@@ -72,7 +72,7 @@ class SuperpixelGraph:
 
 
 def describe(features: Floats, superpixels: Superpixels) -> SuperpixelGraph:
-    """Summarise a picture from its features."""
+    """Summarise an image from its features."""
     lattice, labels, coarse, coarse_labels, small = superpixels
     size = labels.size
     count = int(coarse_labels.max()) + 1
@@ -162,7 +162,7 @@ def _contrasts(means: Floats, histograms: Floats, areas: Floats, pairs: Ints) ->
     differences = means[first] - means[second]
     visible = np.linalg.norm(differences, axis=1)
 
-    # Against the picture's own spread, a faint change of hue counts.
+    # Against the image's own spread, a faint change of hue counts.
     centred = means - areas @ means
     covariance = (centred.T * areas) @ centred + shared.GRAIN**2 * np.eye(means.shape[1])
     unusual = np.sqrt((differences * np.linalg.solve(covariance, differences.T).T).sum(axis=1))

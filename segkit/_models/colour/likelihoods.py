@@ -10,7 +10,7 @@ from .graph import SuperpixelGraph
 
 
 class Likelihoods:
-    """Log-likelihood ratios between histograms over a picture's palette."""
+    """Log-likelihood ratios between histograms over an image's palette."""
 
     def __init__(self, graph: SuperpixelGraph) -> None:
         self._graph = graph
@@ -71,7 +71,7 @@ class Likelihoods:
         blocks = (self._gather @ inside).astype(np.float32)
         overall = self._model(blocks.sum(axis=0))
         scores = params.LOCAL * np.log(self._local(blocks, overall, reach))
-        # Against the whole picture, which changes no choice, but lets colours be compared.
+        # Against the whole image, which changes no choice, but lets colours be compared.
         scores += params.OVERALL * np.log(overall)
         scores -= (params.LOCAL + params.OVERALL) * np.log(self._everything)
         return np.asarray(scores)

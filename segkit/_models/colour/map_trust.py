@@ -26,9 +26,9 @@ def doubted(probability: Floats, coarse: Lattice) -> Floats:
 
 
 def vouched(probability: Floats, graph: SuperpixelGraph) -> Floats:
-    """Return log odds that hold a map to its word where its outline is the picture's own.
+    """Return log odds that hold a map to its word where its outline is the image's own.
 
-    That is where the picture changes far more across it than a few pixels to either side.
+    That is where the image changes far more across it than a few pixels to either side.
     """
     entries, coarse = graph.bins % len(graph.palette), graph.coarse
     distances = cdist(graph.palette, graph.palette).astype(np.float32)

@@ -12,27 +12,27 @@ from . import coarse_cut, map_trust, params, plain_background
 from .graph import describe
 from .likelihoods import Likelihoods
 from .multilabel import SeveralLabels
-from .seeds import Marks
+from .seeds import GraphSeeds
 from .similar_labels import by_kind
 from .small_objects import odds_of_spots
 
 
-class Colour(Model):
-    """The default model, which learns the object's colours from the picture itself."""
+class ColourModel(Model):
+    """The default model, which learns the object's colours from the image itself."""
 
     knows_objects = False
 
-    def encode(self, scene: Scene) -> "Colours":
-        return scene.once(Colours)
+    def encode(self, scene: Scene) -> "ColourEncoding":
+        return scene.once(ColourEncoding)
 
-    def unaries(self, colours: "Colours", prompt: Prompt) -> Floats:
+    def unaries(self, colours: "ColourEncoding", prompt: Prompt) -> Floats:
         return colours.unaries(prompt)
 
-    def label_unaries(self, colours: "Colours", prompt: Prompt) -> Floats:
+    def label_unaries(self, colours: "ColourEncoding", prompt: Prompt) -> Floats:
         return colours.label_unaries(prompt)
 
 
-class Colours:
+class ColourEncoding:
     """A scene's colours. The learned models sharpen their outlines with them too."""
 
     def __init__(self, scene: Scene) -> None:
@@ -69,32 +69,34 @@ class Colours:
         """Return the unaries for a learned model's log odds, whose outline is close already."""
         graph = self._graph
         if prompt.seeds is not None:
-            overruled = Marks.of(graph, prompt.seeds * ((odds > 0) != (prompt.seeds == IN)))
+            overruled = GraphSeeds.of(graph, prompt.seeds * ((odds > 0) != (prompt.seeds == IN)))
             if overruled.marked.any():
                 odds = odds + params.OVERRULING_TOUCH * overruled.touch.take(graph.bins)
         return -self._with_colours(odds, expit(odds), prompt.fixed)
 
     def amended(self, odds: Floats, seeds: Ints) -> Floats:
         """Overrule log odds between some seeds and the edges around them."""
-        return Marks.of(self._graph, seeds).amend(odds, self._graph.labels)
+        return GraphSeeds.of(self._graph, seeds).amend(odds, self._graph.labels)
 
     def against_backdrop(self, prompt: Prompt) -> Floats | None:
         """Return the log odds of being unlike a plain backdrop, if there is one."""
         return self._against_backdrop(prompt, *self._marks(prompt))
 
-    def _marks(self, prompt: Prompt) -> tuple[Marks, Floats]:
+    def _marks(self, prompt: Prompt) -> tuple[GraphSeeds, Floats]:
         """Return the seeds, and the colours that the box and transparency rule out."""
-        seeds = Marks.of(self._graph, prompt.seeds)
+        seeds = GraphSeeds.of(self._graph, prompt.seeds)
         return seeds, np.maximum(self._graph.histograms_of(prompt.fixed == OUT) - seeds.outside, 0)
 
-    def _against_backdrop(self, prompt: Prompt, seeds: Marks, excluded: Floats) -> Floats | None:
+    def _against_backdrop(
+        self, prompt: Prompt, seeds: GraphSeeds, excluded: Floats
+    ) -> Floats | None:
         if (unlike := plain_background.unlikeness(self._graph, prompt.box, excluded)) is None:
             return None
         distances = plain_background.without_false_holes(unlike.take(self._graph.bins))
         distances = plain_background.without_halo(distances, self._graph.lattice)
         return seeds.amend(plain_background.odds_of(distances), self._graph.labels)
 
-    def _from_seeds(self, seeds: Marks, excluded: Floats) -> Floats:
+    def _from_seeds(self, seeds: GraphSeeds, excluded: Floats) -> Floats:
         graph, likelihoods = self._graph, self._likelihoods
         ratios = likelihoods.ratios(seeds.inside.sum(axis=0), seeds.outside.sum(axis=0))
         scores = params.SEED_COLOURS * seeds.thoroughness * ratios
@@ -110,7 +112,9 @@ class Colours:
             coarse_cut.from_seeds(graph, likelihoods, seeds, excluded), seeds, scores
         )
 
-    def _around(self, cut: coarse_cut.RoughCut, seeds: Marks, scores: Floats | float = 0) -> Floats:
+    def _around(
+        self, cut: coarse_cut.CoarseCut, seeds: GraphSeeds, scores: Floats | float = 0
+    ) -> Floats:
         """Add the colours on either side of a rough cut, and the depth inside it, to `scores`."""
         graph = self._graph
         table = scores + self._likelihoods.scores(cut.inside, params.NARROW, cut.overall)
@@ -122,7 +126,7 @@ class Colours:
         odds += table.take(graph.bins)
         return odds
 
-    def _from_probability(self, probability: Floats, fixed: Ints, seeds: Marks) -> Floats:
+    def _from_probability(self, probability: Floats, fixed: Ints, seeds: GraphSeeds) -> Floats:
         graph = self._graph
         belief = map_trust.doubted(probability, graph.coarse)
         odds: Floats = params.TRUST * np.log(

@@ -23,7 +23,7 @@ from .seeds import votes
 
 
 class SeveralLabels:
-    """The colour model of one picture and one prompt. Its arrays have the label as first axis."""
+    """The colour model of one image and one prompt. Its arrays have the label as first axis."""
 
     def __init__(self, graph: SuperpixelGraph, likelihoods: Likelihoods, prompt: Prompt) -> None:
         self._graph, self._likelihoods, self._prompt = graph, likelihoods, prompt

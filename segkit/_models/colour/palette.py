@@ -1,4 +1,4 @@
-"""A picture's own palette. Once every pixel has an entry, a colour model is only a histogram."""
+"""An image's own palette. Once every pixel has an entry, a colour model is only a histogram."""
 
 import numpy as np
 
@@ -30,7 +30,7 @@ def quantise(features: Floats) -> tuple[Floats, Ints]:
 
 
 def _spread_out(sample: Floats, rng: np.random.Generator) -> Floats:
-    """Choose starting colours by k-means++, and fewer if the picture has fewer.
+    """Choose starting colours by k-means++, and fewer if the image has fewer.
 
     Each is drawn in proportion to its squared distance from those before it (Arthur and
     Vassilvitskii, SODA 2007).
@@ -47,7 +47,7 @@ def _spread_out(sample: Floats, rng: np.random.Generator) -> Floats:
 
 
 def _look_up(pixels: Floats, palette: Floats, extremes: Floats) -> Ints:
-    """Find the nearest colours through a table, as a picture has far fewer colours than pixels."""
+    """Find the nearest colours through a table, as an image has far fewer colours than pixels."""
     if len(pixels) > 3:
         return _nearest(pixels, palette)
     side = min(int(_TABLE ** (1 / len(pixels))), 1024)

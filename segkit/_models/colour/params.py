@@ -48,7 +48,7 @@ WIDE, NARROW = 0.18, 0.06
 ROUNDS = 2
 # A belief is kept this far from 0 and 1.
 SUREST = 0.01
-# The share of the whole picture's colours in each class, so that no colour is impossible.
+# The share of the whole image's colours in each class, so that no colour is impossible.
 DOUBT = 0.03
 # A local histogram leans on the global one as if this share of its reach had those colours.
 BACKING = 0.8
@@ -60,7 +60,7 @@ BLOCK = 5
 # ---- The prior from seeds: log odds for each unit of a cue
 # The log odds that a walker ends on an object seed.
 WALK = 0.9
-# The log ratio of a colour in the whole picture and on its frame.
+# The log ratio of a colour in the whole image and on its frame.
 FRAME_COLOUR = 1.4
 # An area. That doubles for an object stroke that touches this much, which also adds these log odds.
 STROKE, DRAWN = 0.01, 0.3
@@ -68,7 +68,7 @@ STROKE, DRAWN = 0.01, 0.3
 NEARNESS = 3.75
 # The frame is a background seed that is further off by this length, and by this contrast.
 FRAME_HANDICAP, FRAME_HANDICAP_BY_PATH = 0.2, 3.0
-# Most of a picture is background.
+# Most of an image is background.
 SEED_BIAS = -2.5
 
 # ---- A click on a spot
@@ -85,7 +85,7 @@ IN_FRAME = Saliency(enclosure=2.8, barrier=0.7, colour=0.6, centre=5.2, bias=-6.
 SURROUNDINGS = 0.2
 # If less than this share of its colours is also found around it, a box is all object.
 FILLED = 0.03
-# Log odds that no other cue outweighs, for a filled box and a flat picture.
+# Log odds that no other cue outweighs, for a filled box and a flat image.
 CERTAIN = 25.0
 
 # ---- Seeds beside a box or a map
@@ -116,7 +116,7 @@ PULL = 18.0
 # Multiplies the seeds' own log ratios, which speak for parts too thin for the rough cut, as far
 # as the seeds show every colour.
 SEED_COLOURS = 1.2
-# A colour is shown if its share of either kind of seed is at least 1 / this of the picture's.
+# A colour is shown if its share of either kind of seed is at least 1 / this of the image's.
 SHOWN = 3
 
 # ---- A plain backdrop
@@ -128,7 +128,7 @@ SPREADS, LEAST_TOLERANCE, MOTTLE = 2.5, 3.0, 18.0
 ALL_PLAIN, MOSTLY_PLAIN = 0.95, 0.55
 # A subject fills this share of its convex hull. Head and shoulders fill 0.8, a skyline less.
 COMPACT = 0.75
-# An area. A plain part that is smaller is a border around the picture.
+# An area. A plain part that is smaller is a border around the image.
 BORDER = 0.2
 # Pixels between 1.5 and 2 tolerances off may be this share of those beyond, plus this share of all.
 DOUBTFUL, STRAYS = 0.25, 0.02
@@ -162,5 +162,5 @@ EXACT = 1.4
 NOISY = 0.25
 # As SUREST, for a superpixel's mean of a noisy map.
 NOISY_SUREST = 0.05
-# What stands out in the picture sways a noisy map by this multiple, up to these log odds.
+# What stands out in the image sways a noisy map by this multiple, up to these log odds.
 NOISY_SALIENCY, NOISY_SWAY = 0.2, 1.0

@@ -11,10 +11,10 @@ from ..._core.arrays import Floats, Mask, Slices
 from . import params
 from .graph import SuperpixelGraph
 from .likelihoods import Likelihoods
-from .seeds import Marks
+from .seeds import GraphSeeds
 
 
-def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: Marks) -> Floats:
+def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: GraphSeeds) -> Floats:
     """Weigh which seeds a superpixel is joined to, looks like and is near.
 
     The frame is always a weak background seed. So the first true one, like every later one, adds
@@ -51,7 +51,7 @@ def from_saliency(
     graph: SuperpixelGraph, likelihoods: Likelihoods, box: Slices | None, outside: Floats
 ) -> Floats:
     """Favour what is cut off from the surroundings, unlike them, and central in box or frame."""
-    if len(graph.palette) == 1:  # Nothing stands out in a flat picture.
+    if len(graph.palette) == 1:  # Nothing stands out in a flat image.
         return np.full(len(graph.areas), -params.CERTAIN)
     position = graph.positions_in(box)
     background_share = np.minimum(outside.sum(axis=1) / graph.areas, 1)

@@ -10,7 +10,7 @@ from . import params
 from .graph import SuperpixelGraph
 
 
-class Marks:
+class GraphSeeds:
     """The colours that are marked as object and as background, in each superpixel."""
 
     def __init__(self, graph: SuperpixelGraph, inside: Floats, outside: Floats) -> None:
@@ -25,7 +25,7 @@ class Marks:
         )
 
     @classmethod
-    def of(cls, graph: SuperpixelGraph, states: Ints | None) -> "Marks":
+    def of(cls, graph: SuperpixelGraph, states: Ints | None) -> "GraphSeeds":
         if states is None:
             return cls(graph, *np.zeros((2, *graph.histograms.shape), np.float32))
         return cls(graph, graph.histograms_of(states == IN), graph.histograms_of(states == OUT))

@@ -20,7 +20,7 @@ def odds_of_spots(graph: SuperpixelGraph, seeds: Ints) -> Floats | None:
     reach = (params.SPOT * (4 if len(against) else 1) * seeds.size) ** (1 / seeds.ndim)
     while left.any():
         place = np.array(np.unravel_index(left.argmax(), left.shape))
-        window = arrays.widened(arrays.between_ends(place, place + 1), reach + 4, seeds.shape)
+        window = arrays.widened(arrays.window_between(place, place + 1), reach + 4, seeds.shape)
         found = _spot(graph, window, tuple(place - arrays.ends(window)[0]), against)
         if found is None or (seeds[window][found > 0] == OUT).any():
             return None
@@ -67,7 +67,7 @@ def _spot(
 
 
 def _leaves(piece: Mask, window: Slices, shape: tuple[int, ...]) -> bool:
-    """Say whether a piece reaches a side of the window that is not the picture's own."""
+    """Say whether a piece reaches a side of the window that is not the image's own."""
     return piece.mean() > 0.5 or any(
         (side.start > 0 and piece.take(0, axis).any())
         or (side.stop < length and piece.take(-1, axis).any())

@@ -1,4 +1,4 @@
-"""One pass of the backbone over a window of the picture, which then answers any prompt cheaply."""
+"""One pass of the backbone over a window of the image, which then answers any prompt cheaply."""
 
 import numpy as np
 from PIL import Image
@@ -12,10 +12,10 @@ from ..._core.resample import enlarge, shrink
 from . import params
 from .backbone import PATCH, WIDTH, Backbone
 from .head import DETAIL, Head
-from .prompt_encoder import CELLS, Likeness, cues_of
+from .prompt_encoder import CELLS, PatchSimilarity, encode_prompt
 
 
-class Glance:
+class CropEmbedding:
     def __init__(self, image: Image.Image, window: Slices, backbone: Backbone, head: Head) -> None:
         self._window, self._head = window, head
         (top, left), (bottom, right) = low, high = arrays.ends(window)
@@ -29,7 +29,7 @@ class Glance:
         description = backbone.describe(large)
         # The last two layers, for a model that is fitted to them.
         self.deepest = description[..., 2 * WIDTH : 4 * WIDTH].astype(np.float16)
-        self._likeness, self._seen = Likeness.of(description), head.see(description, small)
+        self._likeness, self._seen = PatchSimilarity.of(description), head.see(description, small)
 
     def logits(self, prompt: Prompt) -> Floats:
         """Return the head's log odds of being object, for each pixel of the window."""
@@ -43,7 +43,7 @@ class Glance:
         box = None
         if prompt.box is not None:
             box = np.divide(arrays.ends(arrays.within(prompt.box, self._window)), self._shape)
-        cues = cues_of(self._likeness, inside, outside, box)
+        cues = encode_prompt(self._likeness, inside, outside, box)
         logits = self._head.logits(self._seen, self._likeness.kin, cues)
         logits = shrink(logits[None], tuple(map(min, logits.shape, self._shape)))[0]
         return enlarge(logits, self._shape)

@@ -8,14 +8,14 @@ import numpy as np
 from ..._core.arrays import Array, Floats
 from ..._core.resample import enlarge
 from .backbone import standardised
-from .prompt_encoder import Cues
+from .prompt_encoder import EncodedPrompt
 
-# Pixels along a patch's side, in the picture that the head sees and in its logits.
+# Pixels along a patch's side, in the image that the head sees and in its logits.
 DETAIL = 8
 DILATIONS = 1, 2, 4, 1
 
 
-class Seen(NamedTuple):
+class HeadFeatures(NamedTuple):
     """What no prompt changes, at one, two and four places along a patch's side."""
 
     tokens: Floats
@@ -29,18 +29,18 @@ class Head:
     def __init__(self, weights: Mapping[str, Floats]) -> None:
         self._weights = {name: values.astype(np.float32) for name, values in weights.items()}
 
-    def see(self, description: Floats, pixels: Array) -> Seen:
+    def see(self, description: Floats, pixels: Array) -> HeadFeatures:
         rows, columns = np.floor_divide(pixels.shape[:2], 2)
         folded = pixels.reshape(rows, 2, columns, 2, 3).transpose(0, 2, 4, 1, 3)
         detail = _relu(
             self._conv("pixels.0", folded.reshape(rows, columns, 12) / np.float32(64) - 2)
         )
         middle = self._conv("pixels.1", detail, stride=2)
-        return Seen(self._linear("tokens", description), middle, detail)
+        return HeadFeatures(self._linear("tokens", description), middle, detail)
 
-    def logits(self, seen: Seen, kin: Floats, cues: Cues) -> Floats:
+    def logits(self, seen: HeadFeatures, kin: Floats, cues: EncodedPrompt) -> Floats:
         state = seen.tokens + self._linear("cues.1", _relu(self._linear("cues.0", 2 * cues.coarse)))
-        # Each patch hears from its neighbours, from those like it, and from the whole picture.
+        # Each patch hears from its neighbours, from those like it, and from the whole image.
         for number, dilation in enumerate(DILATIONS):
             block, said = f"blocks.{number}", standardised(state)
             alike = (kin @ said.reshape(len(kin), -1)).reshape(said.shape)

@@ -1,4 +1,4 @@
-"""Glance at a picture, and then more closely at what was found in it."""
+"""Glance at an image, and then more closely at what was found in it."""
 
 import numpy as np
 from PIL import Image
@@ -8,19 +8,19 @@ from ..._core import arrays
 from ..._core.arrays import IN, Floats, Mask, Shape, Slices
 from ..._core.prompt import Prompt
 from ..._scene.scene import Scene
-from ..colour.model import Colours
+from ..colour.model import ColourEncoding
 from . import params
-from .crop_embedding import Glance
+from .crop_embedding import CropEmbedding
 from .weights import load
 
 
-class Sight:
+class ImageEmbedding:
     """A scene's encoding. It keeps its latest glances, which only saves time."""
 
     def __init__(self, scene: Scene, checkpoint: str) -> None:
-        self.colours = scene.once(Colours)
+        self.colours = scene.once(ColourEncoding)
         self.image, self._checkpoint = Image.fromarray(scene.rgb), checkpoint
-        self._glances: dict[tuple[int, ...], Glance] = {}
+        self._glances: dict[tuple[int, ...], CropEmbedding] = {}
         # The last prompt and its log odds, by which its mask is judged.
         self.latest: tuple[Prompt, Floats] | None = None
 
@@ -40,9 +40,11 @@ class Sight:
                 _drop_unmarked(odds, prompt)
         return odds
 
-    def _glance(self, window: Slices) -> Glance:
+    def _glance(self, window: Slices) -> CropEmbedding:
         key = tuple(np.ravel(arrays.ends(window)).tolist())
-        glance = self._glances.get(key) or Glance(self.image, window, *load(self._checkpoint))
+        glance = self._glances.get(key) or CropEmbedding(
+            self.image, window, *load(self._checkpoint)
+        )
         older = [item for item in self._glances.items() if item[0] != key]
         self._glances = dict([*older, (key, glance)][-params.KEPT :])
         return glance
@@ -68,4 +70,4 @@ def _around(box: Slices, shape: Shape) -> Slices:
     margin = params.MARGIN * (high - low) + 2
     step = 2 ** np.rint(np.log2(max(params.SNAP * np.max(high - low), 1)))
     corners = step * np.array([np.floor((low - margin) / step), np.ceil((high + margin) / step)])
-    return arrays.between_ends(*corners.clip(0, shape).astype(int))
+    return arrays.window_between(*corners.clip(0, shape).astype(int))

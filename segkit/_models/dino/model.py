@@ -4,11 +4,11 @@ import numpy as np
 from scipy.special import expit
 
 from ..._core.arrays import IN, OUT, Floats, Mask
-from ..._core.prompt import Prompt, against_the_rest
+from ..._core.prompt import Prompt, one_vs_rest
 from ..._scene.scene import Scene
 from ..protocol import Model, expected_iou
 from . import params, plain_background
-from .image_embedding import Sight
+from .image_embedding import ImageEmbedding
 from .weights import load
 
 
@@ -26,10 +26,10 @@ class Dino(Model):
     def load(self) -> None:
         load(self._checkpoint)
 
-    def encode(self, scene: Scene) -> Sight:
-        return Sight(scene, self._checkpoint)
+    def encode(self, scene: Scene) -> ImageEmbedding:
+        return ImageEmbedding(scene, self._checkpoint)
 
-    def unaries(self, sight: Sight, prompt: Prompt) -> Floats:
+    def unaries(self, sight: ImageEmbedding, prompt: Prompt) -> Floats:
         """Return ``-(the head's log odds + log ratio of a pixel's colour on their two sides)``."""
         colours = sight.colours
         plain = colours.against_backdrop(prompt)
@@ -46,18 +46,18 @@ class Dino(Model):
             unaries += params.MAP_TRUST * colours.unaries(prompt)
         return unaries
 
-    def confidence(self, sight: Sight, prompt: Prompt, mask: Mask) -> float:
+    def confidence(self, sight: ImageEmbedding, prompt: Prompt, mask: Mask) -> float:
         while (latest := sight.latest) is None or latest[0] is not prompt:
             self.unaries(sight, prompt)
         return expected_iou(mask, np.where(prompt.fixed, prompt.fixed == IN, expit(latest[1])))
 
-    def label_unaries(self, sight: Sight, prompt: Prompt) -> Floats:
+    def label_unaries(self, sight: ImageEmbedding, prompt: Prompt) -> Floats:
         """Ask about each label against the rest, and add the answers to the colour model's."""
         unaries = sight.colours.label_unaries(prompt)
         if prompt.probability is not None:
             return unaries  # A network's classes need not be things, and the head only spoils them.
         for index in range(len(unaries)):
-            logits = sight.odds(against_the_rest(prompt, index), may_look_closer=False)
+            logits = sight.odds(one_vs_rest(prompt, index), may_look_closer=False)
             unaries[index] -= params.LABEL_TRUST * _trusted(logits)
         return unaries
 

@@ -14,7 +14,7 @@ from .backbone import WIDTH
 CELLS = 4
 
 
-class Likeness(NamedTuple):
+class PatchSimilarity(NamedTuple):
     """The cosine of every two patches, by a middle layer and by the last, and what follows."""
 
     cosines: Floats
@@ -24,7 +24,7 @@ class Likeness(NamedTuple):
     steps: sparse.csr_array
 
     @classmethod
-    def of(cls, description: Floats) -> "Likeness":
+    def of(cls, description: Floats) -> "PatchSimilarity":
         cosines = []
         for layer in (1, 3):
             tokens = description[..., layer * WIDTH : (layer + 1) * WIDTH].reshape(-1, WIDTH)
@@ -41,14 +41,16 @@ class Likeness(NamedTuple):
         return cls(np.array(cosines), kin, sparse.csr_array((costs, (tails, heads)), kin.shape))
 
 
-class Cues(NamedTuple):
+class EncodedPrompt(NamedTuple):
     """Channels for each patch, and for each cell."""
 
     coarse: Floats
     fine: Floats
 
 
-def cues_of(likeness: Likeness, inside: Mask, outside: Mask, box: Floats | None) -> Cues:
+def encode_prompt(
+    likeness: PatchSimilarity, inside: Mask, outside: Mask, box: Floats | None
+) -> EncodedPrompt:
     """Describe the cells that are marked, and a box whose corners are shares of the sides."""
     grid = len(inside) // CELLS, inside.shape[1] // CELLS
     ours, theirs, boxed = (
@@ -60,12 +62,12 @@ def cues_of(likeness: Likeness, inside: Mask, outside: Mask, box: Floats | None)
     contest = (ours.coarse - theirs.coarse)[[1, 2, 8]] * (inside.any() and outside.any())
     coarse = np.vstack([ours.coarse, theirs.coarse, boxed.coarse, np.tanh(6 * contest)])
     fine = np.stack([ours.fine, theirs.fine, boxed.fine], axis=-1)
-    return Cues(coarse.T.reshape(*grid, -1).astype(np.float32), fine.astype(np.float32))
+    return EncodedPrompt(coarse.T.reshape(*grid, -1).astype(np.float32), fine.astype(np.float32))
 
 
-def _of_marks(likeness: Likeness, marks: Mask) -> Cues:
+def _of_marks(likeness: PatchSimilarity, marks: Mask) -> EncodedPrompt:
     if not marks.any():
-        return Cues(np.zeros((10, len(likeness.kin))), np.zeros(marks.shape))
+        return EncodedPrompt(np.zeros((10, len(likeness.kin))), np.zeros(marks.shape))
     distances = ndimage.distance_transform_edt(~marks)
     marked = np.flatnonzero(_pooled(marks))
     cosines = likeness.cosines[:, marked]
@@ -77,12 +79,12 @@ def _of_marks(likeness: Likeness, marks: Mask) -> Cues:
         *(np.exp(-_pooled(distances) / (CELLS * reach)) for reach in (1, 3, 9)),
         *(np.exp(-path / reach) for reach in (0.5, 0.1)),
     ]
-    return Cues(np.array(coarse), np.exp(-distances / 3))
+    return EncodedPrompt(np.array(coarse), np.exp(-distances / 3))
 
 
-def _of_box(likeness: Likeness, shape: tuple[int, ...], box: Floats | None) -> Cues:
+def _of_box(likeness: PatchSimilarity, shape: tuple[int, ...], box: Floats | None) -> EncodedPrompt:
     if box is None:
-        return Cues(np.zeros((8, len(likeness.kin))), np.zeros(shape))
+        return EncodedPrompt(np.zeros((8, len(likeness.kin))), np.zeros(shape))
     # From the box's centre along each axis, so that its sides are at 1.
     places = (np.indices(shape) + 0.5) / np.reshape(shape, (2, 1, 1))
     low, high = box[..., None, None]
@@ -98,7 +100,7 @@ def _of_box(likeness: Likeness, shape: tuple[int, ...], box: Floats | None) -> C
         likeness.kin @ outside,
         central @ likeness.cosines[1] / central.sum(),
     ]
-    return Cues(np.array(coarse), beyond.astype(float))
+    return EncodedPrompt(np.array(coarse), beyond.astype(float))
 
 
 def _pooled(values: Floats | Mask) -> Floats:

@@ -8,14 +8,14 @@ import numpy as np
 
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Shape
-from ..._core.image import Picture
+from ..._core.image import ImageData
 from ..._core.resample import steps_within
 from ..._scene.scene import Scene
 from . import filters, params, patches
 from .model import side_of
 
 
-class Trial(NamedTuple):
+class ValidationSample(NamedTuple):
     """Every few pixels of an example, with their true features and labels."""
 
     scene: Scene
@@ -32,10 +32,10 @@ class Example(NamedTuple):
     # The pixels of each label.
     counts: dict[int, int]
     # As it is, and perhaps mirrored along each axis. The patches are all put back in place.
-    views: list[patches.Seen]
+    views: list[patches.PatchFeatures]
     # For each label, its share of each patch's labelled pixels.
     shares: dict[int, Floats]
-    trial: Trial | None
+    trial: ValidationSample | None
 
     def renumbered(self, numbers: dict[int, int]) -> "Example":
         """Change the labels, now that those of all the examples are known."""
@@ -52,31 +52,31 @@ class Example(NamedTuple):
 
 
 def example_of(
-    picture: Picture, labels: Ints, is_eight_bit: bool, views: int, is_tried: bool
+    image: ImageData, labels: Ints, is_eight_bit: bool, views: int, is_tried: bool
 ) -> Example:
     """Labels count from 1, and 0 is unknown."""
-    scene, shape = Scene(picture), picture.shape
+    scene, shape = Scene(image), image.shape
     places, counts = _sample(labels)
-    steps = np.array(steps_within(shape, picture.spacing, params.TRIAL_PIXELS))
+    steps = np.array(steps_within(shape, image.spacing, params.TRIAL_PIXELS))
     grid = tuple(slice(step // 2, None, step) for step in steps)
-    levels = filters.levels_of(scene, is_eight_bit, picture.pixels.shape[-1])
+    levels = filters.levels_of(scene, is_eight_bit, image.pixels.shape[-1])
     count = filters.count_of(len(levels))
     sampled = np.empty((count, len(places)), np.float32)
     gridded = np.empty((count * is_tried, *labels[grid].shape), np.float16)
-    for window, features in filters.tiles(levels, picture.spacing):
+    for window, features in filters.tiles(levels, image.spacing):
         low, high = arrays.ends(window)
         ours = ((places >= low) & (places < high)).all(axis=1)
         sampled[:, ours] = features[:, *(places[ours] - low).T]
         if is_tried:
             first, last = (-((steps // 2 - end) // steps) for end in (low, high))
             inner = map(slice, first * steps + steps // 2 - low, high - low, steps)
-            gridded[:, *arrays.between_ends(first, last)] = features[:, *inner].clip(-6e4, 6e4)
+            gridded[:, *arrays.window_between(first, last)] = features[:, *inner].clip(-6e4, 6e4)
 
     seen = [_mirrored(scene, axis) for axis in (None, 1, 0)[:views]]
     seen, trial = seen if is_tried else [one._replace(glance=None) for one in seen], None
     if is_tried:
-        small = Picture(picture.filled()[grid].copy(), None, tuple(steps * picture.spacing))
-        trial = Trial(Scene(small), gridded, labels[grid].copy())
+        small = ImageData(image.filled()[grid].copy(), None, tuple(steps * image.spacing))
+        trial = ValidationSample(Scene(small), gridded, labels[grid].copy())
     shares = _shares(labels, seen[0].patches.shape[:2]) if seen else {}
     sample = (places + 0.5).T / np.reshape(shape, (-1, 1)), sampled, labels[*places.T]
     return Example(side_of(shape), *sample, counts, seen, shares, trial)
@@ -94,11 +94,11 @@ def _sample(labels: Ints) -> tuple[Ints, dict[int, int]]:
     return places, dict(zip(present.tolist(), counts.tolist(), strict=True))
 
 
-def _mirrored(scene: Scene, axis: int | None) -> patches.Seen:
+def _mirrored(scene: Scene, axis: int | None) -> patches.PatchFeatures:
     if axis is None:
         return patches.see(scene.rgb)
     seen = patches.see(np.flip(scene.rgb, axis))
-    return patches.Seen(np.flip(seen.patches, axis), np.flip(seen.salience, axis))
+    return patches.PatchFeatures(np.flip(seen.patches, axis), np.flip(seen.salience, axis))
 
 
 def _shares(labels: Ints, grid: Shape) -> dict[int, Floats]:

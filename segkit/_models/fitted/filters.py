@@ -33,7 +33,7 @@ def count_of(channels: int, scales: int = len(params.SCALES)) -> int:
 
 
 def tiles(levels: Floats, spacing: tuple[float, ...]) -> Iterator[tuple[Slices, Floats]]:
-    """Yield each window of a picture with its features, first. No seam shows."""
+    """Yield each window of an image with its features, first. No seam shows."""
     shape, steps = levels.shape[1:], np.divide(spacing, min(spacing))
     margins = np.ceil(_TRUNCATE * sum(params.SCALES) / steps).astype(int) + 4
     side = round(params.TILE ** (1 / len(shape)))

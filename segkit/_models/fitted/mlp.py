@@ -12,7 +12,7 @@ from . import params
 _CHUNK = 2**13
 
 
-class Network(NamedTuple):
+class MLP(NamedTuple):
     first: Floats
     first_bias: Floats
     second: Floats
@@ -28,9 +28,9 @@ class Network(NamedTuple):
         return (scores + self.second_bias).reshape(-1, *features.shape[1:])
 
 
-def blended(parts: Sequence[tuple[float, Network]]) -> Network:
+def blended(parts: Sequence[tuple[float, MLP]]) -> MLP:
     """Make one network whose scores are a weighted sum of those of several."""
-    return Network(
+    return MLP(
         np.vstack([part.first for _, part in parts]),
         np.vstack([part.first_bias for _, part in parts]),
         np.hstack([say * part.second for say, part in parts]),
@@ -38,7 +38,7 @@ def blended(parts: Sequence[tuple[float, Network]]) -> Network:
     )
 
 
-def train(features: Floats, labels: Ints, count: int, used: Mask, steps: int) -> Network:
+def train(features: Floats, labels: Ints, count: int, used: Mask, steps: int) -> MLP:
     """Minimise the cross-entropy by Adam (Kingma and Ba, ICLR 2015), with the `used` features."""
     rng, own = np.random.default_rng(0), features[used]
     mean, scale = own.mean(axis=1, keepdims=True), 1 / (own.std(axis=1, keepdims=True) + 1e-3)
@@ -71,4 +71,4 @@ def train(features: Floats, labels: Ints, count: int, used: Mask, steps: int) ->
     first *= scale.T
     on_all = np.zeros((params.HIDDEN, len(features)), np.float32)
     on_all[:, used] = first
-    return Network(on_all, first_bias - first @ mean.astype(np.float32), second, second_bias)
+    return MLP(on_all, first_bias - first @ mean.astype(np.float32), second, second_bias)

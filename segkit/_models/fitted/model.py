@@ -8,17 +8,17 @@ from scipy.special import expit, log_softmax
 
 from ..._core import arrays, memory
 from ..._core.arrays import IN, OUT, Array, Floats, Mask, Shape
-from ..._core.prompt import Prompt, against_the_rest, unprompted
+from ..._core.prompt import Prompt, one_vs_rest, unprompted
 from ..._core.resample import enlarge
 from ..._scene.scene import Scene
-from ..colour.model import Colours
-from ..protocol import Specialist, Weights, expected_iou
+from ..colour.model import ColourEncoding
+from ..protocol import CutParams, Specialist, expected_iou
 from . import filters, params, patches
 from .location_prior import without_strays
-from .state import Lore
+from .state import ModelState
 
 
-class Verdict(NamedTuple):
+class Prediction(NamedTuple):
     """A scene's encoding: each class's log probability, and the log odds of the object."""
 
     scene: Scene
@@ -27,7 +27,7 @@ class Verdict(NamedTuple):
 
 
 class Classifier(Specialist):
-    def __init__(self, lore: Lore) -> None:
+    def __init__(self, lore: ModelState) -> None:
         self._lore, self.classes, self.expected_iou = lore, lore.classes, lore.expected_iou
         self.dimensions, self.channels = (lore.ndim,), (lore.channels,)
 
@@ -35,13 +35,13 @@ class Classifier(Specialist):
         if self._lore.regression.size:
             patches.load()
 
-    def weights(self, shape: Shape) -> Weights:
-        # An outline's price grows with the picture's side, but what was learned is in pixels.
+    def weights(self, shape: Shape) -> CutParams:
+        # An outline's price grows with the image's side, but what was learned is in pixels.
         smaller = min(self._lore.side / side_of(shape), 1)
         lore = self._lore
-        return Weights(lore.smoothness * smaller, lore.region_weight, not lore.sharpens)
+        return CutParams(lore.smoothness * smaller, lore.region_weight, not lore.sharpens)
 
-    def encode(self, scene: Scene) -> Verdict:
+    def encode(self, scene: Scene) -> Prediction:
         lore, count = self._lore, len(self.classes)
         needed = math.prod(scene.shape) * 4 * (4 * count + lore.channels)
         memory.require(needed, f"{count} classes on an image of shape {scene.shape}", "crop it")
@@ -54,19 +54,19 @@ class Classifier(Specialist):
         else:
             network = lore.network._replace(first=lore.network.first[:, -len(coarse) :])
             scores[...] = network.scores(coarse)
-        return verdict_of(scene, scores, seen if lore.redraws else None, lore.sharpens)
+        return prediction_of(scene, scores, seen if lore.redraws else None, lore.sharpens)
 
-    def unaries(self, verdict: Verdict, prompt: Prompt) -> Floats:
+    def unaries(self, verdict: Prediction, prompt: Prompt) -> Floats:
         odds, lore = verdict.odds, self._lore
         is_like_examples = odds.size < params.ROOMIER * lore.side**lore.ndim
         if is_like_examples and prompt.box is None and prompt.probability is None:
             odds = without_strays(odds, lore.haunt, prompt.fixed == IN)
         odds = _corrected(verdict.scene, odds, prompt)
         if prompt.probability is not None:
-            return params.MAP_TRUST * verdict.scene.once(Colours).unaries(prompt) - odds
+            return params.MAP_TRUST * verdict.scene.once(ColourEncoding).unaries(prompt) - odds
         return -odds
 
-    def label_unaries(self, verdict: Verdict, prompt: Prompt) -> Floats:
+    def label_unaries(self, verdict: Prediction, prompt: Prompt) -> Floats:
         if tuple(prompt.classes) != self.classes:
             raise ValueError(
                 f"the prompt has the labels {list(prompt.classes)}, but the model learned "
@@ -75,23 +75,23 @@ class Classifier(Specialist):
         costs = -verdict.logs
         for index, own in enumerate(costs if prompt.seeds is not None else ()):
             odds = np.delete(-verdict.logs, index, axis=0).min(axis=0) - own
-            own -= _corrected(verdict.scene, odds, against_the_rest(prompt, index)) - odds
+            own -= _corrected(verdict.scene, odds, one_vs_rest(prompt, index)) - odds
         if prompt.probability is not None:
-            costs += params.MAP_TRUST * verdict.scene.once(Colours).label_unaries(prompt)
+            costs += params.MAP_TRUST * verdict.scene.once(ColourEncoding).label_unaries(prompt)
         return costs
 
-    def confidence(self, verdict: Verdict, prompt: Prompt, mask: Mask) -> float:
+    def confidence(self, verdict: Prediction, prompt: Prompt, mask: Mask) -> float:
         belief = expit(_object_odds(verdict.logs))
         return expected_iou(mask, np.where(prompt.fixed, prompt.fixed == IN, belief))
 
-    def agreement(self, verdict: Verdict, answer: Array) -> float:
+    def agreement(self, verdict: Prediction, answer: Array) -> float:
         if answer.dtype == bool:
             return expected_iou(answer, expit(_object_odds(verdict.logs)))
         pairs = ((answer == c, logs) for c, logs in zip(self.classes, verdict.logs, strict=True))
         ious = [expected_iou(mask, np.exp(logs)) for mask, logs in pairs]
         return sum(ious) / len(ious)
 
-    def _coarse(self, scene: Scene) -> tuple[Floats, patches.Seen | None]:
+    def _coarse(self, scene: Scene) -> tuple[Floats, patches.PatchFeatures | None]:
         """Return DINOv2's scores and the head's at every pixel, and its view if it had only one."""
         lore = self._lore
         if not lore.regression.size:
@@ -105,7 +105,7 @@ class Classifier(Specialist):
         return coarse, None if is_mosaic else seen
 
 
-def uses_filters(lore: Lore) -> bool:
+def uses_filters(lore: ModelState) -> bool:
     return bool(lore.network.first[:, : filters.count_of(lore.channels)].any())
 
 
@@ -113,19 +113,21 @@ def side_of(shape: Shape) -> float:
     return float(math.prod(shape) ** (1 / len(shape)))
 
 
-def coarse_of(seen: patches.Seen, regression: Floats, shape: Shape) -> Floats:
+def coarse_of(seen: patches.PatchFeatures, regression: Floats, shape: Shape) -> Floats:
     maps = *np.moveaxis(seen.patches.astype(np.float32) @ regression, -1, 0), seen.salience
     return np.array([enlarge(one, shape) for one in maps])
 
 
-def verdict_of(scene: Scene, scores: Floats, seen: patches.Seen | None, sharpens: bool) -> Verdict:
+def prediction_of(
+    scene: Scene, scores: Floats, seen: patches.PatchFeatures | None, sharpens: bool
+) -> Prediction:
     logs = np.maximum(log_softmax(scores, axis=0), -params.SUREST)
     odds = _object_odds(logs)
     if seen is not None:
         odds = patches.redrawn(seen, odds)
     if sharpens and len(logs) == 2:
-        odds = -scene.once(Colours).sharpened(odds, unprompted(scene.shape))
-    return Verdict(scene, logs, odds)
+        odds = -scene.once(ColourEncoding).sharpened(odds, unprompted(scene.shape))
+    return Prediction(scene, logs, odds)
 
 
 def _object_odds(logs: Floats) -> Floats:
@@ -138,4 +140,4 @@ def _corrected(scene: Scene, odds: Floats, prompt: Prompt) -> Floats:
     if prompt.seeds is None:
         return odds
     overruled = prompt.seeds * (prompt.seeds == np.where(odds > 0, OUT, IN))
-    return scene.once(Colours).amended(odds, overruled) if overruled.any() else odds
+    return scene.once(ColourEncoding).amended(odds, overruled) if overruled.any() else odds

@@ -11,7 +11,7 @@ TILE = 2**20
 RIDGE = 3.0
 # So few examples are also shown mirrored.
 FEW = 5
-# A picture that has this many times the examples' side is taken to show more, not to be finer.
+# An image that has this many times the examples' side is taken to show more, not to be finer.
 MOSAIC = 2.5
 # Multiplies the head's log odds, if it is asked to redraw an outline. The rest then count for less.
 HEAD_SAY = 1.2
@@ -45,7 +45,7 @@ WEIGHTS = (0.0, 0.0), (0.1, 0.25), (0.4, 1.0), (1.0, 1.0)
 # An IoU. A smoother cut is taken unless it loses this much, and a model that expects less warns.
 TIE, POOR = 0.002, 0.6
 
-# ---- One object a picture
+# ---- One object an image
 # An example has one object if a piece holds this share of it.
 SINGLE = 0.95
 # So many such examples set a rule. Fewer must show that it helps.
@@ -54,7 +54,7 @@ HABIT = 3
 WANDER = 3.0
 # A look-alike has under this share of the best piece's weight, or under this of the largest's area.
 STRAY, SCRAP = 0.5, 0.15
-# A picture of this many times the examples' area may show more objects.
+# An image of this many times the examples' area may show more objects.
 ROOMIER = 1.9
 
 # Multiplies the unaries that another model's map gives, as it is evidence of its own.

@@ -13,7 +13,7 @@ from ..._core.prompt import Prompt, unprompted
 from ..._core.resample import enlarge, shrink
 from ..dino import weights
 from ..dino.backbone import WIDTH
-from ..dino.crop_embedding import Glance
+from ..dino.crop_embedding import CropEmbedding
 from ..registry import MODELS
 from . import params
 
@@ -23,34 +23,36 @@ LENGTH = 2 * WIDTH + 1
 _SIDE = 512
 
 
-class Seen(NamedTuple):
+class PatchFeatures(NamedTuple):
     """A row of features for each patch, and the head's log odds of being the main object."""
 
     patches: Floats
     salience: Floats
     # It is large, so most examples drop it.
-    glance: Glance | None = None
+    glance: CropEmbedding | None = None
 
 
 def load() -> None:
     weights.load(_CHECKPOINT)
 
 
-def see(rgb: Array) -> Seen:
+def see(rgb: Array) -> PatchFeatures:
     image = Image.fromarray(rgb)
     image.thumbnail((_SIDE, _SIDE))
     shape = image.height, image.width
-    glance = Glance(image, arrays.whole(shape), *weights.load(_CHECKPOINT))
+    glance = CropEmbedding(image, arrays.whole(shape), *weights.load(_CHECKPOINT))
     layers = glance.deepest.reshape(*glance.deepest.shape[:2], 2, WIDTH).astype(np.float32)
     layers /= np.linalg.norm(layers, axis=-1, keepdims=True)
     patches = np.pad(
         layers.reshape(*layers.shape[:2], -1), [(0, 0), (0, 0), (0, 1)], constant_values=1
     )
     salience = glance.logits(unprompted(shape))
-    return Seen(patches.astype(np.float16), salience.clip(-params.SUREST, params.SUREST), glance)
+    return PatchFeatures(
+        patches.astype(np.float16), salience.clip(-params.SUREST, params.SUREST), glance
+    )
 
 
-def redrawn(seen: Seen, odds: Floats) -> Floats:
+def redrawn(seen: PatchFeatures, odds: Floats) -> Floats:
     """Ask the head for the outline of what the odds believe in. It draws finer than a patch."""
     assert seen.glance is not None
     shape = seen.salience.shape

@@ -11,7 +11,7 @@ import numpy as np
 from ..._core.arrays import Array, Floats
 from . import filters, params, patches
 from .location_prior import NOWHERE
-from .mlp import Network
+from .mlp import MLP
 
 VERSION = 2
 # Far more than a model of many bands and classes takes.
@@ -30,7 +30,7 @@ _DAMAGE = (
 )
 
 
-class Lore(NamedTuple):
+class ModelState(NamedTuple):
     ndim: int
     channels: int
     is_eight_bit: bool
@@ -40,8 +40,8 @@ class Lore(NamedTuple):
     side: float
     # From a patch to each class's score. It has no columns if DINOv2 is not used.
     regression: Floats
-    network: Network
-    # Whether the head redraws the network's answer, and the picture's own colours sharpen it.
+    network: MLP
+    # Whether the head redraws the network's answer, and the image's own colours sharpen it.
     redraws: bool
     sharpens: bool
     smoothness: float
@@ -55,14 +55,14 @@ _NUMBERS = {"ndim": int, "channels": int, "is_eight_bit": bool, "side": float, "
 _NUMBERS |= {"redraws": bool, "smoothness": float, "region_weight": float, "expected_iou": float}
 
 
-def encoded(lore: Lore) -> bytes:
+def encoded(lore: ModelState) -> bytes:
     fields: dict[str, Any] = lore._asdict() | lore.network._asdict() | {"segkit_model": VERSION}
     del fields["network"]
     np.savez(buffer := io.BytesIO(), **fields)
     return buffer.getvalue()
 
 
-def read(path: Path) -> Lore:
+def read(path: Path) -> ModelState:
     with path.open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
@@ -90,14 +90,14 @@ def _arrays_in(archive: zipfile.ZipFile) -> dict[str, Array]:
     }
 
 
-def _checked(stored: dict[str, Array]) -> Lore:
+def _checked(stored: dict[str, Array]) -> ModelState:
     if not all(one.dtype.kind in "biuf" and np.isfinite(one).all() for one in stored.values()):
         raise ValueError("it holds something other than finite numbers")
-    lore = Lore(
+    lore = ModelState(
         **{name: kind(stored[name].item()) for name, kind in _NUMBERS.items()},
         classes=tuple(stored["classes"].astype(int).tolist()),
         regression=stored["regression"].astype(np.float32),
-        network=Network(*(stored[name].astype(np.float32) for name in Network._fields)),
+        network=MLP(*(stored[name].astype(np.float32) for name in MLP._fields)),
         haunt=stored.get("haunt", NOWHERE).astype(np.float32),
     )
     count, hidden = len(lore.classes), len(lore.network.first)

@@ -19,11 +19,11 @@ from ..._solver.labels.problem import LabelProblem
 from ..._solver.minimize import minimize
 from ..._solver.problem import Problem
 from . import filters, params, patches
-from .examples import Example, Trial
+from .examples import Example, ValidationSample
 from .location_prior import NOWHERE, haunt_of, without_strays
-from .mlp import Network, blended, train
-from .model import Verdict, coarse_of, verdict_of
-from .state import Lore
+from .mlp import MLP, blended, train
+from .model import Prediction, coarse_of, prediction_of
+from .state import ModelState
 
 # Whether to redraw and to sharpen, the smoothness, and the region weight.
 Manner = tuple[bool, bool, float, float]
@@ -45,7 +45,7 @@ class Training:
         # Rare classes were drawn too often. Adding this to their scores undoes that.
         self._prior = np.log(true / drawn * drawn.sum() / true.sum()).astype(np.float32)[:, None]
 
-    def lore(self, channels: int, is_eight_bit: bool) -> Lore:
+    def lore(self, channels: int, is_eight_bit: bool) -> ModelState:
         local = filters.count_of(channels)
         numbers = np.arange(len(self._features))
         if not is_eight_bit:
@@ -88,7 +88,7 @@ class Training:
         regression = self._regression(None) if sees else np.zeros((patches.LENGTH, 0), np.float32)
         side = float(np.median([one.side for one in self._examples]))
         kind = len(self._examples[0].places), channels, is_eight_bit, self._classes, side
-        return Lore(*kind, regression, network, *manner, merit, haunt)
+        return ModelState(*kind, regression, network, *manner, merit, haunt)
 
     def _vary_the_gain(self, local: Mask) -> None:
         """Show each pixel at a gain of its own, unless its very level is what tells the classes.
@@ -143,13 +143,13 @@ class Training:
         coarse = [ndimage.map_coordinates(one, at, order=1, mode="nearest") for one in maps]
         return np.vstack([example.features, coarse])
 
-    def _network(self, mix: Mask, left_out: int | None) -> Network:
+    def _network(self, mix: Mask, left_out: int | None) -> MLP:
         kept = self._fold != left_out
         kept |= not kept.any()
         steps = params.STEPS if left_out is None else params.TRIAL_STEPS
         return train(self._features[:, kept], self._labels[kept], len(self._classes), mix, steps)
 
-    def _held_out(self, number: int, trial: Trial, networks: list[list[Network]]) -> Floats:
+    def _held_out(self, number: int, trial: ValidationSample, networks: list[list[MLP]]) -> Floats:
         """Score an example by each mix's networks, each on the part that it has not seen."""
         shape = trial.labels.shape
         features = np.vstack([trial.features, self._coarse(number, shape)], dtype=np.float32)
@@ -182,9 +182,9 @@ class Training:
         needed = -params.TIE if len(trials) >= params.HABIT else params.TIE
         return (haunt, with_it) if with_it - merit >= needed else (NOWHERE, merit)
 
-    def _verdicts(self, answers: list[Floats], redraws: bool, sharpens: bool) -> list[Verdict]:
+    def _verdicts(self, answers: list[Floats], redraws: bool, sharpens: bool) -> list[Prediction]:
         return [
-            verdict_of(
+            prediction_of(
                 trial.scene, scores, self._examples[n].views[0] if redraws else None, sharpens
             )
             for (n, trial), scores in zip(self._tried, answers, strict=True)
@@ -206,7 +206,7 @@ def _places(shape: Shape) -> Floats:
     return np.asarray(centres / np.reshape(shape, (-1, *[1] * len(shape))))
 
 
-def _cut(verdict: Verdict, sharpens: bool, smoothness: float, weight: float) -> Ints:
+def _cut(verdict: Prediction, sharpens: bool, smoothness: float, weight: float) -> Ints:
     """Return the index of each pixel's class, as the stages would cut it."""
     scene, logs, odds = verdict
     edges = edge_weights(scene.features, lattice_of(scene), smoothness)

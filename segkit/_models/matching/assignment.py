@@ -9,33 +9,33 @@ from scipy.special import expit
 
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Mask, Shape, Slices
-from ..._solver.labels.sparse_labels import Claim
+from ..._solver.labels.sparse_labels import LocalUnary
 from . import params
-from .foreground import Evidence, patch_of
-from .frame_features import Memory, by_patches
-from .nearest_object import Zones
-from .reidentify import rehomed
+from .foreground import Foreground, patch_of
+from .frame_features import ReferenceFrame, by_patches
+from .nearest_object import NearestObject
+from .reidentify import reidentify
 
 
-class Naming:
-    def __init__(self, evidence: Evidence) -> None:
+class Assignment:
+    def __init__(self, evidence: Foreground) -> None:
         self._seen, self._count = evidence, len(evidence.areas) - 1
         # Each object's share of each colour, as if they were all of one size.
         densities = evidence.colours[1:] / evidence.colours[1:].sum(axis=1, keepdims=True).clip(1)
         self._colour_shares = densities / (densities.sum(axis=0) + params.UNSEEN[1])
         self._likeliest, self._leads = self._ranked()
 
-    def claims(self, unaries: Floats) -> dict[int, Claim]:
-        inside = rehomed(self._likeliest * (unaries < 0), self._seen.areas, self._as_marked)
+    def claims(self, unaries: Floats) -> dict[int, LocalUnary]:
+        inside = reidentify(self._likeliest * (unaries < 0), self._seen.areas, self._as_marked)
         if not inside.any():
             return {}
-        owners, claims, patch = Zones.of(inside).owners, {}, patch_of(inside)
+        owners, claims, patch = NearestObject.of(inside).owners, {}, patch_of(inside)
         for label, bounds in enumerate(ndimage.find_objects(inside), start=1):
             if bounds:
                 near = arrays.widened(bounds, patch + 2, inside.shape)
                 theirs = (owners[near] != label).astype(np.float32)
                 doubt = (2 * ndimage.gaussian_filter(theirs, params.BORDER * patch) - 1).clip(0)
-                claims[label] = Claim(near, unaries[near] + params.IDENTITY * doubt)
+                claims[label] = LocalUnary(near, unaries[near] + params.IDENTITY * doubt)
         return claims
 
     def distinctness(self, labels: Ints) -> float:
@@ -84,7 +84,7 @@ class Naming:
     def _marked_shares(self) -> Floats | None:
         return self._matched([one for one in self._seen.memories if one.is_marked])
 
-    def _matched(self, memories: Sequence[Memory]) -> Floats | None:
+    def _matched(self, memories: Sequence[ReferenceFrame]) -> Floats | None:
         if not (seen := self._seen).keenness.any():
             return None
         return by_patches(seen.shot, seen.window, memories, self._count, params.FOR_NAMES)

@@ -12,17 +12,17 @@ from ..._core.prompt import Prompt, unprompted
 from ..._core.resample import enlarge
 from ..._scene.scene import Scene
 from ..._scene.small_components import mute_specks
-from ..colour.model import Colours
-from ..dino.crop_embedding import Glance
+from ..colour.model import ColourEncoding
+from ..dino.crop_embedding import CropEmbedding
 from ..dino.params import PATCHES
 from . import params
-from .frame_features import Memory, Shot, bins_of, by_colours, by_patches
-from .motion import Guess
-from .nearest_object import Zones
-from .templates import Sprite
+from .frame_features import FrameFeatures, ReferenceFrame, bins_of, by_colours, by_patches
+from .motion import WarpedLabels
+from .nearest_object import NearestObject
+from .templates import Template
 
 
-class Evidence:
+class Foreground:
     """The guess must have an object in the window. `areas` is as for `rehomed`.
 
     `keenness` is how far patches can be trusted on each pixel, as they miss what is small.
@@ -30,16 +30,16 @@ class Evidence:
 
     def __init__(
         self,
-        shot: Shot,
+        shot: FrameFeatures,
         window: Slices,
-        guess: Guess,
-        memories: Sequence[Memory],
+        guess: WarpedLabels,
+        memories: Sequence[ReferenceFrame],
         areas: Ints,
-        sprites: Mapping[int, Sprite],
+        sprites: Mapping[int, Template],
     ) -> None:
         count, self.areas, self.sprites = len(areas) - 1, areas, sprites
         self.expected, say = guess.labels[window], guess.say[window]
-        self.zones, self.bins = Zones.of(self.expected), bins_of(shot.rgb[window])
+        self.zones, self.bins = NearestObject.of(self.expected), bins_of(shot.rgb[window])
         self.colours = by_colours(memories, count)
         self.shot, self.window, self.memories = shot, window, memories
         self.keenness = np.zeros(self.expected.shape, np.float32)
@@ -57,7 +57,7 @@ class Evidence:
         self.odds: Floats = odds.clip(max=params.SUREST)
 
     def unaries(self, scene: Scene, keep_specks: bool) -> Floats:
-        unaries = scene.once(Colours).sharpened(self.odds, unprompted(scene.shape))
+        unaries = scene.once(ColourEncoding).sharpened(self.odds, unprompted(scene.shape))
         if not keep_specks:
             mute_specks(unaries, scene.superpixels, self.expected * (unaries < 0))
         pieces, count = ndimage.label(unaries < 0, np.ones((3, 3)))
@@ -75,7 +75,7 @@ class Evidence:
         place = np.where(self.expected > 0, params.EXPECTED, -params.AWAY * self.zones.far)
         return np.asarray(params.COLOUR * ratios[self.bins] + place, np.float32)
 
-    def _by_patches(self, glance: Glance, shares: Floats) -> Floats:
+    def _by_patches(self, glance: CropEmbedding, shares: Floats) -> Floats:
         """The head draws finer than a patch, but is heard only where it means the same thing."""
         shape = self.expected.shape
         odds = params.MATCHED * (enlarge(shares.sum(axis=0), shape) - 0.5)

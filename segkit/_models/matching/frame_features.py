@@ -12,9 +12,9 @@ from skimage.segmentation import find_boundaries
 
 from ..._core import arrays
 from ..._core.arrays import Array, Floats, Ints, Shape, Slices
-from ..._core.resample import sampled
-from ..colour.model import Colour
-from ..dino.crop_embedding import Glance
+from ..._core.resample import resize_nearest
+from ..colour.model import ColourModel
+from ..dino.crop_embedding import CropEmbedding
 from ..dino.model import Dino
 from ..dino.weights import load
 from ..protocol import Model
@@ -22,13 +22,13 @@ from ..registry import MODELS
 from . import params
 
 
-class Shot:
+class FrameFeatures:
     """8-bit RGB, and its latest glances. With no checkpoint it has only its colours."""
 
     def __init__(self, rgb: Array, spacing: tuple[float, ...], checkpoint: str | None) -> None:
         self.rgb, self.spacing, self._checkpoint = rgb, spacing, checkpoint
         self.shape: Shape = rgb.shape[:2]
-        self._glances: dict[bytes, Glance] = {}
+        self._glances: dict[bytes, CropEmbedding] = {}
 
     @cached_property
     def shades(self) -> Floats:
@@ -37,14 +37,14 @@ class Shot:
         shades[..., 0] *= 100 / 255
         return np.asarray(ndimage.gaussian_filter(shades, (0.7, 0.7, 0)))
 
-    def glance(self, window: Slices) -> Glance | None:
+    def glance(self, window: Slices) -> CropEmbedding | None:
         """Its prompts and answers are in the window's own pixels."""
         if self._checkpoint is None:
             return None
         if (key := np.array(arrays.ends(window)).tobytes()) not in self._glances:
             part = self.rgb[window]
             seen = Image.fromarray(part), arrays.whole(part.shape[:2]), *load(self._checkpoint)
-            self._glances[key] = Glance(*seen)
+            self._glances[key] = CropEmbedding(*seen)
         return self._glances[key]
 
     def patches(self, window: Slices) -> tuple[Floats, Floats, Shape]:
@@ -66,17 +66,17 @@ class Shot:
 
 def checkpoint_for(model: Model) -> str | None:
     """Choose the weights by which frames are matched, and load them. The colour model has none."""
-    if isinstance(model, Colour):
+    if isinstance(model, ColourModel):
         return None
     checkpoint = model.checkpoint() if isinstance(model, Dino) else str(MODELS["dino"].checkpoint)
     load(checkpoint)
     return checkpoint
 
 
-class Memory(NamedTuple):
+class ReferenceFrame(NamedTuple):
     """A frame with its objects numbered from 1, and the window in which it is seen."""
 
-    shot: Shot
+    shot: FrameFeatures
     labels: Ints
     window: Slices
     is_marked: bool
@@ -85,14 +85,14 @@ class Memory(NamedTuple):
     def is_in_full(self) -> bool:
         return self.window == arrays.whole(self.shot.shape)
 
-    def in_full(self) -> "Memory":
+    def in_full(self) -> "ReferenceFrame":
         return self._replace(window=arrays.whole(self.shot.shape))
 
 
 def by_patches(
-    shot: Shot,
+    shot: FrameFeatures,
     window: Slices,
-    memories: Sequence[Memory],
+    memories: Sequence[ReferenceFrame],
     count: int,
     kernel: tuple[float, float] = params.FOR_OUTLINES,
 ) -> Floats:
@@ -125,7 +125,7 @@ def by_patches(
 def _shares(labels: Ints, grid: Shape, count: int) -> Floats:
     """Return a row for each patch, with each object's share of each of its cells."""
     (rows, columns), cells, each = grid, params.CELLS, params.SAMPLES
-    samples = sampled(labels, (rows * cells * each, columns * cells * each))
+    samples = resize_nearest(labels, (rows * cells * each, columns * cells * each))
     samples = samples.reshape(rows, cells, each, columns, cells, each).transpose(0, 3, 1, 4, 2, 5)
     places = np.arange(samples.size) // each**2 * (count + 1) + samples.ravel()
     counts = np.bincount(places, minlength=samples.size // each**2 * (count + 1))
@@ -133,7 +133,7 @@ def _shares(labels: Ints, grid: Shape, count: int) -> Floats:
     return shares.astype(np.float32)
 
 
-def by_colours(memories: Sequence[Memory], count: int) -> Floats:
+def by_colours(memories: Sequence[ReferenceFrame], count: int) -> Floats:
     """Count the pixels of each colour's bin, in the background and then in each object."""
     size = int(np.prod(params.BINS))
     counts = np.zeros((count + 1) * size, np.float32)

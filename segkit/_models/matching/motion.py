@@ -10,12 +10,12 @@ from skimage.registration import optical_flow_ilk
 from ..._core import arrays
 from ..._core.arrays import Array, Floats, Ints, Slices
 from ..._core.resample import enlarge, shrink
-from ..._scene.denoise import grain_of
+from ..._scene.denoise import noise_level
 from . import params
-from .frame_features import Memory, Shot
+from .frame_features import FrameFeatures, ReferenceFrame
 
 
-class Guess(NamedTuple):
+class WarpedLabels(NamedTuple):
     """Where each object is expected, and how surely, from 0 to 1."""
 
     labels: Ints
@@ -23,7 +23,7 @@ class Guess(NamedTuple):
 
 
 def flow_between(old: Array, new: Array) -> Floats:
-    """Return the way from each pixel of the new picture back to its place in the old."""
+    """Return the way from each pixel of the new image back to its place in the old."""
     shape = new.shape[:2]
     scale = min(params.FLOW_SIDE / math.sqrt(math.prod(shape)), 1)
     small = tuple(math.ceil(scale * side) for side in shape)
@@ -34,7 +34,7 @@ def flow_between(old: Array, new: Array) -> Floats:
     return np.array([enlarge(along, shape) for along in flow]) / np.float32(scale)
 
 
-def carried(last: Memory, shot: Shot, window: Slices) -> Guess:
+def warp_labels(last: ReferenceFrame, shot: FrameFeatures, window: Slices) -> WarpedLabels:
     old, new = last.shot.rgb[window], shot.rgb[window]
     places = np.indices(new.shape[:2], np.float32) + flow_between(old, new)
     rows, columns = np.rint(places).astype(int).clip(0, np.reshape(new.shape[:2], (2, 1, 1)) - 1)
@@ -42,21 +42,21 @@ def carried(last: Memory, shot: Shot, window: Slices) -> Guess:
     labels, say = np.zeros_like(last.labels), np.zeros(shot.shape, np.float32)
     labels[window] = last.labels[window][rows, columns]
     say[window] = np.exp(-ndimage.gaussian_filter(errors, 1.5).clip(0, 2000) / params.MISMATCH**2)
-    return Guess(labels, say)
+    return WarpedLabels(labels, say)
 
 
-class Anchor(NamedTuple):
+class StaticCheck(NamedTuple):
     """An object's surroundings when it last moved. A slow drift adds up against them."""
 
     window: Slices
     pixels: Array
 
     @classmethod
-    def at(cls, shot: Shot, bounds: Slices) -> "Anchor":
+    def at(cls, shot: FrameFeatures, bounds: Slices) -> "StaticCheck":
         window = arrays.widened(bounds, 4, shot.shape)
         return cls(window, shot.rgb[window].copy())
 
-    def holds(self, shot: Shot, grain: float) -> bool:
+    def holds(self, shot: FrameFeatures, grain: float) -> bool:
         change = np.subtract(shot.rgb[self.window], self.pixels, dtype=np.float32)
         limit = params.STILL + params.STILL_BY_GRAIN * grain
         # A little flicker of the light is no motion.
@@ -65,5 +65,5 @@ class Anchor(NamedTuple):
         return bool(np.abs(ndimage.gaussian_filter(change, blur, mode="constant")).max() < limit)
 
 
-def grain_in(shot: Shot) -> float:
-    return max(grain_of(shot.rgb[..., channel].astype(np.float32)) for channel in range(3))
+def frame_noise(shot: FrameFeatures) -> float:
+    return max(noise_level(shot.rgb[..., channel].astype(np.float32)) for channel in range(3))

@@ -9,7 +9,7 @@ from ..._core.arrays import Floats, Ints, Mask
 from . import params
 
 
-class Zones(NamedTuple):
+class NearestObject(NamedTuple):
     """Each pixel's nearest expected object, its distance in that one's sizes, and those sizes."""
 
     owners: Ints
@@ -17,7 +17,7 @@ class Zones(NamedTuple):
     sizes: Floats
 
     @classmethod
-    def of(cls, expected: Ints) -> "Zones":
+    def of(cls, expected: Ints) -> "NearestObject":
         gaps, nearest = ndimage.distance_transform_edt(expected == 0, return_indices=True)
         sizes = np.sqrt(np.bincount(expected.ravel())).clip(params.LEAST_SIZE)
         owners = expected[tuple(nearest)]

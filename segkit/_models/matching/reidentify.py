@@ -16,7 +16,7 @@ from . import params
 Likeness = Callable[[Slices, Mask], Floats]
 
 
-def rehomed(labels: Ints, areas: Ints, likeness: Likeness) -> Ints:
+def reidentify(labels: Ints, areas: Ints, likeness: Likeness) -> Ints:
     """`areas` has each object's area when it was marked, or 0 if it is not to be moved."""
     # A touch of a pixel or two does not join bodies.
     cores, count = ndimage.label(ndimage.minimum_filter(labels > 0, 3), np.ones((3, 3)))

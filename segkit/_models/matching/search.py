@@ -8,16 +8,20 @@ from scipy import ndimage
 
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints
-from ..._core.resample import enlarge, sampled
+from ..._core.resample import enlarge, resize_nearest
 from . import params
-from .frame_features import Memory, Shot, bins_of, by_colours, by_patches
+from .frame_features import FrameFeatures, ReferenceFrame, bins_of, by_colours, by_patches
 
 # Pixels of the searched copy. Fewer are chance.
 _LEAST = 4
 
 
-def sought(
-    shot: Shot, memories: Sequence[Memory], count: int, lost: Sequence[int], others: Ints
+def find_lost(
+    shot: FrameFeatures,
+    memories: Sequence[ReferenceFrame],
+    count: int,
+    lost: Sequence[int],
+    others: Ints,
 ) -> tuple[Ints, float]:
     """Label the likeliest place of each, if it has one. Also return the highest likeness.
 
@@ -25,7 +29,7 @@ def sought(
     """
     scale = min(params.SEARCH_SIDE / math.sqrt(math.prod(shot.shape)), 1)
     small = tuple(math.ceil(scale * side) for side in shot.shape)
-    memories, bins = [one.in_full() for one in memories], bins_of(sampled(shot.rgb, small))
+    memories, bins = [one.in_full() for one in memories], bins_of(resize_nearest(shot.rgb, small))
     colours, whole = by_colours(memories, count), arrays.whole(shot.shape)
     colours = colours[1:] / (colours.sum(axis=0) + 1)
     shares = None if shot.glance(whole) is None else by_patches(shot, whole, memories, count)
@@ -37,7 +41,7 @@ def sought(
     # Among many of one kind no object is like itself alone, but one that is left over may be it.
     any_of_them = likeness(colours.sum(axis=0), None if shares is None else shares.sum(axis=0))
     kind, pieces = ndimage.label(any_of_them > params.FOUND)
-    is_taken = np.bincount(kind[sampled(others, small) > 0], minlength=pieces + 1) > 0
+    is_taken = np.bincount(kind[resize_nearest(others, small) > 0], minlength=pieces + 1) > 0
     left_over = np.where(is_taken[kind], 0, any_of_them)
     found, highest = np.zeros(small, others.dtype), 0.0
     for label in lost:
@@ -48,4 +52,4 @@ def sought(
         best = np.bincount(places[places > 0], own[places > 0], minlength=1).argmax()
         if best and np.count_nonzero(places == best) >= _LEAST:
             found[places == best] = label
-    return sampled(found, shot.shape), min(highest, 1.0)
+    return resize_nearest(found, shot.shape), min(highest, 1.0)

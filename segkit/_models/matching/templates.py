@@ -1,4 +1,4 @@
-"""Each of several objects as a picture of its whole self, which is slid to where it fits a frame.
+"""Each of several objects as an image of its whole self, which is slid to where it fits a frame.
 
 Patches cannot tell one pair of black trousers from another. A sprite can, as it takes them along
 with the shirt above. It also remembers the parts that another object hides.
@@ -19,7 +19,7 @@ _REACH = 6
 _AROUND = np.indices((2 * _REACH + 1,) * 2).reshape(2, -1).T - _REACH
 
 
-class Sprite(NamedTuple):
+class Template(NamedTuple):
     window: Slices
     # How surely each pixel of the window is a part of it, whether seen or hidden.
     cover: Floats
@@ -47,7 +47,7 @@ class Sprite(NamedTuple):
         shape = ndimage.uniform_filter(wide.cover, round(params.SHAPE_BLUR * self.size) | 1)
         return np.asarray(self.say * (params.FIT * fit + params.SHAPE * shape))
 
-    def through(self, window: Slices) -> "Sprite":
+    def through(self, window: Slices) -> "Template":
         """Crop or pad it to another window."""
         shape = np.subtract(*arrays.ends(window)[::-1])
         cover, shades = np.zeros(shape, np.float32), np.zeros((*shape, 3), np.float32)
@@ -56,7 +56,7 @@ class Sprite(NamedTuple):
         return self._replace(window=window, cover=cover, shades=shades)
 
 
-def placed(sprites: Mapping[int, Sprite], shades: Floats) -> dict[int, Sprite]:
+def match_templates(sprites: Mapping[int, Template], shades: Floats) -> dict[int, Template]:
     """Slide each alone, and then again beside the others, so that none hides in a look-alike."""
     explained = np.zeros(shades.shape[:2], np.float32)
     slid = {label: _slid(one, shades, explained) for label, one in sprites.items()}
@@ -71,7 +71,7 @@ def placed(sprites: Mapping[int, Sprite], shades: Floats) -> dict[int, Sprite]:
     return {label: one for label, one in slid.items() if one.cover.any()}
 
 
-def _slid(sprite: Sprite, shades: Floats, explained: Floats) -> Sprite:
+def _slid(sprite: Template, shades: Floats, explained: Floats) -> Template:
     """Take the step, near its last one, that explains most of what no other sprite does."""
     points, size = np.argwhere(sprite.cover > sprite.cover.max() / 2), sprite.size
     points = points[np.linspace(0, len(points) - 1, min(len(points), params.PROBES), dtype=int)]
@@ -92,7 +92,9 @@ def _slid(sprite: Sprite, shades: Floats, explained: Floats) -> Sprite:
     return moved.through(arrays.within(window, arrays.whole(explained.shape)))
 
 
-def taught(sprites: Mapping[int, Sprite], shades: Floats, labels: Ints) -> dict[int, Sprite]:
+def update_templates(
+    sprites: Mapping[int, Template], shades: Floats, labels: Ints
+) -> dict[int, Template]:
     """Learn from a frame's cut. An object that was found away from its sprite gets a new one."""
     every = dict.fromkeys(sprites) | dict(enumerate(ndimage.find_objects(labels), start=1))
     learned = {}
@@ -100,7 +102,7 @@ def taught(sprites: Mapping[int, Sprite], shades: Floats, labels: Ints) -> dict[
         old = sprites.get(label)
         if bounds and (old is None or not old.cover[labels[old.window] == label].any()):
             cover = (labels[bounds] == label).astype(np.float32)
-            learned[label] = Sprite(bounds, cover, shades[bounds].copy(), np.zeros(2), params.NEW)
+            learned[label] = Template(bounds, cover, shades[bounds].copy(), np.zeros(2), params.NEW)
         elif old is not None:
             window = arrays.widened(arrays.spanning(old.window, bounds), 2, labels.shape)
             new = _updated(old.through(window), shades, labels[window], label)
@@ -109,7 +111,7 @@ def taught(sprites: Mapping[int, Sprite], shades: Floats, labels: Ints) -> dict[
     return learned
 
 
-def _updated(sprite: Sprite, shades: Floats, labels: Ints, label: int) -> Sprite:
+def _updated(sprite: Template, shades: Floats, labels: Ints, label: int) -> Template:
     """Learn slowly while it touches others, as the cut may have confused it with them."""
     window, cover, known, velocity, record = sprite
     mine, others = labels == label, (labels != label) & (labels > 0)
@@ -121,7 +123,7 @@ def _updated(sprite: Sprite, shades: Floats, labels: Ints, label: int) -> Sprite
     rates = np.select([mine, others], [rate, params.HIDDEN], max(rate, params.FADING))
     cover = cover + rates * (mine - cover)
     known = known + (shades[window] - known) * (mine * rate / cover.clip(rate))[..., None]
-    return Sprite(window, cover.astype(np.float32), known.astype(np.float32), velocity, record)
+    return Template(window, cover.astype(np.float32), known.astype(np.float32), velocity, record)
 
 
 def _alike(shades: Floats, others: Floats) -> Floats:

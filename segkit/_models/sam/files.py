@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core import warn
 from ..._core.arrays import Floats
+from ..._core.warn import warn
 from ..hub import file_of
 from ..registry import MODELS
 
@@ -52,7 +52,7 @@ def _scaling_of(checkpoint: str) -> Scaling:
         elif path := file_of(checkpoint, "processor_config.json"):
             settings = _read(path).get("image_processor", {})
     except OSError as error:
-        warn.warn(f"taking {checkpoint} to scale its pixels as SAM does: {error}")
+        warn(f"taking {checkpoint} to scale its pixels as SAM does: {error}")
     scale = settings.get("rescale_factor", 1 / 255) if settings.get("do_rescale", True) else 1
     if not settings.get("do_normalize", True):
         return Scaling(np.zeros(3), np.full(3, 1 / scale))

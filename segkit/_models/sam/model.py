@@ -6,16 +6,16 @@ import numpy as np
 from PIL import Image
 
 from ..._core.arrays import IN, Floats, Mask
-from ..._core.prompt import Prompt, against_the_rest
+from ..._core.prompt import Prompt, one_vs_rest
 from ..._core.resample import enlarge, shrink
 from ..._scene.scene import Scene
-from ..colour.model import Colours
+from ..colour.model import ColourEncoding
 from ..protocol import Model
 from . import params
 from .prompting import ask
 
 if TYPE_CHECKING:
-    from .network import Embedding, Network
+    from .network import Embedding, SamNetwork
 
 
 class Sam(Model):
@@ -31,12 +31,12 @@ class Sam(Model):
         self._network()
 
     def encode(self, scene: Scene) -> Scene:
-        scene.once(Colours)
+        scene.once(ColourEncoding)
         return scene
 
     def unaries(self, scene: Scene, prompt: Prompt) -> Floats:
         """Return ``-(SAM's log odds + log ratio of a pixel's colour on either side of them)``."""
-        colours = scene.once(Colours)
+        colours = scene.once(ColourEncoding)
         advice = colours.unaries(prompt)
         guess = np.where(prompt.fixed, prompt.fixed == IN, advice < 0)
         if prompt.box is None and not guess.any():
@@ -48,10 +48,10 @@ class Sam(Model):
 
     def label_unaries(self, scene: Scene, prompt: Prompt) -> Floats:
         """Ask about each label against the rest, and add the answers to the colour model's."""
-        unaries = scene.once(Colours).label_unaries(prompt)
+        unaries = scene.once(ColourEncoding).label_unaries(prompt)
         best = unaries.argmin(axis=0)
         for index in range(len(unaries)):
-            one = against_the_rest(prompt, index)
+            one = one_vs_rest(prompt, index)
             if (guess := np.where(prompt.fixed > 0, one.fixed == IN, best == index)).any():
                 odds = self._odds(scene, one, guess)
             else:
@@ -65,7 +65,7 @@ class Sam(Model):
         logits = shrink(logits[None], tuple(map(min, logits.shape, guess.shape)))[0]
         return enlarge(np.clip(manner.trust * logits, -manner.surest, manner.surest), guess.shape)
 
-    def _network(self) -> "Network":
+    def _network(self) -> "SamNetwork":
         from .network import load
 
         return load(self._checkpoint, self._NAME)

@@ -12,11 +12,11 @@ import numpy as np
 
 from ..._core import memory
 from ..._core.arrays import Array, Floats, Mask, Shape
-from ..._core.errors import needing
+from ..._core.errors import requires_extra
 from . import params
 from .files import IMAGENET, Scaling, files_of
 
-with needing("sam"):
+with requires_extra("sam"):
     import torch
     from torch.nn import functional
     from transformers import Sam2Model, SamModel
@@ -28,7 +28,7 @@ with needing("sam"):
 _LOADING = threading.Lock()
 
 
-class Network:
+class SamNetwork:
     """A checkpoint, on a GPU if torch has one."""
 
     def __init__(self, model: Any, scaling: Scaling = IMAGENET) -> None:
@@ -66,7 +66,7 @@ class Network:
 
 
 class Embedding:
-    """What SAM saw in a picture. Places are (row, column), as shares of its height and width."""
+    """What SAM saw in an image. Places are (row, column), as shares of its height and width."""
 
     def __init__(self, model: Any, tokens: Any, middle: Any = 0, fine: Any = 0) -> None:
         self._model, self._tokens, self._middle, self._fine = model, tokens, middle, fine
@@ -132,20 +132,22 @@ def _in_full_precision(model: Any) -> Any:
     return torch.autocast(model.device.type, enabled=False)
 
 
-def load(checkpoint: str, name: str) -> Network:
+def load(checkpoint: str, name: str) -> SamNetwork:
     """Load a checkpoint from a folder or from the Hugging Face hub, once in each process."""
     with _LOADING:
         return _load(checkpoint, name)
 
 
 @cache
-def _load(checkpoint: str, name: str) -> Network:
+def _load(checkpoint: str, name: str) -> SamNetwork:
     folder, size, scaling = files_of(checkpoint, name)
     advice = 'use a smaller checkpoint, model="dino", or fewer --jobs'
     memory.require(params.MEMORY + 2 * max(size - params.BASE_SIZE, 0), "SAM", advice)
     try:
         with _quietly():
-            return Network(_from_folder(folder, Sam2Model if name == "sam2" else SamModel), scaling)
+            return SamNetwork(
+                _from_folder(folder, Sam2Model if name == "sam2" else SamModel), scaling
+            )
     except Exception as error:
         cause = str(error).strip().partition("\n")[0]
         if isinstance(error, MemoryError) or re.search("allocat|out of memory", cause, re.I):

@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 
-class Manner(NamedTuple):
+class SamParams(NamedTuple):
     """How one network is best asked and believed."""
 
     # Multiplies its logits, which are then clipped to these log odds, so that colour keeps a say.
@@ -19,7 +19,7 @@ class Manner(NamedTuple):
     agreement: float
 
 
-MANNERS = {"sam": Manner(1.2, 8, 0, 0, False, 1), "sam2": Manner(2.0, 12, 1, 1, True, 0.6)}
+MANNERS = {"sam": SamParams(1.2, 8, 0, 0, False, 1), "sam2": SamParams(2.0, 12, 1, 1, True, 0.6)}
 
 # ---- The network
 # Pixels: two and three of the encoder's attention windows. SAM's own 1024 takes six times as long.

@@ -7,7 +7,7 @@ from scipy import ndimage
 
 from ..._core.arrays import Floats, Mask
 from ..._core.prompt import Prompt
-from ..._core.resample import sampled
+from ..._core.resample import resize_nearest
 from . import params
 from .strokes import Strokes
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from .network import Embedding
 
 
-class Answer(NamedTuple):
+class Candidate(NamedTuple):
     """A mask, and the box that it answered."""
 
     merit: float
@@ -23,7 +23,7 @@ class Answer(NamedTuple):
     box: Floats | None
 
 
-def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, manner: params.Manner) -> Floats:
+def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, manner: params.SamParams) -> Floats:
     """Return the logits of SAM's best mask, at its own resolution.
 
     The colour model's `guess` suggests boxes, and says which reading of a prompt is meant. The
@@ -31,7 +31,7 @@ def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, manner: params.Mann
     disobeys a stroke, a point is added there, as a user would add it.
     """
     strokes = Strokes.of(prompt.seeds)
-    guess = sampled(guess, embedding.mask_shape)
+    guess = resize_nearest(guess, embedding.mask_shape)
 
     def merit(logits: Floats, expected_iou: float) -> float:
         agreement = (guess & (logits > 0)).sum() / max((guess | (logits > 0)).sum(), 1)
@@ -44,11 +44,11 @@ def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, manner: params.Mann
             expected_iou + bonus + manner.agreement * agreement - params.OBEDIENCE * disobeyed
         )
 
-    def heard(*question: Any) -> Answer:
+    def heard(*question: Any) -> Candidate:
         masks = embedding.decode(*question)
-        return _best(*(Answer(merit(logits, iou), logits, question[2]) for logits, iou in masks))
+        return _best(*(Candidate(merit(logits, iou), logits, question[2]) for logits, iou in masks))
 
-    def answer(points: list[int], box: Floats | None, earlier: Floats | None = None) -> Answer:
+    def answer(points: list[int], box: Floats | None, earlier: Floats | None = None) -> Candidate:
         return heard(strokes.places[points], strokes.is_object[points], box, earlier)
 
     points = strokes.openers()
@@ -86,7 +86,7 @@ def _wholeness(mask: Mask) -> float:
     return float(params.SIZE * np.log(mask.mean() + 1e-3) - on_frame)
 
 
-def _best(*answers: Answer) -> Answer:
+def _best(*answers: Candidate) -> Candidate:
     return max(answers, key=lambda answer: answer.merit)
 
 
@@ -102,7 +102,7 @@ def _boxes(prompt: Prompt, strokes: Strokes, guess: Mask) -> list[Floats | None]
 
 
 def _bounds(mask: Mask) -> Floats:
-    """Find a mask's corners, as shares of the sides. An empty one has the picture's."""
+    """Find a mask's corners, as shares of the sides. An empty one has the image's."""
     where = np.argwhere(mask if mask.any() else ~mask)
     corners: Floats = np.array([where.min(axis=0), where.max(axis=0) + 1]) / mask.shape
     return corners

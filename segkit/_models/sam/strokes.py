@@ -11,7 +11,7 @@ from . import params
 
 
 class Strokes(NamedTuple):
-    """For each point: its place as shares of the picture's sides, its label, and its stroke."""
+    """For each point: its place as shares of the image's sides, its label, and its stroke."""
 
     places: Floats
     is_object: Mask

@@ -18,14 +18,14 @@ from ..._scene.scene import Scene, superpixels_of
 from . import params
 
 
-class Mark(NamedTuple):
+class Click(NamedTuple):
     """A click or a stroke: its label, and a row for each of its pixels."""
 
     label: int
     places: Ints
 
 
-class State(NamedTuple):
+class CorrectionState(NamedTuple):
     """Unaries, and how far each cell lies inside their mask. Outside, the depth is negative."""
 
     unaries: Floats
@@ -36,31 +36,33 @@ class State(NamedTuple):
         return float((self.depth > 0).mean())
 
 
-def are_apart(first: State, second: State) -> bool:
+def are_apart(first: CorrectionState, second: CorrectionState) -> bool:
     return not (_grown(first.depth > 0) & (second.depth > 0)).any()
 
 
-class Reach:
+class LocalUpdate:
     def __init__(self, scene: Scene, knows_objects: bool) -> None:
         _, _, self._cells, _, self._colours = scene.once(superpixels_of)
         self._shape, self._allowance = scene.shape, params.LEARNED if knows_objects else 1
 
-    def state_of(self, unaries: Floats, fixed: Ints) -> State:
+    def state_of(self, unaries: Floats, fixed: Ints) -> CorrectionState:
         mask, steps = self._mask(unaries, fixed), self._cells.steps
         gaps = np.ones(mask.shape)
         if mask.any() and not mask.all():
             gaps = ndimage.distance_transform_edt(~find_boundaries(mask), steps) + 1e-6
-        return State(unaries, np.where(mask, gaps, -gaps).astype(np.float32))
+        return CorrectionState(unaries, np.where(mask, gaps, -gaps).astype(np.float32))
 
-    def depths(self, state: State, mark: Mark) -> Floats:
+    def depths(self, state: CorrectionState, mark: Click) -> Floats:
         return state.depth[self._cells_of(mark)]
 
-    def gap(self, state: State, mark: Mark) -> float:
+    def gap(self, state: CorrectionState, mark: Click) -> float:
         """Say how far a mark reaches into the wrong side. It is negative if the mark is obeyed."""
         depths = self.depths(state, mark)
         return float((-depths if mark.label == IN else depths).max())
 
-    def corrected(self, state: State, answer: Floats, mark: Mark, fixed: Ints) -> State:
+    def corrected(
+        self, state: CorrectionState, answer: Floats, mark: Click, fixed: Ints
+    ) -> CorrectionState:
         adds, gap = mark.label == IN, max(self.gap(state, mark), 0)
         marked = np.zeros(self._cells.shape, bool)
         marked[self._cells_of(mark)] = True
@@ -92,7 +94,7 @@ class Reach:
         mask: Mask = ndimage.gaussian_filter(shrink(held[None], self._cells.shape)[0], 1) < 0
         return mask
 
-    def _cells_of(self, mark: Mark) -> tuple[Ints, ...]:
+    def _cells_of(self, mark: Click) -> tuple[Ints, ...]:
         return tuple(((mark.places + 0.5) * self._cells.shape / self._shape).astype(int).T)
 
     def _paths(self, marked: Mask, way: Mask, costs: Floats) -> Floats:

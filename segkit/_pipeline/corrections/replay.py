@@ -15,21 +15,21 @@ from scipy import ndimage
 
 from ..._core import arrays
 from ..._core.arrays import FREE, IN, OUT, Array, Floats, Ints, Mask
-from ..._core.coordinates import in_turn
-from ..._core.prompt import Prompt, ruled_out
+from ..._core.coordinates import ordered_corrections
+from ..._core.prompt import Prompt, forced_background
 from ..._scene.scene import Scene
 from . import params
-from .local_update import Mark, Reach, State, are_apart
+from .local_update import Click, CorrectionState, LocalUpdate, are_apart
 
 Ask = Callable[[Prompt], Floats]
 
 
-class Replay:
+class CorrectionReplay:
     """It keeps its latest steps, which only saves time."""
 
     def __init__(self, scene: Scene, absent: Mask | None, knows_objects: bool) -> None:
         self._scene, self._absent, self._knows_objects = scene, absent, knows_objects
-        self._known: dict[bytes, State] = {}
+        self._known: dict[bytes, CorrectionState] = {}
 
     def unaries(self, prompt: Prompt, ask: Ask) -> Floats:
         """Return unaries that may be changed."""
@@ -41,11 +41,11 @@ class Replay:
         if len(clicks) + len(corrections) <= bool(openers):
             return ask(prompt)
 
-        reach = Reach(self._scene, self._knows_objects)
+        reach = LocalUpdate(self._scene, self._knows_objects)
         setting = _key(repr(prompt.box).encode(), prompt.probability)
 
-        def answer(marks: Ints) -> State:
-            def asked() -> State:
+        def answer(marks: Ints) -> CorrectionState:
+            def asked() -> CorrectionState:
                 part = self._with_only(prompt, marks)
                 return reach.state_of(ask(part), part.fixed)
 
@@ -74,13 +74,13 @@ class Replay:
 
     def _corrected(
         self,
-        state: State,
-        mark: Mark,
+        state: CorrectionState,
+        mark: Click,
         prompt: Prompt,
         seeds: Ints,
-        reach: Reach,
-        answer: Callable[[Ints], State],
-    ) -> State:
+        reach: LocalUpdate,
+        answer: Callable[[Ints], CorrectionState],
+    ) -> CorrectionState:
         heard = answer(seeds)
         is_swollen = mark.label == IN and heard.area > params.SWOLLEN * state.area
         if is_swollen and prompt.box is None and prompt.probability is None:
@@ -92,30 +92,32 @@ class Replay:
         """Return the prompt as it was when these were all of its seeds."""
         if np.array_equal(seeds, np.asarray(prompt.seeds)):
             return prompt
-        fixed = arrays.frozen(np.maximum(ruled_out(seeds.shape, prompt.box, self._absent), seeds))
+        fixed = arrays.frozen(
+            np.maximum(forced_background(seeds.shape, prompt.box, self._absent), seeds)
+        )
         return replace(prompt, seeds=seeds if seeds.any() else None, fixed=fixed, turns=None)
 
-    def _recalled(self, key: bytes, make: Callable[[], State]) -> State:
+    def _recalled(self, key: bytes, make: Callable[[], CorrectionState]) -> CorrectionState:
         state = self._known.pop(key, None) or make()
         room = max(params.KEPT // state.unaries.nbytes, 3)
         self._known = dict([*self._known.items(), (key, state)][-room:])
         return state
 
 
-def _divided(seeds: Ints, turns: Ints | None) -> tuple[Ints, list[Mark], list[Mark]]:
+def _divided(seeds: Ints, turns: Ints | None) -> tuple[Ints, list[Click], list[Click]]:
     """Return the strokes that have no turn, as seeds, and the clicks and the corrections."""
     corrections = []
     if turns is not None:
         later = (turns > 0) & (seeds > 0)
-        listed = in_turn(np.argwhere(later), seeds[later], turns[later])
-        seeds, corrections = seeds * ~later, [Mark(*pair) for pair in listed]
+        listed = ordered_corrections(np.argwhere(later), seeds[later], turns[later])
+        seeds, corrections = seeds * ~later, [Click(*pair) for pair in listed]
     strokes, clicks = seeds.copy(), []
     for label in (IN, OUT):
         parts, _ = ndimage.label(seeds == label, np.ones((3,) * seeds.ndim))
         for number, window in enumerate(ndimage.find_objects(parts), start=1):
             if _is_a_click(np.subtract(arrays.ends(window), [[0], [1]]), seeds):
                 places = np.argwhere(parts[window] == number) + arrays.ends(window)[0]
-                clicks.append(Mark(label, places))
+                clicks.append(Click(label, places))
                 strokes[tuple(places.T)] = FREE
             if len(clicks) > params.MOST_CLICKS:
                 return seeds, [], corrections
@@ -123,12 +125,12 @@ def _divided(seeds: Ints, turns: Ints | None) -> tuple[Ints, list[Mark], list[Ma
 
 
 def _first(
-    openers: list[Mark],
-    clicks: list[Mark],
+    openers: list[Click],
+    clicks: list[Click],
     lead: tuple[int, ...] | None,
-    reach: Reach,
-    together: Callable[[], State],
-) -> Mark:
+    reach: LocalUpdate,
+    together: Callable[[], CorrectionState],
+) -> Click:
     """Unless it is known which click came first, take the one that is most central."""
     for click in openers:
         if len(openers) == 1 or (lead is not None and (click.places == lead).all(axis=1).any()):
@@ -141,7 +143,7 @@ def _first(
     return openers[int(np.argmin(np.divide(apart, side) + gaps))]
 
 
-def _selects(mark: Mark, found: State, reach: Reach) -> bool:
+def _selects(mark: Click, found: CorrectionState, reach: LocalUpdate) -> bool:
     """Tell a first mark that picks an object from one that corrects the mask of no prompt.
 
     It picks if it is far from that mask, or if it is a click where there is nothing to add.
@@ -156,12 +158,12 @@ def _selects(mark: Mark, found: State, reach: Reach) -> bool:
     return bool(is_idle or -nearest > params.ELSEWHERE * width)
 
 
-def _is_a_click(places: Ints, picture: Array) -> bool:
-    widest = max(params.DOT * picture.size ** (1 / picture.ndim), params.LEAST_DOT)
+def _is_a_click(places: Ints, image: Array) -> bool:
+    widest = max(params.DOT * image.size ** (1 / image.ndim), params.LEAST_DOT)
     return bool(np.ptp(places, axis=0).max() < widest)
 
 
-def _with(seeds: Ints, *marks: Mark) -> Ints:
+def _with(seeds: Ints, *marks: Click) -> Ints:
     seeds = seeds.copy()
     for label, places in marks:
         seeds[tuple(places.T)] = label

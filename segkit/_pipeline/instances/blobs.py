@@ -128,7 +128,7 @@ def _depth(mask: Mask, steps: Floats, rims: list[tuple[int, int]] | None = None)
     padded = np.pad(mask, rims := rims if rims and np.any(rims) else [(1, 1)] * mask.ndim)
     origin = np.array(rims)[:, 0]
     depth: Floats = ndimage.distance_transform_edt(padded, steps)
-    return depth[arrays.between_ends(origin, origin + mask.shape)]
+    return depth[arrays.window_between(origin, origin + mask.shape)]
 
 
 def _sample(values: arrays.Array) -> arrays.Array:
@@ -151,7 +151,7 @@ def _has_two_levels(values: Floats) -> bool:
 
 
 def _is_dark_by_shape(signal: Floats) -> bool:
-    """Objects may fill most of the picture, but the ground is in one piece and has the frame."""
+    """Objects may fill most of the image, but the ground is in one piece and has the frame."""
 
     def groundlike(side: Mask) -> float:
         frame = np.mean([side.take([0, -1], axis).mean() for axis in range(side.ndim)])
@@ -178,7 +178,7 @@ def _lighting(small: Floats, coarse: Lattice) -> Floats:
     size = np.maximum(params.WIDEST / coarse.steps, 1).astype(int) | 1
     opened = ndimage.grey_opening(np.pad(small, [(n, n) for n in size], "edge"), size)
     smooth: Floats = ndimage.uniform_filter(opened, size // 2 + 1)
-    return smooth[arrays.between_ends(size, size + small.shape)]
+    return smooth[arrays.window_between(size, size + small.shape)]
 
 
 def _ground(signal: Floats, mask: Mask, widths: Floats) -> Floats:

@@ -1,4 +1,4 @@
-"""The tuned numbers for many objects. A *radius* is the usual one of the picture's objects."""
+"""The tuned numbers for many objects. A *radius* is the usual one of the image's objects."""
 
 # ---- Finding them
 # Cells in the copy on which the lighting is first estimated, and the share of its side that no
@@ -52,7 +52,7 @@ MAP_DOUBT = 0.1
 SPECK = 0.02
 
 # ---- Edges and regions
-# The weights are those of a picture with a side of this many radii.
+# The weights are those of an image with a side of this many radii.
 SIDE = 6.0
 # Superpixels in an object, and the fewest pixels in one.
 PARTS, LEAST_PART = 4, 64

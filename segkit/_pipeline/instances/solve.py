@@ -10,16 +10,16 @@ from ..._core.resample import Lattice
 from ..._scene.edges import edge_weights
 from ..._scene.scene import regions_of
 from ..._solver.labels.minimize import Labelling, minimize_local
-from ..._solver.labels.sparse_labels import Claim, ObjectProblem
+from ..._solver.labels.sparse_labels import LocalUnary, ObjectProblem
 from ..options import Settings
 from . import params
-from .proposals import Sources
+from .proposals import ProposalFinder
 from .unaries import no_claim
 
 Pairs = tuple[list[Floats], Ints, Floats]
 
 
-def pairs_of(sources: Sources, radius: float, settings: Settings) -> Pairs:
+def pairs_of(sources: ProposalFinder, radius: float, settings: Settings) -> Pairs:
     scene, steps = sources.scene, sources.steps
     lattice = Lattice(scene.shape, steps / (params.SIDE * radius))
     part = (1.7 * radius) ** len(steps) / steps.prod() / params.PARTS
@@ -30,7 +30,7 @@ def pairs_of(sources: Sources, radius: float, settings: Settings) -> Pairs:
 
 
 def cut_objects(
-    claims: list[Claim],
+    claims: list[LocalUnary],
     pairs: Pairs,
     barred: Mask,
     points: Ints | None,
@@ -58,15 +58,15 @@ def cut_objects(
         ]
 
 
-def _obeying(claims: list[Claim], barred: Mask, points: Ints | None) -> list[Claim]:
+def _obeying(claims: list[LocalUnary], barred: Mask, points: Ints | None) -> list[LocalUnary]:
     """Put the background first, and forbid what is barred and what is another object's point."""
     ground = np.zeros(barred.shape, np.float32)
     if points is not None:
         ground[tuple(points.T)] = np.where(barred[tuple(points.T)], 0, np.inf)
-    obeying = [Claim(arrays.whole(barred.shape), ground)]
+    obeying = [LocalUnary(arrays.whole(barred.shape), ground)]
     for number, (window, costs) in enumerate(claims):
         costs = np.where(barred[window] | np.isinf(ground[window]), np.float32(np.inf), costs)
         if points is not None and costs.size and not barred[tuple(points[number])]:
             costs[tuple(points[number] - arrays.ends(window)[0])] = 0
-        obeying.append(Claim(window, costs))
+        obeying.append(LocalUnary(window, costs))
     return obeying

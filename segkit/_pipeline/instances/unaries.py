@@ -5,17 +5,17 @@ from scipy import ndimage
 
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Mask, Shape, Slices
-from ..._solver.labels.sparse_labels import Claim
+from ..._solver.labels.sparse_labels import LocalUnary
 from . import params
 
 
-def no_claim(ndim: int) -> Claim:
-    return Claim(arrays.whole((0,) * ndim), np.zeros((0,) * ndim, np.float32))
+def no_claim(ndim: int) -> LocalUnary:
+    return LocalUnary(arrays.whole((0,) * ndim), np.zeros((0,) * ndim, np.float32))
 
 
 def around_outlines(
     features: Floats, labels: Ints, radius: float, steps: Floats, odds: Floats | None = None
-) -> list[Claim]:
+) -> list[LocalUnary]:
     """Let each label of a first guess move its outline to where its own levels end."""
     claims, margin = [], max(params.MARGIN * radius, 2)
     for label, bounds in enumerate(ndimage.find_objects(labels), start=1):
@@ -30,11 +30,13 @@ def around_outlines(
         score += params.DEPTH * np.minimum(depth / max(radius, 2), params.DEEPEST)
         if odds is not None:
             score += odds[window]
-        claims.append(Claim(window, np.where(depth >= -margin, -score, np.inf).astype(np.float32)))
+        claims.append(
+            LocalUnary(window, np.where(depth >= -margin, -score, np.inf).astype(np.float32))
+        )
     return claims
 
 
-def without_specks(claim: Claim) -> Claim:
+def without_specks(claim: LocalUnary) -> LocalUnary:
     """Leave an object's tiny pieces and holes for its edges to decide."""
     if not (inside := claim.costs < 0).any():
         return claim
@@ -44,7 +46,9 @@ def without_specks(claim: Claim) -> Claim:
     # What the window's corners cut off is no hole.
     for axis in range(inside.ndim):
         is_tiny[pieces.take([0, -1], axis)] = False
-    return Claim(claim.window, np.where(is_tiny[pieces] & np.isfinite(claim.costs), 0, claim.costs))
+    return LocalUnary(
+        claim.window, np.where(is_tiny[pieces] & np.isfinite(claim.costs), 0, claim.costs)
+    )
 
 
 def ellipse_of(box: Slices, shape: Shape) -> Floats:

@@ -1,4 +1,4 @@
-"""The energy of a large picture, written so that any window of it can be built alone.
+"""The energy of a large image, written so that any window of it can be built alone.
 
 The reduced copy is cut first. In a band along that outline and around its strays, a pixel takes the
 unaries of the cells and strays around it that it resembles. Beyond the band, its unary is so large
@@ -15,22 +15,22 @@ import numpy as np
 
 from ..._core import arrays
 from ..._core.arrays import FREE, IN, OUT, Floats, Ints, Mask, Slices, States, neighbours
-from ..._core.image import Picture
+from ..._core.image import ImageData
 from ..._scene.edges import affinities
-from .cell_grid import Cells
-from .colour_scale import Contrast
-from .thin_parts import Strays
+from .cell_grid import CellGrid
+from .colour_scale import ColourScale
+from .thin_parts import ThinParts
 
 
 @dataclass(frozen=True)
-class Guide:
+class BandEnergy:
     """All that a window's terms need besides its own pixels.
 
     A stored result builds its energy from this again, so nothing here may read a tuned number.
     """
 
-    cells: Cells
-    contrast: Contrast
+    cells: CellGrid
+    contrast: ColourScale
     # The weight of an edge across flat colour, along each axis, and the size of a pin.
     edge_scales: tuple[float, ...]
     pin: float
@@ -47,11 +47,11 @@ class Guide:
     far_say: float = 0.02
     quantum: float = 2.0**-16
     # Laid out as those two are, for the pixels that disagree with their cell.
-    strays: Strays | None = None
+    strays: ThinParts | None = None
 
-    def crop(self, window: Slices) -> "Guide":
+    def crop(self, window: Slices) -> "BandEnergy":
         around = tuple(slice(side.start, side.stop + 2) for side in window)
-        strays = self.strays and Strays(*(values[around] for values in self.strays))
+        strays = self.strays and ThinParts(*(values[around] for values in self.strays))
         return replace(
             self,
             strays=strays if strays and strays.unaries.any() else None,
@@ -62,9 +62,9 @@ class Guide:
             means=self.means[around],
         )
 
-    def terms(self, picture: Picture) -> tuple[Floats, list[Floats]]:
+    def terms(self, image: ImageData) -> tuple[Floats, list[Floats]]:
         """Return the unaries and edges of the pixels that the cells cover."""
-        pixels, absent = picture.clipped, picture.absent
+        pixels, absent = image.clipped, image.absent
         if absent is not None:
             pixels = np.where(absent[..., None], pixels.dtype.type(0), pixels)
         colours = self.contrast.colours(pixels)
@@ -86,7 +86,9 @@ class Guide:
         pins = np.zeros(3, np.float32)
         pins[[IN, OUT]] = -self.pin, self.pin
         filled = tuple(np.multiply(shape, steps).tolist())
-        unaries = np.ascontiguousarray(Cells(arrays.whole(filled), steps).spread(pins[self.pinned]))
+        unaries = np.ascontiguousarray(
+            CellGrid(arrays.whole(filled), steps).spread(pins[self.pinned])
+        )
         if (band := np.nonzero(self.pinned == FREE))[0].size:
             spare = [(0, 0), *((0, n) for n in np.subtract(filled, self.cells.extent))]
             padded = np.pad(colours, spare) if np.any(spare) else colours

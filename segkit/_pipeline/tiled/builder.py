@@ -1,4 +1,4 @@
-"""The stages of a large picture. They keep what no prompt changes, as `Stages` does."""
+"""The stages of a large image. They keep what no prompt changes, as `EnergyBuilder` does."""
 
 import math
 from dataclasses import replace
@@ -8,73 +8,73 @@ from scipy import ndimage
 
 from ..._core import arrays
 from ..._core.arrays import FREE, IN, OUT, Floats, Ints, Mask, Slices
-from ..._core.image import Picture
-from ..._core.lazy_image import LazyPicture
+from ..._core.image import ImageData
+from ..._core.lazy_image import LazyImage
 from ..._core.parallel import Workers, cores
 from ..._core.resample import Lattice
-from ..._core.sparse_prompt import LazyPrompt
+from ..._core.sparse_prompt import SparsePrompt
 from ..._scene import params as shared
 from ..._solver.minimize import Solution, minimize
 from ..._solver.problem import GridProblem
-from ..builder import Posed, Sketch, Stages, Stopwatch
+from ..builder import BuiltProblem, EnergyBuilder, Preview, Stopwatch
 from ..options import Settings
 from . import params
-from .band_energy import Guide
-from .cell_grid import Cells
-from .colour_scale import Contrast
-from .downsample import Survey, reduce_prompt, survey
+from .band_energy import BandEnergy
+from .cell_grid import CellGrid
+from .colour_scale import ColourScale
+from .downsample import Downsampled, reduce_prompt, survey
 from .problem import TiledProblem
 from .solve import solve
-from .thin_parts import Strays, strays_of
+from .thin_parts import ThinParts, find_thin_parts
 
 
-class TiledStages:
-    """From a picture and a prompt to the `Guide` from which every tile builds its terms."""
+class TiledBuilder:
+    """From an image and a prompt to the `BandEnergy` from which every tile builds its terms."""
 
-    def __init__(self, picture: Picture | LazyPicture, focus: Slices, settings: Settings) -> None:
-        self.picture, self.focus = picture, focus
+    def __init__(self, image: ImageData | LazyImage, focus: Slices, settings: Settings) -> None:
+        self.image, self.focus = image, focus
         self._settings = settings
-        self._cells = Cells.over(focus, picture.spacing)
-        self._prepared: tuple[Survey, Contrast, Stages] | None = None
+        self._cells = CellGrid.over(focus, image.spacing)
+        self._prepared: tuple[Downsampled, ColourScale, EnergyBuilder] | None = None
 
-    def pose(self, prompt: LazyPrompt, workers: Workers, clock: Stopwatch) -> Posed:
+    def pose(self, prompt: SparsePrompt, workers: Workers, clock: Stopwatch) -> BuiltProblem:
         self._prepare(workers)
         clock.lap("image")
         guide, weights, sketch, confidence = self._guide(prompt, workers)
-        problem = TiledProblem(self.picture, replace(prompt, probability=None), guide, weights)
-        if isinstance(self.picture, LazyPicture):
-            return Posed(problem, None, lambda mask: confidence, sketch)
-        return Posed(problem, prompt.marks(), lambda mask: confidence)
+        problem = TiledProblem(self.image, replace(prompt, probability=None), guide, weights)
+        if isinstance(self.image, LazyImage):
+            return BuiltProblem(problem, None, lambda mask: confidence, sketch)
+        return BuiltProblem(problem, prompt.marks(), lambda mask: confidence)
 
     def solve(self, problem: GridProblem, eps: float, workers: Workers) -> Solution:
         assert isinstance(problem, TiledProblem)
         return solve(*problem.parts, eps, workers)
 
-    def unaries(self, prompt: LazyPrompt) -> Floats:
+    def unaries(self, prompt: SparsePrompt) -> Floats:
         return self._problem(prompt).unary.copy()
 
-    def edges(self, prompt: LazyPrompt) -> tuple[Floats, ...]:
+    def edges(self, prompt: SparsePrompt) -> tuple[Floats, ...]:
         return tuple(weights.copy() for weights in self._problem(prompt).edges)
 
-    def regions(self, prompt: LazyPrompt) -> tuple[Ints, Floats]:
+    def regions(self, prompt: SparsePrompt) -> tuple[Ints, Floats]:
         problem = self._problem(prompt)
         return np.asarray(problem.regions), problem.region_weight.copy()
 
-    def _problem(self, prompt: LazyPrompt) -> GridProblem:
+    def _problem(self, prompt: SparsePrompt) -> GridProblem:
         return self.pose(prompt, Workers(count=cores()), Stopwatch()).problem
 
-    def _prepare(self, workers: Workers) -> tuple[Survey, Contrast, Stages]:
-        """Read the picture, once."""
+    def _prepare(self, workers: Workers) -> tuple[Downsampled, ColourScale, EnergyBuilder]:
+        """Read the image, once."""
         if self._prepared is None:
-            seen = survey(self.picture, self._cells, workers)
-            stages = Stages(seen.reduced, arrays.whole(seen.reduced.shape), self._settings)
+            seen = survey(self.image, self._cells, workers)
+            stages = EnergyBuilder(seen.reduced, arrays.whole(seen.reduced.shape), self._settings)
             stages.prepare(progress=False)
-            self._prepared = seen, Contrast.of(seen), stages
+            self._prepared = seen, ColourScale.of(seen), stages
         return self._prepared
 
     def _guide(
-        self, prompt: LazyPrompt, workers: Workers
-    ) -> tuple[Guide, Floats, Sketch, float | None]:
+        self, prompt: SparsePrompt, workers: Workers
+    ) -> tuple[BandEnergy, Floats, Preview, float | None]:
         """Cut the reduced copy. Return the guide, the regions' weights, that cut and its merit."""
         seen, contrast, stages = self._prepare(workers)
         cells, reduced = self._cells, seen.reduced
@@ -84,7 +84,7 @@ class TiledStages:
 
         # A pin must not contradict a seed, a gap or the box in any pixel of its cell.
         unclear |= mask & (seen.gaps | self._straddling(prompt.box))
-        if strays := strays_of(seen, contrast, mask, small.fixed == FREE):
+        if strays := find_thin_parts(seen, contrast, mask, small.fixed == FREE):
             unclear |= strays.unaries != 0
         reach = 2 * params.BAND[mask.ndim] + 1
         band = ndimage.maximum_filter(mask, reach) > ndimage.minimum_filter(mask, reach)
@@ -92,7 +92,7 @@ class TiledStages:
         pinned = np.where(mask, np.uint8(IN), np.uint8(OUT))
         pinned[band] = FREE
 
-        steps = Lattice.of(cells.extent, self.picture.spacing).steps
+        steps = Lattice.of(cells.extent, self.image.spacing).steps
         side = math.prod(cells.extent) ** (1 / mask.ndim)
         scales = self._settings.smoothness * shared.SMOOTHNESS / steps
         scales *= min(1, params.LONGEST_SIDE / side)
@@ -106,14 +106,14 @@ class TiledStages:
         tuned = shared.EDGE_SHARPNESS, shared.EDGE_FLOOR, params.ALIKE, params.FAR_SAY
         terms = tuple(scales.tolist()), pin, pinned, regions, *around
         if strays:
-            strays = Strays(np.pad(strays.unaries, rim), np.pad(strays.pixels, [*rim, (0, 0)]))
-        guide = Guide(cells, contrast, *terms, *tuned, params.QUANTUM, strays)
+            strays = ThinParts(np.pad(strays.unaries, rim), np.pad(strays.pixels, [*rim, (0, 0)]))
+        guide = BandEnergy(cells, contrast, *terms, *tuned, params.QUANTUM, strays)
 
         sizes = np.bincount(regions.ravel(), cells.sizes.ravel())
         weights = region_pull / np.maximum(sizes, 1)
-        if self.focus != arrays.whole(self.picture.shape):
+        if self.focus != arrays.whole(self.image.shape):
             weights = np.append(weights, 0)  # All that is beyond the focus is one more region.
-        return guide, weights, Sketch(reduced, replace(small, probability=None), mask), judge(mask)
+        return guide, weights, Preview(reduced, replace(small, probability=None), mask), judge(mask)
 
     def _straddling(self, box: Slices | None) -> Mask:
         """Find the cells that are not wholly inside the box."""
@@ -121,5 +121,5 @@ class TiledStages:
         if box is not None:
             low, high = arrays.ends(arrays.within(box, self.focus))
             last = np.where(high == self._cells.extent, outside.shape, high // self._cells.steps)
-            outside[arrays.between_ends(-(-low // self._cells.steps), last)] = False
+            outside[arrays.window_between(-(-low // self._cells.steps), last)] = False
         return outside

@@ -12,15 +12,15 @@ from . import params
 
 
 @dataclass(frozen=True)
-class Cells:
-    """A grid over a window of a picture. The last cell along an axis may be cut short."""
+class CellGrid:
+    """A grid over a window of an image. The last cell along an axis may be cut short."""
 
     pixels: Slices
     # Powers of two, so that cells do not straddle the usual chunks.
     steps: Shape
 
     @classmethod
-    def over(cls, pixels: Slices, spacing: tuple[float, ...]) -> "Cells":
+    def over(cls, pixels: Slices, spacing: tuple[float, ...]) -> "CellGrid":
         """Double the cells' shortest sides until there are few enough of them."""
         cells = cls(pixels, (1,) * len(pixels))
         while True:
@@ -48,16 +48,16 @@ class Cells:
             sizes = np.multiply.outer(sizes, np.minimum(np.arange(length, 0, -step), step))
         return sizes
 
-    def crop(self, window: Slices) -> "Cells":
+    def crop(self, window: Slices) -> "CellGrid":
         """Keep a window of the cells."""
         origin, end = arrays.ends(self.pixels)
         low, high = (origin + side * self.steps for side in arrays.ends(window))
-        return Cells(arrays.between_ends(low, np.minimum(high, end)), self.steps)
+        return CellGrid(arrays.window_between(low, np.minimum(high, end)), self.steps)
 
     def covering(self, pixels: Slices) -> Slices:
-        """Find the cells that hold any of a window of the picture."""
+        """Find the cells that hold any of a window of the image."""
         low, high = arrays.ends(arrays.within(pixels, self.pixels))
-        return arrays.between_ends(low // self.steps, -(-high // self.steps))
+        return arrays.window_between(low // self.steps, -(-high // self.steps))
 
     def spread(self, values: Array) -> Array:
         """Give each pixel its cell's value."""

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..._core.arrays import Array, Floats
 from ..._core.intensity import are_bands
-from .downsample import Survey
+from .downsample import Downsampled
 
 
 @dataclass(frozen=True)
-class Contrast:
-    """A picture's range of values, and its mean squared colour distance along each axis."""
+class ColourScale:
+    """An image's range of values, and its mean squared colour distance along each axis."""
 
     # For all channels, or for each if they are bands.
     low: float | tuple[float, ...]
@@ -23,7 +23,7 @@ class Contrast:
     opponents: tuple[tuple[int, int, int], ...] = (30, 59, 11), (85, -85, 0), (35, 35, -70)
 
     @classmethod
-    def of(cls, survey: Survey) -> "Contrast":
+    def of(cls, survey: Downsampled) -> "ColourScale":
         absent = survey.reduced.absent
         values = survey.reduced.pixels if absent is None else survey.reduced.pixels[~absent]
         if not values.size:

@@ -1,30 +1,31 @@
-"""The first pass: read a picture and its prompt once, and average them into a reduced copy."""
+"""The first pass: read an image and its prompt once, and average them into a reduced copy."""
 
 from dataclasses import dataclass
 
 import numpy as np
 from scipy import ndimage
 
-from ..._core import arrays, warn
+from ..._core import arrays
 from ..._core.arrays import IN, OUT, Array, Floats, Ints, Mask, Shape, States
 from ..._core.file_metadata import Metadata
-from ..._core.image import Picture, as_picture
+from ..._core.image import ImageData, as_image
 from ..._core.lazy import LazyArray, in_memory, part_of
-from ..._core.lazy_image import LazyPicture, read_tile, tile_of
+from ..._core.lazy_image import LazyImage, read_tile, tile_of
 from ..._core.nodata import warn_of_fill
 from ..._core.parallel import Workers
 from ..._core.probability import as_fractions
 from ..._core.prompt import Prompt
-from ..._core.sparse_prompt import LazyPrompt, as_lazy_prompt
+from ..._core.sparse_prompt import SparsePrompt, as_sparse_prompt
+from ..._core.warn import collect_warnings
 from . import params
-from .cell_grid import Cells
+from .cell_grid import CellGrid
 
 
 @dataclass(frozen=True)
-class Survey:
-    """What one reading of a picture has shown."""
+class Downsampled:
+    """What one reading of an image has shown."""
 
-    reduced: Picture
+    reduced: ImageData
     # The cells in which some pixel is transparent or has no data.
     gaps: Mask
     # For each axis, some pairs of neighbours, in an array of shape (pairs, 2, channels).
@@ -33,19 +34,19 @@ class Survey:
     extremes: Array
 
 
-def survey(picture: Picture | LazyPicture, cells: Cells, workers: Workers) -> Survey:
-    """Make the reduced copy. It does not depend on how the picture is stored, or read."""
-    chunks = picture.values.chunks[: len(cells.steps)] if isinstance(picture, LazyPicture) else None
+def survey(image: ImageData | LazyImage, cells: CellGrid, workers: Workers) -> Downsampled:
+    """Make the reduced copy. It does not depend on how the image is stored, or read."""
+    chunks = image.values.chunks[: len(cells.steps)] if isinstance(image, LazyImage) else None
     blocks = cells.blocks(chunks)
     places = _places_of_pairs(cells)
 
-    def job(part: Cells) -> tuple[Picture | LazyPicture, Cells, list[Ints]]:
+    def job(part: CellGrid) -> tuple[ImageData | LazyImage, CellGrid, list[Ints]]:
         low, high = arrays.ends(part.pixels)
         rows = [tails[slice(*tails[:, 0].searchsorted([low[0], high[0]]))] for tails in places]
         inside: list[Ints] = [
             tails[((tails >= low) & (tails < high)).all(axis=1)] - low for tails in rows
         ]
-        return tile_of(picture, part.pixels), part, inside
+        return tile_of(image, part.pixels), part, inside
 
     jobs = (job(cells.crop(block)) for block in blocks)
     gaps, missing, clear = np.zeros((3, *cells.shape), bool)
@@ -62,20 +63,20 @@ def survey(picture: Picture | LazyPicture, cells: Cells, workers: Workers) -> Su
     assert extremes is not None
 
     pairs = [np.concatenate(along) for along in zip(*samples, strict=True)]
-    if isinstance(picture, LazyPicture) and picture.nodata is None and pairs[-1].size:
+    if isinstance(image, LazyImage) and image.nodata is None and pairs[-1].size:
         warn_of_fill(pairs[-1], float(pairs[-1].min()), float(pairs[-1].max()))
     if has_alpha := bool(clear.any()):
         means = np.concatenate([means, ~clear[..., None]], axis=-1)
-    spacing = np.multiply(picture.spacing, cells.steps)
+    spacing = np.multiply(image.spacing, cells.steps)
     looks = Metadata(
-        display=picture.window or picture.metadata.display, negative=picture.metadata.negative
+        display=image.window or image.metadata.display, negative=image.metadata.negative
     )
-    with warn.collected():
-        reduced = as_picture(means, -1, spacing.tolist(), None, has_alpha, missing, looks)
-    return Survey(reduced, gaps, pairs, extremes)
+    with collect_warnings():
+        reduced = as_image(means, -1, spacing.tolist(), None, has_alpha, missing, looks)
+    return Downsampled(reduced, gaps, pairs, extremes)
 
 
-def _places_of_pairs(cells: Cells) -> list[Ints]:
+def _places_of_pairs(cells: CellGrid) -> list[Ints]:
     """Draw the first pixels of pairs along each axis, by row. No pair lies in two blocks."""
     rng = np.random.default_rng(0)
     origin, end = arrays.ends(cells.pixels)
@@ -89,10 +90,10 @@ def _places_of_pairs(cells: Cells) -> list[Ints]:
 
 
 def _survey_block(
-    tile: Picture | LazyPicture, cells: Cells, places: list[Ints]
+    tile: ImageData | LazyImage, cells: CellGrid, places: list[Ints]
 ) -> tuple[Floats, Mask, list[Array], Array]:
-    picture = read_tile(tile)
-    pixels, absent = picture.clipped, picture.absent
+    image = read_tile(tile)
+    pixels, absent = image.clipped, image.absent
     pairs = []
     for tails, step in zip(places, np.eye(len(places), dtype=int), strict=True):
         ends = tuple(np.stack([tails, tails + step], axis=-1).swapaxes(0, 1))
@@ -105,21 +106,23 @@ def _survey_block(
     gaps, missing, clear = flags
     counts = cells.pooled(~absent, np.add, int)
     gaps[...] = counts < cells.sizes
-    if picture.missing is not None:
-        missing[...] = cells.pooled(picture.missing, np.logical_and)
+    if image.missing is not None:
+        missing[...] = cells.pooled(image.missing, np.logical_and)
     clear[...] = (counts == 0) & ~missing
     known = np.where(absent[..., None], pixels.dtype.type(0), pixels)
     return cells.means(known, counts), flags, pairs, extremes
 
 
 def reduce_prompt(
-    prompt: LazyPrompt, cells: Cells, reduced: Picture, workers: Workers
+    prompt: SparsePrompt, cells: CellGrid, reduced: ImageData, workers: Workers
 ) -> tuple[Prompt, Mask]:
     """Return the reduced copy's prompt, and the cells whose seeds it cannot express."""
     seeds, unclear = None, np.zeros(cells.shape, bool)
     if prompt.seeds is not None or prompt.states.size:
         if prompt.seeds is not None and cells.pixels != prompt.window:
-            _seeds_in(prompt, Cells.over(prompt.window, reduced.spacing), workers)  # To check them.
+            _seeds_in(
+                prompt, CellGrid.over(prompt.window, reduced.spacing), workers
+            )  # To check them.
         seeds = _seeds_in(prompt, cells, workers)
         unclear = seeds == IN | OUT
         if (absent := reduced.absent) is not None:
@@ -133,11 +136,11 @@ def reduce_prompt(
         belief = _averaged(belief, cells, workers)
     elif belief is not None:
         belief = _sampled(in_memory(belief), prompt.shape, cells)
-    small = as_lazy_prompt(reduced.shape, box, seeds, belief).read(reduced)
+    small = as_sparse_prompt(reduced.shape, box, seeds, belief).read(reduced)
     return prompt.ordering(small, arrays.ends(cells.pixels)[0], cells.steps), unclear
 
 
-def _seeds_in(prompt: LazyPrompt, cells: Cells, workers: Workers) -> States:
+def _seeds_in(prompt: SparsePrompt, cells: CellGrid, workers: Workers) -> States:
     """Join the states that are marked in each cell, as bits."""
     blocks = cells.blocks(getattr(prompt.seeds, "chunks", None))
     tiles = [(block, cells.crop(block)) for block in blocks]
@@ -151,7 +154,7 @@ def _seeds_in(prompt: LazyPrompt, cells: Cells, workers: Workers) -> States:
     return seeds
 
 
-def _seeds_of_block(prompt: LazyPrompt, cells: Cells) -> States:
+def _seeds_of_block(prompt: SparsePrompt, cells: CellGrid) -> States:
     marks = prompt.marks()
     assert marks is not None
     if prompt.box is not None:
@@ -159,7 +162,7 @@ def _seeds_of_block(prompt: LazyPrompt, cells: Cells) -> States:
     return cells.pooled(marks, np.bitwise_or)
 
 
-def _averaged(probability: Array | LazyArray, cells: Cells, workers: Workers) -> Floats:
+def _averaged(probability: Array | LazyArray, cells: CellGrid, workers: Workers) -> Floats:
     blocks = cells.blocks(getattr(probability, "chunks", None))
     jobs = ((part_of(probability, part.pixels), part) for part in map(cells.crop, blocks))
     means, extremes = np.empty(cells.shape, np.float32), []
@@ -173,14 +176,14 @@ def _averaged(probability: Array | LazyArray, cells: Cells, workers: Workers) ->
     return fractions
 
 
-def _belief_of_block(part: Array | LazyArray, cells: Cells) -> tuple[Floats, Array, Array]:
+def _belief_of_block(part: Array | LazyArray, cells: CellGrid) -> tuple[Floats, Array, Array]:
     values = arrays.numeric(in_memory(part), "probability")
     arrays.finite_range(values, "probability")
     return cells.means(values), values.min(), values.max()
 
 
-def _sampled(fractions: Floats, shape: Shape, cells: Cells) -> Floats:
-    """Read a map that is stretched over the whole picture at the centre of each cell."""
+def _sampled(fractions: Floats, shape: Shape, cells: CellGrid) -> Floats:
+    """Read a map that is stretched over the whole image at the centre of each cell."""
     scale = np.divide(fractions.shape, shape)
     first = (arrays.ends(cells.pixels)[0] + np.divide(cells.steps, 2)) * scale - 0.5
     sampled: Floats = ndimage.affine_transform(

@@ -1,10 +1,10 @@
-"""The mask of a large picture, which is kept small until a window of it is asked for."""
+"""The mask of a large image, which is kept small until a window of it is asked for."""
 
 import numpy as np
 
 from ..._core import arrays
 from ..._core.arrays import Ints, Mask, Shape, Slices
-from .cell_grid import Cells
+from .cell_grid import CellGrid
 from .tile import unpacked
 
 # A tile's place, its zipped bits, and the pixels that the last solve added.
@@ -17,7 +17,7 @@ class TiledMask:
     dtype = np.dtype(bool)
 
     def __init__(
-        self, shape: Shape, cells: Cells, coarse: Mask, tiles: list[Solved], is_found: bool
+        self, shape: Shape, cells: CellGrid, coarse: Mask, tiles: list[Solved], is_found: bool
     ) -> None:
         self.shape, self._is_found = shape, is_found
         self._cells, self._coarse, self._tiles = cells, coarse, tiles

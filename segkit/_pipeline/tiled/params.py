@@ -1,21 +1,21 @@
 """The numbers of the tiled route. Two figures are for an image and for a volume."""
 
 # ---- The reduced copy
-# Pixels. A picture of more than this is large.
+# Pixels. An image of more than this is large.
 LARGE = 2**22
 # Cells in the reduced copy. It takes about a second, and shows all that the models can use.
 CELLS = 2**21
 # Once a cell has this many pixels, the copy may grow to this many, to keep the band thin.
 WIDE_CELL, MOST_CELLS = 256, 2**23
-# Pairs of neighbours along each axis, from which the picture's mean contrast is estimated.
+# Pairs of neighbours along each axis, from which the image's mean contrast is estimated.
 PAIRS = 20_000
 
 # ---- The energy
 # Cells on either side of the reduced copy's outline in which the true outline may lie.
 BAND = {2: 2, 3: 1}
-# Pixels. Edges grow with the picture's side up to this. The reduced copy has smoothed the rest.
+# Pixels. Edges grow with the image's side up to this. The reduced copy has smoothed the rest.
 LONGEST_SIDE = 2048
-# A squared colour distance, added to the picture's mean one, within which colours are alike.
+# A squared colour distance, added to the image's mean one, within which colours are alike.
 ALIKE = 25.0
 # The least say of a neighbouring cell, where a pixel's own has about 0.75.
 FAR_SAY = 0.02

@@ -1,4 +1,4 @@
-"""The whole energy of a large picture as arrays, which are made only if someone asks for them."""
+"""The whole energy of a large image as arrays, which are made only if someone asks for them."""
 
 import math
 from functools import cached_property
@@ -8,11 +8,11 @@ import numpy as np
 
 from ..._core import arrays, memory
 from ..._core.arrays import FREE, Floats, States
-from ..._core.image import Picture
-from ..._core.lazy_image import LazyPicture
-from ..._core.sparse_prompt import LazyPrompt
+from ..._core.image import ImageData
+from ..._core.lazy_image import LazyImage
+from ..._core.sparse_prompt import SparsePrompt
 from ..._solver.problem import GridProblem
-from .band_energy import Guide
+from .band_energy import BandEnergy
 
 _BUILT = ("unary", "edges", "regions", "region_weight", "_energy")
 
@@ -21,13 +21,17 @@ class TiledProblem(GridProblem):
     """A `GridProblem` that builds itself when it is first used."""
 
     def __init__(
-        self, picture: Picture | LazyPicture, prompt: LazyPrompt, guide: Guide, weights: Floats
+        self,
+        image: ImageData | LazyImage,
+        prompt: SparsePrompt,
+        guide: BandEnergy,
+        weights: Floats,
     ) -> None:
-        self.shape = picture.shape
-        self._parts = picture, prompt, guide, weights
+        self.shape = image.shape
+        self._parts = image, prompt, guide, weights
 
     @property
-    def parts(self) -> tuple[Picture | LazyPicture, LazyPrompt, Guide, Floats]:
+    def parts(self) -> tuple[ImageData | LazyImage, SparsePrompt, BandEnergy, Floats]:
         return self._parts
 
     @property
@@ -37,8 +41,8 @@ class TiledProblem(GridProblem):
 
     @cached_property
     def fixed(self) -> States:  # type: ignore[override]
-        picture, prompt, _, _ = self._parts
-        return arrays.frozen(prompt.fixed(prompt.marks(), picture.read().absent))
+        image, prompt, _, _ = self._parts
+        return arrays.frozen(prompt.fixed(prompt.marks(), image.read().absent))
 
     def __getattr__(self, name: str) -> Any:
         if name not in _BUILT:
@@ -50,7 +54,7 @@ class TiledProblem(GridProblem):
         return f"Problem(shape={self.shape}, by tile)"
 
     def _build(self) -> None:
-        picture, _, guide, weights = self._parts
+        image, _, guide, weights = self._parts
         shape, ndim = self.shape, len(self.shape)
         needed = math.prod(shape) * (28 + 8 * ndim)
         memory.require(needed, f"the whole problem of shape {shape}", "use the mask alone")
@@ -62,9 +66,9 @@ class TiledProblem(GridProblem):
             # Blocks overlap, so that the edges between them are built too.
             part = guide.crop(arrays.widened(block, 1, guide.cells.shape))
             window = part.cells.pixels
-            unary[window], inner = part.terms(picture.crop(window).read())
+            unary[window], inner = part.terms(image.crop(window).read())
             regions[window] = part.cells.spread(part.regions)
             origin = arrays.ends(window)[0]
             for whole, some in zip(edges, inner, strict=True):
-                whole[arrays.between_ends(origin, origin + some.shape)] = some
+                whole[arrays.window_between(origin, origin + some.shape)] = some
         super().__init__(unary, edges, regions, weights, self.fixed)

@@ -10,18 +10,18 @@ from scipy import ndimage
 
 from ..._core import arrays, cancel, memory
 from ..._core.arrays import FREE, IN, Floats, Ints, Mask, Slices, States
-from ..._core.image import Picture
-from ..._core.lazy_image import LazyPicture, tile_of
+from ..._core.image import ImageData
+from ..._core.lazy_image import LazyImage, tile_of
 from ..._core.parallel import Workers
-from ..._core.sparse_prompt import LazyPrompt
+from ..._core.sparse_prompt import SparsePrompt
 from ..._solver.mincut import GraphSize
 from ..._solver.minimize import Solution, finish
 from ..._solver.penalties import clique
 from ..._solver.terms import Edges, Energy, SetFamily
 from . import params
-from .band_energy import Guide
+from .band_energy import BandEnergy
 from .mask import TiledMask
-from .tile import Rest, Settled, Tile, settle
+from .tile import Residual, Tile, TileResult, settle
 
 # The most memory that a listed pixel takes in the last solve, per axis of its grid.
 _BYTES_PER_AXIS = 300
@@ -29,9 +29,9 @@ _ADVICE = "lower region_weight or smoothness, or give a smaller box"
 
 
 def solve(
-    picture: Picture | LazyPicture,
-    prompt: LazyPrompt,
-    guide: Guide,
+    image: ImageData | LazyImage,
+    prompt: SparsePrompt,
+    guide: BandEnergy,
     region_weights: Floats,
     eps: float,
     workers: Workers,
@@ -46,10 +46,10 @@ def solve(
     def job(core: Slices) -> tuple[Tile]:
         part = guide.crop(arrays.widened(core, _halo(guide), guide.cells.shape))
         window, inner = part.cells.pixels, guide.cells.crop(core).pixels
-        pieces = tile_of(picture, window), prompt.tile(window), part
+        pieces = tile_of(image, window), prompt.tile(window), part
         return (Tile(*pieces, inner, guide.cells.pixels, least, most),)
 
-    results: list[Settled] = []
+    results: list[TileResult] = []
     fixed_in, listed, checked = regions.fixed_in.copy(), 0, 0
     for result in workers.map(settle, map(job, cores), len(cores), "tiles"):
         cancel.check()
@@ -57,7 +57,7 @@ def solve(
         results.append(result._replace(counts=result.counts[:0].copy()))
         listed += len(result.rest.pixels)
         if listed > 1.2 * checked:
-            checked, needed = listed, listed * _BYTES_PER_AXIS * len(picture.shape)
+            checked, needed = listed, listed * _BYTES_PER_AXIS * len(image.shape)
             memory.require(needed, f"solving the {listed:,} pixels left undecided so far", _ADVICE)
 
     pixels, terms, states = _joined(results, replace(regions, fixed_in=fixed_in))
@@ -73,11 +73,11 @@ def solve(
         places -= arrays.ends(arrays.within(part.pixels, guide.cells.pixels))[0][:, None]
         tiles.append((part.pixels, result.bits, np.ravel_multi_index(tuple(places), part.extent)))
     is_found = bool(fixed_in.any() or solution.mask.any())
-    mask = TiledMask(picture.shape, guide.cells, guide.pinned == IN, tiles, is_found)
+    mask = TiledMask(image.shape, guide.cells, guide.pinned == IN, tiles, is_found)
     return replace(solution, mask=cast(Mask, mask))
 
 
-def _regions(guide: Guide, weights: Floats) -> SetFamily:
+def _regions(guide: BandEnergy, weights: Floats) -> SetFamily:
     """Count each region's pixels: all, those pinned as object, and those in the band."""
     keys = 3 * guide.regions.ravel() + guide.pinned.ravel()
     counts = np.bincount(keys, guide.cells.sizes.ravel(), 3 * len(weights))
@@ -87,7 +87,7 @@ def _regions(guide: Guide, weights: Floats) -> SetFamily:
     return SetFamily(clique, nobody, nobody, weights, sizes, by_state[IN], by_state[FREE])
 
 
-def _side(guide: Guide) -> int:
+def _side(guide: BandEnergy) -> int:
     """Choose a tile's side in cells. An axis that is shorter leaves more to the others."""
     shape, steps = guide.cells.shape, guide.cells.steps
     side = params.LEAST_TILE[len(shape)]
@@ -98,24 +98,24 @@ def _side(guide: Guide) -> int:
     return side
 
 
-def _halo(guide: Guide) -> int:
+def _halo(guide: BandEnergy) -> int:
     return min(params.HALO[guide.pinned.ndim], max(_side(guide) // 4, 1))
 
 
-def _cores(guide: Guide) -> Iterator[Slices]:
+def _cores(guide: BandEnergy) -> Iterator[Slices]:
     """Find each tile's part of the band, with the cells that have an edge into it."""
     near = ndimage.maximum_filter(guide.pinned == FREE, 3)
     for window in arrays.windows(near.shape, (_side(guide),) * near.ndim):
         for part in ndimage.find_objects(near[window].view(np.uint8)):
             origin = arrays.ends(window)[0]
-            yield arrays.between_ends(*(origin + end for end in arrays.ends(part)))
+            yield arrays.window_between(*(origin + end for end in arrays.ends(part)))
 
 
-def _joined(results: list[Settled], regions: SetFamily) -> tuple[Ints, Energy, States]:
+def _joined(results: list[TileResult], regions: SetFamily) -> tuple[Ints, Energy, States]:
     """Make the whole energy over the listed pixels, with all that is settled as a constant."""
-    nothing = Rest._make([np.zeros(0, np.uint8)] * len(Rest._fields))
+    nothing = Residual._make([np.zeros(0, np.uint8)] * len(Residual._fields))
     rests = [nothing, *(result.rest for result in results)]
-    rest = Rest(*map(np.concatenate, zip(*rests, strict=True)))
+    rest = Residual(*map(np.concatenate, zip(*rests, strict=True)))
     # A pixel that two tiles list is pinned or fixed, so they agree on it.
     pixels, first = np.unique(rest.pixels, return_index=True)
     states = rest.states[first]

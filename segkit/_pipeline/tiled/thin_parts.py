@@ -9,21 +9,23 @@ from scipy.spatial import KDTree
 from ..._core.arrays import Floats, Mask
 from ..._scene import params as shared
 from . import params
-from .colour_scale import Contrast
-from .downsample import Survey
+from .colour_scale import ColourScale
+from .downsample import Downsampled
 
 # Cells whose colours stand for each label, and how many must be near a colour that is usual.
 _SAMPLE, _USUAL = 2000, 6
 
 
-class Strays(NamedTuple):
+class ThinParts(NamedTuple):
     """For each cell, its most outlying pixel and that pixel's unary, or 0 if it is no stray."""
 
     unaries: Floats
     pixels: Floats
 
 
-def strays_of(seen: Survey, contrast: Contrast, mask: Mask, free: Mask) -> Strays | None:
+def find_thin_parts(
+    seen: Downsampled, contrast: ColourScale, mask: Mask, free: Mask
+) -> ThinParts | None:
     """A stray has a colour of the other label. It counts if a chain leads to the outline."""
     if mask.all() or not mask.any():
         return None
@@ -54,7 +56,9 @@ def strays_of(seen: Survey, contrast: Contrast, mask: Mask, free: Mask) -> Stray
         return None
     pixels = np.zeros_like(means)
     pixels[varied] = odd
-    return Strays(np.where(mask, params.STRAY, -params.STRAY).astype(np.float32) * is_stray, pixels)
+    return ThinParts(
+        np.where(mask, params.STRAY, -params.STRAY).astype(np.float32) * is_stray, pixels
+    )
 
 
 def _sample(means: Floats, where: Mask) -> Floats:

@@ -8,22 +8,22 @@ import numpy as np
 
 from ..._core import arrays
 from ..._core.arrays import FREE, IN, Floats, Ints, Mask, Shape, Slices, States, neighbours
-from ..._core.image import Picture
-from ..._core.lazy_image import LazyPicture, read_tile
-from ..._core.sparse_prompt import LazyPrompt
+from ..._core.image import ImageData
+from ..._core.lazy_image import LazyImage, read_tile
+from ..._core.sparse_prompt import SparsePrompt
 from ..._solver.mincut import GraphSize
-from ..._solver.persistency import Bracket
+from ..._solver.persistency import UnaryRange
 from ..._solver.terms import Edges, Energy
-from .band_energy import Guide
+from .band_energy import BandEnergy
 
 
 @dataclass(frozen=True)
 class Tile:
     """A window to cut, and the core within it for which this tile answers."""
 
-    picture: Picture | LazyPicture
-    prompt: LazyPrompt
-    guide: Guide
+    image: ImageData | LazyImage
+    prompt: SparsePrompt
+    guide: BandEnergy
     core: Slices
     # The window of the whole energy. Pixels are numbered in it, in row-major order.
     focus: Slices
@@ -32,7 +32,7 @@ class Tile:
     most: Floats
 
 
-class Rest(NamedTuple):
+class Residual(NamedTuple):
     """Edges whose cost is still open, with both of their ends as far as the tile can answer."""
 
     pixels: Ints
@@ -44,25 +44,25 @@ class Rest(NamedTuple):
     weights: Floats
 
 
-class Settled(NamedTuple):
+class TileResult(NamedTuple):
     """The core's object pixels as zipped bits, and what they cost apart from their regions."""
 
     bits: bytes
     energy: float
     # For each region, how many of its pixels in the band are settled as object.
     counts: Ints
-    rest: Rest
+    rest: Residual
     size: GraphSize
 
 
-def settle(tile: Tile) -> Settled:
-    """Prove the labels that the smallest optimum of the whole picture has in this tile's core."""
+def settle(tile: Tile) -> TileResult:
+    """Prove the labels that the smallest optimum of the whole image has in this tile's core."""
     guide, cells = tile.guide, tile.guide.cells
-    picture = read_tile(tile.picture)
-    unaries, weights = guide.terms(picture)
+    image = read_tile(tile.image)
+    unaries, weights = guide.terms(image)
     edges = tuple(Edges(*neighbours(axis), along) for axis, along in enumerate(weights))
     regions, pinned = cells.spread(guide.regions), cells.spread(guide.pinned)
-    known = tile.prompt.fixed(tile.prompt.marks(), picture.absent)
+    known = tile.prompt.fixed(tile.prompt.marks(), image.absent)
     np.copyto(known, pinned, where=known == FREE)
 
     free = known == FREE
@@ -70,7 +70,7 @@ def settle(tile: Tile) -> Settled:
     owners, doubt = regions[free], _beyond(tile)[free]
     low, high = part.unary + tile.least[owners] - doubt, part.unary + tile.most[owners] + doubt
     states = known.copy()
-    states[free], size = Bracket(low, high, part.edges).cut()
+    states[free], size = UnaryRange(low, high, part.edges).cut()
 
     # Another tile answers for the halo, and may have proved less of it.
     core = arrays.within(tile.core, cells.pixels)
@@ -83,7 +83,9 @@ def settle(tile: Tile) -> Settled:
     counts = np.bincount(
         regions[core][selected & (pinned[core] == FREE)], minlength=len(tile.least)
     )
-    return Settled(zlib.compress(np.packbits(selected).data, 1), energy + cut, counts, rest, size)
+    return TileResult(
+        zlib.compress(np.packbits(selected).data, 1), energy + cut, counts, rest, size
+    )
 
 
 def unpacked(bits: bytes, shape: Shape) -> Mask:
@@ -104,7 +106,7 @@ def _beyond(tile: Tile) -> Floats:
 
 def _divide_edges(
     tile: Tile, energy: Energy, regions: Ints, states: States, in_play: Mask
-) -> tuple[float, Rest]:
+) -> tuple[float, Residual]:
     """Add up the settled edges that start in the core, and list the others."""
     window = tile.guide.cells.pixels
     core = arrays.within(tile.core, window)
@@ -133,7 +135,7 @@ def _divide_edges(
         places = np.array(np.unravel_index(flat, states.shape)) + shift
         return np.asarray(np.ravel_multi_index(tuple(places), tuple(end - origin)))
 
-    return cut, Rest(
+    return cut, Residual(
         numbered(np.flatnonzero(listed)),
         states[listed],
         energy.unary[listed],

@@ -11,10 +11,10 @@ import numpy as np
 
 from ..._core import arrays
 from ..._core.arrays import IN, Ints, Mask, whole_number
-from ..._core.image import Picture
-from ..._core.sparse_prompt import LazyPrompt
+from ..._core.image import ImageData
+from ..._core.sparse_prompt import SparsePrompt
 from ..._io.formats import format_of
-from ..._io.inputs import Reading, Source
+from ..._io.inputs import ReadOptions, Source
 from ..._io.prompts.load import load_labels, open_prompt
 from ..._io.prompts.training_labels import without_soft_edge
 from ..._io.video.timelapse import stack_in
@@ -28,7 +28,7 @@ _LAST_LABEL = 65535
 _WHITE = 255
 
 
-class Mark(NamedTuple):
+class FramePrompt(NamedTuple):
     """Labels of the whole frame, a mask of one object, or else a prompt, which may be empty."""
 
     label: int | None
@@ -36,7 +36,7 @@ class Mark(NamedTuple):
     mask: Mask | None = None
     # As it was given, and as it was checked.
     keywords: Mapping[str, Any] = {}
-    prompt: LazyPrompt | None = None
+    prompt: SparsePrompt | None = None
 
     @property
     def only_removes(self) -> bool:
@@ -51,28 +51,28 @@ class Mark(NamedTuple):
         return hashlib.sha256(b"|".join(each)).hexdigest()
 
 
-class Marks(NamedTuple):
+class ClipPrompts(NamedTuple):
     """The marks of each frame that has any, the one to start from, and every label from 0."""
 
-    by_frame: dict[int, list[Mark]]
+    by_frame: dict[int, list[FramePrompt]]
     start: int
     numbers: Ints
 
 
-def as_marks(
+def as_clip_prompts(
     first: dict[str, Any],
     frame: int | None,
     corrections: Mapping[int, Correction] | None,
-    picture: Picture,
-    reading: Reading,
-) -> Marks:
+    image: ImageData,
+    reading: ReadOptions,
+) -> ClipPrompts:
     """Read and check all of them, before any frame is cut."""
     if corrections is not None and not isinstance(corrections, Mapping):
         raise TypeError("corrections must be a dict from a frame's number, as in {12: mask}")
     given: dict[int, list[Mapping[str, Any]]] = defaultdict(list)
     for kind in ("mask", "seeds"):
-        stack = stack_in(first.get(kind), picture.shape)
-        if tuple(getattr(stack, "shape", ())[1:]) == picture.shape:
+        stack = stack_in(first.get(kind), image.shape)
+        if tuple(getattr(stack, "shape", ())[1:]) == image.shape:
             first = first | {kind: None}
             for number in range(len(stack)):
                 if (plane := np.asarray(stack[number])).any():
@@ -88,7 +88,7 @@ def as_marks(
     if is_prompted or start not in given:
         given[start].insert(0, first)
 
-    by_frame = {n: [_mark(one, n, picture, reading) for one in each] for n, each in given.items()}
+    by_frame = {n: [_mark(one, n, image, reading) for one in each] for n, each in given.items()}
     every = [mark for marks in by_frame.values() for mark in marks]
     named = {mark.label for mark in every if mark.label}
     drawn = {int(n) for one in every if one.labels is not None for n in np.unique(one.labels)} - {0}
@@ -104,7 +104,7 @@ def as_marks(
             if mark.label is None and mark.labels is None:
                 marks[index] = _labelled(mark, usual, number)
                 named.add(marks[index].label or 0)
-    return Marks(by_frame, start, np.array(sorted({0, *named, *drawn})))
+    return ClipPrompts(by_frame, start, np.array(sorted({0, *named, *drawn})))
 
 
 def _listed(correction: Any) -> list[Mapping[str, Any]]:
@@ -115,7 +115,9 @@ def _listed(correction: Any) -> list[Mapping[str, Any]]:
     return list(correction) if are_prompts else [{"mask": correction}]
 
 
-def _mark(given: Mapping[str, Any], frame: int, picture: Picture, reading: Reading) -> Mark:
+def _mark(
+    given: Mapping[str, Any], frame: int, image: ImageData, reading: ReadOptions
+) -> FramePrompt:
     for name in given.keys() - _KEYWORDS:
         raise TypeError(f"a correction takes {', '.join(sorted(_KEYWORDS))}, but not {name!r}")
     label = None if given.get("label") is None else whole_number(given["label"], "label")
@@ -123,23 +125,23 @@ def _mark(given: Mapping[str, Any], frame: int, picture: Picture, reading: Readi
         raise ValueError(f"label is {label}; keep to {_LAST_LABEL:,} or less")
     if given.get("mask") is None:
         prompting: Any = {name: given[name] for name in (*PROMPTS, "box_format") if name in given}
-        return Mark(label, keywords=prompting, prompt=open_prompt(picture, prompting, reading))
+        return FramePrompt(label, keywords=prompting, prompt=open_prompt(image, prompting, reading))
     name = f"the mask of frame {frame}"
     if others := [kind for kind in PROMPTS if given.get(kind) is not None]:
         raise ValueError(f"{name} says all there is to say; leave out {' and '.join(others)}")
-    values = arrays.numeric(load_labels(picture, given["mask"], reading, False), name)
+    values = arrays.numeric(load_labels(image, given["mask"], reading, False), name)
     if isinstance(path := given["mask"], str | os.PathLike) and format_of(Path(path)) == "JPEG":
         values = values > values.max() / 2  # It keeps no number exactly.
-    labels = arrays.whole_labels(without_soft_edge(values), picture.shape, name, "a frame")
+    labels = arrays.whole_labels(without_soft_edge(values), image.shape, name, "a frame")
     if labels.min() < 0 or labels.max() > _LAST_LABEL:
         raise ValueError(f"{name} has labels beyond 0 to {_LAST_LABEL:,}; number them again")
     is_binary = values.dtype == bool or np.isin(labels, (0, _WHITE)).all()
     if label is not None or (is_binary and labels.any()):
-        return Mark(label, mask=labels > 0)
-    return Mark(None, labels.astype(np.uint16))
+        return FramePrompt(label, mask=labels > 0)
+    return FramePrompt(None, labels.astype(np.uint16))
 
 
-def _labelled(mark: Mark, usual: int | None, frame: int) -> Mark:
+def _labelled(mark: FramePrompt, usual: int | None, frame: int) -> FramePrompt:
     if usual is None:
         raise ValueError(
             f"there are several objects, so say which is meant on frame {frame}, as in "

@@ -12,34 +12,34 @@ import numpy as np
 from ... import __version__
 from ..._core import arrays, cancel, memory
 from ..._core.arrays import Ints, Mask
-from ..._core.image import Picture
+from ..._core.image import ImageData
 from ..._core.intensity import steady_rgb
 from ..._core.label_colours import colours_of
-from ..._io.video.frames import Clip, Frame, Spool
+from ..._io.video.frames import Clip, Frame, FrameCache
 from ..._io.video.label_files import LabelFiles
-from ..._models.matching.frame_features import Shot
+from ..._models.matching.frame_features import FrameFeatures
 from ..._results.segmentation import Segmentation
 from ..._results.track import Track
-from .prompts import Mark, Marks
+from .prompts import ClipPrompts, FramePrompt
 from .solve import OPEN
-from .tracker import Follower, Step
+from .tracker import FrameResult, Tracker
 
-# Gives the mask of a prompt and its figures, from the picture and what was tracked there.
-Ask = Callable[[Picture, Mark, Mask], Segmentation]
+# Gives the mask of a prompt and its figures, from the image and what was tracked there.
+Ask = Callable[[ImageData, FramePrompt, Mask], Segmentation]
 _FIGURES = "ratio", "energy", "lower_bound", "confidence"
 
 
 @dataclass
-class Way:
+class Direction:
     """One direction. Its key stands for the options, and every frame and mark so far."""
 
-    follower: Follower
+    follower: Tracker
     key: str
 
 
-class Run:
+class ClipRunner:
     def __init__(
-        self, clip: Clip, marks: Marks, checkpoint: str | None, ask: Ask, folder: Path | None
+        self, clip: Clip, marks: ClipPrompts, checkpoint: str | None, ask: Ask, folder: Path | None
     ) -> None:
         self._clip, self._marks, self._checkpoint, self._ask = clip, marks, checkpoint, ask
         self.folder, self._dtype = folder, np.min_scalar_type(marks.numbers[-1])
@@ -49,21 +49,23 @@ class Run:
         # Each finished frame's figures and time.
         self.finished: dict[int, tuple[float, ...]] = {}
 
-    def frames(self, source: Iterator[Frame], follower: Follower, recipe: str) -> Iterator[int]:
+    def frames(self, source: Iterator[Frame], follower: Tracker, recipe: str) -> Iterator[int]:
         """Cut the prompted frame, those before it and then the rest. Yield each one's number."""
         start = self._marks.start
-        earlier: Clip | Spool = self._clip if self._clip.can_step_back else Spool(self.folder)
+        earlier: Clip | FrameCache = (
+            self._clip if self._clip.can_step_back else FrameCache(self.folder)
+        )
         for number, frame in enumerate(source):
             if number < start:
-                if isinstance(earlier, Spool):
+                if isinstance(earlier, FrameCache):
                     earlier.append(frame)
                 continue
             if number == start:
-                self._begin(frame.picture)
-                onward = Way(follower, _digest(__version__, recipe, str(self._marks.numbers)))
+                self._begin(frame.image)
+                onward = Direction(follower, _digest(__version__, recipe, str(self._marks.numbers)))
             yield self._step(onward, number, frame)
             if number == start:
-                back = Way(follower.fork(), onward.key)
+                back = Direction(follower.fork(), onward.key)
                 yield from (self._step(back, n, earlier[n]) for n in reversed(range(start)))
                 del back, earlier
         if not self.finished:
@@ -88,26 +90,24 @@ class Run:
             labels[number] = self._labels.pop(number)
         return labels
 
-    def _begin(self, picture: Picture) -> None:
-        self._first, self._to_rgb = picture, steady_rgb(picture.shown(), brightens=True)
-        pixels = int(np.prod(picture.shape))
-        memory.require(200 * pixels, f"a frame of shape {picture.shape}", "shrink the clip")
+    def _begin(self, image: ImageData) -> None:
+        self._first, self._to_rgb = image, steady_rgb(image.shown(), brightens=True)
+        pixels = int(np.prod(image.shape))
+        memory.require(200 * pixels, f"a frame of shape {image.shape}", "shrink the clip")
         if self.folder is not None:
-            self._files = LabelFiles(
-                self.folder, self._clip.stems, (0, *picture.shape), self._dtype
-            )
+            self._files = LabelFiles(self.folder, self._clip.stems, (0, *image.shape), self._dtype)
         else:
             needed = (self._clip.about or 0) * pixels * self._dtype.itemsize
             memory.require(needed, "keeping the labels of every frame", 'pass out="labels"')
 
-    def _step(self, way: Way, number: int, frame: Frame) -> int:
+    def _step(self, way: Direction, number: int, frame: Frame) -> int:
         cancel.check()
-        picture, marks = frame.picture, self._marks.by_frame.get(number, [])
-        shot = Shot(self._to_rgb(picture.shown()), picture.spacing, self._checkpoint)
+        image, marks = frame.image, self._marks.by_frame.get(number, [])
+        shot = FrameFeatures(self._to_rgb(image.shown()), image.spacing, self._checkpoint)
         seen = hashlib.sha256(np.ascontiguousarray(shot.rgb).data).hexdigest()
         way.key = _digest(way.key, seen, *(mark.digest() for mark in marks))
         if (step := self._recalled(number, way.key)) is None:
-            step = self._cut(way.follower, picture, shot, marks)
+            step = self._cut(way.follower, image, shot, marks)
             if number == self._marks.start and not step.labels.any():
                 raise ValueError(
                     f"there is no object on frame {number}; mark it, or choose a frame"
@@ -117,10 +117,12 @@ class Run:
         self.finished[number] = *(getattr(step, name) for name in _FIGURES), frame.time
         return number
 
-    def _cut(self, follower: Follower, picture: Picture, shot: Shot, marks: list[Mark]) -> Step:
+    def _cut(
+        self, follower: Tracker, image: ImageData, shot: FrameFeatures, marks: list[FramePrompt]
+    ) -> FrameResult:
         """Fix each marked object as the model cuts it, and then follow the others around those."""
         fixed, numbers = np.full(shot.shape, OPEN, np.int32), self._marks.numbers
-        if (absent := picture.absent) is not None:
+        if (absent := image.absent) is not None:
             fixed[absent] = 0
         asked, gone, tracked = [], set[int](), None
         for mark in marks:
@@ -133,7 +135,7 @@ class Run:
                 mask = (fixed == index) | (tracked.labels == index)
                 # On the first frame an empty prompt means the main object, but not on a later one.
                 if mask.any() or not (mark.only_removes and self.finished):
-                    asked.append(self._ask(picture, mark, mask))
+                    asked.append(self._ask(image, mark, mask))
                     mask = asked[-1].mask
             fixed[fixed == index] = 0
             fixed[mask] = index
@@ -145,7 +147,7 @@ class Run:
             return step._replace(**{k: v for k, v in figures.items() if v is not None})
         return step
 
-    def _keep(self, number: int, step: Step, key: str) -> None:
+    def _keep(self, number: int, step: FrameResult, key: str) -> None:
         labels = self._marks.numbers.astype(self._dtype)[step.labels]
         if self._files is None:
             self._labels[number] = labels
@@ -154,13 +156,13 @@ class Run:
             note |= {"key": key, "window": np.array(arrays.ends(step.window)).tolist()}
             self._files.write(number, labels, self._colours, note)
 
-    def _recalled(self, number: int, key: str) -> Step | None:
+    def _recalled(self, number: int, key: str) -> FrameResult | None:
         """Take a frame from an earlier run, if all that it was made from is the same."""
         if self._files is not None and (note := self._files.note(number)).get("key") == key:
             with suppress(OSError):
                 labels = self._marks.numbers.searchsorted(self._files.read(number)).astype(np.int32)
-                window = arrays.between_ends(*np.array(note["window"]))
-                return Step(labels, window, *(note[name] for name in _FIGURES))
+                window = arrays.window_between(*np.array(note["window"]))
+                return FrameResult(labels, window, *(note[name] for name in _FIGURES))
         return None
 
 

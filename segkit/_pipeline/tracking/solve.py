@@ -9,7 +9,7 @@ from ..._models.matching import params
 from ..._scene.edges import edge_weights
 from ..._scene.scene import Scene, lattice_of, regions_of
 from ..._solver.labels.minimize import Labelling, minimize_local
-from ..._solver.labels.sparse_labels import Claim, ObjectProblem
+from ..._solver.labels.sparse_labels import LocalUnary, ObjectProblem
 from ..._solver.minimize import minimize
 from ..._solver.problem import Problem
 from ..instances.unaries import no_claim
@@ -20,17 +20,17 @@ OPEN = -1
 
 
 def problem_of(
-    scene: Scene, claims: dict[int, Claim], fixed: Ints, count: int, settings: Settings
+    scene: Scene, claims: dict[int, LocalUnary], fixed: Ints, count: int, settings: Settings
 ) -> ObjectProblem:
     """An object that `fixed` shows has those pixels and no others."""
     free, barred = np.float32(0), np.float32(np.inf)
-    every = [Claim(arrays.whole(fixed.shape), np.where(fixed > 0, barred, free))]
+    every = [LocalUnary(arrays.whole(fixed.shape), np.where(fixed > 0, barred, free))]
     for label, bounds in enumerate(ndimage.find_objects(fixed.clip(0), count), start=1):
         if bounds:
-            every.append(Claim(bounds, np.where(fixed[bounds] == label, free, barred)))
+            every.append(LocalUnary(bounds, np.where(fixed[bounds] == label, free, barred)))
         else:
             window, costs = claims.get(label, no_claim(2))
-            every.append(Claim(window, np.where(fixed[window] == OPEN, costs, barred)))
+            every.append(LocalUnary(window, np.where(fixed[window] == OPEN, costs, barred)))
     smoothness = params.SMOOTHNESS * settings.smoothness
     edges = edge_weights(scene.features, lattice_of(scene), smoothness)
     return ObjectProblem(every, edges, *regions_of(scene, None, settings.region_weight))

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..._compat import public
-from ..._core import warn
 from ..._core.arrays import Ints, non_negative, whole
 from ..._core.parallel import require_executor
+from ..._core.warn import collect_warnings, warn
 from ..checks import certificate
 from ..problem import GridProblem, terms_of
 from . import presolve
@@ -17,7 +17,7 @@ from .bound import tighten
 from .expansion import expand
 from .potts import UNDECIDED, Potts
 from .problem import LabelProblem, given_labels, potts_of
-from .sparse_labels import Claim, ObjectProblem, fold
+from .sparse_labels import LocalUnary, ObjectProblem, reduce_problem
 
 # Whatever eps allows, up to _PATIENCE steps are spent on proving a ratio of 1 + _TIGHT.
 _TIGHT = 1e-3
@@ -152,10 +152,10 @@ def minimize_labels(
 
 def minimize_local(problem: ObjectProblem, eps: float) -> Labelling:
     """Do the same for labels that have windows. They are numbered from 0."""
-    labels, pixels, folded, meanings = fold(problem)
+    labels, pixels, folded, meanings = reduce_problem(problem)
     gap = scale = 0.0
     if folded is not None:
-        with warn.collected():  # Its ratio is that of a part of the energy.
+        with collect_warnings():  # Its ratio is that of a part of the energy.
             found = minimize_labels(folded, eps=eps)
         labels.put(pixels, meanings[found.labels - 1, np.arange(len(pixels))])
         gap, scale = found.energy - found.lower_bound, found.energy
@@ -174,7 +174,7 @@ def _as_local(problem: LabelProblem) -> ObjectProblem | None:
     ):
         return None
     claims = [
-        Claim(whole(problem.shape), np.where((fixed == 0) | (fixed == label), costs, np.inf))
+        LocalUnary(whole(problem.shape), np.where((fixed == 0) | (fixed == label), costs, np.inf))
         for label, costs in zip(problem.classes, problem.unaries, strict=True)
     ]
     if not (families := terms_of(pairs).families):
@@ -187,7 +187,7 @@ def _as_local(problem: LabelProblem) -> ObjectProblem | None:
 def _certified(labels: Ints, energy: float, gap: float, scale: float, eps: float) -> Labelling:
     bound, ratio = certificate(energy, energy - gap, 2, scale)
     if ratio > 1 + eps + 1e-9:
-        warn.warn(
+        warn(
             f"the ratio that could be proved is {ratio:.7g}, above 1 + eps; "
             "with several labels, an eps below 1 is a goal and not a promise"
         )

@@ -22,7 +22,7 @@ from ..terms import Edges
 from .problem import LabelProblem
 
 
-class Claim(NamedTuple):
+class LocalUnary(NamedTuple):
     """A label's cost at each pixel of a window. It is forbidden outside, and at inf."""
 
     window: Slices
@@ -51,7 +51,11 @@ class ObjectProblem:
     """
 
     def __init__(
-        self, claims: Sequence[Claim], edges: Sequence[Floats], regions: Ints, region_weight: Floats
+        self,
+        claims: Sequence[LocalUnary],
+        edges: Sequence[Floats],
+        regions: Ints,
+        region_weight: Floats,
     ) -> None:
         self.claims, self.edges, self.regions = claims, edges, regions
         self.region_weight = region_weight
@@ -91,7 +95,7 @@ class ObjectProblem:
         return f"ObjectProblem(shape={self.shape}, {len(self.claims)} labels)"
 
 
-class Folded(NamedTuple):
+class ReducedProblem(NamedTuple):
     """The labels that are settled, and the problem of the other pixels, on planes."""
 
     labels: Ints
@@ -101,13 +105,13 @@ class Folded(NamedTuple):
     meanings: Ints
 
 
-def fold(problem: ObjectProblem) -> Folded:
+def reduce_problem(problem: ObjectProblem) -> ReducedProblem:
     labels, live = _live(problem)
     is_open = np.zeros(problem.shape, bool)
     is_open.put(live.pixels, True)
     pixels = np.flatnonzero(is_open)
     if not pixels.size:
-        return Folded(labels, pixels, None, np.zeros((0, 0), int))
+        return ReducedProblem(labels, pixels, None, np.zeros((0, 0), int))
     numbers = np.zeros(problem.shape, np.int32)
     numbers.put(pixels, np.arange(len(pixels)))
     elements = numbers.take(live.pixels)
@@ -130,10 +134,10 @@ def fold(problem: ObjectProblem) -> Folded:
     pairs = np.array([edges.tails, edges.heads]).T
     sets = Sets(members, weights=problem.region_weight[used])
     folded = LabelProblem(unaries, edges=pairs, edge_weights=edges.weights, sets=sets)
-    return Folded(labels, pixels, folded, meanings)
+    return ReducedProblem(labels, pixels, folded, meanings)
 
 
-class _Live(NamedTuple):
+class _Candidates(NamedTuple):
     """Each live label of each pixel that has several, and what every pixel's pairs could repay."""
 
     pixels: Ints
@@ -149,7 +153,7 @@ def _least(problem: ObjectProblem) -> Floats:
     return least
 
 
-def _live(problem: ObjectProblem) -> tuple[Ints, _Live]:
+def _live(problem: ObjectProblem) -> tuple[Ints, _Candidates]:
     """Also return each pixel's cheapest label."""
     sizes = np.bincount(problem.regions.ravel(), minlength=len(problem.region_weight))
     room = (problem.region_weight * (sizes - 1)).astype(np.float32)[problem.regions]
@@ -168,11 +172,11 @@ def _live(problem: ObjectProblem) -> tuple[Ints, _Live]:
         pixels = np.ravel_multi_index(tuple(places), problem.shape)
         found.append((pixels, np.full(len(pixels), label, np.int32), costs[ours].astype(float)))
     pixels, labels, costs = map(np.concatenate, zip(*found, strict=True))
-    return best, _Live(pixels, labels, costs, room)
+    return best, _Candidates(pixels, labels, costs, room)
 
 
 def _contracted(
-    problem: ObjectProblem, labels: Ints, is_open: Mask, numbers: Ints, live: _Live
+    problem: ObjectProblem, labels: Ints, is_open: Mask, numbers: Ints, live: _Candidates
 ) -> tuple[Floats, Edges]:
     """Reward a live label for each settled pixel that shares it, and list the edges that stay."""
     owners = problem.regions.take(live.pixels)
