@@ -12,7 +12,7 @@ THREAD_LIMITS = {
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 }
 # The search for examples imports every module, and these need an extra.
-collect_ignore = ["segkit/_editor/napari/widget.py", "segkit/_models/sam/network.py"]
+collect_ignore = ["segkit/_gui/napari/widget.py", "segkit/_models/sam/network.py"]
 
 
 @pytest.fixture(scope="session")
@@ -40,7 +40,7 @@ def dino():
 @pytest.fixture
 def no_window(monkeypatch):
     """Let the editor open on the Agg canvas, which takes events but has no display."""
-    monkeypatch.setattr("segkit._editor.window._require_display", lambda: None)
+    monkeypatch.setattr("segkit._gui.window._require_display", lambda: None)
     monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
 
 
@@ -50,7 +50,7 @@ def _isolate(request, tmp_path, monkeypatch):
 
     if request.node.name.startswith("segkit.datasets."):
         request.getfixturevalue("data")
-    if request.node.name.startswith("segkit._editor."):
+    if request.node.name.startswith("segkit._gui."):
         request.getfixturevalue("no_window")
     if os.environ.get("SEGKIT_DATA"):
         monkeypatch.setenv("SEGKIT_DATA", os.path.abspath(os.environ["SEGKIT_DATA"]))

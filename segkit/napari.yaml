@@ -4,7 +4,7 @@ categories: [Segmentation, Annotation]
 contributions:
   commands:
     - id: segkit.widget
-      python_name: segkit._editor.napari.widget:SegmentWidget
+      python_name: segkit._gui.napari.widget:SegmentWidget
       title: Segment from seeds, a box, clicks or another model's mask
   widgets:
     - command: segkit.widget

@@ -174,7 +174,7 @@ def track(arguments: Namespace) -> int:
 
 def edit(arguments: Namespace) -> int:
     from .._core.kwargs import pick_options
-    from .._editor.launch import edit
+    from .._gui.launch import edit
     from .._pipeline.options import MaskOptions
 
     typed = pick_options(MaskOptions, vars(arguments))

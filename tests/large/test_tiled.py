@@ -16,8 +16,8 @@ import segkit
 from segkit import potentials
 from segkit._cli import main
 from segkit._core.image import as_image
-from segkit._editor.marks import Marks
-from segkit._editor.solver import Solver, Subject
+from segkit._gui.marks import Marks
+from segkit._gui.solver import Solver, Subject
 from segkit._pipeline.tiled import params
 
 SHAPE = (301, 403)

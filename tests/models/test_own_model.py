@@ -9,9 +9,9 @@ from scenes import ball, ellipse, iou, paint
 
 import segkit
 from segkit._core.image import as_image
-from segkit._editor.marks import Marks
-from segkit._editor.session import Session
-from segkit._editor.solver import Solver, Subject
+from segkit._gui.marks import Marks
+from segkit._gui.session import Session
+from segkit._gui.solver import Solver, Subject
 
 Brighter = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "own_model.py"))["Brighter"]
 SHAPE = (150, 210)
