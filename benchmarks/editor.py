@@ -102,9 +102,9 @@ def strokes(path: Path, box: list[int], places: np.ndarray, small: Case) -> np.n
 
 
 def agreement(case: Case) -> float:
+    from segkit._app.editing.marks import Marks
+    from segkit._app.editing.solver import Solver, Subject
     from segkit._core.image import as_image
-    from segkit._gui.marks import Marks
-    from segkit._gui.solver import Solver, Subject
 
     case = case.scaled(math.sqrt(12e6 / case.truth.size))
     subject, blank = Subject(as_image(case.image)), np.zeros_like(case.truth)

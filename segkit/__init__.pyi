@@ -3,8 +3,8 @@ from . import penalties as penalties
 from . import plot as plot
 from . import potentials as potentials
 from ._core.prompt import Prompt as Prompt
-from ._gui.launch import edit as edit
-from ._gui.window import Editor as Editor
+from ._gui.editor.launch import edit as edit
+from ._gui.editor.window import Editor as Editor
 from ._jobs.fit import fit as fit
 from ._jobs.objects import objects as objects
 from ._jobs.partition import partition as partition

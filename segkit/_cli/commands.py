@@ -10,12 +10,12 @@ from typing import Any
 
 from tqdm import tqdm
 
+from .._app.batch.inks import Inks
+from .._app.batch.plan import PROMPTS, images_of, plan
+from .._app.batch.run import outcomes
+from .._app.batch.task import Job, Outcome
 from .._core.errors import explain
 from .._models.registry import entry_of, is_file
-from .inks import Inks
-from .job import Job, Outcome
-from .plan import PROMPTS, images_of, plan
-from .workers import outcomes
 
 _SUGGESTION = "for photographs, --model dino finds the object far better (one download of 84 MB)"
 # How many of its least confident images a batch names.
@@ -29,7 +29,7 @@ def partition(arguments: Namespace) -> int:
 
 
 def objects(arguments: Namespace) -> int:
-    from .collection import gather, with_boxes
+    from .._app.batch.annotations import gather, with_boxes
 
     planned, boxes = with_boxes(plan(arguments), arguments)
     for fault in boxes.faults:
@@ -167,14 +167,14 @@ def fit(arguments: Namespace) -> int:
 
 
 def track(arguments: Namespace) -> int:
-    from .clip import follow
+    from .track import follow
 
     return follow(arguments)
 
 
 def edit(arguments: Namespace) -> int:
     from .._core.kwargs import pick_options
-    from .._gui.launch import edit
+    from .._gui.editor.launch import edit
     from .._pipeline.options import MaskOptions
 
     typed = pick_options(MaskOptions, vars(arguments))

@@ -9,8 +9,7 @@ from typing import Any
 from .. import __version__
 from .._io.formats import MAX_PIXELS
 from .._models.registry import summaries
-from .examples import EXAMPLES
-from .values import (
+from .argtypes import (
     Inks,
     Numbers,
     Output,
@@ -25,6 +24,7 @@ from .values import (
     number,
     suffix,
 )
+from .examples import EXAMPLES
 
 _BOX_FORMATS = ["rowcol", "xyxy", "xywh"]
 

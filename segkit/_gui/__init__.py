@@ -1,1 +1,1 @@
-"""Correcting a mask by hand: state and solving with no toolkit, and two faces on them."""
+"""The graphical front ends. They draw and handle events, and leave the rest to `_app`."""

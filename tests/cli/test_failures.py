@@ -82,7 +82,7 @@ def test_a_killed_worker_costs_only_its_own_image(batch):
 
 
 def test_a_dead_process_is_replaced():
-    from segkit._cli.workers import _SeparateProcesses
+    from segkit._app.batch.run import _SeparateProcesses
 
     with _SeparateProcesses(1) as pool:
         assert pool.submit(os._exit, 1).exception(60)

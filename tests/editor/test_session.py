@@ -12,11 +12,11 @@ import pytest
 from scenes import ball, disc, iou
 
 import segkit
+from segkit._app.editing.marks import Marks
+from segkit._app.editing.session import Session
+from segkit._app.editing.solver import Solver, Subject
 from segkit._core import cancel
 from segkit._core.image import as_image
-from segkit._gui.marks import Marks
-from segkit._gui.session import Session
-from segkit._gui.solver import Solver, Subject
 
 IMAGE, TRUTH = disc((600, 800), noise=25)
 SUBJECT = Subject(as_image(IMAGE))
@@ -86,7 +86,7 @@ def test_a_dead_process_is_reported_and_replaced(session):
 
 
 def test_previews_of_volumes_maps_and_several_labels(monkeypatch):
-    monkeypatch.setattr("segkit._gui.solver.PREVIEW", 20_000)
+    monkeypatch.setattr("segkit._app.editing.solver.PREVIEW", 20_000)
     volume, truth = ball((15, 60, 68))
     subject = Subject(as_image(volume, None, (3, 1, 1)), np.float32([~truth, truth]))
     blank = Marks.of(np.zeros(truth.shape, np.uint8), None)
@@ -102,9 +102,9 @@ def test_previews_of_volumes_maps_and_several_labels(monkeypatch):
 def test_a_script_needs_no_guard_and_imports_no_qt():
     Path("script.py").write_text(
         """
-import sys, matplotlib.pyplot, numpy, segkit, segkit._gui.window
+import sys, matplotlib.pyplot, numpy, segkit, segkit._gui.editor.window
 print("once")
-segkit._gui.window._require_display = matplotlib.pyplot.show = lambda: None
+segkit._gui.editor.window._require_display = matplotlib.pyplot.show = lambda: None
 print(segkit.edit(numpy.eye(20), points=[(3, 3)]).result.mask[3, 3])
 print([name for name in sys.modules if name.startswith(("PyQt", "PySide", "qtpy", "napari"))])
 """

@@ -14,10 +14,10 @@ from skimage import data
 
 import segkit
 from segkit import potentials
+from segkit._app.editing.marks import Marks
+from segkit._app.editing.solver import Solver, Subject
 from segkit._cli import main
 from segkit._core.image import as_image
-from segkit._gui.marks import Marks
-from segkit._gui.solver import Solver, Subject
 from segkit._pipeline.tiled import params
 
 SHAPE = (301, 403)

@@ -8,10 +8,10 @@ import pytest
 from scenes import ball, ellipse, iou, paint
 
 import segkit
+from segkit._app.editing.marks import Marks
+from segkit._app.editing.session import Session
+from segkit._app.editing.solver import Solver, Subject
 from segkit._core.image import as_image
-from segkit._gui.marks import Marks
-from segkit._gui.session import Session
-from segkit._gui.solver import Solver, Subject
 
 Brighter = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "own_model.py"))["Brighter"]
 SHAPE = (150, 210)

@@ -8,13 +8,13 @@ from typing import Any
 import numpy as np
 from scipy import ndimage
 
+from ..._app.editing.marks import Marks
+from ..._app.editing.solver import Subject
 from ..._core.arrays import IN, OUT, Floats, Ints, Shape
 from ..._core.lazy import LazyArray, is_lazy
 from ..._core.lazy_image import LazyImage
 from ..._io.inputs import open_image
 from ..._pipeline.options import PipelineOptions
-from ..marks import Marks
-from ..solver import Subject
 
 # What places a layer in the viewer.
 PLACEMENT = ("scale", "translate", "rotate", "shear", "affine")

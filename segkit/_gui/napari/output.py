@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from ..._app.editing.solver import Answer
 from ..._results.base import FIGURES
-from ..solver import Answer
 from .layers import placement_of, shape_of
 
 _PREVIEW = " (preview)"

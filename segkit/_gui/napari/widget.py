@@ -6,16 +6,16 @@ from typing import Any
 
 import numpy as np
 
+from ..._app.editing.learning import learn_from
+from ..._app.editing.marks import Marks
+from ..._app.editing.session import Session
+from ..._app.editing.solver import Answer, Subject
 from ..._core.errors import BAD_INPUT, requires_extra
 from ..._core.warn import collect_warnings
 from ..._models.registry import MODELS, summaries
 from ..._pipeline.options import PipelineOptions
-from ..learning import learn_from
-from ..marks import Marks
-from ..session import Session
-from ..solver import Answer, Subject
-from . import following, layers, output
-from .links import Links
+from . import layers, output, tracking
+from .connections import Links
 
 with requires_extra("napari"):
     from napari.layers import Image, Labels, Points, Shapes
@@ -290,11 +290,11 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         def finish(outcome: tuple[Any, list[str]]) -> None:
             for warning in outcome[1]:
                 show_warning(f"segkit: {warning}")
-            self._say(f"Done: {following.show(self._viewer, image, outcome[0], given)}.")
+            self._say(f"Done: {tracking.show(self._viewer, image, outcome[0], given)}.")
 
         image, self._marks = self._chosen("image"), None
         try:
-            work, given = following.work_for(self._viewer, image, self._smoothness.value())
+            work, given = tracking.work_for(self._viewer, image, self._smoothness.value())
         except BAD_INPUT as error:
             return self._fail(str(error))
         self._session.drop()

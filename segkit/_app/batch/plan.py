@@ -7,8 +7,8 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from .._io import filenames, folders
-from .._io.formats import (
+from ..._io import filenames, folders
+from ..._io.formats import (
     JPEG_SUFFIXES,
     MEDICAL_SUFFIXES,
     NAMES,
@@ -17,8 +17,8 @@ from .._io.formats import (
     format_of,
     is_zarr,
 )
-from .._io.provenance import note_of, note_of_mask
-from .job import Correction, Job
+from ..._io.provenance import note_of, note_of_mask
+from .task import Correction, Job
 
 PROMPTS = {"box", "seeds", "points", "background_points", "probability"}
 # The hidden folder in which each image leaves its share of the COCO file and the table.
@@ -152,7 +152,7 @@ def _style(arguments: Namespace) -> dict[str, Any]:
     if not arguments.cutout and (any(style.values()) or arguments.cutout_format):
         raise ValueError("--hard-edge, --crop, --background and --cutout-format need --cutout")
     if arguments.background:
-        from .._core.label_colours import as_rgb
+        from ..._core.label_colours import as_rgb
 
         as_rgb(arguments.background, "background")
     return style

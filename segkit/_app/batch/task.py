@@ -6,13 +6,13 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._core.errors import USER_ERRORS, explain
-from .._core.kwargs import pick_options
-from .._core.warn import collect_warnings
-from .._io import filenames
-from .._io.annotations.box_rows import BoxFile
-from .._io.formats import is_zarr
-from .._models.registry import is_file
+from ..._core.errors import USER_ERRORS, explain
+from ..._core.kwargs import pick_options
+from ..._core.warn import collect_warnings
+from ..._io import filenames
+from ..._io.annotations.box_rows import BoxFile
+from ..._io.formats import is_zarr
+from ..._models.registry import is_file
 
 
 class Correction(NamedTuple):
@@ -96,10 +96,10 @@ def run(
 ) -> Outcome:
     """Work on an image and encode its outputs."""
     # Imported here, as the process that hands out a batch has no need of them.
-    from .._app.saved_options import as_corrected, recipe_of
-    from .._io.inputs import ReadOptions, open_image
-    from .._models.registry import as_model
-    from .._results.outputs import product
+    from ..._io.inputs import ReadOptions, open_image
+    from ..._models.registry import as_model
+    from ..._results.outputs import product
+    from ..saved_options import as_corrected, recipe_of
     from .results import figures_of, is_photograph, result_of
 
     try:

@@ -7,28 +7,28 @@ from typing import Any
 
 import numpy as np
 
-from .._core import arrays
-from .._core.arrays import OUT, Array, Shape
-from .._core.image import ImageData
-from .._core.intensity import rgb
-from .._core.lazy_image import LazyImage
-from .._core.parallel import Workers
-from .._core.probability import as_probabilities, as_probability
-from .._core.resample import steps_within
-from .._core.warn import collect_warnings
-from .._io.filenames import split
-from .._jobs.objects import objects
-from .._jobs.segment import NOTHING_FOUND
-from .._jobs.segmenter import Segmenter
-from .._pipeline.options import PipelineOptions, PostprocessOptions
-from .._pipeline.tiled.cell_grid import CellGrid
-from .._pipeline.tiled.downsample import survey
-from .._render.overlays import certificate
-from .._results.base import FIGURES
-from .._results.objects import Objects
-from .._results.outputs import product
-from .._results.partition import Partition
-from .._results.segmentation import Segmentation
+from ..._core import arrays
+from ..._core.arrays import OUT, Array, Shape
+from ..._core.image import ImageData
+from ..._core.intensity import rgb
+from ..._core.lazy_image import LazyImage
+from ..._core.parallel import Workers
+from ..._core.probability import as_probabilities, as_probability
+from ..._core.resample import steps_within
+from ..._core.warn import collect_warnings
+from ..._io.filenames import split
+from ..._jobs.objects import objects
+from ..._jobs.segment import NOTHING_FOUND
+from ..._jobs.segmenter import Segmenter
+from ..._pipeline.options import PipelineOptions, PostprocessOptions
+from ..._pipeline.tiled.cell_grid import CellGrid
+from ..._pipeline.tiled.downsample import survey
+from ..._render.overlays import certificate
+from ..._results.base import FIGURES
+from ..._results.objects import Objects
+from ..._results.outputs import product
+from ..._results.partition import Partition
+from ..._results.segmentation import Segmentation
 from .marks import Marks
 
 # The most pixels in a preview. An image of up to twice as many is quick enough without one.

@@ -9,14 +9,14 @@ from matplotlib.image import AxesImage
 from matplotlib.patches import Rectangle
 from PIL import Image
 
-from .._core.arrays import Array, Floats, Ints, Mask, Shape
-from .._core.image import ImageData
-from .._core.intensity import rgb
-from .._core.label_colours import colours_of
-from .._core.prompt import SEED_COLOURS, SEED_PALETTE
-from .._render.overlays import BOX_COLOUR, TINT, label_overlay
-from .drawing import Drawing, Point
-from .solver import Answer
+from ..._app.editing.drawing import Drawing, Point
+from ..._app.editing.solver import Answer
+from ..._core.arrays import Array, Floats, Ints, Mask, Shape
+from ..._core.image import ImageData
+from ..._core.intensity import rgb
+from ..._core.label_colours import colours_of
+from ..._core.prompt import SEED_COLOURS, SEED_PALETTE
+from ..._render.overlays import BOX_COLOUR, TINT, label_overlay
 
 _PREVIEW_OUTLINE = (255, 255, 255)
 # The limits of zoom: pixels of the screen for one of the image, and the image's least share.

@@ -3,10 +3,10 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._core.label_colours import as_rgb
-from .._io import filenames
-from .._io.formats import JPEG_SUFFIXES
-from .._io.provenance import note_of_mask
+from ..._core.label_colours import as_rgb
+from ..._io import filenames
+from ..._io.formats import JPEG_SUFFIXES
+from ..._io.provenance import note_of_mask
 from .drawing import Drawing
 
 

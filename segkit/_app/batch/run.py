@@ -22,9 +22,9 @@ from multiprocessing.connection import Connection
 from multiprocessing.process import BaseProcess
 from typing import Any
 
-from .._core.errors import explain, requires_extra
-from .._core.parallel import SCHEDULER_LOST, Task, cores, is_overdue
-from .job import Job, Outcome, run
+from ..._core.errors import explain, requires_extra
+from ..._core.parallel import SCHEDULER_LOST, Task, cores, is_overdue
+from .task import Job, Outcome, run
 
 # Enough to keep a large cluster busy, without flooding its scheduler.
 _CLUSTER_BACKLOG = 1000

@@ -10,10 +10,10 @@ from matplotlib.backend_bases import MouseButton
 from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 
-from .._core.arrays import FREE, IN, OUT
+from ..._app.editing.drawing import Drawing, Point
+from ..._core.arrays import FREE, IN, OUT
+from .blitting import Screen
 from .controls import Controls
-from .drawing import Drawing, Point
-from .screen import Screen
 from .view import View
 
 _BRUSHES = {"object": IN, "background": OUT, "erase": FREE}

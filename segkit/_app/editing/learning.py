@@ -3,11 +3,11 @@
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._core.warn import collect_warnings
-from .._io import filenames
-from .._io.inputs import ReadOptions, Source
-from .._jobs.fit import fit
-from .._models.protocol import Model
+from ..._core.warn import collect_warnings
+from ..._io import filenames
+from ..._io.inputs import ReadOptions, Source
+from ..._jobs.fit import fit
+from ..._models.protocol import Model
 
 
 class Lesson(NamedTuple):

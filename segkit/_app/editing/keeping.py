@@ -6,11 +6,11 @@ from pathlib import Path
 import numpy as np
 from PIL import Image
 
-from .._core.arrays import Ints, Shape
-from .._core.image import ImageData
-from .._core.label_colours import colours_of
-from .._io import filenames
-from .._io.write import encode_labels, write
+from ..._core.arrays import Ints, Shape
+from ..._core.image import ImageData
+from ..._core.label_colours import colours_of
+from ..._io import filenames
+from ..._io.write import encode_labels, write
 
 
 def kept_for(base: Path, shape: Shape) -> Ints:

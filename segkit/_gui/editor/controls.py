@@ -6,7 +6,7 @@ from collections.abc import Callable
 from matplotlib import widgets
 from matplotlib.figure import Figure
 
-from .screen import Screen
+from .blitting import Screen
 
 _TOOLS = ("box", "object", "background", "erase", "click", "pan")
 

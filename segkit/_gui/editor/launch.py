@@ -3,10 +3,10 @@
 import os
 from typing import Unpack
 
-from .._core.kwargs import check_options, expand_signature
-from .._io.inputs import Source
-from .._pipeline.options import MaskOptions
-from .album import Album
+from ..._app.editing.image_list import Album
+from ..._core.kwargs import check_options, expand_signature
+from ..._io.inputs import Source
+from ..._pipeline.options import MaskOptions
 from .window import Editor, show
 
 

@@ -8,19 +8,19 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from .._compat import public
-from .._core.arrays import Array
-from .._core.errors import explain
-from .._io.write import write
-from .._results.segmentation import Segmentation
+from ..._app.editing.drawing import Drawing
+from ..._app.editing.image_list import Album, Page
+from ..._app.editing.keeping import keep, kept_for
+from ..._app.editing.saving import backdrop_after, cutouts_of, renewal_of
+from ..._app.editing.session import Session
+from ..._app.editing.solver import Answer, Solver
+from ..._compat import public
+from ..._core.arrays import Array
+from ..._core.errors import explain
+from ..._io.write import write
+from ..._results.segmentation import Segmentation
 from . import signals
-from .album import Album, Page
-from .drawing import Drawing
-from .keeping import keep, kept_for
 from .keys import FOLDER_HELP, HELP, Action, keys_for
-from .saving import backdrop_after, cutouts_of, renewal_of
-from .session import Session
-from .solver import Answer, Solver
 
 _PICTURE, _TITLE, _STATUS = (0.02, 0.17, 0.96, 0.78), (0, 0.952, 1, 0.048), (0.16, 0, 0.84, 0.1)
 _STATUS_WIDTH = 120
@@ -89,9 +89,9 @@ class Editor:
         # Here, so that to name `Editor` does not import matplotlib.
         from matplotlib import pyplot
 
+        from .blitting import Screen
         from .controls import Controls
         from .pointer import Pointer
-        from .screen import Screen
         from .toolkits import SIZE, ShrinkingText, adapt
         from .view import View
 

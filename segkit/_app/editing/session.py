@@ -5,7 +5,7 @@ from operator import methodcaller
 from pathlib import Path
 from typing import Any
 
-from .._core.arrays import Array
+from ..._core.arrays import Array
 from .marks import Marks
 from .process import Job, SolverProcess
 from .solver import Answer, Subject

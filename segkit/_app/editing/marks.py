@@ -5,8 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from .._core.arrays import IN, Array, Ints, Shape
-from .._core.coordinates import Corrections, ordered_corrections
+from ..._core.arrays import IN, Array, Ints, Shape
+from ..._core.coordinates import Corrections, ordered_corrections
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,8 +13,8 @@ from typing import Any
 
 import psutil
 
-from .._core import cancel
-from .._core.errors import explain
+from ..._core import cancel
+from ..._core.errors import explain
 from .solver import Solver, Subject
 
 # A value, or else an error's message.

@@ -10,12 +10,12 @@ from typing import Any
 
 import numpy as np
 
-from .._core.arrays import OUT, Floats, Mask, Shape, Slices, States
-from .._core.prompt import Prompt
-from .._io import filenames
-from .._io.prompts.seeds_file import encode_seeds
-from .._io.provenance import with_note
-from .._io.write import write
+from ..._core.arrays import OUT, Floats, Mask, Shape, Slices, States
+from ..._core.prompt import Prompt
+from ..._io import filenames
+from ..._io.prompts.seeds_file import encode_seeds
+from ..._io.provenance import with_note
+from ..._io.write import write
 from .marks import Marks
 
 Point = tuple[float, float]

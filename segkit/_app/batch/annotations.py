@@ -7,13 +7,13 @@ from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 
-from .._io import filenames
-from .._io.annotations import export
-from .._io.annotations.box_rows import BoxFile, read_boxes
-from .._io.annotations.boxes import matcher
-from .._io.write import write
-from .job import Job
+from ..._io import filenames
+from ..._io.annotations import export
+from ..._io.annotations.box_rows import BoxFile, read_boxes
+from ..._io.annotations.boxes import matcher
+from ..._io.write import write
 from .plan import PARTS
+from .task import Job
 
 _COCO, _TABLE = "objects.json", "objects.csv"
 

@@ -4,17 +4,17 @@ from typing import Any
 
 import numpy as np
 
-from .._core.image import ImageData
-from .._core.kwargs import pick_options
-from .._core.lazy_image import LazyImage
-from .._jobs.objects import objects
-from .._jobs.partition import partition
-from .._jobs.segment import segment
-from .._pipeline.options import ObjectsOptions, PartitionOptions, SegmentOptions
-from .._results.base import FIGURES
-from .._results.objects import Objects
-from .._results.partition import Partition
-from .._results.segmentation import Segmentation
+from ..._core.image import ImageData
+from ..._core.kwargs import pick_options
+from ..._core.lazy_image import LazyImage
+from ..._jobs.objects import objects
+from ..._jobs.partition import partition
+from ..._jobs.segment import segment
+from ..._pipeline.options import ObjectsOptions, PartitionOptions, SegmentOptions
+from ..._results.base import FIGURES
+from ..._results.objects import Objects
+from ..._results.partition import Partition
+from ..._results.segmentation import Segmentation
 
 
 def result_of(

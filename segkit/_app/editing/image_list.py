@@ -8,19 +8,19 @@ from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from .._app.saved_options import options_in, recipe_of
-from .._core.arrays import non_negative
-from .._core.errors import BAD_INPUT
-from .._core.image import ImageData
-from .._core.kwargs import pick_options
-from .._core.warn import collect_warnings, warn
-from .._io import filenames, folders
-from .._io.formats import NAMES, is_zarr
-from .._io.inputs import ReadOptions, Source, load_image
-from .._io.prompts.load import PromptOptions, open_prompt
-from .._io.provenance import note_of, note_of_mask
-from .._models.registry import as_model, entry_of, require_suitable
-from .._pipeline.options import PipelineOptions, PostprocessOptions, as_settings
+from ..._core.arrays import non_negative
+from ..._core.errors import BAD_INPUT
+from ..._core.image import ImageData
+from ..._core.kwargs import pick_options
+from ..._core.warn import collect_warnings, warn
+from ..._io import filenames, folders
+from ..._io.formats import NAMES, is_zarr
+from ..._io.inputs import ReadOptions, Source, load_image
+from ..._io.prompts.load import PromptOptions, open_prompt
+from ..._io.provenance import note_of, note_of_mask
+from ..._models.registry import as_model, entry_of, require_suitable
+from ..._pipeline.options import PipelineOptions, PostprocessOptions, as_settings
+from ..saved_options import options_in, recipe_of
 from .drawing import Drawing, numbered, unused
 from .learning import Lesson
 from .solver import Subject

@@ -1,0 +1,1 @@
+"""Correct masks by hand. This is the state and the solving, without any window."""

@@ -1,0 +1,1 @@
+"""The matplotlib editor that `segkit.edit` opens."""
