@@ -16,7 +16,7 @@ from .._io.annotations.boxes import as_boxes
 from .._io.annotations.export import Tags
 from .._io.inputs import Source
 from .._io.prompts.load import load_map
-from .._models.protocol import Specialist
+from .._models.protocol import overrides
 from .._pipeline.builder import EnergyBuilder, Stopwatch
 from .._pipeline.instances.proposals import ProposalFinder
 from .._pipeline.instances.solve import cut_objects, pairs_of
@@ -124,7 +124,7 @@ def objects(image: Source | ImageData | LazyImage, **options: Unpack[ObjectsOpti
     problem, found = cut_objects(each, pairs, barred, points, *wishes)
     clock.lap("solve")
     confidence = None
-    if isinstance(pipeline.settings.model, Specialist):
+    if overrides(pipeline.settings.model, "label_confidence"):
         stages = pipeline.around(None)
         assert isinstance(stages, EnergyBuilder)
         confidence = stages.agreement(found.labels > 0)

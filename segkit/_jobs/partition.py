@@ -8,7 +8,6 @@ from .._core.kwargs import check_options, expand_signature, pick_options
 from .._core.lazy_image import LazyImage
 from .._io.inputs import Source
 from .._io.prompts.load import load_label_prompt
-from .._models.protocol import Specialist
 from .._pipeline.builder import EnergyBuilder, Stopwatch
 from .._pipeline.options import PartitionCall, PartitionOptions, PipelineOptions
 from .._pipeline.pipeline import Pipeline
@@ -85,7 +84,7 @@ def divide(pipeline: Pipeline, given: PartitionCall) -> Partition:
     eps, stages = non_negative(given["eps"], "eps"), pipeline.around(None, may_tile=False)
     assert isinstance(stages, EnergyBuilder)
     executor, progress = given["executor"], given["progress"]
-    known = model.classes if isinstance(model := pipeline.settings.model, Specialist) else ()
+    known = pipeline.settings.model.known_labels
     prompt, colours = load_label_prompt(stages.image, given, pipeline.reading, known)
     clock = Stopwatch()
     stages.prepare(progress)

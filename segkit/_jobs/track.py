@@ -19,7 +19,7 @@ from .._io import filenames
 from .._io.inputs import ReadOptions, Source
 from .._io.video.frames import Clip, FrameCache, places_of
 from .._io.video.video_reader import TruncatedVideo
-from .._models.matching.frame_features import checkpoint_for
+from .._models.matching.frame_features import load_matcher
 from .._pipeline.options import PipelineOptions, SegmentCall, TrackOptions, as_settings
 from .._pipeline.pipeline import Pipeline
 from .._pipeline.tracking.prompts import PROMPTS, FramePrompt, as_clip_prompts
@@ -128,7 +128,8 @@ def track(
         raise ValueError(f"frame {last} is marked, but the frames are 0 to {clip.count - 1}")
     shaping = pick_options(PipelineOptions, options)
     settings = as_settings(shaping, first.image.shape)
-    checkpoint = checkpoint_for(settings.model)
+    checkpoint = settings.model.matching_checkpoint
+    load_matcher(checkpoint)
     run = ClipRunner(clip, marks, checkpoint, partial(_asked, shaping, eps), folder)
     follower = Tracker(len(marks.numbers) - 1, settings, eps)
 

@@ -1,35 +1,54 @@
-"""What segkit asks of a model."""
+"""The interface between segkit and a model."""
 
 from abc import abstractmethod
-from collections.abc import Collection
+from collections.abc import Collection, Mapping, Sequence
 from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._compat import public
-from .._core.arrays import Array, Floats, Mask, Shape
+from .._core.arrays import Array, Floats, Ints, Mask, Shape
 from .._core.prompt import Prompt, one_vs_rest
 from .._scene.scene import Scene
+
+# An object that has these is a model, even if it is not a subclass of `Model`.
+BASIC_METHODS = "load", "encode", "unaries", "label_unaries", "confidence"
+
+
+class CutParams(NamedTuple):
+    """A model's settings for the cut. The first two multiply the user's options of those names."""
+
+    smoothness: float
+    region_weight: float
+    keep_specks: bool
 
 
 @public
 @runtime_checkable
 class Model(Protocol):
-    """A source of unaries, for ``model=``. Subclass it, and define at least `unaries`.
+    """A source of unary costs, for ``model=``. Subclass it and define `unaries`.
 
-    segkit adds the edges and regions, enforces the prompt, cuts and proves. The editor sends the
-    model to another process, so it must be picklable.
+    That one method is enough for every job. All other members are optional. segkit adds the edges
+    and regions, enforces the prompt, and makes the certified cut. The editor sends the model to
+    another process, so it must be picklable.
 
     Attributes
     ----------
     dimensions : collection of int
         2 if it takes images, and 3 if it takes volumes. By default it takes both.
     channels : collection of int or None
-        The counts of channels that it takes, not counting alpha. By default, any.
+        The numbers of channels that it takes, without alpha. By default, any number.
     knows_objects : bool
-        Whether `objects` should ask it about every object, as it does by default. If not, objects
-        that differ from their surroundings in level are found by that alone.
+        If True, the default, `objects` asks the model where the objects are. If False, it looks
+        for objects that are brighter or darker than their surroundings.
+    known_labels : sequence of int
+        The labels that it can find without seeds, in `partition`. By default there are none.
+    full_resolution : bool
+        If True, it always gets the whole image, and never a crop or a reduced copy.
+    matching_checkpoint : str or None
+        The DINOv2 weights with which `track` matches frames, such as ``"facebook/dinov2-small"``.
+        By default it matches them by colour, which needs no download.
 
     Examples
     --------
@@ -44,9 +63,12 @@ class Model(Protocol):
     dimensions: Collection[int] = (2, 3)
     channels: Collection[int] | None = None
     knows_objects: bool = True
+    known_labels: Sequence[int] = ()
+    full_resolution: bool = False
+    matching_checkpoint: str | None = None
 
     def load(self) -> None:
-        """Fetch and load any weights, unless that is done. An error here stops a whole batch."""
+        """Download and load the weights, if that is not done yet. An error here stops a batch."""
         return
 
     def encode(self, scene: Scene) -> Any:
@@ -55,41 +77,75 @@ class Model(Protocol):
 
     @abstractmethod
     def unaries(self, encoding: Any, prompt: Prompt, /) -> ArrayLike:
-        """Return each pixel's cost of object minus its cost of background, in log odds."""
+        """Return each pixel's cost of object minus its cost of background: the negative logit."""
 
     def label_unaries(self, encoding: Any, prompt: Prompt, /) -> ArrayLike:
-        """Return each label's cost, label first. By default, ask for each against the rest."""
+        """Return each label's cost, label first. By default, call `unaries` one-vs-rest."""
         prompts = (one_vs_rest(prompt, index) for index in range(len(prompt.classes)))
-        # Halved, as a choice between two labels weighs the answers for both.
+        # Halved, because a choice between two labels adds up the logits of both.
         return np.array([np.divide(self.unaries(encoding, one), 2) for one in prompts])
 
-    def confidence(self, encoding: Any, prompt: Prompt, mask: Mask, /) -> float | None:
-        """Estimate from 0 to 1 whether the cut's mask is the right one. By default, decline."""
+    def edge_weights(self, encoding: Any, /) -> Sequence[ArrayLike] | None:
+        """Return how strongly neighbours belong together, in place of their colour contrast.
+
+        There is one array for each axis, one shorter along that axis. Use about 1 inside an object
+        and about 0 across its outline. A large image uses them for its reduced copy only.
+        """
         return None
 
+    def find_instances(self, encoding: Any, /) -> ArrayLike | None:
+        """Return a label image of separate objects, which `objects` then refines by the cut.
 
-class CutParams(NamedTuple):
-    """What a model asks of the cut. The first two multiply the user's options of those names."""
+        By default, `objects` splits the foreground that `unaries` gives.
+        """
+        return None
 
-    smoothness: float
-    region_weight: float
-    keep_specks: bool
+    def propagate(
+        self, encoding: Any, references: Sequence[tuple[Any, Ints]], /
+    ) -> Mapping[int, ArrayLike] | None:
+        """Return the unaries of each object on a new frame of `track`, by its label.
+
+        Each reference is the encoding and the label image of a finished frame: first the prompted
+        frames, and last the previous frame. By default, `track` matches the frames itself.
+        """
+        return None
+
+    def confidence(self, encoding: Any, prompt: Prompt, mask: Mask, /) -> float | None:
+        """Estimate from 0 to 1 whether a mask of `segment` is right. By default, return None."""
+        return None
+
+    def label_confidence(self, encoding: Any, labels: Array, /) -> float | None:
+        """Do the same for the labels of `partition`, or the boolean foreground of `objects`."""
+        return None
+
+    def cut_params(self, shape: Shape, /) -> tuple[float, float, bool]:
+        """Return factors for `smoothness` and `region_weight`, and whether to keep specks."""
+        return CutParams(1, 1, False)
+
+    @classmethod
+    def __subclasshook__(cls, other: type) -> bool:
+        is_model = cls is Model and all(hasattr(other, name) for name in BASIC_METHODS)
+        return True if is_model else NotImplemented
 
 
-class Specialist(Model):
-    """A model of one kind of image. It knows their labels, and sees them whole and unreduced."""
+class ModelAdapter(Model):
+    """Gives the default members to a model that is not a subclass of `Model`."""
 
-    classes: tuple[int, ...]
+    def __init__(self, model: Model) -> None:
+        names = (name for name in vars(Model) if not name.startswith("_") and hasattr(model, name))
+        vars(self).update({name: getattr(model, name) for name in names})
+        self._model = model
 
-    @abstractmethod
-    def weights(self, shape: Shape) -> CutParams: ...
-
-    @abstractmethod
-    def agreement(self, encoding: Any, answer: Array, /) -> float:
-        """Give its confidence in a mask or in labels, whatever the prompt was."""
+    def unaries(self, encoding: Any, prompt: Prompt, /) -> ArrayLike:
+        return self._model.unaries(encoding, prompt)
 
 
-def expected_iou(mask: Mask, belief: Floats) -> float:
-    """Return the IoU that a mask would have, if these probabilities were right."""
-    shared = belief[mask].sum(dtype=float)
-    return float(shared / max(belief.sum(dtype=float) + mask.sum() - shared, 1))
+def overrides(model: Model, method: str) -> bool:
+    """Say whether a model defines an optional method. If not, no encoding is needed for it."""
+    return getattr(getattr(model, method), "__func__", None) is not getattr(Model, method)
+
+
+def expected_iou(mask: Mask, probability: Floats) -> float:
+    """Return the IoU that a mask would have if these probabilities were right."""
+    shared = probability[mask].sum(dtype=float)
+    return float(shared / max(probability.sum(dtype=float) + mask.sum() - shared, 1))

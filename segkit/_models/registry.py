@@ -1,8 +1,8 @@
-"""The table of segkit's own models. It imports none of them, so the command's help can read it."""
+"""The table of built-in models. It imports none of them, so the command's help stays fast."""
 
 import os
 from pkgutil import resolve_name
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING, NamedTuple, cast
 
 if TYPE_CHECKING:
     from .protocol import Model
@@ -11,13 +11,13 @@ if TYPE_CHECKING:
 class Entry(NamedTuple):
     """Where a model's class is, and what a user interface must know before it is loaded."""
 
-    place: str
+    location: str
     summary: str
-    # Its usual weights, if it has any. The class is then called with these or with the user's.
+    # Its default weights, if it has any. The class is called with these or with the user's.
     checkpoint: str | None = None
-    # What it imports from an extra.
+    # The packages that it imports from an extra.
     packages: tuple[str, ...] = ()
-    # One copy keeps every core busy, and each further one would take its memory again.
+    # If one process keeps every core busy, a batch starts no more, which saves memory.
     uses_every_core: bool = False
 
 
@@ -75,8 +75,8 @@ def either(names: list[str]) -> str:
 def as_model(
     model: "Model | os.PathLike[str] | str", checkpoint: os.PathLike[str] | str | None = None
 ) -> "Model":
-    """Check the user's choice. No weights are loaded yet."""
-    from .protocol import Model
+    """Turn the user's ``model=`` into a `Model`. No weights are loaded yet."""
+    from .protocol import BASIC_METHODS, Model, ModelAdapter
 
     name = os.fspath(model) if isinstance(model, str | os.PathLike) else None
     entry = None if name is None else entry_of(name)
@@ -91,17 +91,16 @@ def as_model(
         )
         if checkpoint is not None and os.path.exists(checkpoint):
             weights = os.path.abspath(checkpoint)  # It may be loaded later, from another folder.
-        make = resolve_name(f"{__package__}.{entry.place}")
+        make = resolve_name(f"{__package__}.{entry.location}")
         model = make() if weights is None else make(weights)
-    if isinstance(model, type) or not isinstance(model, Model):
+    if isinstance(model, type) or not all(hasattr(model, name) for name in BASIC_METHODS):
         raise ValueError(f"model must be a name or an instance of segkit.Model, not {model!r}")
-    return model
+    checked = cast(Model, model)
+    return checked if Model in type(model).__mro__ else ModelAdapter(checked)
 
 
 def require_suitable(model: "Model", ndim: int, channels: int) -> None:
     """Refuse an image that a model cannot take, and name one that can."""
-
-    from .protocol import Specialist
 
     def refusal(model: "Model") -> str | None:
         if ndim not in model.dimensions:
@@ -112,6 +111,6 @@ def require_suitable(model: "Model", ndim: int, channels: int) -> None:
 
     if reason := refusal(model):
         able = either([name for name in MODELS if not refusal(as_model(name))])
-        if isinstance(model, Specialist):
+        if model.known_labels:
             raise ValueError(f"the fitted model {reason}; give it images like its examples")
         raise ValueError(f"the model {type(model).__name__} {reason}; use model={able}")

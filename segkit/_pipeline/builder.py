@@ -15,7 +15,6 @@ from .._core.image import ImageData
 from .._core.parallel import Workers
 from .._core.prompt import Prompt, cropped
 from .._core.sparse_prompt import SparsePrompt
-from .._models.protocol import Specialist
 from .._scene.edges import edge_weights
 from .._scene.scene import Scene, lattice_of, regions_of, superpixels_of
 from .._scene.small_components import mute_label_specks, mute_specks
@@ -100,8 +99,7 @@ class EnergyBuilder:
 
     def agreement(self, answer: Array) -> float | None:
         """Ask a fitted model for its confidence in labels or a mask of the whole image."""
-        model = self._settings.model
-        return model.agreement(self._encoding, answer) if isinstance(model, Specialist) else None
+        return self._settings.model.label_confidence(self._encoding, answer)
 
     def unaries(self, given: SparsePrompt) -> Floats:
         return self._padded(self.in_focus(cropped(given.read(self.image), self.focus)))

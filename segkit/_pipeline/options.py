@@ -14,7 +14,7 @@ from .._core.label_colours import Colour
 from .._io.annotations.boxes import Boxes
 from .._io.inputs import ReadOptions, Source
 from .._io.prompts.load import LabelPromptOptions, PromptOptions
-from .._models.protocol import CutParams, Model, Specialist
+from .._models.protocol import CutParams, Model
 from .._models.registry import as_model
 
 
@@ -125,7 +125,7 @@ def as_settings(options: PipelineOptions, shape: Shape) -> Settings:
     elif superpixels is not None:
         regions = label_image(superpixels, shape, "superpixels", "the image")
     model = as_model(options["model"], options["checkpoint"])
-    asked = model.weights(shape) if isinstance(model, Specialist) else CutParams(1, 1, False)
+    asked = CutParams(*model.cut_params(shape))
     return Settings(
         model,
         asked.smoothness * non_negative(options["smoothness"], "smoothness"),

@@ -11,7 +11,6 @@ from .._core.kwargs import check_options, pick_options
 from .._core.lazy_image import LazyImage
 from .._io.inputs import ReadOptions, Source, open_image
 from .._io.zarr.zarr_writer import place_of
-from .._models.protocol import Specialist
 from .._models.registry import require_suitable
 from .._scene import params
 from .builder import EnergyBuilder
@@ -30,7 +29,7 @@ class Pipeline:
         self.settings = settings = as_settings(options, loaded.shape)
         # The user's own label image cannot be reduced.
         in_one_piece = bool(options["whole"]) or isinstance(settings.superpixels, np.ndarray)
-        self._sees_all = isinstance(settings.model, Specialist)
+        self._sees_all = settings.model.full_resolution
         in_one_piece |= self._sees_all
         self._is_tiled = math.prod(loaded.shape) > large.LARGE and not in_one_piece
         self.image = loaded if self._is_tiled else loaded.read()

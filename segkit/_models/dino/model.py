@@ -18,10 +18,7 @@ class Dino(Model):
     dimensions, channels = (2,), (1, 3)
 
     def __init__(self, checkpoint: str) -> None:
-        self._checkpoint = checkpoint
-
-    def checkpoint(self) -> str:
-        return self._checkpoint
+        self._checkpoint = self.matching_checkpoint = checkpoint
 
     def load(self) -> None:
         load(self._checkpoint)

@@ -12,7 +12,8 @@ from ..._core.prompt import Prompt, one_vs_rest, unprompted
 from ..._core.resample import enlarge
 from ..._scene.scene import Scene
 from ..colour.model import ColourEncoding
-from ..protocol import CutParams, Specialist, expected_iou
+from ..protocol import CutParams, Model, expected_iou
+from ..registry import MODELS
 from . import filters, params, patches
 from .location_prior import without_strays
 from .state import ModelState
@@ -26,16 +27,27 @@ class Prediction(NamedTuple):
     odds: Floats
 
 
-class Classifier(Specialist):
+class Classifier(Model):
+    # It has learned sizes in pixels, and where in the image its objects lie.
+    full_resolution = True
+
     def __init__(self, lore: ModelState) -> None:
         self._lore, self.classes, self.expected_iou = lore, lore.classes, lore.expected_iou
         self.dimensions, self.channels = (lore.ndim,), (lore.channels,)
+
+    @property
+    def known_labels(self) -> tuple[int, ...]:  # type: ignore[override]
+        return self.classes
+
+    @property
+    def matching_checkpoint(self) -> str | None:  # type: ignore[override]
+        return MODELS["dino"].checkpoint if self._lore.regression.size else None
 
     def load(self) -> None:
         if self._lore.regression.size:
             patches.load()
 
-    def weights(self, shape: Shape) -> CutParams:
+    def cut_params(self, shape: Shape) -> CutParams:
         # An outline's price grows with the image's side, but what was learned is in pixels.
         smaller = min(self._lore.side / side_of(shape), 1)
         lore = self._lore
@@ -84,7 +96,7 @@ class Classifier(Specialist):
         belief = expit(_object_odds(verdict.logs))
         return expected_iou(mask, np.where(prompt.fixed, prompt.fixed == IN, belief))
 
-    def agreement(self, verdict: Prediction, answer: Array) -> float:
+    def label_confidence(self, verdict: Prediction, answer: Array) -> float:
         if answer.dtype == bool:
             return expected_iou(answer, expit(_object_odds(verdict.logs)))
         pairs = ((answer == c, logs) for c, logs in zip(self.classes, verdict.logs, strict=True))

@@ -13,12 +13,8 @@ from skimage.segmentation import find_boundaries
 from ..._core import arrays
 from ..._core.arrays import Array, Floats, Ints, Shape, Slices
 from ..._core.resample import resize_nearest
-from ..colour.model import ColourModel
 from ..dino.crop_embedding import CropEmbedding
-from ..dino.model import Dino
 from ..dino.weights import load
-from ..protocol import Model
-from ..registry import MODELS
 from . import params
 
 
@@ -64,13 +60,10 @@ class FrameFeatures:
         )
 
 
-def checkpoint_for(model: Model) -> str | None:
-    """Choose the weights by which frames are matched, and load them. The colour model has none."""
-    if isinstance(model, ColourModel):
-        return None
-    checkpoint = model.checkpoint() if isinstance(model, Dino) else str(MODELS["dino"].checkpoint)
-    load(checkpoint)
-    return checkpoint
+def load_matcher(checkpoint: str | None) -> None:
+    """Load the weights early, so that a failed download stops a run before it writes a frame."""
+    if checkpoint is not None:
+        load(checkpoint)
 
 
 class ReferenceFrame(NamedTuple):

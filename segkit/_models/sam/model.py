@@ -11,6 +11,7 @@ from ..._core.resample import enlarge, shrink
 from ..._scene.scene import Scene
 from ..colour.model import ColourEncoding
 from ..protocol import Model
+from ..registry import MODELS
 from . import params
 from .prompting import ask
 
@@ -22,6 +23,7 @@ class Sam(Model):
     """Segment Anything, which knows things by their looks. The colour model advises it."""
 
     dimensions, channels = (2,), (1, 3)
+    matching_checkpoint = MODELS["dino"].checkpoint
     _NAME = "sam"
 
     def __init__(self, checkpoint: str) -> None:
