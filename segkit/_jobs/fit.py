@@ -6,6 +6,7 @@ from typing import Literal, Unpack
 
 import numpy as np
 
+from .._core.arrays import Floats, Ints
 from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature
 from .._core.warn import warn
@@ -15,6 +16,9 @@ from .._models.fitted import params, patches
 from .._models.fitted.api import FittedModel
 from .._models.fitted.examples import Example, example_of
 from .._models.fitted.training import Training
+from .._pipeline.energy import build_problem, smoothing_terms
+from .._pipeline.solve import solve
+from .._scene.scene import Scene
 
 Sources = Iterable[Source | ImageData] | Source
 
@@ -94,7 +98,7 @@ def fit(
 
     numbers = labelling.numbers()
     classes = tuple(sorted({*numbers.values()}))
-    training = Training([example.renumbered(numbers) for example in examples], classes)
+    training = Training([example.renumbered(numbers) for example in examples], classes, _cut)
     model = FittedModel(training.lore(channels, is_eight_bit))
     if model.expected_iou < params.POOR:
         warn(
@@ -102,6 +106,15 @@ def fit(
             "give more examples, and check that they agree"
         )
     return model
+
+
+def _cut(scene: Scene, unaries: Floats, smoothness: float, region_weight: float) -> Ints:
+    """Cut a validation sample. Return each pixel's class index, in which the object is 0."""
+    smoothing = smoothing_terms(scene, smoothness, region_weight)
+    if unaries.shape == scene.shape:
+        return (~solve(build_problem(unaries, smoothing, None), 1, certify=False).mask).astype(int)
+    classes = np.arange(1, len(unaries) + 1)
+    return solve(build_problem(unaries, smoothing, None, classes), 1).labels - 1
 
 
 def _images(

@@ -5,19 +5,14 @@ answers on what it had not seen, which is stacking (Wolpert, Neural Networks 199
 """
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 from scipy import ndimage
 
 from ..._core.arrays import IN, OUT, Floats, Ints, Mask, Shape
-from ..._scene.edges import edge_weights
-from ..._scene.scene import lattice_of, regions_of
+from ..._scene.scene import Scene
 from ..._scene.small_components import mute_specks
-from ..._solver.labels.minimize import minimize_labels
-from ..._solver.labels.problem import LabelProblem
-from ..._solver.minimize import minimize
-from ..._solver.problem import Problem
 from . import filters, params, patches
 from .examples import Example, ValidationSample
 from .location_prior import NOWHERE, haunt_of, without_strays
@@ -27,11 +22,13 @@ from .state import ModelState
 
 # Whether to redraw and to sharpen, the smoothness, and the region weight.
 Manner = tuple[bool, bool, float, float]
+# Gives each pixel's class index, from a scene, unaries, the smoothness and the region weight.
+Cut = Callable[[Scene, Floats, float, float], Ints]
 
 
 class Training:
-    def __init__(self, examples: Sequence[Example], classes: tuple[int, ...]) -> None:
-        self._examples, self._classes = examples, classes
+    def __init__(self, examples: Sequence[Example], classes: tuple[int, ...], cut: Cut) -> None:
+        self._examples, self._classes, self._cut_scene = examples, classes, cut
         self._tried = [(n, one.trial) for n, one in enumerate(examples) if one.trial]
         self._folds = min(len(examples), params.FOLDS) if len(examples) > 1 else params.FOLDS
         self._are_strokes = all(np.mean(one.labels > 0) < 0.5 for _, one in self._tried)
@@ -166,7 +163,9 @@ class Training:
         for redraws, sharpens in itertools.product(*ways):
             verdicts = self._verdicts(answers, redraws, sharpens)
             for weights in params.WEIGHTS:
-                merit = self._merit([_cut(verdict, sharpens, *weights) for verdict in verdicts])
+                merit = self._merit(
+                    [self._cut(verdict, sharpens, *weights) for verdict in verdicts]
+                )
                 results.append((merit, (redraws, sharpens, *weights)))
         most = max(merit for merit, _ in results)
         return [result for result in results if result[0] >= most - params.TIE][-1]
@@ -178,7 +177,7 @@ class Training:
             return NOWHERE, merit
         verdicts = self._verdicts(answers, *manner[:2])
         alone = (one._replace(odds=without_strays(one.odds, haunt)) for one in verdicts)
-        with_it = self._merit([_cut(verdict, *manner[1:]) for verdict in alone])
+        with_it = self._merit([self._cut(verdict, *manner[1:]) for verdict in alone])
         needed = -params.TIE if len(trials) >= params.HABIT else params.TIE
         return (haunt, with_it) if with_it - merit >= needed else (NOWHERE, merit)
 
@@ -189,6 +188,14 @@ class Training:
             )
             for (n, trial), scores in zip(self._tried, answers, strict=True)
         ]
+
+    def _cut(self, verdict: Prediction, sharpens: bool, smoothness: float, weight: float) -> Ints:
+        """Return the index of each pixel's class, as `segment` or `partition` would cut it."""
+        scene, logs, odds = verdict
+        unaries = -logs if len(logs) > 2 else -odds
+        if sharpens:
+            mute_specks(unaries, scene.superpixels, None)
+        return self._cut_scene(scene, unaries, smoothness, weight)
 
     def _merit(self, answers: list[Ints]) -> float:
         """Average the IoU of the object, or of every class, over the pixels that are labelled."""
@@ -204,16 +211,3 @@ class Training:
 def _places(shape: Shape) -> Floats:
     centres = np.indices(shape, np.float32) + 0.5
     return np.asarray(centres / np.reshape(shape, (-1, *[1] * len(shape))))
-
-
-def _cut(verdict: Prediction, sharpens: bool, smoothness: float, weight: float) -> Ints:
-    """Return the index of each pixel's class, as the stages would cut it."""
-    scene, logs, odds = verdict
-    edges = edge_weights(scene.features, lattice_of(scene), smoothness)
-    pairs = edges, *regions_of(scene, None, weight)
-    if len(logs) > 2:
-        return minimize_labels(LabelProblem.from_grid(-logs, *pairs)).labels - 1
-    unaries = -odds
-    if sharpens:
-        mute_specks(unaries, scene.superpixels, None)
-    return (~minimize(Problem.from_grid(unaries, *pairs), certify=False).mask).astype(int)

@@ -1,0 +1,79 @@
+"""Minimise the energy of every job, with the solver that suits its kind of problem."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, overload
+
+import numpy as np
+
+from .._core.arrays import IN, OUT
+from .._core.parallel import Workers
+from .._solver.checks import certificate
+from .._solver.labels.minimize import Labelling, minimize_labels, minimize_local
+from .._solver.labels.problem import LabelProblem
+from .._solver.labels.sparse_labels import ObjectProblem
+from .._solver.minimize import Solution, minimize
+from .._solver.problem import GridProblem
+from .energy import Smoothing, build_problem
+from .tiled import solve as tiled
+from .tiled.problem import TiledProblem
+
+AnyProblem = TypeVar("AnyProblem", GridProblem, ObjectProblem)
+Answer = TypeVar("Answer", Solution, Labelling)
+_SERIAL = Workers()
+
+
+@overload
+def solve(problem: GridProblem, eps: float, workers: Workers = ..., **options: Any) -> Solution: ...
+@overload
+def solve(
+    problem: LabelProblem | ObjectProblem, eps: float, workers: Workers = ...
+) -> Labelling: ...
+def solve(
+    problem: GridProblem | LabelProblem | ObjectProblem,
+    eps: float,
+    workers: Workers = _SERIAL,
+    **options: Any,
+) -> Solution | Labelling:
+    """Return a solution with its certificate. The options are passed to `minimize`."""
+    if isinstance(problem, TiledProblem):
+        return tiled.solve(*problem.parts, eps, workers)
+    if isinstance(problem, ObjectProblem):
+        present = [label for label, (_, costs) in enumerate(problem.claims) if label and costs.size]
+        if len(present) == 1:
+            return _solve_one_object(problem, present[0], eps)
+        return minimize_local(problem, eps)
+    options |= {"eps": eps, "executor": workers.executor, "progress": workers.progress}
+    if isinstance(problem, LabelProblem):
+        return minimize_labels(problem, **options)
+    return minimize(problem, **options)
+
+
+def solve_with_constraints(
+    problem: AnyProblem,
+    constrain: Callable[[AnyProblem, Answer], AnyProblem | None],
+    eps: float,
+    workers: Workers = _SERIAL,
+) -> tuple[AnyProblem, Answer]:
+    """Solve again for as long as `constrain` rejects the solution and fixes more pixels.
+
+    No mask is edited after its cut, so the last certificate holds for the last problem.
+    """
+    while True:
+        solution: Any = solve(problem, eps, workers)
+        if (constrained := constrain(problem, solution)) is None:
+            return problem, solution
+        problem = constrained
+
+
+def _solve_one_object(problem: ObjectProblem, label: int, eps: float) -> Labelling:
+    """With one object the same energy has two labels, and its cut is several times as fast."""
+    window, costs = problem.claims[label]
+    unaries = np.full(problem.shape, np.inf, np.float32)
+    unaries[window] = costs
+    fixed = np.select([np.isinf(problem.claims[0].costs), np.isinf(unaries)], [IN, OUT])
+    smoothing = Smoothing(problem.edges, problem.regions, problem.region_weight)
+    found = solve(build_problem(np.where(fixed, 0, unaries), smoothing, fixed), eps)
+    labels = found.mask * np.int32(label)
+    # The same sum, but rounded as the problem's own is.
+    energy = problem.energy(labels)
+    return Labelling(labels, energy, *certificate(energy, energy / found.ratio, 1 + eps, energy))
