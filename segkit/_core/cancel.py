@@ -1,4 +1,4 @@
-"""Let a process give up between two cuts, when nobody waits for its answer any more."""
+"""Let a worker process stop between two cuts when its result is no longer needed."""
 
 from collections.abc import Callable
 
@@ -6,7 +6,7 @@ _conditions: list[Callable[[], bool]] = []
 
 
 class Cancelled(Exception):
-    """The work was given up."""
+    """The work was cancelled."""
 
 
 def cancel_when(condition: Callable[[], bool]) -> None:

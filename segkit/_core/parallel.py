@@ -1,12 +1,10 @@
-"""Run the same function on many tiles, and take the results in order."""
+"""Run many calls on threads, on processes or on the user's executor."""
 
 import itertools
 import multiprocessing
 import os
-import signal
 import sys
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterable, Iterator, Sequence
 from concurrent.futures import (
     FIRST_COMPLETED,
     BrokenExecutor,
@@ -16,25 +14,21 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import contextmanager, suppress
+from contextlib import closing, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
 from uuid import uuid4
 
 from .arrays import whole_number
+from .worker import THREAD_VARIABLES, ProcessPool
 
-Result = TypeVar("Result")
-SCHEDULER_LOST = (
-    "the work was cancelled; if it ran on Dask, the scheduler has died or cannot be reached"
-)
-# Tiles that have been sent to an executor and not yet collected.
-_IN_FLIGHT = 64
-# After this an idle worker leaves, so that none outlives a caller that was killed.
-_IDLE_SECONDS = 30
-# How often a failed task is sent to Dask again, and after how many seconds a silent one is.
-_RETRIES, _PATIENCE = 2, 8
-_WORTH_THREADS = 2**21
+T = TypeVar("T")
+# How often a call that failed on Dask is sent again.
+_RETRIES = 2
+# After this many seconds with no result from Dask, this many of the oldest calls are sent again.
+_PATIENCE, _RESENT = 8, 4
+_MIN_PIXELS_FOR_THREADS = 2**21
 
 
 def cores() -> int:
@@ -53,56 +47,65 @@ def require_executor(executor: object) -> None:
 class Workers:
     """The user's executor, or else a number of local workers.
 
-    Those are threads, which start at once and share the image, until `for_long_cuts` is asked.
+    Local workers are threads by default, because those start at once and share the image.
     """
 
     executor: Executor | None = None
     count: int = 1
     progress: bool = False
-    in_flight: int = _IN_FLIGHT
+    # The most calls that are sent to the executor and not yet collected.
+    in_flight: int = 64
     are_processes: bool = False
 
     def for_long_cuts(self) -> "Workers":
-        """Change to processes, as a cut holds the GIL. A pool's own worker may not start any."""
+        """Use processes, because a cut holds the GIL. A worker process cannot start others."""
         return replace(self, are_processes=not multiprocessing.current_process().daemon)
 
     def map(
-        self,
-        function: Callable[..., Result],
-        jobs: Iterable[tuple[Any, ...]],
-        total: int,
-        title: str,
-    ) -> Iterator[Result]:
-        """Call the function with each of `total` tuples of arguments, which are made as needed."""
-        results = self._results(function, jobs, min(self.count, total))
+        self, function: Callable[..., T], jobs: Iterable[tuple[Any, ...]], total: int, title: str
+    ) -> Iterator[T]:
+        """Call the function with each of `total` tuples of arguments. They are read lazily."""
+        # Inside a partial, Dask does not search the arguments for collections of its own.
+        calls = (partial(function, *arguments) for arguments in jobs)
+        results = self._results(calls, min(self.count, total))
         if self.progress and total > 1:
             from tqdm import tqdm
 
             results = iter(tqdm(results, title, total, leave=False, unit="tile"))
         return results
 
-    def _results(
-        self, function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]], count: int
-    ) -> Iterator[Result]:
+    def _results(self, calls: Iterable[Callable[[], T]], count: int) -> Iterator[T]:
         if self.executor is not None:
-            yield from _in_order(self.executor, function, jobs, self.in_flight)
-        elif count > 1:
-            with _processes(count) if self.are_processes else ThreadPoolExecutor(count) as pool:
-                yield from _in_order(pool, function, jobs, 4 * count)
+            yield from _in_order(self.executor, calls, self.in_flight)
+        elif count <= 1:
+            yield from (call() for call in calls)
+        elif not self.are_processes:
+            with ThreadPoolExecutor(count) as threads:
+                yield from _in_order(threads, calls, 4 * count)
         else:
-            yield from itertools.starmap(function, jobs)
+            try:
+                with ProcessPool(count, dict.fromkeys(THREAD_VARIABLES, "1")) as processes:
+                    yield from _in_order(processes, calls, 4 * count)
+            except BrokenExecutor:
+                message = "a worker died, perhaps for lack of memory; try fewer workers"
+                raise MemoryError(message) from None
 
 
-def in_threads(function: Callable[..., Result], parts: Sequence[Any], pixels: int) -> list[Result]:
-    """Do NumPy's work on each part of an image, on every core if the image is large."""
-    workers = Workers(count=cores() if pixels > _WORTH_THREADS else 1)
+def _in_order(executor: Executor, calls: Iterable[Callable[[], T]], backlog: int) -> Iterator[T]:
+    with closing(run_calls(executor, calls, backlog, in_order=True)) as finished:
+        yield from (future.result() for _, future in finished)
+
+
+def in_threads(function: Callable[..., T], parts: Sequence[Any], pixels: int) -> list[T]:
+    """Call a NumPy function on each part of an image, using every core if the image is large."""
+    workers = Workers(count=cores() if pixels > _MIN_PIXELS_FOR_THREADS else 1)
     return list(workers.map(function, zip(parts), len(parts), ""))
 
 
 def as_workers(
     executor: Executor | None, workers: int | None, progress: bool, prefer_dask: bool
 ) -> Workers:
-    """Check the user's choice. With none, take Dask's client if preferred, or every core."""
+    """Check the user's choice. The default is Dask's client if preferred, or else every core."""
     require_executor(executor)
     if workers is not None and executor is not None:
         raise ValueError("an executor has its own workers; leave out workers or executor")
@@ -114,41 +117,65 @@ def as_workers(
     )
 
 
-@contextmanager
-def _processes(count: int) -> Iterator[Executor]:
-    """Start loky's workers, which unlike multiprocessing's do not run the user's script again."""
-    from loky import ProcessPoolExecutor
+def run_calls(
+    executor: Executor, calls: Iterable[Callable[[], T]], backlog: int, in_order: bool
+) -> Generator[tuple[int, Future[T]], None, None]:
+    """Yield the index and the finished future of each call, with at most `backlog` pending.
 
-    pool = ProcessPoolExecutor(
-        count,
-        timeout=_IDLE_SECONDS,
-        initializer=signal.signal,
-        initargs=(signal.SIGINT, signal.SIG_IGN),
-        env={f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")},
-    )
+    `Executor.map` would hold every call in memory at once. On Dask a call may be made more than
+    once, so it must be safe to repeat.
+    """
+    waiting, silent_seconds = enumerate(calls), 0
+    pending: dict[int, _RetriedCall[T]] = {}
     try:
-        yield pool
-    except BrokenExecutor:
-        raise MemoryError("a worker died, perhaps for lack of memory; try fewer workers") from None
+        while True:
+            for index, call in itertools.islice(waiting, backlog - len(pending)):
+                pending[index] = _RetriedCall(executor, call)
+            if not pending:
+                return
+            awaited = dict(itertools.islice(pending.items(), 1 if in_order else None))
+            # The timeout also lets Ctrl-C through on Windows.
+            done = wait(_attempts_of(awaited), 1, FIRST_COMPLETED).done
+            silent_seconds = 0 if done else silent_seconds + 1
+            for index in awaited:
+                if attempt := pending[index].finished():
+                    if isinstance(attempt.exception(), CancelledError):
+                        raise CancelledError
+                    del pending[index]
+                    yield index, attempt
+            if not done and any(attempt.cancelled() for attempt in _attempts_of(pending)):
+                raise CancelledError
+            # Each wait is twice as long as the last, so that little work is wasted.
+            if pending and silent_seconds >= _PATIENCE and silent_seconds.bit_count() == 1:
+                # Dask fetches results together. If the newest is here, all others may be lost.
+                sent = list(pending.values())
+                for silent in sent if sent[-1].finished() else sent[: min(len(awaited), _RESENT)]:
+                    if not silent.finished():
+                        silent.send_again()
+    except CancelledError:
+        raise ConnectionError(
+            "the work was cancelled; if it ran on Dask, the scheduler has died or cannot be reached"
+        ) from None
     finally:
-        pool.shutdown(kill_workers=True)
+        for attempt in _attempts_of(pending):
+            attempt.cancel()
 
 
-class Task(Generic[Result]):
-    """A call that has been sent to an executor, and that can safely be made again.
+class _RetriedCall(Generic[T]):
+    """A call that was sent to an executor, with all its attempts.
 
-    When a worker dies as its result is being fetched, Dask's executor may report an error that
-    is not the call's, or never report at all.
+    If a Dask worker dies while its result is being fetched, the executor may report an error that
+    the call did not raise, or may never report at all. Other executors get one attempt.
     """
 
-    def __init__(self, executor: Executor, call: Callable[[], Result]) -> None:
+    def __init__(self, executor: Executor, call: Callable[[], T]) -> None:
         self._executor, self._call = executor, call
         self._is_dask = type(executor).__module__.startswith("distributed.")
-        self._retries = _RETRIES * self._is_dask
+        self._retries = _RETRIES if self._is_dask else 0
         self.attempts = [executor.submit(call)]
 
-    def finished(self) -> Future[Result] | None:
-        """Return the attempt whose outcome stands, if there is one yet."""
+    def finished(self) -> Future[T] | None:
+        """Return the attempt whose outcome is final, if there is one. Retry those that failed."""
         for attempt in [attempt for attempt in self.attempts if attempt.done()]:
             if attempt.cancelled() or attempt.exception() is None or not self._retries:
                 return attempt
@@ -159,54 +186,14 @@ class Task(Generic[Result]):
 
     def send_again(self) -> None:
         if self._is_dask:
-            # Dask would know the same call again, and give the same outcome without making it.
-            self.attempts.append(self._executor.submit(partial(_anew, self._call, uuid4().hex)))
-
-    def cancel(self) -> None:
-        for attempt in self.attempts:
-            attempt.cancel()
+            # Without a new token, Dask would recognise the call and return its cached outcome.
+            call = partial(_call_with_token, self._call, uuid4().hex)
+            self.attempts.append(self._executor.submit(call))
 
 
-def _anew(call: Callable[[], Result], token: str) -> Result:
+def _call_with_token(call: Callable[[], T], token: str) -> T:
     return call()
 
 
-def is_overdue(seconds: int) -> bool:
-    """Say when to send a silent task again. Each wait is twice the last, so little is wasted."""
-    return seconds >= _PATIENCE and seconds.bit_count() == 1
-
-
-def _in_order(
-    executor: Executor, function: Callable[..., Result], jobs: Iterable[tuple[Any, ...]], most: int
-) -> Iterator[Result]:
-    """Executor.map would hold every tile in memory at once."""
-    pending: deque[Task[Result]] = deque()
-    try:
-        for job in jobs:
-            # Inside a partial, Dask does not search the arguments for collections of its own.
-            pending.append(Task(executor, partial(function, *job)))
-            if len(pending) >= most:
-                yield _first_of(pending)
-        while pending:
-            yield _first_of(pending)
-    except CancelledError:
-        raise ConnectionError(SCHEDULER_LOST) from None
-    finally:
-        for task in pending:
-            task.cancel()
-
-
-def _first_of(pending: deque[Task[Result]]) -> Result:
-    seconds = 0
-    while (attempt := pending[0].finished()) is None:
-        if wait(pending[0].attempts, 1, FIRST_COMPLETED).done:
-            continue
-        if any(other.cancelled() for task in pending for other in task.attempts):
-            raise CancelledError
-        if is_overdue(seconds := seconds + 1):
-            # Results are fetched together, so others may have been lost with it.
-            for task in pending:
-                if task is pending[0] or (pending[-1].finished() and not task.finished()):
-                    task.send_again()
-    pending.popleft()
-    return attempt.result()
+def _attempts_of(calls: dict[int, _RetriedCall[T]]) -> list[Future[T]]:
+    return [attempt for call in calls.values() for attempt in call.attempts]

@@ -7,6 +7,7 @@ import subprocess
 import sys
 import threading
 import time
+from concurrent.futures import BrokenExecutor
 from pathlib import Path
 
 import numpy as np
@@ -17,6 +18,8 @@ from scenes import disc
 
 import segkit
 from segkit._cli import main
+from segkit._core.parallel import Workers
+from segkit._core.worker import ProcessPool
 
 pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
 COUNT = 30
@@ -56,7 +59,7 @@ def start(folder):
     )
     wait_for_masks()
     children = psutil.Process(process.pid).children()
-    return process, [child for child in children if "spawn_main" in " ".join(child.cmdline())]
+    return process, [child for child in children if "LokyProcess" in " ".join(child.cmdline())]
 
 
 def check_written(masks):
@@ -82,11 +85,18 @@ def test_a_killed_worker_costs_only_its_own_image(batch):
 
 
 def test_a_dead_process_is_replaced():
-    from segkit._app.batch.run import _SeparateProcesses
-
-    with _SeparateProcesses(1) as pool:
-        assert pool.submit(os._exit, 1).exception(60)
+    with ProcessPool(1) as pool:
+        assert isinstance(pool.submit(os._exit, 1).exception(60), BrokenExecutor)
         assert pool.submit(abs, -2).result(60) == 2
+
+
+def test_a_worker_survives_an_exception_and_a_value_that_cannot_be_pickled():
+    with ProcessPool(1) as pool:
+        pid = pool.submit(os.getpid).result(60)
+        assert isinstance(pool.submit(int, "x").exception(60), ValueError)
+        assert pool.submit(threading.Lock).exception(60)
+        assert pool.submit(id, threading.Lock()).exception(60)
+        assert pool.submit(os.getpid).result(60) == pid
 
 
 def test_ctrl_c_keeps_whole_files_and_the_run_resumes(batch, capsys):
@@ -225,8 +235,6 @@ def test_a_dead_scheduler_is_named(batch):
 
 
 def test_a_task_that_fails_once_on_dask_is_really_run_again(client, tmp_path):
-    from segkit._core.parallel import Workers
-
     def unsteady(flag):
         if not flag.exists():
             flag.touch()

@@ -1,20 +1,15 @@
 """A `Solver` in a process of its own, as a cut holds the GIL and would freeze any window."""
 
 import os
-import signal
-import threading
 from collections import deque
 from collections.abc import Callable
-from concurrent.futures import Future, wait
-from contextlib import suppress
+from concurrent.futures import BrokenExecutor, Future, wait
 from dataclasses import dataclass
-from multiprocessing.connection import Connection
+from functools import partial
 from typing import Any
 
-import psutil
-
-from ..._core import cancel
 from ..._core.errors import explain
+from ..._core.worker import Worker
 from .solver import Solver, Subject
 
 # A value, or else an error's message.
@@ -42,7 +37,8 @@ class SolverProcess:
         self._is_preview = is_preview
         self._waiting: deque[Job] = deque()
         self._running: tuple[Job, Future[Reply]] | None = None
-        self._child: _Child | None = None
+        self._worker = Worker()
+        self._loaded: object = None
 
     @property
     def is_busy(self) -> bool:
@@ -61,107 +57,57 @@ class SolverProcess:
         self._waiting = deque(job for job in self._waiting if not job.can_drop)
         if self._running and (job := self._running[0]).can_drop and not job.is_dropped:
             job.is_dropped = True
-            if self._child:
-                self._child.interrupt()
+            self._worker.cancel()
 
     def poll(self, timeout: float = 0) -> None:
         """Deliver the running job's outcome if it is there, and start the next job."""
         if self._running and wait([self._running[1]], timeout).done:
             (job, future), self._running = self._running, None
-            value, error = future.result()
+            try:
+                value, error = future.result()
+            except Exception as failure:
+                self._worker.kill()
+                value, error = (
+                    None,
+                    _DIED if isinstance(failure, BrokenExecutor) else explain(failure),
+                )
             if not job.is_dropped and error is None:
                 job.on_done(value)
             elif not job.is_dropped and error is not None:
                 job.on_error(error)
         if self._waiting and not self._running:
             job = self._waiting.popleft()
-            self._running = job, self.start().submit(job)
+            self.start()
+            is_new, self._loaded = job.subject is not self._loaded, job.subject
+            call = partial(
+                _handle, self._is_preview, is_new, job.subject if is_new else None, job.ask
+            )
+            self._running = job, self._worker.submit(call)
 
-    def start(self) -> "_Child":
+    def start(self) -> None:
         """Start the process, if there is none. Its imports take a second."""
-        if self._child is None or not self._child.is_alive():
-            self._child = _Child(self._is_preview)
-        return self._child
+        if self._worker.start():
+            self._loaded = None
 
     def close(self) -> None:
         """End the process at once. A later job starts another."""
         self._waiting.clear()
-        if self._child is not None:
-            self._child.kill()
-        self._running = self._child = None
+        self._worker.kill()
+        self._running = None
 
 
-class _Child:
-    """The process and its pipes. A loky pool would replace it, solver and all, once it grew."""
-
-    def __init__(self, is_preview: bool) -> None:
-        # Unlike multiprocessing's own, this context does not run the user's script again.
-        from loky.backend import get_context
-
-        context = get_context("loky")
-        self._pipe, theirs = context.Pipe()
-        alarm, self._alarm = context.Pipe(duplex=False)
-        self._process = context.Process(
-            target=_serve, args=(theirs, alarm, is_preview), daemon=True
-        )
-        # With our copies of its ends closed, the death of either side ends the pipes.
-        with theirs, alarm:
-            self._process.start()
-        self._loaded: Subject | None = None
-        self._alarms, self._is_broken = 0, False
-
-    def is_alive(self) -> bool:
-        return not self._is_broken and bool(self._process.is_alive())
-
-    def submit(self, job: Job) -> Future[Reply]:
-        is_new = job.subject is not self._loaded
-        message = is_new, job.subject if is_new else None, job.ask, self._alarms
-        self._loaded, self._alarms = job.subject, 0
-        future: Future[Reply] = Future()
-        threading.Thread(target=lambda: future.set_result(self._ask(message)), daemon=True).start()
-        return future
-
-    def interrupt(self) -> None:
-        with suppress(OSError):
-            self._alarm.send(None)
-            self._alarms += 1
-
-    def kill(self) -> None:
-        if self._process.is_alive():
-            with suppress(psutil.Error):
-                psutil.Process(self._process.pid).kill()
-        self._process.join()
-
-    def _ask(self, message: object) -> Reply:
-        from loky.backend.reduction import dumps
-
-        try:
-            self._pipe.send_bytes(dumps(message))
-            reply: Reply = self._pipe.recv()
-        except (EOFError, OSError):
-            reply, self._is_broken = (None, _DIED), True
-        except Exception as error:  # Such as a lazy array that cannot be pickled.
-            reply, self._is_broken = (None, explain(error)), True
-        return reply
+_state: dict[str, Any] = {}
 
 
-def _serve(pipe: Connection, alarm: Connection, is_preview: bool) -> None:
-    """Answer for as long as the parent lives, and leave Ctrl-C to it."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    cancel.cancel_when(alarm.poll)
-    if not is_preview and hasattr(os, "nice"):
+def _handle(is_preview: bool, is_new: bool, subject: Subject | None, ask: Any) -> Reply:
+    if not (_state or is_preview) and hasattr(os, "nice"):
         os.nice(10)  # The window and the preview come first.
-    subject = solver = None
-    with suppress(EOFError, OSError):
-        while True:
-            is_new, new, ask, old_alarms = pipe.recv()
-            for _ in range(old_alarms):
-                alarm.recv()
-            if is_new:
-                subject, solver = new, None
-            try:
-                solver = solver or (subject and Solver(subject, is_preview))
-                reply: Reply = ask(solver) if solver else ask(), None
-            except Exception as error:
-                reply = None, explain(error)
-            pipe.send(reply)
+    if is_new or not _state:
+        _state.update(subject=subject, solver=None)
+    try:
+        if _state["subject"] is None:
+            return ask(), None
+        _state["solver"] = _state["solver"] or Solver(_state["subject"], is_preview)
+        return ask(_state["solver"]), None
+    except Exception as error:
+        return None, explain(error)
