@@ -14,7 +14,7 @@ from .cover import cover
 from .gadgets import cut
 from .lower_bound import tighten
 from .mincut import GraphSize
-from .presolve import shrink
+from .persistency import shrink
 from .problem import GridProblem, Problem, terms_of
 from .terms import Energy, Remainder
 

@@ -18,7 +18,7 @@ from scipy import ndimage
 
 from .._core.arrays import FREE, IN, OUT, Floats, Mask, States
 from .mincut import Graph, GraphSize
-from .terms import Edges, Energy
+from .terms import Edges, Energy, Remainder
 
 # A guess keeps this many times (edge weight / unary) away from any doubt.
 _MARGIN = 5
@@ -29,6 +29,8 @@ _WORTH_WIDENING, _CHEAP_GROWTH = 0.25, 1.35
 _WORTH_REDUCING, _CELL = 2**20, 8
 # Guesses on that copy, and the margin that a speck within a cell is given.
 _CELL_GUESSES, _SPECK = 6, 3
+# A step is repeated while it settles at least this share of what is left.
+_PAYS = 0.25
 
 
 @dataclass(frozen=True)
@@ -154,6 +156,21 @@ class UnaryRange:
             found[edges.tails] |= differs
             found[edges.heads] |= differs
         return found
+
+
+def shrink(remainder: Remainder) -> GraphSize:
+    """Fix elements at their labels in the smallest optimum. Return the largest graph's size."""
+    largest = GraphSize()
+    while remainder:
+        bracket = UnaryRange.of(remainder.energy)
+        states = bracket.compare()
+        if np.count_nonzero(states) < _PAYS * states.size:
+            states, size = bracket.cut()
+            largest = max(largest, size)
+        remainder.fix(states)
+        if np.count_nonzero(states) < _PAYS * states.size:
+            break
+    return largest
 
 
 def _pooled(values: Floats, across: int | None = None) -> Floats:

@@ -12,7 +12,7 @@ from scipy import ndimage
 
 from ..._core.arrays import FREE, IN, OUT, Ints, Mask, Slices, States
 from .. import tiles
-from ..presolve import shrink
+from ..persistency import shrink
 from ..terms import Energy, Remainder
 from .potts import UNDECIDED, Potts
 
