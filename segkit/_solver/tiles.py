@@ -6,15 +6,15 @@ the bracket holds on a tile alone, and there are no seams.
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
 from scipy import ndimage
 
-from .._core import memory
-from .._core.arrays import FREE, IN, OUT, Shape, Slices, States
+from .._core import arrays, memory
+from .._core.arrays import FREE, IN, OUT, Mask, Shape, Slices, States
 from .._core.parallel import Workers
 from .mincut import ADVICE, GraphSize
 from .persistency import UnaryRange
@@ -23,7 +23,7 @@ from .terms import Edges, Energy, SetFamily
 # Elements in a tile. A grid of up to four times as many is a single tile.
 TILE = 2**20
 # The most memory that an undecided element takes, in arrays and graphs, per axis of its grid.
-_BYTES_PER_AXIS = 300
+BYTES_PER_AXIS = 300
 # Each pass: how many times longer its tiles are, and by what share of one they are shifted.
 _PASSES = [(1, 0), (1, 1 / 2), (1, 1 / 4), (2, 3 / 8), (2, 7 / 8), (4, 1 / 32)]
 # While the remainder fits, another pass is made only if the last one settled this share of it.
@@ -36,7 +36,7 @@ def settle(
     energy: Energy, fixed: States, tile_size: int | None, executor: Executor | None, progress: bool
 ) -> tuple[States, GraphSize]:
     """Settle tiles, shifted and then larger, until the rest is worth solving in one piece."""
-    element_bytes = _BYTES_PER_AXIS * fixed.ndim
+    element_bytes = BYTES_PER_AXIS * fixed.ndim
     tile = _tile_shape(fixed.shape) if tile_size is None else (tile_size,) * fixed.ndim
     states, largest = fixed, GraphSize()
     workers = Workers(executor, progress=progress, in_flight=_IN_FLIGHT)
@@ -46,7 +46,7 @@ def settle(
         if scale > 1 and not memory.fits(min(math.prod(sides), states.size) * element_bytes / 2):
             break
         every = list(_windows(states.shape, sides, shift))
-        windows = [_trimmed(window, states) for window in every if not states[window].all()]
+        windows = list(trimmed(every, states == FREE))
         jobs = _jobs(energy, states, windows)
         results = workers.map(UnaryRange.cut_grid, jobs, len(windows), f"tiles, pass {number}")
         # Every tile of a pass sees the same states, so the result is the same on any executor.
@@ -80,11 +80,11 @@ def _windows(shape: Shape, sides: Shape, shift: float) -> Iterator[Slices]:
     return itertools.product(*spans)
 
 
-def _trimmed(window: Slices, states: States) -> Slices:
-    """Shrink a window to the elements in it that are still free."""
-    (free,) = ndimage.find_objects((states[window] == FREE).view(np.uint8))
-    pairs = zip(window, free, strict=True)
-    return tuple(slice(side.start + part.start, side.start + part.stop) for side, part in pairs)
+def trimmed(windows: Iterable[Slices], mask: Mask) -> Iterator[Slices]:
+    """Shrink each window to the bounding box of the mask in it. Skip those where it is empty."""
+    for window in windows:
+        for bounds in ndimage.find_objects(mask[window].view(np.uint8)):
+            yield arrays.shifted(bounds, arrays.ends(window)[0])
 
 
 def _jobs(

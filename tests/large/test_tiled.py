@@ -145,7 +145,7 @@ def test_nothing_found():
 
 
 def test_a_rest_that_cannot_fit_says_what_to_lower(monkeypatch):
-    monkeypatch.setattr("segkit._pipeline.tiled.solve._BYTES_PER_AXIS", 2**50)
+    monkeypatch.setattr("segkit._pipeline.tiled.solve.BYTES_PER_AXIS", 2**50)
     with pytest.raises(MemoryError, match=r"undecided.*lower region_weight"):
         segkit.segment(data.chelsea(), region_weight=8)
 

@@ -18,13 +18,12 @@ from ..._solver.mincut import GraphSize
 from ..._solver.minimize import Solution, finish
 from ..._solver.penalties import clique
 from ..._solver.terms import Edges, Energy, SetFamily
+from ..._solver.tiles import BYTES_PER_AXIS, trimmed
 from . import params
 from .band_energy import BandEnergy
 from .mask import TiledMask
 from .tile import Residual, Tile, TileResult, settle
 
-# The most memory that a listed pixel takes in the last solve, per axis of its grid.
-_BYTES_PER_AXIS = 300
 _ADVICE = "lower region_weight or smoothness, or give a smaller box"
 
 
@@ -57,23 +56,23 @@ def solve(
         results.append(result._replace(counts=result.counts[:0].copy()))
         listed += len(result.rest.pixels)
         if listed > 1.2 * checked:
-            checked, needed = listed, listed * _BYTES_PER_AXIS * len(image.shape)
+            checked, needed = listed, listed * BYTES_PER_AXIS * len(image.shape)
             memory.require(needed, f"solving the {listed:,} pixels left undecided so far", _ADVICE)
 
     pixels, terms, states = _joined(results, replace(regions, fixed_in=fixed_in))
     largest = max((result.size for result in results), default=GraphSize())
     solution = finish(terms, states, eps, largest)
 
-    tiles = []
+    solved = []
     for core, result in zip(cores, results, strict=True):
         undecided = result.rest.pixels[result.rest.states == FREE]
         added = undecided[solution.mask[pixels.searchsorted(undecided)]]
         part = guide.cells.crop(core)
         places = np.array(np.unravel_index(added, guide.cells.extent))
         places -= arrays.ends(arrays.within(part.pixels, guide.cells.pixels))[0][:, None]
-        tiles.append((part.pixels, result.bits, np.ravel_multi_index(tuple(places), part.extent)))
+        solved.append((part.pixels, result.bits, np.ravel_multi_index(tuple(places), part.extent)))
     is_found = bool(fixed_in.any() or solution.mask.any())
-    mask = TiledMask(image.shape, guide.cells, guide.pinned == IN, tiles, is_found)
+    mask = TiledMask(image.shape, guide.cells, guide.pinned == IN, solved, is_found)
     return replace(solution, mask=cast(Mask, mask))
 
 
@@ -105,10 +104,7 @@ def _halo(guide: BandEnergy) -> int:
 def _cores(guide: BandEnergy) -> Iterator[Slices]:
     """Find each tile's part of the band, with the cells that have an edge into it."""
     near = ndimage.maximum_filter(guide.pinned == FREE, 3)
-    for window in arrays.windows(near.shape, (_side(guide),) * near.ndim):
-        for part in ndimage.find_objects(near[window].view(np.uint8)):
-            origin = arrays.ends(window)[0]
-            yield arrays.window_between(*(origin + end for end in arrays.ends(part)))
+    return trimmed(arrays.windows(near.shape, (_side(guide),) * near.ndim), near)
 
 
 def _joined(results: list[TileResult], regions: SetFamily) -> tuple[Ints, Energy, States]:

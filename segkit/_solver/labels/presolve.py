@@ -10,7 +10,7 @@ from concurrent.futures import Executor
 import numpy as np
 from scipy import ndimage
 
-from ..._core.arrays import FREE, IN, OUT, Ints, Mask, Slices, States
+from ..._core.arrays import FREE, IN, OUT, Ints, Mask, Slices, States, widened
 from .. import tiles
 from ..persistency import shrink
 from ..terms import Energy, Remainder
@@ -28,10 +28,7 @@ def settle_grid(potts: Potts, labels: Ints, executor: Executor | None, progress:
     for label, bounds in enumerate(ndimage.find_objects((best + 1) * (labels == UNDECIDED))):
         if bounds is None:
             continue
-        window = tuple(
-            slice(max(side.start - _MARGIN, 0), min(side.stop + _MARGIN, length))
-            for side, length in zip(bounds, labels.shape, strict=True)
-        )
+        window = widened(bounds, _MARGIN, labels.shape)
         unary = np.where(best[window] == label, -second[window], potts.unaries[label][window])
         energy = Energy(unary, *tiles.cropped(potts.edges, potts.families, window))
         states = _against_the_rest(labels[window], label)
