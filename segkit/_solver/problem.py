@@ -53,14 +53,11 @@ class Sets:
     ) -> None:
         matrix = incidence(members, "members")
         sizes = np.diff(matrix.indptr).astype(np.intp)
-        self._family = SetFamily(
+        self._family = SetFamily.of(
             as_penalty(penalty, sizes),
             members=matrix.indices.astype(np.intp),
             owners=np.repeat(np.arange(len(sizes)), sizes),
             weights=arrays.costs_for(weights, len(sizes), "weights"),
-            sizes=sizes,
-            fixed_in=np.zeros_like(sizes),
-            free=sizes,
         )
 
     def __repr__(self) -> str:
@@ -318,6 +315,5 @@ def _regions(labels: Array, weight: Floats) -> SetFamily:
         present = np.arange(high + 1)
     if weight.ndim:
         weight = arrays.costs_for(weight, high + 1, "region_weight")[present]
-    sizes = np.bincount(labels.ravel(), minlength=len(present))
-    weights = arrays.costs_for(weight, len(sizes), "region_weight")
-    return SetFamily(clique, ..., labels, weights, sizes, np.zeros_like(sizes), sizes)
+    weights = arrays.costs_for(weight, len(present), "region_weight")
+    return SetFamily.of(clique, ..., labels, weights)

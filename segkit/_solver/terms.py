@@ -43,6 +43,14 @@ class SetFamily:
     fixed_in: Ints
     free: Ints
 
+    @classmethod
+    def of(
+        cls, penalty: Penalty, members: Ints | EllipsisType, owners: Ints, weights: Floats
+    ) -> "SetFamily":
+        """Make a family with one set for each weight, in which every member is free."""
+        sizes = np.bincount(owners.ravel(), minlength=len(weights))
+        return cls(penalty, members, owners, weights, sizes, np.zeros_like(sizes), sizes)
+
     def counts(self, mask: Mask) -> Ints:
         """Count the selected members of each set."""
         return np.bincount(self.owners[mask[self.members]], minlength=len(self.sizes))

@@ -49,9 +49,8 @@ class Potts:
         """Split each set into one for each label."""
         count = len(self.unaries)
         owners = family.owners * np.intp(count) + labels[family.members]
-        sizes = np.bincount(owners.ravel(), minlength=count * len(family.sizes))
         weights = np.repeat(family.weights, count)
-        return SetFamily(family.penalty, family.members, owners, weights, sizes, 0 * sizes, sizes)
+        return SetFamily.of(family.penalty, family.members, owners, weights)
 
     def two_cheapest(self) -> tuple[Ints, Floats]:
         """Return each element's cheapest label, and the cost of its next cheapest."""
@@ -93,9 +92,7 @@ class Potts:
 def _of_free_members(family: SetFamily) -> SetFamily:
     """Forget the members that are decided, and the sets that have no others."""
     sets, owners = np.unique(family.owners, return_inverse=True)
-    sizes = family.free[sets]
-    weights = family.weights[sets]
-    return SetFamily(family.penalty, family.members, owners, weights, sizes, 0 * sizes, sizes)
+    return SetFamily.of(family.penalty, family.members, owners, family.weights[sets])
 
 
 def halved(family: SetFamily) -> SetFamily:

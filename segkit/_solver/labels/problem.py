@@ -12,6 +12,7 @@ from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Mask, Shape
 from ..penalties import clique
 from ..problem import Problem, Sets, terms_of
+from ..terms import SetFamily
 from .potts import UNDECIDED, Potts
 
 
@@ -198,13 +199,8 @@ def _among(potts: Potts, present: Mask) -> Potts:
     families = []
     for family in potts.families:
         owners = np.where(present[family.members], family.owners, len(family.sizes))
-        sizes = np.bincount(owners.ravel(), minlength=len(family.sizes) + 1)
         weights = np.append(family.weights, 0)
-        families.append(
-            replace(
-                family, owners=owners, weights=weights, sizes=sizes, fixed_in=0 * sizes, free=sizes
-            )
-        )
+        families.append(SetFamily.of(family.penalty, family.members, owners, weights))
     return Potts(potts.unaries, edges, tuple(families))
 
 
