@@ -50,12 +50,12 @@ def slabs(shape: Shape) -> Iterator[slice]:
 def for_slabs(work: Callable[[slice], None], shape: Shape) -> None:
     """Do some work on every slab, on every core if the array is large."""
 
-    def share(part: list[slice]) -> None:
-        for rows in part:
+    def run_group(group: list[slice]) -> None:
+        for rows in group:
             work(rows)
 
     every = list(slabs(shape))
-    in_threads(share, [every[start :: cores()] for start in range(cores())], math.prod(shape))
+    in_threads(run_group, [every[start :: cores()] for start in range(cores())], math.prod(shape))
 
 
 def shrink(channels: Floats, shape: Shape) -> Floats:

@@ -12,11 +12,8 @@ from scipy import ndimage
 from .._core.arrays import Array, Floats, Mask, Slices, whole_number
 from .._core.image import ImageData
 from .._core.label_colours import Colour, as_rgb
-from .._core.parallel import in_threads
+from .._core.resample import for_slabs
 from .matte import Matte
-
-# Pixels that are worked on at a time. They stay in the processor's cache.
-_STRIP = 2**17
 
 
 class Cutout(NamedTuple):
@@ -80,15 +77,13 @@ def _with_alpha(pixels: Array, opacity: Floats) -> Array:
     values = np.zeros((*opacity.shape, len(channels) + 1), pixels.dtype)
     opaque = np.float32(1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max)
 
-    def fill(strip: slice) -> None:
-        if (visible := opacity[strip] > 0).any():
+    def fill(rows: slice) -> None:
+        if (visible := opacity[rows] > 0).any():
             for place, channel in enumerate(channels):
-                np.copyto(values[strip, ..., place], pixels[strip, ..., channel], where=visible)
-            values[strip, ..., -1] = _stored(opacity[strip] * opaque, pixels)
+                np.copyto(values[rows, ..., place], pixels[rows, ..., channel], where=visible)
+            values[rows, ..., -1] = _stored(opacity[rows] * opaque, pixels)
 
-    rows = max(_STRIP // opacity[0].size, 1)
-    strips = [slice(start, start + rows) for start in range(0, len(opacity), rows)]
-    in_threads(fill, strips, opacity.size)
+    for_slabs(fill, opacity.shape)
     return values
 
 
