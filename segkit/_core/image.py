@@ -152,14 +152,13 @@ def layout_of(
     steps = None if spacing is None else arrays.costs(spacing, "spacing")
     if channel_axis == "auto":
         channel_axis = _guess_channel_axis(shape, None if steps is None else steps.size)
-    is_axis = isinstance(channel_axis, int | np.integer) and -len(shape) <= channel_axis < len(
-        shape
-    )
+    rank = len(shape)
+    is_axis = isinstance(channel_axis, int | np.integer) and -rank <= channel_axis < rank
     if channel_axis is not None and not is_axis:
         raise ValueError(
             f"channel_axis must be None or an axis of shape {shape}, not {channel_axis!r}"
         )
-    ndim = len(shape) - bool(is_axis)
+    ndim = rank - bool(is_axis)
     if ndim not in (2, 3):
         raise ValueError(
             f"image has shape {shape}, which with channel_axis={channel_axis} is {ndim}-D; "

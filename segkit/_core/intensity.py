@@ -18,11 +18,7 @@ def rgb(pixels: Array) -> Array:
     if pixels.shape[-1] not in (1, 3):
         bands = np.array_split(pixels, min(3, pixels.shape[-1]), axis=-1)
         pixels = np.stack([bands[i % len(bands)].mean(axis=-1) for i in range(3)], axis=-1)
-    if (
-        pixels.dtype.kind == "f"
-        and pixels.shape[-1] == 3
-        and 0 <= pixels.min() <= pixels.max() <= 1
-    ):
+    if _is_float_rgb(pixels) and 0 <= pixels.min() <= pixels.max() <= 1:
         pixels = np.rint(255 * pixels).astype(np.uint8)
     elif pixels.dtype != np.uint8:
         pixels = (level_map(pixels)(pixels) >> 8).astype(np.uint8)
@@ -37,10 +33,8 @@ def steady_rgb(first: Array, brightens: bool = False) -> Callable[[Array], Array
     """
     axes = (0, 1) if are_bands(first) else None
     low, high = np.percentile(first.astype(np.float32), (1, 99.99), axis=axes)
-    is_colour = first.dtype.kind == "f" and first.shape[-1] == 3
-    white = (
-        255 if first.dtype == np.uint8 else int(is_colour and 0 <= np.min(low) <= np.max(high) <= 1)
-    )
+    in_unit_range = _is_float_rgb(first) and 0 <= np.min(low) <= np.max(high) <= 1
+    white = 255 if first.dtype == np.uint8 else int(in_unit_range)
     if white and not (brightens and np.all(high - low < white / _DROWNED)):
         return rgb if white > 1 else lambda pixels: _bytes(255 * pixels)
     span = np.where(high > low, high - low, np.maximum(first.max(axis=axes) - low, 1e-30))
@@ -50,6 +44,10 @@ def steady_rgb(first: Array, brightens: bool = False) -> Callable[[Array], Array
         return _bytes((values - dark) / np.maximum(span, most - dark) * 255)
 
     return stretched
+
+
+def _is_float_rgb(pixels: Array) -> bool:
+    return pixels.dtype.kind == "f" and pixels.shape[-1] == 3
 
 
 def _bytes(values: Array) -> Array:

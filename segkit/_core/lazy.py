@@ -148,11 +148,8 @@ def _stores_under(source: Any) -> list[Any]:
     """List the Zarr arrays that a Zarr or Dask array reads."""
     layers = getattr(getattr(source, "dask", None), "layers", {})
     found = [layer[name] for name, layer in layers.items() if name.startswith("original-")]
-    return [
-        one
-        for one in (source, *(getattr(x, "value", x) for x in found))
-        if hasattr(one, "store_path")
-    ]
+    candidates = [source, *(getattr(task, "value", task) for task in found)]
+    return [array for array in candidates if hasattr(array, "store_path")]
 
 
 def _require_visible(source: Any) -> None:

@@ -36,22 +36,18 @@ def _cgroup_room() -> Iterator[int]:
     for line in _MEMBERSHIPS.read_text().splitlines() if _MEMBERSHIPS.exists() else ():
         _, controllers, path = line.split(":", 2)
         if not controllers:
-            root, limit, usage = _CGROUPS, "memory.max", "memory.current"
+            root, limit, usage = _CGROUPS, "max", "current"
         elif "memory" in controllers.split(","):
-            root, limit, usage = (
-                _CGROUPS / "memory",
-                "memory.limit_in_bytes",
-                "memory.usage_in_bytes",
-            )
+            root, limit, usage = _CGROUPS / "memory", "limit_in_bytes", "usage_in_bytes"
         else:
             continue
         group = Path(path.lstrip("/"))
         for folder in (root / group, *(root / parent for parent in group.parents)):
             # A group with no limit has no such file, or says "max" or a huge number.
             with suppress(OSError, ValueError):
-                if (most := int((folder / limit).read_text())) > sys.maxsize // 2:
+                if (most := int((folder / f"memory.{limit}").read_text())) > sys.maxsize // 2:
                     continue
-                room = most - int((folder / usage).read_text())
+                room = most - int((folder / f"memory.{usage}").read_text())
                 stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
                 # The kernel gives back cached files before it kills.
                 yield room + int(stats.get("total_inactive_file", stats.get("inactive_file", 0)))

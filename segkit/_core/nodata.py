@@ -9,6 +9,8 @@ from scipy import ndimage
 from .arrays import Array, Mask
 from .warn import warn
 
+_COMMON_FILL_VALUES = re.compile(r"-?9{3,}\.[09]|-3276[78]\.0|65535\.0")
+
 
 def nodata_mask(pixels: Array, nodata: float) -> Mask:
     """Find the pixels that have this value in every channel, or NaN in any."""
@@ -17,10 +19,9 @@ def nodata_mask(pixels: Array, nodata: float) -> Mask:
     if pixels.dtype.kind != "f":
         return np.asarray((pixels == nodata).all(axis=-1))
     # A file may spell a huge value with fewer digits than it takes.
+    tolerance = 1e-5 if abs(nodata) > 1e30 else 0
     with np.errstate(over="ignore", invalid="ignore"):
-        equal = np.isclose(
-            pixels, pixels.dtype.type(nodata), rtol=1e-5 if abs(nodata) > 1e30 else 0, atol=0
-        )
+        equal = np.isclose(pixels, pixels.dtype.type(nodata), rtol=tolerance, atol=0)
     return np.asarray(equal.all(axis=-1) | np.isnan(pixels).any(axis=-1))
 
 
@@ -41,10 +42,7 @@ def filled(pixels: Array, missing: Mask | None) -> Array:
 def warn_of_fill(pixels: Array, low: float, high: float) -> None:
     """Warn if an extreme is a customary fill value, and lies far from all the rest."""
     for extreme in (low, high):
-        if (
-            re.fullmatch(r"-?9{3,}\.[09]|-3276[78]\.0|65535\.0", repr(extreme))
-            or abs(extreme) > 1e30
-        ):
+        if _COMMON_FILL_VALUES.fullmatch(repr(extreme)) or abs(extreme) > 1e30:
             rest = pixels[pixels != extreme]
             if rest.size and rest.size < 0.999 * pixels.size:
                 least, most = float(rest.min()), float(rest.max())

@@ -108,11 +108,8 @@ def _depth(mask: Mask, stride: int, grid: tuple[slice, ...]) -> Floats:
     outline = np.zeros(mask[grid].shape, bool)
     for changes in (mask[1:] != mask[:-1], mask[:, 1:] != mask[:, :-1]):
         rows, columns = np.divmod(np.flatnonzero(changes), changes.shape[1])
-        np.put(
-            outline,
-            np.ravel_multi_index((rows // stride, columns // stride), outline.shape, "clip"),
-            True,
-        )
+        samples = np.ravel_multi_index((rows // stride, columns // stride), outline.shape, "clip")
+        outline.put(samples, True)
     reach = max(_BAND * mask.size**0.5, _LEAST_BAND)
     depth: Floats = (ndimage.distance_transform_edt(~outline) * stride / reach).astype(np.float32)
     return depth
@@ -136,14 +133,11 @@ def _model(samples: Floats, inside: Mask, depth: Floats, seen: Mask) -> Floats:
     means, covariance = [], np.zeros((*cells, channels, channels), np.float32)
     for side in (inside, ~inside):
         sums = shrink(powers * (sure * side), cells)
-        sums = ndimage.gaussian_filter(sums, (0, width, width)) + 1e-5 * sums.mean(
-            (1, 2), keepdims=True
-        )
+        overall = sums.mean((1, 2), keepdims=True)
+        sums = ndimage.gaussian_filter(sums, (0, width, width)) + 1e-5 * overall
         moments = np.moveaxis(sums[1:] / (sums[0] + 1e-30), 0, -1)
-        mean = moments[..., :channels]
-        covariance[..., first, second] += (
-            moments[..., channels:] - mean[..., first] * mean[..., second]
-        )
+        mean, products = moments[..., :channels], moments[..., channels:]
+        covariance[..., first, second] += products - mean[..., first] * mean[..., second]
         means.append(mean)
     covariance[..., second, first] = covariance[..., first, second]
     covariance = covariance / 2 + _NOISE**2 * np.eye(channels, dtype=np.float32)
@@ -151,9 +145,8 @@ def _model(samples: Floats, inside: Mask, depth: Floats, seen: Mask) -> Floats:
     difference = means[0] - means[1]
     direction = np.linalg.solve(covariance, difference[..., None])[..., 0]
     separation = np.maximum((direction * difference).sum(axis=-1, keepdims=True), 1e-6)
-    return np.concatenate(
-        [*means, direction / separation, np.minimum(separation**-0.5, 1)], axis=-1
-    )
+    deviation = np.minimum(separation**-0.5, 1)
+    return np.concatenate([*means, direction / separation, deviation], axis=-1)
 
 
 def _interpolated(cells: Floats, shape: Shape, tile: Slices) -> Floats:

@@ -91,17 +91,9 @@ def _with_numbers(view: Array, labels: Ints) -> Array:
     pen = ImageDraw.Draw(image := Image.fromarray(view))
     for label, window in enumerate(ndimage.find_objects(labels), start=1):
         if window and (side := min(part.stop - part.start for part in window)) >= 9:
-            centre = [(part.start + part.stop) / 2 for part in window[::-1]]
+            y, x = ((part.start + part.stop) / 2 for part in window)
             font = _font(min(max(side // 3, 9), 48))
-            pen.text(
-                (centre[0], centre[1]),
-                str(label),
-                "white",
-                font,
-                "mm",
-                stroke_width=1,
-                stroke_fill="black",
-            )
+            pen.text((x, y), str(label), "white", font, "mm", stroke_width=1, stroke_fill="black")
     return np.asarray(image)
 
 

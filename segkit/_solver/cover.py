@@ -58,9 +58,8 @@ def cover(family: SetFamily, eps: float) -> Polylines:
         bent = slope > next_slope
         owners.append(sets[bent])
         drops.append((slope - next_slope)[bent])
-        bends.append(
-            ((next_intercept - intercept)[bent] / drops[-1]).clip(0, family.free[sets[bent]])
-        )
+        crossings = (next_intercept - intercept)[bent] / drops[-1]
+        bends.append(crossings.clip(0, family.free[sets[bent]]))
         intercept, slope = next_intercept, next_slope
         # A tiny eps on a large set would take long to cover, only to be refused.
         more_nodes, more_edges = graph_needs(family.free[sets], curves.symmetric[sets])

@@ -103,9 +103,8 @@ class UnaryRange:
         edges = []
         for axis, bundle in enumerate(self.edges):
             # From the middle of one cell to that of the next, the weakest edge limits the flow.
-            weakest = _pooled(bundle.weights, axis).take(
-                range(low.shape[axis] - 1), axis, None, "clip"
-            )
+            pooled = _pooled(bundle.weights, axis)
+            weakest = pooled.take(range(low.shape[axis] - 1), axis, mode="clip")
             edges.append(replace(bundle, weights=weakest))
         small, leaning = UnaryRange(low, high, tuple(edges)), _states(high < 0, low >= 0)
         doubt = _near((leaning == FREE) | small._at_change(leaning), [1] * low.ndim)

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from .._compat import public
 from .._core import arrays
-from .._core.arrays import IN, OUT, Array, Floats, Shape, States
+from .._core.arrays import IN, OUT, Array, Floats, Ints, Shape, States
 from .penalties import PenaltyLike, as_penalty, clique
 from .terms import Edges, Energy, SetFamily
 
@@ -290,11 +290,9 @@ class GridProblem(Problem):
             bundles.append(Edges(tails, heads, weights))
 
         self.region_weight = arrays.costs(region_weight, "region_weight")
-        self.regions = (
-            None
-            if regions is None
-            else arrays.label_image(regions, unary.shape, "regions", "unary")
-        )
+        self.regions: Ints | None = None
+        if regions is not None:
+            self.regions = arrays.label_image(regions, unary.shape, "regions", "unary")
         families = () if self.regions is None else (_regions(self.regions, self.region_weight),)
         self._define(Energy(unary, tuple(bundles), families), fixed)
 

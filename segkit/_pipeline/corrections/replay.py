@@ -92,9 +92,8 @@ class CorrectionReplay:
         """Return the prompt as it was when these were all of its seeds."""
         if np.array_equal(seeds, np.asarray(prompt.seeds)):
             return prompt
-        fixed = arrays.frozen(
-            np.maximum(forced_background(seeds.shape, prompt.box, self._absent), seeds)
-        )
+        background = forced_background(seeds.shape, prompt.box, self._absent)
+        fixed = arrays.frozen(np.maximum(background, seeds))
         return replace(prompt, seeds=seeds if seeds.any() else None, fixed=fixed, turns=None)
 
     def _recalled(self, key: bytes, make: Callable[[], CorrectionState]) -> CorrectionState:
@@ -150,10 +149,8 @@ def _selects(mark: Click, found: CorrectionState, reach: LocalUpdate) -> bool:
     """
     if mark.label == OUT:
         return False
-    nearest, width = (
-        reach.depths(found, mark).max(),
-        found.area ** (1 / found.depth.ndim),
-    )
+    nearest = reach.depths(found, mark).max()
+    width = found.area ** (1 / found.depth.ndim)
     is_idle = reach.gap(found, mark) < -params.NEAR and _is_a_click(mark.places, found.unaries)
     return bool(is_idle or -nearest > params.ELSEWHERE * width)
 

@@ -28,9 +28,8 @@ def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> B
     coarse = Lattice.of(signal.shape, tuple(steps)).coarsened(params.CELLS * 8 ** (signal.ndim - 2))
     is_even = _has_two_levels(_sample(signal))
     by_shape = is_even and points is None
-    signal *= (
-        -1 if (_is_dark_by_shape(signal) if by_shape else _is_dark(signal, coarse, points)) else 1
-    )
+    is_dark = _is_dark_by_shape(signal) if by_shape else _is_dark(signal, coarse, points)
+    signal *= -1 if is_dark else 1
     height = ndimage.gaussian_filter(signal, 1 / steps)
     if is_even:
         height -= np.percentile(_sample(height), 5)
@@ -49,12 +48,10 @@ def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> B
     del signal
     height -= _ground(height, mask, params.GROUND * radius / steps)
     noise = 1.5 * np.median(np.abs(_sample(height)[~_sample(mask)]))
-    peaks = ndimage.maximum_filter(
-        height, 2 * np.rint(params.REACH * radius / steps).astype(int) + 1
-    )
-    usual = (
-        float(np.median(_sample(height)[_sample(mask)])) if _sample(mask).any() else height.max()
-    )
+    half_width = np.rint(params.REACH * radius / steps).astype(int)
+    peaks = ndimage.maximum_filter(height, 2 * half_width + 1)
+    inside = _sample(height)[_sample(mask)]
+    usual = float(np.median(inside)) if inside.size else height.max()
     peaks *= params.OUTLINE
     mask = height > np.maximum(peaks, max(params.FAINTEST * usual, params.NOISE * noise), out=peaks)
     return Blobs(mask, height, radius)
@@ -91,9 +88,8 @@ def parted(mask: Mask, height: Floats, radius: float, steps: Floats) -> Ints:
         relief = ndimage.gaussian_filter(depth, 1 / steps, mode="nearest")
         own = min(radius, float(depth.max()))
         relief += params.VALLEY * own * levels
-        parts = _basins(relief, whole, max(params.NECK * own, params.JAGGED)) * (
-            labels[window] == 0
-        )
+        parts = _basins(relief, whole, max(params.NECK * own, params.JAGGED))
+        parts *= labels[window] == 0
         labels[window] += np.where(parts, parts + count, 0).astype(np.int32)
         count += int(parts.max())
     return labels
@@ -183,9 +179,8 @@ def _lighting(small: Floats, coarse: Lattice) -> Floats:
 
 def _ground(signal: Floats, mask: Mask, widths: Floats) -> Floats:
     """Average what is not object around each pixel, on a copy with a few cells to a width."""
-    shape = tuple(
-        np.clip(3 * np.divide(signal.shape, widths), 1, signal.shape).astype(int).tolist()
-    )
+    sides = np.clip(3 * np.divide(signal.shape, widths), 1, signal.shape)
+    shape = tuple(sides.astype(int).tolist())
     clear = (~ndimage.maximum_filter(mask, 3)).astype(np.float32)
     clear = clear if clear.any() else (~mask).astype(np.float32)
     total, weight = (shrink(one[None], shape)[0] for one in (signal * clear, clear))

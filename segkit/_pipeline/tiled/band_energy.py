@@ -86,9 +86,8 @@ class BandEnergy:
         pins = np.zeros(3, np.float32)
         pins[[IN, OUT]] = -self.pin, self.pin
         filled = tuple(np.multiply(shape, steps).tolist())
-        unaries = np.ascontiguousarray(
-            CellGrid(arrays.whole(filled), steps).spread(pins[self.pinned])
-        )
+        whole_cells = CellGrid(arrays.whole(filled), steps)
+        unaries = np.ascontiguousarray(whole_cells.spread(pins[self.pinned]))
         if (band := np.nonzero(self.pinned == FREE))[0].size:
             spare = [(0, 0), *((0, n) for n in np.subtract(filled, self.cells.extent))]
             padded = np.pad(colours, spare) if np.any(spare) else colours

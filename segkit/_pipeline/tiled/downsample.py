@@ -68,11 +68,10 @@ def survey(image: ImageData | LazyImage, cells: CellGrid, workers: Workers) -> D
     if has_alpha := bool(clear.any()):
         means = np.concatenate([means, ~clear[..., None]], axis=-1)
     spacing = np.multiply(image.spacing, cells.steps)
-    looks = Metadata(
-        display=image.window or image.metadata.display, negative=image.metadata.negative
-    )
+    display = image.window or image.metadata.display
+    metadata = Metadata(display=display, negative=image.metadata.negative)
     with collect_warnings():
-        reduced = as_image(means, -1, spacing.tolist(), None, has_alpha, missing, looks)
+        reduced = as_image(means, -1, spacing.tolist(), None, has_alpha, missing, metadata)
     return Downsampled(reduced, gaps, pairs, extremes)
 
 
@@ -120,9 +119,8 @@ def reduce_prompt(
     seeds, unclear = None, np.zeros(cells.shape, bool)
     if prompt.seeds is not None or prompt.states.size:
         if prompt.seeds is not None and cells.pixels != prompt.window:
-            _seeds_in(
-                prompt, CellGrid.over(prompt.window, reduced.spacing), workers
-            )  # To check them.
+            # This also checks the seeds that lie outside the cells.
+            _seeds_in(prompt, CellGrid.over(prompt.window, reduced.spacing), workers)
         seeds = _seeds_in(prompt, cells, workers)
         unclear = seeds == IN | OUT
         if (absent := reduced.absent) is not None:

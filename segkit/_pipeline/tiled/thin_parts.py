@@ -47,18 +47,17 @@ def find_thin_parts(
 
     chains, _ = ndimage.label(ndimage.maximum_filter(is_stray, 3))
     counts = np.bincount(chains[is_stray], minlength=chains.max() + 1)
-    is_kept = np.logical_and(
-        *(np.bincount(chains[s], minlength=len(counts)) for s in (mask, ~mask))
+    inside, outside = (np.bincount(chains[side], minlength=len(counts)) for side in (mask, ~mask))
+    is_kept = ((inside > 0) & (outside > 0) & (counts >= params.CHAIN)) | (
+        counts > shared.SPECK * mask.size
     )
-    is_kept = (is_kept & (counts >= params.CHAIN)) | (counts > shared.SPECK * mask.size)
     is_stray &= is_kept[chains]
     if not is_stray.any():
         return None
     pixels = np.zeros_like(means)
     pixels[varied] = odd
-    return ThinParts(
-        np.where(mask, params.STRAY, -params.STRAY).astype(np.float32) * is_stray, pixels
-    )
+    unaries = np.where(mask, params.STRAY, -params.STRAY).astype(np.float32) * is_stray
+    return ThinParts(unaries, pixels)
 
 
 def _sample(means: Floats, where: Mask) -> Floats:

@@ -80,12 +80,10 @@ def settle(tile: Tile) -> TileResult:
     disobeyed = decided & (selected == (unaries[core] > 0))
     energy = float(np.abs(unaries[core][disobeyed]).sum(dtype=float))
     cut, rest = _divide_edges(tile, Energy(unaries, edges), regions, agreed, free)
-    counts = np.bincount(
-        regions[core][selected & (pinned[core] == FREE)], minlength=len(tile.least)
-    )
-    return TileResult(
-        zlib.compress(np.packbits(selected).data, 1), energy + cut, counts, rest, size
-    )
+    in_band = pinned[core] == FREE
+    counts = np.bincount(regions[core][selected & in_band], minlength=len(tile.least))
+    bits = zlib.compress(np.packbits(selected).data, 1)
+    return TileResult(bits, energy + cut, counts, rest, size)
 
 
 def unpacked(bits: bytes, shape: Shape) -> Mask:

@@ -166,21 +166,16 @@ def minimize_local(problem: ObjectProblem, eps: float) -> Labelling:
 def _as_local(problem: LabelProblem) -> ObjectProblem | None:
     """Restate a grid's problem if it has many labels, so that far ones can be solved as one."""
     pairs, fixed = problem.pairs, problem.fixed
-    if (
-        len(problem.classes) <= _MANY
-        or not isinstance(pairs, GridProblem)
-        or not fixed.size
-        or fixed.min() < 0
-    ):
+    has_many_labels = len(problem.classes) > _MANY
+    if not (has_many_labels and isinstance(pairs, GridProblem) and fixed.size and fixed.min() >= 0):
         return None
     claims = [
         LocalUnary(whole(problem.shape), np.where((fixed == 0) | (fixed == label), costs, np.inf))
         for label, costs in zip(problem.classes, problem.unaries, strict=True)
     ]
     if not (families := terms_of(pairs).families):
-        return ObjectProblem(
-            claims, pairs.edges, np.arange(fixed.size).reshape(fixed.shape), np.zeros(fixed.size)
-        )
+        singletons = np.arange(fixed.size).reshape(fixed.shape)
+        return ObjectProblem(claims, pairs.edges, singletons, np.zeros(fixed.size))
     return ObjectProblem(claims, pairs.edges, families[0].owners, families[0].weights)
 
 

@@ -120,9 +120,8 @@ def reduce_problem(problem: ObjectProblem) -> ReducedProblem:
     is_used = np.bincount(regions) > 0
     used, owners = np.flatnonzero(is_used), (is_used.cumsum() - 1)[regions]
     members = _ones(owners, np.arange(len(pixels)), (len(used), len(pixels)))
-    planes = _planes(
-        _ones(live.labels, elements, (len(problem.claims), len(pixels))), edges, members
-    )
+    is_candidate = _ones(live.labels, elements, (len(problem.claims), len(pixels)))
+    planes = _planes(is_candidate, edges, members)
 
     # Any other plane costs more than could be repaid, and stands for the cheapest label.
     dearest = np.full(len(pixels), -np.inf)
