@@ -1,4 +1,4 @@
-"""What the user has said, as a model sees it."""
+"""The prompt as a model gets it: arrays with the shape of the scene."""
 
 from dataclasses import dataclass
 from typing import Final
@@ -20,7 +20,7 @@ SEED_PALETTE = np.array([(0, 0, 0, 0), *((*SEED_COLOURS[s], 255) for s in (IN, O
 @public
 @dataclass(frozen=True)
 class Prompt:
-    """What the user has said, in the pixels of the `Scene` that a `Model` is shown.
+    """The user's box, seeds and map, in the pixels of the `Scene` that a `Model` gets.
 
     Attributes
     ----------
@@ -29,16 +29,16 @@ class Prompt:
     seeds : ndarray of int or None
         0 unmarked, 1 object and 2 background, with clicks as seeds. Or several labels, from 1.
     probability : ndarray of float32 or None
-        Another model's map. With several labels, one for each, along the first axis.
+        Another model's probability map. With several labels, one for each, along the first axis.
     fixed : ndarray of int
         The labels that the cut will enforce: the seeds, and 2 outside the box and where there is
         no data. With several labels, a pixel that is left out has -1.
     classes : sequence of int
         Several labels, in rising order. For one object it is empty.
     turns : ndarray of int or None
-        For each seed of a correction, its place in their order, from 1. A model can ignore this.
+        The click order of the corrections, from 1, and 0 elsewhere. A model can ignore it.
     lead : tuple of int or None
-        The first of the `points`, which a model can ignore too.
+        The first of the `points`. A model can ignore it.
     """
 
     box: Slices | None
@@ -55,7 +55,7 @@ class Prompt:
 
 
 def forced_background(shape: Shape, box: Slices | None, absent: Mask | None) -> States:
-    """Fix as background what is outside the box, and what cannot be object."""
+    """Fix as background the pixels that are outside the box, transparent or without data."""
     fixed = np.full(shape, OUT, np.uint8)
     fixed[box or ...] = FREE
     if absent is not None:
@@ -64,12 +64,12 @@ def forced_background(shape: Shape, box: Slices | None, absent: Mask | None) -> 
 
 
 def cropped(prompt: Prompt, window: Slices) -> Prompt:
-    """Keep a window of the prompt of one object."""
+    """Crop the prompt of one object to a window."""
     seeds = None if prompt.seeds is None else prompt.seeds[window]
     probability = None if prompt.probability is None else prompt.probability[window]
     turns = None if prompt.turns is None else prompt.turns[window]
     box = prompt.box and arrays.within(prompt.box, window)
-    # Only a box makes a window, and then no click leads.
+    # `lead` needs no shift: only a prompt with a box is cropped, and then it is not used.
     return Prompt(box, seeds, probability, prompt.fixed[window], (), turns, prompt.lead)
 
 

@@ -1,7 +1,9 @@
-"""The prompt of one object. Until it is read, it has no large array but those the user gave."""
+"""The one form in which jobs, editors and workers hold a prompt. `read` makes a model's arrays."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,22 +17,94 @@ from .probability import as_probability, map_for
 from .prompt import Prompt, forced_background
 
 _LEGEND = "0 for unmarked, 1 for object and 2 for background, or partition for more labels"
+_JSON_VERSION = 1
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class SparsePrompt:
-    """What the user has said of a window. The box and clicks are in the whole image's pixels."""
+    """A prompt for a window of an image, in the coordinates of the whole image.
+
+    It holds no large array except those that the user gave. Pickles store these field names.
+    """
 
     window: Slices
     box: Slices | None
     seeds: Array | LazyArray | None
-    # A row for each click, and its state.
+    # The coordinates and the label of each click.
     clicks: Ints
-    states: States
-    # As it was given if it has the image's size, and otherwise as fractions.
+    states: Ints
+    # As it was given if it has the image's size. Otherwise it is scaled to run from 0 to 1.
     probability: Array | LazyArray | None
-    # Each click's place in the order of corrections, or 0 if it is none.
+    # Each click's position in the order of corrections, from 1. It is 0 for a plain seed.
     turns: Ints | None = None
+    # Strokes are run-length coded: each click then starts a run of this many pixels.
+    lengths: Ints | None = None
+    # For `objects`: a box or a point for each object. A box is None if it is outside the image.
+    object_boxes: tuple[Slices | None, ...] | None = None
+    object_points: tuple[tuple[int, ...], ...] | None = None
+
+    @classmethod
+    def empty(cls, shape: Shape) -> "SparsePrompt":
+        clicks = np.zeros((0, len(shape)), int)
+        return cls(arrays.whole(shape), None, None, clicks, np.zeros(0, np.uint8), None)
+
+    @classmethod
+    def from_seeds(
+        cls, seeds: Ints, box: Sequence[int] | None = None, order: Ints | None = None
+    ) -> "SparsePrompt":
+        """Run-length code an image of seeds, with an image of their order as corrections."""
+        labels = seeds.ravel()
+        changes = labels[1:] != labels[:-1]
+        if order is not None:
+            changes |= order.ravel()[1:] != order.ravel()[:-1]
+        starts = np.append(0, np.flatnonzero(changes) + 1)
+        positions = 0 * starts if order is None else order.ravel()[starts]
+        runs = np.array([starts, np.diff(starts, append=labels.size), labels[starts], positions])
+        return cls._from_runs(seeds.shape, box, runs[:, labels[starts] != 0].astype(int))
+
+    @classmethod
+    def from_json(cls, text: str) -> "SparsePrompt":
+        stored = json.loads(text)
+        if stored["version"] > _JSON_VERSION:
+            raise ValueError("this prompt is from a newer segkit; upgrade to read it")
+        runs = np.array(stored["runs"], int).reshape(-1, 4).T
+        boxes, points = stored["object_boxes"], stored["object_points"]
+        return replace(
+            cls._from_runs(tuple(stored["shape"]), stored["box"], runs),
+            object_boxes=None if boxes is None else tuple(map(_window, boxes)),
+            object_points=None if points is None else tuple(map(tuple, points)),
+        )
+
+    @classmethod
+    def _from_runs(cls, shape: Shape, box: Sequence[int] | None, runs: Ints) -> "SparsePrompt":
+        starts, lengths, labels, order = runs
+        if ((labels >= 0) & (labels < 256)).all():
+            labels = labels.astype(np.uint8)
+        clicks = np.transpose(np.unravel_index(starts, shape))
+        return cls(arrays.whole(shape), _window(box), None, clicks, labels, None, order, lengths)
+
+    def to_json(self) -> str:
+        """Write all but the probability map. A run is (flat index, length, label, order)."""
+        prompt, boxes = self, self.object_boxes
+        if self.lengths is None and (seeds := self.marks()) is not None:
+            prompt = self.from_seeds(seeds, None, self.order_image())
+        starts = np.ravel_multi_index(tuple(prompt.clicks.T), self.shape)
+        columns: Any = starts, prompt.lengths, prompt.states, prompt.turns
+        return json.dumps(
+            {
+                "version": _JSON_VERSION,
+                "shape": self.shape,
+                "box": self.corners,
+                "runs": np.transpose(columns).tolist() if starts.size else [],
+                "object_boxes": None if boxes is None else [*map(corners_of, boxes)],
+                "object_points": self.object_points,
+            }
+        )
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, SparsePrompt):
+            return NotImplemented
+        return self.probability is other.probability and self.to_json() == other.to_json()
 
     @property
     def shape(self) -> Shape:
@@ -40,75 +114,95 @@ class SparsePrompt:
     def corners(self) -> tuple[int, ...] | None:
         return corners_of(self.box)
 
+    def pixels(self) -> tuple[Ints, Ints, Ints]:
+        """Return the coordinates, the label and the order of each pixel of the clicks and runs."""
+        order = np.zeros(len(self.clicks), int) if self.turns is None else self.turns
+        if (lengths := self.lengths) is None:
+            return self.clicks, self.states, order
+        starts = np.ravel_multi_index(tuple(self.clicks.T), self.shape)
+        flat = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
+        places = np.transpose(np.unravel_index(flat + np.arange(flat.size), self.shape))
+        return places, self.states.repeat(lengths), order.repeat(lengths)
+
+    def order_image(self, origin: ArrayLike = 0, steps: ArrayLike = 1, shape: Shape = ()) -> Ints:
+        """Draw the order of the corrections, on the image or on a coarser grid of this shape."""
+        places, _, order = self.pixels()
+        cells, shape = np.floor_divide(np.subtract(places, origin), steps), shape or self.shape
+        inside = ((cells >= 0) & (cells < shape)).all(axis=1)
+        image = np.zeros(shape, np.min_scalar_type(order.max(initial=0)))
+        np.maximum.at(image, tuple(cells[inside].T), order[inside].astype(image.dtype))
+        return image
+
     def read(self, image: ImageData) -> Prompt:
-        """Make the arrays, and check them against the image and each other."""
-        marks, belief = self.marks(), None
-        fixed = arrays.frozen(self.fixed(marks, image.absent))
+        """Make the arrays of one object, and check them against the image and each other."""
+        seeds, probability = self.marks(), None
+        fixed = arrays.frozen(self.fixed(seeds, image.absent))
         if self.probability is not None:
-            belief = arrays.frozen(as_probability(in_memory(self.probability), self.shape))
-            if self.box is not None and belief.any() and not belief[self.box].any():
+            probability = arrays.frozen(as_probability(in_memory(self.probability), self.shape))
+            if self.box is not None and probability.any() and not probability[self.box].any():
                 raise ValueError(
                     "probability is 0 all over the box but not outside it, so they contradict "
                     "each other; check that the box is in rows and columns"
                 )
-        return self.ordering(Prompt(self.box, marks, belief, fixed))
+        return self.ordering(Prompt(self.box, seeds, probability, fixed))
 
     def ordering(self, prompt: Prompt, origin: ArrayLike = 0, steps: ArrayLike = 1) -> Prompt:
-        """Tell the order of the clicks to a prompt on a grid of cells over the image."""
-        cells, shape = np.floor_divide(np.subtract(self.clicks, origin), steps), prompt.fixed.shape
-        lead = tuple(cells[0].tolist()) if len(cells) else None
-        if self.turns is None:
-            return replace(prompt, lead=lead)
-        inside = ((cells >= 0) & (cells < shape)).all(axis=1)
-        turns = np.zeros(shape, np.min_scalar_type(self.turns.max()))
-        np.maximum.at(turns, tuple(cells[inside].T), self.turns[inside].astype(turns.dtype))
-        return replace(prompt, turns=arrays.frozen(turns), lead=lead)
+        """Add the order of the clicks to a prompt, which may be on a coarser grid."""
+        if len(self.clicks) and self.lengths is None:
+            first = np.floor_divide(np.subtract(self.clicks[0], origin), steps)
+            prompt = replace(prompt, lead=tuple(first.tolist()))
+        if self.turns is None or not self.turns.any():
+            return prompt
+        order = self.order_image(origin, steps, prompt.fixed.shape)
+        return replace(prompt, turns=arrays.frozen(order))
 
     def tile(self, window: Slices) -> "SparsePrompt":
-        """Take the hard constraints of a window of the whole image, for a worker."""
+        """Take the box and the seeds of a window of the whole image, to send to a worker."""
         seeds = None if self.seeds is None else part_of(self.seeds, window)
-        low, high = arrays.ends(window)
-        near = ((self.clicks >= low) & (self.clicks < high)).all(axis=1)
-        turns = None if self.turns is None else self.turns[near]
-        return SparsePrompt(
-            window, self.box, seeds, self.clicks[near], self.states[near], None, turns
-        )
+        (places, labels, order), (low, high) = self.pixels(), arrays.ends(window)
+        near = ((places >= low) & (places < high)).all(axis=1)
+        return SparsePrompt(window, self.box, seeds, places[near], labels[near], None, order[near])
 
-    def marks(self) -> States | None:
-        """Read the seeds, and add the clicks."""
+    def marks(self) -> Ints | None:
+        """Return one image of the seeds, the clicks and the runs, or None if there are none."""
         if self.seeds is None and not self.states.size:
             return None
-        marks = np.zeros(self.shape, np.uint8)
-        if isinstance(self.seeds, np.ndarray):
-            marks[...] = self.seeds
-        elif self.seeds is not None:
-            marks = arrays.states(self.seeds.read(), self.shape, "seeds", "", _LEGEND)
-        places = self.clicks - arrays.ends(self.window)[0]
-        # A correction may overrule what came before it.
-        first = np.ones(len(places), bool) if self.turns is None else self.turns == 0
-        for state in (IN, OUT):
-            ours = first & (self.states == state)
-            if (clashes := ~np.isin(marks[tuple(places[ours].T)], (FREE, state))).any():
-                place = tuple(self.clicks[ours][clashes][0].tolist())
+        if isinstance(self.seeds, LazyArray):
+            seeds = arrays.states(self.seeds.read(), self.shape, "seeds", "", _LEGEND)
+        else:
+            seeds = np.zeros(self.shape, self.states.dtype)
+            if self.seeds is not None:
+                seeds[...] = self.seeds
+        places, labels, order = self.pixels()
+        local = places - arrays.ends(self.window)[0]
+        # A correction may overrule a seed, but a plain click may not.
+        for label in (IN, OUT):
+            ours = (order == 0) & (labels == label)
+            if (clashes := ~np.isin(seeds[tuple(local[ours].T)], (FREE, label))).any():
+                place = tuple(places[ours][clashes][0].tolist())
                 raise ValueError(
                     f"{place} is marked as both object and background; remove one mark"
                 )
-            marks[tuple(places[ours].T)] = state
-        marks[tuple(places[~first].T)] = self.states[~first]
-        return arrays.frozen(marks)
+            seeds[tuple(local[ours].T)] = label
+        rest = (order > 0) | ~np.isin(labels, (IN, OUT))
+        seeds[tuple(local[rest].T)] = labels[rest]
+        return arrays.frozen(seeds)
 
-    def fixed(self, marks: States | None, absent: Mask | None) -> States:
-        """Join the marks, the outside of the box and the pixels that cannot be object."""
-        fixed = forced_background(
-            self.shape, self.box and arrays.within(self.box, self.window), absent
-        )
-        if marks is None:
+    def fixed(self, seeds: Ints | None, absent: Mask | None) -> States:
+        """Join the seeds, the outside of the box and the pixels that cannot be object."""
+        box = self.box and arrays.within(self.box, self.window)
+        fixed = forced_background(self.shape, box, absent)
+        if seeds is None:
             return fixed
-        if (clashes := (marks == IN) & (fixed == OUT)).any():
+        if (clashes := (seeds == IN) & (fixed == OUT)).any():
             where = np.argwhere(clashes)[0]
             is_absent = absent is not None and absent[tuple(where)]
             raise _contradiction(where + arrays.ends(self.window)[0], is_absent)
-        return np.maximum(fixed, marks, out=fixed)
+        return np.maximum(fixed, seeds, out=fixed)
+
+
+def _window(corners: Sequence[int] | None) -> Slices | None:
+    return None if corners is None else arrays.window_between(*np.reshape(corners, (2, -1)))
 
 
 def as_sparse_prompt(
@@ -120,16 +214,16 @@ def as_sparse_prompt(
     background_points: ArrayLike | None = None,
     corrections: Corrections | None = None,
 ) -> SparsePrompt:
-    """Check all that can be checked without reading a lazy array, and copy the seeds otherwise."""
+    """Check the prompt of one object, as far as that needs no reading of a chunked array."""
     inside = None if box is None else as_box(box, shape)
     on, off = (
         as_clicks(points, shape, "points"),
         as_clicks(background_points, shape, "background_points"),
     )
-    later, labels, turns = as_corrections(corrections, shape)
+    later, labels, positions = as_corrections(corrections, shape)
     clicks = np.vstack([on, off, later])
     states = np.concatenate([np.repeat([IN, OUT], [len(on), len(off)]), labels]).astype(np.uint8)
-    order = np.pad(turns, (len(on) + len(off), 0)) if turns.size else None
+    order = np.pad(positions, (len(on) + len(off), 0)) if positions.size else None
     prompt = SparsePrompt(arrays.whole(shape), inside, None, clicks, states, None, order)
     if inside is not None:
         on = clicks[states == IN]
@@ -143,10 +237,10 @@ def as_sparse_prompt(
             marks = arrays.states(marks, shape, "seeds", "the image", _LEGEND)
         prompt = replace(prompt, seeds=marks)
     if probability is not None:
-        belief = map_for(_viewed(probability, "probability"), shape)
-        if belief.shape != shape:
-            belief = as_probability(in_memory(belief), belief.shape)
-        prompt = replace(prompt, probability=belief)
+        fractions = map_for(_viewed(probability, "probability"), shape)
+        if fractions.shape != shape:
+            fractions = as_probability(in_memory(fractions), fractions.shape)
+        prompt = replace(prompt, probability=fractions)
     return prompt
 
 
