@@ -9,7 +9,7 @@ from ._core.intensity import rgb
 from ._core.label_colours import colours_of
 from ._io.inputs import Source, load_image
 from ._render import overlays
-from ._results.base import Result, overlay_of, shown
+from ._results.base import ImageResult, overlay_of
 from ._results.partition import Partition
 from ._results.segmentation import Segmentation
 from ._solver.labels.minimize import Labelling
@@ -74,7 +74,7 @@ def overlay(
     )
     height, width = shape if is_plane else view.shape[:2]
     ax.imshow(view, extent=(-0.5, width - 0.5, height - 0.5, -0.5))
-    open_share = result.open_share if isinstance(result, Result) else 1
+    open_share = result.open_share if isinstance(result, ImageResult) else 1
     ax.set_title(overlays.certificate(result.ratio, open_share), fontsize="medium", wrap=True)
     ax.set_axis_off()
     return ax
@@ -86,7 +86,7 @@ def _view(result: Solution | Labelling, shape: Shape, image: Source | None) -> A
         is_grey = isinstance(image, np.ndarray) and image.shape == shape
         pixels = load_image(image, channel_axis=None if is_grey else "auto").filled()
         require_shape(pixels[..., 0], shape, "image", "the mask")
-    if isinstance(result, Result):
+    if isinstance(result, ImageResult):
         return overlay_of(result, _LONGEST_SIDE, pixels)
     if pixels is None:
         raise TypeError(f"a {type(result).__name__} has no image of its own; pass image=")
@@ -134,7 +134,7 @@ def panels(result: Segmentation | Partition) -> "Figure":
         assert isinstance(result.problem.pairs, GridProblem)
         found, problem = find_boundaries(result.labels), result.problem.pairs
     plane = (int(found.sum(axis=(1, 2)).argmax()),) if found.ndim == 3 else ()
-    image = rgb(shown(result)[plane])
+    image = rgb(result._whole.shown()[plane])
 
     down, across = (weights[plane] for weights in problem.edges[-2:])
     weakest = np.full(image.shape[:2], max(down.max(initial=0), across.max(initial=0)))

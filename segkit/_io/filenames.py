@@ -5,12 +5,20 @@ import re
 from collections.abc import Hashable
 from pathlib import Path
 
-from .formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES, OTHER_SUFFIXES, SUFFIXES, is_zarr
+from .formats import OTHER_SUFFIXES, SUFFIXES, is_zarr, suffixes_for
 
-_LOSSLESS = (".png", ".tif", ".tiff", ".npy")
-_PICTURES = (*_LOSSLESS, ".webp", *JPEG_SUFFIXES)
-ANNOTATIONS = ".csv", ".json", ".geojson", ".txt"
-_NOT_PICTURES = {
+ANNOTATIONS = suffixes_for("table", "outlines")
+# For each kind of output, the functions of a `Format` that can write it.
+_WRITERS = {
+    "mask": ("array", "store", "table", "outlines"),
+    "labels": ("array", "store", "table", "outlines"),
+    "soft_mask": ("array",),
+    "overlay": ("image",),
+    "cutout": ("image",),
+}
+# The kinds of output that have a single format.
+_ONLY_SUFFIX = {"geojson": ".geojson", "yolo": ".txt", "part": ".part"}
+_NOT_IMAGES = {
     *(".json", ".jsonl", ".geojson", ".csv", ".tsv", ".txt", ".xml", ".yaml", ".yml", ".html"),
     *(".pdf", ".svg", ".eps", ".xlsx", ".docx", ".md", ".log", ".shp", ".gpkg", ".roi", ".stl"),
     *(".npz", ".mat", ".h5", ".hdf5", ".pkl", ".pickle", ".pt", ".parquet", ".obj", ".ply"),
@@ -36,16 +44,20 @@ def output_suffix(path: Path) -> str:
 
 def writable_suffix(path: Path, kind: str) -> str:
     """Return a path's suffix, if its format can hold this kind of output."""
-    scans = (
-        (*MEDICAL_SUFFIXES, ".zarr", *ANNOTATIONS)
-        if kind in ("mask", "labels")
-        else MEDICAL_SUFFIXES
-    )
-    more = (".webp", *JPEG_SUFFIXES) if kind in ("overlay", "cutout") else scans
-    only = {"geojson": (".geojson",), "yolo": (".txt",), "part": (".part",)}
-    if (suffix := output_suffix(path)) not in (allowed := only.get(kind, (*_LOSSLESS, *more))):
+    allowed = [_ONLY_SUFFIX[kind]] if kind in _ONLY_SUFFIX else suffixes_for(*_WRITERS[kind])
+    if (suffix := output_suffix(path)) not in allowed:
         raise ValueError(f"cannot write {path}; end its name in one of {' '.join(allowed)}")
     return suffix
+
+
+def companion_suffixes(suffix: str) -> tuple[str, str]:
+    """Choose the formats of the soft mask and the cut-out that go with a mask of this format."""
+    if suffix in suffixes_for("table", "outlines"):
+        return ".png", ".png"
+    soft_mask, cutout = (
+        suffix if suffix in suffixes_for(f) else ".tif" for f in ("array", "image")
+    )
+    return soft_mask, cutout
 
 
 def output(base: Path, kind: str, suffix: str = ".png") -> Path:
@@ -55,7 +67,8 @@ def output(base: Path, kind: str, suffix: str = ".png") -> Path:
 
 def saved(base: Path, kind: str) -> list[Path]:
     """List the outputs of one kind that are there, in any format, with the newest first."""
-    paths = (output(base, kind, suffix) for suffix in (*_PICTURES, *MEDICAL_SUFFIXES))
+    suffixes = suffixes_for("image" if kind in ("overlay", "cutout") else "array")
+    paths = (output(base, kind, suffix) for suffix in suffixes)
     return sorted(filter(Path.is_file, paths), key=lambda path: -path.stat().st_mtime_ns)
 
 
@@ -68,7 +81,9 @@ def products(base: Path) -> dict[Path, str]:
 def is_file_name(text: str) -> bool:
     """Tell whether what the user typed for an output was meant as a file, and not as a folder."""
     is_folder = Path(text).is_dir() or text.endswith(("/", os.sep))
-    return not is_folder and split(Path(text))[1] in SUFFIXES | OTHER_SUFFIXES | _NOT_PICTURES
+    written = suffixes_for("array", "image", "table", "outlines")
+    known = {*SUFFIXES, *OTHER_SUFFIXES, *_NOT_IMAGES, *written}
+    return not is_folder and split(Path(text))[1] in known
 
 
 def is_output(path: Path) -> bool:

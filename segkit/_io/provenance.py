@@ -8,7 +8,7 @@ from typing import Any
 
 from . import filenames
 from .formats import format_in, format_of
-from .images.photo_writers import with_chunks
+from .images.png import with_chunks
 
 _KEY = "segkit"
 

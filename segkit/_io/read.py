@@ -6,36 +6,20 @@ import math
 import re
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any, BinaryIO, cast
 
 from PIL import Image
 
 from .decoded import Decoded, LazySource, ReadRequest, UnsupportedFile, stacked
 from .folders import numbered_in
-from .formats import HEAD, NAMES, dicom_files, format_in
-from .images.npy import read_npy
-from .images.photos import read_avif, read_heif, read_photo, read_png, read_pnm
-from .images.tiff import read_tiff
-from .medical.dicom import read_dicom, read_dicom_folder
-from .medical.nifti import read_nifti
-from .medical.nrrd import read_nrrd
+from .formats import FORMATS, HEAD, NAMES, dicom_files, format_in
+from .medical.dicom import read_dicom_folder
 from .zarr.ome_zarr import open_zarr
 
-_DECODERS: dict[str, Callable[[BinaryIO, ReadRequest], Decoded]] = {
-    "AVIF": read_avif,
-    "DICOM": read_dicom,
-    "HEIF": read_heif,
-    "NIFTI": read_nifti,
-    "NPY": read_npy,
-    "NRRD": read_nrrd,
-    "PNG": read_png,
-    "PPM": read_pnm,
-    "TIFF": read_tiff,
-}
 _SETTINGS = threading.Lock()
 
 
@@ -103,8 +87,9 @@ def _decode(file: BinaryIO, name: str, request: ReadRequest) -> Decoded:
     if kind is None:
         raise ValueError(f"{name} is not an image that segkit reads; convert it to {NAMES}")
     file.seek(0)
+    reader = FORMATS[kind].load("read")
     with explained(name):
-        return _DECODERS.get(kind, read_photo)(file, request)
+        return cast(Decoded, reader(file, request))
 
 
 @contextmanager

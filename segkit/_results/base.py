@@ -1,30 +1,50 @@
-"""What the result of every job has: its image, its overlay and its file."""
+"""The base classes of results."""
 
 import os
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
 from functools import cached_property
-from pathlib import Path, PurePosixPath
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
 
-from .._core.arrays import Array, Ints, Mask, non_negative
-from .._core.file_metadata import Metadata
+from .._core.arrays import Array, Mask, non_negative
 from .._core.image import ImageData
 from .._core.lazy_image import LazyImage
-from .._core.parallel import Workers
-from .._io import filenames
-from .._io.annotations import export
-from .._io.write import encode_view, write
-from .._io.zarr.zarr_writer import write_zarr
+from .._io import filenames, formats
+from .._io.annotations.export import LabelImage, Table, table_of
+from .._io.write import encode, encode_labels, encode_mask, encode_view, write
 
-# What the command line and the editors report.
+# The attributes that the command line and the editors report.
 FIGURES = "ratio", "energy", "lower_bound", "open_share", "confidence"
 
 
 class Result(ABC):
-    # The attribute that holds the answer.
-    _KIND: ClassVar[str]
+    """The result of any job. It has a table, can be saved, and unpacks as ``labels, ratio``."""
+
+    # The name of the attribute that holds the mask or the labels.
+    _KIND: ClassVar[str] = "labels"
+
+    @property
+    @abstractmethod
+    def table(self) -> Table: ...
+
+    @abstractmethod
+    def save(self, path: os.PathLike[str] | str) -> None: ...
+
+    def __iter__(self) -> Iterator[Any]:
+        return (getattr(self, name) for name in (self._KIND, "ratio"))
+
+    def __getstate__(self) -> dict[str, Any]:
+        cached = "_matte", "_whole", "table"
+        return {name: value for name, value in vars(self).items() if name not in cached}
+
+
+class ImageResult(Result):
+    """The result for one image or volume."""
+
+    # The image. Pickles store it under this name.
     _picture: ImageData | LazyImage
 
     @property
@@ -45,8 +65,8 @@ class Result(ABC):
         return 1.0
 
     @cached_property
-    def table(self) -> dict[str, Array]:
-        return export.table_of(*self._numbered(), self._whole)
+    def table(self) -> Table:
+        return table_of(self._label_image())
 
     def save(self, path: os.PathLike[str] | str, *, simplify: float = 0) -> None:
         """Write the mask or labels, with the print size, voxel size or georeference of the image.
@@ -72,17 +92,28 @@ class Result(ABC):
         >>> import segkit
         >>> segkit.partition([[0, 5, 9]], seeds=[[1, 2, 3]]).save("labels.png")
         """
-        if (suffix := filenames.writable_suffix(Path(path), self._KIND)) == ".zarr":
+        suffix = filenames.writable_suffix(Path(path), self._KIND)
+        if "store" in (file_format := formats.with_suffix(suffix)).functions:
             values = np.asarray(getattr(self, self._KIND))
-            write_zarr(path, values, self._picture.metadata, Workers())
+            file_format.load("store")(path, values, self._picture.metadata)
         else:
-            write(Path(path), encoded(self, suffix, non_negative(simplify, "simplify")))
+            write(Path(path), self._encode(suffix, non_negative(simplify, "simplify")))
 
-    @abstractmethod
-    def _numbered(self) -> tuple[Ints, export.Tags]: ...
+    def _encode(self, suffix: str, simplify: float = 0) -> bytes:
+        functions, metadata = formats.with_suffix(suffix).functions, self._picture.metadata
+        if "table" in functions:
+            return encode("table", suffix, self.table)
+        if "outlines" in functions:
+            return encode("outlines", suffix, self._label_image(), simplify)
+        values = np.asarray(getattr(self, self._KIND))
+        if self._KIND == "mask":
+            return encode_mask(values, suffix, metadata)
+        return encode_labels(values, suffix, metadata, getattr(self, "colours", {}))
 
-    @abstractmethod
-    def _encode(self, suffix: str) -> bytes: ...
+    def _label_image(self) -> LabelImage:
+        values, tags = np.asarray(getattr(self, self._KIND)), getattr(self, "_tags", {})
+        labels = values.view(np.uint8) if values.dtype == bool else values
+        return LabelImage(labels, tags, self._picture.metadata, self.spacing, lambda: self.image)
 
     @abstractmethod
     def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array: ...
@@ -91,39 +122,10 @@ class Result(ABC):
     def _whole(self) -> ImageData:
         return self._picture.read()
 
-    def __getstate__(self) -> dict[str, Any]:
-        cached = "_matte", "_whole", "table"
-        return {name: kept for name, kept in vars(self).items() if name not in cached}
-
     def _repr_png_(self) -> bytes:
         return encode_view(overlay_of(self, 1024), ".png")
 
 
-def encoded(result: Result, suffix: str, simplify: float = 0) -> bytes:
-    if suffix == ".csv":
-        return export.encode_csv([*result.table], export.rows_of(result.table))
-    if suffix == ".json":
-        return export.merge_coco([coco_of(result, simplify)])
-    if suffix == ".geojson":
-        return export.encode_geojson(*result._numbered(), result._whole, simplify)
-    if suffix == ".txt":
-        return export.encode_yolo(*result._numbered(), simplify)
-    return result._encode(suffix)
-
-
-def coco_of(result: Result, simplify: float) -> export.Row:
-    name = PurePosixPath(metadata_of(result).name or "image").name
-    return export.coco_of(*result._numbered(), name, simplify)
-
-
-def metadata_of(result: Result) -> Metadata:
-    return result._picture.metadata
-
-
-def shown(result: Result) -> Array:
-    return result._whole.shown()
-
-
-def overlay_of(result: Result, side: int | None = None, pixels: Array | None = None) -> Array:
+def overlay_of(result: ImageResult, side: int | None = None, pixels: Array | None = None) -> Array:
     """Draw a result on its own image or on other pixels, with no side longer than `side`."""
     return result._overlay(side, pixels)

@@ -1,26 +1,23 @@
 """What `objects` returns."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 
 from .._compat import public
-from .._core.arrays import Array, Ints
+from .._core.arrays import Array
 from .._core.image import ImageData
 from .._core.label_colours import Colours, colours_of
 from .._io.annotations.export import Tags
-from .._io.write import encode_labels
 from .._render.overlays import label_overlay
 from .._solver.labels.minimize import Labelling
 from .._solver.labels.sparse_labels import ObjectProblem
-from .base import Result
+from .base import ImageResult
 
 
 @public
 @dataclass(frozen=True, eq=False, repr=False)
-class Objects(Labelling, Result):
+class Objects(Labelling, ImageResult):
     """A `Labelling` of separate objects. It unpacks as ``labels, ratio``, and `len` counts them.
 
     In a notebook it displays as its overlay, with each object's number.
@@ -50,8 +47,6 @@ class Objects(Labelling, Result):
     ([1, 2], [True, True])
     """
 
-    _KIND = "labels"
-
     problem: ObjectProblem
     times: dict[str, float]
     _picture: ImageData
@@ -62,12 +57,6 @@ class Objects(Labelling, Result):
     def colours(self) -> Colours:
         return colours_of(range(1, max(len(self.problem.claims), 2)))
 
-    def _numbered(self) -> tuple[Ints, Tags]:
-        return self.labels, self._tags
-
-    def _encode(self, suffix: str) -> bytes:
-        return encode_labels(self.labels, suffix, self._picture.metadata, self.colours)
-
     def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array:
         pixels = self._picture.shown() if pixels is None else pixels
         return label_overlay(
@@ -76,6 +65,3 @@ class Objects(Labelling, Result):
 
     def __len__(self) -> int:
         return int(np.count_nonzero(np.bincount(self.labels[self.labels > 0])))
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.labels, self.ratio))

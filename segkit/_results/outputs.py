@@ -6,15 +6,15 @@ from typing import Any
 import numpy as np
 from scipy.special import expit
 
-from .._io.annotations.export import rows_of
+from .._io.annotations.export import coco_of, rows_of
 from .._io.provenance import with_note
-from .._io.write import encode, encode_view
-from .base import Result, coco_of, encoded, metadata_of, overlay_of
-from .segmentation import Segmentation, encode_cutout
+from .._io.write import encode_image, encode_mask, encode_view
+from .base import ImageResult, overlay_of
+from .segmentation import Segmentation
 
 
 def product(
-    result: Result,
+    result: ImageResult,
     kind: str,
     suffix: str,
     note: dict[str, Any],
@@ -27,21 +27,23 @@ def product(
     if kind == "part":
         return _part(result, simplify, name)
     if not isinstance(result, Segmentation):
-        return encoded(result, suffix, simplify)
+        return result._encode(suffix, simplify)
     if kind == "cutout":
-        return encode_cutout(result, suffix, **note.get("cutouts", {}).get(suffix, {}))
+        style = note.get("cutouts", {}).get(suffix, {})
+        return encode_image(result._cut_out(style).image, suffix)
     if kind == "soft_mask":
         soft = np.where(result.problem.fixed, result.mask, expit(-result.problem.unary))
-        return encode(soft, suffix, metadata_of(result))
+        return encode_mask(soft, suffix, result._picture.metadata)
     facts = {name: value for name, value in note.items() if value}
     if result.confidence is not None:
         facts["confidence"] = round(result.confidence, 3)
-    return with_note(encoded(result, suffix), facts) if facts else encoded(result, suffix)
+    content = result._encode(suffix)
+    return with_note(content, facts) if facts else content
 
 
-def _part(result: Result, simplify: float, name: str) -> bytes:
+def _part(result: ImageResult, simplify: float, name: str) -> bytes:
     """Keep an image's share of a folder's COCO file and table, so that a run can be resumed."""
-    coco = coco_of(result, simplify) if len(result.spacing) == 2 else None
+    coco = coco_of(result._label_image(), simplify) if len(result.spacing) == 2 else None
     if coco is not None:
         coco["image"]["file_name"] = name
     part = {"name": name, "coco": coco, "columns": [*result.table], "rows": rows_of(result.table)}

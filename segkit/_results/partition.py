@@ -1,8 +1,6 @@
 """What `partition` returns."""
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -10,18 +8,16 @@ from .._compat import public
 from .._core.arrays import Array, Ints
 from .._core.image import ImageData
 from .._core.label_colours import Colours
-from .._io.annotations.export import Tags
-from .._io.write import encode_labels
 from .._render.overlays import label_overlay
 from .._solver.labels.minimize import Labelling
 from .._solver.labels.problem import LabelProblem
 from .._solver.problem import GridProblem
-from .base import Result
+from .base import ImageResult
 
 
 @public
 @dataclass(frozen=True, eq=False, repr=False)
-class Partition(Labelling, Result):
+class Partition(Labelling, ImageResult):
     """A `Labelling` with what it was made from. It unpacks as ``labels, ratio``.
 
     In a notebook it displays as its overlay.
@@ -53,8 +49,6 @@ class Partition(Labelling, Result):
     True
     """
 
-    _KIND = "labels"
-
     problem: LabelProblem
     colours: Colours
     times: dict[str, float]
@@ -70,15 +64,6 @@ class Partition(Labelling, Result):
         assert isinstance(self.problem.pairs, GridProblem)
         return np.asarray(self.problem.pairs.regions)
 
-    def _numbered(self) -> tuple[Ints, Tags]:
-        return self.labels, {}
-
-    def _encode(self, suffix: str) -> bytes:
-        return encode_labels(self.labels, suffix, self._picture.metadata, self.colours)
-
     def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array:
         pixels = self._picture.shown() if pixels is None else pixels
         return label_overlay(pixels, self.labels, self.colours, self.seeds, longest_side)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.labels, self.ratio))

@@ -1,11 +1,10 @@
 """What `segment` returns."""
 
 import os
-from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Annotated, Any, TypedDict, Unpack
+from typing import Annotated, TypedDict, Unpack
 
 import numpy as np
 
@@ -16,8 +15,7 @@ from .._core.kwargs import check_options, expand_signature
 from .._core.label_colours import Colour
 from .._core.lazy_image import LazyImage
 from .._io import filenames
-from .._io.annotations.export import Tags
-from .._io.write import encode, encode_image, write
+from .._io.write import encode_image, write
 from .._pipeline.builder import Preview
 from .._pipeline.tiled.problem import TiledProblem
 from .._render.cutout import Cutout, as_style, cut_out, opacity_of
@@ -25,7 +23,7 @@ from .._render.matte import Matte, matte_of
 from .._render.overlays import band, overlay
 from .._solver.minimize import Solution
 from .._solver.problem import GridProblem
-from .base import Result
+from .base import ImageResult
 
 
 class CutoutOptions(TypedDict, total=False):
@@ -37,7 +35,7 @@ class CutoutOptions(TypedDict, total=False):
 
 @public
 @dataclass(frozen=True, eq=False, repr=False)
-class Segmentation(Solution, Result):
+class Segmentation(Solution, ImageResult):
     """A `Solution` with what it was made from. It unpacks as ``mask, ratio``.
 
     In a notebook it displays as its overlay.
@@ -106,11 +104,9 @@ class Segmentation(Solution, Result):
 
     @property
     def open_share(self) -> float:
-        return (
-            self.problem.open_share
-            if isinstance(self.problem, TiledProblem)
-            else self._open_share or 1.0
-        )
+        if isinstance(self.problem, TiledProblem):
+            return self.problem.open_share
+        return self._open_share or 1.0
 
     @property
     def alpha(self) -> Floats:
@@ -176,7 +172,7 @@ class Segmentation(Solution, Result):
         >>> segkit.segment(data.coffee()).save_cutout("cup.jpg", margin=20, background="white")
         """
         suffix = filenames.writable_suffix(Path(path), "cutout")
-        write(Path(path), encode_cutout(self, suffix, **options))
+        write(Path(path), encode_image(self._cut_out(options).image, suffix))
 
     @cached_property
     def _matte(self) -> Matte:
@@ -188,21 +184,12 @@ class Segmentation(Solution, Result):
         matte = None if given["hard"] else self._matte
         return cut_out(self._whole.positive(), np.asarray(self.mask), matte, style)
 
-    def _numbered(self) -> tuple[Ints, Tags]:
-        return np.asarray(self.mask).view(np.uint8), {}
-
-    def _encode(self, suffix: str) -> bytes:
-        return encode(np.asarray(self.mask), suffix, self._picture.metadata)
-
     def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array:
         if self._sketch is not None and pixels is None:
             image, prompt, mask = self._sketch
             return overlay(image.shown(), mask, prompt.seeds, prompt.corners, longest_side)
         pixels = self._whole.shown() if pixels is None else pixels
         return overlay(pixels, np.asarray(self.mask), self.seeds, self.box, longest_side)
-
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.mask, self.ratio))
 
     def _certificate(self) -> str:
         judged = "" if self.confidence is None else f", confidence={self.confidence:.2f}"
@@ -212,7 +199,3 @@ class Segmentation(Solution, Result):
         if isinstance(self.mask, np.ndarray):
             return super().__repr__()
         return f"Segmentation(stored, shape={self.mask.shape}, {self._certificate()})"
-
-
-def encode_cutout(result: Segmentation, suffix: str, **style: Unpack[CutoutOptions]) -> bytes:
-    return encode_image(result._cut_out(style).image, suffix)

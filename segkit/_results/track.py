@@ -2,26 +2,30 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from functools import cached_property
+from pathlib import PurePosixPath
 from typing import Any
 
 import numpy as np
-from skimage import measure
 
 from .._compat import public
-from .._core.arrays import Array, Floats
+from .._core.arrays import Floats
 from .._core.file_metadata import Metadata
 from .._core.label_colours import Colour, Colours
+from .._io import filenames, formats
+from .._io.annotations.export import LabelImage, Table, table_of
 from .._io.video.frames import Clip
-from .video_outputs import as_reel, write_reel
-
-_COLUMNS = "frame", "time", "label", "area", "centroid-0", "centroid-1"
+from .._io.video.label_files import write_folder
+from .._io.write import encode, write
+from .base import Result
+from .video_outputs import Reel, as_reel, write_video
 
 
 @public
 @dataclass(frozen=True, eq=False, repr=False)
-class Track:
+class Track(Result):
     """The labels of every frame, each with its certificate. It unpacks as ``labels, ratio``.
 
     Attributes
@@ -36,8 +40,9 @@ class Track:
     timestamps : ndarray of shape (T,)
         Each frame's time in seconds, or NaN if neither the source nor ``fps`` says.
     table : dict of str to ndarray
-        A row for each object on each frame that it is in: its area and centroid, in the unit of
-        `spacing`. ``pandas.DataFrame`` takes it.
+        A row for each object on each frame that it is in. The columns are ``frame``, ``time`` if it
+        is known, and those of `Objects`. Intensities are measured by reading the frames again.
+        They are left out if that is not possible, as in a pickled track.
     stopped : str or None
         Where and why the frames ended early, if they did.
     colours, spacing
@@ -67,16 +72,12 @@ class Track:
     _clip: Clip | None
 
     @cached_property
-    def table(self) -> dict[str, Array]:
-        rows = [
-            (number, time, one.label, one.area, *one.centroid)
-            for number, time in enumerate(self.timestamps)
-            for one in measure.regionprops(self.labels[number], spacing=self.spacing)
-        ]
-        table = dict(zip(_COLUMNS, np.reshape(rows, (-1, len(_COLUMNS))).T, strict=True))
-        if np.isnan(self.timestamps).all():
-            del table["time"]
-        return table | {name: table[name].astype(int) for name in ("frame", "label")}
+    def table(self) -> Table:
+        if self._clip is not None:
+            # An iterator may be used up, or a file removed or shortened.
+            with suppress(OSError, ValueError, LookupError, StopIteration):
+                return self._measure(self._clip)
+        return self._measure(None)
 
     def save(
         self,
@@ -90,7 +91,9 @@ class Track:
         Parameters
         ----------
         path : path
-            As `out` of `track`: a folder, or a name in .tif, .zarr or .csv, or that of a video.
+            A folder for a PNG of labels per frame, .tif or .zarr for a stack, .csv for the `table`,
+            or a video. A .json file is COCO, with an image for each frame and a ``track_id`` on
+            each annotation.
         cutout : bool, optional
             Make the video a cut-out, and not the overlay.
         background : str or sequence, optional
@@ -108,18 +111,50 @@ class Track:
         >>> segkit.track([data.coins()] * 2, data.coins() > 150, model="colour").save("coins.tif")
         """
         kind = "cutout" if cutout or background is not None else None
-        write_reel(self, as_reel(path, self._clip, kind, background))
+        self._write(as_reel(path, self._clip, kind, background))
+
+    def _write(self, output: Reel) -> None:
+        path, suffix = output.path, filenames.output_suffix(output.path)
+        if output.kind == "table":
+            write(path, encode("table", suffix, self.table))
+        elif output.kind == "tracks":
+            write(path, encode("tracks", suffix, self._label_images()))
+        elif output.kind == "frames":
+            gaps = np.diff(self.timestamps)
+            interval = float(gaps[0]) if gaps.size and np.allclose(gaps, gaps[0]) else np.nan
+            formats.with_suffix(suffix).load("frames")(path, self.labels, self._metadata, interval)
+        elif output.kind == "folder":
+            write_folder(path, self.labels, self._stems, self.colours, self.stopped is None)
+        elif self._clip is None:
+            raise ValueError("a pickled track has no frames to make a video of; track them again")
+        else:
+            write_video(
+                output, self._clip, self.labels, self.colours, self.timestamps, self.spacing
+            )
+
+    def _label_images(self) -> Iterator[LabelImage]:
+        """Yield each frame's labels, named after the frame's file or else its number."""
+        suffix = PurePosixPath(self._metadata.name or "").suffix
+        for number in range(len(self)):
+            name = self._stems[number] + suffix if self._stems else f"{number:05}.png"
+            metadata = replace(self._metadata, name=name)
+            yield LabelImage(self.labels[number], {}, metadata, self.spacing)
+
+    def _measure(self, clip: Clip | None) -> Table:
+        """Join the tables of the frames, which are read one at a time."""
+        frames = iter(clip or ())
+        read_pixels = (lambda: next(frames).image.pixels) if clip else None
+        tables = [table_of(one._replace(read_pixels=read_pixels)) for one in self._label_images()]
+        frame = np.repeat(np.arange(len(self)), [len(table["label"]) for table in tables])
+        time = {} if np.isnan(self.timestamps).all() else {"time": self.timestamps[frame]}
+        columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
+        return {"frame": frame, **time, **columns}
 
     def __len__(self) -> int:
         return len(self.ratio)
 
-    def __iter__(self) -> Iterator[Any]:
-        return iter((self.labels, self.ratio))
-
     def __getstate__(self) -> dict[str, Any]:
-        return {name: kept for name, kept in vars(self).items() if name != "table"} | {
-            "_clip": None
-        }
+        return super().__getstate__() | {"_clip": None}
 
     def __repr__(self) -> str:
         objects = f"{len(self.colours)} object{'s' * (len(self.colours) != 1)}"

@@ -2,6 +2,7 @@
 
 import csv
 import json
+import pickle
 import shutil
 import signal
 import subprocess
@@ -63,6 +64,48 @@ def test_a_folder_is_read_by_number_and_its_labels_have_its_names(expected):
         np.testing.assert_array_equal(tiff.asarray(), expected)
     rows = list(csv.DictReader(Path("table.csv").read_text().splitlines()))
     assert [float(row["area"]) for row in rows] == expected.sum(axis=(1, 2)).tolist()
+
+
+def test_the_table_has_the_columns_of_objects(expected):
+    result = track(folder(), fps=10)
+    single = segkit.objects(FRAMES[0], points=[(30, 30)], model="colour").table
+    assert [*result.table] == ["frame", "time", *single]
+    reds = [frame[labels > 0, 0].mean() for frame, labels in zip(FRAMES, expected, strict=True)]
+    np.testing.assert_allclose(result.table["intensity_mean-0"], reds)
+
+
+def test_without_its_frames_a_table_lacks_only_the_intensity():
+    whole, from_files = track(FRAMES), track(folder())
+    shutil.rmtree("in")
+    wanted = {name: column for name, column in whole.table.items() if "intensity" not in name}
+    for result in (pickle.loads(pickle.dumps(whole)), track(iter(FRAMES), out="out"), from_files):
+        np.testing.assert_equal(result.table, wanted)
+
+
+def test_a_frame_without_objects_has_no_row():
+    table = track(FRAMES, corrections={4: np.zeros_like(TRUTHS[0])}).table
+    assert table["frame"].tolist() == [0, 1, 2, 3]
+    assert table["label"].dtype.kind == table["bbox-0"].dtype.kind == "i"
+
+
+def test_coco_has_an_image_for_each_frame_and_the_track_ids(expected):
+    coco = pytest.importorskip("pycocotools.coco")
+    track(folder(), 7 * TRUTHS[0] + np.pad([[3] * 9] * 9, ((80, 7), (140, 11))), out="a.json")
+    read = coco.COCO("a.json")
+    assert [one["file_name"] for one in read.imgs.values()] == [f"f{n}.png" for n in range(8, 13)]
+    assert {one["track_id"] for one in read.anns.values()} == {3, 7}
+    masks = {
+        read.imgs[one["image_id"]]["frame_id"]: read.annToMask(one)
+        for one in read.anns.values()
+        if one["track_id"] == 7
+    }
+    assert ious([masks[number] for number in range(5)], expected).min() > 0.95
+
+
+def test_a_pickled_track_writes_the_same_coco():
+    pickle.loads(pickle.dumps(track(iter(FRAMES), out="a.json"))).save("b.json")
+    assert Path("a.json").read_text() == Path("b.json").read_text()
+    assert json.loads(Path("a.json").read_text())["images"][1]["file_name"] == "00001.png"
 
 
 @pytest.mark.parametrize("kind", ["imagej", "ome", "plain", "loose"])

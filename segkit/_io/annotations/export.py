@@ -4,7 +4,8 @@ import csv
 import io
 import json
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterable, Iterator
+from pathlib import PurePosixPath
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from skimage import measure
 
 from ..._core import arrays
 from ..._core.arrays import Array, Floats, Ints, Mask
-from ..._core.image import ImageData
+from ..._core.file_metadata import Metadata
 from ..._core.label_colours import colours_of
 from ..._core.warn import warn
 from ..images.tiff_tags import affine_of
@@ -22,10 +23,22 @@ from .polygons import Polygon, area_of, polygons_of, run_lengths
 # What a prompt said of each label from 1: its "id", "class", "class_id" and "image_id".
 Tags = dict[str, list[Any]]
 Row = dict[str, Any]
+Table = dict[str, Array]
 
 _MEASURES = "label", "area", "centroid", "bbox", "equivalent_diameter_area", "extent"
 _PLANE = "axis_major_length", "axis_minor_length", "eccentricity", "orientation", "solidity"
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
+
+class LabelImage(NamedTuple):
+    """The labels of one image or frame, with all that is needed to measure and export them."""
+
+    labels: Ints
+    tags: Tags
+    metadata: Metadata
+    spacing: tuple[float, ...]
+    # Returns the image, with channels last. It is called only if intensities are measured.
+    read_pixels: Callable[[], Array] | None = None
 
 
 class Instance(NamedTuple):
@@ -35,24 +48,34 @@ class Instance(NamedTuple):
     tags: Row
 
 
-def table_of(labels: Ints, tags: Tags, image: ImageData) -> dict[str, Array]:
+def table_of(source: LabelImage) -> Table:
+    """Measure each object. Without the image's pixels, the intensity is left out."""
+    labels, tags, metadata, spacing, read_pixels = source
     numbers, packed = _packed(labels)
-    # A perimeter is defined for square pixels only.
-    shapes = (*_PLANE, *["perimeter"] * (len(set(image.spacing)) == 1)) if labels.ndim == 2 else ()
-    values = image.pixels[..., 0] if image.pixels.shape[-1] == 1 else image.pixels
-    measures = (*_MEASURES, *shapes, "intensity_mean")
-    table = dict(measure.regionprops_table(packed, values, measures, spacing=image.spacing))
+    measures, pixels = [*_MEASURES], None
+    if labels.ndim == 2:
+        # A perimeter is defined for square pixels only.
+        measures += [*_PLANE, "perimeter"] if spacing[0] == spacing[1] else _PLANE
+    if read_pixels:
+        pixels = read_pixels()
+        pixels = pixels[..., 0] if pixels.shape[-1] == 1 else pixels
+        measures.append("intensity_mean")
+    table = dict(measure.regionprops_table(packed, pixels, measures, spacing=spacing))
     table["label"] = numbers
     for name, column in tags.items():
         table[name] = np.array([column[label - 1] for label in numbers.tolist()])
-    if image.metadata.unit and image.spacing == image.metadata.voxel_size:
-        table["unit"] = np.full(len(numbers), image.metadata.unit)
+    if metadata.unit and spacing == metadata.voxel_size:
+        table["unit"] = np.full(len(numbers), metadata.unit)
     return table
 
 
-def rows_of(table: dict[str, Array]) -> list[Row]:
+def rows_of(table: Table) -> list[Row]:
     columns = (column.tolist() for column in table.values())
     return [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
+
+
+def encode_table(table: Table) -> bytes:
+    return encode_csv([*table], rows_of(table))
 
 
 def encode_csv(columns: list[str], rows: list[Row]) -> bytes:
@@ -68,10 +91,24 @@ def encode_csv(columns: list[str], rows: list[Row]) -> bytes:
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")
 
 
-def coco_of(labels: Ints, tags: Tags, name: str, tolerance: float) -> Row:
-    """Describe one image. Ids that no prompt gave are None, until `merge_coco` gives them."""
-    annotations = []
-    for label, origin, mask, own in _instances(labels, tags):
+def encode_coco(source: LabelImage, tolerance: float) -> bytes:
+    return merge_coco([coco_of(source, tolerance)])
+
+
+def encode_coco_tracks(frames: Iterable[LabelImage]) -> bytes:
+    """Encode an image for each frame. An annotation's ``track_id`` is its object's label."""
+    parts = [coco_of(frame, 0) for frame in frames]
+    for number, part in enumerate(parts):
+        part["image"]["frame_id"] = number
+        for annotation in part["annotations"]:
+            annotation["track_id"] = annotation["label"]
+    return merge_coco(parts)
+
+
+def coco_of(source: LabelImage, tolerance: float) -> Row:
+    """Describe one image. Ids that no prompt gave are None, until `merge_coco` assigns them."""
+    labels, annotations = source.labels, []
+    for label, origin, mask, own in _instances(source):
         outline: Any = {"size": labels.shape, "counts": run_lengths(mask, origin, labels.shape)}
         if tolerance:
             outline = [
@@ -89,7 +126,8 @@ def coco_of(labels: Ints, tags: Tags, name: str, tolerance: float) -> Row:
                 "iscrowd": 0,
             }
         )
-    number = next(iter(tags.get("image_id", ())), None)
+    number = next(iter(source.tags.get("image_id", ())), None)
+    name = PurePosixPath(source.metadata.name or "image").name
     image = {"id": number, "file_name": name, "height": len(labels), "width": labels.shape[1]}
     return {"image": image, "annotations": annotations}
 
@@ -127,13 +165,12 @@ def _number(records: list[Row]) -> None:
         taken.add(one["id"])
 
 
-def encode_geojson(labels: Ints, tags: Tags, image: ImageData, tolerance: float) -> bytes:
-    placed, features = affine_of(image.metadata.georeference), []
-    things, rows = _instances(labels, tags), rows_of(table_of(labels, {}, image))
-    for (label, origin, mask, own), row in zip(things, rows, strict=True):
-        polygons = [
-            _oriented(rings, placed and placed[0]) for rings in polygons_of(mask, origin, tolerance)
-        ]
+def encode_geojson(source: LabelImage, tolerance: float) -> bytes:
+    affine, epsg = affine_of(source.metadata.georeference) or (None, 0)
+    instances, rows = _instances(source), rows_of(table_of(source._replace(tags={})))
+    features = []
+    for (label, origin, mask, own), row in zip(instances, rows, strict=True):
+        polygons = [_oriented(rings, affine) for rings in polygons_of(mask, origin, tolerance)]
         geometry = {"type": "MultiPolygon", "coordinates": polygons}
         if len(polygons) == 1:
             geometry = {"type": "Polygon", "coordinates": polygons[0]}
@@ -150,11 +187,8 @@ def encode_geojson(labels: Ints, tags: Tags, image: ImageData, tolerance: float)
             properties["classification"] = {"name": own["class"], "color": colour}
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     whole: Row = {"type": "FeatureCollection", "features": features}
-    if placed and placed[1]:
-        whole["crs"] = {
-            "type": "name",
-            "properties": {"name": f"urn:ogc:def:crs:EPSG::{placed[1]}"},
-        }
+    if epsg:
+        whole["crs"] = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{epsg}"}}
     return json.dumps(whole).encode()
 
 
@@ -168,15 +202,13 @@ def _oriented(rings: Polygon, affine: Floats | None) -> list[Any]:
     ]
 
 
-def encode_yolo(labels: Ints, tags: Tags, tolerance: float) -> bytes:
+def encode_yolo(source: LabelImage, tolerance: float) -> bytes:
     lines, changed = [], 0
-    for _, origin, mask, own in _instances(labels, tags):
+    for _, origin, mask, own in _instances(source):
         (outer, *holes), *others = polygons_of(mask, origin, tolerance)
         changed += bool(holes or others)
-        shares = (outer[:-1] / labels.shape[::-1]).ravel()
-        lines.append(
-            " ".join([str(own.get("class_id") or 0), *(f"{x:.6f}" for x in shares)]) + "\n"
-        )
+        vertices = (outer[:-1] / source.labels.shape[::-1]).ravel()
+        lines.append(f"{own.get('class_id') or 0} {' '.join(f'{x:.6f}' for x in vertices)}\n")
     if changed:
         warn(
             f"YOLO holds one outline an object, so {changed} lost their holes or smaller pieces; "
@@ -185,13 +217,13 @@ def encode_yolo(labels: Ints, tags: Tags, tolerance: float) -> bytes:
     return "".join(lines).encode()
 
 
-def _instances(labels: Ints, tags: Tags) -> Iterator[Instance]:
-    if labels.ndim != 2:
+def _instances(source: LabelImage) -> Iterator[Instance]:
+    if source.labels.ndim != 2:
         raise ValueError("outlines are for 2-D images; write a volume's objects to .tif or .csv")
-    numbers, packed = _packed(labels)
+    numbers, packed = _packed(source.labels)
     for index, window in enumerate(ndimage.find_objects(packed)):
         label = int(numbers[index])
-        own = {name: column[label - 1] for name, column in tags.items()}
+        own = {name: column[label - 1] for name, column in source.tags.items()}
         yield Instance(label, arrays.ends(window)[0], packed[window] == index + 1, own)
 
 

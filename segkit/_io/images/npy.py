@@ -1,11 +1,14 @@
 """NumPy's own format, which says nothing about its axes."""
 
+import io
 import math
 from typing import BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
 
+from ..._core.arrays import Array
+from ..._core.file_metadata import Metadata
 from ..._core.image import MOST_COLOUR_CHANNELS
 from ..decoded import Decoded, ReadRequest, UnsupportedFile
 
@@ -24,3 +27,8 @@ def read_npy(file: BinaryIO, request: ReadRequest) -> Decoded:
     request.check_size(math.prod(shape) // channels, channels * dtype.itemsize)
     file.seek(0)
     return Decoded(np.load(file), "auto")
+
+
+def encode_npy(array: Array, metadata: Metadata, has_alpha: bool = False) -> bytes:
+    np.save(buffer := io.BytesIO(), array)
+    return buffer.getvalue()

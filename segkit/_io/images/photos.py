@@ -10,6 +10,7 @@ from typing import Any, BinaryIO
 import numpy as np
 from PIL import Image, ImageCms, UnidentifiedImageError
 
+from ..._core.arrays import Array
 from ..._core.file_metadata import Metadata
 from ..decoded import Decoded, ReadRequest, UnsupportedFile, stacked, unpremultiplied, upright
 from ..formats import HEAD, format_in
@@ -22,7 +23,7 @@ def from_pillow(image: Image.Image) -> Decoded:
     """Convert a PIL image, with all of its pages."""
     current = image.tell()
     try:
-        return stacked([_page(page) for page in _pages(image)])
+        return stacked([decode_page(page) for page in _pages(image)])
     except UnsupportedFile as refusal:
         raise ValueError(f"the image {refusal}") from None
     finally:
@@ -30,45 +31,34 @@ def from_pillow(image: Image.Image) -> Decoded:
 
 
 def read_photo(file: BinaryIO, request: ReadRequest) -> Decoded:
-    with _opened(file, request) as image:
-        return _page(image)
-
-
-def read_png(file: BinaryIO, request: ReadRequest) -> Decoded:
-    import imagecodecs
-
-    depth = file.read(25)[24]
-    with _opened(file, request) as image:
-        if depth < 16 and (image.mode == "P" or "transparency" not in image.info):
-            return _page(image)
-        file.seek(0)
-        return _with_facts_of(image, imagecodecs.png_decode(file.read()))
+    with open_photo(file, request) as image:
+        return decode_page(image)
 
 
 def read_avif(file: BinaryIO, request: ReadRequest) -> Decoded:
     import imagecodecs
 
     content = file.read()
-    with _opened(file, request) as image:
+    with open_photo(file, request) as image:
         # The third byte of the codec's configuration flags more than 8 bits, and then 12.
         flags = content[content.index(b"av1C") + 6]
         if not flags & 0x40:
-            return _page(image)
+            return decode_page(image)
         white = 4095 if flags & 0x20 else 1023
-        return _with_facts_of(image, imagecodecs.avif_decode(content, index=0), white)
+        return with_metadata_of(image, imagecodecs.avif_decode(content, index=0), white)
 
 
 def read_pnm(file: BinaryIO, request: ReadRequest) -> Decoded:
     content = file.read()
-    with _opened(file, request) as image:
+    with open_photo(file, request) as image:
         header = re.match(rb"P[36](?:(?:\s|#[^\n]*\n)+(\d+)){3}\s", content)
         if header is None or (white := int(header[1])) < 256:
-            return _page(image)
+            return decode_page(image)
         body, shape = content[header.end() :], (image.height, image.width, 3)
         values = (
             np.frombuffer(body, ">u2", math.prod(shape)) if content[:2] == b"P6" else body.split()
         )
-        return _with_facts_of(image, np.array(values, np.uint16).reshape(shape), white)
+        return with_metadata_of(image, np.array(values, np.uint16).reshape(shape), white)
 
 
 def read_heif(file: BinaryIO, request: ReadRequest) -> Decoded:
@@ -85,6 +75,30 @@ def read_heif(file: BinaryIO, request: ReadRequest) -> Decoded:
     return Decoded(array, -1 if array.ndim == 3 else None, metadata, heif.has_alpha)
 
 
+def encode_jpeg(pixels: Array, metadata: Metadata, has_alpha: bool) -> bytes:
+    return _encode(pixels, metadata, "JPEG", 65_500, quality=95, subsampling=0)
+
+
+def encode_webp(pixels: Array, metadata: Metadata, has_alpha: bool) -> bytes:
+    return _encode(pixels, metadata, "WEBP", 16_383, lossless=True)
+
+
+def _encode(pixels: Array, metadata: Metadata, name: str, max_side: int, **options: Any) -> bytes:
+    """Encode 8 bits through Pillow, with the colour profile and print size."""
+    if max(pixels.shape[:2]) > max_side:
+        raise ValueError(f"{name} holds {max_side:,} pixels a side at most; use .png")
+    if pixels.dtype == np.uint16:
+        pixels = np.rint(pixels / np.float32(257)).astype(np.uint8)
+    if metadata.dpi:
+        exif = Image.Exif()
+        exif[282], exif[283], exif[296] = *metadata.dpi, 2  # XResolution, YResolution, inches.
+        options |= {"dpi": metadata.dpi, "exif": exif}
+    buffer = io.BytesIO()
+    image = Image.fromarray(pixels[..., 0] if pixels.shape[-1] == 1 else pixels)
+    image.save(buffer, name, icc_profile=metadata.profile, **options)
+    return buffer.getvalue()
+
+
 def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
     """Convert CMYK or Lab through its profile, or naively if it has none that fits."""
     if profile:
@@ -97,13 +111,13 @@ def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
     return image.convert("RGB")
 
 
-def _opened(file: BinaryIO, request: ReadRequest) -> Image.Image:
+def open_photo(file: BinaryIO, request: ReadRequest) -> Image.Image:
     request.require_single()
     file.seek(0)
     kind = format_in(file.read(HEAD))
     file.seek(0)
     try:
-        image: Image.Image = Image.open(file, formats=[str(kind)])
+        image: Image.Image = Image.open(file, formats=["PPM" if kind == "PNM" else str(kind)])
     except UnidentifiedImageError:
         if kind != "JPEG":
             raise
@@ -142,16 +156,16 @@ def _pages(image: Image.Image) -> Iterator[Image.Image]:
             yield image
 
 
-def _page(image: Image.Image) -> Decoded:
+def decode_page(image: Image.Image) -> Decoded:
     if image.mode in ("CMYK", "LAB"):
-        return _with_facts_of(image, np.asarray(to_srgb(image, image.info.get("icc_profile"))))
+        return with_metadata_of(image, np.asarray(to_srgb(image, image.info.get("icc_profile"))))
     if image.mode in _DEEP_GREY or (image.mode in ("1", "L") and not image.has_transparency_data):
-        return _with_facts_of(image, np.asarray(image))
+        return with_metadata_of(image, np.asarray(image))
     mode = "RGBA" if image.has_transparency_data else "RGB"
-    return _with_facts_of(image, np.asarray(image if image.mode == mode else image.convert(mode)))
+    return with_metadata_of(image, np.asarray(image if image.mode == mode else image.convert(mode)))
 
 
-def _with_facts_of(image: Image.Image, array: Any, white: int | None = None) -> Decoded:
+def with_metadata_of(image: Image.Image, array: Any, white: int | None = None) -> Decoded:
     """Join an image's pixels, however they were decoded, to what Pillow knows about them."""
     info = image.info
     profile = None if image.mode in ("CMYK", "LAB") else info.get("icc_profile") or None

@@ -16,6 +16,7 @@ from ..._core.arrays import Array, Mask
 from ..._core.file_metadata import Metadata
 from ..._core.nodata import nodata_mask
 from ..decoded import Decoded, ReadRequest, UnsupportedFile, stacked, unpremultiplied, upright
+from ..write import replacing
 from . import tiff_tags
 from .photos import to_srgb
 
@@ -54,12 +55,14 @@ def read_tiff(file: BinaryIO, request: ReadRequest) -> Decoded:
         return stacked([_series(tiff, series, time_point) for series in every])
 
 
-def encode_tiff(array: Array, metadata: Metadata, channels: int = 0, alpha: bool = False) -> bytes:
-    """Encode a mask or, with that many colours or bands last, an image."""
+def encode_tiff(array: Array, metadata: Metadata, has_alpha: bool | None = None) -> bytes:
+    """Encode a mask or, if `has_alpha` is given, an image with its channels last."""
+    channels = 0 if has_alpha is None else array.shape[-1] - has_alpha
     options = tiff_tags.options_for(metadata, array.ndim - bool(channels), channels)
     if channels:
         bands = [0] * (0 if channels == 3 else channels - 1)
-        options |= {"extrasamples": bands + [_UNASSOCIATED] * alpha, "iccprofile": metadata.profile}
+        options["extrasamples"] = [*bands, _UNASSOCIATED] if has_alpha else bands
+        options["iccprofile"] = metadata.profile
         if array.shape[-1] == 1:
             array = array[..., 0]
         else:
@@ -78,7 +81,8 @@ def write_pages(path: Path, labels: Any, metadata: Metadata, interval: float) ->
     options["metadata"] = options.get("metadata", {}) | {"axes": "TYX", **step}
     pages = (labels[number] for number in range(len(labels)))
     layout = {"shape": labels.shape, "dtype": labels.dtype, "photometric": "minisblack"}
-    tifffile.imwrite(path, pages, compression="zlib", **layout, **options)
+    with replacing(path) as temporary:
+        tifffile.imwrite(temporary, pages, compression="zlib", **layout, **options)
 
 
 def _is_image(page: Any) -> bool:

@@ -59,7 +59,7 @@ def read_nifti(file: BinaryIO, request: ReadRequest) -> Decoded:
     return Decoded(channels, -1, metadata, has_alpha=False, nodata=math.nan)
 
 
-def encode_nifti(array: Array, metadata: Metadata, zipped: bool) -> bytes:
+def encode_nifti(array: Array, metadata: Metadata) -> bytes:
     """Encode a mask under a fresh header, which takes only the geometry from its image's."""
     nibabel = medical("nibabel")
     stored, affine, unit = as_stored(array, metadata)
@@ -77,4 +77,4 @@ def encode_nifti(array: Array, metadata: Metadata, zipped: bool) -> bytes:
         image.set_sform(affine, "scanner")
         image.header.set_xyzt_units({"mm": "mm", "um": "micron"}.get(unit or ""))
     content: bytes = image.to_bytes()
-    return gzip.compress(content, 6, mtime=0) if zipped else content
+    return content

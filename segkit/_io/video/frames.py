@@ -110,7 +110,7 @@ class Clip:
         elif kind in _MOVING:
             video_reader.check(path, self._reading["max_pixels"])
             self.video = path.absolute()
-        elif kind in ("PNG", "WEBP") and _is_animated(path):
+        elif kind in ("PNG", "WebP") and _is_animated(path):
             return Image.open(path)
         else:
             raise ValueError(f"{path} is one image; give a video, a stack, or its folder")

@@ -45,13 +45,6 @@ class LabelFiles(NDArrayOperatorsMixin):
         content = encode_labels(labels, ".png", NOTHING_KNOWN, colours)
         write(self.path(number), with_note(content, {_MARK: _VERSION, **note}))
 
-    def remove_the_rest(self) -> None:
-        """Remove the frames that a longer clip without names has left here."""
-        number = len(self)
-        while not self._stems and self.note(number):
-            self.path(number).unlink()
-            number += 1
-
     def __len__(self) -> int:
         return self.shape[0]
 
@@ -83,6 +76,20 @@ class LabelFiles(NDArrayOperatorsMixin):
 
     def __repr__(self) -> str:
         return f"<labels of shape {self.shape} in {self.folder}>"
+
+
+def write_folder(
+    folder: Path, labels: Any, stems: Sequence[str] | None, colours: Colours, is_complete: bool
+) -> None:
+    """Write each frame's labels, and remove any frames that a longer clip has left there."""
+    files = LabelFiles(folder, stems, labels.shape, labels.dtype)
+    if not isinstance(labels, LabelFiles) or labels.folder != files.folder:
+        for number in range(len(labels)):
+            files.write(number, labels[number], colours, {})
+    number = len(labels)
+    while is_complete and not stems and files.note(number):
+        files.path(number).unlink()
+        number += 1
 
 
 def check_folder(folder: Path, stems: Sequence[str] | None) -> None:

@@ -70,9 +70,9 @@ def stored_mask(out: Any, mask: Any, metadata: Metadata, workers: Workers) -> An
     return stored[(0,) * (array.ndim - len(mask.shape))].astype(bool)
 
 
-def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers) -> Any:
+def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers | None = None) -> Any:
     """Write anything that gives an array for a window. Return the Zarr array of full size."""
-    zarr = import_extra("zarr")
+    zarr, workers = import_extra("zarr"), workers or Workers()
     if not isinstance(out, str | os.PathLike):
         out.attrs[_MARK] = {"complete": False}
         _fill(out, values, workers)
@@ -93,7 +93,7 @@ def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers) -> A
     return node if pyramid is None else node["0"]
 
 
-def write_frames(path: Path, labels: Any, metadata: Metadata) -> None:
+def write_frames(path: Path, labels: Any, metadata: Metadata, interval: float) -> None:
     """Write a chunk for each frame. An OME-Zarr source gets OME-Zarr labels, at its full size."""
     zarr, pyramid = import_extra("zarr"), metadata.pyramid
     check_path(path := path.absolute())
