@@ -1,8 +1,8 @@
-"""The four segmentation problems on which the SparseCard paper is measured.
+"""The four segmentation problems that the SparseCard paper uses as its benchmark.
 
 They are by Jegelka, Bach and Sra (NIPS 2013), on photographs of Jegelka and Bilmes (CVPR 2011).
 Files are read from ``$SEGKIT_DATA/benchmarks`` if that variable is set. Otherwise they are
-downloaded once, about 3 MB a photograph, into the user's cache. Their SHA-256 is always checked.
+downloaded once, about 3 MB per photograph, into the user's cache. Their SHA-256 is always checked.
 """
 
 import os
@@ -64,7 +64,7 @@ def load(name: str, *, superpixels: int = 500) -> GridProblem:
     ValueError
         If there is no such problem.
     OSError
-        If a file is missing or damaged and cannot be downloaded. It says what to put where.
+        If a file is missing or damaged and cannot be downloaded. The message says where to put it.
 
     Examples
     --------
@@ -86,7 +86,7 @@ def load(name: str, *, superpixels: int = 500) -> GridProblem:
 
 
 def photograph(name: str) -> Array:
-    """Load the photograph behind one of the paper's problems.
+    """Load the photograph from which one of the paper's problems was made.
 
     Parameters
     ----------
@@ -124,13 +124,13 @@ def _fetch(filename: str) -> Path:
         path = Path(root, "benchmarks", filename)
         if path.is_file() and pooch.file_hash(path) == sha256:
             return path
-        fault = "has the wrong SHA-256" if path.is_file() else "is missing"
-        raise OSError(f"{path} {fault}; save {url} there, or unset SEGKIT_DATA to download it")
+        cause = "has the wrong SHA-256" if path.is_file() else "is missing"
+        raise OSError(f"{path} {cause}; save {url} there, or unset SEGKIT_DATA to download it")
     cache = Path(pooch.os_cache("segkit"))
     try:
         return Path(pooch.retrieve(url, sha256, filename, cache, progressbar=True))
     except (OSError, ValueError) as error:
-        fault = "its SHA-256 is wrong" if "SHA256" in str(error) else "are you offline?"
+        cause = "its SHA-256 is wrong" if "SHA256" in str(error) else "are you offline?"
         raise OSError(
-            f"could not download {filename} ({fault}); save {url} as {cache / filename}"
+            f"could not download {filename} ({cause}); save {url} as {cache / filename}"
         ) from error

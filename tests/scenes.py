@@ -4,11 +4,11 @@ import numpy as np
 
 
 def disc(shape=(60, 80), noise=8, seed=0):
-    """Return an orange disc on a shaded teal ground, and its mask."""
+    """Return an orange disc on a shaded teal background, and its mask."""
     rows, columns = np.indices(shape)
     truth = np.hypot(rows - 0.5 * shape[0], columns - 0.45 * shape[1]) < 0.27 * min(shape)
-    ground = np.array([30, 110, 130]) + (40 * columns / shape[1])[..., None]
-    image = np.where(truth[..., None], [220, 140, 40], ground)
+    background = np.array([30, 110, 130]) + (40 * columns / shape[1])[..., None]
+    image = np.where(truth[..., None], [220, 140, 40], background)
     image += np.random.default_rng(seed).normal(0, noise, image.shape)
     return image.clip(0, 255).astype(np.uint8), truth
 
@@ -33,9 +33,9 @@ def ellipse(shape, centre, radii):
     return sum(((axis - middle) / radius) ** 2 for axis, middle, radius in axes) <= 1
 
 
-def paint(cover, colour, ground, noise=3):
-    """Lay a colour over a ground, as far as `cover` says, and add grain."""
-    image = np.add(ground, cover[..., None] * np.subtract(colour, ground, dtype=float))
+def paint(cover, colour, background, noise=3):
+    """Blend a colour over a background with the alpha `cover`, and add noise."""
+    image = np.add(background, cover[..., None] * np.subtract(colour, background, dtype=float))
     image += np.random.default_rng(0).normal(0, noise, image.shape)
     return np.rint(image).clip(0, 255).astype(np.uint8)
 
@@ -52,7 +52,7 @@ def field(rows=3, columns=5):
     )
     radii = rng.uniform(9, 12, len(centres))
     centres[1] = centres[0] + (0, radii[:2].sum() - 2)
-    places = np.moveaxis(np.indices((40 * rows + 5, 40 * columns + 5)), 0, -1)
-    depths = radii - np.linalg.norm(places[:, :, None] - centres, axis=-1)
+    coordinates = np.moveaxis(np.indices((40 * rows + 5, 40 * columns + 5)), 0, -1)
+    depths = radii - np.linalg.norm(coordinates[:, :, None] - centres, axis=-1)
     truth = (depths.argmax(axis=-1) + 1) * (depths.max(axis=-1) > 0)
     return rng.normal(30.0 + 120 * (truth > 0), 6), truth, centres

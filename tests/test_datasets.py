@@ -1,3 +1,5 @@
+"""Downloading and caching the benchmark problems, with a local test server."""
+
 import functools
 import hashlib
 import http.server
@@ -53,7 +55,7 @@ def test_download_then_cache(server, capsys):
     np.testing.assert_array_equal(datasets.load("octopus").edges[0], [[0.01] * 3])
 
 
-def test_offline_says_what_to_put_where(server):
+def test_the_offline_error_names_the_url_and_the_cache_file(server):
     go_offline(server)
     with pytest.raises(OSError, match=r"save http://127.*001_oct_wts.mat as .*cache.001_oct_wts"):
         datasets.load("octopus")

@@ -1,1 +1,1 @@
-"""The types and checks that every other part speaks. Imports none of them."""
+"""Array types, images, prompts and input checks. This package imports no other part of segkit."""

@@ -1,4 +1,4 @@
-"""Array types, and the checks that every array passes on its way in."""
+"""Array type aliases, validation of input arrays, and helpers for windows (tuples of slices)."""
 
 import itertools
 import math
@@ -13,7 +13,7 @@ Floats: TypeAlias = NDArray[np.floating[Any]]
 Ints: TypeAlias = NDArray[np.integer[Any]]
 Mask: TypeAlias = NDArray[np.bool_]
 Shape: TypeAlias = tuple[int, ...]
-# A block of an array: one slice for each axis.
+# A window: a rectangular part of an array, with one slice for each axis.
 Slices: TypeAlias = tuple[slice, ...]
 
 # The state of an element. Seeds use the same three values.
@@ -22,12 +22,12 @@ FREE: Final = 0
 IN: Final = 1
 OUT: Final = 2
 
-# Beyond this, sums of weights could overflow to inf, on which PyMaxflow hangs.
-_LARGEST = 1e100
+# The largest cost allowed. Larger ones could sum to inf, on which PyMaxflow hangs.
+_MAX_COST = 1e100
 
 
 def frozen(array: Array) -> Array:
-    """Make an array that we own read-only, so that it stays as it was checked."""
+    """Make an array that we own read-only, so that it cannot change after validation."""
     array.flags.writeable = False
     return array
 
@@ -50,7 +50,7 @@ def numeric(values: ArrayLike, name: str) -> Array:
 
 
 def finite_range(array: Array, name: str) -> tuple[float, float]:
-    """Return the least and greatest entries, refusing NaN and inf."""
+    """Return the minimum and the maximum. Raise if there is NaN or inf."""
     low, high = (float(array.min()), float(array.max())) if array.size else (0.0, 0.0)
     if not (math.isfinite(low) and math.isfinite(high)):
         kind = "NaN" if math.isnan(low) else "inf"
@@ -64,13 +64,13 @@ def costs(values: ArrayLike, name: str, *, signed: bool = False) -> Floats:
     low, high = finite_range(array, name)
     if low < 0 and not signed:
         raise ValueError(f"{name} contains the negative value {low:g}; it must be 0 or more")
-    if max(high, -low) > _LARGEST:
-        raise ValueError(f"{name} exceeds {_LARGEST:g}; for hard constraints use `fixed`")
+    if max(high, -low) > _MAX_COST:
+        raise ValueError(f"{name} exceeds {_MAX_COST:g}; for hard constraints use `fixed`")
     return frozen(array.astype(np.float32 if array.dtype == np.float32 else float, order="C"))
 
 
 def costs_for(values: ArrayLike, count: int, name: str) -> Floats:
-    """Return `count` non-negative weights, given as one for all or one for each."""
+    """Return `count` non-negative weights, from a scalar or from an array of that length."""
     array = costs(values, name)
     if array.shape not in ((), (count,)):
         raise ValueError(f"{name} has shape {array.shape}; give one number, or {count}")
@@ -92,7 +92,7 @@ def indices(values: ArrayLike, size: int | None, name: str) -> Ints:
 
 
 def require_shape(array: Any, shape: Shape, name: str, other: str) -> None:
-    """Refuse an array whose shape is not that of `other`."""
+    """Raise unless `array` has `shape`, which is the shape of the argument named `other`."""
     if array.shape != shape:
         hint = "is it transposed?" if array.shape == shape[::-1] else "they must match"
         raise ValueError(f"{name} has shape {array.shape} but {other} is {shape}; {hint}")
@@ -131,7 +131,7 @@ def whole_labels(values: ArrayLike, shape: Shape, name: str, other: str) -> Ints
 
 
 def non_negative(value: float, name: str) -> float:
-    """Return a checked scalar option."""
+    """Check that an option is a finite, non-negative number, and return it as a float."""
     if not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a number, not {type(value).__name__}")
     if not (math.isfinite(value) and value >= 0):
@@ -140,7 +140,7 @@ def non_negative(value: float, name: str) -> float:
 
 
 def whole_number(value: object, name: str, least: int = 1) -> int:
-    """Return a checked count."""
+    """Check that an option is an integer of at least `least`, and return it."""
     if isinstance(value, bool) or not isinstance(value, numbers.Integral):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
     if int(value) < least:
@@ -149,7 +149,7 @@ def whole_number(value: object, name: str, least: int = 1) -> int:
 
 
 def neighbours(axis: int) -> tuple[Slices, Slices]:
-    """Index each grid element that has a next one along `axis`, and that next one."""
+    """Return the slices of the first and the second pixel of all neighbour pairs along `axis`."""
     leading = (slice(None),) * axis
     return (*leading, slice(None, -1)), (*leading, slice(1, None))
 
@@ -159,7 +159,7 @@ def whole(shape: Shape) -> Slices:
 
 
 def ends(window: Slices) -> tuple[Ints, Ints]:
-    """Return a window's first corner, and the one just beyond it."""
+    """Return a window's start (inclusive) and stop (exclusive) coordinates."""
     return np.array([side.start for side in window]), np.array([side.stop for side in window])
 
 
@@ -168,7 +168,7 @@ def window_between(low: Ints, high: Ints) -> Slices:
 
 
 def within(window: Slices, frame: Slices) -> Slices:
-    """Clip a window to a frame, and count it from the frame's first corner."""
+    """Clip `window` to `frame`, and return it in coordinates relative to `frame`."""
     origin, end = ends(frame)
     return window_between(*(np.clip(corner, origin, end) - origin for corner in ends(window)))
 
@@ -178,8 +178,8 @@ def shifted(window: Slices, step: Ints) -> Slices:
 
 
 def spanning(*parts: Slices | None) -> Slices:
-    """Return the least window that holds all of some others."""
-    lows, highs = zip(*(ends(one) for one in parts if one), strict=True)
+    """Return the smallest window that contains all the given ones. None is ignored."""
+    lows, highs = zip(*(ends(part) for part in parts if part), strict=True)
     return window_between(np.min(lows, axis=0), np.max(highs, axis=0))
 
 
@@ -193,6 +193,6 @@ def windows(shape: Shape, sides: Shape) -> list[Slices]:
 
 
 def widened(window: Slices, margin: float | Ints | Floats, shape: Shape) -> Slices:
-    """Add a margin, rounded up, to each side of a window, as far as the grid goes."""
-    (low, high), reach = ends(window), np.ceil(margin).astype(int)
-    return window_between(np.maximum(low - reach, 0), np.minimum(high + reach, shape))
+    """Add a margin, rounded up, to each side of a window, and clip the result to `shape`."""
+    (low, high), padding = ends(window), np.ceil(margin).astype(int)
+    return window_between(np.maximum(low - padding, 0), np.minimum(high + padding, shape))

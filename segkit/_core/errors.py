@@ -1,4 +1,4 @@
-"""The errors whose messages tell a user what to change."""
+"""Which exceptions are the user's to fix, how to print them, and errors for missing extras."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -6,12 +6,12 @@ from importlib import import_module
 from typing import Any
 
 BAD_INPUT = (ValueError, TypeError, OSError, MemoryError, ImportError)
-# What gets one line from the command, and no traceback.
+# The command line reports these in one line, without a traceback.
 USER_ERRORS = (*BAD_INPUT, RuntimeError)
 
 
 def explain(error: BaseException) -> str:
-    """Put an error in one line."""
+    """Format an exception as one line."""
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}"
     text = " ".join(str(error).split())

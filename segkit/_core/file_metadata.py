@@ -1,31 +1,31 @@
-"""What a file says about its pixels. It travels with the image, and is written to its outputs."""
+"""Metadata that is read from an image file, kept with the image, and written to its outputs."""
 
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .arrays import Floats
 
-# The GeoTIFF tags that speak of rows and columns.
+# The GeoTIFF tags that refer to pixel coordinates, and so must change in a crop.
 TIE_POINTS, TRANSFORMATION, CAMERA_MODEL = 33922, 34264, 50844
 
 
 @dataclass(frozen=True)
 class ScanGeometry:
-    """Where a scan lies in the scanner. It holds nothing about the patient."""
+    """The position and orientation of a scan in the scanner. It holds no patient data."""
 
     # From a voxel's (i, j, k, 1) to its centre, with x to the right, y forward and z upward.
     affine: Floats
     # Whether the image's axes are (k, j, i), as a DICOM's slices, rows and columns are.
     is_reversed: bool = False
-    # NIfTI's own account of that, in the fields of its header.
+    # The same geometry as the NIfTI file stored it, as (header field, value) pairs.
     nifti: tuple[tuple[str, Any], ...] = ()
-    # The space in which a NRRD gave it.
+    # The value of the `space` field, if the file was a NRRD.
     nrrd_space: str | None = None
 
 
 @dataclass(frozen=True)
 class Pyramid:
-    """The levels of an OME-Zarr image, along its axes of space."""
+    """The resolution levels of an OME-Zarr image, along its spatial axes."""
 
     version: str
     # Each axis's name and unit.
@@ -34,16 +34,16 @@ class Pyramid:
     shapes: tuple[tuple[int, ...], ...]
     scales: tuple[tuple[float, ...], ...]
     translations: tuple[tuple[float, ...], ...]
-    # The axes of which one plane was read, where that matters: name, type, unit, scale and place.
+    # Axes of which only one index was read, if needed: (name, type, unit, scale, translation).
     dropped: tuple[tuple[str, str, str | None, float, float], ...] = ()
 
 
 @dataclass(frozen=True)
 class Metadata:
-    """Every field is optional, and an array has none."""
+    """The metadata of an image file. Every field is optional, and a plain array has none."""
 
     profile: bytes | None = None
-    # Across, then down.
+    # Horizontal, then vertical.
     dpi: tuple[float, float] | None = None
     # The value of white, if it is not the dtype's greatest, as in a 10-bit photograph.
     white: int | None = None
@@ -58,19 +58,19 @@ class Metadata:
     channel_names: tuple[str, ...] = ()
     # The values that a viewer should show as black and as white.
     display: tuple[float, float] | None = None
-    # If the least value is white, as in many radiographs: what a value and its opposite add up to.
+    # For an inverted image, as many radiographs are: the sum of a value and its inverse.
     negative: float | None = None
-    # The file's path, by which a file of boxes names it.
+    # The file's path, which is used to find the image in a file of boxes.
     name: str | None = field(default=None, compare=False)
 
     def moved(self, row: int, column: int) -> "Metadata":
-        """Keep a crop that starts at this pixel in its place on the map."""
+        """Return the metadata of a crop that starts at this pixel, with its georeference moved."""
         tags = []
         for code, kind, count, value in self.georeference:
             values = list(value) if code in (TIE_POINTS, TRANSFORMATION, CAMERA_MODEL) else value
             if code == TIE_POINTS:
-                values[0::6] = [across - column for across in value[0::6]]
-                values[1::6] = [down - row for down in value[1::6]]
+                values[0::6] = [x - column for x in value[0::6]]
+                values[1::6] = [y - row for y in value[1::6]]
             elif code == TRANSFORMATION:
                 values[3] += value[0] * column + value[1] * row
                 values[7] += value[4] * column + value[5] * row

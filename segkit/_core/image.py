@@ -1,4 +1,4 @@
-"""What the axes of an input array mean."""
+"""`ImageData`, the form in which segkit holds an image, and its validation from an input array."""
 
 import operator
 from collections.abc import Sequence
@@ -18,12 +18,12 @@ from .parallel import in_threads
 ChannelAxis: TypeAlias = int | Literal["auto"] | None
 MOST_COLOUR_CHANNELS = 4
 NOTHING_KNOWN = Metadata()
-_STRIP = 128
+_STRIP_WIDTH = 128
 
 
 @dataclass(frozen=True)
 class ImageData:
-    """An image or a volume in its own dtype, with channels last and alpha set apart."""
+    """An image or a volume in its own dtype, with channels last and alpha stored separately."""
 
     pixels: Array
     alpha: Array | None
@@ -31,7 +31,7 @@ class ImageData:
     metadata: Metadata = NOTHING_KNOWN
     # The pixels that have no data, if there are any. They keep their values, NaN included.
     missing: Mask | None = None
-    # The range to which the user has limited what is seen. A cut-out keeps the true values.
+    # The intensity range that the model sees. A cut-out keeps the original values.
     window: Window | None = None
 
     @property
@@ -44,48 +44,48 @@ class ImageData:
 
     @property
     def absent(self) -> Mask | None:
-        """The pixels that cannot be object, being transparent or without data."""
+        """The pixels that must be background, because they are transparent or have no data."""
         if (transparent := self.transparent) is None or self.missing is None:
             return self.missing if transparent is None else transparent
         return transparent | self.missing
 
     @property
     def white(self) -> float:
-        """The value of white. Measurements have none, so their greatest stands for it."""
+        """The value of white. For dtypes that define none, it is estimated from the maximum."""
         if self.pixels.dtype in (np.uint8, np.uint16):
             return self.metadata.white or np.iinfo(self.pixels.dtype).max
-        known = self.pixels if self.missing is None else self.pixels[~self.missing]
-        most = float(known.max(initial=0))
-        return 1.0 if most <= 1 else max(most, 255.0)
+        valid = self.pixels if self.missing is None else self.pixels[~self.missing]
+        largest = float(valid.max(initial=0))
+        return 1.0 if largest <= 1 else max(largest, 255.0)
 
     @property
     def clipped(self) -> Array:
-        """The pixels, held within the window."""
+        """The pixels, clipped to the intensity window."""
         if self.window is None:
             return self.pixels
         return self.pixels.astype(np.result_type(self.pixels, np.float32)).clip(*self.window)
 
     def filled(self) -> Array:
-        """Return those with a plausible value wherever there is no data."""
+        """Return the clipped pixels, with each missing one replaced by its nearest valid one."""
         return filled(self.clipped, self.missing)
 
     def shown(self) -> Array:
-        """Do the same, but in 8 bits if the user or the file says what is black and white."""
+        """Return `filled` pixels for display, in 8 bits if the user or the file gives a range."""
         if (window := self.window or self.metadata.display) is None:
             return self.positive().filled()
         low, high = window if self.metadata.negative is None else window[::-1]
-        levels: Array = (self.filled() - np.float32(low)) * np.float32(255 / (high - low))
-        return np.rint(levels, out=levels).clip(0, 255).astype(np.uint8)
+        scaled: Array = (self.filled() - np.float32(low)) * np.float32(255 / (high - low))
+        return np.rint(scaled, out=scaled).clip(0, 255).astype(np.uint8)
 
     def positive(self) -> "ImageData":
-        """Turn the values over if the least is white, as no image that we write can say so."""
+        """Invert an image whose minimum is white, because no output format can record that."""
         if (total := self.metadata.negative) is None:
             return self
         metadata = replace(self.metadata, negative=None, display=None)
         return replace(self, pixels=total - self.pixels, metadata=metadata, window=None)
 
     def read(self) -> "ImageData":
-        """Do as a `LazyPicture` does."""
+        """Return itself, so that callers can treat it like a `LazyImage`."""
         return self
 
     def crop(self, window: Slices) -> "ImageData":
@@ -104,7 +104,7 @@ def as_image(
     channels: Channels | None = None,
     window: Window | None = None,
 ) -> ImageData:
-    """Check an image and copy it. The masked entries of a masked array have no data."""
+    """Validate an image and copy it. The masked entries of a masked array count as missing."""
     masked = None
     if isinstance(image, np.ma.MaskedArray):
         image, masked = image.data, np.ma.getmaskarray(image)
@@ -113,17 +113,17 @@ def as_image(
     pixels = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
     bands, alpha = _without_alpha(pixels, has_alpha)
     if channels is not None:
-        numbered = chosen(channels, (pixels if has_alpha is None else bands).shape[-1], metadata)
-        # A fourth channel that is asked for is no alpha.
-        alpha = alpha if max(numbered) < bands.shape[-1] else None
-        bands, metadata = pixels[..., numbered], of_channels(metadata, numbered)
+        indices = chosen(channels, (pixels if has_alpha is None else bands).shape[-1], metadata)
+        # If the user selects the fourth channel, it is data and not alpha.
+        alpha = alpha if max(indices) < bands.shape[-1] else None
+        bands, metadata = pixels[..., indices], of_channels(metadata, indices)
     pixels = bands
-    gaps = [] if missing is None else [missing]
+    masks = [] if missing is None else [missing]
     if masked is not None:
-        gaps.append(masked if axis is None else np.asarray(masked.all(axis=axis)))
+        masks.append(masked if axis is None else np.asarray(masked.all(axis=axis)))
     if nodata is not None:
-        gaps.append(nodata_mask(pixels, nodata))
-    missing = arrays.frozen(np.any(gaps, axis=0)) if any(gap.any() for gap in gaps) else None
+        masks.append(nodata_mask(pixels, nodata))
+    missing = arrays.frozen(np.any(masks, axis=0)) if any(mask.any() for mask in masks) else None
     _check_values(pixels, alpha, missing, warn=nodata is None)
     return ImageData(arrays.frozen(_copied(pixels)), alpha, steps, metadata, missing, window)
 
@@ -134,19 +134,19 @@ def _copied(pixels: Array) -> Array:
         copy[...] = pixels
         return copy
 
-    # A photograph that was turned upright. Strips that fit the cache copy far faster.
-    def turn(start: int) -> None:
-        for strip in (np.s_[:, start : start + _STRIP, channel] for channel in range(3)):
+    # A rotated photograph is a transposed view. Copying it in cache-sized strips is much faster.
+    def copy_strip(start: int) -> None:
+        for strip in (np.s_[:, start : start + _STRIP_WIDTH, channel] for channel in range(3)):
             copy[strip] = pixels[strip]
 
-    in_threads(turn, range(0, pixels.shape[1], _STRIP), pixels.size // 3)
+    in_threads(copy_strip, range(0, pixels.shape[1], _STRIP_WIDTH), pixels.size // 3)
     return copy
 
 
 def layout_of(
     shape: Shape, channel_axis: ChannelAxis, spacing: Sequence[float] | None, metadata: Metadata
 ) -> tuple[int | None, tuple[float, ...], Metadata]:
-    """Return an image's channel axis, its spacing, and as much of its metadata as still holds."""
+    """Return an image's channel axis, its spacing, and the metadata that fits those axes."""
     if 0 in shape:
         raise ValueError(f"image is empty, with shape {shape}; check how it was cropped")
     steps = None if spacing is None else arrays.costs(spacing, "spacing")
@@ -164,7 +164,7 @@ def layout_of(
             f"image has shape {shape}, which with channel_axis={channel_axis} is {ndim}-D; "
             "give a 2-D image or a 3-D volume, and channel_axis if it has channels"
         )
-    if metadata.voxel_size and len(metadata.voxel_size) != ndim:  # The user has renamed its axes.
+    if metadata.voxel_size and len(metadata.voxel_size) != ndim:  # The user chose other axes.
         metadata = replace(metadata, voxel_size=None, placement=None, pyramid=None)
     if steps is None:
         steps = np.array(metadata.voxel_size or np.ones(ndim))
@@ -185,9 +185,9 @@ def _without_alpha(pixels: Array, has_alpha: bool | None) -> tuple[Array, Array 
 
 
 def _check_values(pixels: Array, alpha: Array | None, missing: Mask | None, warn: bool) -> None:
-    known = pixels if missing is None else pixels[~missing]
+    valid = pixels if missing is None else pixels[~missing]
     try:
-        low, high = arrays.finite_range(known, "image")
+        low, high = arrays.finite_range(valid, "image")
     except ValueError as error:
         kind = "nan" if "NaN" in str(error) else "inf"
         raise ValueError(f"{error}, or pass nodata=np.{kind} (--nodata {kind})") from None
@@ -196,7 +196,7 @@ def _check_values(pixels: Array, alpha: Array | None, missing: Mask | None, warn
     if alpha is not None:
         arrays.finite_range(alpha if missing is None else alpha[~missing], "image")
     if warn:
-        warn_of_fill(known, low, high)
+        warn_of_fill(valid, low, high)
 
 
 def _guess_channel_axis(shape: Shape, spatial_axes: int | None) -> int | None:

@@ -1,4 +1,4 @@
-"""Pixels of any dtype and range as 16-bit levels, or as 8-bit colours to look at."""
+"""Rescale pixels of any dtype and range to 16-bit intensities, or to 8-bit RGB for display."""
 
 from collections.abc import Callable
 
@@ -7,12 +7,12 @@ import numpy as np
 from .arrays import Array, Ints
 
 WHITE = 65535
-# No photograph has one channel that spans this many times another.
-_DROWNED = 4
+# In a photograph, no channel's range is this many times that of another.
+_MAX_RANGE_RATIO = 4
 
 
 def rgb(pixels: Array) -> Array:
-    """Make pixels with channels last viewable. 8-bit pixels keep their values."""
+    """Convert pixels with channels last to 8-bit RGB. 8-bit pixels keep their values."""
     if pixels.dtype != np.uint8 and are_bands(pixels):
         pixels = np.stack([level_map(band)(band) for band in np.moveaxis(pixels, -1, 0)], axis=-1)
     if pixels.shape[-1] not in (1, 3):
@@ -26,22 +26,22 @@ def rgb(pixels: Array) -> Array:
 
 
 def steady_rgb(first: Array, brightens: bool = False) -> Callable[[Array], Array]:
-    """Do the same for every frame of a clip, with the contrast of one, so that none flickers.
+    """Return an `rgb` function with the contrast of the first frame, so a video does not flicker.
 
-    Photographs keep their values, unless they are dim and it `brightens`. Other frames are counted
-    from their own dark level, which drifts in a time-lapse.
+    Photographs keep their values, unless they are dim and `brightens` is set. For other images,
+    each frame's own dark level is subtracted, because it drifts in a time-lapse.
     """
     axes = (0, 1) if are_bands(first) else None
     low, high = np.percentile(first.astype(np.float32), (1, 99.99), axis=axes)
     in_unit_range = _is_float_rgb(first) and 0 <= np.min(low) <= np.max(high) <= 1
     white = 255 if first.dtype == np.uint8 else int(in_unit_range)
-    if white and not (brightens and np.all(high - low < white / _DROWNED)):
-        return rgb if white > 1 else lambda pixels: _bytes(255 * pixels)
+    if white and not (brightens and np.all(high - low < white / _MAX_RANGE_RATIO)):
+        return rgb if white > 1 else lambda pixels: _to_rgb8(255 * pixels)
     span = np.where(high > low, high - low, np.maximum(first.max(axis=axes) - low, 1e-30))
 
     def stretched(pixels: Array) -> Array:
-        dark, most = np.percentile(values := pixels.astype(np.float32), (1, 90), axis=axes)
-        return _bytes((values - dark) / np.maximum(span, most - dark) * 255)
+        dark, bright = np.percentile(values := pixels.astype(np.float32), (1, 90), axis=axes)
+        return _to_rgb8((values - dark) / np.maximum(span, bright - dark) * 255)
 
     return stretched
 
@@ -50,25 +50,25 @@ def _is_float_rgb(pixels: Array) -> bool:
     return pixels.dtype.kind == "f" and pixels.shape[-1] == 3
 
 
-def _bytes(values: Array) -> Array:
+def _to_rgb8(values: Array) -> Array:
     return rgb(np.rint(values).clip(0, 255).astype(np.uint8))
 
 
 def are_bands(pixels: Array) -> bool:
-    """Say whether the channels are measurements with a gain of their own, and not one colour."""
+    """Return whether the channels are measurements with separate gains, and not RGB."""
     if pixels.shape[-1] != 3 or pixels.dtype == np.uint8:
         return pixels.shape[-1] not in (1, 3)
-    places = np.random.default_rng(0).integers(0, pixels.shape[:-1], (20_000, pixels.ndim - 1))
-    sample = pixels[tuple(places.T)].astype(float)
+    coordinates = np.random.default_rng(0).integers(0, pixels.shape[:-1], (20_000, pixels.ndim - 1))
+    sample = pixels[tuple(coordinates.T)].astype(float)
     if not (varies := np.ptp(sample, axis=0) > 0).any() or len(np.unique(sample)) <= 256:
         return False
-    # Within 8 bits, a narrow channel is usual, as in yellow on white.
-    sizes = (np.ptp(sample, axis=0) if sample.max() > 255 else np.abs(sample).max(axis=0))[varies]
-    return bool(sizes.max() > _DROWNED * sizes.min())
+    # In 8-bit data a channel with a narrow range is common, as in yellow on white.
+    ranges = (np.ptp(sample, axis=0) if sample.max() > 255 else np.abs(sample).max(axis=0))[varies]
+    return bool(ranges.max() > _MAX_RANGE_RATIO * ranges.min())
 
 
 def level_map(pixels: Array) -> Callable[[Array], Ints]:
-    """Map the image's own range onto 16 bits, alike for every dtype that it may be stored in."""
+    """Return a function that maps the image's range to 16 bits, the same for any storage dtype."""
     low, high = float(pixels.min()), float(pixels.max())
     if low == high:
         return lambda values: np.zeros(values.shape, np.uint16)
@@ -78,12 +78,12 @@ def level_map(pixels: Array) -> Callable[[Array], Ints]:
     if steps is None:
         steps, (low, high) = WHITE, _without_outliers(pixels, low, high)
 
-    def to_levels(values: Array) -> Ints:
+    def to_uint16(values: Array) -> Ints:
         step = np.rint((values.astype(float).clip(low, high) - low) / (high - low) * steps)
-        levels: Ints = np.rint(step * WHITE / steps).astype(np.uint16)
-        return levels
+        scaled: Ints = np.rint(step * WHITE / steps).astype(np.uint16)
+        return scaled
 
-    return to_levels(np.arange(256)).take if pixels.dtype == np.uint8 else to_levels
+    return to_uint16(np.arange(256)).take if pixels.dtype == np.uint8 else to_uint16
 
 
 def _sample(pixels: Array) -> Array:
@@ -91,10 +91,10 @@ def _sample(pixels: Array) -> Array:
 
 
 def _eight_bit_steps(pixels: Array, low: float, high: float) -> int | None:
-    """If the values are 8-bit ones rescaled and rounded, count the steps from `low` to `high`."""
+    """If the values are rescaled 8-bit data, return the number of steps from `low` to `high`."""
     if len(np.unique(_sample(pixels))) > 256 or len(values := np.unique(pixels)) > 256:
         return None
-    # A smaller count has a multiple among these. 12 bits put a value 1/16 of a step out at most.
+    # Every smaller count has a multiple here. Rounding to 12 bits errs by at most 1/16 of a step.
     counts = np.arange(128, 256)
     steps = counts[:, None] * ((values.astype(float) - low) / (high - low))
     errors = np.abs(steps - np.rint(steps)).max(axis=1)
@@ -102,7 +102,7 @@ def _eight_bit_steps(pixels: Array, low: float, high: float) -> int | None:
 
 
 def _without_outliers(pixels: Array, low: float, high: float) -> tuple[float, float]:
-    """Keep a hot pixel or a metal implant from flattening the rest of a deep image."""
+    """Narrow the range, so that a hot pixel or a metal implant does not remove all contrast."""
     bottom, top = np.percentile(_sample(pixels), [0.1, 99.9])
     margin = 2 * (top - bottom)
     return (max(low, bottom - margin), min(high, top + margin)) if margin else (low, high)

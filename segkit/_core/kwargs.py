@@ -1,4 +1,4 @@
-"""Keywords that many functions share, as a TypedDict of ``Annotated[type, default]``."""
+"""Keyword options that several functions share, as a TypedDict of ``Annotated[type, default]``."""
 
 import inspect
 from collections.abc import Callable, Mapping
@@ -9,13 +9,13 @@ Function = TypeVar("Function", bound=Callable[..., object])
 
 
 def pick_options(group: type[Group], given: Mapping[str, object]) -> Group:
-    """Pick out a group's keywords, and fill in the defaults of those that were not given."""
+    """Select a group's keywords from `given`, and fill in the defaults of the missing ones."""
     hints = group.__annotations__.items()
     return cast(Group, {name: given.get(name, get_args(hint)[1]) for name, hint in hints})
 
 
 def check_options(group: type[Group], given: Mapping[str, object]) -> Group:
-    """Do the same, but refuse any other keyword."""
+    """Like `pick_options`, but raise a TypeError for any other keyword."""
     for name in given.keys() - group.__annotations__.keys():
         raise TypeError(f"got an unexpected keyword argument {name!r}")
     return pick_options(group, given)

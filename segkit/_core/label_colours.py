@@ -1,4 +1,4 @@
-"""The colours in which labels are painted and shown."""
+"""The colours that stand for labels in scribble images and overlays, and parsing of colours."""
 
 import colorsys
 from collections.abc import Iterable, Sequence
@@ -13,7 +13,7 @@ from .arrays import numeric
 Colour: TypeAlias = str | Sequence[float]
 Colours: TypeAlias = dict[int, tuple[int, int, int]]
 
-# Red and blue come first, as they are the seeds of `segment`.
+# Red and blue come first, because they are the object and background seeds of `segment`.
 NAMED: Colours = {
     1: (255, 0, 0),  # red
     2: (0, 0, 255),  # blue
@@ -26,14 +26,14 @@ NAMED: Colours = {
     9: (255, 255, 255),  # white
     10: (0, 0, 0),  # black
 }
-_GOLDEN = 0.618034
+_GOLDEN_RATIO = 0.618034
 
 
 def colours_of(labels: Iterable[int]) -> Colours:
-    """Give each label a colour of its own. Black and white would not show, so are not used."""
+    """Give each label its own colour. Black and white are skipped, as they are hard to see."""
 
     def colour(label: int) -> tuple[int, int, int]:
-        hue = colorsys.hsv_to_rgb(label * _GOLDEN % 1, 0.9 - 0.2 * (label % 3), 1)
+        hue = colorsys.hsv_to_rgb(label * _GOLDEN_RATIO % 1, 0.9 - 0.2 * (label % 3), 1)
         red, green, blue = (round(255 * part) for part in hue)
         return NAMED[label] if 1 <= label <= 8 else (red, green, blue)
 

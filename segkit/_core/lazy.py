@@ -1,4 +1,4 @@
-"""Arrays that are read a window at a time, such as Zarr's and Dask's. Neither is imported here."""
+"""Read chunked arrays (Zarr, Dask) one window at a time, without importing either library."""
 
 import math
 import sys
@@ -20,21 +20,21 @@ class LazyArray:
     """A view of a chunked array. Taking a window of it reads nothing."""
 
     source: Any
-    # For each of the source's axes, the one index or the range that is seen.
+    # For each axis of the source, the single index or the range that this view selects.
     index: tuple[int | range, ...]
-    # The source's axes that are seen, in this view's order.
+    # The axes of the source that remain, in this view's order.
     axes: tuple[int, ...]
 
     @classmethod
     def of(cls, values: Any, name: str) -> "LazyArray":
         if isinstance(values, cls):
             return values
-        source = values.data if hasattr(values, "dims") else values  # As xarray wraps it.
+        source = values.data if hasattr(values, "dims") else values  # Unwrap xarray.
         if np.dtype(source.dtype).kind not in "buif":
             raise TypeError(f"{name} must be an array of real numbers, not dtype {source.dtype}")
         if any(map(math.isnan, source.shape)):
             raise ValueError(f"{name} has an unknown shape; call its compute_chunk_sizes()")
-        source = _anchored(source)
+        source = _with_absolute_path(source)
         return cls(source, tuple(map(range, source.shape)), tuple(range(len(source.shape))))
 
     @property
@@ -80,7 +80,7 @@ class LazyArray:
         part = self.source[self._key]
         if hasattr(part, "dask"):
             (part,) = sys.modules["dask"].optimize(part)
-            # A worker cannot ask for what the cluster holds from within a task.
+            # A task on a worker cannot fetch data that the cluster holds, so compute it here.
             if "distributed" in sys.modules and sys.modules["distributed"].futures_of(part):
                 part = part.compute()
             elif self.needs_this_process:
@@ -90,7 +90,7 @@ class LazyArray:
     @property
     def needs_this_process(self) -> bool:
         """Whether it reads a Zarr store that no other process could open."""
-        return not all(map(_is_shared, _stores_under(self.source)))
+        return not all(map(_is_shared, _zarr_sources(self.source)))
 
     def read(self) -> Array:
         needed = 2 * math.prod(self.shape) * self.dtype.itemsize
@@ -104,9 +104,9 @@ class LazyArray:
         return values
 
     def _range(self, axis: int) -> range:
-        seen = self.index[axis]
-        assert isinstance(seen, range)
-        return seen
+        selected = self.index[axis]
+        assert isinstance(selected, range)
+        return selected
 
     @property
     def _key(self) -> tuple[int | slice, ...]:
@@ -122,12 +122,12 @@ def in_memory(values: Array | LazyArray) -> Array:
 
 
 def part_of(values: Array | LazyArray, window: Slices) -> Array | LazyArray:
-    """Take a window that is to be read by a worker."""
+    """Take a window of an array, in a form that can be sent to a worker."""
     return values[window].portable() if isinstance(values, LazyArray) else values[window]
 
 
 def _is_shared(source: Any) -> bool:
-    """Say whether it is a Zarr array that another process can open, from any folder."""
+    """Return whether this is a Zarr array that another process can open, from any folder."""
     store: Any = getattr(source, "store", None)
     if (kind := type(store).__name__) == "LocalStore":
         return bool(store.root.is_absolute())
@@ -136,15 +136,15 @@ def _is_shared(source: Any) -> bool:
     return kind == "ObjectStore" and type(store.store).__name__ != "MemoryStore"
 
 
-def _anchored(source: Any) -> Any:
-    """Open a Zarr array again by its absolute path, which means the same in any folder."""
+def _with_absolute_path(source: Any) -> Any:
+    """Reopen a Zarr array by its absolute path, so that the working directory does not matter."""
     store: Any = getattr(source, "store", None)
     if type(store).__name__ != "LocalStore" or store.root.is_absolute():
         return source
     return sys.modules["zarr"].open_array(store.root.absolute(), path=source.path, mode="r")
 
 
-def _stores_under(source: Any) -> list[Any]:
+def _zarr_sources(source: Any) -> list[Any]:
     """List the Zarr arrays that a Zarr or Dask array reads."""
     layers = getattr(getattr(source, "dask", None), "layers", {})
     found = [layer[name] for name, layer in layers.items() if name.startswith("original-")]
@@ -153,7 +153,7 @@ def _stores_under(source: Any) -> list[Any]:
 
 
 def _require_visible(source: Any) -> None:
-    """Zarr reads a chunk that it cannot find as zeros, so a worker must be sure of the folder."""
+    """Raise if this process cannot see the store. Zarr would read the missing chunks as zeros."""
     root = getattr(getattr(source, "store", None), "root", None)
     if root is not None and not (root / source.path).is_dir():
         raise FileNotFoundError(

@@ -1,4 +1,4 @@
-"""An image that stays where it is stored, and is read a window at a time."""
+"""`LazyImage`: an image in a chunked array, which is read one window at a time."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -13,7 +13,7 @@ from .warn import collect_warnings
 
 @dataclass(frozen=True)
 class LazyImage:
-    """Its channels, if it has any, come last."""
+    """A chunked image with the options for reading it. Channels, if there are any, come last."""
 
     values: LazyArray
     spacing: tuple[float, ...]
@@ -48,21 +48,21 @@ def as_lazy_image(
     channels: Channels | None,
     window: Window | None,
 ) -> LazyImage:
-    """Check all that can be checked without reading a pixel."""
+    """Validate everything that can be validated without reading a pixel."""
     axis, steps, metadata = layout_of(values.shape, channel_axis, spacing, metadata)
     values = values if axis is None else values.with_last(axis)
     count = 1 if axis is None else values.shape[-1]
-    numbered = None if channels is None else chosen(channels, count, metadata)
-    return LazyImage(values, steps, metadata, nodata, has_alpha, numbered, window)
+    indices = None if channels is None else chosen(channels, count, metadata)
+    return LazyImage(values, steps, metadata, nodata, has_alpha, indices, window)
 
 
 def tile_of(image: ImageData | LazyImage, window: Slices) -> ImageData | LazyImage:
-    """Take a window that is to be read by a worker."""
+    """Take a window of an image, in a form that can be sent to a worker."""
     tile = replace(image.crop(window), metadata=NOTHING_KNOWN)
     return replace(tile, values=tile.values.portable()) if isinstance(tile, LazyImage) else tile
 
 
 def read_tile(tile: ImageData | LazyImage) -> ImageData:
-    # One tile is too little to judge whether a value looks like no-data.
+    # One tile is too small to judge whether a value looks like no-data, so drop that warning.
     with collect_warnings():
         return tile.read()

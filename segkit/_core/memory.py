@@ -1,4 +1,4 @@
-"""How much memory this process may still take, asked before a large allocation."""
+"""Check how much memory this process can still use, before a large allocation."""
 
 import sys
 from collections.abc import Iterator
@@ -9,17 +9,17 @@ import psutil
 
 _MEMBERSHIPS = Path("/proc/self/cgroup")
 _CGROUPS = Path("/sys/fs/cgroup")
-# Asking costs about as much as using this many bytes.
-_NEGLIGIBLE = 2**21
+# Smaller allocations are not checked, because the check would take as long as they do.
+_NEGLIGIBLE_BYTES = 2**21
 
 
 def available() -> int:
     """Return the bytes left under the machine's, the container's and the process's limits."""
-    return max(0, min(int(psutil.virtual_memory().available), *_cgroup_room(), *_rlimit_room()))
+    return max(0, min(int(psutil.virtual_memory().available), *_cgroup_free(), *_rlimit_free()))
 
 
 def fits(needed: float) -> bool:
-    return needed <= _NEGLIGIBLE or needed <= available()
+    return needed <= _NEGLIGIBLE_BYTES or needed <= available()
 
 
 def require(needed: int, what: str, advice: str) -> None:
@@ -31,7 +31,7 @@ def require(needed: int, what: str, advice: str) -> None:
         )
 
 
-def _cgroup_room() -> Iterator[int]:
+def _cgroup_free() -> Iterator[int]:
     yield sys.maxsize
     for line in _MEMBERSHIPS.read_text().splitlines() if _MEMBERSHIPS.exists() else ():
         _, controllers, path = line.split(":", 2)
@@ -45,19 +45,19 @@ def _cgroup_room() -> Iterator[int]:
         for folder in (root / group, *(root / parent for parent in group.parents)):
             # A group with no limit has no such file, or says "max" or a huge number.
             with suppress(OSError, ValueError):
-                if (most := int((folder / f"memory.{limit}").read_text())) > sys.maxsize // 2:
+                if (maximum := int((folder / f"memory.{limit}").read_text())) > sys.maxsize // 2:
                     continue
-                room = most - int((folder / f"memory.{usage}").read_text())
+                free = maximum - int((folder / f"memory.{usage}").read_text())
                 stats = dict(map(str.split, (folder / "memory.stat").read_text().splitlines()))
-                # The kernel gives back cached files before it kills.
-                yield room + int(stats.get("total_inactive_file", stats.get("inactive_file", 0)))
+                # The kernel frees cached files before it kills a process, so they count as free.
+                yield free + int(stats.get("total_inactive_file", stats.get("inactive_file", 0)))
 
 
-def _rlimit_room() -> Iterator[int]:
+def _rlimit_free() -> Iterator[int]:
     if sys.platform == "linux":
         process = psutil.Process()
         used = process.memory_info()
-        for kind, taken in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
+        for kind, in_use in ((psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)):
             limit, _ = process.rlimit(kind)
             if limit != psutil.RLIM_INFINITY:
-                yield limit - taken
+                yield limit - in_use

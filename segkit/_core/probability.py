@@ -1,4 +1,4 @@
-"""Another model's mask, as it comes, checked and brought to the image's size."""
+"""Validate the `probability` argument (another model's output) and resize it to the image."""
 
 import math
 from itertools import permutations
@@ -18,13 +18,13 @@ Map = TypeVar("Map", bound=Array | LazyArray)
 
 
 def as_probability(probability: ArrayLike, shape: Shape) -> Floats:
-    """Return a copy from 0 to 1, without batch axes, and stretched to cover the image."""
+    """Return a copy with values from 0 to 1, without batch axes, resized to the image's shape."""
     values = map_for(arrays.numeric(probability, "probability"), shape)
-    return _stretched(as_fractions(values), shape)
+    return _resized(as_fractions(values), shape)
 
 
 def map_for(given: Map, shape: Shape) -> Map:
-    """Drop a map's batch axes, and check that it can be stretched over the image."""
+    """Drop a map's batch axes, and check that it can be resized to the image's shape."""
     values: Map = _without_batch_axes(given, len(shape))
     if values.ndim != len(shape) or 0 in values.shape:
         hint = "; of a map for each class, pass the object's, or use partition"
@@ -38,7 +38,7 @@ def map_for(given: Map, shape: Shape) -> Map:
 
 
 def class_numbers(probability: ArrayLike, shape: Shape) -> Ints | None:
-    """Return a network's labels, if it has given one whole number a pixel in place of maps."""
+    """Return the input as labels if it has one integer for each pixel, and otherwise None."""
     values = _without_batch_axes(arrays.numeric(probability, "probability"), len(shape))
     if values.ndim != len(shape) or (values.dtype.kind == "f" and (values % 1).any()):
         return None
@@ -46,7 +46,7 @@ def class_numbers(probability: ArrayLike, shape: Shape) -> Ints | None:
 
 
 def is_label_image(values: Array) -> bool:
-    """Tell numbered objects from a map of whole numbers, whose every level has many pieces."""
+    """Return whether these are object labels. An integer map has many components for each value."""
     low, high = arrays.finite_range(values, "probability")
     if low < 0 or high <= 1 or (values % 1).any():
         return False
@@ -57,7 +57,7 @@ def is_label_image(values: Array) -> bool:
 
 
 def as_probabilities(probability: ArrayLike, shape: Shape, is_first: bool = False) -> Floats:
-    """Return a map for each class, along the first axis. They cover the image and sum to 1."""
+    """Return one map for each class, along the first axis, at the image's size and summing to 1."""
     given = arrays.numeric(probability, "probability")
     values = _without_batch_axes(given, len(shape) + 1)
     problem = f"probability has shape {given.shape} but the image is {shape}"
@@ -72,25 +72,25 @@ def as_probabilities(probability: ArrayLike, shape: Shape, is_first: bool = Fals
     needed = 4 * len(values) * math.prod(shape)
     memory.require(needed, f"{len(values):,} maps of shape {shape}", "leave out some classes")
     maps = np.empty((len(values), *shape), np.float32)
-    for stretched, fractions in zip(maps, as_fractions(values, "softmax"), strict=True):
-        stretched[...] = _stretched(fractions, shape)
-    # Where no class is believed in, all are alike.
+    for resized, fractions in zip(maps, as_fractions(values, "softmax"), strict=True):
+        resized[...] = _resized(fractions, shape)
+    # Where every class has probability 0, this makes them equally likely.
     maps += 1e-12
     maps /= maps.sum(axis=0)
     return maps
 
 
 def _has_classes_last(values: Array, shape: Shape) -> bool:
-    """Go by the image's shape, or else by the axis that sums to a constant, or the shorter."""
+    """Decide by the image's shape, then by which axis sums to a constant, then by the shorter."""
     fits_first, fits_last = values.shape[1:] == shape, values.shape[:-1] == shape
     if fits_first != fits_last:
         return fits_last
-    first, last = (values.sum(axis=axis, dtype=float) for axis in (0, -1))
-    even_first, even_last = (np.ptp(sums) <= 0.05 * sums.max() for sums in (first, last))
-    return bool(even_last if even_first != even_last else values.shape[-1] < len(values))
+    sums = (values.sum(axis=axis, dtype=float) for axis in (0, -1))
+    is_first, is_last = (np.ptp(total) <= 0.05 * total.max() for total in sums)
+    return bool(is_last if is_first != is_last else values.shape[-1] < len(values))
 
 
-def _stretched(fractions: Floats, shape: Shape) -> Floats:
+def _resized(fractions: Floats, shape: Shape) -> Floats:
     if fractions.shape != shape:
         fractions = shrink(fractions[None], tuple(map(min, fractions.shape, shape)))[0]
         fractions = enlarge(fractions, shape)
@@ -105,7 +105,7 @@ def _without_batch_axes(values: Any, ndim: int) -> Any:
 
 
 def _is_transposed(given: Shape, shape: Shape) -> bool:
-    """Say whether a map is long along an axis where the image is short. A square one is not."""
+    """Return whether a map is long on an axis where the image is short. A square map never is."""
     if len(shape) == 2:
         return (given[0] - given[1]) * (shape[0] - shape[1]) < 0
 
@@ -117,7 +117,7 @@ def _is_transposed(given: Shape, shape: Shape) -> bool:
 
 def as_fractions(values: Array, squash: str = "sigmoid") -> Floats:
     low, high = arrays.finite_range(values, "probability")
-    # A few small numbers in 8 bits are more likely the labels of classes than a dark map.
+    # Small 8-bit values are more likely to be class labels than a dark probability map.
     if values.dtype == np.uint8 and high >= 128:
         return values / np.float32(255)
     # Resizing a map in floating point can overshoot by a rounding error.

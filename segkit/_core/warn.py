@@ -1,4 +1,4 @@
-"""Warnings that a caller can collect. `warnings.catch_warnings` would mix up those of threads."""
+"""Issue warnings that a caller can collect. Unlike `warnings.catch_warnings`, it is thread-safe."""
 
 import inspect
 import os
@@ -12,7 +12,7 @@ _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
 
 
 def warn(message: str) -> None:
-    """Warn in the name of the line that called segkit."""
+    """Issue a warning that points to the user's line that called segkit."""
     if (messages := _COLLECTED.get()) is not None:
         messages.append(message)
         return

@@ -1,4 +1,4 @@
-"""Lift the object off its backdrop, in the image's own values."""
+"""Make a cut-out: the object with an alpha channel or a new background, in its original values."""
 
 import io
 from contextlib import suppress
@@ -17,7 +17,7 @@ from .matte import Matte
 
 
 class Cutout(NamedTuple):
-    """The channels with alpha last, if there is one, and the same as an image to write."""
+    """A cut-out as one array (alpha last, if it has one), and as an image that can be written."""
 
     values: Array
     image: ImageData
@@ -25,7 +25,7 @@ class Cutout(NamedTuple):
 
 @dataclass(frozen=True)
 class Style:
-    """A margin to crop to, and an 8-bit sRGB background. Either may be None."""
+    """The margin of the crop (None: do not crop) and an 8-bit sRGB background (None: use alpha)."""
 
     margin: int | None = None
     background: tuple[int, ...] | None = None
@@ -43,14 +43,14 @@ def as_style(crop: bool, margin: int, background: Colour | None) -> Style:
 
 
 def cut_out(image: ImageData, mask: Mask, matte: Matte | None, style: Style) -> Cutout:
-    """Return the object with its alpha, or on the background with none. No matte is a hard edge."""
+    """Return the object with alpha, or on the background. Without a matte, the edge is hard."""
     pixels, white = _in_standard_range(image)
     opacity = opacity_of(image, mask if matte is None else matte.alpha)
     values = _with_alpha(pixels, opacity)
     if matte is not None:
-        shown = opacity[matte.edge] > 0
-        clean = _stored(matte.colours[shown] * (white / image.white), pixels)
-        values[..., :-1][tuple(axis[shown] for axis in matte.edge)] = clean
+        visible = opacity[matte.edge] > 0
+        foreground = _cast_like(matte.colours[visible] * (white / image.white), pixels)
+        values[..., :-1][tuple(axis[visible] for axis in matte.edge)] = foreground
 
     metadata = replace(image.metadata, white=None, placement=None)
     if style.margin is not None:
@@ -66,52 +66,53 @@ def cut_out(image: ImageData, mask: Mask, matte: Matte | None, style: Style) -> 
         raise ValueError(f"an image of {pixels.shape[-1]} bands has no colours for a background")
     colour = _in_profile(style.background, metadata.profile) / 255 * white
     partial = (opacity > 0) & (opacity < 1)
-    pixels[partial] = _stored(colour + opacity[partial, None] * (pixels[partial] - colour), pixels)
-    np.copyto(pixels, _stored(colour, pixels), where=(opacity == 0)[..., None])
+    blended = colour + opacity[partial, None] * (pixels[partial] - colour)
+    pixels[partial] = _cast_like(blended, pixels)
+    np.copyto(pixels, _cast_like(colour, pixels), where=(opacity == 0)[..., None])
     return Cutout(pixels, ImageData(pixels, None, image.spacing, metadata))
 
 
 def _with_alpha(pixels: Array, opacity: Floats) -> Array:
-    """Join colours and alpha. What was cut away must not travel on, hidden under transparency."""
+    """Append alpha. Transparent pixels are set to 0, so that the background cannot be recovered."""
     channels = [0, 0, 0] if pixels.shape[-1] == 1 else range(pixels.shape[-1])
     values = np.zeros((*opacity.shape, len(channels) + 1), pixels.dtype)
     opaque = np.float32(1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max)
 
     def fill(rows: slice) -> None:
         if (visible := opacity[rows] > 0).any():
-            for place, channel in enumerate(channels):
-                np.copyto(values[rows, ..., place], pixels[rows, ..., channel], where=visible)
-            values[rows, ..., -1] = _stored(opacity[rows] * opaque, pixels)
+            for index, channel in enumerate(channels):
+                np.copyto(values[rows, ..., index], pixels[rows, ..., channel], where=visible)
+            values[rows, ..., -1] = _cast_like(opacity[rows] * opaque, pixels)
 
     for_slabs(fill, opacity.shape)
     return values
 
 
 def opacity_of(image: ImageData, cover: Array) -> Floats:
-    """Multiply how far the object covers each pixel by the opacity that the image came with."""
+    """Multiply the object's coverage of each pixel by the image's own alpha."""
     opacity = np.asarray(cover, np.float32)
     if image.alpha is None or not image.alpha.any():
         return opacity
-    dtype, most = image.alpha.dtype, float(image.alpha.max())
-    opaque = image.white if dtype in ("u1", "u2") else 1 if most <= 1 else max(most, 255)
-    own: Floats = (image.alpha / np.float32(opaque)).astype(np.float32).clip(0, 1)
-    return opacity * own
+    dtype, largest = image.alpha.dtype, float(image.alpha.max())
+    opaque = image.white if dtype in ("u1", "u2") else 1 if largest <= 1 else max(largest, 255)
+    original: Floats = (image.alpha / np.float32(opaque)).astype(np.float32).clip(0, 1)
+    return opacity * original
 
 
 def _in_standard_range(image: ImageData) -> tuple[Array, float]:
-    """Bring the pixels into a dtype that has an alpha, and say which value is then white."""
+    """Convert the pixels to a dtype that can hold alpha. Also return the value of white."""
     pixels, white = image.pixels, image.white
     if pixels.dtype == bool:
         return pixels * np.uint8(255), 255
-    if image.metadata.white:  # Such as 10 bits, which no file that we write can say.
+    if image.metadata.white:  # For example 10 bits, which no output format can record.
         full = np.iinfo(pixels.dtype).max
-        return _stored(pixels * np.float32(full / white), pixels), full
+        return _cast_like(pixels * np.float32(full / white), pixels), full
     if pixels.dtype.kind != "f" and pixels.itemsize > 2:
         return pixels.astype(float), white
     return pixels, white
 
 
-def _stored(values: Floats, like: Array) -> Array:
+def _cast_like(values: Floats, like: Array) -> Array:
     if like.dtype.kind != "f":
         limits = np.iinfo(like.dtype)
         values = np.rint(values).clip(limits.min, limits.max)
@@ -125,7 +126,7 @@ def _bounds(visible: Mask) -> Slices:
 
 
 def _in_profile(colour: tuple[int, ...], profile: bytes | None) -> Floats:
-    """Express an sRGB colour in the image's own colour space."""
+    """Convert an sRGB colour to the image's own colour space."""
     swatch = Image.new("RGB", (1, 1), colour)
     if profile:
         with suppress(ImageCms.PyCMSError):

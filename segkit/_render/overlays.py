@@ -1,4 +1,4 @@
-"""Images for people, as 8-bit RGB arrays. Needs no matplotlib."""
+"""Draw masks, labels and prompts over an image as 8-bit RGB, and put a certificate in words."""
 
 import math
 from functools import cache
@@ -15,13 +15,13 @@ from .._core.prompt import SEED_COLOURS
 
 TINT = (255, 214, 0)
 BOX_COLOUR = (0, 229, 255)
-_MOST_SLICES = 12
+_MAX_SLICES = 12
 _font = cache(ImageFont.load_default)
 
 
 def certificate(ratio: float, open_share: float) -> str:
-    """Put a ratio in words that cannot be taken for a score of the mask."""
-    # Rounded up, as it is a promise, but not for the last bits of a float.
+    """Describe a ratio in words that cannot be mistaken for the accuracy of the mask."""
+    # Round up, because it is a guarantee, but ignore floating-point error.
     percent = math.ceil((ratio - 1) * 1e4 - 1e-8) / 100
     where = f"within {percent:g}% of" if percent else "at"
     return f"energy proven {where} its minimum{band(open_share)} (not a measure of accuracy)"
@@ -39,8 +39,8 @@ def overlay(
     box: tuple[int, ...] | None = None,
     longest_side: int | None = None,
 ) -> Array:
-    """Tint and outline the object, dim the rest and draw the prompt. A volume becomes a sheet."""
-    step, shown = _shown(mask, longest_side)
+    """Tint and outline the object, dim the rest and draw the prompt. A volume gives a montage."""
+    step, shown = _display_index(mask, longest_side)
     inside = mask[shown]
     width = max(1, round(max(inside.shape[-2:]) / 400))
 
@@ -54,8 +54,8 @@ def overlay(
         view[_outline(within[shown], width)] = BOX_COLOUR
     if seeds is not None:
         for state, colour in SEED_COLOURS.items():
-            view[_visible(seeds == state, width * step)[shown]] = colour
-    return sheet(view) if mask.ndim == 3 else view
+            view[_enlarge_clicks(seeds == state, width * step)[shown]] = colour
+    return _montage(view) if mask.ndim == 3 else view
 
 
 def label_overlay(
@@ -66,8 +66,8 @@ def label_overlay(
     longest_side: int | None = None,
     are_objects: bool = False,
 ) -> Array:
-    """Tint and outline each label in its colour, and draw the seeds. A volume becomes a sheet."""
-    step, shown = _shown(labels > 0, longest_side)
+    """Tint and outline each label in its colour, and draw the seeds. A volume gives a montage."""
+    step, shown = _display_index(labels > 0, longest_side)
     width = max(1, round(max(labels[shown].shape[-2:]) / 400))
     size = (1,) * (labels.ndim - 2) + (2 * width + 1,) * 2
 
@@ -80,27 +80,28 @@ def label_overlay(
         for plane in np.ndindex(view.shape[:-3]):
             view[plane] = _with_numbers(view[plane], labels[shown][plane])
     if seeds is not None:
-        marked = _visible(seeds > 0, width * step)[shown]
+        marked = _enlarge_clicks(seeds > 0, width * step)[shown]
         view[ndimage.maximum_filter(marked, size)] = 255
         view[marked] = tints[marked]
-    return sheet(view) if labels.ndim == 3 else view
+    return _montage(view) if labels.ndim == 3 else view
 
 
 def _with_numbers(view: Array, labels: Ints) -> Array:
-    """Write each label on its object, unless the object would vanish under it."""
-    pen = ImageDraw.Draw(image := Image.fromarray(view))
+    """Write each label's number on its object, unless the number would hide the object."""
+    draw = ImageDraw.Draw(image := Image.fromarray(view))
     for label, window in enumerate(ndimage.find_objects(labels), start=1):
         if window and (side := min(part.stop - part.start for part in window)) >= 9:
             y, x = ((part.start + part.stop) / 2 for part in window)
             font = _font(min(max(side // 3, 9), 48))
-            pen.text((x, y), str(label), "white", font, "mm", stroke_width=1, stroke_fill="black")
+            draw.text((x, y), str(label), "white", font, "mm", stroke_width=1, stroke_fill="black")
     return np.asarray(image)
 
 
-def _shown(mask: Mask, longest_side: int | None) -> tuple[int, tuple[Any, ...]]:
-    """Choose the step between the pixels to show, and index them."""
+def _display_index(mask: Mask, longest_side: int | None) -> tuple[int, tuple[Any, ...]]:
+    """Return the stride for display, and the index that selects the displayed pixels."""
     step = math.ceil(max(mask.shape[-2:]) / longest_side) if longest_side else 1
-    return step, (*([slices(mask)] if mask.ndim == 3 else []), *2 * [slice(None, None, step)])
+    depth = [_slices_to_show(mask)] if mask.ndim == 3 else []
+    return step, (*depth, *2 * [slice(None, None, step)])
 
 
 def coloured(labels: Ints, colours: Colours) -> Array:
@@ -110,28 +111,28 @@ def coloured(labels: Ints, colours: Colours) -> Array:
     return table[np.searchsorted(known, labels, side="right")]
 
 
-def slices(mask: Mask) -> Array:
-    """Choose which planes of a volume to show: all, or some spread over the object."""
+def _slices_to_show(mask: Mask) -> Array:
+    """Choose which slices of a volume to show: all, or some spread evenly over the object."""
     planes = np.arange(len(mask))
-    if len(planes) > _MOST_SLICES and mask.any():
+    if len(planes) > _MAX_SLICES and mask.any():
         planes = np.flatnonzero(mask.any(axis=(1, 2)))
-    return np.unique(planes[np.linspace(0, len(planes) - 1, _MOST_SLICES).round().astype(int)])
+    return np.unique(planes[np.linspace(0, len(planes) - 1, _MAX_SLICES).round().astype(int)])
 
 
-def sheet(planes: Array) -> Array:
-    """Lay planes out in rows."""
+def _montage(planes: Array) -> Array:
+    """Arrange slices in a grid."""
     columns = math.ceil(math.sqrt(len(planes)))
     blanks = np.zeros((-len(planes) % columns, *planes.shape[1:]), planes.dtype)
     rows = np.concatenate([planes, blanks]).reshape(-1, columns, *planes.shape[1:])
     return np.vstack([np.hstack(row) for row in rows])
 
 
-def _visible(marks: Mask, width: int) -> Mask:
-    """Grow a lone pixel, which is a click, into a dot."""
-    plane = (1,) * (marks.ndim - 2)
-    neighbours = ndimage.correlate(marks.view(np.uint8), np.ones((*plane, 3, 3)), mode="constant")
-    dots: Mask = ndimage.maximum_filter(marks & (neighbours == 1), (*plane, *2 * [4 * width + 1]))
-    return marks | dots
+def _enlarge_clicks(seeds: Mask, width: int) -> Mask:
+    """Enlarge each isolated seed pixel, which is a click, to a visible dot."""
+    plane = (1,) * (seeds.ndim - 2)
+    neighbours = ndimage.correlate(seeds.view(np.uint8), np.ones((*plane, 3, 3)), mode="constant")
+    dots: Mask = ndimage.maximum_filter(seeds & (neighbours == 1), (*plane, *2 * [4 * width + 1]))
+    return seeds | dots
 
 
 def _outline(mask: Mask, width: int) -> Mask:

@@ -1,1 +1,1 @@
-"""What no prompt and no model changes: features, superpixels and edges. Start at `scene`."""
+"""Image analysis that depends on no prompt or model: features, superpixels, edges. See `scene`."""

@@ -1,4 +1,4 @@
-"""Contrast-weighted edges: a boundary is cheap where the image has an edge."""
+"""Contrast-sensitive edge weights, which make a boundary cheap where the image has an edge."""
 
 from collections.abc import Sequence
 
@@ -10,7 +10,7 @@ from . import params
 
 
 def edge_weights(features: Floats, lattice: Lattice, smoothness: float) -> list[Floats]:
-    """Price the outline between neighbours along each axis, in proportion to its length."""
+    """Compute the boundary cost between neighbours on each axis, proportional to its length."""
     result = affinities(features, params.EDGE_SHARPNESS, params.EDGE_FLOOR)
     for weights, step in zip(result, lattice.steps, strict=True):
         weights *= smoothness * params.SMOOTHNESS / step
@@ -35,7 +35,7 @@ def affinities(
         if squares.any():
             mean = float(squares.mean(dtype=float)) if means is None else max(means[axis], 1e-6)
             squares *= -sharpness / mean
-        # Clipped, as exp is slow where it underflows.
+        # Clip the argument, because exp is slow where it underflows.
         np.exp(np.maximum(squares, -30, out=squares), out=squares)
         squares += floor
         result.append(squares)

@@ -1,4 +1,4 @@
-"""Pixels of any dtype and range -> float32 features, in which distance means visible difference."""
+"""Convert pixels of any dtype to float32 features in which distance means visible difference."""
 
 from functools import cache
 
@@ -11,8 +11,8 @@ from .._core.resample import for_slabs, slabs
 from . import params
 from .denoise import noise_level
 
-# Features span about this much, as CIELAB's lightness does.
-_SPAN = 100
+# The approximate range of a feature. It is that of CIELAB's lightness.
+_RANGE = 100
 _XYZ_FROM_RGB = np.array(
     [
         [0.433953, 0.376219, 0.189828],
@@ -30,7 +30,7 @@ def features(image: ImageData) -> Floats:
     if transparent is not None and image.missing is not None:
         transparent &= ~image.missing
     if transparent is not None:
-        # Whatever colour hides under a transparent pixel must not matter.
+        # The colour under a transparent pixel must not affect the result.
         pixels = pixels.copy()
         pixels[transparent] = pixels[~transparent].min() if not transparent.all() else 0
     if pixels.shape[-1] == 3 and _is_grey(pixels):
@@ -39,30 +39,30 @@ def features(image: ImageData) -> Floats:
     channels = pixels.shape[-1]
     result = np.empty((channels + (transparent is not None), *image.shape), np.float32)
     if channels == 3 and not are_bands(pixels):
-        to_levels = level_map(pixels)
+        to_uint16 = level_map(pixels)
 
         def convert(rows: slice) -> None:
-            result[:3, rows] = _lab(to_levels(pixels[rows]))
+            result[:3, rows] = _lab(to_uint16(pixels[rows]))
 
         for_slabs(convert, image.shape)
     else:
-        _measure(pixels, result[:channels])
+        _normalise_bands(pixels, result[:channels])
     if transparent is not None:
-        result[-1] = transparent * np.float32(_SPAN)
+        result[-1] = transparent * np.float32(_RANGE)
     return result
 
 
-def _measure(pixels: Array, out: Floats) -> None:
-    """Give every band one span, whatever its gain, and then none more noise than the clearest."""
+def _normalise_bands(pixels: Array, out: Floats) -> None:
+    """Scale all bands to one range, then scale noisy bands down to the noise of the cleanest."""
     for band, values in zip(np.moveaxis(pixels, -1, 0), out, strict=True):
-        to_levels = level_map(band)
+        to_uint16 = level_map(band)
         for rows in slabs(band.shape):
-            values[rows] = to_levels(band[rows]) * (_SPAN / WHITE / len(out) ** 0.5)
+            values[rows] = to_uint16(band[rows]) * (_RANGE / WHITE / len(out) ** 0.5)
     if len(out) > 1:
-        grains = [(noise_level(values), values) for values in out if values.any()]
-        least = max(min((grain for grain, _ in grains), default=0), params.GRAIN)
-        for grain, values in grains:
-            values *= least / max(grain, least)
+        noises = [(noise_level(values), values) for values in out if values.any()]
+        target = max(min((noise for noise, _ in noises), default=0), params.GRAIN)
+        for noise, values in noises:
+            values *= target / max(noise, target)
 
 
 def _is_grey(pixels: Array) -> bool:
@@ -78,9 +78,9 @@ def _linear_light() -> Floats:
     return linear.astype(np.float32)
 
 
-def _lab(levels: Ints) -> Floats:
-    """Convert in float32 through a table, which is several times as fast as skimage's rgb2lab."""
-    xyz = _XYZ_FROM_RGB @ _linear_light().take(levels).reshape(-1, 3).T
+def _lab(srgb: Ints) -> Floats:
+    """Convert sRGB to CIELAB in float32 with a lookup table, several times faster than rgb2lab."""
+    xyz = _XYZ_FROM_RGB @ _linear_light().take(srgb).reshape(-1, 3).T
     dark = xyz < 0.008856
     linear_part = 7.787 * xyz[dark] + 16 / 116
     # NumPy vectorises exp and log, but not cbrt.
@@ -89,4 +89,4 @@ def _lab(levels: Ints) -> Floats:
     xyz[dark] = linear_part
     scale = np.array([[1], [params.CHROMA], [params.CHROMA]], np.float32)
     lab: Floats = (scale * _LAB_FROM_XYZ) @ xyz
-    return lab.reshape(3, *levels.shape[:-1])
+    return lab.reshape(3, *srgb.shape[:-1])

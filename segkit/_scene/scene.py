@@ -1,4 +1,4 @@
-"""The analysis of an image that every model, prompt and job shares."""
+"""`Scene`: an image with its cached features and superpixels, shared by all models and jobs."""
 
 from collections.abc import Callable
 from functools import cached_property
@@ -21,25 +21,25 @@ Result = TypeVar("Result")
 
 @public
 class Scene:
-    """What a `Model` is shown: the image, a small box's surroundings, or a reduced copy.
+    """The image that a `Model` receives: all of it, a crop around a box, or a downsampled copy.
 
     Attributes
     ----------
     shape, spacing : tuple
-        The count and the size of its pixels along each axis.
+        The number of pixels and their size along each axis.
     image : ndarray of shape (*shape, C)
-        In the image's own range, without alpha, and filled in where there is no data.
+        The pixels in their original range, without alpha. Missing pixels are filled in.
     rgb : ndarray of uint8, shape (*shape, 3)
-        The same as it would be displayed, and grey where it is transparent or has no data.
+        The image for display. Transparent and missing pixels are grey.
     features : ndarray of float32, shape (F, *shape)
-        CIELAB or else the channels, spanning about 100, with the grain smoothed away.
+        Denoised CIELAB for a colour image, and otherwise the channels. The range is about 100.
     superpixels : ndarray of int32
         Each pixel's SLIC superpixel, numbered from 0.
     """
 
     def __init__(self, image: ImageData) -> None:
         self._image = image
-        self._known: dict[Callable[[Scene], Any], Any] = {}
+        self._cache: dict[Callable[[Scene], Any], Any] = {}
         self.shape: Shape = image.shape
         self.spacing = image.spacing
 
@@ -65,10 +65,10 @@ class Scene:
         return frozen(self.once(superpixels_of).labels)
 
     def once(self, function: Callable[["Scene"], Result]) -> Result:
-        """Return ``function(scene)``, which is computed the first time and then kept."""
-        if function not in self._known:
-            self._known[function] = function(self)
-        return cast(Result, self._known[function])
+        """Return ``function(scene)``, which is computed on the first call and then cached."""
+        if function not in self._cache:
+            self._cache[function] = function(self)
+        return cast(Result, self._cache[function])
 
 
 def lattice_of(scene: Scene) -> Lattice:
@@ -80,7 +80,7 @@ def superpixels_of(scene: Scene, count: int | None = None) -> Superpixels:
 
 
 def regions_of(scene: Scene, wanted: int | Ints | None, weight: float) -> tuple[Ints, Floats]:
-    """Return the usual superpixels, or so many, or the user's own, and the weight of each."""
+    """Return region labels and weights. `wanted` is None, a superpixel count or a label image."""
     if wanted is None:
         labels = scene.superpixels
     elif isinstance(wanted, int):
