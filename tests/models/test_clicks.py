@@ -1,4 +1,4 @@
-"""Points, and corrections that act near where they were made."""
+"""Point prompts, and corrections that change the mask only near the click."""
 
 import numpy as np
 import pytest
@@ -18,13 +18,13 @@ def test_points_are_seeds_of_one_pixel():
     assert iou(result.mask, truth) > 0.95
 
 
-def test_one_bare_point_an_empty_list_and_a_volume():
+def test_a_volume_accepts_a_single_point_and_an_empty_list():
     volume, truth = ball()
     result = segkit.segment(volume, points=(4, 20, 22), background_points=[], spacing=(3, 1, 1))
     assert iou(result.mask, truth) > 0.9
 
 
-def test_points_join_seeds_without_changing_them():
+def test_points_do_not_modify_the_callers_seeds():
     seeds = np.zeros((60, 80), np.uint8)
     fixed = segkit.potentials.fixed(disc()[0], seeds=seeds, points=[(3, 4)])
     assert fixed[3, 4] == 1
@@ -48,13 +48,13 @@ def test_bad_points(prompt, message):
         segkit.segment(disc()[0], **prompt)
 
 
-def test_a_click_picks_one_of_two_like_objects():
+def test_a_click_picks_one_of_two_similar_objects():
     left, right = (ellipse((160, 260), (80, column), (40, 40)) for column in (70, 190))
     image = paint(left | right, (200, 60, 50), (70, 130, 110), 6)
     assert iou(segkit.segment(image, points=[(80, 190)]).mask, right) > 0.97
 
 
-def test_a_click_beside_the_outline_does_not_flood_what_it_touches():
+def test_a_click_near_the_boundary_does_not_select_all_of_a_touching_object():
     rows = np.indices((240, 320))[0]
     bird = ellipse(rows.shape, (100, 120), (55, 45))
     branch = abs(rows - 163) < 14
@@ -70,21 +70,23 @@ def random_corrections(shape, count):
     return [(int(rng.integers(1, 3)), rng.integers(0, shape)) for _ in range(count)]
 
 
-@pytest.mark.parametrize("opening", [{"points": [(100, 150)]}, {"box": (20, 60, 180, 240)}])
-def test_a_correction_goes_only_its_own_way(opening):
+@pytest.mark.parametrize("first_prompt", [{"points": [(100, 150)]}, {"box": (20, 60, 180, 240)}])
+def test_an_object_click_only_adds_and_a_background_click_only_removes(first_prompt):
     segmenter = segkit.Segmenter(data.coffee()[::2, ::2], keep_specks=True)
     clicks = [
         (label, np.add(place, (20, 60))) for label, place in random_corrections((160, 180), 8)
     ]
-    masks = [segmenter.segment(**opening, corrections=clicks[:n], eps=0).mask for n in range(9)]
+    masks = [
+        segmenter.segment(**first_prompt, corrections=clicks[:n], eps=0).mask for n in range(9)
+    ]
     for (label, place), before, after in zip(clicks, masks, masks[1:], strict=False):
         assert after[tuple(place)] == (label == 1)
         assert not (before & ~after if label == 1 else after & ~before).any()
     assert np.count_nonzero(masks[0] != masks[-1]) > 500
 
 
-class Fickle(segkit.Model):
-    """It sees a square, until a second seed makes it see everything or nothing."""
+class Unstable(segkit.Model):
+    """Predicts a square for one seed, and everything or nothing for more seeds."""
 
     def unaries(self, scene, prompt):
         if np.count_nonzero(prompt.seeds) > 1:
@@ -100,8 +102,10 @@ class Fickle(segkit.Model):
         {"points": [(100, 100), (100, 143)]},
     ],
 )
-def test_no_model_can_flood_from_a_correction(later):
-    result = segkit.segment(np.zeros((200, 200)), model=Fickle(), **{"points": (100, 100)} | later)
+def test_a_correction_stays_local_if_the_model_selects_everything(later):
+    result = segkit.segment(
+        np.zeros((200, 200)), model=Unstable(), **{"points": (100, 100)} | later
+    )
     added = result.mask.copy()
     added[60:140, 60:140] = False
     assert result.mask[60:140, 60:140].all()
@@ -110,33 +114,33 @@ def test_no_model_can_flood_from_a_correction(later):
     assert result.lower_bound <= result.energy == result.problem.energy(result.mask)
 
 
-def test_no_model_can_empty_the_mask_from_a_correction():
+def test_a_correction_stays_local_if_the_model_selects_nothing():
     prompt = {"points": (100, 100), "corrections": [(2, (100, 136))]}
-    mask = segkit.segment(np.zeros((200, 200)), model=Fickle(), **prompt).mask
+    mask = segkit.segment(np.zeros((200, 200)), model=Unstable(), **prompt).mask
     assert not mask[98:103, 133:].any()
     assert mask[60:140, 60:100].all()
 
 
-def test_a_segmenter_asks_once_for_a_further_correction_and_remembers_no_prompt():
-    class Counted(Fickle):
-        asked = 0
+def test_a_new_correction_runs_the_model_once_and_the_cache_changes_no_result():
+    class Counted(Unstable):
+        calls = 0
 
         def unaries(self, scene, prompt):
-            self.asked += 1
+            self.calls += 1
             return super().unaries(scene, prompt)
 
     image, clicks = np.zeros((200, 200)), [(1, (row, 143)) for row in (20, 100, 180)]
     segmenter = segkit.Segmenter(image, model=(model := Counted()))
     segmenter.segment(points=(100, 100), corrections=clicks)
-    model.asked = 0
+    model.calls = 0
     segmenter.segment(points=(100, 100), corrections=[*clicks, (2, (70, 70))])
-    assert model.asked == 1
+    assert model.calls == 1
     for prompt in ({"corrections": clicks[::-1]}, {"corrections": clicks, "box": (9, 9, 190, 190)}):
-        fresh = segkit.segment(image, model=Fickle(), points=(100, 100), **prompt)
+        fresh = segkit.segment(image, model=Unstable(), points=(100, 100), **prompt)
         assert segmenter.segment(points=(100, 100), **prompt).energy == fresh.energy
 
 
-def test_a_first_stroke_corrects_the_mask_of_no_prompt_and_a_far_one_selects():
+def test_a_first_correction_edits_the_unprompted_mask_if_near_and_selects_if_far():
     body, tail = ellipse((200, 300), (100, 130), (55, 60)), ellipse((200, 300), (100, 196), (5, 9))
     other = ellipse(body.shape, (170, 280), (9, 9))
     image = paint(body, (200, 60, 50), paint(tail | other, (80, 100, 150), (70, 130, 110), 0), 3)
@@ -146,7 +150,7 @@ def test_a_first_stroke_corrects_the_mask_of_no_prompt_and_a_far_one_selects():
     assert iou(segkit.segment(image, corrections=[(1, (170, 280))]).mask, other) > 0.8
 
 
-def test_the_last_word_on_a_pixel_stands():
+def test_the_last_correction_of_a_pixel_wins():
     corrections = [(1, (5, 5)), (2, (5, 5)), (2, (30, 36))]
     result = segkit.segment(disc()[0], points=[(30, 36), (30, 40)], corrections=corrections)
     assert result.seeds[[5, 30, 30], [5, 36, 40]].tolist() == [2, 2, 1]

@@ -1,1 +1,1 @@
-"""Marks that correct a mask near themselves, with any model. Start at `replay`."""
+"""Clicks and strokes that correct a mask locally, with any model. Start at `replay`."""

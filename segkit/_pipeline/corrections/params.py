@@ -1,34 +1,35 @@
-"""The tuned numbers of corrections, in the units that `_scene/params.py` defines."""
+"""Tuned parameters of corrections, in the units that `_scene/params.py` defines."""
 
 from ..._core.arrays import IN, OUT
 
 # ---- Clicks among seeds that have no order
-# A mark no wider than this length, or than this many pixels, is a click and not a stroke.
-DOT, LEAST_DOT = 0.02, 7
-# More clicks than this were not made one by one, and are all taken at once.
-MOST_CLICKS = 32
-# A first mark means another thing if it is this many widths away from the mask of no prompt.
-ELSEWHERE = 0.5
-# If an answer has this many times the mask's area, the mark is also asked about alone. It may be on
-# a thing of its own, and a model that is shown two things tends to take all that are like them.
-SWOLLEN = 1.5
+# A group of seeds narrower than this length, or than this many pixels, is a click, not a stroke.
+CLICK_SIZE, MIN_CLICK_PIXELS = 0.02, 7
+# With more clicks than this, they were not made by hand one by one, and are all applied at once.
+MAX_CLICKS = 32
+# A first click selects a new object if it is this many mask widths from the unprompted mask.
+NEW_OBJECT_DISTANCE = 0.5
+# If a click multiplies the mask's area by this, the model is also run on that click alone. It may
+# be on a separate object, and a model that is given two objects tends to select all similar ones.
+MAX_GROWTH = 1.5
 
-# ---- How much one mark may change
-# A share of the mask's area, plus this many times the square of the mark's gap to its outline.
-# A mark that is far out shows a large mistake. Adding is the riskier, as a backdrop is endless.
+# ---- How much one click may change
+# A fraction of the mask's area, plus a factor times the click's squared distance to the boundary. A
+# distant click means a large error. Adding gets less, because the background can be very large.
 BUDGET = {IN: (0.048, 3.6), OUT: (0.064, 17.6)}
-# Multiplies that for a model that knows objects, whose answers seldom flood.
-LEARNED = 2.0
-# If the object marks meant less than this share of the mask, all that is joined to a mark may go.
-MISREAD = 0.15
-# A length. So near to a mark, a change need not be joined to it.
-NEAR = 0.015
-# A colour distance. Through colours this like the mark's, a path counts for this share of itself.
-ALIKE, EASIEST = 15.0, 0.1
-# Log odds that a mark adds to those colours around itself, in case the model pays it no heed.
-TOUCH = 4.0
-# Log odds at which unaries are clipped, to estimate their mask.
-SUREST = 8
+# Multiplies the budget if the model knows objects, as such a model rarely selects far too much.
+LEARNED_BUDGET_FACTOR = 2.0
+# If the new prediction is below this fraction of the mask, the mask was of the wrong object, and a
+# background click may remove everything that is connected to it.
+WRONG_OBJECT_FRACTION = 0.15
+# A length. Within this distance of a click, a change does not need to be connected to it.
+CLICK_RADIUS = 0.015
+# Colours within this distance of the click's are similar, and scale a path's cost down to this.
+SIMILAR_COLOUR, MIN_PATH_COST = 15.0, 0.1
+# Logits that a click adds to similar colours around it, in case the model ignores the click.
+CLICK_LOGITS = 4.0
+# Logits at which unaries are clipped when their mask is estimated.
+MAX_LOGITS = 8
 
-# Bytes of earlier answers that a scene keeps, so that a further click costs only its own.
-KEPT = 2**26
+# Bytes of earlier predictions that are cached, so that a new click runs the model only for itself.
+CACHE_BYTES = 2**26

@@ -1,8 +1,8 @@
-"""Make a prompt's marks again, one at a time, so that each changes only what is near it.
+"""Apply a prompt's clicks one at a time, so that each changes the mask only near itself.
 
-The box, the map and the strokes that have no turn give a first answer. If none of them points at
-an object, so does one click. The other clicks follow, the most disobeyed first, and then the
-corrections in their order.
+The box, the probability map and the unordered strokes give a first prediction. If none of them
+selects an object, one click is added to them. The other clicks follow, the one with the largest
+error first, and then the corrections in the order in which they were made.
 """
 
 import hashlib
@@ -21,72 +21,73 @@ from ..._scene.scene import Scene
 from . import params
 from .local_update import Click, CorrectionState, LocalUpdate, are_apart
 
-Ask = Callable[[Prompt], Floats]
+RunModel = Callable[[Prompt], Floats]
 
 
 class CorrectionReplay:
-    """It keeps its latest steps, which only saves time."""
+    """Computes a prompt's unaries click by click. Its cache of recent steps only saves time."""
 
     def __init__(self, scene: Scene, absent: Mask | None, knows_objects: bool) -> None:
         self._scene, self._absent, self._knows_objects = scene, absent, knows_objects
-        self._known: dict[bytes, CorrectionState] = {}
+        self._cache: dict[bytes, CorrectionState] = {}
 
-    def unaries(self, prompt: Prompt, ask: Ask) -> Floats:
-        """Return unaries that may be changed."""
+    def unaries(self, prompt: Prompt, run_model: RunModel) -> Floats:
+        """Return the unaries after all clicks, as an array that the caller may modify."""
         if prompt.seeds is None:
-            return ask(prompt)
-        strokes, clicks, corrections = _divided(prompt.seeds, prompt.turns)
-        is_meant = prompt.box is not None or prompt.probability is not None
-        openers = [] if is_meant or IN in strokes else [one for one in clicks if one.label == IN]
-        if len(clicks) + len(corrections) <= bool(openers):
-            return ask(prompt)
+            return run_model(prompt)
+        strokes, clicks, corrections = _split_seeds(prompt.seeds, prompt.turns)
+        has_target = prompt.box is not None or prompt.probability is not None or IN in strokes
+        candidates = [] if has_target else [click for click in clicks if click.label == IN]
+        if len(clicks) + len(corrections) <= bool(candidates):
+            return run_model(prompt)
 
-        reach = LocalUpdate(self._scene, self._knows_objects)
-        setting = _key(repr(prompt.box).encode(), prompt.probability)
+        update = LocalUpdate(self._scene, self._knows_objects)
+        base_key = _key(repr(prompt.box).encode(), prompt.probability)
 
-        def answer(marks: Ints) -> CorrectionState:
-            def asked() -> CorrectionState:
-                part = self._with_only(prompt, marks)
-                return reach.state_of(ask(part), part.fixed)
+        def predict(active: Ints) -> CorrectionState:
+            def compute() -> CorrectionState:
+                part = self._with_only(prompt, active)
+                return update.state_of(run_model(part), part.fixed)
 
-            return self._recalled(_key(setting, marks), asked)
+            return self._cached(_key(base_key, active), compute)
 
-        seeds = _with(strokes, *clicks)
-        if openers:
-            first = _first(openers, clicks, prompt.lead, reach, partial(answer, seeds))
-            strokes, clicks = _with(strokes, first), [one for one in clicks if one is not first]
-        elif not (is_meant or IN in strokes or clicks) and _selects(
-            corrections[0], answer(seeds), reach
+        seeds = _with_clicks(strokes, *clicks)
+        if candidates:
+            first = _first_click(candidates, clicks, prompt.lead, update, partial(predict, seeds))
+            strokes, clicks = _with_clicks(strokes, first), [c for c in clicks if c is not first]
+        elif not (has_target or clicks) and _selects_new_object(
+            corrections[0], predict(seeds), update
         ):
-            seeds = strokes = _with(strokes, corrections.pop(0))
-        state, history = answer(strokes), _key(setting, strokes, seeds)
+            seeds = strokes = _with_clicks(strokes, corrections.pop(0))
+        state, history = predict(strokes), _key(base_key, strokes, seeds)
         while clicks or corrections:
             if clicks:
-                mark = clicks.pop(int(np.argmax([reach.gap(state, one) for one in clicks])))
+                click = clicks.pop(int(np.argmax([update.error(state, c) for c in clicks])))
             else:
-                seeds = _with(seeds, mark := corrections.pop(0))
-            history = _key(history, mark.places, np.array(mark.label))
-            # A mark that lies deep on its own side has nothing to correct.
-            if reach.gap(state, mark) > -2 * params.NEAR:
-                step = partial(self._corrected, state, mark, prompt, seeds, reach, answer)
-                state = self._recalled(history, step)
+                seeds = _with_clicks(seeds, click := corrections.pop(0))
+            history = _key(history, click.coordinates, np.array(click.label))
+            # A click that is well inside the correct side has nothing to correct.
+            if update.error(state, click) > -2 * params.CLICK_RADIUS:
+                step = partial(self._corrected, state, click, prompt, seeds, update, predict)
+                state = self._cached(history, step)
         return state.unaries.copy()
 
     def _corrected(
         self,
         state: CorrectionState,
-        mark: Click,
+        click: Click,
         prompt: Prompt,
         seeds: Ints,
-        reach: LocalUpdate,
-        answer: Callable[[Ints], CorrectionState],
+        update: LocalUpdate,
+        predict: Callable[[Ints], CorrectionState],
     ) -> CorrectionState:
-        heard = answer(seeds)
-        is_swollen = mark.label == IN and heard.area > params.SWOLLEN * state.area
-        if is_swollen and prompt.box is None and prompt.probability is None:
-            alone = answer(_with(seeds * (seeds == OUT), mark))
-            heard = alone if are_apart(alone, state) else heard
-        return reach.corrected(state, heard.unaries, mark, self._with_only(prompt, seeds).fixed)
+        prediction = predict(seeds)
+        grew_too_much = click.label == IN and prediction.area > params.MAX_GROWTH * state.area
+        if grew_too_much and prompt.box is None and prompt.probability is None:
+            alone = predict(_with_clicks(seeds * (seeds == OUT), click))
+            prediction = alone if are_apart(alone, state) else prediction
+        fixed = self._with_only(prompt, seeds).fixed
+        return update.corrected(state, prediction.unaries, click, fixed)
 
     def _with_only(self, prompt: Prompt, seeds: Ints) -> Prompt:
         """Return the prompt as it was when these were all of its seeds."""
@@ -96,15 +97,15 @@ class CorrectionReplay:
         fixed = arrays.frozen(np.maximum(background, seeds))
         return replace(prompt, seeds=seeds if seeds.any() else None, fixed=fixed, turns=None)
 
-    def _recalled(self, key: bytes, make: Callable[[], CorrectionState]) -> CorrectionState:
-        state = self._known.pop(key, None) or make()
-        room = max(params.KEPT // state.unaries.nbytes, 3)
-        self._known = dict([*self._known.items(), (key, state)][-room:])
+    def _cached(self, key: bytes, make: Callable[[], CorrectionState]) -> CorrectionState:
+        state = self._cache.pop(key, None) or make()
+        capacity = max(params.CACHE_BYTES // state.unaries.nbytes, 3)
+        self._cache = dict([*self._cache.items(), (key, state)][-capacity:])
         return state
 
 
-def _divided(seeds: Ints, turns: Ints | None) -> tuple[Ints, list[Click], list[Click]]:
-    """Return the strokes that have no turn, as seeds, and the clicks and the corrections."""
+def _split_seeds(seeds: Ints, turns: Ints | None) -> tuple[Ints, list[Click], list[Click]]:
+    """Split seeds into unordered strokes (as a seed image), unordered clicks, and corrections."""
     corrections = []
     if turns is not None:
         later = (turns > 0) & (seeds > 0)
@@ -112,58 +113,61 @@ def _divided(seeds: Ints, turns: Ints | None) -> tuple[Ints, list[Click], list[C
         seeds, corrections = seeds * ~later, [Click(*pair) for pair in listed]
     strokes, clicks = seeds.copy(), []
     for label in (IN, OUT):
-        parts, _ = ndimage.label(seeds == label, np.ones((3,) * seeds.ndim))
-        for number, window in enumerate(ndimage.find_objects(parts), start=1):
+        components, _ = ndimage.label(seeds == label, np.ones((3,) * seeds.ndim))
+        for number, window in enumerate(ndimage.find_objects(components), start=1):
             if _is_a_click(np.subtract(arrays.ends(window), [[0], [1]]), seeds):
-                places = np.argwhere(parts[window] == number) + arrays.ends(window)[0]
-                clicks.append(Click(label, places))
-                strokes[tuple(places.T)] = FREE
-            if len(clicks) > params.MOST_CLICKS:
+                coordinates = np.argwhere(components[window] == number) + arrays.ends(window)[0]
+                clicks.append(Click(label, coordinates))
+                strokes[tuple(coordinates.T)] = FREE
+            if len(clicks) > params.MAX_CLICKS:
                 return seeds, [], corrections
     return strokes, clicks, corrections
 
 
-def _first(
-    openers: list[Click],
+def _first_click(
+    candidates: list[Click],
     clicks: list[Click],
     lead: tuple[int, ...] | None,
-    reach: LocalUpdate,
+    update: LocalUpdate,
     together: Callable[[], CorrectionState],
 ) -> Click:
-    """Unless it is known which click came first, take the one that is most central."""
-    for click in openers:
-        if len(openers) == 1 or (lead is not None and (click.places == lead).all(axis=1).any()):
+    """Return the click that was made first if that is known, and otherwise the most central one."""
+    for click in candidates:
+        is_lead = lead is not None and (click.coordinates == lead).all(axis=1).any()
+        if is_lead or len(candidates) == 1:
             return click
     state = together()
-    centres = np.array([click.places.mean(axis=0) for click in clicks])
+    centres = np.array([click.coordinates.mean(axis=0) for click in clicks])
     side = state.unaries.size ** (1 / state.unaries.ndim)
-    apart = [np.linalg.norm(centres - one.places.mean(axis=0), axis=1).mean() for one in openers]
-    gaps = [reach.gap(state, click) for click in openers]
-    return openers[int(np.argmin(np.divide(apart, side) + gaps))]
+    positions = [click.coordinates.mean(axis=0) for click in candidates]
+    distances = [np.linalg.norm(centres - position, axis=1).mean() for position in positions]
+    errors = [update.error(state, click) for click in candidates]
+    return candidates[int(np.argmin(np.divide(distances, side) + errors))]
 
 
-def _selects(mark: Click, found: CorrectionState, reach: LocalUpdate) -> bool:
-    """Tell a first mark that picks an object from one that corrects the mask of no prompt.
+def _selects_new_object(click: Click, found: CorrectionState, update: LocalUpdate) -> bool:
+    """Return whether a first correction selects an object, rather than edits the unprompted mask.
 
-    It picks if it is far from that mask, or if it is a click where there is nothing to add.
+    It selects if it is far from that mask, or if it is a single click well inside the mask.
     """
-    if mark.label == OUT:
+    if click.label == OUT:
         return False
-    nearest = reach.depths(found, mark).max()
-    width = found.area ** (1 / found.depth.ndim)
-    is_idle = reach.gap(found, mark) < -params.NEAR and _is_a_click(mark.places, found.unaries)
-    return bool(is_idle or -nearest > params.ELSEWHERE * width)
+    nearest = update.signed_distances(found, click).max()
+    width = found.area ** (1 / found.signed_distance.ndim)
+    is_inside = update.error(found, click) < -params.CLICK_RADIUS
+    is_redundant = is_inside and _is_a_click(click.coordinates, found.unaries)
+    return bool(is_redundant or -nearest > params.NEW_OBJECT_DISTANCE * width)
 
 
-def _is_a_click(places: Ints, image: Array) -> bool:
-    widest = max(params.DOT * image.size ** (1 / image.ndim), params.LEAST_DOT)
-    return bool(np.ptp(places, axis=0).max() < widest)
+def _is_a_click(coordinates: Ints, image: Array) -> bool:
+    widest = max(params.CLICK_SIZE * image.size ** (1 / image.ndim), params.MIN_CLICK_PIXELS)
+    return bool(np.ptp(coordinates, axis=0).max() < widest)
 
 
-def _with(seeds: Ints, *marks: Click) -> Ints:
+def _with_clicks(seeds: Ints, *added: Click) -> Ints:
     seeds = seeds.copy()
-    for label, places in marks:
-        seeds[tuple(places.T)] = label
+    for label, coordinates in added:
+        seeds[tuple(coordinates.T)] = label
     return arrays.frozen(seeds)
 
 

@@ -1,4 +1,8 @@
-"""Find things that are brighter or darker than their surroundings, and part those that touch."""
+"""Detect objects that are brighter or darker than the background, and split those that touch.
+
+Detection subtracts the background and applies Otsu's threshold. Splitting is a watershed on the
+distance transform plus the intensity, with its h-maxima as markers.
+"""
 
 from typing import NamedTuple
 
@@ -15,7 +19,7 @@ from . import params
 
 
 class Blobs(NamedTuple):
-    """A first mask of all the objects, and how far each pixel stands out from its ground."""
+    """A first mask of all objects, the intensity above the background, and the typical radius."""
 
     mask: Mask
     height: Floats
@@ -23,122 +27,123 @@ class Blobs(NamedTuple):
 
 
 def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> Blobs:
-    """Lengths are in pixels of the finest axis, and `steps` are the pixels' sides in those."""
-    signal = _signal(features)
+    """Detect blobs. `steps` is the pixel size on each axis, relative to the finest axis."""
+    signal = _principal_component(features)
     coarse = Lattice.of(signal.shape, tuple(steps)).coarsened(params.CELLS * 8 ** (signal.ndim - 2))
-    is_even = _has_two_levels(_sample(signal))
-    by_shape = is_even and points is None
+    is_bimodal = _is_bimodal(_sample(signal))
+    by_shape = is_bimodal and points is None
     is_dark = _is_dark_by_shape(signal) if by_shape else _is_dark(signal, coarse, points)
     signal *= -1 if is_dark else 1
     height = ndimage.gaussian_filter(signal, 1 / steps)
-    if is_even:
+    if is_bimodal:
         height -= np.percentile(_sample(height), 5)
     else:
-        height -= enlarge(_lighting(shrink(height[None], coarse.shape)[0], coarse), signal.shape)
-    # The root keeps a few very bright things from raising the threshold above all the rest.
+        small = shrink(height[None], coarse.shape)[0]
+        height -= enlarge(_illumination(small, coarse), signal.shape)
+    # The square root stops a few very bright objects from raising the threshold above the rest.
     roots = np.sqrt(np.maximum(_sample(height), 0))
-    mask = height > (level := threshold_otsu(roots) ** 2)
+    mask = height > (threshold := threshold_otsu(roots) ** 2)
     if not np.ptp(roots) or not mask.any() or mask.all():
         return Blobs(np.zeros_like(mask), height, 1.0)
-    # A dim patch within an object is texture. One as dark as the ground is a gap in a clump.
-    solid = _filled(mask) & (height > params.OUTLINE * level)
+    # A dim patch in an object is texture. One as dark as the background is a gap between objects.
+    solid = _fill_holes(mask) & (height > params.OUTLINE * threshold)
     radius = radius_of(ndimage.label(solid)[0], steps)
 
     ndimage.gaussian_filter(signal, max(params.BLUR * radius, 0.5) / steps, output=height)
     del signal
-    height -= _ground(height, mask, params.GROUND * radius / steps)
+    height -= _background(height, mask, params.GROUND * radius / steps)
     noise = 1.5 * np.median(np.abs(_sample(height)[~_sample(mask)]))
     half_width = np.rint(params.REACH * radius / steps).astype(int)
     peaks = ndimage.maximum_filter(height, 2 * half_width + 1)
     inside = _sample(height)[_sample(mask)]
-    usual = float(np.median(inside)) if inside.size else height.max()
+    typical = float(np.median(inside)) if inside.size else height.max()
     peaks *= params.OUTLINE
-    mask = height > np.maximum(peaks, max(params.FAINTEST * usual, params.NOISE * noise), out=peaks)
+    floor = max(params.FAINTEST * typical, params.NOISE * noise)
+    mask = height > np.maximum(peaks, floor, out=peaks)
     return Blobs(mask, height, radius)
 
 
-def radius_of(pieces: Ints, steps: Floats) -> float:
-    """Measure the usual piece by the largest ball in it, which a clump does not enlarge."""
-    if not (windows := ndimage.find_objects(pieces)):
+def radius_of(components: Ints, steps: Floats) -> float:
+    """Return the median radius of the largest inscribed balls, which is robust to clusters."""
+    if not (windows := ndimage.find_objects(components)):
         return 1.0
-    sizes = np.bincount(pieces[pieces > 0])[1:]
-    # The root of its size gives a piece its say, so neither dust nor one huge clump decides.
-    votes = np.cumsum(np.sqrt(sizes))
-    drawn = votes.searchsorted(np.linspace(0, 1, 41)[1::2] * votes[-1])
-    radii = {n: _depth(pieces[windows[n]] == n + 1, steps).max() for n in set(drawn.tolist())}
-    return float(np.median([radii[n] for n in drawn.tolist()]))
+    sizes = np.bincount(components[components > 0])[1:]
+    # Weight by the square root of the size, so that neither dust nor one huge cluster dominates.
+    weights = np.cumsum(np.sqrt(sizes))
+    sampled = weights.searchsorted(np.linspace(0, 1, 41)[1::2] * weights[-1])
+    radii = {n: _edt(components[windows[n]] == n + 1, steps).max() for n in set(sampled.tolist())}
+    return float(np.median([radii[n] for n in sampled.tolist()]))
 
 
 def parted(mask: Mask, height: Floats, radius: float, steps: Floats) -> Ints:
-    """Number the objects, parting them at their necks and valleys. Debris is left out."""
-    pieces, _ = ndimage.label(mask)
+    """Label the objects, splitting them where they are narrow or dim. Tiny ones are dropped."""
+    components, _ = ndimage.label(mask)
     labels, count = np.zeros(mask.shape, np.int32), 0
-    usual = (1.7 * radius) ** mask.ndim / steps.prod()
-    for number, window in enumerate(ndimage.find_objects(pieces), start=1):
-        piece = pieces[window] == number
-        if piece.sum() < params.DEBRIS * usual:
+    typical = (1.7 * radius) ** mask.ndim / steps.prod()
+    for number, window in enumerate(ndimage.find_objects(components), start=1):
+        component = components[window] == number
+        if component.sum() < params.DEBRIS * typical:
             continue
-        levels = height[window] / np.median(height[window][piece])
-        whole = _solid(piece, levels, params.SPECK * usual)
-        rims = [
+        relative = height[window] / np.median(height[window][component])
+        filled = _fill_texture_holes(component, relative, params.SPECK * typical)
+        padding = [
             (int(side.start > 0), int(side.stop < n))
             for side, n in zip(window, mask.shape, strict=True)
         ]
-        depth = _depth(whole, steps, rims)
-        relief = ndimage.gaussian_filter(depth, 1 / steps, mode="nearest")
-        own = min(radius, float(depth.max()))
-        relief += params.VALLEY * own * levels
-        parts = _basins(relief, whole, max(params.NECK * own, params.JAGGED))
+        distance = _edt(filled, steps, padding)
+        surface = ndimage.gaussian_filter(distance, 1 / steps, mode="nearest")
+        local_radius = min(radius, float(distance.max()))
+        surface += params.VALLEY * local_radius * relative
+        parts = _watershed(surface, filled, max(params.NECK * local_radius, params.JAGGED))
         parts *= labels[window] == 0
         labels[window] += np.where(parts, parts + count, 0).astype(np.int32)
         count += int(parts.max())
     return labels
 
 
-def _basins(relief: Floats, mask: Mask, drop: float) -> Ints:
-    """Give a part to each summit that stands `drop` above the pass to a higher one."""
-    relief = np.where(mask, relief, relief.min() - drop)
-    if np.count_nonzero((ndimage.maximum_filter(relief, 3) == relief) & mask) == 1:
+def _watershed(surface: Floats, mask: Mask, h: float) -> Ints:
+    """Run a watershed from the h-maxima: peaks at least `h` above the saddle to a higher one."""
+    surface = np.where(mask, surface, surface.min() - h)
+    if np.count_nonzero((ndimage.maximum_filter(surface, 3) == surface) & mask) == 1:
         return mask.astype(int)
-    summits, count = ndimage.label(
-        local_maxima(reconstruction(relief - drop, relief)) & mask, np.ones((3,) * mask.ndim)
-    )
-    return np.asarray(watershed(-relief, summits, mask=mask) if count > 1 else mask.astype(int))
+    maxima = local_maxima(reconstruction(surface - h, surface)) & mask
+    markers, count = ndimage.label(maxima, np.ones((3,) * mask.ndim))
+    return np.asarray(watershed(-surface, markers, mask=mask) if count > 1 else mask.astype(int))
 
 
-def _filled(mask: Mask) -> Mask:
-    """Do as ``binary_fill_holes``, in time that is linear in the size."""
+def _fill_holes(mask: Mask) -> Mask:
+    """Fill holes like ``binary_fill_holes``, but in linear time."""
     gaps, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
     return np.asarray(gaps[(slice(1, -1),) * mask.ndim] != 1)
 
 
-def _solid(piece: Mask, levels: Floats, speck: float) -> Mask:
-    """Fill a piece's holes, but not the gaps in a clump, which are as dark as the ground."""
-    holes, _ = ndimage.label(_filled(piece) & ~piece)
-    is_gap = np.bincount(holes.ravel(), (levels < params.HOLLOW).ravel()) > speck
-    return np.asarray(piece | (~is_gap[holes] & (holes > 0)))
+def _fill_texture_holes(component: Mask, relative: Floats, max_dark_pixels: float) -> Mask:
+    """Fill a component's holes, but not the gaps between objects, which are dark."""
+    holes, _ = ndimage.label(_fill_holes(component) & ~component)
+    is_gap = np.bincount(holes.ravel(), (relative < params.HOLLOW).ravel()) > max_dark_pixels
+    return np.asarray(component | (~is_gap[holes] & (holes > 0)))
 
 
-def _depth(mask: Mask, steps: Floats, rims: list[tuple[int, int]] | None = None) -> Floats:
-    """Measure the distance to the outside. A side with no rim is the frame, which it runs off."""
-    padded = np.pad(mask, rims := rims if rims and np.any(rims) else [(1, 1)] * mask.ndim)
-    origin = np.array(rims)[:, 0]
-    depth: Floats = ndimage.distance_transform_edt(padded, steps)
-    return depth[arrays.window_between(origin, origin + mask.shape)]
+def _edt(mask: Mask, steps: Floats, padding: list[tuple[int, int]] | None = None) -> Floats:
+    """Return the distance transform. The image border is not padded: it is not background."""
+    padding = padding if padding and np.any(padding) else [(1, 1)] * mask.ndim
+    origin = np.array(padding)[:, 0]
+    distance: Floats = ndimage.distance_transform_edt(np.pad(mask, padding), steps)
+    return distance[arrays.window_between(origin, origin + mask.shape)]
 
 
 def _sample(values: arrays.Array) -> arrays.Array:
     return values.ravel()[:: values.size // 200_000 | 1]
 
 
-def _signal(features: Floats) -> Floats:
-    """Project on the direction in which the colours vary most, with bright as positive."""
+def _principal_component(features: Floats) -> Floats:
+    """Project the colours on their first principal component, with bright as positive."""
     covariance = np.atleast_2d(np.cov([_sample(channel) for channel in features], bias=True))
     direction = np.linalg.eigh(covariance)[1][:, -1].astype(np.float32)
     return np.tensordot(direction if direction[0] >= 0 else -direction, features, 1)
 
 
-def _has_two_levels(values: Floats) -> bool:
+def _is_bimodal(values: Floats) -> bool:
     if not np.ptp(values):
         return False
     is_high = values > threshold_otsu(values)
@@ -147,21 +152,20 @@ def _has_two_levels(values: Floats) -> bool:
 
 
 def _is_dark_by_shape(signal: Floats) -> bool:
-    """Objects may fill most of the image, but the ground is in one piece and has the frame."""
+    """Return whether objects are dark. The background is connected and touches the image border."""
 
-    def groundlike(side: Mask) -> float:
-        frame = np.mean([side.take([0, -1], axis).mean() for axis in range(side.ndim)])
-        return float(frame + np.bincount(ndimage.label(side)[0][side]).max() / side.sum())
+    def background_score(side: Mask) -> float:
+        border = np.mean([side.take([0, -1], axis).mean() for axis in range(side.ndim)])
+        return float(border + np.bincount(ndimage.label(side)[0][side]).max() / side.sum())
 
     bright = signal > threshold_otsu(_sample(signal))
-    return groundlike(bright) > groundlike(~bright)
+    return background_score(bright) > background_score(~bright)
 
 
 def _is_dark(signal: Floats, coarse: Lattice, points: Ints | None) -> bool:
-    """Objects are the rarer side, so they are the longer tail once the lighting is taken away."""
-    small = ndimage.gaussian_filter(
-        shrink(signal[None], coarse.shape)[0], params.WIDEST / 4 / coarse.steps, mode="nearest"
-    )
+    """Return whether objects are dark. They are the longer tail once illumination is removed."""
+    small = shrink(signal[None], coarse.shape)[0]
+    small = ndimage.gaussian_filter(small, params.WIDEST / 4 / coarse.steps, mode="nearest")
     rest = signal - enlarge(small, signal.shape)
     if points is not None:
         return bool(np.median(rest[tuple(points.T)]) < 0)
@@ -170,23 +174,24 @@ def _is_dark(signal: Floats, coarse: Lattice, points: Ints | None) -> bool:
     return bool(np.mean((rest - rest.mean()) ** 3) < 0)
 
 
-def _lighting(small: Floats, coarse: Lattice) -> Floats:
+def _illumination(small: Floats, coarse: Lattice) -> Floats:
     size = np.maximum(params.WIDEST / coarse.steps, 1).astype(int) | 1
     opened = ndimage.grey_opening(np.pad(small, [(n, n) for n in size], "edge"), size)
     smooth: Floats = ndimage.uniform_filter(opened, size // 2 + 1)
     return smooth[arrays.window_between(size, size + small.shape)]
 
 
-def _ground(signal: Floats, mask: Mask, widths: Floats) -> Floats:
-    """Average what is not object around each pixel, on a copy with a few cells to a width."""
+def _background(signal: Floats, mask: Mask, widths: Floats) -> Floats:
+    """Estimate the background as a local mean of non-object pixels, at 3 cells per blur width."""
     sides = np.clip(3 * np.divide(signal.shape, widths), 1, signal.shape)
     shape = tuple(sides.astype(int).tolist())
-    clear = (~ndimage.maximum_filter(mask, 3)).astype(np.float32)
-    clear = clear if clear.any() else (~mask).astype(np.float32)
-    total, weight = (shrink(one[None], shape)[0] for one in (signal * clear, clear))
-    # A blur is biased at the frame where the light slopes, so the slope is taken out first.
-    places = np.vstack([np.ones(weight.size), *np.indices(shape).reshape(len(shape), -1)])
-    slope = np.linalg.lstsq(places * weight.ravel() @ places.T, places @ total.ravel(), None)[0]
-    plane = (slope @ places).reshape(shape)
-    rest, share = (ndimage.gaussian_filter(one, 3) for one in (total - plane * weight, weight))
-    return enlarge((plane + rest / (share + 1e-3 * weight.mean())).astype(np.float32), signal.shape)
+    outside = (~ndimage.maximum_filter(mask, 3)).astype(np.float32)
+    outside = outside if outside.any() else (~mask).astype(np.float32)
+    total, weight = (shrink(x[None], shape)[0] for x in (signal * outside, outside))
+    # A blur is biased at the border if the illumination has a slope, so subtract a plane first.
+    design = np.vstack([np.ones(weight.size), *np.indices(shape).reshape(len(shape), -1)])
+    slope = np.linalg.lstsq(design * weight.ravel() @ design.T, design @ total.ravel(), None)[0]
+    plane = (slope @ design).reshape(shape)
+    rest, coverage = (ndimage.gaussian_filter(x, 3) for x in (total - plane * weight, weight))
+    background = plane + rest / (coverage + 1e-3 * weight.mean())
+    return enlarge(background.astype(np.float32), signal.shape)
