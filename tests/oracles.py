@@ -7,7 +7,7 @@ import numpy as np
 import segkit
 from segkit import penalties
 
-# Each built-in penalty beside its formula.
+# Each built-in penalty with its formula.
 BUILT_IN = {
     "clique": (penalties.clique, lambda x, k: x * (k - x)),
     "normalized_clique": (penalties.normalized_clique, lambda x, k: x * (k - x) / max(k - 1, 1)),
@@ -76,7 +76,7 @@ def random_problem(rng, whole_numbers):
 
 
 def random_grid(rng, shape, fixed=False):
-    """A grid problem whose regions are blocks, at random offsets, with stray members."""
+    """A grid problem whose regions are blocks, at random offsets, with some scattered members."""
     edges = [
         rng.integers(0, 3, [n - (a == axis) for a, n in enumerate(shape)]) / 2
         for axis in range(len(shape))

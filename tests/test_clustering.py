@@ -1,3 +1,5 @@
+"""Local hypergraph clustering, compared with enumeration and with cuts of the whole hypergraph."""
+
 import numpy as np
 import pytest
 from oracles import BUILT_IN, all_masks
@@ -51,7 +53,7 @@ def test_the_local_run_matches_cuts_of_the_whole_hypergraph(name):
     assert cluster.nodes.tolist() == list(range(24, 36))
     assert cluster.explored < 3 * len(hyperedges) / 20  # Z touches two of the twenty groups.
 
-    # No set beats the objective exactly when this energy is least at the empty set.
+    # No set beats the objective exactly when this energy is minimal at the empty set.
     volumes = np.where(np.isin(range(240), reference), 1, -0.3) * graph.degrees
     sets = segkit.Sets(hyperedges, penalty=penalty)
     whole = segkit.Problem(-cluster.objective * volumes, sets=sets)
@@ -68,7 +70,7 @@ def test_a_sparse_matrix_and_an_isolated_seed():
     assert cluster.objective == segkit.local_cluster(hyperedges, range(10)).objective
 
 
-def test_grow_ranks_by_share_of_hyperedges():
+def test_grow_ranks_by_fraction_of_hyperedges():
     graph = segkit.Hypergraph([[0, 1, 2, 3], [0, 2], [2, 4], [3, 4], [3, 5], [5, 6]])
     assert [graph.grow([0], count).tolist() for count in (1, 2, 9)] == [
         [0, 1],
@@ -99,7 +101,7 @@ def test_bad_queries(reference, options, message):
 
 
 @pytest.mark.parametrize("seed", range(20))
-def test_the_least_beta_does_not_select_everything(seed):
+def test_the_smallest_beta_does_not_select_everything(seed):
     rng = np.random.default_rng(seed)
     hyperedges = [[i, i + 1] for i in range(7)] + [rng.permutation(8)[:3] for _ in range(2)]
     degrees = np.bincount(np.concatenate(hyperedges))

@@ -1,1 +1,1 @@
-"""Problem -> Solution. Knows no image."""
+"""Minimise graph-cut energies and certify the result. It knows no images. Start at `minimize`."""

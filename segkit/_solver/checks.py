@@ -1,21 +1,21 @@
-"""Checks on the steps of a certificate. They forgive rounding, and nothing else."""
+"""Run-time checks on the inequalities behind a certificate. They allow only for rounding error."""
 
-# A sum of many terms may be out by this share of their sizes.
-_FORGIVEN = 1e-9
+# The rounding error allowed in a sum, as a fraction of the total magnitude of its terms.
+_TOLERANCE = 1e-9
 
 
-def require_order(low: float, high: float, scale: float, claim: str) -> None:
-    """Raise unless ``low <= high``, where both were added up from terms of `scale` in all."""
-    if not low <= high + _FORGIVEN * scale + 1e-300:
+def require_order(low: float, high: float, scale: float, statement: str) -> None:
+    """Raise unless ``low <= high``. `scale` is the total magnitude of the terms in both sums."""
+    if not low <= high + _TOLERANCE * scale + 1e-300:
         raise RuntimeError(
-            f"the certificate failed its own check that {claim} ({low:.17g} > {high:.17g}); "
+            f"the certificate failed its own check that {statement} ({low:.17g} > {high:.17g}); "
             "this is a bug in segkit or PyMaxflow, so please report it with the input"
         )
 
 
-def certificate(energy: float, bound: float, promise: float, scale: float) -> tuple[float, float]:
-    """Check a lower bound against the ratio that was promised. Return the bound and its ratio."""
+def certificate(energy: float, bound: float, max_ratio: float, scale: float) -> tuple[float, float]:
+    """Check a lower bound against the guaranteed ratio. Return the bound and the proven ratio."""
     require_order(bound, energy, scale, "the lower bound is at most the energy")
-    require_order(energy / promise, bound, scale, f"the ratio is at most {promise:g}")
-    bound = min(max(bound, energy / promise), energy)
-    return bound, min(energy / bound, promise) if bound else 1.0
+    require_order(energy / max_ratio, bound, scale, f"the ratio is at most {max_ratio:g}")
+    bound = min(max(bound, energy / max_ratio), energy)
+    return bound, min(energy / bound, max_ratio) if bound else 1.0

@@ -1,4 +1,4 @@
-"""Local hypergraph clustering: HyperLocal, with SparseCard doing its cuts."""
+"""Local hypergraph clustering by the HyperLocal algorithm, with SparseCard for its cuts."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -17,7 +17,7 @@ from .problem import Problem, Sets, incidence
 
 @public
 class Hypergraph:
-    """A hypergraph that is indexed once, so that a query costs only what it explores.
+    """A hypergraph that is indexed once, so that a query's time depends only on what it explores.
 
     Parameters
     ----------
@@ -28,7 +28,7 @@ class Hypergraph:
     Attributes
     ----------
     degrees : ndarray of int, shape (n_nodes,)
-        How many hyperedges hold each node. The volume of a set is the sum of its degrees.
+        How many hyperedges contain each node. The volume of a set is the sum of its degrees.
 
     Raises
     ------
@@ -59,7 +59,7 @@ class Hypergraph:
         seeds : iterable of int
             Nodes that are known to be in the cluster.
         count : int
-            How many neighbours to add: those with the largest share of their hyperedges
+            How many neighbours to add: those with the largest fraction of their hyperedges
             touching a seed. If there are fewer, all are added.
 
         Returns
@@ -81,7 +81,7 @@ class Hypergraph:
         start = self._nodes(seeds, "seeds")
         if not start.size:
             raise ValueError("seeds is empty; give at least one node")
-        nodes, touching = np.unique(self._around(start).indices, return_counts=True)
+        nodes, touching = np.unique(self._incident(start).indices, return_counts=True)
         new = ~np.isin(nodes, start)
         nodes, touching = nodes[new], touching[new]
         ranking = np.lexsort([-touching, -touching / self.degrees[nodes]])
@@ -95,15 +95,15 @@ class Hypergraph:
         except ValueError as error:
             raise ValueError(f"unknown node in {error}") from None
 
-    def _around(self, nodes: Ints) -> Any:
-        """Return the rows of the hyperedges that hold any of these nodes."""
+    def _incident(self, nodes: Ints) -> Any:
+        """Return the rows of the hyperedges that contain any of these nodes."""
         return self._nodes_of[np.unique(self._hyperedges_of[nodes].indices)]
 
 
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Cluster:
-    """What `local_cluster` found, and how much of the hypergraph that took.
+    """The cluster that `local_cluster` found, and how much of the hypergraph it explored.
 
     Attributes
     ----------
@@ -151,7 +151,7 @@ def local_cluster(
 
     Parameters
     ----------
-    hyperedges : Hypergraph, or what it is made from
+    hyperedges : Hypergraph, iterable of iterables of int, or sparse array
         For more than one query, make the `Hypergraph` first.
     reference : iterable of int
         The nodes of Z. `Hypergraph.grow` makes it from a few seeds.
@@ -160,7 +160,7 @@ def local_cluster(
     penalty : callable or array_like, optional
         The cost of splitting a hyperedge, as in `Sets`. It must be 0 at a count of 0.
     beta : float, optional
-        How dear it is to leave Z. It must be at least ``vol(Z) / vol(everything else)``.
+        The penalty on volume outside Z. It must be at least ``vol(Z) / vol(everything else)``.
     eps, presolve, certify : optional
         Passed to `minimize` for each cut. At ``eps=0`` the cluster is optimal.
 
@@ -198,7 +198,7 @@ def local_cluster(
     explored = best = np.union1d(inside, forced)
     objective, largest = None, (0, 0)
     while True:
-        rows = graph._around(explored)
+        rows = graph._incident(explored)
         nodes = np.union1d(explored, rows.indices)
         local = sparse.csr_array(
             (rows.data, nodes.searchsorted(rows.indices), rows.indptr), (rows.shape[0], len(nodes))
@@ -219,7 +219,7 @@ def local_cluster(
             explored = np.union1d(explored, nodes[found.mask])
             continue
         numerator, denominator = cut(found.mask), volumes[found.mask].sum()
-        # At the least beta the whole hypergraph ties with the best, with 0 / 0 but for rounding.
+        # At the smallest beta, the whole hypergraph has objective 0 / 0, up to rounding. Skip it.
         is_empty = denominator <= 1e-12 * np.abs(volumes[found.mask]).sum()
         if is_empty or numerator >= objective * denominator * (1 - 1e-12):
             best = np.union1d(best[graph.degrees[best] > 0], forced)

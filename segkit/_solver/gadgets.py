@@ -1,4 +1,4 @@
-"""Concave piecewise-linear penalties as small graphs, and the cut that minimises them."""
+"""Express concave piecewise-linear penalties as small graphs (gadgets), and cut the whole graph."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -9,7 +9,7 @@ from .._core.arrays import Floats, Ints, Mask
 from .checks import require_order
 from .mincut import Graph, GraphSize
 from .terms import Energy, SetFamily
-from .warm_start import head_start, pays
+from .warm_start import initial_flow, is_worthwhile
 
 
 @dataclass(frozen=True)
@@ -46,13 +46,13 @@ class Polylines:
         return graph_needs(self.family.free[self.owners], self.symmetric[self.owners])
 
     def require_within(self, least: float, most: float, mask: Mask) -> None:
-        """Hold the lines to multiples of their penalties, at a mask and at two other counts."""
+        """Check that the lines lie between two multiples of the penalty, at three counts."""
         family, scale = self.family, most * self.family.scale()
         for counts in (family.counts(mask), family.free // 8, family.free // 2):
             costs, values = family.cost(counts), self(counts)
-            stray = np.maximum(least * costs - values, values - most * costs) / (scale + 1e-300)
-            claim = f"the lines are within {least:g} and {most:g} times their penalty"
-            require_order(stray.max(initial=0), 0, 1, claim)
+            violation = np.maximum(least * costs - values, values - most * costs) / (scale + 1e-300)
+            statement = f"the lines are within {least:g} and {most:g} times their penalty"
+            require_order(violation.max(initial=0), 0, 1, statement)
 
 
 def graph_needs(sizes: Ints, symmetric: Mask) -> tuple[int, int]:
@@ -92,7 +92,7 @@ def _add_gadgets(graph: Graph, lines: Polylines, first_node: int, unary: Floats)
     middle, through = lines.drops * lines.bends, np.zeros(len(first))
     for members, gadget in _batches(lines, np.flatnonzero(symmetric), unary):
         drops, entering, leaving = lines.drops[gadget], None, None
-        if (flow := head_start(unary, members, gadget, drops, drops)) is not None:
+        if (flow := initial_flow(unary, members, gadget, drops, drops)) is not None:
             entering, leaving = np.maximum(flow, 0), np.maximum(-flow, 0)
             through += np.bincount(gadget, entering, len(first))
         graph.add_arcs(members, first[gadget], drops, flow=entering)
@@ -103,14 +103,14 @@ def _add_gadgets(graph: Graph, lines: Polylines, first_node: int, unary: Floats)
     # Members <-> one hub.
     for members, gadget in _batches(lines, np.flatnonzero(~symmetric), unary):
         capacities = inward[gadget], outward[gadget]
-        flow = head_start(unary, members, gadget, *capacities)
+        flow = initial_flow(unary, members, gadget, *capacities)
         graph.add_arcs(members, first[gadget], *capacities, flow)
 
 
 def _batches(lines: Polylines, gadgets: Ints, unary: Floats) -> Iterator[tuple[Ints, Ints]]:
-    """A head start needs all the gadgets at once. Otherwise, a rank at a time takes less memory."""
+    """Batch the gadgets: all at once for a warm start, else one per set, which uses less memory."""
     ranks = _memberships(lines, gadgets)
-    if gadgets.size and pays(len(lines.family.owners), len(unary)):
+    if gadgets.size and is_worthwhile(len(lines.family.owners), len(unary)):
         members, owners = zip(*ranks, strict=True)
         return iter([(np.concatenate(members), np.concatenate(owners))])
     return ranks

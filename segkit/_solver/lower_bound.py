@@ -1,9 +1,9 @@
-"""Lower bounds. Chords of a concave penalty lie below it, so their minimum cut bounds the optimum.
+"""Compute lower bounds on the optimum by replacing each concave penalty with chords below it.
 
-Each cut also gives a mask. Its counts become breakpoints for the next cut, until the chords meet
-the penalties at the cut's own mask, which is then optimal.
+The minimum cut of the chords is a lower bound, and also gives a mask. That mask's counts become
+breakpoints for the next cut. Once the chords equal the penalties at the cut's mask, it is optimal.
 
-With h the energy of the chords, T its least set, f the true energy and S its least set,
+With h the energy of the chords, T its minimiser, f the true energy and S its minimiser,
 
     h(T) <= h(S) <= f(S) <= f(any mask)
 """
@@ -44,19 +44,19 @@ def chords(family: SetFamily, breakpoints: Ints) -> Polylines:
 
 
 def tighten(remainder: Remainder, best: Mask) -> Iterator[tuple[Mask, float, GraphSize]]:
-    """Yield ever better masks of `remainder`, each with how far above the optimum it can be.
+    """Yield improving masks of `remainder`, each with an upper bound on its gap to the optimum.
 
-    The last has a gap of 0. Parts that are solved on the way are fixed in `remainder`.
+    The last has a gap of 0. Connected components that are solved early are fixed in `remainder`.
     """
     breakpoints = [_first_breakpoints(family, best) for family in remainder.energy.families]
-    parts = connected_parts(remainder.energy)
+    components = components_of(remainder.energy)
     while True:
         energy = remainder.energy
         below = [chords(*pair) for pair in zip(energy.families, breakpoints, strict=True)]
         mask, size = cut(energy, below)
 
         slack = 0.0
-        unsolved = np.zeros(parts.max(initial=0) + 1, bool)
+        unsolved = np.zeros(components.max(initial=0) + 1, bool)
         for index, (family, lines) in enumerate(zip(energy.families, below, strict=True)):
             lines.require_within(0, 1, mask)
             counts = family.counts(mask)
@@ -65,31 +65,31 @@ def tighten(remainder: Remainder, best: Mask) -> Iterator[tuple[Mask, float, Gra
             known = (breakpoints[index] == counts[:, None]).any(axis=1) | (counts == family.free)
             loose = ~known & (counts > 0) & (missing > ROUNDING * cost)
             slack += float(missing[loose].sum())
-            unsolved[parts[np.asarray(family.members)[loose[family.owners]]]] = True
+            unsolved[components[np.asarray(family.members)[loose[family.owners]]]] = True
             breakpoints[index] = np.column_stack([breakpoints[index], np.where(loose, counts, 0)])
         if not slack:
             yield mask, 0.0, size
             return
 
-        # Parts do not interact, so one whose chords were exact is done.
-        is_open = unsolved[parts]
+        # Components are independent, so one whose chords were exact is solved.
+        is_open = unsolved[components]
         best = np.where(is_open, best, mask)
         advantage = energy(mask) - energy(best)
         if advantage <= 0:
             best = mask
         yield best, max(slack - max(advantage, 0), 0), size
         remainder.fix(np.where(is_open, FREE, np.where(mask, IN, OUT)).astype(np.uint8))
-        best, parts = best[is_open], parts[is_open]
+        best, components = best[is_open], components[is_open]
 
 
 def _first_breakpoints(family: SetFamily, best: Mask) -> Ints:
-    """Start at the counts of `best`, and near each end, where most sets that split will be."""
+    """Start at the counts of `best`, and near both ends, where most split sets will be."""
     few = -(-family.free // 8)
     return np.column_stack([family.counts(best), few, family.free - few])
 
 
-def connected_parts(energy: Energy) -> Ints:
-    """Number the groups of elements that no edge or set joins."""
+def components_of(energy: Energy) -> Ints:
+    """Label the connected components of the elements, as joined by edges and sets."""
     tails = [np.asarray(edges.tails) for edges in energy.edges]
     heads = [np.asarray(edges.heads) for edges in energy.edges]
     nodes = energy.unary.size
@@ -99,5 +99,5 @@ def connected_parts(energy: Energy) -> Ints:
         nodes += len(family.sizes)
     links = np.concatenate(tails), np.concatenate(heads)
     graph = sparse.coo_array((np.ones(len(links[0])), links), shape=(nodes, nodes))
-    parts: Ints = connected_components(graph, directed=False)[1][: energy.unary.size]
-    return parts
+    components: Ints = connected_components(graph, directed=False)[1][: energy.unary.size]
+    return components

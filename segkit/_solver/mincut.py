@@ -3,9 +3,9 @@
 PyMaxflow ends the process when an allocation fails, and hangs on NaN, so sizes are checked here
 and values when a Problem is made.
 
-A cut minimises the sum of the unaries of the selected nodes and of the arcs that leave them (Boykov
-and Kolmogorov, "An Experimental Comparison of Min-Cut/Max-Flow Algorithms for Energy Minimization
-in Vision", TPAMI 2004).
+A cut minimises the unaries of the selected nodes plus the arcs that leave them (Boykov and
+Kolmogorov, "An Experimental Comparison of Min-Cut/Max-Flow Algorithms for Energy Minimization in
+Vision", TPAMI 2004).
 """
 
 from collections.abc import Callable
@@ -19,31 +19,31 @@ from .._core.arrays import Floats, Ints, Mask
 from .checks import require_order
 from .terms import Energy
 
-# PyMaxflow's own 48 bytes a node and 64 an edge, and room for the arrays that fill them.
+# PyMaxflow uses 48 bytes per node and 64 per edge. The rest is for the arrays that fill them.
 _NODE_BYTES = 48 + 64
 _EDGE_BYTES = 64 + 8
-_MOST_EDGES = 2**30 - 1
-# PyMaxflow copies the four arrays of every call.
+_MAX_EDGES = 2**30 - 1
+# Edges are added in chunks of this size, because PyMaxflow copies the arrays of every call.
 _CHUNK = 2**16
 # Boykov-Kolmogorov scans all of a node's arcs for each path through it, which takes quadratic time.
-# So a node with more than this many is reached through relay nodes, which have a few each.
-_LARGEST_STAR = 512
+# So a node of higher degree than this is connected through relay nodes, which have few arcs each.
+_MAX_DEGREE = 512
 _RELAY_ARCS = 64
 ADVICE = "try a larger eps with presolve=True, weaker regions or edges, or a smaller input"
 
 
 class GraphSize(NamedTuple):
-    """A graph's size as the paper counts it: one arc an element, every edge, and no relays."""
+    """A graph's size as in the SparseCard paper: one arc per element, all edges, no relays."""
 
     arcs: int = 0
     nodes: int = 0
 
 
-def require_room(nodes: int, edges: int) -> None:
+def require_graph_fits(nodes: int, edges: int) -> None:
     """Raise a MemoryError if a graph of this size cannot be built."""
     what = f"a graph of {nodes:,} nodes and {edges:,} edges"
     memory.require(nodes * _NODE_BYTES + edges * _EDGE_BYTES, what, ADVICE)
-    if max(nodes, edges) > _MOST_EDGES:
+    if max(nodes, edges) > _MAX_EDGES:
         raise MemoryError(f"{what} is more than PyMaxflow can index; {ADVICE}")
 
 
@@ -51,20 +51,20 @@ class Graph:
     """The unaries and edges of a contracted energy, with room for gadgets.
 
     The selected side is PyMaxflow's sink side. Nodes that could go either way go to the source,
-    so `cut` always gives the smallest of the best sets, which the presolve relies on.
+    so `cut` always gives the smallest optimal set, which the presolve relies on.
     """
 
     def __init__(self, energy: Energy, extra_nodes: int = 0, extra_edges: int = 0) -> None:
         self._elements = np.arange(energy.unary.size)
         nodes = energy.unary.size + extra_nodes
         edges = sum(edges.weights.size for edges in energy.edges) + extra_edges
-        require_room(nodes, edges)
-        # Room for relays costs nothing until it is used, and spares PyMaxflow a reallocation.
-        spare = edges // 16 if edges > _LARGEST_STAR else 0
-        self._graph = maxflow.GraphFloat(nodes + spare, min(edges + spare, _MOST_EDGES))
+        require_graph_fits(nodes, edges)
+        # Reserved space for relays is free until it is used, and saves PyMaxflow a reallocation.
+        spare = edges // 16 if edges > _MAX_DEGREE else 0
+        self._graph = maxflow.GraphFloat(nodes + spare, min(edges + spare, _MAX_EDGES))
         self._graph.add_nodes(nodes)
         self.size = GraphSize(arcs=energy.unary.size, nodes=nodes)
-        # What the terminal arcs add to every cut, as they cannot be negative.
+        # Terminal capacities cannot be negative, so they add this constant to every cut.
         self._offset = 0.0
         self.add_unary(energy.unary)
         for bundle in energy.edges:
@@ -108,22 +108,22 @@ class Graph:
             self._graph.add_edges(tails[part], heads[part], backward[part], forward[part])
 
     def _relayed(self, ends: Ints, forward: Floats, backward: Floats) -> Ints:
-        """Replace each node that ends too many of these arcs with new relays that lead to it."""
-        if len(ends) <= _LARGEST_STAR or (degrees := np.bincount(ends)).max() <= _LARGEST_STAR:
+        """Replace each endpoint of too high a degree with new relay nodes connected to it."""
+        if len(ends) <= _MAX_DEGREE or (degrees := np.bincount(ends)).max() <= _MAX_DEGREE:
             return ends
-        arcs = np.flatnonzero(degrees[ends] > _LARGEST_STAR)
+        arcs = np.flatnonzero(degrees[ends] > _MAX_DEGREE)
         # NumPy sorts 16-bit keys in linear time.
-        counts = degrees[degrees > _LARGEST_STAR]
-        keys = (np.cumsum(degrees > _LARGEST_STAR) - 1).astype(np.min_scalar_type(len(counts)))
+        counts = degrees[degrees > _MAX_DEGREE]
+        keys = (np.cumsum(degrees > _MAX_DEGREE) - 1).astype(np.min_scalar_type(len(counts)))
         arcs = arcs[np.argsort(keys[ends[arcs]], kind="stable")]
-        stars = ends[arcs]
+        hubs = ends[arcs]
         ranks = np.arange(len(arcs)) - np.repeat(np.cumsum(counts) - counts, counts)
         is_first = ranks % _RELAY_ARCS == 0
         groups = np.cumsum(is_first) - 1
         relays = self._graph.add_nodes(int(groups[-1]) + 1).astype(np.intp)
-        # To part a relay from its node costs more than all of its arcs do, so no cut changes.
+        # Cutting a relay from its node costs more than all its arcs, so no minimum cut changes.
         strong = 2 * np.bincount(groups, forward[arcs] + backward[arcs]).astype(float)
-        self._join(relays, stars[is_first], strong, strong)
+        self._join(relays, hubs[is_first], strong, strong)
         ends = ends.astype(np.intp)
         ends[arcs] = relays[groups]
         return ends
@@ -131,16 +131,16 @@ class Graph:
     def cut(self, energy: Energy, gadgets: Callable[[Mask], float] = lambda mask: 0.0) -> Mask:
         """Return the smallest set of elements that has the least cost.
 
-        No cut costs less than a flow. So the set is checked against the flow, at the price that
-        the energy and the gadgets, which the graph is meant to express, put on it.
+        No cut costs less than a flow, so equality proves the cut optimal. The cut's cost is
+        computed from `energy` and `gadgets`, so this also checks that the graph expresses them.
         """
         if not self._elements.size:
             return np.zeros(0, bool)
         cancel.check()
         flow = self._graph.maxflow()
         selected: Mask = self._graph.get_grid_segments(self._elements)
-        price = energy(selected) + gadgets(selected)
-        price += self._offset + np.minimum(energy.unary, 0).sum(dtype=float)
+        cost = energy(selected) + gadgets(selected)
+        cost += self._offset + np.minimum(energy.unary, 0).sum(dtype=float)
         scale = flow + self._offset
-        require_order(abs(price - flow), 0, scale, "a cut costs as much as its flow")
+        require_order(abs(cost - flow), 0, scale, "a cut costs as much as its flow")
         return selected

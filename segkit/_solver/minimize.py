@@ -1,4 +1,4 @@
-"""Presolve, SparseCard, and the lower bound that certifies the result."""
+"""Minimise a binary problem: presolve, run SparseCard, and certify the result by a lower bound."""
 
 from concurrent.futures import Executor
 from dataclasses import dataclass
@@ -14,19 +14,19 @@ from .cover import cover
 from .gadgets import cut
 from .lower_bound import tighten
 from .mincut import GraphSize
-from .persistency import shrink
+from .persistency import fix_persistent
 from .problem import GridProblem, Problem, terms_of
 from .terms import Energy, Remainder
 
-# Below this, tightening chords reaches 1 + eps sooner than a fine cover does.
-_FINEST_COVER = 0.1
-# Above this a cover gets no sparser, only less precise in floating point.
-_COARSEST_COVER = 1e3
-# Whatever eps allows, certifying spends up to _PATIENCE cuts on proving a ratio of 1 + _TIGHT.
-_TIGHT = 1e-3
-_PATIENCE = 4
+# Below this eps, tightening chords reaches 1 + eps sooner than a fine cover does.
+_MIN_COVER_EPS = 0.1
+# Above this eps, a cover gets no sparser and only loses floating-point precision.
+_MAX_COVER_EPS = 1e3
+# Even if eps is larger, up to _EXTRA_CUTS cuts are spent on proving a ratio of 1 + _TARGET_GAP.
+_TARGET_GAP = 1e-3
+_EXTRA_CUTS = 4
 # On a graph of more arcs than this, each such cut takes a second and counts double.
-_DEAR = 2**21
+_LARGE_GRAPH_ARCS = 2**21
 
 
 @public
@@ -83,7 +83,7 @@ def minimize(
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Solution:
-    """Find a mask whose energy is within a factor ``1 + eps`` of the least, and prove it.
+    """Find a mask whose energy is within a factor ``1 + eps`` of the minimum, and prove it.
 
     Parameters
     ----------
@@ -93,7 +93,7 @@ def minimize(
         The largest relative error allowed. 0 is exact. The proven ratio is usually far below
         ``1 + eps``.
     presolve : bool, optional
-        First settle the elements whose best label can be proved cheaply.
+        First fix the elements whose optimal label can be proved cheaply.
     certify : bool, optional
         Prove a tight lower bound with a few more cuts, which may also improve the mask. Without it
         the bound is only the one that the guarantee implies. With `presolve` and `certify` both
@@ -109,7 +109,7 @@ def minimize(
     Returns
     -------
     solution : Solution
-        At ``eps=0`` its mask is the smallest of the best masks, unless rounding breaks a tie.
+        At ``eps=0`` its mask is the smallest optimal mask, unless rounding breaks a tie.
 
     Raises
     ------
@@ -124,7 +124,7 @@ def minimize(
     -----
     The energy of a set S is ::
 
-        sum of the unaries that S disobeys
+        sum of |unary| over the elements to which S gives the more expensive label
         + sum of the weights of the edges that S cuts
         + sum over sets e of weight[e] * penalty(|S & e|, |e|)
 
@@ -155,11 +155,11 @@ def minimize(
     terms = terms_of(problem)
     states, largest = problem.fixed, GraphSize()
     if presolve and isinstance(problem, GridProblem):
-        states, largest = tiles.settle(terms, states, tile_size, executor, progress)
-    return finish(terms, states, eps, largest, presolve, certify)
+        states, largest = tiles.presolve_grid(terms, states, tile_size, executor, progress)
+    return solve_remainder(terms, states, eps, largest, presolve, certify)
 
 
-def finish(
+def solve_remainder(
     terms: Energy,
     states: States,
     eps: float,
@@ -167,15 +167,15 @@ def finish(
     presolve: bool = True,
     certify: bool = True,
 ) -> Solution:
-    """Solve for the elements that are still free, and certify the whole."""
+    """Solve for the elements that are still free, and certify the result for the whole problem."""
     remainder = Remainder(terms, states)
     if presolve:
-        largest = max(largest, shrink(remainder))
+        largest = max(largest, fix_persistent(remainder))
 
-    by_chords = eps < _FINEST_COVER and (presolve or certify)
+    by_chords = eps < _MIN_COVER_EPS and (presolve or certify)
     part, bound = np.zeros(len(remainder), bool), 0.0
     if remainder and not by_chords:
-        cover_eps = min(eps, _COARSEST_COVER)
+        cover_eps = min(eps, _MAX_COVER_EPS)
         part, excess, size = _sparsecard(remainder, cover_eps)
         largest = max(largest, size)
     mask = remainder.whole(part)
@@ -196,8 +196,8 @@ def finish(
             mask = remainder.whole(best)
             energy = terms(mask)
             bound = max(bound, energy - gap)
-            spent = cuts * (2 if size.arcs > _DEAR else 1)
-            goal = min(eps, _TIGHT) if certify and spent < _PATIENCE else eps
+            spent = cuts * (2 if size.arcs > _LARGE_GRAPH_ARCS else 1)
+            goal = min(eps, _TARGET_GAP) if certify and spent < _EXTRA_CUTS else eps
             if energy <= (1 + goal) * bound:
                 break
     bound, ratio = certificate(energy, bound, 1 + eps, scale)
@@ -205,9 +205,9 @@ def finish(
 
 
 def best_mask(terms: Energy, states: States) -> Mask:
-    """Return the smallest of the best masks, for a caller that needs no certificate."""
+    """Return the smallest optimal mask, for a caller that needs no certificate."""
     remainder = Remainder(terms, states)
-    shrink(remainder)
+    fix_persistent(remainder)
     best = np.zeros(len(remainder), bool)
     if remainder:
         *_, (best, _, _) = tighten(remainder, best)
@@ -215,7 +215,7 @@ def best_mask(terms: Energy, states: States) -> Mask:
 
 
 def _sparsecard(remainder: Remainder, eps: float) -> tuple[Mask, float, GraphSize]:
-    """Cut the covered energy. Also return by how much the covers overcharge the mask."""
+    """Cut the covered energy. Also return how far the covers exceed the penalties at the mask."""
     covers = [cover(family, eps) for family in remainder.energy.families]
     mask, size = cut(remainder.energy, covers)
     excess = 0.0

@@ -1,4 +1,4 @@
-"""Concave functions of how many of a set's elements are selected."""
+"""Set penalties: concave functions of the number of selected elements in a set."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from .._compat import public
 from .._core.arrays import Floats, Ints, costs, non_negative
 
-# Differences below this share of a penalty's values are rounding errors.
+# Differences below this fraction of a penalty's values are rounding errors.
 ROUNDING = 1e-13
 _SINGLE_ROUNDING = 5e-7
 
@@ -20,7 +20,7 @@ _SINGLE_ROUNDING = 5e-7
 class Penalty(ABC):
     """A concave, non-negative function of (count, size), evaluated on whole arrays.
 
-    It is the type of all that `segkit.penalties` offers. Your own can be a plain function.
+    All penalties in `segkit.penalties` have this type. Your own penalty can be a plain function.
 
     Examples
     --------
@@ -30,7 +30,7 @@ class Penalty(ABC):
     """
 
     symmetric = True
-    # A quadratic penalty, less its chord, stays symmetric whichever members are fixed.
+    # A quadratic penalty, minus its chord, stays symmetric whichever members are fixed.
     quadratic = False
 
     @abstractmethod
@@ -114,18 +114,18 @@ def _concave(row: ArrayLike, size: int) -> Floats:
             f"penalty has shape {values.shape}, but a set of {size} elements needs "
             f"{size + 1} values, one for each count from 0 to {size}"
         )
-    bends = np.diff(values, 2)
-    if (bends <= ROUNDING * values.max()).all():
+    curvature = np.diff(values, 2)
+    if (curvature <= ROUNDING * values.max()).all():
         return values
     from scipy.optimize import isotonic_regression
 
-    # Single precision bends a straight line. The solver needs it straight, so take its hull.
+    # Rounding to float32 can make a straight line slightly convex, so use the concave hull.
     corners = isotonic_regression(np.diff(values), increasing=False).blocks
     hull: Floats = np.interp(np.arange(size + 1), corners, values[corners])
     is_single = (values == values.astype(np.float32)).all()
     if not is_single or (hull - values).max() > _SINGLE_ROUNDING * values.max():
         raise ValueError(
-            f"penalty is not concave at count {bends.argmax() + 1} of {size}; "
+            f"penalty is not concave at count {curvature.argmax() + 1} of {size}; "
             "its increments must never grow"
         )
     return hull
@@ -135,8 +135,8 @@ def as_penalty(penalty: PenaltyLike, sizes: Ints) -> Penalty:
     """Accept a built-in penalty, a function or a table, for sets of the given sizes."""
     if isinstance(penalty, Penalty):
         return penalty
-    makers: list[object] = [power, delta_linear]
-    if isinstance(penalty, str) or any(penalty is maker for maker in makers):
+    factories: list[object] = [power, delta_linear]
+    if isinstance(penalty, str) or any(penalty is factory for factory in factories):
         raise TypeError(
             "penalty must be a table, a function of (count, size) or a built-in one, such as "
             "segkit.penalties.clique or segkit.penalties.power(0.9)"

@@ -1,8 +1,8 @@
-"""Prove elements' labels in the smallest optimum from a range for each unary and the edges alone.
+"""Persistency: prove the labels of many elements with cuts that need no set gadgets.
 
-Whatever else is selected, what an element adds to its sets lies between their last and first
-increments. With unaries at the high end of that range the best set can only shrink, and at the low
-end only grow, so the two bracket the optimum:
+Selecting an element changes a set's concave penalty by an amount between the last and the first
+increment. So each unary, with its sets, lies in a known range. Raising unaries can only shrink the
+optimal set, and lowering them can only grow it:
 
     argmin(high + edges)  is within  the smallest optimum  is within  argmin(low + edges)
 
@@ -20,22 +20,23 @@ from .._core.arrays import FREE, IN, OUT, Floats, Mask, States
 from .mincut import Graph, GraphSize
 from .terms import Edges, Energy, Remainder
 
-# A guess keeps this many times (edge weight / unary) away from any doubt.
+# A label is guessed only at this many times (edge weight / unary) from any uncertain element.
 _MARGIN = 5
 _GUESSES = 3
-# A large graph is dear to cut again, so its margin is doubled if the graph then grows little.
-_WORTH_WIDENING, _CHEAP_GROWTH = 0.25, 1.35
-# In a grid of more elements than this, a copy whose cells have this side says where to guess.
-_WORTH_REDUCING, _CELL = 2**20, 8
-# Guesses on that copy, and the margin that a speck within a cell is given.
-_CELL_GUESSES, _SPECK = 6, 3
-# A step is repeated while it settles at least this share of what is left.
-_PAYS = 0.25
+# Cutting a large graph again is slow. So if it has this fraction of the free elements, its margin
+# is doubled, provided that the graph grows by less than this factor.
+_WIDEN_FRACTION, _MAX_GROWTH = 0.25, 1.35
+# A grid of more elements than this is downsampled by this factor to choose where to guess.
+_DOWNSAMPLE_ABOVE, _CELL = 2**20, 8
+# Attempts on the downsampled grid, and the margin around uncertain elements within a cell.
+_CELL_GUESSES, _FINE_MARGIN = 6, 3
+# A step is repeated while it decides at least this fraction of the remaining elements.
+_MIN_PROGRESS = 0.25
 
 
 @dataclass(frozen=True)
 class UnaryRange:
-    """The least and the most that selecting each element can cost, edges aside, and the edges."""
+    """The edges of an energy, and bounds on the other costs of selecting each element."""
 
     low: Floats
     high: Floats
@@ -45,88 +46,88 @@ class UnaryRange:
     def of(cls, energy: Energy) -> "UnaryRange":
         low, high = energy.unary.astype(float), energy.unary.astype(float)
         for family in energy.families:
-            least, most = family.increments()
+            least, large = family.increments()
             low += family.spread(least, low.shape)
-            high += family.spread(most, high.shape)
+            high += family.spread(large, high.shape)
         return cls(low, high, energy.edges)
 
     def compare(self) -> States:
-        """Settle the elements whose unary outweighs all their edges."""
+        """Decide the elements whose unary outweighs all their edges."""
         degrees = np.zeros(self.low.shape)
         for edges in self.edges:
             edges.add_to_degrees(degrees)
         return _states(surely_in=self.high + degrees < 0, surely_out=self.low >= degrees)
 
     def cut(self) -> tuple[States, GraphSize]:
-        """Settle what the cuts at both ends of the range agree on. The edges must be lists."""
-        graph = Graph(dearest := Energy(self.high, self.edges))
-        smallest = largest = graph.cut(dearest)
+        """Decide the elements on which the cuts of `low` and `high` agree. Edges must be lists."""
+        graph = Graph(upper := Energy(self.high, self.edges))
+        smallest = largest = graph.cut(upper)
         if (self.low < self.high).any():
             graph.add_unary(self.low - self.high)
             largest = graph.cut(Energy(self.low, self.edges))
         return _states(surely_in=smallest, surely_out=~largest), graph.size
 
     def cut_grid(self, known: States) -> tuple[States, GraphSize]:
-        """Do as `cut` on a grid, without building a graph where the answer is plain.
+        """Like `cut`, for a grid, but build no graph where the labels are obvious.
 
-        Far from any doubt, elements are guessed to follow their unaries, and their edges are
-        dropped. That can only lower the energy. So if the cuts separate none of the dropped
-        edges, they are also the cuts of the whole grid, and the guess is proved.
+        Far from uncertain elements, each label is guessed from its unary, and the edges are
+        dropped. That can only lower the energy. So if the cuts separate none of the dropped edges,
+        they are also the cuts of the whole grid, and the guess is proved.
         """
         known = np.where(known, known, self.compare())
         free = known == FREE
         if not free.any():
             return known, GraphSize()
-        leaning = np.where(free, _states(self.high < 0, self.low >= 0), known)
-        unclear = (leaning == FREE) | self._at_change(leaning)
-        if free.size > _WORTH_REDUCING and min(free.shape) > 2 * _CELL:
+        preferred = np.where(free, _states(self.high < 0, self.low >= 0), known)
+        ambiguous = (preferred == FREE) | self._on_boundary(preferred)
+        if free.size > _DOWNSAMPLE_ABOVE and min(free.shape) > 2 * _CELL:
             margins = [_CELL] * free.ndim
-            doubt = self._doubt_of_cells(known) | _near(unclear, [_SPECK] * free.ndim)
+            unsure = self._uncertain_cells(known) | _dilate(ambiguous, [_FINE_MARGIN] * free.ndim)
         else:
             typical = float(np.abs(self.high[free] + self.low[free]).mean()) / 2
-            reach = _MARGIN / max(typical, 1e-100) / free.size
+            factor = _MARGIN / max(typical, 1e-100) / free.size
             margins = [
-                min(math.ceil(reach * edges.weights.sum(dtype=float)), length)
+                min(math.ceil(factor * edges.weights.sum(dtype=float)), length)
                 for edges, length in zip(self.edges, free.shape, strict=True)
             ]
-            doubt = _near(unclear, margins)
-            if (count := np.count_nonzero(doubt & free)) > _WORTH_WIDENING * free.sum():
-                wider = _near(doubt, margins)
-                doubt = wider if np.count_nonzero(wider & free) < _CHEAP_GROWTH * count else doubt
-        return self._proved(known, leaning, doubt, margins)[:2]
+            unsure = _dilate(ambiguous, margins)
+            if (count := np.count_nonzero(unsure & free)) > _WIDEN_FRACTION * free.sum():
+                wider = _dilate(unsure, margins)
+                unsure = wider if np.count_nonzero(wider & free) < _MAX_GROWTH * count else unsure
+        return self._prove_guesses(known, preferred, unsure, margins)[:2]
 
-    def _doubt_of_cells(self, known: States) -> Mask:
-        """Find where a reduced copy needs a graph. It is cheap to start small there, and widen."""
-        most = 2 * len(self.edges) * max(float(edges.weights.max()) for edges in self.edges)
-        pull = np.array([0, -most, most], np.float32)[known]
-        low, high = (_pooled(np.where(known, pull, end)) for end in (self.low, self.high))
+    def _uncertain_cells(self, known: States) -> Mask:
+        """Find where a downsampled grid needs a graph. There, widening a small graph is cheap."""
+        large = 2 * len(self.edges) * max(float(edges.weights.max()) for edges in self.edges)
+        fixed_unary = np.array([0, -large, large], np.float32)[known]
+        low, high = (_pooled(np.where(known, fixed_unary, end)) for end in (self.low, self.high))
         edges = []
         for axis, bundle in enumerate(self.edges):
             # From the middle of one cell to that of the next, the weakest edge limits the flow.
             pooled = _pooled(bundle.weights, axis)
             weakest = pooled.take(range(low.shape[axis] - 1), axis, mode="clip")
             edges.append(replace(bundle, weights=weakest))
-        small, leaning = UnaryRange(low, high, tuple(edges)), _states(high < 0, low >= 0)
-        doubt = _near((leaning == FREE) | small._at_change(leaning), [1] * low.ndim)
-        nothing = np.zeros_like(leaning)
-        *_, cells = small._proved(nothing, leaning, doubt, [0] * low.ndim, _CELL_GUESSES)
-        cells = _near(cells, [1] * low.ndim)
+        small, preferred = UnaryRange(low, high, tuple(edges)), _states(high < 0, low >= 0)
+        unsure = _dilate((preferred == FREE) | small._on_boundary(preferred), [1] * low.ndim)
+        all_free = np.zeros_like(preferred)
+        *_, cells = small._prove_guesses(all_free, preferred, unsure, [0] * low.ndim, _CELL_GUESSES)
+        cells = _dilate(cells, [1] * low.ndim)
         for axis in range(low.ndim):
             cells = cells.repeat(_CELL, axis)
         return cells[tuple(map(slice, known.shape))]
 
-    def _proved(
+    def _prove_guesses(
         self,
         known: States,
-        leaning: States,
-        doubt: Mask,
+        preferred: States,
+        unsure: Mask,
         margins: list[int],
         guesses: int = _GUESSES,
     ) -> tuple[States, GraphSize, Mask]:
-        """Widen the doubt until no guess is refuted. Also return what then had a graph."""
+        """Widen the uncertain area until no guess is refuted. Also return that final area."""
         free, largest = known == FREE, GraphSize()
-        guessed = free & ~doubt
-        states, active = np.where(guessed, leaning, known), free & doubt
+        guessed = free & ~unsure
+        states, active = np.where(guessed, preferred, known), free & unsure
         for attempt in range(1, guesses + 2):
             kept = tuple(
                 replace(e, weights=e.weights * ~(guessed[e.tails] | guessed[e.heads]))
@@ -136,18 +137,18 @@ class UnaryRange:
             low = part.unary + (self.low[active] - self.high[active])
             states[active], size = UnaryRange(low, part.unary, part.edges).cut()
             largest = max(largest, size)
-            refuted = guessed & self._at_change(states)
+            refuted = guessed & self._on_boundary(states)
             if not refuted.any():
                 break
             margins = [2 * margin + 1 for margin in margins]
-            opened = guessed & (_near(refuted, margins) if attempt < guesses else True)
+            opened = guessed & (_dilate(refuted, margins) if attempt < guesses else True)
             guessed &= ~opened
-            # Pieces do not interact, so those that gained nothing stand.
-            pieces, count = ndimage.label(free & ~guessed)
-            active = (np.bincount(pieces[opened], minlength=count + 1) > 0)[pieces]
+            # Components are independent, so only those that have grown are cut again.
+            components, count = ndimage.label(free & ~guessed)
+            active = (np.bincount(components[opened], minlength=count + 1) > 0)[components]
         return states, largest, free & ~guessed
 
-    def _at_change(self, states: States) -> Mask:
+    def _on_boundary(self, states: States) -> Mask:
         """Find the elements of a grid that have a neighbour in another state."""
         found = np.zeros(states.shape, bool)
         for edges in self.edges:
@@ -157,34 +158,34 @@ class UnaryRange:
         return found
 
 
-def shrink(remainder: Remainder) -> GraphSize:
+def fix_persistent(remainder: Remainder) -> GraphSize:
     """Fix elements at their labels in the smallest optimum. Return the largest graph's size."""
     largest = GraphSize()
     while remainder:
-        bracket = UnaryRange.of(remainder.energy)
-        states = bracket.compare()
-        if np.count_nonzero(states) < _PAYS * states.size:
-            states, size = bracket.cut()
+        bounds = UnaryRange.of(remainder.energy)
+        states = bounds.compare()
+        if np.count_nonzero(states) < _MIN_PROGRESS * states.size:
+            states, size = bounds.cut()
             largest = max(largest, size)
         remainder.fix(states)
-        if np.count_nonzero(states) < _PAYS * states.size:
+        if np.count_nonzero(states) < _MIN_PROGRESS * states.size:
             break
     return largest
 
 
 def _pooled(values: Floats, across: int | None = None) -> Floats:
-    """Sum over cells. Along the axis `across`, take the least between their middles."""
+    """Sum over cells. Along the axis `across`, take the minimum between the cell centres."""
     if across is not None:
         values = values[(slice(None),) * across + (slice(_CELL // 2, None),)]
     for axis in sorted(range(values.ndim), key=lambda axis: axis != across):
-        join = np.minimum if axis == across else np.add
-        values = join.reduceat(values, np.arange(0, values.shape[axis], _CELL), axis)
+        ufunc = np.minimum if axis == across else np.add
+        values = ufunc.reduceat(values, np.arange(0, values.shape[axis], _CELL), axis)
     return values
 
 
-def _near(mask: Mask, margins: list[int]) -> Mask:
-    grown: Mask = ndimage.maximum_filter(mask, [2 * margin + 1 for margin in margins])
-    return grown
+def _dilate(mask: Mask, margins: list[int]) -> Mask:
+    dilated: Mask = ndimage.maximum_filter(mask, [2 * margin + 1 for margin in margins])
+    return dilated
 
 
 def _states(surely_in: Mask, surely_out: Mask) -> States:

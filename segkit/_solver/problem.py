@@ -1,4 +1,4 @@
-"""What the user asks to have minimised, checked once on the way in."""
+"""The public classes that define a binary energy (`Problem`, `Sets`), and their validation."""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -223,7 +223,7 @@ class Problem:
         Returns
         -------
         energy : float
-            Never negative. It is inf if the mask disobeys a fixed element.
+            Never negative. It is inf if the mask contradicts a fixed element.
 
         Raises
         ------
@@ -254,7 +254,7 @@ class Problem:
 
 @public
 class GridProblem(Problem):
-    """The `Problem` that `Problem.from_grid` makes. It stays in its grid's arrays.
+    """The `Problem` that `Problem.from_grid` makes. It keeps its terms as grid-shaped arrays.
 
     Attributes
     ----------
@@ -298,7 +298,7 @@ class GridProblem(Problem):
 
 
 def terms_of(problem: Problem) -> Energy:
-    """Return the solver's view of a problem, which is no part of the public API."""
+    """Return a problem's internal `Energy`, which is not part of the public API."""
     return problem._energy
 
 

@@ -1,4 +1,4 @@
-"""The solver's view of a problem: its three kinds of term, and how fixing elements shrinks them.
+"""The solver's internal energy (unaries, edges and sets), and its reduction by fixing elements.
 
 Grids and general problems share this code because NumPy indexes both alike: the ends of a grid's
 edges are slices where a general problem has index arrays.
@@ -67,7 +67,7 @@ class SetFamily:
         return self.weights[sets] * self.penalty(self.fixed_in[sets] + counts, self.sizes[sets])
 
     def scale(self) -> Floats:
-        """Return about the most that each set can cost, to which its rounding is in proportion."""
+        """Estimate each set's largest cost, which is the scale of its rounding errors."""
         return self.cost(0) + self.cost(self.free // 2) + self.cost(self.free)
 
     def increments(self) -> tuple[Floats, Floats]:
@@ -89,7 +89,7 @@ class Energy:
     unary: Floats
     edges: tuple[Edges, ...]
     families: tuple[SetFamily, ...] = ()
-    # What the elements that are not listed have cost.
+    # The cost of the elements that are not listed here.
     constant: float = 0.0
 
     def __call__(self, mask: Mask) -> float:
@@ -112,13 +112,13 @@ class Energy:
         inner_edges = []
         for edges in self.edges:
             free_tail, free_head = free[edges.tails], free[edges.heads]
-            for near, far, loose in (
+            for near, far, mixed in (
                 (edges.tails, edges.heads, free_tail > free_head),
                 (edges.heads, edges.tails, free_head > free_tail),
             ):
-                if loose.any():
-                    pull = edges.weights[loose] * np.where(states[far][loose] == IN, -1.0, 1.0)
-                    unary += np.bincount(number[near][loose], pull, unary.size)
+                if mixed.any():
+                    signed = edges.weights[mixed] * np.where(states[far][mixed] == IN, -1.0, 1.0)
+                    unary += np.bincount(number[near][mixed], signed, unary.size)
             inner = free_tail & free_head
             tails, heads = (number[ends][inner] for ends in (edges.tails, edges.heads))
             inner_edges.append(

@@ -1,7 +1,7 @@
-"""Settle a grid a tile at a time, on any worker.
+"""Presolve a large grid problem one tile at a time, optionally on several workers.
 
-What lies outside a tile can change a unary inside it only within a known range, as a set can. So
-the bracket holds on a tile alone, and there are no seams.
+Like a set, the outside of a tile can change a unary inside it only within a known range. So the
+proof in `persistency` holds for each tile alone, and tiles leave no seams.
 """
 
 import itertools
@@ -22,20 +22,20 @@ from .terms import Edges, Energy, SetFamily
 
 # Elements in a tile. A grid of up to four times as many is a single tile.
 TILE = 2**20
-# The most memory that an undecided element takes, in arrays and graphs, per axis of its grid.
+# The most memory that an undecided element needs, in arrays and graphs, per axis of its grid.
 BYTES_PER_AXIS = 300
-# Each pass: how many times longer its tiles are, and by what share of one they are shifted.
+# For each pass: the factor on the tile's side, and the shift as a fraction of that side.
 _PASSES = [(1, 0), (1, 1 / 2), (1, 1 / 4), (2, 3 / 8), (2, 7 / 8), (4, 1 / 32)]
-# While the remainder fits, another pass is made only if the last one settled this share of it.
-_PASS_PAYS = 0.5
+# If the remainder fits in memory, another pass is made only if the last decided this fraction.
+_MIN_PROGRESS = 0.5
 # Tiles that have been sent to an executor and not yet collected.
 _IN_FLIGHT = 16
 
 
-def settle(
+def presolve_grid(
     energy: Energy, fixed: States, tile_size: int | None, executor: Executor | None, progress: bool
 ) -> tuple[States, GraphSize]:
-    """Settle tiles, shifted and then larger, until the rest is worth solving in one piece."""
+    """Presolve in passes of shifted, then larger tiles, until the rest can be solved at once."""
     element_bytes = BYTES_PER_AXIS * fixed.ndim
     tile = _tile_shape(fixed.shape) if tile_size is None else (tile_size,) * fixed.ndim
     states, largest = fixed, GraphSize()
@@ -51,12 +51,12 @@ def settle(
         results = workers.map(UnaryRange.cut_grid, jobs, len(windows), f"tiles, pass {number}")
         # Every tile of a pass sees the same states, so the result is the same on any executor.
         states = states.copy()
-        for (settled, size), window in zip(results, windows, strict=True):
-            states[window] = settled
+        for (decided, size), window in zip(results, windows, strict=True):
+            states[window] = decided
             largest = max(largest, size)
 
         before, left = left, int(np.count_nonzero(states == FREE))
-        diminishing = left <= math.prod(tile) / 4 or left > (1 - _PASS_PAYS) * before
+        diminishing = left <= math.prod(tile) / 4 or left > (1 - _MIN_PROGRESS) * before
         if len(every) == 1 or (diminishing and memory.fits(left * element_bytes)):
             break
     memory.require(left * element_bytes, f"the {left:,} elements left undecided", ADVICE)
@@ -90,7 +90,7 @@ def trimmed(windows: Iterable[Slices], mask: Mask) -> Iterator[Slices]:
 def _jobs(
     energy: Energy, states: States, windows: list[Slices]
 ) -> Iterator[tuple[UnaryRange, States]]:
-    """Cut out each tile, with its edges to the outside folded into its range of unaries."""
+    """Yield each tile, with its edges to the outside included in its range of unaries."""
     families = [family.given(states) for family in energy.families]
     for window in windows:
         tile = UnaryRange.of(Energy(energy.unary[window], *cropped(energy.edges, families, window)))
@@ -100,11 +100,11 @@ def _jobs(
             faces = (0, side.start - 1, side.start - 1), (-1, side.stop, side.stop - 1)
             for inner, outer, edge in faces:
                 if 0 <= outer < states.shape[axis]:
-                    beyond = states[_along(window, axis, outer, outer + 1)]
+                    outside = states[_along(window, axis, outer, outer + 1)]
                     weights = energy.edges[axis].weights[_along(window, axis, edge, edge + 1)]
                     face = _along(whole, axis, inner, inner + 1 or None)
-                    tile.low[face] += np.where(beyond == OUT, weights, -weights)
-                    tile.high[face] += np.where(beyond == IN, -weights, weights)
+                    tile.low[face] += np.where(outside == OUT, weights, -weights)
+                    tile.high[face] += np.where(outside == IN, -weights, weights)
         yield tile, states[window]
 
 

@@ -1,4 +1,4 @@
-"""The tiled route, against the whole problem solved in one piece and against true masks."""
+"""Tiled segmentation, compared with the whole problem solved at once and with true masks."""
 
 import json
 import pickle
@@ -63,14 +63,14 @@ def test_a_volume_of_thick_slices():
     np.testing.assert_array_equal(result.mask, assert_certified(result).mask)
 
 
-def test_a_small_box_is_not_reduced_with_the_whole_image():
+def test_a_small_box_is_not_downsampled_with_the_whole_image():
     truth = ellipse((600, 700), (400, 500), (6, 9))
     result = segkit.segment(paint(truth, (200, 60, 40), (40, 90, 90)), box=(385, 480, 415, 520))
     assert iou(result.mask, truth) > 0.95
     assert_certified(result)
 
 
-def test_a_part_thinner_than_a_cell_survives_if_it_is_plain_to_see():
+def test_a_part_thinner_than_a_cell_is_kept_if_it_has_high_contrast():
     truth = ellipse(SHAPE, (150, 120), (60, 60))
     truth[149:152, 120:330] = True
     mask = segkit.segment(paint(truth, (230, 60, 40), (40, 90, 90)), box=(60, 30, 240, 370)).mask
@@ -78,7 +78,7 @@ def test_a_part_thinner_than_a_cell_survives_if_it_is_plain_to_see():
     assert iou(mask, truth) > 0.98
 
 
-def test_single_pixels_of_seeds_gaps_and_the_box_are_obeyed():
+def test_seeds_transparency_and_the_box_are_obeyed_to_the_pixel():
     rng = np.random.default_rng(0)
     seeds, alpha = disc_seeds(SHAPE), np.full(SHAPE, 255, np.uint8)
     seeds[(rng.random(SHAPE) < 3e-4) & TRUTH] = 2
@@ -112,7 +112,7 @@ def test_processes_do_not_run_an_unguarded_script_again():
         "from segkit._pipeline.tiled import params\n"
         "from skimage import data\n"
         "print('started')\n"
-        "params.LARGE, params.CELLS, params.WORTH_PROCESSES = 2**14, 2**13, 0\n"
+        "params.LARGE, params.CELLS, params.MIN_PIXELS_FOR_PROCESSES = 2**14, 2**13, 0\n"
         "params.TILE = {2: 2**12}\n"
         "one, two = (segkit.segment(data.chelsea(), workers=n) for n in (1, 2))\n"
         "print((one.mask == two.mask).all())\n"
@@ -130,7 +130,7 @@ def test_the_public_stages_give_the_same_problem():
     np.testing.assert_array_equal(potentials.regions(IMAGE, box=box)[0], result.problem.regions)
 
 
-def test_a_result_pickles_draws_and_cuts_out():
+def test_a_result_can_be_pickled_plotted_and_cut_out():
     result = segkit.segment(IMAGE, seeds=disc_seeds(SHAPE))
     again = pickle.loads(pickle.dumps(result))
     np.testing.assert_array_equal(again.mask, result.mask)
@@ -139,12 +139,12 @@ def test_a_result_pickles_draws_and_cuts_out():
     assert segkit.plot.overlay(result).figure.axes
 
 
-def test_nothing_found():
+def test_a_blank_image_warns_and_gives_an_empty_mask():
     with pytest.warns(UserWarning, match="no object"):
         assert not segkit.segment(np.zeros(SHAPE)).mask.any()
 
 
-def test_a_rest_that_cannot_fit_says_what_to_lower(monkeypatch):
+def test_too_many_undecided_pixels_raise_a_memory_error_with_advice(monkeypatch):
     monkeypatch.setattr("segkit._pipeline.tiled.solve.BYTES_PER_AXIS", 2**50)
     with pytest.raises(MemoryError, match=r"undecided.*lower region_weight"):
         segkit.segment(data.chelsea(), region_weight=8)
@@ -156,10 +156,10 @@ def test_bad_workers(workers):
         segkit.segment(IMAGE, workers=workers)
 
 
-def test_the_band_is_measured_and_said(capsys):
+def test_the_size_of_the_band_is_reported_everywhere(capsys):
     result = segkit.segment(IMAGE)
-    pinned = np.abs(result.problem.unary) == np.abs(result.problem.unary[0, 0])
-    assert 0.01 < result.open_share == pytest.approx(1 - pinned.mean())
+    outside_band = np.abs(result.problem.unary) == np.abs(result.problem.unary[0, 0])
+    assert 0.01 < result.open_share == pytest.approx(1 - outside_band.mean())
     words = f"band of {100 * result.open_share:.2g}% of the pixels"
     assert words in repr(result)
     assert words in segkit.plot.overlay(result).get_title()

@@ -1,4 +1,4 @@
-"""Several labels, against enumeration."""
+"""The multi-label solver, compared with enumeration of all labellings."""
 
 import itertools
 import pickle
@@ -120,8 +120,8 @@ def test_the_presolve_of_a_large_grid_loses_nothing():
 
 
 def test_a_gap_that_cannot_close_is_reported():
-    # Each corner of a triangle shuns one label. Half of each other label costs 1.5, but any whole
-    # labelling cuts two sides.
+    # Each corner of a triangle forbids one label. The relaxation takes half of each other label and
+    # costs 1.5, but every integer labelling cuts two sides.
     problem = LabelProblem(9 * np.eye(3), edges=[(0, 1), (1, 2), (0, 2)])
     with pytest.warns(UserWarning, match="a goal and not a promise"):
         result = minimize_labels(problem, eps=0.1)

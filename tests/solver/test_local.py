@@ -1,4 +1,4 @@
-"""Labels that have windows, against enumeration."""
+"""The solver for labels that are limited to windows, compared with enumeration."""
 
 import itertools
 
@@ -15,18 +15,18 @@ pytestmark = pytest.mark.filterwarnings("ignore:the ratio that could be proved")
 def random_problem(rng):
     shape = [(2, 4), (1, 9), (2, 2, 2)][rng.integers(3)]
     scale = rng.choice([0.5, 2, 8])
-    claims = [LocalUnary(tuple(slice(0, n) for n in shape), scale * rng.normal(size=shape))]
+    unaries = [LocalUnary(tuple(slice(0, n) for n in shape), scale * rng.normal(size=shape))]
     for _ in range(rng.integers(1, 7)):
         window = tuple(slice(a := rng.integers(n), min(a + rng.integers(1, 4), n)) for n in shape)
-        costs = scale * rng.normal(size=claims[0].costs[window].shape)
-        claims.append(LocalUnary(window, np.where(rng.random(costs.shape) < 0.15, np.inf, costs)))
+        costs = scale * rng.normal(size=unaries[0].costs[window].shape)
+        unaries.append(LocalUnary(window, np.where(rng.random(costs.shape) < 0.15, np.inf, costs)))
     edges = [rng.random(np.diff(np.zeros(shape), axis=a).shape) for a in range(len(shape))]
     regions = np.sort(rng.integers(0, 4, np.prod(shape))).reshape(shape)
-    return segkit.ObjectProblem(claims, edges, regions, rng.random(4) / 2)
+    return segkit.ObjectProblem(unaries, edges, regions, rng.random(4) / 2)
 
 
 def energies(problem):
-    """Price every allowed labelling from the definition."""
+    """Compute the energy of every allowed labelling from the definition."""
     costs = np.full((len(problem.claims), *problem.shape), np.inf)
     for dense, (window, own) in zip(costs, problem.claims, strict=True):
         dense[window] = own
@@ -43,7 +43,7 @@ def energies(problem):
 
 
 @pytest.mark.parametrize("seed", range(8))
-def test_no_bound_is_false(seed):
+def test_the_energy_and_the_lower_bound_are_valid(seed):
     rng, shared = np.random.default_rng(seed), 0
     for _ in range(25):
         problem = random_problem(rng)
@@ -51,20 +51,20 @@ def test_no_bound_is_false(seed):
         (own,) = totals[(every == found.labels.ravel()).all(axis=1)]
         assert found.energy == pytest.approx(own)
         assert found.lower_bound <= totals.min() + 1e-9
-        shared += any(len(set(plane)) > 1 for plane in reduce_problem(problem).meanings)
+        shared += any(len(set(group)) > 1 for group in reduce_problem(problem).original_labels)
     assert shared
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_many_dense_labels_take_the_same_route(seed, monkeypatch):
-    monkeypatch.setattr("segkit._solver.labels.minimize._MANY", 16)
+def test_many_dense_labels_are_reduced_like_sparse_ones(seed, monkeypatch):
+    monkeypatch.setattr("segkit._solver.labels.minimize._MANY_LABELS", 16)
     rng = np.random.default_rng(seed)
     terms = [rng.random((1, 2)), rng.random((2, 1))], *([[[0, 0], [0, 1]], 0.4] * (seed % 2))
     fixed = [[seed % 3, 0], [0, 0]]
     problem = segkit.LabelProblem.from_grid(6 * rng.random((17, 2, 2)), *terms, fixed=fixed)
     found = segkit.minimize_labels(problem)
     cheap = [np.argsort(costs)[:4] + 1 for costs in problem.unaries.reshape(17, -1).T]
-    rivals = itertools.product([seed % 3] if seed % 3 else cheap[0], *cheap[1:])
-    best = min(problem.energy(np.reshape(labels, (2, 2))) for labels in rivals)
+    alternatives = itertools.product([seed % 3] if seed % 3 else cheap[0], *cheap[1:])
+    best = min(problem.energy(np.reshape(labels, (2, 2))) for labels in alternatives)
     assert found.lower_bound <= best + 1e-9
     assert found.energy == problem.energy(found.labels) <= 1.1 * best + 1e-9

@@ -1,3 +1,5 @@
+"""Problems that do not fit in memory raise a MemoryError instead of ending the process."""
+
 import subprocess
 import sys
 
@@ -20,7 +22,7 @@ def test_a_graph_too_large_is_refused_before_pymaxflow(monkeypatch):
 def test_more_edges_than_pymaxflow_can_index(monkeypatch):
     monkeypatch.setattr(memory, "available", lambda: 2**60)
     with pytest.raises(MemoryError, match="more than PyMaxflow can index"):
-        mincut.require_room(10, 2**30)
+        mincut.require_graph_fits(10, 2**30)
 
 
 @pytest.mark.parametrize(
@@ -30,7 +32,9 @@ def test_more_edges_than_pymaxflow_can_index(monkeypatch):
         ("4:memory:/docker/abc", "memory", "memory.limit_in_bytes", "memory.usage_in_bytes"),
     ],
 )
-def test_a_container_limit_counts(membership, folder, limit, usage, tmp_path, monkeypatch):
+def test_a_container_limit_reduces_the_available_memory(
+    membership, folder, limit, usage, tmp_path, monkeypatch
+):
     (tmp_path / "cgroup").write_text(f"1:cpu:/\n{membership}\n")
     group = tmp_path / folder
     (group / "inner").mkdir(parents=True)
@@ -44,7 +48,7 @@ def test_a_container_limit_counts(membership, folder, limit, usage, tmp_path, mo
 
 
 @pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limit on address space")
-def test_under_a_real_cap_the_interpreter_lives():
+def test_the_process_survives_a_real_memory_limit():
     script = """
 import numpy as np, psutil, resource, segkit
 rng = np.random.default_rng(0)

@@ -1,3 +1,5 @@
+"""The binary solver, compared with enumeration of all masks."""
+
 import itertools
 
 import numpy as np
@@ -6,12 +8,12 @@ from oracles import all_masks, random_grid, random_problem
 
 import segkit
 
-ROUTES = list(itertools.product([True, False], repeat=2))
+MODES = list(itertools.product([True, False], repeat=2))
 
 
-@pytest.mark.parametrize(("presolve", "certify"), ROUTES)
+@pytest.mark.parametrize(("presolve", "certify"), MODES)
 @pytest.mark.parametrize("eps", [0, 1e-9, 0.01, 0.1, 0.5, 1, 10, 1e300])
-def test_certificate_brackets_the_enumerated_optimum(eps, presolve, certify):
+def test_the_enumerated_optimum_lies_between_the_bound_and_the_energy(eps, presolve, certify):
     for seed in range(120):
         problem, energies = random_problem(np.random.default_rng(seed), seed % 2)
         solution = segkit.minimize(problem, eps=eps, presolve=presolve, certify=certify)
@@ -24,13 +26,13 @@ def test_certificate_brackets_the_enumerated_optimum(eps, presolve, certify):
         assert solution.ratio * solution.lower_bound == pytest.approx(solution.energy), seed
 
 
-@pytest.mark.parametrize("head_start", [False, True])
+@pytest.mark.parametrize("warm_start", [False, True])
 @pytest.mark.parametrize("certify", [False, True])
-def test_relays_and_a_head_start_change_no_optimum(certify, head_start, monkeypatch):
-    if head_start:
-        monkeypatch.setattr("segkit._solver.warm_start._LEAST_MEMBERSHIPS", 1)
-        monkeypatch.setattr("segkit._solver.warm_start._LEAST_OVERLAP", 0)
-    monkeypatch.setattr("segkit._solver.mincut._LARGEST_STAR", 4)
+def test_relays_and_a_warm_start_change_no_optimum(certify, warm_start, monkeypatch):
+    if warm_start:
+        monkeypatch.setattr("segkit._solver.warm_start._MIN_MEMBERSHIPS", 1)
+        monkeypatch.setattr("segkit._solver.warm_start._MIN_OVERLAP", 0)
+    monkeypatch.setattr("segkit._solver.mincut._MAX_DEGREE", 4)
     monkeypatch.setattr("segkit._solver.mincut._RELAY_ARCS", 2)
     for seed in range(120):
         problem, energies = random_problem(np.random.default_rng(seed), seed % 2)
@@ -57,20 +59,20 @@ def test_grids_against_enumeration(shape):
         for label in np.unique(problem.regions):
             region = masks[:, problem.regions == label]
             energies += problem.region_weight * region.sum(1) * (~region).sum(1)
-        for presolve, certify in ROUTES:
+        for presolve, certify in MODES:
             solution = segkit.minimize(problem, eps=0, presolve=presolve, certify=certify)
             assert solution.mask.shape == shape
             assert solution.energy == pytest.approx(energies.min())
 
 
-@pytest.mark.parametrize(("presolve", "certify"), ROUTES)
+@pytest.mark.parametrize(("presolve", "certify"), MODES)
 def test_ties_go_to_the_smallest_mask(presolve, certify):
     problem = segkit.Problem([0, -1, 1, -2, 0], edges=[(1, 2), (3, 4)], edge_weights=[5, 1])
     solution = segkit.minimize(problem, eps=0, presolve=presolve, certify=certify)
     assert solution.mask.tolist() == [False, False, False, True, True]
 
 
-@pytest.mark.parametrize(("presolve", "certify"), ROUTES)
+@pytest.mark.parametrize(("presolve", "certify"), MODES)
 @pytest.mark.parametrize("unary", [[], [0.0], [-0.1, -0.2, -0.3]])
 def test_an_optimum_of_zero_has_ratio_one(unary, presolve, certify):
     problem = segkit.Problem(unary, sets=segkit.Sets([range(len(unary))]))

@@ -1,3 +1,5 @@
+"""How problems are defined, and the errors for invalid input."""
+
 import numpy as np
 import pytest
 from scipy import sparse
@@ -96,7 +98,7 @@ def test_a_weight_for_each_region():
 
 @pytest.mark.parametrize("size", [20, 300])
 @pytest.mark.parametrize("shape", [lambda x, k: np.minimum(x, k - x), lambda x, k: x])
-def test_a_table_that_only_single_precision_bends_is_concave(shape, size):
+def test_a_table_that_is_concave_up_to_float32_rounding_is_accepted(shape, size):
     table = 0.1 * shape(np.arange(size + 1), size)
     unary = np.random.default_rng(0).normal(0, 0.2, size)
     # With one set, the best mask of each count takes the lowest unaries.

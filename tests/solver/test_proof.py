@@ -1,4 +1,4 @@
-"""A step of the proof that is made wrong on purpose must raise, and not give a certificate."""
+"""A fault injected into any step of the proof must raise, and not give a certificate."""
 
 from dataclasses import replace
 
@@ -29,7 +29,7 @@ def solve(request, monkeypatch):
         return lambda: segkit.minimize(problem)
     monkeypatch.setattr(params, "LARGE", 2**12)
     monkeypatch.setattr(params, "CELLS", 2**12)
-    # The reduced copy is cut rightly beforehand, so that the fault is met at full size.
+    # Cut the downsampled image before the fault is injected, so that only the tiles meet it.
     reduced = []
 
     def once(*given, **options):
@@ -90,11 +90,11 @@ def test_chords_above_their_penalty_are_caught(solve, monkeypatch):
 
 
 @pytest.mark.parametrize("solve", ["whole", "by tile"], indirect=True)
-@pytest.mark.parametrize(("gap", "claim"), [(-1, "the lower bound is"), (1e9, "the ratio is")])
-def test_a_bound_out_of_range_is_not_clamped(solve, gap, claim, monkeypatch):
-    monkeypatch.setattr(minimize, "_FINEST_COVER", 2)
+@pytest.mark.parametrize(("gap", "statement"), [(-1, "the lower bound is"), (1e9, "the ratio is")])
+def test_a_bound_out_of_range_is_not_clamped(solve, gap, statement, monkeypatch):
+    monkeypatch.setattr(minimize, "_MIN_COVER_EPS", 2)
     monkeypatch.setattr(minimize, "tighten", lambda _, best: [(best, gap, minimize.GraphSize())])
-    with pytest.raises(RuntimeError, match=CAUGHT + claim):
+    with pytest.raises(RuntimeError, match=CAUGHT + statement):
         solve()
 
 
@@ -106,7 +106,7 @@ def test_a_wrong_bound_on_several_labels_is_caught(monkeypatch):
         segkit.minimize_labels(problem)
 
 
-def test_rounding_is_forgiven_at_any_mix_of_scales():
+def test_the_checks_tolerate_rounding_at_any_mix_of_scales():
     for seed in range(150):
         rng = np.random.default_rng(seed)
         unaries, edges, sets = (10.0 ** rng.uniform(-1, 1, 30) ** 3 for _ in range(3))

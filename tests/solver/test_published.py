@@ -1,4 +1,4 @@
-"""The paper's four problems, against the authors' own figures."""
+"""The four problems of the SparseCard paper, compared with the authors' published results."""
 
 import json
 
@@ -14,7 +14,7 @@ def case(request, data):
     return segkit.datasets.load(name, superpixels=published["superpixels"]), published
 
 
-def test_the_published_route_gives_the_published_energies(case):
+def test_the_published_algorithm_gives_the_published_energies(case):
     problem, published = case
     for run in published["runs"][:4]:
         solution = segkit.minimize(problem, eps=run["eps"], presolve=False, certify=False)
@@ -46,7 +46,7 @@ def test_the_certificate_holds_with_other_region_weights(case, factor):
         paper.unary, paper.edges, paper.regions, factor * paper.region_weight
     )
     exact, default = segkit.minimize(problem, eps=0), segkit.minimize(problem)
-    # The published route shares neither the presolve nor the chords.
+    # The published algorithm uses neither the presolve nor the chords.
     fine = segkit.minimize(problem, eps=0.05, presolve=False, certify=False)
     assert max(default.lower_bound, fine.lower_bound) <= exact.energy * (1 + 1e-12)
     assert exact.energy <= min(default.energy, fine.energy) * (1 + 1e-12)

@@ -1,4 +1,4 @@
-"""Covers, chords and gadgets, each against a search that shares no code with them."""
+"""Covers, chords and gadgets, each compared with an independent implementation."""
 
 from dataclasses import replace
 
@@ -82,7 +82,7 @@ def test_chords_interpolate_from_below():
 @pytest.mark.parametrize("symmetric", [False, True])
 def test_the_cut_of_the_gadgets_is_their_polyline(symmetric, relays, monkeypatch):
     if relays:
-        monkeypatch.setattr("segkit._solver.mincut._LARGEST_STAR", 3)
+        monkeypatch.setattr("segkit._solver.mincut._MAX_DEGREE", 3)
         monkeypatch.setattr("segkit._solver.mincut._RELAY_ARCS", 2)
     graphs = []
 
@@ -97,7 +97,7 @@ def test_the_cut_of_the_gadgets_is_their_polyline(symmetric, relays, monkeypatch
         for lines in (cover(family, 0), cover(family, 0.2), chords(family, np.array([[1, 2]]))):
             bends_only = replace(lines, intercepts=np.zeros(1), slopes=np.zeros(1))
             for count in range(size + 1):
-                # Unaries this large are never cut, so the flow is what the gadgets charge.
+                # Unaries this large are never cut, so the flow is the cost of the gadgets.
                 unary = np.where(np.arange(size) < count, -1e4, 1e4)
                 gadgets.cut(Energy(unary, ()), [bends_only])
                 graph = graphs.pop()._graph

@@ -1,3 +1,5 @@
+"""The presolve of a grid, by tile and with guessed labels, never changes the optimum."""
+
 import itertools
 from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 from multiprocessing import get_context
@@ -63,7 +65,7 @@ def test_tiles_switch_on_and_workers_get_only_their_tile(monkeypatch, capsys):
     assert "tiles, pass 1" in capsys.readouterr().err
 
 
-def test_more_passes_come_before_giving_up(monkeypatch, capsys):
+def test_all_passes_are_tried_before_a_memory_error(monkeypatch, capsys):
     monkeypatch.setattr(memory, "available", lambda: 2**21)
     edges = np.ones((99, 100)), np.ones((100, 99))
     problem = segkit.Problem.from_grid(np.zeros((100, 100)), edges, np.zeros((100, 100), int))
@@ -101,7 +103,7 @@ def test_a_task_that_never_ends_does_not_hide_a_lost_scheduler():
         segkit.minimize(problem, tile_size=10, executor=Lost())
 
 
-def test_tiles_that_dask_drops_or_garbles_are_sent_again(monkeypatch):
+def test_tiles_that_dask_loses_or_fails_are_sent_again(monkeypatch):
     monkeypatch.setattr("segkit._core.parallel._PATIENCE", 1)
     faults = {1: lambda future: None, 3: lambda future: future.set_exception(ValueError())}
     numbers = itertools.count()
@@ -121,8 +123,8 @@ def test_tiles_that_dask_drops_or_garbles_are_sent_again(monkeypatch):
 
 @pytest.mark.parametrize("shape", [(70, 93), (20, 27, 18)])
 @pytest.mark.parametrize("seed", range(4))
-def test_guesses_from_a_reduced_copy_keep_the_optimum(shape, seed, monkeypatch):
-    monkeypatch.setattr(persistency, "_WORTH_REDUCING", 100)
+def test_guesses_from_a_downsampled_grid_keep_the_optimum(shape, seed, monkeypatch):
+    monkeypatch.setattr(persistency, "_DOWNSAMPLE_ABOVE", 100)
     rng = np.random.default_rng(seed)
     field = ndimage.gaussian_filter(rng.normal(size=shape), 6)
     unary = 3 * field / field.std() + rng.normal(0, 0.3 * seed, shape)

@@ -1,1 +1,1 @@
-"""Images that are too large to treat in one piece: a reduced copy, and then a tile at a time."""
+"""Segment images too large for one cut: first a downsampled copy, then full-resolution tiles."""

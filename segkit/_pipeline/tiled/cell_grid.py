@@ -1,4 +1,4 @@
-"""Blocks of pixels, each of which is one pixel of the reduced copy."""
+"""Divide a large image into cells: blocks of pixels that each become one downsampled pixel."""
 
 import math
 from dataclasses import dataclass
@@ -13,10 +13,10 @@ from . import params
 
 @dataclass(frozen=True)
 class CellGrid:
-    """A grid over a window of an image. The last cell along an axis may be cut short."""
+    """A grid of cells over a window of an image. The last cell along an axis may be smaller."""
 
     pixels: Slices
-    # Powers of two, so that cells do not straddle the usual chunks.
+    # The cell size in pixels. Powers of two keep cells from crossing the usual chunk borders.
     steps: Shape
 
     @classmethod
@@ -25,7 +25,7 @@ class CellGrid:
         cells = cls(pixels, (1,) * len(pixels))
         while True:
             is_wide = math.prod(cells.steps) >= params.WIDE_CELL
-            if math.prod(cells.shape) <= (params.MOST_CELLS if is_wide else params.CELLS):
+            if math.prod(cells.shape) <= (params.MAX_CELLS if is_wide else params.CELLS):
                 return cells
             sides = np.where(np.array(cells.shape) > 1, np.multiply(cells.steps, spacing), np.inf)
             steps = np.where(sides < 2**0.5 * sides.min(), 2, 1) * cells.steps
@@ -49,13 +49,13 @@ class CellGrid:
         return sizes
 
     def crop(self, window: Slices) -> "CellGrid":
-        """Keep a window of the cells."""
+        """Return the grid of a window, which is given in cells."""
         origin, end = arrays.ends(self.pixels)
         low, high = (origin + side * self.steps for side in arrays.ends(window))
         return CellGrid(arrays.window_between(low, np.minimum(high, end)), self.steps)
 
     def covering(self, pixels: Slices) -> Slices:
-        """Find the cells that hold any of a window of the image."""
+        """Return the window of cells that overlap a window of pixels."""
         low, high = arrays.ends(arrays.within(pixels, self.pixels))
         return arrays.window_between(low // self.steps, -(-high // self.steps))
 
@@ -65,15 +65,15 @@ class CellGrid:
             values = values.repeat(self.steps[axis], axis)
         return values[arrays.whole(self.extent)]
 
-    def pooled(self, values: Array, join: np.ufunc, dtype: Any = None) -> Array:
-        """Join the values in each cell, always in the same order. Channels may follow."""
+    def pooled(self, values: Array, ufunc: np.ufunc, dtype: Any = None) -> Array:
+        """Reduce the values in each cell with a ufunc, in a fixed order. Channels may come last."""
         for axis, step in enumerate(self.steps):
             before = (slice(None),) * axis
             total = values[(*before, slice(0, None, step))].astype(dtype or values.dtype)
             for offset in range(1, step):
                 part = values[(*before, slice(offset, None, step))]
-                some = total[(*before, slice(part.shape[axis]))]
-                join(some, part, out=some)
+                target = total[(*before, slice(part.shape[axis]))]
+                ufunc(target, part, out=target)
             values = total
         return values
 
@@ -85,9 +85,9 @@ class CellGrid:
         return sums
 
     def blocks(self, chunks: Shape | None) -> list[Slices]:
-        """Divide the cells into windows to read, each of whole chunks as far as may be."""
+        """Divide the cells into windows to read, aligned with the chunks where possible."""
         sides = np.maximum(-(-np.array(chunks or 1) // self.steps), 1)
-        sides += sides * self.steps % 2  # Never part a sampled pair of neighbours.
+        sides += sides * self.steps % 2  # Never split a sampled pair of neighbours.
         sides = np.minimum(sides, self.shape)
         size = math.prod(self.steps)
         while sides.prod() * size > 4 * params.BLOCK and sides.max() > 4:

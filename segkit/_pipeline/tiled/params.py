@@ -1,39 +1,39 @@
-"""The numbers of the tiled route. Two figures are for an image and for a volume."""
+"""Tuned parameters for large images. The keys 2 and 3 are the number of dimensions."""
 
-# ---- The reduced copy
-# Pixels. An image of more than this is large.
+# ---- The downsampled image
+# Pixels. A larger image is segmented by tile.
 LARGE = 2**22
-# Cells in the reduced copy. It takes about a second, and shows all that the models can use.
+# Cells in the downsampled image. It takes about a second, and has all the detail that models use.
 CELLS = 2**21
-# Once a cell has this many pixels, the copy may grow to this many, to keep the band thin.
-WIDE_CELL, MOST_CELLS = 256, 2**23
+# Once a cell has this many pixels, allow up to this many cells, to keep the band thin.
+WIDE_CELL, MAX_CELLS = 256, 2**23
 # Pairs of neighbours along each axis, from which the image's mean contrast is estimated.
 PAIRS = 20_000
 
 # ---- The energy
-# Cells on either side of the reduced copy's outline in which the true outline may lie.
+# Cells on each side of the coarse boundary in which the true boundary may lie.
 BAND = {2: 2, 3: 1}
-# Pixels. Edges grow with the image's side up to this. The reduced copy has smoothed the rest.
+# Pixels. Edge weights grow with the image's side up to this. The coarse cut smooths larger scales.
 LONGEST_SIDE = 2048
-# A squared colour distance, added to the image's mean one, within which colours are alike.
+# Colours are similar within this squared distance plus the image's mean squared distance.
 ALIKE = 25.0
-# The least say of a neighbouring cell, where a pixel's own has about 0.75.
+# The minimum spatial weight of a neighbouring cell. A pixel's own cell has about 0.75.
 FAR_SAY = 0.02
-# A pixel strays from its cell's label if its colour is unlike that label's by this many times the
-# distance between neighbouring pixels, and by this colour distance.
-CLEAR, LEAST_CLEAR = 2.0, 12.0
-# Fewer strays in a chain than this are chance. Those of a longer one have these log odds.
-CHAIN, STRAY = 6, 6.0
+# A pixel is an outlier if its colour differs from the colours of its cell's label by this many
+# times the distance between neighbouring pixels, and by at least this colour distance.
+OUTLIER_FACTOR, MIN_OUTLIER_DISTANCE = 2.0, 12.0
+# A chain of fewer outliers than this is noise. The outliers of a longer one get these logits.
+MIN_OUTLIERS, OUTLIER_LOGITS = 6, 6.0
 # Costs are multiples of this, so that their sums are exact in any order.
 QUANTUM = 2.0**-16
 
 # ---- Tiles. None of these changes the energy.
-# Pixels that are read at a time to make the reduced copy, and to write a mask.
+# Pixels that are read at a time to downsample the image, and to write a mask.
 BLOCK = 2**22
 # Pixels in a tile that is cut, and the fewest cells along its side.
 TILE = {2: 2**18, 3: 2**21}
-LEAST_TILE = {2: 8, 3: 4}
-# Cells around a tile that are cut with it, so that little stays undecided along its sides.
+MIN_TILE_CELLS = {2: 8, 3: 4}
+# Cells of overlap around a tile, so that few pixels stay undecided along its sides.
 HALO = {2: 4, 3: 2}
-# Pixels in the band from which processes repay the half second that they take to start.
-WORTH_PROCESSES = 2**20
+# Pixels in the band above which worker processes are worth their half second of start-up.
+MIN_PIXELS_FOR_PROCESSES = 2**20

@@ -1,4 +1,4 @@
-"""The whole energy of a large image as arrays, which are made only if someone asks for them."""
+"""The `GridProblem` of a large image, whose full-size arrays are built only when they are used."""
 
 import math
 from functools import cached_property
@@ -14,21 +14,17 @@ from ..._core.sparse_prompt import SparsePrompt
 from ..._solver.problem import GridProblem
 from .band_energy import BandEnergy
 
-_BUILT = ("unary", "edges", "regions", "region_weight", "_energy")
+_LAZY_ATTRIBUTES = ("unary", "edges", "regions", "region_weight", "_energy")
 
 
 class TiledProblem(GridProblem):
-    """A `GridProblem` that builds itself when it is first used."""
+    """A `GridProblem` that builds its arrays from a `BandEnergy` on first access."""
 
     def __init__(
-        self,
-        image: ImageData | LazyImage,
-        prompt: SparsePrompt,
-        guide: BandEnergy,
-        weights: Floats,
+        self, image: ImageData | LazyImage, prompt: SparsePrompt, band: BandEnergy, weights: Floats
     ) -> None:
         self.shape = image.shape
-        self._parts = image, prompt, guide, weights
+        self._parts = image, prompt, band, weights
 
     @property
     def parts(self) -> tuple[ImageData | LazyImage, SparsePrompt, BandEnergy, Floats]:
@@ -36,8 +32,8 @@ class TiledProblem(GridProblem):
 
     @property
     def open_share(self) -> float:
-        guide = self._parts[2]
-        return int(guide.cells.sizes[guide.pinned == FREE].sum()) / math.prod(self.shape)
+        band = self._parts[2]
+        return int(band.cells.sizes[band.pinned == FREE].sum()) / math.prod(self.shape)
 
     @cached_property
     def fixed(self) -> States:  # type: ignore[override]
@@ -45,7 +41,7 @@ class TiledProblem(GridProblem):
         return arrays.frozen(prompt.fixed(prompt.marks(), image.read().absent))
 
     def __getattr__(self, name: str) -> Any:
-        if name not in _BUILT:
+        if name not in _LAZY_ATTRIBUTES:
             raise AttributeError(name)
         self._build()
         return vars(self)[name]
@@ -54,7 +50,7 @@ class TiledProblem(GridProblem):
         return f"Problem(shape={self.shape}, by tile)"
 
     def _build(self) -> None:
-        image, _, guide, weights = self._parts
+        image, _, band, weights = self._parts
         shape, ndim = self.shape, len(self.shape)
         needed = math.prod(shape) * (28 + 8 * ndim)
         memory.require(needed, f"the whole problem of shape {shape}", "use the mask alone")
@@ -62,13 +58,13 @@ class TiledProblem(GridProblem):
         edges = [
             np.zeros(unary[arrays.neighbours(axis)[0]].shape, np.float32) for axis in range(ndim)
         ]
-        for block in guide.cells.blocks(None):
+        for block in band.cells.blocks(None):
             # Blocks overlap, so that the edges between them are built too.
-            part = guide.crop(arrays.widened(block, 1, guide.cells.shape))
+            part = band.crop(arrays.widened(block, 1, band.cells.shape))
             window = part.cells.pixels
             unary[window], inner = part.terms(image.crop(window).read())
             regions[window] = part.cells.spread(part.regions)
             origin = arrays.ends(window)[0]
-            for whole, some in zip(edges, inner, strict=True):
-                whole[arrays.window_between(origin, origin + some.shape)] = some
+            for whole, block_edges in zip(edges, inner, strict=True):
+                whole[arrays.window_between(origin, origin + block_edges.shape)] = block_edges
         super().__init__(unary, edges, regions, weights, self.fixed)

@@ -1,4 +1,4 @@
-"""The second pass, on one tile: build its terms, settle what can be proved, and return the rest."""
+"""The second pass over a large image: build one tile's energy and prove most of its labels."""
 
 import zlib
 from dataclasses import dataclass
@@ -19,21 +19,21 @@ from .band_energy import BandEnergy
 
 @dataclass(frozen=True)
 class Tile:
-    """A window to cut, and the core within it for which this tile answers."""
+    """A window to cut. Only the labels in its `core` are used; the rest is overlap."""
 
     image: ImageData | LazyImage
     prompt: SparsePrompt
-    guide: BandEnergy
+    band: BandEnergy
     core: Slices
     # The window of the whole energy. Pixels are numbered in it, in row-major order.
-    focus: Slices
+    roi: Slices
     # For each region, the least and the most that one more object pixel can add to its cost.
     least: Floats
     most: Floats
 
 
 class Residual(NamedTuple):
-    """Edges whose cost is still open, with both of their ends as far as the tile can answer."""
+    """The edges of a tile whose cost is undecided, and the pixels at their ends that it knows."""
 
     pixels: Ints
     states: States
@@ -45,42 +45,42 @@ class Residual(NamedTuple):
 
 
 class TileResult(NamedTuple):
-    """The core's object pixels as zipped bits, and what they cost apart from their regions."""
+    """The core's proven object pixels as compressed bits, and their energy without the regions."""
 
     bits: bytes
     energy: float
-    # For each region, how many of its pixels in the band are settled as object.
+    # For each region, how many of its pixels in the band are proven to be object.
     counts: Ints
     rest: Residual
     size: GraphSize
 
 
-def settle(tile: Tile) -> TileResult:
+def presolve_tile(tile: Tile) -> TileResult:
     """Prove the labels that the smallest optimum of the whole image has in this tile's core."""
-    guide, cells = tile.guide, tile.guide.cells
+    band, cells = tile.band, tile.band.cells
     image = read_tile(tile.image)
-    unaries, weights = guide.terms(image)
+    unaries, weights = band.terms(image)
     edges = tuple(Edges(*neighbours(axis), along) for axis, along in enumerate(weights))
-    regions, pinned = cells.spread(guide.regions), cells.spread(guide.pinned)
+    regions, coarse = cells.spread(band.regions), cells.spread(band.pinned)
     known = tile.prompt.fixed(tile.prompt.marks(), image.absent)
-    np.copyto(known, pinned, where=known == FREE)
+    np.copyto(known, coarse, where=known == FREE)
 
     free = known == FREE
     part = Energy(unaries, edges).contract(known)
-    owners, doubt = regions[free], _beyond(tile)[free]
-    low, high = part.unary + tile.least[owners] - doubt, part.unary + tile.most[owners] + doubt
+    owners, slack = regions[free], _border_slack(tile)[free]
+    low, high = part.unary + tile.least[owners] - slack, part.unary + tile.most[owners] + slack
     states = known.copy()
     states[free], size = UnaryRange(low, high, part.edges).cut()
 
-    # Another tile answers for the halo, and may have proved less of it.
+    # The overlap belongs to another tile, which may have proved fewer of its labels.
     core = arrays.within(tile.core, cells.pixels)
-    agreed = known.copy()
-    agreed[core] = states[core]
+    trusted = known.copy()
+    trusted[core] = states[core]
     selected, decided = states[core] == IN, states[core] != FREE
-    disobeyed = decided & (selected == (unaries[core] > 0))
-    energy = float(np.abs(unaries[core][disobeyed]).sum(dtype=float))
-    cut, rest = _divide_edges(tile, Energy(unaries, edges), regions, agreed, free)
-    in_band = pinned[core] == FREE
+    pays_unary = decided & (selected == (unaries[core] > 0))
+    energy = float(np.abs(unaries[core][pays_unary]).sum(dtype=float))
+    cut, rest = _split_edges(tile, Energy(unaries, edges), regions, trusted, free)
+    in_band = coarse[core] == FREE
     counts = np.bincount(regions[core][selected & in_band], minlength=len(tile.least))
     bits = zlib.compress(np.packbits(selected).data, 1)
     return TileResult(bits, energy + cut, counts, rest, size)
@@ -91,22 +91,22 @@ def unpacked(bits: bytes, shape: Shape) -> Mask:
     return flat.view(bool).reshape(shape)
 
 
-def _beyond(tile: Tile) -> Floats:
+def _border_slack(tile: Tile) -> Floats:
     """Bound how much the edges that leave the window can change each unary."""
-    cells = tile.guide.cells
-    doubt = np.zeros(cells.extent, np.float32)
-    for axis, (side, whole) in enumerate(zip(cells.pixels, tile.focus, strict=True)):
+    cells = tile.band.cells
+    slack = np.zeros(cells.extent, np.float32)
+    for axis, (side, whole) in enumerate(zip(cells.pixels, tile.roi, strict=True)):
         for face, is_inner in ((0, side.start > whole.start), (-1, side.stop < whole.stop)):
             if is_inner:
-                doubt[(slice(None),) * axis + (face,)] += 2 * tile.guide.edge_scales[axis]
-    return doubt
+                slack[(slice(None),) * axis + (face,)] += 2 * tile.band.edge_scales[axis]
+    return slack
 
 
-def _divide_edges(
-    tile: Tile, energy: Energy, regions: Ints, states: States, in_play: Mask
+def _split_edges(
+    tile: Tile, energy: Energy, regions: Ints, states: States, was_free: Mask
 ) -> tuple[float, Residual]:
-    """Add up the settled edges that start in the core, and list the others."""
-    window = tile.guide.cells.pixels
+    """Sum the cost of the decided edges that start in the core, and list the undecided ones."""
+    window = tile.band.cells.pixels
     core = arrays.within(tile.core, window)
     is_core = np.zeros(states.shape, bool)
     is_core[core] = True
@@ -115,23 +115,23 @@ def _divide_edges(
     for axis, edges in enumerate(energy.edges):
         # A tile before this one may have an edge that ends on this face.
         face = (*core[:axis], core[axis].start, *core[axis + 1 :])
-        listed[face] |= in_play[face]
-        first, second, ours = states[edges.tails], states[edges.heads], is_core[edges.tails]
-        is_open = ours & ((first == FREE) | (second == FREE))
-        cut += float(edges.weights[ours & ~is_open & (first != second)].sum(dtype=float))
-        places = np.unravel_index(np.flatnonzero(is_open), is_open.shape)
-        tails.append(np.ravel_multi_index(places, states.shape))
+        listed[face] |= was_free[face]
+        first, second, in_core = (states[edges.tails], states[edges.heads], is_core[edges.tails])
+        is_open = in_core & ((first == FREE) | (second == FREE))
+        cut += float(edges.weights[in_core & ~is_open & (first != second)].sum(dtype=float))
+        coordinates = np.unravel_index(np.flatnonzero(is_open), is_open.shape)
+        tails.append(np.ravel_multi_index(coordinates, states.shape))
         heads.append(tails[-1] + int(np.prod(states.shape[axis + 1 :])))
-        weights.append(edges.weights[places])
+        weights.append(edges.weights[coordinates])
     starts, ends = np.concatenate(tails), np.concatenate(heads)
     listed.put(np.concatenate([starts, ends[states.take(ends) != FREE]]), True)
 
-    origin, end = arrays.ends(tile.focus)
+    origin, end = arrays.ends(tile.roi)
     shift = (arrays.ends(window)[0] - origin)[:, None]
 
     def numbered(flat: Ints) -> Ints:
-        places = np.array(np.unravel_index(flat, states.shape)) + shift
-        return np.asarray(np.ravel_multi_index(tuple(places), tuple(end - origin)))
+        coordinates = np.array(np.unravel_index(flat, states.shape)) + shift
+        return np.asarray(np.ravel_multi_index(tuple(coordinates), tuple(end - origin)))
 
     return cut, Residual(
         numbered(np.flatnonzero(listed)),

@@ -1,1 +1,1 @@
-"""Several labels: `LabelProblem` to `Labelling`, by binary cuts. Start at `minimize`."""
+"""Minimise multi-label (Potts) energies by repeated binary cuts. Start at `minimize`."""

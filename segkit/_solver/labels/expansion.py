@@ -1,6 +1,6 @@
-"""Expansion moves, each of which lets any elements take one label, and is one exact cut.
+"""Alpha-expansion for Potts energies. In each move, an exact cut lets elements take one label.
 
-When no move helps, the energy is at most twice the least (Boykov, Veksler and Zabih, "Fast
+When no move helps, the energy is at most twice the minimum (Boykov, Veksler and Zabih, "Fast
 Approximate Energy Minimization via Graph Cuts", TPAMI 2001).
 """
 
@@ -17,15 +17,15 @@ from .potts import Potts, halved
 
 
 def expand(potts: Potts, labels: Ints) -> Ints:
-    """Make moves until every label has been tried in vain."""
-    count, energy, idle = len(potts.unaries), potts(labels), 0
+    """Make expansion moves until no label lowers the energy."""
+    count, energy, failures = len(potts.unaries), potts(labels), 0
     for label in itertools.cycle(range(count)):
-        if idle == count:
+        if failures == count:
             break
-        idle += 1
+        failures += 1
         moved = np.where(_best_move(potts, labels, label), label, labels)
         if (moved != labels).any() and (lower := potts(moved)) < (1 - ROUNDING) * energy:
-            labels, energy, idle = moved, lower, 1
+            labels, energy, failures = moved, lower, 1
     return labels
 
 
@@ -34,13 +34,13 @@ def _best_move(potts: Potts, labels: Ints, label: int) -> Mask:
 
     A pair with equal labels pays w if one moves. A pair with different labels pays w unless both
     move, which is ``w - w/2 (x + y) + w/2 [x != y]``. So every pair has the weight w/2, those with
-    equal labels have w/2 more, and an element that moves is let off its share of the energy.
+    equal labels have w/2 more, and an element that moves no longer pays its current energy.
     """
     edges = tuple(
         replace(e, weights=np.where(labels[e.tails] == labels[e.heads], e.weights, e.weights / 2))
         for e in potts.edges
     )
     halves = tuple(map(halved, potts.families))
-    alike = tuple(potts.by_label(family, labels) for family in halves)
-    energy = Energy(potts.unaries[label] - potts.shares(labels), edges, halves + alike)
+    same_label = tuple(potts.by_label(family, labels) for family in halves)
+    energy = Energy(potts.unaries[label] - potts.per_element(labels), edges, halves + same_label)
     return best_mask(energy, (labels == label) * np.uint8(IN))

@@ -1,4 +1,4 @@
-"""Presolve, expansion moves, and the lower bound that certifies the labels."""
+"""Minimise a multi-label problem: presolve, run alpha-expansion, and certify by a lower bound."""
 
 import itertools
 from concurrent.futures import Executor
@@ -19,13 +19,13 @@ from .potts import UNDECIDED, Potts
 from .problem import LabelProblem, given_labels, potts_of
 from .sparse_labels import LocalUnary, ObjectProblem, reduce_problem
 
-# Whatever eps allows, up to _PATIENCE steps are spent on proving a ratio of 1 + _TIGHT.
-_TIGHT = 1e-3
-_PATIENCE = 8
+# Even if eps is larger, up to _EXTRA_STEPS steps are spent on proving a ratio of 1 + _TARGET_GAP.
+_TARGET_GAP = 1e-3
+_EXTRA_STEPS = 8
 # The gap may never close, so the search for 1 + eps ends after this many steps.
-_MOST_STEPS = 200
-# With more labels than this, it pays to find those that never meet.
-_MANY = 64
+_MAX_STEPS = 200
+# With more labels than this, it is faster to merge the labels that never interact.
+_MANY_LABELS = 64
 
 
 @public
@@ -71,7 +71,7 @@ def minimize_labels(
     executor: Executor | None = None,
     progress: bool = False,
 ) -> Labelling:
-    """Find labels of low energy, and prove how far from the least it can be.
+    """Find labels of low energy, and prove how far above the minimum it can be.
 
     Parameters
     ----------
@@ -129,16 +129,16 @@ def minimize_labels(
     eps = non_negative(eps, "eps")
     require_executor(executor)
 
-    if (local := _as_local(problem)) is not None:
-        found = minimize_local(local, eps)
+    if (sparse := _as_sparse(problem)) is not None:
+        found = minimize_local(sparse, eps)
         labels = problem.classes[found.labels]
-        # The same sum, but rounded as the problem's own is.
+        # Recompute the energy, so that it is rounded exactly as `problem.energy` rounds it.
         energy = problem.energy(labels)
         return Labelling(labels, energy, *certificate(energy, energy / found.ratio, 2, energy))
     potts, labels = potts_of(problem), given_labels(problem)
     if isinstance(problem.pairs, GridProblem) and labels.size:
-        presolve.settle_grid(potts, labels, executor, progress)
-    rest = presolve.settle(potts, labels)
+        presolve.prove_on_grid(potts, labels, executor, progress)
+    rest = presolve.prove_labels(potts, labels)
     undecided = labels == UNDECIDED
     labels[undecided] = first = expand(rest, rest.two_cheapest()[0])
     scale = energy = potts(labels)
@@ -151,32 +151,32 @@ def minimize_labels(
 
 
 def minimize_local(problem: ObjectProblem, eps: float) -> Labelling:
-    """Do the same for labels that have windows. They are numbered from 0."""
-    labels, pixels, folded, meanings = reduce_problem(problem)
+    """Like `minimize_labels`, for labels that are limited to windows. They are numbered from 0."""
+    labels, pixels, reduced, original_labels = reduce_problem(problem)
     gap = scale = 0.0
-    if folded is not None:
-        with collect_warnings():  # Its ratio is that of a part of the energy.
-            found = minimize_labels(folded, eps=eps)
-        labels.put(pixels, meanings[found.labels - 1, np.arange(len(pixels))])
+    if reduced is not None:
+        with collect_warnings():  # A warning would be about only a part of the energy.
+            found = minimize_labels(reduced, eps=eps)
+        labels.put(pixels, original_labels[found.labels - 1, np.arange(len(pixels))])
         gap, scale = found.energy - found.lower_bound, found.energy
     energy = problem.energy(labels)
     return _certified(labels, energy, gap, energy + scale, eps)
 
 
-def _as_local(problem: LabelProblem) -> ObjectProblem | None:
-    """Restate a grid's problem if it has many labels, so that far ones can be solved as one."""
+def _as_sparse(problem: LabelProblem) -> ObjectProblem | None:
+    """Convert a grid problem with many labels, so that distant labels can be merged."""
     pairs, fixed = problem.pairs, problem.fixed
-    has_many_labels = len(problem.classes) > _MANY
+    has_many_labels = len(problem.classes) > _MANY_LABELS
     if not (has_many_labels and isinstance(pairs, GridProblem) and fixed.size and fixed.min() >= 0):
         return None
-    claims = [
+    unaries = [
         LocalUnary(whole(problem.shape), np.where((fixed == 0) | (fixed == label), costs, np.inf))
         for label, costs in zip(problem.classes, problem.unaries, strict=True)
     ]
     if not (families := terms_of(pairs).families):
         singletons = np.arange(fixed.size).reshape(fixed.shape)
-        return ObjectProblem(claims, pairs.edges, singletons, np.zeros(fixed.size))
-    return ObjectProblem(claims, pairs.edges, families[0].owners, families[0].weights)
+        return ObjectProblem(unaries, pairs.edges, singletons, np.zeros(fixed.size))
+    return ObjectProblem(unaries, pairs.edges, families[0].owners, families[0].weights)
 
 
 def _certified(labels: Ints, energy: float, gap: float, scale: float, eps: float) -> Labelling:
@@ -189,13 +189,13 @@ def _certified(labels: Ints, energy: float, gap: float, scale: float, eps: float
     return Labelling(labels, energy, bound, ratio)
 
 
-def _certify(rest: Potts, labels: Ints, settled: float, eps: float) -> tuple[Ints, float]:
-    """Narrow the gap of the undecided elements. All the others add `settled` to the energy."""
-    steps = itertools.islice(tighten(rest, labels), _MOST_STEPS + 1)
+def _certify(rest: Potts, labels: Ints, constant: float, eps: float) -> tuple[Ints, float]:
+    """Narrow the gap of the undecided elements. The decided ones add `constant` to the energy."""
+    steps = itertools.islice(tighten(rest, labels), _MAX_STEPS + 1)
     for step, (best, gap) in enumerate(steps):
-        goal = min(eps, _TIGHT) if step < _PATIENCE else eps
+        goal = min(eps, _TARGET_GAP) if step < _EXTRA_STEPS else eps
         if len(rest.unaries) == 2 and not step and gap:
             continue  # With two labels, the first step closes the gap.
-        if gap <= goal * (settled + rest(best) - gap):
+        if gap <= goal * (constant + rest(best) - gap):
             break
     return best, gap

@@ -1,7 +1,7 @@
-"""The solver's view of a problem with several labels, which it numbers from 0.
+"""The solver's internal form of a multi-label problem, with the labels numbered from 0.
 
-A region charges each pair of its members whose labels differ, just as an edge does. So the whole
-energy is a Potts model, and what is known of those holds for it.
+Like an edge, a region pays for each pair of its members whose labels differ. So the whole energy is
+a Potts model, and the results on Potts models apply to it.
 """
 
 from dataclasses import dataclass, replace
@@ -17,23 +17,23 @@ UNDECIDED: Final = -1
 
 @dataclass(frozen=True)
 class Potts:
-    """Unaries of shape (labels, ...), whose least is 0 at each element, with edges and cliques."""
+    """Unaries of shape (labels, ...), with a minimum of 0 at each element, edges and cliques."""
 
     unaries: Floats
     edges: tuple[Edges, ...]
     families: tuple[SetFamily, ...]
 
     def __call__(self, labels: Ints) -> float:
-        return float(self.shares(labels).sum())
+        return float(self.per_element(labels).sum())
 
-    def shares(self, labels: Ints) -> Floats:
+    def per_element(self, labels: Ints) -> Floats:
         """Divide the energy among the elements."""
-        shares = self.pair_shares(labels)
-        shares += np.take_along_axis(self.unaries, labels[None], axis=0)[0]
-        return shares
+        energies = self.pairwise_per_element(labels)
+        energies += np.take_along_axis(self.unaries, labels[None], axis=0)[0]
+        return energies
 
-    def pair_shares(self, labels: Ints) -> Floats:
-        """Charge each element half of every pair in which its label differs from the other's."""
+    def pairwise_per_element(self, labels: Ints) -> Floats:
+        """Give each element half the weight of each of its pairs whose labels differ."""
         totals = np.zeros(labels.shape)
         for edges in self.edges:
             differs = labels[edges.tails] != labels[edges.heads]
@@ -65,7 +65,7 @@ class Potts:
     def contract(self, labels: Ints) -> "Potts":
         """Return the energy of the undecided elements, in row-major order, up to a constant.
 
-        A pair with one decided end becomes a reward for the other end's taking the same label.
+        A pair with one decided end becomes a reward for the other end if it takes the same label.
         """
         free = labels == UNDECIDED
         unaries = self.unaries[:, free].astype(float, order="C")
@@ -73,9 +73,9 @@ class Potts:
         number[free] = np.arange(unaries.shape[1], dtype=np.int32)
         for edges in self.edges:
             for near, far in ((edges.tails, edges.heads), (edges.heads, edges.tails)):
-                loose = free[near] > free[far]
-                ends = labels[far][loose], number[near][loose]
-                np.subtract.at(unaries, ends, edges.weights[loose])
+                mixed = free[near] > free[far]
+                ends = labels[far][mixed], number[near][mixed]
+                np.subtract.at(unaries, ends, edges.weights[mixed])
 
         states = np.where(free, np.uint8(FREE), np.uint8(OUT))
         inner = Energy(self.unaries[0], self.edges, self.families).contract(states)
@@ -90,7 +90,7 @@ class Potts:
 
 
 def _of_free_members(family: SetFamily) -> SetFamily:
-    """Forget the members that are decided, and the sets that have no others."""
+    """Drop the decided members, and the sets that have no free member."""
     sets, owners = np.unique(family.owners, return_inverse=True)
     return SetFamily.of(family.penalty, family.members, owners, family.weights[sets])
 

@@ -1,8 +1,8 @@
-"""Prove labels one at a time, by cutting each against the cheapest of all the others.
+"""Prove labels of a Potts energy by cutting each label against the cheapest of all the others.
 
-What the smallest best mask of that cut selects has the label in an optimum (Kovtun, "Partial
-Optimal Labeling Search for a NP-Hard Subclass of (max,+) Problems", DAGM 2003). So has any part of
-that mask. A bracket finds such a part, and holding more elements out can only shrink it.
+The elements in the smallest optimal mask of that cut have this label in some optimum (Kovtun,
+"Partial Optimal Labeling Search for a NP-Hard Subclass of (max,+) Problems", DAGM 2003). So any
+subset of that mask does too. `persistency` finds a subset, and fixing elements out only shrinks it.
 """
 
 from concurrent.futures import Executor
@@ -12,18 +12,18 @@ from scipy import ndimage
 
 from ..._core.arrays import FREE, IN, OUT, Ints, Mask, Slices, States, widened
 from .. import tiles
-from ..persistency import shrink
+from ..persistency import fix_persistent
 from ..terms import Energy, Remainder
 from .potts import UNDECIDED, Potts
 
-# Elements. A label is sought this far around where it is the cheapest. Less would only settle less.
+# Elements of margin around where a label is cheapest. A smaller margin would only prove less.
 _MARGIN = 4
-# A round is repeated while it settles at least this share of what is left.
-_PAYS = 0.25
+# A round is repeated while it decides at least this fraction of the remaining elements.
+_MIN_PROGRESS = 0.25
 
 
-def settle_grid(potts: Potts, labels: Ints, executor: Executor | None, progress: bool) -> None:
-    """Fill in what one round proves of a grid's labels, looking at each only where it is likely."""
+def prove_on_grid(potts: Potts, labels: Ints, executor: Executor | None, progress: bool) -> None:
+    """Write the labels that one round proves on a grid. Each is tried near where it is best."""
     best, second = potts.two_cheapest()
     for label, bounds in enumerate(ndimage.find_objects((best + 1) * (labels == UNDECIDED))):
         if bounds is None:
@@ -32,13 +32,13 @@ def settle_grid(potts: Potts, labels: Ints, executor: Executor | None, progress:
         unary = np.where(best[window] == label, -second[window], potts.unaries[label][window])
         energy = Energy(unary, *tiles.cropped(potts.edges, potts.families, window))
         states = _against_the_rest(labels[window], label)
-        _close_off(states, window, labels.shape)
-        states, _ = tiles.settle(energy, states, None, executor, progress)
-        labels[window][_surely_in(energy, states)] = label
+        _fix_border(states, window, labels.shape)
+        states, _ = tiles.presolve_grid(energy, states, None, executor, progress)
+        labels[window][_proven_selected(energy, states)] = label
 
 
-def settle(potts: Potts, labels: Ints) -> Potts:
-    """Fill in more labels while that pays, and return the energy of those that stay undecided."""
+def prove_labels(potts: Potts, labels: Ints) -> Potts:
+    """Prove more labels while there is progress. Return the energy of the undecided elements."""
     rest = potts.contract(labels)
     while count := rest.unaries.shape[1]:
         best, second = rest.two_cheapest()
@@ -46,10 +46,10 @@ def settle(potts: Potts, labels: Ints) -> Potts:
         for label in np.unique(best):
             unary = np.where(best == label, -second, rest.unaries[label])
             energy = Energy(unary, rest.edges, rest.families)
-            found[_surely_in(energy, _against_the_rest(found, label))] = label
+            found[_proven_selected(energy, _against_the_rest(found, label))] = label
         labels[labels == UNDECIDED] = found
         rest = rest.contract(found)
-        if rest.unaries.shape[1] > (1 - _PAYS) * count:
+        if rest.unaries.shape[1] > (1 - _MIN_PROGRESS) * count:
             break
     return rest
 
@@ -61,8 +61,8 @@ def _against_the_rest(labels: Ints, label: int) -> States:
     return states
 
 
-def _close_off(states: States, window: Slices, shape: tuple[int, ...]) -> None:
-    """Hold a window's outer layer out, so that the edges beyond it do not matter."""
+def _fix_border(states: States, window: Slices, shape: tuple[int, ...]) -> None:
+    """Fix a window's outer layer as not selected, so that the edges beyond it do not matter."""
     for axis, (side, length) in enumerate(zip(window, shape, strict=True)):
         layers = np.moveaxis(states, axis, 0)
         if side.start > 0:
@@ -71,7 +71,7 @@ def _close_off(states: States, window: Slices, shape: tuple[int, ...]) -> None:
             layers[-1] = OUT
 
 
-def _surely_in(energy: Energy, states: States) -> Mask:
+def _proven_selected(energy: Energy, states: States) -> Mask:
     remainder = Remainder(energy, states)
-    shrink(remainder)
+    fix_persistent(remainder)
     return remainder.whole(np.zeros(len(remainder), bool))

@@ -1,4 +1,4 @@
-"""What the user asks to have labelled, checked once on the way in."""
+"""`LabelProblem`, the public class that defines a multi-label energy, and its input validation."""
 
 import math
 from collections.abc import Sequence
@@ -18,7 +18,7 @@ from .potts import UNDECIDED, Potts
 
 @public
 class LabelProblem:
-    """An energy over labellings: unaries, and a price for each pair whose labels differ.
+    """An energy over labellings: unaries, and a cost for each pair whose labels differ.
 
     The arrays are copied. For an image, see `from_grid`.
 
@@ -37,12 +37,12 @@ class LabelProblem:
         0 for a free element, or the label that it must have. A negative number leaves an element
         out: it pays nothing, and gets the label 0.
     classes : array_like of int, shape (K,), optional
-        The labels, in rising order. By default they are 1 to K.
+        The labels, in increasing order. By default they are 1 to K.
 
     Attributes
     ----------
     unaries, fixed, classes : ndarray
-        Read-only copies of the arguments, with each element's cheapest unary brought to 0.
+        Read-only copies of the arguments, with each element's cheapest unary shifted to 0.
     pairs : Problem
         The edges and sets, as a binary problem with no unaries.
     shape : tuple of int
@@ -119,9 +119,9 @@ class LabelProblem:
         LabelProblem(shape=(3,), 3 labels, 0 fixed)
         """
         costs = _as_unaries(unaries)
-        nothing = np.zeros(costs.shape[1:], np.float32)
+        no_unary = np.zeros(costs.shape[1:], np.float32)
         problem = LabelProblem.__new__(LabelProblem)
-        pairs = Problem.from_grid(nothing, edges, regions, region_weight)
+        pairs = Problem.from_grid(no_unary, edges, regions, region_weight)
         problem._define(costs, pairs, fixed, classes)
         return problem
 
@@ -148,7 +148,7 @@ class LabelProblem:
         Returns
         -------
         energy : float
-            Never negative. It is inf if a fixed element is disobeyed.
+            Never negative. It is inf if a fixed element has another label.
 
         Raises
         ------
@@ -178,21 +178,21 @@ class LabelProblem:
 
 
 def potts_of(problem: LabelProblem) -> Potts:
-    """Return the solver's view of a problem, in which what is left out has no weight."""
+    """Return a problem's internal form, in which the elements that are left out have no weight."""
     terms = terms_of(problem.pairs)
     potts = Potts(problem.unaries, terms.edges, terms.families)
-    return potts if (present := problem.fixed >= 0).all() else _among(potts, present)
+    return potts if (present := problem.fixed >= 0).all() else _restricted_to(potts, present)
 
 
 def given_labels(problem: LabelProblem) -> Ints:
-    """Number the fixed elements' labels from 0. Those that are left out take the first."""
+    """Return the fixed elements' labels, numbered from 0. Those that are left out get 0."""
     labels = np.full(problem.shape, UNDECIDED, np.int32)
     is_fixed = problem.fixed != 0
     labels[is_fixed] = np.searchsorted(problem.classes, problem.fixed[is_fixed])
     return labels
 
 
-def _among(potts: Potts, present: Mask) -> Potts:
+def _restricted_to(potts: Potts, present: Mask) -> Potts:
     edges = tuple(
         replace(e, weights=e.weights * (present[e.tails] & present[e.heads])) for e in potts.edges
     )

@@ -1,9 +1,9 @@
-"""Many labels, each allowed only near itself, in time and memory that do not grow with their count.
+"""Reduce a problem with many labels, each limited to a window, to a problem with few labels.
 
-A label is *dead* at a pixel if it costs more than the cheapest there by more than all the pixel's
-edges and its region could repay. No optimum has a dead label, so a pixel with one live label is
-settled. Among the rest, labels that never meet in an edge or a region cannot tell each other
-apart, and share a *plane*. The few planes are then solved as any labels are.
+A label is a *candidate* at a pixel unless its unary exceeds the cheapest by more than the pixel's
+edges and region could save. An optimum uses only candidates, so a pixel with one is decided. Labels
+whose candidates share no edge or region do not interact, so greedy graph colouring merges them into
+a few *groups*. These are solved as ordinary labels, so time and memory do not grow with the count.
 """
 
 import math
@@ -23,7 +23,7 @@ from .problem import LabelProblem
 
 
 class LocalUnary(NamedTuple):
-    """A label's cost at each pixel of a window. It is forbidden outside, and at inf."""
+    """A label's cost at each pixel of a window. The label is forbidden outside it and at inf."""
 
     window: Slices
     costs: Floats
@@ -31,7 +31,7 @@ class LocalUnary(NamedTuple):
 
 @public
 class ObjectProblem:
-    """The energy of `objects`: that of a `LabelProblem`, in which each label has a window.
+    """The energy of `objects`: like a `LabelProblem`, but each label is limited to a window.
 
     Attributes
     ----------
@@ -77,11 +77,11 @@ class ObjectProblem:
         inf
         """
         values = arrays.whole_labels(labels, self.shape, "labels", "the problem")
-        least, total, counted = _least(self), 0.0, 0
+        min_cost, total, counted = _min_cost(self), 0.0, 0
         for label, (window, costs) in enumerate(self.claims):
-            ours = values[window] == label
-            total += np.subtract(costs[ours], least[window][ours], dtype=float).sum()
-            counted += int(np.count_nonzero(ours))
+            selected = values[window] == label
+            total += np.subtract(costs[selected], min_cost[window][selected], dtype=float).sum()
+            counted += int(np.count_nonzero(selected))
         if counted < values.size:
             return math.inf
         for axis, weights in enumerate(self.edges):
@@ -96,110 +96,110 @@ class ObjectProblem:
 
 
 class ReducedProblem(NamedTuple):
-    """The labels that are settled, and the problem of the other pixels, on planes."""
+    """Each pixel's cheapest label, the undecided pixels, and their problem over label groups."""
 
     labels: Ints
     pixels: Ints
     problem: LabelProblem | None
-    # For each plane and each of those pixels, the label that it stands for.
-    meanings: Ints
+    # For each group and each undecided pixel, the original label that the group stands for.
+    original_labels: Ints
 
 
 def reduce_problem(problem: ObjectProblem) -> ReducedProblem:
-    labels, live = _live(problem)
-    is_open = np.zeros(problem.shape, bool)
-    is_open.put(live.pixels, True)
-    pixels = np.flatnonzero(is_open)
+    labels, candidates = _find_candidates(problem)
+    undecided = np.zeros(problem.shape, bool)
+    undecided.put(candidates.pixels, True)
+    pixels = np.flatnonzero(undecided)
     if not pixels.size:
         return ReducedProblem(labels, pixels, None, np.zeros((0, 0), int))
     numbers = np.zeros(problem.shape, np.int32)
     numbers.put(pixels, np.arange(len(pixels)))
-    elements = numbers.take(live.pixels)
-    costs, edges = _contracted(problem, labels, is_open, numbers, live)
+    elements = numbers.take(candidates.pixels)
+    costs, edges = _contracted(problem, labels, undecided, numbers, candidates)
     regions = problem.regions.take(pixels)
     is_used = np.bincount(regions) > 0
     used, owners = np.flatnonzero(is_used), (is_used.cumsum() - 1)[regions]
     members = _ones(owners, np.arange(len(pixels)), (len(used), len(pixels)))
-    is_candidate = _ones(live.labels, elements, (len(problem.claims), len(pixels)))
-    planes = _planes(is_candidate, edges, members)
+    is_candidate = _ones(candidates.labels, elements, (len(problem.claims), len(pixels)))
+    groups = _group_labels(is_candidate, edges, members)
 
-    # Any other plane costs more than could be repaid, and stands for the cheapest label.
-    dearest = np.full(len(pixels), -np.inf)
-    np.maximum.at(dearest, elements, costs)
-    unaries = np.tile(dearest + live.room.take(pixels) + 1, (planes.max() + 1, 1))
-    meanings = np.tile(labels.take(pixels), (len(unaries), 1))
-    unaries[planes[live.labels], elements] = costs
-    meanings[planes[live.labels], elements] = live.labels
+    # Where a group has no candidate, it costs too much to win and stands for the cheapest label.
+    highest = np.full(len(pixels), -np.inf)
+    np.maximum.at(highest, elements, costs)
+    unaries = np.tile(highest + candidates.max_saving.take(pixels) + 1, (groups.max() + 1, 1))
+    original_labels = np.tile(labels.take(pixels), (len(unaries), 1))
+    unaries[groups[candidates.labels], elements] = costs
+    original_labels[groups[candidates.labels], elements] = candidates.labels
     pairs = np.array([edges.tails, edges.heads]).T
     sets = Sets(members, weights=problem.region_weight[used])
-    folded = LabelProblem(unaries, edges=pairs, edge_weights=edges.weights, sets=sets)
-    return ReducedProblem(labels, pixels, folded, meanings)
+    reduced = LabelProblem(unaries, edges=pairs, edge_weights=edges.weights, sets=sets)
+    return ReducedProblem(labels, pixels, reduced, original_labels)
 
 
 class _Candidates(NamedTuple):
-    """Each live label of each pixel that has several, and what every pixel's pairs could repay."""
+    """The candidates of the pixels that have several, and the most that each pixel's pairs save."""
 
     pixels: Ints
     labels: Ints
     costs: Floats
-    room: Floats
+    max_saving: Floats
 
 
-def _least(problem: ObjectProblem) -> Floats:
-    least = np.full(problem.shape, np.inf, np.result_type(*{c.dtype for _, c in problem.claims}))
+def _min_cost(problem: ObjectProblem) -> Floats:
+    min_cost = np.full(problem.shape, np.inf, np.result_type(*{c.dtype for _, c in problem.claims}))
     for window, costs in problem.claims:
-        np.minimum(least[window], costs, out=least[window])
-    return least
+        np.minimum(min_cost[window], costs, out=min_cost[window])
+    return min_cost
 
 
-def _live(problem: ObjectProblem) -> tuple[Ints, _Candidates]:
-    """Also return each pixel's cheapest label."""
+def _find_candidates(problem: ObjectProblem) -> tuple[Ints, _Candidates]:
+    """Return each pixel's cheapest label, and the candidates."""
     sizes = np.bincount(problem.regions.ravel(), minlength=len(problem.region_weight))
-    room = (problem.region_weight * (sizes - 1)).astype(np.float32)[problem.regions]
+    max_saving = (problem.region_weight * (sizes - 1)).astype(np.float32)[problem.regions]
     for axis, weights in enumerate(problem.edges):
-        Edges(*arrays.neighbours(axis), weights).add_to_degrees(room)
-    room *= 1.0001  # Single precision must not kill a live label.
-    least = _least(problem)
+        Edges(*arrays.neighbours(axis), weights).add_to_degrees(max_saving)
+    max_saving *= 1.0001  # Rounding in float32 must not remove a candidate.
+    min_cost = _min_cost(problem)
     best, counts = np.zeros((2, *problem.shape), np.int32)
     for label, (window, costs) in enumerate(problem.claims):
-        counts[window] += costs - least[window] <= room[window]
-        best[window][costs == least[window]] = label
+        counts[window] += costs - min_cost[window] <= max_saving[window]
+        best[window][costs == min_cost[window]] = label
     found = []
     for label, (window, costs) in enumerate(problem.claims):
-        ours = (costs - least[window] <= room[window]) & (counts[window] > 1)
-        places = np.array(np.nonzero(ours)) + arrays.ends(window)[0][:, None]
+        selected = (costs - min_cost[window] <= max_saving[window]) & (counts[window] > 1)
+        places = np.array(np.nonzero(selected)) + arrays.ends(window)[0][:, None]
         pixels = np.ravel_multi_index(tuple(places), problem.shape)
-        found.append((pixels, np.full(len(pixels), label, np.int32), costs[ours].astype(float)))
+        found.append((pixels, np.full(len(pixels), label, np.int32), costs[selected].astype(float)))
     pixels, labels, costs = map(np.concatenate, zip(*found, strict=True))
-    return best, _Candidates(pixels, labels, costs, room)
+    return best, _Candidates(pixels, labels, costs, max_saving)
 
 
 def _contracted(
-    problem: ObjectProblem, labels: Ints, is_open: Mask, numbers: Ints, live: _Candidates
+    problem: ObjectProblem, labels: Ints, undecided: Mask, numbers: Ints, candidates: _Candidates
 ) -> tuple[Floats, Edges]:
-    """Reward a live label for each settled pixel that shares it, and list the edges that stay."""
-    owners = problem.regions.take(live.pixels)
-    settled = _counts(problem, labels, ~is_open)
-    costs = live.costs - problem.region_weight[owners] * settled[owners, live.labels]
+    """Add the pairs with decided pixels to the candidates' costs, and list the remaining edges."""
+    owners = problem.regions.take(candidates.pixels)
+    decided = _counts(problem, labels, ~undecided)
+    costs = candidates.costs - problem.region_weight[owners] * decided[owners, candidates.labels]
     inner = []
     for axis, weights in enumerate(problem.edges):
         stride = math.prod(problem.shape[axis + 1 :])
-        blocks, along = np.divmod(live.pixels // stride, problem.shape[axis])
-        # Where the edge to the next pixel is, in an array that is one shorter along this axis.
-        ahead = live.pixels - blocks * stride
-        for way, end in ((1, problem.shape[axis] - 1), (-1, 0)):
+        blocks, along = np.divmod(candidates.pixels // stride, problem.shape[axis])
+        # The index of the edge to the next pixel, in an array that is one shorter along this axis.
+        ahead = candidates.pixels - blocks * stride
+        for direction, end in ((1, problem.shape[axis] - 1), (-1, 0)):
             has = np.flatnonzero(along != end)
-            others = live.pixels[has] + way * stride
-            agrees = ~is_open.take(others) & (labels.take(others) == live.labels[has])
-            costs[has] -= agrees * weights.take(ahead[has] + min(way, 0) * stride)
+            others = candidates.pixels[has] + direction * stride
+            agrees = ~undecided.take(others) & (labels.take(others) == candidates.labels[has])
+            costs[has] -= agrees * weights.take(ahead[has] + min(direction, 0) * stride)
         tails, heads = arrays.neighbours(axis)
-        both = is_open[tails] & is_open[heads]
+        both = undecided[tails] & undecided[heads]
         inner.append((numbers[tails][both], numbers[heads][both], weights[both]))
     return costs, Edges(*map(np.concatenate, zip(*inner, strict=True)))
 
 
 def _counts(problem: ObjectProblem, labels: Ints, chosen: Mask) -> sparse.csr_array:
-    """Count the chosen pixels of each region and label. Label 0, the commonest, is not sorted."""
+    """Count the chosen pixels by region and label. Label 0 is most common, so it avoids a sort."""
     shape, rest = (len(problem.region_weight), len(problem.claims)), chosen & (labels != 0)
     first = np.bincount(problem.regions[chosen & ~rest], minlength=shape[0])
     zeros = sparse.csr_array((first, (np.arange(shape[0]), 0 * first)), shape)
@@ -210,13 +210,14 @@ def _ones(rows: Ints | Slices, columns: Ints | Slices, shape: Shape) -> sparse.c
     return sparse.csr_array((np.ones(len(rows)), (rows, columns)), shape)
 
 
-def _planes(live: sparse.csr_array, edges: Edges, members: sparse.csr_array) -> Ints:
-    """Give each label the first plane that has none of those which it meets."""
-    in_regions = live @ members.T
-    across = live @ _ones(edges.tails, edges.heads, (live.shape[1],) * 2) @ live.T
-    meets = sparse.csr_array(in_regions @ in_regions.T + across + across.T)
-    planes = np.full(meets.shape[0], -1)
-    for label in np.argsort(-np.diff(meets.indptr), kind="stable"):
-        taken = set(planes[meets.indices[meets.indptr[label] : meets.indptr[label + 1]]].tolist())
-        planes[label] = min(set(range(len(taken) + 1)) - taken)
-    return planes
+def _group_labels(candidates: sparse.csr_array, edges: Edges, members: sparse.csr_array) -> Ints:
+    """Colour the labels greedily, so that labels which interact are in different groups."""
+    in_regions = candidates @ members.T
+    across = candidates @ _ones(edges.tails, edges.heads, (candidates.shape[1],) * 2) @ candidates.T
+    interacts = sparse.csr_array(in_regions @ in_regions.T + across + across.T)
+    groups = np.full(interacts.shape[0], -1)
+    for label in np.argsort(-np.diff(interacts.indptr), kind="stable"):
+        neighbours = interacts.indices[interacts.indptr[label] : interacts.indptr[label + 1]]
+        taken = set(groups[neighbours].tolist())
+        groups[label] = min(set(range(len(taken) + 1)) - taken)
+    return groups
