@@ -56,8 +56,8 @@ def test_the_energy_and_the_lower_bound_are_valid(seed):
 
 
 @pytest.mark.parametrize("seed", range(10))
-def test_many_dense_labels_are_reduced_like_sparse_ones(seed, monkeypatch):
-    monkeypatch.setattr("segkit._solver.labels.minimize._MANY_LABELS", 16)
+@pytest.mark.usefixtures("merging_above_16_labels")
+def test_many_dense_labels_are_reduced_like_sparse_ones(seed):
     rng = np.random.default_rng(seed)
     terms = [rng.random((1, 2)), rng.random((2, 1))], *([[[0, 0], [0, 1]], 0.4] * (seed % 2))
     fixed = [[seed % 3, 0], [0, 0]]

@@ -26,14 +26,10 @@ def test_the_enumerated_optimum_lies_between_the_bound_and_the_energy(eps, preso
         assert solution.ratio * solution.lower_bound == pytest.approx(solution.energy), seed
 
 
-@pytest.mark.parametrize("warm_start", [False, True])
+@pytest.mark.usefixtures("with_and_without_warm_start")
 @pytest.mark.parametrize("certify", [False, True])
-def test_relays_and_a_warm_start_change_no_optimum(certify, warm_start, monkeypatch):
-    if warm_start:
-        monkeypatch.setattr("segkit._solver.warm_start._MIN_MEMBERSHIPS", 1)
-        monkeypatch.setattr("segkit._solver.warm_start._MIN_OVERLAP", 0)
-    monkeypatch.setattr("segkit._solver.mincut._MAX_DEGREE", 4)
-    monkeypatch.setattr("segkit._solver.mincut._RELAY_ARCS", 2)
+def test_relays_and_a_warm_start_change_no_optimum(certify, force_relays):
+    force_relays(degree=4)
     for seed in range(120):
         problem, energies = random_problem(np.random.default_rng(seed), seed % 2)
         solution = segkit.minimize(problem, eps=0, presolve=False, certify=certify)

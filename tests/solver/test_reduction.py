@@ -80,10 +80,9 @@ def test_chords_interpolate_from_below():
 
 @pytest.mark.parametrize("relays", [False, True])
 @pytest.mark.parametrize("symmetric", [False, True])
-def test_the_cut_of_the_gadgets_is_their_polyline(symmetric, relays, monkeypatch):
+def test_the_cut_of_the_gadgets_is_their_polyline(symmetric, relays, force_relays, monkeypatch):
     if relays:
-        monkeypatch.setattr("segkit._solver.mincut._MAX_DEGREE", 3)
-        monkeypatch.setattr("segkit._solver.mincut._RELAY_ARCS", 2)
+        force_relays(degree=3)
     graphs = []
 
     class Recorded(gadgets.Graph):

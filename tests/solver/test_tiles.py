@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import segkit
 from segkit._core import memory
-from segkit._solver import persistency, tiles
+from segkit._solver import persistency
 
 
 def published_exact(problem):
@@ -46,7 +46,8 @@ def test_a_wrong_guess_is_caught(margin, tile_size, monkeypatch):
     assert overruled > 1000
 
 
-def test_tiles_switch_on_and_workers_get_only_their_tile(monkeypatch, capsys):
+@pytest.mark.usefixtures("tiles_of_100_elements")
+def test_tiles_switch_on_and_workers_get_only_their_tile(capsys):
     sent = []
 
     class Recording(ThreadPoolExecutor):
@@ -55,7 +56,6 @@ def test_tiles_switch_on_and_workers_get_only_their_tile(monkeypatch, capsys):
             sent.append(max(tile.low.size, states.size, *(e.weights.size for e in tile.edges)))
             return super().submit(function)
 
-    monkeypatch.setattr(tiles, "TILE", 100)
     problem = random_grid(np.random.default_rng(1), (60, 60))
     with Recording(2) as executor:
         solution = segkit.minimize(problem, eps=0, executor=executor, progress=True)
@@ -123,8 +123,8 @@ def test_tiles_that_dask_loses_or_fails_are_sent_again(monkeypatch):
 
 @pytest.mark.parametrize("shape", [(70, 93), (20, 27, 18)])
 @pytest.mark.parametrize("seed", range(4))
-def test_guesses_from_a_downsampled_grid_keep_the_optimum(shape, seed, monkeypatch):
-    monkeypatch.setattr(persistency, "_DOWNSAMPLE_ABOVE", 100)
+@pytest.mark.usefixtures("guesses_from_a_downsampled_grid")
+def test_guesses_from_a_downsampled_grid_keep_the_optimum(shape, seed):
     rng = np.random.default_rng(seed)
     field = ndimage.gaussian_filter(rng.normal(size=shape), 6)
     unary = 3 * field / field.std() + rng.normal(0, 0.3 * seed, shape)
