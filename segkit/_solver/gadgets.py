@@ -45,13 +45,13 @@ class Polylines:
     def graph_needs(self) -> tuple[int, int]:
         return graph_needs(self.family.free[self.owners], self.symmetric[self.owners])
 
-    def require_within(self, least: float, most: float, mask: Mask) -> None:
+    def require_within(self, low: float, high: float, mask: Mask) -> None:
         """Check that the lines lie between two multiples of the penalty, at three counts."""
-        family, scale = self.family, most * self.family.scale()
+        family, scale = self.family, high * self.family.scale()
         for counts in (family.counts(mask), family.free // 8, family.free // 2):
             costs, values = family.cost(counts), self(counts)
-            violation = np.maximum(least * costs - values, values - most * costs) / (scale + 1e-300)
-            statement = f"the lines are within {least:g} and {most:g} times their penalty"
+            violation = np.maximum(low * costs - values, values - high * costs) / (scale + 1e-300)
+            statement = f"the lines are within {low:g} and {high:g} times their penalty"
             require_order(violation.max(initial=0), 0, 1, statement)
 
 
@@ -85,8 +85,8 @@ def _add_gadgets(graph: Graph, lines: Polylines, first_node: int, unary: Floats)
     symmetric, sizes = lines.symmetric[lines.owners], lines.family.free[lines.owners]
     first = first_node + np.cumsum(1 + symmetric) - (1 + symmetric)
     second = first + 1
-    share = lines.bends / sizes
-    inward, outward = lines.drops * (1 - share), lines.drops * share
+    fraction = lines.bends / sizes
+    inward, outward = lines.drops * (1 - fraction), lines.drops * fraction
 
     # Members -> first hub -> second hub -> members.
     middle, through = lines.drops * lines.bends, np.zeros(len(first))

@@ -46,9 +46,9 @@ class UnaryRange:
     def of(cls, energy: Energy) -> "UnaryRange":
         low, high = energy.unary.astype(float), energy.unary.astype(float)
         for family in energy.families:
-            least, large = family.increments()
-            low += family.spread(least, low.shape)
-            high += family.spread(large, high.shape)
+            last, first = family.increments()
+            low += family.spread(last, low.shape)
+            high += family.spread(first, high.shape)
         return cls(low, high, energy.edges)
 
     def compare(self) -> States:

@@ -31,7 +31,7 @@ class BandEnergy:
 
     cells: CellGrid
     contrast: ColourScale
-    # The edge weight in flat colour along each axis, and the unary that fixes a pixel's label.
+    # The edge weight in flat colour on each axis, and `pin`, the unary that fixes a pixel's label.
     edge_scales: tuple[float, ...]
     pin: float
     # For each cell: its fixed label (FREE in the band), and its region.
@@ -47,7 +47,7 @@ class BandEnergy:
     alike: float = 25.0
     far_say: float = 0.02
     quantum: float = 2.0**-16
-    # The outlier pixels that disagree with their cell, padded like `unaries` and `means`.
+    # The thin parts: pixels that disagree with their cell, padded like `unaries` and `means`.
     strays: ThinParts | None = None
 
     def crop(self, window: Slices) -> "BandEnergy":

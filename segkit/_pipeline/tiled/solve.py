@@ -37,7 +37,7 @@ def solve(
 ) -> Solution:
     """Return a solution whose mask is a `TiledMask`."""
     regions = _regions(band, region_weights)
-    least, most = regions.increments()
+    low, high = regions.increments()
     cores = list(_cores(band))
     if regions.free.sum() > params.MIN_PIXELS_FOR_PROCESSES:
         workers = workers.for_long_cuts()
@@ -46,7 +46,7 @@ def solve(
         part = band.crop(arrays.widened(core, _halo(band), band.cells.shape))
         window, inner = part.cells.pixels, band.cells.crop(core).pixels
         inputs = tile_of(image, window), prompt.tile(window), part
-        return (Tile(*inputs, inner, band.cells.pixels, least, most),)
+        return (Tile(*inputs, inner, band.cells.pixels, low, high),)
 
     results: list[TileResult] = []
     fixed_in, listed, checked = regions.fixed_in.copy(), 0, 0

@@ -49,9 +49,8 @@ def find_thin_parts(
     chains, _ = ndimage.label(ndimage.maximum_filter(is_outlier, 3))
     counts = np.bincount(chains[is_outlier], minlength=chains.max() + 1)
     inside, outside = (np.bincount(chains[side], minlength=len(counts)) for side in (mask, ~mask))
-    is_kept = ((inside > 0) & (outside > 0) & (counts >= params.MIN_OUTLIERS)) | (
-        counts > shared.SPECK * mask.size
-    )
+    crosses_boundary = (inside > 0) & (outside > 0) & (counts >= params.MIN_OUTLIERS)
+    is_kept = crosses_boundary | (counts > shared.SPECK * mask.size)
     is_outlier &= is_kept[chains]
     if not is_outlier.any():
         return None

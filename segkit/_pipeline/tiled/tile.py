@@ -28,8 +28,8 @@ class Tile:
     # The window of the whole energy. Pixels are numbered in it, in row-major order.
     roi: Slices
     # For each region, the least and the most that one more object pixel can add to its cost.
-    least: Floats
-    most: Floats
+    min_increment: Floats
+    max_increment: Floats
 
 
 class Residual(NamedTuple):
@@ -68,7 +68,8 @@ def presolve_tile(tile: Tile) -> TileResult:
     free = known == FREE
     part = Energy(unaries, edges).contract(known)
     owners, slack = regions[free], _border_slack(tile)[free]
-    low, high = part.unary + tile.least[owners] - slack, part.unary + tile.most[owners] + slack
+    low = part.unary + tile.min_increment[owners] - slack
+    high = part.unary + tile.max_increment[owners] + slack
     states = known.copy()
     states[free], size = UnaryRange(low, high, part.edges).cut()
 
@@ -81,7 +82,7 @@ def presolve_tile(tile: Tile) -> TileResult:
     energy = float(np.abs(unaries[core][pays_unary]).sum(dtype=float))
     cut, rest = _split_edges(tile, Energy(unaries, edges), regions, trusted, free)
     in_band = coarse[core] == FREE
-    counts = np.bincount(regions[core][selected & in_band], minlength=len(tile.least))
+    counts = np.bincount(regions[core][selected & in_band], minlength=len(tile.min_increment))
     bits = zlib.compress(np.packbits(selected).data, 1)
     return TileResult(bits, energy + cut, counts, rest, size)
 
