@@ -1,10 +1,16 @@
-"""Turn a detector's boxes into a COCO data set of masks."""
+"""
+Turn boxes into a COCO data set
+===============================
+
+Segment the object in each of a detector's boxes, and save the masks and their classes as COCO.
+"""
 
 import json
 import subprocess
 import sys
 from pathlib import Path
 
+from matplotlib import pyplot
 from PIL import Image
 from skimage import data
 
@@ -27,3 +33,10 @@ coco = json.loads(Path("coin_dataset/objects.json").read_text())
 names = {category["id"]: category["name"] for category in coco["categories"]}
 for one in coco["annotations"]:
     print(f"image {one['image_id']}: a {names[one['category_id']]} coin of {one['area']} pixels")
+
+figure, axes = pyplot.subplots(2, layout="constrained")
+for ax, name in zip(axes, ("top.png", "bottom.png"), strict=True):
+    ax.imshow(Image.open(f"coin_dataset/{name}.overlay.png"))
+    ax.set_title(name)
+    ax.set_axis_off()
+figure.savefig("boxes_to_coco.png")

@@ -1,8 +1,12 @@
-"""Find each class of a hypergraph from 5% of its members, with the paper's four penalties.
+"""
+Find clusters in a hypergraph
+=============================
 
-Give the path of a hyperedges-NAME.txt: one hyperedge a line, as nodes numbered from 1 with commas
-between them. Line i of node-labels-NAME.txt, beside it, holds the classes of node i.
-With no path, a hypergraph with planted classes is generated.
+Find each class of a hypergraph from 5% of its members, with the paper's four penalties.
+
+Give the path of a ``hyperedges-NAME.txt``. Each line is one hyperedge: node numbers from 1,
+separated by commas. Line i of ``node-labels-NAME.txt``, in the same folder, holds the classes of
+node i. With no path, the script generates a hypergraph with planted classes.
 """
 
 import argparse
@@ -49,7 +53,7 @@ def numbers(path: Path) -> Iterator[list[int]]:
 
 
 def planted(count: int) -> tuple[np.ndarray, list[np.ndarray]]:
-    """Make hyperedges of six nodes, each of which is a stranger with probability 0.1."""
+    """Make hyperedges of six nodes, each from a random class with probability 0.1."""
     rng, nodes = np.random.default_rng(0), count * CLASS_SIZE
     shape = (2 * nodes, 6)
     hyperedges = rng.integers(count, size=(shape[0], 1)) * CLASS_SIZE
@@ -71,7 +75,7 @@ def f1(found: np.ndarray, members: np.ndarray) -> float:
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
+    parser = argparse.ArgumentParser(description="Find each class of a hypergraph.")
     parser.add_argument("path", type=Path, nargs="?")
     parser.add_argument("--classes", type=int, default=10, help="how many, largest first")
     arguments = parser.parse_args()

@@ -1,4 +1,10 @@
-"""Count and measure cells: those of an image that you name, or else some drawn ones."""
+"""
+Count and measure cells
+=======================
+
+Count the cells in an image, and save their measurements as CSV. Give the image's path as an
+argument. With no path, the script draws synthetic cells.
+"""
 
 import sys
 

@@ -1,4 +1,10 @@
-"""Sharpen another model's mask, taken as it comes: small, hard, and with batch axes."""
+"""
+Refine another model's mask
+===========================
+
+Make a network's mask follow the edges of the image. The mask needs no preparation: here it is
+small, binary, and has batch axes.
+"""
 
 import numpy as np
 from matplotlib import pyplot
@@ -19,6 +25,6 @@ left.imshow(image)
 left.contour(transform.resize(output[0, 0], image.shape[:2], order=0), [0.5], colors="gold")
 left.set_title("as given")
 left.set_axis_off()
-segkit.plot.overlay(result, ax=right).set_title("sharpened")
+segkit.plot.overlay(result, ax=right).set_title("refined")
 figure.savefig("other_models.png")
 print("wrote other_models.png")

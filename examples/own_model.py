@@ -1,4 +1,10 @@
-"""A model of your own: whatever is brighter than its surroundings, or as bright as the seeds."""
+"""
+Write your own model
+====================
+
+This model selects pixels that are brighter than their surroundings. If there are seeds, it selects
+pixels that are as bright as the object seeds.
+"""
 
 import numpy as np
 from scipy import ndimage
@@ -11,12 +17,12 @@ class Brighter(segkit.Model):
     dimensions = (2,)  # A volume is refused, and the error names a model that can take it.
 
     def encode(self, scene):
-        # This runs once for an image. The scene may be a reduced copy, so sizes are relative.
+        # This runs once for an image. The scene may be downsampled, so sizes are relative.
         lightness = scene.features[0]
         return lightness - ndimage.uniform_filter(lightness, max(scene.shape) // 2)
 
     def unaries(self, contrast, prompt):
-        # This runs for each prompt. A unary is in log odds, and negative on the object.
+        # This runs for each prompt. A unary is a negated logit: negative on the object.
         if prompt.seeds is None or not {1, 2} <= set(np.unique(prompt.seeds)):
             return (4 - contrast) / 4
         ours, others = (contrast[prompt.seeds == label].mean() for label in (1, 2))

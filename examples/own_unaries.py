@@ -1,6 +1,8 @@
-"""Replace one stage: find coins by brightness, with segkit's edges and regions.
+"""
+Use your own unaries
+====================
 
-Writes own_unaries.png.
+Find coins with unaries from a local threshold, and with segkit's edge weights and regions.
 """
 
 from matplotlib import pyplot
@@ -11,8 +13,8 @@ from segkit.potentials import edges, regions
 
 image = data.coins()
 
-# A unary is the cost of object minus the cost of background, in log odds. The light is uneven, so
-# a pixel is compared with its surroundings, and every 10 levels above them count as 1.
+# A unary is the cost of object minus the cost of background. The light is uneven, so each pixel is
+# compared with its surroundings. A difference of 10 grey levels counts as one logit.
 unaries = (filters.threshold_local(image, 151, offset=-10) - image) / 10
 
 problem = segkit.Problem.from_grid(unaries, edges(image, smoothness=3), *regions(image))

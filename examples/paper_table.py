@@ -1,4 +1,10 @@
-"""The SparseCard paper's experiment beside its figures. Run smallplant.py or octopus.py."""
+"""
+Reproduce the paper: shared code
+================================
+
+Run the SparseCard paper's experiment, and print the results beside the published ones. This module
+is used by ``smallplant.py`` and ``octopus.py``, so run one of those.
+"""
 
 import argparse
 import sys

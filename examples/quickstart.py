@@ -1,4 +1,9 @@
-"""Cut a cup out of a photograph, and show each stage. Writes quickstart.png."""
+"""
+Cut out an object
+=================
+
+Cut a cup out of a photograph, and show each term of the energy.
+"""
 
 from skimage import data
 

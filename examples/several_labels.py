@@ -1,4 +1,9 @@
-"""Divide an image among several labels, from a stroke on each."""
+"""
+Segment into several labels
+===========================
+
+Divide a portrait into six labels, from one or a few strokes on each.
+"""
 
 import numpy as np
 from skimage import data

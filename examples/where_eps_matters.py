@@ -1,6 +1,11 @@
-"""Where SparseCard's gadgets and eps do the work, and where the presolve leaves them none.
+"""
+See where eps matters
+=====================
 
-Set SEGKIT_DATA, or pass --download, to add one of the paper's problems (3 MB).
+Compare the graph's size and the mask's energy for several values of ``eps``. On a photograph,
+``eps`` changes almost nothing. It matters with strong regions, and on a hypergraph.
+
+To add one of the paper's problems, set ``SEGKIT_DATA`` or pass ``--download`` (3 MB).
 """
 
 import os
@@ -25,7 +30,7 @@ problems = {
 if "SEGKIT_DATA" in os.environ or "--download" in sys.argv:
     problems["the paper's smallplant"] = segkit.datasets.load("smallplant")
 
-print("The largest graph that was cut, and the mask's energy over the least.")
+print("The largest graph that was cut, and the mask's energy divided by the minimum.")
 print("'Published' is SparseCard alone, with no presolve and no search for a tight bound.\n")
 print(f"{'':24}{'eps':>6}{'default':>26}{'published':>26}")
 for name, problem in problems.items():
