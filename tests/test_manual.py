@@ -1,5 +1,6 @@
 """Every snippet and example runs."""
 
+import ast
 import importlib.util
 import re
 import runpy
@@ -72,10 +73,24 @@ def test_commands(command, no_window, request):
     assert main(words) == 0
 
 
-def test_links():
-    for name, text in PAGES.items():
-        for target in re.findall(r"\]\(([^)#]+)", text):
-            assert (ROOT / ("" if name == "README.md" else "docs") / target).exists(), target
+def anchors(text):
+    """Name a page's headings as GitHub and the site do."""
+    headings = re.findall("^#+ (.*)", re.sub("```.*?```", "", text, flags=re.DOTALL), re.M)
+    return {re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings}
+
+
+@pytest.mark.parametrize("page", sorted(PAGES))
+def test_links(page):
+    folder = ROOT if page == "README.md" else ROOT / "docs"
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", PAGES[page]):
+        path = folder / (target or page)
+        assert path.exists(), target
+        assert not anchor or anchor in anchors(PAGES[path.name]), f"{target}#{anchor}"
+
+
+def test_the_readme_links_to_every_page():
+    linked = set(re.findall(r"\]\(docs/([^)#]+)", PAGES["README.md"]))
+    assert linked == set(PAGES) - {"README.md", "index.md"}
 
 
 @pytest.fixture
@@ -133,10 +148,13 @@ def test_boxes_to_coco(example):
     assert all((int(area) > 2000) == (size == "large") for size, area in found)
 
 
-def test_every_image_is_made_by_the_script(example, dino):
-    example("../docs/make_assets.py")
-    made = {p.name for p in Path("assets").iterdir()} | {"editor.jpg", "napari.jpg"}
-    assert made == {p.name for p in ROOT.glob("assets/*")}
+def test_every_image_is_made_by_the_script():
+    script = (ROOT / "docs" / "make_assets.py").read_text("utf-8")
+    made = re.findall(r'(?:row\(\s*|folder / )"([\w-]+\.(?:jpg|png))"', script)
+    assert {*made, "editor.jpg", "napari.jpg"} == {p.name for p in ROOT.glob("assets/*")}
+    # Drawing is slow, so check only that the private names which the script uses still exist.
+    imports = [line for line in ast.parse(script).body if isinstance(line, ast.ImportFrom)]
+    exec(ast.unparse(ast.Module(imports, [])), {})
 
 
 @pytest.mark.parametrize(("name", "ratio"), [("smallplant", "1.0039823"), ("octopus", "1.0028398")])
