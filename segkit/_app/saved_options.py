@@ -1,4 +1,7 @@
-"""The options that made a mask, as the note in its file or in the editor's seeds keeps them."""
+"""Record the options that made a mask, and read them back.
+
+The record is called a recipe. It is part of the JSON note in a mask or in the editor's seeds.
+"""
 
 import json
 import os
@@ -19,9 +22,9 @@ _FILES = ("seeds", "probability")
 
 
 def recipe_of(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Keep the options that are not at their defaults, with files named from the note's folder.
+    """Record the options that differ from their defaults, with paths relative to `folder`.
 
-    An array or a model of the user's own cannot be named, and is left out.
+    Arrays and model objects cannot be recorded, and are left out.
     """
     recipe = {}
     for name, default in pick_options(MaskOptions, {}).items():
@@ -58,9 +61,10 @@ def options_in(note: Mapping[str, Any], folder: Path) -> dict[str, Any]:
 
 
 def as_corrected(note: Mapping[str, Any], folder: Path, typed: set[str]) -> dict[str, Any]:
-    """Return what must replace a run's options, so that saved seeds give the mask they did.
+    """Return the options that make saved seeds give the same mask as they gave in the editor.
 
-    How to read the file is the run's to say, if it does. The seeds bring their own box.
+    Options for reading the image are not replaced if the user typed them. Other prompts are
+    cleared, because the seeds file includes its box.
     """
     kept = typed & set(pick_options(ReadOptions, {}))
     unprompted = {

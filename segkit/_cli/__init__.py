@@ -4,6 +4,7 @@ import signal
 import sys
 from collections.abc import Sequence
 
+from .._app.jobs import JOBS
 from .._core.errors import USER_ERRORS, explain
 from .parser import parse
 
@@ -16,7 +17,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         from . import commands
 
         try:
-            code: int = getattr(commands, arguments.command)(arguments)
+            name = "run_job" if arguments.command in JOBS else arguments.command
+            code: int = getattr(commands, name)(arguments)
         except USER_ERRORS as error:
             print(f"segkit: {explain(error)}{_notes(error)}", file=sys.stderr)
             return 2

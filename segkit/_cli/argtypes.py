@@ -1,4 +1,4 @@
-"""How the command line reads and checks the value of a flag."""
+"""The argparse types and actions that read and check the values of flags."""
 
 import argparse
 import math
@@ -10,7 +10,7 @@ from typing import Any
 from .._models.registry import canonical, is_file
 
 
-class Numbers(argparse.Action):
+class NumberList(argparse.Action):
     """Take numbers that are separated by commas or spaces."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
@@ -30,7 +30,7 @@ class Numbers(argparse.Action):
         setattr(namespace, self.dest, numbers)
 
 
-class Points(argparse.Action):
+class PointList(argparse.Action):
     """Take points such as 40,60 that are separated by spaces, and add them to earlier ones."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
@@ -47,12 +47,12 @@ class Points(argparse.Action):
         setattr(namespace, self.dest, points)
 
 
-class Inks(argparse.Action):
-    """Take colours such as red=1, or without numbers as the labels from 1."""
+class ColourLabels(argparse.Action):
+    """Take colours with their labels, such as red=1. Without labels they are numbered from 1."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
         inks = dict(getattr(namespace, self.dest) or {})
-        # A comma parts two inks, unless it is inside three numbers.
+        # A comma separates two colours, unless it is part of R,G,B.
         for word in re.findall(r"(?:\d+,\d+,\d+|[^\s,=]+)(?:=[^\s,]*)?", " ".join(values)):
             ink, has_label, label = word.partition("=")
             if has_label and not label.isdecimal():
@@ -61,7 +61,7 @@ class Inks(argparse.Action):
         setattr(namespace, self.dest, inks)
 
 
-class Output(argparse.Action):
+class OutputFile(argparse.Action):
     """Take an optional file name, but not one that may have been meant as the first image."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:

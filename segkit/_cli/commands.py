@@ -1,4 +1,4 @@
-"""What each subcommand does. Each returns an exit code."""
+"""Run each subcommand and report on it. Each function returns an exit code."""
 
 import json
 import shlex
@@ -10,142 +10,101 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._app.batch.inks import Inks
-from .._app.batch.plan import PROMPTS, images_of, plan
-from .._app.batch.run import outcomes
-from .._app.batch.task import Job, Outcome
-from .._core.errors import explain
-from .._models.registry import entry_of, is_file
+from .._app.batch.plan import PROMPTS, find_images
+from .._app.batch.run import Batch
+from .._app.batch.task import ImageTask, Outcome
+from .._app.jobs import JOBS
+from .._core.kwargs import pick_options
+from .._core.warn import collect_warnings
+from .._models.registry import is_file
 
 _SUGGESTION = "for photographs, --model dino finds the object far better (one download of 84 MB)"
-# How many of its least confident images a batch names.
-_DOUBTS = 5
+# How many of its least confident images a batch lists.
+_LEAST_CONFIDENT = 5
 
 
-def partition(arguments: Namespace) -> int:
-    if not (PROMPTS & arguments.given or is_file(arguments.model)):
-        raise ValueError("partition needs --seeds or --probability, or --points")
-    return segment(arguments)
-
-
-def objects(arguments: Namespace) -> int:
-    from .._app.batch.annotations import gather, with_boxes
-
-    planned, boxes = with_boxes(plan(arguments), arguments)
-    for fault in boxes.faults:
+def run_job(arguments: Namespace) -> int:
+    """Run any row of the table of jobs."""
+    batch = Batch(JOBS[arguments.command], vars(arguments))
+    for fault in batch.box_file.faults:
         print(f"segkit: {fault}", file=sys.stderr)
-    failed = _run(planned, arguments)
-    done = [job for job in planned if job.is_done and str(job.image) not in failed]
-    written = gather(done, arguments, boxes)
-    if written and not (arguments.quiet or arguments.json):
-        print("wrote", ", ".join(map(str, written)))
+    is_single, progress = len(batch.tasks) == 1, sys.stderr.isatty() and not arguments.quiet
+    confidences, has_photographs = [], False
+    with (
+        closing(batch.run(progress)) as finished,
+        tqdm(total=len(batch.to_do), unit="image", disable=is_single or not progress) as bar,
+    ):
+        for task, outcome in finished:
+            for remark in _remarks(task, outcome, arguments.quiet):
+                name = "" if remark.startswith(str(task.image)) else f"{task.image}: "
+                bar.write(f"segkit: {name}{remark}", sys.stderr)
+            if arguments.json:
+                bar.write(json.dumps(_json_record(task, outcome)), sys.stdout)
+                sys.stdout.flush()
+            elif is_single and not (outcome.error or arguments.quiet):
+                print(_summary(task, outcome))
+            if not (outcome.error or task.correction):
+                has_photographs |= outcome.is_photograph
+                if (confidence := outcome.figures["confidence"]) is not None:
+                    confidences.append((confidence, str(task.image)))
+            bar.update()
+
+    is_default_run = not {*PROMPTS, "model", "quiet"} & arguments.given
+    if has_photographs and is_default_run and arguments.command == "segment":
+        print(f"segkit: {_SUGGESTION}", file=sys.stderr)
+    failed, tried = sorted(map(str, batch.failed)), len(batch.to_do)
+    if not (is_single and tried) and (failed or not arguments.quiet):
+        counts = f"{tried - len(failed)} done, {len(batch.tasks) - tried} skipped"
+        print(f"{counts}, {len(failed)} failed", *failed, sep="\n  ", file=sys.stderr)
+    if confidences and not (is_single or arguments.quiet):
+        _list_least_confident(sorted(confidences)[:_LEAST_CONFIDENT], arguments)
+    if (merged := batch.merge_annotations()) and not (arguments.quiet or arguments.json):
+        print("wrote", ", ".join(map(str, merged)))
     return 1 if failed else 0
 
 
-def segment(arguments: Namespace) -> int:
-    return 1 if _run(plan(arguments), arguments) else 0
-
-
-def _run(planned: list[Job], arguments: Namespace) -> list[str]:
-    """Do the jobs and report on them. Return the images that failed."""
-    processes = arguments.jobs or (1 if entry_of(arguments.model).uses_every_core else None)
-    jobs = [job for job in planned if not (arguments.skip_existing and job.is_done)]
-    is_batch = len(planned) > 1
-    progress = sys.stderr.isatty() and not arguments.quiet
-    failed, doubts, has_photographs = [], [], False
-    inks = Inks()
-    with (
-        closing(outcomes(jobs, processes, arguments.scheduler, progress)) as finished,
-        tqdm(total=len(jobs), unit="image", disable=not (progress and is_batch)) as bar,
-    ):
-        for job, outcome in finished:
-            if outcome.stops_batch:
-                raise RuntimeError(outcome.error)
-            error = outcome.error or _save(job, outcome)
-            for remark in [error] if error else _remarks(job, outcome, inks, arguments.quiet):
-                named = remark if remark.startswith(str(job.image)) else f"{job.image}: {remark}"
-                bar.write(f"segkit: {named}", sys.stderr)
-            if error:
-                failed.append(str(job.image))
-            elif (confidence := outcome.figures["confidence"]) is not None and not job.correction:
-                doubts.append((confidence, str(job.image)))
-            has_photographs |= outcome.is_photograph and not (error or job.correction)
-            if arguments.json:
-                bar.write(json.dumps(_record(job, outcome, error)), sys.stdout)
-                sys.stdout.flush()
-            elif not (error or is_batch or arguments.quiet):
-                from .._render.overlays import certificate
-
-                written = ", ".join(map(str, reversed(_shown(job).values())))
-                proof = certificate(outcome.figures["ratio"], outcome.figures["open_share"])
-                sure = "" if confidence is None else f"; confidence {confidence:.2f}"
-                count = outcome.figures.get("objects")
-                found = "" if count is None else f"{count} object{'s' * (count != 1)}; "
-                print(f"wrote {written}; {found}{proof}{sure}")
-            bar.update()
-
-    if (
-        has_photographs
-        and arguments.command == "segment"
-        and not {*PROMPTS, "model", "quiet"} & arguments.given
-    ):
-        print(f"segkit: {_SUGGESTION}", file=sys.stderr)
-    if (is_batch or not jobs) and (failed or not arguments.quiet):
-        summary = f"{len(jobs) - len(failed)} done, {len(planned) - len(jobs)} skipped"
-        print(f"{summary}, {len(failed)} failed", *sorted(failed), sep="\n  ", file=sys.stderr)
-    if is_batch and doubts and not arguments.quiet:
-        _name_doubts(sorted(doubts)[:_DOUBTS], arguments)
-    return failed
-
-
-def _shown(job: Job) -> dict[str, Path]:
-    return {kind: path for kind, path in job.outputs.items() if kind != "part"}
-
-
-def _remarks(job: Job, outcome: Outcome, inks: Inks, is_quiet: bool) -> list[str]:
-    warnings = list(outcome.warnings)
-    if job.flags["command"] == "partition" and not job.flags["inks"]:
-        warnings += inks.disagreements(job.image, outcome.figures["colours"])
-    remarks = [f"warning: {warning}" for warning in warnings]
-    if job.correction and not is_quiet:
-        remarks.append(f"obeyed the correction in {job.correction.path}")
+def _remarks(task: ImageTask, outcome: Outcome, is_quiet: bool) -> list[str]:
+    if outcome.error:
+        return [outcome.error]
+    remarks = [f"warning: {warning}" for warning in outcome.warnings]
+    if task.correction and not is_quiet:
+        remarks.append(f"obeyed the correction in {task.correction.path}")
     return remarks
 
 
-def _name_doubts(doubts: list[tuple[float, str]], arguments: Namespace) -> None:
-    lines = [f"{confidence:.2f} {image}" for confidence, image in doubts]
+def _visible_outputs(task: ImageTask) -> dict[str, str]:
+    return {kind: str(path) for kind, path in task.outputs.items() if kind != "part"}
+
+
+def _json_record(task: ImageTask, outcome: Outcome) -> dict[str, object]:
+    if outcome.error:
+        return {"image": str(task.image), "error": outcome.error}
+    correction = {"correction": str(task.correction.path)} if task.correction else {}
+    return {"image": str(task.image), **_visible_outputs(task), **correction, **outcome.figures}
+
+
+def _summary(task: ImageTask, outcome: Outcome) -> str:
+    from .._render.overlays import certificate
+
+    parts = ["wrote " + ", ".join(reversed(_visible_outputs(task).values()))]
+    if (count := outcome.figures.get("objects")) is not None:
+        parts.append(f"{count} object{'s' * (count != 1)}")
+    parts.append(certificate(outcome.figures["ratio"], outcome.figures["open_share"]))
+    if (confidence := outcome.figures["confidence"]) is not None:
+        parts.append(f"confidence {confidence:.2f}")
+    return "; ".join(parts)
+
+
+def _list_least_confident(confidences: list[tuple[float, str]], arguments: Namespace) -> None:
+    lines = [f"{confidence:.2f} {image}" for confidence, image in confidences]
     if len(arguments.images) == 1:
         command = shlex.join(["segkit", "edit", str(arguments.images[0]), "-o", arguments.output])
-        lines.append(
-            f"to look at these first, run: {command} --least-confident"
-            + " --recursive" * arguments.recursive
-        )
+        recursive = " --recursive" if arguments.recursive else ""
+        lines.append(f"to look at these first, run: {command} --least-confident{recursive}")
     print("least confident:", *lines, sep="\n  ", file=sys.stderr)
 
 
-def _save(job: Job, outcome: Outcome) -> str | None:
-    """Write an image's outputs, or say why not."""
-    from .._io.write import write
-
-    try:
-        for kind, content in outcome.files.items():
-            write(job.outputs[kind], content)
-    except OSError as error:
-        return explain(error)
-    return None
-
-
-def _record(job: Job, outcome: Outcome, error: str | None) -> dict[str, object]:
-    if error:
-        return {"image": str(job.image), "error": error}
-    paths = {kind: str(path) for kind, path in _shown(job).items()}
-    paths |= {"correction": str(job.correction.path)} if job.correction else {}
-    return {"image": str(job.image), **paths, **outcome.figures}
-
-
 def fit(arguments: Namespace) -> int:
-    from .._core.kwargs import pick_options
-    from .._core.warn import collect_warnings
     from .._io.inputs import ReadOptions
     from .._io.prompts.training_pairs import paired
     from .._jobs.fit import fit
@@ -154,7 +113,7 @@ def fit(arguments: Namespace) -> int:
         raise ValueError(f"cannot write {arguments.output}; end a model's name in .npz")
     kind, folder = ("masks", arguments.masks) if arguments.masks else ("seeds", arguments.seeds)
     with collect_warnings() as caught:
-        pairs = paired(images_of(arguments, folder), folder, kind, arguments.recursive)
+        pairs = paired(find_images(vars(arguments), folder), folder, kind, arguments.recursive)
         given: Any = {kind: [*pairs.values()], **pick_options(ReadOptions, vars(arguments))}
         model = fit([*pairs], features=arguments.features, **given)
     model.save(arguments.output)
@@ -167,13 +126,12 @@ def fit(arguments: Namespace) -> int:
 
 
 def track(arguments: Namespace) -> int:
-    from .track import follow
+    from .track import run_track
 
-    return follow(arguments)
+    return run_track(arguments)
 
 
 def edit(arguments: Namespace) -> int:
-    from .._core.kwargs import pick_options
     from .._gui.editor.launch import edit
     from .._pipeline.options import MaskOptions
 

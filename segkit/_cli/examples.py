@@ -33,16 +33,16 @@ A folder gets photo.jpg.labels.png for each image, and objects.json (COCO) and o
   segkit fit cells/ --masks drawn/ -o cells.npz
   segkit segment cells/ -o masks/ --model cells.npz
 
-Images with no mask are passed over. Of the masks that segkit wrote, only those that you
-saved in the editor are learned from.""",
+Images with no mask are skipped. If segkit wrote the masks, only those that you saved in
+the editor are used.""",
     "track": """\
   segkit track clip.mp4 --box 40,60,300,420 -o masks/ --overlay
   segkit track clip.mp4 --points 120,200 --frame 30 --cutout alone.mov
   segkit track cells.tif --mask first.png -o labels.tif -o cells.csv
   segkit track clip.mp4 --mask 0.png --correct 45=45.png -o masks/
 
-After Ctrl-C, or with a new correction, the same command goes on from the finished frames.
-The exit code is 1 if the video breaks off.""",
+After Ctrl-C, or with a new correction, the same command resumes from the finished frames.
+The exit code is 1 if the video is truncated.""",
     "edit": """\
   segkit edit photo.jpg
   segkit edit photo.jpg --seeds strokes.png -o masks/

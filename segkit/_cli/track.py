@@ -18,7 +18,7 @@ from .._render.overlays import certificate
 from .._results.track import Track
 
 
-def follow(arguments: Namespace) -> int:
+def run_track(arguments: Namespace) -> int:
     out, cutout = _outputs(arguments)
     given: Any = pick_options(TrackOptions, vars(arguments)) | {"out": out, "cutout": cutout}
     given |= {"corrections": dict(arguments.correct or ()), "progress": not arguments.quiet}
@@ -30,7 +30,7 @@ def follow(arguments: Namespace) -> int:
                 print(f"segkit: warning: {warning}", file=sys.stderr)
     if arguments.json:
         for number in range(len(result)):
-            print(json.dumps(_record(result, number)))
+            print(json.dumps(_json_record(result, number)))
     elif not arguments.quiet:
         written = ", ".join(map(str, filter(None, [*out, cutout])))
         worst, proof = result.confidence.argmin(), certificate(result.ratio.max(), 1)
@@ -40,7 +40,7 @@ def follow(arguments: Namespace) -> int:
 
 
 def _outputs(arguments: Namespace) -> tuple[list[Path | str], Path | None]:
-    """A video that has no name is named after the clip, in the output's folder."""
+    """Name the outputs. By default a video is named after the input, in the output's folder."""
     out: list[Path | str] = [*(arguments.output or ())]
     name = os.path.basename(os.path.abspath(arguments.clip))
     if not (out or arguments.overlay or arguments.cutout):
@@ -58,7 +58,7 @@ def _outputs(arguments: Namespace) -> tuple[list[Path | str], Path | None]:
     return out, cutout
 
 
-def _record(result: Track, number: int) -> dict[str, object]:
+def _json_record(result: Track, number: int) -> dict[str, object]:
     time = float(result.timestamps[number])
     figures = "ratio", "energy", "lower_bound", "confidence"
     record: dict[str, object] = {"frame": number, "time": None if math.isnan(time) else time}

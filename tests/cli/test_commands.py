@@ -11,6 +11,7 @@ from PIL import Image
 from scenes import ball, disc, disc_seeds, iou
 
 import segkit
+from segkit._app.jobs import JOBS, Job, Option
 from segkit._cli import main
 
 IMAGE, TRUTH = disc()
@@ -48,9 +49,8 @@ def test_one_image_with_every_output(capsys):
     assert iou(load("out.soft-mask.png") > 127, TRUTH) > 0.9
     assert load("view.jpg").shape == IMAGE.shape
     record = json.loads(capsys.readouterr().out)
-    assert (record["energy"], record["lower_bound"], record["ratio"]) == (expected.energy,) * 2 + (
-        1,
-    )
+    assert record["energy"] == record["lower_bound"] == expected.energy
+    assert record["ratio"] == 1
     assert record["seconds"] > 0
 
 
@@ -201,7 +201,7 @@ def test_points():
     assert run("segment photo.png -o mask.png --points 30 36") == 2
 
 
-def test_a_image_that_cannot_be_read_fails_by_name(capsys):
+def test_an_image_that_cannot_be_read_fails_by_name(capsys):
     save("in/a.png")
     Path("in/b.jxl").write_bytes(b"\xff\x0a" + bytes(50))
     Path("in/notes.txt").write_text("not an image")
@@ -211,8 +211,37 @@ def test_a_image_that_cannot_be_read_fails_by_name(capsys):
 
 
 def test_the_reading_flags():
-    film = np.stack([np.zeros((4, *TRUTH.shape)), [TRUTH] * 4]).astype(np.float32)
-    film[1, :, :5] = -3e38
-    tifffile.imwrite("film.tif", film, imagej=True, metadata={"axes": "TCYX"})
-    assert run("segment film.tif -o mask.png --time-point 1 --nodata -3e38 --no-alpha") == 0
+    time_lapse = np.stack([np.zeros((4, *TRUTH.shape)), [TRUTH] * 4]).astype(np.float32)
+    time_lapse[1, :, :5] = -3e38
+    tifffile.imwrite("time_lapse.tif", time_lapse, imagej=True, metadata={"axes": "TCYX"})
+    assert run("segment time_lapse.tif -o mask.png --time-point 1 --nodata -3e38 --no-alpha") == 0
     assert iou(load("mask.png") > 0, TRUTH) > 0.97
+
+
+TOY_JOB = """
+import numpy as np
+import segkit
+
+def halves(image, *, first_label=1, smoothness=1.0):
+    seeds = np.zeros(image.shape, int)
+    seeds[:, 0], seeds[:, -1] = first_label, first_label + 1
+    return segkit.partition(image, seeds=seeds, smoothness=smoothness)
+"""
+
+
+def test_a_new_job_needs_one_file_and_one_row(monkeypatch, tmp_path, capsys):
+    Path("toy_job.py").write_text(TOY_JOB)
+    monkeypatch.syspath_prepend(tmp_path)
+    options = (Option("first_label", 1, "the label of the left half"),)
+    monkeypatch.setitem(JOBS, "halves", Job("toy_job:halves", "split images", options=options))
+    assert run("halves --help") == 0
+    assert "the label of the left half" in capsys.readouterr().out
+
+    save("in/a.png")
+    save("in/b.png")
+    command = "halves in -o out --first-label 5 --smoothness 2 --overlay --jobs 2"
+    assert run(command) == 0
+    assert files("out") == [f"{n}.png.{kind}.png" for n in "ab" for kind in ("labels", "overlay")]
+    assert load("out/b.png.labels.png")[0, [0, -1]].tolist() == [5, 6]
+    assert run(f"{command} --skip-existing") == 0
+    assert "0 done, 2 skipped" in capsys.readouterr().err

@@ -1,18 +1,18 @@
-"""Notice when the images of a batch number their inks differently."""
+"""Warn if the images of a batch give different labels to one colour of stroke, or the reverse."""
 
 from pathlib import Path
 
-# In 8-bit levels, of the channel that differs most. JPEG and soft brushes shift an ink this much.
-_SAME_INK = 24
+# JPEG compression and soft brushes change an 8-bit channel of a stroke by up to this much.
+_TOLERANCE = 24
 
 
-class Inks:
+class InkChecker:
     def __init__(self) -> None:
         # Each label and colour that has been seen, and the first image that had it.
         self._seen: dict[tuple[int, str], Path] = {}
 
-    def disagreements(self, image: Path, colours: dict[int, str]) -> list[str]:
-        """Compare an image's inks with the earlier ones. Each clash is told once."""
+    def check(self, image: Path, colours: dict[int, str]) -> list[str]:
+        """Compare an image's stroke colours with the earlier ones. Report each conflict once."""
         found = []
         for label, colour in colours.items():
             if (label, colour) in self._seen:
@@ -30,4 +30,4 @@ class Inks:
 
 def _are_alike(first: str, second: str) -> bool:
     pairs = zip(bytes.fromhex(first[1:]), bytes.fromhex(second[1:]), strict=True)
-    return max(abs(a - b) for a, b in pairs) <= _SAME_INK
+    return max(abs(a - b) for a, b in pairs) <= _TOLERANCE

@@ -1,59 +1,105 @@
-"""Run the tasks of a batch in this process, in worker processes or on a Dask cluster."""
+"""Run a batch in this process, in worker processes or on a Dask cluster, and write its files."""
 
 import os
-from collections.abc import Generator, Iterator
-from concurrent.futures import BrokenExecutor, Executor, Future
+from collections.abc import Callable, Generator, Iterator
+from concurrent.futures import BrokenExecutor, Executor
 from contextlib import closing, contextmanager, nullcontext
+from dataclasses import replace
 from functools import partial
+from pathlib import Path
+from typing import Any
 
 from ..._core.errors import explain, requires_extra
 from ..._core.parallel import cores, run_calls
 from ..._core.worker import THREAD_VARIABLES, ProcessPool
-from .task import Job, Outcome, run
+from ..._models.registry import entry_of
+from ..jobs import Job
+from . import annotations
+from .inks import InkChecker
+from .plan import plan
+from .task import ImageTask, Outcome
 
+Outcomes = Generator[tuple[ImageTask, Outcome], None, None]
 # Enough to keep a large cluster busy, without flooding its scheduler.
 _CLUSTER_BACKLOG = 1000
 _CONNECT_SECONDS = 10
 
 
-def outcomes(
-    jobs: list[Job], processes: int | None, scheduler: str | None, progress: bool
-) -> Generator[tuple[Job, Outcome], None, None]:
-    """Run the jobs, and yield each with its outcome as it finishes."""
-    is_single = len(jobs) == 1 and scheduler is None
-    remote = [job for job in jobs if not (is_single or job.goes_by_tile)]
-    with _cluster(scheduler) if scheduler else nullcontext() as cluster:
-        for job in jobs:
-            if is_single or job.goes_by_tile:
-                yield job, run(job, progress, processes, cluster)
-        if cluster is not None:
-            calls = (partial(run, job.absolute(), False, 1) for job in remote)
-            yield from _as_completed(remote, cluster, calls, _CLUSTER_BACKLOG)
-        elif remote:
-            count = min(processes or cores(), len(remote))
-            threads = max((processes or cores()) // count, 1)
-            # If every worker had a thread for every core, they would only slow each other down.
-            limit = str(max(cores() // count, 1))
-            limits = {name: os.environ.get(name, limit) for name in THREAD_VARIABLES}
-            with ProcessPool(count, limits) as pool:
-                calls = (partial(run, job, False, threads) for job in remote)
-                yield from _as_completed(remote, pool, calls, count)
+class Batch:
+    """A job on many images. Making one checks the options, and does no work."""
+
+    def __init__(self, job: Job, options: dict[str, Any]) -> None:
+        self._options = options
+        self.tasks, self.box_file = annotations.assign_boxes(plan(job, options), options)
+        self.to_do = [t for t in self.tasks if not (options["skip_existing"] and t.is_done)]
+        self.failed: list[Path] = []
+
+    def run(self, progress: bool) -> Outcomes:
+        """Yield each task with its outcome, as soon as it has failed or its files are written."""
+        inks = InkChecker() if "inks" in self._options and not self._options["inks"] else None
+        with closing(self._outcomes(progress)) as finished:
+            for task, outcome in finished:
+                if outcome.stops_batch:
+                    raise RuntimeError(outcome.error)
+                if error := outcome.error or _write(task, outcome):
+                    self.failed.append(task.image)
+                elif inks:
+                    outcome.warnings.extend(inks.check(task.image, outcome.figures["colours"]))
+                yield task, replace(outcome, error=error)
+
+    def merge_annotations(self) -> list[Path]:
+        """Write the COCO file and the table of all finished images, if the job has those."""
+        failed = set(self.failed)
+        tasks = [task for task in self.tasks if "part" in task.outputs and task.image not in failed]
+        parts = {task.outputs["part"] for task in tasks if task.is_done}
+        return annotations.merge(parts, self._options, self.box_file) if parts else []
+
+    def _outcomes(self, progress: bool) -> Outcomes:
+        scheduler, model = self._options["scheduler"], entry_of(self._options["model"])
+        processes = self._options["jobs"] or (1 if model.uses_every_core else None)
+        is_single = len(self.to_do) == 1 and scheduler is None
+        remote = [task for task in self.to_do if not (is_single or task.is_tiled)]
+        with _cluster(scheduler) if scheduler else nullcontext() as cluster:
+            for task in self.to_do:
+                if is_single or task.is_tiled:
+                    yield task, task.run(progress, processes, cluster)
+            if cluster is not None:
+                calls = (partial(ImageTask.run, task.absolute(), False, 1) for task in remote)
+                yield from _as_completed(remote, calls, cluster, _CLUSTER_BACKLOG)
+            elif remote:
+                count = min(processes or cores(), len(remote))
+                threads = max((processes or cores()) // count, 1)
+                calls = (partial(ImageTask.run, task, False, threads) for task in remote)
+                # If every worker had a thread for every core, they would slow each other down.
+                limit = str(max(cores() // count, 1))
+                limits = {name: os.environ.get(name, limit) for name in THREAD_VARIABLES}
+                with ProcessPool(count, limits) as pool:
+                    yield from _as_completed(remote, calls, pool, count)
 
 
 def _as_completed(
-    jobs: list[Job], executor: Executor, calls: Iterator[partial[Outcome]], backlog: int
-) -> Iterator[tuple[Job, Outcome]]:
+    tasks: list[ImageTask], calls: Iterator[Callable[[], Outcome]], executor: Executor, backlog: int
+) -> Outcomes:
+    died = "its worker died, perhaps for lack of memory; try fewer --jobs"
     with closing(run_calls(executor, calls, backlog, in_order=False)) as finished:
-        yield from ((jobs[index], _outcome(future)) for index, future in finished)
+        for index, future in finished:
+            if (error := future.exception()) is None:
+                yield tasks[index], future.result()
+            else:
+                message = died if isinstance(error, BrokenExecutor) else explain(error)
+                yield tasks[index], Outcome(error=message)
 
 
-def _outcome(future: Future[Outcome]) -> Outcome:
+def _write(task: ImageTask, outcome: Outcome) -> str | None:
+    """Write an image's outputs. Return the error, if there is one."""
+    from ..._io.write import write  # It is slow to import, so the workers start first.
+
     try:
-        return future.result()
-    except BrokenExecutor:
-        return Outcome(error="its worker died, perhaps for lack of memory; try fewer --jobs")
-    except Exception as error:
-        return Outcome(error=explain(error))
+        for kind, content in outcome.files.items():
+            write(task.outputs[kind], content)
+    except OSError as error:
+        return explain(error)
+    return None
 
 
 @contextmanager
@@ -64,6 +110,6 @@ def _cluster(address: str) -> Iterator[Executor]:
         client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError):
         raise OSError(f"no Dask scheduler answers at {address}; start `dask scheduler`") from None
-    # Closing the client cancels what is left. The executor's own exit would wait for it.
+    # Closing the client cancels the remaining calls. Closing the executor would wait for them.
     with client:
         yield client.get_executor(pure=False)

@@ -1,0 +1,151 @@
+"""The files that belong to each image: its outputs, its saved corrections and its prompts.
+
+The command and the editors all go through this module, so each can open what another has written.
+"""
+
+import itertools
+import os
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any, NamedTuple, TypeVar
+
+import numpy as np
+from PIL import Image
+
+from .._core.arrays import Array, Ints, Shape
+from .._io import filenames, folders
+from .._io.formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES, SUFFIXES, is_zarr
+from .._io.provenance import note_of, note_of_mask
+
+T = TypeVar("T")
+
+
+class Correction(NamedTuple):
+    """Seeds that the editor saved. They are held as bytes, as a worker may not see the folder."""
+
+    path: Path
+    content: bytes
+    note: dict[str, Any]
+
+
+@dataclass
+class ImageFiles:
+    """The outputs of one image. For a base of out/a.jpg, the mask is out/a.jpg.mask.png."""
+
+    base: Path
+
+    @property
+    def seeds(self) -> Path:
+        return filenames.output(self.base, "seeds")
+
+    @property
+    def mask_note(self) -> dict[str, Any]:
+        """The options and the confidence that the newest mask has recorded."""
+        return note_of_mask(self.base)
+
+    @property
+    def cutout_options(self) -> dict[str, Any]:
+        """The options of the saved cut-outs, by their suffix."""
+        return dict(self.mask_note.get("cutouts", {}))
+
+    def path(self, kind: str, mask_suffix: str = ".png") -> Path:
+        """Name an output, in the format that goes best with that of the mask."""
+        if kind == "geojson":
+            return Path(f"{self.base}.geojson")
+        if kind == "yolo":  # YOLO looks for photo.txt, and not for photo.jpg.txt.
+            stem, suffix = filenames.split(self.base)
+            return self.base.with_name(f"{stem if suffix in SUFFIXES else self.base.name}.txt")
+        needs_tiff = {"cutout": (*MEDICAL_SUFFIXES, ".zarr"), "soft_mask": (".zarr",)}
+        suffix = ".tif" if mask_suffix in needs_tiff.get(kind, ()) else mask_suffix
+        return filenames.output(self.base, kind, ".png" if kind == "overlay" else suffix)
+
+    def saved(self, kind: str) -> list[Path]:
+        return filenames.saved(self.base, kind)
+
+    def numbered(self) -> Iterator["ImageFiles"]:
+        """Yield these files, and then those of NAME-2, NAME-3 and so on."""
+        yield self
+        for number in itertools.count(2):
+            yield ImageFiles(self.base.with_name(f"{self.base.name}-{number}"))
+
+    def unused(self) -> "ImageFiles":
+        """Return the first of the numbered names under which nothing is saved."""
+        names = self.numbered()
+        return next(f for f in names if not (f.saved("seeds") or filenames.products(f.base)))
+
+    def correction(self, image: Path | None) -> Correction | None:
+        """Read the seeds that the editor saved here, or beside `image` if those are newer."""
+        paths = [self.seeds]
+        if image is not None and ImageFiles(image).saved("mask"):
+            paths.append(ImageFiles(image).seeds)
+        path = max(filter(Path.is_file, paths), key=lambda p: p.stat().st_mtime_ns, default=None)
+        return None if path is None else Correction(path, path.read_bytes(), note_of(path))
+
+    def to_update(self, with_cutout: bool) -> tuple[dict[Path, str], list[Path]]:
+        """List the files that a save in the editor writes, with their kinds: all that exist.
+
+        A JPEG cut-out whose background was not recorded cannot be made again. List those apart.
+        """
+        kinds, known = filenames.products(self.base), self.cutout_options
+        if with_cutout and "cutout" not in kinds.values():
+            kinds = {self.path("cutout"): "cutout"} | kinds
+        if "mask" not in kinds.values():
+            kinds[self.path("mask")] = "mask"
+        jpegs = [path for path in kinds if kinds[path] == "cutout" and path.suffix in JPEG_SUFFIXES]
+        stale = [path for path in jpegs if path.suffix not in known]
+        return {path: kind for path, kind in kinds.items() if path not in stale}, stale
+
+    def kept_objects(self, shape: Shape) -> Ints:
+        """Read the label image of the objects that the user has kept in the editor."""
+        if not (path := self.path("kept")).exists():
+            return np.zeros(shape, np.int32)
+        with Image.open(path) as image:
+            labels = np.array(image).astype(np.int32)
+        if labels.shape != shape:
+            raise ValueError(f"{path} does not fit the image; move it away")
+        return labels
+
+
+@dataclass(frozen=True)
+class OutputFolder:
+    """A folder that mirrors the images below `root`. With no path, outputs go beside the images."""
+
+    path: Path | None
+    root: Path
+    recursive: bool
+
+    def name_of(self, image: Path) -> str:
+        return os.path.relpath(image, self.root)
+
+    def files_of(self, image: Path) -> ImageFiles:
+        return ImageFiles(image if self.path is None else self.path / self.name_of(image))
+
+    def prompt_matcher(self, source: T, kind: str) -> Callable[[Path], Sequence[T | Path]]:
+        """Make a function that lists an image's possible seeds or probability maps.
+
+        The files of a folder are matched by name. Any other source is used for every image.
+        """
+        if is_folder(source):
+            return folders.mirrored(Path(str(source)), kind, self.root, self.recursive)
+        return lambda image: [source]
+
+
+def is_folder(source: object) -> bool:
+    """Say whether an input is a folder of images. A Zarr store is one image."""
+    return (
+        isinstance(source, str | os.PathLike)
+        and Path(source).is_dir()
+        and not is_zarr(Path(source))
+    )
+
+
+def only_match(matches: Sequence[T], kind: str) -> T | None:
+    if len(matches) > 1:
+        raise ValueError(f"{matches[0]} and {matches[1]} could both be its {kind}; remove one")
+    return matches[0] if matches else None
+
+
+def new_objects(kept: Array, labels: Array) -> Ints:
+    """Number the objects in `labels` after the kept ones, without the pixels that those have."""
+    return np.where((kept == 0) & (labels > 0), labels + kept.max(), 0)
