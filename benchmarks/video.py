@@ -100,12 +100,10 @@ def regions(data: Path, model: str, sheets: Path | None) -> None:
     """Cut the same unaries of each of the first ten frames with three kinds of region."""
     scores, cut = defaultdict(list), tracker.Tracker._cut
 
-    def three_ways(self, shot, fixed, evidence=None):
-        step = cut(self, shot, fixed, evidence)
-        if evidence is None:
-            return step
-        number = next(n for n, frame in enumerate(frames) if np.array_equal(frame, shot.rgb))
-        flow = MOTION * flow_between(frames[number - 1][step.window], shot.rgb[step.window])
+    def three_ways(self, frame, fixed, foreground):
+        step = cut(self, frame, fixed, foreground)
+        number = next(n for n, rgb in enumerate(frames) if np.array_equal(rgb, frame.rgb))
+        flow = MOTION * flow_between(frames[number - 1][step.window], frame.rgb[step.window])
 
         def moving(scene, _, weight):
             labels = find_superpixels(np.vstack([scene.features, flow]), lattice_of(scene)).labels
@@ -114,10 +112,10 @@ def regions(data: Path, model: str, sheets: Path | None) -> None:
         masks = {"By colour": step.labels}
         for name, weight in (("By colour and motion", 1), ("None", 0)):
             with mock.patch(
-                "segkit._pipeline.tracking.solve.regions_of",
+                "segkit._pipeline.energy.regions_of",
                 lambda s, n, _, w=weight: moving(s, n, w),
             ):
-                masks[name] = cut(self, shot, fixed, evidence).labels
+                masks[name] = cut(self, frame, fixed, foreground).labels
         for name, mask in masks.items():
             scores[name].append((mask & truth[number]).sum() / (mask | truth[number]).sum())
         return step

@@ -25,11 +25,11 @@ from typing import Unpack
 import numpy as np
 
 from ._core.arrays import Floats, Ints, States
-from ._core.kwargs import check_options, expand_signature, pick_options
+from ._core.kwargs import check_options, expand_signature
 from ._core.sparse_prompt import SparsePrompt
 from ._io.inputs import Source
 from ._io.prompts.load import open_prompt
-from ._pipeline.options import EnergyOptions, PipelineOptions
+from ._pipeline.options import EnergyOptions
 from ._pipeline.pipeline import Pipeline
 
 __all__ = ["edges", "fixed", "regions", "unaries"]
@@ -62,7 +62,7 @@ def unaries(image: Source, **options: Unpack[EnergyOptions]) -> Floats:
     True
     """
     pipeline, prompt = _opened(image, options)
-    return pipeline.around(prompt.box).unaries(prompt)
+    return pipeline.builder(prompt.box).unaries(prompt)
 
 
 @expand_signature
@@ -92,7 +92,7 @@ def edges(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Floats, ...]
     ((302, 384), (303, 383))
     """
     pipeline, prompt = _opened(image, options)
-    return pipeline.around(prompt.box).edges(prompt)
+    return tuple(map(np.array, pipeline.builder(prompt.box).smoothing(prompt).edges))
 
 
 @expand_signature
@@ -123,8 +123,8 @@ def regions(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Ints, Floa
     ((303, 384), True)
     """
     pipeline, prompt = _opened(image, options)
-    labels, weights = pipeline.around(prompt.box).regions(prompt)
-    return labels.copy(), weights
+    _, labels, weights = pipeline.builder(prompt.box).smoothing(prompt)
+    return labels.copy(), weights.copy()
 
 
 @expand_signature
@@ -155,5 +155,5 @@ def fixed(image: Source, **options: Unpack[EnergyOptions]) -> States:
 
 
 def _opened(image: Source, options: EnergyOptions) -> tuple[Pipeline, SparsePrompt]:
-    pipeline = Pipeline(image, pick_options(PipelineOptions, check_options(EnergyOptions, options)))
+    pipeline = Pipeline(image, check_options(EnergyOptions, options))
     return pipeline, open_prompt(pipeline.image, options, pipeline.reading)

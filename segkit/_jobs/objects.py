@@ -1,28 +1,32 @@
-"""Each object gives unaries near itself. One cut parts them all, and proves its answer."""
+"""The job `objects`: many separate objects, found by one cut."""
 
+from collections import Counter
+from dataclasses import replace
+from functools import partial
 from typing import Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import memory
-from .._core.arrays import Ints, non_negative, whole_number
+from .._core.arrays import non_negative, numeric, whole_number
 from .._core.coordinates import as_clicks
 from .._core.image import ImageData
-from .._core.kwargs import check_options, expand_signature, pick_options
+from .._core.kwargs import check_options, expand_signature
 from .._core.lazy_image import LazyImage
+from .._core.sparse_prompt import SparsePrompt
 from .._core.warn import warn
 from .._io.annotations.boxes import as_boxes
 from .._io.annotations.export import Tags
-from .._io.inputs import Source
+from .._io.inputs import ReadOptions, Source
 from .._io.prompts.load import load_map
-from .._models.protocol import overrides
-from .._pipeline.builder import EnergyBuilder, Stopwatch
+from .._pipeline.builder import Stopwatch
+from .._pipeline.instances.problem import instance_problem
 from .._pipeline.instances.proposals import ProposalFinder
-from .._pipeline.instances.solve import cut_objects, pairs_of
-from .._pipeline.instances.unaries import without_specks
-from .._pipeline.options import ObjectsOptions, PipelineOptions
+from .._pipeline.options import ObjectsCall, ObjectsOptions
 from .._pipeline.pipeline import Pipeline
+from .._pipeline.postprocess import drop_objects
+from .._pipeline.solve import solve_with_constraints
 from .._results.objects import Objects
 
 
@@ -86,78 +90,79 @@ def objects(image: Source | ImageData | LazyImage, **options: Unpack[ObjectsOpti
     (24, True)
     """
     options = check_options(ObjectsOptions, options)
-    eps, least = (
-        non_negative(options["eps"], "eps"),
-        whole_number(options["min_size"], "min_size", 0),
-    )
-    given = {
-        "boxes": options["boxes"],
-        "points": options["points"],
-        "probability": options["probability"],
-    }
-    if len(kinds := [kind for kind, prompt in given.items() if prompt is not None]) > 1:
-        raise ValueError(f"{' and '.join(kinds)} each say which the objects are; give one of them")
-    pipeline = Pipeline(image, pick_options(PipelineOptions, {**options, "whole": True}))
-    loaded, clock = pipeline.image.read(), Stopwatch()
-    needed = loaded.pixels[..., 0].size * 70 + 4 * loaded.pixels.size
-    memory.require(needed, f"the objects of an image of shape {loaded.shape}", "crop it")
+    options["whole"] = True
+    return run_objects(ProposalFinder(Pipeline(image, options)), options)
 
-    sources, points, tags = ProposalFinder(pipeline), None, Tags()
-    if options["boxes"] is not None:
-        boxes, tags = as_boxes(options["boxes"], options["box_format"], loaded)
-        claims = sources.in_boxes(boxes)
-    elif options["points"] is not None:
-        claims = sources.at_points(points := _as_points(options["points"], loaded))
-    elif options["probability"] is not None:
-        claims = sources.from_map(load_map(loaded, options["probability"], pipeline.reading))
-        tags = {} if claims.ids is None else {"id": [*claims.ids]}
-    else:
-        claims = sources.unprompted()
-    each = claims.each if options["keep_specks"] else [*map(without_specks, claims.each)]
-    pairs = pairs_of(sources, claims.radius, pipeline.settings)
-    del sources
+
+def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
+    eps = non_negative(options["eps"], "eps")
+    min_size = max(whole_number(options["min_size"], "min_size", 0), 1)
+    pipeline, image, clock = finder.pipeline, finder.image, Stopwatch()
+    needed = image.pixels[..., 0].size * 70 + 4 * image.pixels.size
+    memory.require(needed, f"the objects of an image of shape {image.shape}", "crop it")
+
+    prompt, tags = _read_prompt(options, image, pipeline.reading)
+    proposals = finder.find(prompt)
+    tags = tags if proposals.ids is None else {"id": [*proposals.ids]}
+    problem = instance_problem(finder, proposals, prompt)
+    del finder, proposals  # The features are large.
     clock.lap("unaries")
 
-    keeps_numbers = bool(tags) or kinds in (["boxes"], ["points"])
-    barred = np.zeros(loaded.shape, bool) if loaded.absent is None else loaded.absent
-    wishes = keeps_numbers, max(least, 1), options["clear_border"], eps
-    problem, found = cut_objects(each, pairs, barred, points, *wishes)
+    renumber = not tags and prompt.object_boxes is None and prompt.object_points is None
+    drop = partial(
+        drop_objects, min_size=min_size, clear_border=options["clear_border"], renumber=renumber
+    )
+    problem, found = solve_with_constraints(problem, drop, eps)
     clock.lap("solve")
-    confidence = None
-    if overrides(pipeline.settings.model, "label_confidence"):
-        stages = pipeline.around(None)
-        assert isinstance(stages, EnergyBuilder)
-        confidence = stages.agreement(found.labels > 0)
     result = Objects(
         **vars(found),
         problem=problem,
         times=clock.times,
-        _picture=loaded,
+        _picture=image,
         _tags=tags,
-        confidence=confidence,
+        confidence=pipeline.label_confidence(found.labels > 0),
     )
-    _warn_of_absent(result, kinds)
+    if prompt.object_boxes is not None:
+        _warn_of_empty_boxes(result)
+    elif renumber and prompt.probability is None and not result.labels.any():
+        warn("no object was found; mark the objects with boxes or points")
     return result
 
 
-def _as_points(given: ArrayLike, image: ImageData) -> Ints:
-    points, seen = as_clicks(given, image.shape, "points"), set()
+def _read_prompt(
+    options: ObjectsCall, image: ImageData, reading: ReadOptions
+) -> tuple[SparsePrompt, Tags]:
+    """Also return the ids and classes that a file of boxes gives."""
+    kinds = [kind for kind in ("boxes", "points", "probability") if options.get(kind) is not None]
+    if len(kinds) > 1:
+        raise ValueError(f"{' and '.join(kinds)} each say which the objects are; give one of them")
+    prompt = SparsePrompt.empty(image.shape)
+    if options["boxes"] is not None:
+        boxes, tags = as_boxes(options["boxes"], options["box_format"], image)
+        return replace(prompt, object_boxes=tuple(boxes)), tags
+    if options["points"] is not None:
+        return replace(prompt, object_points=_as_points(options["points"], image)), {}
+    if options["probability"] is not None:
+        values = numeric(load_map(image, options["probability"], reading), "probability")
+        return replace(prompt, probability=values), {}
+    return prompt, {}
+
+
+def _as_points(given: ArrayLike, image: ImageData) -> tuple[tuple[int, ...], ...]:
+    points = tuple(map(tuple, as_clicks(given, image.shape, "points").tolist()))
     absent = image.absent
-    for place in map(tuple, points.tolist()):
-        if place in seen:
-            raise ValueError(f"points has {place} twice; give each object a point of its own")
-        if absent is not None and absent[place]:
+    for point, count in Counter(points).items():
+        if count > 1:
+            raise ValueError(f"points has {point} twice; give each object a point of its own")
+        if absent is not None and absent[point]:
             raise ValueError(
-                f"the point {place} is where the image is transparent or has no data; remove it"
+                f"the point {point} is where the image is transparent or has no data; remove it"
             )
-        seen.add(place)
     return points
 
 
-def _warn_of_absent(result: Objects, kinds: list[str]) -> None:
-    claimed = [label for label, (_, costs) in enumerate(result.problem.claims) if costs.size]
-    if kinds == ["boxes"] and (empty := np.setdiff1d(claimed[1:], result.labels)).size:
+def _warn_of_empty_boxes(result: Objects) -> None:
+    proposed = [label for label, (_, costs) in enumerate(result.problem.claims) if costs.size]
+    if (empty := np.setdiff1d(proposed[1:], result.labels)).size:
         listed = np.array2string(empty, separator=", ", threshold=12)
         warn(f"no object was found in the boxes {listed}, counting from 1")
-    elif not kinds and not result.labels.any():
-        warn("no object was found; mark the objects with boxes or points")

@@ -1,18 +1,19 @@
-"""A model gives each label's unaries. The cut adds edges and regions, and proves its answer."""
+"""The job `partition`: every pixel gets one of several labels."""
 
 from typing import Unpack
 
 from .._core.arrays import non_negative
 from .._core.image import ImageData
-from .._core.kwargs import check_options, expand_signature, pick_options
+from .._core.kwargs import check_options, expand_signature
 from .._core.lazy_image import LazyImage
+from .._core.parallel import Workers
 from .._io.inputs import Source
 from .._io.prompts.load import load_label_prompt
-from .._pipeline.builder import EnergyBuilder, Stopwatch
-from .._pipeline.options import PartitionCall, PartitionOptions, PipelineOptions
+from .._pipeline.builder import Stopwatch
+from .._pipeline.options import PartitionCall, PartitionOptions
 from .._pipeline.pipeline import Pipeline
+from .._pipeline.solve import solve
 from .._results.partition import Partition
-from .._solver.labels.minimize import minimize_labels
 
 
 @expand_signature
@@ -74,30 +75,25 @@ def partition(
     ([1, 7, 5], True)
     """
     options = check_options(PartitionOptions, options)
-    return divide(
-        Pipeline(image, pick_options(PipelineOptions, options)),
-        pick_options(PartitionCall, options),
-    )
+    return run_partition(Pipeline(image, options), options)
 
 
-def divide(pipeline: Pipeline, given: PartitionCall) -> Partition:
-    eps, stages = non_negative(given["eps"], "eps"), pipeline.around(None, may_tile=False)
-    assert isinstance(stages, EnergyBuilder)
-    executor, progress = given["executor"], given["progress"]
+def run_partition(pipeline: Pipeline, options: PartitionCall) -> Partition:
+    eps, builder = non_negative(options["eps"], "eps"), pipeline.untiled_builder()
     known = pipeline.settings.model.known_labels
-    prompt, colours = load_label_prompt(stages.image, given, pipeline.reading, known)
+    prompt, colours = load_label_prompt(builder.image, options, pipeline.reading, known)
     clock = Stopwatch()
-    stages.prepare(progress)
+    builder.prepare(options["progress"])
     clock.lap("image")
-    problem = stages.label_problem(prompt)
+    problem = builder.label_problem(prompt)
     clock.lap("unaries")
-    found = minimize_labels(problem, eps=eps, executor=executor, progress=progress)
+    found = solve(problem, eps, Workers(options["executor"], progress=options["progress"]))
     clock.lap("solve")
     return Partition(
         **vars(found),
         problem=problem,
         colours=colours,
         times=clock.times,
-        _picture=stages.image,
-        confidence=stages.agreement(found.labels),
+        _picture=builder.image,
+        confidence=pipeline.label_confidence(found.labels),
     )

@@ -1,4 +1,4 @@
-"""A model gives unaries. The cut adds edges and regions, and proves its answer."""
+"""The job `segment`: one object against its background."""
 
 import math
 from dataclasses import replace
@@ -7,7 +7,7 @@ from typing import Unpack
 from .._core import memory
 from .._core.arrays import non_negative, whole
 from .._core.image import ImageData
-from .._core.kwargs import check_options, expand_signature, pick_options
+from .._core.kwargs import check_options, expand_signature
 from .._core.lazy_image import LazyImage
 from .._core.parallel import as_workers
 from .._core.warn import warn
@@ -15,9 +15,10 @@ from .._io.inputs import Source
 from .._io.prompts.load import open_prompt
 from .._io.zarr.zarr_writer import check_target, place_of, stored_mask
 from .._pipeline.builder import Stopwatch
-from .._pipeline.options import PipelineOptions, SegmentCall, SegmentOptions
+from .._pipeline.options import SegmentCall, SegmentOptions
 from .._pipeline.pipeline import Pipeline
-from .._pipeline.postprocess import tidied
+from .._pipeline.postprocess import ShapeConstraint
+from .._pipeline.solve import solve_with_constraints
 from .._pipeline.tiled.problem import TiledProblem
 from .._results.segmentation import Segmentation
 
@@ -164,28 +165,20 @@ def segment(
     ((303, 384), True, True)
     """
     options = check_options(SegmentOptions, options)
-    return cut(
-        Pipeline(image, pick_options(PipelineOptions, options)), pick_options(SegmentCall, options)
-    )
+    return run_segment(Pipeline(image, options), options)
 
 
-def cut(pipeline: Pipeline, given: SegmentCall) -> Segmentation:
-    image, eps, out = pipeline.image, non_negative(given["eps"], "eps"), given["out"]
+def run_segment(pipeline: Pipeline, options: SegmentCall) -> Segmentation:
+    image, eps, out = pipeline.image, non_negative(options["eps"], "eps"), options["out"]
     is_lazy = isinstance(image, LazyImage)
-    workers = as_workers(given["executor"], given["workers"], given["progress"], is_lazy)
-    _require_room(pipeline, given)
+    workers = as_workers(options["executor"], options["workers"], options["progress"], is_lazy)
+    _check_output(pipeline, options)
 
-    prompt = open_prompt(image, given, pipeline.reading)
-    stages, clock = pipeline.around(prompt.box), Stopwatch()
-    problem, seeds, judge, sketch = stages.pose(prompt, workers, clock)
+    prompt, clock = open_prompt(image, options, pipeline.reading), Stopwatch()
+    built = pipeline.builder(prompt.box).build(prompt, workers, clock)
     clock.lap("unaries")
-    solution = stages.solve(problem, eps, workers)
-    share = None
-    if given["keep_largest"] or given["fill_holes"]:
-        share = problem.open_share if isinstance(problem, TiledProblem) else None
-        solution = replace(solution, mask=solution.mask[whole(image.shape)])
-        wishes = given["keep_largest"], given["fill_holes"], eps
-        problem, solution = tidied(problem, solution, *wishes)
+    constraint = ShapeConstraint(built.problem, options["keep_largest"], options["fill_holes"])
+    problem, solution = solve_with_constraints(built.problem, constraint, eps, workers)
     clock.lap("solve")
 
     if not solution.mask.any():
@@ -198,20 +191,20 @@ def cut(pipeline: Pipeline, given: SegmentCall) -> Segmentation:
         **vars(replace(solution, mask=mask)),
         problem=problem,
         box=prompt.corners,
-        seeds=seeds,
+        seeds=built.seeds,
         times=clock.times,
         _picture=image,
-        _sketch=sketch,
-        confidence=judge(solution.mask),
-        _open_share=share,
+        _sketch=built.preview,
+        confidence=built.confidence(solution.mask),
+        _open_share=built.problem.open_share if isinstance(built.problem, TiledProblem) else None,
     )
 
 
-def _require_room(pipeline: Pipeline, given: SegmentCall) -> None:
-    """Make sure that the mask has somewhere to go, before any work is done."""
+def _check_output(pipeline: Pipeline, options: SegmentCall) -> None:
+    """Check that the mask fits in memory or can be written, before any work is done."""
     shape = pipeline.image.shape
-    if given["out"] is None:
+    if options["out"] is None:
         memory.require(math.prod(shape), f"a mask of shape {shape}", 'pass out="mask.zarr"')
     else:
-        inputs = [pipeline.place, place_of(given["seeds"]), place_of(given["probability"])]
-        check_target(given["out"], shape, pipeline.image.metadata, inputs)
+        inputs = [pipeline.place, place_of(options["seeds"]), place_of(options["probability"])]
+        check_target(options["out"], shape, pipeline.image.metadata, inputs)

@@ -1,5 +1,6 @@
-"""The jobs on one image, which share its analysis."""
+"""Run several jobs or prompts on one image, and share the work between them."""
 
+from functools import cached_property
 from typing import Unpack
 
 from .._compat import public
@@ -7,21 +8,24 @@ from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature
 from .._core.lazy_image import LazyImage
 from .._io.inputs import Source
-from .._pipeline.options import PartitionCall, PipelineOptions, SegmentCall
+from .._pipeline.instances.proposals import ProposalFinder
+from .._pipeline.options import ObjectsCall, PartitionCall, PipelineOptions, SegmentCall
 from .._pipeline.pipeline import Pipeline
+from .._results.objects import Objects
 from .._results.partition import Partition
 from .._results.segmentation import Segmentation
-from .partition import divide
-from .segment import cut
+from .objects import run_objects
+from .partition import run_partition
+from .segment import run_segment
 
 
 @public
 class Segmenter:
-    """Segment one image many times, computing its superpixels, edges and model's encoding once.
+    """Segment one image many times. Its superpixels, edges and encoding are computed only once.
 
-    A box that is a small part of the image is analysed at a finer scale, so changing such a box
-    computes them again for its surroundings. No prompt is remembered from call to call, so the
-    results and errors are those of `segment` and `partition`.
+    A box that is a small part of the image is analysed at a finer scale, so a new small box
+    computes them again for its surroundings. No prompt is remembered between calls. The results
+    and errors are the same as those of `segment`, `partition` and `objects`.
 
     Parameters
     ----------
@@ -42,7 +46,7 @@ class Segmenter:
     def __init__(
         self, image: Source | ImageData | LazyImage, **options: Unpack[PipelineOptions]
     ) -> None:
-        self._pipeline = Pipeline(image, options)
+        self._pipeline = Pipeline(image, check_options(PipelineOptions, options))
 
     @expand_signature
     def segment(self, **options: Unpack[SegmentCall]) -> Segmentation:
@@ -61,7 +65,7 @@ class Segmenter:
         >>> bool(segmenter.segment(points=[(45, 335)]).mask[50, 335])
         True
         """
-        return cut(self._pipeline, check_options(SegmentCall, options))
+        return run_segment(self._pipeline, check_options(SegmentCall, options))
 
     @expand_signature
     def partition(self, **options: Unpack[PartitionCall]) -> Partition:
@@ -78,7 +82,29 @@ class Segmenter:
         >>> segkit.Segmenter([[0, 0, 5, 5, 9, 9]]).partition(seeds=[[1, 0, 4, 0, 0, 2]]).labels
         array([[1, 1, 4, 4, 2, 2]], dtype=int32)
         """
-        return divide(self._pipeline, check_options(PartitionCall, options))
+        return run_partition(self._pipeline, check_options(PartitionCall, options))
+
+    @expand_signature
+    def objects(self, **options: Unpack[ObjectsCall]) -> Objects:
+        """Find many separate objects in the image.
+
+        Parameters
+        ----------
+        **options : optional
+            The prompt, `min_size`, `clear_border` and `eps`, as for `segkit.objects`.
+
+        Examples
+        --------
+        >>> import segkit
+        >>> from skimage import data
+        >>> len(segkit.Segmenter(data.coins()).objects(points=[(45, 335), (52, 275)]))
+        2
+        """
+        return run_objects(self._finder, check_options(ObjectsCall, options))
+
+    @cached_property
+    def _finder(self) -> ProposalFinder:
+        return ProposalFinder(self._pipeline)
 
     def __repr__(self) -> str:
         return f"Segmenter(shape={self._pipeline.image.shape})"

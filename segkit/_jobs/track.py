@@ -1,4 +1,4 @@
-"""Frames that are known give unaries to the next. The cut adds edges and regions, and proves it."""
+"""The job `track`: follow objects through the frames of a video or a time-lapse."""
 
 import os
 from collections.abc import Iterable
@@ -8,6 +8,7 @@ from itertools import chain
 from pathlib import Path
 from typing import Unpack
 
+import numpy as np
 from tqdm import tqdm
 
 from .._core.arrays import Mask, non_negative
@@ -19,16 +20,14 @@ from .._io import filenames
 from .._io.inputs import ReadOptions, Source
 from .._io.video.frames import Clip, FrameCache, places_of
 from .._io.video.video_reader import TruncatedVideo
-from .._models.matching.frame_features import load_matcher
 from .._pipeline.options import PipelineOptions, SegmentCall, TrackOptions, as_settings
 from .._pipeline.pipeline import Pipeline
 from .._pipeline.tracking.prompts import PROMPTS, FramePrompt, as_clip_prompts
 from .._pipeline.tracking.runner import ClipRunner
-from .._pipeline.tracking.tracker import Tracker
 from .._results.segmentation import Segmentation
 from .._results.track import Track
 from .._results.video_outputs import Reel, as_reel, write_reel
-from .segment import cut
+from .segment import run_segment
 
 
 @expand_signature
@@ -122,34 +121,38 @@ def track(
     if (first := next(source := iter(clip), None)) is None:
         raise ValueError("there are no frames; check what was passed")
 
-    prompt = {name: dict(options)[name] for name in (*PROMPTS, "box_format")} | {"mask": mask}
-    marks = as_clip_prompts(prompt, options["frame"], options["corrections"], first.image, reading)
-    if clip.count is not None and (last := max(marks.by_frame)) >= clip.count:
+    main = {name: dict(options)[name] for name in (*PROMPTS, "box_format")} | {"mask": mask}
+    prompts = as_clip_prompts(main, options["frame"], options["corrections"], first.image, reading)
+    if clip.count is not None and (last := max(prompts.by_frame)) >= clip.count:
         raise ValueError(f"frame {last} is marked, but the frames are 0 to {clip.count - 1}")
-    shaping = pick_options(PipelineOptions, options)
-    settings = as_settings(shaping, first.image.shape)
-    checkpoint = settings.model.matching_checkpoint
-    load_matcher(checkpoint)
-    run = ClipRunner(clip, marks, checkpoint, partial(_asked, shaping, eps), folder)
-    follower = Tracker(len(marks.numbers) - 1, settings, eps)
+    shared = pick_options(PipelineOptions, options)
+    settings, segment = as_settings(shared, first.image.shape), partial(_segment, shared, eps)
+    runner = ClipRunner(clip, prompts, settings, eps, segment, folder)
 
     stopped = None
-    steps = run.frames(chain([first], source), follower, _recipe(shaping, eps))
+    steps = runner.run(chain([first], source), _options_key(shared, eps))
     try:
         for _ in tqdm(steps, total=clip.about, unit="frame") if options["progress"] else steps:
             pass
     except BaseException as error:
-        if not isinstance(error, TruncatedVideo) or 0 not in run.finished:
-            _keep_finished(run, reels, error)
+        if not isinstance(error, TruncatedVideo) or 0 not in runner.finished:
+            _save_finished(runner, reels, error)
             raise
         warn(stopped := str(error))
-    result = run.result(stopped)
-    assert result is not None
-    if not stopped and (unused := sorted(marks.by_frame.keys() - run.finished.keys())):
+    result = _result(runner, stopped)
+    if not stopped and (unused := sorted(prompts.by_frame.keys() - runner.finished.keys())):
         warn(f"the frames are 0 to {len(result) - 1}, so the marks on {unused} were not used")
     for reel in reels:
         write_reel(result, reel)
     return result
+
+
+def _result(runner: ClipRunner, stopped: str | None) -> Track:
+    rows = [runner.finished[number] for number in range(len(runner.finished))]
+    ratio, energy, bound, confidence, times = np.array(rows).T
+    first, clip = runner.first, runner.clip
+    source = runner.colours, first.spacing, first.metadata, clip.stems, clip
+    return Track(runner.take_labels(), ratio, energy, bound, confidence, times, stopped, *source)
 
 
 def _reels(options: TrackOptions, clip: Clip, mask: Source | None) -> list[Reel]:
@@ -171,43 +174,47 @@ def _reels(options: TrackOptions, clip: Clip, mask: Source | None) -> list[Reel]
 
 
 def _folder_for(reels: list[Reel]) -> Path | None:
-    """Choose where each frame's labels go as it is finished: among the outputs, or beside one."""
+    """Choose the folder for each finished frame: an output folder, or else a hidden one."""
     if folders := [reel.path for reel in reels if reel.kind == "folder"]:
         return folders[0]
     if not reels:
         return None
-    # Zarr takes whatever is inside a store for one of its members.
+    # Stay outside any Zarr store, which would take the folder for one of its members.
     path = reels[0].path
     outermost = [path, *(one for one in path.parents if one.suffix == ".zarr")][-1]
     return outermost.parent / ".segkit" / path.relative_to(outermost.parent)
 
 
-def _recipe(options: PipelineOptions, eps: float) -> str:
-    """Put the options that shape the labels in words. A model's file counts by its age."""
+def _options_key(options: PipelineOptions, eps: float) -> str:
+    """Describe the options that affect the labels. A model's file adds its modification time."""
     named = options["model"], options["checkpoint"]
     paths = [Path(one) for one in named if isinstance(one, str | os.PathLike)]
-    ages = [path.stat().st_mtime_ns for path in paths if path.is_file()]
-    return repr([sorted(options.items()), eps, ages])
+    times = [path.stat().st_mtime_ns for path in paths if path.is_file()]
+    return repr([sorted(options.items()), eps, times])
 
 
-def _asked(
-    options: PipelineOptions, eps: float, image: ImageData, mark: FramePrompt, before: Mask
+def _segment(
+    options: PipelineOptions, eps: float, image: ImageData, prompt: FramePrompt, tracked: Mask
 ) -> Segmentation:
-    """Answer a prompt. Unless it has a box, it corrects what was tracked there."""
-    given = {**mark.keywords, "eps": eps}
-    if mark.prompt is not None and mark.prompt.box is None and before.any():
-        given["probability"] = before
-    with collect_warnings():  # An object may well be absent.
-        return cut(Pipeline(image, options), pick_options(SegmentCall, given))
+    """Segment a frame. A prompt without a box corrects the mask that was tracked there."""
+    given = {**prompt.keywords, "eps": eps}
+    if prompt.checked is not None and prompt.checked.box is None and tracked.any():
+        given["probability"] = tracked
+    with collect_warnings():  # The object may be absent from this frame.
+        return run_segment(Pipeline(image, options), pick_options(SegmentCall, given))
 
 
-def _keep_finished(run: ClipRunner, reels: list[Reel], error: BaseException) -> None:
-    """Add to the error where the run stopped. What is done replaces no earlier run's file."""
-    if not (reels and run.finished):
+def _save_finished(runner: ClipRunner, reels: list[Reel], error: BaseException) -> None:
+    """Write the finished frames to the outputs that do not exist yet, and say so in the error."""
+    if not (reels and runner.finished):
         return
-    done = f"frames {min(run.finished)} to {max(run.finished)} are finished, in {run.folder}"
-    error.add_note(f"{done}; run it again to go on from there")
-    if result := run.result(f"stopped after frame {max(run.finished)}"):
+    first, last = min(runner.finished), max(runner.finished)
+    error.add_note(
+        f"frames {first} to {last} are finished, in {runner.folder}; "
+        "run it again to go on from there"
+    )
+    if first == 0:
+        result = _result(runner, f"stopped after frame {last}")
         for reel in reels:
             with suppress(*USER_ERRORS):
                 if not reel.path.exists():

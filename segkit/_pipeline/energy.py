@@ -28,6 +28,10 @@ class Smoothing(NamedTuple):
     regions: Ints
     region_weights: Floats
 
+    @classmethod
+    def of(cls, problem: GridProblem | ObjectProblem) -> "Smoothing":
+        return cls(problem.edges, np.asarray(problem.regions), problem.region_weight)
+
 
 def smoothing_terms(
     scene: Scene,

@@ -1,11 +1,10 @@
-"""The keywords that the jobs share, each with its default. `segment` documents them."""
+"""The keyword options of the jobs, each with its default. `segment` documents them."""
 
 import numbers
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import Executor
-from dataclasses import dataclass
-from typing import Annotated, Any, TypedDict
+from typing import Annotated, Any, NamedTuple, TypedDict
 
 from numpy.typing import ArrayLike
 
@@ -19,7 +18,7 @@ from .._models.registry import as_model
 
 
 class PipelineOptions(ReadOptions, total=False):
-    """What stays the same from prompt to prompt."""
+    """The options that stay the same for every prompt on an image."""
 
     model: Annotated[Model | os.PathLike[str] | str, "colour"]
     checkpoint: Annotated[os.PathLike[str] | str | None, None]
@@ -42,7 +41,7 @@ class PostprocessOptions(TypedDict, total=False):
 
 
 class SegmentCall(PromptOptions, SolverOptions, PostprocessOptions, total=False):
-    """What may change from cut to cut."""
+    """The options of `Segmenter.segment`."""
 
     # A path, or an array of the zarr extra.
     out: Annotated[Any, None]
@@ -50,15 +49,15 @@ class SegmentCall(PromptOptions, SolverOptions, PostprocessOptions, total=False)
 
 
 class PartitionCall(LabelPromptOptions, SolverOptions, total=False):
-    """The same for several labels."""
+    """The options of `Segmenter.partition`."""
 
 
 class PartitionOptions(PartitionCall, PipelineOptions, total=False):
-    """All that `partition` takes."""
+    """The options of `partition`."""
 
 
-class ObjectsOptions(PipelineOptions, total=False):
-    """All that `objects` takes."""
+class ObjectsCall(TypedDict, total=False):
+    """The options of `Segmenter.objects`."""
 
     boxes: Annotated[Boxes | None, None]
     box_format: Annotated[str, "rowcol"]
@@ -69,8 +68,12 @@ class ObjectsOptions(PipelineOptions, total=False):
     eps: Annotated[float, 1.0]
 
 
+class ObjectsOptions(ObjectsCall, PipelineOptions, total=False):
+    """The options of `objects`."""
+
+
 class TrackOptions(ReadOptions, total=False):
-    """All that `track` takes, but the frames and their mask."""
+    """The options of `track`."""
 
     box: Annotated[Sequence[float] | None, None]
     box_format: Annotated[str, "rowcol"]
@@ -93,22 +96,21 @@ class TrackOptions(ReadOptions, total=False):
 
 
 class SegmentOptions(SegmentCall, PipelineOptions, total=False):
-    """All that `segment` takes."""
+    """The options of `segment`."""
 
 
 class EnergyOptions(PromptOptions, PipelineOptions, total=False):
-    """All that the energy depends on."""
+    """The options on which the energy depends."""
 
 
 class MaskOptions(EnergyOptions, PostprocessOptions, total=False):
-    """All that a mask depends on."""
+    """The options on which a mask depends."""
 
     eps: Annotated[float, 1.0]
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The options that shape the energy, once they are checked."""
+class Settings(NamedTuple):
+    """The options that shape the energy, after they have been checked."""
 
     model: Model
     smoothness: float
@@ -125,11 +127,11 @@ def as_settings(options: PipelineOptions, shape: Shape) -> Settings:
     elif superpixels is not None:
         regions = label_image(superpixels, shape, "superpixels", "the image")
     model = as_model(options["model"], options["checkpoint"])
-    asked = CutParams(*model.cut_params(shape))
+    own = CutParams(*model.cut_params(shape))
     return Settings(
         model,
-        asked.smoothness * non_negative(options["smoothness"], "smoothness"),
-        asked.region_weight * non_negative(options["region_weight"], "region_weight"),
+        own.smoothness * non_negative(options["smoothness"], "smoothness"),
+        own.region_weight * non_negative(options["region_weight"], "region_weight"),
         regions,
-        asked.keep_specks or options["keep_specks"],
+        own.keep_specks or options["keep_specks"],
     )

@@ -1,49 +1,76 @@
-"""One piece, or no holes: the offending pixels are fixed, and the mask is cut again."""
+"""Remove unwanted components, holes or objects, by fixing their pixels for another cut."""
 
 import numpy as np
 from scipy import ndimage
 
+from .._core import arrays
 from .._core.arrays import FREE, IN, OUT, Mask
-from .._solver.minimize import Solution, minimize
-from .._solver.problem import GridProblem, Problem
+from .._solver.labels.minimize import Labelling
+from .._solver.labels.sparse_labels import ObjectProblem
+from .._solver.minimize import Solution
+from .._solver.problem import GridProblem
+from .energy import UNFIXED, Smoothing, absent_object, build_problem
 
-# After this many cuts that each make new offenders, every pixel is fixed.
-_PATIENCE = 12
+# A cut may make new components or holes. After this many cuts, every pixel is fixed.
+_MAX_CUTS = 13
 
 
-def tidied(
-    problem: GridProblem,
-    solution: Solution,
-    keep_largest: bool,
-    fill_holes: bool,
-    eps: float,
-) -> tuple[GridProblem, Solution]:
-    """What the prompt has fixed always stands."""
-    given = problem.fixed
-    for left in range(_PATIENCE, -1, -1):
-        wanted = mask = np.asarray(solution.mask)
-        if keep_largest:
-            wanted = _largest(wanted, given == IN)
-        if fill_holes:
-            wanted = _filled(wanted, given == OUT)
+class ShapeConstraint:
+    """Asks for one connected component, or for no holes. The user's seeds always take priority."""
+
+    def __init__(self, problem: GridProblem, keep_largest: bool, fill_holes: bool) -> None:
+        self._original, self._keep_largest, self._fill_holes = problem, keep_largest, fill_holes
+        self._cuts = 0
+
+    def __call__(self, problem: GridProblem, solution: Solution) -> GridProblem | None:
+        self._cuts += 1
+        if self._cuts > _MAX_CUTS or not (self._keep_largest or self._fill_holes):
+            return None
+        given = self._original.fixed
+        wanted = mask = solution.mask[arrays.whole(problem.shape)]
+        if self._keep_largest:
+            wanted = _largest_component(wanted, given == IN)
+        if self._fill_holes:
+            wanted = _without_holes(wanted, given == OUT)
         if (wanted == mask).all():
-            break
+            return None
         states = np.where(wanted, np.uint8(IN), np.uint8(OUT))
-        fixed = np.where((wanted != mask) | (left == 0), states, problem.fixed)
-        terms = problem.unary, problem.edges, problem.regions, problem.region_weight
-        problem = Problem.from_grid(*terms, fixed=np.where(given == FREE, fixed, given))
-        solution = minimize(problem, eps=eps)
-    return problem, solution
+        fixed = np.where((wanted != mask) | (self._cuts == _MAX_CUTS), states, problem.fixed)
+        smoothing = Smoothing.of(problem)
+        return build_problem(problem.unary, smoothing, np.where(given == FREE, fixed, given))
 
 
-def _largest(mask: Mask, seeded: Mask) -> Mask:
-    pieces, count = ndimage.label(mask, np.ones((3,) * mask.ndim))
+def drop_objects(
+    problem: ObjectProblem, found: Labelling, min_size: int, clear_border: bool, renumber: bool
+) -> ObjectProblem | None:
+    """Remove the objects that are too small or touch the border, and fix them as background."""
+    labels, (background, *objects) = found.labels, problem.claims
+    sizes = np.bincount(labels[labels > 0], minlength=len(problem.claims))
+    unwanted = (sizes < min_size) & ((sizes > 0) | renumber)
+    for axis in range(labels.ndim * clear_border):
+        unwanted[labels.take([0, -1], axis)] = True
+    unwanted[0] = False
+    if not unwanted.any():
+        return None
+    unaries = [
+        absent_object(labels.ndim) if is_unwanted else unary
+        for unary, is_unwanted in zip(objects, unwanted[1:], strict=True)
+        if not (renumber and is_unwanted)
+    ]
+    # Only the user's points forbid the background, and their objects are never renumbered.
+    fixed = np.where(np.isinf(background.costs), labels, UNFIXED)
+    fixed[unwanted[labels]] = 0
+    return build_problem(unaries, Smoothing.of(problem), fixed)
+
+
+def _largest_component(mask: Mask, seeded: Mask) -> Mask:
+    components, count = ndimage.label(mask, np.ones((3,) * mask.ndim))
     kept = np.zeros(count + 1, bool)
-    kept[np.bincount(pieces[mask], minlength=1).argmax()] = kept[pieces[seeded]] = True
-    return np.asarray(kept[pieces] & mask)
+    kept[np.bincount(components[mask], minlength=1).argmax()] = kept[components[seeded]] = True
+    return np.asarray(kept[components] & mask)
 
 
-def _filled(mask: Mask, seeded: Mask) -> Mask:
+def _without_holes(mask: Mask, seeded: Mask) -> Mask:
     gaps, count = ndimage.label(~mask)
     is_open = np.zeros(count + 1, bool)
     for ends in (gaps[seeded], *(gaps.take([0, -1], axis) for axis in range(mask.ndim))):

@@ -68,10 +68,10 @@ def solve_with_constraints(
 def _solve_one_object(problem: ObjectProblem, label: int, eps: float) -> Labelling:
     """With one object the same energy has two labels, and its cut is several times as fast."""
     window, costs = problem.claims[label]
-    unaries = np.full(problem.shape, np.inf, np.float32)
+    unaries = np.full(problem.shape, np.inf, costs.dtype)
     unaries[window] = costs
     fixed = np.select([np.isinf(problem.claims[0].costs), np.isinf(unaries)], [IN, OUT])
-    smoothing = Smoothing(problem.edges, problem.regions, problem.region_weight)
+    smoothing = Smoothing.of(problem)
     found = solve(build_problem(np.where(fixed, 0, unaries), smoothing, fixed), eps)
     labels = found.mask * np.int32(label)
     # The same sum, but rounded as the problem's own is.

@@ -85,7 +85,7 @@ def test_a_second_stroke_with_three_labels_analyses_nothing(monkeypatch):
     expected = segkit.partition(IMAGE, seeds=more).energy
     solver = Solver(Subject(as_image(IMAGE)))
     solver.answer(Marks.of(SEEDS, None))
-    for step in ("_scene.scene.features", "_scene.superpixels.slic", "_stages.edge_weights"):
+    for step in ("_scene.scene.features", "_scene.superpixels.slic", "_pipeline.energy.affinities"):
         monkeypatch.setattr(f"segkit.{step}", None)
     monkeypatch.setattr("segkit._models.colour.model.describe", None)
     assert solver.answer(Marks.of(more, None)).energy == expected

@@ -1,1 +1,1 @@
-"""Many objects: where each is, and what each pixel near it costs. Start at `sources`."""
+"""Many separate objects: where each one is, and its unaries. Start at `proposals`."""

@@ -1,58 +1,59 @@
-"""The tuned numbers for many objects. A *radius* is the usual one of the image's objects."""
+"""The tuned constants for many objects. A *radius* is that of a typical object in the image."""
 
-# ---- Finding them
-# Cells in the copy on which the lighting is first estimated, and the share of its side that no
-# object is taken to fill.
+# ---- Detection
+# The illumination is estimated on a copy of this many pixels. No object is assumed to be wider than
+# this share of the image.
 CELLS, WIDEST = 2**14, 0.4
-# If two levels explain this share of the variance, the light is even, and no size is assumed.
+# If two intensities explain this share of the variance, the illumination is taken to be even.
 EVEN = 0.9
-# Radii. The blur that evens out an object's texture, and that over which the ground is averaged.
+# In radii: the blur that removes an object's texture, and the blur that estimates the background.
 BLUR, GROUND = 0.12, 3.0
-# Radii. A pixel is compared with the brightest within this reach.
+# In radii: a pixel is compared with the brightest one within this distance.
 REACH = 0.7
-# An outline lies at this share of an object's own level.
+# An outline lies at this share of the object's own intensity.
 OUTLINE = 0.45
-# Nothing counts under this share of the usual object's level, or this many times the noise.
+# An object must exceed this share of the typical object's intensity, and this many times the noise.
 FAINTEST, NOISE = 0.25, 4.0
-# A share of the usual object's area. Anything smaller is debris.
+# A component under this share of the typical object's area is debris.
 DEBRIS = 0.06
 
-# ---- Parting them
-# Radii. Two objects are parted where their neck is this much narrower than they are.
+# ---- Splitting objects that touch
+# In radii: two objects are split where their neck is this much narrower than they are.
 NECK = 0.1
-# Pixels. A neck must be deeper than the steps of a pixelated outline.
+# In pixels: a neck must be deeper than the steps of a pixelated outline.
 JAGGED = 0.5
-# Radii. A valley as deep as an object is bright counts as a neck of this much.
+# In radii: a dark line as deep as the object is bright counts as a neck of this depth.
 VALLEY = 0.3
 
-# ---- Their unaries
-# Log odds for having an object's own level, and the share of the way there at which they are even.
-SUREST, RIM = 8.0, 0.35
-# What is under this share of an object's peak is as good as ground.
+# ---- Unaries
+# The logit at the object's own colour. It is 0 at this share of the way from the background's.
+MAX_LOGIT, THRESHOLD = 8.0, 0.35
+# A pixel under this share of the object's peak intensity counts as background.
 HOLLOW = 0.15
-# Log odds for each radius that a pixel lies inside a first outline, up to this many, which
-# leaves a true hole open.
-DEPTH, DEEPEST = 8.0, 0.75
-# Radii. An object may reach this far beyond its first outline, and this far into another's.
+# The logit for each radius of depth inside a proposal. It stops at this depth, so that a true hole
+# stays open.
+DEPTH_LOGIT, MAX_DEPTH = 8.0, 0.75
+# In radii: how far an object may grow beyond its proposal.
 MARGIN = 0.4
-# Log odds for going from the ellipse in a box to its centre, and the pixels left around it.
-ELLIPSE, SLACK = 16.0, 1.5
-# The share of that ellipse's radius within which the object's level is taken.
+# The logit at the centre of a box, which falls to 0 on its ellipse, and the pixels around that.
+ELLIPSE_LOGIT, BOX_SLACK = 16.0, 1.5
+# The object's colour is measured within this share of that ellipse's radius.
 CORE = 0.7
-# A box is empty if it varies at most this many times as much as its surroundings, and
-# by less than this colour distance.
-EMPTY, SEEN = 1.5, 6.0
-# The share of a box's variance that two levels must explain, or else the model is asked.
-TWO_LEVELS = 0.7
-# Pixels. A box that is shorter than this shows the model too little, and always goes by levels.
+# A box is empty if it varies at most this many times as much as its surroundings, and by less than
+# this colour distance.
+EMPTY_RATIO, EMPTY_DISTANCE = 1.5, 6.0
+# If two colours explain less than this share of a box's variance, the model is used for that box.
+BIMODAL = 0.7
+# In pixels: a shorter box shows the model too little, so contrast is always used.
 SMALL_BOX = 48
-# Another model's map is kept this far from 0 and 1.
-MAP_DOUBT = 0.1
-# A share of an object's area. A smaller piece or hole is a speck, and loses its unaries.
+# Another model's probabilities are kept this far from 0 and 1.
+MAP_ERROR = 0.1
+# A component or a hole under this share of its object's area is a speck.
 SPECK = 0.02
 
 # ---- Edges and regions
-# The weights are those of an image with a side of this many radii.
-SIDE = 6.0
-# Superpixels in an object, and the fewest pixels in one.
-PARTS, LEAST_PART = 4, 64
+# Edges get the weights of an image whose side is this many radii.
+REFERENCE_SIDE = 6.0
+SUPERPIXELS_PER_OBJECT = 4
+# The fewest pixels in a superpixel.
+MIN_SUPERPIXEL = 64

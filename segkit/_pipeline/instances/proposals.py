@@ -1,4 +1,4 @@
-"""The claims of the objects, for each way of saying which they are."""
+"""Propose the separate objects of an image, with the unaries of each, for each kind of prompt."""
 
 from dataclasses import replace
 from typing import NamedTuple
@@ -14,54 +14,76 @@ from ..._core.arrays import IN, OUT, Floats, Ints, Slices
 from ..._core.probability import as_probability, is_label_image, map_for
 from ..._core.prompt import Prompt
 from ..._core.resample import resize_nearest
+from ..._core.sparse_prompt import SparsePrompt
+from ..._models.protocol import overrides
 from ..._scene.scene import Scene
 from ..._solver.labels.sparse_labels import LocalUnary
-from ..builder import EnergyBuilder
+from ..energy import absent_object
 from ..pipeline import Pipeline
 from . import params
 from .blobs import find_blobs, parted, radius_of
-from .unaries import around_outlines, ellipse_of, in_box, no_claim
+from .unaries import box_logits, ellipse_of, unaries_from_labels
 
 
 class Proposals(NamedTuple):
-    """A claim for each object, their usual radius, and the numbers that a label image gave them."""
+    """The unaries of each object, their typical radius, and their numbers in a label image."""
 
-    each: list[LocalUnary]
+    unaries: list[LocalUnary]
     radius: float
     ids: list[int] | None = None
 
 
 class ProposalFinder:
-    """Lengths are in pixels of the finest axis."""
+    """It caches the features of its image. Lengths are in pixels of the finest axis."""
 
     def __init__(self, pipeline: Pipeline) -> None:
-        self._pipeline, self._image = pipeline, pipeline.image.read()
-        self._asks_model = pipeline.settings.model.knows_objects
-        # What is transparent is filled in as what has no data is, so that it does not stand out.
-        self.scene = Scene(replace(self._image, alpha=None, missing=self._image.absent))
+        self.pipeline, self.image = pipeline, pipeline.image.read()
+        self._model = pipeline.settings.model
+        # Transparent pixels are filled in like missing data, so that they have no contrast.
+        self.scene = Scene(replace(self.image, alpha=None, missing=self.image.absent))
         self.steps = np.divide(self.scene.spacing, min(self.scene.spacing))
 
-    def unprompted(self) -> Proposals:
-        if self._asks_model:
-            return self._from_odds(self._asked(None, None)[1].clip(-params.SUREST, params.SUREST))
+    def find(self, prompt: SparsePrompt) -> Proposals:
+        ndim = len(self.scene.shape)
+        if prompt.object_boxes is not None:
+            return self._in_boxes(prompt.object_boxes)
+        if prompt.object_points is not None:
+            return self._at_points(np.array(prompt.object_points, int).reshape(-1, ndim))
+        if isinstance(prompt.probability, np.ndarray):
+            return self._from_map(prompt.probability)
+        if overrides(self._model, "find_instances"):
+            answer = self._model.find_instances(self.pipeline.untiled_builder().encoding)
+            if answer is not None:
+                labels = arrays.whole_labels(answer, prompt.shape, "the model's answer", "image")
+                return self._from_label_image(labels)._replace(ids=None)
+        if self._model.knows_objects:
+            logits = self._model_logits(None, None)[1]
+            return self._from_logits(logits.clip(-params.MAX_LOGIT, params.MAX_LOGIT))
         mask, height, radius = find_blobs(self.scene.features, self.steps)
-        return self._around(parted(mask, height, radius, self.steps), radius)
+        return self._refined(parted(mask, height, radius, self.steps), radius)
 
-    def from_map(self, given: ArrayLike) -> Proposals:
+    def _from_map(self, given: ArrayLike) -> Proposals:
         shape = self.scene.shape
-        values = map_for(arrays.numeric(given, "probability"), shape)
-        if not is_label_image(values):
-            belief = as_probability(values, shape).clip(params.MAP_DOUBT, 1 - params.MAP_DOUBT)
-            return self._from_odds(logit(belief))
-        ids = np.unique(values[values > 0])
-        labels = ids.searchsorted(resize_nearest(values, shape), "right").astype(np.int32)
-        odds = np.where(labels, 1, -1) * np.float32(logit(1 - params.MAP_DOUBT))
-        found = self._around(labels, radius_of(labels, self.steps), odds)
-        lost = [no_claim(len(shape))] * (len(ids) - len(found.each))
-        return Proposals(found.each + lost, found.radius, ids.astype(int).tolist())
+        if is_label_image(values := map_for(np.asarray(given), shape)):
+            return self._from_label_image(values)
+        probability = as_probability(values, shape).clip(params.MAP_ERROR, 1 - params.MAP_ERROR)
+        return self._from_logits(logit(probability))
 
-    def in_boxes(self, boxes: list[Slices | None]) -> Proposals:
-        shape, claims = self.scene.shape, []
+    def _from_label_image(self, values: Ints) -> Proposals:
+        ids, shape = np.unique(values[values > 0]), self.scene.shape
+        labels = ids.searchsorted(resize_nearest(values, shape), "right").astype(np.int32)
+        logits = np.where(labels, 1, -1) * np.float32(logit(1 - params.MAP_ERROR))
+        found = self._refined(labels, radius_of(labels, self.steps), logits)
+        lost = [absent_object(len(shape))] * (len(ids) - len(found.unaries))
+        return Proposals(found.unaries + lost, found.radius, ids.astype(int).tolist())
+
+    def _from_logits(self, logits: Floats) -> Proposals:
+        smooth = ndimage.gaussian_filter(logits, 0.7 / self.steps)
+        radius = radius_of(ndimage.label(smooth > 0)[0], self.steps)
+        return self._refined(parted(smooth > 0, smooth, radius, self.steps), radius, logits)
+
+    def _in_boxes(self, boxes: tuple[Slices | None, ...]) -> Proposals:
+        shape, unaries = self.scene.shape, []
         covered = np.zeros(shape, bool)
         for window in filter(None, boxes):
             covered[window] |= ellipse_of(window, shape) < 1
@@ -70,66 +92,59 @@ class ProposalFinder:
         radius = float(np.median([*radii.values()] or [1]))
         for number, box in enumerate(boxes):
             if box is None:
-                claims.append(no_claim(len(shape)))
+                unaries.append(absent_object(len(shape)))
                 continue
-            score, explained = in_box(self.scene.features, box, covered)
-            is_plain = explained >= params.TWO_LEVELS or sides[number].max() < params.SMALL_BOX
-            if self._asks_model or not is_plain:
-                window, odds = self._asked(box, None)
-                # Where two boxes are both sure, as of a cup in a hand, the smaller one wins.
-                surest = params.SUREST * (radius / radii[number]) ** 0.25
-                score = np.minimum(odds[arrays.within(box, window)], surest)
-            claims.append(LocalUnary(box, -score.astype(np.float32)))
-        return Proposals(claims, radius)
+            logits, explained = box_logits(self.scene.features, box, covered)
+            is_plain = explained >= params.BIMODAL or sides[number].max() < params.SMALL_BOX
+            if self._model.knows_objects or not is_plain:
+                roi, logits = self._model_logits(box, None)
+                # Where two boxes are both confident, as on a cup in a hand, the smaller one wins.
+                limit = params.MAX_LOGIT * (radius / radii[number]) ** 0.25
+                logits = np.minimum(logits[arrays.within(box, roi)], limit)
+            unaries.append(LocalUnary(box, -logits.astype(np.float32)))
+        return Proposals(unaries, radius)
 
-    def at_points(self, points: Ints) -> Proposals:
-        """Give each point the blob that it is on, or its share of it. Ask the model of the rest."""
+    def _at_points(self, points: Ints) -> Proposals:
+        """Give each point its blob, or its share of one. The model handles the other points."""
         shape, at = self.scene.shape, tuple(points.T)
         labels, radius = np.zeros(shape, np.int32), None
-        if not self._asks_model and len(points):
+        if not self._model.knows_objects and len(points):
             mask, height, radius = find_blobs(self.scene.features, self.steps, points)
-            parts = parted(mask, height, radius, self.steps)
-            windows = ndimage.find_objects(parts)
-            labels[at] = np.where(parts[at], np.arange(1, len(points) + 1), 0)
-            for number in np.unique(parts[at][parts[at] > 0]):
-                part = parts[window := windows[number - 1]] == number
-                shares = watershed(np.zeros(part.shape), labels[window], mask=part, compactness=1)
-                labels[window][part] = shares[part]
-        claims = self._around(labels, radius or 1).each
-        claims += [no_claim(len(shape))] * (len(points) - len(claims))
+            blobs = parted(mask, height, radius, self.steps)
+            windows = ndimage.find_objects(blobs)
+            labels[at] = np.where(blobs[at], np.arange(1, len(points) + 1), 0)
+            for number in np.unique(blobs[at][blobs[at] > 0]):
+                blob = blobs[window := windows[number - 1]] == number
+                shares = watershed(np.zeros(blob.shape), labels[window], mask=blob, compactness=1)
+                labels[window][blob] = shares[blob]
+        unaries = self._refined(labels, radius or 1).unaries
+        unaries += [absent_object(len(shape))] * (len(points) - len(unaries))
         for number in np.flatnonzero(labels[at] == 0):
             seeds = np.zeros(shape, np.uint8)
             seeds[at] = OUT
             seeds[tuple(points[number])] = IN
-            odds = self._asked(None, seeds)[1]
-            pieces, _ = ndimage.label((odds > 0) | (seeds == IN))
-            own = pieces == pieces[tuple(points[number])]
+            logits = self._model_logits(None, seeds)[1]
+            components, _ = ndimage.label((logits > 0) | (seeds == IN))
+            own = components == components[tuple(points[number])]
             labels[own & (labels == 0)] = number + 1
-            window = arrays.widened(
-                ndimage.find_objects(own.view(np.uint8))[0], 4 / self.steps, shape
-            )
-            claims[number] = LocalUnary(window, -np.minimum(odds[window], params.SUREST))
-        return Proposals(claims, radius_of(labels, self.steps))
+            (bounds,) = ndimage.find_objects(own.view(np.uint8))
+            window = arrays.widened(bounds, 4 / self.steps, shape)
+            unaries[number] = LocalUnary(window, -np.minimum(logits[window], params.MAX_LOGIT))
+        return Proposals(unaries, radius_of(labels, self.steps))
 
-    def _from_odds(self, odds: Floats) -> Proposals:
-        smooth = ndimage.gaussian_filter(odds, 0.7 / self.steps)
-        radius = radius_of(ndimage.label(smooth > 0)[0], self.steps)
-        return self._around(parted(smooth > 0, smooth, radius, self.steps), radius, odds)
-
-    def _around(self, labels: Ints, radius: float, odds: Floats | None = None) -> Proposals:
-        if (absent := self._image.absent) is not None:
+    def _refined(self, labels: Ints, radius: float, logits: Floats | None = None) -> Proposals:
+        if (absent := self.image.absent) is not None:
             labels = labels * ~absent
-        claims = around_outlines(self.scene.features, labels, radius, self.steps, odds)
-        return Proposals(claims, radius)
+        unaries = unaries_from_labels(self.scene.features, labels, radius, self.steps, logits)
+        return Proposals(unaries, radius)
 
-    def _asked(self, box: Slices | None, seeds: Ints | None) -> tuple[Slices, Floats]:
-        """Return the window that the model looked at, and its log odds there."""
-        stages = self._pipeline.around(box)
-        assert isinstance(stages, EnergyBuilder)
-        part = self._image.crop(stages.focus)
-        inner = box and arrays.within(box, stages.focus)
-        fixed = np.full(part.shape, OUT, np.uint8)
+    def _model_logits(self, box: Slices | None, seeds: Ints | None) -> tuple[Slices, Floats]:
+        """Return the region of interest that the model was given, and its logits there."""
+        builder = self.pipeline.untiled_builder(box)
+        crop, inner = self.image.crop(builder.roi), box and arrays.within(box, builder.roi)
+        fixed = np.full(crop.shape, OUT, np.uint8)
         fixed[inner or ...] = 0 if seeds is None else seeds
-        if (absent := part.absent) is not None:
+        if (absent := crop.absent) is not None:
             fixed[absent] = OUT
-        return stages.focus, -stages.in_focus(Prompt(inner, seeds, None, fixed)).astype(np.float32)
+        unaries = builder.roi_unaries(Prompt(inner, seeds, None, fixed))
+        return builder.roi, -unaries.astype(np.float32)

@@ -1,4 +1,4 @@
-"""From a first outline of an object to its costs, which exist only near it."""
+"""Compute each object's unaries from its contrast with the nearby background."""
 
 import numpy as np
 from scipy import ndimage
@@ -6,120 +6,114 @@ from scipy import ndimage
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Mask, Shape, Slices
 from ..._solver.labels.sparse_labels import LocalUnary
+from ..energy import absent_object
 from . import params
 
 
-def no_claim(ndim: int) -> LocalUnary:
-    return LocalUnary(arrays.whole((0,) * ndim), np.zeros((0,) * ndim, np.float32))
-
-
-def around_outlines(
-    features: Floats, labels: Ints, radius: float, steps: Floats, odds: Floats | None = None
+def unaries_from_labels(
+    features: Floats, labels: Ints, radius: float, steps: Floats, logits: Floats | None = None
 ) -> list[LocalUnary]:
-    """Let each label of a first guess move its outline to where its own levels end."""
-    claims, margin = [], max(params.MARGIN * radius, 2)
+    """Score the pixels near each proposed object, by their colour and their depth inside it."""
+    unaries, margin = [], max(params.MARGIN * radius, 2)
     for label, bounds in enumerate(ndimage.find_objects(labels), start=1):
         if bounds is None:
-            claims.append(no_claim(labels.ndim))
+            unaries.append(absent_object(labels.ndim))
             continue
         window = arrays.widened(bounds, (margin + 2) / steps, labels.shape)
-        inside, others = labels[window] == label, labels[window] > 0
-        depth = _signed_depth(inside, steps)
-        ground = ~others & (depth < -1.5)
-        score, _ = _levels(features[:, *window], inside, ground if ground.any() else ~others)
-        score += params.DEPTH * np.minimum(depth / max(radius, 2), params.DEEPEST)
-        if odds is not None:
-            score += odds[window]
-        claims.append(
-            LocalUnary(window, np.where(depth >= -margin, -score, np.inf).astype(np.float32))
-        )
-    return claims
+        inside, outside = labels[window] == label, labels[window] <= 0
+        depth = _signed_distance(inside, steps)
+        clear = outside & (depth < -1.5)
+        score, _ = _contrast_logits(features[:, *window], inside, clear if clear.any() else outside)
+        score += params.DEPTH_LOGIT * np.minimum(depth / max(radius, 2), params.MAX_DEPTH)
+        if logits is not None:
+            score += logits[window]
+        costs = np.where(depth >= -margin, -score, np.inf).astype(np.float32)
+        unaries.append(LocalUnary(window, costs))
+    return unaries
 
 
-def without_specks(claim: LocalUnary) -> LocalUnary:
-    """Leave an object's tiny pieces and holes for its edges to decide."""
-    if not (inside := claim.costs < 0).any():
-        return claim
-    pieces, count = ndimage.label(inside)
-    pieces = np.where(inside, pieces, ndimage.label(~inside)[0] + count)
-    is_tiny = np.bincount(pieces.ravel()) < params.SPECK * inside.sum()
-    # What the window's corners cut off is no hole.
+def without_specks(unary: LocalUnary) -> LocalUnary:
+    """Set the costs of an object's tiny components and holes to 0, so that the edges decide."""
+    window, costs = unary
+    if not (inside := costs < 0).any():
+        return unary
+    components, count = ndimage.label(inside)
+    components = np.where(inside, components, ndimage.label(~inside)[0] + count)
+    is_tiny = np.bincount(components.ravel()) < params.SPECK * inside.sum()
+    # The background in a corner of the window is not a hole.
     for axis in range(inside.ndim):
-        is_tiny[pieces.take([0, -1], axis)] = False
-    return LocalUnary(
-        claim.window, np.where(is_tiny[pieces] & np.isfinite(claim.costs), 0, claim.costs)
-    )
+        is_tiny[components.take([0, -1], axis)] = False
+    return LocalUnary(window, np.where(is_tiny[components] & np.isfinite(costs), 0, costs))
 
 
 def ellipse_of(box: Slices, shape: Shape) -> Floats:
-    """Give each pixel of a box its distance from the centre, which is 1 on the ellipse within."""
+    """Return each pixel's distance from the centre of a box. It is 1 on the inscribed ellipse."""
     squares = np.zeros((), np.float32)
     for side, length in zip(box, shape, strict=True):
-        slack = min(params.SLACK, (side.stop - side.start) / 5)
-        # A side on the frame may have cut the object.
+        slack = min(params.BOX_SLACK, (side.stop - side.start) / 5)
+        # The object may go on beyond the border of the image.
         low = side.start + (slack if side.start else -slack)
         high = side.stop - (slack if side.stop < length else -slack)
-        places = (2 * np.arange(side.start, side.stop) + 1 - low - high) / (high - low)
-        squares = np.add.outer(squares, places**2)
+        offsets = (2 * np.arange(side.start, side.stop) + 1 - low - high) / (high - low)
+        squares = np.add.outer(squares, offsets**2)
     return np.sqrt(squares).astype(np.float32)
 
 
-def in_box(features: Floats, box: Slices, covered: Mask) -> tuple[Floats, float]:
-    """Score a box's pixels by two levels, the middle's and the surroundings', and by their place.
+def box_logits(features: Floats, box: Slices, covered: Mask) -> tuple[Floats, float]:
+    """Score the pixels of a box by their position, and by the colours of its centre and surround.
 
-    `covered` holds the ellipses of all the boxes. Also say how well two levels describe this one.
+    `covered` marks the ellipses of all boxes. Also return the variance that two colours explain.
     """
     window = arrays.widened(box, 2, covered.shape)
     inner, radii = arrays.within(box, window), np.full(covered[window].shape, np.inf, np.float32)
     radii[inner] = ellipse_of(box, covered.shape)
-    choices = (
-        ~covered[window] & np.isinf(radii),
-        ~covered[window],
-        radii >= np.median(radii[inner]),
-    )
-    ground, near = next(filter(np.any, choices)), features[:, *window]
-    unlike = _unlike(near, ground)
-    least = min(params.EMPTY * float(np.percentile(unlike[ground], 90)) + 1e-3, params.SEEN)
-    # A ring has nothing in its middle.
+    uncovered = ~covered[window]
+    choices = uncovered & np.isinf(radii), uncovered, radii >= np.median(radii[inner])
+    background, near = next(filter(np.any, choices)), features[:, *window]
+    distance = _colour_distance(near, background)
+    noise = float(np.percentile(distance[background], 90))
+    threshold = min(params.EMPTY_RATIO * noise + 1e-3, params.EMPTY_DISTANCE)
+    # Try the whole box second, because a ring has nothing at its centre.
     for core in (radii <= max(params.CORE, radii.min()), np.isfinite(radii)):
-        if np.percentile(unlike[core], 90) > least:
+        if np.percentile(distance[core], 90) > threshold:
             break
     else:
-        return np.full(radii[inner].shape, -params.SUREST, np.float32), 1.0
-    score, explained = _levels(near, core, ground)
-    place = params.ELLIPSE * (1 - radii[inner])
-    return score[inner] + np.minimum(place, params.DEPTH * params.DEEPEST), explained
+        return np.full(radii[inner].shape, -params.MAX_LOGIT, np.float32), 1.0
+    score, explained = _contrast_logits(near, core, background)
+    prior = params.ELLIPSE_LOGIT * (1 - radii[inner])
+    return score[inner] + np.minimum(prior, params.DEPTH_LOGIT * params.MAX_DEPTH), explained
 
 
-def _levels(features: Floats, inside: Mask, ground: Mask) -> tuple[Floats, float]:
-    """Give log odds by how far a colour is from the ground's towards the object's.
+def _contrast_logits(features: Floats, inside: Mask, background: Mask) -> tuple[Floats, float]:
+    """Project each colour on the line from the background's colour to the object's.
 
-    Also return the share of the colours' variance that lies between the two sides so found.
+    Also return the share of the variance that a threshold halfway along that line explains.
     """
-    if not ground.any():
+    if not background.any():
         return np.zeros(inside.shape, np.float32), 0.0
-    # A hole, or the slack of a loose box, says nothing of the object's level.
-    unlike = _unlike(features, ground)
-    inside = inside & (unlike >= params.HOLLOW * np.percentile(unlike[inside], 90))
-    low, high = (np.median(features[:, part], axis=1) for part in (ground, inside))
+    # Holes, and the margin of a loose box, do not have the object's colour.
+    distance = _colour_distance(features, background)
+    inside = inside & (distance >= params.HOLLOW * np.percentile(distance[inside], 90))
+    low, high = (np.median(features[:, mask], axis=1) for mask in (background, inside))
     if (contrast := float(np.sum((high - low) ** 2))) < 1e-6:
         return np.zeros(inside.shape, np.float32), 0.0
-    way = (np.tensordot(high - low, features, 1) - (high - low) @ low) / contrast
-    sides = [features[:, part] for part in (way > 0.5, way <= 0.5) if part.any()]
+    position = (np.tensordot(high - low, features, 1) - (high - low) @ low) / contrast
+    sides = [features[:, mask] for mask in (position > 0.5, position <= 0.5) if mask.any()]
     within = sum(side.var(axis=1).sum() * side.shape[1] for side in sides) / inside.size
     total = float(features.reshape(len(features), -1).var(axis=1).sum())
-    # A ground that varies as much as the object differs from it says little.
-    trust = contrast / (contrast + float(np.median((way[ground] * contrast) ** 2)) / contrast * 4)
-    score = params.SUREST * np.interp(way, [0, params.RIM, 1], [-1, 0, 1])
-    return (trust * score).astype(np.float32), 1 - float(within) / total
+    # Colour counts for little if the background varies as much as the object differs from it.
+    variance = float(np.median((position[background] * contrast) ** 2)) / contrast
+    score = params.MAX_LOGIT * np.interp(position, [0, params.THRESHOLD, 1], [-1, 0, 1])
+    weight = contrast / (contrast + variance * 4)
+    return (weight * score).astype(np.float32), 1 - float(within) / total
 
 
-def _unlike(features: Floats, ground: Mask) -> Floats:
-    usual = np.median(features[:, ground], axis=1)
-    return np.asarray(np.linalg.norm(np.moveaxis(features, 0, -1) - usual, axis=-1))
+def _colour_distance(features: Floats, background: Mask) -> Floats:
+    typical = np.median(features[:, background], axis=1)
+    return np.asarray(np.linalg.norm(np.moveaxis(features, 0, -1) - typical, axis=-1))
 
 
-def _signed_depth(mask: Mask, steps: Floats) -> Floats:
+def _signed_distance(mask: Mask, steps: Floats) -> Floats:
     if mask.all():
         return np.full(mask.shape, np.inf)
     inward, outward = (ndimage.distance_transform_edt(side, steps) for side in (mask, ~mask))

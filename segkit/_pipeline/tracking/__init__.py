@@ -1,1 +1,1 @@
-"""From a clip and its marks to the labels of every frame. Start at `follower`."""
+"""From a clip and its prompts to the labels of every frame. Start at `tracker`."""

@@ -1,4 +1,4 @@
-"""What the user has said of each frame: all of its labels, or a mask or a prompt for one object."""
+"""Read the user's prompts for each frame: a label image, or a mask or a prompt for one object."""
 
 import hashlib
 import os
@@ -23,36 +23,36 @@ from ..._io.video.timelapse import stack_in
 Correction: TypeAlias = Source | Mapping[str, Any] | Sequence[Mapping[str, Any]]
 PROMPTS = "box", "points", "background_points", "seeds"
 _KEYWORDS = {*PROMPTS, "box_format", "mask", "label"}
-# The most that a PNG holds.
+# The largest value that a PNG can hold.
 _LAST_LABEL = 65535
 _WHITE = 255
 
 
 class FramePrompt(NamedTuple):
-    """Labels of the whole frame, a mask of one object, or else a prompt, which may be empty."""
+    """A label image of the whole frame, a mask of one object, or a prompt, which may be empty."""
 
     label: int | None
     labels: Ints | None = None
     mask: Mask | None = None
-    # As it was given, and as it was checked.
+    # The prompt as it was given, to be read again on its own frame, and as it was checked.
     keywords: Mapping[str, Any] = {}
-    prompt: SparsePrompt | None = None
+    checked: SparsePrompt | None = None
 
     @property
     def only_removes(self) -> bool:
-        prompt = self.prompt
+        prompt = self.checked
         return prompt is not None and prompt.box is None and not np.any(prompt.marks() == IN)
 
     def digest(self) -> str:
         parts: list[Any] = [self.label, self.labels, self.mask]
-        if (prompt := self.prompt) is not None:
+        if (prompt := self.checked) is not None:
             parts += [prompt.corners, prompt.marks(), prompt.clicks, prompt.turns]
         each = (part.tobytes() if hasattr(part, "shape") else repr(part).encode() for part in parts)
         return hashlib.sha256(b"|".join(each)).hexdigest()
 
 
 class ClipPrompts(NamedTuple):
-    """The marks of each frame that has any, the one to start from, and every label from 0."""
+    """The prompts by frame number, the frame to start from, and all labels, from 0."""
 
     by_frame: dict[int, list[FramePrompt]]
     start: int
@@ -66,7 +66,7 @@ def as_clip_prompts(
     image: ImageData,
     reading: ReadOptions,
 ) -> ClipPrompts:
-    """Read and check all of them, before any frame is cut."""
+    """Read and check all prompts, before any frame is cut."""
     if corrections is not None and not isinstance(corrections, Mapping):
         raise TypeError("corrections must be a dict from a frame's number, as in {12: mask}")
     given: dict[int, list[Mapping[str, Any]]] = defaultdict(list)
@@ -88,22 +88,24 @@ def as_clip_prompts(
     if is_prompted or start not in given:
         given[start].insert(0, first)
 
-    by_frame = {n: [_mark(one, n, image, reading) for one in each] for n, each in given.items()}
-    every = [mark for marks in by_frame.values() for mark in marks]
-    named = {mark.label for mark in every if mark.label}
+    by_frame = {
+        n: [_frame_prompt(one, n, image, reading) for one in each] for n, each in given.items()
+    }
+    every = [prompt for prompts in by_frame.values() for prompt in prompts]
+    named = {prompt.label for prompt in every if prompt.label}
     drawn = {int(n) for one in every if one.labels is not None for n in np.unique(one.labels)} - {0}
-    # The first prompt is object 1, unless white is one number among several.
-    usual: int | None = _WHITE if _WHITE in drawn else 1
-    if any(mark.label is None and mark.labels is None for mark in by_frame[start][:1]):
-        by_frame[start][0] = by_frame[start][0]._replace(label=usual)
-        drawn.add(usual or 0)
+    # The first prompt is for object 1, or for 255 if a label image uses that number.
+    default: int | None = _WHITE if _WHITE in drawn else 1
+    if any(prompt.label is None and prompt.labels is None for prompt in by_frame[start][:1]):
+        by_frame[start][0] = by_frame[start][0]._replace(label=default)
+        drawn.add(default or 0)
     if _WHITE not in drawn and drawn:
-        usual = max(drawn) if len(drawn) == 1 else None
-    for number, marks in by_frame.items():
-        for index, mark in enumerate(marks):
-            if mark.label is None and mark.labels is None:
-                marks[index] = _labelled(mark, usual, number)
-                named.add(marks[index].label or 0)
+        default = max(drawn) if len(drawn) == 1 else None
+    for number, prompts in by_frame.items():
+        for index, prompt in enumerate(prompts):
+            if prompt.label is None and prompt.labels is None:
+                prompts[index] = _with_label(prompt, default, number)
+                named.add(prompts[index].label or 0)
     return ClipPrompts(by_frame, start, np.array(sorted({0, *named, *drawn})))
 
 
@@ -115,7 +117,7 @@ def _listed(correction: Any) -> list[Mapping[str, Any]]:
     return list(correction) if are_prompts else [{"mask": correction}]
 
 
-def _mark(
+def _frame_prompt(
     given: Mapping[str, Any], frame: int, image: ImageData, reading: ReadOptions
 ) -> FramePrompt:
     for name in given.keys() - _KEYWORDS:
@@ -125,13 +127,15 @@ def _mark(
         raise ValueError(f"label is {label}; keep to {_LAST_LABEL:,} or less")
     if given.get("mask") is None:
         prompting: Any = {name: given[name] for name in (*PROMPTS, "box_format") if name in given}
-        return FramePrompt(label, keywords=prompting, prompt=open_prompt(image, prompting, reading))
+        return FramePrompt(
+            label, keywords=prompting, checked=open_prompt(image, prompting, reading)
+        )
     name = f"the mask of frame {frame}"
     if others := [kind for kind in PROMPTS if given.get(kind) is not None]:
-        raise ValueError(f"{name} says all there is to say; leave out {' and '.join(others)}")
+        raise ValueError(f"{name} is a complete prompt; leave out {' and '.join(others)}")
     values = arrays.numeric(load_labels(image, given["mask"], reading, False), name)
     if isinstance(path := given["mask"], str | os.PathLike) and format_of(Path(path)) == "JPEG":
-        values = values > values.max() / 2  # It keeps no number exactly.
+        values = values > values.max() / 2  # JPEG is lossy, so it can only hold a mask.
     labels = arrays.whole_labels(without_soft_edge(values), image.shape, name, "a frame")
     if labels.min() < 0 or labels.max() > _LAST_LABEL:
         raise ValueError(f"{name} has labels beyond 0 to {_LAST_LABEL:,}; number them again")
@@ -141,10 +145,10 @@ def _mark(
     return FramePrompt(None, labels.astype(np.uint16))
 
 
-def _labelled(mark: FramePrompt, usual: int | None, frame: int) -> FramePrompt:
-    if usual is None:
+def _with_label(prompt: FramePrompt, default: int | None, frame: int) -> FramePrompt:
+    if default is None:
         raise ValueError(
             f"there are several objects, so say which is meant on frame {frame}, as in "
             f"corrections={{{frame}: {{'points': [(40, 60)], 'label': 2}}}}, or give a label image"
         )
-    return mark._replace(label=usual)
+    return prompt._replace(label=default)

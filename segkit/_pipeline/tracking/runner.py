@@ -1,4 +1,4 @@
-"""Take a clip's frames in their order from the prompt, and keep each one's labels as it is cut."""
+"""Run the tracker both ways from the prompted frame, and save each frame's labels at once."""
 
 import hashlib
 import json
@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -17,44 +18,51 @@ from ..._core.intensity import steady_rgb
 from ..._core.label_colours import colours_of
 from ..._io.video.frames import Clip, Frame, FrameCache
 from ..._io.video.label_files import LabelFiles
-from ..._models.matching.frame_features import FrameFeatures
-from ..._results.segmentation import Segmentation
-from ..._results.track import Track
+from ..._models.matching.frame_features import load_matcher
+from ..energy import UNFIXED
+from ..options import Settings
+from .frame import FrameResult, TrackedFrame
 from .prompts import ClipPrompts, FramePrompt
-from .solve import OPEN
-from .tracker import FrameResult, Tracker
+from .tracker import Tracker
 
-# Gives the mask of a prompt and its figures, from the image and what was tracked there.
-Ask = Callable[[ImageData, FramePrompt, Mask], Segmentation]
+# Gives the `Segmentation` of a prompt, from the image and the mask that was tracked there.
+SegmentFrame = Callable[[ImageData, FramePrompt, Mask], Any]
 _FIGURES = "ratio", "energy", "lower_bound", "confidence"
 
 
 @dataclass
 class Direction:
-    """One direction. Its key stands for the options, and every frame and mark so far."""
+    """Forward or backward. `key` hashes the options, frames and prompts so far, for resuming."""
 
-    follower: Tracker
+    tracker: Tracker
     key: str
 
 
 class ClipRunner:
     def __init__(
-        self, clip: Clip, marks: ClipPrompts, checkpoint: str | None, ask: Ask, folder: Path | None
+        self,
+        clip: Clip,
+        prompts: ClipPrompts,
+        settings: Settings,
+        eps: float,
+        segment: SegmentFrame,
+        folder: Path | None,
     ) -> None:
-        self._clip, self._marks, self._checkpoint, self._ask = clip, marks, checkpoint, ask
-        self.folder, self._dtype = folder, np.min_scalar_type(marks.numbers[-1])
-        self._colours = colours_of(marks.numbers[1:])
+        load_matcher(settings.model.matching_checkpoint)
+        self.clip, self.folder, self.colours = clip, folder, colours_of(prompts.numbers[1:])
+        self._prompts, self._settings, self._eps, self._segment = prompts, settings, eps, segment
+        self._dtype = np.min_scalar_type(prompts.numbers[-1])
         self._labels: dict[int, Ints] = {}
         self._files: LabelFiles | None = None
-        # Each finished frame's figures and time.
+        # Each finished frame's ratio, energy, lower bound, confidence and time.
         self.finished: dict[int, tuple[float, ...]] = {}
 
-    def frames(self, source: Iterator[Frame], follower: Tracker, recipe: str) -> Iterator[int]:
-        """Cut the prompted frame, those before it and then the rest. Yield each one's number."""
-        start = self._marks.start
-        earlier: Clip | FrameCache = (
-            self._clip if self._clip.can_step_back else FrameCache(self.folder)
-        )
+    def run(self, source: Iterator[Frame], options_key: str) -> Iterator[int]:
+        """Label the prompted frame, those before it, and then the rest. Yield each number."""
+        start, numbers = self._prompts.start, self._prompts.numbers
+        earlier = self.clip if self.clip.can_step_back else FrameCache(self.folder)
+        key = _digest(__version__, options_key, str(numbers))
+        forward = Direction(Tracker(len(numbers) - 1, self._settings), key)
         for number, frame in enumerate(source):
             if number < start:
                 if isinstance(earlier, FrameCache):
@@ -62,107 +70,97 @@ class ClipRunner:
                 continue
             if number == start:
                 self._begin(frame.image)
-                onward = Direction(follower, _digest(__version__, recipe, str(self._marks.numbers)))
-            yield self._step(onward, number, frame)
+            yield self._step(forward, number, frame)
             if number == start:
-                back = Direction(follower.fork(), onward.key)
-                yield from (self._step(back, n, earlier[n]) for n in reversed(range(start)))
-                del back, earlier
+                backward = Direction(forward.tracker.fork(), forward.key)
+                yield from (self._step(backward, n, earlier[n]) for n in reversed(range(start)))
+                del backward, earlier
         if not self.finished:
             raise ValueError(f"the clip ends before frame {start}; frames count from 0")
 
-    def result(self, stopped: str | None) -> Track | None:
-        """Gather the frames that are finished, if they begin with the first."""
-        if 0 not in self.finished:
-            return None
-        count = len(self.finished)
-        labels = self._stacked(count) if self._files is None else self._files.first(count)
-        ratio, energy, bound, confidence, times = np.array(
-            [*map(self.finished.get, range(count))]
-        ).T
-        facts = self._colours, self._first.spacing, self._first.metadata, self._clip.stems
-        return Track(labels, ratio, energy, bound, confidence, times, stopped, *facts, self._clip)
-
-    def _stacked(self, count: int) -> Ints:
-        """Move the frames one by one, so that they are not held twice."""
-        labels = np.empty((count, *self._first.shape), self._dtype)
-        for number in range(count):
+    def take_labels(self) -> Ints | LabelFiles:
+        """Return the labels of the finished frames, which must include the first frame."""
+        if self._files is not None:
+            return self._files.first(len(self.finished))
+        labels = np.empty((len(self.finished), *self.first.shape), self._dtype)
+        # One at a time, so that the frames are not held twice.
+        for number in range(len(labels)):
             labels[number] = self._labels.pop(number)
         return labels
 
     def _begin(self, image: ImageData) -> None:
-        self._first, self._to_rgb = image, steady_rgb(image.shown(), brightens=True)
+        self.first, self._to_rgb = image, steady_rgb(image.shown(), brightens=True)
         pixels = int(np.prod(image.shape))
         memory.require(200 * pixels, f"a frame of shape {image.shape}", "shrink the clip")
         if self.folder is not None:
-            self._files = LabelFiles(self.folder, self._clip.stems, (0, *image.shape), self._dtype)
+            self._files = LabelFiles(self.folder, self.clip.stems, (0, *image.shape), self._dtype)
         else:
-            needed = (self._clip.about or 0) * pixels * self._dtype.itemsize
+            needed = (self.clip.about or 0) * pixels * self._dtype.itemsize
             memory.require(needed, "keeping the labels of every frame", 'pass out="labels"')
 
-    def _step(self, way: Direction, number: int, frame: Frame) -> int:
+    def _step(self, direction: Direction, number: int, given: Frame) -> int:
         cancel.check()
-        image, marks = frame.image, self._marks.by_frame.get(number, [])
-        shot = FrameFeatures(self._to_rgb(image.shown()), image.spacing, self._checkpoint)
-        seen = hashlib.sha256(np.ascontiguousarray(shot.rgb).data).hexdigest()
-        way.key = _digest(way.key, seen, *(mark.digest() for mark in marks))
-        if (step := self._recalled(number, way.key)) is None:
-            step = self._cut(way.follower, image, shot, marks)
-            if number == self._marks.start and not step.labels.any():
+        image, prompts = given.image, self._prompts.by_frame.get(number, [])
+        frame = TrackedFrame(image, self._to_rgb(image.shown()), self._settings, self._eps)
+        pixels = hashlib.sha256(np.ascontiguousarray(frame.rgb).data).hexdigest()
+        direction.key = _digest(direction.key, pixels, *(one.digest() for one in prompts))
+        if (result := self._load(number, direction.key)) is None:
+            result = self._label(direction.tracker, frame, prompts)
+            if number == self._prompts.start and not result.labels.any():
                 raise ValueError(
                     f"there is no object on frame {number}; mark it, or choose a frame"
                 )
-            self._keep(number, step, way.key)
-        way.follower.remember(shot, step, is_marked=bool(marks))
-        self.finished[number] = *(getattr(step, name) for name in _FIGURES), frame.time
+            self._save(number, result, direction.key)
+        direction.tracker.remember(frame, result, is_prompted=bool(prompts))
+        self.finished[number] = *(getattr(result, name) for name in _FIGURES), given.time
         return number
 
-    def _cut(
-        self, follower: Tracker, image: ImageData, shot: FrameFeatures, marks: list[FramePrompt]
+    def _label(
+        self, tracker: Tracker, frame: TrackedFrame, prompts: list[FramePrompt]
     ) -> FrameResult:
-        """Fix each marked object as the model cuts it, and then follow the others around those."""
-        fixed, numbers = np.full(shot.shape, OPEN, np.int32), self._marks.numbers
-        if (absent := image.absent) is not None:
+        """Fix each prompted object as `segment` cuts it. Then track the others around those."""
+        fixed, numbers = np.full(frame.shape, UNFIXED, np.int32), self._prompts.numbers
+        if (absent := frame.image.absent) is not None:
             fixed[absent] = 0
-        asked, gone, tracked = [], set[int](), None
-        for mark in marks:
-            if mark.labels is not None:
-                fixed[...] = numbers.searchsorted(mark.labels)
+        segmented, gone, tracked = [], set[int](), None
+        for prompt in prompts:
+            if prompt.labels is not None:
+                fixed[...] = numbers.searchsorted(prompt.labels)
                 continue
-            index, mask = int(numbers.searchsorted(mark.label or 0)), mark.mask
+            index, mask = int(numbers.searchsorted(prompt.label or 0)), prompt.mask
             if mask is None:
-                tracked = tracked or follower.follow(shot, fixed)
+                tracked = tracked or tracker.follow(frame, fixed)
                 mask = (fixed == index) | (tracked.labels == index)
                 # On the first frame an empty prompt means the main object, but not on a later one.
-                if mask.any() or not (mark.only_removes and self.finished):
-                    asked.append(self._ask(image, mark, mask))
-                    mask = asked[-1].mask
+                if mask.any() or not (prompt.only_removes and self.finished):
+                    segmented.append(self._segment(frame.image, prompt, mask))
+                    mask = segmented[-1].mask
             fixed[fixed == index] = 0
             fixed[mask] = index
             gone |= set() if mask.any() else {index}
-        step = follower.follow(shot, fixed, gone)
-        if len(asked) == 1 and np.array_equal(step.labels > 0, (own := asked[0]).mask):
-            # Then the model's own cut was the only one that had a choice.
-            figures = {name: getattr(own, name) for name in _FIGURES}
-            return step._replace(**{k: v for k, v in figures.items() if v is not None})
-        return step
+        result = tracker.follow(frame, fixed, gone)
+        if len(segmented) == 1 and np.array_equal(result.labels > 0, segmented[0].mask):
+            # Only the cut of `segment` had a choice, so its certificate is the one to report.
+            figures = {name: getattr(segmented[0], name) for name in _FIGURES}
+            return result._replace(**{k: v for k, v in figures.items() if v is not None})
+        return result
 
-    def _keep(self, number: int, step: FrameResult, key: str) -> None:
-        labels = self._marks.numbers.astype(self._dtype)[step.labels]
+    def _save(self, number: int, result: FrameResult, key: str) -> None:
+        labels = self._prompts.numbers.astype(self._dtype)[result.labels]
         if self._files is None:
             self._labels[number] = labels
         else:
-            note = {name: getattr(step, name) for name in _FIGURES}
-            note |= {"key": key, "window": np.array(arrays.ends(step.window)).tolist()}
-            self._files.write(number, labels, self._colours, note)
+            note = {name: getattr(result, name) for name in _FIGURES}
+            note |= {"key": key, "window": np.array(arrays.ends(result.window)).tolist()}
+            self._files.write(number, labels, self.colours, note)
 
-    def _recalled(self, number: int, key: str) -> FrameResult | None:
-        """Take a frame from an earlier run, if all that it was made from is the same."""
+    def _load(self, number: int, key: str) -> FrameResult | None:
+        """Reuse a frame from an earlier run, if it was made from the same inputs."""
         if self._files is not None and (note := self._files.note(number)).get("key") == key:
             with suppress(OSError):
-                labels = self._marks.numbers.searchsorted(self._files.read(number)).astype(np.int32)
+                labels = self._prompts.numbers.searchsorted(self._files.read(number))
                 window = arrays.window_between(*np.array(note["window"]))
-                return FrameResult(labels, window, *(note[name] for name in _FIGURES))
+                return FrameResult(labels.astype(np.int32), window, *(note[x] for x in _FIGURES))
         return None
 
 

@@ -1,12 +1,12 @@
-"""Cut one frame after another, each by matching it to the prompted frames and to the last.
+"""Label one frame after another, by matching each to the prompted frames and to the previous one.
 
-Objects are numbered from 1 with no gaps. All that is remembered follows from the frames and their
-`FrameResult`s, so a run that is resumed goes on as it would have.
+Objects are numbered from 1 with no gaps. The tracker's state depends only on the frames and their
+`FrameResult`s, so a resumed run gives the same labels as one that never stopped.
 """
 
 import copy
 from collections.abc import Collection
-from typing import NamedTuple
+from typing import cast
 
 import numpy as np
 from scipy import ndimage
@@ -14,187 +14,196 @@ from scipy.special import expit
 
 from ..._core import arrays
 from ..._core.arrays import Ints, Mask, Slices
-from ..._core.image import ImageData
-from ..._models.matching import params, templates
+from ..._models.matching import params
 from ..._models.matching.assignment import Assignment
 from ..._models.matching.foreground import Foreground
-from ..._models.matching.frame_features import FrameFeatures, ReferenceFrame
+from ..._models.matching.frame_features import ReferenceFrame
 from ..._models.matching.motion import StaticCheck, WarpedLabels, frame_noise, warp_labels
 from ..._models.matching.search import find_lost
-from ..._models.protocol import expected_iou
-from ..._scene.scene import Scene
+from ..._models.matching.templates import Template, match_templates, update_templates
+from ..._models.protocol import overrides
 from ..._solver.labels.sparse_labels import LocalUnary
+from ..energy import UNFIXED, checked_costs
 from ..options import Settings
-from .solve import OPEN, problem_of, solved
-
-
-class FrameResult(NamedTuple):
-    """A frame's labels, the window outside which they are 0, and their certificate."""
-
-    labels: Ints
-    window: Slices
-    ratio: float
-    energy: float
-    lower_bound: float
-    confidence: float
+from .frame import FrameResult, TrackedFrame
 
 
 class Tracker:
-    def __init__(self, count: int, settings: Settings, eps: float) -> None:
-        self._count, self._settings, self._eps = count, settings, eps
-        self._keys: list[ReferenceFrame] = []
-        self._last: ReferenceFrame | None = None
-        # The frame before the latest loss, which shows what else was there.
+    def __init__(self, count: int, settings: Settings) -> None:
+        self._count, self._settings = count, settings
+        self._keyframes: list[ReferenceFrame] = []
+        self._previous: ReferenceFrame | None = None
+        # The last frame before an object was lost, which shows what else looked like it.
         self._before_loss: ReferenceFrame | None = None
         self._since_loss = 0
-        self._anchors: dict[int, StaticCheck] = {}
-        self._sprites: dict[int, templates.Template] = {}
-        # The latest shot that they were placed on, and how they lay there.
-        self._slid: tuple[FrameFeatures | None, dict[int, templates.Template]] = None, {}
+        self._static_checks: dict[int, StaticCheck] = {}
+        self._templates: dict[int, Template] = {}
+        # The latest frame to which the templates were matched, and those matches.
+        self._matches: tuple[TrackedFrame | None, dict[int, Template]] = None, {}
 
     def fork(self) -> "Tracker":
-        """Make one to go the other way. `remember` changes nothing in place, so that is safe."""
+        """Make a tracker for the other direction. `remember` changes nothing in place."""
         return copy.copy(self)
 
-    def follow(self, shot: FrameFeatures, fixed: Ints, gone: Collection[int] = ()) -> FrameResult:
-        """Cut a frame. The objects that `fixed` shows have those pixels, and the `gone` none."""
-        blank = WarpedLabels(np.zeros_like(fixed), np.zeros(shot.shape, np.float32))
-        if (last := self._last) is None or OPEN not in fixed:
-            return self._cut(shot, fixed)
-        areas, still = self._marked_areas(), self._still(shot) - _present(fixed) - {*gone}
-        fixed = np.where(np.isin(last.labels, [*still]) & (fixed == OPEN), last.labels, fixed)
-        areas[[*_present(fixed), *gone]] = 0
-        sought_for = set(np.flatnonzero(areas).tolist())
-        placed = {n: one for n, one in self._placed(shot).items() if n in sought_for}
+    def follow(self, frame: TrackedFrame, fixed: Ints, gone: Collection[int] = ()) -> FrameResult:
+        """Label a frame. Objects in `fixed` get those pixels, and those in `gone` get none."""
+        if self._previous is None or UNFIXED not in fixed:
+            return _cut_fixed(frame, fixed)
+        return self._propagate(frame, fixed, gone) or self._match(frame, fixed, gone)
 
-        def cut(guess: WarpedLabels, memories: list[ReferenceFrame]) -> FrameResult:
-            if not (labels := guess.labels * np.isin(guess.labels, [*sought_for])).any():
-                return self._cut(shot, fixed)
-            guess = guess._replace(labels=np.where(fixed > 0, fixed, labels))
-            window = _around((guess.labels > 0) | (last.labels > 0))
-            # Features change with the scale, so a view from afar needs one to compare with.
-            is_afar = fixed[window].size > params.ZOOMED_OUT * fixed[memories[0].window].size
-            if is_afar and not any(one.is_marked and one.is_in_full for one in memories):
-                memories = [*memories, memories[0].in_full()]
-            return self._cut(shot, fixed, Foreground(shot, window, guess, memories, areas, placed))
-
-        moving, memories = _present(last.labels) & sought_for, self._keys_and(last)
-        guess = warp_labels(last, shot, _around(last.labels > 0, 2)) if moving else blank
-        step, found = cut(guess, memories), blank.labels
-        lost, wait = sought_for - _present(step.labels), self._since_loss
-        is_due = moving & lost or wait < params.PATIENCE or not wait % params.PATIENCE
-        if lost and (is_due or not step.labels.any()):
-            older = self._keys_and(last if moving & lost else self._before_loss)
-            found, likeness = find_lost(shot, older, self._count, sorted(lost), step.labels)
-            if found.any():
-                # The last frame would only say that they are not there.
-                memories = [*self._keys, *(one.in_full() for one in older if not one.is_in_full)]
-            elif not step.labels.any():
-                step = step._replace(confidence=1 - likeness)
-        if found.any() or _is_cramped(step):
-            labels = np.where(found, found, step.labels)
-            step = cut(WarpedLabels(labels, guess.say * (labels == guess.labels)), memories)
-        # An object seldom vanishes whole from one frame to the next.
-        vanished = [*moving - _present(step.labels)]
-        shown = (self._areas(last)[vanished] / areas[vanished]).max(initial=0)
-        return step._replace(confidence=step.confidence * (1 - min(shown, 1)))
-
-    def remember(self, shot: FrameFeatures, step: FrameResult, is_marked: bool) -> None:
-        memory, present = (
-            ReferenceFrame(shot, step.labels, step.window, is_marked),
-            _present(step.labels),
-        )
+    def remember(self, frame: TrackedFrame, result: FrameResult, is_prompted: bool) -> None:
+        reference = ReferenceFrame(frame, result.labels, result.window, is_prompted)
+        present = _present(result.labels)
         self._since_loss += 1
-        if self._last is not None and _present(self._last.labels) - present:
-            self._before_loss, self._since_loss = self._last, 0
-        if is_marked:
-            # The latest word stands, but an older frame may be the only one to show some object.
-            keys, shown = [memory], set(present)
-            for key in self._keys:
-                keys += [key] * bool(_present(key.labels) - shown)
-                shown |= _present(key.labels)
-            self._keys = keys[: params.KEYS]
-        still, areas = set() if is_marked else self._still(shot), self._areas(memory)
-        were = areas if is_marked or self._last is None else self._areas(self._last)
-        self._anchors = {
-            label: self._anchors[label] if label in still else StaticCheck.at(shot, bounds)
-            for label, bounds in enumerate(ndimage.find_objects(step.labels), start=1)
-            if bounds and abs(areas[label] - were[label]) <= params.SETTLED * areas[label]
+        if self._previous is not None and _present(self._previous.labels) - present:
+            self._before_loss, self._since_loss = self._previous, 0
+        if is_prompted:
+            # Keep an older keyframe only if it shows an object that the newer ones do not.
+            keyframes, shown = [reference], set(present)
+            for keyframe in self._keyframes:
+                keyframes += [keyframe] * bool(_present(keyframe.labels) - shown)
+                shown |= _present(keyframe.labels)
+            self._keyframes = keyframes[: params.KEYS]
+        static, areas = set() if is_prompted else self._static(frame), self._areas(reference)
+        before = areas if is_prompted or self._previous is None else self._areas(self._previous)
+        self._static_checks = {
+            label: self._static_checks[label] if label in static else StaticCheck.at(frame, bounds)
+            for label, bounds in enumerate(ndimage.find_objects(result.labels), start=1)
+            if bounds and abs(areas[label] - before[label]) <= params.SETTLED * areas[label]
         }
         if self._count > 1:
-            before = {} if is_marked else self._placed(shot)
-            self._sprites = templates.update_templates(before, shot.shades, step.labels)
-        self._last = memory
+            matches = {} if is_prompted else self._matched_templates(frame)
+            self._templates = update_templates(matches, frame.shades, result.labels)
+        self._previous = reference
 
-    def _placed(self, shot: FrameFeatures) -> dict[int, templates.Template]:
-        if self._slid[0] is not shot:
-            self._slid = (
-                shot,
-                templates.match_templates(self._sprites, shot.shades) if self._sprites else {},
-            )
-        return self._slid[1]
+    def _propagate(
+        self, frame: TrackedFrame, fixed: Ints, gone: Collection[int]
+    ) -> FrameResult | None:
+        """Use the model's own propagation, if it has one."""
+        if not overrides(model := self._settings.model, "propagate"):
+            return None
+        known = self._keyframes_and(self._previous)
+        references = [(cast(TrackedFrame, one[0]).encoding, one.labels.copy()) for one in known]
+        if (answer := model.propagate(frame.encoding, references)) is None:
+            return None
+        if unknown := sorted(answer.keys() - range(1, self._count + 1)):
+            raise ValueError(f"the model gave unaries for the unknown labels {unknown}")
+        window = arrays.whole(frame.shape)
+        costs = {n: checked_costs(answer[n], frame.shape) for n in answer.keys() - {*gone}}
+        probability = expit(-np.min([*costs.values()], axis=0)) if costs else 0
+        unaries = {int(n): LocalUnary(window, one.astype(np.float32)) for n, one in costs.items()}
+        return frame.cut(frame.scene(window), window, unaries, fixed, probability)
 
-    def _keys_and(self, other: ReferenceFrame | None) -> list[ReferenceFrame]:
-        is_new = other is not None and not any(other is key for key in self._keys)
-        return [*self._keys, other] if other is not None and is_new else self._keys
+    def _match(self, frame: TrackedFrame, fixed: Ints, gone: Collection[int]) -> FrameResult:
+        """Warp the previous labels, cut near them, and search the whole frame for lost objects."""
+        previous, areas = cast(ReferenceFrame, self._previous), self._prompted_areas()
+        is_static = np.isin(previous.labels, [*self._static(frame) - _present(fixed) - {*gone}])
+        fixed = np.where(is_static & (fixed == UNFIXED), previous.labels, fixed)
+        areas[[*_present(fixed), *gone]] = 0
+        wanted = set(np.flatnonzero(areas).tolist())
+        templates = {n: one for n, one in self._matched_templates(frame).items() if n in wanted}
 
-    def _marked_areas(self) -> Ints:
-        areas = np.max([self._areas(key) for key in self._keys], axis=0)
+        def cut(warped: WarpedLabels, references: list[ReferenceFrame]) -> FrameResult:
+            if not (labels := warped.labels * np.isin(warped.labels, [*wanted])).any():
+                return _cut_fixed(frame, fixed)
+            warped = warped._replace(labels=np.where(fixed > 0, fixed, labels))
+            window = _window_around((warped.labels > 0) | (previous.labels > 0))
+            # Features change with the scale, so a wide window needs a wide reference.
+            is_wide = fixed[window].size > params.ZOOMED_OUT * fixed[references[0].window].size
+            if is_wide and not any(one.is_marked and one.is_in_full for one in references):
+                references = [*references, references[0].in_full()]
+            foreground = Foreground(frame, window, warped, references, areas, templates)
+            return self._cut(frame, fixed, foreground)
+
+        moving, references = _present(previous.labels) & wanted, self._keyframes_and(previous)
+        found = np.zeros_like(fixed)
+        warped = WarpedLabels(found, np.zeros(frame.shape, np.float32))
+        if moving:
+            warped = warp_labels(previous, frame, _window_around(previous.labels > 0, 2))
+        result = cut(warped, references)
+        lost, wait = wanted - _present(result.labels), self._since_loss
+        is_due = moving & lost or wait < params.PATIENCE or not wait % params.PATIENCE
+        if lost and (is_due or not result.labels.any()):
+            older = self._keyframes_and(previous if moving & lost else self._before_loss)
+            found, similarity = find_lost(frame, older, self._count, sorted(lost), result.labels)
+            if found.any():
+                # Leave out the previous frame, which would only show that they are absent.
+                references = self._keyframes + [x.in_full() for x in older if not x.is_in_full]
+            elif not result.labels.any():
+                result = result._replace(confidence=1 - similarity)
+        if found.any() or _touches_window(result):
+            labels = np.where(found, found, result.labels)
+            result = cut(WarpedLabels(labels, warped.say * (labels == warped.labels)), references)
+        # A whole object seldom vanishes from one frame to the next, so that lowers the confidence.
+        vanished = [*moving - _present(result.labels)]
+        share = (self._areas(previous)[vanished] / areas[vanished]).max(initial=0)
+        return result._replace(confidence=result.confidence * (1 - min(share, 1)))
+
+    def _cut(self, frame: TrackedFrame, fixed: Ints, foreground: Foreground) -> FrameResult:
+        scene = frame.scene(window := foreground.window)
+        costs = foreground.unaries(scene, self._settings.keep_specks)
+        probability = expit(foreground.odds)
+        if self._count == 1:
+            unaries = {1: LocalUnary(arrays.whole(scene.shape), costs)}
+            return frame.cut(scene, window, unaries, fixed, probability)
+        assignment = Assignment(foreground)
+        result = frame.cut(scene, window, assignment.claims(costs), fixed, probability)
+        margin = assignment.distinctness(result.labels[window] * (fixed[window] == UNFIXED))
+        return result._replace(confidence=result.confidence * margin)
+
+    def _matched_templates(self, frame: TrackedFrame) -> dict[int, Template]:
+        if self._matches[0] is not frame:
+            matches = match_templates(self._templates, frame.shades) if self._templates else {}
+            self._matches = frame, matches
+        return self._matches[1]
+
+    def _keyframes_and(self, other: ReferenceFrame | None) -> list[ReferenceFrame]:
+        if other is None or any(other is keyframe for keyframe in self._keyframes):
+            return self._keyframes
+        return [*self._keyframes, other]
+
+    def _prompted_areas(self) -> Ints:
+        areas = np.max([self._areas(keyframe) for keyframe in self._keyframes], axis=0)
         areas[0] = 0
         return np.asarray(areas)
 
-    def _areas(self, memory: ReferenceFrame) -> Ints:
-        return np.bincount(memory.labels[memory.window].ravel(), minlength=self._count + 1)
+    def _areas(self, reference: ReferenceFrame) -> Ints:
+        return np.bincount(reference.labels[reference.window].ravel(), minlength=self._count + 1)
 
-    def _still(self, shot: FrameFeatures) -> set[int]:
-        """A scrap of an object is not held, as it may be a mistake that the object left behind."""
-        if self._last is None:
+    def _static(self, frame: TrackedFrame) -> set[int]:
+        """Find the objects that have not moved. A small fragment may be an error, so it is not."""
+        if self._previous is None:
             return set()
-        grain = frame_noise(shot)
-        is_whole = self._areas(self._last) >= params.SCRAP * self._marked_areas()
-        return {
-            n for n, anchor in self._anchors.items() if is_whole[n] and anchor.holds(shot, grain)
-        }
+        noise = frame_noise(frame)
+        is_large = self._areas(self._previous) >= params.SCRAP * self._prompted_areas()
+        checks = self._static_checks.items()
+        return {label for label, check in checks if is_large[label] and check.holds(frame, noise)}
 
-    def _cut(
-        self, shot: FrameFeatures, fixed: Ints, evidence: Foreground | None = None
-    ) -> FrameResult:
-        if evidence is None and fixed.max() <= 0:
-            return FrameResult(np.zeros_like(fixed), arrays.whole(shot.shape), 1.0, 0.0, 0.0, 1.0)
-        window = _around(fixed > 0) if evidence is None else evidence.window
-        scene, claims, naming = Scene(ImageData(shot.rgb[window], None, shot.spacing)), {}, None
-        belief = (fixed[window] > 0).astype(np.float32)
-        if evidence is not None:
-            unaries = evidence.unaries(scene, self._settings.keep_specks)
-            claims = {1: LocalUnary(arrays.whole(scene.shape), unaries)}
-            if self._count > 1:
-                claims = (naming := Assignment(evidence)).claims(unaries)
-            belief = np.where(fixed[window] == OPEN, expit(evidence.odds), belief)
-        problem = problem_of(scene, claims, fixed[window], self._count, self._settings)
-        found, labels = solved(problem, self._eps), np.zeros_like(fixed)
-        labels[window] = found.labels
-        confidence = expected_iou(found.labels > 0, belief)
-        if naming:
-            confidence *= naming.distinctness(found.labels * (fixed[window] == OPEN))
-        return FrameResult(labels, window, found.ratio, found.energy, found.lower_bound, confidence)
+
+def _cut_fixed(frame: TrackedFrame, fixed: Ints) -> FrameResult:
+    """Label a frame that has no objects except those in `fixed`."""
+    if fixed.max() <= 0:
+        return FrameResult(np.zeros_like(fixed), arrays.whole(frame.shape), 1.0, 0.0, 0.0, 1.0)
+    window = _window_around(fixed > 0)
+    return frame.cut(frame.scene(window), window, {}, fixed)
 
 
 def _present(labels: Ints) -> set[int]:
     return set(np.flatnonzero(np.bincount(labels[labels > 0])).tolist())
 
 
-def _around(mask: Mask, margins: int = 1) -> Slices:
+def _window_around(mask: Mask, margins: int = 1) -> Slices:
     (bounds,) = ndimage.find_objects(mask.view(np.uint8))
     margin = params.MARGIN * mask[bounds].size ** 0.5 + params.LEAST_MARGIN
     window = arrays.widened(bounds, margins * margin, mask.shape)
     return window if mask[window].size < params.NEARLY_ALL * mask.size else arrays.whole(mask.shape)
 
 
-def _is_cramped(step: FrameResult) -> bool:
-    """Say whether an object has reached a side of the window that is not the frame's."""
-    inside = step.labels[step.window]
+def _touches_window(result: FrameResult) -> bool:
+    """Say whether an object has reached a side of the window that is not the frame's border."""
+    inside = result.labels[result.window]
     return any(
         is_inner and inside.take(end, axis).any()
-        for axis, (side, length) in enumerate(zip(step.window, step.labels.shape, strict=True))
+        for axis, (side, length) in enumerate(zip(result.window, result.labels.shape, strict=True))
         for end, is_inner in ((0, side.start > 0), (-1, side.stop < length))
     )

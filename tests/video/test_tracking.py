@@ -12,8 +12,11 @@ from scipy import ndimage
 from skimage.data import coins
 
 import segkit
+from segkit._core.image import as_image
 from segkit._models.matching.reidentify import reidentify
-from segkit._pipeline.tracking import solve, tracker
+from segkit._pipeline import energy
+from segkit._pipeline.solve import solve
+from segkit._solver.labels.sparse_labels import LocalUnary
 
 FRAMES, TRUTHS = scene(line((40, 30), (56, 66), 7))
 
@@ -48,7 +51,7 @@ def test_it_follows_a_mask_and_proves_each_frame():
 def test_the_certificate_is_of_the_labels_returned(count, monkeypatch):
     problems = []
     monkeypatch.setattr(
-        tracker, "solved", lambda p, eps: problems.append(p) or solve.solved(p, eps)
+        "segkit._pipeline.tracking.frame.solve", lambda p, eps: problems.append(p) or solve(p, eps)
     )
     paths = line((40, 30), (42, 36), 2), line((44, 58), (44, 56), 2)
     frames, truths = scene(*paths[:count], noise=15, shape=(72, 84))
@@ -61,12 +64,12 @@ def test_the_certificate_is_of_the_labels_returned(count, monkeypatch):
 @pytest.mark.parametrize("seed", range(12))
 def test_no_labelling_of_a_tiny_frame_beats_its_bound(seed):
     rng, count = np.random.default_rng(seed), 1 + seed % 2
-    seen = segkit.Scene(tracker.ImageData(rng.integers(0, 255, (2, 3, 3), np.uint8), None, (1, 1)))
-    whole, fixed = np.s_[0:2, 0:3], np.full((2, 3), solve.OPEN)
+    tiny = segkit.Scene(as_image(rng.integers(0, 255, (2, 3, 3), np.uint8), -1))
+    fixed = np.full((2, 3), energy.UNFIXED)
     fixed[0, 0] = 0
-    claims = {n + 1: solve.LocalUnary(whole, rng.normal(0, 0.1, (2, 3))) for n in range(count)}
-    problem = solve.problem_of(seen, claims, fixed, count, tracker.Settings(None, 9, 1, None, 0))
-    found = solve.solved(problem, 1)
+    unaries = [LocalUnary(np.s_[0:2, 0:3], rng.normal(0, 0.1, (2, 3))) for _ in range(count)]
+    problem = energy.build_problem(unaries, energy.smoothing_terms(tiny, 4.5, 1), fixed)
+    found = solve(problem, 1)
     every = itertools.product(range(count + 1), repeat=6)
     least = min(problem.energy(np.reshape(labels, (2, 3))) for labels in every)
     assert found.lower_bound - 1e-6 <= least <= found.energy + 1e-6
