@@ -25,7 +25,7 @@ from .. import filenames
 from ..decoded import Decoded, LazySource, ReadRequest
 from ..inputs import ReadOptions, Source, decode
 from .align import change_between, laid
-from .inks import Inks, as_inks, labels_from
+from .scribbles import Inks, as_inks, labels_from
 from .seeds_file import BOX_KEY, in_order
 from .strokes import seeds_from
 
