@@ -57,6 +57,40 @@ def test_painted_strokes(canvas, suffix, colours):
         assert not (seeds == state)[~ndimage.binary_dilation(state == LABELS, iterations=2)].any()
 
 
+@pytest.mark.parametrize("canvas", ["white", "black", "photo"])
+@pytest.mark.parametrize(("suffix", "least_iou"), [("png", 0.97), ("jpg", 0.9)])
+def test_segment_and_partition_read_the_same_seeds(canvas, suffix, least_iou):
+    """A pixel is a seed if a stroke covers at least half of it."""
+    image = Image.fromarray(IMAGE) if canvas == "photo" else Image.new("RGB", (160, 120), canvas)
+    paint(image).save(name := f"strokes.{suffix}")
+    seeds = read(name)
+    np.testing.assert_array_equal(segkit.partition(IMAGE, seeds=name).seeds, seeds)
+    assert min(iou(seeds == state, state == LABELS) for state in LINES) > least_iou
+
+
+def test_strokes_that_touch_on_a_transparent_layer_keep_their_labels():
+    labels = np.zeros(TRUTH.shape, np.uint8)
+    labels[50:60, 20:120] = np.repeat([1, 2], 50)
+    layer = Image.fromarray(np.uint8([[0] * 4, [255, 0, 0, 255], [0, 0, 255, 255]])[labels])
+    np.testing.assert_array_equal(read(layer), labels)
+    np.testing.assert_array_equal(segkit.partition(IMAGE, seeds=layer).seeds, labels)
+
+
+@pytest.mark.parametrize("view", ["deep", "faded"])
+def test_strokes_on_a_copy_with_another_contrast(view):
+    grey = IMAGE[..., 1]
+    image = grey.astype(np.uint16) * 9 if view == "deep" else grey
+    copy = paint(Image.fromarray(grey // 3 + 160).convert("RGB"))
+    seeds = segkit.segment(image, seeds=copy).seeds
+    assert min(iou(seeds == state, state == LABELS) for state in LINES) > 0.95
+
+
+def test_strokes_on_a_copy_that_keeps_its_transparency():
+    image = np.dstack([IMAGE, np.uint8(255) * TRUTH])
+    seeds = segkit.segment(image, seeds=paint(Image.fromarray(image))).seeds
+    assert iou(seeds > 0, LABELS > 0) > 0.8
+
+
 @pytest.mark.parametrize(
     "palette", [None, [0, 0, 0, 128, 0, 0, 0, 128, 0], [0] * 9, [0, 0, 0, 9, 9, 9, 99, 99, 99]]
 )

@@ -25,9 +25,8 @@ from .. import filenames
 from ..decoded import Decoded, LazySource, ReadRequest
 from ..inputs import ReadOptions, Source, decode
 from .align import change_between, laid
-from .scribbles import Inks, as_inks, labels_from
+from .scribbles import Inks, as_inks, labels_from, seeds_from
 from .seeds_file import BOX_KEY, in_order
-from .strokes import seeds_from
 
 # How far a whole number may stray by being stored as a multiple of a scan's slope.
 _SLOPE_ERROR = 0.01
