@@ -1,7 +1,5 @@
 """Everything about an image that no prompt changes, summarised on its superpixels."""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import connected_components
@@ -17,33 +15,33 @@ from .palette import quantise
 from .random_walker import Walks
 
 
-@dataclass(frozen=True)
 class SuperpixelGraph:
-    """A graph of superpixels with their colours. Sizes are shares of the whole image."""
+    """A graph of superpixels with their colours. Sizes are fractions of the whole image."""
 
-    lattice: Lattice
-    labels: Ints
-    coarse: Lattice
-    coarse_labels: Ints
-    coarse_features: Floats
-    # Shape (colours, features), and for each pixel, superpixel * colours + colour.
-    palette: Floats
-    bins: Ints
-    # Row c spreads colour c over the colours that resemble it, and sums to 1.
-    resemblance: Floats
-    # For each superpixel: its histogram, its area, its centre, its share of the image's frame.
-    histograms: Floats
-    areas: Floats
-    centres: Floats
-    frame: Floats
-    # Its mean colour, and how far it lies on the frame's lower side, where subjects run off.
-    means: Floats
-    footing: Floats
-    # For each pair that touch: how unlike they are, about 1 on average, and their boundary's cost.
-    pairs: Ints
-    contrasts: Floats
-    boundaries: Floats
-    walks: Walks
+    def __init__(self, features: Floats, superpixels: Superpixels) -> None:
+        self.lattice, self.labels, self.coarse, coarse_labels, coarse_features = superpixels
+        self.coarse_labels, self.coarse_features = coarse_labels, coarse_features
+        size, count = self.labels.size, int(coarse_labels.max()) + 1
+
+        def mean(values: Array) -> Floats:
+            owners = coarse_labels.ravel()
+            return np.bincount(owners, values.ravel()) / np.bincount(owners)
+
+        self.palette, colours = quantise(features)
+        # Each pixel's index into a flattened table of shape (superpixels, palette colours).
+        self.bins: Ints = self.labels * np.int32(len(self.palette)) + colours
+        self.histograms = _histograms(self.bins, None, (count, len(self.palette))) / size
+        # A superpixel can lose all of its pixels to its neighbours when it is enlarged.
+        self.areas: Floats = np.maximum(self.histograms.sum(axis=1), 1e-3 / size)
+        centres = np.column_stack([*map(mean, np.indices(self.coarse.shape))])
+        self.centres: Floats = (centres + 0.5) * self.coarse.steps
+        self.means: Floats = np.column_stack([*map(mean, coarse_features)])
+        self.frame, self.footing = _frame(coarse_labels, self.coarse)
+        self.resemblance = _resemblance(self.palette, self.histograms.sum(axis=0))
+        self.pairs, self.boundaries = _boundaries(coarse_labels, coarse_features, self.coarse)
+        smoothed = self.histograms @ self.resemblance
+        self.contrasts = _contrasts(self.means, smoothed, self.areas, self.pairs)
+        self.walks = Walks(count, self.pairs, self.contrasts)
 
     def histograms_of(self, mask: Mask) -> Floats:
         """Count the colours of some pixels in each superpixel."""
@@ -71,50 +69,6 @@ class SuperpixelGraph:
         return _histograms(self.bins, weights.ravel(), self.histograms.shape) / self.bins.size
 
 
-def describe(features: Floats, superpixels: Superpixels) -> SuperpixelGraph:
-    """Summarise an image from its features."""
-    lattice, labels, coarse, coarse_labels, small = superpixels
-    size = labels.size
-    count = int(coarse_labels.max()) + 1
-
-    palette, colours = quantise(features)
-    bins = labels * np.int32(len(palette)) + colours
-    histograms = _histograms(bins, None, (count, len(palette))) / size
-    # A superpixel can lose all of its pixels to its neighbours when it is enlarged.
-    areas = np.maximum(histograms.sum(axis=1), 1e-3 / size)
-
-    def mean(values: Array) -> Floats:
-        owners = coarse_labels.ravel()
-        return np.bincount(owners, values.ravel()) / np.bincount(owners)
-
-    centres = (np.column_stack([*map(mean, np.indices(coarse.shape))]) + 0.5) * coarse.steps
-    pairs, boundaries = _boundaries(coarse_labels, small, coarse)
-    means = np.column_stack([*map(mean, small)])
-    resemblance = _resemblance(palette, histograms.sum(axis=0))
-    contrasts = _contrasts(means, histograms @ resemblance, areas, pairs)
-    frame, footing = _frame(coarse_labels, coarse)
-    return SuperpixelGraph(
-        lattice,
-        labels,
-        coarse,
-        coarse_labels,
-        small,
-        palette,
-        bins,
-        resemblance,
-        histograms,
-        areas,
-        centres,
-        frame,
-        means,
-        footing,
-        pairs,
-        contrasts,
-        boundaries,
-        Walks(count, pairs, contrasts),
-    )
-
-
 def _resemblance(palette: Floats, amounts: Floats) -> Floats:
     exponents = cdist(palette, palette, "sqeuclidean") / (2 * params.RESEMBLANCE**2)
     kernel = np.exp(-np.minimum(exponents, 30)) * (amounts + 1e-9)
@@ -133,10 +87,8 @@ def _frame(labels: Ints, lattice: Lattice) -> tuple[Floats, Floats]:
     sides = np.concatenate([labels.take([0, -1], axis).ravel() for axis in axes])
     # A volume has no down.
     lowest = labels[-1] if axes == [0, 1] and labels.ndim == 2 else sides[:0]
-    count = labels.max() + 1
-    return np.bincount(sides, minlength=count) / len(sides), np.bincount(
-        lowest, minlength=count
-    ) / len(sides)
+    on_border, on_bottom = (np.bincount(one, minlength=labels.max() + 1) for one in (sides, lowest))
+    return on_border / len(sides), on_bottom / len(sides)
 
 
 def _boundaries(labels: Ints, features: Floats, lattice: Lattice) -> tuple[Ints, Floats]:

@@ -9,7 +9,7 @@ from ..._core.resample import enlarge
 from ..._scene.scene import Scene, superpixels_of
 from ..protocol import Model
 from . import coarse_cut, map_trust, params, plain_background
-from .graph import describe
+from .graph import SuperpixelGraph
 from .likelihoods import Likelihoods
 from .multilabel import SeveralLabels
 from .seeds import GraphSeeds
@@ -32,11 +32,15 @@ class ColourModel(Model):
         return colours.label_unaries(prompt)
 
 
+def describe(scene: Scene) -> SuperpixelGraph:
+    return SuperpixelGraph(scene.features, scene.once(superpixels_of))
+
+
 class ColourEncoding:
     """A scene's colours. The learned models sharpen their outlines with them too."""
 
     def __init__(self, scene: Scene) -> None:
-        self._graph = describe(scene.features, scene.once(superpixels_of))
+        self._graph = describe(scene)
         self._likelihoods = Likelihoods(self._graph)
 
     def unaries(self, prompt: Prompt) -> Floats:
