@@ -1,1 +1,1 @@
-"""The default model of the object: colour histograms on a graph of superpixels."""
+"""The default model, which needs no weights: colour histograms on a graph of superpixels."""

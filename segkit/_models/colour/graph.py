@@ -1,4 +1,4 @@
-"""Everything about an image that no prompt changes, summarised on its superpixels."""
+"""The colour model's summary of an image: a graph of superpixels, which no prompt changes."""
 
 import numpy as np
 from scipy import sparse
@@ -12,7 +12,7 @@ from ..._scene.edges import affinities
 from ..._scene.superpixels import Superpixels
 from . import params
 from .palette import quantise
-from .random_walker import Walks
+from .random_walker import RandomWalker
 
 
 class SuperpixelGraph:
@@ -36,12 +36,12 @@ class SuperpixelGraph:
         centres = np.column_stack([*map(mean, np.indices(self.coarse.shape))])
         self.centres: Floats = (centres + 0.5) * self.coarse.steps
         self.means: Floats = np.column_stack([*map(mean, coarse_features)])
-        self.frame, self.footing = _frame(coarse_labels, self.coarse)
-        self.resemblance = _resemblance(self.palette, self.histograms.sum(axis=0))
+        self.border, self.bottom = _border_fractions(coarse_labels, self.coarse)
+        self.similarity = _colour_similarity(self.palette, self.histograms.sum(axis=0))
         self.pairs, self.boundaries = _boundaries(coarse_labels, coarse_features, self.coarse)
-        smoothed = self.histograms @ self.resemblance
+        smoothed = self.histograms @ self.similarity
         self.contrasts = _contrasts(self.means, smoothed, self.areas, self.pairs)
-        self.walks = Walks(count, self.pairs, self.contrasts)
+        self.walker = RandomWalker(count, self.pairs, self.contrasts)
 
     def histograms_of(self, mask: Mask) -> Floats:
         """Count the colours of some pixels in each superpixel."""
@@ -51,47 +51,47 @@ class SuperpixelGraph:
         return _histograms(bins, None, self.histograms.shape) / self.bins.size
 
     def positions_in(self, box: Slices | None) -> Floats:
-        """Scale the superpixels' centres so that the box, or else the frame, runs from -1 to 1."""
+        """Scale the superpixels' centres so that the box, or else the image, spans -1 to 1."""
         sides = box or [slice(0, length) for length in self.lattice.shape]
         low, high = np.array([(side.start, side.stop) for side in sides]).T * self.lattice.steps
-        positions: Floats = (2 * self.centres - low - high) / (high - low)
-        return positions
+        return np.asarray((2 * self.centres - low - high) / (high - low))
 
-    def parts(self, chosen: Mask) -> Ints:
-        """Number the connected groups of chosen superpixels. Any other is a group by itself."""
+    def components(self, chosen: Mask) -> Ints:
+        """Label the connected components of the chosen superpixels. The others stay separate."""
         links = self.pairs[chosen[self.pairs].all(axis=1)]
         adjacency = sparse.coo_array((np.ones(len(links)), links.T), shape=2 * chosen.shape)
-        numbers: Ints = connected_components(adjacency, directed=False)[1]
-        return numbers
+        return np.asarray(connected_components(adjacency, directed=False)[1])
 
     def weighted_histograms(self, weights: Floats) -> Floats:
         """Sum a weight for every pixel by superpixel and colour."""
         return _histograms(self.bins, weights.ravel(), self.histograms.shape) / self.bins.size
 
 
-def _resemblance(palette: Floats, amounts: Floats) -> Floats:
-    exponents = cdist(palette, palette, "sqeuclidean") / (2 * params.RESEMBLANCE**2)
+def _colour_similarity(palette: Floats, amounts: Floats) -> Floats:
+    """Return a matrix whose row c spreads colour c over similar colours, and sums to 1."""
+    exponents = cdist(palette, palette, "sqeuclidean") / (2 * params.COLOUR_SIGMA**2)
     kernel = np.exp(-np.minimum(exponents, 30)) * (amounts + 1e-9)
-    rows: Floats = (kernel / kernel.sum(axis=1, keepdims=True)).astype(np.float32)
-    return rows
+    return np.asarray(kernel / kernel.sum(axis=1, keepdims=True), np.float32)
 
 
 def _histograms(bins: Ints, weights: Floats | None, shape: tuple[int, ...]) -> Floats:
     return np.bincount(bins.ravel(), weights, shape[0] * shape[1]).reshape(shape).astype(np.float32)
 
 
-def _frame(labels: Ints, lattice: Lattice) -> tuple[Floats, Floats]:
-    # An object runs right through a few slices or rows, so their ends are no frame.
+def _border_fractions(labels: Ints, lattice: Lattice) -> tuple[Floats, Floats]:
+    """Return each superpixel's fraction of the image border, and the part of it at the bottom."""
+    # An object passes right through a few slices or rows, so their ends do not count as border.
     thin = min(params.THIN_AXIS, max(lattice.shape) / 4)
     axes = [axis for axis, length in enumerate(lattice.shape) if length > thin]
     sides = np.concatenate([labels.take([0, -1], axis).ravel() for axis in axes])
-    # A volume has no down.
-    lowest = labels[-1] if axes == [0, 1] and labels.ndim == 2 else sides[:0]
-    on_border, on_bottom = (np.bincount(one, minlength=labels.max() + 1) for one in (sides, lowest))
+    # A volume has no bottom.
+    bottom = labels[-1] if axes == [0, 1] and labels.ndim == 2 else sides[:0]
+    on_border, on_bottom = (np.bincount(one, minlength=labels.max() + 1) for one in (sides, bottom))
     return on_border / len(sides), on_bottom / len(sides)
 
 
 def _boundaries(labels: Ints, features: Floats, lattice: Lattice) -> tuple[Ints, Floats]:
+    """Return the pairs of adjacent superpixels, and the cost of cutting between each pair."""
     count = int(labels.max()) + 1
     keys, costs = [], []
     along_axes = affinities(features, params.BOUNDARY_SHARPNESS, params.BOUNDARY_FLOOR)
@@ -107,21 +107,21 @@ def _boundaries(labels: Ints, features: Floats, lattice: Lattice) -> tuple[Ints,
 
 
 def _contrasts(means: Floats, histograms: Floats, areas: Floats, pairs: Ints) -> Floats:
-    """Average three measures of difference, as each sees some outlines that the others miss."""
+    """Return each pair's contrast, about 1 on average. Three measures see different outlines."""
     if not len(pairs):
         return np.zeros(0)
     first, second = pairs.T
     differences = means[first] - means[second]
-    visible = np.linalg.norm(differences, axis=1)
+    euclidean = np.linalg.norm(differences, axis=1)
 
-    # Against the image's own spread, a faint change of hue counts.
+    # The Mahalanobis distance makes a faint change of hue count, if the image varies little.
     centred = means - areas @ means
     covariance = (centred.T * areas) @ centred + shared.GRAIN**2 * np.eye(means.shape[1])
-    unusual = np.sqrt((differences * np.linalg.solve(covariance, differences.T).T).sum(axis=1))
+    mahalanobis = np.sqrt((differences * np.linalg.solve(covariance, differences.T).T).sum(axis=1))
 
-    # The Hellinger distance of the histograms tells textures of one mean colour apart.
+    # The Hellinger distance of the histograms separates textures that have the same mean colour.
     roots = np.sqrt(histograms / areas[:, None])
-    mixture = np.sqrt(np.maximum(1 - np.einsum("ij,ij->i", roots[first], roots[second]), 0))
+    hellinger = np.sqrt(np.maximum(1 - np.einsum("ij,ij->i", roots[first], roots[second]), 0))
 
-    contrasts: Floats = np.mean([d / (d.mean() + 1e-3) for d in (visible, unusual, mixture)], 0)
-    return contrasts
+    measures = euclidean, mahalanobis, hellinger
+    return np.asarray(np.mean([one / (one.mean() + 1e-3) for one in measures], axis=0))

@@ -1,4 +1,4 @@
-"""Colour likelihoods: how much more likely each palette colour is in the object than outside it."""
+"""Colour likelihoods: how much more likely each palette colour is in the object than outside."""
 
 import numpy as np
 from scipy import sparse
@@ -9,14 +9,19 @@ from . import params
 from .graph import SuperpixelGraph
 
 
+def soft_logit(probability: Floats, epsilon: float = params.EPSILON) -> Floats:
+    """Return the logit, with `epsilon` added to both odds so that it stays finite."""
+    return np.log((probability + epsilon) / (1 + epsilon - probability))
+
+
 class Likelihoods:
     """Log-likelihood ratios between histograms over an image's palette."""
 
     def __init__(self, graph: SuperpixelGraph) -> None:
         self._graph = graph
-        self._everything = graph.histograms.sum(axis=0) + 1e-12
+        self._image = graph.histograms.sum(axis=0) + 1e-12
 
-        # Local models are gathered in blocks of a few superpixels, which is as good and faster.
+        # Local histograms are pooled over blocks of superpixels: as accurate, and faster.
         ndim, count = len(graph.lattice.shape), len(graph.areas)
         position = (graph.centres * (count / params.BLOCK) ** (1 / ndim)).astype(int)
         _, block = np.unique(position @ count ** np.arange(ndim), return_inverse=True)
@@ -24,64 +29,61 @@ class Likelihoods:
         block_centres = self._gather @ graph.centres / np.bincount(block)[:, None]
         self._distances = cdist(graph.centres, block_centres, "sqeuclidean").astype(np.float32)
         self._blocks = self._gather @ graph.histograms
-        self._nearness: dict[float, Floats] = {}
+        self._kernels: dict[float, Floats] = {}
 
-    def _model(self, histogram: Floats) -> Floats:
-        known = histogram / histogram.sum() if histogram.any() else self._everything
-        model: Floats = (known + params.DOUBT * self._everything).astype(np.float32)
-        return model
+    def _density(self, histogram: Floats) -> Floats:
+        normalised = histogram / histogram.sum() if histogram.any() else self._image
+        return np.asarray(normalised + params.GLOBAL_SMOOTHING * self._image, np.float32)
 
     def ratios(self, inside: Floats, outside: Floats) -> Floats:
         """Score each colour by the log ratio of two histograms."""
-        return np.log(self._model(inside) / self._model(outside))
+        return np.log(self._density(inside) / self._density(outside))
 
     def compare(self, inside: Floats, outside: Floats) -> Floats:
         """Score each superpixel by the mean log ratio of two histograms over its pixels."""
-        scores: Floats = self._graph.histograms @ self.ratios(inside, outside) / self._graph.areas
-        return scores
+        return np.asarray(self._graph.histograms @ self.ratios(inside, outside) / self._graph.areas)
 
-    def steadied(self, scores: Floats) -> Floats:
-        """Let a colour of few pixels lean on those like it, as it would only confirm a belief."""
-        pixels = self._everything * self._graph.bins.size
-        leaning = params.FEW_PIXELS / (params.FEW_PIXELS + pixels)
-        steady: Floats = scores + leaning * (scores @ self._graph.resemblance.T - scores)
-        return steady
+    def smooth_rare(self, scores: Floats) -> Floats:
+        """Mix a rare colour's score with those of similar colours, as its own is overfitted."""
+        pixels = self._image * self._graph.bins.size
+        weight = params.FEW_PIXELS / (params.FEW_PIXELS + pixels)
+        return np.asarray(scores + weight * (scores @ self._graph.similarity.T - scores))
 
-    def scores(self, inside: Floats, reach: float, overall: Floats | None = None) -> Floats:
+    def scores(self, inside: Floats, sigma: float, total: Floats | None = None) -> Floats:
         """Score each colour in each superpixel, given the part of each histogram that is object.
 
-        The score is ``OVERALL * log(F(c) / B(c)) + LOCAL * log(F_s(c) / B_s(c))``. F and B are the
+        The score is ``GLOBAL * log(F(c) / B(c)) + LOCAL * log(F_s(c) / B_s(c))``. F and B are the
         histograms of object and background. F_s and B_s weight each pixel by a Gaussian of its
         distance from superpixel s (after Nieuwenhuis and Cremers, "Spatially Varying Color
-        Distributions for Interactive Multilabel Segmentation", TPAMI 2013). F can be held at
-        `overall`, so that a change to `inside` acts only nearby.
+        Distributions for Interactive Multilabel Segmentation", TPAMI 2013). F can be fixed to
+        `total`, so that a change to `inside` has only a local effect.
         """
         blocks = self._gather @ inside
-        overall = blocks.sum(axis=0) if overall is None else overall
-        overall_in = self._model(overall)
-        overall_out = self._model(np.maximum(self._everything - overall, 0))
-        local_in = self._local(blocks, overall_in, reach)
-        local_out = self._local(np.maximum(self._blocks - blocks, 0), overall_out, reach)
+        total = blocks.sum(axis=0) if total is None else total
+        global_in = self._density(total)
+        global_out = self._density(np.maximum(self._image - total, 0))
+        local_in = self._local(blocks, global_in, sigma)
+        local_out = self._local(np.maximum(self._blocks - blocks, 0), global_out, sigma)
         scores: Floats = params.LOCAL * np.log(np.divide(local_in, local_out, out=local_in))
-        scores += params.OVERALL * np.log(overall_in / overall_out)
+        scores += params.GLOBAL * np.log(global_in / global_out)
         return scores
 
-    def logs(self, inside: Floats, reach: float) -> Floats:
-        """Score one of several labels: ``OVERALL * log F(c) + LOCAL * log F_s(c)``, as above."""
+    def label_scores(self, inside: Floats, sigma: float) -> Floats:
+        """Score one of several labels: ``GLOBAL * log F(c) + LOCAL * log F_s(c)``, as above."""
         blocks = (self._gather @ inside).astype(np.float32)
-        overall = self._model(blocks.sum(axis=0))
-        scores = params.LOCAL * np.log(self._local(blocks, overall, reach))
-        # Against the whole image, which changes no choice, but lets colours be compared.
-        scores += params.OVERALL * np.log(overall)
-        scores -= (params.LOCAL + params.OVERALL) * np.log(self._everything)
+        total = self._density(blocks.sum(axis=0))
+        scores = params.LOCAL * np.log(self._local(blocks, total, sigma))
+        # Dividing by the image's histogram changes no label, but makes colours comparable.
+        scores += params.GLOBAL * np.log(total)
+        scores -= (params.LOCAL + params.GLOBAL) * np.log(self._image)
         return np.asarray(scores)
 
-    def _local(self, blocks: Floats, overall: Floats, reach: float) -> Floats:
-        if reach not in self._nearness:
-            self._nearness[reach] = np.exp(-np.minimum(self._distances / (2 * reach**2), 20))
-        nearness = self._nearness[reach]
-        backing = params.BACKING * reach ** len(self._graph.lattice.shape)
-        near: Floats = nearness @ blocks
-        near += backing * overall
-        near /= (nearness @ blocks.sum(axis=1) + backing * overall.sum())[:, None]
+    def _local(self, blocks: Floats, total: Floats, sigma: float) -> Floats:
+        if sigma not in self._kernels:
+            self._kernels[sigma] = np.exp(-np.minimum(self._distances / (2 * sigma**2), 20))
+        kernel = self._kernels[sigma]
+        smoothing = params.LOCAL_SMOOTHING * sigma ** len(self._graph.lattice.shape)
+        near: Floats = kernel @ blocks
+        near += smoothing * total
+        near /= (kernel @ blocks.sum(axis=1) + smoothing * total.sum())[:, None]
         return near

@@ -1,4 +1,4 @@
-"""How far to believe another model's probability."""
+"""Decide how far the colour model should trust a probability map from another model."""
 
 import numpy as np
 from scipy import ndimage
@@ -10,25 +10,25 @@ from ..._scene.small_components import find_specks
 from . import params
 from .graph import SuperpixelGraph
 
-# Pixels across an outline, which is several times the usual blur of an edge.
-_BESIDE = 11
+# Pixels. Contrast is averaged over this width, which is several times the usual blur of an edge.
+_WINDOW = 11
 
 
-def doubted(probability: Floats, coarse: Lattice) -> Floats:
-    """Blur a map, as a hard outline is not a sure one, except where it is thin."""
+def blurred(probability: Floats, coarse: Lattice) -> Floats:
+    """Blur a map, because a sharp outline may still be misplaced. Thin parts stay sharp."""
     small = shrink(probability[None], coarse.shape)[0]
-    thickness = min(small.mean(), 1 - small.mean()) / (_outline(small, coarse) + 1e-9)
-    width = min(params.BAND, thickness)
-    blurred = enlarge(ndimage.gaussian_filter(small, width / coarse.steps), probability.shape)
-    detail = probability - blurred
-    # Along an outline the detail is under a half. It is more in a part that the blur would erase.
-    return np.where(np.abs(detail) > 0.5, probability, blurred)
+    thickness = min(small.mean(), 1 - small.mean()) / (_perimeter(small, coarse) + 1e-9)
+    width = min(params.MAP_BLUR, thickness)
+    smooth = enlarge(ndimage.gaussian_filter(small, width / coarse.steps), probability.shape)
+    detail = probability - smooth
+    # The difference is below 0.5 along an outline, and above it in a part that the blur erases.
+    return np.where(np.abs(detail) > 0.5, probability, smooth)
 
 
-def vouched(probability: Floats, graph: SuperpixelGraph) -> Floats:
-    """Return log odds that hold a map to its word where its outline is the image's own.
+def exact_outline_logits(probability: Floats, graph: SuperpixelGraph) -> Floats:
+    """Return strong logits that preserve a map's outline where it lies on an image edge.
 
-    That is where the image changes far more across it than a few pixels to either side.
+    That is where the image changes far more across the outline than a few pixels to either side.
     """
     entries, coarse = graph.bins % len(graph.palette), graph.coarse
     distances = cdist(graph.palette, graph.palette).astype(np.float32)
@@ -39,35 +39,35 @@ def vouched(probability: Floats, graph: SuperpixelGraph) -> Floats:
         contrasts[tails] += np.square(distances[entries[tails], entries[heads]])
     np.sqrt(contrasts, out=contrasts)
     steps = graph.lattice.steps
-    beside = ndimage.uniform_filter(contrasts, np.ceil(_BESIDE * steps.min() / steps))
-    on, off = (
-        ndimage.gaussian_filter(small, 2 * params.BAND / coarse.steps)
-        for small in shrink(np.array([contrasts * changes, beside * changes]), coarse.shape)
+    nearby = ndimage.uniform_filter(contrasts, np.ceil(_WINDOW * steps.min() / steps))
+    across, around = (
+        ndimage.gaussian_filter(small, 2 * params.MAP_BLUR / coarse.steps)
+        for small in shrink(np.array([contrasts * changes, nearby * changes]), coarse.shape)
     )
-    # The rounding of a smooth map is no outline.
-    exact = (on / (off + 1e-4 * contrasts.mean() + 1e-12) - params.EXACT).clip(0, 1)
+    # The offsets keep rounding errors in a smooth map from counting as an outline.
+    exact = (across / (around + 1e-4 * contrasts.mean() + 1e-12) - params.EXACT_CONTRAST).clip(0, 1)
     return params.CERTAIN * enlarge(exact, probability.shape) * (2 * probability - 1)
 
 
 def is_noisy(probability: Floats, lattice: Lattice) -> bool:
-    """Say whether much of a map's outline runs around specks, as a pixel classifier's does."""
+    """Return whether specks make up much of a map's perimeter, as with a pixel classifier."""
     mask = probability > 0.5
-    return _outline(find_specks(mask), lattice) > params.NOISY * _outline(mask, lattice)
+    return _perimeter(find_specks(mask), lattice) > params.NOISY * _perimeter(mask, lattice)
 
 
 def are_noisy(maps: Floats, lattice: Lattice) -> bool:
-    """Say the same of the maps of several classes, taken together."""
+    """Like `is_noisy`, for the maps of several classes together."""
     best = maps.argmax(axis=0)
     specks = whole = 0.0
     for label, window in enumerate(ndimage.find_objects(best + 1)):
         if window is not None:
             mask = best == label
-            specks += _outline(find_specks(mask), lattice)
-            whole += _outline(mask, lattice)
+            specks += _perimeter(find_specks(mask), lattice)
+            whole += _perimeter(mask, lattice)
     return specks > params.NOISY * whole
 
 
-def _outline(values: Array, lattice: Lattice) -> float:
+def _perimeter(values: Array, lattice: Lattice) -> float:
     """Return the total variation, which for a 0/1 map is the length of its outline."""
     changes = [np.abs(np.diff(values, axis=axis)).sum() for axis in range(values.ndim)]
     return float(lattice.faces @ changes)

@@ -1,4 +1,6 @@
-"""Each pixel's cost of being object, from its colour and its place in a rough outline."""
+"""The colour model: unary costs from a pixel's colour and its position in a coarse cut."""
+
+from functools import partial
 
 import numpy as np
 from scipy.special import expit
@@ -10,11 +12,11 @@ from ..._scene.scene import Scene, superpixels_of
 from ..protocol import Model
 from . import coarse_cut, map_trust, params, plain_background
 from .graph import SuperpixelGraph
-from .likelihoods import Likelihoods
-from .multilabel import SeveralLabels
+from .likelihoods import Likelihoods, soft_logit
+from .multilabel import MultilabelColours
 from .seeds import GraphSeeds
-from .similar_labels import by_kind
-from .small_objects import odds_of_spots
+from .similar_labels import grouped_unaries
+from .small_objects import small_object_logits
 
 
 class ColourModel(Model):
@@ -37,115 +39,110 @@ def describe(scene: Scene) -> SuperpixelGraph:
 
 
 class ColourEncoding:
-    """A scene's colours. The learned models sharpen their outlines with them too."""
+    """The colour statistics of a scene. The learned models also refine their outlines with it."""
 
     def __init__(self, scene: Scene) -> None:
         self._graph = describe(scene)
         self._likelihoods = Likelihoods(self._graph)
 
     def unaries(self, prompt: Prompt) -> Floats:
-        """Return ``-(log odds of a pixel's place + log ratio of its colour)``."""
+        """Return ``-(logit of a pixel's position + log-likelihood ratio of its colour)``."""
         graph, likelihoods = self._graph, self._likelihoods
-        seeds, excluded = self._marks(prompt)
+        seeds, excluded = self._constraints(prompt)
         if prompt.probability is not None and map_trust.is_noisy(prompt.probability, graph.lattice):
-            believed = graph.weighted_histograms(prompt.probability)
-            odds = self._around(
-                coarse_cut.from_belief(graph, likelihoods, believed, seeds, excluded), seeds
-            )
+            inside = graph.weighted_histograms(prompt.probability)
+            cut = coarse_cut.from_noisy_map(graph, likelihoods, inside, seeds, excluded)
+            logits = self._from_cut(cut, seeds)
         elif prompt.probability is not None:
-            odds = self._from_probability(prompt.probability, prompt.fixed, seeds)
+            logits = self._from_map(prompt.probability, prompt.fixed, seeds)
         elif prompt.box is None and seeds.has_object.any():
-            spots = odds_of_spots(graph, np.asarray(prompt.seeds))
-            odds = self._from_seeds(seeds, excluded) if spots is None else spots
-        elif (plain := self._against_backdrop(prompt, seeds, excluded)) is not None:
-            odds = plain
+            small = small_object_logits(graph, np.asarray(prompt.seeds))
+            logits = self._from_seeds(seeds, excluded) if small is None else small
+        elif (plain := self._plain_logits(prompt, seeds, excluded)) is not None:
+            logits = plain
         else:
             cut = coarse_cut.from_saliency(graph, likelihoods, prompt.box, seeds, excluded)
-            odds = self._around(cut, seeds)
-        return np.negative(odds, out=odds)
+            logits = self._from_cut(cut, seeds)
+        return np.negative(logits, out=logits)
 
     def label_unaries(self, prompt: Prompt) -> Floats:
         """Return the cost of each label, along the first axis."""
-        graph, likelihoods = self._graph, self._likelihoods
-        return by_kind(graph, prompt, lambda one: SeveralLabels(graph, likelihoods, one).unaries())
+        graph, model = self._graph, partial(MultilabelColours, self._graph, self._likelihoods)
+        return grouped_unaries(graph, prompt, lambda grouped: model(grouped).unaries())
 
-    def sharpened(self, odds: Floats, prompt: Prompt) -> Floats:
-        """Return the unaries for a learned model's log odds, whose outline is close already."""
+    def sharpened(self, logits: Floats, prompt: Prompt) -> Floats:
+        """Turn a learned model's logits into unaries, and refine their outline by colour."""
         graph = self._graph
         if prompt.seeds is not None:
-            overruled = GraphSeeds.of(graph, prompt.seeds * ((odds > 0) != (prompt.seeds == IN)))
-            if overruled.marked.any():
-                odds = odds + params.OVERRULING_TOUCH * overruled.touch.take(graph.bins)
-        return -self._with_colours(odds, expit(odds), prompt.fixed)
+            wrong = GraphSeeds.of(graph, prompt.seeds * ((logits > 0) != (prompt.seeds == IN)))
+            if wrong.seeded.any():
+                logits = logits + params.OVERRIDE_WEIGHT * wrong.votes.take(graph.bins)
+        return -self._with_colours(logits, expit(logits), prompt.fixed)
 
-    def amended(self, odds: Floats, seeds: Ints) -> Floats:
-        """Overrule log odds between some seeds and the edges around them."""
-        return GraphSeeds.of(self._graph, seeds).amend(odds, self._graph.labels)
+    def amended(self, logits: Floats, seeds: Ints) -> Floats:
+        """Override the logits from each seed out to the image edges around it."""
+        return GraphSeeds.of(self._graph, seeds).override(logits, self._graph.labels)
 
     def against_backdrop(self, prompt: Prompt) -> Floats | None:
-        """Return the log odds of being unlike a plain backdrop, if there is one."""
-        return self._against_backdrop(prompt, *self._marks(prompt))
+        """Return the logits of differing from a plain background, or None if there is none."""
+        return self._plain_logits(prompt, *self._constraints(prompt))
 
-    def _marks(self, prompt: Prompt) -> tuple[GraphSeeds, Floats]:
-        """Return the seeds, and the colours that the box and transparency rule out."""
+    def _constraints(self, prompt: Prompt) -> tuple[GraphSeeds, Floats]:
+        """Return the seeds, and the histograms of what the box and transparency exclude."""
         seeds = GraphSeeds.of(self._graph, prompt.seeds)
         return seeds, np.maximum(self._graph.histograms_of(prompt.fixed == OUT) - seeds.outside, 0)
 
-    def _against_backdrop(
-        self, prompt: Prompt, seeds: GraphSeeds, excluded: Floats
-    ) -> Floats | None:
-        if (unlike := plain_background.unlikeness(self._graph, prompt.box, excluded)) is None:
+    def _plain_logits(self, prompt: Prompt, seeds: GraphSeeds, excluded: Floats) -> Floats | None:
+        if (table := plain_background.colour_distances(self._graph, prompt.box, excluded)) is None:
             return None
-        distances = plain_background.without_false_holes(unlike.take(self._graph.bins))
+        distances = plain_background.without_false_holes(table.take(self._graph.bins))
         distances = plain_background.without_halo(distances, self._graph.lattice)
-        return seeds.amend(plain_background.odds_of(distances), self._graph.labels)
+        return seeds.override(plain_background.to_logits(distances), self._graph.labels)
 
     def _from_seeds(self, seeds: GraphSeeds, excluded: Floats) -> Floats:
         graph, likelihoods = self._graph, self._likelihoods
         ratios = likelihoods.ratios(seeds.inside.sum(axis=0), seeds.outside.sum(axis=0))
-        scores = params.SEED_COLOURS * seeds.thoroughness * ratios
-        # Seeds may mean one part of all that stands on a backdrop, so a backdrop only rules out,
-        # and only if the seeds agree with it.
-        if (unlike := plain_background.unlikeness(graph, None, excluded)) is not None:
-            odds = plain_background.odds_of(unlike)
-            agreed = seeds.inside[odds > 0].sum(), seeds.outside[odds < 0].sum()
-            marked = seeds.inside.sum(), seeds.outside.sum()
-            if np.all(np.array(agreed) >= params.ALL_PLAIN * np.array(marked)):
-                scores = scores + np.minimum(seeds.amend(np.minimum(odds, 0)), 0)
-        return self._around(
-            coarse_cut.from_seeds(graph, likelihoods, seeds, excluded), seeds, scores
-        )
+        scores = params.SEED_COLOURS * seeds.coverage * ratios
+        # Seeds may select only one of the objects on a plain background. So that background can
+        # only remove pixels, and only if the seeds agree with it.
+        if (table := plain_background.colour_distances(graph, None, excluded)) is not None:
+            logits = plain_background.to_logits(table)
+            agreeing = seeds.inside[logits > 0].sum(), seeds.outside[logits < 0].sum()
+            seeded = seeds.inside.sum(), seeds.outside.sum()
+            if np.all(np.array(agreeing) >= params.ALL_PLAIN * np.array(seeded)):
+                scores = scores + np.minimum(seeds.override(np.minimum(logits, 0)), 0)
+        cut = coarse_cut.from_seeds(graph, likelihoods, seeds, excluded)
+        return self._from_cut(cut, seeds, scores)
 
-    def _around(
+    def _from_cut(
         self, cut: coarse_cut.CoarseCut, seeds: GraphSeeds, scores: Floats | float = 0
     ) -> Floats:
-        """Add the colours on either side of a rough cut, and the depth inside it, to `scores`."""
+        """Add the colour scores and the signed distance of a coarse cut to `scores`."""
         graph = self._graph
-        table = scores + self._likelihoods.scores(cut.inside, params.NARROW, cut.overall)
-        if seeds.marked.any():
-            table += params.TOUCH * seeds.touch
-        place = params.PULL * coarse_cut.depth(graph, cut.chosen)
-        place += params.ROUGH_PRIOR * cut.prior[graph.coarse_labels]
-        odds = enlarge(place.astype(np.float32), graph.lattice.shape)
-        odds += table.take(graph.bins)
-        return odds
+        table = scores + self._likelihoods.scores(cut.inside, params.NARROW, cut.total)
+        if seeds.seeded.any():
+            table += params.VOTE_WEIGHT * seeds.votes
+        spatial = params.DEPTH_WEIGHT * coarse_cut.signed_distance(graph, cut.chosen)
+        spatial += params.PRIOR_WEIGHT * cut.prior[graph.coarse_labels]
+        logits = enlarge(spatial.astype(np.float32), graph.lattice.shape)
+        logits += table.take(graph.bins)
+        return logits
 
-    def _from_probability(self, probability: Floats, fixed: Ints, seeds: GraphSeeds) -> Floats:
+    def _from_map(self, given: Floats, fixed: Ints, seeds: GraphSeeds) -> Floats:
+        """Refine another model's probability map, by alternating it with the colour histograms."""
         graph = self._graph
-        belief = map_trust.doubted(probability, graph.coarse)
-        odds: Floats = params.TRUST * np.log(
-            (belief + params.SUREST) / (1 + params.SUREST - belief)
-        )
-        odds += map_trust.vouched(probability, graph)
-        if seeds.marked.any():
-            odds = seeds.amend(odds, graph.labels)
-            belief = expit(odds / params.TRUST)
+        probability = map_trust.blurred(given, graph.coarse)
+        logits = params.MAP_WEIGHT * soft_logit(probability)
+        logits += map_trust.exact_outline_logits(given, graph)
+        if seeds.seeded.any():
+            logits = seeds.override(logits, graph.labels)
+            probability = expit(logits / params.MAP_WEIGHT)
         for _ in range(params.ROUNDS):
-            total = self._with_colours(odds, belief, fixed)
-            belief = expit(total)
+            total = self._with_colours(logits, probability, fixed)
+            probability = expit(total)
         return total
 
-    def _with_colours(self, odds: Floats, belief: Floats, fixed: Ints) -> Floats:
-        inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, belief))
-        scores = self._likelihoods.steadied(self._likelihoods.scores(inside, params.MAP_REACH))
-        return odds + scores.take(self._graph.bins)
+    def _with_colours(self, logits: Floats, probability: Floats, fixed: Ints) -> Floats:
+        inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, probability))
+        scores = self._likelihoods.smooth_rare(self._likelihoods.scores(inside, params.MAP_SIGMA))
+        return logits + scores.take(self._graph.bins)

@@ -1,7 +1,7 @@
-"""Each pixel's cost of each of several labels.
+"""The colour model for several labels: the unary cost of each label at each pixel.
 
-The steps are those of one object: a prior, a rough cut of superpixels, and the colours around it.
-But no label is the background, so the frame says nothing, and each label is scored by itself.
+The steps are the same as for one object: a prior, a coarse cut, and the colours on each side. But
+no label is the background, so the image border is not used, and each label is scored alone.
 """
 
 from collections.abc import Iterable
@@ -19,129 +19,129 @@ from . import multilabel_params as params
 from . import params as binary
 from .graph import SuperpixelGraph
 from .likelihoods import Likelihoods
-from .seeds import votes
+from .seeds import count_votes
 
 
-class SeveralLabels:
+class MultilabelColours:
     """The colour model of one image and one prompt. Its arrays have the label as first axis."""
 
     def __init__(self, graph: SuperpixelGraph, likelihoods: Likelihoods, prompt: Prompt) -> None:
         self._graph, self._likelihoods, self._prompt = graph, likelihoods, prompt
         where = prompt.fixed > 0
         bins, labels = graph.bins[where], prompt.fixed[where]
-        # The part of each superpixel's histogram that is marked with each label, and that is free.
-        self._marks = np.array([graph.count(bins[labels == label]) for label in prompt.classes])
+        # Each superpixel's histogram is split into the seeds of each label and the free pixels.
+        self._seeds = np.array([graph.count(bins[labels == label]) for label in prompt.classes])
         left_out = graph.histograms_of(prompt.fixed == LEFT_OUT)
-        self._free = np.maximum(graph.histograms - self._marks.sum(axis=0) - left_out, 0)
-        areas = self._marks.sum(axis=2)
-        self._marked = areas > 0
-        self._shares = areas / (areas.sum(axis=0) + 1e-20)
+        self._free = np.maximum(graph.histograms - self._seeds.sum(axis=0) - left_out, 0)
+        areas = self._seeds.sum(axis=2)
+        self._seeded = areas > 0
+        self._fractions = areas / (areas.sum(axis=0) + 1e-20)
 
     def unaries(self) -> Floats:
-        """Return ``-(log probability of a pixel's place + log likelihood of its colour)``."""
+        """Return ``-(log probability of a pixel's position + log likelihood of its colour)``."""
         graph, maps = self._graph, self._prompt.probability
         if maps is None:
-            scores = self._around(self._prior_of_seeds())
+            scores = self._from_prior(self._seed_prior())
         elif map_trust.are_noisy(maps, graph.lattice):
             means = np.array([graph.weighted_histograms(m).sum(axis=1) for m in maps]) / graph.areas
-            scores = self._around(
-                self._amended(params.NOISY_TRUST * np.log(means + binary.NOISY_SUREST))
-            )
+            prior = params.NOISY_WEIGHT * np.log(means + binary.NOISY_EPSILON)
+            scores = self._from_prior(self._overridden(prior))
         else:
             scores = self._from_maps(maps)
         return np.negative(scores, out=scores)
 
-    def _prior_of_seeds(self) -> Floats:
-        """Weigh which seeds a superpixel is joined to, is near and looks like."""
+    def _seed_prior(self) -> Floats:
+        """Score each superpixel by random walks, distances and colours, relative to the seeds."""
         graph = self._graph
         reached = self._reached(0)
-        prior = params.WALK * np.log(reached + params.WALK_DOUBT)
-        for label, marked in enumerate(self._marked):
-            crossed, length = priors.contrast_crossed(graph, marked), priors.distance(graph, marked)
-            prior[label] -= params.PATH * np.log(crossed + params.SHORTEST_PATH)
-            prior[label] -= params.LENGTH * np.log(length + params.SHORTEST_LENGTH)
+        prior = params.WALK_WEIGHT * np.log(reached + params.WALK_OFFSET)
+        for label, seeded in enumerate(self._seeded):
+            geodesic = priors.geodesic_distance(graph, seeded) + params.GEODESIC_OFFSET
+            euclidean = priors.euclidean_distance(graph, seeded) + params.EUCLIDEAN_OFFSET
+            prior[label] -= params.GEODESIC_WEIGHT * np.log(geodesic)
+            prior[label] -= params.EUCLIDEAN_WEIGHT * np.log(euclidean)
         colours = np.einsum("lsc,sc->ls", self._seed_colours(), graph.histograms) / graph.areas
-        normalised: Floats = log_softmax(prior + colours, axis=0)
-        return normalised
+        return np.asarray(log_softmax(prior + colours, axis=0))
 
-    def _reached(self, fading: Floats | float) -> Floats:
-        """Find the chance that a walker from each superpixel ends on a seed of each label."""
-        absorption = binary.MARKED * self._marked.any(axis=0)
-        chances = self._graph.walks.expected(absorption + fading, (absorption * self._shares).T)
-        return chances.T.clip(0, 1)
+    def _reached(self, decay: Floats | float) -> Floats:
+        """Return the probability that a random walk from each superpixel ends on each label."""
+        absorption = binary.SEED_RATE * self._seeded.any(axis=0)
+        probabilities = self._graph.walker.solve(
+            absorption + decay, (absorption * self._fractions).T
+        )
+        return probabilities.T.clip(0, 1)
 
     def _seed_colours(self) -> Floats:
-        """Score colours by the seeds alone. They are few, so each stands for its shades too."""
-        marks = self._marks / (self._marks.sum(axis=2, keepdims=True) + 1e-20)
-        marks = marks * self._graph.areas.mean() @ self._graph.resemblance
-        return params.SEED_COLOURS * self._colours(marks, binary.WIDE)
+        """Score colours by the seeds alone. Seeds are few, so similar colours are counted too."""
+        seeds = self._seeds / (self._seeds.sum(axis=2, keepdims=True) + 1e-20)
+        seeds = seeds * self._graph.areas.mean() @ self._graph.similarity
+        return params.SEED_COLOURS * self._colours(seeds, binary.WIDE)
 
-    def _colours(self, histograms: Iterable[Floats], reach: float) -> Floats:
-        return np.array([self._likelihoods.logs(part, reach) for part in histograms])
+    def _colours(self, histograms: Iterable[Floats], sigma: float) -> Floats:
+        return np.array([self._likelihoods.label_scores(part, sigma) for part in histograms])
 
-    def _around(self, prior: Floats) -> Floats:
-        """Cut the superpixels, and add each label's colours to the depth inside its part."""
+    def _from_prior(self, prior: Floats) -> Floats:
+        """Make the coarse cut, and add each label's colour scores to its signed distance."""
         graph = self._graph
-        belief = softmax(prior, axis=0).astype(np.float32)
+        probability = softmax(prior, axis=0).astype(np.float32)
         for _ in range(binary.ROUNDS):
-            colours = self._colours(self._histograms(belief[..., None]), binary.WIDE)
-            gains = np.einsum("lsc,sc->ls", colours, self._free) + self._shares
-            chosen = self._cut(gains + params.ROUGH_PRIOR * prior * graph.areas)
-            belief = np.float32(1) * (chosen == np.arange(len(prior))[:, None])
+            colours = self._colours(self._histograms(probability[..., None]), binary.WIDE)
+            gains = np.einsum("lsc,sc->ls", colours, self._free) + self._fractions
+            chosen = self._cut(gains + params.PRIOR_WEIGHT * prior * graph.areas)
+            probability = np.float32(1) * (chosen == np.arange(len(prior))[:, None])
 
-        table = self._colours(self._histograms(belief[..., None]), binary.NARROW)
-        touch = self._touch()
-        table += binary.TOUCH * touch
+        table = self._colours(self._histograms(probability[..., None]), binary.NARROW)
+        table += binary.VOTE_WEIGHT * self._votes()
         scores = np.empty((len(prior), *graph.lattice.shape), np.float32)
         for label, colours in enumerate(table):
-            place = params.PULL * coarse_cut.depth(graph, chosen == label)
-            place += binary.ROUGH_PRIOR * prior[label, graph.coarse_labels]
-            scores[label] = enlarge(place.astype(np.float32), graph.lattice.shape)
+            spatial = params.DEPTH_WEIGHT * coarse_cut.signed_distance(graph, chosen == label)
+            spatial += binary.PRIOR_WEIGHT * prior[label, graph.coarse_labels]
+            scores[label] = enlarge(spatial.astype(np.float32), graph.lattice.shape)
             scores[label] += colours.take(graph.bins)
         return scores
 
-    def _histograms(self, belief: Floats) -> Iterable[Floats]:
-        return (marks + self._free * part for marks, part in zip(self._marks, belief, strict=True))
+    def _histograms(self, probability: Floats) -> Iterable[Floats]:
+        return (seeds + self._free * p for seeds, p in zip(self._seeds, probability, strict=True))
 
-    def _touch(self) -> Floats:
-        """Share out each colour in each superpixel among the seeds that are like it and near it."""
-        support = np.array([votes(self._graph, marks) for marks in self._marks])
-        support /= support.sum(axis=0) + binary.TOUCH_BACKING
+    def _votes(self) -> Floats:
+        """Return each label's fraction of the seeds' votes, for each colour in each superpixel."""
+        support = np.array([count_votes(self._graph, seeds) for seeds in self._seeds])
+        support /= support.sum(axis=0) + binary.NEUTRAL_VOTES
         return support
 
     def _cut(self, gains: Floats) -> Ints:
         graph = self._graph
-        weights = graph.boundaries * np.exp(-binary.ROUGH_CONTRAST * graph.contrasts)
+        weights = graph.boundaries * np.exp(-binary.CUT_BETA * graph.contrasts)
         problem = LabelProblem(
-            -gains, edges=graph.pairs, edge_weights=params.ROUGH_SMOOTHNESS * weights
+            -gains, edges=graph.pairs, edge_weights=params.CUT_SMOOTHNESS * weights
         )
         return expand(potts_of(problem), gains.argmax(axis=0))
 
-    def _amended(self, scores: Floats, labels: Ints | slice = slice(None)) -> Floats:
-        """Overrule scores, however sure they are, between a seed and the edges around it."""
-        if self._marked.any():
-            reached = self._reached(binary.FADING * self._graph.walks.degrees + 1e-4)
-            says = (np.minimum(binary.REACH * reached, 1) ** 2).astype(np.float32)
-            scores *= (1 - says.max(axis=0))[labels]
-            for label, say in enumerate(says):
-                scores[label] += binary.CORRECTION * say[labels]
+    def _overridden(self, scores: Floats, labels: Ints | slice = slice(None)) -> Floats:
+        """Override even confident scores, from each seed out to the image edges around it."""
+        if self._seeded.any():
+            reached = self._reached(binary.WALK_DECAY * self._graph.walker.degrees + 1e-4)
+            weights = (np.minimum(binary.SEED_GAIN * reached, 1) ** 2).astype(np.float32)
+            scores *= (1 - weights.max(axis=0))[labels]
+            for label, weight in enumerate(weights):
+                scores[label] += binary.SEED_LOGIT * weight[labels]
         return scores
 
     def _from_maps(self, maps: Floats) -> Floats:
-        graph, fixed = self._graph, self._prompt.fixed
-        odds = np.empty_like(maps)
+        graph, likelihoods, fixed = self._graph, self._likelihoods, self._prompt.fixed
+        logits = np.empty_like(maps)
         for label, given in enumerate(maps):
-            doubted = map_trust.doubted(given, graph.coarse)
-            odds[label] = np.log(np.maximum(doubted, 0) + params.SUREST)
-            odds[label] += map_trust.vouched(given, graph) / (2 * params.TRUST)
-        odds *= params.TRUST
-        scores = self._amended(odds, graph.labels) / np.float32(params.TRUST)
+            smooth = map_trust.blurred(given, graph.coarse)
+            logits[label] = np.log(np.maximum(smooth, 0) + params.EPSILON)
+            logits[label] += map_trust.exact_outline_logits(given, graph) / (2 * params.MAP_WEIGHT)
+        logits *= params.MAP_WEIGHT
+        scores = self._overridden(logits, graph.labels) / np.float32(params.MAP_WEIGHT)
         for _ in range(params.MAP_ROUNDS):
             scores -= scores.max(axis=0)
             np.exp(np.maximum(scores, -30, out=scores), out=scores)
             scores *= (fixed == 0) / scores.sum(axis=0)
-            for label, marks in enumerate(self._marks):
-                inside = marks + graph.weighted_histograms(scores[label])
-                colours = self._likelihoods.logs(inside, binary.NARROW)
-                scores[label] = odds[label] + self._likelihoods.steadied(colours).take(graph.bins)
+            for label, seeds in enumerate(self._seeds):
+                inside = seeds + graph.weighted_histograms(scores[label])
+                colours = likelihoods.label_scores(inside, binary.NARROW)
+                scores[label] = logits[label] + likelihoods.smooth_rare(colours).take(graph.bins)
         return scores

@@ -1,39 +1,37 @@
-"""The tuned numbers for several labels, in the units that `_scene/params.py` defines.
+"""The tuned constants of the colour model for several labels.
 
-A score is a log probability of one label. Numbers that are the same for one object are taken from
-`params.py`.
+A score is the log probability of one label, and `_scene/params.py` defines the other units.
+Constants that are shared with binary segmentation are in `params.py`.
 """
 
-# ---- The prior from seeds: the score for each factor of e in a cue
-# The chance that a walker ends on the label's seeds, which is kept this far from 0.
-WALK, WALK_DOUBT = 0.9, 0.002
-# The contrast crossed on the way to a seed, to which this is added, so that it is finite.
-PATH, SHORTEST_PATH = 2.0, 1.0
-# The same for the length as the crow flies. What is added is about one superpixel.
-LENGTH, SHORTEST_LENGTH = 1.5, 0.03
-# Multiplies the scores of the seeds' own colours, which are a poor sample.
+# ---- The prior from seeds: the weight of the log of each cue, and an offset that keeps it finite
+# The probability that a random walk ends on the label's seeds.
+WALK_WEIGHT, WALK_OFFSET = 0.9, 0.002
+# The geodesic distance to the label's seeds.
+GEODESIC_WEIGHT, GEODESIC_OFFSET = 2.0, 1.0
+# The Euclidean distance to them. The offset is about the width of one superpixel.
+EUCLIDEAN_WEIGHT, EUCLIDEAN_OFFSET = 1.5, 0.03
+# The weight of the seeds' own colours. It is low because they are a poor sample.
 SEED_COLOURS = 0.7
 
-# ---- The rough cut
-# Both are about twice those for one object, as no frame or box helps to settle the shape.
-ROUGH_PRIOR, ROUGH_SMOOTHNESS = 0.2, 0.2
+# ---- The coarse cut, and the unaries from it
+# Both are about twice the binary values, because no border or box helps to decide the shape.
+PRIOR_WEIGHT, CUT_SMOOTHNESS = 0.2, 0.2
+# The score per unit of depth in a region. With less, a distant label takes a cell's blurred edge.
+DEPTH_WEIGHT = 30.0
 
-# ---- The unaries around it
-# The score for each length of depth. Less lets a far label take the blurred rim of a cell.
-PULL = 30.0
-
-# ---- Another model's maps
-# Multiplies their logs, for which they are kept this far from 0. A small class needs that trust.
-TRUST, SUREST = 1.5, 0.001
-# Times that histograms and beliefs alternate. A class that the map nearly lost needs three.
+# ---- Another model's probability maps
+# The weight of their logs, and an offset from 0. Small classes need this much weight.
+MAP_WEIGHT, EPSILON = 1.5, 0.001
+# How often histograms and probabilities alternate. A class that the map nearly missed needs three.
 MAP_ROUNDS = 3
-# Multiplies the logs of noisy maps, so that the rough cut takes them at their word.
-NOISY_TRUST = 1 / ROUGH_PRIOR
+# The weight of the logs of noisy maps. It cancels PRIOR_WEIGHT, so the coarse cut follows them.
+NOISY_WEIGHT = 1 / PRIOR_WEIGHT
 
-# ---- Labels that look alike
-# This many labels whose seeds are all within this colour distance are one kind of thing.
-CROWD, ALIKE = 5, 10.0
-# The colour distance that a pixel of distance counts for, where no wall parts two of them.
-COMPACT = 0.05
-# A label's cost for each pixel outside its own basin, up to this many, and its cost beyond those.
-AWAY, ROAM, FAR = 10.0, 6, 1e4
+# ---- Labels with similar colours
+# At least this many labels form a group if their seeds are all within this colour distance.
+MIN_GROUP, GROUP_DISTANCE = 5, 10.0
+# The watershed's compactness, in colour distance per pixel. It decides where there is no edge.
+COMPACTNESS = 0.05
+# A label's cost per pixel outside its watershed basin, up to this margin, and its cost beyond it.
+OUTSIDE_COST, BASIN_MARGIN, FAR_COST = 10.0, 6, 1e4

@@ -1,4 +1,4 @@
-"""An image's own palette. Once every pixel has an entry, a colour model is only a histogram."""
+"""Quantise an image's colours by k-means, so that a colour model is only a histogram."""
 
 import numpy as np
 
@@ -7,7 +7,7 @@ from ..._core.resample import slabs
 from . import params
 
 _CHUNK = 1024
-# Cells in a table of colours. With three features, one is about as wide as a visible difference.
+# Cells in the lookup table. With three features, a cell spans about one visible colour difference.
 _TABLE = 2**20
 
 
@@ -16,11 +16,11 @@ def quantise(features: Floats) -> tuple[Floats, Ints]:
     pixels = features.reshape(len(features), -1)
     rng = np.random.default_rng(0)
     sample = pixels[:, rng.integers(0, pixels.shape[1], params.PALETTE_SAMPLES)]
-    # A small object may be missed by chance, but not if it is the extreme of some feature.
+    # Random sampling can miss a small object, so the extremes of each feature are always included.
     extremes = pixels[:, np.concatenate([pixels.argmin(axis=1), pixels.argmax(axis=1)])]
     sample = np.hstack([extremes, sample])
 
-    palette = _spread_out(np.ascontiguousarray(sample[:, : params.PALETTE_SAMPLES // 3]), rng)
+    palette = _kmeans_plus_plus(np.ascontiguousarray(sample[:, : params.PALETTE_SAMPLES // 3]), rng)
     for _ in range(params.PALETTE_ROUNDS):
         nearest = _nearest(sample, palette)
         counts = np.bincount(nearest)
@@ -29,7 +29,7 @@ def quantise(features: Floats) -> tuple[Floats, Ints]:
     return palette, _look_up(pixels, palette, extremes).reshape(features.shape[1:])
 
 
-def _spread_out(sample: Floats, rng: np.random.Generator) -> Floats:
+def _kmeans_plus_plus(sample: Floats, rng: np.random.Generator) -> Floats:
     """Choose starting colours by k-means++, and fewer if the image has fewer.
 
     Each is drawn in proportion to its squared distance from those before it (Arthur and
@@ -37,7 +37,7 @@ def _spread_out(sample: Floats, rng: np.random.Generator) -> Floats:
     """
     chosen = [0]
     distances = np.full(sample.shape[1], np.inf, np.float32)
-    for draw in rng.random(params.COLOURS - 1):
+    for draw in rng.random(params.PALETTE_SIZE - 1):
         np.minimum(distances, np.square(sample - sample[:, chosen[-1:]]).sum(axis=0), out=distances)
         totals = distances.cumsum(dtype=float)
         if totals[-1] < 1e-3:
@@ -67,7 +67,7 @@ def _look_up(pixels: Floats, palette: Floats, extremes: Floats) -> Ints:
 
 
 def _nearest(pixels: Floats, palette: Floats) -> Ints:
-    # |x - c|^2 less |x|^2, as one matrix product for each chunk.
+    # Compute |x - c|^2 - |x|^2 as one matrix product for each chunk.
     scores = np.vstack([-2 * palette.T, np.square(palette).sum(axis=1)])
     padded = np.ones((len(scores), _CHUNK), np.float32)
     nearest = np.empty(pixels.shape[1], np.uint8)

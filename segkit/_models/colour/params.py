@@ -1,166 +1,164 @@
-"""The tuned numbers of the colour model, in the units that `_scene/params.py` defines."""
+"""The tuned constants of the colour model, in the units that `_scene/params.py` defines."""
 
 from typing import NamedTuple
 
 
-class Saliency(NamedTuple):
-    """Log odds for each unit of the cues for an object that nobody has pointed at."""
+class SaliencyWeights(NamedTuple):
+    """The logits that one unit of each saliency cue adds. See `priors.from_saliency`."""
 
     enclosure: float
-    barrier: float
+    geodesic: float
     colour: float
     centre: float
     bias: float
 
 
 # ---- The palette
-# A count. Enough to tell shades apart, and few enough that a stroke fills a histogram.
-COLOURS = 128
-# Pixels that k-means sees, and its rounds. Histograms forgive a rough palette.
+# Enough colours to tell similar ones apart, and few enough that one stroke fills a histogram.
+PALETTE_SIZE = 128
+# The sample size and the iterations of k-means. Histograms do not need an exact palette.
 PALETTE_SAMPLES, PALETTE_ROUNDS = 6000, 3
 
 # ---- The graph of superpixels
-# As EDGE_SHARPNESS and EDGE_FLOOR, for the small copy, which has less texture.
+# Like EDGE_SHARPNESS and EDGE_FLOOR, but for the downsampled image, which has less texture.
 BOUNDARY_SHARPNESS, BOUNDARY_FLOOR = 0.5, 0.01
-# Cells. An object runs right through an axis this short, so its ends are no frame.
+# Cells. Objects pass right through an axis this short, so its ends do not count as image border.
 THIN_AXIS = 16
-# A colour distance. Colours about this near are taken for shades of one another.
-RESEMBLANCE = 6.0
+# A colour distance: the sigma of the Gaussian that measures how similar two colours are.
+COLOUR_SIGMA = 6.0
 
-# ---- Random walks and paths
-# A boundary of c times the mean contrast is crossed with the weight exp(-STEEPNESS c) + WALK_FLOOR.
-STEEPNESS, WALK_FLOOR = 3.8, 7e-5
-# Rates of absorption, against 1 for crossing no contrast. A marked superpixel ends most walks.
-MARKED = 3.0
-# The frame is only probably background.
-FRAME_LEAK = 0.5
-# The share of that trust which the lower side keeps, as subjects often run off it.
-FOOTING = 0.13
-# A contrast. Each step of a path costs this too, so that a long way round is not free.
-STRIDE = 0.34
+# ---- Random walks and geodesic distances
+# A boundary with c times the mean contrast has the weight exp(-WALK_BETA * c) + WALK_FLOOR.
+WALK_BETA, WALK_FLOOR = 3.8, 7e-5
+# Absorption rates, relative to 1 for crossing a boundary with no contrast. A seed ends most walks.
+# The image border ends fewer, because it is only probably background.
+SEED_RATE, BORDER_RATE = 3.0, 0.5
+# The relative weight of the bottom border, which is low because subjects often extend past it.
+BOTTOM_WEIGHT = 0.13
+# A contrast that is added to each step of a path, so that a long detour is not free.
+STEP_COST = 0.34
 
 # ---- Histograms
 # The weights of the global histograms and of the local ones.
-OVERALL, LOCAL = 0.6, 1.0
-# The length that a local histogram reaches, where the outline may be far off, and where it is near.
+GLOBAL, LOCAL = 0.6, 1.0
+# Lengths: the sigma of local histograms while the outline is uncertain, and once it is close.
 WIDE, NARROW = 0.18, 0.06
-# Times that histograms and beliefs alternate. Later rounds change little.
+# How often histograms and probabilities are estimated from each other. More changes little.
 ROUNDS = 2
-# A belief is kept this far from 0 and 1.
-SUREST = 0.01
-# The share of the whole image's colours in each class, so that no colour is impossible.
-DOUBT = 0.03
-# A local histogram leans on the global one as if this share of its reach had those colours.
-BACKING = 0.8
-# Pixels. A colour that has this many takes half of its score from the colours that resemble it.
+# Probabilities are kept this far from 0 and 1.
+EPSILON = 0.01
+# The weight of the whole image's histogram in each class, so that no colour is impossible.
+GLOBAL_SMOOTHING = 0.03
+# The weight of the global histogram in a local one, as a fraction of the area that it covers.
+LOCAL_SMOOTHING = 0.8
+# A colour with this many pixels takes half of its score from similar colours.
 FEW_PIXELS = 20
-# Superpixels that share a local histogram, which is as good as one each, and faster.
+# This many superpixels share a local histogram. That is as accurate as one each, and faster.
 BLOCK = 5
 
-# ---- The prior from seeds: log odds for each unit of a cue
-# The log odds that a walker ends on an object seed.
-WALK = 0.9
-# The log ratio of a colour in the whole image and on its frame.
-FRAME_COLOUR = 1.4
-# An area. That doubles for an object stroke that touches this much, which also adds these log odds.
-STROKE, DRAWN = 0.01, 0.3
-# From -1 on a background seed to 1 on an object seed: as the crow flies, and by contrast crossed.
-NEARNESS = 3.75
-# The frame is a background seed that is further off by this length, and by this contrast.
-FRAME_HANDICAP, FRAME_HANDICAP_BY_PATH = 0.2, 3.0
+# ---- The prior from seeds: the logits that one unit of each cue adds
+# The logit of the probability that a random walk ends on an object seed.
+WALK_WEIGHT = 0.9
+# The log ratio between a colour's frequency in the whole image and on its border.
+BORDER_COLOUR = 1.4
+# An object stroke that touches this area doubles BORDER_COLOUR, and adds these logits.
+LONG_STROKE, STROKE_BIAS = 0.01, 0.3
+# The Euclidean and the geodesic distance, scaled to -1 on background seeds and 1 on object seeds.
+DISTANCE_WEIGHT = 3.75
+# The border counts as a background seed, with these offsets added to those two distances.
+EUCLIDEAN_OFFSET, GEODESIC_OFFSET = 0.2, 3.0
 # Most of an image is background.
 SEED_BIAS = -2.5
 
-# ---- A click on a spot
-# An area. A spot is no larger, and grows less than this many times when its colour's range doubles.
-SPOT, STABLE = 0.012, 1.5
-# Nearly all of the pixels around it differ from it by this share of their median difference.
-CLEAR = 0.7
+# ---- A click on a small object
+# Its largest area, and the most that it may grow by when the colour threshold doubles.
+SMALL_AREA, MAX_GROWTH = 0.012, 1.5
+# Nearly all pixels around it must differ from it by this fraction of their median difference.
+RING_CONTRAST = 0.7
 
-# ---- The prior from a box, or from nothing
-# A box is drawn around its object, so enclosure says more there, and being central less.
-IN_BOX = Saliency(enclosure=4.2, barrier=3.6, colour=1.6, centre=1.1, bias=-4.5)
-IN_FRAME = Saliency(enclosure=2.8, barrier=0.7, colour=0.6, centre=5.2, bias=-6.0)
-# Halves of a box's side over which its surroundings fade: the nearest are most like its inside.
+# ---- The prior from a box, or with no prompt
+# A box is drawn around its object, so there enclosure matters more and the centre matters less.
+IN_BOX = SaliencyWeights(enclosure=4.2, geodesic=3.6, colour=1.6, centre=1.1, bias=-4.5)
+IN_IMAGE = SaliencyWeights(enclosure=2.8, geodesic=0.7, colour=0.6, centre=5.2, bias=-6.0)
+# In half-sides of a box: how fast the weight of its surroundings decays. The nearest matter most.
 SURROUNDINGS = 0.2
-# If less than this share of its colours is also found around it, a box is all object.
+# The object fills its box if less than this fraction of the box's colours also occur around it.
 FILLED = 0.03
-# Log odds that no other cue outweighs, for a filled box and a flat image.
+# Logits that no other cue can outweigh, as for a filled box or a uniform image.
 CERTAIN = 25.0
 
-# ---- Seeds beside a box or a map
-# The share of walkers lost at each step on their way to a seed, which keeps it local.
-FADING = 0.02
-# A seed sets these log odds wherever 1 / REACH of the walkers arrive.
-CORRECTION, REACH = 12.0, 2.0
-# A seed adds up to these log odds to pixels within about this length and this colour distance.
-TOUCH, TOUCH_REACH, TOUCH_COLOUR = 4.0, 0.05, 10.0
-# The same for a seed that a learned model disobeys. It must outweigh that model's log odds.
-OVERRULING_TOUCH = 8.0
-# Votes for neither label, against 1 for a seed, so that a faint likeness counts for little.
-TOUCH_BACKING = 0.3
+# ---- Seeds that correct a box or a probability map
+# The fraction of random walks that stop at each step. This keeps a seed's effect local.
+WALK_DECAY = 0.02
+# A seed sets the logits to SEED_LOGIT wherever at least 1 / SEED_GAIN of the walks reach it.
+SEED_LOGIT, SEED_GAIN = 12.0, 2.0
+# A seed's vote adds up to these logits to pixels within about this length and colour distance.
+VOTE_WEIGHT, VOTE_SIGMA, VOTE_COLOUR_SIGMA = 4.0, 0.05, 10.0
+# The VOTE_WEIGHT of a seed that a learned model contradicts. It must outweigh that model's logits.
+OVERRIDE_WEIGHT = 8.0
+# Votes for no label, relative to 1 for a seed, so that a weak similarity has little effect.
+NEUTRAL_VOTES = 0.3
 
-# ---- The rough cut
-# Multiplies the prior, against colour, here and in the unaries.
-ROUGH_PRIOR = 0.1
-# As SMOOTHNESS. It is higher, as this cut settles the shape and not the detail.
-ROUGH_SMOOTHNESS = 0.125
-# An outline between superpixels of c times the mean contrast is exp(this * c) times cheaper.
-ROUGH_CONTRAST = 0.18
-# Unless both labels are marked, these log odds are added in turn until the cut finds something.
-BONUSES = 0, 0.5, 1.5, 3.5
+# ---- The coarse cut
+# The weight of the prior relative to colour, both in this cut and in the final unaries.
+PRIOR_WEIGHT = 0.1
+# Like SMOOTHNESS, but higher, because this cut decides the overall shape and not the detail.
+CUT_SMOOTHNESS = 0.125
+# A boundary with c times the mean contrast is exp(CUT_BETA * c) times cheaper to cut.
+CUT_BETA = 0.18
+# Unless both labels have seeds, these logits are added in turn until the cut finds an object.
+BIASES = 0, 0.5, 1.5, 3.5
 
-# ---- The unaries around a rough cut
-# Log odds for each length that a pixel lies inside the rough outline.
-PULL = 18.0
-# Multiplies the seeds' own log ratios, which speak for parts too thin for the rough cut, as far
-# as the seeds show every colour.
+# ---- The unaries from a coarse cut
+# The logits for each unit of length that a pixel lies inside the coarse outline.
+DEPTH_WEIGHT = 18.0
+# The weight of the seeds' own colours, if they cover every colour. It keeps very thin parts.
 SEED_COLOURS = 1.2
-# A colour is shown if its share of either kind of seed is at least 1 / this of the image's.
-SHOWN = 3
+# A colour is covered if its frequency in either label's seeds is 1 / this of that in the image.
+COVERAGE = 3
 
-# ---- A plain backdrop
-# Rounds of fitting its colour. The tolerance settles in this many.
-FITS = 4
+# ---- A plain background
+# Iterations of fitting its colour. The tolerance converges in this many.
+FIT_ROUNDS = 4
 # The tolerance is this many standard deviations of its pixels, between these colour distances.
-SPREADS, LEAST_TOLERANCE, MOTTLE = 2.5, 3.0, 18.0
-# The share of a box's surroundings that must be plain, or of the frame if the subject is compact.
+TOLERANCE_SIGMAS, MIN_TOLERANCE, MAX_TOLERANCE = 2.5, 3.0, 18.0
+# The plain fraction required around a box, and on the image border if the subject is compact.
 ALL_PLAIN, MOSTLY_PLAIN = 0.95, 0.55
-# A subject fills this share of its convex hull. Head and shoulders fill 0.8, a skyline less.
+# A compact subject fills this much of its convex hull. A portrait fills 0.8, and a skyline less.
 COMPACT = 0.75
-# An area. A plain part that is smaller is a border around the image.
-BORDER = 0.2
-# Pixels between 1.5 and 2 tolerances off may be this share of those beyond, plus this share of all.
-DOUBTFUL, STRAYS = 0.25, 0.02
-# Tolerances. An edge this stark spreads doubtful colours around itself.
-STARK = 6
-# Tolerances. Nine in ten of the backdrop's pixels are this near, and half of a true hole's.
-TRUE_TO_BACKDROP = 0.65
-# A hole of more than this share of the object's area is true whatever its tint.
+# A plain region with a smaller area is only a margin around the image.
+MIN_PLAIN_AREA = 0.2
+# Pixels 1.5 to 2 tolerances off may number this fraction of those further off, plus this of all.
+AMBIGUOUS, OUTLIERS = 0.25, 0.02
+# Tolerances. An edge this strong produces ambiguous colours around itself.
+STRONG_EDGE = 6
+# Tolerances. 90% of the background's pixels are this close to it, and half of a real hole's.
+CLOSE = 0.65
+# A hole larger than this fraction of the object's area is real, whatever its colour.
 FALSE_HOLE = 0.02
-# A length. An outline's blur and ringing are sought this far from it.
+# A length. Blur and JPEG ringing are removed up to this far from an outline.
 HALO = 0.01
-# Log odds for each factor of e in a colour's distance from the backdrop's.
-UNLIKE = 2.0
-# A shadow keeps this share of the lightness, and its hue strays by this share of what it loses.
-DARKEST_SHADOW, TINT = 0.5, 0.3
-# Lightness for each cell squared. A shadow bends less, and an edge of 4 units more.
-SOFT = 1.0
-# A superpixel is in shadow if this share of its dark cells is reached without crossing an edge.
+# The logits for each unit of the log of a colour's distance from the background colour.
+PLAIN_WEIGHT = 2.0
+# A shadow keeps this fraction of the lightness. Its hue may shift by this fraction of the loss.
+DARKEST_SHADOW, SHADOW_TINT = 0.5, 0.3
+# Lightness per cell squared. The Laplacian is lower in a shadow, and higher at an edge of 4 units.
+SHADOW_LAPLACIAN = 1.0
+# A superpixel is in shadow if this fraction of its dark cells is reached without crossing an edge.
 SHADOWED = 0.25
 
-# ---- Another model's probability
-# Multiplies its log odds.
-TRUST = 1.2
-# The length that local histograms reach around its outline.
-MAP_REACH = 0.07
-# A length. The map is blurred by this, or by its area over its outline if that is less.
-BAND = 0.02
-# A map's outline is exact from where the contrast across it is this many times that around it.
-EXACT = 1.4
-# A map is noisy if more than this share of its outline runs around specks.
+# ---- Another model's probability map
+# The weight of its logits.
+MAP_WEIGHT = 1.2
+# A length: the sigma of the local histograms around its outline.
+MAP_SIGMA = 0.07
+# A length. The map is blurred by this, or by its area divided by its perimeter if that is less.
+MAP_BLUR = 0.02
+# Its outline starts to count as exact where the contrast across it is this many times that nearby.
+EXACT_CONTRAST = 1.4
+# A map is noisy if specks make up more than this fraction of its perimeter.
 NOISY = 0.25
-# As SUREST, for a superpixel's mean of a noisy map.
-NOISY_SUREST = 0.05
-# What stands out in the image sways a noisy map by this multiple, up to these log odds.
-NOISY_SALIENCY, NOISY_SWAY = 0.2, 1.0
+# Like EPSILON, for the mean of a noisy map in a superpixel.
+NOISY_EPSILON = 0.05
+# The saliency prior is added to a noisy map with this weight, and clipped to these logits.
+NOISY_SALIENCY, MAX_SALIENCY = 0.2, 1.0

@@ -1,4 +1,4 @@
-"""A click on a small thing that stands clear of all around it, which superpixels would miss."""
+"""Segment a clicked object that is too small for superpixels, if it has a clear contrast."""
 
 import numpy as np
 from scipy import ndimage
@@ -8,69 +8,69 @@ from ..._core.arrays import IN, OUT, Floats, Ints, Mask, Slices
 from . import params
 from .graph import SuperpixelGraph
 
-# Colour distances at which a spot's outline is sought. Every second one is twice as far.
-_LEVELS = params.RESEMBLANCE * 2 ** (np.arange(8) / 2)
+# The colour distances at which to look for an outline. They double every two steps.
+_THRESHOLDS = params.COLOUR_SIGMA * 2 ** (np.arange(8) / 2)
 
 
-def odds_of_spots(graph: SuperpixelGraph, seeds: Ints) -> Floats | None:
-    """Return log odds for the spots alone, if every object seed is on one."""
-    odds, left = np.full(seeds.shape, -params.CERTAIN, np.float32), seeds == IN
-    against = _colours(graph, seeds == OUT)
-    # A background seed can confirm a larger spot.
-    reach = (params.SPOT * (4 if len(against) else 1) * seeds.size) ** (1 / seeds.ndim)
-    while left.any():
-        place = np.array(np.unravel_index(left.argmax(), left.shape))
-        window = arrays.widened(arrays.window_between(place, place + 1), reach + 4, seeds.shape)
-        found = _spot(graph, window, tuple(place - arrays.ends(window)[0]), against)
+def small_object_logits(graph: SuperpixelGraph, seeds: Ints) -> Floats | None:
+    """Return logits for the small objects alone, or None unless every object seed is on one."""
+    logits, remaining = np.full(seeds.shape, -params.CERTAIN, np.float32), seeds == IN
+    background = _colours(graph, seeds == OUT)
+    # A background seed can confirm a larger object.
+    radius = (params.SMALL_AREA * (4 if len(background) else 1) * seeds.size) ** (1 / seeds.ndim)
+    while remaining.any():
+        point = np.array(np.unravel_index(remaining.argmax(), remaining.shape))
+        window = arrays.widened(arrays.window_between(point, point + 1), radius + 4, seeds.shape)
+        found = _stable_region(graph, window, tuple(point - arrays.ends(window)[0]), background)
         if found is None or (seeds[window][found > 0] == OUT).any():
             return None
-        np.maximum(odds[window], found, out=odds[window])
-        left[window] &= ~ndimage.maximum_filter(found > 0, 3)
-    return odds
+        np.maximum(logits[window], found, out=logits[window])
+        remaining[window] &= ~ndimage.maximum_filter(found > 0, 3)
+    return logits
 
 
-def _spot(
-    graph: SuperpixelGraph, window: Slices, place: tuple[int, ...], against: Floats
+def _stable_region(
+    graph: SuperpixelGraph, window: Slices, point: tuple[int, ...], background: Floats
 ) -> Floats | None:
-    """Find a piece of like colour that hardly grows when twice the difference is allowed.
+    """Return the logits of a component that hardly grows when the colour threshold doubles.
 
-    That is a stable region, as in Matas et al., "Robust Wide Baseline Stereo from Maximally Stable
-    Extremal Regions", BMVC 2002.
+    This is a stable region in the sense of MSER (Matas et al., "Robust Wide Baseline Stereo from
+    Maximally Stable Extremal Regions", BMVC 2002).
     """
     entries = graph.bins[window] % len(graph.palette)
-    unlike = np.linalg.norm(graph.palette - graph.palette[entries[place]], axis=1)[entries]
-    pieces: list[Mask] = []
-    for level in _LEVELS:
-        labels, _ = ndimage.label(unlike < level)
-        pieces.append(labels == labels[place])
-        if _leaves(pieces[-1], window, graph.bins.shape):
-            pieces.pop()
+    difference = np.linalg.norm(graph.palette - graph.palette[entries[point]], axis=1)[entries]
+    components: list[Mask] = []
+    for threshold in _THRESHOLDS:
+        labels, _ = ndimage.label(difference < threshold)
+        components.append(labels == labels[point])
+        if _is_cut_off(components[-1], window, graph.bins.shape):
+            components.pop()
             break
-    areas = np.array([piece.sum() for piece in pieces])
-    is_more_than_noise = areas[:-2] > 2 * len(place)
-    stable = np.flatnonzero((areas[2:] < params.STABLE * areas[:-2]) & is_more_than_noise)
+    areas = np.array([component.sum() for component in components])
+    is_large_enough = areas[:-2] > 2 * len(point)
+    stable = np.flatnonzero((areas[2:] < params.MAX_GROWTH * areas[:-2]) & is_large_enough)
     if not stable.size:
         return None
-    spot = pieces[stable[-1] + 1]
-    near = ndimage.maximum_filter(spot, 5)
+    region = components[stable[-1] + 1]
+    near = ndimage.maximum_filter(region, 5)
     ring = ndimage.maximum_filter(near, 5) & ~near
-    if not ring.any() or (contrast := np.median(unlike[ring])) < _LEVELS[stable[-1] + 2]:
+    if not ring.any() or (contrast := np.median(difference[ring])) < _THRESHOLDS[stable[-1] + 2]:
         return None
-    if np.quantile(unlike[ring], 0.1) < params.CLEAR * contrast:
+    if np.quantile(difference[ring], 0.1) < params.RING_CONTRAST * contrast:
         return None
-    if spot.sum() > params.SPOT * graph.bins.size:
+    if region.sum() > params.SMALL_AREA * graph.bins.size:
         around = np.median(graph.palette[entries[ring]], axis=0)
-        if not (np.linalg.norm(against - around, axis=1) < contrast / 2).any():
+        if not (np.linalg.norm(background - around, axis=1) < contrast / 2).any():
             return None
-    odds = np.where(near, 1 - 2 * unlike / contrast, -1).clip(-1, 1)
-    return np.asarray(params.CERTAIN * odds, np.float32)
+    logits = np.where(near, 1 - 2 * difference / contrast, -1).clip(-1, 1)
+    return np.asarray(params.CERTAIN * logits, np.float32)
 
 
-def _leaves(piece: Mask, window: Slices, shape: tuple[int, ...]) -> bool:
-    """Say whether a piece reaches a side of the window that is not the image's own."""
-    return piece.mean() > 0.5 or any(
-        (side.start > 0 and piece.take(0, axis).any())
-        or (side.stop < length and piece.take(-1, axis).any())
+def _is_cut_off(component: Mask, window: Slices, shape: tuple[int, ...]) -> bool:
+    """Return whether a component fills half the window, or reaches a side that crops the image."""
+    return component.mean() > 0.5 or any(
+        (side.start > 0 and component.take(0, axis).any())
+        or (side.stop < length and component.take(-1, axis).any())
         for axis, (side, length) in enumerate(zip(window, shape, strict=True))
     )
 
