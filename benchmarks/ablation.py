@@ -1,4 +1,4 @@
-"""What region potentials do for a mask, and how it bears noise and a change of size."""
+"""Measure the effect of each energy term on masks, and their robustness to noise and resizing."""
 
 import os
 from concurrent.futures import ProcessPoolExecutor

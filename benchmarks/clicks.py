@@ -1,4 +1,4 @@
-"""Click on the deepest mistake until the IoU is 0.9, as a user would, and count the clicks."""
+"""Count the simulated clicks to reach an IoU of 0.9. Each is on the deepest wrong pixel."""
 
 import os
 from concurrent.futures import ProcessPoolExecutor
@@ -11,7 +11,7 @@ from measures import next_click
 
 import segkit
 
-GOAL, MOST_CLICKS, RADIUS, SETBACK = 0.9, 20, 3, 0.1
+GOAL, MAX_CLICKS, RADIUS, SETBACK = 0.9, 20, 3, 0.1
 
 
 def ious(case: Case, model: str = "colour") -> list[list[float]]:
@@ -22,9 +22,9 @@ def ious(case: Case, model: str = "colour") -> list[list[float]]:
     for in_order in (True, False):
         seeds, later = np.zeros(case.truth.shape, np.uint8), []
         mask, scores = seeds > 0, [0.0]
-        while scores[-1] < GOAL and len(scores) <= MOST_CLICKS:
+        while scores[-1] < GOAL and len(scores) <= MAX_CLICKS:
             label, (down, across), depth = next_click(mask, case.truth)
-            # A click is a dot that stays inside its mistake.
+            # A click is a small disc that stays inside the wrong region.
             dot = np.hypot(rows - down, columns - across) <= min(RADIUS, depth - 1)
             if in_order and seeds.any():
                 later.append((label, np.argwhere(dot)))
@@ -46,9 +46,9 @@ def main() -> None:
     with ProcessPoolExecutor(mp_context=get_context("spawn")) as pool:
         for model in options.models:
             runs = pool.map(partial(ious, model=model), cases(options.data, "berkeley", "none"))
-            ordered, loose = zip(*runs, strict=True)
+            ordered, unordered = zip(*runs, strict=True)
             first = f"{np.mean([run[0] for run in ordered]):.3f}"
-            row(model, first, *summary(ordered), *summary(loose)[::2])
+            row(model, first, *summary(ordered), *summary(unordered)[::2])
 
 
 def summary(runs: tuple[list[float], ...]) -> tuple[str, str, str]:

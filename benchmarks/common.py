@@ -1,4 +1,4 @@
-"""The data sets, the peers and the score that the benchmarks share."""
+"""The data sets, the baseline methods and the table output that the benchmarks share."""
 
 import argparse
 import csv
@@ -107,21 +107,23 @@ def cases(data: Path, dataset: str, kind: str) -> Iterator[Case]:
 
 
 def strokes_for(truth: np.ndarray) -> np.ndarray:
-    """Draw one short stroke along the middle of the object, and three in the background."""
+    """Draw one short stroke along the object's skeleton, and three in the background."""
     seeds, side = np.zeros(truth.shape, np.uint8), truth.size**0.5
     for label, part, count in ((1, truth == 255, 1), (2, truth == 0, 3)):
         depth = ndimage.distance_transform_edt(np.pad(part, 1))[1:-1, 1:-1]
-        spine = np.argwhere(skeletonize(part) & (depth > depth.max() / 4))
+        skeleton = np.argwhere(skeletonize(part) & (depth > depth.max() / 4))
         for _ in range(count):
-            if len(spine):
-                apart = np.linalg.norm(spine - spine[depth[tuple(spine.T)].argmax()], axis=1)
-                seeds[tuple(spine[apart < side / 6].T)] = label
-                spine = spine[apart > side / 3]
+            if len(skeleton):
+                distances = np.linalg.norm(
+                    skeleton - skeleton[depth[tuple(skeleton.T)].argmax()], axis=1
+                )
+                seeds[tuple(skeleton[distances < side / 6].T)] = label
+                skeleton = skeleton[distances > side / 3]
     return ndimage.maximum_filter(seeds, 3)
 
 
 def grabcut(image: np.ndarray, box: Any = None, seeds: np.ndarray | None = None) -> np.ndarray:
-    """Run five iterations. With no prompt, the box is 5% inside the frame."""
+    """Run five iterations. With no prompt, the box is 5% inside the image border."""
     import cv2
 
     cv2.setRNGSeed(0)
@@ -130,8 +132,8 @@ def grabcut(image: np.ndarray, box: Any = None, seeds: np.ndarray | None = None)
         labels, *_ = cv2.grabCut(image, start, None, None, None, 5, cv2.GC_INIT_WITH_MASK)
     else:
         height, width = image.shape[:2]
-        frame = height // 20, width // 20, height - height // 20, width - width // 20
-        top, left, bottom, right = box or frame
+        inset = height // 20, width // 20, height - height // 20, width - width // 20
+        top, left, bottom, right = box or inset
         if (bottom - top, right - left) == (height, width):  # It needs some background.
             top, left = 1, 1
         rectangle = left, top, right - left, bottom - top
@@ -151,7 +153,7 @@ def timed(function: Callable[..., Any], *args: Any, **kwargs: Any) -> tuple[Any,
 
 
 def halves(values: list[float], digits: int = 3) -> str:
-    """Give the means of the even cases, on which the defaults were tuned, and of the odd ones."""
+    """Format the means of the even cases, which the defaults were tuned on, and of the odd."""
     return " / ".join(f"{np.mean(values[start::2]):.{digits}f}" for start in (0, 1))
 
 

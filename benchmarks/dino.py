@@ -1,4 +1,4 @@
-"""model="dino" beside the colour model: masks, several labels and confidence, or speed."""
+"""Compare model="dino" with the colour model: accuracy and confidence, or speed."""
 
 import os
 import subprocess
@@ -44,7 +44,7 @@ def dice_of(case: tuple[np.ndarray, ...], model: str) -> float:
 
 def masks(data: Path, pool: ProcessPoolExecutor) -> None:
     header("Set, prompt", "dino", "Even / odd cases", "Colour")
-    judged = {"no prompt": [], "a box or seeds": []}
+    by_prompt = {"no prompt": [], "a box or seeds": []}
     for dataset, kind in ROWS:
         ours, colour = (
             np.array([*pool.map(partial(scores, model=model), cases(data, dataset, kind))])
@@ -53,8 +53,8 @@ def masks(data: Path, pool: ProcessPoolExecutor) -> None:
         cells = ["{:.3f} / {:.3f} / {:.1f}".format(*table.mean(axis=0)) for table in (ours, colour)]
         row(f"{dataset}, {kind} ({len(ours)})", cells[0], halves(ours[:, 0]), cells[1])
         if dataset in ("ecssd", "duts") or kind in ("box", "seeds"):
-            judged["no prompt" if kind == "none" else "a box or seeds"] += [*ours]
-    for name, table in judged.items():
+            by_prompt["no prompt" if kind == "none" else "a box or seeds"] += [*ours]
+    for name, table in by_prompt.items():
         is_bad = np.array([iou < BAD for iou, *_ in sorted(table, key=lambda case: case[-1])])
         caught = is_bad[: len(is_bad) // 4].sum()
         print(
@@ -112,7 +112,7 @@ def three_clicks(case: Case) -> list[float]:
 
 if __name__ == "__main__":
     parser = arguments(__doc__)
-    parser.add_argument("--speed", action="store_true", help="time it, beside grabCut")
+    parser.add_argument("--speed", action="store_true", help="time it against grabCut")
     options = parser.parse_args()
     if options.speed:
         speed(options.data)

@@ -1,4 +1,4 @@
-"""segkit.fit beside a random forest on scikit-image's filters, from the first few examples."""
+"""Compare segkit.fit with a random forest on scikit-image's filters, given a few examples."""
 
 import warnings
 from dataclasses import replace
@@ -14,11 +14,11 @@ import segkit
 KINDS = ["kinds/horses", "kinds/bloodcells", "carvana", "kinds/membranes", "kinds/polyps", "acdc"]
 # The count of examples, and whether they have only strokes.
 SETTINGS = {"3": (3, False), "1": (1, False), "10": (10, False), "strokes": (3, True)}
-# The forest sees a copy of up to this side, and this many pixels of each example.
+# The forest uses images reduced to at most this side, and this many pixels of each example.
 FOREST_SIDE, FOREST_PIXELS = 512, 10_000
 
 
-def kind_of(data: Path, name: str) -> list[Case]:
+def load_kind(data: Path, name: str) -> list[Case]:
     if name != "acdc":
         return list(cases(data, name, "none"))
     files = map(np.load, sorted((data / name).glob("*.npz")))
@@ -30,20 +30,22 @@ def forest(examples: list[Case], labels: list[np.ndarray], rest: list[Case]) -> 
         step = -(-max(values.shape) // FOREST_SIDE)
         return values[::step, ::step]
 
-    def described(case: Case) -> np.ndarray:
+    def features_of(case: Case) -> np.ndarray:
         axis = -1 if case.image.ndim > case.truth.ndim else None
         features = multiscale_basic_features(reduced(case.image), channel_axis=axis)
         return features.reshape(-1, features.shape[-1])
 
-    rng, rows, wanted = np.random.default_rng(0), [], []
-    for case, marks in zip(examples, map(reduced, labels), strict=True):
-        chosen = rng.choice(np.flatnonzero(marks), FOREST_PIXELS)
-        rows, wanted = [*rows, described(case)[chosen]], [*wanted, marks.ravel()[chosen]]
+    rng, rows, targets = np.random.default_rng(0), [], []
+    for case, known in zip(examples, map(reduced, labels), strict=True):
+        chosen = rng.choice(np.flatnonzero(known), FOREST_PIXELS)
+        rows, targets = [*rows, features_of(case)[chosen]], [*targets, known.ravel()[chosen]]
     trees = RandomForestClassifier(50, max_depth=10, max_samples=0.3, n_jobs=-1, random_state=0)
-    trees.fit(np.vstack(rows), np.concatenate(wanted))
+    trees.fit(np.vstack(rows), np.concatenate(targets))
     small = [replace(case, truth=reduced(case.truth)) for case in rest]
-    answers = (trees.predict(described(case)) == 1 for case in rest)
-    return np.mean([c.iou(a.reshape(c.truth.shape)) for c, a in zip(small, answers, strict=True)])
+    predictions = (trees.predict(features_of(case)) == 1 for case in rest)
+    return np.mean(
+        [c.iou(a.reshape(c.truth.shape)) for c, a in zip(small, predictions, strict=True)]
+    )
 
 
 def compare(name: str, every: list[Case], setting: str, most: int, with_peer: bool) -> None:
@@ -61,8 +63,13 @@ def compare(name: str, every: list[Case], setting: str, most: int, with_peer: bo
     score = np.mean([case.iou(result.mask) for case, (result, _) in zip(rest, runs, strict=True)])
     times = "", ""
     if not reading and setting == "3":
-        usual = np.mean([timed(segkit.segment, case.image, model="dino")[1] for case in rest[:2]])
-        times = f"{fitting / usual:.0f}x", f"{np.mean([run[1] for run in runs[:2]]) / usual:.1f}x"
+        dino_time = np.mean(
+            [timed(segkit.segment, case.image, model="dino")[1] for case in rest[:2]]
+        )
+        times = (
+            f"{fitting / dino_time:.0f}x",
+            f"{np.mean([run[1] for run in runs[:2]]) / dino_time:.1f}x",
+        )
     peer = f"{forest(examples, labels, rest):.3f}" if with_peer else ""
     row(f"{name} ({len(rest)})", setting, f"{score:.3f}", f"{model.expected_iou:.2f}", peer, *times)
 
@@ -77,7 +84,7 @@ def main() -> None:
     warnings.filterwarnings("ignore", "on examples that were left out")
     header("Kind", "Examples", "segkit", "Expected", "Forest", "Fit / dino", "Apply / dino")
     for name in options.kinds:
-        every = kind_of(options.data, name)
+        every = load_kind(options.data, name)
         for setting in options.examples:
             compare(name, every, setting, options.most, not options.no_peer)
 

@@ -1,4 +1,4 @@
-"""Several labels: Graz beside random_walker and DenseCRF, and how cost grows with the labels."""
+"""Multi-label accuracy against random_walker and DenseCRF, and cost as the labels increase."""
 
 import itertools
 import tracemalloc
@@ -132,7 +132,7 @@ def growth() -> None:
 
 if __name__ == "__main__":
     parser = arguments(__doc__)
-    parser.add_argument("--search", action="store_true", help="tune the peers on a few cases")
+    parser.add_argument("--search", action="store_true", help="tune the baselines on a few cases")
     options = parser.parse_args()
     if options.search:
         search(list(graz(options.data)))

@@ -1,4 +1,4 @@
-"""Both SAMs: their IoU on whole sets, or their time beside plain SAM."""
+"""The mean IoU of both SAM models on whole data sets, or their time against plain SAM."""
 
 from pathlib import Path
 from typing import Any
@@ -14,7 +14,7 @@ import segkit
 
 MODELS = ["sam", "sam2"]
 CHECKPOINT = "facebook/sam-vit-base"
-# Each with the step between the cases that are taken.
+# The data set, the kind of prompt, and the step between the cases that are used.
 ROWS = [
     ("grabcut", "box", 1),
     ("berkeley", "box", 1),
@@ -47,7 +47,7 @@ def plain_sam(model: Any, processor: Any, case: Case) -> np.ndarray:
     return processor.post_process_masks(logits, *sizes)[0][0, 0].numpy()
 
 
-def beside_plain_sam(data: Path, every: int) -> None:
+def against_plain_sam(data: Path, every: int) -> None:
     model, processor = SamModel.from_pretrained(CHECKPOINT), SamProcessor(SamImageProcessorPil())
     chosen = [c for name in ("grabcut", "berkeley") for c in [*cases(data, name, "box")][1::every]]
     figures: dict[str, list[tuple[float, ...]]] = {name: [] for name in ("Plain SAM", *MODELS)}
@@ -72,6 +72,6 @@ if __name__ == "__main__":
     parser.add_argument("--models", nargs="+", default=MODELS)
     options = parser.parse_args()
     if options.peer:
-        beside_plain_sam(options.data, options.peer)
+        against_plain_sam(options.data, options.peer)
     else:
         whole_sets(options.data, options.models)

@@ -1,4 +1,4 @@
-"""Sharpen other models' masks with segkit and with DenseCRF, which gets its best settings."""
+"""Refine other models' masks with segkit and with DenseCRF, which gets its best settings."""
 
 from dataclasses import replace
 from pathlib import Path
@@ -11,7 +11,7 @@ from sklearn.ensemble import RandomForestClassifier
 
 import segkit
 
-# The least probability of a label, and the bilateral kernel's reach, colour width and weight.
+# The minimum probability, and the bilateral kernel's spatial sigma, colour sigma and weight.
 GRID = [(0.01, 0.1, 0.3), (5, 10, 20, 40, 80), (3, 6, 13, 25), (3, 6, 12, 24)]
 # What --search found.
 BEST = {
@@ -33,12 +33,12 @@ def forest(image: np.ndarray, seeds: np.ndarray) -> np.ndarray:
 
 def dense_crf(case: Case, settings: tuple[float, ...]) -> np.ndarray:
     """Run five rounds of mean field (Kraehenbuehl and Koltun, NIPS 2011)."""
-    floor, reach, width, weight = settings
-    belief = case.prompt["probability"].clip(floor, 1 - floor).astype(np.float32).ravel()
+    floor, sigma, width, weight = settings
+    probability = case.prompt["probability"].clip(floor, 1 - floor).astype(np.float32).ravel()
     crf = DenseCRF2D(*case.truth.shape[::-1], 2)
-    crf.setUnaryEnergy(-np.log([1 - belief, belief]))
+    crf.setUnaryEnergy(-np.log([1 - probability, probability]))
     crf.addPairwiseGaussian(sxy=3, compat=3)
-    crf.addPairwiseBilateral(sxy=reach, srgb=width, rgbim=case.image, compat=weight)
+    crf.addPairwiseBilateral(sxy=sigma, srgb=width, rgbim=case.image, compat=weight)
     return np.argmax(crf.inference(5), axis=0).reshape(case.truth.shape) == 1
 
 

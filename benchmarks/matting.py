@@ -1,4 +1,4 @@
-"""Alpha error and time of segkit's soft edge, beside PyMatting's closed form on the same mask."""
+"""Alpha error and time of segkit's matte, against PyMatting's closed form on the same mask."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from scipy import ndimage
 
 import segkit
 
-# Pixels. The error is taken this near to partial transparency, and PyMatting's band is this wide.
+# Pixels. The error is measured this near to partial alpha, and the trimap's band is this wide.
 NEAR, BAND = 5, 10
 
 

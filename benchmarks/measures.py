@@ -1,23 +1,23 @@
-"""How a mask is compared with the truth, which is 255 on the object and 128 where not scored."""
+"""Accuracy measures. A true mask is 255 on the object, and 128 where it is not scored."""
 
 import numpy as np
 from scipy import ndimage
 from skimage.metrics import contingency_table
 
 IGNORED = 128
-# A speck is a piece or a hole under this share of the image.
+# A speck is a component or a hole smaller than this fraction of the image.
 SPECK = 0.0005
-# The depth of the band that boundary IoU compares, as a share of the diagonal.
+# The width of the band that boundary IoU compares, as a fraction of the diagonal.
 BAND = 0.005
 
 
 def iou(mask: np.ndarray, truth: np.ndarray) -> float:
-    scored, wanted = truth != IGNORED, truth == 255
-    return float((mask & wanted).sum() / max(((mask | wanted) & scored).sum(), 1))
+    scored, true = truth != IGNORED, truth == 255
+    return float((mask & true).sum() / max(((mask | true) & scored).sum(), 1))
 
 
 def dice(labels: np.ndarray, truth: np.ndarray) -> float:
-    """Average over the labels of a truth that has several."""
+    """Return the Dice score, averaged over the labels in the truth."""
     pairs = [(labels == label, truth == label) for label in np.unique(truth)]
     return float(np.mean([2 * (a & b).sum() / (a.sum() + b.sum()) for a, b in pairs]))
 
@@ -34,13 +34,13 @@ def boundary_iou(mask: np.ndarray, truth: np.ndarray) -> float:
 
 
 def specks(mask: np.ndarray) -> int:
-    """Count the small 4-connected pieces and holes."""
+    """Count the small 4-connected components and holes."""
     sizes = [np.bincount(ndimage.label(part)[0].ravel())[1:] for part in (mask, ~mask)]
     return int(np.count_nonzero(np.concatenate(sizes) < SPECK * mask.size))
 
 
 def next_click(mask: np.ndarray, truth: np.ndarray) -> tuple[int, tuple[int, int], float]:
-    """Find the wrong pixel that is deepest among those of its kind: its label, place and depth."""
+    """Return the label, position and depth of the wrong pixel that is deepest in its region."""
     clicks = []
     for label, wrong in ((1, (truth == 255) & ~mask), (2, (truth == 0) & mask)):
         for rows, columns in ndimage.find_objects(wrong.view(np.uint8)):
@@ -51,7 +51,7 @@ def next_click(mask: np.ndarray, truth: np.ndarray) -> tuple[int, tuple[int, int
 
 
 def matched(labels: np.ndarray, truth: np.ndarray) -> float:
-    """Return matched / (matched + missed + invented), where a match has an IoU over 0.5."""
+    """Return TP / (TP + FN + FP) over objects, where a match has an IoU over 0.5."""
     shared = contingency_table(labels, truth).toarray()
     ours, theirs = shared.sum(axis=1), shared.sum(axis=0)
     count = np.count_nonzero((3 * shared > ours[:, None] + theirs)[1:, 1:])

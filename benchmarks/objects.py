@@ -1,4 +1,4 @@
-"""Many objects: nuclei beside Otsu and watershed, and how time and memory grow. Linux only."""
+"""Instance accuracy on nuclei against Otsu and watershed, and cost by image size. Linux only."""
 
 import os
 from concurrent.futures import ProcessPoolExecutor
@@ -35,10 +35,10 @@ def nuclei(data: Path) -> None:
         ours.append((matched(found.labels, truth), seconds))
         labels, seconds = timed(otsu_and_watershed, image)
         theirs.append((matched(labels, truth), seconds))
-        things = measure.regionprops(truth)
-        boxed = segkit.objects(image, boxes=np.add([one.bbox for one in things], (-2, -2, 2, 2)))
-        areas = np.bincount(boxed.labels.ravel(), minlength=len(things) + 1)
-        for label, one in enumerate(things, start=1):
+        regions = measure.regionprops(truth)
+        boxed = segkit.objects(image, boxes=np.add([one.bbox for one in regions], (-2, -2, 2, 2)))
+        areas = np.bincount(boxed.labels.ravel(), minlength=len(regions) + 1)
+        for label, one in enumerate(regions, start=1):
             shared = np.count_nonzero(boxed.labels[one.slice][one.image] == label)
             overlaps.append(shared / (areas[label] + one.area - shared))
         ratios += [found.ratio, boxed.ratio]
@@ -55,8 +55,8 @@ def nuclei(data: Path) -> None:
     print(f"From boxes, mean IoU is {np.mean(overlaps):.3f}. The worst ratio is {max(ratios):.4f}.")
 
 
-def drawn(side: int, count: int) -> tuple[int, float, float, float]:
-    """Count noisy discs. Return the count, our time and peak memory, and the peer's time."""
+def count_discs(side: int, count: int) -> tuple[int, float, float, float]:
+    """Count noisy discs. Return the count, our time and peak memory, and the baseline's time."""
     rng, across = np.random.default_rng(0), int(np.ceil(count**0.5))
     image = rng.normal(30, 6, (side, side)).astype(np.float32)
     radii = np.hypot(*np.ogrid[-18:19, -18:19])
@@ -65,7 +65,7 @@ def drawn(side: int, count: int) -> tuple[int, float, float, float]:
         image[top : top + 37, left : left + 37] += 120 * (radii < rng.uniform(10, 17))
     image = image.clip(0, 255).astype(np.uint8)
     segkit.objects(image[:200, :200])
-    # As much work for each size, so that the machine's drift weighs on both alike.
+    # Do equal work at each size, so that drift in the machine's speed affects both equally.
     runs = [timed(lambda: len(segkit.objects(image))) for _ in range(5000 // count)]
     found, seconds = runs[0][0], np.mean([seconds for _, seconds in runs])
     memory = peak(os.getpid())
@@ -76,7 +76,7 @@ def growth() -> None:
     header("Side", "Discs", "Found", "Time", "Peak", "Otsu and watershed")
     for side, count in ((1295, 500), (4096, 5000)):
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
-            found, seconds, memory, peer = fresh.submit(drawn, side, count).result()
+            found, seconds, memory, peer = fresh.submit(count_discs, side, count).result()
         row(side, count, found, f"{seconds:.2f} s", f"{memory:.2f} GiB", f"{peer:.2f} s")
 
 

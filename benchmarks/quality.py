@@ -28,7 +28,7 @@ def main() -> None:
     parser.add_argument("--sheet", type=Path, default="worst.png", help="the contact sheet")
     parser.add_argument("--no-peers", action="store_true", help="run segkit alone")
     parser.add_argument("--every", type=int, default=1, metavar="N", help="take every Nth case")
-    parser.add_argument("--untuned", action="store_true", help="take the sets that tuned nothing")
+    parser.add_argument("--untuned", action="store_true", help="take the held-out sets")
     options = parser.parse_args()
 
     rows = UNTUNED if options.untuned else ROWS

@@ -1,4 +1,4 @@
-"""Time and peak memory on enlarged photographs, beside grabCut and whole=True. Linux only."""
+"""Time and peak memory on enlarged photographs, against grabCut and whole=True. Linux only."""
 
 import math
 import pickle
@@ -25,7 +25,7 @@ def peak(pid: int) -> float:
 
 
 def watch(peaks: dict[int, float]) -> None:
-    """Note the peaks of child processes, which may be gone by the end."""
+    """Record the peak memory of child processes, which may have exited by the end."""
     while True:
         for child in psutil.Process().children(recursive=True):
             with suppress(OSError, IndexError):
@@ -82,12 +82,12 @@ def main() -> None:
                 is_large = case.truth.size > 2**22
                 sources = "segkit", "whole" if is_large else "grabCut"
                 ours, other = (in_a_process(case_file, one, options.patience) for one in sources)
-                cells = ("", other, *price_of_the_band(case)) if is_large else (other, "", "", "")
+                cells = ("", other, *band_overhead(case)) if is_large else (other, "", "", "")
                 row(name, megapixels, ours, *cells)
 
 
-def price_of_the_band(case: Case) -> tuple[str, str]:
-    """Price the banded mask by the whole image's energy, against that energy's own cut."""
+def band_overhead(case: Case) -> tuple[str, str]:
+    """Return the band's size, and how much its mask exceeds the whole image's minimum energy."""
     import segkit
 
     banded, whole = (segkit.segment(case.image, **case.prompt, whole=on) for on in (False, True))

@@ -1,4 +1,4 @@
-"""Time on either side of the size at which a photograph stops being cut whole."""
+"""Time segment on images just below and above the size at which it switches to tiles."""
 
 import math
 import statistics
@@ -10,7 +10,7 @@ from PIL import Image, ImageOps
 
 import segkit
 
-# Each is enlarged, and some are then given grain of this many levels.
+# Each photograph is enlarged, and then gets Gaussian noise with this sigma.
 PHOTOGRAPHS = {"flower": 0, "person1": 0, "banana1": 0, "llama": 8, "sheep": 8}
 MEGAPIXELS = [1.5, 2.7, 4, 6]
 REPEATS = 3
@@ -19,16 +19,16 @@ REPEATS = 3
 def times(data) -> None:
     originals = {case.name: case for case in cases(data, "grabcut", "box")}
     header("Photograph", "Grain", *(f"{size} MP" for size in MEGAPIXELS), "Worst / 6 MP")
-    for name, grain in PHOTOGRAPHS.items():
+    for name, noise in PHOTOGRAPHS.items():
         small = originals[name]
         sized = [small.scaled(math.sqrt(size * 1e6 / small.truth.size)) for size in MEGAPIXELS]
-        sized = [case.noisy(grain) if grain else case for case in sized]
+        sized = [case.noisy(noise) if noise else case for case in sized]
         runs = [
             [timed(segkit.segment, case.image, **case.prompt)[1] for case in sized]
             for _ in range(REPEATS)
         ]
         *below, above = medians = [*map(statistics.median, zip(*runs, strict=True))]
-        row(name, grain, *(f"{one:.2f} s" for one in medians), f"{max(below) / above:.2f}")
+        row(name, noise, *(f"{one:.2f} s" for one in medians), f"{max(below) / above:.2f}")
 
 
 def thin_parts(data) -> None:

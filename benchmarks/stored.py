@@ -1,4 +1,4 @@
-"""A 400-megapixel image and a 512-cubed volume in Zarr, on a real Dask scheduler. Linux only."""
+"""Segment a 400-megapixel image and a 512³ volume in Zarr, locally and on Dask. Linux only."""
 
 import math
 import multiprocessing
@@ -28,7 +28,7 @@ from segkit._core.arrays import windows
 
 
 def photograph(data: Path, folder: Path, megapixels: float) -> dict:
-    """Enlarge the llama and its truth. Added noise makes the chunks as dear as real ones."""
+    """Enlarge the llama and its truth. Noise makes the chunks as slow to decode as real ones."""
     case = next(case for case in cases(data, "grabcut", "box") if case.name == "llama")
     factor = math.sqrt(megapixels * 1e6 / case.truth.size)
     shape = tuple(int(factor * side) for side in case.truth.shape)
@@ -48,7 +48,7 @@ def photograph(data: Path, folder: Path, megapixels: float) -> dict:
 
 
 def volume(folder: Path, side: int) -> dict:
-    """Draw a lobed body, in noise of a fifth of its contrast."""
+    """Draw a lobed shape, with noise whose sigma is a fifth of its contrast."""
     layout = {"shape": (side,) * 3, "chunks": (64,) * 3}
     image = zarr.create_array(folder / "image", dtype="u2", **layout)
     truth = zarr.create_array(folder / "truth", dtype="u1", **layout)
@@ -91,7 +91,7 @@ def peak(pid: int | str) -> float:
 
 
 def measure(folder: Path, prompt: dict, route: str, workers: int) -> tuple:
-    """Return the seconds, their shares, the peaks, the IoU and a checksum of mask and energy."""
+    """Return the time, the time by stage, the peak memory, the IoU and a checksum of the result."""
     segment, files = segkit.segment, {"image": folder / "image", "out": folder / "mask.zarr"}
     __import__("dask.array")
     if route == "Local":
@@ -117,8 +117,8 @@ def measure(folder: Path, prompt: dict, route: str, workers: int) -> tuple:
     return seconds, shares, *peaks, f"{both / either:.3f}", f"{checksum:08x}"
 
 
-class Meter(Executor):
-    """Runs each task at once, and notes its seconds and the bytes that it is sent and returns."""
+class MeasuringExecutor(Executor):
+    """Runs each task immediately, and records its time and the bytes sent and returned."""
 
     def __init__(self) -> None:
         self.tasks: dict[str, list] = defaultdict(list)
@@ -134,12 +134,12 @@ class Meter(Executor):
 
 
 def tasks(name: str, folder: Path, prompt: dict) -> Iterator[tuple]:
-    meter = Meter()
-    segkit.segment(folder / "image", **prompt, out=folder / "mask.zarr", executor=meter)
+    executor = MeasuringExecutor()
+    segkit.segment(folder / "image", **prompt, out=folder / "mask.zarr", executor=executor)
     for kind, title in (("_survey_block", "read a block"), ("settle", "cut a tile")):
-        seconds, sent, returned, listed = np.mean(meter.tasks[kind], axis=0)
+        seconds, sent, returned, listed = np.mean(executor.tasks[kind], axis=0)
         sizes = f"{sent:.0f} KiB", f"{returned:.0f} KiB", f"{listed:.0f}" if listed else ""
-        yield name, title, len(meter.tasks[kind]), f"{seconds:.3f} s", *sizes
+        yield name, title, len(executor.tasks[kind]), f"{seconds:.3f} s", *sizes
 
 
 def main() -> None:
@@ -154,7 +154,7 @@ def main() -> None:
     runs = [("Local", 1), ("Local", 2), ("Dask", 1), ("Dask", 2), ("Dask, one killed", 2)]
     titles = "Time", "Read + reduced cut + tiles + write", "Caller's peak", "Others' peak"
     header("Input", "Route", "Workers", *titles, "IoU", "Checksum", "Speed-up")
-    metered = []
+    measured = []
     for name, make in makers.items():
         with tempfile.TemporaryDirectory() as folder:
             prompt, alone = make(Path(folder)), math.nan
@@ -165,10 +165,10 @@ def main() -> None:
                     ).result()
                 alone = seconds if workers == 1 else alone
                 row(name, route, workers, f"{seconds:.1f} s", *rest, f"{alone / seconds:.2f}x")
-            metered += tasks(name, Path(folder), prompt)
+            measured += tasks(name, Path(folder), prompt)
     print()
     header("Input", "Task", "Count", "Time each", "Sent", "Returned", "Pixels left to the caller")
-    for cells in metered:
+    for cells in measured:
         row(*cells)
 
 

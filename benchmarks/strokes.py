@@ -1,4 +1,4 @@
-"""The time of an update after a stroke, as in the editor, against a first call of segment."""
+"""Time an update after one more stroke, as in the editor, against a first call of segment."""
 
 import numpy as np
 from common import arguments, cases, header, row, timed

@@ -1,4 +1,4 @@
-"""Mean IoU and time on the cardiac MRI volumes, beside random_walker at three betas."""
+"""Mean IoU and time on the cardiac MRI volumes, against random_walker with three betas."""
 
 from functools import partial
 
