@@ -1,4 +1,4 @@
-"""However an image is stored, it gives the same mask."""
+"""Test that the dtype, memory layout and channels of an image do not change its mask."""
 
 import numpy as np
 import pytest
@@ -56,7 +56,7 @@ def test_channel_layout_does_not_matter():
     assert segkit.segment(np.dstack([PHOTO, 0 * PHOTO[..., 0] + 255])).energy == colour
 
 
-def test_bool():
+def test_a_boolean_image():
     np.testing.assert_array_equal(segkit.segment(TRUTH).mask, TRUTH)
 
 
@@ -66,7 +66,7 @@ def test_faint_tissue_beside_air_and_metal():
     assert iou(segkit.segment(scan, seeds=disc_seeds()).mask, TRUTH) > 0.95
 
 
-def test_transparent_pixels_are_background_whatever_they_hide():
+def test_transparent_pixels_are_background_whatever_their_colour():
     alpha = np.full(TRUTH.shape, 255, np.uint8)
     alpha[:, :30] = 0
     other = np.where(alpha[..., None], IMAGE, 255 - IMAGE)
@@ -83,7 +83,7 @@ def test_any_number_of_bands(channels):
     assert iou(segkit.segment(bands, channel_axis=0).mask, TRUTH) > 0.95
 
 
-def test_a_thin_volume_can_be_declared():
+def test_three_slices_can_be_declared_a_volume():
     volume = np.stack([IMAGE[..., 0]] * 3)
     for options in ({"channel_axis": None}, {"spacing": (2, 1, 1)}):
         mask, _ = segkit.segment(volume, seeds=np.stack([disc_seeds()] * 3), **options)
@@ -97,7 +97,7 @@ def test_features_are_cielab():
     np.testing.assert_allclose(found / scale + [-16, 0, 0], color.rgb2lab(image), atol=0.02)
 
 
-def test_an_array_can_name_its_no_data():
+def test_nodata_as_a_value_nan_or_masked_array():
     heights = IMAGE[..., 0].astype(np.float32)
     gap = np.indices(TRUTH.shape).sum(axis=0) < 25
     with pytest.warns(UserWarning, match="pass nodata=-9999"):

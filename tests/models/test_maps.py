@@ -1,4 +1,4 @@
-"""Other models' masks, as they come."""
+"""Test the refinement of other models' probability maps, in the forms that they usually have."""
 
 import numpy as np
 import pytest
@@ -15,7 +15,7 @@ SOFT = ndimage.gaussian_filter(1.0 * TRUTH, 5).clip(0, 1)
 
 
 class Tensor:
-    """Like a torch tensor that needs a gradient, it is no array until it is detached."""
+    """A stand-in for a torch tensor with a gradient, which must be detached before conversion."""
 
     dtype = "float32"
 
@@ -53,21 +53,21 @@ def test_a_rough_map_snaps_to_the_object(given):
     assert iou(segkit.segment(IMAGE, probability=given).mask, TRUTH) > 0.98
 
 
-def test_a_map_keeps_its_thin_parts_where_colour_is_no_guide():
+def test_a_map_keeps_its_thin_parts_at_low_contrast():
     truth = TRUTH.copy()
     truth[10:60, 119:122] = True
     image = paint(truth, (120, 120, 120), (135, 135, 135), 2)
     assert segkit.segment(image, probability=truth).mask[12:38, 120].all()
 
 
-def test_seeds_overrule_a_map():
+def test_seeds_override_a_map():
     other = ellipse(SHAPE, (40, 230), (22, 22))
     image = paint(TRUTH | other, (170, 120, 80), (100, 130, 120), 3)
     mask = segkit.segment(image, probability=TRUTH | other, background_points=[(40, 230)]).mask
     assert iou(mask, TRUTH) > 0.98
 
 
-def test_a_small_map_of_a_volume():
+def test_a_low_resolution_map_of_a_volume():
     volume, truth = ball()
     small = resize(1.0 * truth, (9, 20, 22))
     assert iou(segkit.segment(volume, probability=small[None], spacing=(3, 1, 1)).mask, truth) > 0.9

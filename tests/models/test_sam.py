@@ -1,4 +1,4 @@
-"""The real model, which is downloaded once. What needs no model is tested without it."""
+"""Test SAM and SAM 2 with their real weights, which are downloaded once. Refusals need none."""
 
 import importlib.util
 import json
@@ -38,7 +38,7 @@ def astronaut():
 
 @pytest.fixture
 def embedded(monkeypatch):
-    """The images that the encoder is shown."""
+    """The images that are passed to the encoder."""
     from segkit._models.sam.network import SamNetwork
 
     seen, embed = [], SamNetwork.embed
@@ -46,7 +46,7 @@ def embedded(monkeypatch):
     return seen
 
 
-def test_every_spelling_is_the_default():
+def test_every_spelling_of_colour_selects_the_default_model():
     image, _ = disc()
     energies = {
         segkit.segment(image, model=name).energy for name in ("colour", "color", "COLOUR", "Color")
@@ -63,12 +63,12 @@ def test_every_spelling_is_the_default():
         (np.ones((20, 20, 6)), {"model": "sam", "channel_axis": -1}, "not 6 bands"),
     ],
 )
-def test_refusals(image, options, message):
+def test_unsuitable_models_and_options_are_refused(image, options, message):
     with pytest.raises(ValueError, match=message):
         segkit.segment(image, **options)
 
 
-def test_a_missing_extra_stops_a_batch_with_the_command():
+def test_a_missing_extra_stops_a_batch_and_says_how_to_install_it():
     for name in "ab":
         Image.fromarray(disc()[0]).save(f"{name}.png")
     Path("absent").mkdir()
@@ -108,7 +108,7 @@ def test_a_folder_of_weights_in_a_batch(tmp_path):
 
 
 @needs_sam
-def test_at_its_own_size_the_network_is_that_of_transformers():
+def test_sam_matches_transformers_at_1024_pixels():
     import torch
     from transformers import SamConfig, SamModel
 
@@ -136,7 +136,7 @@ def test_at_its_own_size_the_network_is_that_of_transformers():
 
 
 @needs_sam
-def test_sam2_is_that_of_transformers_too():
+def test_sam2_matches_transformers():
     import torch
     from transformers import Sam2Model
 
@@ -156,7 +156,7 @@ def test_sam2_is_that_of_transformers_too():
 
 
 @needs_sam
-def test_sam2_follows_a_box_and_a_click_in_silence(capfd):
+def test_sam2_follows_a_box_and_clicks_and_prints_nothing(capfd):
     segmenter = segkit.Segmenter(portrait(), model="sam2")
     for prompt in ({"box": SUIT}, {"points": [(330, 180), (120, 225)]}):
         mask = segmenter.segment(**prompt).mask
@@ -166,23 +166,23 @@ def test_sam2_follows_a_box_and_a_click_in_silence(capfd):
 
 
 @needs_sam
-def test_the_checkpoint_of_the_other_sam_names_its_model():
+def test_a_sam2_checkpoint_given_to_sam_suggests_sam2():
     with pytest.raises(OSError, match='use model="sam2"'):
         segkit.segment(disc()[0], model="sam", checkpoint="facebook/sam2.1-hiera-tiny")
 
 
 @needs_sam
 @pytest.mark.parametrize("model", ["sam", "sam2"])
-def test_only_the_coins_that_are_clicked(model):
+def test_only_the_clicked_coins_are_selected(model):
     clicked = [(54, 45), (125, 205), (195, 100), (260, 245), (268, 358)]
-    pieces = measure.label(segkit.segment(coins(), model=model, points=clicked).mask)
-    areas = np.bincount(pieces.ravel())[1:]
-    assert len({pieces[place] for place in clicked}) == np.count_nonzero(areas > 30) == 5
+    components = measure.label(segkit.segment(coins(), model=model, points=clicked).mask)
+    areas = np.bincount(components.ravel())[1:]
+    assert len({components[location] for location in clicked}) == np.count_nonzero(areas > 30) == 5
     assert 800 < np.sort(areas)[-5] <= areas.max() < 3000
 
 
 @needs_sam
-def test_a_blocky_map_is_redrawn():
+def test_a_blocky_map_is_refined():
     image, truth = disc()
     blocky = truth[4::8, 4::8].astype(float)
     assert iou(segkit.segment(image, model="sam2", probability=blocky).mask, truth) > 0.95
@@ -199,7 +199,7 @@ def test_a_portrait_keeps_face_and_suit_and_loses_the_flag(astronaut):
 
 @needs_sam
 @pytest.mark.parametrize("box", [None, SUIT])
-def test_seeds_that_make_no_sense_are_obeyed(astronaut, box):
+def test_arbitrary_seeds_are_obeyed(astronaut, box):
     seeds = np.zeros((512, 512), np.uint8)
     seeds[100, 30:360], seeds[110, 30:360] = 1, 2
     seeds[200:500:40, 40:360:40] = np.random.default_rng(0).integers(1, 3, (8, 8))
@@ -208,7 +208,7 @@ def test_seeds_that_make_no_sense_are_obeyed(astronaut, box):
 
 
 @needs_sam
-def test_a_segmenter_encodes_once_and_gives_the_stages_unaries(embedded):
+def test_a_segmenter_encodes_once_and_agrees_with_potentials(embedded):
     image, truth = disc((120, 160))
     segmenter = segkit.Segmenter(image, model="sam")
     for prompt in (
@@ -224,7 +224,7 @@ def test_a_segmenter_encodes_once_and_gives_the_stages_unaries(embedded):
 
 
 @needs_sam
-def test_deep_grey_is_seen_as_its_8_bit_copy(astronaut):
+def test_12_bit_grey_gives_a_similar_mask(astronaut):
     grey = (color.rgb2gray(portrait()) * 4095).astype(np.uint16)
     mask = segkit.segment(grey, model="sam", box=SUIT).mask
     assert iou(mask, astronaut.segment(box=SUIT).mask) > 0.8
@@ -286,16 +286,16 @@ def test_pixels_are_scaled_as_the_checkpoints_own_processor_does(settings, tmp_p
     processor = SamImageProcessorPil(**settings)
     processor.save_pretrained("weights")
     image, (mean, deviation) = disc()[0], files_of("weights")[2]
-    wanted = processor(image, do_resize=False, do_pad=False)["pixel_values"][0]
-    np.testing.assert_allclose((image - mean) / deviation, np.moveaxis(wanted, 0, -1), atol=1e-4)
+    expected = processor(image, do_resize=False, do_pad=False)["pixel_values"][0]
+    np.testing.assert_allclose((image - mean) / deviation, np.moveaxis(expected, 0, -1), atol=1e-4)
 
 
 @needs_sam
-def test_a_relative_folder_is_that_of_the_moment_and_autocast_is_ignored(monkeypatch):
+def test_relative_checkpoints_follow_the_cwd_and_autocast_is_ignored(monkeypatch):
     import torch
 
-    for seed, place in enumerate(("first", "second")):
-        save_a_small_sam(f"{place}/weights", seed)
+    for seed, location in enumerate(("first", "second")):
+        save_a_small_sam(f"{location}/weights", seed)
     monkeypatch.chdir("first")
     first = unaries_of("weights")
     monkeypatch.chdir("../second")
@@ -305,7 +305,7 @@ def test_a_relative_folder_is_that_of_the_moment_and_autocast_is_ignored(monkeyp
 
 
 @needs_sam
-def test_a_large_checkpoint_is_weighed_before_it_is_loaded(monkeypatch):
+def test_memory_is_checked_before_a_large_checkpoint_is_loaded(monkeypatch):
     save_a_small_sam("weights")
     os.truncate("weights/model.safetensors", 2_500_000_000)
     monkeypatch.setattr("segkit._core.memory.available", lambda: 3 * 2**30)
@@ -314,8 +314,8 @@ def test_a_large_checkpoint_is_weighed_before_it_is_loaded(monkeypatch):
 
 
 @needs_sam
-@pytest.mark.parametrize("is_known_to_lack_it", [False, True])
-def test_no_outside_service_is_asked_to_convert_a_checkpoint(is_known_to_lack_it, monkeypatch):
+@pytest.mark.parametrize("is_known_missing", [False, True])
+def test_no_outside_service_is_asked_to_convert_a_checkpoint(is_known_missing, monkeypatch):
     from huggingface_hub import errors
 
     save_a_small_sam("cache")
@@ -324,7 +324,7 @@ def test_no_outside_service_is_asked_to_convert_a_checkpoint(is_known_to_lack_it
     def download(repository, name):
         if name == "config.json":
             return "cache/config.json"
-        raise (errors.EntryNotFoundError if is_known_to_lack_it else ConnectionError)("no file")
+        raise (errors.EntryNotFoundError if is_known_missing else ConnectionError)("no file")
 
     asked = []
     monkeypatch.setattr("huggingface_hub.hf_hub_download", download)
@@ -333,6 +333,6 @@ def test_no_outside_service_is_asked_to_convert_a_checkpoint(is_known_to_lack_it
     )
     monkeypatch.setattr("socket.socket.connect", lambda *a: asked.append(a))
     monkeypatch.setattr("socket.getaddrinfo", lambda *a, **k: asked.append(a))
-    with pytest.raises(OSError, match="loads no pickle" if is_known_to_lack_it else "connection"):
+    with pytest.raises(OSError, match="loads no pickle" if is_known_missing else "connection"):
         unaries_of("someone/only-pickles")
     assert not asked
