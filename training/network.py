@@ -1,10 +1,13 @@
-"""The head in torch, for training. `segkit/_models/dino/head.py` is the same in NumPy."""
+"""The DINOv2 head in torch, for training. `segkit/_models/dino/head.py` is the NumPy version.
+
+The attribute names are the tensor names in `head.safetensors`, so they must not change.
+"""
 
 import torch
 from torch import nn
 from torch.nn import functional as F
 
-from segkit._models.dino.backbone import DESCRIPTION
+from segkit._models.dino.backbone import FEATURES
 from segkit._models.dino.head import DILATIONS
 
 WIDE, MIDDLE, NARROW, CUES = 80, 32, 16, 31
@@ -20,30 +23,30 @@ class Conv(nn.Conv2d):
         return super().forward(values.permute(0, 3, 1, 2)).permute(0, 2, 3, 1)
 
 
-def unfolded(values):
-    """Spread each place's channels over two by two places."""
+def pixel_shuffle(values):
+    """Rearrange each position's channels into two by two positions, with the channels last."""
     return F.pixel_shuffle(values.permute(0, 3, 1, 2), 2).permute(0, 2, 3, 1)
 
 
 class Block(nn.Module):
-    """Each patch hears from its neighbours, from those like it, and from the whole image."""
+    """A residual block that mixes each patch with its neighbours, similar patches and the mean."""
 
     def __init__(self, dilation):
         super().__init__()
         self.near = Conv(WIDE, WIDE, dilation=dilation)
         self.alike, self.all, self.out = (nn.Linear(WIDE, WIDE) for _ in range(3))
 
-    def forward(self, state, kin):
-        seen = F.layer_norm(state, (WIDE,), eps=1e-6)
-        alike = (kin @ seen.flatten(1, 2)).view(seen.shape)
-        heard = self.near(seen) + self.alike(alike) + self.all(seen.mean((1, 2), keepdim=True))
-        return state + self.out(F.relu(heard))
+    def forward(self, state, affinity):
+        normed = F.layer_norm(state, (WIDE,), eps=1e-6)
+        pooled = (affinity @ normed.flatten(1, 2)).view(normed.shape)
+        mixed = self.near(normed) + self.alike(pooled) + self.all(normed.mean((1, 2), keepdim=True))
+        return state + self.out(F.relu(mixed))
 
 
-class Head(nn.Module):
+class TorchHead(nn.Module):
     def __init__(self):
         super().__init__()
-        self.tokens = nn.Linear(DESCRIPTION, WIDE)
+        self.tokens = nn.Linear(FEATURES, WIDE)
         self.pixels = nn.ModuleList([Conv(12, NARROW), Conv(NARROW, MIDDLE, stride=2)])
         self.cues = nn.ModuleList([nn.Linear(CUES, WIDE), nn.Linear(WIDE, WIDE)])
         self.blocks = nn.ModuleList(map(Block, DILATIONS))
@@ -52,33 +55,33 @@ class Head(nn.Module):
         self.marks = nn.Linear(3, NARROW)
         self.fine = nn.ModuleList([Conv(NARROW, NARROW), Conv(NARROW, NARROW)])
         self.logits = nn.Linear(NARROW, 4)
-        # Only to learn by, and to find the mistakes that a user would click on.
-        self.rough = nn.Linear(WIDE, 16)
+        # Used only in training: for an auxiliary loss, and to find errors for simulated clicks.
+        self.auxiliary = nn.Linear(WIDE, 16)
 
-    def think(self, tokens, kin, coarse):
-        """Return the patches' state, and rough logits for the cells."""
+    def decode_patches(self, tokens, affinity, coarse):
+        """Return the patches' hidden state, and auxiliary logits for the cells."""
         state = tokens + self.cues[1](F.relu(self.cues[0](2 * coarse)))
         for block in self.blocks:
-            state = block(state, kin)
+            state = block(state, affinity)
         state = F.layer_norm(state, (WIDE,), eps=1e-6)
-        return state, F.pixel_shuffle(self.rough(state).permute(0, 3, 1, 2), 4)[:, 0]
+        return state, F.pixel_shuffle(self.auxiliary(state).permute(0, 3, 1, 2), 4)[:, 0]
 
-    def draw(self, state, pixels, fine):
+    def decode_pixels(self, state, pixels, fine):
         """Return logits for the pixels."""
         folded = F.pixel_unshuffle(pixels.permute(0, 3, 1, 2) / 64 - 2, 2).permute(0, 2, 3, 1)
         detail = F.relu(self.pixels[0](folded.contiguous()))
-        middle = F.relu(unfolded(self.middle[0](state)) + self.pixels[1](detail))
+        middle = F.relu(pixel_shuffle(self.middle[0](state)) + self.pixels[1](detail))
         narrow = self.narrow(middle + F.relu(self.middle[1](middle))).permute(0, 3, 1, 2)
         narrow = F.interpolate(narrow, scale_factor=2, mode="bilinear").permute(0, 2, 3, 1)
         narrow = narrow + self.marks(fine)
         hidden = F.relu(self.fine[0](F.relu(narrow + detail)))
-        return unfolded(self.logits(narrow + F.relu(self.fine[1](hidden))))[..., 0]
+        return pixel_shuffle(self.logits(narrow + F.relu(self.fine[1](hidden))))[..., 0]
 
 
 class Muon(torch.optim.Optimizer):
     """Momentum, made orthogonal by Newton-Schulz steps (Jordan et al. 2024).
 
-    torch's own works in bfloat16, which most CPUs run far too slowly, and takes no convolutions.
+    torch's own Muon uses bfloat16, which is far too slow on most CPUs, and rejects convolutions.
     """
 
     def __init__(self, matrices, lr, decay):

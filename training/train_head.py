@@ -10,60 +10,59 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from network import Head, Muon
-from prompts import KINDS, User
+from network import Muon, TorchHead
+from prompts import KINDS, SimulatedUser
 from safetensors.numpy import save
 from torch.nn import functional as F
 from tqdm import trange
-from views import Example, all_examples
+from views import TrainingView, all_examples
 
-from segkit._models.dino.backbone import DESCRIPTION
+from segkit._models.dino.backbone import FEATURES
 from segkit._models.dino.prompt_encoder import PatchSimilarity, encode_prompt
 from segkit._models.dino.weights import HEAD
 
 STEPS, BATCH = 3600, 6
-# How often each kind of prompt is given, to a salient object and in a collage.
-ODDS = {True: (0.45, 0.2, 0.2, 0.15), False: (0, 0.25, 0.5, 0.25)}
-# The share of the description's channels that each batch does without.
-DROPPED = 0.2
+# How often each of the KINDS of prompt is given: for a salient object (True), and in a collage.
+FREQUENCIES = {True: (0.45, 0.2, 0.2, 0.15), False: (0, 0.25, 0.5, 0.25)}
+# The fraction of the backbone's feature channels that is dropped in each batch.
+DROPOUT = 0.2
 
 
-def user_of(example, rng):
-    """Choose the object that is meant, and how it is pointed out. Return its mask too."""
-    kind, objects = rng.choice(KINDS, p=ODDS[bool(example.is_salient)]), example.objects
+def simulate_user(example, rng):
+    """Choose a target and a prompt. Return the user, the target, and whether to correct it."""
+    kind, objects = rng.choice(KINDS, p=FREQUENCIES[bool(example.is_salient)]), example.objects
     numbers = [n for n in range(1, objects.max() + 1) if (objects == n).mean() > 0.002]
     if (
         kind == "none"
         or not numbers
         or (example.is_salient and kind != "clicks" and rng.random() < 0.3)
     ):
-        wanted = objects > 0
+        target = objects > 0
     else:
-        wanted = np.isin(objects, rng.choice(numbers, 1 + (kind != "box" and rng.random() < 0.15)))
-    others = (objects > 0) & ~wanted
-    user = User.who_gives(kind, wanted[::2, ::2], others[::2, ::2], rng)
-    # An object is meant only if it is pointed at.
+        target = np.isin(objects, rng.choice(numbers, 1 + (kind != "box" and rng.random() < 0.15)))
+    others = (objects > 0) & ~target
+    user = SimulatedUser.with_prompt(kind, target[::2, ::2], others[::2, ::2], rng)
+    # Every target object must have a click or a stroke on it.
     if kind in ("clicks", "strokes"):
         for number in np.unique(objects[::2, ::2][user.truth]):
             if not user.inside[piece := objects[::2, ::2] == number].any():
-                user.inside |= User.who_gives(kind, piece, others[::2, ::2], rng).inside
-    # Among several labels, one is the background.
+                user.inside |= SimulatedUser.with_prompt(kind, piece, others[::2, ::2], rng).inside
+    # With several labels, one of them is the background, so sometimes that is the target.
     if kind == "strokes" and user.outside.any() and rng.random() < 0.12:
-        return User(~user.truth, user.outside, user.inside), ~wanted, True
-    return user, wanted, kind in ("clicks", "strokes") or rng.random() < 0.3
+        return SimulatedUser(~user.truth, user.outside, user.inside), ~target, True
+    return user, target, kind in ("clicks", "strokes") or rng.random() < 0.3
 
 
 def loss_of(logits, truth):
-    """Add cross-entropy, weighted towards the outline, to the soft IoU's shortfall."""
+    """Return the cross-entropy, weighted towards the outline, plus the soft IoU loss."""
     with torch.no_grad():
-        blurred = F.interpolate(F.avg_pool2d(truth[:, None], 4), truth.shape[1:], mode="bilinear")[
-            :, 0
-        ]
+        pooled = F.avg_pool2d(truth[:, None], 4)
+        blurred = F.interpolate(pooled, truth.shape[1:], mode="bilinear")[:, 0]
         weights = 1 + 8 * blurred * (1 - blurred)
     entropy = F.binary_cross_entropy_with_logits(logits, truth, weights)
-    belief = logits.sigmoid()
-    shared = (belief * truth).sum((1, 2))
-    return entropy + (1 - (shared + 1) / ((belief + truth).sum((1, 2)) - shared + 1)).mean()
+    probability = logits.sigmoid()
+    shared = (probability * truth).sum((1, 2))
+    return entropy + (1 - (shared + 1) / ((probability + truth).sum((1, 2)) - shared + 1)).mean()
 
 
 def stacked(arrays):
@@ -71,43 +70,43 @@ def stacked(arrays):
 
 
 def step(head, batch, means, deviations, rng):
-    if rng.random() < 0.5:  # Nearly what the backbone would say of the mirrored image.
-        batch = [Example(*(values[:, ::-1] for values in one[:3]), one.is_salient) for one in batch]
-    descriptions = stacked([example.description for example in batch])
-    likenesses = [PatchSimilarity.of(description.numpy()) for description in descriptions]
-    kin = stacked([likeness.kin for likeness in likenesses])
-    kept = torch.from_numpy(rng.random(len(means)) > DROPPED) / (1 - DROPPED)
+    if rng.random() < 0.5:  # Mirrored features approximate those of the mirrored image.
+        batch = [TrainingView(*(x[:, ::-1] for x in one[:3]), one.is_salient) for one in batch]
+    features = stacked([example.features for example in batch])
+    similarities = [PatchSimilarity.of(one.numpy()) for one in features]
+    affinity = stacked([similarity.affinity for similarity in similarities])
+    kept = torch.from_numpy(rng.random(len(means)) > DROPOUT) / (1 - DROPOUT)
     weight = head.tokens.weight * kept / deviations
-    tokens = F.linear(descriptions, weight, head.tokens.bias - weight @ means)
+    tokens = F.linear(features, weight, head.tokens.bias - weight @ means)
 
-    users, truths, would_correct = zip(*(user_of(example, rng) for example in batch), strict=True)
+    users, truths, corrects = zip(*(simulate_user(example, rng) for example in batch), strict=True)
 
-    def cues(n):
-        return encode_prompt(likenesses[n], users[n].inside, users[n].outside, users[n].box)
+    def encode(n):
+        return encode_prompt(similarities[n], users[n].inside, users[n].outside, users[n].box)
 
-    given = [cues(n) for n in range(len(batch))]
-    correcting = np.flatnonzero(would_correct)
+    given = [encode(n) for n in range(len(batch))]
+    correcting = np.flatnonzero(corrects)
     while len(correcting := correcting[rng.random(len(correcting)) < 0.55]):
         with torch.no_grad():
             coarse = stacked([given[n].coarse for n in correcting])
-            masks = head.think(tokens[correcting], kin[correcting], coarse)[1].numpy() > 0
-        for n, mask in zip(correcting, masks, strict=True):
+            _, auxiliary = head.decode_patches(tokens[correcting], affinity[correcting], coarse)
+        for n, mask in zip(correcting, auxiliary.numpy() > 0, strict=True):
             users[n].correct(mask, rng)
-            given[n] = cues(n)
+            given[n] = encode(n)
 
     coarse, fine = map(stacked, zip(*given, strict=True))
-    state, rough = head.think(tokens, kin, coarse)
-    logits = head.draw(state, stacked([example.pixels for example in batch]), fine)
+    state, auxiliary = head.decode_patches(tokens, affinity, coarse)
+    logits = head.decode_pixels(state, stacked([example.pixels for example in batch]), fine)
     truth = stacked(truths)
-    return loss_of(logits, truth) + 0.5 * loss_of(rough, F.avg_pool2d(truth, 2))
+    return loss_of(logits, truth) + 0.5 * loss_of(auxiliary, F.avg_pool2d(truth, 2))
 
 
 def train(examples, steps):
     torch.set_num_threads(1)
     torch.manual_seed(0)
     torch.set_flush_denormal(True)
-    rng, head = np.random.default_rng(0), Head().to(memory_format=torch.channels_last)
-    sample = stacked([one.description.reshape(-1, DESCRIPTION)[:576:3] for one in examples[::20]])
+    rng, head = np.random.default_rng(0), TorchHead().to(memory_format=torch.channels_last)
+    sample = stacked([one.features.reshape(-1, FEATURES)[:576:3] for one in examples[::20]])
     means, deviations = sample.mean((0, 1)), sample.std((0, 1))
     by_grid = defaultdict(list)
     for example in examples:
@@ -136,8 +135,8 @@ def train(examples, steps):
 
 
 def exported(head, means, deviations):
-    """Fold the description's scaling into the first layer, and halve the precision."""
-    weights = {name: value for name, value in head.state_dict().items() if "rough" not in name}
+    """Fold the feature normalisation into the first layer, and convert to half precision."""
+    weights = {name: value for name, value in head.state_dict().items() if "auxiliary" not in name}
     weights["tokens.weight"] = weights["tokens.weight"] / deviations
     weights["tokens.bias"] = weights["tokens.bias"] - weights["tokens.weight"] @ means
     return {name: value.contiguous().half().numpy() for name, value in weights.items()}

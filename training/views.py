@@ -1,4 +1,4 @@
-"""Views of each photograph of duts-train, with the backbone's description of each."""
+"""Make the head's training data: augmented views of duts-train, with their DINOv2 features."""
 
 from pathlib import Path
 from typing import NamedTuple
@@ -9,7 +9,7 @@ from scipy import ndimage
 from tqdm import trange
 
 from segkit._models.dino.backbone import PATCH, Backbone
-from segkit._models.dino.head import DETAIL
+from segkit._models.dino.head import PIXELS
 from segkit._models.dino.weights import load_backbone
 from segkit._models.registry import MODELS
 
@@ -19,8 +19,8 @@ VIEWS = "whole", "close", "collage", "shape"
 LANCZOS, NEAREST = Image.Resampling.LANCZOS, Image.Resampling.NEAREST
 
 
-class Example(NamedTuple):
-    description: np.ndarray
+class TrainingView(NamedTuple):
+    features: np.ndarray
     pixels: np.ndarray
     # Each object has its own number, from 1.
     objects: np.ndarray
@@ -28,38 +28,38 @@ class Example(NamedTuple):
     is_salient: bool
 
 
-def all_examples(folder: Path, cache: Path | None) -> list[Example]:
+def all_examples(folder: Path, cache: Path | None) -> list[TrainingView]:
     backbone = load_backbone(MODELS["dino"].checkpoint)
     photographs, examples = sorted((folder / "images").iterdir()), []
     for number in trange(len(photographs), desc="examples", mininterval=10):
         for view in VIEWS[: 3 + (number % 4 == 0)]:
             path = cache and cache / f"{view}-{number}.npz"
             if path and path.exists():
-                examples.append(Example(**np.load(path)))
+                examples.append(TrainingView(**np.load(path)))
                 continue
             examples.append(_make(backbone, photographs, view, number))
             if path:
                 cache.mkdir(parents=True, exist_ok=True)
                 np.savez(path, **examples[-1]._asdict())
-    # With little backdrop left, nobody could say which part is the thing.
+    # With so little background, it is ambiguous which part is the object.
     return [one for one in examples if np.mean(one.objects > 0) < 0.7]
 
 
-def _make(backbone: Backbone, photographs: list[Path], view: str, number: int) -> Example:
+def _make(backbone: Backbone, photographs: list[Path], view: str, number: int) -> TrainingView:
     """Make one example. It depends only on its view and number."""
     rng = np.random.default_rng([VIEWS.index(view), number])
     image, objects = _read(photographs[number])
     is_salient = True
     if view == "close":
         image, objects = _close_up(image, objects, rng)
-        image = _relit(image, rng)
+        image = _colour_jitter(image, rng)
     elif view == "shape":
-        image, objects = _in_a_studio(*_swatch(image, rng), rng, largest=1.25)
+        image, objects = _on_plain_background(*_synthetic_object(image, rng), rng, largest=1.25)
     elif view == "collage" and rng.random() < 0.15:
-        image, objects = _in_a_studio(image, objects, rng)
+        image, objects = _on_plain_background(image, objects, rng)
     elif view == "collage":
         others = [photographs[n] for n in rng.integers(len(photographs), size=rng.integers(1, 4))]
-        if rng.random() < 0.35:  # A twin, which only its place tells apart.
+        if rng.random() < 0.35:  # A copy that differs only in position.
             others[0] = photographs[number]
         for other in others:
             _paste(image, objects, *_read(other), rng.uniform(0.2, 0.7), rng)
@@ -67,21 +67,21 @@ def _make(backbone: Backbone, photographs: list[Path], view: str, number: int) -
 
     shape = np.log(image.height / image.width)
     grid = np.array(min(GRIDS, key=lambda grid: abs(np.log(grid[0] / grid[1]) - shape)))
-    large, small = (tuple(grid[::-1] * side) for side in (PATCH, DETAIL))
-    description = backbone.describe(np.array(image.resize(large, LANCZOS)))
+    large, small = (tuple(grid[::-1] * side) for side in (PATCH, PIXELS))
+    features = backbone.embed(np.array(image.resize(large, LANCZOS)))
     numbers = np.array(Image.fromarray(objects).resize(small, NEAREST))
     pixels = np.array(image.resize(small, LANCZOS))
-    return Example(description.astype(np.float16), pixels, numbers, is_salient)
+    return TrainingView(features.astype(np.float16), pixels, numbers, is_salient)
 
 
 def _read(path: Path) -> tuple[Image.Image, np.ndarray]:
-    """Number the truth's pieces. A small one belongs to the nearest large one."""
+    """Label the components of the true mask. Small ones join the nearest large one."""
     truth = np.array(Image.open(path.parents[1] / "truth" / f"{path.stem}.png")) > 127
-    pieces, _ = ndimage.label(truth, np.ones((3, 3)))
-    sizes = np.bincount(pieces[truth], minlength=1)
-    large = truth & (sizes >= 0.15 * sizes.max())[pieces]
+    components, _ = ndimage.label(truth, np.ones((3, 3)))
+    sizes = np.bincount(components[truth], minlength=1)
+    large = truth & (sizes >= 0.15 * sizes.max())[components]
     nearest = ndimage.distance_transform_edt(~large, return_distances=False, return_indices=True)
-    numbers = np.unique(pieces[tuple(nearest)], return_inverse=True)[1].reshape(truth.shape) + 1
+    numbers = np.unique(components[tuple(nearest)], return_inverse=True)[1].reshape(truth.shape) + 1
     return Image.open(path).convert("RGB"), (numbers * truth).astype(np.uint8)
 
 
@@ -97,15 +97,15 @@ def _close_up(image, objects, rng):
     return mirrored, objects[top:bottom, left:right][:, ::-1].copy()
 
 
-def _relit(image, rng):
+def _colour_jitter(image, rng):
     image = ImageEnhance.Color(image).enhance(0 if rng.random() < 0.12 else rng.uniform(0.6, 1.3))
     image = ImageEnhance.Contrast(image).enhance(rng.uniform(0.7, 1.2))
     return ImageEnhance.Brightness(image).enhance(rng.uniform(0.7, 1.2))
 
 
-def _paste(image, objects, source, its_objects, size, rng):
-    """Paste a photograph's objects as one more, in place. It may go behind those that are there."""
-    alpha = Image.fromarray(np.uint8(255) * (its_objects > 0))
+def _paste(image, objects, source, labels, size, rng):
+    """Paste a photograph's objects as one new object, in place. It may go behind the others."""
+    alpha = Image.fromarray(np.uint8(255) * (labels > 0))
     piece = Image.merge("RGBA", (*source.split(), alpha)).crop(alpha.getbbox())
     if rng.random() < 0.5:
         piece = piece.transpose(Image.Transpose.FLIP_LEFT_RIGHT)
@@ -114,25 +114,25 @@ def _paste(image, objects, source, its_objects, size, rng):
     corner = rng.uniform(-0.05, 1.05, 2) * np.subtract(image.size, piece.size)
     layer = Image.new("RGBA", image.size)
     layer.paste(piece, tuple(corner.astype(int)))
-    cover = np.array(layer.getchannel("A"))
+    opacity = np.array(layer.getchannel("A"))
     if objects.any() and rng.random() < 0.5:
-        cover[objects > 0] = 0
-    image.paste(layer.convert("RGB"), mask=Image.fromarray(cover))
-    objects[cover > 127] = objects.max() + 1
+        opacity[objects > 0] = 0
+    image.paste(layer.convert("RGB"), mask=Image.fromarray(opacity))
+    objects[opacity > 127] = objects.max() + 1
 
 
-def _swatch(image, rng):
-    """Cut a made-up thing from any part of a photograph, as a product need not look familiar."""
+def _synthetic_object(image, rng):
+    """Cut a random shape from part of a photograph, because products can look unfamiliar."""
     size = np.array(image.size)
     extent = size * rng.choice([0.03, 0.1, 0.3, 0.6])
     corner = rng.random(2) * (size - extent)
-    cloth = image.resize(image.size, LANCZOS, (*corner, *(corner + extent)))
-    if rng.random() < 0.3:  # Fine weave.
-        tile = np.array(cloth.reduce(int(rng.integers(4, 12))))
+    texture = image.resize(image.size, LANCZOS, (*corner, *(corner + extent)))
+    if rng.random() < 0.3:  # A fine, repeating texture.
+        tile = np.array(texture.reduce(int(rng.integers(4, 12))))
         margins = [(0, image.height - len(tile)), (0, image.width - tile.shape[1]), (0, 0)]
-        cloth = Image.fromarray(np.pad(tile, margins, "symmetric"))
+        texture = Image.fromarray(np.pad(tile, margins, "symmetric"))
     outline = Image.new("L", image.size)
-    pens = ImageDraw.Draw(outline), ImageDraw.Draw(cloth)
+    pens = ImageDraw.Draw(outline), ImageDraw.Draw(texture)
     for part in range(rng.integers(1, 4)):
         centre, radii = size * rng.uniform(0.35, 0.65, 2), size * rng.uniform(0.1, 0.35, 2)
         bounds, paint = (*(centre - radii), *(centre + radii)), tuple(rng.integers(0, 256, 3))
@@ -143,25 +143,25 @@ def _swatch(image, rng):
         is_hollow, is_painted = rng.random() < 0.25, part and rng.random() < 0.5
         for pen, ink in zip(pens[: 1 + is_painted], (1, paint), strict=False):
             getattr(pen, kind)(place, None if is_hollow else ink, ink, int(width))
-    return cloth, np.array(outline)
+    return texture, np.array(outline)
 
 
-def _in_a_studio(source, its_objects, rng, largest=0.95):
-    """Put the objects on a plain backdrop, with a soft shadow, and perhaps with holes in them."""
+def _on_plain_background(source, labels, rng, largest=0.95):
+    """Put the objects on a plain background, with a soft shadow and sometimes with holes."""
     holes = Image.new("1", source.size)
-    inside = np.argwhere(its_objects)
+    inside = np.argwhere(labels)
     for row, column in inside[rng.integers(len(inside), size=rng.integers(0, 3))]:
         down, across = rng.uniform(0.04, 0.25, 2) * len(inside) ** 0.5
         ImageDraw.Draw(holes).ellipse((column - across, row - down, column + across, row + down), 1)
     tint = rng.uniform(0, 255, 3) if rng.random() < 0.3 else rng.uniform(190, 270) * np.ones(3)
-    lamp = np.linspace(1, rng.uniform(0.85, 1), source.height)[:, None, None]
-    objects = np.zeros(its_objects.shape, np.uint8)
+    lighting = np.linspace(1, rng.uniform(0.85, 1), source.height)[:, None, None]
+    objects = np.zeros(labels.shape, np.uint8)
     subject = Image.new("RGB", source.size)
-    _paste(subject, objects, source, its_objects * ~np.array(holes), rng.uniform(0.5, largest), rng)
-    cover = Image.fromarray(np.uint8(255) * objects)
-    shadow = np.array(cover.filter(ImageFilter.GaussianBlur(rng.uniform(3, 12)))) / 255
+    _paste(subject, objects, source, labels * ~np.array(holes), rng.uniform(0.5, largest), rng)
+    opacity = Image.fromarray(np.uint8(255) * objects)
+    shadow = np.array(opacity.filter(ImageFilter.GaussianBlur(rng.uniform(3, 12)))) / 255
     shadow = ndimage.shift(shadow, rng.uniform((0, -15), (20, 15)), order=0) * rng.uniform(0, 0.5)
-    backdrop = tint * lamp * (1 - shadow[..., None]) + rng.normal(0, 1, (*objects.shape, 3))
-    image = Image.fromarray(backdrop.clip(0, 255).astype(np.uint8))
-    image.paste(subject, mask=cover.filter(ImageFilter.GaussianBlur(0.5)))
+    background = tint * lighting * (1 - shadow[..., None]) + rng.normal(0, 1, (*objects.shape, 3))
+    image = Image.fromarray(background.clip(0, 255).astype(np.uint8))
+    image.paste(subject, mask=opacity.filter(ImageFilter.GaussianBlur(0.5)))
     return image, objects

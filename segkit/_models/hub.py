@@ -1,18 +1,18 @@
-"""The files of a checkpoint, from a folder or from the Hugging Face hub."""
+"""Find the files of a model checkpoint, in a local folder or on the Hugging Face hub."""
 
 import errno
 from pathlib import Path
 
 
 def file_of(checkpoint: str, name: str) -> Path | None:
-    """Find a file, and download it if need be. Return None if the checkpoint has no such file."""
+    """Return a file's path, downloading it if needed, or None if the checkpoint lacks it."""
     if (folder := Path(checkpoint).expanduser()).exists() or folder.is_absolute():
         return folder / name if (folder / name).is_file() else None
 
     from huggingface_hub import errors, hf_hub_download, try_to_load_from_cache
 
     try:
-        # Once it is here, or known not to exist, there is no need to wait for the hub.
+        # If the file is cached, or is known not to exist, do not wait for the hub.
         if (cached := try_to_load_from_cache(checkpoint, name)) is not None:
             return Path(cached) if isinstance(cached, str) else None
         return Path(hf_hub_download(checkpoint, name))

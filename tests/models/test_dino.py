@@ -1,4 +1,4 @@
-"""The real backbone, which is downloaded once if SEGKIT_DOWNLOAD is set, and the real head."""
+"""Test model="dino" with its real weights, which are downloaded if SEGKIT_DOWNLOAD is set."""
 
 import errno
 import json
@@ -30,7 +30,10 @@ from segkit._models.dino.prompt_encoder import PatchSimilarity, encode_prompt
 ROOT = Path(__file__).parents[2]
 NAME = "facebook/dinov2-small"
 # Face, hair, suit and a black badge; then the flag, the wall and the model shuttle.
-HERS, NOT_HERS = ([120, 45, 350, 380], [225, 220, 180, 170]), ([100, 60, 120], [50, 330, 420])
+ON_PERSON, OFF_PERSON = (
+    ([120, 45, 350, 380], [225, 220, 180, 170]),
+    ([100, 60, 120], [50, 330, 420]),
+)
 
 
 @pytest.fixture(scope="module")
@@ -39,11 +42,9 @@ def astronaut(dino):
 
 
 @pytest.fixture
-def glances(monkeypatch):
-    seen, describe = [], backbone.Backbone.describe
-    monkeypatch.setattr(
-        backbone.Backbone, "describe", lambda *both: seen.append(1) or describe(*both)
-    )
+def backbone_calls(monkeypatch):
+    seen, embed = [], backbone.Backbone.embed
+    monkeypatch.setattr(backbone.Backbone, "embed", lambda *both: seen.append(1) or embed(*both))
     return seen
 
 
@@ -57,7 +58,7 @@ def run(script, **environment):
 
 @pytest.mark.parametrize("shape", [(224, 308), (518, 518), (560, 98)])
 @pytest.mark.parametrize(("gelu", "error"), [("gelu_pytorch_tanh", 1e-4), ("gelu", 1e-2)])
-def test_the_backbone_is_that_of_transformers(dino, shape, gelu, error):
+def test_backbone_matches_transformers(dino, shape, gelu, error):
     transformers = pytest.importorskip("transformers", reason="needs the sam extra")
     import torch
 
@@ -71,28 +72,30 @@ def test_the_backbone_is_that_of_transformers(dino, shape, gelu, error):
         theirs = model(batch, output_hidden_states=True, output_attentions=True)
         tokens = [model.layernorm(theirs.hidden_states[n])[0, 1:] for n in (3, 6, 9, 12)]
     attention = np.vstack([layer[0, :, 0, 1:] for layer in theirs.attentions[-3:]]).T
-    wanted = np.hstack([*tokens, np.log(attention * (len(attention) + 1) + 0.01)])
-    errors = weights.load(NAME)[0].describe(image).reshape(wanted.shape) - wanted
-    # The values spread by about 2.5. Only the approximation of GELU makes more than rounding.
+    expected = np.hstack([*tokens, np.log(attention * (len(attention) + 1) + 0.01)])
+    errors = weights.load(NAME)[0].embed(image).reshape(expected.shape) - expected
+    # The values' standard deviation is about 2.5. Only approximating GELU adds more than rounding.
     assert np.abs(errors).mean() < error
     assert np.abs(errors).max() < 100 * error
 
 
-def test_the_head_is_the_one_that_was_trained():
+def test_numpy_head_matches_the_torch_head():
     torch = pytest.importorskip("torch", reason="needs the sam extra")
-    trained = runpy.run_path(str(ROOT / "training" / "network.py"))["Head"]()
+    trained = runpy.run_path(str(ROOT / "training" / "network.py"))["TorchHead"]()
     stored = load_file(weights.HEAD)
     report = trained.load_state_dict({k: torch.tensor(v) for k, v in stored.items()}, strict=False)
-    assert (report.missing_keys, report.unexpected_keys) == (["rough.weight", "rough.bias"], [])
+    assert report.missing_keys == ["auxiliary.weight", "auxiliary.bias"]
+    assert not report.unexpected_keys
     rng = np.random.default_rng(0)
-    description = rng.normal(size=(9, 11, backbone.DESCRIPTION)).astype(np.float32)
-    pixels, marks = rng.integers(0, 256, (72, 88, 3), np.uint8), rng.random((2, 36, 44)) < 0.01
-    likeness, head = PatchSimilarity.of(description), Head(stored)
-    cues = encode_prompt(likeness, *marks, np.array([[0.1, 0.2], [0.8, 0.9]]))
-    ours = head.logits(head.see(description, pixels), likeness.kin, cues)
-    given = (torch.tensor(x)[None].float() for x in (description, likeness.kin, *cues, pixels))
-    tokens, kin, coarse, fine, image = given
-    theirs = trained.draw(trained.think(trained.tokens(tokens), kin, coarse)[0], image, fine)
+    features = rng.normal(size=(9, 11, backbone.FEATURES)).astype(np.float32)
+    pixels, seeds = rng.integers(0, 256, (72, 88, 3), np.uint8), rng.random((2, 36, 44)) < 0.01
+    similarity, head = PatchSimilarity.of(features), Head(stored)
+    cues = encode_prompt(similarity, *seeds, np.array([[0.1, 0.2], [0.8, 0.9]]))
+    ours = head.logits(head.encode(features, pixels), similarity.affinity, cues)
+    given = (torch.tensor(x)[None].float() for x in (features, similarity.affinity, *cues, pixels))
+    tokens, affinity, coarse, fine, image = given
+    state, _ = trained.decode_patches(trained.tokens(tokens), affinity, coarse)
+    theirs = trained.decode_pixels(state, image, fine)
     np.testing.assert_allclose(ours, theirs[0].detach().numpy(), atol=2e-3)
 
 
@@ -121,7 +124,7 @@ def test_a_full_disk(monkeypatch):
         segkit.segment(disc()[0], model="dino", checkpoint="someone/not-fetched-yet")
 
 
-def test_folders_that_hold_something_else():
+def test_folders_without_the_right_weights_are_refused():
     for name in ("empty", "other", "damaged"):
         Path(name).mkdir()
     save_file({"weight": np.zeros(3, np.float32)}, "other/model.safetensors")
@@ -135,7 +138,7 @@ def test_folders_that_hold_something_else():
             segkit.segment(disc()[0], model="dino", checkpoint=name)
 
 
-def test_a_folder_serves_offline_and_one_changed_weight_is_refused(dino):
+def test_a_local_copy_works_offline_unless_a_weight_is_changed(dino):
     Path("copy").mkdir()
     shutil.copy(dino, "copy/model.safetensors")
     script = """
@@ -169,53 +172,53 @@ def test_a_volume_and_many_bands_are_refused(image, axis, cause):
 )
 def test_a_portrait_keeps_its_head_and_has_no_holes(astronaut, prompt):
     result = astronaut.segment(**prompt)
-    assert result.mask[HERS].all()
-    assert not result.mask[NOT_HERS].any()
+    assert result.mask[ON_PERSON].all()
+    assert not result.mask[OFF_PERSON].any()
     assert result.lower_bound <= result.energy == result.problem.energy(result.mask)
     assert 0.7 < result.confidence <= 1
 
 
-def test_seeds_that_make_no_sense_are_obeyed(astronaut):
+def test_arbitrary_seeds_are_obeyed(astronaut):
     seeds = np.zeros((512, 512), np.uint8)
     seeds[100, 30:360], seeds[110, 30:360] = 1, 2
     seeds[200:500:40, 40:360:40] = np.random.default_rng(0).integers(1, 3, (8, 8))
     assert (astronaut.segment(seeds=seeds).mask == (seeds == 1))[seeds > 0].all()
 
 
-def test_a_click_chooses_between_twins(dino):
+def test_a_click_selects_one_of_two_identical_objects(dino):
     cup = samples.coffee()[::2, ::2]
-    twins = segkit.Segmenter(np.hstack([cup, cup]), model="dino")
-    for meant, other in ((150, 450), (450, 150)):
-        mask = twins.segment(points=[(110, meant)]).mask
-        assert mask[100:120, meant - 10 : meant + 10].all()
+    segmenter = segkit.Segmenter(np.hstack([cup, cup]), model="dino")
+    for clicked, other in ((150, 450), (450, 150)):
+        mask = segmenter.segment(points=[(110, clicked)]).mask
+        assert mask[100:120, clicked - 10 : clicked + 10].all()
         assert not mask[:, other - 80 : other + 80].any()
 
 
-def test_a_click_takes_one_coin(dino):
+def test_a_click_selects_one_coin(dino):
     mask = segkit.segment(samples.coins(), model="dino", points=[(45, 335)]).mask
     assert iou(mask, ellipse(mask.shape, (44, 334), (28, 30))) > 0.9
 
 
-def test_a_further_click_needs_no_glance_and_forgets_the_last(dino, glances):
+def test_a_new_prompt_reuses_the_embedding_but_not_the_last_prompt(dino, backbone_calls):
     segmenter = segkit.Segmenter(samples.coffee(), model="dino")
     segmenter.segment(box=(10, 60, 400, 500), background_points=[(300, 150)])
-    count = len(glances)
+    count = len(backbone_calls)
     again = pickle.loads(pickle.dumps(segmenter)).segment(box=(10, 60, 400, 500))
-    assert len(glances) == count
+    assert len(backbone_calls) == count
     fresh = segkit.segment(samples.coffee(), model="dino", box=(10, 60, 400, 500))
     assert (again.energy, again.confidence) == (fresh.energy, fresh.confidence)
 
 
-def test_grey_deep_and_large_images(astronaut):
+def test_16_bit_grey_and_large_images(astronaut):
     box = np.array([15, 20, 512, 370])
-    wanted = astronaut.segment(box=box).mask
+    expected = astronaut.segment(box=box).mask
     grey = (color.rgb2gray(samples.astronaut()) * 65535).astype(np.uint16)
-    assert iou(segkit.segment(grey, model="dino", box=box).mask, wanted) > 0.88
+    assert iou(segkit.segment(grey, model="dino", box=box).mask, expected) > 0.88
     large = segkit.segment(
         Image.fromarray(samples.astronaut()).resize((2560, 2560)), model="dino", box=5 * box
     )
     assert large.open_share < 0.1 < large.confidence
-    assert iou(large.mask[2::5, 2::5], wanted) > 0.93
+    assert iou(large.mask[2::5, 2::5], expected) > 0.93
 
 
 @pytest.mark.parametrize("shape", [(1, 2), (3, 400), (40, 1)])
@@ -231,7 +234,7 @@ def drawn(draw):
 
 
 SQUIGGLE = [(40 + 3.2 * t + 20 * np.cos(t), 150 + 50 * np.sin(t)) for t in np.arange(0, 100, 0.2)]
-ON_A_BACKDROP = {
+ON_PLAIN_BACKGROUND = {
     "signature": drawn(lambda pen: pen.line(SQUIGGLE[:200], 1, 2)),
     "thin ring": drawn(lambda pen: pen.ellipse((100, 50, 300, 250), None, 1, 7)),
     "bangle": drawn(lambda pen: pen.ellipse((90, 40, 310, 260), None, 1, 40)),
@@ -239,26 +242,26 @@ ON_A_BACKDROP = {
     "radio": drawn(
         lambda pen: (pen.rectangle((110, 110, 260, 250), 1), pen.line((150, 110, 90, 10), 1, 3))
     ),
-    "off the frame": ellipse((300, 400), (230, 310), (150, 170)),
+    "past the border": ellipse((300, 400), (230, 310), (150, 170)),
 }
 
 
 @pytest.mark.parametrize("texture", [0, 25])
-@pytest.mark.parametrize("name", ON_A_BACKDROP)
-def test_a_plain_backdrop_is_as_good_as_with_colour(dino, name, texture):
-    truth = ON_A_BACKDROP[name]
-    weave = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=truth.shape), 4)[..., None]
-    image = paint(truth, (60, 80, 150) + texture * weave / weave.std(), (240, 240, 236))
+@pytest.mark.parametrize("name", ON_PLAIN_BACKGROUND)
+def test_it_matches_the_colour_model_on_a_plain_background(dino, name, texture):
+    truth = ON_PLAIN_BACKGROUND[name]
+    noise = ndimage.gaussian_filter(np.random.default_rng(1).normal(size=truth.shape), 4)[..., None]
+    image = paint(truth, (60, 80, 150) + texture * noise / noise.std(), (240, 240, 236))
     learned, colour = (segkit.segment(image, model=model).mask for model in ("dino", "colour"))
     assert boundary_iou(learned, 255 * truth) >= boundary_iou(colour, 255 * truth) - 0.02
 
 
-def test_several_labels_take_one_glance(dino, glances):
+def test_several_labels_run_the_backbone_once(dino, backbone_calls):
     seeds = np.zeros((512, 512), int)
     seeds[20:220, 325], seeds[30:175, 224], seeds[330, 50:290], seeds[370:500, 400] = 1, 2, 3, 4
     result = segkit.partition(samples.astronaut(), seeds=seeds, model="dino")
     assert result.labels[[60, 120, 400, 440], [130, 200, 150, 340]].tolist() == [1, 2, 3, 4]
-    assert (len(glances), result.confidence) == (1, None)
+    assert (len(backbone_calls), result.confidence) == (1, None)
 
 
 @pytest.mark.parametrize(
@@ -275,7 +278,7 @@ def test_mean_iou(dino, data, dataset, kind, step, floor):
 # ---- The command and the editor
 
 
-def test_a_batch_names_its_doubts_and_the_editor_starts_there(dino, no_window, capsys):
+def test_batch_and_editor_put_the_least_confident_image_first(dino, no_window, capsys):
     Path("in").mkdir()
     Image.fromarray(samples.coffee()[::2, ::2]).save("in/a.png")
     Image.fromarray(samples.gravel()[:200, :260]).save("in/b.tif")

@@ -1,1 +1,1 @@
-"""The small learned model: the features of DINOv2, and a head that reads them with a prompt."""
+"""The small learned model: frozen DINOv2 features, and a trained head that takes a prompt."""

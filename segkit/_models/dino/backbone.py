@@ -1,4 +1,4 @@
-"""DINOv2-small in NumPy: a plain vision transformer (Oquab et al., TMLR 2024)."""
+"""The DINOv2-small vision transformer (Oquab et al., TMLR 2024), implemented in NumPy."""
 
 from collections.abc import Iterator, Mapping
 
@@ -8,31 +8,32 @@ from ..._core.arrays import Array, Floats, Shape
 
 PATCH, WIDTH = 14, 384
 _LAYERS, _HEADS = 12, 6
-# The head reads the tokens after these layers, and what the class token attends to in those.
-_READ, _WATCHED = (3, 6, 9, 12), (10, 11, 12)
-# ImageNet's, by which it was trained.
+# The layers whose patch tokens, and whose attention from the class token, are the features.
+_TOKEN_LAYERS, _ATTENTION_LAYERS = (3, 6, 9, 12), (10, 11, 12)
+FEATURES = len(_TOKEN_LAYERS) * WIDTH + len(_ATTENTION_LAYERS) * _HEADS
+# The ImageNet statistics, with which the network was trained.
 _MEAN, _DEVIATION = np.array([(123.675, 116.28, 103.53), (58.395, 57.12, 57.375)], np.float32)
 
 
 class Backbone:
-    """The network, from weights that are named as transformers names them."""
+    """The network. Its weights have the names that transformers uses."""
 
     def __init__(self, weights: Mapping[str, Floats]) -> None:
         self._weights = weights
 
-    def describe(self, image: Array) -> Floats:
-        """Describe each patch of 8-bit RGB, by the tokens of four layers and then the attention."""
+    def embed(self, image: Array) -> Floats:
+        """Return the features of each patch of an 8-bit RGB image: tokens, and then attention."""
         tokens, attention = [], []
         for number, (state, attended) in enumerate(self.layers(image), start=1):
-            if number in _READ:
+            if number in _TOKEN_LAYERS:
                 tokens.append(self._norm("layernorm", state[1:]))
-            if number in _WATCHED:
+            if number in _ATTENTION_LAYERS:
                 attention.append(np.log(attended[1:] * len(state) + 0.01))
-        return np.hstack(tokens + attention).reshape(len(image) // PATCH, -1, DESCRIPTION)
+        return np.hstack(tokens + attention).reshape(len(image) // PATCH, -1, FEATURES)
 
     def layers(self, image: Array) -> Iterator[tuple[Floats, Floats]]:
         """Yield the tokens after each layer, and each head's attention from the class token."""
-        tokens = self._embed(image)
+        tokens = self._patch_tokens(image)
         for number in range(_LAYERS):
             layer = f"encoder.layer.{number}"
             mixed, attended = self._attend(layer, self._norm(f"{layer}.norm1", tokens))
@@ -42,14 +43,14 @@ class Backbone:
             tokens += self._linear(f"{layer}.mlp.fc2", hidden) * scale
             yield tokens, attended
 
-    def _embed(self, image: Array) -> Floats:
+    def _patch_tokens(self, image: Array) -> Floats:
         rows, columns = grid = image.shape[0] // PATCH, image.shape[1] // PATCH
         patches = ((image - _MEAN) / _DEVIATION).reshape(rows, PATCH, columns, PATCH, 3)
         patches = patches.transpose(0, 2, 4, 1, 3).reshape(rows * columns, -1)
-        places = self._weights["embeddings.position_embeddings"][0]
+        positions = self._weights["embeddings.position_embeddings"][0]
         tokens = self._linear("embeddings.patch_embeddings.projection", patches)
-        tokens += _stretched(places[1:], grid)
-        return np.vstack([self._weights["embeddings.cls_token"][0] + places[0], tokens])
+        tokens += _interpolated(positions[1:], grid)
+        return np.vstack([self._weights["embeddings.cls_token"][0] + positions[0], tokens])
 
     def _attend(self, layer: str, tokens: Floats) -> tuple[Floats, Floats]:
         queries, keys, values = (
@@ -57,7 +58,7 @@ class Backbone:
             for name in ("query", "key", "value")
         )
         mixed, attended = [], []
-        # A head at a time, so that its scores stay in the processor's cache.
+        # One attention head at a time, so that its scores stay in the processor's cache.
         for query, key, value in zip(queries, keys, values, strict=True):
             scores = (query * (WIDTH // _HEADS) ** -0.5) @ key.T
             scores -= scores.max(axis=1, keepdims=True)
@@ -76,17 +77,13 @@ class Backbone:
         return result
 
     def _norm(self, name: str, tokens: Floats) -> Floats:
-        result = standardised(tokens)
+        result = layer_norm(tokens)
         result *= self._weights[f"{name}.weight"]
         result += self._weights[f"{name}.bias"]
         return result
 
 
-# The length of a patch's description.
-DESCRIPTION = len(_READ) * WIDTH + len(_WATCHED) * _HEADS
-
-
-def standardised(values: Floats) -> Floats:
+def layer_norm(values: Floats) -> Floats:
     """Give the last axis a mean of 0 and a variance of 1."""
     centred: Floats = values - values.mean(axis=-1, keepdims=True)
     variances = np.einsum("...i,...i", centred, centred)[..., None] / values.shape[-1]
@@ -108,13 +105,12 @@ def gelu(values: Floats) -> Floats:
     return values
 
 
-def _stretched(places: Floats, grid: Shape) -> Floats:
-    """Stretch the square of position embeddings over a grid of patches."""
-    side = round(len(places) ** 0.5)
+def _interpolated(positions: Floats, grid: Shape) -> Floats:
+    """Resize the square grid of position embeddings to a grid of patches."""
+    side = round(len(positions) ** 0.5)
     down, across = (_cubic(side, length) for length in grid)
-    rows = (down @ places.reshape(side, -1)).reshape(-1, side, WIDTH)
-    stretched: Floats = (across @ rows).reshape(-1, WIDTH)
-    return stretched
+    rows = (down @ positions.reshape(side, -1)).reshape(-1, side, WIDTH)
+    return np.asarray(across @ rows).reshape(-1, WIDTH)
 
 
 def _cubic(old: int, new: int) -> Floats:

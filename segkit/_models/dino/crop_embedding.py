@@ -1,4 +1,4 @@
-"""One pass of the backbone over a window of the image, which then answers any prompt cheaply."""
+"""The DINOv2 embedding of one crop of an image, from which any prompt is decoded cheaply."""
 
 import numpy as np
 from PIL import Image
@@ -11,7 +11,7 @@ from ..._core.prompt import Prompt
 from ..._core.resample import enlarge, shrink
 from . import params
 from .backbone import PATCH, WIDTH, Backbone
-from .head import DETAIL, Head
+from .head import PIXELS, Head
 from .prompt_encoder import CELLS, PatchSimilarity, encode_prompt
 
 
@@ -21,56 +21,52 @@ class CropEmbedding:
         (top, left), (bottom, right) = low, high = arrays.ends(window)
         self._shape: Shape = tuple((high - low).tolist())
         rows, columns = self._grid = _grid_for(self._shape)
-        part = image.crop((left, top, right, bottom))
+        crop = image.crop((left, top, right, bottom))
         large, small = (
-            np.asarray(part.resize((side * columns, side * rows), Image.Resampling.LANCZOS))
-            for side in (PATCH, DETAIL)
+            np.asarray(crop.resize((side * columns, side * rows), Image.Resampling.LANCZOS))
+            for side in (PATCH, PIXELS)
         )
-        description = backbone.describe(large)
-        # The last two layers, for a model that is fitted to them.
-        self.deepest = description[..., 2 * WIDTH : 4 * WIDTH].astype(np.float16)
-        self._likeness, self._seen = PatchSimilarity.of(description), head.see(description, small)
+        features = backbone.embed(large)
+        # The tokens of the two deepest layers, which the fitted and matching models use.
+        self.deepest = features[..., 2 * WIDTH : 4 * WIDTH].astype(np.float16)
+        self._similarity = PatchSimilarity.of(features)
+        self._features = head.encode(features, small)
 
     def logits(self, prompt: Prompt) -> Floats:
-        """Return the head's log odds of being object, for each pixel of the window."""
-        inside, outside = (self._cells(prompt.seeds, state) for state in (IN, OUT))
+        """Return the head's logit of being object, for each pixel of the crop."""
+        inside, outside = (self._seed_cells(prompt.seeds, state) for state in (IN, OUT))
         if prompt.probability is not None:
-            believed = self._believed(prompt.probability)
-            inside, outside = (
-                inside | _spine(believed & ~outside),
-                outside | _spine(~believed & ~inside),
-            )
+            mask = self._mask_cells(prompt.probability)
+            on, off = _strokes_inside(mask & ~outside), _strokes_inside(~mask & ~inside)
+            inside, outside = inside | on, outside | off
         box = None
         if prompt.box is not None:
             box = np.divide(arrays.ends(arrays.within(prompt.box, self._window)), self._shape)
-        cues = encode_prompt(self._likeness, inside, outside, box)
-        logits = self._head.logits(self._seen, self._likeness.kin, cues)
+        encoded = encode_prompt(self._similarity, inside, outside, box)
+        logits = self._head.logits(self._features, self._similarity.affinity, encoded)
         logits = shrink(logits[None], tuple(map(min, logits.shape, self._shape)))[0]
         return enlarge(logits, self._shape)
 
-    def _cells(self, seeds: Ints | None, state: int) -> Mask:
-        """Mark each cell that holds the centre of a seed, however thin the stroke."""
+    def _seed_cells(self, seeds: Ints | None, state: int) -> Mask:
+        """Mark each cell that contains the centre of a seed pixel, however thin the stroke."""
         cells = np.zeros(np.multiply(self._grid, CELLS), bool)
         if seeds is not None:
-            places = (np.argwhere(seeds[self._window] == state) + 0.5) * cells.shape / self._shape
-            cells[tuple(places.astype(int).T)] = True
+            points = (np.argwhere(seeds[self._window] == state) + 0.5) * cells.shape / self._shape
+            cells[tuple(points.astype(int).T)] = True
         return cells
 
-    def _believed(self, probability: Floats) -> Mask:
+    def _mask_cells(self, probability: Floats) -> Mask:
         rows, columns = np.multiply(self._grid, CELLS)
-        cells = Image.fromarray(probability[self._window]).resize(
-            (columns, rows), Image.Resampling.BOX
-        )
-        return np.asarray(cells) > 0.5
+        crop = Image.fromarray(probability[self._window])
+        return np.asarray(crop.resize((columns, rows), Image.Resampling.BOX)) > 0.5
 
 
-def _spine(cells: Mask) -> Mask:
-    """Draw the strokes that a user might, well inside a part of another model's mask."""
-    spine: Mask = skeletonize(cells) & ndimage.minimum_filter(cells, 2 * params.CLEAR + 1)
-    return spine
+def _strokes_inside(cells: Mask) -> Mask:
+    """Turn a region of another model's mask into strokes like a user's: its inner skeleton."""
+    return np.asarray(skeletonize(cells) & ndimage.minimum_filter(cells, 2 * params.CLEAR + 1))
 
 
 def _grid_for(shape: Shape) -> Shape:
-    """Choose rows and columns of patches that are about square."""
-    oblong = np.clip(shape[0] / shape[1], 1 / params.OBLONG, params.OBLONG)
-    return round((params.PATCHES * oblong) ** 0.5), round((params.PATCHES / oblong) ** 0.5)
+    """Choose the numbers of rows and columns so that the patches are nearly square."""
+    aspect = np.clip(shape[0] / shape[1], 1 / params.OBLONG, params.OBLONG)
+    return round((params.PATCHES * aspect) ** 0.5), round((params.PATCHES / aspect) ** 0.5)

@@ -1,4 +1,4 @@
-"""Glance at an image, and then more closely at what was found in it."""
+"""Run the DINOv2 head on an image, and again on a zoomed crop around the object it found."""
 
 import numpy as np
 from PIL import Image
@@ -15,54 +15,52 @@ from .weights import load
 
 
 class ImageEmbedding:
-    """A scene's encoding. It keeps its latest glances, which only saves time."""
+    """The DINOv2 model's encoding of a scene. Its cache of recent crops changes no result."""
 
     def __init__(self, scene: Scene, checkpoint: str) -> None:
         self.colours = scene.once(ColourEncoding)
         self.image, self._checkpoint = Image.fromarray(scene.rgb), checkpoint
-        self._glances: dict[tuple[int, ...], CropEmbedding] = {}
-        # The last prompt and its log odds, by which its mask is judged.
+        self._crops: dict[tuple[int, ...], CropEmbedding] = {}
+        # The last prompt and its logits, from which the confidence is computed.
         self.latest: tuple[Prompt, Floats] | None = None
 
     def odds(self, prompt: Prompt, may_look_closer: bool = True) -> Floats:
-        """Return the head's log odds for every pixel."""
+        """Return the head's logits for every pixel."""
         shape = prompt.fixed.shape
         odds = np.full(shape, -params.SUREST, np.float32)
         window = arrays.whole(shape) if prompt.box is None else _around(prompt.box, shape)
-        odds[window] = self._glance(window).logits(prompt)
-        _drop_unmarked(odds, prompt)
+        odds[window] = self._crop(window).logits(prompt)
+        _drop_unseeded(odds, prompt)
         found = np.where(prompt.fixed, prompt.fixed == IN, odds > 0)
         if may_look_closer and found.any():
-            closer = _around(_bounds(found), shape)
-            if odds[closer].size < params.CLOSER * odds[window].size:
-                odds[closer] *= params.FIRST_SAY
-                odds[closer] += (1 - params.FIRST_SAY) * self._glance(closer).logits(prompt)
-                _drop_unmarked(odds, prompt)
+            zoomed = _around(_bounds(found), shape)
+            if odds[zoomed].size < params.CLOSER * odds[window].size:
+                odds[zoomed] *= params.FIRST_SAY
+                odds[zoomed] += (1 - params.FIRST_SAY) * self._crop(zoomed).logits(prompt)
+                _drop_unseeded(odds, prompt)
         return odds
 
-    def _glance(self, window: Slices) -> CropEmbedding:
+    def _crop(self, window: Slices) -> CropEmbedding:
         key = tuple(np.ravel(arrays.ends(window)).tolist())
-        glance = self._glances.get(key) or CropEmbedding(
-            self.image, window, *load(self._checkpoint)
-        )
-        older = [item for item in self._glances.items() if item[0] != key]
-        self._glances = dict([*older, (key, glance)][-params.KEPT :])
-        return glance
+        crop = self._crops.get(key) or CropEmbedding(self.image, window, *load(self._checkpoint))
+        older = [item for item in self._crops.items() if item[0] != key]
+        self._crops = dict([*older, (key, crop)][-params.KEPT :])
+        return crop
 
 
-def _drop_unmarked(odds: Floats, prompt: Prompt) -> None:
-    """If seeds alone point the object out, rule out each piece that holds none, in place."""
-    if prompt.box is None and prompt.probability is None and (marked := prompt.fixed == IN).any():
-        pieces, count = ndimage.label((odds > 0) | marked)
-        if len(meant := np.unique(pieces[marked])) < count:
-            # Its doubtful rim too, which colour would otherwise take back.
-            nearest = ndimage.distance_transform_edt(pieces == 0, None, False, True)
-            odds[~np.isin(pieces[tuple(nearest)], meant)] = -params.SUREST
+def _drop_unseeded(odds: Floats, prompt: Prompt) -> None:
+    """If the prompt is only seeds, suppress each component that has no seed, in place."""
+    if prompt.box is None and prompt.probability is None and (seeded := prompt.fixed == IN).any():
+        components, count = ndimage.label((odds > 0) | seeded)
+        if len(kept := np.unique(components[seeded])) < count:
+            # Suppress the uncertain pixels around it too, or the colour model would restore them.
+            nearest = ndimage.distance_transform_edt(components == 0, None, False, True)
+            odds[~np.isin(components[tuple(nearest)], kept)] = -params.SUREST
 
 
 def _bounds(mask: Mask) -> Slices:
-    places = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
-    return tuple(slice(along[0], along[-1] + 1) for along in places)
+    indices = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
+    return tuple(slice(along[0], along[-1] + 1) for along in indices)
 
 
 def _around(box: Slices, shape: Shape) -> Slices:

@@ -1,1 +1,1 @@
-"""The learned model of the object: Segment Anything, which supplies only unaries."""
+"""The Segment Anything models (Kirillov et al., ICCV 2023), used as a source of unaries."""

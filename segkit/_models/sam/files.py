@@ -1,4 +1,4 @@
-"""Gather a SAM checkpoint's files in a folder, and read how it wants its pixels."""
+"""Find the files of a SAM checkpoint, and read how it normalises its input pixels."""
 
 import json
 from contextlib import suppress
@@ -14,7 +14,7 @@ from ..registry import MODELS
 
 
 class Scaling(NamedTuple):
-    """What is taken from 8-bit red, green and blue, and what they are then divided by."""
+    """The mean and the standard deviation with which 8-bit RGB is normalised."""
 
     mean: Floats
     deviation: Floats
@@ -24,7 +24,7 @@ IMAGENET = Scaling(np.array([123.675, 116.28, 103.53]), np.array([58.395, 57.12,
 
 
 def files_of(checkpoint: str, name: str = "sam") -> tuple[Path, int, Scaling]:
-    """Return the folder, the bytes of its weights, and its scaling."""
+    """Return the checkpoint's folder, the size of its weights in bytes, and its scaling."""
     if (config := file_of(checkpoint, "config.json")) is None:
         raise OSError(f"cannot load the checkpoint {checkpoint}; it has no config.json")
     if (kind := str(_read(config).get("model_type")).removesuffix("_video")) != name:
@@ -57,7 +57,7 @@ def _scaling_of(checkpoint: str) -> Scaling:
     if not settings.get("do_normalize", True):
         return Scaling(np.zeros(3), np.full(3, 1 / scale))
     pairs = zip(("image_mean", "image_std"), IMAGENET, strict=True)
-    return Scaling(*(np.divide(settings.get(key) or usual / 255, scale) for key, usual in pairs))
+    return Scaling(*(np.divide(settings.get(key) or value / 255, scale) for key, value in pairs))
 
 
 def _read(path: Path) -> dict[str, Any]:

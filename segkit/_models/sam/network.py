@@ -1,4 +1,4 @@
-"""SAM and SAM 2 through transformers, at a smaller size. This file alone imports torch."""
+"""Run SAM and SAM 2 through transformers at a reduced size. No other module imports torch."""
 
 import re
 import threading
@@ -53,12 +53,12 @@ class SamNetwork:
         return tokens, decoder.conv_s1(middle), decoder.conv_s0(fine)
 
     def _encode(self, pixels: Any) -> Any:
-        """Run SAM's encoder layer by layer, as its own `forward` insists on 1024 pixels."""
+        """Run SAM's encoder layer by layer, because its own `forward` requires 1024 pixels."""
         encoder = self._model.vision_encoder
         tokens = encoder.patch_embed.projection(pixels)
         if encoder.pos_embed is not None:
-            places = encoder.pos_embed.permute(0, 3, 1, 2)
-            tokens += functional.interpolate(places, tokens.shape[2:], mode="bicubic")
+            positions = encoder.pos_embed.permute(0, 3, 1, 2)
+            tokens += functional.interpolate(positions, tokens.shape[2:], mode="bicubic")
         tokens = tokens.permute(0, 2, 3, 1).contiguous()
         for layer in encoder.layers:
             tokens = layer(tokens)
@@ -66,29 +66,29 @@ class SamNetwork:
 
 
 class Embedding:
-    """What SAM saw in an image. Places are (row, column), as shares of its height and width."""
+    """SAM's embedding of an image. Points are (row, column), as fractions of the image's sides."""
 
     def __init__(self, model: Any, tokens: Any, middle: Any = 0, fine: Any = 0) -> None:
         self._model, self._tokens, self._middle, self._fine = model, tokens, middle, fine
         down, across = ((torch.arange(n).to(tokens) + 0.5) / n for n in tokens.shape[2:])
         grid = torch.stack(torch.meshgrid(across, down, indexing="xy"), dim=-1)
-        self._places = model.shared_image_embedding(grid).permute(2, 0, 1)[None]
+        self._positions = model.shared_image_embedding(grid).permute(2, 0, 1)[None]
         self.mask_shape: Shape = (4 * len(down), 4 * len(across))
 
     def decode(
-        self, points: Floats, is_object: Mask, box: Floats | None, earlier: Floats | None
+        self, points: Floats, is_object: Mask, box: Floats | None, previous: Floats | None
     ) -> list[tuple[Floats, float]]:
-        """Answer points, two corners and the logits of an earlier answer.
+        """Predict masks from points, a box's two corners, and the logits of a previous mask.
 
-        There are four masks, each as logits with the IoU that SAM expects of it: one for a clear
-        prompt, and three readings of an ambiguous one.
+        Return four masks, each as logits with SAM's predicted IoU. The first is for an unambiguous
+        prompt, and the other three are alternatives for an ambiguous one.
         """
         with _in_full_precision(self._model):
-            logits, scores = self._masks(*self._prompts(points, is_object, box, earlier))
+            logits, scores = self._masks(*self._prompts(points, is_object, box, previous))
         return list(zip(logits.cpu().numpy(), scores.tolist(), strict=True))
 
     def _prompts(
-        self, points: Floats, is_object: Mask, box: Floats | None, earlier: Floats | None
+        self, points: Floats, is_object: Mask, box: Floats | None, previous: Floats | None
     ) -> tuple[Any, Any]:
         prompts = self._model.prompt_encoder
         sparse, _ = prompts(
@@ -97,38 +97,38 @@ class Embedding:
             None if box is None else self._coordinates(box).reshape(1, 1, 4),
             None,
         )
-        if earlier is None:
+        if previous is None:
             return sparse, prompts.no_mask_embed.weight.reshape(1, -1, 1, 1)
-        return sparse, prompts.mask_embed(self._tensor(earlier)[None, None])
+        return sparse, prompts.mask_embed(self._tensor(previous)[None, None])
 
     def _masks(self, sparse: Any, dense: Any) -> tuple[Any, Any]:
-        """Run the decoder by parts. Its `forward` makes all four masks, but returns only some."""
+        """Run the decoder in steps. Its `forward` computes four masks, but returns only some."""
         decoder = self._model.mask_decoder
-        asked = [decoder.iou_token, decoder.mask_tokens]
-        first = isinstance(self._model, Sam2Model)
-        asked = [decoder.obj_score_token, *asked] if first else asked
-        queries = torch.cat([*(token.weight for token in asked), sparse[0, 0]])[None, None]
-        answers, seen = decoder.transformer(queries, self._tokens + dense, self._places, None)
-        score, *answers = answers[0, 0, int(first) :]
+        output_tokens = [decoder.iou_token, decoder.mask_tokens]
+        is_sam2 = isinstance(self._model, Sam2Model)
+        output_tokens = [decoder.obj_score_token, *output_tokens] if is_sam2 else output_tokens
+        queries = torch.cat([*(token.weight for token in output_tokens), sparse[0, 0]])[None, None]
+        outputs, image = decoder.transformer(queries, self._tokens + dense, self._positions, None)
+        score, *outputs = outputs[0, 0, int(is_sam2) :]
 
-        seen = decoder.upscale_conv1(seen.transpose(2, 3).reshape(self._tokens.shape))
-        seen = decoder.activation(decoder.upscale_layer_norm(seen + self._middle))
-        seen = decoder.activation(decoder.upscale_conv2(seen) + self._fine)
-        readers = zip(decoder.output_hypernetworks_mlps, answers, strict=False)
-        weights = torch.stack([read(answer) for read, answer in readers])
-        return torch.tensordot(weights, seen[0], 1), decoder.iou_prediction_head(score)
+        image = decoder.upscale_conv1(image.transpose(2, 3).reshape(self._tokens.shape))
+        image = decoder.activation(decoder.upscale_layer_norm(image + self._middle))
+        image = decoder.activation(decoder.upscale_conv2(image) + self._fine)
+        pairs = zip(decoder.output_hypernetworks_mlps, outputs, strict=False)
+        weights = torch.stack([mlp(output) for mlp, output in pairs])
+        return torch.tensordot(weights, image[0], 1), decoder.iou_prediction_head(score)
 
-    def _coordinates(self, places: Floats) -> Any:
-        """SAM takes (x, y) in the pixels of its own size, and adds a half."""
+    def _coordinates(self, positions: Floats) -> Any:
+        """Convert to (x, y) in pixels of SAM's own input size. SAM then adds half a pixel."""
         side = self._model.config.prompt_encoder_config.image_size
-        return self._tensor(places[:, ::-1] * side - 0.5)
+        return self._tensor(positions[:, ::-1] * side - 0.5)
 
     def _tensor(self, values: Array) -> Any:
         return torch.tensor(values).to(self._tokens)
 
 
 def _in_full_precision(model: Any) -> Any:
-    """Undo any autocast that the caller is in."""
+    """Disable any autocast that the caller has enabled."""
     return torch.autocast(model.device.type, enabled=False)
 
 
@@ -145,9 +145,8 @@ def _load(checkpoint: str, name: str) -> SamNetwork:
     memory.require(params.MEMORY + 2 * max(size - params.BASE_SIZE, 0), "SAM", advice)
     try:
         with _quietly():
-            return SamNetwork(
-                _from_folder(folder, Sam2Model if name == "sam2" else SamModel), scaling
-            )
+            model = _from_folder(folder, Sam2Model if name == "sam2" else SamModel)
+            return SamNetwork(model, scaling)
     except Exception as error:
         cause = str(error).strip().partition("\n")[0]
         if isinstance(error, MemoryError) or re.search("allocat|out of memory", cause, re.I):
@@ -173,7 +172,7 @@ def _quietly() -> Iterator[None]:
 
 
 def _from_folder(folder: Path, kind: Any) -> Any:
-    """Given a name on the hub instead, transformers may ask an outside service to convert it."""
+    """Load from a folder only. For a hub name, transformers may call a conversion service."""
     model, report = kind.from_pretrained(
         folder, use_safetensors=True, local_files_only=True, output_loading_info=True
     )

@@ -1,4 +1,4 @@
-"""Put a prompt to SAM, which takes only a box and a few points, and choose among its answers."""
+"""Convert a prompt to the box and few points that SAM takes, and choose among SAM's masks."""
 
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -16,99 +16,95 @@ if TYPE_CHECKING:
 
 
 class Candidate(NamedTuple):
-    """A mask, and the box that it answered."""
+    """A mask from SAM, with its score and the box that prompted it."""
 
-    merit: float
+    score: float
     logits: Floats
     box: Floats | None
 
 
-def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, manner: params.SamParams) -> Floats:
-    """Return the logits of SAM's best mask, at its own resolution.
+def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, variant: params.SamParams) -> Floats:
+    """Return the logits of SAM's best mask, at SAM's own resolution.
 
-    The colour model's `guess` suggests boxes, and says which reading of a prompt is meant. The
-    best first answer is fed back to be refined, as itself or as its box. Then, while it
-    disobeys a stroke, a point is added there, as a user would add it.
+    `guess` is the colour model's mask. It suggests boxes, and resolves ambiguous prompts. The best
+    first mask is fed back for refinement, as logits or as its box. Then, while the mask disagrees
+    with a stroke, a point is added on that stroke, as a user would add it.
     """
     strokes = Strokes.of(prompt.seeds)
     guess = resize_nearest(guess, embedding.mask_shape)
 
-    def merit(logits: Floats, expected_iou: float) -> float:
-        agreement = (guess & (logits > 0)).sum() / max((guess | (logits > 0)).sum(), 1)
-        disobeyed = strokes.shares @ strokes.disobeyed_by(logits)
+    def score(logits: Floats, expected_iou: float) -> float:
+        overlap = (guess & (logits > 0)).sum() / max((guess | (logits > 0)).sum(), 1)
+        penalty = params.OBEDIENCE * (strokes.weights @ strokes.errors(logits))
         if strokes.stroke.size:
-            bonus = manner.wholeness * _wholeness(logits > 0)
+            bonus = variant.wholeness * _completeness(logits > 0)
         else:
-            bonus = manner.firmness * (logits > 1).sum() / max((logits > -1).sum(), 1)
-        return float(
-            expected_iou + bonus + manner.agreement * agreement - params.OBEDIENCE * disobeyed
-        )
+            bonus = variant.firmness * (logits > 1).sum() / max((logits > -1).sum(), 1)
+        return float(expected_iou + bonus + variant.agreement * overlap - penalty)
 
-    def heard(*question: Any) -> Candidate:
-        masks = embedding.decode(*question)
-        return _best(*(Candidate(merit(logits, iou), logits, question[2]) for logits, iou in masks))
+    def decode(*inputs: Any) -> Candidate:
+        masks = embedding.decode(*inputs)
+        return _best(*(Candidate(score(logits, iou), logits, inputs[2]) for logits, iou in masks))
 
-    def answer(points: list[int], box: Floats | None, earlier: Floats | None = None) -> Candidate:
-        return heard(strokes.places[points], strokes.is_object[points], box, earlier)
+    def predict(points: list[int], box: Floats | None, previous: Floats | None = None) -> Candidate:
+        return decode(strokes.positions[points], strokes.is_object[points], box, previous)
 
-    points = strokes.openers()
-    first = _best(*(answer(points, box) for box in _boxes(prompt, strokes, guess)))
+    points = strokes.initial_points()
+    first = _best(*(predict(points, box) for box in _boxes(prompt, strokes, guess)))
     if prompt.probability is not None and prompt.box is None and not points:
-        # A map says more than its box: where the object's heart is, and its rough shape.
-        hint = ndimage.gaussian_filter(np.float32(params.HINT) * (2 * guess - 1).astype("f4"), 1)
-        clicked = heard(_heart(guess), np.ones(1, bool), None, None)
+        # A map gives more than a box: also the object's centre and its approximate shape.
+        signed = np.float32(params.HINT) * (2 * guess - 1).astype("f4")
+        clicked = decode(_deepest_point(guess), np.ones(1, bool), None, None)
         clicked = clicked._replace(box=_bounds(clicked.logits > 0))
-        first = _best(first, clicked, answer([], first.box, hint))
-    if not manner.refines_by_box:
-        best = latest = answer(points, first.box, first.logits)
+        first = _best(first, clicked, predict([], first.box, ndimage.gaussian_filter(signed, 1)))
+    if not variant.refines_by_box:
+        best = latest = predict(points, first.box, first.logits)
     elif points:
         found = first.logits > 0
-        found[tuple((strokes.places[strokes.is_object] * found.shape).astype(int).T)] = True
+        found[tuple((strokes.positions[strokes.is_object] * found.shape).astype(int).T)] = True
         box = _bounds(found) if prompt.box is None else first.box
-        best = latest = answer(points, box, None if strokes.are_clicks else first.logits)
+        best = latest = predict(points, box, None if strokes.are_clicks else first.logits)
     else:
         return first.logits
     for _ in range(params.ROUNDS):
-        wrong = strokes.disobeyed_by(latest.logits)
+        wrong = strokes.errors(latest.logits)
         wrong[points] = False
         if not wrong.any():
             break
-        worst = np.bincount(strokes.stroke, wrong * strokes.shares).argmax()
+        worst = np.bincount(strokes.stroke, wrong * strokes.weights).argmax()
         points.append(strokes.middle(wrong & (strokes.stroke == worst)))
-        latest = answer(points, latest.box, latest.logits)
+        latest = predict(points, latest.box, latest.logits)
         best = _best(best, latest)
     return best.logits
 
 
-def _wholeness(mask: Mask) -> float:
-    """Prefer the whole of a thing to its part, but not the scenery, which runs along the frame."""
-    on_frame = (mask[[0, -1]].mean() + mask[:, [0, -1]].mean()) / 2
-    return float(params.SIZE * np.log(mask.mean() + 1e-3) - on_frame)
+def _completeness(mask: Mask) -> float:
+    """Prefer a whole object to a part of it, but penalise scenery along the image border."""
+    on_border = (mask[[0, -1]].mean() + mask[:, [0, -1]].mean()) / 2
+    return float(params.SIZE * np.log(mask.mean() + 1e-3) - on_border)
 
 
-def _best(*answers: Candidate) -> Candidate:
-    return max(answers, key=lambda answer: answer.merit)
+def _best(*candidates: Candidate) -> Candidate:
+    return max(candidates, key=lambda candidate: candidate.score)
 
 
 def _boxes(prompt: Prompt, strokes: Strokes, guess: Mask) -> list[Floats | None]:
-    """List the boxes to try. A guess from clicks alone is too poor to give one."""
+    """List the boxes to try. A guess from clicks alone is too inaccurate to give one."""
     if prompt.corners is not None:
         return [np.reshape(prompt.corners, (2, 2)) / prompt.fixed.shape, _bounds(guess)]
     if strokes.is_object.any():
         return [None] if strokes.are_clicks else [None, _bounds(guess)]
-    pieces, _ = ndimage.label(guess)
-    sizes = np.bincount(pieces[guess], minlength=1)
-    return [_bounds(guess), _bounds(guess & (sizes >= params.STRAY * sizes.max())[pieces])]
+    components, _ = ndimage.label(guess)
+    sizes = np.bincount(components[guess], minlength=1)
+    return [_bounds(guess), _bounds(guess & (sizes >= params.STRAY * sizes.max())[components])]
 
 
 def _bounds(mask: Mask) -> Floats:
-    """Find a mask's corners, as shares of the sides. An empty one has the image's."""
+    """Return a mask's corners as fractions of the sides, or the image's if the mask is empty."""
     where = np.argwhere(mask if mask.any() else ~mask)
-    corners: Floats = np.array([where.min(axis=0), where.max(axis=0) + 1]) / mask.shape
-    return corners
+    return np.asarray(np.divide([where.min(axis=0), where.max(axis=0) + 1], mask.shape))
 
 
-def _heart(mask: Mask) -> Floats:
+def _deepest_point(mask: Mask) -> Floats:
     depths = ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
-    place: Floats = (np.array([np.unravel_index(depths.argmax(), mask.shape)]) + 0.5) / mask.shape
-    return place
+    return np.asarray(np.add([np.unravel_index(depths.argmax(), mask.shape)], 0.5) / mask.shape)
