@@ -90,9 +90,8 @@ def from_noisy_map(
     cues = priors.from_saliency(graph, likelihoods, None, excluded) - params.IN_IMAGE.bias / 2
     saliency = np.clip(params.NOISY_SALIENCY * cues, -params.MAX_SALIENCY, params.MAX_SALIENCY)
     prior = seeds.override(soft_logit(mean, params.NOISY_EPSILON) + saliency)
-    chosen = _nonempty_cut(
-        graph, _hard_gains(graph, seeds, excluded) + prior * graph.areas, mean > 0.5
-    )
+    gains = _hard_gains(graph, seeds, excluded) + prior * graph.areas
+    chosen = _nonempty_cut(graph, gains, mean > 0.5)
     inside = np.maximum(graph.histograms - excluded, 0) * chosen[:, None]
     return CoarseCut(chosen, prior, inside, inside.sum(axis=0))
 

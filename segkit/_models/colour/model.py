@@ -58,7 +58,7 @@ class ColourEncoding:
         elif prompt.box is None and seeds.has_object.any():
             small = small_object_logits(graph, np.asarray(prompt.seeds))
             logits = self._from_seeds(seeds, excluded) if small is None else small
-        elif (plain := self._plain_logits(prompt, seeds, excluded)) is not None:
+        elif (plain := self._from_plain(prompt, seeds, excluded)) is not None:
             logits = plain
         else:
             cut = coarse_cut.from_saliency(graph, likelihoods, prompt.box, seeds, excluded)
@@ -70,7 +70,7 @@ class ColourEncoding:
         graph, model = self._graph, partial(MultilabelColours, self._graph, self._likelihoods)
         return grouped_unaries(graph, prompt, lambda grouped: model(grouped).unaries())
 
-    def sharpened(self, logits: Floats, prompt: Prompt) -> Floats:
+    def refine(self, logits: Floats, prompt: Prompt) -> Floats:
         """Turn a learned model's logits into unaries, and refine their outline by colour."""
         graph = self._graph
         if prompt.seeds is not None:
@@ -79,20 +79,20 @@ class ColourEncoding:
                 logits = logits + params.OVERRIDE_WEIGHT * wrong.votes.take(graph.bins)
         return -self._with_colours(logits, expit(logits), prompt.fixed)
 
-    def amended(self, logits: Floats, seeds: Ints) -> Floats:
+    def override(self, logits: Floats, seeds: Ints) -> Floats:
         """Override the logits from each seed out to the image edges around it."""
         return GraphSeeds.of(self._graph, seeds).override(logits, self._graph.labels)
 
-    def against_backdrop(self, prompt: Prompt) -> Floats | None:
+    def plain_logits(self, prompt: Prompt) -> Floats | None:
         """Return the logits of differing from a plain background, or None if there is none."""
-        return self._plain_logits(prompt, *self._constraints(prompt))
+        return self._from_plain(prompt, *self._constraints(prompt))
 
     def _constraints(self, prompt: Prompt) -> tuple[GraphSeeds, Floats]:
         """Return the seeds, and the histograms of what the box and transparency exclude."""
         seeds = GraphSeeds.of(self._graph, prompt.seeds)
         return seeds, np.maximum(self._graph.histograms_of(prompt.fixed == OUT) - seeds.outside, 0)
 
-    def _plain_logits(self, prompt: Prompt, seeds: GraphSeeds, excluded: Floats) -> Floats | None:
+    def _from_plain(self, prompt: Prompt, seeds: GraphSeeds, excluded: Floats) -> Floats | None:
         if (table := plain_background.colour_distances(self._graph, prompt.box, excluded)) is None:
             return None
         distances = plain_background.without_false_holes(table.take(self._graph.bins))

@@ -66,10 +66,8 @@ class MultilabelColours:
     def _reached(self, decay: Floats | float) -> Floats:
         """Return the probability that a random walk from each superpixel ends on each label."""
         absorption = binary.SEED_RATE * self._seeded.any(axis=0)
-        probabilities = self._graph.walker.solve(
-            absorption + decay, (absorption * self._fractions).T
-        )
-        return probabilities.T.clip(0, 1)
+        rewards = (absorption * self._fractions).T
+        return self._graph.walker.solve(absorption + decay, rewards).T.clip(0, 1)
 
     def _seed_colours(self) -> Floats:
         """Score colours by the seeds alone. Seeds are few, so similar colours are counted too."""
@@ -112,9 +110,8 @@ class MultilabelColours:
     def _cut(self, gains: Floats) -> Ints:
         graph = self._graph
         weights = graph.boundaries * np.exp(-binary.CUT_BETA * graph.contrasts)
-        problem = LabelProblem(
-            -gains, edges=graph.pairs, edge_weights=params.CUT_SMOOTHNESS * weights
-        )
+        weights = params.CUT_SMOOTHNESS * weights
+        problem = LabelProblem(-gains, edges=graph.pairs, edge_weights=weights)
         return expand(potts_of(problem), gains.argmax(axis=0))
 
     def _overridden(self, scores: Floats, labels: Ints | slice = slice(None)) -> Floats:

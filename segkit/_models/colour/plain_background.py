@@ -168,7 +168,5 @@ def _in_shadow(graph: SuperpixelGraph, expected: Floats, tolerance: Floats, samp
         soft = reached & ~dark & ndimage.maximum_filter(ndimage.minimum_filter(dark, 3), 5)
         to_soft = ndimage.distance_transform_edt(~soft) if soft.any() else np.inf
         reached &= to_soft < to_sharp
-    counts = [
-        np.bincount(labels[where], minlength=len(samples)) for where in (dark & reached, dark)
-    ]
-    return np.asarray(counts[0] > params.SHADOWED * counts[1])
+    shadow, total = (np.bincount(labels[m], minlength=len(samples)) for m in (dark & reached, dark))
+    return np.asarray(shadow > params.SHADOWED * total)

@@ -23,9 +23,8 @@ def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: GraphSee
     border = _border_weights(graph)
     border_colours = _colours(graph, border * graph.border)
     absorption = params.SEED_RATE * seeds.seeded
-    reached = graph.walker.solve(
-        absorption + params.BORDER_RATE * border, absorption * (1 + seeds.balance) / 2
-    ).clip(0, 1)
+    rewards = absorption * (1 + seeds.balance) / 2
+    reached = graph.walker.solve(absorption + params.BORDER_RATE * border, rewards).clip(0, 1)
     unlike_border = likelihoods.compare(graph.histograms.sum(axis=0), border_colours)
 
     def relative(measure: Callable[[SuperpixelGraph, Mask], Floats], offset: float) -> Floats:

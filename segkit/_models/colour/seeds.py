@@ -48,9 +48,7 @@ class GraphSeeds:
         """How well the seeds cover every colour, each with one label only, from 0 to 1."""
         if not (self.has_object.any() and self.has_background.any()):
             return 0.0
-        inside, outside = (
-            histograms.sum(axis=0) / histograms.sum() for histograms in (self.inside, self.outside)
-        )
+        inside, outside = (one.sum(axis=0) / one.sum() for one in (self.inside, self.outside))
         image = self._graph.histograms.sum(axis=0)
         covered = np.minimum(image, params.COVERAGE * np.maximum(inside, outside)).sum()
         distinct = 1 - np.minimum(inside, outside).sum()
@@ -66,10 +64,7 @@ class GraphSeeds:
     @cached_property
     def votes(self) -> Floats:
         """A score from -1 to 1 for each colour in each superpixel, from similar seeds nearby."""
-        inside, outside = (
-            count_votes(self._graph, self.inside),
-            count_votes(self._graph, self.outside),
-        )
+        inside, outside = (count_votes(self._graph, one) for one in (self.inside, self.outside))
         return np.asarray((inside - outside) / (inside + outside + params.NEUTRAL_VOTES))
 
 

@@ -37,9 +37,8 @@ def grouped_unaries(
     for group in np.unique(groups[is_grouped]):
         difference = np.linalg.norm(graph.palette - means[groups == group].mean(axis=0), axis=1)
         markers = np.where(fixed == group + 1, seeds, 0)
-        elevation = np.maximum(
-            ndimage.gaussian_filter(difference[entries], 0.7), params.GROUP_DISTANCE / 2
-        )
+        elevation = ndimage.gaussian_filter(difference[entries], 0.7)
+        elevation = np.maximum(elevation, params.GROUP_DISTANCE / 2)
         basins = watershed(elevation, markers, compactness=params.COMPACTNESS)
         for label, bounds in enumerate(ndimage.find_objects(basins)):
             if bounds is not None:
@@ -47,7 +46,6 @@ def grouped_unaries(
                 distances = ndimage.distance_transform_edt(basins[near] != label + 1)
                 own = costs[label][near] + params.OUTSIDE_COST * distances
                 costs[label] = params.FAR_COST
-                costs[label][near] = np.where(
-                    distances <= params.BASIN_MARGIN, own, params.FAR_COST
-                )
+                is_near = distances <= params.BASIN_MARGIN
+                costs[label][near] = np.where(is_near, own, params.FAR_COST)
     return costs

@@ -28,7 +28,7 @@ class CropEmbedding:
         )
         features = backbone.embed(large)
         # The tokens of the two deepest layers, which the fitted and matching models use.
-        self.deepest = features[..., 2 * WIDTH : 4 * WIDTH].astype(np.float16)
+        self.tokens = features[..., 2 * WIDTH : 4 * WIDTH].astype(np.float16)
         self._similarity = PatchSimilarity.of(features)
         self._features = head.encode(features, small)
 
@@ -63,10 +63,11 @@ class CropEmbedding:
 
 def _strokes_inside(cells: Mask) -> Mask:
     """Turn a region of another model's mask into strokes like a user's: its inner skeleton."""
-    return np.asarray(skeletonize(cells) & ndimage.minimum_filter(cells, 2 * params.CLEAR + 1))
+    interior = ndimage.minimum_filter(cells, 2 * params.STROKE_MARGIN + 1)
+    return np.asarray(skeletonize(cells) & interior)
 
 
 def _grid_for(shape: Shape) -> Shape:
     """Choose the numbers of rows and columns so that the patches are nearly square."""
-    aspect = np.clip(shape[0] / shape[1], 1 / params.OBLONG, params.OBLONG)
+    aspect = np.clip(shape[0] / shape[1], 1 / params.MAX_ASPECT, params.MAX_ASPECT)
     return round((params.PATCHES * aspect) ** 0.5), round((params.PATCHES / aspect) ** 0.5)

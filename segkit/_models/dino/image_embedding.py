@@ -24,38 +24,38 @@ class ImageEmbedding:
         # The last prompt and its logits, from which the confidence is computed.
         self.latest: tuple[Prompt, Floats] | None = None
 
-    def odds(self, prompt: Prompt, may_look_closer: bool = True) -> Floats:
+    def logits(self, prompt: Prompt, may_zoom: bool = True) -> Floats:
         """Return the head's logits for every pixel."""
         shape = prompt.fixed.shape
-        odds = np.full(shape, -params.SUREST, np.float32)
+        logits = np.full(shape, -params.MAX_LOGIT, np.float32)
         window = arrays.whole(shape) if prompt.box is None else _around(prompt.box, shape)
-        odds[window] = self._crop(window).logits(prompt)
-        _drop_unseeded(odds, prompt)
-        found = np.where(prompt.fixed, prompt.fixed == IN, odds > 0)
-        if may_look_closer and found.any():
+        logits[window] = self._crop(window).logits(prompt)
+        _drop_unseeded(logits, prompt)
+        found = np.where(prompt.fixed, prompt.fixed == IN, logits > 0)
+        if may_zoom and found.any():
             zoomed = _around(_bounds(found), shape)
-            if odds[zoomed].size < params.CLOSER * odds[window].size:
-                odds[zoomed] *= params.FIRST_SAY
-                odds[zoomed] += (1 - params.FIRST_SAY) * self._crop(zoomed).logits(prompt)
-                _drop_unseeded(odds, prompt)
-        return odds
+            if logits[zoomed].size < params.ZOOM_AREA * logits[window].size:
+                logits[zoomed] *= params.FIRST_WEIGHT
+                logits[zoomed] += (1 - params.FIRST_WEIGHT) * self._crop(zoomed).logits(prompt)
+                _drop_unseeded(logits, prompt)
+        return logits
 
     def _crop(self, window: Slices) -> CropEmbedding:
         key = tuple(np.ravel(arrays.ends(window)).tolist())
         crop = self._crops.get(key) or CropEmbedding(self.image, window, *load(self._checkpoint))
         older = [item for item in self._crops.items() if item[0] != key]
-        self._crops = dict([*older, (key, crop)][-params.KEPT :])
+        self._crops = dict([*older, (key, crop)][-params.CACHED :])
         return crop
 
 
-def _drop_unseeded(odds: Floats, prompt: Prompt) -> None:
+def _drop_unseeded(logits: Floats, prompt: Prompt) -> None:
     """If the prompt is only seeds, suppress each component that has no seed, in place."""
     if prompt.box is None and prompt.probability is None and (seeded := prompt.fixed == IN).any():
-        components, count = ndimage.label((odds > 0) | seeded)
+        components, count = ndimage.label((logits > 0) | seeded)
         if len(kept := np.unique(components[seeded])) < count:
             # Suppress the uncertain pixels around it too, or the colour model would restore them.
             nearest = ndimage.distance_transform_edt(components == 0, None, False, True)
-            odds[~np.isin(components[tuple(nearest)], kept)] = -params.SUREST
+            logits[~np.isin(components[tuple(nearest)], kept)] = -params.MAX_LOGIT
 
 
 def _bounds(mask: Mask) -> Slices:

@@ -1,4 +1,4 @@
-"""Each pixel's cost of being object, from the head's logits and the colours on either side."""
+"""The DINOv2 model: unary costs from the head's logits, refined by the image's colours."""
 
 import numpy as np
 from scipy.special import expit
@@ -13,7 +13,7 @@ from .weights import load
 
 
 class Dino(Model):
-    """DINOv2's features, read by a small head that was trained to follow prompts."""
+    """Frozen DINOv2 features, decoded by a small head that was trained to follow prompts."""
 
     dimensions, channels = (2,), (1, 3)
 
@@ -26,38 +26,38 @@ class Dino(Model):
     def encode(self, scene: Scene) -> ImageEmbedding:
         return ImageEmbedding(scene, self._checkpoint)
 
-    def unaries(self, sight: ImageEmbedding, prompt: Prompt) -> Floats:
-        """Return ``-(the head's log odds + log ratio of a pixel's colour on their two sides)``."""
-        colours = sight.colours
-        plain = colours.against_backdrop(prompt)
-        unlike = (plain is not None and plain > 0) & (prompt.fixed != OUT)
-        if plain is not None and plain_background.is_drawing(unlike, sight.image):
-            sight.latest = prompt, np.where(plain > 0, np.float32(np.inf), np.float32(-np.inf))
+    def unaries(self, embedding: ImageEmbedding, prompt: Prompt) -> Floats:
+        """Return ``-(the head's logit + log-likelihood ratio of the pixel's colour)``."""
+        colours = embedding.colours
+        plain = colours.plain_logits(prompt)
+        foreground = (plain is not None and plain > 0) & (prompt.fixed != OUT)
+        if plain is not None and plain_background.is_drawing(foreground, embedding.image):
+            embedding.latest = prompt, np.where(plain > 0, np.float32(np.inf), np.float32(-np.inf))
             return colours.unaries(prompt)
-        sight.latest = _, logits = prompt, sight.odds(prompt)
-        odds = _trusted(logits)
+        embedding.latest = _, raw = prompt, embedding.logits(prompt)
+        logits = _scaled(raw)
         if plain is not None:
-            odds = plain_background.with_holes(odds, plain, unlike)
-        unaries = colours.sharpened(odds, prompt)
+            logits = plain_background.with_holes(logits, plain, foreground)
+        unaries = colours.refine(logits, prompt)
         if prompt.probability is not None:
-            unaries += params.MAP_TRUST * colours.unaries(prompt)
+            unaries += params.MAP_WEIGHT * colours.unaries(prompt)
         return unaries
 
-    def confidence(self, sight: ImageEmbedding, prompt: Prompt, mask: Mask) -> float:
-        while (latest := sight.latest) is None or latest[0] is not prompt:
-            self.unaries(sight, prompt)
+    def confidence(self, embedding: ImageEmbedding, prompt: Prompt, mask: Mask) -> float:
+        while (latest := embedding.latest) is None or latest[0] is not prompt:
+            self.unaries(embedding, prompt)
         return expected_iou(mask, np.where(prompt.fixed, prompt.fixed == IN, expit(latest[1])))
 
-    def label_unaries(self, sight: ImageEmbedding, prompt: Prompt) -> Floats:
-        """Ask about each label against the rest, and add the answers to the colour model's."""
-        unaries = sight.colours.label_unaries(prompt)
+    def label_unaries(self, embedding: ImageEmbedding, prompt: Prompt) -> Floats:
+        """Predict each label one-vs-rest, and add the logits to the colour model's unaries."""
+        unaries = embedding.colours.label_unaries(prompt)
         if prompt.probability is not None:
-            return unaries  # A network's classes need not be things, and the head only spoils them.
+            return unaries  # A map's classes may not be objects, so the head makes them worse.
         for index in range(len(unaries)):
-            logits = sight.odds(one_vs_rest(prompt, index), may_look_closer=False)
-            unaries[index] -= params.LABEL_TRUST * _trusted(logits)
+            logits = embedding.logits(one_vs_rest(prompt, index), may_zoom=False)
+            unaries[index] -= params.LABEL_WEIGHT * _scaled(logits)
         return unaries
 
 
-def _trusted(logits: Floats) -> Floats:
-    return (params.TRUST * logits).clip(-params.SUREST, params.SUREST)
+def _scaled(logits: Floats) -> Floats:
+    return (params.HEAD_WEIGHT * logits).clip(-params.MAX_LOGIT, params.MAX_LOGIT)

@@ -1,35 +1,35 @@
-"""The tuned numbers of the small learned model, in the units that `_scene/params.py` defines."""
+"""The tuned constants of the DINOv2 model, in the units that `_scene/params.py` defines."""
 
-# ---- What the backbone is shown
-# Patches in a glance, as in training. Beyond this ratio of its sides, a window is squeezed.
-PATCHES, OBLONG = 588, 1.8
-# A share of an object's size. A window leaves at least this much around it.
+# ---- The crops that the backbone embeds
+# The patches in a crop, as in training. A crop with a higher aspect ratio is squeezed to this one.
+PATCHES, MAX_ASPECT = 588, 1.8
+# A crop leaves at least this fraction of the object's size around it.
 MARGIN = 0.08
-# A window's sides snap to about this share of its size, so that the next click can use it again.
+# A crop's sides snap to about this fraction of its size, so that the next click can reuse it.
 SNAP = 1 / 8
-# A share of the first window. If the object fits in less, it gets a closer glance.
-CLOSER = 0.6
-# The say that the first glance then keeps, as only it has seen the surroundings.
-FIRST_SAY = 0.3
-# Cells. Another model's mask is given as strokes, which keep this far from its outline.
-CLEAR = 4
-# Glances that a scene keeps, at about 6 MB each.
-KEPT = 6
+# If the object fits in less than this fraction of the first crop, a second crop zooms in on it.
+ZOOM_AREA = 0.6
+# The weight that the first crop then keeps, because only it includes the surroundings.
+FIRST_WEIGHT = 0.3
+# Cells. Another model's mask is given to the head as strokes, which stay this far from its outline.
+STROKE_MARGIN = 4
+# The number of crop embeddings that a scene caches, at about 6 MB each.
+CACHED = 6
 
 # ---- The unaries
-# Multiplies the head's logits, which are then clipped to these log odds, so that colour has a say.
-TRUST, SUREST = 1.3, 8
-# Multiplies the unaries that another model's map gives, as it is evidence of its own.
-MAP_TRUST = 0.5
-# Multiplies each label's log odds among several, which are added to the colour model's.
-LABEL_TRUST = 3.0
+# The weight of the head's logits, and the value at which they are clipped so that colour matters.
+HEAD_WEIGHT, MAX_LOGIT = 1.3, 8
+# The weight of the unaries from another model's map, which is independent evidence.
+MAP_WEIGHT = 0.5
+# The weight of each label's logits when they are added to the colour model's, for several labels.
+LABEL_WEIGHT = 3.0
 
-# ---- A plain backdrop
-# A share of the object's side, of about a patch. What is thinner than this is a line.
+# ---- A plain background
+# A part is a line if it is thinner than this fraction of the object's side, which is about a patch.
 LINE = 0.04
-# A drawing is lines for this share of it, or is flat for this share of its inside.
-MOSTLY = 0.75
-# Seen on this many cells a side, flat paint varies at most this many times as the backdrop does.
-PAINT_CELLS, FLAT = 100, 1.5
-# Multiplies the log odds of being unlike the backdrop, which are added in a hole.
-HOLE = 2.0
+# An object is a drawing if this fraction of it is lines, or this fraction of its inside is flat.
+DRAWING = 0.75
+# At this many cells a side, flat colour varies at most this many times as much as the background.
+FLAT_CELLS, FLAT = 100, 1.5
+# The weight of the plain-background logits, which are added inside holes.
+HOLE_WEIGHT = 2.0

@@ -1,1 +1,1 @@
-"""A model that is learned from the user's own examples. Start at `model`, and then `training`."""
+"""Models that are fitted to the user's examples. Read `model` first, and then `training`."""

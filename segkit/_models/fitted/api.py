@@ -1,4 +1,4 @@
-"""A fitted model as its user sees it."""
+"""The public interface of fitted models: `FittedModel` and `load_model`."""
 
 import os
 from pathlib import Path
@@ -11,14 +11,14 @@ from .state import encoded, read
 
 @public
 class FittedModel(Classifier):
-    """A `Model` that has learned from examples. Only `fit` and `load_model` make one.
+    """A `Model` that was fitted to examples. Use `fit` or `load_model` to get one.
 
     Attributes
     ----------
     expected_iou : float
-        The mean IoU on examples that were left out, or on parts of a single one.
+        The cross-validated mean IoU. With a single example, parts of it are held out in turn.
     classes : tuple of int
-        The labels that `partition` gives. One object is 1, and its background 2.
+        The labels that `partition` returns. With a single object, that is 1 and the background 2.
 
     Examples
     --------
@@ -29,12 +29,12 @@ class FittedModel(Classifier):
     """
 
     def save(self, path: os.PathLike[str] | str) -> None:
-        """Write the model, whole or not at all.
+        """Save the model to a file. If writing fails, no partial file is left.
 
         Parameters
         ----------
         path : path
-            It must end in .npz.
+            The file to write. Its name must end in .npz.
 
         Examples
         --------
@@ -47,16 +47,16 @@ class FittedModel(Classifier):
         write(Path(path), encoded(self._lore))
 
     def __repr__(self) -> str:
-        lore = self._lore
-        used = ["filters"] * uses_filters(lore) + ["dino"] * bool(lore.regression.size)
+        state = self._lore
+        used = ["filters"] * uses_filters(state) + ["dino"] * bool(state.regression.size)
         return (
             f"FittedModel({len(self.classes)} classes, {' and '.join(used)}, "
-            f"smoothness={lore.smoothness:g}, expected_iou={self.expected_iou:.2f})"
+            f"smoothness={state.smoothness:g}, expected_iou={self.expected_iou:.2f})"
         )
 
 
 def load_model(path: os.PathLike[str] | str) -> FittedModel:
-    """Open a model that `FittedModel.save` wrote. The file holds only numbers, so no code is run.
+    """Load a model that `FittedModel.save` wrote. The file holds only numbers, so no code is run.
 
     Parameters
     ----------

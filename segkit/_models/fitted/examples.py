@@ -1,4 +1,4 @@
-"""What is kept of an example: a sample of its pixels, its patches, and for a few a small copy."""
+"""Reduce a training example to what fitting needs: sampled pixels, patches and a small copy."""
 
 import math
 from collections import Counter
@@ -16,7 +16,7 @@ from .model import side_of
 
 
 class ValidationSample(NamedTuple):
-    """Every few pixels of an example, with their true features and labels."""
+    """A subsampled grid of an example's pixels, with their full-resolution features and labels."""
 
     scene: Scene
     features: Floats
@@ -25,61 +25,63 @@ class ValidationSample(NamedTuple):
 
 class Example(NamedTuple):
     side: float
-    # A column for each pixel of the sample. Its place is in shares of the sides.
-    places: Floats
+    # One column for each sampled pixel. The points are fractions of the image's sides.
+    points: Floats
     features: Floats
     labels: Ints
-    # The pixels of each label.
+    # The number of pixels with each label.
     counts: dict[int, int]
-    # As it is, and perhaps mirrored along each axis. The patches are all put back in place.
+    # The patches of the image, and perhaps of its mirror images, flipped back into alignment.
     views: list[patches.PatchFeatures]
-    # For each label, its share of each patch's labelled pixels.
-    shares: dict[int, Floats]
-    trial: ValidationSample | None
+    # For each label, its fraction of each patch's labelled pixels.
+    fractions: dict[int, Floats]
+    validation: ValidationSample | None
 
     def renumbered(self, numbers: dict[int, int]) -> "Example":
-        """Change the labels, now that those of all the examples are known."""
+        """Change the label numbers, once those of all the examples are known."""
         old, new = np.array([(0, 0), *sorted(numbers.items())]).T
         counts = Counter[int]()
-        shares: dict[int, Floats] = {}
+        fractions: dict[int, Floats] = {}
         for label, count in self.counts.items():
             counts[numbers[label]] += count
-        for label, share in self.shares.items():
-            shares[numbers[label]] = share + shares.get(numbers[label], 0)
-        trial = self.trial and self.trial._replace(labels=new[old.searchsorted(self.trial.labels)])
+        for label, fraction in self.fractions.items():
+            fractions[numbers[label]] = fraction + fractions.get(numbers[label], 0)
+        held = self.validation
+        held = held and held._replace(labels=new[old.searchsorted(held.labels)])
         labels = new[old.searchsorted(self.labels)]
-        return self._replace(labels=labels, counts=counts, shares=shares, trial=trial)
+        return self._replace(labels=labels, counts=counts, fractions=fractions, validation=held)
 
 
 def example_of(
-    image: ImageData, labels: Ints, is_eight_bit: bool, views: int, is_tried: bool
+    image: ImageData, labels: Ints, is_eight_bit: bool, views: int, validates: bool
 ) -> Example:
-    """Labels count from 1, and 0 is unknown."""
+    """Extract an example's features. Its labels count from 1, and 0 means unlabelled."""
     scene, shape = Scene(image), image.shape
-    places, counts = _sample(labels)
-    steps = np.array(steps_within(shape, image.spacing, params.TRIAL_PIXELS))
+    points, counts = _sample(labels)
+    steps = np.array(steps_within(shape, image.spacing, params.VALIDATION_PIXELS))
     grid = tuple(slice(step // 2, None, step) for step in steps)
-    levels = filters.levels_of(scene, is_eight_bit, image.pixels.shape[-1])
-    count = filters.count_of(len(levels))
-    sampled = np.empty((count, len(places)), np.float32)
-    gridded = np.empty((count * is_tried, *labels[grid].shape), np.float16)
-    for window, features in filters.tiles(levels, image.spacing):
+    intensities = filters.intensities_of(scene, is_eight_bit, image.pixels.shape[-1])
+    count = filters.count_of(len(intensities))
+    sampled = np.empty((count, len(points)), np.float32)
+    gridded = np.empty((count * validates, *labels[grid].shape), np.float16)
+    for window, features in filters.tiles(intensities, image.spacing):
         low, high = arrays.ends(window)
-        ours = ((places >= low) & (places < high)).all(axis=1)
-        sampled[:, ours] = features[:, *(places[ours] - low).T]
-        if is_tried:
+        in_tile = ((points >= low) & (points < high)).all(axis=1)
+        sampled[:, in_tile] = features[:, *(points[in_tile] - low).T]
+        if validates:
             first, last = (-((steps // 2 - end) // steps) for end in (low, high))
             inner = map(slice, first * steps + steps // 2 - low, high - low, steps)
             gridded[:, *arrays.window_between(first, last)] = features[:, *inner].clip(-6e4, 6e4)
 
-    seen = [_mirrored(scene, axis) for axis in (None, 1, 0)[:views]]
-    seen, trial = seen if is_tried else [one._replace(glance=None) for one in seen], None
-    if is_tried:
+    patch_views, validation = [_mirrored(scene, axis) for axis in (None, 1, 0)[:views]], None
+    if not validates:
+        patch_views = [one._replace(embedding=None) for one in patch_views]
+    else:
         small = ImageData(image.filled()[grid].copy(), None, tuple(steps * image.spacing))
-        trial = ValidationSample(Scene(small), gridded, labels[grid].copy())
-    shares = _shares(labels, seen[0].patches.shape[:2]) if seen else {}
-    sample = (places + 0.5).T / np.reshape(shape, (-1, 1)), sampled, labels[*places.T]
-    return Example(side_of(shape), *sample, counts, seen, shares, trial)
+        validation = ValidationSample(Scene(small), gridded, labels[grid].copy())
+    fractions = _label_fractions(labels, patch_views[0].patches.shape[:2]) if views else {}
+    sample = (points + 0.5).T / np.reshape(shape, (-1, 1)), sampled, labels[*points.T]
+    return Example(side_of(shape), *sample, counts, patch_views, fractions, validation)
 
 
 def _sample(labels: Ints) -> tuple[Ints, dict[int, int]]:
@@ -90,22 +92,20 @@ def _sample(labels: Ints) -> tuple[Ints, dict[int, int]]:
         rng.choice(np.flatnonzero(labels == label), number)
         for label, number in zip(present, wanted, strict=True)
     ]
-    places = np.transpose(np.unravel_index(np.concatenate(drawn), labels.shape))
-    return places, dict(zip(present.tolist(), counts.tolist(), strict=True))
+    points = np.transpose(np.unravel_index(np.concatenate(drawn), labels.shape))
+    return points, dict(zip(present.tolist(), counts.tolist(), strict=True))
 
 
 def _mirrored(scene: Scene, axis: int | None) -> patches.PatchFeatures:
     if axis is None:
-        return patches.see(scene.rgb)
-    seen = patches.see(np.flip(scene.rgb, axis))
-    return patches.PatchFeatures(np.flip(seen.patches, axis), np.flip(seen.salience, axis))
+        return patches.embed(scene.rgb)
+    view = patches.embed(np.flip(scene.rgb, axis))
+    return patches.PatchFeatures(np.flip(view.patches, axis), np.flip(view.saliency, axis))
 
 
-def _shares(labels: Ints, grid: Shape) -> dict[int, Floats]:
+def _label_fractions(labels: Ints, grid: Shape) -> dict[int, Floats]:
     rows, columns = np.nonzero(labels)
     cells = rows * grid[0] // len(labels) * grid[1] + columns * grid[1] // labels.shape[1]
     known, totals = labels[rows, columns], np.bincount(cells, minlength=math.prod(grid))
-    return {
-        int(label): (np.bincount(cells, known == label, len(totals)) / totals.clip(1)).reshape(grid)
-        for label in np.unique(known)
-    }
+    sums = {int(n): np.bincount(cells, known == n, len(totals)) for n in np.unique(known)}
+    return {label: (one / totals.clip(1)).reshape(grid) for label, one in sums.items()}

@@ -1,6 +1,6 @@
-"""Local filters at several scales, as ilastik has them: level, slope, texture and curvature.
+"""A multiscale filter bank like ilastik's: intensity, gradient, texture and Hessian features.
 
-Stored models were fitted to these very numbers, so a change needs a new version of the file.
+Stored models were fitted to these exact features, so a change needs a new file version.
 """
 
 from collections.abc import Iterator
@@ -17,8 +17,8 @@ from . import params
 _TRUNCATE = 2.5
 
 
-def levels_of(scene: Scene, is_eight_bit: bool, channels: int) -> Floats:
-    """Return the channels, first. Deep ones are divided by their mean, as gains vary."""
+def intensities_of(scene: Scene, is_eight_bit: bool, channels: int) -> Floats:
+    """Return the channels, first. Unless they are 8-bit, divide by the mean, as gains vary."""
     if is_eight_bit and channels in (1, 3):
         values = scene.rgb[..., :channels] / np.float32(128)
     else:
@@ -32,38 +32,37 @@ def count_of(channels: int, scales: int = len(params.SCALES)) -> int:
     return channels + scales * (channels + 4)
 
 
-def tiles(levels: Floats, spacing: tuple[float, ...]) -> Iterator[tuple[Slices, Floats]]:
-    """Yield each window of an image with its features, first. No seam shows."""
-    shape, steps = levels.shape[1:], np.divide(spacing, min(spacing))
+def tiles(intensities: Floats, spacing: tuple[float, ...]) -> Iterator[tuple[Slices, Floats]]:
+    """Yield each tile's window with its features, feature axis first. Margins prevent seams."""
+    shape, steps = intensities.shape[1:], np.divide(spacing, min(spacing))
     margins = np.ceil(_TRUNCATE * sum(params.SCALES) / steps).astype(int) + 4
     side = round(params.TILE ** (1 / len(shape)))
     sides = [-(-length // -(-length // side)) for length in shape]
     for window in arrays.windows(shape, tuple(sides)):
         wide = arrays.widened(window, margins, shape)
         inner = arrays.within(window, wide)
-        yield window, np.array([one[inner] for one in _features(levels[:, *wide], steps)])
+        yield window, np.array([one[inner] for one in _features(intensities[:, *wide], steps)])
 
 
-def _features(levels: Floats, steps: Floats) -> Iterator[Floats]:
-    yield from levels
+def _features(image: Floats, steps: Floats) -> Iterator[Floats]:
+    yield from image
     before, texture = 0.0, None
     for scale in params.SCALES:
         widths = (0, *(scale**2 - before**2) ** 0.5 / steps)
-        levels, before = ndimage.gaussian_filter(levels, widths, truncate=_TRUNCATE), scale
-        yield from levels
-        # The last two axes are a volume's slices, across which detail is seldom as fine.
-        slopes = _slopes(levels, scale)
-        yield (slope := np.sqrt((np.square(slopes[0]) + np.square(slopes[1])).mean(axis=0)))
-        # The finest slopes, averaged at each scale.
-        texture = slope if texture is None else texture
+        image, before = ndimage.gaussian_filter(image, widths, truncate=_TRUNCATE), scale
+        yield from image
+        # Gradients are taken within a volume's slices, as the resolution across them is often low.
+        dy, dx = _gradients(image, scale)
+        yield (magnitude := np.sqrt((np.square(dy) + np.square(dx)).mean(axis=0)))
+        # Texture is the finest gradient magnitude, averaged at each scale.
+        texture = magnitude if texture is None else texture
         yield (texture := ndimage.gaussian_filter(texture, widths[1:], truncate=_TRUNCATE))
-        down, across = (one.mean(axis=0) for one in slopes)
-        (downs, mixed), (_, acrosses) = _slopes(down, scale), _slopes(across, scale)
-        bend, unevenness = (downs + acrosses) / 2, np.hypot((downs - acrosses) / 2, mixed)
-        yield from (bend + unevenness, bend - unevenness)
+        (yy, xy), (_, xx) = (_gradients(one.mean(axis=0), scale) for one in (dy, dx))
+        mean, anisotropy = (yy + xx) / 2, np.hypot((yy - xx) / 2, xy)
+        yield from (mean + anisotropy, mean - anisotropy)
 
 
-def _slopes(values: Floats, scale: float) -> list[Floats]:
+def _gradients(values: Floats, scale: float) -> list[Floats]:
     return [
         np.gradient(values, 1 / scale, axis=axis) if values.shape[axis] > 1 else 0 * values
         for axis in (-2, -1)

@@ -1,4 +1,4 @@
-"""A network of one hidden layer, from a pixel's features to a score for each class."""
+"""A multilayer perceptron with one hidden layer, from a pixel's features to its class scores."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,7 +19,7 @@ class MLP(NamedTuple):
     second_bias: Floats
 
     def scores(self, features: Floats) -> Floats:
-        """Both the features and the classes run along the first axis."""
+        """Return the class scores. Both features and classes are along the first axis."""
         columns = features.reshape(len(features), -1)
         scores = np.empty((len(self.second), columns.shape[1]), np.float32)
         for start in range(0, columns.shape[1], _CHUNK):
@@ -33,8 +33,8 @@ def blended(parts: Sequence[tuple[float, MLP]]) -> MLP:
     return MLP(
         np.vstack([part.first for _, part in parts]),
         np.vstack([part.first_bias for _, part in parts]),
-        np.hstack([say * part.second for say, part in parts]),
-        np.sum([say * part.second_bias for say, part in parts], axis=0),
+        np.hstack([weight * part.second for weight, part in parts]),
+        np.sum([weight * part.second_bias for weight, part in parts], axis=0),
     )
 
 
@@ -45,11 +45,11 @@ def train(features: Floats, labels: Ints, count: int, used: Mask, steps: int) ->
     rows = np.ascontiguousarray(((own - mean) * scale).T, np.float32)
     noise = params.JITTER * rng.standard_normal((8 * params.BATCH, len(own)), np.float32)
     shapes = (params.HIDDEN, len(own)), (params.HIDDEN, 1), (count, params.HIDDEN), (count, 1)
-    # The weights are views of one vector, as so small a step is mostly the cost of its calls.
+    # The weights are views of one vector, because call overhead dominates such a small step.
     ends = np.cumsum(np.prod(shapes, axis=1))
     weights = 0.1 * rng.standard_normal(ends[-1], np.float32)
     first, first_bias, second, second_bias = map(np.reshape, np.split(weights, ends[:-1]), shapes)
-    drift, spread = np.zeros((2, len(weights)), np.float32)
+    momentum, variance = np.zeros((2, len(weights)), np.float32)
     for step, chosen in enumerate(rng.integers(0, len(rows), (steps, params.BATCH)), start=1):
         batch = rows.take(chosen, axis=0) + noise[step % (7 * params.BATCH) :][: params.BATCH]
         hidden = np.maximum(first @ batch.T + first_bias, 0)
@@ -64,10 +64,10 @@ def train(features: Floats, labels: Ints, count: int, used: Mask, steps: int) ->
             error.sum(axis=1),
         )
         gradient = np.concatenate(gradients, axis=None)
-        drift += 0.1 * (gradient - drift)
-        spread += 0.01 * (gradient * gradient - spread)
+        momentum += 0.1 * (gradient - momentum)
+        variance += 0.01 * (gradient * gradient - variance)
         rate = params.RATE * (1 - step / steps) * (1 - 0.99**step) ** 0.5
-        weights -= rate * drift / (np.sqrt(spread) + 1e-8)
+        weights -= rate * momentum / (np.sqrt(variance) + 1e-8)
     first *= scale.T
     on_all = np.zeros((params.HIDDEN, len(features)), np.float32)
     on_all[:, used] = first

@@ -1,4 +1,4 @@
-"""Each pixel's cost of each class, from what was learned of the examples."""
+"""Apply a fitted model: classify each pixel, and turn the class probabilities into unaries."""
 
 import math
 from typing import NamedTuple
@@ -15,25 +15,26 @@ from ..colour.model import ColourEncoding
 from ..protocol import CutParams, Model, expected_iou
 from ..registry import MODELS
 from . import filters, params, patches
-from .location_prior import without_strays
+from .location_prior import suppress_outliers
 from .state import ModelState
 
 
 class Prediction(NamedTuple):
-    """A scene's encoding: each class's log probability, and the log odds of the object."""
+    """The encoding of a scene: each class's log probability, and the logits of the object."""
 
     scene: Scene
-    logs: Floats
-    odds: Floats
+    log_probs: Floats
+    logits: Floats
 
 
 class Classifier(Model):
     # It has learned sizes in pixels, and where in the image its objects lie.
     full_resolution = True
 
-    def __init__(self, lore: ModelState) -> None:
-        self._lore, self.classes, self.expected_iou = lore, lore.classes, lore.expected_iou
-        self.dimensions, self.channels = (lore.ndim,), (lore.channels,)
+    def __init__(self, state: ModelState) -> None:
+        self._lore = state  # Stored pickles use this attribute name.
+        self.classes, self.expected_iou = state.classes, state.expected_iou
+        self.dimensions, self.channels = (state.ndim,), (state.channels,)
 
     @property
     def known_labels(self) -> tuple[int, ...]:  # type: ignore[override]
@@ -48,108 +49,109 @@ class Classifier(Model):
             patches.load()
 
     def cut_params(self, shape: Shape) -> CutParams:
-        # An outline's price grows with the image's side, but what was learned is in pixels.
-        smaller = min(self._lore.side / side_of(shape), 1)
-        lore = self._lore
-        return CutParams(lore.smoothness * smaller, lore.region_weight, not lore.sharpens)
+        # The cost of an outline grows with the image's side, but the model learned sizes in pixels.
+        state = self._lore
+        smaller = min(state.side / side_of(shape), 1)
+        return CutParams(state.smoothness * smaller, state.region_weight, not state.sharpens)
 
     def encode(self, scene: Scene) -> Prediction:
-        lore, count = self._lore, len(self.classes)
-        needed = math.prod(scene.shape) * 4 * (4 * count + lore.channels)
+        state, count = self._lore, len(self.classes)
+        needed = math.prod(scene.shape) * 4 * (4 * count + state.channels)
         memory.require(needed, f"{count} classes on an image of shape {scene.shape}", "crop it")
-        coarse, seen = self._coarse(scene)
+        coarse, view = self._coarse(scene)
         scores = np.empty((count, *scene.shape), np.float32)
-        if uses_filters(lore):
-            levels = filters.levels_of(scene, lore.is_eight_bit, lore.channels)
-            for window, features in filters.tiles(levels, scene.spacing):
-                scores[:, *window] = lore.network.scores(np.vstack([features, coarse[:, *window]]))
+        if uses_filters(state):
+            intensities = filters.intensities_of(scene, state.is_eight_bit, state.channels)
+            for window, features in filters.tiles(intensities, scene.spacing):
+                scores[:, *window] = state.network.scores(np.vstack([features, coarse[:, *window]]))
         else:
-            network = lore.network._replace(first=lore.network.first[:, -len(coarse) :])
+            network = state.network._replace(first=state.network.first[:, -len(coarse) :])
             scores[...] = network.scores(coarse)
-        return prediction_of(scene, scores, seen if lore.redraws else None, lore.sharpens)
+        return prediction_of(scene, scores, view if state.redraws else None, state.sharpens)
 
-    def unaries(self, verdict: Prediction, prompt: Prompt) -> Floats:
-        odds, lore = verdict.odds, self._lore
-        is_like_examples = odds.size < params.ROOMIER * lore.side**lore.ndim
+    def unaries(self, prediction: Prediction, prompt: Prompt) -> Floats:
+        (scene, _, logits), state = prediction, self._lore
+        is_like_examples = logits.size < params.MAX_AREA_RATIO * state.side**state.ndim
         if is_like_examples and prompt.box is None and prompt.probability is None:
-            odds = without_strays(odds, lore.haunt, prompt.fixed == IN)
-        odds = _corrected(verdict.scene, odds, prompt)
+            logits = suppress_outliers(logits, state.haunt, prompt.fixed == IN)
+        logits = _corrected(scene, logits, prompt)
         if prompt.probability is not None:
-            return params.MAP_TRUST * verdict.scene.once(ColourEncoding).unaries(prompt) - odds
-        return -odds
+            return params.MAP_WEIGHT * scene.once(ColourEncoding).unaries(prompt) - logits
+        return -logits
 
-    def label_unaries(self, verdict: Prediction, prompt: Prompt) -> Floats:
+    def label_unaries(self, prediction: Prediction, prompt: Prompt) -> Floats:
         if tuple(prompt.classes) != self.classes:
             raise ValueError(
                 f"the prompt has the labels {list(prompt.classes)}, but the model learned "
                 f"{list(self.classes)}; use those"
             )
-        costs = -verdict.logs
+        costs = -prediction.log_probs
         for index, own in enumerate(costs if prompt.seeds is not None else ()):
-            odds = np.delete(-verdict.logs, index, axis=0).min(axis=0) - own
-            own -= _corrected(verdict.scene, odds, one_vs_rest(prompt, index)) - odds
+            logits = np.delete(-prediction.log_probs, index, axis=0).min(axis=0) - own
+            own -= _corrected(prediction.scene, logits, one_vs_rest(prompt, index)) - logits
         if prompt.probability is not None:
-            costs += params.MAP_TRUST * verdict.scene.once(ColourEncoding).label_unaries(prompt)
+            costs += params.MAP_WEIGHT * prediction.scene.once(ColourEncoding).label_unaries(prompt)
         return costs
 
-    def confidence(self, verdict: Prediction, prompt: Prompt, mask: Mask) -> float:
-        belief = expit(_object_odds(verdict.logs))
-        return expected_iou(mask, np.where(prompt.fixed, prompt.fixed == IN, belief))
+    def confidence(self, prediction: Prediction, prompt: Prompt, mask: Mask) -> float:
+        probability = expit(_object_logits(prediction.log_probs))
+        return expected_iou(mask, np.where(prompt.fixed, prompt.fixed == IN, probability))
 
-    def label_confidence(self, verdict: Prediction, answer: Array) -> float:
-        if answer.dtype == bool:
-            return expected_iou(answer, expit(_object_odds(verdict.logs)))
-        pairs = ((answer == c, logs) for c, logs in zip(self.classes, verdict.logs, strict=True))
-        ious = [expected_iou(mask, np.exp(logs)) for mask, logs in pairs]
+    def label_confidence(self, prediction: Prediction, labels: Array) -> float:
+        if labels.dtype == bool:
+            return expected_iou(labels, expit(_object_logits(prediction.log_probs)))
+        pairs = zip(self.classes, prediction.log_probs, strict=True)
+        ious = [expected_iou(labels == label, np.exp(log_probs)) for label, log_probs in pairs]
         return sum(ious) / len(ious)
 
     def _coarse(self, scene: Scene) -> tuple[Floats, patches.PatchFeatures | None]:
-        """Return DINOv2's scores and the head's at every pixel, and its view if it had only one."""
-        lore = self._lore
-        if not lore.regression.size:
+        """Return the patch scores and saliency at each pixel, and the view if there is only one."""
+        state = self._lore
+        if not state.regression.size:
             return np.zeros((0, *scene.shape), np.float32), None
-        is_mosaic = uses_filters(lore) and side_of(scene.shape) > params.MOSAIC * lore.side
-        sides = [-(-n // (max(round(n / lore.side), 1) if is_mosaic else 1)) for n in scene.shape]
+        is_mosaic = uses_filters(state) and side_of(scene.shape) > params.MOSAIC * state.side
+        sides = [-(-n // (max(round(n / state.side), 1) if is_mosaic else 1)) for n in scene.shape]
         rgb, coarse = scene.rgb, np.empty((len(self.classes) + 1, *scene.shape), np.float32)
         for window in arrays.windows(scene.shape, tuple(sides)):
-            seen = patches.see(rgb[window])
-            coarse[:, *window] = coarse_of(seen, lore.regression, rgb[window].shape[:2])
-        return coarse, None if is_mosaic else seen
+            view = patches.embed(rgb[window])
+            coarse[:, *window] = coarse_of(view, state.regression, rgb[window].shape[:2])
+        return coarse, None if is_mosaic else view
 
 
-def uses_filters(lore: ModelState) -> bool:
-    return bool(lore.network.first[:, : filters.count_of(lore.channels)].any())
+def uses_filters(state: ModelState) -> bool:
+    return bool(state.network.first[:, : filters.count_of(state.channels)].any())
 
 
 def side_of(shape: Shape) -> float:
     return float(math.prod(shape) ** (1 / len(shape)))
 
 
-def coarse_of(seen: patches.PatchFeatures, regression: Floats, shape: Shape) -> Floats:
-    maps = *np.moveaxis(seen.patches.astype(np.float32) @ regression, -1, 0), seen.salience
+def coarse_of(view: patches.PatchFeatures, regression: Floats, shape: Shape) -> Floats:
+    maps = *np.moveaxis(view.patches.astype(np.float32) @ regression, -1, 0), view.saliency
     return np.array([enlarge(one, shape) for one in maps])
 
 
 def prediction_of(
-    scene: Scene, scores: Floats, seen: patches.PatchFeatures | None, sharpens: bool
+    scene: Scene, scores: Floats, view: patches.PatchFeatures | None, sharpens: bool
 ) -> Prediction:
-    logs = np.maximum(log_softmax(scores, axis=0), -params.SUREST)
-    odds = _object_odds(logs)
-    if seen is not None:
-        odds = patches.redrawn(seen, odds)
-    if sharpens and len(logs) == 2:
-        odds = -scene.once(ColourEncoding).sharpened(odds, unprompted(scene.shape))
-    return Prediction(scene, logs, odds)
+    log_probs = np.maximum(log_softmax(scores, axis=0), -params.MAX_LOGIT)
+    logits = _object_logits(log_probs)
+    if view is not None:
+        logits = patches.refine_by_head(view, logits)
+    if sharpens and len(log_probs) == 2:
+        logits = -scene.once(ColourEncoding).refine(logits, unprompted(scene.shape))
+    return Prediction(scene, log_probs, logits)
 
 
-def _object_odds(logs: Floats) -> Floats:
-    """Of two classes the object is the first. Of more, it is all but the first."""
-    odds: Floats = logs[0] - logs[1] if len(logs) == 2 else logs[1:].max(axis=0) - logs[0]
-    return odds
+def _object_logits(log_probs: Floats) -> Floats:
+    """With two classes, the object is the first. With more, it is all except the first."""
+    if len(log_probs) == 2:
+        return np.asarray(log_probs[0] - log_probs[1])
+    return np.asarray(log_probs[1:].max(axis=0) - log_probs[0])
 
 
-def _corrected(scene: Scene, odds: Floats, prompt: Prompt) -> Floats:
+def _corrected(scene: Scene, logits: Floats, prompt: Prompt) -> Floats:
     if prompt.seeds is None:
-        return odds
-    overruled = prompt.seeds * (prompt.seeds == np.where(odds > 0, OUT, IN))
-    return scene.once(ColourEncoding).amended(odds, overruled) if overruled.any() else odds
+        return logits
+    wrong = prompt.seeds * (prompt.seeds == np.where(logits > 0, OUT, IN))
+    return scene.once(ColourEncoding).override(logits, wrong) if wrong.any() else logits

@@ -1,61 +1,60 @@
-"""The tuned numbers of a fitted model. Lengths are in pixels of the finest axis."""
+"""The tuned constants of fitted models. Lengths are in pixels of the finest axis."""
 
 # ---- Filters
-# Each blurs the one before. The widest sees the body of a cell, and DINOv2 what is larger.
+# The sigmas of the Gaussians. The widest covers the body of a cell, and DINOv2 anything larger.
 SCALES = 0.7, 1.5, 3.0, 6.0, 12.0
-# Pixels that are filtered at a time, besides their margin.
+# The pixels that are filtered at a time, without their margin.
 TILE = 2**20
 
 # ---- Patches
-# The penalty on the weights that read DINOv2's features, which have a length of 1.
+# The ridge penalty of the regression on DINOv2's features, which have unit length.
 RIDGE = 3.0
-# So few examples are also shown mirrored.
+# With at most this many examples, their mirror images are used too.
 FEW = 5
-# An image that has this many times the examples' side is taken to show more, not to be finer.
+# An image with this many times the examples' side is assumed to be a mosaic at the same scale.
 MOSAIC = 2.5
-# Multiplies the head's log odds, if it is asked to redraw an outline. The rest then count for less.
-HEAD_SAY = 1.2
+# The weight of the head's logits when it refines an outline. The other logits then count for less.
+HEAD_WEIGHT = 1.2
 
-# ---- The network that reads both
+# ---- The MLP, which takes both kinds of feature
 HIDDEN, STEPS, BATCH, RATE, DECAY = 32, 700, 256, 0.01, 0.003
-# Noise that is added to each feature, as a share of its spread, so that none is known by heart.
+# Noise that is added to each feature against overfitting, as a fraction of its standard deviation.
 JITTER = 0.15
-# The spread of the log of the gains at which a deep image is shown, and the IoU that this may cost
-# on one example. More examples show the real spread, so it may then cost less.
-GAIN, GAIN_PRICE = 0.4, 0.1
-# Pixels drawn from each example. Half are shared evenly among its classes.
+# The sigma of the log of the random gain for images that are not 8-bit, and the IoU that this may
+# cost with one example. More examples show the real variation, so then it may cost less.
+GAIN_SIGMA, GAIN_COST = 0.4, 0.1
+# The pixels sampled from each example. Half of them are divided equally among its classes.
 SAMPLES = 6000
-# The log odds at which its answer is clipped.
-SUREST = 8.0
+# The value at which logits are clipped.
+MAX_LOGIT = 8.0
 MOST_CLASSES = 32
 
-# ---- Leaving examples out
-FOLDS = 3
-# A network that is only tried is trained for fewer steps.
-TRIAL_STEPS = 400
-# Examples on which choices are tried, and the pixels of each that are kept for it.
-TRIALS, TRIAL_PIXELS = 6, 2**17
-# The say of the network that has the filters, beside one that has only DINOv2's scores.
+# ---- Cross-validation
+# The folds, and the training steps of each. The final network is trained for longer.
+FOLDS, FOLD_STEPS = 3, 400
+# The number of examples that are used for validation, and the pixels that are kept of each.
+TRIALS, VALIDATION_PIXELS = 6, 2**17
+# The weights to try for the network with filters, against one with only DINOv2's scores.
 BLENDS = 0.0, 0.15, 0.4, 1.0
-# From strokes, a network that has only this many of the finest scales is added, with the first of
-# these says that costs less than this IoU.
-FINE_SCALES, FINE_SAYS, FINE_PRICE = 2, (2.5, 1.0, 0.5), 0.05
-# Smoothness and region weight to try, from the least.
-WEIGHTS = (0.0, 0.0), (0.1, 0.25), (0.4, 1.0), (1.0, 1.0)
-# An IoU. A smoother cut is taken unless it loses this much, and a model that expects less warns.
+# With strokes, a network on this many of the finest scales is added. It gets the first of these
+# weights that costs less than this IoU.
+FINE_SCALES, FINE_WEIGHTS, FINE_COST = 2, (2.5, 1.0, 0.5), 0.05
+# The pairs of smoothness and region weight to try, in increasing order.
+SMOOTHING = (0.0, 0.0), (0.1, 0.25), (0.4, 1.0), (1.0, 1.0)
+# A smoother cut is preferred unless it loses this IoU. An expected IoU below POOR gives a warning.
 TIE, POOR = 0.002, 0.6
 
-# ---- One object an image
-# An example has one object if a piece holds this share of it.
+# ---- The location prior, for one object in each image
+# An example has a single object if one component holds this fraction of its foreground.
 SINGLE = 0.95
-# So many such examples set a rule. Fewer must show that it helps.
-HABIT = 3
-# Multiplies how far apart their objects lie, as a few show less than the whole range.
-WANDER = 3.0
-# A look-alike has under this share of the best piece's weight, or under this of the largest's area.
-STRAY, SCRAP = 0.5, 0.15
-# An image of this many times the examples' area may show more objects.
-ROOMIER = 1.9
+# With this many such examples the prior is used unless it hurts. With fewer, it must help.
+ENOUGH_EXAMPLES = 3
+# Multiplies the spread of their objects' positions, as a few examples underestimate it.
+SPREAD = 3.0
+# A component is removed below this fraction of the best one's weight, or of the largest one's area.
+MIN_WEIGHT, MIN_AREA = 0.5, 0.15
+# The prior is not used on an image with this many times the examples' area: it may show more.
+MAX_AREA_RATIO = 1.9
 
-# Multiplies the unaries that another model's map gives, as it is evidence of its own.
-MAP_TRUST = 0.5
+# The weight of the unaries from another model's map, which is independent evidence.
+MAP_WEIGHT = 0.5

@@ -1,4 +1,4 @@
-"""What DINOv2 makes of each patch, and the linear map from that to a score for each class."""
+"""DINOv2 patch features for fitted models, and a ridge regression from them to class scores."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -19,54 +19,52 @@ from . import params
 
 _CHECKPOINT = str(MODELS["dino"].checkpoint)
 LENGTH = 2 * WIDTH + 1
-# Pixels, which is more than a glance sees.
+# Pixels. Images are first reduced to this side, which is more than the backbone's input.
 _SIDE = 512
 
 
 class PatchFeatures(NamedTuple):
-    """A row of features for each patch, and the head's log odds of being the main object."""
+    """A feature vector for each patch, and the head's logits of being the salient object."""
 
     patches: Floats
-    salience: Floats
-    # It is large, so most examples drop it.
-    glance: CropEmbedding | None = None
+    saliency: Floats
+    # It is large, so only the validation examples keep it.
+    embedding: CropEmbedding | None = None
 
 
 def load() -> None:
     weights.load(_CHECKPOINT)
 
 
-def see(rgb: Array) -> PatchFeatures:
+def embed(rgb: Array) -> PatchFeatures:
     image = Image.fromarray(rgb)
     image.thumbnail((_SIDE, _SIDE))
     shape = image.height, image.width
-    glance = CropEmbedding(image, arrays.whole(shape), *weights.load(_CHECKPOINT))
-    layers = glance.deepest.reshape(*glance.deepest.shape[:2], 2, WIDTH).astype(np.float32)
+    embedding = CropEmbedding(image, arrays.whole(shape), *weights.load(_CHECKPOINT))
+    layers = embedding.tokens.reshape(*embedding.tokens.shape[:2], 2, WIDTH).astype(np.float32)
     layers /= np.linalg.norm(layers, axis=-1, keepdims=True)
-    patches = np.pad(
-        layers.reshape(*layers.shape[:2], -1), [(0, 0), (0, 0), (0, 1)], constant_values=1
-    )
-    salience = glance.logits(unprompted(shape))
-    return PatchFeatures(
-        patches.astype(np.float16), salience.clip(-params.SUREST, params.SUREST), glance
-    )
+    flat = layers.reshape(*layers.shape[:2], -1)
+    patches = np.pad(flat, [(0, 0), (0, 0), (0, 1)], constant_values=1)
+    saliency = embedding.logits(unprompted(shape)).clip(-params.MAX_LOGIT, params.MAX_LOGIT)
+    return PatchFeatures(patches.astype(np.float16), saliency, embedding)
 
 
-def redrawn(seen: PatchFeatures, odds: Floats) -> Floats:
-    """Ask the head for the outline of what the odds believe in. It draws finer than a patch."""
-    assert seen.glance is not None
-    shape = seen.salience.shape
-    belief = enlarge(shrink(expit(odds)[None], tuple(map(min, odds.shape, shape)))[0], shape)
-    logits = seen.glance.logits(Prompt(None, None, belief, np.zeros(shape, np.uint8)))
-    answer = enlarge(logits.clip(-params.SUREST, params.SUREST), odds.shape)
-    return params.HEAD_SAY * answer + (1 - params.HEAD_SAY / 2) * odds
+def refine_by_head(view: PatchFeatures, logits: Floats) -> Floats:
+    """Prompt the head with the mask of these logits. Its outline is finer than a patch."""
+    assert view.embedding is not None
+    shape = view.saliency.shape
+    small = shrink(expit(logits)[None], tuple(map(min, logits.shape, shape)))[0]
+    prompt = Prompt(None, None, enlarge(small, shape), np.zeros(shape, np.uint8))
+    refined = view.embedding.logits(prompt).clip(-params.MAX_LOGIT, params.MAX_LOGIT)
+    refined = enlarge(refined, logits.shape)
+    return params.HEAD_WEIGHT * refined + (1 - params.HEAD_WEIGHT / 2) * logits
 
 
-def regress(patches: Sequence[Floats], shares: Sequence[Floats]) -> Floats:
-    """Fit each class's share of a patch by ridge regression. A patch with no label has none."""
-    gram, sums = params.RIDGE * np.eye(LENGTH), np.zeros((LENGTH, shares[0].shape[-1]))
-    for described, wanted in zip(patches, shares, strict=True):
-        rows = described[known := wanted.any(axis=-1)].astype(np.float32)
+def regress(patches: Sequence[Floats], fractions: Sequence[Floats]) -> Floats:
+    """Fit each class's fraction of a patch by ridge regression. Unlabelled patches are skipped."""
+    gram, sums = params.RIDGE * np.eye(LENGTH), np.zeros((LENGTH, fractions[0].shape[-1]))
+    for features, targets in zip(patches, fractions, strict=True):
+        rows = features[known := targets.any(axis=-1)].astype(np.float32)
         gram += rows.T @ rows
-        sums += rows.T @ wanted[known]
+        sums += rows.T @ targets[known]
     return np.linalg.solve(gram, sums).astype(np.float32)

@@ -1,4 +1,4 @@
-"""All that a fitted model has learned, and its file: a .npz of plain arrays with a version."""
+"""The parameters of a fitted model, and their file format: a versioned .npz of plain arrays."""
 
 import io
 import zipfile
@@ -10,53 +10,46 @@ import numpy as np
 
 from ..._core.arrays import Array, Floats
 from . import filters, params, patches
-from .location_prior import NOWHERE
+from .location_prior import NO_PRIOR
 from .mlp import MLP
 
 VERSION = 2
-# Far more than a model of many bands and classes takes.
-_MOST_BYTES = 2**24
-# A header may claim an array of any size, and zipfile has many ways to refuse.
-_DAMAGE = (
-    zipfile.BadZipFile,
-    zlib.error,
-    ValueError,
-    TypeError,
-    KeyError,
-    EOFError,
-    MemoryError,
-    RuntimeError,
-    OSError,
-)
+# This is far more than a model with many bands and classes needs.
+_MAX_BYTES = 2**24
+# A damaged header can claim an array of any size, and zipfile raises many kinds of error.
+_ZIP_ERRORS = zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, OSError
+_READ_ERRORS = *_ZIP_ERRORS, ValueError, TypeError, KeyError, MemoryError
 
 
 class ModelState(NamedTuple):
+    """The field names are the keys in stored files, so they must not change."""
+
     ndim: int
     channels: int
     is_eight_bit: bool
-    # The labels, in rising order. One object is 1, and its background 2.
+    # The labels, in increasing order. With a single object, that is 1 and the background 2.
     classes: tuple[int, ...]
-    # The examples' usual side, in pixels.
+    # The median side of the examples, in pixels.
     side: float
-    # From a patch to each class's score. It has no columns if DINOv2 is not used.
+    # Maps a patch's features to class scores. It has no columns if DINOv2 is not used.
     regression: Floats
     network: MLP
-    # Whether the head redraws the network's answer, and the image's own colours sharpen it.
+    # Whether the network's outline is refined by the DINOv2 head, and by the image's colours.
     redraws: bool
     sharpens: bool
     smoothness: float
     region_weight: float
     expected_iou: float
-    # Where a lone object lies. It is empty if there may be several, and in version 1.
-    haunt: Floats = NOWHERE
+    # The location prior. It is empty if an image may show several objects, and in version 1.
+    haunt: Floats = NO_PRIOR
 
 
 _NUMBERS = {"ndim": int, "channels": int, "is_eight_bit": bool, "side": float, "sharpens": bool}
 _NUMBERS |= {"redraws": bool, "smoothness": float, "region_weight": float, "expected_iou": float}
 
 
-def encoded(lore: ModelState) -> bytes:
-    fields: dict[str, Any] = lore._asdict() | lore.network._asdict() | {"segkit_model": VERSION}
+def encoded(state: ModelState) -> bytes:
+    fields: dict[str, Any] = state._asdict() | state.network._asdict() | {"segkit_model": VERSION}
     del fields["network"]
     np.savez(buffer := io.BytesIO(), **fields)
     return buffer.getvalue()
@@ -66,19 +59,19 @@ def read(path: Path) -> ModelState:
     with path.open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
-                is_oversized = sum(one.file_size for one in archive.infolist()) > _MOST_BYTES
+                is_oversized = sum(one.file_size for one in archive.infolist()) > _MAX_BYTES
                 stored = {} if is_oversized else _arrays_in(archive)
             version = int(stored.get("segkit_model", 0))
-            lore = _checked(stored) if 1 <= version <= VERSION else None
-        except _DAMAGE as error:
+            state = _checked(stored) if 1 <= version <= VERSION else None
+        except _READ_ERRORS as error:
             raise ValueError(f"{path} is damaged or is no model ({error}); fit it again") from None
     if is_oversized:
         raise ValueError(f"{path} holds over 16 MiB, as no fitted model does; check the name")
     if version > VERSION:
         raise ValueError(f"{path} is of version {version}, from a newer segkit; upgrade to read it")
-    if lore is None:
+    if state is None:
         raise ValueError(f"{path} is not a model that segkit fitted; check the name")
-    return lore
+    return state
 
 
 def _arrays_in(archive: zipfile.ZipFile) -> dict[str, Array]:
@@ -93,27 +86,27 @@ def _arrays_in(archive: zipfile.ZipFile) -> dict[str, Array]:
 def _checked(stored: dict[str, Array]) -> ModelState:
     if not all(one.dtype.kind in "biuf" and np.isfinite(one).all() for one in stored.values()):
         raise ValueError("it holds something other than finite numbers")
-    lore = ModelState(
+    state = ModelState(
         **{name: kind(stored[name].item()) for name, kind in _NUMBERS.items()},
         classes=tuple(stored["classes"].astype(int).tolist()),
         regression=stored["regression"].astype(np.float32),
         network=MLP(*(stored[name].astype(np.float32) for name in MLP._fields)),
-        haunt=stored.get("haunt", NOWHERE).astype(np.float32),
+        haunt=stored.get("haunt", NO_PRIOR).astype(np.float32),
     )
-    count, hidden = len(lore.classes), len(lore.network.first)
-    scored = count if lore.regression.size else 0
-    inputs = filters.count_of(lore.channels) + scored + bool(scored)
+    count, hidden = len(state.classes), len(state.network.first)
+    scored = count if state.regression.size else 0
+    inputs = filters.count_of(state.channels) + scored + bool(scored)
     shapes = [(patches.LENGTH, scored), (hidden, inputs), (hidden, 1), (count, hidden), (count, 1)]
     if not (
-        [one.shape for one in (lore.regression, *lore.network)] == shapes
-        and lore.ndim in (2, 3)
-        and lore.haunt.shape in (NOWHERE.shape, (2, lore.ndim))
-        and (lore.haunt > 0).all()
-        and (not scored or (lore.ndim == 2 and lore.channels in (1, 3)))
-        and (scored == 2 or not lore.redraws)
+        [one.shape for one in (state.regression, *state.network)] == shapes
+        and state.ndim in (2, 3)
+        and state.haunt.shape in (NO_PRIOR.shape, (2, state.ndim))
+        and (state.haunt > 0).all()
+        and (not scored or (state.ndim == 2 and state.channels in (1, 3)))
+        and (scored == 2 or not state.redraws)
         and 2 <= count <= params.MOST_CLASSES
-        and (np.diff(lore.classes, prepend=0) > 0).all()
-        and min(lore.smoothness, lore.region_weight, lore.side - 1) >= 0
+        and (np.diff(state.classes, prepend=0) > 0).all()
+        and min(state.smoothness, state.region_weight, state.side - 1) >= 0
     ):
         raise ValueError("its arrays do not fit together")
-    return lore
+    return state

@@ -1,1 +1,1 @@
-"""The model of `track`, which matches a frame to others whose labels are known."""
+"""The model for `track`, which matches each frame to reference frames with known labels."""

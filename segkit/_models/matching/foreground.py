@@ -1,4 +1,8 @@
-"""Whether each pixel of a window is some object, by patches, colours, sprites and its place."""
+"""Estimate which pixels of a frame belong to any tracked object.
+
+The cues are DINOv2 patch matches, colour histograms, templates, and the previous frame's labels
+warped by optical flow.
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -16,94 +20,101 @@ from ..colour.model import ColourEncoding
 from ..dino.crop_embedding import CropEmbedding
 from ..dino.params import PATCHES
 from . import params
-from .frame_features import FrameFeatures, ReferenceFrame, bins_of, by_colours, by_patches
+from .frame_features import FrameFeatures, ReferenceFrame, bins_of, colour_histograms, match_patches
 from .motion import WarpedLabels
 from .nearest_object import NearestObject
 from .templates import Template
 
 
 class Foreground:
-    """The guess must have an object in the window. `areas` is as for `rehomed`.
+    """The foreground logits in a window, in which `warped` must have at least one object.
 
-    `keenness` is how far patches can be trusted on each pixel, as they miss what is small.
+    `areas` is as for `reidentify`. `patch_weight` is low on objects that are too small for patches.
     """
 
     def __init__(
         self,
-        shot: FrameFeatures,
+        frame: FrameFeatures,
         window: Slices,
-        guess: WarpedLabels,
-        memories: Sequence[ReferenceFrame],
+        warped: WarpedLabels,
+        references: Sequence[ReferenceFrame],
         areas: Ints,
-        sprites: Mapping[int, Template],
+        templates: Mapping[int, Template],
     ) -> None:
-        count, self.areas, self.sprites = len(areas) - 1, areas, sprites
-        self.expected, say = guess.labels[window], guess.say[window]
-        self.zones, self.bins = NearestObject.of(self.expected), bins_of(shot.rgb[window])
-        self.colours = by_colours(memories, count)
-        self.shot, self.window, self.memories = shot, window, memories
-        self.keenness = np.zeros(self.expected.shape, np.float32)
-        self._carried = params.CARRIED * np.where(self.expected > 0, say, -say)
-        odds = (self._by_colours() + self._carried).clip(-params.SUREST, params.SUREST)
-        if (glance := shot.glance(window)) is not None:
-            # A large object that is nearly hidden is still known by its patches.
-            seen = [self.expected, *(key.labels[key.window] for key in memories[:1])]
-            fills = np.max([_fills(labels, count) for labels in seen], axis=0)
-            self.keenness = _ramp(fills, params.FILLS)[self.zones.owners]
-            odds += self.keenness * (
-                self._by_patches(glance, by_patches(shot, window, memories, count)) - odds
-            )
-        odds = odds.clip(-params.SUREST, params.SUREST) + params.FITTING * self._by_sprites()
-        self.odds: Floats = odds.clip(max=params.SUREST)
+        count, self.areas, self.templates = len(areas) - 1, areas, templates
+        self.expected, weight = warped.labels[window], warped.say[window]
+        self.nearest, self.bins = NearestObject.of(self.expected), bins_of(frame.rgb[window])
+        self.colours = colour_histograms(references, count)
+        self.frame, self.window, self.references = frame, window, references
+        self.patch_weight = np.zeros(self.expected.shape, np.float32)
+        self._warped = params.WARP_WEIGHT * np.where(self.expected > 0, weight, -weight)
+        logits = _clipped(self._by_colours() + self._warped)
+        if (embedding := frame.embedding(window)) is not None:
+            # A large object that is nearly occluded can still be recognised by its patches.
+            masks = [self.expected, *(first.labels[first.window] for first in references[:1])]
+            fill = np.max([_patch_fill(labels, count) for labels in masks], axis=0)
+            self.patch_weight = _ramp(fill, params.FILL_RANGE)[self.nearest.owners]
+            fractions = match_patches(frame, window, references, count)
+            logits += self.patch_weight * (self._by_patches(embedding, fractions) - logits)
+        logits = _clipped(logits) + params.TEMPLATE_WEIGHT * self._by_templates()
+        self.odds: Floats = logits.clip(max=params.MAX_LOGIT)
 
     def unaries(self, scene: Scene, keep_specks: bool) -> Floats:
-        unaries = scene.once(ColourEncoding).sharpened(self.odds, unprompted(scene.shape))
+        unaries = scene.once(ColourEncoding).refine(self.odds, unprompted(scene.shape))
         if not keep_specks:
             mute_specks(unaries, scene.superpixels, self.expected * (unaries < 0))
-        pieces, count = ndimage.label(unaries < 0, np.ones((3, 3)))
-        # Colour may redraw a piece, but does not start one.
-        is_backed = (self.expected > 0) | ((self.odds > 0) & (self.zones.far <= params.REACH))
-        is_kept = np.bincount(pieces[is_backed], minlength=count + 1) > 0
-        unaries[~is_kept[pieces] & (pieces > 0)] *= -1
+        components, count = ndimage.label(unaries < 0, np.ones((3, 3)))
+        # Colour can change the outline of a component, but cannot create a new one.
+        is_near = self.nearest.distance <= params.MAX_DISTANCE
+        is_supported = (self.expected > 0) | ((self.odds > 0) & is_near)
+        is_kept = np.bincount(components[is_supported], minlength=count + 1) > 0
+        unaries[~is_kept[components] & (components > 0)] *= -1
         return unaries
 
     def _by_colours(self) -> Floats:
-        # The background is commoner, and saying so keeps a mask from creeping into it.
-        shares = self.colours / self.colours[1:].sum().clip(1)
-        inside, outside = shares[1:].sum(axis=0) + params.UNSEEN[0], shares[0] + params.UNSEEN[1]
-        ratios = np.log(inside / outside).clip(-params.SUREST_COLOUR, params.SUREST_COLOUR)
-        place = np.where(self.expected > 0, params.EXPECTED, -params.AWAY * self.zones.far)
-        return np.asarray(params.COLOUR * ratios[self.bins] + place, np.float32)
+        # The ratio includes the larger prior of the background, so that masks do not grow into it.
+        fractions = self.colours / self.colours[1:].sum().clip(1)
+        inside = fractions[1:].sum(axis=0) + params.COLOUR_FLOOR[0]
+        outside = fractions[0] + params.COLOUR_FLOOR[1]
+        ratios = np.log(inside / outside).clip(-params.MAX_COLOUR_LOGIT, params.MAX_COLOUR_LOGIT)
+        penalty = params.DISTANCE_PENALTY * self.nearest.distance
+        position = np.where(self.expected > 0, params.POSITION_LOGIT, -penalty)
+        return np.asarray(params.COLOUR_WEIGHT * ratios[self.bins] + position, np.float32)
 
-    def _by_patches(self, glance: CropEmbedding, shares: Floats) -> Floats:
-        """The head draws finer than a patch, but is heard only where it means the same thing."""
+    def _by_patches(self, embedding: CropEmbedding, fractions: Floats) -> Floats:
+        """Add the head's logits, which are finer than a patch, where it finds the same object."""
         shape = self.expected.shape
-        odds = params.MATCHED * (enlarge(shares.sum(axis=0), shape) - 0.5)
-        odds += self._carried
-        logits = glance.logits(Prompt(None, None, expit(odds), np.zeros(shape, np.uint8)))
-        both, either = (logits > 0) & (odds > 0), (logits > 0) | (odds > 0)
-        agreements = self.zones.ratios(both, either)
-        say = params.HEAD * _ramp(agreements, params.HEAD_AGREES)[self.zones.owners]
-        return np.asarray(odds + say * logits.clip(-params.SUREST, params.SUREST))
+        matched = params.PATCH_WEIGHT * (enlarge(fractions.sum(axis=0), shape) - 0.5)
+        matched += self._warped
+        logits = embedding.logits(Prompt(None, None, expit(matched), np.zeros(shape, np.uint8)))
+        both, either = (logits > 0) & (matched > 0), (logits > 0) | (matched > 0)
+        ious = self.nearest.ratios(both, either)
+        weight = params.HEAD_WEIGHT * _ramp(ious, params.HEAD_IOU_RANGE)[self.nearest.owners]
+        return np.asarray(matched + weight * _clipped(logits))
 
-    def _by_sprites(self) -> Floats:
-        fits = np.zeros(self.shot.shape, np.float32)
-        for one in self.sprites.values():
-            fits[one.window] = np.maximum(fits[one.window], one.say * one.fit(self.shot.shades))
-        # It is placed to the nearest pixel, so it has no say on the outline.
-        return np.asarray(ndimage.minimum_filter(fits[self.window], 3))
+    def _by_templates(self) -> Floats:
+        matches = np.zeros(self.frame.shape, np.float32)
+        for one in self.templates.values():
+            match = one.weight * one.match(self.frame.shades)
+            matches[one.window] = np.maximum(matches[one.window], match)
+        # A template is aligned only to the nearest pixel, so erode it away from the outline.
+        return np.asarray(ndimage.minimum_filter(matches[self.window], 3))
 
 
-def patch_of(window: Array) -> float:
-    """Say how many pixels lie along the side of a patch."""
+def patch_size(window: Array) -> float:
+    """Return the number of pixels along the side of a patch."""
     return math.sqrt(window.size / PATCHES)
 
 
-def _fills(labels: Ints, count: int) -> Floats:
-    """Say for each object what share of a patch on it is usually object."""
-    filled = ndimage.uniform_filter((labels > 0).astype(np.float32), math.ceil(patch_of(labels)))
+def _patch_fill(labels: Ints, count: int) -> Floats:
+    """Return, for each object, the mean foreground fraction of a patch centred on it."""
+    filled = ndimage.uniform_filter((labels > 0).astype(np.float32), math.ceil(patch_size(labels)))
     sums, areas = (np.bincount(labels.ravel(), one, count + 1) for one in (filled.ravel(), None))
     return np.asarray(sums / np.maximum(areas, 1))
+
+
+def _clipped(logits: Floats) -> Floats:
+    return logits.clip(-params.MAX_LOGIT, params.MAX_LOGIT)
 
 
 def _ramp(values: Floats, ends: tuple[float, float]) -> Floats:

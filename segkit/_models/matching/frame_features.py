@@ -1,4 +1,4 @@
-"""A frame as the tracker sees it, and what the frames that it remembers say of a new one."""
+"""The features of a video frame, and how they are matched to labelled reference frames."""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -19,45 +19,41 @@ from . import params
 
 
 class FrameFeatures:
-    """8-bit RGB, and its latest glances. With no checkpoint it has only its colours."""
+    """An 8-bit RGB frame and its cached embeddings. Without a checkpoint it has only colours."""
 
     def __init__(self, rgb: Array, spacing: tuple[float, ...], checkpoint: str | None) -> None:
         self.rgb, self.spacing, self._checkpoint = rgb, spacing, checkpoint
         self.shape: Shape = rgb.shape[:2]
-        self._glances: dict[bytes, CropEmbedding] = {}
+        self._embeddings: dict[bytes, CropEmbedding] = {}
 
     @cached_property
     def shades(self) -> Floats:
-        """Smoothed colours, whose distances are about those of CIELAB."""
-        shades = np.array(Image.fromarray(self.rgb).convert("YCbCr"), np.float32)
-        shades[..., 0] *= 100 / 255
-        return np.asarray(ndimage.gaussian_filter(shades, (0.7, 0.7, 0)))
+        """Smoothed YCbCr colours, scaled so that distances are close to those in CIELAB."""
+        colours = np.array(Image.fromarray(self.rgb).convert("YCbCr"), np.float32)
+        colours[..., 0] *= 100 / 255
+        return np.asarray(ndimage.gaussian_filter(colours, (0.7, 0.7, 0)))
 
-    def glance(self, window: Slices) -> CropEmbedding | None:
-        """Its prompts and answers are in the window's own pixels."""
+    def embedding(self, window: Slices) -> CropEmbedding | None:
+        """Embed a window. Prompts and logits of the result use the window's own coordinates."""
         if self._checkpoint is None:
             return None
-        if (key := np.array(arrays.ends(window)).tobytes()) not in self._glances:
-            part = self.rgb[window]
-            seen = Image.fromarray(part), arrays.whole(part.shape[:2]), *load(self._checkpoint)
-            self._glances[key] = CropEmbedding(*seen)
-        return self._glances[key]
+        if (key := np.array(arrays.ends(window)).tobytes()) not in self._embeddings:
+            crop = self.rgb[window]
+            inputs = Image.fromarray(crop), arrays.whole(crop.shape[:2]), *load(self._checkpoint)
+            self._embeddings[key] = CropEmbedding(*inputs)
+        return self._embeddings[key]
 
     def patches(self, window: Slices) -> tuple[Floats, Floats, Shape]:
-        """Return a row of features and one of its cells' colours for each patch, and their grid."""
-        glance = self.glance(window)
-        assert glance is not None
-        rows, columns, length = glance.deepest.shape
+        """Return each patch's features and its cells' colours as rows, and the grid's shape."""
+        embedding = self.embedding(window)
+        assert embedding is not None
+        rows, columns, length = embedding.tokens.shape
         size = params.CELLS * columns, params.CELLS * rows
-        cells = rgb2lab(
-            np.asarray(Image.fromarray(self.rgb[window]).resize(size, Image.Resampling.BOX))
-        )
+        small = Image.fromarray(self.rgb[window]).resize(size, Image.Resampling.BOX)
+        cells = rgb2lab(np.asarray(small))
         colours = cells.reshape(rows, params.CELLS, columns, -1).swapaxes(1, 2).astype(np.float32)
-        return (
-            glance.deepest.reshape(-1, length),
-            colours.reshape(rows * columns, -1),
-            (rows, columns),
-        )
+        features = embedding.tokens.reshape(-1, length)
+        return features, colours.reshape(rows * columns, -1), (rows, columns)
 
 
 def load_matcher(checkpoint: str | None) -> None:
@@ -67,7 +63,7 @@ def load_matcher(checkpoint: str | None) -> None:
 
 
 class ReferenceFrame(NamedTuple):
-    """A frame with its objects numbered from 1, and the window in which it is seen."""
+    """A frame with its objects numbered from 1, and the window that is used for matching."""
 
     shot: FrameFeatures
     labels: Ints
@@ -82,60 +78,61 @@ class ReferenceFrame(NamedTuple):
         return self._replace(window=arrays.whole(self.shot.shape))
 
 
-def by_patches(
-    shot: FrameFeatures,
+def match_patches(
+    frame: FrameFeatures,
     window: Slices,
-    memories: Sequence[ReferenceFrame],
+    references: Sequence[ReferenceFrame],
     count: int,
-    kernel: tuple[float, float] = params.FOR_OUTLINES,
+    kernel: tuple[float, float] = params.FOREGROUND_KERNEL,
 ) -> Floats:
-    """Predict each object's share of each cell, by kernel ridge regression on DINOv2's patches.
+    """Predict each object's fraction of each cell, by kernel ridge regression on DINOv2 patches.
 
-    Unlike a vote of the nearest patches, a fit also learns what sets an object apart from a
-    look-alike beside it.
+    Unlike a nearest-neighbour vote, a regression also learns what distinguishes an object from a
+    similar one next to it.
     """
-    described, shades, shares, ridges = [], [], [], []
-    for known, labels, seen, is_marked in memories:
-        features, colours, grid = known.patches(seen)
-        described.append(features)
-        shades.append(colours)
-        shares.append(_shares(labels[seen], grid, count))
-        ridges += [params.RIDGE if is_marked else params.DOUBTFUL_RIDGE] * len(features)
-    features, colours, (rows, columns) = shot.patches(window)
-    centre, known_count = described[0].mean(axis=0, dtype=np.float32) / 2, sum(map(len, described))
-    every, shade = np.vstack([*described, features]) - centre, np.vstack([*shades, colours])
-    every *= kernel[0] ** 0.5 / np.linalg.norm(every, axis=1, keepdims=True)
-    every = np.hstack([every, shade * np.float32(2**0.5 / kernel[1])])
-    halves = np.square(every).sum(axis=1) / 2
-    exponents = every @ every[:known_count].T - halves[:, None] - halves[:known_count]
-    among, across = np.split(np.exp(exponents.clip(-20, 0)), [known_count])
-    among[np.diag_indices(known_count)] += ridges
-    weights = np.linalg.solve(among, np.vstack(shares))
-    cells = (across @ weights).reshape(rows, columns, params.CELLS, params.CELLS, count)
+    all_tokens, all_colours, targets, ridges = [], [], [], []
+    for known, labels, crop, is_marked in references:
+        features, colours, grid = known.patches(crop)
+        all_tokens.append(features)
+        all_colours.append(colours)
+        targets.append(_label_fractions(labels[crop], grid, count))
+        ridges += [params.RIDGE if is_marked else params.TRACKED_RIDGE] * len(features)
+    features, colours, (rows, columns) = frame.patches(window)
+    centre = all_tokens[0].mean(axis=0, dtype=np.float32) / 2
+    known_count = sum(map(len, all_tokens))
+    points, colour = np.vstack([*all_tokens, features]) - centre, np.vstack([*all_colours, colours])
+    points *= kernel[0] ** 0.5 / np.linalg.norm(points, axis=1, keepdims=True)
+    points = np.hstack([points, colour * np.float32(2**0.5 / kernel[1])])
+    halves = np.square(points).sum(axis=1) / 2
+    exponents = points @ points[:known_count].T - halves[:, None] - halves[:known_count]
+    gram, cross = np.split(np.exp(exponents.clip(-20, 0)), [known_count])
+    gram[np.diag_indices(known_count)] += ridges
+    weights = np.linalg.solve(gram, np.vstack(targets))
+    cells = (cross @ weights).reshape(rows, columns, params.CELLS, params.CELLS, count)
     return np.asarray(cells.transpose(4, 0, 2, 1, 3).reshape(count, rows * params.CELLS, -1))
 
 
-def _shares(labels: Ints, grid: Shape, count: int) -> Floats:
-    """Return a row for each patch, with each object's share of each of its cells."""
+def _label_fractions(labels: Ints, grid: Shape, count: int) -> Floats:
+    """Return a row for each patch, with each object's fraction of each of its cells."""
     (rows, columns), cells, each = grid, params.CELLS, params.SAMPLES
     samples = resize_nearest(labels, (rows * cells * each, columns * cells * each))
     samples = samples.reshape(rows, cells, each, columns, cells, each).transpose(0, 3, 1, 4, 2, 5)
-    places = np.arange(samples.size) // each**2 * (count + 1) + samples.ravel()
-    counts = np.bincount(places, minlength=samples.size // each**2 * (count + 1))
-    shares = counts.reshape(-1, count + 1)[:, 1:].reshape(rows * columns, -1) / each**2
-    return shares.astype(np.float32)
+    index = np.arange(samples.size) // each**2 * (count + 1) + samples.ravel()
+    counts = np.bincount(index, minlength=samples.size // each**2 * (count + 1))
+    fractions = counts.reshape(-1, count + 1)[:, 1:].reshape(rows * columns, -1) / each**2
+    return fractions.astype(np.float32)
 
 
-def by_colours(memories: Sequence[ReferenceFrame], count: int) -> Floats:
-    """Count the pixels of each colour's bin, in the background and then in each object."""
+def colour_histograms(references: Sequence[ReferenceFrame], count: int) -> Floats:
+    """Return the colour histogram of the background, and then that of each object."""
     size = int(np.prod(params.BINS))
     counts = np.zeros((count + 1) * size, np.float32)
-    for shot, labels, window, is_marked in memories:
-        places = labels[window].astype(np.intp) * size + bins_of(shot.rgb[window])
+    for frame, labels, window, is_marked in references:
+        index = labels[window].astype(np.intp) * size + bins_of(frame.rgb[window])
         if not is_marked:
-            # If a tracked outline's blends were learned, it would creep a little every frame.
-            places = places[~find_boundaries(labels[window] > 0)]
-        counts += np.bincount(places.ravel(), minlength=len(counts))
+            # Skip the mixed colours on a tracked outline, or the outline would drift in each frame.
+            index = index[~find_boundaries(labels[window] > 0)]
+        counts += np.bincount(index.ravel(), minlength=len(counts))
     smooth = ndimage.gaussian_filter(counts.reshape(-1, *params.BINS), (0, 0.6, 0.6, 0.6))
     return np.asarray(smooth.reshape(-1, size))
 
@@ -143,6 +140,5 @@ def by_colours(memories: Sequence[ReferenceFrame], count: int) -> Floats:
 def bins_of(rgb: Array) -> Ints:
     channels = np.moveaxis(np.asarray(Image.fromarray(rgb).convert("YCbCr")), -1, 0)
     steps = [256 // bins for bins in params.BINS]
-    return np.asarray(
-        np.ravel_multi_index(tuple(map(np.floor_divide, channels, steps)), params.BINS)
-    )
+    bins = tuple(map(np.floor_divide, channels, steps))
+    return np.asarray(np.ravel_multi_index(bins, params.BINS))

@@ -1,4 +1,4 @@
-"""Carry labels along the optical flow, and tell which objects have not moved at all."""
+"""Warp labels to the next frame by optical flow, and detect objects that have not moved."""
 
 import math
 from typing import NamedTuple
@@ -16,14 +16,14 @@ from .frame_features import FrameFeatures, ReferenceFrame
 
 
 class WarpedLabels(NamedTuple):
-    """Where each object is expected, and how surely, from 0 to 1."""
+    """The predicted labels of a frame, and each pixel's weight from 0 to 1."""
 
     labels: Ints
     say: Floats
 
 
 def flow_between(old: Array, new: Array) -> Floats:
-    """Return the way from each pixel of the new image back to its place in the old."""
+    """Return the displacement from each pixel of the new image to its position in the old."""
     shape = new.shape[:2]
     scale = min(params.FLOW_SIDE / math.sqrt(math.prod(shape)), 1)
     small = tuple(math.ceil(scale * side) for side in shape)
@@ -34,36 +34,37 @@ def flow_between(old: Array, new: Array) -> Floats:
     return np.array([enlarge(along, shape) for along in flow]) / np.float32(scale)
 
 
-def warp_labels(last: ReferenceFrame, shot: FrameFeatures, window: Slices) -> WarpedLabels:
-    old, new = last.shot.rgb[window], shot.rgb[window]
-    places = np.indices(new.shape[:2], np.float32) + flow_between(old, new)
-    rows, columns = np.rint(places).astype(int).clip(0, np.reshape(new.shape[:2], (2, 1, 1)) - 1)
+def warp_labels(last: ReferenceFrame, frame: FrameFeatures, window: Slices) -> WarpedLabels:
+    old, new = last.shot.rgb[window], frame.rgb[window]
+    sources = np.indices(new.shape[:2], np.float32) + flow_between(old, new)
+    rows, columns = np.rint(sources).astype(int).clip(0, np.reshape(new.shape[:2], (2, 1, 1)) - 1)
     errors = np.square(np.subtract(old[rows, columns], new, dtype=np.float32)).mean(axis=-1)
-    labels, say = np.zeros_like(last.labels), np.zeros(shot.shape, np.float32)
+    labels, weight = np.zeros_like(last.labels), np.zeros(frame.shape, np.float32)
     labels[window] = last.labels[window][rows, columns]
-    say[window] = np.exp(-ndimage.gaussian_filter(errors, 1.5).clip(0, 2000) / params.MISMATCH**2)
-    return WarpedLabels(labels, say)
+    errors = ndimage.gaussian_filter(errors, 1.5).clip(0, 2000)
+    weight[window] = np.exp(-errors / params.WARP_ERROR**2)
+    return WarpedLabels(labels, weight)
 
 
 class StaticCheck(NamedTuple):
-    """An object's surroundings when it last moved. A slow drift adds up against them."""
+    """The pixels around an object when it last moved. Slow drift accumulates against them."""
 
     window: Slices
     pixels: Array
 
     @classmethod
-    def at(cls, shot: FrameFeatures, bounds: Slices) -> "StaticCheck":
-        window = arrays.widened(bounds, 4, shot.shape)
-        return cls(window, shot.rgb[window].copy())
+    def at(cls, frame: FrameFeatures, bounds: Slices) -> "StaticCheck":
+        window = arrays.widened(bounds, 4, frame.shape)
+        return cls(window, frame.rgb[window].copy())
 
-    def holds(self, shot: FrameFeatures, grain: float) -> bool:
-        change = np.subtract(shot.rgb[self.window], self.pixels, dtype=np.float32)
-        limit = params.STILL + params.STILL_BY_GRAIN * grain
-        # A little flicker of the light is no motion.
+    def holds(self, frame: FrameFeatures, noise: float) -> bool:
+        change = np.subtract(frame.rgb[self.window], self.pixels, dtype=np.float32)
+        limit = params.STATIC_CHANGE + params.STATIC_NOISE * noise
+        # A small change of overall brightness is not motion.
         change -= np.median(change[::4, ::4], axis=(0, 1)).clip(-2 * limit, 2 * limit)
-        blur = params.STILL_BLUR, params.STILL_BLUR, 0
+        blur = params.STATIC_BLUR, params.STATIC_BLUR, 0
         return bool(np.abs(ndimage.gaussian_filter(change, blur, mode="constant")).max() < limit)
 
 
-def frame_noise(shot: FrameFeatures) -> float:
-    return max(noise_level(shot.rgb[..., channel].astype(np.float32)) for channel in range(3))
+def frame_noise(frame: FrameFeatures) -> float:
+    return max(noise_level(frame.rgb[..., channel].astype(np.float32)) for channel in range(3))

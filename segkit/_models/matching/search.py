@@ -1,4 +1,4 @@
-"""Look all over a frame for the objects that are lost."""
+"""Search a whole frame for the objects that the tracker has lost."""
 
 import math
 from collections.abc import Sequence
@@ -10,46 +10,50 @@ from ..._core import arrays
 from ..._core.arrays import Floats, Ints
 from ..._core.resample import enlarge, resize_nearest
 from . import params
-from .frame_features import FrameFeatures, ReferenceFrame, bins_of, by_colours, by_patches
+from .frame_features import FrameFeatures, ReferenceFrame, bins_of, colour_histograms, match_patches
 
-# Pixels of the searched copy. Fewer are chance.
-_LEAST = 4
+# A match with fewer pixels in the downsampled image is taken to be chance.
+_MIN_PIXELS = 4
 
 
 def find_lost(
-    shot: FrameFeatures,
-    memories: Sequence[ReferenceFrame],
+    frame: FrameFeatures,
+    references: Sequence[ReferenceFrame],
     count: int,
     lost: Sequence[int],
     others: Ints,
 ) -> tuple[Ints, float]:
-    """Label the likeliest place of each, if it has one. Also return the highest likeness.
+    """Label the best match of each lost object, if it has one. Also return the best similarity.
 
-    The memories are seen in full, so that a look-alike which was there all along is background.
+    The references are used as whole frames, so a similar object that was always there is known to
+    be background.
     """
-    scale = min(params.SEARCH_SIDE / math.sqrt(math.prod(shot.shape)), 1)
-    small = tuple(math.ceil(scale * side) for side in shot.shape)
-    memories, bins = [one.in_full() for one in memories], bins_of(resize_nearest(shot.rgb, small))
-    colours, whole = by_colours(memories, count), arrays.whole(shot.shape)
+    scale = min(params.SEARCH_SIDE / math.sqrt(math.prod(frame.shape)), 1)
+    small = tuple(math.ceil(scale * side) for side in frame.shape)
+    references = [one.in_full() for one in references]
+    bins = bins_of(resize_nearest(frame.rgb, small))
+    colours, whole = colour_histograms(references, count), arrays.whole(frame.shape)
     colours = colours[1:] / (colours.sum(axis=0) + 1)
-    shares = None if shot.glance(whole) is None else by_patches(shot, whole, memories, count)
+    maps = match_patches(frame, whole, references, count) if frame.embedding(whole) else None
 
-    def likeness(by_colour: Floats, by_patch: Floats | None) -> Floats:
+    def similarity(by_colour: Floats, by_patch: Floats | None) -> Floats:
         smooth: Floats = ndimage.gaussian_filter(by_colour[bins], 1)
-        return smooth if by_patch is None else enlarge(by_patch, small) + params.BY_COLOUR * smooth
+        if by_patch is None:
+            return smooth
+        return enlarge(by_patch, small) + params.SEARCH_COLOUR * smooth
 
-    # Among many of one kind no object is like itself alone, but one that is left over may be it.
-    any_of_them = likeness(colours.sum(axis=0), None if shares is None else shares.sum(axis=0))
-    kind, pieces = ndimage.label(any_of_them > params.FOUND)
-    is_taken = np.bincount(kind[resize_nearest(others, small) > 0], minlength=pieces + 1) > 0
-    left_over = np.where(is_taken[kind], 0, any_of_them)
+    # Among many similar objects none has a distinctive match, but an unclaimed one may be it.
+    any_object = similarity(colours.sum(axis=0), None if maps is None else maps.sum(axis=0))
+    components, total = ndimage.label(any_object > params.SEARCH_THRESHOLD)
+    is_taken = np.bincount(components[resize_nearest(others, small) > 0], minlength=total + 1) > 0
+    unclaimed = np.where(is_taken[components], 0, any_object)
     found, highest = np.zeros(small, others.dtype), 0.0
     for label in lost:
-        own = likeness(colours[label - 1], None if shares is None else shares[label - 1])
-        score = np.maximum(own, left_over * (own * count > any_of_them / 2)) * (found == 0)
+        own = similarity(colours[label - 1], None if maps is None else maps[label - 1])
+        score = np.maximum(own, unclaimed * (own * count > any_object / 2)) * (found == 0)
         highest = max(highest, float(score.max()))
-        places, _ = ndimage.label(score > params.FOUND)
-        best = np.bincount(places[places > 0], own[places > 0], minlength=1).argmax()
-        if best and np.count_nonzero(places == best) >= _LEAST:
-            found[places == best] = label
-    return resize_nearest(found, shot.shape), min(highest, 1.0)
+        matches, _ = ndimage.label(score > params.SEARCH_THRESHOLD)
+        best = np.bincount(matches[matches > 0], own[matches > 0], minlength=1).argmax()
+        if best and np.count_nonzero(matches == best) >= _MIN_PIXELS:
+            found[matches == best] = label
+    return resize_nearest(found, frame.shape), min(highest, 1.0)

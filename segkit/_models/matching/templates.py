@@ -1,7 +1,7 @@
-"""Each of several objects as an image of its whole self, which is slid to where it fits a frame.
+"""Track each of several objects by matching a colour template of the whole object.
 
-Patches cannot tell one pair of black trousers from another. A sprite can, as it takes them along
-with the shirt above. It also remembers the parts that another object hides.
+Patch features cannot tell one pair of black trousers from another. A template can, because it
+includes the shirt above them. It also remembers the parts that another object occludes.
 """
 
 from collections.abc import Mapping
@@ -14,118 +14,120 @@ from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Slices
 from . import params
 
-# The steps that are tried, in strides: first long ones, and then short ones around the best.
-_REACH = 6
-_AROUND = np.indices((2 * _REACH + 1,) * 2).reshape(2, -1).T - _REACH
+# The shifts to try, in strides. The search uses a long stride, then a short one around the best.
+_RADIUS = 6
+_OFFSETS = np.indices((2 * _RADIUS + 1,) * 2).reshape(2, -1).T - _RADIUS
 
 
 class Template(NamedTuple):
     window: Slices
-    # How surely each pixel of the window is a part of it, whether seen or hidden.
-    cover: Floats
-    shades: Floats
+    # The probability that each pixel of the window is part of the object, visible or occluded.
+    support: Floats
+    colours: Floats
     velocity: Floats
-    # How well it has foretold its cuts of late, from 0 to 1. That is low for what changes shape.
-    record: float
+    # How well it predicted recent masks, from 0 to 1. This is low for objects that change shape.
+    accuracy: float
 
     @property
     def size(self) -> float:
-        return max(float(self.cover.sum()) ** 0.5, params.LEAST_SIZE)
+        return max(float(self.support.sum()) ** 0.5, params.MIN_SIZE)
 
     @property
-    def say(self) -> float:
-        return float(np.interp(self.record, params.TRUSTED, (0, 1)))
+    def weight(self) -> float:
+        return float(np.interp(self.accuracy, params.ACCURACY_RANGE, (0, 1)))
 
-    def fit(self, shades: Floats) -> Floats:
-        """Say how well it explains each pixel of its window."""
-        return self.cover * _alike(shades[self.window], self.shades)
+    def match(self, colours: Floats) -> Floats:
+        """Return how well the template matches each pixel of its window."""
+        return self.support * _similarity(colours[self.window], self.colours)
 
-    def claim(self, shades: Floats, window: Slices) -> Floats:
-        """Say how much it wants each pixel of a window, by its fit and loosely by its shape."""
-        wide = self.through(window)
-        fit = ndimage.gaussian_filter(wide.fit(shades), params.FIT_BLUR * self.size)
-        shape = ndimage.uniform_filter(wide.cover, round(params.SHAPE_BLUR * self.size) | 1)
-        return np.asarray(self.say * (params.FIT * fit + params.SHAPE * shape))
+    def score(self, colours: Floats, window: Slices) -> Floats:
+        """Score each pixel of a window by the template's match, and loosely by its shape."""
+        wide = self.in_window(window)
+        match = ndimage.gaussian_filter(wide.match(colours), params.MATCH_BLUR * self.size)
+        shape = ndimage.uniform_filter(wide.support, round(params.SHAPE_BLUR * self.size) | 1)
+        return np.asarray(self.weight * (params.BY_MATCH * match + params.BY_SHAPE * shape))
 
-    def through(self, window: Slices) -> "Template":
+    def in_window(self, window: Slices) -> "Template":
         """Crop or pad it to another window."""
         shape = np.subtract(*arrays.ends(window)[::-1])
-        cover, shades = np.zeros(shape, np.float32), np.zeros((*shape, 3), np.float32)
+        support, colours = np.zeros(shape, np.float32), np.zeros((*shape, 3), np.float32)
         new, old = arrays.within(self.window, window), arrays.within(window, self.window)
-        cover[new], shades[new] = self.cover[old], self.shades[old]
-        return self._replace(window=window, cover=cover, shades=shades)
+        support[new], colours[new] = self.support[old], self.colours[old]
+        return self._replace(window=window, support=support, colours=colours)
 
 
-def match_templates(sprites: Mapping[int, Template], shades: Floats) -> dict[int, Template]:
-    """Slide each alone, and then again beside the others, so that none hides in a look-alike."""
-    explained = np.zeros(shades.shape[:2], np.float32)
-    slid = {label: _slid(one, shades, explained) for label, one in sprites.items()}
-    fits = {label: one.fit(shades) for label, one in slid.items()}
-    for label, one in slid.items():
-        explained[one.window] += fits[label]
-    for label in sorted(slid, key=lambda n: fits[n].sum() / sprites[n].cover.sum()):
-        explained[slid[label].window] -= fits[label]
-        if explained[slid[label].window].max(initial=0) > params.FAINT:
-            slid[label] = _slid(sprites[label], shades, explained)
-        explained[slid[label].window] += slid[label].fit(shades)
-    return {label: one for label, one in slid.items() if one.cover.any()}
+def match_templates(templates: Mapping[int, Template], colours: Floats) -> dict[int, Template]:
+    """Align each template alone, and then again with the others so that no two take one object."""
+    explained = np.zeros(colours.shape[:2], np.float32)
+    aligned = {label: _align(one, colours, explained) for label, one in templates.items()}
+    matches = {label: one.match(colours) for label, one in aligned.items()}
+    for label, one in aligned.items():
+        explained[one.window] += matches[label]
+    for label in sorted(aligned, key=lambda n: matches[n].sum() / templates[n].support.sum()):
+        explained[aligned[label].window] -= matches[label]
+        if explained[aligned[label].window].max(initial=0) > params.MIN_WEIGHT:
+            aligned[label] = _align(templates[label], colours, explained)
+        explained[aligned[label].window] += aligned[label].match(colours)
+    return {label: one for label, one in aligned.items() if one.support.any()}
 
 
-def _slid(sprite: Template, shades: Floats, explained: Floats) -> Template:
-    """Take the step, near its last one, that explains most of what no other sprite does."""
-    points, size = np.argwhere(sprite.cover > sprite.cover.max() / 2), sprite.size
+def _align(template: Template, colours: Floats, explained: Floats) -> Template:
+    """Find the shift, close to the velocity, that best matches what no other template explains."""
+    points, size = np.argwhere(template.support > template.support.max() / 2), template.size
     points = points[np.linspace(0, len(points) - 1, min(len(points), params.PROBES), dtype=int)]
-    own, step = sprite.shades[*points.T], np.rint(sprite.velocity).astype(int)
-    points += arrays.ends(sprite.window)[0]
-    (height, width), longest = explained.shape, max(round(params.LEAP * size / _REACH), 1)
-    for stride in sorted({longest, -(-longest // _REACH)}, reverse=True):
-        steps = step + stride * _AROUND
+    own, step = template.colours[*points.T], np.rint(template.velocity).astype(int)
+    points += arrays.ends(template.window)[0]
+    height, width = explained.shape
+    longest = max(round(params.MAX_ACCELERATION * size / _RADIUS), 1)
+    for stride in sorted({longest, -(-longest // _RADIUS)}, reverse=True):
+        steps = step + stride * _OFFSETS
         rows, columns = points.T[:, None] + steps.T[..., None]
         is_inside = (rows >= 0) & (rows < height) & (columns >= 0) & (columns < width)
-        places = (rows * width + columns) * is_inside
-        fits = _alike(shades.reshape(-1, 3).take(places, axis=0), own) * is_inside
-        gains = fits - params.EXPLAINED * np.minimum(fits, explained.take(places))
-        swerves = np.square((steps - sprite.velocity) / (params.SWERVE * size)).sum(axis=1)
-        step = steps[(gains.mean(axis=1) - params.INERTIA * np.log1p(swerves)).argmax()]
-    window = arrays.shifted(sprite.window, step)
-    moved = sprite._replace(window=window, velocity=(sprite.velocity + step) / 2)
-    return moved.through(arrays.within(window, arrays.whole(explained.shape)))
+        index = (rows * width + columns) * is_inside
+        matches = _similarity(colours.reshape(-1, 3).take(index, axis=0), own) * is_inside
+        gains = matches - params.OVERLAP_PENALTY * np.minimum(matches, explained.take(index))
+        change = np.square((steps - template.velocity) / (params.ACCELERATION_SCALE * size))
+        step = steps[(gains.mean(axis=1) - params.INERTIA * np.log1p(change.sum(axis=1))).argmax()]
+    window = arrays.shifted(template.window, step)
+    moved = template._replace(window=window, velocity=(template.velocity + step) / 2)
+    return moved.in_window(arrays.within(window, arrays.whole(explained.shape)))
 
 
 def update_templates(
-    sprites: Mapping[int, Template], shades: Floats, labels: Ints
+    templates: Mapping[int, Template], colours: Floats, labels: Ints
 ) -> dict[int, Template]:
-    """Learn from a frame's cut. An object that was found away from its sprite gets a new one."""
-    every = dict.fromkeys(sprites) | dict(enumerate(ndimage.find_objects(labels), start=1))
-    learned = {}
+    """Update the templates from a frame's labels. An object found elsewhere gets a new one."""
+    every = dict.fromkeys(templates) | dict(enumerate(ndimage.find_objects(labels), start=1))
+    updated = {}
     for label, bounds in every.items():
-        old = sprites.get(label)
-        if bounds and (old is None or not old.cover[labels[old.window] == label].any()):
-            cover = (labels[bounds] == label).astype(np.float32)
-            learned[label] = Template(bounds, cover, shades[bounds].copy(), np.zeros(2), params.NEW)
+        old = templates.get(label)
+        if bounds and (old is None or not old.support[labels[old.window] == label].any()):
+            support, pixels = (labels[bounds] == label).astype(np.float32), colours[bounds].copy()
+            updated[label] = Template(bounds, support, pixels, np.zeros(2), params.INITIAL_ACCURACY)
         elif old is not None:
             window = arrays.widened(arrays.spanning(old.window, bounds), 2, labels.shape)
-            new = _updated(old.through(window), shades, labels[window], label)
-            for inner in ndimage.find_objects((new.cover > params.FAINT).view(np.uint8)):
-                learned[label] = new.through(arrays.shifted(inner, arrays.ends(window)[0]))
-    return learned
+            new = _updated(old.in_window(window), colours, labels[window], label)
+            for inner in ndimage.find_objects((new.support > params.MIN_WEIGHT).view(np.uint8)):
+                updated[label] = new.in_window(arrays.shifted(inner, arrays.ends(window)[0]))
+    return updated
 
 
-def _updated(sprite: Template, shades: Floats, labels: Ints, label: int) -> Template:
-    """Learn slowly while it touches others, as the cut may have confused it with them."""
-    window, cover, known, velocity, record = sprite
+def _updated(template: Template, colours: Floats, labels: Ints, label: int) -> Template:
+    """Update slowly while the object touches others, because the cut may have confused them."""
+    window, support, known, velocity, accuracy = template
     mine, others = labels == label, (labels != label) & (labels > 0)
     ring = ndimage.maximum_filter(mine, 5) & ~mine
-    rate = np.interp(others[ring].mean() if ring.any() else 1, (0, params.CROWDED), params.LEARNING)
+    crowding = others[ring].mean() if ring.any() else 1
+    rate = np.interp(crowding, (0, params.CROWDED), params.LEARNING_RATES)
     if mine.any():
-        foretold = sprite.fit(shades)[mine].sum() / (mine | (cover > 0.5) & ~others).sum()
-        record += rate / 2 * (foretold - record)
-    rates = np.select([mine, others], [rate, params.HIDDEN], max(rate, params.FADING))
-    cover = cover + rates * (mine - cover)
-    known = known + (shades[window] - known) * (mine * rate / cover.clip(rate))[..., None]
-    return Template(window, cover.astype(np.float32), known.astype(np.float32), velocity, record)
+        predicted = template.match(colours)[mine].sum() / (mine | (support > 0.5) & ~others).sum()
+        accuracy += rate / 2 * (predicted - accuracy)
+    rates = np.select([mine, others], [rate, params.OCCLUDED_DECAY], max(rate, params.DECAY))
+    support = support + rates * (mine - support)
+    known = known + (colours[window] - known) * (mine * rate / support.clip(rate))[..., None]
+    return Template(window, support.astype("f4"), known.astype("f4"), velocity, accuracy)
 
 
-def _alike(shades: Floats, others: Floats) -> Floats:
-    scales = np.full(3, -0.5 / params.SHADE**2, np.float32)
-    return np.asarray(np.exp(np.square(shades - others) @ scales))
+def _similarity(colours: Floats, others: Floats) -> Floats:
+    scales = np.full(3, -0.5 / params.COLOUR_SIGMA**2, np.float32)
+    return np.asarray(np.exp(np.square(colours - others) @ scales))

@@ -1,4 +1,4 @@
-"""Each pixel's cost of being object, from SAM's logits and the colours on either side of them."""
+"""The SAM models: unary costs from SAM's logits, refined by the image's colours."""
 
 from typing import TYPE_CHECKING
 
@@ -13,14 +13,14 @@ from ..colour.model import ColourEncoding
 from ..protocol import Model
 from ..registry import MODELS
 from . import params
-from .prompting import ask
+from .prompting import best_logits
 
 if TYPE_CHECKING:
     from .network import Embedding, SamNetwork
 
 
 class Sam(Model):
-    """Segment Anything, which knows things by their looks. The colour model advises it."""
+    """Segment Anything. The colour model's mask helps to choose its prompts and its result."""
 
     dimensions, channels = (2,), (1, 3)
     matching_checkpoint = MODELS["dino"].checkpoint
@@ -37,35 +37,36 @@ class Sam(Model):
         return scene
 
     def unaries(self, scene: Scene, prompt: Prompt) -> Floats:
-        """Return ``-(SAM's log odds + log ratio of a pixel's colour on either side of them)``."""
+        """Return ``-(SAM's logit + log-likelihood ratio of the pixel's colour)``."""
         colours = scene.once(ColourEncoding)
-        advice = colours.unaries(prompt)
-        guess = np.where(prompt.fixed, prompt.fixed == IN, advice < 0)
+        by_colour = colours.unaries(prompt)
+        guess = np.where(prompt.fixed, prompt.fixed == IN, by_colour < 0)
         if prompt.box is None and not guess.any():
-            return advice  # There is nothing to ask about.
-        unaries = colours.sharpened(self._odds(scene, prompt, guess), prompt)
+            return by_colour  # There is nothing to prompt SAM with.
+        unaries = colours.refine(self._logits(scene, prompt, guess), prompt)
         if prompt.probability is not None:
-            unaries += params.MAP_TRUST * advice
+            unaries += params.MAP_WEIGHT * by_colour
         return unaries
 
     def label_unaries(self, scene: Scene, prompt: Prompt) -> Floats:
-        """Ask about each label against the rest, and add the answers to the colour model's."""
+        """Predict each label one-vs-rest, and add the logits to the colour model's unaries."""
         unaries = scene.once(ColourEncoding).label_unaries(prompt)
         best = unaries.argmin(axis=0)
         for index in range(len(unaries)):
             one = one_vs_rest(prompt, index)
             if (guess := np.where(prompt.fixed > 0, one.fixed == IN, best == index)).any():
-                odds = self._odds(scene, one, guess)
+                logits = self._logits(scene, one, guess)
             else:
-                odds = np.full(best.shape, -params.MANNERS[self._NAME].surest, np.float32)
-            unaries[index] -= params.LABEL_TRUST * odds
+                logits = np.full(best.shape, -params.VARIANTS[self._NAME].max_logit, np.float32)
+            unaries[index] -= params.LABEL_WEIGHT * logits
         return unaries
 
-    def _odds(self, scene: Scene, prompt: Prompt, guess: Mask) -> Floats:
-        manner = params.MANNERS[self._NAME]
-        logits = ask(scene.once(self._embed), prompt, guess, manner)
+    def _logits(self, scene: Scene, prompt: Prompt, guess: Mask) -> Floats:
+        variant = params.VARIANTS[self._NAME]
+        logits = best_logits(scene.once(self._embed), prompt, guess, variant)
         logits = shrink(logits[None], tuple(map(min, logits.shape, guess.shape)))[0]
-        return enlarge(np.clip(manner.trust * logits, -manner.surest, manner.surest), guess.shape)
+        logits = np.clip(variant.weight * logits, -variant.max_logit, variant.max_logit)
+        return enlarge(logits, guess.shape)
 
     def _network(self) -> "SamNetwork":
         from .network import load
@@ -73,11 +74,11 @@ class Sam(Model):
         return load(self._checkpoint, self._NAME)
 
     def _embed(self, scene: Scene) -> "Embedding":
-        # Stretched to whole attention windows, which does less harm than padding.
+        # Stretch the image to whole attention windows, which costs less accuracy than padding.
         height, width = scene.shape
-        oblong = (params.LONG_SIDE / params.SHORT_SIDE) ** 0.5
+        aspect = (params.LONG_SIDE / params.SHORT_SIDE) ** 0.5
         size = [
-            params.LONG_SIDE if side > oblong * other else params.SHORT_SIDE
+            params.LONG_SIDE if side > aspect * other else params.SHORT_SIDE
             for side, other in ((width, height), (height, width))
         ]
         small = Image.fromarray(scene.rgb).resize((size[0], size[1]), Image.Resampling.BICUBIC)
@@ -85,6 +86,6 @@ class Sam(Model):
 
 
 class Sam2(Sam):
-    """SAM 2, which is asked in the same way."""
+    """SAM 2 (Ravi et al., ICLR 2025), which is prompted in the same way."""
 
     _NAME = "sam2"

@@ -23,7 +23,9 @@ class Candidate(NamedTuple):
     box: Floats | None
 
 
-def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, variant: params.SamParams) -> Floats:
+def best_logits(
+    embedding: "Embedding", prompt: Prompt, guess: Mask, variant: params.SamParams
+) -> Floats:
     """Return the logits of SAM's best mask, at SAM's own resolution.
 
     `guess` is the colour model's mask. It suggests boxes, and resolves ambiguous prompts. The best
@@ -35,11 +37,11 @@ def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, variant: params.Sam
 
     def score(logits: Floats, expected_iou: float) -> float:
         overlap = (guess & (logits > 0)).sum() / max((guess | (logits > 0)).sum(), 1)
-        penalty = params.OBEDIENCE * (strokes.weights @ strokes.errors(logits))
+        penalty = params.SEED_PENALTY * (strokes.weights @ strokes.errors(logits))
         if strokes.stroke.size:
-            bonus = variant.wholeness * _completeness(logits > 0)
+            bonus = variant.completeness * _completeness(logits > 0)
         else:
-            bonus = variant.firmness * (logits > 1).sum() / max((logits > -1).sum(), 1)
+            bonus = variant.stability * (logits > 1).sum() / max((logits > -1).sum(), 1)
         return float(expected_iou + bonus + variant.agreement * overlap - penalty)
 
     def decode(*inputs: Any) -> Candidate:
@@ -53,7 +55,7 @@ def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, variant: params.Sam
     first = _best(*(predict(points, box) for box in _boxes(prompt, strokes, guess)))
     if prompt.probability is not None and prompt.box is None and not points:
         # A map gives more than a box: also the object's centre and its approximate shape.
-        signed = np.float32(params.HINT) * (2 * guess - 1).astype("f4")
+        signed = np.float32(params.MASK_LOGIT) * (2 * guess - 1).astype("f4")
         clicked = decode(_deepest_point(guess), np.ones(1, bool), None, None)
         clicked = clicked._replace(box=_bounds(clicked.logits > 0))
         first = _best(first, clicked, predict([], first.box, ndimage.gaussian_filter(signed, 1)))
@@ -81,7 +83,7 @@ def ask(embedding: "Embedding", prompt: Prompt, guess: Mask, variant: params.Sam
 def _completeness(mask: Mask) -> float:
     """Prefer a whole object to a part of it, but penalise scenery along the image border."""
     on_border = (mask[[0, -1]].mean() + mask[:, [0, -1]].mean()) / 2
-    return float(params.SIZE * np.log(mask.mean() + 1e-3) - on_border)
+    return float(params.AREA_WEIGHT * np.log(mask.mean() + 1e-3) - on_border)
 
 
 def _best(*candidates: Candidate) -> Candidate:
@@ -96,7 +98,8 @@ def _boxes(prompt: Prompt, strokes: Strokes, guess: Mask) -> list[Floats | None]
         return [None] if strokes.are_clicks else [None, _bounds(guess)]
     components, _ = ndimage.label(guess)
     sizes = np.bincount(components[guess], minlength=1)
-    return [_bounds(guess), _bounds(guess & (sizes >= params.STRAY * sizes.max())[components])]
+    is_large = sizes >= params.MIN_COMPONENT * sizes.max()
+    return [_bounds(guess), _bounds(guess & is_large[components])]
 
 
 def _bounds(mask: Mask) -> Floats:

@@ -25,7 +25,7 @@ class Strokes(NamedTuple):
             labelled, _ = ndimage.label(seeds == state, np.ones((3, 3)))
             for number, window in enumerate(ndimage.find_objects(labelled), start=1):
                 pixels = np.argwhere(labelled[window] == number)
-                if np.ptp(pixels, axis=0).max() < params.DOT:
+                if np.ptp(pixels, axis=0).max() < params.CLICK_WIDTH:
                     pixels = pixels[[_central(pixels)]]
                 pixels = pixels[:: max(1, len(pixels) // params.SAMPLES)]
                 strokes.append(np.full(len(pixels), len(positions) - 1))
@@ -46,7 +46,7 @@ class Strokes(NamedTuple):
     def initial_points(self) -> list[int]:
         """Choose a point on each stroke. If the object has long strokes, skip the background's."""
         numbers = np.unique(self.stroke if self.are_clicks else self.stroke[self.is_object])
-        step = max(math.ceil(len(numbers) / params.MOST_POINTS), 1)
+        step = max(math.ceil(len(numbers) / params.MAX_POINTS), 1)
         return [self.middle(self.stroke == number) for number in numbers[::step]]
 
     def middle(self, among: Mask) -> int:
