@@ -5,6 +5,8 @@ import importlib.util
 import re
 import runpy
 import shlex
+import shutil
+import subprocess
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -23,6 +25,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = {p.name: p.read_text("utf-8") for p in [ROOT / "README.md", *ROOT.glob("docs/*.md")]}
 # A snippet that needs an extra or a download names it after the language.
 EXTRAS = {"sam": "transformers", "zarr": "zarr"}
+NEEDS_DINO = "dino|--least-confident|^track"
 COMMANDS = sorted(
     {
         c
@@ -39,7 +42,18 @@ def is_here(extra, request):
         return request.getfixturevalue("dino")
 
 
-@pytest.mark.parametrize("page", sorted(name for name in PAGES if "```python" in PAGES[name]))
+def slow_if(is_slow, value):
+    return pytest.param(value, marks=[pytest.mark.slow] if is_slow else [])
+
+
+@pytest.mark.parametrize(
+    "page",
+    [
+        slow_if(re.search(r"```python \w", text), name)
+        for name, text in sorted(PAGES.items())
+        if "```python" in text
+    ],
+)
 def test_python_snippets(page, request):
     namespace = {"__name__": "__main__"}
     for extra, snippet in re.findall("```python ?(\\w*)\n(.*?)```", PAGES[page], re.DOTALL):
@@ -47,9 +61,9 @@ def test_python_snippets(page, request):
             exec(snippet, namespace)
 
 
-@pytest.mark.parametrize("command", COMMANDS)
+@pytest.mark.parametrize("command", [slow_if(re.search(NEEDS_DINO, c), c) for c in COMMANDS])
 def test_commands(command, no_window, request):
-    if re.search("dino|--least-confident|^track", command):
+    if re.search(NEEDS_DINO, command):
         request.getfixturevalue("dino")
     if ".mp4" in command:
         pytest.importorskip("av", reason="needs the video extra")
@@ -93,6 +107,25 @@ def test_the_readme_links_to_every_page():
     assert linked == set(PAGES) - {"README.md", "index.md"}
 
 
+@pytest.mark.slow
+def test_the_additions_on_the_contributing_page():
+    shutil.copytree(ROOT / "segkit", "segkit", ignore=shutil.ignore_patterns("__pycache__"))
+    blocks = re.findall(
+        r"```py\n# (?:In (\w+), in )?(\S+)\n(.*?)```", PAGES["contributing.md"], re.S
+    )
+    assert len(blocks) == 6
+    for table, name, code in blocks:
+        path, start = Path(name), f"\n{table} = {{\n"
+        text = path.read_text("utf-8").replace(start, start + code) if table else code
+        path.write_text(text, "utf-8")
+    Image.fromarray(disc()[0]).save("photo.png")
+    # With -m, the copy in the current folder is imported in place of the installed package.
+    command = "segkit solid photo.png --model bright -o table.tsv"
+    subprocess.run([sys.executable, "-m", *command.split()], check=True)
+    header, _ = Path("table.tsv").read_text().splitlines()
+    assert "area" in header.split("\t")
+
+
 @pytest.fixture
 def example(monkeypatch, capsys):
     def run(name, *arguments):
@@ -119,6 +152,7 @@ def test_own_model(example):
     assert Path("own_model.png").exists()
 
 
+@pytest.mark.slow
 def test_where_eps_matters(example):
     rows = [line.split() for line in example("where_eps_matters.py").splitlines()]
     photograph, hypergraph = (
@@ -157,6 +191,7 @@ def test_every_image_is_made_by_the_script():
     exec(ast.unparse(ast.Module(imports, [])), {})
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "ratio"), [("smallplant", "1.0039823"), ("octopus", "1.0028398")])
 def test_the_papers_table(example, data, name, ratio):
     assert example(f"{name}.py", "--rows", 1).count(ratio) == 2
@@ -182,6 +217,7 @@ def test_clustering_on_planted_classes(example):
     assert min(found) > max(reference, 0.9)
 
 
+@pytest.mark.slow
 def test_clustering_on_the_high_school(example, data):
     path = data / "hypergraphs" / "hyperedges-contact-high-school-classes.txt"
     reference, *found = f1_scores(example("clustering.py", path))
