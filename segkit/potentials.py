@@ -1,8 +1,9 @@
 """The terms of the energy that `segkit.segment` minimises, as plain arrays.
 
-Each function takes an image and a prompt as `segment` does. Together they make its problem, so any
-one of them can be replaced with your own. Give all of them the same prompt and options: a small box
-is analysed at a finer scale, and a large image's unaries come from a cut of a reduced copy.
+Each function takes an image and a prompt as `segment` does. Together they make its problem, so you
+can replace any one of them with your own. Give all of them the same prompt and options, because the
+prompt affects every term: a small box is analysed at a finer scale, and a large image is first cut
+as a reduced copy.
 
 Examples
 --------
@@ -37,7 +38,7 @@ __all__ = ["edges", "fixed", "regions", "unaries"]
 
 @expand_signature
 def unaries(image: Source, **options: Unpack[EnergyOptions]) -> Floats:
-    """Price each pixel's label, as the model sees it.
+    """Compute the model's unary cost for each pixel.
 
     The unary of pixel p is ``-log(P(object | p) / P(background | p))``. A mask pays its absolute
     value wherever it chooses the less likely label.
@@ -67,11 +68,12 @@ def unaries(image: Source, **options: Unpack[EnergyOptions]) -> Floats:
 
 @expand_signature
 def edges(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Floats, ...]:
-    """Price the outline between each two neighbouring pixels.
+    """Compute the weight of the edge between each two neighbouring pixels.
 
-    Neighbours whose colours are d apart pay ``w * (floor + exp(-s * d**2 / mean(d**2)))`` if a
-    mask parts them (Boykov and Jolly, ICCV 2001). So an outline is cheap where the image has an
-    edge. w grows with the image's side, so that a mask has the same shape at any resolution.
+    If a mask separates two neighbours whose colours are d apart, it pays
+    ``w * (floor + exp(-s * d**2 / mean(d**2)))`` (Boykov and Jolly, ICCV 2001). So an outline is
+    cheap where the image has an edge. The factor w grows with the side of the image, so that a mask
+    has the same shape at any resolution.
 
     Parameters
     ----------
@@ -97,10 +99,10 @@ def edges(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Floats, ...]
 
 @expand_signature
 def regions(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Ints, Floats]:
-    """Divide an image into SLIC superpixels, and price the splitting of each.
+    """Divide an image into SLIC superpixels, and compute the weight of each.
 
-    A mask A pays ``weights[e] * |A & e| * |e - A|`` for superpixel e. That is nothing if it
-    keeps e whole, and most if it halves e. So a stray pixel is dear, and outlines follow regions.
+    A mask A pays ``weights[e] * |A & e| * |e - A|`` for superpixel e. The cost is 0 if e is not
+    split, and highest if it is halved. So lone pixels are expensive, and outlines follow regions.
 
     Parameters
     ----------
@@ -129,7 +131,7 @@ def regions(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Ints, Floa
 
 @expand_signature
 def fixed(image: Source, **options: Unpack[EnergyOptions]) -> States:
-    """Gather the labels that are not open to choice, for the ``fixed=`` of a `segkit.Problem`.
+    """Return the hard constraints, for the ``fixed=`` of a `segkit.Problem`.
 
     They are the seeds, all that is outside the box, and the image's transparent pixels. A
     probability fixes nothing.

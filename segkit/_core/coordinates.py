@@ -1,4 +1,4 @@
-"""Clicks and boxes as the user gives them, checked against an image's shape."""
+"""Check the user's clicks and boxes against an image's shape, and convert them to pixels."""
 
 from collections.abc import Sequence
 
@@ -12,7 +12,7 @@ from .warn import warn
 # Each is a label, and a point or the points of a stroke.
 Corrections = Sequence[tuple[int, ArrayLike]]
 BOX_FORMATS = "rowcol", "xyxy", "xywh"
-# Pixels by which a box may leave the image in silence, as a detector's often does.
+# A box may extend this many pixels beyond the image without a warning, as a detector's often does.
 _OVERHANG = 5
 
 
@@ -57,9 +57,9 @@ def corners_of(box: Slices | None) -> tuple[int, ...] | None:
 
 
 def as_corrections(corrections: Corrections | None, shape: Shape) -> tuple[Ints, Ints, Ints]:
-    """Return a row for each pixel, with its label and its turn. The last word on a pixel stands."""
+    """Return each pixel's coordinates, label and click order. A later correction overrules."""
     rows = [np.zeros((0, len(shape) + 2), int)]
-    for turn, correction in enumerate(() if corrections is None else corrections, start=1):
+    for order, correction in enumerate(() if corrections is None else corrections, start=1):
         label, points = correction if _is_a_pair(correction) else (0, ())
         if np.ndim(label) or label not in (IN, OUT) or isinstance(label, bool):
             raise ValueError(
@@ -67,15 +67,15 @@ def as_corrections(corrections: Corrections | None, shape: Shape) -> tuple[Ints,
                 f"label is 1 for object or 2 for background, but one is {correction!r:.60}"
             )
         places = as_clicks(points, shape, "a correction")
-        rows.append(np.column_stack([places, np.full((len(places), 2), (label, turn), int)]))
+        rows.append(np.column_stack([places, np.full((len(places), 2), (label, order), int)]))
     table = np.vstack(rows)[::-1]
     table = table[np.unique(np.ravel_multi_index(tuple(table.T[:-2]), shape), True)[1]]
     return table[:, :-2], table[:, -2], table[:, -1]
 
 
-def ordered_corrections(places: Ints, labels: Ints, turns: Ints) -> list[tuple[int, Ints]]:
-    """Do the reverse. The rows of turn 0 are no corrections."""
-    keys = np.where(turns > 0, 3 * turns.astype(int) + labels, 0)
+def ordered_corrections(places: Ints, labels: Ints, order: Ints) -> list[tuple[int, Ints]]:
+    """Group pixels into corrections again. Pixels of order 0 are plain seeds, and are left out."""
+    keys = np.where(order > 0, 3 * order.astype(int) + labels, 0)
     return [(int(key % 3), places[keys == key]) for key in np.unique(keys) if key]
 
 
@@ -84,7 +84,7 @@ def _is_a_pair(value: object) -> bool:
 
 
 def as_clicks(points: ArrayLike | None, shape: Shape, name: str) -> Ints:
-    """Return a row for each click, with the pixel that it is on."""
+    """Check some clicks, and return the pixel of each as a row."""
     order = "(row, col)" if len(shape) == 2 else "(plane, row, col)"
     places = np.atleast_2d(arrays.numeric(() if points is None else points, name)).astype(float)
     if not places.size:

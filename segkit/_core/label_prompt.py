@@ -1,4 +1,4 @@
-"""Seeds of several labels, or a map for each class, checked against the image and each other."""
+"""Check the prompt of `partition`: seeds of several labels, or a probability map for each."""
 
 from collections.abc import Mapping, Sequence
 
@@ -71,7 +71,7 @@ def as_label_prompt(
 def _with_points(
     seeds: ArrayLike | None, points: Mapping[int, ArrayLike] | ArrayLike, shape: Shape
 ) -> Ints:
-    """A list's points each get a label of their own, after the seeds' last."""
+    """Add points to the seeds. In a list, each point gets a new label after those of the seeds."""
     given = np.zeros(shape, np.int32) if seeds is None else seeds
     marks = arrays.whole_labels(given, shape, "seeds", "the image").astype(np.int64)
     if not isinstance(points, Mapping):
@@ -87,7 +87,7 @@ def _with_points(
 
 
 def _require_room(count: int, shape: Shape) -> None:
-    # The unaries and their copy, and each label's tables of colours.
+    # The unaries and their copy, and each label's colour histograms.
     needed = count * (8 * int(np.prod(shape)) + 2**22)
     advice = "use fewer labels or a smaller image, and check that the seeds are labels"
     memory.require(needed, f"an image of shape {shape} with {count:,} labels", advice)

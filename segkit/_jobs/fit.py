@@ -1,4 +1,4 @@
-"""Learn a model from a few examples."""
+"""The job `fit`: learn a model from a few labelled examples."""
 
 import os
 from collections.abc import Iterable, Iterator
@@ -37,22 +37,23 @@ def fit(
     Parameters
     ----------
     images : list of array_like, PIL image or file
-        Images or volumes with the same channels, as for `segment`. One needs no list.
+        Images or volumes with the same channels, as for `segment`. A single image needs no list.
     masks : list of array_like, PIL image or file, optional
-        Each image's mask, or its label image of up to 32 classes. Labels count from 1, so if 0 is
-        one of more than two classes, each is given the next higher number.
+        Each image's mask, or its label image of up to 32 classes. Labels count from 1. If there are
+        more than two classes and one of them is 0, every number is raised by 1.
     seeds : list of array_like, PIL image or file, optional
-        Strokes instead of masks: 0 unmarked, and 1 object and 2 background, or more labels.
+        Strokes instead of masks. 0 is unmarked. Use 1 for object and 2 for background, or more
+        labels for more classes.
     features : {"auto", "filters"}, optional
-        By default, DINOv2's features of grey and colour images are tried beside local filters.
-        That downloads 84 MB once. "filters" uses those alone.
+        "auto" tries DINOv2's features as well as local filters, for grey and colour images. That
+        downloads 84 MB once. "filters" uses only the local filters.
     **options : optional
         The options for reading an image, as for `segment`.
 
     Returns
     -------
     model : FittedModel
-        For ``model=``. Its `expected_iou` says how well it did on examples that were left out.
+        Pass it as ``model=``. Its `expected_iou` is its cross-validated IoU on the examples.
 
     Raises
     ------
@@ -62,7 +63,7 @@ def fit(
     Warns
     -----
     UserWarning
-        If the expected IoU is under 0.6, or DINOv2's weights cannot be had.
+        If the expected IoU is under 0.6, or if DINOv2's weights cannot be downloaded.
 
     Examples
     --------
@@ -85,18 +86,18 @@ def fit(
             f"there are {len(sources)} images and {len(answers)} masks or seeds; "
             "give a list of each, of one length"
         )
-    labelling = LabelReader(are_seeds=masks is None, reading=check_options(ReadOptions, options))
-    loaded = _images(sources, labelling.reading)
+    reader = LabelReader(are_seeds=masks is None, reading=check_options(ReadOptions, options))
+    loaded = _images(sources, reader.reading)
     examples: list[Example] = []
     for number, ((name, image), answer) in enumerate(zip(loaded, answers, strict=True)):
-        labels = labelling.read(answer, image, name, params.MOST_CLASSES)
+        labels = reader.read(answer, image, name, params.MOST_CLASSES)
         if not number:
             channels, is_eight_bit = image.pixels.shape[-1], image.pixels.dtype == np.uint8
-            sees = features == "auto" and _can_see(image)
-        views = sees * (3 if len(sources) <= params.FEW else 1)
+            uses_dino = features == "auto" and _can_use_dino(image)
+        views = uses_dino * (3 if len(sources) <= params.FEW else 1)
         examples.append(example_of(image, labels, is_eight_bit, views, number < params.TRIALS))
 
-    numbers = labelling.numbers()
+    numbers = reader.numbers()
     classes = tuple(sorted({*numbers.values()}))
     training = Training([example.renumbered(numbers) for example in examples], classes, _cut)
     model = FittedModel(training.lore(channels, is_eight_bit))
@@ -120,7 +121,7 @@ def _cut(scene: Scene, unaries: Floats, smoothness: float, region_weight: float)
 def _images(
     sources: list[Source | ImageData], reading: ReadOptions
 ) -> Iterator[tuple[str, ImageData]]:
-    """Read the examples one at a time, each with what to call it."""
+    """Read the examples one at a time, each with its name for messages."""
     kinds = []
     for number, source in enumerate(sources):
         name = str(source) if isinstance(source, str | os.PathLike) else f"images[{number}]"
@@ -134,12 +135,12 @@ def _images(
         yield name, image
 
 
-def _can_see(image: ImageData) -> bool:
+def _can_use_dino(image: ImageData) -> bool:
     if len(image.shape) != 2 or image.pixels.shape[-1] not in (1, 3):
         return False
     try:
         patches.load()
     except OSError as error:
-        warn(f"learning from local filters alone, which know less: {error}")
+        warn(f"learning from local filters alone, which are less accurate: {error}")
         return False
     return True

@@ -34,27 +34,29 @@ from .._results.objects import Objects
 def objects(image: Source | ImageData | LazyImage, **options: Unpack[ObjectsOptions]) -> Objects:
     """Find many separate objects in an image or a volume, with one certificate for them all.
 
-    Give one kind of prompt, or none. With none, the default model finds all that is brighter or
-    darker than its surroundings, and parts objects that touch.
+    Give one kind of prompt, or none. Without a prompt, the default model finds everything that is
+    brighter or darker than its surroundings. Touching objects are split where they are narrowest.
 
     Parameters
     ----------
     image : array_like of shape ([P,] M, N[, C]), PIL image or file
-        As for `segment`. It is cut whole at any size.
+        As for `segment`. It is always cut at full resolution, so `whole` has no effect.
     boxes : array_like of shape (K, 4) or (K, 6), or path, optional
-        A box for each object, as for `segment`. Label i belongs to the i-th, counting from 1.
-        A path is that of a COCO, YOLO or CSV file, whose classes and ids are kept.
+        A box for each object, as for `segment`. The first box gets the label 1, and so on. A path
+        names a COCO, YOLO or CSV file. Its classes and ids are kept.
     box_format : {"rowcol", "xyxy", "xywh"}, optional
-        The order of a box's numbers, unless a file names it.
+        The order of the numbers in a box, unless the file states it.
     points : array_like of shape (K, 2) or (K, 3), optional
-        A point in each object, as ``(row, col)``. Label i belongs to the i-th.
+        A point in each object, as ``(row, col)``. The first point gets the label 1, and so on.
     probability : array_like, torch tensor, PIL image or file, optional
-        A network's foreground map, or its label image, whose numbers are kept in order as ids.
+        Another model's foreground map, or its label image. The objects of a label image are
+        numbered from 1 in the same order, and their old numbers are kept as ids.
     min_size : int, optional
-        Drop objects of fewer pixels than this.
+        Remove objects that have fewer pixels than this.
     clear_border : bool, optional
-        Drop objects that touch the frame. Both options fix those pixels as background and cut
-        again. Objects that were prompted keep their labels, and others are numbered anew.
+        Remove objects that touch the border of the image. With either option, those pixels are
+        fixed as background and the image is cut again. Objects from boxes, points or a label image
+        keep their labels. Other objects are numbered again, without gaps.
     eps : float, optional
         As for `partition`.
     **options : optional
@@ -73,13 +75,13 @@ def objects(image: Source | ImageData | LazyImage, **options: Unpack[ObjectsOpti
     Warns
     -----
     UserWarning
-        If no object is found, if a box holds none, or if a row of a file of boxes is bad.
+        If no object is found, if a box holds no object, or if a file of boxes has an invalid row.
 
     Notes
     -----
-    The energy is that of `minimize_labels`, with 0 as one of the labels. An object's unaries are
-    infinite outside its own neighbourhood, so the certificate compares labellings of these objects
-    in these places. It does not prove that their count is right.
+    The energy is that of `minimize_labels`, with 0 as the label of the background. An object's
+    unaries are infinite outside its own neighbourhood. So the certificate compares only labellings
+    of these objects in these places. It does not prove that the count is right.
 
     Examples
     --------

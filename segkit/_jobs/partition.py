@@ -20,28 +20,29 @@ from .._results.partition import Partition
 def partition(
     image: Source | ImageData | LazyImage, **options: Unpack[PartitionOptions]
 ) -> Partition:
-    """Divide an image or a volume among several labels, and prove how close that is to the best.
+    """Give every pixel one of several labels, and prove how close that is to the best labelling.
 
     Parameters
     ----------
     image : array_like of shape ([P,] M, N[, C]), PIL image or file
-        As for `segment`. Pixels that are transparent or have no data get the label 0.
+        As for `segment`. It is always cut at full resolution, so `whole` has no effect. Pixels that
+        are transparent or have no data get the label 0.
     seeds : array_like of int, shape ([P,] M, N), PIL image or file, optional
-        0 is unmarked, and labels count from 1, with gaps if you like. Mark the background too.
-        Seeds are always obeyed. A negative one leaves its pixel out, with the label 0. A file may
-        instead hold strokes in a few distinct colours.
+        0 is unmarked. Labels count from 1, and may have gaps. Give the background a label too. The
+        result always follows the seeds. A pixel with a negative seed is left out, and gets the
+        label 0. A file may instead hold strokes in a few distinct colours.
     points : array_like of shape (K, 2), or dict of int to array_like, optional
-        Seeds of one pixel, as ``(row, col)``. Each in a list has a label of its own, after the last
+        Seeds of one pixel, as ``(row, col)``. In a list, each point gets a new label, after those
         of `seeds`. A dict gives the points of each label.
     probability : array_like, torch tensor or file, optional
-        Another model's map for each of K classes, along the first or the last axis. Class i is
-        label i + 1. The maps may be hard, soft, noisy or of another size. Seeds correct them.
-        An image of class numbers, such as their argmax, will do instead.
+        Another model's map for each of K classes, along the first or the last axis. Class i gets
+        the label i + 1. The maps may be binary, soft, noisy or of another size. Seeds correct them.
+        You can also give an image of class numbers, such as their argmax.
     inks : dict of colour to int, or list of colours, optional
-        The label of each colour of stroke, as in ``{"red": 1, "#22b14c": 2}``.
+        The label of each stroke colour, as in ``{"red": 1, "#22b14c": 2}``.
     eps : float, optional
-        The search goes on until it has proved a ratio of ``1 + eps``, or has made 200 steps. Unlike
-        in `segment`, an `eps` below 1 is a goal and not a promise. The ratio is always proven.
+        The search stops when it has proved a ratio of ``1 + eps``, or after 200 steps. So an `eps`
+        below 1 is a goal and not a guarantee. The returned ratio is always proven.
     **options : optional
         As for `segment`.
 
@@ -62,7 +63,7 @@ def partition(
 
     See Also
     --------
-    segkit.minimize_labels : The energy, and the solver for unaries of your own.
+    segkit.minimize_labels : The energy, and the solver for your own unaries.
 
     Examples
     --------

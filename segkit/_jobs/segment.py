@@ -31,88 +31,92 @@ def segment(
 ) -> Segmentation:
     """Cut an object out of an image or a volume, and prove how close the cut is to the best one.
 
-    Prompts can be combined. With none, the image's main object is sought.
+    You can combine the prompts. Without a prompt, it looks for the main object of the image.
 
     Parameters
     ----------
     image : array_like of shape ([P,] M, N[, C]), PIL image or file
-        Any real dtype and range. Three channels are RGB and four are RGBA, whose fully
-        transparent pixels are background. A file is a path, bytes or a binary file object; the
-        path may be that of a folder of DICOM slices. A Zarr or Dask array, or a Zarr or OME-Zarr
-        path, is read a tile at a time, and so are such seeds and probabilities.
+        Any real dtype and range. Three channels are RGB and four are RGBA. Fully transparent
+        pixels are background. A file is a path, bytes or a binary file object. A path may also name
+        a folder of DICOM slices. Zarr, OME-Zarr and Dask data is read one tile at a time, and so
+        are seeds and probabilities of those kinds.
     box : sequence of int, optional
-        ``(min_row, min_col, max_row, max_col)``, half-open, as the ``bbox`` of ``regionprops``.
-        A volume's has six numbers. All that is outside it is background.
+        ``(min_row, min_col, max_row, max_col)``, like the ``bbox`` of ``regionprops``: the maximum
+        is not included. For a volume, give six numbers. Everything outside the box is background.
     box_format : {"rowcol", "xyxy", "xywh"}, optional
-        Take the box as ``(x0, y0, x1, y1)``, as detectors give it, or as ``(x, y, width, height)``,
-        as OpenCV and COCO do. In a volume, z follows y. Points are always ``(row, col)``.
+        "xyxy" reads the box as ``(x0, y0, x1, y1)``, as detectors give it. "xywh" reads it as
+        ``(x, y, width, height)``, as in OpenCV and COCO. In a volume, z follows y. Points are
+        always ``(row, col)``.
     seeds : array_like of shape ([P,] M, N), PIL image or file, optional
-        0 unmarked, 1 object, 2 background. They are always obeyed. A file may instead hold
-        painted strokes: red for object, blue for background.
+        0 is unmarked, 1 is object and 2 is background. The mask always follows the seeds. A file
+        may instead hold painted strokes: red for the object and blue for the background.
     points, background_points : array_like of shape (K, 2), optional
         Clicks on the object and on the background, as ``(row, col)``, or ``(plane, row, col)`` in
-        a volume. Each is a seed of one pixel. Start with the most central.
+        a volume. Each is a seed of one pixel. Put the most central click first.
     corrections : sequence of (int, array_like), optional
-        Later clicks or strokes in the order that they were made, each as a label, 1 or 2, and a
-        point or a list of points. They are seeds that change the mask only near themselves: 1 only
-        adds to it, and 2 only takes away.
+        Later clicks or strokes, in the order that they were made. Each is a label, 1 or 2, with a
+        point or a list of points. A correction changes the mask only near the click. Label 1 only
+        adds pixels, and label 2 only removes them.
     probability : array_like, torch tensor, PIL image or file, optional
-        Another model's belief, from 0 to 1, that each pixel is object. It may be hard, soft or
-        noisy, and have batch axes of length 1. One of another size is stretched over the image.
+        Another model's probability, from 0 to 1, that each pixel is object. It may be binary, soft
+        or noisy, and may have batch axes of length 1. A map of another size is resized.
     keep_largest, fill_holes : bool, optional
-        Keep only the largest piece, or fill every hole. The offending pixels are fixed and the mask
-        is cut again, so the certificate is of that problem. A seed keeps its piece or its hole.
+        Keep only the largest connected component, or fill every hole. Those pixels are fixed and
+        the image is cut again, so the certificate is for that constrained problem. A component or a
+        hole that contains a seed is kept.
     eps : float, optional
-        The energy is within a factor ``1 + eps`` of the least. 0 is exact.
+        The energy is at most ``1 + eps`` times the minimum. With 0 the cut is exact.
     model : {"colour", "dino", "sam", "sam2"} or Model, optional
-        Where the unaries come from. "dino" knows what an object is, and is the one for photographs.
-        "sam" and the faster "sam2" are Segment Anything, and need the ``sam`` extra. Those three
-        take grey or RGB 2-D images. A model from `fit` may also be given as its .npz file.
+        The source of the unary costs. "dino" recognises objects, and is best for photographs.
+        "sam" and the faster "sam2" are Segment Anything, and need the ``sam`` extra. These three
+        take only grey or RGB 2-D images. You can also give a model from `fit`, or its .npz file.
     checkpoint : str or path, optional
-        Their weights, as a name on the Hugging Face hub or as a folder. By default they are
+        The model's weights, as a name on the Hugging Face hub or as a folder. By default they are
         downloaded once: ``facebook/dinov2-small`` (84 MB), ``facebook/sam-vit-base`` (375 MB) or
         ``facebook/sam2.1-hiera-tiny`` (148 MB).
     smoothness : float, optional
-        Multiplies the edge weights. More gives shorter outlines; less keeps thinner parts.
+        Multiplies the edge weights. More gives shorter outlines. Less keeps thinner parts.
     region_weight : float, optional
-        Multiplies the cost of splitting a superpixel. 0 turns region potentials off.
+        Multiplies the cost of splitting a superpixel. 0 turns the region potentials off.
     superpixels : int or array_like of int, shape ([P,] M, N), optional
-        About how many superpixels to make regions of, or a label image of your own.
+        The approximate number of superpixels, or your own label image of regions.
     keep_specks : bool, optional
-        Let tiny pieces and holes keep their unaries. By default those under 0.06% of the image
-        and 2% of the largest piece are set to 0, which removes noise, and small true things too.
+        Keep very small components and holes, which are otherwise treated as noise. Very small
+        means under 0.06% of the image and under 2% of the largest component.
     whole : bool, optional
-        Cut every pixel of a large image, and not only a band. That takes far more time and memory.
+        Cut every pixel of a large image, and not only a band along the outline. That takes far
+        more time and memory.
     channel_axis : int, None or "auto", optional
-        The axis of channels, or None if there is none. By default a last axis of up to 4 is
-        colour, and a longer one makes a 3-D array a volume.
+        The axis of the channels, or None if there is none. By default, a last axis of length 4 or
+        less holds channels, and any other 3-D array is a volume.
     spacing : sequence of float, optional
-        The size of a pixel along each axis, in any one unit: (6, 1, 1) for thick slices.
-        By default it is what the file says.
+        The size of a pixel along each axis, in any one unit, such as (6, 1, 1) for thick slices.
+        By default it is read from the file.
     nodata : float, optional
-        The value, which may be NaN, of pixels that have no data. They are background, and play no
-        part in the contrast. By default it is what the file says, or a masked array's mask.
+        The value of pixels that have no data. It may be NaN. Those pixels are background, and do
+        not affect the contrast. By default it is read from the file, or from a masked array.
     has_alpha : bool, optional
-        Whether the last channel is alpha, or a band like the others. By default it is what the
-        file says, and in an array the fourth of four is alpha.
+        Whether the last channel is alpha. By default it is read from the file. In an array, the
+        last of four channels is alpha.
     series, time_point : int, optional
-        Which to read, from 0, of a file that holds several.
+        Which series or time point to read, from 0, if the file holds several.
     stack : bool, optional
         Read a folder of numbered slices as one volume.
     channels : int, str or sequence of them, optional
-        Use only these channels, by their numbers from 0 or by the names that the file gives them.
+        Use only these channels. Give their numbers from 0, or their names in the file.
     window : (float, float), optional
-        The values to see as black and as white. Those beyond count as these, but not in a cut-out.
+        The values that count as black and as white. Values beyond them are clipped for the cut. A
+        cut-out keeps the original values.
     max_pixels : int, optional
-        A file whose header claims more pixels than this is refused.
+        A file is refused if its header states more pixels than this.
     out : path or zarr.Array, optional
-        Where to write the mask as Zarr, a block at a time. It needs the ``zarr`` extra. A path gets
-        OME-Zarr labels if the image is OME-Zarr, and appears only once it is complete.
+        Write the mask here as Zarr, one block at a time. This needs the ``zarr`` extra. If the
+        image is OME-Zarr, a path gets OME-Zarr labels. The path appears only when it is complete.
     workers : int, optional
-        How many threads work on a large image. By default, one for each core.
+        The number of threads for a large image. By default, one for each core.
     executor : concurrent.futures.Executor, optional
-        Where to run a large image's tiles instead. For a Zarr or Dask image the default is the
-        current Dask client, if there is one. The mask does not depend on who does the work.
+        Run the tiles of a large image here instead. For a Zarr or Dask image, the default is the
+        current Dask client, if there is one. The mask is the same with any workers.
     progress : bool, optional
         Show progress bars on stderr for a large image.
 
@@ -124,37 +128,37 @@ def segment(
     Raises
     ------
     ValueError, TypeError
-        If an input is malformed or ambiguous, or prompts contradict each other.
+        If an input is malformed or ambiguous, or if prompts contradict each other.
     OSError
         If a file or a checkpoint cannot be opened.
     ImportError
-        If a file's format or the model needs an extra that is not installed.
+        If a file format or the model needs an extra that is not installed.
     MemoryError
         If the problem would not fit in memory.
 
     Warns
     -----
     UserWarning
-        If nothing is found, or if the box overhangs the image by more than 5 pixels.
+        If nothing is found, or if the box extends more than 5 pixels beyond the image.
 
     See Also
     --------
-    segkit.potentials : The terms of the energy, to look at or to replace.
+    segkit.potentials : The terms of the energy, to inspect or to replace.
 
     Notes
     -----
-    The mask A minimises, to within the ratio, ::
+    The mask A minimises this energy, to within the ratio::
 
-        sum of the unaries that A disobeys
+        sum of |unary| over the pixels that get their less likely label
         + sum of the weights of the edges that A cuts
         + sum over regions e of weight[e] * |A & e| * |e - A|
 
-    The ratio says how well that sum was minimised. It does not say whether A is the object that
+    The ratio says how well the energy was minimised. It does not say whether A is the object that
     you meant: a wrong mask can have a ratio of 1. ``result.confidence`` estimates that.
 
-    Unless `whole` is set, an image of over 2**22 pixels is first cut as a reduced copy, and only a
-    band along that outline stays open. The ratio then compares masks that agree with the copy
-    beyond the band. ``result.open_share`` says how much was open.
+    An image of more than 2**22 pixels is first cut as a reduced copy, unless `whole` is set. Only a
+    band along that outline is then cut at full resolution. The ratio compares only masks that agree
+    with the copy outside the band. ``result.open_share`` is the band's share of the pixels.
 
     Examples
     --------

@@ -36,45 +36,48 @@ def track(
 ) -> Track:
     """Follow one object or several through a video or a time-lapse, with a proof for each frame.
 
-    Say which on one frame, with a mask or a prompt. With neither, the main object is followed.
+    Mark the objects on one frame, with a mask or a prompt. Without one, the main object is tracked.
 
     Parameters
     ----------
     frames : array_like of shape (T, M, N[, C]), iterable of images, or path
-        A path is that of a folder of numbered frames, a TIFF or Zarr with a time axis, or a video
-        file, which needs the ``video`` extra and is turned upright.
+        A path names a folder of numbered frames, a TIFF or Zarr with a time axis, or a video file.
+        A video needs the ``video`` extra, and is rotated upright.
     mask : array_like of shape (M, N), PIL image or file, optional
-        A mask, whose object is label 1, or a label image, whose objects keep their numbers. An
-        array or TIFF of shape (T, M, N) gives the labels of each frame on which it is not empty.
+        A binary mask, whose object gets the label 1, or a label image, whose numbers are kept. An
+        array or a TIFF of shape (T, M, N) gives the labels of every frame where it is not empty.
     box, box_format, points, background_points, seeds : optional
         A prompt for one object, as for `segment`.
     frame : int, optional
-        The frame that the mask or the prompt is on, by default 0. Tracking runs both ways from it.
+        The frame of the mask or the prompt, by default 0. Tracking runs forward and back from it.
     corrections : dict of int to mask or dict, optional
-        What is true of other frames, which is obeyed and carried on from there. Each is a mask, a
-        label image of the whole frame, or a dict of the keywords above, as in
-        ``{12: {"points": [(40, 60)], "label": 2}}``, or a list of such dicts. A new label starts a
+        Masks or prompts for other frames, by frame number. Tracking continues from each of them.
+        Each is a mask, a label image of the whole frame, a dict of the keywords above, or a list of
+        such dicts. An example is ``{12: {"points": [(40, 60)], "label": 2}}``. A new label starts a
         new object.
     model : {"dino", "colour", "sam", "sam2"} or Model, optional
-        What answers a prompt. Frames are matched by DINOv2's features, which are downloaded once,
-        unless it is "colour". That follows only what stands out from its surroundings.
+        The model that segments a prompted frame. With "dino", "sam" and "sam2", frames are matched
+        by DINOv2's features, which are downloaded once. So they are with a fitted model that uses
+        those features. Other models match by colour, which needs no download, but follows only
+        objects that differ from their surroundings.
     eps : float, optional
         As for `segment` with one object, and as for `partition` with several.
     out : path or list of paths, optional
-        Where to write: a folder for a PNG of labels a frame, .tif or .zarr for a stack, .csv for
-        the table, and .mp4, .mov, .mkv or .webm for the overlay. Frames then stream through, and
-        a second run takes over every finished frame that it would have cut the same.
+        Where to write. A folder gets a PNG of labels for each frame. Use .tif or .zarr for a stack,
+        .csv for the table, .json for COCO, and .mp4, .mov, .mkv or .webm for an overlay video. The
+        frames are then not kept in memory. A second run reuses every finished frame whose inputs
+        have not changed.
     cutout : path, optional
-        A video of the objects alone, with the source's sound. It streams as `out` does.
+        Write a video of the objects alone, with the sound of the source. It works like `out`.
     background : str or sequence, optional
-        The colour behind the cut-out. With none it has alpha, which an .mp4 cannot hold.
+        The colour behind the cut-out. Without one the video has alpha, which .mp4 cannot hold.
     fps : float, optional
-        Frames a second, in place of the source's times and sound. Videos otherwise have those of
-        the source video, or 25.
+        Frames per second. It replaces the timestamps of the source, and drops its sound. By default
+        a video keeps the timestamps of a source video, and otherwise has 25 frames per second.
     progress : bool, optional
         Show a progress bar on stderr.
     **options : optional
-        As for `segment`, but for `time_point` and `stack`.
+        As for `segment`, except `time_point` and `stack`.
 
     Returns
     -------
@@ -89,13 +92,13 @@ def track(
     Warns
     -----
     UserWarning
-        If a video file breaks off. The result then has the frames before that.
+        If a video file is truncated. The result then has the frames that could be read.
 
     Notes
     -----
-    A frame's energy is that of `objects`, in a window around where the objects are expected. Its
-    unaries come from the frames that it was matched to, so the proof holds given their labels.
-    Pixels are fixed outside the window, where a mask was given, and in an object that is still.
+    Each frame has its own energy, like that of `objects`, in a window around the expected objects.
+    Its unaries depend on the labels of earlier frames, so the certificate holds given those labels.
+    Pixels are fixed outside the window, under a given mask, and in an object that has not moved.
 
     Examples
     --------

@@ -1,20 +1,10 @@
-"""Contrast-sensitive edge weights, which make a boundary cheap where the image has an edge."""
+"""Contrast-sensitive affinities, which make a boundary cheap where the image has an edge."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from .._core.arrays import Floats, neighbours
-from .._core.resample import Lattice
-from . import params
-
-
-def edge_weights(features: Floats, lattice: Lattice, smoothness: float) -> list[Floats]:
-    """Compute the boundary cost between neighbours on each axis, proportional to its length."""
-    result = affinities(features, params.EDGE_SHARPNESS, params.EDGE_FLOOR)
-    for weights, step in zip(result, lattice.steps, strict=True):
-        weights *= smoothness * params.SMOOTHNESS / step
-    return result
 
 
 def affinities(

@@ -29,7 +29,9 @@ class Blobs(NamedTuple):
 def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> Blobs:
     """Detect blobs. `steps` is the pixel size on each axis, relative to the finest axis."""
     signal = _principal_component(features)
-    coarse = Lattice.of(signal.shape, tuple(steps)).coarsened(params.CELLS * 8 ** (signal.ndim - 2))
+    coarse = Lattice.of(signal.shape, tuple(steps)).coarsened(
+        params.ILLUMINATION_PIXELS * 8 ** (signal.ndim - 2)
+    )
     is_bimodal = _is_bimodal(_sample(signal))
     by_shape = is_bimodal and points is None
     is_dark = _is_dark_by_shape(signal) if by_shape else _is_dark(signal, coarse, points)
@@ -51,14 +53,14 @@ def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> B
 
     ndimage.gaussian_filter(signal, max(params.BLUR * radius, 0.5) / steps, output=height)
     del signal
-    height -= _background(height, mask, params.GROUND * radius / steps)
+    height -= _background(height, mask, params.BACKGROUND_BLUR * radius / steps)
     noise = 1.5 * np.median(np.abs(_sample(height)[~_sample(mask)]))
-    half_width = np.rint(params.REACH * radius / steps).astype(int)
+    half_width = np.rint(params.PEAK_DISTANCE * radius / steps).astype(int)
     peaks = ndimage.maximum_filter(height, 2 * half_width + 1)
     inside = _sample(height)[_sample(mask)]
     typical = float(np.median(inside)) if inside.size else height.max()
     peaks *= params.OUTLINE
-    floor = max(params.FAINTEST * typical, params.NOISE * noise)
+    floor = max(params.MIN_INTENSITY * typical, params.MIN_SNR * noise)
     mask = height > np.maximum(peaks, floor, out=peaks)
     return Blobs(mask, height, radius)
 
@@ -94,7 +96,7 @@ def parted(mask: Mask, height: Floats, radius: float, steps: Floats) -> Ints:
         surface = ndimage.gaussian_filter(distance, 1 / steps, mode="nearest")
         local_radius = min(radius, float(distance.max()))
         surface += params.VALLEY * local_radius * relative
-        parts = _watershed(surface, filled, max(params.NECK * local_radius, params.JAGGED))
+        parts = _watershed(surface, filled, max(params.NECK * local_radius, params.MIN_NECK))
         parts *= labels[window] == 0
         labels[window] += np.where(parts, parts + count, 0).astype(np.int32)
         count += int(parts.max())
@@ -165,7 +167,7 @@ def _is_dark_by_shape(signal: Floats) -> bool:
 def _is_dark(signal: Floats, coarse: Lattice, points: Ints | None) -> bool:
     """Return whether objects are dark. They are the longer tail once illumination is removed."""
     small = shrink(signal[None], coarse.shape)[0]
-    small = ndimage.gaussian_filter(small, params.WIDEST / 4 / coarse.steps, mode="nearest")
+    small = ndimage.gaussian_filter(small, params.MAX_WIDTH / 4 / coarse.steps, mode="nearest")
     rest = signal - enlarge(small, signal.shape)
     if points is not None:
         return bool(np.median(rest[tuple(points.T)]) < 0)
@@ -175,7 +177,7 @@ def _is_dark(signal: Floats, coarse: Lattice, points: Ints | None) -> bool:
 
 
 def _illumination(small: Floats, coarse: Lattice) -> Floats:
-    size = np.maximum(params.WIDEST / coarse.steps, 1).astype(int) | 1
+    size = np.maximum(params.MAX_WIDTH / coarse.steps, 1).astype(int) | 1
     opened = ndimage.grey_opening(np.pad(small, [(n, n) for n in size], "edge"), size)
     smooth: Floats = ndimage.uniform_filter(opened, size // 2 + 1)
     return smooth[arrays.window_between(size, size + small.shape)]

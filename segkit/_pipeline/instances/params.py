@@ -3,17 +3,17 @@
 # ---- Detection
 # The illumination is estimated on a copy of this many pixels. No object is assumed to be wider than
 # this share of the image.
-CELLS, WIDEST = 2**14, 0.4
+ILLUMINATION_PIXELS, MAX_WIDTH = 2**14, 0.4
 # If two intensities explain this share of the variance, the illumination is taken to be even.
 EVEN = 0.9
 # In radii: the blur that removes an object's texture, and the blur that estimates the background.
-BLUR, GROUND = 0.12, 3.0
+BLUR, BACKGROUND_BLUR = 0.12, 3.0
 # In radii: a pixel is compared with the brightest one within this distance.
-REACH = 0.7
+PEAK_DISTANCE = 0.7
 # An outline lies at this share of the object's own intensity.
 OUTLINE = 0.45
 # An object must exceed this share of the typical object's intensity, and this many times the noise.
-FAINTEST, NOISE = 0.25, 4.0
+MIN_INTENSITY, MIN_SNR = 0.25, 4.0
 # A component under this share of the typical object's area is debris.
 DEBRIS = 0.06
 
@@ -21,7 +21,7 @@ DEBRIS = 0.06
 # In radii: two objects are split where their neck is this much narrower than they are.
 NECK = 0.1
 # In pixels: a neck must be deeper than the steps of a pixelated outline.
-JAGGED = 0.5
+MIN_NECK = 0.5
 # In radii: a dark line as deep as the object is bright counts as a neck of this depth.
 VALLEY = 0.3
 
