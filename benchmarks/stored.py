@@ -136,7 +136,7 @@ class MeasuringExecutor(Executor):
 def tasks(name: str, folder: Path, prompt: dict) -> Iterator[tuple]:
     executor = MeasuringExecutor()
     segkit.segment(folder / "image", **prompt, out=folder / "mask.zarr", executor=executor)
-    for kind, title in (("_survey_block", "read a block"), ("settle", "cut a tile")):
+    for kind, title in zip(executor.tasks, ("read a block", "cut a tile"), strict=True):
         seconds, sent, returned, listed = np.mean(executor.tasks[kind], axis=0)
         sizes = f"{sent:.0f} KiB", f"{returned:.0f} KiB", f"{listed:.0f}" if listed else ""
         yield name, title, len(executor.tasks[kind]), f"{seconds:.3f} s", *sizes
