@@ -102,18 +102,20 @@ def strokes(path: Path, box: list[int], places: np.ndarray, small: Case) -> np.n
 
 
 def agreement(case: Case) -> float:
-    from segkit._app.editing.marks import Marks
-    from segkit._app.editing.solver import Solver, Subject
+    from segkit._app.editing.solver import Solver, SolverInput
     from segkit._core.image import as_image
+    from segkit._core.sparse_prompt import SparsePrompt
 
     case = case.scaled(math.sqrt(12e6 / case.truth.size))
-    subject, blank = Subject(as_image(case.image)), np.zeros_like(case.truth)
-    marks = Marks.of(case.prompt.get("seeds", blank), case.prompt.get("box"))
-    preview, full = (Solver(subject, quick).answer(marks) for quick in (True, False))
+    source, blank = SolverInput(as_image(case.image)), np.zeros_like(case.truth)
+    prompt = SparsePrompt.from_seeds(
+        case.prompt.get("seeds", blank.astype(np.uint8)), case.prompt.get("box")
+    )
+    preview, full = (Solver(source, quick).answer(prompt) for quick in (True, False))
     return iou(preview.at_full_size(blank.shape) > 0, full.labels * np.uint8(255))
 
 
-def afresh(function: Callable, *given: object) -> object:
+def in_new_process(function: Callable, *given: object) -> object:
     with ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool:
         return pool.submit(function, *given).result()
 
@@ -144,7 +146,7 @@ def main() -> None:
             exif[ExifTags.Base.Orientation] = 6
             Image.fromarray(np.rot90(grainy)).save(path, quality=92, exif=exif)
             Image.fromarray(small.image[::10, ::10]).save(tiny)
-            decoding, decoder, _, added = times = afresh(opening, tiny, path)
+            decoding, decoder, _, added = times = in_new_process(opening, tiny, path)
             row(
                 name,
                 *(f"{seconds:.2f} s" for seconds in times),
@@ -154,7 +156,9 @@ def main() -> None:
 
             inside = np.argwhere(ndimage.minimum_filter(large.truth[::10, ::10], 15) == 255) * 10
             places = rng.choice(inside, 9)
-            updates.append((name, afresh(strokes, path, large.prompt["box"], places, small)))
+            updates.append(
+                (name, in_new_process(strokes, path, large.prompt["box"], places, small))
+            )
     print()
     titles = "`segment` at 0.3 megapixels", "Preview", "Preview / that", "Full-size mask"
     header("Photograph", *titles, "Longest pause")

@@ -82,6 +82,10 @@ class ImageFiles:
         path = max(filter(Path.is_file, paths), key=lambda p: p.stat().st_mtime_ns, default=None)
         return None if path is None else Correction(path, path.read_bytes(), note_of(path))
 
+    def corrected_mask(self) -> Path | None:
+        """Return the mask if it was saved in the editor, which writes seeds beside it."""
+        return next(iter(self.saved("mask")), None) if self.saved("seeds") else None
+
     def to_update(self, with_cutout: bool) -> tuple[dict[Path, str], list[Path]]:
         """List the files that a save in the editor writes, with their kinds: all that exist.
 
@@ -131,13 +135,25 @@ class OutputFolder:
         return lambda image: [source]
 
 
+def track_outputs(options: dict[str, Any]) -> tuple[list[Path | str], Path | None]:
+    """Name the outputs and the cut-out of `track`. By default they are named after the input."""
+    overlay, cutout = options["overlay"], options["cutout"]
+    name = os.path.basename(os.path.abspath(options["clip"]))
+    out = [*(options["output"] or ([] if overlay or cutout else [f"{name}.labels/"]))]
+    first = Path(out[0] if out else "")
+    is_file = filenames.is_file_name(str(first)) or first.suffix == ".zarr"
+    base = (first.parent if is_file else first) / name
+    if overlay:
+        out.append(filenames.output(base, "overlay", ".mp4") if overlay is True else overlay)
+    if cutout is True:
+        cutout = filenames.output(base, "cutout", ".mp4" if options["background"] else ".mov")
+    return out, cutout
+
+
 def is_folder(source: object) -> bool:
     """Say whether an input is a folder of images. A Zarr store is one image."""
-    return (
-        isinstance(source, str | os.PathLike)
-        and Path(source).is_dir()
-        and not is_zarr(Path(source))
-    )
+    is_path = isinstance(source, str | os.PathLike)
+    return is_path and (path := Path(str(source))).is_dir() and not is_zarr(path)
 
 
 def only_match(matches: Sequence[T], kind: str) -> T | None:

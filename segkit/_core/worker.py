@@ -28,8 +28,10 @@ THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"
 class Worker:
     """A process that makes one call at a time. It ignores Ctrl-C, and ends with its parent."""
 
-    def __init__(self, environment: dict[str, str] | None = None) -> None:
-        self._environment = environment
+    def __init__(
+        self, environment: dict[str, str] | None = None, initializer: Callable[[], Any] = object
+    ) -> None:
+        self._environment, self._initializer = environment, initializer
         self._process: Any = None
 
     def start(self) -> bool:
@@ -45,9 +47,8 @@ class Worker:
         self._pipe, pipe = context.Pipe()
         cancellations, self._cancellations = context.Pipe(duplex=False)
         self._cancel_count = 0
-        process = context.Process(
-            target=_serve, args=(pipe, cancellations), daemon=True, env=self._environment
-        )
+        arguments = pipe, cancellations, self._initializer
+        process = context.Process(target=_serve, args=arguments, daemon=True, env=self._environment)
         # We close our copies of its ends, so that the pipes close when either side dies.
         with pipe, cancellations, _sigint_blocked():
             process.start()
@@ -124,9 +125,10 @@ def _exchange(pipe: Connection, cancel_count: int, call: object, future: Future[
         future.set_exception(error)
 
 
-def _serve(pipe: Connection, cancellations: Connection) -> None:
+def _serve(pipe: Connection, cancellations: Connection, initializer: Callable[[], Any]) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     cancel.cancel_when(cancellations.poll)
+    initializer()
     discarded = 0
     with suppress(EOFError, OSError):
         while True:

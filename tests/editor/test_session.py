@@ -12,66 +12,67 @@ import pytest
 from scenes import ball, disc, iou
 
 import segkit
-from segkit._app.editing.marks import Marks
+from segkit._app.editing.prompts import downsampled, seed_image
 from segkit._app.editing.session import Session
-from segkit._app.editing.solver import Solver, Subject
+from segkit._app.editing.solver import Solver, SolverInput
 from segkit._core import cancel
 from segkit._core.image import as_image
+from segkit._core.sparse_prompt import SparsePrompt
 
 IMAGE, TRUTH = disc((600, 800), noise=25)
-SUBJECT = Subject(as_image(IMAGE))
+SOURCE = SolverInput(as_image(IMAGE))
 
 
 def stroke(row):
     seeds = np.zeros(TRUTH.shape, np.uint8)
     seeds[row, 300:400] = 2
-    return Marks.of(seeds, (80, 140, 520, 580))
+    return SparsePrompt.from_seeds(seeds, (80, 140, 520, 580))
 
 
 @pytest.fixture
 def session():
-    heard = []
-    session = Session(heard.append, heard.append)
-    session.heard = heard
+    received = []
+    session = Session(received.append, received.append)
+    session.received = received
     yield session
     session.close()
 
 
-def test_marks_keep_every_seed_and_a_preview_loses_no_stroke():
+def test_a_prompt_keeps_every_seed_and_a_preview_loses_no_stroke():
     rng = np.random.default_rng(0)
     for shape in [(1, 1), (7, 9), (4, 5, 6)]:
         seeds = rng.choice([0, 0, 0, 1, 2, 300], shape)
-        marks, steps = Marks.of(seeds, None), (3,) * len(shape)
-        np.testing.assert_array_equal(marks.seeds(), seeds)
+        prompt, steps = SparsePrompt.from_seeds(seeds, None), (3,) * len(shape)
+        np.testing.assert_array_equal(seed_image(prompt), seeds)
         cells = np.unique(np.argwhere(seeds) // 3, axis=0)
-        np.testing.assert_array_equal(np.argwhere(marks.reduced(steps).seeds()), cells)
+        np.testing.assert_array_equal(np.argwhere(seed_image(downsampled(prompt, steps))), cells)
 
 
-def test_only_the_last_stroke_is_answered_and_a_preview_comes_first(session):
+def test_only_the_last_stroke_is_solved_and_a_preview_comes_first(session):
     for row in (82, 86, 90):
-        session.solve(SUBJECT, stroke(row))
+        session.solve(SOURCE, stroke(row))
         session.poll()
     session.wait()
-    preview, full = session.heard
-    expected = segkit.segment(IMAGE, seeds=stroke(90).seeds(), box=stroke(90).box)
+    preview, full = session.received
+    expected = segkit.segment(IMAGE, seeds=seed_image(stroke(90)), box=stroke(90).corners)
     assert (preview.is_preview, full.is_preview, full.energy) == (True, False, expected.energy)
     np.testing.assert_array_equal(full.labels, expected.mask)
     assert iou(preview.at_full_size(TRUTH.shape) > 0, expected.mask) > 0.95
 
 
 def test_outdated_work_stops_at_its_next_cut(monkeypatch):
-    solver = Solver(SUBJECT)
+    solver = Solver(SOURCE)
     with monkeypatch.context() as patch:
         patch.setattr(cancel, "_conditions", [lambda: True])
         with pytest.raises(cancel.Cancelled):
             solver.answer(stroke(200))
-    assert solver.answer(stroke(200)).energy == Solver(SUBJECT).answer(stroke(200)).energy
+    assert solver.answer(stroke(200)).energy == Solver(SOURCE).answer(stroke(200)).energy
 
 
 def test_a_dead_process_is_reported_and_replaced(session):
     before = set(psutil.Process().children())
-    small = Subject(as_image(IMAGE[::4, ::4]))
-    blank = Marks.of(np.zeros((150, 200), np.uint8), None)
+    small = SolverInput(as_image(IMAGE[::4, ::4]))
+    blank = SparsePrompt.empty((150, 200))
     session.solve(small, blank)
     session.poll()
     for child in set(psutil.Process().children()) - before:
@@ -80,23 +81,23 @@ def test_a_dead_process_is_reported_and_replaced(session):
     session.wait()
     session.solve(small, blank)
     session.wait()
-    error, answer = session.heard
+    error, reply = session.received
     assert "process died" in error
-    assert iou(answer.labels > 0, TRUTH[::4, ::4]) > 0.9
+    assert iou(reply.labels > 0, TRUTH[::4, ::4]) > 0.9
 
 
 def test_previews_of_volumes_maps_and_several_labels(monkeypatch):
-    monkeypatch.setattr("segkit._app.editing.solver.PREVIEW", 20_000)
+    monkeypatch.setattr("segkit._app.editing.solver.PREVIEW_PIXELS", 20_000)
     volume, truth = ball((15, 60, 68))
-    subject = Subject(as_image(volume, None, (3, 1, 1)), np.float32([~truth, truth]))
-    blank = Marks.of(np.zeros(truth.shape, np.uint8), None)
-    answer = Solver(subject, is_preview=True).answer(blank)
-    assert answer.steps == (1, 2, 2)
-    assert iou(answer.at_full_size(truth.shape) == 2, truth) > 0.75
-    own = replace(subject, probability=truth, options={"superpixels": truth.astype(int)})
+    source = SolverInput(as_image(volume, None, (3, 1, 1)), np.float32([~truth, truth]))
+    blank = SparsePrompt.empty(truth.shape)
+    reply = Solver(source, is_preview=True).answer(blank)
+    assert reply.steps == (1, 2, 2)
+    assert iou(reply.at_full_size(truth.shape) == 2, truth) > 0.75
+    own = replace(source, probability=truth, options={"superpixels": truth.astype(int)})
     assert iou(Solver(own, True).answer(blank).at_full_size(truth.shape) == 1, truth) > 0.75
     with pytest.raises(ValueError, match="a box is for one object"):
-        Solver(subject).answer(replace(blank, box=(0, 0, 0, 9, 9, 9)))
+        Solver(source).answer(replace(blank, box=np.s_[0:9, 0:9, 0:9]))
 
 
 def test_a_script_needs_no_guard_and_imports_no_qt():

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..._core.label_colours import as_rgb
 from ..._io import filenames, folders
-from ..._io.formats import JPEG_SUFFIXES, NAMES, dicom_files, format_of, is_zarr
+from ..._io.formats import JPEG_SUFFIXES, NAMES, mask_suffix_for
 from ..._models.registry import is_file
 from ..jobs import Job
 from ..output_folder import ImageFiles, OutputFolder, is_folder
@@ -93,14 +93,6 @@ def _prompt_matcher(
     if options["stack"] and len(options["images"]) == 1 and not options["recursive"]:
         return lambda image: matches(image) or [path]
     return matches
-
-
-def mask_suffix_for(image: Path, stack: bool) -> str:
-    kind = "ZARR" if is_zarr(image) else format_of(image)
-    if kind is None and image.is_dir():
-        kind = "TIFF" if stack and not dicom_files(image) else "DICOM"
-    suffixes = {"TIFF": ".tif", "NPY": ".npy", "NRRD": ".nrrd", "ZARR": ".zarr"}
-    return ".nii.gz" if kind in ("NIFTI", "DICOM") else suffixes.get(kind or "", ".png")
 
 
 def _named_after(output: Path) -> tuple[ImageFiles, str]:

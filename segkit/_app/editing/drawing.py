@@ -1,4 +1,4 @@
-"""What the user has drawn, its history and its files. Knows no window and no solver."""
+"""The box and seeds that the user has drawn, with undo, redo and saving."""
 
 import itertools
 import math
@@ -12,50 +12,53 @@ import numpy as np
 
 from ..._core.arrays import OUT, Floats, Mask, Shape, Slices, States
 from ..._core.prompt import Prompt
-from ..._io import filenames
+from ..._core.sparse_prompt import SparsePrompt
 from ..._io.prompts.seeds_file import encode_seeds
 from ..._io.provenance import with_note
 from ..._io.write import write
-from .marks import Marks
+from ..output_folder import ImageFiles
+from .prompts import seed_image, with_wider_box
 
 Point = tuple[float, float]
-# Pixels. A stroke is painted in pieces of about this length, or of the brush's width.
-_PIECE = 64
+# A stroke is painted in segments of about this many pixels, or of the brush's width if larger.
+_SEGMENT_LENGTH = 64
 
 
 class Drawing:
-    """A box and seeds on one image. Its files are named after `base`, and keep its `recipe`."""
+    """A box and seeds on one image. They are saved with `recipe`, the options of their mask."""
 
     def __init__(
-        self, prompt: Prompt, absent: Mask | None, base: Path, recipe: dict[str, Any]
+        self, prompt: Prompt, absent: Mask | None, files: ImageFiles, recipe: dict[str, Any]
     ) -> None:
-        self.base, self.recipe, self._absent = base, recipe, absent
-        shape = prompt.fixed.shape
-        self.seeds: States = np.zeros(shape, np.uint8)
-        self._turns = np.zeros(shape, np.uint16)
-        if prompt.seeds is None:
-            blank = np.zeros(1, int), np.zeros(1, np.uint8), np.zeros(1, np.uint16)
-            self._history = [Marks(shape, prompt.corners, *blank)]
-        else:
+        self.files, self.recipe, self._absent = files, recipe, absent
+        self.seeds: States = np.zeros(prompt.fixed.shape, np.uint8)
+        # Each seed's position in the order of corrections, or 0 for a plain seed.
+        self._order = np.zeros(self.seeds.shape, np.uint16)
+        self._history = [replace(SparsePrompt.empty(self.seeds.shape), box=prompt.box)]
+        if prompt.seeds is not None:
             self.seeds[...] = prompt.seeds
-            self._turns[...] = 0 if prompt.turns is None else prompt.turns
-            self._history = [Marks.of(self.seeds, prompt.corners, self._turns)]
+            self._order[...] = 0 if prompt.turns is None else prompt.turns
+            self._history = [SparsePrompt.from_seeds(self.seeds, prompt.corners, self._order)]
         self._was_cleared = False
-        self._undone: list[Marks] = []
-        self._saved, self._known = self.marks, self._on_disk()
+        self._undone: list[SparsePrompt] = []
+        self._saved, self._saved_bytes = self.prompt, self._bytes_on_disk()
 
     @property
-    def marks(self) -> Marks:
+    def prompt(self) -> SparsePrompt:
         return self._history[-1]
 
     @property
     def unsaved(self) -> bool:
-        return self.marks != self._saved
+        return self.prompt is not self._saved and self.prompt != self._saved
+
+    @property
+    def _is_blank(self) -> bool:
+        return self.prompt.box is None and not self.prompt.states.size
 
     def paint(self, path: Sequence[Point], radius: float, state: int) -> None:
         """Set the seeds within `radius` of a path of (row, column) points."""
         radius = max(radius, 0.71)
-        for start, end in _pieces(path, radius):
+        for start, end in _segments(path, radius):
             low = _clipped(np.floor(np.minimum(start, end) - radius), self.seeds.shape)
             high = _clipped(np.ceil(np.maximum(start, end) + radius + 1), self.seeds.shape)
             window = tuple(map(slice, low, high))
@@ -66,7 +69,7 @@ class Drawing:
             if self._absent is not None and state not in (0, OUT):
                 touched &= ~self._absent[window]
             self._set(window, touched, state)
-        self._commit(self.marks.box)
+        self._commit(self.prompt.corners)
 
     def click(self, point: Point, state: int) -> None:
         """Set one pixel, as `points` and `background_points` do."""
@@ -74,23 +77,23 @@ class Drawing:
         is_inside = 0 <= row < len(self.seeds) and 0 <= column < self.seeds.shape[1]
         if is_inside and (state == OUT or self._absent is None or not self._absent[row, column]):
             self._set(np.s_[row : row + 1, column : column + 1], True, state)
-            self._commit(self.marks.box)
+            self._commit(self.prompt.corners)
 
-    def frame(self, corner: Point, opposite: Point) -> None:
+    def set_box(self, corner: Point, opposite: Point) -> None:
         """Set the box, unless it is too thin to hold anything."""
         low, high = np.sort(np.rint([corner, opposite]), axis=0).astype(int)
         corners = np.clip([low, high + 1], 0, self.seeds.shape)
         if np.all(np.diff(corners, axis=0) > 2):
             self._commit(tuple(corners.ravel().tolist()))
 
-    def unframe(self) -> None:
-        """Remove the box. With nothing drawn, give up the mask that was found with no prompt."""
-        self._was_cleared |= self.marks.box is None and not self.marks.labels.any()
+    def remove_box(self) -> None:
+        """Remove the box. If nothing is drawn, the next stroke selects a new object."""
+        self._was_cleared |= self._is_blank
         self._commit(None)
 
     def clear(self) -> None:
-        """Remove every mark. The next one then selects afresh, and corrects nothing."""
-        self.seeds[...] = self._turns[...] = 0
+        """Remove the box and the seeds. The next stroke selects a new object."""
+        self.seeds[...] = self._order[...] = 0
         self._was_cleared = True
         self._commit(None)
 
@@ -105,78 +108,63 @@ class Drawing:
             self._restore()
 
     def save(self) -> Path:
-        """Write the seeds, under a new name if another window has saved its own meanwhile."""
-        if self._on_disk() not in (None, self._known):
-            self.base = unused(self.base)
-        path, content = filenames.output(self.base, "seeds"), self._encoded()
-        write(path, content)
-        self._saved, self._known = self.marks, content
-        return path
+        """Write the seeds. If another window has saved its own meanwhile, use a new name."""
+        if self._bytes_on_disk() not in (None, self._saved_bytes):
+            self.files.base = self.files.unused().base
+        write(self.files.seeds, content := self._encoded())
+        self._saved, self._saved_bytes = self.prompt, content
+        return self.files.seeds
 
     def discard(self) -> None:
-        self._saved = self.marks
+        self._saved = self.prompt
 
-    def rescue(self) -> Path:
+    def save_backup(self) -> Path:
         """Write the seeds under a new name, so that neither they nor the saved ones are lost."""
-        content = self._encoded()
-        path = filenames.output(unused(self.base.with_name(f"{self.base.name}.unsaved")), "seeds")
+        path = ImageFiles(Path(f"{self.files.base}.unsaved")).unused().seeds
         try:
-            write(path, content)
+            write(path, self._encoded())
         except OSError:
             path = Path(tempfile.mkdtemp(prefix="segkit-"), path.name)
-            write(path, content)
-        self._saved = self.marks
+            write(path, self._encoded())
+        self._saved = self.prompt
         return path
 
     def _encoded(self) -> bytes:
-        content = encode_seeds(self.seeds, self.marks.box, self.marks.seed_turns())
+        content = encode_seeds(self.seeds, self.prompt.corners, self.prompt.pixels()[2])
         return with_note(content, {"recipe": self.recipe})
 
     def _set(self, window: Slices, touched: Mask | bool, state: int) -> None:
-        """Give the seeds that change the next turn."""
-        marks, changed = self.marks, touched & (self.seeds[window] != state)
-        selects = self._was_cleared and marks.box is None and not marks.labels.any()
+        """Set seeds. Those that change are the next correction, unless they select an object."""
+        changed = touched & (self.seeds[window] != state)
+        is_correction = state and not (self._was_cleared and self._is_blank)
+        latest = 0 if self.prompt.turns is None else self.prompt.turns.max(initial=0)
         self.seeds[window][changed] = state
-        self._turns[window][changed] = 0 if selects or not state else marks.turns.max() + 1
+        self._order[window][changed] = latest + 1 if is_correction else 0
 
     def _restore(self) -> None:
-        marks = self.marks
-        self.seeds, self._turns = marks.seeds(), replace(marks, labels=marks.turns).seeds()
+        self.seeds = seed_image(self.prompt).copy()
+        self._order = self.prompt.order_image().astype(np.uint16)
 
-    def _on_disk(self) -> bytes | None:
-        path = filenames.output(self.base, "seeds")
-        return path.read_bytes() if path.is_file() else None
+    def _bytes_on_disk(self) -> bytes | None:
+        return self.files.seeds.read_bytes() if self.files.seeds.is_file() else None
 
     def _commit(self, box: tuple[int, ...] | None) -> None:
-        if (marks := Marks.of(self.seeds, box, self._turns).with_room()) != self.marks:
-            self._history.append(marks)
+        prompt = with_wider_box(SparsePrompt.from_seeds(self.seeds, box, self._order))
+        if prompt != self.prompt:
+            self._history.append(prompt)
             self._undone.clear()
 
 
-def _pieces(path: Sequence[Point], radius: float) -> Iterator[tuple[Floats, Floats]]:
-    """Leave out points that a wide brush would hide, and divide long steps, so each is cheap."""
+def _segments(path: Sequence[Point], radius: float) -> Iterator[tuple[Floats, Floats]]:
+    """Split a path into short segments. Skip points that make no difference to a wide brush."""
     kept = [path[0]]
     for point in path[1:-1]:
         if math.dist(point, kept[-1]) >= radius / 4:
             kept.append(point)
     for start, end in itertools.pairwise([*kept, path[-1]]):
-        count = max(math.ceil(math.dist(start, end) / max(_PIECE, 2 * radius)), 1)
+        count = max(math.ceil(math.dist(start, end) / max(_SEGMENT_LENGTH, 2 * radius)), 1)
         yield from itertools.pairwise(np.linspace(start, end, count + 1))
 
 
-def _clipped(place: Floats, shape: Shape) -> list[int]:
-    return [int(min(max(at, 0), length)) for at, length in zip(place, shape, strict=True)]
-
-
-def numbered(base: Path) -> Iterator[Path]:
-    yield base
-    yield from (base.with_name(f"{base.name}-{number}") for number in itertools.count(2))
-
-
-def unused(base: Path) -> Path:
-    """Number a base name until nothing is saved under it."""
-    return next(
-        name
-        for name in numbered(base)
-        if not (filenames.saved(name, "seeds") or filenames.products(name))
-    )
+def _clipped(point: Floats, shape: Shape) -> list[int]:
+    return [int(min(max(at, 0), length)) for at, length in zip(point, shape, strict=True)]

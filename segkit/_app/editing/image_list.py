@@ -1,9 +1,9 @@
-"""The images that the editor steps through, and the prompt, options and output name of each."""
+"""The images that an editor steps through, with the prompt, options and output files of each."""
 
 import math
 import os
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -14,31 +14,34 @@ from ..._core.image import ImageData
 from ..._core.kwargs import pick_options
 from ..._core.warn import collect_warnings, warn
 from ..._io import filenames, folders
-from ..._io.formats import NAMES, is_zarr
+from ..._io.formats import NAMES
 from ..._io.inputs import ReadOptions, Source, load_image
 from ..._io.prompts.load import PromptOptions, open_prompt
-from ..._io.provenance import note_of, note_of_mask
+from ..._io.provenance import note_of
 from ..._models.registry import as_model, entry_of, require_suitable
 from ..._pipeline.options import PipelineOptions, PostprocessOptions, as_settings
+from ..output_folder import ImageFiles, OutputFolder, is_folder, only_match
 from ..saved_options import options_in, recipe_of
-from .drawing import Drawing, numbered, unused
-from .learning import Lesson
-from .solver import Subject
+from .drawing import Drawing
+from .requests import FitRequest
+from .solver import SolverInput
 
-_MARKS = {"box", "box_format", "seeds", "points", "background_points", "corrections"}
+# The options that become part of the drawing.
+_DRAWN = {"box", "box_format", "seeds", "points", "background_points", "corrections"}
 
 
-class Page(NamedTuple):
-    """One image, ready to be drawn on."""
+class OpenImage(NamedTuple):
+    """One image of the list, ready to be drawn on."""
 
+    number: int
     image: ImageData
-    subject: Subject
+    source: SolverInput
     drawing: Drawing
     warnings: list[str]
 
 
-class Album:
-    """One image or a folder of them. A folder of seeds or of maps is matched by name."""
+class ImageList:
+    """One image, or a folder of them. `typed` has the options that the user gave."""
 
     def __init__(
         self,
@@ -47,174 +50,154 @@ class Album:
         recursive: bool,
         typed: Mapping[str, Any],
     ) -> None:
-        if output is not None and (
-            Path(output).is_file() or filenames.is_file_name(os.fspath(output))
-        ):
+        if output and (os.path.isfile(output) or filenames.is_file_name(os.fspath(output))):
             raise ValueError(f"output must be a folder, but {output} is a file's name")
+        self._typed = {name: value for name, value in typed.items() if value is not None}
         model = as_model(name := typed.get("model", "colour"), typed.get("checkpoint"))
         if isinstance(name, str) and not all(map(find_spec, entry_of(name).packages)):
-            model.load()  # To name the missing extra now, and not in the window.
+            model.load()  # This names the missing extra now, before a window opens.
         self._images: list[Source] = [image]
-        self._root = Path(os.path.abspath(str(image))).parent if _is_path(image) else Path()
-        prompts = {kind: typed.get(kind) for kind in ("seeds", "probability")}
-        if _is_folder(image) and not typed.get("stack"):
-            self._root = Path(os.path.abspath(str(image)))
-            places = (Path(str(path)) for path in prompts.values() if _is_folder(path))
-            self._images = [*folders.search(Path(str(image)), recursive, False, *places)]
+        root = Path(os.path.abspath(str(image))).parent if _is_path(image) else Path()
+        prompts = {k: v for k, v in self._typed.items() if k in ("seeds", "probability")}
+        if is_folder(image) and not typed.get("stack"):
+            root = Path(os.path.abspath(str(image)))
+            skipped = map(Path, filter(is_folder, prompts.values()))
+            self._images = [*folders.search(Path(str(image)), recursive, False, *skipped)]
             if not self._images:
                 hint = "" if recursive else "; pass recursive=True (--recursive) for subfolders"
                 raise ValueError(f"found no {NAMES} files in {image!s}{hint}")
-        self._finders = {
-            kind: _finder(given, kind, self._root, recursive)
-            for kind, given in prompts.items()
-            if given is not None
+        self._folder = OutputFolder(None if output is None else Path(output), root, recursive)
+        self._matchers = {
+            kind: self._folder.prompt_matcher(source, kind)
+            for kind, source in prompts.items()
+            if is_folder(source)
         }
-        self._output, self._typed = output, {k: v for k, v in typed.items() if v is not None}
-        # So that an image which is opened again has the seeds that were saved for it.
-        self._bases: dict[int, Path] = {}
-        # The model that was last learned here, for the images that have no saved seeds.
-        self.learned: Path | None = None
+        # The files of the images that have been opened. Their names may have been numbered.
+        self._files: dict[int, ImageFiles] = {}
+        # The latest model that was fitted here. It is used for images with no saved seeds.
+        self.learned_model: Path | None = None
 
     def __len__(self) -> int:
         return len(self._images)
 
     def name(self, number: int) -> str:
         image = self._images[number]
-        return os.path.relpath(str(image), self._root) if _is_path(image) else ""
+        return self._folder.name_of(Path(str(image))) if _is_path(image) else ""
 
-    def put_doubts_first(self) -> None:
-        def confidence(image: Source) -> float:
-            return float(note_of_mask(self._base_of(image)).get("confidence", math.inf))
+    def sort_by_confidence(self) -> None:
+        """Put the least confident masks first, and the images with saved seeds last."""
 
-        if len(self) > 1 and min(map(confidence, self._images)) == math.inf:
+        def key(image: Source) -> tuple[bool, float]:
+            files = self._default_files(image)
+            return bool(files.saved("seeds")), float(files.mask_note.get("confidence", math.inf))
+
+        if len(self) > 1 and all(key(image)[1] == math.inf for image in self._images):
             raise ValueError(
                 "no saved mask has a confidence; first run segkit segment with --model dino, "
                 "and give both commands the same -o"
             )
-        self._images.sort(
-            key=lambda one: (bool(filenames.saved(self._base_of(one), "seeds")), confidence(one))
-        )
+        self._images.sort(key=key)
 
-    def open(self, number: int) -> Page:
-        image, given = self._images[number], self._options_of(number)
-        options, reading = pick_options(PipelineOptions, given), pick_options(ReadOptions, given)
-        with collect_warnings() as caught:
-            loaded = load_image(image, **reading)
-            if len(loaded.shape) != 2:
-                raise ValueError(
-                    "the editor shows 2-D images; for a volume, use napari or pass seeds to segment"
-                )
-            require_suitable(as_settings(options, loaded.shape).model, 2, loaded.pixels.shape[-1])
-            prompt = open_prompt(loaded, pick_options(PromptOptions, given), reading).read(loaded)
-        for warning in caught:
-            warn(warning)
-        base, eps = self._bases[number], non_negative(given.get("eps", 1.0), "eps")
-        recipe = recipe_of({k: v for k, v in given.items() if k not in _MARKS}, base.parent)
-        subject = Subject(
-            loaded, prompt.probability, eps, options, pick_options(PostprocessOptions, given)
-        )
-        return Page(loaded, subject, Drawing(prompt, loaded.absent, base, recipe), caught)
-
-    def first_to_open(self, numbers: range, skipped: list[str]) -> tuple[int, Page] | None:
-        for number in numbers:
+    def open_next(self, number: int, step: int) -> tuple[OpenImage | None, list[str]]:
+        """Open the next readable image after `number`. Also say why any others were skipped."""
+        skipped: list[str] = []
+        while 0 <= (number := number + step) < len(self):
             try:
-                return number, self.open(number)
+                return self._open(number), skipped
             except BAD_INPUT as error:
                 if len(self) == 1:
                     raise
                 skipped.append(f"skipped {self.name(number)}: {error}")
                 print(f"segkit: {skipped[-1]}", file=sys.stderr)
-        return None
+        return None, skipped
 
-    def lesson(self) -> Lesson:
-        bases = [self._bases.get(n, self._base_of(one)) for n, one in enumerate(self._images)]
-        path = Path(self._output or self._root, "segkit-model.npz")
-        return Lesson(
-            [*zip(self._images, bases, strict=True)], pick_options(ReadOptions, self._typed), path
+    def fit_request(self) -> FitRequest:
+        examples = [
+            (image, self._files.get(number, self._default_files(image)))
+            for number, image in enumerate(self._images)
+        ]
+        path = (self._folder.path or self._folder.root) / "segkit-model.npz"
+        return FitRequest(examples, pick_options(ReadOptions, self._typed), path)
+
+    def _open(self, number: int) -> OpenImage:
+        given, files = self._options_of(number), self._files[number]
+        options, reading = pick_options(PipelineOptions, given), pick_options(ReadOptions, given)
+        with collect_warnings() as caught:
+            image = load_image(self._images[number], **reading)
+            if len(image.shape) != 2:
+                raise ValueError(
+                    "the editor shows 2-D images; for a volume, use napari or pass seeds to segment"
+                )
+            require_suitable(as_settings(options, image.shape).model, 2, image.pixels.shape[-1])
+            prompt = open_prompt(image, pick_options(PromptOptions, given), reading).read(image)
+        for warning in caught:
+            warn(warning)
+        eps = non_negative(given.get("eps", 1.0), "eps")
+        postprocess = pick_options(PostprocessOptions, given)
+        source = SolverInput(image, prompt.probability, eps, options, postprocess)
+        recipe = recipe_of({k: v for k, v in given.items() if k not in _DRAWN}, files.base.parent)
+        return OpenImage(
+            number, image, source, Drawing(prompt, image.absent, files, recipe), caught
         )
 
-    def note_saved(self, number: int, base: Path) -> None:
-        self._bases[number] = base
-
     def _options_of(self, number: int) -> dict[str, Any]:
-        """Start from what made the saved seeds or mask, and put what the user has typed on top."""
-        image = self._images[number]
-        typed = self._typed | {kind: find(image) for kind, find in self._finders.items()}
-        if number not in self._bases:
-            self._bases[number], typed["seeds"] = self._base_and_seeds(image, typed)
-        elif (saved := filenames.output(self._bases[number], "seeds")).exists():
-            typed |= {"seeds": saved, "points": None, "background_points": None}
-        base = self._bases[number]
-        is_saved = _is_file(typed.get("seeds"), saved := filenames.output(base, "seeds"))
+        """Start from the options that made the saved seeds or mask. Typed options override them."""
+        image, typed = self._images[number], dict(self._typed)
+        for kind, matches in self._matchers.items():
+            if not _is_path(image):
+                raise ValueError(f"a folder of {kind} is matched by name; give the image as a path")
+            typed[kind] = only_match(matches(Path(str(image))), kind)
+        if (files := self._files.get(number)) is None:
+            files, typed["seeds"] = self._choose_files_and_seeds(image, typed)
+            self._files[number] = files
+        elif files.seeds.exists():
+            typed |= {"seeds": files.seeds, "points": None, "background_points": None}
+        is_saved, folder = _is_same_file(typed.get("seeds"), files.seeds), files.base.parent
         if is_saved and len(self) > 1:
             typed["box"] = None
 
-        before = options_in(note_of(saved) if is_saved else {}, base.parent)
-        before = before or options_in(note_of_mask(base), base.parent)
-        outdated = _MARKS if is_saved or _MARKS & set(self._typed) else set()
-        if "model" in typed and str(typed["model"]).lower() != str(before.get("model")).lower():
+        saved = options_in(note_of(files.seeds) if is_saved else {}, folder)
+        saved = saved or options_in(files.mask_note, folder)
+        outdated = _DRAWN if is_saved or _DRAWN & set(self._typed) else set()
+        if "model" in typed and str(typed["model"]).lower() != str(saved.get("model")).lower():
             outdated = outdated | {"checkpoint"}
-        kept = {k: v for k, v in before.items() if k not in outdated and not _is_lost(v)}
+        kept = {k: v for k, v in saved.items() if k not in outdated and not _is_missing_file(v)}
         options = kept | {k: v for k, v in typed.items() if v is not None or k not in kept}
-        if self.learned is not None and not is_saved:
-            options |= {"model": os.path.abspath(self.learned), "checkpoint": None}
+        if self.learned_model is not None and not is_saved:
+            options |= {"model": os.path.abspath(self.learned_model), "checkpoint": None}
         return options
 
-    def _base_of(self, image: Source) -> Path:
-        if not _is_path(image):
-            return Path(self._output or ".", "image")
-        if self._output is None:
-            return Path(str(image))
-        return Path(self._output, os.path.relpath(str(image), self._root))
+    def _default_files(self, image: Source) -> ImageFiles:
+        if _is_path(image):
+            return self._folder.files_of(Path(str(image)))
+        return ImageFiles(Path(self._folder.path or ".", "image"))
 
-    def _base_and_seeds(
+    def _choose_files_and_seeds(
         self, image: Source, typed: Mapping[str, Any]
-    ) -> tuple[Path, Source | None]:
-        base, seeds, belief = self._base_of(image), typed.get("seeds"), typed.get("probability")
+    ) -> tuple[ImageFiles, Source | None]:
+        """Choose output names that overwrite no input, and no strokes that are not shown."""
+        files, seeds = self._default_files(image), typed.get("seeds")
         if not _is_path(image):
-            return unused(base), seeds
-        # A mask that segkit wrote may be the probability now, and an input is never replaced.
-        base = next(
-            name
-            for name in numbered(base)
-            if not any(_is_file(belief, path) for path in filenames.products(name))
+            return files.unused(), seeds
+        # The probability map may be a mask that segkit wrote earlier.
+        probability = typed.get("probability")
+        files = next(
+            one
+            for one in files.numbered()
+            if not any(_is_same_file(probability, path) for path in filenames.products(one.base))
         )
-        saved = filenames.output(base, "seeds")
-        if saved.exists() and seeds is None:
-            return base, saved
-        # Saving must not replace strokes that this window never showed.
-        return unused(base) if saved.exists() and not _is_file(seeds, saved) else base, seeds
+        if files.seeds.exists() and (seeds is None or _is_same_file(seeds, files.seeds)):
+            return files, files.seeds
+        return files.unused() if files.seeds.exists() else files, seeds
 
 
 def _is_path(source: Source | None) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def _is_lost(value: object) -> bool:
+def _is_missing_file(value: object) -> bool:
     return isinstance(value, Path) and not value.exists()
 
 
-def _is_folder(source: Source | None) -> bool:
-    return _is_path(source) and (path := Path(str(source))).is_dir() and not is_zarr(path)
-
-
-def _is_file(source: Source | None, path: Path) -> bool:
+def _is_same_file(source: Source | None, path: Path) -> bool:
     return _is_path(source) and path.exists() and path.samefile(str(source))
-
-
-def _finder(
-    given: Source, kind: str, root: Path, recursive: bool
-) -> Callable[[Source], Source | None]:
-    """Make a function that gives an image's prompt. An image with no match starts without one."""
-    if not _is_folder(given):
-        return lambda image: given
-    matches = folders.mirrored(Path(str(given)), kind, root, recursive)
-
-    def find(image: Source) -> Source | None:
-        if not _is_path(image):
-            raise ValueError(f"a folder of {kind} is matched by name; give the image as a path")
-        if len(found := matches(Path(str(image)))) > 1:
-            raise ValueError(f"{found[0]} and {found[1]} could both be its {kind}; remove one")
-        return found[0] if found else None
-
-    return find

@@ -2,22 +2,21 @@
 
 import math
 from collections.abc import Callable
+from functools import partial
 
 from matplotlib import widgets
 from matplotlib.figure import Figure
 
-from .blitting import Screen
+from .blitting import Blitter
 
 _TOOLS = ("box", "object", "background", "erase", "click", "pan")
 
 
 class Controls:
-    """The choice of tool, the brush's width, and a button for each of some actions."""
-
-    tool_count = len(_TOOLS)
+    """The choice of tool, the brush's width, and a button for each action."""
 
     def __init__(
-        self, figure: Figure, screen: Screen, actions: dict[str, Callable[[], object]]
+        self, figure: Figure, blitter: Blitter, actions: dict[str, Callable[[], object]]
     ) -> None:
         self._canvas = figure.canvas
         self._tools = widgets.RadioButtons(
@@ -26,6 +25,9 @@ class Controls:
             useblit=False,
         )
         self._tools.on_clicked(lambda label: self._leave_toolbar())
+        self.tool_keys = {
+            str(n + 1): partial(self._tools.set_active, n) for n in range(len(_TOOLS))
+        }
         self._brush = widgets.Slider(
             figure.add_axes((0.21, 0.115, 0.15, 0.03)), "brush", 1, 2, valinit=1, valstep=1
         )
@@ -35,9 +37,9 @@ class Controls:
         ):
             widget.drawon = False
             widget.ax.set_navigate(False)
-            screen.add(name, area, widget.ax)
-        self._tools.on_clicked(lambda label: screen.redraw("tools"))
-        self._brush.on_changed(lambda width: screen.redraw("brush"))
+            blitter.add(name, area, widget.ax)
+        self._tools.on_clicked(lambda label: blitter.redraw("tools"))
+        self._brush.on_changed(lambda width: blitter.redraw("brush"))
         self._buttons = []
         width = min(0.56 / len(actions), 0.09)
         for number, (label, action) in enumerate(actions.items(), start=-len(actions)):
@@ -56,13 +58,10 @@ class Controls:
         """The brush's width, in the image's pixels."""
         return float(self._brush.val)
 
-    def choose(self, number: int) -> None:
-        self._tools.set_active(number)
-
-    def suit(self, longest_side: int) -> None:
-        """Fit the brush to a new image, unless the last one was as large."""
+    def fit_to_image(self, longest_side: int) -> None:
+        """Scale the brush to a new image, unless the previous image had the same size."""
         if self._canvas.toolbar is not None:
-            self._canvas.toolbar.update()  # Its Home is still the last image's.
+            self._canvas.toolbar.update()  # Its Home button would restore the previous view.
         if (widest := max(longest_side // 8, 2)) != self._brush.valmax:
             self._brush.valmax = widest
             self._brush.ax.set_xlim(1, widest)
@@ -73,7 +72,7 @@ class Controls:
         self._brush.set_val(int(min(max(size, 1), self._brush.valmax)))
 
     def _leave_toolbar(self) -> None:
-        """To choose a tool is to have done with the toolbar's zoom or pan."""
+        """Switch off the toolbar's zoom or pan, when the user chooses a tool."""
         if (toolbar := self._canvas.toolbar) is not None and toolbar.mode:
             switch_off = toolbar.pan if toolbar.mode.name == "PAN" else toolbar.zoom
             switch_off()

@@ -3,7 +3,7 @@
 import os
 from typing import Unpack
 
-from ..._app.editing.image_list import Album
+from ..._app.editing.image_list import ImageList
 from ..._core.kwargs import check_options, expand_signature
 from ..._io.inputs import Source
 from ..._pipeline.options import MaskOptions
@@ -19,10 +19,10 @@ def edit(
     recursive: bool = False,
     **options: Unpack[MaskOptions],
 ) -> Editor:
-    """Open a window in which to drag a box, click, paint strokes and watch the mask follow.
+    """Open a window in which you correct a mask with a box, clicks and strokes.
 
     Like ``pyplot.show``, it returns when the window is closed, or at once in interactive mode.
-    Its close button offers to save. If it is closed in another way, strokes that are unsaved are
+    Its close button offers to save. If it is closed in another way, unsaved strokes are
     written to ``NAME.unsaved.seeds.png``.
 
     Parameters
@@ -31,17 +31,17 @@ def edit(
         A 2-D image, or a folder of them to step through.
     output : path, optional
         The folder in which to save ``NAME.mask.png``, ``NAME.seeds.png`` and ``NAME.cutout.png``.
-        By default it is the image's folder, or for an array the current one. All that a batch has
-        made of the image there is renewed.
+        By default it is the image's folder, or for an array the current one. Saving also updates
+        every other file that a batch has written there for the image.
     least_confident : bool, optional
-        Go through a folder in the order of the confidence that ``segkit segment --model dino``
-        gave the masks in `output`, from the lowest. Images that have saved seeds come last.
+        Start with the least confident masks in `output`, as recorded by
+        ``segkit segment --model dino``. Images that have saved seeds come last.
     recursive : bool, optional
-        Take the images of subfolders too, and save in the same subfolders of `output`.
+        Include the images of subfolders, and save in the same subfolders of `output`.
     box, seeds, points, background_points : optional
         A prompt to start from, as for `segment`. By default, the seeds saved for this file.
     probability : optional
-        Another model's mask to correct, as for `segment`. This and `seeds` may be folders, whose
+        Another model's mask to correct, as for `segment`. This and `seeds` may be folders. Their
         files are matched to the images by name.
     **options : optional
         As for `segment`. By default they are those that made the saved seeds, or the saved mask.
@@ -67,11 +67,10 @@ def edit(
     (400, 600)
     """
     check_options(MaskOptions, options)
-    album = Album(image, output, recursive, options)
+    images = ImageList(image, output, recursive, options)
     if least_confident:
-        album.put_doubts_first()
-    skipped: list[str] = []
-    if (first := album.first_to_open(range(len(album)), skipped)) is None:
+        images.sort_by_confidence()
+    first, skipped = images.open_next(-1, 1)
+    if first is None:
         raise ValueError(f"no image in the folder could be opened; {skipped[0]}")
-
-    return show(album, *first, skipped)
+    return show(images, first, skipped)

@@ -1,4 +1,4 @@
-"""Let Ctrl-C, a closed terminal or `kill` close a window in good order, and then take effect."""
+"""Delay Ctrl-C, a closed terminal or `kill` until the window has closed cleanly."""
 
 import signal
 import threading
@@ -9,22 +9,21 @@ from typing import Any
 
 @contextmanager
 def deferred(on_signal: Callable[[], None]) -> Iterator[None]:
-    """An exception inside a toolkit's callback would be swallowed by Tk, and would abort Qt."""
-    names = ("SIGINT", "SIGTERM", "SIGHUP") * (
-        threading.current_thread() is threading.main_thread()
-    )
+    """Raise the signals on exit. Tk would swallow an exception in a callback, and Qt aborts."""
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    names = ("SIGINT", "SIGTERM", "SIGHUP") if is_main_thread else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
     before: dict[int, Any] = {number: signal.getsignal(number) for number in numbers}
     before = {number: old for number, old in before.items() if old not in (signal.SIG_IGN, None)}
     received: list[int] = []
 
-    def note(number: int, frame: object) -> None:
+    def record(number: int, frame: object) -> None:
         received.append(number)
-        signal.signal(number, before[number])  # A second one is not put off.
+        signal.signal(number, before[number])  # A second signal is not delayed.
         on_signal()
 
     for number in before:
-        signal.signal(number, note)
+        signal.signal(number, record)
     try:
         yield
     finally:

@@ -1,4 +1,4 @@
-"""What matplotlib leaves to each toolkit: the toolbar's disk, the close button and a least size."""
+"""Code for Qt and Tk: the toolbar's save button, the close button and the minimum size."""
 
 from collections.abc import Callable
 from functools import partial
@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 from matplotlib.layout_engine import LayoutEngine
 from matplotlib.text import Text
 
-# Inches, and the share of them below which the text would be too small to read.
-SIZE, _LEAST = (10, 7.5), 0.65
+# The window's size in inches. Below this fraction of it, the text would be too small to read.
+SIZE, _MIN_SCALE = (10, 7.5), 0.65
 _QUESTION, _TIP = "Save your changes to the mask?", "Save the mask (Ctrl-S)"
 
 
 class ShrinkingText(LayoutEngine):
-    """The controls are laid out in shares of the window, so their text must shrink with it."""
+    """The controls are laid out in fractions of the window, so their text must shrink with it."""
 
     _adjust_compatible, _colorbar_gridspec = True, False
 
@@ -34,7 +34,7 @@ def adapt(
     save: Callable[[], object],
     may_close: Callable[[Callable[[], bool | None]], bool],
 ) -> None:
-    """Make the disk icon save, and let the close button ask first.
+    """Make the toolbar's save button save the mask, and make the close button ask first.
 
     `may_close` is given a function that asks: True to save, False not to, and None to stay.
     """
@@ -44,16 +44,16 @@ def adapt(
     if canvas.manager and (
         adapter := {"qt": _for_qt, "tk": _for_tk}.get(canvas.required_interactive_framework)
     ):
-        least = [round(_LEAST * 100 * side) for side in SIZE]
-        adapter(canvas.manager.window, canvas.toolbar, least, save, may_close)
+        min_size = [round(_MIN_SCALE * 100 * side) for side in SIZE]
+        adapter(canvas.manager.window, canvas.toolbar, min_size, save, may_close)
 
 
-def _for_qt(window: Any, toolbar: Any, least: list[int], save: Any, may_close: Any) -> None:
+def _for_qt(window: Any, toolbar: Any, min_size: list[int], save: Any, may_close: Any) -> None:
     from matplotlib.backends import qt_compat
 
     qt: Any = qt_compat
     box, close = qt.QtWidgets.QMessageBox, window.closeEvent
-    window.setMinimumSize(*least)
+    window.setMinimumSize(*min_size)
     for action in toolbar.actions() if toolbar else ():
         if action.text() == "Save":
             action.triggered.disconnect()
@@ -66,16 +66,16 @@ def _for_qt(window: Any, toolbar: Any, least: list[int], save: Any, may_close: A
         chosen = box.question(window, "segkit", _QUESTION, choices, buttons.Save)
         return {buttons.Save: True, buttons.Discard: False}.get(chosen)
 
-    # A program that closes the window has nobody to ask.
+    # Do not ask if it is a program that closes the window.
     window.closeEvent = lambda event: (
         close(event) if not event.spontaneous() or may_close(ask) else event.ignore()
     )
 
 
-def _for_tk(window: Any, toolbar: Any, least: list[int], save: Any, may_close: Any) -> None:
+def _for_tk(window: Any, toolbar: Any, min_size: list[int], save: Any, may_close: Any) -> None:
     from tkinter import messagebox
 
-    window.minsize(*least)
+    window.minsize(*min_size)
     for button in toolbar.winfo_children() if toolbar else ():
         if button.winfo_class() == "Button" and button.cget("text") == "Save":
             button.configure(command=save)

@@ -1,4 +1,4 @@
-"""The image with its mask and marks, drawn at the screen's resolution whatever the zoom."""
+"""The image with its mask and prompt, drawn at the screen's resolution whatever the zoom."""
 
 from typing import Any
 
@@ -10,7 +10,7 @@ from matplotlib.patches import Rectangle
 from PIL import Image
 
 from ..._app.editing.drawing import Drawing, Point
-from ..._app.editing.solver import Answer
+from ..._app.editing.solver import Reply
 from ..._core.arrays import Array, Floats, Ints, Mask, Shape
 from ..._core.image import ImageData
 from ..._core.intensity import rgb
@@ -19,8 +19,8 @@ from ..._core.prompt import SEED_COLOURS, SEED_PALETTE
 from ..._render.overlays import BOX_COLOUR, TINT, label_overlay
 
 _PREVIEW_OUTLINE = (255, 255, 255)
-# The limits of zoom: pixels of the screen for one of the image, and the image's least share.
-_CLOSEST, _FARTHEST = 40, 0.5
+# The most screen pixels per image pixel, and the least fraction of the view that the image fills.
+_MAX_SCALE, _MIN_FILL = 40, 0.5
 _ZOOM_STEP = 1.25
 # The side of the squares that stand for transparency and for no data.
 _CHEQUER = 8
@@ -45,9 +45,9 @@ class View(AxesImage):
         }
         self.decorations: list[Artist] = [self._box, *self._dots.values()]
         ax.format_coord = lambda x, y: f"row {y:.0f}, column {x:.0f}"  # type: ignore[method-assign]
-        self._is_bare = False
-        # With a backdrop, the cut-out is shown on it in place of the overlay.
-        self.backdrop: tuple[int, ...] | None = None
+        self._hides_overlay = False
+        # With a background, the cut-out is shown on it in place of the overlay.
+        self.background: tuple[int, ...] | None = None
         self.show_image(image, drawing)
 
     def show_image(self, image: ImageData, drawing: Drawing) -> None:
@@ -55,83 +55,88 @@ class View(AxesImage):
         pixels = image.shown()
         is_viewable = pixels.dtype == np.uint8 and pixels.shape[-1] == 3
         self._pixels = pixels if is_viewable else rgb(pixels)
-        self._answer: Answer | None = None
+        self._reply: Reply | None = None
         self._cutout: Array | None = None
-        self._seen: Any = None
-        self.show_marks(drawing)
+        self._drawn_limits: Any = None
+        self.show_prompt(drawing)
         self.fit()
 
-    def show_marks(self, drawing: Drawing) -> None:
-        marks, seeds = drawing.marks, drawing.seeds
-        self._seeds, self._listed = seeds, marks.listed()
-        self._marks, self._is_drawn = marks, False
-        top, left, bottom, right = marks.box or (0, 0, 0, 0)
+    def show_prompt(self, drawing: Drawing) -> None:
+        prompt, seeds = drawing.prompt, drawing.seeds
+        self._seeds, self._seed_pixels = seeds, prompt.pixels()
+        self._has_box, self._is_drawn = prompt.box is not None, False
+        top, left, bottom, right = prompt.corners or (0, 0, 0, 0)
         self._box.set_bounds(left - 0.5, top - 0.5, right - left, bottom - top)
-        # A lone pixel is a click, which would be too small to see.
-        rows, columns = np.unravel_index(marks.starts[marks.lengths == 1], marks.shape)
+        # An isolated pixel is a click. It would be too small to see, so it gets a dot.
+        clicks = prompt.clicks if prompt.lengths is None else prompt.clicks[prompt.lengths == 1]
+        rows, columns = clicks.T
         around = [seeds[(rows + step).clip(0, len(seeds) - 1), columns] for step in (-1, 1)]
-        is_lone = np.all((np.array(around) == 0) | [rows == 0, rows == len(seeds) - 1], axis=0)
+        is_isolated = np.all((np.array(around) == 0) | [rows == 0, rows == len(seeds) - 1], axis=0)
         for state, dots in self._dots.items():
-            chosen = is_lone & (seeds[rows, columns] == state)
+            chosen = is_isolated & (seeds[rows, columns] == state)
             dots.set_data(columns[chosen], rows[chosen])
         self._set_visibility()
 
     def show_kept(self, labels: Ints) -> None:
         colours = colours_of(range(1, labels.max() + 1))
         self._pixels = label_overlay(self._pixels, labels, colours, are_objects=True)
-        self._seen, self._is_drawn = None, False
-        self._update()
+        self._drawn_limits = None
+        self._refresh()
 
-    def show_answer(self, answer: Answer | None) -> None:
-        self._answer, self._cutout, self._is_drawn = answer, None, False
-        self._update()
+    def show_reply(self, reply: Reply | None) -> None:
+        self._reply, self._cutout = reply, None
+        self._refresh()
 
     def show_cutout(self, rgba: Array) -> None:
-        self._cutout, self._is_drawn = rgba, False
-        self._update()
+        self._cutout = rgba
+        self._refresh()
 
-    def choose_backdrop(self, colour: tuple[int, ...] | None) -> None:
-        self.backdrop, self._is_bare, self._is_drawn = colour, False, False
-        self._set_visibility()
-        self._update()
+    def set_background(self, colour: tuple[int, ...] | None) -> None:
+        self.background, self._hides_overlay = colour, False
+        self._refresh()
 
     def toggle_overlay(self) -> None:
-        self._is_bare, self._is_drawn = not self._is_bare, False
+        self._hides_overlay = not self._hides_overlay
+        self._refresh()
+
+    def _refresh(self) -> None:
+        self._is_drawn = False
         self._set_visibility()
         self._update()
 
     @property
     def scale(self) -> float:
-        """Pixels of the screen for one of the image."""
+        """Screen pixels per image pixel."""
         return float(self._ax.bbox.width / abs(np.diff(self._ax.get_xlim())[0]))
 
     def fit(self) -> None:
-        self._look(np.subtract(self._shape, 1) / 2, min(self._size / self._shape))
+        self._set_view(np.subtract(self._shape, 1) / 2, min(self._size / self._shape))
 
     def zoom(self, steps: float, around: Point | None = None) -> None:
         """Zoom in by some steps, and keep a point of the image where it is on the screen."""
         scale = min(
-            max(self.scale * _ZOOM_STEP**steps, _FARTHEST * min(self._size / self._shape)), _CLOSEST
+            max(self.scale * _ZOOM_STEP**steps, _MIN_FILL * min(self._size / self._shape)),
+            _MAX_SCALE,
         )
-        still = self._centre if around is None else np.array(around)
-        self._look(still + (self._centre - still) * self.scale / scale, scale)
+        anchor = self._centre if around is None else np.array(around)
+        self._set_view(anchor + (self._centre - anchor) * self.scale / scale, scale)
 
     def pan(self, down: float, across: float) -> None:
-        """Move the image by pixels of the screen, but never out of sight."""
+        """Move the image by a number of screen pixels, but never out of view."""
         centre = self._centre - np.array([down, across]) / self.scale
-        self._look(centre.clip(0, self._shape), self.scale)
+        self._set_view(centre.clip(0, self._shape), self.scale)
 
     def draw(self, renderer: Any) -> None:
         self._update()
         if renderer.get_image_magnification() != 1:
             return super().draw(renderer)
-        # The pixels are already the screen's, and resampling them would take most of the time.
+        # The pixels already match the screen, and resampling them would take most of the time.
         left, _, bottom, _ = self.get_extent()
         x, y = np.rint(self._ax.transData.transform((left, bottom))).astype(int)
-        pen = renderer.new_gc()
-        pen.set_clip_rectangle(self._ax.bbox)
-        renderer.draw_image(pen, x, y, self._rgba[::-1])
-        pen.restore()
+        context = renderer.new_gc()
+        context.set_clip_rectangle(self._ax.bbox)
+        renderer.draw_image(context, x, y, self._rgba[::-1])
+        context.restore()
 
     @property
     def _size(self) -> Floats:
@@ -141,34 +146,34 @@ class View(AxesImage):
     def _centre(self) -> Floats:
         return np.array([np.mean(self._ax.get_ylim()), np.mean(self._ax.get_xlim())])
 
-    def _look(self, centre: Floats, scale: float) -> None:
-        (top, left), (bottom, right) = (centre + way * self._size / scale / 2 for way in (-1, 1))
+    def _set_view(self, centre: Floats, scale: float) -> None:
+        (top, left), (bottom, right) = (centre + sign * self._size / scale / 2 for sign in (-1, 1))
         self._ax.set(xlim=(left, right), ylim=(bottom, top))
 
     def _set_visibility(self) -> None:
-        is_marked = not self._is_bare and self.backdrop is None
-        self._box.set_visible(self._marks.box is not None and is_marked)
+        is_marked = not self._hides_overlay and self.background is None
+        self._box.set_visible(self._has_box and is_marked)
         for dots in self._dots.values():
             dots.set_visible(is_marked)
 
     def _update(self) -> None:
         """Compose the screen's pixels again, if anything has changed."""
-        if self._seen != (*self._ax.viewLim.bounds, *self._size):
-            # The toolbar's zoom and a change of the window's size leave pixels oblong.
+        if self._drawn_limits != (*self._ax.viewLim.bounds, *self._size):
+            # The toolbar's zoom and a change of the window's size make pixels non-square.
             spans = np.abs(self._ax.viewLim.size[::-1])
-            self._look(self._centre, min(self._size / spans))
-            self._seen, self._is_drawn = (*self._ax.viewLim.bounds, *self._size), False
-            self._frame()
+            self._set_view(self._centre, min(self._size / spans))
+            self._drawn_limits, self._is_drawn = (*self._ax.viewLim.bounds, *self._size), False
+            self._sample_photo()
         if not self._is_drawn:
             self._rgba = self._composed()
             self.set_data(self._rgba)
             self._is_drawn = True
 
-    def _frame(self) -> None:
-        """Find the part of the image that is in sight, in units of pixel corners, and draw it."""
-        reach = self._size / self.scale / 2
+    def _sample_photo(self) -> None:
+        """Find the visible part of the image, measured from pixel corners, and resample it."""
+        half_size = self._size / self.scale / 2
         self._low, self._high = (
-            (self._centre + 0.5 + way * reach).clip(0, self._shape) for way in (-1, 1)
+            (self._centre + 0.5 + sign * half_size).clip(0, self._shape) for sign in (-1, 1)
         )
         sides = np.rint((self._high - self._low) * self.scale).astype(int)
         self._sides: Shape = tuple(np.maximum(sides, 1).tolist())
@@ -178,7 +183,7 @@ class View(AxesImage):
         )
         self.set_extent((left, right, bottom, top))
 
-        # Four samples for each pixel of the screen keep fine detail from shimmering.
+        # Four samples for each screen pixel reduce aliasing.
         photo = Image.fromarray(self._sampled(self._pixels, 2)).reduce(2)
         if self._absent is not None:
             rows, columns = (np.arange(side) // _CHEQUER for side in self._sides)
@@ -191,46 +196,46 @@ class View(AxesImage):
             for version in (photo, photo.point(_DIMMED), photo.point(_TINTED))
         )
 
-    def _on_backdrop(self, answer: Answer, colour: tuple[int, ...]) -> Array:
-        """Until the soft cut-out has come, cut along the mask."""
+    def _on_background(self, reply: Reply, colour: tuple[int, ...]) -> Array:
+        """Show the cut-out. Until its soft edge has been computed, use the mask."""
         if self._cutout is None:
             cutout = Image.fromarray(self._photo[..., None].view(np.uint8)).copy()
-            cutout.putalpha(Image.fromarray(self._inside(answer)).convert("L"))
+            cutout.putalpha(Image.fromarray(self._inside(reply)).convert("L"))
         else:
             cutout = Image.fromarray(self._sampled(self._cutout, 2)).reduce(2)
         return np.array(Image.alpha_composite(Image.new("RGBA", cutout.size, colour), cutout))
 
     def _composed(self) -> Array:
-        if self.backdrop is not None and self._answer is not None and not self._is_bare:
-            return self._on_backdrop(self._answer, self.backdrop)
+        if self.background is not None and self._reply is not None and not self._hides_overlay:
+            return self._on_background(self._reply, self.background)
         shown = self._photo.copy()
-        if (answer := self._answer) is not None and not self._is_bare:
-            inside = self._inside(answer)
+        if (reply := self._reply) is not None and not self._hides_overlay:
+            inside = self._inside(reply)
             shown = np.where(inside, self._tinted, self._dimmed)
-            colour = _PREVIEW_OUTLINE if answer.is_preview else TINT
+            colour = _PREVIEW_OUTLINE if reply.is_preview else TINT
             shown[_outline(inside)] = _packed(np.array([*colour, 255], np.uint8))
         rgba = shown[..., None].view(np.uint8)
-        if not self._is_bare:
+        if not self._hides_overlay:
             seeds, flat = self._visible_seeds().ravel(), rgba.reshape(-1, 4)
             marked = np.flatnonzero(seeds != 0)
             flat[marked] = flat[marked] // 3 + SEED_PALETTE[seeds[marked]] // 3 * 2
         return rgba
 
-    def _inside(self, answer: Answer) -> Mask:
-        if not answer.is_preview:
-            return self._sampled(answer.labels) > 0
-        cells = Image.fromarray(answer.labels * np.uint8(255))
-        (top, left), (bottom, right) = self._low / answer.steps, self._high / answer.steps
+    def _inside(self, reply: Reply) -> Mask:
+        if not reply.is_preview:
+            return self._sampled(reply.labels) > 0
+        cells = Image.fromarray(reply.labels * np.uint8(255))
+        (top, left), (bottom, right) = self._low / reply.steps, self._high / reply.steps
         size, part = (self._sides[1], self._sides[0]), (left, top, right, bottom)
         return np.asarray(cells.resize(size, Image.Resampling.BILINEAR, part)) > 127
 
     def _visible_seeds(self) -> Array:
         seeds = self._sampled(self._seeds)
         if self.scale < 1:  # Sampling alone would lose a thin stroke.
-            places, labels = self._listed
-            spots = ((places + 0.5 - self._low[:, None]) * self.scale + 1).astype(int) - 1
-            in_sight = ((spots >= 0) & (spots < np.array(self._sides)[:, None])).all(axis=0)
-            seeds[tuple(spots[:, in_sight])] = labels[in_sight]
+            points, labels, _ = self._seed_pixels
+            spots = ((points.T + 0.5 - self._low[:, None]) * self.scale + 1).astype(int) - 1
+            is_visible = ((spots >= 0) & (spots < np.array(self._sides)[:, None])).all(axis=0)
+            seeds[tuple(spots[:, is_visible])] = labels[is_visible]
         return seeds
 
     def _sampled(self, values: Array, density: int = 1) -> Array:
@@ -239,7 +244,7 @@ class View(AxesImage):
 
 
 def _packed(rgba: Array) -> Array:
-    """Make one number of each pixel, which NumPy chooses between far faster."""
+    """View each pixel as one number, which makes `np.where` much faster."""
     return rgba.view(np.uint32)[..., 0]
 
 
@@ -248,7 +253,7 @@ def _nearest(low: float, high: float, count: int) -> Ints:
 
 
 def _outline(inside: Array) -> Array:
-    """Mark the pixels on both sides of a change. The edge of the view is none."""
+    """Mark the pixels on both sides of a change. The edge of the view is not a change."""
     found = np.zeros(inside.shape, bool)
     for source, target in ((inside, found), (inside.T, found.T)):
         differs = source[1:] != source[:-1]

@@ -4,35 +4,40 @@ import sys
 import textwrap
 from collections.abc import Callable
 from contextlib import suppress
-from functools import partial
-from pathlib import Path
 from typing import Any
 
+from ..._app.editing import actions
 from ..._app.editing.drawing import Drawing
-from ..._app.editing.image_list import Album, Page
-from ..._app.editing.keeping import keep, kept_for
-from ..._app.editing.saving import backdrop_after, cutouts_of, renewal_of
+from ..._app.editing.image_list import ImageList, OpenImage
+from ..._app.editing.requests import CutoutRequest
 from ..._app.editing.session import Session
-from ..._app.editing.solver import Answer, Solver
+from ..._app.editing.solver import Reply, Solver
 from ..._compat import public
 from ..._core.arrays import Array
-from ..._core.errors import explain
-from ..._io.write import write
+from ..._core.label_colours import as_rgb
 from ..._results.segmentation import Segmentation
 from . import signals
-from .keys import FOLDER_HELP, HELP, Action, keys_for
 
-_PICTURE, _TITLE, _STATUS = (0.02, 0.17, 0.96, 0.78), (0, 0.952, 1, 0.048), (0.16, 0, 0.84, 0.1)
+# Left, bottom, width and height, as fractions of the window.
+_IMAGE, _TITLE, _STATUS = (0.02, 0.17, 0.96, 0.78), (0, 0.952, 1, 0.048), (0.16, 0, 0.84, 0.1)
 _STATUS_WIDTH = 120
+_HELP = (
+    "click: select     drag: box     Delete: no box     right button: background     "
+    "wheel or [ ]: brush\n"
+    "Ctrl-wheel or + - 0: zoom     middle button: pan     O: overlay     C: preview the cut-out\n"
+    "Ctrl-Z, Y: undo, redo     Ctrl-S: save     Ctrl-E: save the cut-out     K: keep it"
+)
+_FOLDER_HELP = "     N, P: next, previous     L: learn"
+_PAN_STEP = 100
 _POLL_MILLISECONDS = 5
 _FILE_BACKENDS = {"agg", "cairo", "pdf", "pgf", "ps", "svg", "template"}
 
 
-def show(album: Album, number: int, page: Page, skipped: list[str]) -> "Editor":
+def show(images: ImageList, opened: OpenImage, skipped: list[str]) -> "Editor":
     from matplotlib import pyplot
 
     _require_display()
-    editor = Editor(album, number, page, skipped)
+    editor = Editor(images, opened, skipped)
     closer = editor.figure.canvas.new_timer(1)
     closer.add_callback(pyplot.close, "all")
     interrupted = []
@@ -67,13 +72,13 @@ def _require_display() -> None:
 
 @public
 class Editor:
-    """The window that `edit` opens. Only `edit` makes one.
+    """The window that `edit` opens. Do not construct it directly.
 
     Attributes
     ----------
     result : Segmentation
-        The full-size result of what has been drawn on the present image. It is never a preview,
-        so asking for it may take as long as `segment` does.
+        The full-size result of what has been drawn on the current image. It is never a preview,
+        so reading it may take as long as `segment` does.
     figure : matplotlib.figure.Figure
         The window.
 
@@ -85,18 +90,18 @@ class Editor:
     True
     """
 
-    def __init__(self, album: Album, number: int, page: Page, skipped: list[str]) -> None:
-        # Here, so that to name `Editor` does not import matplotlib.
+    def __init__(self, images: ImageList, opened: OpenImage, skipped: list[str]) -> None:
+        # These are imported late, so that `segkit.Editor` does not import matplotlib.
         from matplotlib import pyplot
 
-        from .blitting import Screen
+        from .blitting import Blitter
         from .controls import Controls
         from .pointer import Pointer
         from .toolkits import SIZE, ShrinkingText, adapt
         from .view import View
 
-        self._album = album
-        self._session = Session(self._on_answer, self._on_error)
+        self._images = images
+        self._session = Session(self._on_reply, self._on_error)
         self._solver: Solver | None = None
         self._is_drawn = self._is_closed = False
         self.figure = pyplot.figure(figsize=SIZE)
@@ -105,44 +110,53 @@ class Editor:
             # Matplotlib's own keys would open a save dialog, or change the axes' scale.
             canvas.mpl_disconnect(canvas.manager.key_press_handler_id or 0)
 
-        self._ax = self.figure.add_axes(_PICTURE, autoscale_on=False)
+        self._ax = self.figure.add_axes(_IMAGE, autoscale_on=False)
         self._ax.set_axis_off()
-        self._view = View(self._ax, page.image, page.drawing)
-        buttons: dict[str, Action] = {
-            "Undo": lambda: self._change(Drawing.undo),
-            "Redo": lambda: self._change(Drawing.redo),
-            "Overlay": self._toggle_overlay,
-            "Preview": self._next_backdrop,
-            "Save": lambda: self._save(with_cutout=False),
-            "Cut-out": lambda: self._save(with_cutout=True),
-        }
-        steps = {"Previous": partial(self._step, -1), "Next": partial(self._step, 1)}
-        buttons |= steps if len(album) > 1 else {}
-        self._screen = Screen(self.figure)
-        self._controls = Controls(self.figure, self._screen, buttons)
-        others: dict[str, Action] = {
-            "Keep": self._keep,
-            "Learn": self._learn,
-            "Unframe": lambda: self._change(Drawing.unframe),
-            **steps,
-        }
-        self._keys = keys_for(buttons | others, self._view, self._controls)
-        self._pointer = Pointer(self._ax, self._view, self._controls, self._screen, self._change)
-        self._help = HELP + FOLDER_HELP * (len(album) > 1)
+        self._view = View(self._ax, opened.image, opened.drawing)
+        self._blitter = Blitter(self.figure)
+        # The keys of each action, and the label of its button if it has one.
+        commands: list[tuple[str, str, Callable[[], object]]] = [
+            ("ctrl+z", "Undo", lambda: self._change(Drawing.undo)),
+            ("ctrl+y ctrl+Z ctrl+shift+z", "Redo", lambda: self._change(Drawing.redo)),
+            ("o O", "Overlay", self._toggle_overlay),
+            ("c C", "Preview", self._next_background),
+            ("ctrl+s", "Save", self._save),
+            ("ctrl+e", "Cut-out", lambda: self._save(with_cutout=True)),
+            ("p P pageup", "Previous" if len(images) > 1 else "", lambda: self._step(-1)),
+            ("n N pagedown", "Next" if len(images) > 1 else "", lambda: self._step(1)),
+            ("k K", "", self._keep),
+            ("l L", "", self._learn),
+            ("delete backspace", "", lambda: self._change(Drawing.remove_box)),
+            ("[", "", lambda: self._controls.resize_brush(-1)),
+            ("]", "", lambda: self._controls.resize_brush(1)),
+            ("+ =", "", lambda: self._view.zoom(1)),
+            ("-", "", lambda: self._view.zoom(-1)),
+            ("0", "", self._view.fit),
+            ("up", "", lambda: self._view.pan(_PAN_STEP, 0)),
+            ("down", "", lambda: self._view.pan(-_PAN_STEP, 0)),
+            ("left", "", lambda: self._view.pan(0, _PAN_STEP)),
+            ("right", "", lambda: self._view.pan(0, -_PAN_STEP)),
+        ]
+        buttons = {label: action for _, label, action in commands if label}
+        self._controls: Controls = Controls(self.figure, self._blitter, buttons)
+        self._keys = {key: action for keys, _, action in commands for key in keys.split()}
+        self._keys |= self._controls.tool_keys
+        self._pointer = Pointer(self._ax, self._view, self._controls, self._blitter, self._change)
+        self._help = _HELP + _FOLDER_HELP * (len(images) > 1)
         self._status = self.figure.text(
             0.17, 0.085, "", color="0.3", size=9, va="top", parse_math=False
         )
-        self._screen.add("image", _PICTURE, self._view, *self._view.decorations)
-        # With its height given, matplotlib does not search for room at every draw.
-        self._screen.add("title", _TITLE, self._ax.set_title("", y=1))
-        self._screen.add("status", _STATUS, self._status)
+        self._blitter.add("image", _IMAGE, self._view, *self._view.decorations)
+        # With a fixed y, matplotlib does not position the title again at every draw.
+        self._blitter.add("title", _TITLE, self._ax.set_title("", y=1))
+        self._blitter.add("status", _STATUS, self._status)
         texts = [text for ax in self.figure.axes for text in (*ax.texts, ax.title)]
         self.figure.set_layout_engine(ShrinkingText([*texts, self._status]))
-        adapt(self.figure, buttons["Save"], self._may_close)
+        adapt(self.figure, self._save, self._may_close)
         self._timer = canvas.new_timer(_POLL_MILLISECONDS)
         self._timer.add_callback(self._poll)
 
-        # Through lambdas, as matplotlib would hold methods weakly and let the editor die.
+        # Matplotlib keeps only weak references to methods. The lambdas keep the editor alive.
         connect = canvas.mpl_connect
         connect("button_press_event", lambda event: self._pointer.on_press(event))
         connect("motion_notify_event", lambda event: self._pointer.on_motion(event))
@@ -151,13 +165,13 @@ class Editor:
         connect("key_press_event", lambda event: self._on_key(event))
         connect("draw_event", lambda event: self._on_draw())
         connect("close_event", lambda event: self._on_close())
-        self._show(number, page, skipped)
+        self._show(opened, skipped)
 
     @property
     def result(self) -> Segmentation:
-        self._wait_if_no_timer()
-        self._solver = self._solver or Solver(self._page.subject)
-        result = self._solver.result(self._page.drawing.marks)
+        self._run_requests()
+        self._solver = self._solver or Solver(self._opened.source)
+        result = self._solver.result(self._drawing.prompt)
         assert isinstance(result, Segmentation)
         return result
 
@@ -171,172 +185,135 @@ class Editor:
 
     def _toggle_overlay(self) -> None:
         self._view.toggle_overlay()
-        self._screen.redraw("image")
+        self._blitter.redraw("image")
 
-    def _next_backdrop(self) -> None:
-        """Show the cut-out on its batch's background, on white, on black, and then the overlay."""
-        before = self._view.backdrop
-        self._view.choose_backdrop(backdrop_after(before, self._page.drawing.base))
+    def _next_background(self) -> None:
+        """Cycle through the backgrounds of the saved cut-outs, white, black and the overlay."""
+        saved = [one.get("background") for one in self._drawing.files.cutout_options.values()]
+        names = [*filter(None, saved), "white", "black"]
+        colours: list[Any] = [None, *dict.fromkeys(as_rgb(one, "background") for one in names)]
+        before = self._view.background
+        index = colours.index(before) + 1 if before in colours else 0
+        self._view.set_background(colours[index % len(colours)])
         if before is None and self._state != "no mask":
-            self._ask_for_cutout()
-        self._say(None)
+            self._request_cutout()
+        self._report(None)
 
-    def _ask_for_cutout(self) -> None:
+    def _request_cutout(self) -> None:
         def show(rgba: Array) -> None:
             self._view.show_cutout(rgba)
-            self._say(None)
+            self._report(None)
 
-        is_hard = any(one.get("hard") for one in cutouts_of(self._page.drawing.base).values())
-        self._session.cut_out(self._page.subject, self._page.drawing.marks, is_hard, show)
-        self._wake()
+        is_hard = any(one.get("hard") for one in self._drawing.files.cutout_options.values())
+        request = CutoutRequest(self._drawing.prompt, is_hard)
+        self._session.send(request, self._opened.source, show, can_drop=True)
+        self._start_polling()
+
+    def _save(self, with_cutout: bool = False) -> bool:
+        if is_saved := actions.save(self._session, self._opened, with_cutout, self._report):
+            self._run_requests()
+        return is_saved
 
     def _keep(self) -> None:
-        """Add the mask of these very marks to the kept objects, and only then clear them."""
+        """Keep the current object. Clear its prompt afterwards, unless that has changed."""
         self._pointer.finish()
-        page, marks, path = self._page, self._page.drawing.marks, Path("mask.npy")
+        opened, prompt = self._opened, self._drawing.prompt
 
-        def add(files: dict[Path, bytes]) -> None:
-            try:
-                added = keep(page.drawing.base, files[path], page.image)
-            except (OSError, ValueError) as error:
-                return self._say(f"could not keep it: {explain(error)}")
-            if page is self._page and not self._is_closed:
+        def show(added: Array) -> None:
+            if opened is self._opened and not self._is_closed:
                 self._view.show_kept(added)
-                if page.drawing.marks is marks:
+                if self._drawing.prompt is prompt:
                     self._change(Drawing.clear)
-            self._say(f"kept object {added.max()} in {page.drawing.base.name}.kept.png")
 
-        self._session.encode(page.subject, marks, {path: "mask"}, {}, add, self._say)
-        self._wake()
-        self._wait_if_no_timer()
+        actions.keep(self._session, opened, show, self._report)
+        self._run_requests()
 
     def _learn(self) -> None:
-        """Save this mask, and fit a model to all that are saved."""
-
-        def adopt(report: str) -> None:
-            self._album.learned = lesson.path
-            self._say(report)
-
         self._pointer.finish()
-        if self._save(with_cutout=False):
-            self._session.run((lesson := self._album.lesson()).learn, adopt)
-            self._say("learning...")
-            self._wake()
-            self._wait_if_no_timer()
+        if self._save():
+            actions.learn(self._session, self._images, self._report)
+            self._run_requests()
 
     def _may_close(self, ask: Callable[[], bool | None]) -> bool:
         self._pointer.finish()
-        if not self._page.drawing.unsaved:
+        if not self._drawing.unsaved:
             return True
         if (wants_saving := ask()) is False:
-            self._page.drawing.discard()
-        return wants_saving is False or (wants_saving is True and self._save(with_cutout=False))
+            self._drawing.discard()
+        return wants_saving is False or (wants_saving is True and self._save())
 
-    def _show(self, number: int, page: Page, skipped: list[str]) -> None:
-        self._number, self._page = number, page
-        self._solver = None
-        self._controls.suit(max(page.image.shape))
+    def _show(self, opened: OpenImage, skipped: list[str]) -> None:
+        self._opened, self._solver = opened, None
+        self._drawing: Drawing = opened.drawing
+        self._controls.fit_to_image(max(opened.image.shape))
         if manager := self.figure.canvas.manager:
-            place = f" ({number + 1} of {len(self._album)})" if len(self._album) > 1 else ""
-            manager.set_window_title(f"segkit {self._album.name(number)}{place}".strip())
-        with suppress(OSError, ValueError):  # To keep another will say what is wrong.
-            if (kept := kept_for(page.drawing.base, page.image.shape)).any():
+            position = f" ({opened.number + 1} of {len(self._images)})" * (len(self._images) > 1)
+            manager.set_window_title(f"segkit {self._images.name(opened.number)}{position}".strip())
+        with suppress(OSError, ValueError):  # The error is shown when the user keeps an object.
+            if (kept := self._drawing.files.kept_objects(opened.image.shape)).any():
                 self._view.show_kept(kept)
         self._solve()
-        self._say("\n".join([*skipped, *page.warnings][-3:]) or self._help)
+        self._report("\n".join([*skipped, *opened.warnings][-3:]) or self._help)
 
-    def _step(self, way: int) -> None:
-        """Go to the next image that opens, and save the strokes on this one."""
+    def _step(self, step: int) -> None:
+        """Save the strokes on this image, and go to the next one that can be opened."""
         self._pointer.finish()
-        skipped: list[str] = []
-        numbers = range(self._number + way, len(self._album) if way > 0 else -1, way)
-        if (found := self._album.first_to_open(numbers, skipped)) is None:
-            self._say(
-                "\n".join([*skipped[-2:], f"this is the {'last' if way > 0 else 'first'} image"])
-            )
-        elif not self._page.drawing.unsaved or self._save(with_cutout=False):
-            self._view.show_image(found[1].image, found[1].drawing)
-            self._show(*found, skipped)
+        opened, skipped = self._images.open_next(self._opened.number, step)
+        if opened is None:
+            end = "last" if step > 0 else "first"
+            self._report("\n".join([*skipped[-2:], f"this is the {end} image"]))
+        elif not self._drawing.unsaved or self._save():
+            self._view.show_image(opened.image, opened.drawing)
+            self._show(opened, skipped)
 
     def _change(self, change: Callable[[Drawing], None]) -> None:
-        before = self._page.drawing.marks
-        change(self._page.drawing)
-        if self._page.drawing.marks is not before:
+        before = self._drawing.prompt
+        change(self._drawing)
+        if self._drawing.prompt is not before:
             self._solve()
-            self._view.show_marks(self._page.drawing)
-        self._say(self._help)
+            self._view.show_prompt(self._drawing)
+        self._report(self._help)
 
     def _solve(self) -> None:
-        self._session.solve(self._page.subject, self._page.drawing.marks)
-        self._wake()
+        self._session.solve(self._opened.source, self._drawing.prompt)
+        self._start_polling()
         self._state = "working..."
 
-    def _on_answer(self, answer: Answer) -> None:
-        self._view.show_answer(answer)
-        if self._view.backdrop is not None and not answer.is_preview:
-            self._ask_for_cutout()
-        self._state = "preview, working..." if answer.is_preview else answer.in_words
-        self._say("\n".join(answer.warnings) or None)
+    def _on_reply(self, reply: Reply) -> None:
+        self._view.show_reply(reply)
+        if self._view.background is not None and not reply.is_preview:
+            self._request_cutout()
+        self._state = "preview, working..." if reply.is_preview else reply.in_words
+        self._report("\n".join(reply.warnings) or None)
 
     def _on_error(self, message: str) -> None:
-        self._view.show_answer(None)
+        self._view.show_reply(None)
         self._state = "no mask"
-        self._say(message)
+        self._report(message)
 
-    def _save(self, with_cutout: bool) -> bool:
-        """Write the seeds now, and the rest when it is ready. Say whether the seeds are safe."""
-        page = self._page
-
-        def write_all(files: dict[Path, bytes]) -> None:
-            try:
-                for path, content in files.items():
-                    write(path, content)
-            except OSError as error:
-                return self._say(f"could not save {explain(error)}")
-            left = "".join(f"; run the batch again to renew {path.name}" for path in stale)
-            self._say("saved " + ", ".join(path.name for path in (seeds, *files)) + left)
-
-        def fail(message: str) -> None:
-            self._say(f"saved {seeds.name}, but no mask: {message}")
-
-        try:
-            seeds: Path = page.drawing.save()
-        except OSError as error:
-            self._say(f"could not save {explain(error)}")
-            return False
-        self._album.note_saved(self._number, page.drawing.base)
-        kinds, note, stale = renewal_of(page.drawing, with_cutout)
-        self._session.encode(page.subject, page.drawing.marks, kinds, note, write_all, fail)
-        self._say("saving...")
-        self._wake()
-        self._wait_if_no_timer()
-        return True
-
-    def _say(self, status: str | None) -> None:
+    def _report(self, status: str | None) -> None:
         if self._is_closed:
             if status and status != self._help:
                 print(f"segkit: {status}", file=sys.stderr)
             return
-        texts = {
-            "title": (self._ax.title, self._state + "  (unsaved)" * self._page.drawing.unsaved)
-        }
+        texts = {"title": (self._ax.title, self._state + "  (unsaved)" * self._drawing.unsaved)}
         if status:
             lines = (textwrap.fill(line, _STATUS_WIDTH) for line in status.splitlines())
             texts["status"] = self._status, "\n".join(lines)
         for name, (artist, text) in texts.items():
             if text != artist.get_text():
                 artist.set_text(text)
-                self._screen.redraw(name)
-        self._screen.redraw("image")
+                self._blitter.redraw(name)
+        self._blitter.redraw("image")
 
     def _on_draw(self) -> None:
-        self._screen.on_draw()
+        self._blitter.on_draw()
         if not self._is_drawn:
             self._is_drawn = True
             self._timer.start()
 
-    def _wake(self) -> None:
-        # Until the image is on the screen, to start the solver would only delay it.
+    def _start_polling(self) -> None:
+        # Starting the solver before the first draw would delay the image.
         if self._is_drawn and not self._is_closed:
             self._session.poll()
             self._timer.start()
@@ -346,18 +323,18 @@ class Editor:
         if not self._session.is_busy:
             self._timer.stop()
 
-    def _wait_if_no_timer(self) -> None:
-        """A canvas with no event loop, as in a script, would never be told of an answer."""
-        if not self._screen.has_event_loop:
+    def _run_requests(self) -> None:
+        """Start the requests. Wait for them if no event loop will poll them, as in a script."""
+        self._start_polling()
+        if not self._blitter.has_event_loop:
             self._session.wait()
 
     def _on_close(self) -> None:
         self._is_closed = True
         self._timer.stop()
         self._pointer.finish()
-        self._screen.close()
-        if self._page.drawing.unsaved:
-            self._say(
-                f"kept your unsaved strokes; reopen with --seeds {self._page.drawing.rescue()}"
-            )
+        self._blitter.close()
+        if self._drawing.unsaved:
+            backup = self._drawing.save_backup()
+            self._report(f"kept your unsaved strokes; reopen with --seeds {backup}")
         self._session.close()

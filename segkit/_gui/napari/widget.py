@@ -1,28 +1,28 @@
-"""The napari widget. It chooses layers, and shows what a `Session` answers."""
+"""The napari widget. It chooses layers, and shows the replies of a `Session`."""
 
 from collections.abc import Callable
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
 import numpy as np
 
-from ..._app.editing.learning import learn_from
-from ..._app.editing.marks import Marks
+from ..._app.editing.requests import FitRequest
 from ..._app.editing.session import Session
-from ..._app.editing.solver import Answer, Subject
+from ..._app.editing.solver import Reply, SolverInput
 from ..._core.errors import BAD_INPUT, requires_extra
+from ..._core.sparse_prompt import SparsePrompt
 from ..._core.warn import collect_warnings
 from ..._models.registry import MODELS, summaries
 from ..._pipeline.options import PipelineOptions
 from . import layers, output, tracking
-from .connections import Links
 
 with requires_extra("napari"):
     from napari.layers import Image, Labels, Points, Shapes
     from napari.utils.notifications import show_error, show_warning
     from qtpy import QtCore, QtWidgets
 
-# The title of each choice of layer, the kinds that it takes, and its tip.
+# For each role of a layer: its title, the types of layer that it takes, and its tooltip.
 _ROLES = {
     "image": ("Image", (Image,), "2-D or 3-D. Its scale is the spacing."),
     "seeds": ("Seeds", (Labels,), "1 for object and 2 for background, or several labels."),
@@ -31,9 +31,9 @@ _ROLES = {
     "background_points": ("Background clicks", (Points,), "Each point is a background seed."),
     "probability": ("Probability", (Image, Labels), "Another model's mask, or its class maps."),
 }
-_SUBJECT = ("image", "probability")
+_INPUT_ROLES = ("image", "probability")
 _CHANGES = ("data", "paint", "set_data", "units", *layers.PLACEMENT)
-_POLL_MILLISECONDS, _SETTLE_MILLISECONDS = 5, 30
+_POLL_MILLISECONDS, _DEBOUNCE_MILLISECONDS = 5, 30
 
 
 class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
@@ -41,18 +41,18 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
 
     def __init__(self, napari_viewer: Any) -> None:
         super().__init__()
-        # napari's proxy would wrap a layer anew each time, and layers are told apart by identity.
+        # napari's proxy would wrap a layer again each time, but we compare layers by identity.
         self._viewer = getattr(napari_viewer, "__wrapped__", napari_viewer)
-        self._session = Session(self._on_answer, self._fail)
-        # What was last asked.
-        self._subject: Subject | None = None
-        self._marks: Marks | None = None
+        self._session = Session(self._on_reply, self._fail)
+        # The input and the prompt of the latest request.
+        self._source: SolverInput | None = None
+        self._prompt: SparsePrompt | None = None
         self._fingerprint: list[int] = []
         self._may_be_stale = False
         self._listed: list[Any] = []
         self._learned: dict[str, Any] = {}
         # An image that the user chose although it was hidden.
-        self._insisted: Any = None
+        self._chosen_hidden: Any = None
 
         self._form = QtWidgets.QFormLayout(self)
         self._choices = {
@@ -73,33 +73,37 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._button("keep", "Keep, and start the next (K)", self._keep).setShortcut("K")
         self._button("learn", "Learn from the finished masks", self._learn)
         tip = "The image's first axis is time. Correct any frame, and press it again there."
-        self._button("follow", "Follow the labels in time", self._follow).setToolTip(tip)
+        self._button("follow", "Follow the labels in time", self._track).setToolTip(tip)
         self._cancel = self._button("cancel", "Cancel", self._on_cancel)
         self._progress = self._row("progress", "", QtWidgets.QProgressBar(textVisible=False))
         self._status = self._row("status", "", QtWidgets.QLabel(wordWrap=True))
 
         self._poller = self._timer(_POLL_MILLISECONDS, self._poll)
-        self._settler = self._timer(_SETTLE_MILLISECONDS, self._update)
+        self._debouncer = self._timer(_DEBOUNCE_MILLISECONDS, self._update)
         self._many.toggled.connect(self._on_change)
         self._live.toggled.connect(self._on_change)
         for role, choice in self._choices.items():
             choice.currentIndexChanged.connect(partial(self._on_choice, role))
-        self._model.currentIndexChanged.connect(self._on_new_subject)
-        self._smoothness.valueChanged.connect(self._on_new_subject)
+        self._model.currentIndexChanged.connect(self._on_new_input)
+        self._smoothness.valueChanged.connect(self._on_new_input)
 
-        self._links = Links()
-        self._layer_links = Links()
+        # Connections to napari's events would outlive the widget, so these stacks undo them.
+        self._connections, self._layer_connections = ExitStack(), ExitStack()
+        self._connections.callback(self._session.close)
+        self._connections.callback(self._layer_connections.close)
         for name in ("inserted", "removed", "moved"):
-            self._links.add(getattr(self._viewer.layers.events, name), self._list_layers)
-        self.destroyed.connect(partial(_end, self._session, self._links, self._layer_links))
+            _connect(
+                self._connections, getattr(self._viewer.layers.events, name), self._list_layers
+            )
+        self.destroyed.connect(lambda *_, stack=self._connections: stack.close())
         QtWidgets.QApplication.instance().aboutToQuit.connect(self._on_cancel)
         self._list_layers()
-        self._say(
+        self._report(
             "Paint the object with label 1 and the background with 2, or give several labels."
         )
 
     def changeEvent(self, event: Any) -> None:
-        """napari closes a dock by taking its widget out, and may never destroy it."""
+        """napari closes a dock by removing its widget, and may never destroy that widget."""
         super().changeEvent(event)
         if event.type() == QtCore.QEvent.Type.ParentChange and self.parent() is None:
             self._live.setChecked(False)
@@ -125,20 +129,16 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         return self._choices[role].currentData()
 
     def _list_layers(self, *_: Any) -> None:
-        """Offer the viewer's layers. A new one fills an empty role, if it can only mean that."""
+        """List the viewer's layers. A new layer fills an empty role if its purpose is clear."""
         offered = [layer for layer in self._viewer.layers if "segkit" not in layer.metadata]
         new = [layer for layer in offered if not any(layer is known for known in self._listed)]
-        self._listed, insisted = offered, self._insisted
+        self._listed, chosen_hidden = offered, self._chosen_hidden
         for role, (_title, kinds, _tip) in _ROLES.items():
             choice, before = self._choices[role], self._chosen(role)
             fitting = [layer for layer in offered if isinstance(layer, kinds)]
             kept = [layer for layer in fitting if layer is before]
             if role in ("image", "seeds", "box", "points"):
-                kept += [
-                    layer
-                    for layer in fitting
-                    if any(layer is one for one in new) and _is_prompt(layer)
-                ]
+                kept += [layer for layer in new if isinstance(layer, kinds) and _is_prompt(layer)]
             with QtCore.QSignalBlocker(choice):
                 choice.clear()
                 choice.addItem("none", None)
@@ -148,29 +148,27 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
             if self._chosen(role) is not before:
                 choice.currentIndexChanged.emit(choice.currentIndex())
 
-        self._layer_links.clear()
+        self._layer_connections.close()
         for layer in offered:
-            self._layer_links.add(layer.events.name, self._list_layers)
-            self._layer_links.add(layer.events.visible, self._follow_what_is_seen)
+            _connect(self._layer_connections, layer.events.name, self._list_layers)
+            _connect(self._layer_connections, layer.events.visible, self._skip_hidden_image)
             for name in (name for name in _CHANGES if hasattr(layer.events, name)):
-                self._layer_links.add(
-                    getattr(layer.events, name), partial(self._on_layer, layer, name)
-                )
-        self._insisted = insisted
-        self._follow_what_is_seen()
+                event = getattr(layer.events, name)
+                _connect(self._layer_connections, event, partial(self._on_layer, layer, name))
+        self._chosen_hidden = chosen_hidden
+        self._skip_hidden_image()
 
-    def _follow_what_is_seen(self, *_: Any) -> None:
-        """Leave a hidden image for the topmost that is shown."""
+    def _skip_hidden_image(self, *_: Any) -> None:
+        """If the chosen image is hidden, switch to the topmost visible image."""
         choice, image = self._choices["image"], self._chosen("image")
-        if image is None or image.visible or image is self._insisted:
+        if image is None or image.visible or image is self._chosen_hidden:
             return
         for index in reversed(range(1, choice.count())):
-            if (layer := choice.itemData(index)).visible and layer is not self._chosen(
-                "probability"
-            ):
+            layer = choice.itemData(index)
+            if layer.visible and layer is not self._chosen("probability"):
                 with QtCore.QSignalBlocker(choice):
                     choice.setCurrentIndex(index)
-                return self._on_new_subject()
+                return self._on_new_input()
 
     def _new_seeds(self) -> None:
         if (image := self._chosen("image")) is None:
@@ -181,82 +179,80 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._choices["seeds"].setCurrentIndex(self._choices["seeds"].findText(seeds.name))
 
     def _on_choice(self, role: str, _: int) -> None:
-        """A layer has one role, so the latest choice takes it from any other but the image."""
+        """Remove the chosen layer from its other roles, except from that of the image."""
         for other in _ROLES.keys() - {role, "image"}:
             if role != "image" and self._chosen(other) is self._chosen(role) is not None:
                 self._choices[other].setCurrentIndex(0)
         if role == "image":
             image = self._chosen(role)
-            self._insisted = None if image is None or image.visible else image
-        if role in _SUBJECT:
-            self._on_new_subject()
+            self._chosen_hidden = None if image is None or image.visible else image
+        if role in _INPUT_ROLES:
+            self._on_new_input()
         self._on_change()
 
     def _on_layer(self, layer: Any, change: str, event: Any) -> None:
         # An undo sends only set_data, but so does every step through the planes.
-        if change != "set_data" and any(layer is self._chosen(role) for role in _SUBJECT):
-            self._on_new_subject()
+        if change != "set_data" and any(layer is self._chosen(role) for role in _INPUT_ROLES):
+            self._on_new_input()
         elif layer is not self._chosen("image"):
             self._may_be_stale |= layer is self._chosen("probability")
             if any(layer is self._chosen(role) for role in _ROLES):
                 self._on_change()
 
-    def _on_new_subject(self, *_: Any) -> None:
-        """What is being solved is now outdated, and might not even fit the image."""
-        was_busy, self._subject = self._session.is_busy, None
+    def _on_new_input(self, *_: Any) -> None:
+        """Drop the running request. It is outdated, and might not even fit the new image."""
+        was_busy, self._source = self._session.is_busy, None
         if self._chosen("image") is None:
             self._session.close()
         self._session.drop()
         if was_busy:
-            self._say("Stopped, as the image or an option has changed.")
+            self._report("Stopped, as the image or an option has changed.")
         self._on_change()
 
     def _on_change(self, *_: Any) -> None:
         if self._live.isChecked():
-            self._settler.start()
+            self._debouncer.start()
 
     # ---- Solving
 
     def _update(self) -> None:
         if QtWidgets.QApplication.mouseButtons() == QtCore.Qt.MouseButton.NoButton:
-            self._settler.stop()
+            self._debouncer.stop()
             if self._chosen("image") is not None:
                 self._solve()
 
     def _run(self) -> None:
         # An array that was changed in place has sent no event.
-        self._may_be_stale, self._marks = True, None
+        self._may_be_stale, self._prompt = True, None
         self._solve()
 
     def _solve(self) -> None:
         chosen = {role: self._chosen(role) for role in _ROLES}
         probability = chosen.pop("probability")
-        if self._may_be_stale or self._subject is None:
+        if self._may_be_stale or self._source is None:
             found, self._may_be_stale = layers.fingerprint(chosen["image"], probability), False
             if found != self._fingerprint:
-                self._subject, self._fingerprint = None, found
+                self._source, self._fingerprint = None, found
         try:
-            if self._subject is None:
+            if self._source is None:
                 name = self._model.currentText()
                 options = PipelineOptions(
                     model=self._learned.get(name, name), smoothness=self._smoothness.value()
                 )
                 with collect_warnings() as caught:
-                    self._subject = layers.subject_of(chosen["image"], probability, options)
-                self._marks = None
-                for warning in caught:
-                    show_warning(f"segkit: {warning}")
+                    self._source = layers.solver_input(chosen["image"], probability, options)
+                self._prompt = None
+                _show_warnings(caught)
             are_many = self._many.isChecked() and probability is None
-            marks = layers.marks_of(**chosen, are_many=are_many)
+            prompt = layers.prompt_of(**chosen, are_many=are_many)
         except BAD_INPUT as error:
             self._session.drop()
-            self._marks = None
+            self._prompt = None
             return self._fail(str(error))
-        if marks != self._marks:
-            self._marks = marks
-            self._session.solve(self._subject, marks)
-            self._poller.start()
-            self._say("Working...")
+        if prompt != self._prompt:
+            self._prompt = prompt
+            self._session.solve(self._source, prompt)
+            self._report("Working...")
 
     def _keep(self) -> None:
         try:
@@ -268,71 +264,73 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         for role in ("seeds", "box", "points", "background_points"):
             if (layer := self._chosen(role)) is not None:
                 layer.data = np.zeros_like(layer.data) if role == "seeds" else []
-        self._settler.stop()
-        self._say(f"Kept, up to label {last}. Mark the next object.")
+        self._debouncer.stop()
+        self._report(f"Kept, up to label {last}. Mark the next object.")
 
     def _learn(self) -> None:
-        def adopt(outcome: tuple[Any, str]) -> None:
+        def use(outcome: tuple[Any, str]) -> None:
             self._learned[name := f"learned {len(self._learned) + 1}"], report = outcome
             self._model.addItem(name)
             self._model.setCurrentText(name)
-            self._say(f"Done: {report}.")
+            self._report(f"Done: {report}.")
 
         if self._session.is_busy or not (pairs := output.finished(self._viewer)):
             return self._fail("there is no finished mask to learn from; press Segment, and wait")
-        subjects = [layers.subject_of(image, None, PipelineOptions()) for image, _ in pairs]
-        work = partial(learn_from, [one.image for one in subjects], [one for _, one in pairs])
-        self._session.run(work, adopt)
-        self._poller.start()
-        self._say("Learning...")
+        examples = [(layers.solver_input(one, None, {}).image, labels) for one, labels in pairs]
+        self._session.send(FitRequest(examples, {}), None, use)
+        self._report("Learning...")
 
-    def _follow(self) -> None:
+    def _track(self) -> None:
         def finish(outcome: tuple[Any, list[str]]) -> None:
-            for warning in outcome[1]:
-                show_warning(f"segkit: {warning}")
-            self._say(f"Done: {tracking.show(self._viewer, image, outcome[0], given)}.")
+            _show_warnings(outcome[1])
+            self._report(f"Done: {tracking.show(self._viewer, image, outcome[0], request.labels)}.")
 
-        image, self._marks = self._chosen("image"), None
+        image, self._prompt = self._chosen("image"), None
         try:
-            work, given = tracking.work_for(self._viewer, image, self._smoothness.value())
+            request = tracking.request_for(self._viewer, image, self._smoothness.value())
         except BAD_INPUT as error:
             return self._fail(str(error))
         self._session.drop()
-        self._session.run(work, finish, can_drop=True)
-        self._poller.start()
-        self._say("Following, at about a second a frame...")
+        self._session.send(request, None, finish, can_drop=True)
+        self._report("Following, at about a second a frame...")
 
     def _poll(self) -> None:
         self._session.poll()
         if not self._session.is_busy:
             self._poller.stop()
-            self._say(self._status.text())
+            self._report(self._status.text())
 
     def _on_cancel(self) -> None:
-        self._settler.stop()
+        self._debouncer.stop()
         self._session.close()
-        self._say("Cancelled.")
+        self._report("Cancelled.")
 
-    def _on_answer(self, answer: Answer) -> None:
-        output.show(self._viewer, self._chosen("image"), answer)
-        if answer.is_preview:
-            return self._say("Preview. Working on the full size...")
-        for warning in answer.warnings:
-            show_warning(f"segkit: {warning}")
-        self._say(f"Done: {answer.in_words}.")
+    def _on_reply(self, reply: Reply) -> None:
+        output.show(self._viewer, self._chosen("image"), reply)
+        if reply.is_preview:
+            return self._report("Preview. Working on the full size...")
+        _show_warnings(reply.warnings)
+        self._report(f"Done: {reply.in_words}.")
 
     def _fail(self, message: str) -> None:
         show_error(f"segkit: {message}")
-        self._say(f"Failed: {message}.")
+        self._report(f"Failed: {message}.")
 
-    def _say(self, status: str) -> None:
+    def _report(self, status: str) -> None:
         self._status.setText(status)
+        if self._session.is_busy:
+            self._poller.start()
         self._cancel.setEnabled(self._session.is_busy)
         self._progress.setMaximum(0 if self._session.is_busy else 1)
 
 
+def _show_warnings(warnings: list[str]) -> None:
+    for warning in warnings:
+        show_warning(f"segkit: {warning}")
+
+
 def _is_prompt(layer: Any) -> bool:
-    """Labels that have something on them may be anyone's result, so the user must choose them."""
+    """Labels that are not empty may be another tool's result, so the user must choose them."""
     if not isinstance(layer, Labels):
         return True
     return "seed" in layer.name.lower() or (
@@ -340,7 +338,9 @@ def _is_prompt(layer: Any) -> bool:
     )
 
 
-def _end(session: Session, links: Links, layer_links: Links, *_: Any) -> None:
-    links.clear()
-    layer_links.clear()
-    session.close()
+def _connect(stack: ExitStack, emitter: Any, action: Callable[..., None]) -> None:
+    def call(event: Any) -> None:
+        action(event)
+
+    emitter.connect(call)
+    stack.callback(emitter.disconnect, call)

@@ -1,0 +1,106 @@
+"""The messages that a `Session` sends to its worker process. Each holds only data.
+
+The worker calls `run` with the `Solver` of the request's image, and sends the result back.
+"""
+
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..._core.arrays import Array
+from ..._core.intensity import rgb
+from ..._core.sparse_prompt import SparsePrompt
+from ..._core.warn import collect_warnings, warn
+from ..._io.filenames import split
+from ..._io.inputs import ReadOptions
+from ..._jobs.fit import fit
+from ..._jobs.track import track
+from ..._models.protocol import Model
+from ..._models.registry import as_model
+from ..._results.outputs import product
+from ..._results.segmentation import Segmentation
+from ..._results.track import Track
+from ..output_folder import ImageFiles
+from .solver import Reply, Solver
+
+
+class SolveRequest(NamedTuple):
+    prompt: SparsePrompt
+
+    def run(self, solver: Solver) -> Reply:
+        return solver.answer(self.prompt)
+
+
+class CutoutRequest(NamedTuple):
+    prompt: SparsePrompt
+    hard: bool
+
+    def run(self, solver: Solver) -> Array:
+        """Return the cut-out as 8-bit RGBA, for display."""
+        result = solver.result(self.prompt)
+        assert isinstance(result, Segmentation)
+        colours = rgb(solver.source.image.read().shown())
+        if result.image.dtype == np.uint8 and result.image.shape[-1] == 3:
+            colours = result.cutout(hard=self.hard)[..., :3]
+        alpha = np.rint(255 * (result.mask if self.hard else result.alpha)).astype(np.uint8)
+        return np.dstack([colours, alpha])
+
+
+class EncodeRequest(NamedTuple):
+    prompt: SparsePrompt
+    kinds: dict[Path, str]
+    note: dict[str, Any]
+
+    def run(self, solver: Solver) -> dict[Path, bytes]:
+        """Encode each kind of output, in the format of its path."""
+        result, kinds = solver.result(self.prompt), self.kinds.items()
+        return {path: product(result, kind, split(path)[1], self.note) for path, kind in kinds}
+
+
+class FitRequest(NamedTuple):
+    # Each image, with its labels or with the `ImageFiles` that may have a corrected mask for it.
+    examples: list[tuple[Any, Any]]
+    reading: ReadOptions
+    save_to: Path | None = None
+
+    def run(self, solver: None) -> tuple[Model, str]:
+        """Return the model and a summary. Masks are looked up now, after any queued saves."""
+        images, masks = [], []
+        for image, labels in self.examples:
+            mask: Any = labels.corrected_mask() if isinstance(labels, ImageFiles) else labels
+            if mask is not None:
+                images.append(image)
+                masks.append(mask)
+        with collect_warnings() as caught:
+            model = fit(images, masks, **self.reading)
+        if self.save_to is not None:
+            model.save(self.save_to)
+        count = f"{len(images)} example{'s' * (len(images) > 1)}"
+        summary = f"learned from {count}, expected IoU {model.expected_iou:.2f}"
+        return model, "; ".join([summary, *caught])
+
+
+class TrackRequest(NamedTuple):
+    frames: Any
+    # The labels that the user has given, by frame.
+    labels: dict[int, Any]
+    smoothness: float
+
+    def run(self, solver: None) -> tuple[Track, list[str]]:
+        """Return the track and its warnings."""
+        frames, labels, smoothness = self
+        start, model = min(frame for frame in labels if labels[frame].any()), as_model("dino")
+        with collect_warnings() as caught:
+            try:
+                model.load()
+            except OSError as error:
+                warn(f"tracking by colour alone, which is less accurate: {error}")
+                model = as_model("colour")
+            result = track(
+                frames, frame=start, corrections=labels, model=model, smoothness=smoothness
+            )
+        return result, caught
+
+
+SessionRequest = SolveRequest | CutoutRequest | EncodeRequest | FitRequest | TrackRequest
