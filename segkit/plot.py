@@ -68,10 +68,8 @@ def overlay(
 
         _, ax = pyplot.subplots(layout="constrained")
     # A stored image's view may show only the surroundings of its box.
-    is_plane = (
-        len(shape) == 2
-        and abs(view.shape[0] * shape[1] / shape[0] - view.shape[1]) < 1 + shape[1] / shape[0]
-    )
+    aspect = shape[1] / shape[0] if len(shape) == 2 else np.nan
+    is_plane = abs(view.shape[0] * aspect - view.shape[1]) < 1 + aspect
     height, width = shape if is_plane else view.shape[:2]
     ax.imshow(view, extent=(-0.5, width - 0.5, height - 0.5, -0.5))
     open_share = result.open_share if isinstance(result, ImageResult) else 1
@@ -149,14 +147,9 @@ def panels(result: Segmentation | Partition) -> "Figure":
 
     height = 3 * min(image.shape[0] / image.shape[1], 2) + 0.4
     figure, axes = pyplot.subplots(1, 5, figsize=(15, height), layout="constrained")
-    views = {
-        "image": image,
-        "unaries": unaries,
-        "edges": weakest,
-        "superpixels": bordered,
-        "result": outcome,
-    }
-    for ax, (title, view) in zip(axes, views.items(), strict=True):
+    titles = "image", "unaries", "edges", "superpixels", "result"
+    views = image, unaries, weakest, bordered, outcome
+    for ax, title, view in zip(axes, titles, views, strict=True):
         ax.imshow(view, "gray", vmin=0)
         ax.set_title(title)
         ax.set_axis_off()
@@ -168,17 +161,16 @@ def _mask_views(result: Segmentation, image: Array, plane: tuple[int, ...]) -> t
 
     unaries = np.ma.masked_array(result.problem.unary[plane], result.problem.fixed[plane] != FREE)
     limit = float(np.percentile(np.abs(unaries.compressed()), 95)) if unaries.count() else 1
-    shades = colormaps["RdBu"].with_extremes(bad="0.8")(0.5 + unaries / (2 * limit or 1))
+    colours = colormaps["RdBu"].with_extremes(bad="0.8")(0.5 + unaries / (2 * limit or 1))
     seeds = None if result.seeds is None else result.seeds[plane]
     box = result.box and result.box[len(plane) : result.mask.ndim] + result.box[-2:]
-    return shades, overlays.overlay(image, np.asarray(result.mask[plane]), seeds, box)
+    return colours, overlays.overlay(image, np.asarray(result.mask[plane]), seeds, box)
 
 
 def _label_views(result: Partition, image: Array, plane: tuple[int, ...]) -> tuple[Array, Array]:
-    cheapest = result.problem.classes[
-        np.moveaxis(result.problem.unaries, 0, -1)[plane].argmin(axis=-1)
-    ]
-    shades = overlays.coloured(cheapest, result.colours)
-    shades[result.problem.fixed[plane] != 0] = 204
+    unaries = np.moveaxis(result.problem.unaries, 0, -1)[plane]
+    cheapest = result.problem.classes[unaries.argmin(axis=-1)]
+    colours = overlays.coloured(cheapest, result.colours)
+    colours[result.problem.fixed[plane] != 0] = 204
     labels, seeds = result.labels[plane], result.seeds[plane]
-    return shades, overlays.label_overlay(image, labels, result.colours, seeds)
+    return colours, overlays.label_overlay(image, labels, result.colours, seeds)

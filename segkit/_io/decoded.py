@@ -93,6 +93,11 @@ class Decoded:
     # Whether the user's `channel_axis` has been followed already.
     has_followed_axis: bool = False
 
+    @property
+    def labels(self) -> Array:
+        """The pixels as labels, which in a palette image are its indices."""
+        return self.array if self.indices is None else self.indices
+
 
 @dataclass(frozen=True)
 class LazySource:

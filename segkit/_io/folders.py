@@ -8,28 +8,24 @@ from functools import cache
 from itertools import pairwise
 from pathlib import Path
 
-from . import filenames
+from .filenames import is_output, split
 from .formats import OTHER_SUFFIXES, SUFFIXES, dicom_files, format_of, is_zarr
 
 
 def _images_in(folder: Path) -> list[Path]:
     """A damaged file with an image's suffix is listed, so that it is reported."""
-    files = [path for path in sorted(folder.iterdir()) if path.is_file() or is_zarr(path)]
+    suffixes = SUFFIXES | OTHER_SUFFIXES
     return [
         path
-        for path in files
+        for path in sorted(folder.iterdir())
         if not path.name.startswith((".", "DICOMDIR"))
-        and (
-            filenames.split(path)[1] in SUFFIXES | OTHER_SUFFIXES
-            or format_of(path)
-            or path.is_dir()
-        )
+        and ((path.is_file() and split(path)[1] in suffixes) or format_of(path) or is_zarr(path))
     ]
 
 
 def images_in(folder: Path) -> list[Path]:
     """List a folder's images. If it holds DICOM slices, the folder itself stands for those."""
-    images = [path for path in _images_in(folder) if not filenames.is_output(path)]
+    images = [path for path in _images_in(folder) if not is_output(path)]
     if len(slices := dicom_files(folder)) > 1:
         from .medical.dicom import are_slices
 
@@ -40,19 +36,16 @@ def images_in(folder: Path) -> list[Path]:
 
 def numbered_in(folder: Path, what: str) -> list[Path]:
     """List slices or frames in the order of the number in their names, so that 2 precedes 10."""
-    paths = [path for path in _images_in(folder) if not filenames.is_output(path)] or _images_in(
-        folder
-    )
-    parts = [re.split(r"(\d+)", filenames.split(path)[0]) for path in paths]
+    images = _images_in(folder)
+    paths = [path for path in images if not is_output(path)] or images
+    parts = [re.split(r"(\d+)", split(path)[0]) for path in paths]
     varying = [i for i, column in enumerate(zip(*parts, strict=False)) if len(set(column)) > 1]
     if len(paths) < 2 or len(set(map(len, parts))) > 1 or len(varying) != 1 or varying[0] % 2 == 0:
         raise ValueError(
             f"{folder} does not hold {what} whose names differ in one number only, as z1.png and "
             "z2.png do; keep one series in a folder, and nothing else"
         )
-    numbered = sorted(
-        (int(part[varying[0]]), path) for part, path in zip(parts, paths, strict=True)
-    )
+    numbered = sorted(zip((int(part[varying[0]]) for part in parts), paths, strict=True))
     step = min(after[0] - before[0] for before, after in pairwise(numbered))
     for (number, before), (following, after) in pairwise(numbered):
         # A frame may have been dropped, but a volume with a gap would be measured wrongly.
@@ -64,24 +57,20 @@ def numbered_in(folder: Path, what: str) -> list[Path]:
     return [path for _, path in numbered]
 
 
-def _below(folder: Path, *passed_over: Path | None) -> Iterator[Path]:
+def _below(folder: Path, *skipped: Path | None) -> Iterator[Path]:
     """Yield a folder and all that it holds but hidden ones, links and Zarr stores."""
     yield folder
-    unwanted = {path.resolve() for path in passed_over if path}
+    unwanted = {path.resolve() for path in skipped if path}
     for path in sorted(folder.iterdir()):
-        is_plain = path.is_dir() and not (
-            path.name.startswith(".") or path.is_symlink() or is_zarr(path)
-        )
-        if is_plain and path.resolve() not in unwanted:
+        is_special = path.name.startswith(".") or path.is_symlink() or is_zarr(path)
+        if path.is_dir() and not is_special and path.resolve() not in unwanted:
             yield from _below(path, *unwanted)
 
 
-def search(
-    folder: Path, recursive: bool, stack: bool = False, *passed_over: Path | None
-) -> list[Path]:
+def search(folder: Path, recursive: bool, stack: bool = False, *skipped: Path | None) -> list[Path]:
     """List the images in a folder, and perhaps below it. A folder of slices is one image."""
     found = []
-    for place in _below(folder, *passed_over) if recursive else [folder]:
+    for place in _below(folder, *skipped) if recursive else [folder]:
         images = images_in(place)
         found += [place] if stack and images else images
     return found
@@ -105,11 +94,11 @@ def _matcher(folder: Path, kind: str) -> Callable[[Path], list[Path]]:
     """Make a function that lists the files that could be an image's seeds or probability."""
     by_stem = defaultdict(list)
     for candidate in _images_in(folder):
-        by_stem[filenames.split(candidate)[0]].append(candidate)
+        by_stem[split(candidate)[0]].append(candidate)
 
     def matches(image: Path) -> list[Path]:
         name = os.path.basename(os.path.abspath(image))
-        short = filenames.split(Path(name))[0]
+        short = split(Path(name))[0]
         own = [f"{name}.mask", f"{name}.labels"] if kind == "probability" else []
         for stem in (f"{name}.{kind}", f"{short}.{kind}", name, short, *own):
             if found := [p for p in by_stem[stem] if p.resolve() != image.resolve()]:

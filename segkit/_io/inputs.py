@@ -73,9 +73,8 @@ def open_image(
         is_named = channel_axis == "auto" or source.metadata.pyramid is not None
         axis = source.channel_axis if is_named else channel_axis
         has_alpha = source.has_alpha if has_alpha is None else has_alpha
-        return as_lazy_image(
-            source.array, axis, spacing, nodata, has_alpha, source.metadata, *chosen
-        )
+        array, metadata = source.array, source.metadata
+        return as_lazy_image(array, axis, spacing, nodata, has_alpha, metadata, *chosen)
     if not isinstance(source, Decoded):
         return as_image(
             source, channel_axis, spacing, nodata, has_alpha, None, NOTHING_KNOWN, *chosen
@@ -97,12 +96,10 @@ def open_image(
 
 
 def decode(source: Source, request: ReadRequest) -> Decoded | LazySource | ArrayLike:
-    if isinstance(source, str | os.PathLike) and is_zarr(Path(source)):
-        return open_stored(Path(source), request)
+    if isinstance(source, str | os.PathLike):
+        return (open_stored if is_zarr(path := Path(source)) else read)(path, request)
     if is_group(source):
         return open_stored(source, request)
-    if isinstance(source, str | os.PathLike):
-        return read(Path(source), request)
     if isinstance(source, memoryview) and source.ndim == 1:
         return read_bytes(bytes(source), request)
     if isinstance(source, bytes | bytearray) or hasattr(source, "read"):

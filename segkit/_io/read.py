@@ -54,11 +54,8 @@ def _read_stack(folder: Path, request: ReadRequest) -> Decoded:
                 request.check_size(len(paths) * math.prod(shape), page.array[0, 0].nbytes)
     volume = stacked(pages)
     axis = None if volume.channel_axis == "auto" else volume.channel_axis
-    return replace(
-        volume,
-        channel_axis=axis,
-        metadata=replace(volume.metadata, placement=None, georeference=()),
-    )
+    metadata = replace(volume.metadata, placement=None, georeference=())
+    return replace(volume, channel_axis=axis, metadata=metadata)
 
 
 def open_stored(source: Any, request: ReadRequest) -> LazySource:

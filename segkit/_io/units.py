@@ -17,10 +17,3 @@ def factor(unit: str | None, into: str | None) -> float:
     """Say how many of `into` make one `unit`. If either is unknown, they count as the same."""
     known = unit in MICROMETRES and into in MICROMETRES
     return MICROMETRES[str(unit)] / MICROMETRES[str(into)] if known else 1.0
-
-
-def writable(unit: str | None) -> str | None:
-    """Choose a unit that every format can name, and that is near this one."""
-    if unit not in MICROMETRES:
-        return unit
-    return "mm" if factor(unit, "mm") >= 1 else "um"

@@ -116,7 +116,7 @@ class ImageResult(Result):
         return LabelImage(labels, tags, self._picture.metadata, self.spacing, lambda: self.image)
 
     @abstractmethod
-    def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array: ...
+    def _overlay(self, side: int | None, pixels: Array | None) -> Array: ...
 
     @cached_property
     def _whole(self) -> ImageData:

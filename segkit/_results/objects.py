@@ -57,11 +57,9 @@ class Objects(Labelling, ImageResult):
     def colours(self) -> Colours:
         return colours_of(range(1, max(len(self.problem.claims), 2)))
 
-    def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array:
+    def _overlay(self, side: int | None, pixels: Array | None) -> Array:
         pixels = self._picture.shown() if pixels is None else pixels
-        return label_overlay(
-            pixels, self.labels, self.colours, None, longest_side, are_objects=True
-        )
+        return label_overlay(pixels, self.labels, self.colours, None, side, are_objects=True)
 
     def __len__(self) -> int:
         return int(np.count_nonzero(np.bincount(self.labels[self.labels > 0])))

@@ -64,6 +64,6 @@ class Partition(Labelling, ImageResult):
         assert isinstance(self.problem.pairs, GridProblem)
         return np.asarray(self.problem.pairs.regions)
 
-    def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array:
+    def _overlay(self, side: int | None, pixels: Array | None) -> Array:
         pixels = self._picture.shown() if pixels is None else pixels
-        return label_overlay(pixels, self.labels, self.colours, self.seeds, longest_side)
+        return label_overlay(pixels, self.labels, self.colours, self.seeds, side)

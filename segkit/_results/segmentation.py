@@ -184,12 +184,12 @@ class Segmentation(Solution, ImageResult):
         matte = None if given["hard"] else self._matte
         return cut_out(self._whole.positive(), np.asarray(self.mask), matte, style)
 
-    def _overlay(self, longest_side: int | None, pixels: Array | None) -> Array:
+    def _overlay(self, side: int | None, pixels: Array | None) -> Array:
         if self._sketch is not None and pixels is None:
             image, prompt, mask = self._sketch
-            return overlay(image.shown(), mask, prompt.seeds, prompt.corners, longest_side)
+            return overlay(image.shown(), mask, prompt.seeds, prompt.corners, side)
         pixels = self._whole.shown() if pixels is None else pixels
-        return overlay(pixels, np.asarray(self.mask), self.seeds, self.box, longest_side)
+        return overlay(pixels, np.asarray(self.mask), self.seeds, self.box, side)
 
     def _certificate(self) -> str:
         judged = "" if self.confidence is None else f", confidence={self.confidence:.2f}"

@@ -28,18 +28,8 @@ _HEADINGS = {
 }
 _VOLUMES = "minplane minrow mincol maxplane maxrow maxcol", "bbox0 bbox1 bbox2 bbox3 bbox4 bbox5"
 _IMAGE = (
-    "image",
-    "filename",
-    "file",
-    "imagename",
-    "imagepath",
-    "filepath",
-    "path",
-    "img",
-    "imgname",
-    "frame",
-    "photo",
-    "imageid",
+    *("image", "filename", "file", "imagename", "imagepath", "filepath", "path"),
+    *("img", "imgname", "frame", "photo", "imageid"),
 )
 _CLASS = "classname", "labelname", "class", "category", "name", "label", "classid", "categoryid"
 
@@ -125,9 +115,8 @@ def _key(value: Any) -> Any:
 def _yolo(path: Path, text: str) -> BoxFile:
     found, legend = BoxFile(), path.with_name("classes.txt")
     if legend.is_file():
-        found.categories = dict(
-            enumerate(name.strip() for name in _text(legend).strip().split("\n"))
-        )
+        names = _text(legend).strip().split("\n")
+        found.categories = dict(enumerate(map(str.strip, names)))
 
     def read(place: str, words: list[str]) -> BoxRow:
         if len(words) > 6 and len(words) % 2:  # A polygon gives its bounds.
@@ -153,13 +142,10 @@ def _coco(path: Path, text: str) -> BoxFile:
     try:
         whole = json.loads(text)
         whole = {"annotations": whole} if isinstance(whole, list) else whole
-        files = {_key(image["id"]): image["file_name"] for image in whole.get("images", ())}
+        images = {_key(one["id"]): one for one in whole.get("images", ())}
+        files = {key: image["file_name"] for key, image in images.items()}
         kinds = whole.get("categories", ())
         names = {_key(one["id"]): str(one.get("name") or one["id"]).strip() for one in kinds}
-        shapes = {
-            _key(one["id"]): (_key(one.get("height")), _key(one.get("width")))
-            for one in whole.get("images", ())
-        }
         found = BoxFile(categories=names, image_ids={name: key for key, name in files.items()})
         annotations = list(whole["annotations"])
     except json.JSONDecodeError as error:
@@ -182,7 +168,8 @@ def _coco(path: Path, text: str) -> BoxFile:
         known = tuple((key, value) for key, value in tags.items() if value is not None)
         # A detector's results list no images, whose names are then their ids.
         named = files[image] if files else None if image is None else str(image)
-        return BoxRow(place, _numbers(one["bbox"], 4), "xywh", named, known, shapes.get(image))
+        shape = tuple(_key(images.get(image, {}).get(side)) for side in ("height", "width"))
+        return BoxRow(place, _numbers(one["bbox"], 4), "xywh", named, known, shape)
 
     lines = _lines_of_items(text)
     for number, annotation in enumerate(annotations, start=1):
@@ -226,26 +213,24 @@ def _csv(path: Path, text: str) -> BoxFile:
             tags["class"] = " ".join(str(name := _key(cells[kind])).split())
             tags |= {"class_id": name} if isinstance(name, int) else {}
             tags |= {"class": cells[title]} if title is not None and "class_id" in tags else {}
-        if box_format == "centred":
-            x, y, width, height = numbers
-            numbers = (
-                numbers if max(numbers) <= 1 else (x - width / 2, y - height / 2, width, height)
-            )
-            own = "yolo" if max(x, y, width, height) <= 1 else "xywh"
-        named = None if image is None else cells[image]
-        return BoxRow(
-            place,
-            numbers,
-            own if box_format == "centred" else box_format,
-            named,
-            tuple(tags.items()),
+        row = BoxRow(
+            place, numbers, box_format, None if image is None else cells[image], (*tags.items(),)
         )
+        return _uncentred(row) if box_format == "centred" else row
 
     for number, line in _records(lines, first, delimiter):
         cells = _cells(line, delimiter)
         if any(cells) and not line.startswith("#") and _plain(cells) != headings:
             found.add(f"{path}:{number}", read, cells)
     return found
+
+
+def _uncentred(row: BoxRow) -> BoxRow:
+    """Interpret a centre and a size, which are fractions of the image if none is above 1."""
+    x, y, width, height = row.numbers
+    if max(row.numbers) <= 1:
+        return row._replace(format="yolo")
+    return row._replace(numbers=(x - width / 2, y - height / 2, width, height), format="xywh")
 
 
 def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, str]]:
@@ -265,11 +250,8 @@ def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
             cells = _cells(line, delimiter)
             if _columns(_plain(cells)):
                 return number + 1, delimiter, _plain(cells)
-            if (
-                len(cells) in (4, 6)
-                and not any(lines[:number])
-                and all(re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?", c) for c in cells)
-            ):
+            are_numbers = all(re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?", cell) for cell in cells)
+            if are_numbers and len(cells) in (4, 6) and not any(lines[:number]):
                 return number, delimiter, [""] * len(cells)
     raise ValueError(
         f"{path} has no headings for a box; name four columns xmin, ymin, xmax, ymax, "
@@ -278,11 +260,9 @@ def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
 
 
 def _cells(line: str, delimiter: str) -> list[str]:
+    reader = csv.reader([line], delimiter=delimiter, skipinitialspace=True)
     try:
-        return [
-            cell.strip()
-            for cell in next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
-        ]
+        return [cell.strip() for cell in next(reader, [])]
     except csv.Error:
         return [line[:40]]
 

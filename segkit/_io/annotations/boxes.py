@@ -61,29 +61,28 @@ def matcher(found: BoxFile) -> Callable[[str, bool], list[BoxRow]]:
         image = PurePosixPath(name)
         paths = by_stem.get(_stem(image), {})
 
-        def likeness(path: PurePosixPath) -> int:
-            pairs = zip(path.parts[::-1], image.parts[::-1], strict=False)
-            return len([*takewhile(lambda pair: pair[0] == pair[1], pairs)])
-
-        # With no suffix, a name stands for any. With another, it is another image.
-        fitting = [
-            path for path in paths if not path.suffix or path.name.lower() == image.name.lower()
-        ]
-        fitting = [
-            path
-            for path in fitting
-            if not has_namesake or likeness(path) >= min(len(path.parts), 2)
-        ]
-        best = [path for path in fitting if likeness(path) == max(map(likeness, fitting))]
+        # A name with no suffix matches any suffix. A name with another suffix is another image.
+        scores = {
+            path: _common_parts(path, image)
+            for path in paths
+            if not path.suffix or path.name.lower() == image.name.lower()
+        }
+        if has_namesake:
+            scores = {path: n for path, n in scores.items() if n >= min(len(path.parts), 2)}
+        best = [path for path in scores if scores[path] == max(scores.values())]
         if len(best) > 1:
             raise ValueError(
                 f"the boxes of {best[0]} and of {best[1]} could both be for {image}; rename one"
             )
-        return [row for path in best for row in paths[path]] + by_stem.get("", {}).get(
-            PurePosixPath(), []
-        )
+        unnamed = by_stem[""][PurePosixPath()]
+        return [row for path in best for row in paths[path]] + unnamed
 
     return rows_of
+
+
+def _common_parts(first: PurePosixPath, second: PurePosixPath) -> int:
+    """Count the parts at the end of two paths that are equal."""
+    return sum(takewhile(bool, map(str.__eq__, first.parts[::-1], second.parts[::-1])))
 
 
 def _stem(path: PurePosixPath) -> str:
@@ -114,8 +113,7 @@ def _window(row: BoxRow, box_format: str, shape: Shape) -> Slices:
         centre, size = numbers.reshape(2, 2) * shape[::-1]
         # Six decimals leave an edge a hair off its pixel's.
         numbers, box_format = np.round([*(centre - size / 2), *(centre + size / 2)], 1), "xyxy"
-    corners = in_rows_and_columns(
-        numbers.tolist(), "xyxy" if box_format == "yolo" else box_format, shape
-    )
+    box_format = "xyxy" if box_format == "yolo" else box_format
+    corners = in_rows_and_columns(numbers.tolist(), box_format, shape)
     assert corners is not None
     return as_box(corners, shape)

@@ -41,13 +41,6 @@ class LabelImage(NamedTuple):
     read_pixels: Callable[[], Array] | None = None
 
 
-class Instance(NamedTuple):
-    label: int
-    origin: Ints
-    mask: Mask
-    tags: Row
-
-
 def table_of(source: LabelImage) -> Table:
     """Measure each object. Without the image's pixels, the intensity is left out."""
     labels, tags, metadata, spacing, read_pixels = source
@@ -111,21 +104,19 @@ def coco_of(source: LabelImage, tolerance: float) -> Row:
     for label, origin, mask, own in _instances(source):
         outline: Any = {"size": labels.shape, "counts": run_lengths(mask, origin, labels.shape)}
         if tolerance:
-            outline = [
-                rings[0][:-1].ravel().tolist() for rings in polygons_of(mask, origin, tolerance)
-            ]
-        annotations.append(
-            {
-                "id": own.get("id"),
-                "category_id": own.get("class_id"),
-                "category": own.get("class", "object"),
-                "label": label,
-                "segmentation": outline,
-                "area": int(mask.sum()),
-                "bbox": [*origin[::-1].tolist(), *mask.shape[::-1]],
-                "iscrowd": 0,
-            }
-        )
+            polygons = polygons_of(mask, origin, tolerance)
+            outline = [rings[0][:-1].ravel().tolist() for rings in polygons]
+        annotation = {
+            "id": own.get("id"),
+            "category_id": own.get("class_id"),
+            "category": own.get("class", "object"),
+            "label": label,
+            "segmentation": outline,
+            "area": int(mask.sum()),
+            "bbox": [*origin[::-1].tolist(), *mask.shape[::-1]],
+            "iscrowd": 0,
+        }
+        annotations.append(annotation)
     number = next(iter(source.tags.get("image_id", ())), None)
     name = PurePosixPath(source.metadata.name or "image").name
     image = {"id": number, "file_name": name, "height": len(labels), "width": labels.shape[1]}
@@ -175,12 +166,8 @@ def encode_geojson(source: LabelImage, tolerance: float) -> bytes:
         if len(polygons) == 1:
             geometry = {"type": "Polygon", "coordinates": polygons[0]}
         measured = {k: v for k, v in row.items() if not isinstance(v, str) and math.isfinite(v)}
-        properties = {
-            "objectType": "annotation",
-            "name": str(label),
-            "label": label,
-            "measurements": measured,
-        }
+        properties = {"objectType": "annotation", "name": str(label), "label": label}
+        properties["measurements"] = measured
         properties |= {"source_id": own["id"]} if "id" in own else {}
         if "class" in own:
             (colour,) = colours_of([1 + (own.get("class_id") or 0)]).values()
@@ -196,10 +183,8 @@ def _oriented(rings: Polygon, affine: Floats | None) -> list[Any]:
     """Put rings on the map, with the outer one anticlockwise and holes clockwise."""
     if affine is not None:
         rings = [(ring[:, ::-1] - 0.5) @ affine[:2, :2].T + affine[:2, -1] for ring in rings]
-    return [
-        ring[:: 1 if (area_of(ring) > 0) == (n == 0) else -1].tolist()
-        for n, ring in enumerate(rings)
-    ]
+    outer, *holes = (ring if area_of(ring) > 0 else ring[::-1] for ring in rings)
+    return [outer.tolist(), *(hole[::-1].tolist() for hole in holes)]
 
 
 def encode_yolo(source: LabelImage, tolerance: float) -> bytes:
@@ -217,14 +202,15 @@ def encode_yolo(source: LabelImage, tolerance: float) -> bytes:
     return "".join(lines).encode()
 
 
-def _instances(source: LabelImage) -> Iterator[Instance]:
+def _instances(source: LabelImage) -> Iterator[tuple[int, Ints, Mask, Row]]:
+    """Yield each object's label, the corner of its box, its mask in that box, and its tags."""
     if source.labels.ndim != 2:
         raise ValueError("outlines are for 2-D images; write a volume's objects to .tif or .csv")
     numbers, packed = _packed(source.labels)
     for index, window in enumerate(ndimage.find_objects(packed)):
         label = int(numbers[index])
         own = {name: column[label - 1] for name, column in source.tags.items()}
-        yield Instance(label, arrays.ends(window)[0], packed[window] == index + 1, own)
+        yield label, arrays.ends(window)[0], packed[window] == index + 1, own
 
 
 def _packed(labels: Ints) -> tuple[Ints, Ints]:

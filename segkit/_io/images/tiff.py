@@ -129,9 +129,8 @@ def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
     elif page.photometric == _RGB and "C" not in axes and not metadata.georeference:
         colours = colours[..., :3] if extras and colours.shape[-1] > 4 else colours
     if colours.dtype.kind == "u" and 1 < page.bitspersample < 8 * colours.itemsize:
-        metadata = replace(
-            metadata, white=None if indices is not None else 2**page.bitspersample - 1
-        )
+        white = None if indices is not None else 2**page.bitspersample - 1
+        metadata = replace(metadata, white=white)
 
     missing = _masked(tiff, colours.shape[:-1])
     gaps = [] if missing is None else [missing]

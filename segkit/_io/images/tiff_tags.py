@@ -10,8 +10,7 @@ import numpy as np
 
 from ..._core.arrays import Floats
 from ..._core.file_metadata import CAMERA_MODEL, TIE_POINTS, TRANSFORMATION, Metadata
-from .. import units
-from ..units import MICROMETRES
+from ..units import MICROMETRES, factor
 
 _PIXEL_SCALE, _GDAL, _NODATA, _PROFILE = 33550, 42112, 42113, 34675
 _GEOREFERENCE = (_PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, 34735, 34736, 34737, CAMERA_MODEL)
@@ -40,9 +39,8 @@ def metadata_of(tiff: Any, series: Any, ndim: int) -> Metadata:
             size = (0, abs(down), abs(across))
         elif matrix := tags.valueof(TRANSFORMATION):
             size = (0, math.hypot(matrix[1], matrix[5]), math.hypot(matrix[0], matrix[4]))
-        across, down = (
-            n / _INCHES[series.keyframe.resolutionunit] for n in series.keyframe.resolution
-        )
+        inches = _INCHES[series.keyframe.resolutionunit]
+        across, down = (dots / inches for dots in series.keyframe.resolution)
         dpi = (across, down) if min(across, down) > 1 else None
     if size is not None:
         size = size[-ndim:] if all(0 < step < math.inf for step in size[-ndim:]) else None
@@ -102,20 +100,21 @@ def options_for(metadata: Metadata, ndim: int, channels: int) -> dict[str, Any]:
     if metadata.georeference:
         # As bytes, since tifffile refuses text that is not ASCII.
         tags = [
-            (*tag, v.encode() if isinstance(v, str) else v) for *tag, v in metadata.georeference
+            (*tag, value.encode() if isinstance(value, str) else value, True)
+            for *tag, value in metadata.georeference
         ]
-        return options | {"extratags": [(*tag, True) for tag in tags]}
+        return options | {"extratags": tags}
     if not metadata.voxel_size:
         return options
     axes, unit = "ZYX"[-ndim:], metadata.unit or "pixel"
     sizes = dict(zip(axes, metadata.voxel_size, strict=True))
     # ImageJ's format has no alpha.
     if metadata.is_ome or channels:
-        scale = units.factor(unit, "um")
+        scale = factor(unit, "um")
         fields = {f"PhysicalSize{axis}": size * scale for axis, size in sizes.items()}
         return options | {"ome": True, "metadata": {"axes": axes + "S" * bool(channels), **fields}}
     if not (unit.isascii() and len(unit) <= len("micron")):
-        sizes, unit = {axis: size * units.factor(unit, "um") for axis, size in sizes.items()}, "um"
+        sizes, unit = {axis: size * factor(unit, "um") for axis, size in sizes.items()}, "um"
     depth = {"spacing": sizes["Z"]} if ndim == 3 else {}
     return {
         "imagej": True,

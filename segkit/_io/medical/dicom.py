@@ -41,7 +41,7 @@ def _volume(frames: list[DicomFrame], request: ReadRequest) -> Decoded:
     header = frames[0].header
     request.check_size(len(frames) * header.Rows * header.Columns, 4 * header.SamplesPerPixel)
     pairs = list(zip(frames, _stored(frames), strict=True))
-    planes = [_measured(*pair) for pair in pairs]
+    planes = [_rescaled(*pair) for pair in pairs]
     array = np.stack(planes) if len(planes) > 1 else planes[0]
     missing = None
     if "PixelPaddingValue" in header and planes[0].ndim == 2:
@@ -96,14 +96,10 @@ def _stored(frames: list[DicomFrame]) -> Iterator[Array]:
         yield from pixels.iter_pixels(opened, indices=[frame.number for frame in (first, *others)])
 
 
-def _measured(frame: DicomFrame, stored: Array) -> Array:
+def _rescaled(frame: DicomFrame, stored: Array) -> Array:
+    """Apply the palette, or else convert stored values to the scanner's units."""
     if frame.header.PhotometricInterpretation == "PALETTE COLOR":
         return np.asarray(medical("pydicom.pixels").apply_color_lut(stored, frame.header))
-    return _rescaled(frame, stored)
-
-
-def _rescaled(frame: DicomFrame, stored: Array) -> Array:
-    """Bring stored values into the scanner's units."""
     slope = float(frame.get("RescaleSlope") or frame.get("DoseGridScaling") or 1)
     intercept = float(frame.get("RescaleIntercept") or 0)
     return stored if (slope, intercept) == (1, 0) else stored * np.float32(slope) + intercept

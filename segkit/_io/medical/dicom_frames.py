@@ -61,9 +61,7 @@ def frames_of(source: Path | BinaryIO) -> list[DicomFrame]:
     if not count and "Image Storage" in getattr(header.get("SOPClassUID"), "name", "Image Storage"):
         raise OSError(f"{getattr(source, 'name', 'it')} ends before its pixels")
     if "TotalPixelMatrixRows" in header and count > 1:
-        raise UnsupportedFile(
-            "is a whole-slide DICOM, whose frames are tiles; convert it to OME-Zarr"
-        )
+        raise UnsupportedFile("is a whole-slide DICOM, made of tiles; convert it to OME-Zarr")
     if "MOSAIC" in (header.get("ImageType") or ()):
         raise UnsupportedFile("is a mosaic, with many slices in one image; convert it to NIfTI")
 
@@ -71,9 +69,8 @@ def frames_of(source: Path | BinaryIO) -> list[DicomFrame]:
         return [group.value[0] for group in groups if group.VR == "SQ" and group.value]
 
     own = header.get("PerFrameFunctionalGroupsSequence") or [()] * count
-    shared = [
-        item for one in header.get("SharedFunctionalGroupsSequence") or () for item in items(one)
-    ]
+    common = header.get("SharedFunctionalGroupsSequence") or ()
+    shared = [item for one in common for item in items(one)]
     # Nuclear medicine keeps a volume's position with its detector.
     shared += [header, *(header.get("DetectorInformationSequence") or ())]
     return [DicomFrame(source, header, n, items(own[n]) + shared) for n in range(count)]
@@ -128,12 +125,9 @@ def in_order(
             "complete the series, or resample it"
         )
     time_point = request.choose_time_point(repeats.pop())
-    chosen = [
-        sorted(by_height[height], key=lambda pair: float(pair[0].get("TriggerTime") or 0))[
-            time_point
-        ]
-        for height in heights
-    ]
+    for found in by_height.values():
+        found.sort(key=lambda pair: float(pair[0].get("TriggerTime") or 0))
+    chosen = [by_height[height][time_point] for height in heights]
     step = (chosen[-1][1] - chosen[0][1]) / (len(chosen) - 1) if len(chosen) > 1 else None
     return [frame for frame, _ in chosen], step
 

@@ -20,5 +20,7 @@ def as_stored(array: Array, metadata: Metadata) -> tuple[Array, Floats, str | No
         if metadata.voxel_size:
             sizes[: array.ndim] = metadata.voxel_size[::-1]
         array, affine = array.T, LPS * sizes
-    unit = units.writable(metadata.unit)
+    # Every scan format can name millimetres and micrometres.
+    if (unit := metadata.unit) in units.MICROMETRES:
+        unit = "mm" if units.factor(unit, "mm") >= 1 else "um"
     return array, np.diag([*3 * [units.factor(metadata.unit, unit)], 1]) @ affine, unit

@@ -33,10 +33,10 @@ def read_nifti(file: BinaryIO, request: ReadRequest) -> Decoded:
         raise UnsupportedFile("holds complex numbers; save their magnitude")
 
     request.choose_series(1)
-    is_film = len(shape) > 3 and not request.takes_as_channels()
-    time_point = request.choose_time_point(shape[3] if is_film else 1, OR_CHANNELS)
-    request.check_size(math.prod(shape[:3]), 8 * math.prod(shape[3 + is_film :]))
-    array = np.asarray(image.dataobj[:, :, :, time_point] if is_film else image.dataobj)
+    has_time = len(shape) > 3 and not request.takes_as_channels()
+    time_point = request.choose_time_point(shape[3] if has_time else 1, OR_CHANNELS)
+    request.check_size(math.prod(shape[:3]), 8 * math.prod(shape[3 + has_time :]))
+    array = np.asarray(image.dataobj[:, :, :, time_point] if has_time else image.dataobj)
     if array.dtype.names:  # RGB
         array = structured_to_unstructured(array)
     ndim = min(len(shape), 3)
@@ -49,13 +49,8 @@ def read_nifti(file: BinaryIO, request: ReadRequest) -> Decoded:
     # Analysis tools leave NaN outside the tissue.
     channels = array.reshape(*shape[:ndim], -1)
     if channels.shape[-1] == 1:
-        return Decoded(
-            channels[..., 0],
-            None,
-            metadata,
-            nodata=math.nan,
-            has_followed_axis=len(shape) > 3 and not is_film,
-        )
+        applied = len(shape) > 3 and not has_time
+        return Decoded(channels[..., 0], None, metadata, nodata=math.nan, has_followed_axis=applied)
     return Decoded(channels, -1, metadata, has_alpha=False, nodata=math.nan)
 
 
@@ -76,5 +71,4 @@ def encode_nifti(array: Array, metadata: Metadata) -> bytes:
         image.set_qform(affine, int(np.allclose(axes.T @ axes, np.eye(3), atol=1e-3)))
         image.set_sform(affine, "scanner")
         image.header.set_xyzt_units({"mm": "mm", "um": "micron"}.get(unit or ""))
-    content: bytes = image.to_bytes()
-    return content
+    return bytes(image.to_bytes())

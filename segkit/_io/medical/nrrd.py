@@ -53,9 +53,8 @@ def read_nrrd(file: BinaryIO, request: ReadRequest) -> Decoded:
     )
     if array.shape[-1] == 1:
         return Decoded(array[..., 0], None, metadata, nodata=math.nan)
-    return Decoded(
-        array, -1, metadata, "rgba-color" in kinds, math.nan, has_followed_axis=are_channels
-    )
+    has_alpha = "rgba-color" in kinds
+    return Decoded(array, -1, metadata, has_alpha, math.nan, has_followed_axis=are_channels)
 
 
 def encode_nrrd(array: Array, metadata: Metadata) -> bytes:

@@ -4,7 +4,7 @@ import os
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated, TypedDict
+from typing import Annotated, Any, TypedDict
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -21,8 +21,8 @@ from ..._core.probability import is_label_image
 from ..._core.prompt import Prompt
 from ..._core.sparse_prompt import SparsePrompt, as_sparse_prompt
 from ..._core.warn import warn
-from .. import filenames
 from ..decoded import Decoded, LazySource, ReadRequest
+from ..filenames import split
 from ..inputs import ReadOptions, Source, decode
 from .align import change_between, laid
 from .scribbles import Inks, as_inks, labels_from, seeds_from
@@ -88,37 +88,36 @@ def load_label_prompt(
             maps = _as_classes(maps, given.get("probability"))
         else:
             maps = maps.array / np.float32(65535) if is_deep else maps.array
-    seeds, probability = (x.read() if isinstance(x, LazyArray) else x for x in (marks, maps))
-    prompt = as_label_prompt(image, seeds, probability, given.get("points"), known)
+    prompt = as_label_prompt(image, _read(marks), _read(maps), given.get("points"), known)
     return prompt, {n: painted.get(n, usual) for n, usual in colours_of(prompt.classes).items()}
 
 
-def load_map(image: ImageData, source: Source, reading: ReadOptions) -> ArrayLike:
+def load_map(image: ImageData, source: Source, reading: ReadOptions) -> Any:
     """Read a foreground map, or a label image, whose numbers are kept."""
     # Laid as seeds are, so that no labels are blended.
     opened, name = _opened("probability", {"probability": source}, image, reading, has_classes=True)
     if not isinstance(opened, Decoded):
-        assert opened is not None
-        return opened.read() if isinstance(opened, LazyArray) else opened
-    values = opened.array if opened.indices is None else opened.indices
+        return _read(opened)
+    values = opened.labels
     is_labelled = values.ndim == len(image.shape) and is_label_image(values)
     return values if is_labelled else _as_fractions(opened, name)
 
 
-def load_labels(
-    image: ImageData, source: Source, reading: ReadOptions, are_seeds: bool
-) -> ArrayLike:
+def load_labels(image: ImageData, source: Source, reading: ReadOptions, are_seeds: bool) -> Any:
     """Read strokes of any number of labels, or a label image, whose numbers are kept."""
     opened, name = _opened("seeds", {"seeds": source}, image, reading)
     if not isinstance(opened, Decoded):
-        assert opened is not None
-        return opened.read() if isinstance(opened, LazyArray) else opened
+        return _read(opened)
     if are_seeds:
         return labels_from(opened, image, name, {})[0]
-    values = opened.array if opened.indices is None else opened.indices
+    values = opened.labels
     if values.ndim > len(image.shape):
         return 255 * (_as_fractions(opened, name.replace("seeds", "mask", 1)) > 0.5)
     return values
+
+
+def _read(values: Any) -> Any:
+    return values.read() if isinstance(values, LazyArray) else values
 
 
 def _opened(
@@ -131,8 +130,13 @@ def _opened(
     """Open seeds or a probability, and lay it on the image. Also return what to call it."""
     source = given.get("seeds") if kind == "seeds" else given.get("probability")
     name = f"the {kind} file {source!s}" if isinstance(source, str | os.PathLike) else kind
-    wishes = {"is_prompt": True, "has_classes": has_classes, "stack": bool(reading.get("stack"))}
-    request = ReadRequest(reading["max_pixels"], None, reading.get("time_point"), "auto", **wishes)
+    request = ReadRequest(
+        reading["max_pixels"],
+        time_point=reading.get("time_point"),
+        stack=bool(reading.get("stack")),
+        is_prompt=True,
+        has_classes=has_classes,
+    )
     opened = None if source is None else decode(source, request)
     if not isinstance(opened, Decoded | LazySource):
         return opened, name
@@ -169,9 +173,8 @@ def _cleaned(decoded: Decoded) -> Decoded:
     if decoded.nodata:
         gaps.append(nodata_mask(array if has_channels else array[..., None], decoded.nodata))
     if gaps and (missing := np.any(gaps, axis=0)).any():
-        array = np.where(
-            missing[..., None] if has_channels else missing, array.dtype.type(0), array
-        )
+        array = array.copy()
+        array[missing] = 0
         indices = None if decoded.indices is None else decoded.indices * ~missing
         decoded = replace(decoded, indices=indices)
     if decoded.metadata.placement and array.dtype.kind == "f":
@@ -231,9 +234,5 @@ def _is_a_mask(values: Array) -> bool:
 
 def _as_classes(decoded: Decoded, source: Source | None) -> Array:
     """Take a label image's numbers. segkit's own count from 1, where a network's count from 0."""
-    classes = decoded.array if decoded.indices is None else decoded.indices
-    if isinstance(source, str | os.PathLike) and filenames.split(Path(source))[0].endswith(
-        ".labels"
-    ):
-        return classes.astype(np.int32) - 1
-    return classes
+    is_ours = isinstance(source, str | os.PathLike) and split(Path(source))[0].endswith(".labels")
+    return decoded.labels.astype(np.int32) - 1 if is_ours else decoded.labels

@@ -16,7 +16,6 @@ from ..._core.image import ImageData, as_image
 from ..._core.intensity import rgb
 from ..._core.label_colours import NAMED, Colour, Colours, as_rgb
 from ..._core.lazy_image import LazyImage
-from ..._core.prompt import SEED_PALETTE
 from ..decoded import Decoded
 
 Inks: TypeAlias = Mapping[Any, int] | Sequence[Colour]
@@ -67,20 +66,12 @@ def seeds_from(decoded: Decoded, image: ImageData | LazyImage, name: str) -> Arr
         if array.dtype == bool and array.mean() > 0.5:
             raise ValueError(f"{name} looks like black strokes on white; {_USE_RED_AND_BLUE}")
         return array
-    if indices is not None and _has_editor_palette(indices, array):
+    if indices is not None and _are_seeds(indices, array):
         require_shape(indices, image.shape, name, "the image")
         return indices
     layer = _as_layer(array, decoded, image, name)
     if not np.ptp(layer.pixels, axis=-1).any() and 0 < layer.pixels.max() <= OUT:
         return layer.pixels[..., 0]
-    if indices is not None and indices.max() <= OUT:
-        # The indices are the labels, unless they contradict pure red and blue in the palette.
-        colours = rgb(layer.pixels)
-        states = _red_or_blue(colours) * (colours.max(axis=-1) > 255 - 2 * _NOISE)
-        if layer.transparent is not None:
-            states[layer.transparent] = 0
-        if (indices == states)[states > 0].all():
-            return indices
 
     painting = _compare(layer, image := image.read(), decoded.is_jpeg)
     # Viewers show deep images with many different contrasts, so their greys may have changed.
@@ -135,13 +126,16 @@ def _as_layer(array: Array, decoded: Decoded, image: ImageData | LazyImage, name
     return layer
 
 
-def _has_editor_palette(indices: Array, colours: Array) -> bool:
-    """Recognise the editor's own file, which needs no slow search for strokes."""
-    if colours.shape[-1] != 4 or indices.max() > OUT:
+def _are_seeds(indices: Array, colours: Array) -> bool:
+    """Check that a palette's indices are 0 to 2, and that no colour in it means another index."""
+    if indices.max() > OUT:
         return False
-    for index, expected in enumerate(SEED_PALETTE):
+    for index in range(OUT + 1):
         first = np.unravel_index((indices == index).argmax(), indices.shape)
-        if indices[first] == index and not np.array_equal(colours[first], expected):
+        colour, alpha = colours[first][:3], colours[first][3:]
+        meaning = _red_or_blue(colour) if colour.max() > 255 - 2 * _NOISE else 0
+        meaning = colour[0] if colour.min() == colour.max() <= OUT else meaning
+        if indices[first] == index and alpha.all() and meaning not in (0, index):
             return False
     return True
 

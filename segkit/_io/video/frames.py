@@ -18,7 +18,7 @@ from ..folders import numbered_in
 from ..formats import format_of, is_zarr
 from ..inputs import ReadOptions, Source, load_image
 from ..read import explained
-from ..zarr.ome_zarr import is_group
+from ..zarr.ome_zarr import is_group, open_node
 from ..zarr.zarr_writer import place_of
 from . import timelapse, video_reader
 
@@ -92,9 +92,10 @@ class Clip:
     def _opened(self, path: Path) -> Any:
         """Return a folder's files or a file's array. Any other source sets its own way to read."""
         if is_zarr(path):
-            if (array := timelapse.zarr_array(path)) is None:
-                self._by_time_point(path, *timelapse.of_zarr(path, self._reading))
-            return array
+            if not is_group(node := open_node(path)):
+                return node
+            self._by_time_point(path, *timelapse.of_zarr(path, self._reading))
+            return None
         if path.is_dir():
             paths = numbered_in(path, "frames")
             self.places += paths
@@ -127,9 +128,7 @@ class Clip:
             axis = self._reading["channel_axis"]
             if len(shape) == 4 and isinstance(axis, int | np.integer):
                 if axis in (0, -4):
-                    raise ValueError(
-                        "the first axis of frames is time; move the channels behind it"
-                    )
+                    raise ValueError("the first axis of frames is time; put channels after it")
                 self._reading = self._reading | {"channel_axis": int(axis) - (axis > 0)}
             if is_one or len(shape) > 4:
                 raise ValueError(
@@ -200,12 +199,8 @@ def places_of(given: Any) -> list[Path]:
     if isinstance(given, Mapping) and not is_group(given):
         given = list(given.values())
     if isinstance(given, list | tuple):
-        return [
-            place
-            for one in given
-            if not np.isscalar(one) or isinstance(one, str)
-            for place in places_of(one)
-        ]
+        sources = (one for one in given if isinstance(one, str) or not np.isscalar(one))
+        return [place for source in sources for place in places_of(source)]
     place = place_of(getattr(given, "filename", None) or given)
     return [place] if place else []
 

@@ -12,14 +12,12 @@ import numpy as np
 import tifffile
 
 from ..._core.arrays import Shape
-from ..._core.errors import import_extra
 from ..._core.image import ImageData
 from ..decoded import ReadRequest, UnsupportedFile
 from ..formats import format_of
 from ..images.tiff_tags import metadata_of
 from ..inputs import ReadOptions, load_image
 from ..read import explained, open_stored
-from ..zarr.ome_zarr import is_group
 
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "millisecond": 1e-3}
 _SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
@@ -40,10 +38,8 @@ def of_tiff(
             raise UnsupportedFile(
                 f"has the axes {series.axes}, with no time; give one page for each frame"
             )
-        count, metadata = (
-            len(tiff.pages) if is_loose else series.shape[0],
-            metadata_of(tiff, series, 2),
-        )
+        count = len(tiff.pages) if is_loose else series.shape[0]
+        metadata = metadata_of(tiff, series, 2)
         is_planar, is_one_page = series.keyframe.axes[0] == "S", series.is_truncated
     spaced: Any = reading | {"spacing": reading["spacing"] or metadata.voxel_size, "series": None}
 
@@ -79,12 +75,6 @@ def _interval(tiff: Any) -> float:
         fields = tiff.imagej_metadata or {}
         step, unit = fields.get("finterval", math.nan), fields.get("tunit", "s")
     return (float(step) or math.nan) * _SECONDS.get(unit, math.nan)
-
-
-def zarr_array(path: Path) -> Any:
-    """Open a plain Zarr array. A group gives None."""
-    node = import_extra("zarr").open(path.absolute(), mode="r")
-    return None if is_group(node) else node
 
 
 def of_zarr(source: Any, reading: ReadOptions) -> tuple[int, float]:

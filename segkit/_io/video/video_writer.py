@@ -34,13 +34,12 @@ class VideoFormat(NamedTuple):
 _H264 = Codec("libx264", "yuv420p", {"crf": "17", "preset": "veryfast", "bf": "0"})
 _VP9 = Codec("libvpx-vp9", "yuv420p", {"crf": "22", "b": "0", "cpu-used": "4"})
 _PRORES = Codec("prores_ks", "yuva444p10le", {"profile": "4444"})
+_FFV1 = Codec("ffv1", "bgra", {})
 _MPEG, _XIPH = frozenset({"aac", "mp3", "ac3", "alac"}), frozenset({"opus", "vorbis"})
 FORMATS = {
     ".mp4": VideoFormat("mp4", _H264, None, "aac", _MPEG),
     ".mov": VideoFormat("mov", _H264, _PRORES, "aac", _MPEG | {"pcm_s16le", "pcm_s24le"}),
-    ".mkv": VideoFormat(
-        "matroska", _H264, Codec("ffv1", "bgra", {}), "aac", _MPEG | _XIPH | {"flac"}
-    ),
+    ".mkv": VideoFormat("matroska", _H264, _FFV1, "aac", _MPEG | _XIPH | {"flac"}),
     ".webm": VideoFormat("webm", _VP9, _VP9._replace(pixels="yuva420p"), "libopus", _XIPH),
 }
 _MATROSKA = "matroska", "webm"
@@ -82,10 +81,8 @@ def write_video(
         stream.time_base = stream.codec_context.time_base = tick
         _describe(stream.codec_context, codec, width)
         sound = _Sound(original, file, kind)
-        lengths = {
-            round(t / tick): round(gap / tick)
-            for t, gap in zip(times, [*gaps, usual], strict=False)
-        }
+        durations = zip(times, [*gaps, usual], strict=False)
+        lengths = {round(time / tick): round(gap / tick) for time, gap in durations}
 
         def encode(frame: Any) -> None:
             for packet in stream.encode(frame):

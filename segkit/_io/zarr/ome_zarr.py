@@ -27,13 +27,13 @@ def is_group(source: object) -> bool:
     return hasattr(source, "store_path") and not hasattr(source, "dtype")
 
 
+def open_node(path: Path) -> Any:
+    return import_extra("zarr").open(path.absolute(), mode="r")
+
+
 def open_zarr(source: Any, request: ReadRequest) -> LazySource:
     """Open a path or a group. Of a pyramid, take the finest level."""
-    node = (
-        import_extra("zarr").open(source.absolute(), mode="r")
-        if isinstance(source, Path)
-        else source
-    )
+    node = open_node(source) if isinstance(source, Path) else source
     if is_group(node):
         stored = _image(_series(node, request), request)
     else:

@@ -12,7 +12,7 @@ from ..decoded import ReadRequest
 from ..filenames import is_label_image
 from ..formats import is_zarr
 from ..read import open_stored
-from .ome_zarr import attributes_of
+from .ome_zarr import attributes_of, open_node
 
 
 def pyramid_for(path: Path, shape: Shape, own: Pyramid | None) -> Pyramid | None:
@@ -20,7 +20,7 @@ def pyramid_for(path: Path, shape: Shape, own: Pyramid | None) -> Pyramid | None
     if not is_label_image(path):
         return own
     image = path.parent.parent
-    attributes = attributes_of(import_extra("zarr").open(image, mode="r"))
+    attributes = attributes_of(open_node(image))
     if "multiscales" not in attributes and {"bioformats2raw.layout", "plate"} & set(attributes):
         raise ValueError(
             f"{image} is a collection of images, and labels belong inside one of them; "

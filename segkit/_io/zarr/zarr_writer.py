@@ -17,6 +17,7 @@ from ..._core.file_metadata import Metadata, Pyramid
 from ..._core.parallel import Workers
 from ..filenames import is_label_image, output_suffix
 from ..formats import is_zarr
+from .ome_zarr import open_node
 from .zarr_labels import describe, pyramid_for, register
 
 _CHUNK = {2: 2048, 3: 128}
@@ -57,7 +58,7 @@ def check_path(path: Path) -> None:
         raise ValueError(f"out is written as Zarr, so end {path} in .zarr; or use result.save")
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return
-    if not is_zarr(path) or _MARK not in import_extra("zarr").open(path, mode="r").attrs:
+    if not is_zarr(path) or _MARK not in open_node(path).attrs:
         raise FileExistsError(
             f"{path} exists and segkit did not write it; remove it, or choose another"
         )
@@ -80,16 +81,14 @@ def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers | Non
         return out
     check_path(path := Path(out).absolute())
     pyramid = pyramid_for(path, values.shape, metadata.pyramid)
-    with _in_place_of(path) as folder:
+    with _new_store(path, pyramid) as folder:
         if pyramid is None:
             node = zarr.create_array(folder, **_layout(values.shape), dtype=values.dtype)
             _fill(node, values, workers)
         else:
             node = _write_labels(folder, values, pyramid, workers)
         node.attrs[_MARK] = {"complete": True}
-    if pyramid is not None and is_label_image(path):
-        register(path, pyramid)
-    node = zarr.open(path, mode="r")
+    node = open_node(path)
     return node if pyramid is None else node["0"]
 
 
@@ -100,7 +99,7 @@ def write_frames(path: Path, labels: Any, metadata: Metadata, interval: float) -
     count, *shape = labels.shape
     planes = (1,) * (len(pyramid.dropped) - 1 if pyramid else 0)
     layout = {"shape": (count, *planes, *shape), "chunks": (1, *planes, *shape), "fill_value": 0}
-    with _in_place_of(path) as folder:
+    with _new_store(path, pyramid) as folder:
         if pyramid is None:
             node = array = zarr.create_array(folder, **layout, dtype=labels.dtype)
         else:
@@ -111,12 +110,10 @@ def write_frames(path: Path, labels: Any, metadata: Metadata, interval: float) -
         for number in range(count):
             array[number] = labels[number].reshape(*planes, *shape)
         node.attrs[_MARK] = {"complete": True}
-    if pyramid is not None and is_label_image(path):
-        register(path, pyramid)
 
 
 @contextmanager
-def _in_place_of(path: Path) -> Iterator[Path]:
+def _new_store(path: Path, pyramid: Pyramid | None) -> Iterator[Path]:
     """Write beside the target under a hidden name, and rename once all is there."""
     path.parent.mkdir(parents=True, exist_ok=True)
     new, old = (path.with_name(f".segkit-{secrets.token_hex(8)}.tmp") for _ in range(2))
@@ -130,6 +127,8 @@ def _in_place_of(path: Path) -> Iterator[Path]:
             old.rename(path)
         for folder in (new, old):
             shutil.rmtree(folder, ignore_errors=True)
+    if pyramid is not None and is_label_image(path):
+        register(path, pyramid)
 
 
 def _layout(shape: Shape, planes: int = 0) -> dict[str, Any]:
