@@ -3,8 +3,10 @@
 import os
 import secrets
 import shutil
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -15,10 +17,11 @@ from ..._core.arrays import Shape, Slices
 from ..._core.errors import import_extra
 from ..._core.file_metadata import Metadata, Pyramid
 from ..._core.parallel import Workers
+from ..decoded import ReadRequest
 from ..filenames import is_label_image, output_suffix
 from ..formats import is_zarr
-from .ome_zarr import open_node
-from .zarr_labels import describe, pyramid_for, register
+from ..read import open_stored
+from .ome_zarr import attributes_of, open_node
 
 _CHUNK = {2: 2048, 3: 128}
 # The attribute that marks a store as ours, and says whether all of it has been written.
@@ -31,7 +34,7 @@ def check_target(out: Any, shape: Shape, metadata: Metadata, inputs: list[Path |
     import_extra("zarr", "dask.array")
     if isinstance(out, str | os.PathLike):
         check_path(Path(out))
-        pyramid_for(Path(out), shape, metadata.pyramid)
+        _pyramid_for(Path(out), shape, metadata.pyramid)
     elif not isinstance(out, zarr.Array):
         raise TypeError(f"out must be a path or a Zarr array, not {type(out).__name__}")
     elif out.read_only:
@@ -80,7 +83,7 @@ def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers | Non
         out.attrs[_MARK] = {"complete": True}
         return out
     check_path(path := Path(out).absolute())
-    pyramid = pyramid_for(path, values.shape, metadata.pyramid)
+    pyramid = _pyramid_for(path, values.shape, metadata.pyramid)
     with _new_store(path, pyramid) as folder:
         if pyramid is None:
             node = zarr.create_array(folder, **_layout(values.shape), dtype=values.dtype)
@@ -106,7 +109,7 @@ def write_frames(path: Path, labels: Any, metadata: Metadata, interval: float) -
             node, naming = _group_for(folder, pyramid)
             array = node.create_array("0", **layout, **naming, dtype=labels.dtype)
             finest = pyramid.shapes[:1], pyramid.scales[:1], pyramid.translations[:1]
-            describe(node, Pyramid(pyramid.version, pyramid.axes, *finest, pyramid.dropped))
+            _describe(node, Pyramid(pyramid.version, pyramid.axes, *finest, pyramid.dropped))
         for number in range(count):
             array[number] = labels[number].reshape(*planes, *shape)
         node.attrs[_MARK] = {"complete": True}
@@ -128,7 +131,7 @@ def _new_store(path: Path, pyramid: Pyramid | None) -> Iterator[Path]:
         for folder in (new, old):
             shutil.rmtree(folder, ignore_errors=True)
     if pyramid is not None and is_label_image(path):
-        register(path, pyramid)
+        _register(path, pyramid)
 
 
 def _layout(shape: Shape, planes: int = 0) -> dict[str, Any]:
@@ -161,7 +164,7 @@ def _write_labels(folder: Path, values: Any, pyramid: Pyramid, workers: Workers)
         array = group.create_array(str(level), **_layout(shape, len(pyramid.dropped)), **layout)
         _fill(array, _Subsampled(values, shape) if level else values, workers)
         values = array
-    describe(group, pyramid)
+    _describe(group, pyramid)
     return group
 
 
@@ -187,3 +190,61 @@ class _Subsampled:
         spans = (slice(int(axis[0]), int(axis[-1]) + 1) for axis in places)
         block = self._finer[(*[0] * planes, *spans)]
         return block[np.ix_(*(axis - axis[0] for axis in places))]
+
+
+def _pyramid_for(path: Path, shape: Shape, own: Pyramid | None) -> Pyramid | None:
+    """Choose the levels of the labels: those of what was read, or of the image they go into."""
+    if not is_label_image(path):
+        return own
+    image = path.parent.parent
+    attributes = attributes_of(open_node(image))
+    if "multiscales" not in attributes and {"bioformats2raw.layout", "plate"} & set(attributes):
+        raise ValueError(
+            f"{image} is a collection of images, and labels belong inside one of them; "
+            f"write to a path such as {image / '0' / 'labels' / path.name}"
+        )
+    if own is not None or "multiscales" not in attributes:
+        return own
+    host = open_stored(image, ReadRequest()).metadata.pyramid
+    if host is None or shape not in host.shapes:
+        raise ValueError(f"no level of {image} has the shape {shape}; write these labels elsewhere")
+    levels = slice(host.shapes.index(shape), None)
+    scales, translations = host.scales[levels], host.translations[levels]
+    return replace(host, shapes=host.shapes[levels], scales=scales, translations=translations)
+
+
+def _describe(group: Any, pyramid: Pyramid) -> None:
+    """Write the attributes of a group whose arrays are named by their level."""
+    axes = [(name, kind, unit) for name, kind, unit, _, _ in pyramid.dropped]
+    axes += [(name, "space", unit) for name, unit in pyramid.axes]
+    scale, place = ([axis[field] for axis in pyramid.dropped] for field in (3, 4))
+    is_moved = any(place) or any(map(any, pyramid.translations))
+    datasets = []
+    for level, (sizes, shift) in enumerate(zip(pyramid.scales, pyramid.translations, strict=True)):
+        steps = [{"type": "scale", "scale": [*scale, *sizes]}]
+        steps += [{"type": "translation", "translation": [*place, *shift]}] * is_moved
+        datasets.append({"path": str(level), "coordinateTransformations": steps})
+    named = [
+        {"name": n, "type": kind, **({"unit": unit} if unit else {})} for n, kind, unit in axes
+    ]
+    version = {"version": pyramid.version} if pyramid.version == "0.4" else {}
+    scales = {**version, "name": "segkit", "axes": named, "datasets": datasets}
+    _update(group, pyramid, {"multiscales": [scales], "image-label": version})
+
+
+def _register(path: Path, pyramid: Pyramid) -> None:
+    """List a label image that lies inside its source, where viewers look for it."""
+    zarr, zarr_format = import_extra("zarr"), 2 if pyramid.version == "0.4" else 3
+    group = zarr.open_group(path.parent, mode="a", zarr_format=zarr_format, use_consolidated=False)
+    known = attributes_of(group).get("labels", [])
+    _update(group, pyramid, {"labels": [*dict.fromkeys([*known, path.name])]})
+    # A reader that finds consolidated metadata looks nowhere else.
+    for folder in filter(is_zarr, path.parents):
+        if zarr.open_group(folder, mode="r").metadata.consolidated_metadata is not None:
+            with warnings.catch_warnings(action="ignore"):
+                zarr.consolidate_metadata(folder)
+
+
+def _update(group: Any, pyramid: Pyramid, fields: dict[str, Any]) -> None:
+    is_new = pyramid.version != "0.4"
+    group.attrs.update({"ome": {"version": pyramid.version, **fields}} if is_new else fields)
