@@ -67,7 +67,7 @@ def overlay(
         from matplotlib import pyplot
 
         _, ax = pyplot.subplots(layout="constrained")
-    # A stored image's view may show only the surroundings of its box.
+    # The preview of a Zarr or Dask image may show only the area around its box.
     aspect = shape[1] / shape[0] if len(shape) == 2 else np.nan
     is_plane = abs(view.shape[0] * aspect - view.shape[1]) < 1 + aspect
     height, width = shape if is_plane else view.shape[:2]
@@ -100,13 +100,13 @@ def panels(result: Segmentation | Partition) -> "Figure":
     Parameters
     ----------
     result : Segmentation or Partition
-        Of a volume, the slice that holds most of the object is shown.
+        For a volume, the slice that holds most of the object is shown.
 
     Returns
     -------
     figure : matplotlib.figure.Figure
-        Red unaries favour the object, and grey ones are fixed. Of several labels, the
-        cheapest is shown. Dark edges are cheap to cut.
+        Red unaries favour the object, and grey pixels are fixed. With several labels, each
+        pixel shows its cheapest label. Dark edges are cheap to cut.
 
     Raises
     ------
@@ -135,11 +135,11 @@ def panels(result: Segmentation | Partition) -> "Figure":
     image = rgb(result._whole.shown()[plane])
 
     down, across = (weights[plane] for weights in problem.edges[-2:])
-    weakest = np.full(image.shape[:2], max(down.max(initial=0), across.max(initial=0)))
-    weakest[:-1] = down
-    weakest[:, :-1] = np.minimum(weakest[:, :-1], across)
-    bordered = image.copy()
-    bordered[find_boundaries(result.superpixels[plane], mode="inner")] = 255
+    edges = np.full(image.shape[:2], max(down.max(initial=0), across.max(initial=0)))
+    edges[:-1] = down
+    edges[:, :-1] = np.minimum(edges[:, :-1], across)
+    superpixels = image.copy()
+    superpixels[find_boundaries(result.superpixels[plane], mode="inner")] = 255
     if isinstance(result, Segmentation):
         unaries, outcome = _mask_views(result, image, plane)
     else:
@@ -148,7 +148,7 @@ def panels(result: Segmentation | Partition) -> "Figure":
     height = 3 * min(image.shape[0] / image.shape[1], 2) + 0.4
     figure, axes = pyplot.subplots(1, 5, figsize=(15, height), layout="constrained")
     titles = "image", "unaries", "edges", "superpixels", "result"
-    views = image, unaries, weakest, bordered, outcome
+    views = image, unaries, edges, superpixels, outcome
     for ax, title, view in zip(axes, titles, views, strict=True):
         ax.imshow(view, "gray", vmin=0)
         ax.set_title(title)

@@ -1,1 +1,1 @@
-"""Files in and out."""
+"""Read images and prompts from files, and write results."""

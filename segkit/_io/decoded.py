@@ -1,4 +1,4 @@
-"""What every decoder takes and returns, and the checks that they share."""
+"""The arguments and results of all readers, and the checks that they share."""
 
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -20,7 +20,7 @@ OR_CHANNELS = ", or pass channel_axis=3 (--channel-axis) if they are channels"
 
 
 class UnsupportedFile(ValueError):
-    """A file that is whole, but that we cannot use. The message follows the file's name."""
+    """A file that is not damaged but cannot be used. The message follows the file's name."""
 
 
 @dataclass(frozen=True)
@@ -33,13 +33,13 @@ class ReadRequest:
     channel_axis: ChannelAxis = "auto"
     # Whether a folder is the numbered slices of one volume.
     stack: bool = False
-    # A prompt with no time axis serves for any time point.
+    # A prompt with no time axis is used for every time point.
     is_prompt: bool = False
     # Whether a fourth axis holds a map for each class, unless a time point is chosen.
     has_classes: bool = False
 
     def takes_as_channels(self, *axes: int) -> bool:
-        """Say whether an axis that may be time holds channels. The user may number it as `axes`."""
+        """Decide whether an axis that may be time holds channels. `axes` are its other numbers."""
         return self.time_point is None and (self.has_classes or self.channel_axis in (*axes, 3, -1))
 
     def check_size(self, pixels: int, pixel_bytes: int) -> None:
@@ -81,16 +81,16 @@ class Decoded:
     array: Array
     channel_axis: ChannelAxis
     metadata: Metadata = field(default_factory=Metadata)
-    # Whether the last channel is alpha. With None, a fourth of four is.
+    # Whether the last channel is alpha. If None, it is alpha when there are four channels.
     has_alpha: bool | None = None
-    # The value that stands for no data, and the pixels that a mask says have none.
+    # The no-data value, and the pixels that the file's own mask marks as having no data.
     nodata: float | None = None
     missing: Mask | None = None
     # A palette image's indices, and a PNG's text.
     indices: Array | None = None
     text: dict[str, str] = field(default_factory=dict)
     is_jpeg: bool = False
-    # Whether the user's `channel_axis` has been followed already.
+    # Whether the reader has already applied the user's `channel_axis`.
     has_followed_axis: bool = False
 
     @property
@@ -107,7 +107,7 @@ class LazySource:
     channel_axis: ChannelAxis
     metadata: Metadata = field(default_factory=Metadata)
     has_alpha: bool | None = None
-    # How many there were to choose from.
+    # The number of time points in the store.
     time_points: int = 1
 
 
@@ -118,7 +118,7 @@ def upright(decoded: Decoded, orientation: object) -> Decoded:
     rows = decoded.array.ndim - 2 - (decoded.channel_axis is not None)
     swaps = orientation in (5, 6, 7, 8)
 
-    def turned(array: Any) -> Any:
+    def oriented(array: Any) -> Any:
         if array is None:
             return None
         array = array.swapaxes(rows, rows + 1) if swaps else array
@@ -131,15 +131,15 @@ def upright(decoded: Decoded, orientation: object) -> Decoded:
     old = decoded.metadata
     return replace(
         decoded,
-        array=turned(decoded.array),
-        missing=turned(decoded.missing),
-        indices=turned(decoded.indices),
+        array=oriented(decoded.array),
+        missing=oriented(decoded.missing),
+        indices=oriented(decoded.indices),
         metadata=replace(old, dpi=swapped(old.dpi), voxel_size=swapped(old.voxel_size)),
     )
 
 
 def unpremultiplied(array: Array, white: float | None = None) -> Array:
-    """Undo the darkening of colours by their alpha, which is the last channel."""
+    """Undo the multiplication of colours by their alpha, which is the last channel."""
     is_float = array.dtype.kind == "f"
     white = white or (1 if is_float else np.iinfo(array.dtype).max)
     alpha = array[..., -1:]

@@ -1,4 +1,4 @@
-"""What the files that segkit writes are called."""
+"""The names of the files that segkit writes."""
 
 import os
 import re
@@ -27,7 +27,7 @@ _NOT_IMAGES = {
 
 
 def split(path: Path) -> tuple[str, str]:
-    """Part a file's name into its stem and its suffix, in lower case. .nii.gz is one suffix."""
+    """Split a file name into its stem and its lower-case suffix. .nii.gz is one suffix."""
     suffix = ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
     return path.name[: len(path.name) - len(suffix)], suffix
 
@@ -66,20 +66,20 @@ def output(base: Path, kind: str, suffix: str = ".png") -> Path:
 
 
 def saved(base: Path, kind: str) -> list[Path]:
-    """List the outputs of one kind that are there, in any format, with the newest first."""
+    """List the existing outputs of one kind, in any format, with the newest first."""
     suffixes = suffixes_for("image" if kind in ("overlay", "cutout") else "array")
     paths = (output(base, kind, suffix) for suffix in suffixes)
     return sorted(filter(Path.is_file, paths), key=lambda path: -path.stat().st_mtime_ns)
 
 
 def products(base: Path) -> dict[Path, str]:
-    """Find all that was made of an image, each with its kind. The masks come last."""
+    """Map each existing output of an image to its kind. The masks come last."""
     kinds = "overlay", "soft_mask", "cutout", "mask"
     return {path: kind for kind in kinds for path in saved(base, kind)}
 
 
 def is_file_name(text: str) -> bool:
-    """Tell whether what the user typed for an output was meant as a file, and not as a folder."""
+    """Tell whether an output name that the user typed means a file, and not a folder."""
     is_folder = Path(text).is_dir() or text.endswith(("/", os.sep))
     written = suffixes_for("array", "image", "table", "outlines")
     known = {*SUFFIXES, *OTHER_SUFFIXES, *_NOT_IMAGES, *written}
@@ -87,7 +87,7 @@ def is_file_name(text: str) -> bool:
 
 
 def is_output(path: Path) -> bool:
-    """Tell whether a file is named as a result or a prompt is, and so is no image to segment."""
+    """Tell whether a file has the name of a result or a prompt, and so is not an input image."""
     kinds = "mask|labels|overlay|cutout|kept|soft-mask|seeds|probability"
     return bool(re.search(rf"\.({kinds})$", split(path)[0]))
 

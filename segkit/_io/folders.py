@@ -13,7 +13,7 @@ from .formats import OTHER_SUFFIXES, SUFFIXES, dicom_files, format_of, is_zarr
 
 
 def _images_in(folder: Path) -> list[Path]:
-    """A damaged file with an image's suffix is listed, so that it is reported."""
+    """List a folder's images. Damaged ones are included, so that they are reported."""
     suffixes = SUFFIXES | OTHER_SUFFIXES
     return [
         path
@@ -24,7 +24,7 @@ def _images_in(folder: Path) -> list[Path]:
 
 
 def images_in(folder: Path) -> list[Path]:
-    """List a folder's images. If it holds DICOM slices, the folder itself stands for those."""
+    """List a folder's input images. A series of DICOM slices is listed as the folder itself."""
     images = [path for path in _images_in(folder) if not is_output(path)]
     if len(slices := dicom_files(folder)) > 1:
         from .medical.dicom import are_slices
@@ -48,7 +48,7 @@ def numbered_in(folder: Path, what: str) -> list[Path]:
     numbered = sorted(zip((int(part[varying[0]]) for part in parts), paths, strict=True))
     step = min(after[0] - before[0] for before, after in pairwise(numbered))
     for (number, before), (following, after) in pairwise(numbered):
-        # A frame may have been dropped, but a volume with a gap would be measured wrongly.
+        # A clip may have dropped frames, but a volume with a gap would be measured wrongly.
         if following == number or (what == "slices" and following - number != step):
             raise ValueError(
                 f"{after.name} follows {before.name} in {folder}, so a {what[:-1]} is missing or "
@@ -57,27 +57,31 @@ def numbered_in(folder: Path, what: str) -> list[Path]:
     return [path for _, path in numbered]
 
 
-def _below(folder: Path, *skipped: Path | None) -> Iterator[Path]:
-    """Yield a folder and all that it holds but hidden ones, links and Zarr stores."""
+def _walk(folder: Path, *skipped: Path | None) -> Iterator[Path]:
+    """Yield a folder and its subfolders, except hidden ones, links and Zarr stores."""
     yield folder
     unwanted = {path.resolve() for path in skipped if path}
     for path in sorted(folder.iterdir()):
         is_special = path.name.startswith(".") or path.is_symlink() or is_zarr(path)
         if path.is_dir() and not is_special and path.resolve() not in unwanted:
-            yield from _below(path, *unwanted)
+            yield from _walk(path, *unwanted)
 
 
 def search(folder: Path, recursive: bool, stack: bool = False, *skipped: Path | None) -> list[Path]:
-    """List the images in a folder, and perhaps below it. A folder of slices is one image."""
+    """List the images in a folder, or also below it. A folder of slices is one image."""
     found = []
-    for place in _below(folder, *skipped) if recursive else [folder]:
+    for place in _walk(folder, *skipped) if recursive else [folder]:
         images = images_in(place)
         found += [place] if stack and images else images
     return found
 
 
 def mirrored(prompts: Path, kind: str, root: Path, recursive: bool) -> Callable[[Path], list[Path]]:
-    """Match in the subfolder that is named as the image's is, or in a flat run at the top."""
+    """Make a function that lists an image's prompt files.
+
+    It looks in the subfolder of `prompts` that has the image's path below `root`. If the run is not
+    recursive, it then looks in `prompts` itself.
+    """
 
     @cache
     def matchers(folder: Path) -> Callable[[Path], list[Path]]:

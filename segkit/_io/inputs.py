@@ -1,4 +1,4 @@
-"""Whatever the user passes, an array, a PIL image or a file, as an `ImageData`."""
+"""Convert the user's input, such as an array, a PIL image or a file, to `ImageData`."""
 
 import os
 from collections.abc import Sequence
@@ -40,14 +40,14 @@ class ReadOptions(TypedDict, total=False):
 
 
 def load_image(image: Source | ImageData | LazyImage, **reading: Unpack[ReadOptions]) -> ImageData:
-    """Do as `open_image`, and read all of the image."""
+    """Open an image with `open_image`, and read all of it."""
     return open_image(image, **reading).read()
 
 
 def open_image(
     image: Source | ImageData | LazyImage, **reading: Unpack[ReadOptions]
 ) -> ImageData | LazyImage:
-    """Check an image, and read it unless it is chunked. The user outranks what its file says."""
+    """Check an image, and read it unless it is chunked. Options override the file's metadata."""
     if isinstance(image, ImageData | LazyImage):
         return image
     reading = check_options(ReadOptions, reading)
@@ -61,7 +61,7 @@ def open_image(
         channel_axis,
         reading["stack"],
     )
-    chosen = reading["channels"], as_window(reading["window"])
+    selection = reading["channels"], as_window(reading["window"])
     source = decode(image, request)
     if (series or time_point) and (isinstance(image, Image.Image) or source is image):
         raise ValueError("series and time_point choose from a file; index an array yourself")
@@ -74,10 +74,10 @@ def open_image(
         axis = source.channel_axis if is_named else channel_axis
         has_alpha = source.has_alpha if has_alpha is None else has_alpha
         array, metadata = source.array, source.metadata
-        return as_lazy_image(array, axis, spacing, nodata, has_alpha, metadata, *chosen)
+        return as_lazy_image(array, axis, spacing, nodata, has_alpha, metadata, *selection)
     if not isinstance(source, Decoded):
         return as_image(
-            source, channel_axis, spacing, nodata, has_alpha, None, NOTHING_KNOWN, *chosen
+            source, channel_axis, spacing, nodata, has_alpha, None, NOTHING_KNOWN, *selection
         )
     if source.has_followed_axis:
         channel_axis = "auto"
@@ -91,7 +91,7 @@ def open_image(
         source.has_alpha if has_alpha is None else has_alpha,
         source.missing,
         source.metadata,
-        *chosen,
+        *selection,
     )
 
 

@@ -1,4 +1,4 @@
-"""A little JSON inside a PNG or a TIFF that segkit wrote, which says how it was made."""
+"""Notes: JSON inside a PNG or TIFF that records how segkit made the file."""
 
 import io
 import json
@@ -14,7 +14,7 @@ _KEY = "segkit"
 
 
 def with_note(content: bytes, note: dict[str, Any]) -> bytes:
-    """Add a note to a file's bytes. Any other format is returned as it is."""
+    """Add a note to the bytes of a PNG or TIFF. Any other format is returned unchanged."""
     text, kind = json.dumps(note), format_in(content[:8])
     if kind == "PNG":
         return with_chunks(content, [f"tEXt{_KEY}\0{text}".encode()])
@@ -33,7 +33,7 @@ def note_of_mask(base: Path) -> dict[str, Any]:
 
 
 def note_of(path: Path) -> dict[str, Any]:
-    """Read a file's note without its pixels. A missing, foreign or damaged file has none."""
+    """Read a file's note without its pixels. It is empty if there is none that can be read."""
     import tifffile
     from PIL.PngImagePlugin import PngImageFile
 

@@ -1,4 +1,4 @@
-"""Hand a file to its format's decoder, and put whatever goes wrong in one line."""
+"""Pass a file to its format's reader, and turn any failure into a one-line error."""
 
 import io
 import logging
@@ -65,7 +65,7 @@ def open_stored(source: Any, request: ReadRequest) -> LazySource:
 
 
 def read_bytes(source: bytes | bytearray | BinaryIO, request: ReadRequest) -> Decoded:
-    """Read a file's bytes, or the whole of an open file, which is left where it was."""
+    """Read bytes, or all of an open file. The file's position is restored."""
     if isinstance(source, bytes | bytearray):
         return _decode(io.BytesIO(source), "the data", request)
     if isinstance(source, io.TextIOBase):
@@ -92,10 +92,10 @@ def _decode(file: BinaryIO, name: str, request: ReadRequest) -> Decoded:
 @contextmanager
 def explained(name: str) -> Iterator[None]:
     try:
-        with _own_checks():
+        with _strict_decoding():
             yield
-    except UnsupportedFile as refusal:
-        raise ValueError(f"{name} {refusal}") from None
+    except UnsupportedFile as error:
+        raise ValueError(f"{name} {error}") from None
     except ImportError:
         raise
     except Exception as error:
@@ -114,11 +114,11 @@ def explained(name: str) -> Iterator[None]:
 
 
 @contextmanager
-def _own_checks() -> Iterator[None]:
-    """Lift Pillow's pixel limit, and fail where tifffile would only log and return fewer pages."""
+def _strict_decoding() -> Iterator[None]:
+    """Disable Pillow's pixel limit, and raise where tifffile would only log and drop pages."""
     errors: list[str] = []
 
-    def note(record: logging.LogRecord) -> bool:
+    def record_error(record: logging.LogRecord) -> bool:
         # One unreadable tag does no harm to the pixels.
         if record.levelno >= logging.ERROR and "TiffTag" not in record.getMessage():
             errors.append(re.sub("<.*> ", "", record.getMessage()))
@@ -129,12 +129,12 @@ def _own_checks() -> Iterator[None]:
         warnings.filterwarnings("ignore", module="PIL|pydicom")
         limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
         for logger in loggers:
-            logger.addFilter(note)
+            logger.addFilter(record_error)
         try:
             yield
         finally:
             Image.MAX_IMAGE_PIXELS = limit
             for logger in loggers:
-                logger.removeFilter(note)
+                logger.removeFilter(record_error)
     if errors:
         raise OSError(errors[0])

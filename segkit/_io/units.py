@@ -1,4 +1,4 @@
-"""Units of length, as the formats spell them."""
+"""Units of length, with the spellings that file formats use."""
 
 _PREFIXES = {"femto": -15, "pico": -12, "nano": -9, "micro": -6, "milli": -3, "centi": -2}
 _PREFIXES |= {"deci": -1, "": 0, "hecto": 2, "kilo": 3}
@@ -14,6 +14,6 @@ MICROMETRES = {
 
 
 def factor(unit: str | None, into: str | None) -> float:
-    """Say how many of `into` make one `unit`. If either is unknown, they count as the same."""
+    """Return the size of `unit` in the unit `into`, or 1 if either is unknown."""
     known = unit in MICROMETRES and into in MICROMETRES
     return MICROMETRES[str(unit)] / MICROMETRES[str(into)] if known else 1.0

@@ -1,4 +1,4 @@
-"""Encode results, and write them so that a file is either whole or absent."""
+"""Encode results, and write them atomically."""
 
 import gzip
 import os
@@ -48,7 +48,7 @@ def encode_labels(labels: Ints, suffix: str, metadata: Metadata, colours: Colour
 
 
 def encode_view(view: Array, suffix: str) -> bytes:
-    """Encode an 8-bit RGB image that is only to be looked at."""
+    """Encode an 8-bit RGB image for display, without metadata."""
     return encode_image(ImageData(view, None, (1, 1)), suffix)
 
 
@@ -79,7 +79,7 @@ def _check_ndim(ndim: int, suffix: str) -> None:
 
 
 def _viewable(pixels: Array, alpha: Array | None) -> tuple[Array, Array | None]:
-    """Bring measurements into 8 bits, with the contrast of what is visible."""
+    """Convert measurements to 8-bit RGB, with a contrast that suits the visible pixels."""
     if alpha is None:
         return rgb(pixels), None
     view, visible = np.zeros((*alpha.shape, 3), np.uint8), alpha > 0
@@ -96,7 +96,7 @@ def write(path: Path, content: bytes) -> None:
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Write beside the target and rename, which is atomic."""
+    """Yield a temporary path beside the target, and then rename it, which is atomic."""
     path.parent.mkdir(parents=True, exist_ok=True)
     temporary = path.with_name(f".segkit-{secrets.token_hex(8)}.tmp")
     try:

@@ -75,12 +75,13 @@ class ImageResult(Result):
         ----------
         path : path
             Its suffix chooses the format: .png, .tif, .npy, .nii, .nii.gz, .nrrd or .zarr. The file
-            is written whole or not at all. A PNG of labels up to 255 has their colours as palette.
-            For other tools there are .csv, the `table`; .json, COCO; .geojson; and .txt, YOLO
-            polygons. COCO and GeoJSON hold the very pixels. YOLO has no holes or second pieces.
+            is written atomically. A PNG of labels up to 255 has their colours as its palette.
+            Objects can also be exported as .csv (the `table`), .json (COCO), .geojson or .txt
+            (YOLO). COCO and GeoJSON store the mask without loss. YOLO stores only the outer
+            outline of each object's largest component.
         simplify : float, optional
-            Let outlines stray by this many pixels, to save vertices. COCO then has polygons, and
-            so no holes.
+            Let outlines deviate by this many pixels, to save vertices. COCO then stores polygons,
+            which have no holes.
 
         Raises
         ------

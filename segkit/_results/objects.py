@@ -18,17 +18,17 @@ from .base import ImageResult
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Objects(Labelling, ImageResult):
-    """A `Labelling` of separate objects. It unpacks as ``labels, ratio``, and `len` counts them.
+    """A `Labelling` of separate objects. It unpacks as ``labels, ratio``.
 
-    In a notebook it displays as its overlay, with each object's number.
+    `len` gives the number of objects. A notebook displays the overlay, with each object's number.
 
     Attributes
     ----------
     labels : ndarray of int, shape (M, N) or (P, M, N)
         Each pixel's object, from 1, or 0 for background.
     table : dict of str to ndarray
-        A row for each object, from ``skimage.measure.regionprops``. ``pandas.DataFrame`` takes it.
-        Boxes are in pixels. Other lengths are in the unit of `spacing`.
+        A row for each object, from ``skimage.measure.regionprops``. Boxes are in pixels, and
+        other lengths are in the unit of `spacing`. It can be passed to ``pandas.DataFrame``.
     ratio, energy, lower_bound
         As in `Labelling`.
     problem : ObjectProblem

@@ -1,4 +1,4 @@
-"""The files that the command and the editor make of a result."""
+"""Encode the files that the command and the editor write for a result."""
 
 import json
 from typing import Any
@@ -21,7 +21,7 @@ def product(
     simplify: float = 0,
     name: str = "",
 ) -> bytes:
-    """Encode one output. The note has each cut-out's options, and goes into the mask."""
+    """Encode one output. `note` has each cut-out's options, and is stored in the mask's file."""
     if kind == "overlay":
         return encode_view(overlay_of(result), suffix)
     if kind == "part":
@@ -34,15 +34,15 @@ def product(
     if kind == "soft_mask":
         soft = np.where(result.problem.fixed, result.mask, expit(-result.problem.unary))
         return encode_mask(soft, suffix, result._picture.metadata)
-    facts = {name: value for name, value in note.items() if value}
+    stored = {name: value for name, value in note.items() if value}
     if result.confidence is not None:
-        facts["confidence"] = round(result.confidence, 3)
+        stored["confidence"] = round(result.confidence, 3)
     content = result._encode(suffix)
-    return with_note(content, facts) if facts else content
+    return with_note(content, stored) if stored else content
 
 
 def _part(result: ImageResult, simplify: float, name: str) -> bytes:
-    """Keep an image's share of a folder's COCO file and table, so that a run can be resumed."""
+    """Encode one image's part of a batch's COCO file and table, so that the batch can resume."""
     coco = coco_of(result._label_image(), simplify) if len(result.spacing) == 2 else None
     if coco is not None:
         coco["image"]["file_name"] = name

@@ -18,7 +18,7 @@ from .base import ImageResult
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Partition(Labelling, ImageResult):
-    """A `Labelling` with what it was made from. It unpacks as ``labels, ratio``.
+    """A `Labelling` with its image and its problem. It unpacks as ``labels, ratio``.
 
     In a notebook it displays as its overlay.
 
@@ -31,11 +31,11 @@ class Partition(Labelling, ImageResult):
     problem : LabelProblem
         The full-resolution problem that was solved.
     colours : dict of int to tuple of int
-        The red, green and blue in which each label is drawn: its stroke's, if it was painted.
+        The RGB colour in which each label is drawn. A painted label has its stroke's colour.
     seeds : ndarray of int, with the shape of `labels`
         The seeds, with 0 elsewhere.
     confidence : float or None
-        A fitted model's estimate of the IoU, from 0 to 1. Other models have none here.
+        A fitted model's estimate of the IoU, from 0 to 1. It is None for other models.
     superpixels, image, missing, spacing, table, times, open_share
         As in `Segmentation`.
 

@@ -36,7 +36,7 @@ class CutoutOptions(TypedDict, total=False):
 @public
 @dataclass(frozen=True, eq=False, repr=False)
 class Segmentation(Solution, ImageResult):
-    """A `Solution` with what it was made from. It unpacks as ``mask, ratio``.
+    """A `Solution` with its image, prompt and problem. It unpacks as ``mask, ratio``.
 
     In a notebook it displays as its overlay.
 
@@ -47,20 +47,20 @@ class Segmentation(Solution, ImageResult):
     ratio, energy, lower_bound, graph_nodes, graph_arcs
         As in `Solution`.
     confidence : float or None
-        The model's estimate, from 0 to 1, of whether this is the right mask. It is no proof. It is
-        None if the model has no tested estimate, as "dino" and fitted models do.
+        The model's confidence in the mask, from 0 to 1. It is an estimate, not a proof. It is None
+        if the model gives none. "dino" and fitted models give one.
     open_share : float
-        The share of the pixels that the band of a large image left open, or 1 if it was cut whole.
-        The certificate says nothing of masks that differ beyond the band.
+        The share of pixels that the cut could change. A large image is cut only in a band around
+        a coarse outline, and its certificate holds only within that band. Otherwise this is 1.
     problem : GridProblem
-        The full-resolution problem that was solved. A large image's is built when it is first used.
+        The full-resolution problem that was solved. For a large image, it is built on first use.
     superpixels : ndarray of int, with the shape of `mask`
         The problem's regions, numbered from 0.
     image : ndarray of shape (M, N, C) or (P, M, N, C)
         The image as it was read: upright, with channels last and without alpha.
     alpha : ndarray of float32, with the shape of `mask`
-        How much of each pixel is object, from 0 to 1. It is estimated along the mask's outline
-        when first asked for, and is not part of the proof. A volume's is its mask.
+        The object's opacity, from 0 to 1. It is estimated along the outline on first use, and the
+        certificate does not cover it. For a volume, it equals the mask.
     table : dict of str to ndarray
         The object's measurements, as in `Objects`.
     missing : ndarray of bool, with the shape of `mask`
@@ -92,10 +92,10 @@ class Segmentation(Solution, ImageResult):
     seeds: Ints | None
     times: dict[str, float]
     _picture: ImageData | LazyImage
-    # What is shown in place of an image that may not fit in memory.
+    # A preview to display, as the image itself may not fit in memory.
     _sketch: Preview | None = None
     confidence: float | None = None
-    # That of the band, if its problem was built in full to be cut again.
+    # The band's `open_share`, kept when a tiled problem is built in full to be solved again.
     _open_share: float | None = None
 
     @property
@@ -114,7 +114,7 @@ class Segmentation(Solution, ImageResult):
 
     @expand_signature
     def cutout(self, **options: Unpack[CutoutOptions]) -> Array:
-        """Lift the object off its backdrop, with a soft edge that has none of its colour left.
+        """Cut out the object, with a soft edge from which the background colour is removed.
 
         Parameters
         ----------
@@ -123,7 +123,7 @@ class Segmentation(Solution, ImageResult):
         crop : bool, optional
             Crop to the object.
         margin : int, optional
-            Crop, and leave this many empty pixels on each side, even beyond the image's frame.
+            Crop, and leave this many empty pixels on each side, even beyond the image's border.
         background : str or sequence of 3 numbers, optional
             An sRGB colour to put the object on: a name, a code such as ``"#f0f0f0"``, or red,
             green and blue as integers up to 255 or as floats up to 1.
@@ -132,7 +132,7 @@ class Segmentation(Solution, ImageResult):
         -------
         cutout : ndarray of shape ([P,] M, N, C)
             RGBA, or RGB on a background, in the image's dtype. Alpha runs to the dtype's greatest
-            value, or to 1 in floats. An image of other bands keeps them, with alpha last.
+            value, or to 1 in floats. A multi-band image keeps its bands, with alpha last.
 
         Raises
         ------
@@ -192,8 +192,8 @@ class Segmentation(Solution, ImageResult):
         return overlay(pixels, np.asarray(self.mask), self.seeds, self.box, side)
 
     def _certificate(self) -> str:
-        judged = "" if self.confidence is None else f", confidence={self.confidence:.2f}"
-        return super()._certificate() + band(self.open_share) + judged
+        confidence = "" if self.confidence is None else f", confidence={self.confidence:.2f}"
+        return super()._certificate() + band(self.open_share) + confidence
 
     def __repr__(self) -> str:
         if isinstance(self.mask, np.ndarray):

@@ -34,11 +34,11 @@ class Track(Result):
         Each pixel's object, or 0 for background. With ``out=`` they stay in their files, and are
         read as they are indexed. ``np.asarray`` reads them all.
     ratio, energy, lower_bound : ndarray of shape (T,)
-        As in `Labelling`, for each frame's own energy. Nothing is proved of the clip as a whole.
+        As in `Labelling`, for each frame's own energy. They do not cover the clip as a whole.
     confidence : ndarray of shape (T,)
-        From 0 to 1, how well each frame's labels agree with the matches. Look at the lowest first.
+        How well each frame's labels agree with the matching, from 0 to 1. Check the lowest first.
     timestamps : ndarray of shape (T,)
-        Each frame's time in seconds, or NaN if neither the source nor ``fps`` says.
+        Each frame's time in seconds, or NaN if neither the source nor ``fps`` gives it.
     table : dict of str to ndarray
         A row for each object on each frame that it is in. The columns are ``frame``, ``time`` if it
         is known, and those of `Objects`. Intensities are measured by reading the frames again.
@@ -86,7 +86,7 @@ class Track(Result):
         cutout: bool = False,
         background: Colour | None = None,
     ) -> None:
-        """Write the labels, the table or a video, whole or not at all.
+        """Write the labels, the table, COCO or a video. Each file is written atomically.
 
         Parameters
         ----------
@@ -97,7 +97,7 @@ class Track(Result):
         cutout : bool, optional
             Make the video a cut-out, and not the overlay.
         background : str or sequence, optional
-            The colour behind the cut-out, which it implies. With none, the video has alpha.
+            The colour behind the cut-out. It implies `cutout`. Without it, the video has alpha.
 
         Raises
         ------

@@ -1,4 +1,4 @@
-"""The files that are made of a track, a frame at a time."""
+"""Check the outputs of a track, and write its videos one frame at a time."""
 
 import os
 import re
@@ -46,7 +46,7 @@ def as_reel(
     kind: str | None = None,
     background: Colour | None = None,
 ) -> Reel:
-    """Tell an output's kind from its name, and refuse one that could not be written."""
+    """Find an output's kind from its name, and refuse one that could not be written."""
     text, path = os.fspath(path), Path(path)
     kinds = {end: one for one in ("frames", "table", "tracks") for end in formats.suffixes_for(one)}
     kinds |= dict.fromkeys(video_writer.FORMATS, "overlay")
@@ -106,6 +106,6 @@ def write_video(
 
     # A time-lapse is played at the usual frame rate, not in real time.
     if clip.video is None and clip.fps is None:
-        times = np.arange(len(times)) / video_reader.USUAL_RATE
+        times = np.arange(len(times)) / video_reader.DEFAULT_RATE
     sound = clip.video if clip.fps is None else None
     video_writer.write_video(output.path, views(), times.tolist(), spacing[1] / spacing[0], sound)

@@ -1,4 +1,4 @@
-"""The rows of a COCO, YOLO or CSV file of boxes. A bad row is named, and costs no other."""
+"""Read a COCO, YOLO or CSV file of boxes. An invalid row is reported, and the others are used."""
 
 import csv
 import json
@@ -10,7 +10,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-# The headings of four numbers, in lower case and without punctuation, and what they mean.
+# Column headings, in lower case and without punctuation, and the box format that they imply.
 _HEADINGS = {
     "xmin ymin xmax ymax": "xyxy",
     "minx miny maxx maxy": "xyxy",
@@ -35,7 +35,7 @@ _CLASS = "classname", "labelname", "class", "category", "name", "label", "classi
 
 
 class BoxRow(NamedTuple):
-    """A box as its file gives it. Its format is one of `segment`'s, "yolo", or None if unsaid."""
+    """A box as its file gives it. `format` is a box format of `segment`, "yolo", or None."""
 
     place: str
     numbers: tuple[float, ...]
@@ -49,7 +49,7 @@ class BoxRow(NamedTuple):
 @dataclass
 class BoxFile:
     rows: list[BoxRow] = field(default_factory=list)
-    # Each bad row's place and fault.
+    # The location and the error of each invalid row.
     faults: list[str] = field(default_factory=list)
     categories: dict[int, str] = field(default_factory=dict)
     image_ids: dict[str, Any] = field(default_factory=dict)
@@ -107,7 +107,7 @@ def _numbers(words: Any, count: int, has_decimal_comma: bool = False) -> tuple[f
 
 
 def _key(value: Any) -> Any:
-    """Take an id or a class as a whole number, however it is spelt, if it is one."""
+    """Convert an id or a class to an int if it is a whole number, such as "7" or "7.0"."""
     whole = re.fullmatch(r"\s*(\d+)([.,]0*)?\s*", str(value))
     return int(whole[1]) if whole else value
 
@@ -166,7 +166,7 @@ def _coco(path: Path, text: str) -> BoxFile:
         name = None if kind is None else found.categories.get(kind, str(kind))
         tags = {"id": _key(one.get("id")), "class": name, "class_id": kind, "image_id": image}
         known = tuple((key, value) for key, value in tags.items() if value is not None)
-        # A detector's results list no images, whose names are then their ids.
+        # A detector's output has no list of images, so their ids serve as their names.
         named = files[image] if files else None if image is None else str(image)
         shape = tuple(_key(images.get(image, {}).get(side)) for side in ("height", "width"))
         return BoxRow(place, _numbers(one["bbox"], 4), "xywh", named, known, shape)
@@ -234,7 +234,7 @@ def _uncentred(row: BoxRow) -> BoxRow:
 
 
 def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int, str]]:
-    """Join a line to the next if that closes its quote. One that is never closed costs one row."""
+    """Join two lines if a quoted cell spans them. An unclosed quote spoils only its own row."""
     closing = re.compile(rf'[^"]*"({re.escape(delimiter)}|$)')
     while start < len(lines):
         is_open = lines[start].count('"') % 2 and start + 1 < len(lines)
@@ -244,7 +244,7 @@ def _records(lines: list[str], start: int, delimiter: str) -> Iterator[tuple[int
 
 
 def _header(path: Path, lines: list[str]) -> tuple[int, str, list[str]]:
-    """Find the line after the headings, the delimiter and the headings. Bare numbers need none."""
+    """Return the first data line, the delimiter and the headings, which bare numbers may lack."""
     for number, line in enumerate(lines[:50]):
         for delimiter in ",;\t|":
             cells = _cells(line, delimiter)

@@ -23,11 +23,11 @@ _UNTAGGED = {"class": "object"}
 
 
 def as_boxes(given: Boxes, box_format: str, image: ImageData) -> tuple[list[Slices | None], Tags]:
-    """Check boxes. A bad one in an array is an error, and one in a file is None and a warning."""
+    """Check boxes. An invalid one raises if it is in an array. In a file, it warns and is None."""
     shape = image.shape
     in_rows_and_columns(None, box_format, shape)
     if isinstance(given, str | os.PathLike):
-        given = _for_one(Path(given), image.metadata.name)
+        given = _rows_for_image(Path(given), image.metadata.name)
     if not isinstance(given, BoxFile):
         numbers = np.atleast_2d(arrays.numeric(given, "boxes"))
         if numbers.size and numbers.shape[1:] != (2 * len(shape),):
@@ -48,16 +48,16 @@ def as_boxes(given: Boxes, box_format: str, image: ImageData) -> tuple[list[Slic
 
 
 def matcher(found: BoxFile) -> Callable[[str, bool], list[BoxRow]]:
-    """Make a function that lists an image's rows: by its path, or else its name, or its stem.
+    """Make a function that finds an image's rows by its path, or else by its name or stem.
 
-    An image that has a namesake in another folder takes only those that name its own folder.
+    If an image in another folder has the same name, a row that names a folder must name this one.
     """
     by_stem: dict[str, dict[PurePosixPath, list[BoxRow]]] = defaultdict(lambda: defaultdict(list))
     for row in found.rows:
         path = PurePosixPath((row.image or "").replace("\\", "/"))
         by_stem[_stem(path)][path].append(row)
 
-    def rows_of(name: str, has_namesake: bool) -> list[BoxRow]:
+    def rows_of(name: str, has_duplicate_name: bool) -> list[BoxRow]:
         image = PurePosixPath(name)
         paths = by_stem.get(_stem(image), {})
 
@@ -67,7 +67,7 @@ def matcher(found: BoxFile) -> Callable[[str, bool], list[BoxRow]]:
             for path in paths
             if not path.suffix or path.name.lower() == image.name.lower()
         }
-        if has_namesake:
+        if has_duplicate_name:
             scores = {path: n for path, n in scores.items() if n >= min(len(path.parts), 2)}
         best = [path for path in scores if scores[path] == max(scores.values())]
         if len(best) > 1:
@@ -90,7 +90,7 @@ def _stem(path: PurePosixPath) -> str:
     return str(int(path.stem)) if path.stem.isdecimal() else path.stem.lower()
 
 
-def _for_one(path: Path, name: str | None) -> BoxFile:
+def _rows_for_image(path: Path, name: str | None) -> BoxFile:
     found = read_boxes(path)
     for fault in found.faults:
         warn(fault)
@@ -111,7 +111,7 @@ def _window(row: BoxRow, box_format: str, shape: Shape) -> Slices:
     numbers, box_format = np.array(row.numbers), row.format or box_format
     if box_format == "yolo" and len(shape) == 2:
         centre, size = numbers.reshape(2, 2) * shape[::-1]
-        # Six decimals leave an edge a hair off its pixel's.
+        # YOLO's six decimals leave a small rounding error, which must not move an edge.
         numbers, box_format = np.round([*(centre - size / 2), *(centre + size / 2)], 1), "xyxy"
     box_format = "xyxy" if box_format == "yolo" else box_format
     corners = in_rows_and_columns(numbers.tolist(), box_format, shape)

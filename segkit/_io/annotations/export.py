@@ -1,4 +1,4 @@
-"""Objects for other tools: a table, COCO, GeoJSON and YOLO."""
+"""Export objects as a table, COCO, GeoJSON or YOLO."""
 
 import csv
 import io
@@ -20,13 +20,13 @@ from ..._core.warn import warn
 from ..images.tiff_tags import affine_of
 from .polygons import Polygon, area_of, polygons_of, run_lengths
 
-# What a prompt said of each label from 1: its "id", "class", "class_id" and "image_id".
+# For each label from 1, the "id", "class", "class_id" and "image_id" that its box had.
 Tags = dict[str, list[Any]]
 Row = dict[str, Any]
 Table = dict[str, Array]
 
 _MEASURES = "label", "area", "centroid", "bbox", "equivalent_diameter_area", "extent"
-_PLANE = "axis_major_length", "axis_minor_length", "eccentricity", "orientation", "solidity"
+_MEASURES_2D = "axis_major_length", "axis_minor_length", "eccentricity", "orientation", "solidity"
 _FORMULA = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -48,7 +48,7 @@ def table_of(source: LabelImage) -> Table:
     measures, pixels = [*_MEASURES], None
     if labels.ndim == 2:
         # A perimeter is defined for square pixels only.
-        measures += [*_PLANE, "perimeter"] if spacing[0] == spacing[1] else _PLANE
+        measures += [*_MEASURES_2D, "perimeter"] if spacing[0] == spacing[1] else _MEASURES_2D
     if read_pixels:
         pixels = read_pixels()
         pixels = pixels[..., 0] if pixels.shape[-1] == 1 else pixels
@@ -72,7 +72,7 @@ def encode_table(table: Table) -> bytes:
 
 
 def encode_csv(columns: list[str], rows: list[Row]) -> bytes:
-    """A quote goes before text that a spreadsheet would run as a formula."""
+    """Encode a CSV file. Text that a spreadsheet would run as a formula gets a leading quote."""
     writer = csv.writer(buffer := io.StringIO())
     writer.writerow(columns)
     for row in rows:
@@ -124,15 +124,15 @@ def coco_of(source: LabelImage, tolerance: float) -> Row:
 
 
 def merge_coco(parts: list[Row], categories: dict[int, str] | None = None) -> bytes:
-    """Make one COCO file. Whole ids that are unique stay, and the others get unused numbers."""
+    """Make one COCO file. Unique integer ids are kept, and the others are replaced."""
     images = [dict(part["image"]) for part in parts]
-    _number(images)
+    _assign_ids(images)
     annotations = [
         {**annotation, "image_id": image["id"]}
         for image, part in zip(images, parts, strict=True)
         for annotation in part["annotations"]
     ]
-    _number(annotations)
+    _assign_ids(annotations)
     names = {one["category_id"]: one["category"] for one in annotations} | (categories or {})
     names.pop(None, None)
     numbers = {name: number for number, name in names.items()}
@@ -142,11 +142,11 @@ def merge_coco(parts: list[Row], categories: dict[int, str] | None = None) -> by
             one["category_id"] = numbers.setdefault(name, max(names, default=0) + 1)
             names[one["category_id"]] = name
     listed = [{"id": number, "name": names[number]} for number in sorted(names)]
-    whole = {"info": {}, "images": images, "annotations": annotations, "categories": listed}
-    return json.dumps(whole).encode()
+    document = {"info": {}, "images": images, "annotations": annotations, "categories": listed}
+    return json.dumps(document).encode()
 
 
-def _number(records: list[Row]) -> None:
+def _assign_ids(records: list[Row]) -> None:
     free = max((one["id"] for one in records if isinstance(one["id"], int)), default=0)
     taken = set()
     for one in records:
@@ -173,14 +173,14 @@ def encode_geojson(source: LabelImage, tolerance: float) -> bytes:
             (colour,) = colours_of([1 + (own.get("class_id") or 0)]).values()
             properties["classification"] = {"name": own["class"], "color": colour}
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
-    whole: Row = {"type": "FeatureCollection", "features": features}
+    document: Row = {"type": "FeatureCollection", "features": features}
     if epsg:
-        whole["crs"] = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{epsg}"}}
-    return json.dumps(whole).encode()
+        document["crs"] = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{epsg}"}}
+    return json.dumps(document).encode()
 
 
 def _oriented(rings: Polygon, affine: Floats | None) -> list[Any]:
-    """Put rings on the map, with the outer one anticlockwise and holes clockwise."""
+    """Convert rings to map coordinates, with the outer one anticlockwise and holes clockwise."""
     if affine is not None:
         rings = [(ring[:, ::-1] - 0.5) @ affine[:2, :2].T + affine[:2, -1] for ring in rings]
     outer, *holes = (ring if area_of(ring) > 0 else ring[::-1] for ring in rings)
@@ -196,7 +196,7 @@ def encode_yolo(source: LabelImage, tolerance: float) -> bytes:
         lines.append(f"{own.get('class_id') or 0} {' '.join(f'{x:.6f}' for x in vertices)}\n")
     if changed:
         warn(
-            f"YOLO holds one outline an object, so {changed} lost their holes or smaller pieces; "
+            f"YOLO holds one outline per object, so {changed} lost their holes or smaller pieces; "
             "COCO and GeoJSON keep them"
         )
     return "".join(lines).encode()
@@ -214,7 +214,7 @@ def _instances(source: LabelImage) -> Iterator[tuple[int, Ints, Mask, Row]]:
 
 
 def _packed(labels: Ints) -> tuple[Ints, Ints]:
-    """List the labels that are there, and number them from 1 without gaps."""
+    """List the labels that are present, and renumber them from 1 without gaps."""
     present = labels > 0
     numbers, inverse = np.unique(labels[present], return_inverse=True)
     packed = np.zeros(labels.shape, np.int32)

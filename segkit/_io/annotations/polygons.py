@@ -1,4 +1,4 @@
-"""An object's pixels as polygons along their corners, and as COCO's run lengths."""
+"""Convert a mask to polygons along its pixel edges, or to COCO's run-length encoding."""
 
 import numpy as np
 from scipy import ndimage
@@ -12,29 +12,29 @@ Polygon = list[Floats]
 
 
 def polygons_of(mask: Mask, origin: Ints, tolerance: float) -> list[Polygon]:
-    """Outline each piece, from the largest. Pixels that meet at a corner are separate pieces."""
-    pieces, _ = ndimage.label(mask)
+    """Outline each connected component, largest first. Diagonal neighbours are not connected."""
+    components, _ = ndimage.label(mask)
     polygons = []
-    for number, window in enumerate(ndimage.find_objects(pieces), start=1):
+    for number, window in enumerate(ndimage.find_objects(components), start=1):
         shift = (origin + arrays.ends(window)[0])[::-1]
-        rings = sorted(_rings(pieces[window] == number), key=lambda ring: -abs(area_of(ring)))
+        rings = sorted(_rings(components[window] == number), key=lambda ring: -abs(area_of(ring)))
         polygons.append([_simplified(ring + shift, tolerance) for ring in rings])
     return sorted(polygons, key=lambda rings: -abs(area_of(rings[0])))
 
 
 def area_of(ring: Floats) -> float:
-    """It is positive if the ring runs anticlockwise, with y upward."""
+    """Return a ring's signed area, which is positive if it runs anticlockwise with y upward."""
     x, y = (ring - ring[0]).T
     return float(x[:-1] @ y[1:] - x[1:] @ y[:-1]) / 2
 
 
-def _rings(piece: Mask) -> list[Floats]:
-    """Join the corners of one piece, which pair up in turn along every row and every column."""
-    padded, corners = np.pad(piece, 1), []
+def _rings(component: Mask) -> list[Floats]:
+    """Trace one component. Along each row and column, consecutive corners pair up as edges."""
+    padded, corners = np.pad(component, 1), []
     around = [[padded[:-1, :-1], padded[:-1, 1:]], [padded[1:, :-1], padded[1:, 1:]]]
     for down, right in np.ndindex(2, 2):
         own, beside, above = around[down][right], around[down][1 - right], around[1 - down][right]
-        # Where the piece meets itself at a point, each of the two gaps has its own corner.
+        # Where the component touches itself diagonally, each of the two gaps gets a corner.
         turns = (own != beside) & (own != above) & ((around[1 - down][1 - right] != own) | ~own)
         corners += [(x, y, right, down) for y, x in np.argwhere(turns).tolist()]
     x, y, right_of, below = np.transpose(corners)
@@ -64,7 +64,7 @@ def run_lengths(mask: Mask, origin: Ints, shape: Shape) -> str:
     borders = np.setxor1d(places, places + 1, assume_unique=True)
     ends = np.union1d(borders, [shape[0] * shape[1]])
     runs, codes = np.diff(ends, prepend=0), []
-    # From the fourth on, a run is told by how it differs from the last of its own kind.
+    # From the fourth run on, COCO stores the difference from the run two places earlier.
     for value in np.concatenate([runs[:3], runs[3:] - runs[1:-2]]).tolist():
         while not -16 <= value < 16:
             codes.append(value & 31 | 32)

@@ -1,4 +1,4 @@
-"""NumPy's own format, which says nothing about its axes."""
+"""NumPy's .npy format, which does not say what its axes mean."""
 
 import io
 import math

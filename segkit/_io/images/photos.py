@@ -1,4 +1,4 @@
-"""Photographs: through Pillow, and past it where it would lose depth or a transparent colour."""
+"""Photographs. Pillow reads them, except where it would lose bit depth."""
 
 import io
 import math
@@ -40,7 +40,7 @@ def read_avif(file: BinaryIO, request: ReadRequest) -> Decoded:
 
     content = file.read()
     with open_photo(file, request) as image:
-        # The third byte of the codec's configuration flags more than 8 bits, and then 12.
+        # The third byte of the AV1 configuration has flags for over 8 bits, and for 12 bits.
         flags = content[content.index(b"av1C") + 6]
         if not flags & 0x40:
             return decode_page(image)
@@ -62,7 +62,7 @@ def read_pnm(file: BinaryIO, request: ReadRequest) -> Decoded:
 
 
 def read_heif(file: BinaryIO, request: ReadRequest) -> Decoded:
-    """Read the primary image. The decoder turns it upright, so EXIF must not do so again."""
+    """Read the primary image. The decoder rotates it, so the EXIF orientation is not applied."""
     import pi_heif
 
     request.require_single()
@@ -100,7 +100,7 @@ def _encode(pixels: Array, metadata: Metadata, name: str, max_side: int, **optio
 
 
 def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
-    """Convert CMYK or Lab through its profile, or naively if it has none that fits."""
+    """Convert CMYK or Lab through its ICC profile, or by Pillow's formula if that fails."""
     if profile:
         with suppress(ImageCms.PyCMSError):
             srgb = ImageCms.createProfile("sRGB")
@@ -128,7 +128,7 @@ def open_photo(file: BinaryIO, request: ReadRequest) -> Image.Image:
 
 
 def _jpeg_with_bad_exif(file: BinaryIO) -> Image.Image:
-    """Hide the EXIF while Pillow opens the file, as it gives up if a resolution is mistyped."""
+    """Hide the EXIF while Pillow opens the file, as it fails on a resolution of the wrong type."""
     file.seek(0)
     content = file.read()
     image = Image.open(io.BytesIO(content.replace(b"Exif\0\0", b"Skip\0\0", 1)), formats=["JPEG"])
@@ -138,7 +138,7 @@ def _jpeg_with_bad_exif(file: BinaryIO) -> Image.Image:
 
 
 def _require_still(image: Image.Image) -> None:
-    # A phone's JPEG carries previews and depth maps.
+    # The extra frames of a phone's JPEG (MPO) are previews and depth maps.
     if (frames := getattr(image, "n_frames", 1)) > 1 and image.format != "MPO":
         raise UnsupportedFile(f"is an animation of {frames} frames; save the one that you want")
 
@@ -166,11 +166,11 @@ def decode_page(image: Image.Image) -> Decoded:
 
 
 def with_metadata_of(image: Image.Image, array: Any, white: int | None = None) -> Decoded:
-    """Join an image's pixels, however they were decoded, to what Pillow knows about them."""
+    """Combine pixels from any decoder with the metadata that Pillow has read."""
     info = image.info
     profile = None if image.mode in ("CMYK", "LAB") else info.get("icc_profile") or None
     dpi = orientation = None
-    # A mistyped entry costs only what it would have said.
+    # An EXIF entry of the wrong type is ignored.
     with suppress(Exception):
         orientation = image.getexif().get(_ORIENTATION)
     with suppress(Exception):

@@ -25,23 +25,23 @@ _ASSOCIATED, _UNASSOCIATED = 1, 2
 _JPEG = (6, 7, 33007, 34892)
 # tifffile's letters. Wavelengths and lifetimes are channels, and unnamed pages are slices.
 _CHANNELS, _SPACE = "CSEH", "ZYXIQ"
-# The images that come with a slide.
-_BESIDE_A_SLIDE = {"thumbnail", "label", "macro", "overview", "map", "probability"}
+# The extra images in a whole-slide file.
+_SLIDE_EXTRAS = {"thumbnail", "label", "macro", "overview", "map", "probability"}
 
 
 def read_tiff(file: BinaryIO, request: ReadRequest) -> Decoded:
     """Read one series at one time point. Plain pages of one size are the slices of a volume."""
     with tifffile.TiffFile(file) as tiff:
-        every = [series for series in tiff.series if _is_image(series.keyframe)] or tiff.series
+        found = [series for series in tiff.series if _is_image(series.keyframe)] or tiff.series
         if request.series is None:
-            every = [one for one in every if one.name.lower() not in _BESIDE_A_SLIDE] or every
-        differ = len({series.shape for series in every}) > 1
+            found = [one for one in found if one.name.lower() not in _SLIDE_EXTRAS] or found
+        differ = len({series.shape for series in found}) > 1
         if differ and not tiff.is_ome:
-            every = [every[request.choose_series(len(every), "sets of pages that differ in size")]]
-        elif tiff.is_ome or request.series is not None or set(every[0].axes) - set("YXS"):
-            every = [every[request.choose_series(len(every))]]
+            found = [found[request.choose_series(len(found), "sets of pages that differ in size")]]
+        elif tiff.is_ome or request.series is not None or set(found[0].axes) - set("YXS"):
+            found = [found[request.choose_series(len(found))]]
 
-        sizes = list(zip(every[0].axes, every[0].shape, strict=True))
+        sizes = list(zip(found[0].axes, found[0].shape, strict=True))
         for axis, length in sizes:
             if axis not in _CHANNELS + _SPACE + "T":
                 meaning = tifffile.TIFF.AXES_NAMES.get(axis, axis)
@@ -50,9 +50,9 @@ def read_tiff(file: BinaryIO, request: ReadRequest) -> Decoded:
                 )
         time_point = request.choose_time_point(dict(sizes).get("T", 1))
         channels = math.prod(length for axis, length in sizes if axis in _CHANNELS)
-        pixels = len(every) * math.prod(length for axis, length in sizes if axis in _SPACE)
-        request.check_size(pixels, channels * every[0].dtype.itemsize)
-        return stacked([_series(tiff, series, time_point) for series in every])
+        pixels = len(found) * math.prod(length for axis, length in sizes if axis in _SPACE)
+        request.check_size(pixels, channels * found[0].dtype.itemsize)
+        return stacked([_series(tiff, series, time_point) for series in found])
 
 
 def encode_tiff(array: Array, metadata: Metadata, has_alpha: bool | None = None) -> bytes:
@@ -118,7 +118,7 @@ def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
     stored, opacity = np.split(array, [array.shape[-1] - (alpha is not None)], axis=-1)
     colours = stored
     if page.photometric == _PALETTE and not (tiff.is_ome or tiff.is_imagej):
-        # A microscope's palette only tints its measurements, but an image's holds its colours.
+        # In a microscope's file, a palette is only for display. Elsewhere it holds the colours.
         indices, table = colours[..., 0].astype(np.uint16), page.colormap.T
         colours = (table >> 8 * (table.max() > 255)).astype(np.uint8)[indices]
     elif page.photometric == _WHITE_IS_ZERO:
@@ -135,9 +135,9 @@ def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
     missing = _masked(tiff, colours.shape[:-1])
     gaps = [] if missing is None else [missing]
     if alpha is not None and metadata.georeference:
-        gaps.append(opacity[..., 0] == 0)  # On a map, what is transparent was not measured.
+        gaps.append(opacity[..., 0] == 0)  # On a map, transparent pixels have no data.
     if nodata is not None and colours is not stored:
-        # It is a stored value, such as a palette's index, and not a colour.
+        # The no-data value is a stored value, such as a palette index, and not a colour.
         gaps, nodata = [*gaps, nodata_mask(stored, nodata)], None
     if alpha is not None:
         colours = np.concatenate([colours, opacity], axis=-1)
@@ -154,7 +154,7 @@ def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
 
 
 def _at_time(series: Any, time_point: int) -> Array:
-    """Read one time point, and no other if each has pages of its own."""
+    """Read one time point. The others are not read if each has its own pages."""
     axis = series.axes.find("T")
     if axis < 0:
         _require_present(series, range(len(series)))
@@ -166,13 +166,13 @@ def _at_time(series: Any, time_point: int) -> Array:
         array = series.parent.asarray(key=keys.ravel().tolist(), series=series)
         return np.asarray(array).reshape(keys.shape + series.keyframe.shape)
     _require_present(series, range(len(series)))
-    # Above 4 GB, ImageJ writes every plane behind one page.
-    every = series.asarray(out="memmap" if series.is_truncated else None)
-    return np.array(every[(slice(None),) * axis + (time_point,)])
+    # Above 4 GB, ImageJ stores all planes after a single page header.
+    found = series.asarray(out="memmap" if series.is_truncated else None)
+    return np.array(found[(slice(None),) * axis + (time_point,)])
 
 
 def _require_present(series: Any, pages: Iterable[int]) -> None:
-    """tifffile gives zeros for the planes of a set whose file is not there."""
+    """Refuse a multi-file set that lacks a file. tifffile would give zeros for its planes."""
     if series.kind == "ome" and (absent := sum(series[page] is None for page in pages)):
         files = re.findall('FileName="(.*?)"', series.parent.ome_metadata)
         folder = Path(series.parent.filehandle.dirname or ".")
@@ -198,14 +198,14 @@ def _as_rgb(colours: Array, page: Any, profile: bytes | None) -> Array:
         raise UnsupportedFile(
             f"has colours of the kind {name}, which segkit cannot convert; save it as RGB"
         )
-    levels = (colours[..., : Image.getmodebands(mode)] >> 8 * (colours.itemsize - 1)).astype("u1")
-    flat = Image.frombytes(mode, (levels[..., 0].size, 1), levels.tobytes())
+    values = (colours[..., : Image.getmodebands(mode)] >> 8 * (colours.itemsize - 1)).astype("u1")
+    flat = Image.frombytes(mode, (values[..., 0].size, 1), values.tobytes())
     converted = to_srgb(flat, None if mode == "YCbCr" else profile)
     return np.asarray(converted).reshape(*colours.shape[:-1], 3)
 
 
 def _masked(tiff: Any, shape: tuple[int, ...]) -> Mask | None:
-    """Find the pixels that a full-size mask page rules out."""
+    """Find the pixels that a full-size mask page marks as having no data."""
     for series in tiff.series:
         page = series.keyframe
         if not page.is_reduced and not _is_image(page) and series.shape == shape:

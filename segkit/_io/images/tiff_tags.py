@@ -1,4 +1,4 @@
-"""What a TIFF says about its pixels: print size, OME and ImageJ voxel sizes, and georeference."""
+"""TIFF metadata: print size, OME and ImageJ voxel sizes, and georeference."""
 
 import math
 import re
@@ -26,7 +26,7 @@ def metadata_of(tiff: Any, series: Any, ndim: int) -> Metadata:
         if tag is not None
     )
     size, unit, dpi = None, None, None
-    # A malformed size costs only itself.
+    # A malformed size is ignored.
     with suppress(ArithmeticError, LookupError, TypeError, ValueError, ElementTree.ParseError):
         if tiff.is_ome:
             size, unit = _ome_size(tiff.ome_metadata, tiff.series.index(series))
@@ -86,14 +86,14 @@ def affine_of(georeference: tuple[tuple[int, int, int, Any], ...]) -> tuple[Floa
 
 
 def nodata_of(page: Any, metadata: Metadata) -> float | None:
-    """Return GDAL's no-data value. On a map, NaN is one whether or not that is said."""
+    """Return GDAL's no-data value. On a map, it defaults to NaN."""
     with suppress(TypeError, ValueError):
         return float(page.tags.valueof(_NODATA))
     return math.nan if metadata.georeference else None
 
 
 def options_for(metadata: Metadata, ndim: int, channels: int) -> dict[str, Any]:
-    """Return the arguments with which tifffile writes the same facts again."""
+    """Return the arguments with which tifffile writes this metadata."""
     options: dict[str, Any] = {}
     if metadata.dpi:
         options |= {"resolution": metadata.dpi, "resolutionunit": "inch"}

@@ -24,7 +24,7 @@ class DicomFrame(NamedTuple):
     source: Path | BinaryIO
     header: Any
     number: int
-    # Where its values may stand, from its own groups to the header.
+    # The datasets in which an attribute is looked up, from the frame's own to the header.
     groups: list[Any]
 
     def get(self, keyword: str) -> Any:
@@ -36,15 +36,15 @@ class DicomFrame(NamedTuple):
         return None if value is None else np.atleast_1d(np.array(value, float))
 
     @property
-    def facing(self) -> Floats:
+    def axes(self) -> Floats:
         """The directions of a row, of a column, and of the normal."""
         given = self.vector("ImageOrientationPatient")
         along, down = np.eye(3)[:2] if given is None else given.reshape(2, 3)
         return np.array([along, down, np.cross(along, down)])
 
     @property
-    def place(self) -> Floats | None:
-        """Its first pixel's position, if the file says which of its frames lies where."""
+    def position(self) -> Floats | None:
+        """The position of the first pixel, or None if the file does not place its frames."""
         header, origin = self.header, self.vector("ImagePositionPatient")
         if "GridFrameOffsetVector" in header:
             offsets = self.vector("GridFrameOffsetVector")
@@ -56,7 +56,7 @@ class DicomFrame(NamedTuple):
             return None if self.get("ImageOrientationPatient") is None else origin
         else:
             return None
-        return np.asarray((0 if origin is None else origin) + height * self.facing[2])
+        return np.asarray((0 if origin is None else origin) + height * self.axes[2])
 
 
 def _frames_of(source: Path | BinaryIO) -> list[DicomFrame]:
@@ -85,11 +85,11 @@ def _count(header: Any) -> int:
 
 
 def _one_series(frames: list[DicomFrame], request: ReadRequest) -> list[DicomFrame]:
-    """Choose a series. Scout views are passed over, unless they are asked for by number."""
+    """Choose a series. Scout views are skipped, unless they are asked for by number."""
     grouped = defaultdict(list)
     for frame in frames:
         header, number = frame.header, int(frame.header.get("SeriesNumber") or 0)
-        kind = header.Rows, header.Columns, tuple(frame.facing[:2].ravel().round(2))
+        kind = header.Rows, header.Columns, tuple(frame.axes[:2].ravel().round(2))
         grouped[number, str(header.get("SeriesInstanceUID")), kind].append(frame)
     stacks = {key[:2] for key, group in grouped.items() if len(group) > 2}
     wanted = [
@@ -108,18 +108,18 @@ def _in_order(
 ) -> tuple[list[DicomFrame], Floats | None]:
     """Sort one time point's slices along their normal, and find the step between them."""
     frames = sorted(frames, key=lambda f: (int(f.header.get("InstanceNumber") or 0), f.number))
-    places = [place for frame in frames if (place := frame.place) is not None]
-    if len(places) < len(frames):
+    positions = [position for frame in frames if (position := frame.position) is not None]
+    if len(positions) < len(frames):
         header = frames[0].header
-        # Such frames in nuclear medicine are moments, angles or detectors.
+        # In nuclear medicine, frames with no position are times, angles or detectors.
         if "FrameTime" in header or "FrameTimeVector" in header or header.get("Modality") == "NM":
             return [frames[request.choose_time_point(len(frames))]], None
         request.choose_time_point(1)
         return frames, None
 
-    normal, by_height = frames[0].facing[2], defaultdict(list)
-    for frame, place in zip(frames, places, strict=True):
-        by_height[round(float(place @ normal), 3)].append((frame, place))
+    normal, by_height = frames[0].axes[2], defaultdict(list)
+    for frame, position in zip(frames, positions, strict=True):
+        by_height[round(float(position @ normal), 3)].append((frame, position))
     heights = sorted(by_height)
     repeats = {len(found) for found in by_height.values()}
     thicknesses = [float(by_height[height][0][0].get("SliceThickness") or 0) for height in heights]
@@ -137,7 +137,7 @@ def _in_order(
 
 
 def _is_complete(heights: Floats, thicknesses: Floats) -> bool:
-    """Say whether slices are evenly spaced, or else as far apart as their thicknesses explain."""
+    """Check that slices are evenly spaced, or that their thicknesses explain the gaps."""
     gaps = np.diff(heights)
     if not gaps.size or np.ptp(gaps) <= _UNEVEN * np.median(gaps):
         return True
@@ -171,7 +171,7 @@ def are_slices(paths: list[Path]) -> bool:
     """Tell a series from a collection of radiographs, each of which is a series by itself."""
     try:
         headers = [medical("pydicom").dcmread(path, stop_before_pixels=True) for path in paths]
-    except Exception:  # Reading them as a series will say what is wrong.
+    except Exception:  # The error is reported when the series is read.
         return True
     return len({header.get("SeriesInstanceUID") for header in headers}) < len(paths)
 
@@ -196,11 +196,11 @@ def _metadata(frames: list[DicomFrame], step: Floats | None) -> Metadata:
     sizes = first.vector("ImagerPixelSpacing") if sizes is None else sizes
     is_measured = sizes is not None and bool(np.all(sizes > 0))
     down, across = sizes if sizes is not None and is_measured else (1, 1)
-    rightward, downward, normal = first.facing
+    rightward, downward, normal = first.axes
     if step is None:
         thickness = first.get("SpacingBetweenSlices") or first.get("SliceThickness") or 1
         step = normal * (abs(float(thickness)) if is_measured else 1)
-    origin = first.vector("ImagePositionPatient") if first.place is None else first.place
+    origin = first.vector("ImagePositionPatient") if first.position is None else first.position
     affine = np.eye(4)
     affine[:3, :3] = np.column_stack([across * rightward, down * downward, step])
     affine[:3, 3] = 0 if origin is None else origin
@@ -255,7 +255,7 @@ def _negative(frame: DicomFrame) -> float | None:
 
 
 def _padding(frame: DicomFrame, stored: Array) -> Mask:
-    """Find the pixels that only fill the frame. Some scanners store the value's sign wrongly."""
+    """Find the padding pixels. Some scanners store the padding value with the wrong sign."""
     if (value := frame.get("PixelPaddingValue")) is None:
         return np.zeros(stored.shape, bool)
     limit = frame.get("PixelPaddingRangeLimit")

@@ -6,7 +6,7 @@ from ..._core.arrays import Array, Floats
 from ..._core.file_metadata import Metadata
 from .. import units
 
-# DICOM's x and y run to the left and to the back, and NIfTI's the other way. It is its own inverse.
+# Converts between DICOM's axes (x left, y back) and NIfTI's, which run the other way.
 LPS = np.diag([-1.0, -1.0, 1.0, 1.0])
 
 

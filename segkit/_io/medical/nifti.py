@@ -55,7 +55,7 @@ def read_nifti(file: BinaryIO, request: ReadRequest) -> Decoded:
 
 
 def encode_nifti(array: Array, metadata: Metadata) -> bytes:
-    """Encode a mask under a fresh header, which takes only the geometry from its image's."""
+    """Encode a mask with a new header, which copies only the geometry of the image."""
     nibabel = medical("nibabel")
     stored, affine, unit = as_stored(array, metadata)
     placement = metadata.placement
@@ -66,7 +66,7 @@ def encode_nifti(array: Array, metadata: Metadata) -> bytes:
             image.header[name] = value
     else:
         image = kind(np.atleast_3d(stored) if placement else stored, affine)
-        # A qform cannot shear, as a tilted gantry does, and one that disagrees would mislead.
+        # A tilted gantry gives shear, which a qform cannot hold. It is then marked as unknown.
         axes = affine[:3, :3] / np.linalg.norm(affine[:3, :3], axis=0)
         image.set_qform(affine, int(np.allclose(axes.T @ axes, np.eye(3), atol=1e-3)))
         image.set_sform(affine, "scanner")

@@ -61,7 +61,7 @@ def encode_nrrd(array: Array, metadata: Metadata) -> bytes:
     stored, affine, unit = as_stored(array, metadata)
     space = (metadata.placement and metadata.placement.nrrd_space) or "left-posterior-superior"
     space = re.sub("-time$|(?<=^[lr][ap]s)t$", "", space, flags=re.IGNORECASE)
-    # ITK wants a space of as many dimensions as the array has axes.
+    # ITK needs a space with as many dimensions as the array has axes.
     is_flat = stored.ndim == 2 and not affine[2, [0, 1, 3]].any()
     stored, ndim = (stored, 2) if is_flat else (np.atleast_3d(stored), 3)
     affine = _signs("" if is_flat else space) @ affine
@@ -76,7 +76,7 @@ def encode_nrrd(array: Array, metadata: Metadata) -> bytes:
 
 
 def _flattened(layers: Array, header: dict[str, Any]) -> Array:
-    """Join the layers of a 3D Slicer segmentation. If two share a value, count the segments."""
+    """Merge the layers of a 3D Slicer segmentation. If values repeat, renumber the segments."""
     count = len({key.partition("_")[0] for key in header if re.match(r"Segment\d+_", key)})
     places = [int(header.get(f"Segment{n}_Layer", n)) for n in range(count)]
     values = [int(header.get(f"Segment{n}_LabelValue", 1)) for n in range(count)]
@@ -92,7 +92,7 @@ def _is_direction(vector: Any) -> bool:
 
 
 def _signs(space: str) -> Floats:
-    """Return the change between a named space and NIfTI's. An unnamed one is taken for DICOM's."""
+    """Return the matrix between a named space and NIfTI's. The default space is DICOM's."""
     if space.lower().startswith(("ras", "right-anterior")):
         return np.eye(4)
     return np.diag([-1.0, 1, 1, 1]) if space.lower().startswith(("las", "left-anterior")) else LPS
@@ -106,7 +106,7 @@ def _affine(header: dict[str, Any], spatial: list[int]) -> Floats:
             affine[: len(direction), column] = direction
         elif "spacings" in header and np.isfinite(header["spacings"][axis]):
             affine[column, column] = header["spacings"][axis]
-    if len(spatial) == 2:  # The step to a next slice, were there one.
+    if len(spatial) == 2:  # Complete the affine with the plane's normal.
         normal = np.cross(affine[:3, 0], affine[:3, 1])
         affine[:3, 2] = normal / np.linalg.norm(normal)
     origin = header.get("space origin", ())[:3]

@@ -1,4 +1,4 @@
-"""Lay a prompt on its image, by the places in the world that their files give them."""
+"""Align a prompt with its image, using the world coordinates in their files."""
 
 import math
 from typing import NamedTuple
@@ -24,7 +24,7 @@ class Grid(NamedTuple):
     affine: Floats
 
 
-def _grid_of(metadata: Metadata, is_cornered: bool) -> Grid | None:
+def _grid_of(metadata: Metadata, from_corner: bool) -> Grid | None:
     if (placement := metadata.placement) is not None:
         affine = np.diag([*3 * [units.factor(metadata.unit, "mm")], 1]) @ placement.affine
         is_volume = len(metadata.voxel_size or "zyx") == 3
@@ -36,52 +36,60 @@ def _grid_of(metadata: Metadata, is_cornered: bool) -> Grid | None:
         factors = [units.factor(unit, "um") for _, unit in pyramid.axes]
         affine = np.diag([*np.multiply(pyramid.scales[0], factors), 1])
         affine[:-1, -1] = np.multiply(pyramid.translations[0], factors)
-        affine[:-1, -1] += is_cornered * affine.diagonal()[:-1] / 2
+        affine[:-1, -1] += from_corner * affine.diagonal()[:-1] / 2
         return Grid("the sample", affine)
     return None
 
 
-def change_between(
+def transform_between(
     given: Metadata, wanted: Metadata, shapes: tuple[Shape, Shape], name: str
 ) -> Floats | None:
-    """Find the map from the image's indices to the prompt's, unless it need not be moved."""
-    # OME-Zarr levels with no translation are meant to share their corner.
+    """Return the affine map from the image's indices to the prompt's, or None if they agree."""
+    # OME-Zarr levels with no translation share their corner, not their first pixel's centre.
     shifts = [one.pyramid.translations[0] for one in (given, wanted) if one.pyramid]
-    theirs, ours = (_grid_of(one, not any(map(any, shifts))) for one in (given, wanted))
-    if theirs is None or ours is None or theirs.affine.shape != ours.affine.shape:
+    prompt_grid, image_grid = (_grid_of(one, not any(map(any, shifts))) for one in (given, wanted))
+    if (
+        prompt_grid is None
+        or image_grid is None
+        or prompt_grid.affine.shape != image_grid.affine.shape
+    ):
         return None
-    if theirs.space != ours.space and "EPSG:0" not in (theirs.space, ours.space):
-        if theirs.space.startswith("EPSG") and ours.space.startswith("EPSG"):
+    if prompt_grid.space != image_grid.space and "EPSG:0" not in (
+        prompt_grid.space,
+        image_grid.space,
+    ):
+        if prompt_grid.space.startswith("EPSG") and image_grid.space.startswith("EPSG"):
             raise ValueError(
-                f"{name} is georeferenced in {theirs.space} and the image in {ours.space}; "
+                f"{name} is georeferenced in {prompt_grid.space} and the image in {image_grid.space}; "
                 "reproject it to the image's grid"
             )
         return None
-    change = np.linalg.inv(theirs.affine) @ ours.affine
+    transform = np.linalg.inv(prompt_grid.affine) @ image_grid.affine
     if shapes[0] == shapes[1]:
-        # Labels are often written with the image's shape and no thought for their scale.
-        is_careless = theirs.space == "the sample" and not any(shifts[0])
-        if is_careless or _offset(change, np.eye(len(change)), shapes[1]) < _SAME:
+        # Labels are often written with the image's shape but with a default scale.
+        has_default_scale = prompt_grid.space == "the sample" and not any(shifts[0])
+        offset = _offset(transform, np.eye(len(transform)), shapes[1])
+        if has_default_scale or offset < _SAME:
             return None
-    return change
+    return transform
 
 
-def laid(
-    array: Array, change: Floats, shape: Shape, is_map: bool, is_scan: bool, name: str
+def aligned(
+    array: Array, transform: Floats, shape: Shape, is_map: bool, is_scan: bool, name: str
 ) -> Array:
-    """Turn, crop and resample a prompt, whose channels come last, to cover the image."""
-    ndim = len(change) - 1
+    """Transpose, flip, crop and resample a prompt to the image's grid. Channels come last."""
+    ndim = len(transform) - 1
     sides = (*shape, 1)[:ndim]
     array = array.reshape(*(*array.shape[:-1], 1)[:ndim], -1)
-    source = np.abs(change[:-1, :-1]).argmax(axis=0)
+    source = np.abs(transform[:-1, :-1]).argmax(axis=0)
     own = np.array(array.shape)[source]
-    # How the image's indices would map if the two covered the same ground.
-    steps = np.sign(change[source, range(ndim)]) * own / sides
+    # The map that would apply if the prompt and the image had the same extent.
+    steps = np.sign(transform[source, range(ndim)]) * own / sides
     stretch = np.eye(ndim + 1) * (np.arange(ndim + 1) == ndim)
     stretch[source, range(ndim)] = steps
     stretch[source, -1] = (own - 1 - steps * (np.array(sides) - 1)) / 2
-    is_whole = len(set(source)) == ndim and _offset(change, stretch, sides) <= 0.5
-    if is_whole and (is_map or tuple(own) == sides):
+    is_same_extent = len(set(source)) == ndim and _offset(transform, stretch, sides) <= 0.5
+    if is_same_extent and (is_map or tuple(own) == sides):
         array = np.flip(array.transpose(*source, ndim), tuple(np.flatnonzero(steps < 0).tolist()))
         return array.reshape(*array.shape[: len(shape)], -1)
 
@@ -90,39 +98,41 @@ def laid(
     if is_scan and sorted(array.shape[:-1]) == sorted(sides):
         raise elsewhere
     needed = math.prod(sides) * (array.shape[-1] * max(array.itemsize, 4) + 2)
-    memory.require(needed, f"laying {name} on the image", "resample it to the image's grid")
-    covered = _resampled(np.ones(array.shape[:-1], np.uint8), change, sides, 0) > 0
+    memory.require(needed, f"aligning {name} with the image", "resample it to the image's grid")
+    covered = _resampled(np.ones(array.shape[:-1], np.uint8), transform, sides, 0) > 0
     if is_map:
-        planes = [_resampled(one, change, sides, 1) * covered for one in np.moveaxis(array, -1, 0)]
+        planes = [
+            _resampled(one, transform, sides, 1) * covered for one in np.moveaxis(array, -1, 0)
+        ]
         if covered.any() and not covered.all():
             warn(f"the extent of {name} is {covered.mean():.0%} of the image; the rest counts as 0")
     else:
-        planes = [_scattered(one, change, sides) for one in np.moveaxis(array, -1, 0)]
+        planes = [_resampled_labels(one, transform, sides) for one in np.moveaxis(array, -1, 0)]
     if not covered.any() or (not is_map and array.any() and not np.any(planes)):
         raise elsewhere
     return np.stack(planes, axis=-1).reshape(*shape, -1)
 
 
 def _offset(first: Floats, second: Floats, shape: Shape) -> float:
-    """Return the furthest apart that two maps take any corner of an image."""
+    """Return the largest difference between two affine maps, over the corners of an image."""
     sides = np.array([*shape, 1][: len(first) - 1]) - 1
     difference = (first - second)[:-1]
     centre = difference @ [*sides / 2, 1]
     return float((np.abs(centre) + np.abs(difference[:, :-1]) @ sides / 2).max())
 
 
-def _resampled(values: Array, change: Floats, shape: Shape, order: int) -> Array:
+def _resampled(values: Array, transform: Floats, shape: Shape, order: int) -> Array:
     values = values.astype(np.float32) if order else values
     mode = "nearest" if order else "grid-constant"
-    return np.asarray(ndimage.affine_transform(values, change, 0, shape, order=order, mode=mode))
+    return np.asarray(ndimage.affine_transform(values, transform, 0, shape, order=order, mode=mode))
 
 
-def _scattered(labels: Array, change: Floats, shape: Shape) -> Array:
-    """Give each pixel the nearest label, and lose no stroke that is finer than the pixels."""
+def _resampled_labels(labels: Array, transform: Floats, shape: Shape) -> Array:
+    """Resample labels by nearest neighbour, but keep strokes that are thinner than a pixel."""
     labels = labels.view(np.uint8) if labels.dtype == bool else labels
-    result = _resampled(labels, change, shape, 0)
-    if np.abs(change[:-1, :-1]).max() > 1 + _SAME:
-        back, marked = np.linalg.inv(change)[:-1], np.argwhere(labels)
+    result = _resampled(labels, transform, shape, 0)
+    if np.abs(transform[:-1, :-1]).max() > 1 + _SAME:
+        back, marked = np.linalg.inv(transform)[:-1], np.argwhere(labels)
         places = np.rint(marked @ back[:, :-1].T + back[:, -1]).astype(int)
         inside = ((places >= 0) & (places < shape)).all(axis=1)
         result[tuple(places[inside].T)] = labels[tuple(marked[inside].T)]

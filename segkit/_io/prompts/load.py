@@ -1,4 +1,4 @@
-"""Seeds and maps as the user passes them, from arrays or from other programs' files."""
+"""Load seeds and probability maps, from arrays or from other programs' files."""
 
 import os
 from collections.abc import Mapping, Sequence
@@ -24,11 +24,11 @@ from ..._core.warn import warn
 from ..decoded import Decoded, LazySource, ReadRequest
 from ..filenames import split
 from ..inputs import ReadOptions, Source, decode
-from .align import change_between, laid
+from .align import aligned, transform_between
 from .scribbles import Inks, as_inks, labels_from, seeds_from
 from .seeds_file import BOX_KEY, in_order
 
-# How far a whole number may stray by being stored as a multiple of a scan's slope.
+# The rounding error of a whole number that a scan stores as a multiple of its slope.
 _SLOPE_ERROR = 0.01
 
 
@@ -38,14 +38,14 @@ class SeedOptions(TypedDict, total=False):
 
 
 class LabelPromptOptions(SeedOptions, total=False):
-    """The ways to say what each of several labels is."""
+    """The prompts for several labels."""
 
     points: Annotated[Mapping[int, ArrayLike] | ArrayLike | None, None]
     inks: Annotated[Inks | None, None]
 
 
 class PromptOptions(SeedOptions, total=False):
-    """The ways to say which object is meant."""
+    """The prompts for one object."""
 
     box: Annotated[Sequence[float] | None, None]
     box_format: Annotated[str, "rowcol"]
@@ -57,20 +57,20 @@ class PromptOptions(SeedOptions, total=False):
 def open_prompt(
     image: ImageData | LazyImage, given: PromptOptions, reading: ReadOptions
 ) -> SparsePrompt:
-    """Check a prompt, leaving chunked arrays where they are. The editor's seeds bring the rest."""
+    """Check a prompt, but read no chunked array. The editor's seeds include box and corrections."""
     box = in_rows_and_columns(given.get("box"), given.get("box_format", "rowcol"), image.shape)
-    marks, name = _opened("seeds", given, image, reading)
+    seeds, name = _opened("seeds", given, image, reading)
     corrections = given.get("corrections")
-    if isinstance(marks, Decoded):
-        if box is None and BOX_KEY in marks.text:
-            box = [int(corner) for corner in marks.text[BOX_KEY].split(",")]
-        marks, stored = in_order(seeds_from(marks, image, name), marks.text, name)
+    if isinstance(seeds, Decoded):
+        if box is None and BOX_KEY in seeds.text:
+            box = [int(corner) for corner in seeds.text[BOX_KEY].split(",")]
+        seeds, stored = in_order(seeds_from(seeds, image, name), seeds.text, name)
         corrections = [*stored, *(() if corrections is None else corrections)]
-    belief, name = _opened("probability", given, image, reading)
-    if isinstance(belief, Decoded):
-        belief = _as_fractions(belief, name)
+    probability, name = _opened("probability", given, image, reading)
+    if isinstance(probability, Decoded):
+        probability = _as_fractions(probability, name)
     clicks = given.get("points"), given.get("background_points")
-    return as_sparse_prompt(image.shape, box, marks, belief, *clicks, corrections)
+    return as_sparse_prompt(image.shape, box, seeds, probability, *clicks, corrections)
 
 
 def load_label_prompt(
@@ -78,9 +78,9 @@ def load_label_prompt(
 ) -> tuple[Prompt, Colours]:
     """Read and check a prompt of several labels. Also return the colour of each."""
     inks, painted = as_inks(given.get("inks")), Colours()
-    marks, name = _opened("seeds", given, image, reading)
-    if isinstance(marks, Decoded):
-        marks, painted = labels_from(marks, image, name, inks)
+    seeds, name = _opened("seeds", given, image, reading)
+    if isinstance(seeds, Decoded):
+        seeds, painted = labels_from(seeds, image, name, inks)
     maps, _ = _opened("probability", given, image, reading, has_classes=True)
     if isinstance(maps, Decoded):
         is_deep = maps.channel_axis != "auto" and maps.array.dtype == np.uint16
@@ -88,13 +88,13 @@ def load_label_prompt(
             maps = _as_classes(maps, given.get("probability"))
         else:
             maps = maps.array / np.float32(65535) if is_deep else maps.array
-    prompt = as_label_prompt(image, _read(marks), _read(maps), given.get("points"), known)
+    prompt = as_label_prompt(image, _read(seeds), _read(maps), given.get("points"), known)
     return prompt, {n: painted.get(n, usual) for n, usual in colours_of(prompt.classes).items()}
 
 
 def load_map(image: ImageData, source: Source, reading: ReadOptions) -> Any:
     """Read a foreground map, or a label image, whose numbers are kept."""
-    # Laid as seeds are, so that no labels are blended.
+    # It is resampled by nearest neighbour, so that labels are not blended.
     opened, name = _opened("probability", {"probability": source}, image, reading, has_classes=True)
     if not isinstance(opened, Decoded):
         return _read(opened)
@@ -127,7 +127,7 @@ def _opened(
     reading: ReadOptions,
     has_classes: bool = False,
 ) -> tuple[Decoded | LazyArray | ArrayLike | None, str]:
-    """Open seeds or a probability, and lay it on the image. Also return what to call it."""
+    """Open seeds or a probability, and align it with the image. Also return a name for errors."""
     source = given.get("seeds") if kind == "seeds" else given.get("probability")
     name = f"the {kind} file {source!s}" if isinstance(source, str | os.PathLike) else kind
     request = ReadRequest(
@@ -142,18 +142,20 @@ def _opened(
         return opened, name
     has_channels = opened.channel_axis == -1
     shape = opened.array.shape[: opened.array.ndim - has_channels]
-    change = change_between(opened.metadata, image.metadata, (shape, image.shape), name)
-    if isinstance(opened, LazySource) and change is None:
+    transform = transform_between(opened.metadata, image.metadata, (shape, image.shape), name)
+    if isinstance(opened, LazySource) and transform is None:
         return opened.array, name
     if isinstance(opened, LazySource):
         opened = Decoded(in_memory(opened.array), -1 if has_channels else "auto", opened.metadata)
     opened = _cleaned(opened)
-    if change is None:
-        return _in_the_order_of(image, opened, name), name
+    if transform is None:
+        return _match_axes(image, opened, name), name
 
     def moved(array: Array, is_map: bool) -> Array:
         planes = array.reshape(*shape, -1)
-        planes = laid(planes, change, image.shape, is_map, bool(image.metadata.placement), name)
+        planes = aligned(
+            planes, transform, image.shape, is_map, bool(image.metadata.placement), name
+        )
         return planes if array.ndim > len(shape) else planes[..., 0]
 
     if kind == "seeds" or (has_classes and (opened.indices is not None or not has_channels)):
@@ -161,15 +163,15 @@ def _opened(
         return replace(opened, array=moved(opened.array, False), indices=indices, text={}), name
     if not has_classes:
         return moved(_as_fractions(opened, name), True), name
-    whitest = {"u1": 255, "u2": 65535}.get(opened.array.dtype.str[1:], 1)
-    return moved(opened.array / np.float32(max(min(whitest, opened.array.max()), 1)), True), name
+    white = {"u1": 255, "u2": 65535}.get(opened.array.dtype.str[1:], 1)
+    return moved(opened.array / np.float32(max(min(white, opened.array.max()), 1)), True), name
 
 
 def _cleaned(decoded: Decoded) -> Decoded:
-    """Make what has no data say nothing, and undo the rounding of a scan's slope."""
+    """Set pixels with no data to 0, and undo the rounding that a scan's slope causes."""
     array, has_channels = decoded.array, decoded.channel_axis == -1
     gaps = [] if decoded.missing is None else [decoded.missing]
-    # A mask of 0 and 1 that calls its 0 no data means what it shows.
+    # A no-data value of 0 is ignored, as a mask uses 0 for its background.
     if decoded.nodata:
         gaps.append(nodata_mask(array if has_channels else array[..., None], decoded.nodata))
     if gaps and (missing := np.any(gaps, axis=0)).any():
@@ -185,23 +187,23 @@ def _cleaned(decoded: Decoded) -> Decoded:
     return replace(decoded, array=array)
 
 
-def _in_the_order_of(image: ImageData | LazyImage, decoded: Decoded, name: str) -> Decoded:
-    """Order a scan's axes for an image that has no place: as ITK would, unless that cannot be."""
+def _match_axes(image: ImageData | LazyImage, decoded: Decoded, name: str) -> Decoded:
+    """Order a scan's axes to match an image with no geometry. ITK's order is used if it fits."""
     placement, ndim = decoded.metadata.placement, len(image.shape)
     if placement is None or placement.is_reversed or image.metadata.placement is not None:
         return decoded
     array = decoded.array
     if array.ndim - (decoded.channel_axis == -1) == ndim + 1 and array.shape[2] == 1:
         array = array[:, :, 0]
-    turned = array.transpose(*reversed(range(ndim)), *range(ndim, array.ndim))
-    if array.shape[:ndim] == image.shape == turned.shape[:ndim]:
+    transposed = array.transpose(*reversed(range(ndim)), *range(ndim, array.ndim))
+    if array.shape[:ndim] == image.shape == transposed.shape[:ndim]:
         warn(
             f"{name} is taken to have the image's axes in reverse, as ITK and segkit write them. "
             "If the image is an array from nibabel or pynrrd, pass its file, or pass both as arrays"
         )
     elif array.shape[:ndim] == image.shape:
-        turned = array
-    return replace(decoded, array=turned)
+        transposed = array
+    return replace(decoded, array=transposed)
 
 
 def _as_fractions(decoded: Decoded, name: str) -> Array:
@@ -217,12 +219,12 @@ def _as_fractions(decoded: Decoded, name: str) -> Array:
             raise ValueError(f"{name} has colours or transparency; save it as a grey image")
     if (most := values.max(initial=0)) > 1 and _is_a_mask(values):
         return np.asarray(values != 0)
-    # A .npy file is an array, and has no white.
+    # A .npy file is a plain array, so its values are not scaled.
     if decoded.channel_axis == "auto" or values.dtype.kind not in "iu" or most <= 1:
         return values
     if 2 * int(most) < (white := 255 if most <= 255 else 65535):
         warn(
-            f"{name} runs only to {most}, of {white}, so it believes in no pixel. If it holds the "
+            f"{name} runs only to {most}, of {white}, so no pixel is foreground. If it holds the "
             "labels of classes, keep one, or use partition. If it has another scale, divide by that"
         )
     return np.asarray(values / white)
@@ -233,6 +235,6 @@ def _is_a_mask(values: Array) -> bool:
 
 
 def _as_classes(decoded: Decoded, source: Source | None) -> Array:
-    """Take a label image's numbers. segkit's own count from 1, where a network's count from 0."""
+    """Return classes that count from 0, as a network's do. segkit's own files count from 1."""
     is_ours = isinstance(source, str | os.PathLike) and split(Path(source))[0].endswith(".labels")
     return decoded.labels.astype(np.int32) - 1 if is_ours else decoded.labels

@@ -1,7 +1,7 @@
 """The editor's seeds: a PNG that is both a label image and a layer of red and blue strokes.
 
 Version 1 has the box in a text entry. Version 2 adds one for the order of the corrections: "2",
-the CRC-32 of the labels, and each seed's turn, row by row, as zipped 32-bit numbers in base 64.
+the CRC-32 of the labels, and each seed's order, row by row, as zipped 32-bit numbers in base 64.
 """
 
 import base64
@@ -22,7 +22,7 @@ _VERSION = "2"
 
 
 def encode_seeds(seeds: States, box: tuple[int, ...] | None, turns: Ints) -> bytes:
-    """`turns` has a number for each pixel that is marked."""
+    """Encode seeds. `turns` gives each seed's position in the order of the corrections, or 0."""
     image = Image.fromarray(seeds)
     image.putpalette(SEED_PALETTE[:, :3].tobytes())
     text = PngImagePlugin.PngInfo()
@@ -37,7 +37,7 @@ def encode_seeds(seeds: States, box: tuple[int, ...] | None, turns: Ints) -> byt
 
 
 def in_order(seeds: Array, text: Mapping[str, str], name: str) -> tuple[Array, Corrections]:
-    """Divide a file's seeds into those that came first, and the corrections."""
+    """Split a file's seeds into the initial seeds and the ordered corrections."""
     if _ORDER_KEY not in text:
         return seeds, []
     version, checksum, packed, *_ = *text[_ORDER_KEY].split(), "", "", ""

@@ -1,4 +1,4 @@
-"""The masks or strokes of examples, as labels that count from 1, with 0 where none is known."""
+"""Read training masks or strokes as labels from 1, with 0 for unlabelled pixels."""
 
 import os
 from collections.abc import Iterable
@@ -14,12 +14,12 @@ from ..inputs import ReadOptions, Source
 from .load import load_labels
 
 _WHITE = 255
-# A mask that runs from black to white through more greys than this has a soft edge.
+# A mask from black to white with more grey levels than this has a soft edge.
 _SOFT = 16
 
 
 def listed(sources: Any) -> list[Any]:
-    """An array or a file is one example, as an array of several could be taken for a volume."""
+    """List the examples. An array is always one example, as a stack would look like a volume."""
     is_one = isinstance(sources, str | bytes | os.PathLike) or hasattr(sources, "shape")
     if is_one or hasattr(sources, "read") or not isinstance(sources, Iterable):
         return [sources]
@@ -29,14 +29,14 @@ def listed(sources: Any) -> list[Any]:
 def without_soft_edge(mask: Array) -> Array:
     if mask.max(initial=0) != _WHITE:
         return mask
-    # Objects that are numbered up to 255 are of about one size, but a soft mask is mostly white.
+    # A soft mask is mostly white. In a label image, 255 is about as common as other labels.
     is_soft = len(np.unique(mask)) > _SOFT and (mask == _WHITE).sum() > (mask > 0).sum() / _SOFT
     return _WHITE * (mask > _WHITE / 2) if is_soft else mask
 
 
 @dataclass
 class LabelReader:
-    """It reads each example's labels, and at the end says what all their numbers mean."""
+    """Reads the labels of each example, and then maps all their values to class labels."""
 
     are_seeds: bool
     reading: ReadOptions
@@ -63,7 +63,7 @@ class LabelReader:
         return labels.astype(np.min_scalar_type(labels.max()))
 
     def numbers(self) -> dict[int, int]:
-        """Give each number that was read its label."""
+        """Map each value that was read to its label."""
         seen = sorted(self._seen)
         if len(seen) < 2:
             raise ValueError(

@@ -9,7 +9,7 @@ from .. import filenames, folders
 
 
 def paired(images: Sequence[Path], folder: Path, kind: str, recursive: bool) -> dict[Path, Path]:
-    """Match by name. Of a batch's masks, those that were then saved in the editor are taken."""
+    """Match by name. Of a batch's own masks, prefer those that were saved in the editor."""
     if folder.is_file() and len(images) == 1:
         return {images[0]: folder}
     if not folder.is_dir():

@@ -22,8 +22,8 @@ from ..zarr.ome_zarr import is_group, open_node
 from ..zarr.zarr_writer import place_of
 from . import timelapse, video_reader
 
-# Formats that PyAV reads as moving images, of those that hold images.
-_MOVING = None, "GIF"
+# PyAV reads GIFs, and any file that is not a known image format.
+_VIDEO_FORMATS = None, "GIF"
 
 
 class Frame(NamedTuple):
@@ -54,15 +54,15 @@ class FrameCache:
 
 
 class Clip:
-    """Every frame is 2-D and like the first. An iterator's can be read again from `kept`."""
+    """The 2-D frames of a clip, of one shape and dtype. Those of an iterator are kept in `kept`."""
 
     def __init__(self, frames: Any, reading: ReadOptions, fps: float | None) -> None:
         self._reading, self.fps, self._first = reading, fps, ""
         self._interval = np.nan
-        # Sources by number, if there is such an order, and otherwise a way to read them all.
-        self._each: Callable[[int], ImageData] | None = None
+        # At most one is set: a function that loads a frame by number, or a one-pass iterator.
+        self._load_frame: Callable[[int], ImageData] | None = None
         self._stream: Iterator[Source] | None = None
-        self._read = 0
+        self._read_count = 0
         self.kept: list[Frame] | FrameCache | None = []
         self.count: int | None = None
         self.video: Path | None = None
@@ -70,31 +70,31 @@ class Clip:
         # The files and folders that are read, which no output may replace.
         self.places = places_of(frames)
         if isinstance(frames, str | os.PathLike):
-            frames = self._opened(Path(frames))
+            frames = self._open_path(Path(frames))
         if is_group(frames):
-            self._by_time_point(frames, *timelapse.of_zarr(frames, reading))
+            self._use_time_points(frames, *timelapse.of_zarr(frames, reading))
         elif isinstance(frames, Image.Image):
-            self._take(map(_page, ImageSequence.Iterator(frames)))
+            self._use_frames(map(_page, ImageSequence.Iterator(frames)))
         elif frames is not None or not self.places:
-            self._take(frames)
+            self._use_frames(frames)
         if self.count == 0:
             raise ValueError("there are no frames; check what was passed")
 
     @property
     def about(self) -> int | None:
-        """The count of frames, as far as it is known before they are read."""
-        return video_reader.usual_count(self.video) if self.video else self.count
+        """The number of frames, or an estimate, if it is known before they are read."""
+        return video_reader.estimate_count(self.video) if self.video else self.count
 
     @property
     def can_step_back(self) -> bool:
-        return self._each is not None
+        return self._load_frame is not None
 
-    def _opened(self, path: Path) -> Any:
-        """Return a folder's files or a file's array. Any other source sets its own way to read."""
+    def _open_path(self, path: Path) -> Any:
+        """Return a folder's files or a file's array. For other paths, set up a reader."""
         if is_zarr(path):
             if not is_group(node := open_node(path)):
                 return node
-            self._by_time_point(path, *timelapse.of_zarr(path, self._reading))
+            self._use_time_points(path, *timelapse.of_zarr(path, self._reading))
             return None
         if path.is_dir():
             paths = numbered_in(path, "frames")
@@ -106,9 +106,9 @@ class Clip:
             return np.load(path, mmap_mode="r")
         if kind == "TIFF":
             count, interval, page = timelapse.of_tiff(path, self._reading)
-            self._by_time_point(path, count, interval)
-            self._each = page or self._each
-        elif kind in _MOVING:
+            self._use_time_points(path, count, interval)
+            self._load_frame = page or self._load_frame
+        elif kind in _VIDEO_FORMATS:
             video_reader.check(path, self._reading["max_pixels"])
             self.video = path.absolute()
         elif kind in ("PNG", "WebP") and _is_animated(path):
@@ -117,11 +117,13 @@ class Clip:
             raise ValueError(f"{path} is one image; give a video, a stack, or its folder")
         return None
 
-    def _by_time_point(self, source: Any, count: int, interval: float) -> None:
+    def _use_time_points(self, source: Any, count: int, interval: float) -> None:
         self.count, self._interval = count, interval
-        self._each = lambda number: load_image(source, **self._reading | {"time_point": number})
+        self._load_frame = lambda number: load_image(
+            source, **self._reading | {"time_point": number}
+        )
 
-    def _take(self, frames: Any) -> None:
+    def _use_frames(self, frames: Any) -> None:
         if hasattr(frames, "shape"):
             shape = tuple(frames.shape)
             is_one = len(shape) < 3 or (len(shape) == 3 and shape[-1] <= MOST_COLOUR_CHANNELS)
@@ -141,7 +143,7 @@ class Clip:
             raise TypeError(f"frames must be images or a path, not {type(frames).__name__}")
         if hasattr(frames, "shape") or isinstance(frames, Sequence):
             self.count = frames.shape[0] if hasattr(frames, "shape") else len(frames)
-            self._each = lambda number: self._load(frames[number])
+            self._load_frame = lambda number: self._load(frames[number])
         else:
             self._stream = iter(frames)
 
@@ -149,8 +151,8 @@ class Clip:
         return load_image(source, **self._reading)
 
     def __getitem__(self, number: int) -> Frame:
-        assert self._each is not None
-        return self._checked(number, partial(self._each, number), number * self._interval)
+        assert self._load_frame is not None
+        return self._checked(number, partial(self._load_frame, number), number * self._interval)
 
     def __iter__(self) -> Iterator[Frame]:
         if self.video is not None:
@@ -158,23 +160,23 @@ class Clip:
                 shaped: Any = self._reading | {"spacing": self._reading["spacing"] or (1, width)}
                 yield self._checked(number, partial(load_image, pixels, **shaped), time)
         elif self._stream is not None:
-            yield from self._once(self._stream)
+            yield from self._iter_stream(self._stream)
         else:
             yield from map(self.__getitem__, range(self.count or 0))
 
-    def _once(self, stream: Iterator[Source]) -> Iterator[Frame]:
-        """Give what was kept, and then go on. With no place to keep them, frames pass only once."""
-        if self._read and self.kept is None:
+    def _iter_stream(self, stream: Iterator[Source]) -> Iterator[Frame]:
+        """Yield the cached frames, and then new ones. Without a cache, this works only once."""
+        if self._read_count and self.kept is None:
             raise ValueError(
                 "the frames came from an iterator, and are gone; track a list or a file"
             )
         if self.kept is not None:
-            yield from map(self.kept.__getitem__, range(self._read))
+            yield from map(self.kept.__getitem__, range(self._read_count))
         for source in stream:
-            frame = self._checked(self._read, partial(self._load, source), np.nan)
+            frame = self._checked(self._read_count, partial(self._load, source), np.nan)
             if self.kept is not None:
                 self.kept.append(frame)
-            self._read += 1
+            self._read_count += 1
             yield frame
 
     def _checked(self, number: int, load: Callable[[], ImageData], time: float) -> Frame:
@@ -195,7 +197,7 @@ class Clip:
 
 
 def places_of(given: Any) -> list[Path]:
-    """Find every file behind a source, or behind lists and dicts of sources."""
+    """List the paths of a source, or of lists and dicts of sources."""
     if isinstance(given, Mapping) and not is_group(given):
         given = list(given.values())
     if isinstance(given, list | tuple):
@@ -211,5 +213,5 @@ def _is_animated(path: Path) -> bool:
 
 
 def _page(page: Image.Image) -> Image.Image:
-    """An animation's pages may differ in their mode. One of numbers keeps its depth."""
+    """Convert an animation's page to RGBA, as their modes may differ. Deep grey is kept."""
     return page.copy() if page.mode[0] in "IF" else page.convert("RGBA")

@@ -1,4 +1,4 @@
-"""A folder with a PNG of labels for each frame. Each has a note, by which a run is resumed."""
+"""A folder with a PNG of labels for each frame. A note in each PNG lets a run resume."""
 
 from collections.abc import Sequence
 from pathlib import Path
@@ -69,7 +69,7 @@ class LabelFiles(NDArrayOperatorsMixin):
         return getattr(ufunc, method)(*read, **options)
 
     def __getattr__(self, name: str) -> Any:
-        """For any other method of an array, read them all."""
+        """Provide every other attribute of an array, by reading all frames."""
         if name.startswith("_") or not hasattr(np.ndarray, name):
             raise AttributeError(name)
         return getattr(np.asarray(self), name)
@@ -93,7 +93,7 @@ def write_folder(
 
 
 def check_folder(folder: Path, stems: Sequence[str] | None) -> None:
-    """Refuse to write over a PNG that is not one of these."""
+    """Refuse to overwrite a PNG that `track` did not write."""
     if folder.exists() and not folder.is_dir():
         raise FileExistsError(f"{folder} is a file; choose a folder for the labels")
     named = set(stems or ())

@@ -1,4 +1,4 @@
-"""How many time points a TIFF or an OME-Zarr image has, and how many seconds lie between them."""
+"""The time axis of TIFF and OME-Zarr files: its length, and its interval in seconds."""
 
 import math
 import os
@@ -26,19 +26,21 @@ _SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
 def of_tiff(
     path: Path, reading: ReadOptions
 ) -> tuple[int, float, Callable[[int], ImageData] | None]:
-    """Pages with no time axis are frames too. For those, also return a way to read each."""
+    """Return the count and interval of the frames. For plain pages, also return their reader."""
     with explained(str(path)), tifffile.TiffFile(path) as tiff:
         # A file that was written a page at a time has a series for each.
-        is_loose = not tiff.is_ome and len(tiff.series) == len(tiff.pages) > 1
+        is_appended = not tiff.is_ome and len(tiff.series) == len(tiff.pages) > 1
         request = ReadRequest(series=reading["series"])
-        series = tiff.series[number := 0 if is_loose else request.choose_series(len(tiff.series))]
+        series = tiff.series[
+            number := 0 if is_appended else request.choose_series(len(tiff.series))
+        ]
         if "T" in series.axes:
             return series.shape[series.axes.index("T")], _interval(tiff), None
-        if not is_loose and (series.ndim != series.keyframe.ndim + 1 or series.axes[0] == "C"):
+        if not is_appended and (series.ndim != series.keyframe.ndim + 1 or series.axes[0] == "C"):
             raise UnsupportedFile(
                 f"has the axes {series.axes}, with no time; give one page for each frame"
             )
-        count = len(tiff.pages) if is_loose else series.shape[0]
+        count = len(tiff.pages) if is_appended else series.shape[0]
         metadata = metadata_of(tiff, series, 2)
         is_planar, is_one_page = series.keyframe.axes[0] == "S", series.is_truncated
     spaced: Any = reading | {"spacing": reading["spacing"] or metadata.voxel_size, "series": None}
@@ -48,7 +50,7 @@ def of_tiff(
             if is_one_page:
                 values = np.array(tifffile.memmap(path, mode="r")[index])
             else:
-                values = tifffile.imread(path, key=index, series=None if is_loose else number)
+                values = tifffile.imread(path, key=index, series=None if is_appended else number)
         image = load_image(np.moveaxis(values, 0, -1) if is_planar else values, **spaced)
         return replace(image, metadata=metadata)
 
@@ -56,7 +58,7 @@ def of_tiff(
 
 
 def stack_in(source: Any, shape: Shape) -> Any:
-    """Read a TIFF or .npy that is a stack of planes of this shape. Return any other as it is."""
+    """Read a TIFF or .npy if it is a stack of planes of this shape. Otherwise return `source`."""
     kind = format_of(Path(source)) if isinstance(source, str | os.PathLike) else None
     with explained(str(source) if kind else ""):
         if kind == "TIFF":

@@ -13,19 +13,19 @@ from ..._core.errors import import_extra
 from ..decoded import ReadRequest
 from ..read import explained
 
-# Frames a second, where nothing says.
-USUAL_RATE = 25
-# FFmpeg takes these for videos: text, and lists of other files or addresses.
+# The default number of frames per second.
+DEFAULT_RATE = 25
+# FFmpeg opens these as videos, but they are text, or lists of other files or addresses.
 _NOT_VIDEOS = {"tty", "hls", "dash", "concat", "sdp", "image2"}
 
 
 class TruncatedVideo(ValueError):
-    """A video ends before it says that it does. The frames so far were sound."""
+    """A video is shorter than its header says. The frames that were read are valid."""
 
 
 @contextmanager
 def opened(path: Path) -> Iterator[tuple[Any, Any]]:
-    """Yield a file and its image stream."""
+    """Yield a container and its video stream."""
     av = import_extra("video", "av")
     try:
         file = av.open(f"file:{path.absolute()}", options={"protocol_whitelist": "file"})
@@ -47,17 +47,17 @@ def check(path: Path, max_pixels: int) -> None:
         ReadRequest(max_pixels).check_size(stream.width * stream.height, 3)
 
 
-def usual_count(path: Path) -> int | None:
-    """Say about how many frames there are."""
+def estimate_count(path: Path) -> int | None:
+    """Estimate the number of frames."""
     with opened(path) as (_, stream):
         return stream.frames or round((_end_of(stream) or 0) * (stream.average_rate or 0)) or None
 
 
 def frames_of(path: Path) -> Iterator[tuple[Array, float, float]]:
-    """Yield each frame's pixels, its time in seconds, and its pixels' width for a height of 1."""
+    """Yield each frame's pixels, its time in seconds, and its pixel aspect ratio."""
     av, count, time, end = import_extra("video", "av"), 0, -np.inf, 0.0
     with opened(path) as (file, stream):
-        step, width = 1 / (stream.guessed_rate or USUAL_RATE), stream.sample_aspect_ratio or 1
+        step, width = 1 / (stream.guessed_rate or DEFAULT_RATE), stream.sample_aspect_ratio or 1
         try:
             for frame in _decoded(file, stream):
                 # Some containers give no times, or give them in the order of decoding.
@@ -68,26 +68,26 @@ def frames_of(path: Path) -> Iterator[tuple[Array, float, float]]:
                 yield pixels, time, float(1 / width if is_turned else width)
                 count += 1
         except av.FFmpegError as error:
-            raise _broken(path, count, end, error.strerror) from None
+            raise _truncated(path, count, end, error.strerror) from None
         if not count or end + 2 * step < (_end_of(stream) or 0):
-            raise _broken(path, count, end, "the rest is missing")
+            raise _truncated(path, count, end, "the rest is missing")
 
 
 def _decoded(file: Any, stream: Any) -> Iterator[Any]:
     for packet in file.demux(stream):
-        # A packet that was cut short would be filled in with guesses.
+        # The decoder would fill in a truncated packet with invented pixels.
         if packet.is_corrupt:
             yield from stream.decode(None)
             raise import_extra("video", "av").InvalidDataError(1, "a frame is cut short")
         yield from packet.decode()
 
 
-def _broken(path: Path, count: int, end: float, cause: str) -> TruncatedVideo:
+def _truncated(path: Path, count: int, end: float, cause: str) -> TruncatedVideo:
     return TruncatedVideo(f"{path} breaks off after {count} frames, at {end:.2f} s ({cause})")
 
 
 def _end_of(stream: Any) -> float | None:
-    """Find when a stream says that it ends. Matroska says so in a tag."""
+    """Return a stream's declared end in seconds. Matroska stores it in a tag."""
     if stream.duration:
         return float((stream.duration + (stream.start_time or 0)) * stream.time_base)
     parts = re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", ""))
@@ -95,8 +95,8 @@ def _end_of(stream: Any) -> float | None:
 
 
 def _upright(frame: Any) -> tuple[Array, bool]:
-    """Obey the display matrix, which may turn and mirror. Also say if the axes were swapped."""
-    # A phone's ten bits are for the eye. A microscope's depth is kept, as its signal may be dim.
+    """Apply the display matrix, which may rotate and mirror. Also say if axes were swapped."""
+    # A phone's 10-bit colour becomes 8 bits. A microscope's depth is kept, as it may be dim.
     parts = frame.format.components
     is_grey, bits = len(parts) == 1 and not frame.format.has_palette, parts[0].bits
     deep = "gray16le" if is_grey and bits > 8 else "rgb48le" if bits > 10 else None

@@ -1,4 +1,4 @@
-"""Write images as a video, each at its own time, with the sound of another."""
+"""Write frames as a video, with given timestamps and the audio of another video."""
 
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack, suppress
@@ -12,7 +12,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.errors import import_extra
 from ..write import replacing
-from .video_reader import USUAL_RATE, opened
+from .video_reader import DEFAULT_RATE, opened
 
 
 class Codec(NamedTuple):
@@ -25,12 +25,12 @@ class VideoFormat(NamedTuple):
     container: str
     opaque: Codec
     transparent: Codec | None
-    # The encoder for sound, unless it is of one of the codecs that are copied.
-    sound: str
-    copies: frozenset[str]
+    # The audio encoder, and the audio codecs that are copied without encoding.
+    audio: str
+    copied_audio: frozenset[str]
 
 
-# With no B-frames, the order of decoding is that of the times, however uneven they are.
+# Without B-frames, frames are decoded in time order, even if their times are uneven.
 _H264 = Codec("libx264", "yuv420p", {"crf": "17", "preset": "veryfast", "bf": "0"})
 _VP9 = Codec("libvpx-vp9", "yuv420p", {"crf": "22", "b": "0", "cpu-used": "4"})
 _PRORES = Codec("prores_ks", "yuva444p10le", {"profile": "4444"})
@@ -61,27 +61,27 @@ def check(path: Path, has_alpha: bool) -> None:
 def write_video(
     path: Path, views: Iterable[Array], times: Sequence[float], width: float, source: Path | None
 ) -> None:
-    """Write 8-bit RGB or RGBA. `width` is a pixel's, and `source` has the sound and the clock."""
+    """Write 8-bit RGB or RGBA. `width` is the pixel aspect. `source` gives audio and time base."""
     av, kind = import_extra("video", "av"), FORMATS[path.suffix.lower()]
     first = next(views := iter(views))
     codec = kind.opaque if first.shape[-1] == 3 else kind.transparent
     assert codec is not None
     if codec is _H264 and np.any(np.mod(first.shape[:2], 2)):
-        codec = codec._replace(pixels="yuv444p")  # Halved chroma needs even sides.
-    gaps = np.diff(times) if len(times) > 1 else np.array([1 / USUAL_RATE])
-    usual = float(np.median(gaps))
+        codec = codec._replace(pixels="yuv444p")  # Chroma subsampling needs even sides.
+    gaps = np.diff(times) if len(times) > 1 else np.array([1 / DEFAULT_RATE])
+    median_gap = float(np.median(gaps))
     with replacing(path) as temporary, ExitStack() as stack:
         file = stack.enter_context(av.open(str(temporary.absolute()), "w", kind.container))
-        original, images = stack.enter_context(opened(source)) if source else (None, None)
-        tick = min(images.time_base, Fraction(1, 1000)) if images else _TICK
-        tick = images.time_base / round(images.time_base / tick) if images else tick
-        rate = Fraction(1 / usual).limit_denominator(1001)
+        original, video = stack.enter_context(opened(source)) if source else (None, None)
+        tick = min(video.time_base, Fraction(1, 1000)) if video else _TICK
+        tick = video.time_base / round(video.time_base / tick) if video else tick
+        rate = Fraction(1 / median_gap).limit_denominator(1001)
         stream = file.add_stream(codec.name, rate, codec.options)
         stream.height, stream.width, stream.pix_fmt = *first.shape[:2], codec.pixels
         stream.time_base = stream.codec_context.time_base = tick
         _describe(stream.codec_context, codec, width)
-        sound = _Sound(original, file, kind)
-        durations = zip(times, [*gaps, usual], strict=False)
+        audio = _Audio(original, file, kind)
+        durations = zip(times, [*gaps, median_gap], strict=False)
         lengths = {round(time / tick): round(gap / tick) for time, gap in durations}
 
         def encode(frame: Any) -> None:
@@ -94,10 +94,10 @@ def write_video(
             frame = frame.reformat(format=codec.pixels, dst_colorspace="ITU709")
             frame.pts, frame.time_base = round(time / tick), tick
             encode(frame)
-            sound.copy_until(time)
+            audio.copy_until(time)
         encode(None)
-        sound.copy_until(times[-1] + usual)
-        sound.finish()
+        audio.copy_until(times[-1] + median_gap)
+        audio.finish()
 
 
 def _describe(context: Any, codec: Codec, width: float) -> None:
@@ -107,25 +107,25 @@ def _describe(context: Any, codec: Codec, width: float) -> None:
         context.color_range = _LIMITED
 
 
-class _Sound:
-    """The source's first sound track, copied as it is if the container can hold that."""
+class _Audio:
+    """The source's first audio track. It is copied if the container can hold its codec."""
 
     def __init__(self, original: Any, file: Any, kind: VideoFormat) -> None:
         self._file, self._time, self._is_copied = file, -np.inf, True
         self._packets: Iterator[Any] = iter(())
         tracks = [one for one in original.streams.audio if one.codec_context] if original else []
         if tracks:
-            self._packets = self._sound_packets(original, tracks[0])
-            self._is_copied = tracks[0].codec_context.codec.canonical_name in kind.copies
+            self._packets = self._audio_packets(original, tracks[0])
+            self._is_copied = tracks[0].codec_context.codec.canonical_name in kind.copied_audio
             if self._is_copied:
                 self._stream = file.add_stream_from_template(tracks[0])
             else:
                 layout = "mono" if tracks[0].channels == 1 else "stereo"
-                self._stream = file.add_stream(kind.sound, 48_000, layout=layout)
+                self._stream = file.add_stream(kind.audio, 48_000, layout=layout)
 
     @staticmethod
-    def _sound_packets(original: Any, track: Any) -> Iterator[Any]:
-        """Where the source breaks off, so does its sound."""
+    def _audio_packets(original: Any, track: Any) -> Iterator[Any]:
+        """Yield the audio packets, up to the point where the source is truncated."""
         with suppress(import_extra("video", "av").FFmpegError):
             for packet in original.demux(track):
                 if packet.is_corrupt:
@@ -137,7 +137,7 @@ class _Sound:
         while self._time < time and (packet := next(self._packets, None)) is not None:
             self._time = (packet.pts + (packet.duration or 0)) * packet.time_base
             if self._is_copied and packet.pts < 0 and self._file.format.name in _MATROSKA:
-                continue  # These have no negative times, and would delay every frame instead.
+                continue  # Matroska has no negative times, and would delay every frame instead.
             if self._is_copied:
                 packet.stream = self._stream
                 self._file.mux(packet)

@@ -39,7 +39,7 @@ def open_zarr(source: Any, request: ReadRequest) -> LazySource:
     else:
         request.require_single()
         stored = LazySource(LazyArray.of(node, "a Zarr array"), "auto")
-    # Its size is no danger, as it is read by tile, so only a limit that the user set applies.
+    # A store is read by tile, so only a pixel limit that the user has set applies.
     shape = stored.array.shape
     pixels = math.prod(shape[:-1] if stored.channel_axis == -1 else shape)
     if request.max_pixels != MAX_PIXELS and pixels > request.max_pixels:
@@ -48,7 +48,7 @@ def open_zarr(source: Any, request: ReadRequest) -> LazySource:
 
 
 def attributes_of(group: Any) -> dict[str, Any]:
-    """OME-Zarr 0.5 keeps under "ome" what earlier versions kept at the top."""
+    """Return a group's attributes. From version 0.5, OME-Zarr nests them under "ome"."""
     return dict(group.attrs.get("ome", group.attrs))
 
 
@@ -89,7 +89,7 @@ def _image(group: Any, request: ReadRequest) -> LazySource:
     for axis in reversed(range(array.ndim)):
         if kinds[axis] == "time" or (axis not in space and array.shape[axis] == 1):
             array = array.at(axis, time if kinds[axis] == "time" else 0)
-    others = [place for place, axis in enumerate(array.axes) if axis not in space]
+    others = [index for index, axis in enumerate(array.axes) if axis not in space]
     if len(others) > 1:
         names = " ".join(axis["name"] for axis in axes)
         raise UnsupportedFile(
@@ -98,18 +98,18 @@ def _image(group: Any, request: ReadRequest) -> LazySource:
     if others:
         array = array.with_last(others[0])
 
-    whole = [_placing(dataset, scales, len(axes)) for dataset in scales["datasets"]]
-    placings, dropped = [placing[:, space] for placing in whole], []
-    for axis, (scale, shift) in enumerate(whole[0].T.tolist()[: space[0]]):
-        place = shift + scale * time * (kinds[axis] == "time")
-        if kinds[axis] in ("time", "space") and (place or levels[0].shape[axis] > 1):
-            dropped.append((axes[axis]["name"], kinds[axis], axes[axis].get("unit"), scale, place))
+    all_axes = [_transform(dataset, scales, len(axes)) for dataset in scales["datasets"]]
+    transforms, dropped = [transform[:, space] for transform in all_axes], []
+    for axis, (scale, shift) in enumerate(all_axes[0].T.tolist()[: space[0]]):
+        offset = shift + scale * time * (kinds[axis] == "time")
+        if kinds[axis] in ("time", "space") and (offset or levels[0].shape[axis] > 1):
+            dropped.append((axes[axis]["name"], kinds[axis], axes[axis].get("unit"), scale, offset))
     pyramid = Pyramid(
         version="0.5" if group.metadata.zarr_format == 3 else "0.4",
         axes=tuple((axes[axis]["name"], axes[axis].get("unit")) for axis in space),
         shapes=tuple(tuple(level.shape[axis] for axis in space) for level in levels),
-        scales=tuple(tuple(scale.tolist()) for scale, _ in placings),
-        translations=tuple(tuple(shift.tolist()) for _, shift in placings),
+        scales=tuple(tuple(scale.tolist()) for scale, _ in transforms),
+        translations=tuple(tuple(shift.tolist()) for _, shift in transforms),
         dropped=tuple(dropped),
     )
     size, unit = _voxel_size(pyramid)
@@ -121,9 +121,9 @@ def _image(group: Any, request: ReadRequest) -> LazySource:
     return LazySource(array, -1 if others else None, metadata, False, time_points)
 
 
-def _placing(dataset: dict[str, Any], scales: dict[str, Any], ndim: int) -> Any:
+def _transform(dataset: dict[str, Any], scales: dict[str, Any], ndim: int) -> Any:
     """Compose a level's transformations, and then the pyramid's, into a scale and a translation."""
-    placing = np.array([np.ones(ndim), np.zeros(ndim)])
+    transform = np.array([np.ones(ndim), np.zeros(ndim)])
     steps = [step for one in (dataset, scales) for step in one.get("coordinateTransformations", ())]
     for step in (part for one in steps for part in one.get("transformations", [one])):
         if step["type"] not in ("scale", "translation", "identity"):
@@ -131,13 +131,13 @@ def _placing(dataset: dict[str, Any], scales: dict[str, Any], ndim: int) -> Any:
                 f"is placed by a transformation of the type {step['type']}, which segkit cannot "
                 "keep; name one of its arrays, and give spacing"
             )
-        placing *= step.get("scale", 1)
-        placing[1] += step.get("translation", 0)
-    return placing
+        transform *= step.get("scale", 1)
+        transform[1] += step.get("translation", 0)
+    return transform
 
 
 def _voxel_size(pyramid: Pyramid) -> tuple[tuple[float, ...], str | None]:
-    """Bring every axis into the unit of the last."""
+    """Convert the voxel size of every axis to the unit of the last axis."""
     last, pairs = pyramid.axes[-1][1], zip(pyramid.scales[0], pyramid.axes, strict=True)
     sizes = tuple(size * units.factor(unit, last) for size, (_, unit) in pairs)
     return sizes, _SYMBOLS.get(last or "", last)

@@ -1,4 +1,4 @@
-"""Write a mask or labels to Zarr a block at a time, so that they are whole or plainly not."""
+"""Write a mask or labels to Zarr, block by block. An unfinished store never looks finished."""
 
 import os
 import secrets
@@ -24,12 +24,12 @@ from ..read import open_stored
 from .ome_zarr import attributes_of, open_node
 
 _CHUNK = {2: 2048, 3: 128}
-# The attribute that marks a store as ours, and says whether all of it has been written.
+# The attribute that marks a store as written by segkit, and says whether it is complete.
 _MARK = "segkit"
 
 
 def check_target(out: Any, shape: Shape, metadata: Metadata, inputs: list[Path | None]) -> None:
-    """Refuse, before any work, a target that cannot take the mask or whose data would be lost."""
+    """Refuse a target that cannot hold the mask, or whose data would be lost."""
     zarr = import_extra("zarr")
     import_extra("zarr", "dask.array")
     if isinstance(out, str | os.PathLike):
@@ -47,7 +47,7 @@ def check_target(out: Any, shape: Shape, metadata: Metadata, inputs: list[Path |
 
 
 def place_of(source: Any) -> Path | None:
-    """Say where a file or a Zarr array is kept, so that it is not written over."""
+    """Return the path of a file or a Zarr array, so that it can be protected from overwriting."""
     if isinstance(source, str | os.PathLike):
         return Path(source).resolve()
     if not hasattr(source, "store_path"):
@@ -75,7 +75,7 @@ def stored_mask(out: Any, mask: Any, metadata: Metadata, workers: Workers) -> An
 
 
 def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers | None = None) -> Any:
-    """Write anything that gives an array for a window. Return the Zarr array of full size."""
+    """Write any values that can be indexed by a window. Return the full-resolution array."""
     zarr, workers = import_extra("zarr"), workers or Workers()
     if not isinstance(out, str | os.PathLike):
         out.attrs[_MARK] = {"complete": False}
@@ -117,7 +117,7 @@ def write_frames(path: Path, labels: Any, metadata: Metadata, interval: float) -
 
 @contextmanager
 def _new_store(path: Path, pyramid: Pyramid | None) -> Iterator[Path]:
-    """Write beside the target under a hidden name, and rename once all is there."""
+    """Yield a hidden folder beside the target. Then rename it, and list it in its image."""
     path.parent.mkdir(parents=True, exist_ok=True)
     new, old = (path.with_name(f".segkit-{secrets.token_hex(8)}.tmp") for _ in range(2))
     try:
@@ -135,13 +135,13 @@ def _new_store(path: Path, pyramid: Pyramid | None) -> Iterator[Path]:
 
 
 def _layout(shape: Shape, planes: int = 0) -> dict[str, Any]:
-    """Lay out an array, with some axes of length 1 in front."""
+    """Choose an array's shape and chunks, with `planes` leading axes of length 1."""
     chunks = tuple(min(length, _CHUNK[len(shape)]) for length in shape)
     return {"shape": (1,) * planes + shape, "chunks": (1,) * planes + chunks, "fill_value": 0}
 
 
 def _fill(array: Any, values: Any, workers: Workers) -> None:
-    """No two blocks share a chunk or a shard, so threads can write them together."""
+    """Write in parallel. This is safe, as no two blocks share a chunk or a shard."""
     ndim = len(values.shape)
     units = (array.shards or array.chunks)[-ndim:]
     sides = [unit * max(_CHUNK[ndim] // unit, 1) for unit in units]
@@ -169,7 +169,7 @@ def _write_labels(folder: Path, values: Any, pyramid: Pyramid, workers: Workers)
 
 
 def _group_for(folder: Path, pyramid: Pyramid) -> tuple[Any, dict[str, Any]]:
-    """Also return what that version of OME-Zarr asks of its arrays."""
+    """Create an OME-Zarr group. Also return the array options that its version requires."""
     is_new = pyramid.version != "0.4"
     group = import_extra("zarr").open_group(folder, mode="w", zarr_format=3 if is_new else 2)
     if is_new:
@@ -178,7 +178,7 @@ def _group_for(folder: Path, pyramid: Pyramid) -> tuple[Any, dict[str, Any]]:
 
 
 class _Subsampled:
-    """The nearest pixels of a finer level."""
+    """A coarser level, sampled from a finer one by nearest neighbour."""
 
     def __init__(self, finer: Any, shape: Shape) -> None:
         self._finer, self.shape = finer, shape
@@ -193,7 +193,7 @@ class _Subsampled:
 
 
 def _pyramid_for(path: Path, shape: Shape, own: Pyramid | None) -> Pyramid | None:
-    """Choose the levels of the labels: those of what was read, or of the image they go into."""
+    """Choose the labels' pyramid: that of the source, or of the image that will hold them."""
     if not is_label_image(path):
         return own
     image = path.parent.parent
@@ -233,7 +233,7 @@ def _describe(group: Any, pyramid: Pyramid) -> None:
 
 
 def _register(path: Path, pyramid: Pyramid) -> None:
-    """List a label image that lies inside its source, where viewers look for it."""
+    """Add a label image to its source's list of labels, where viewers look for it."""
     zarr, zarr_format = import_extra("zarr"), 2 if pyramid.version == "0.4" else 3
     group = zarr.open_group(path.parent, mode="a", zarr_format=zarr_format, use_consolidated=False)
     known = attributes_of(group).get("labels", [])
