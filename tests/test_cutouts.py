@@ -25,7 +25,7 @@ def result():
     return segkit.segment(IMAGE)
 
 
-def test_alpha_is_the_true_cover_and_the_mask_is_untouched(result):
+def test_alpha_is_the_true_coverage_and_the_mask_is_unchanged(result):
     before = result.mask.copy()
     assert np.abs(result.alpha - COVER)[EDGE].mean() < 0.04
     assert np.abs(result.alpha - COVER)[~EDGE].mean() < 0.003
@@ -33,7 +33,7 @@ def test_alpha_is_the_true_cover_and_the_mask_is_untouched(result):
     np.testing.assert_array_equal(pickle.loads(pickle.dumps(result)).alpha, result.alpha)
 
 
-def test_the_backdrop_leaves_no_rim(result):
+def test_the_background_colour_is_removed_from_the_edge(result):
     cut = result.cutout()
     assert np.abs(cut[EDGE, :3] - COLOUR).mean() < 5
     np.testing.assert_array_equal(cut[result.alpha == 1, :3], IMAGE[result.alpha == 1])
@@ -62,7 +62,7 @@ def test_thin_ink_stays_opaque():
     assert alpha[~ink].mean() < 0.003
 
 
-def test_a_margin_may_reach_beyond_the_frame(result):
+def test_a_margin_may_extend_beyond_the_image(result):
     tight, wide = result.cutout(crop=True), result.cutout(margin=70)
     assert all(side[:, 3].any() for side in (tight[0], tight[-1], tight[:, 0], tight[:, -1]))
     np.testing.assert_array_equal(wide, np.pad(tight, [(70, 70), (70, 70), (0, 0)]))

@@ -87,7 +87,7 @@ def test_channels_of_arrays():
 
 
 @pytest.mark.parametrize("is_large", [False, True])
-def test_a_window_is_what_the_cut_sees_but_not_what_the_cutout_keeps(is_large, monkeypatch):
+def test_a_window_changes_the_mask_but_not_the_cutout_values(is_large, monkeypatch):
     if is_large:
         monkeypatch.setattr("segkit._pipeline.tiled.params.LARGE", 2**11)
         monkeypatch.setattr("segkit._pipeline.tiled.params.CELLS", 2**11)
@@ -133,7 +133,7 @@ def test_numbered_slices_are_one_volume_when_asked():
         (lambda: Image.new("L", (9, 9)).save("a/run2_z7.png"), "z7.png has the shape"),
     ],
 )
-def test_slices_that_are_no_volume(spoil, message):
+def test_slices_that_do_not_form_a_volume_are_refused(spoil, message):
     write_slices("a", np.uint8(ball()[1]))
     spoil()
     with pytest.raises(ValueError, match=message):

@@ -60,7 +60,7 @@ def test_a_gated_spect_is_placed_by_its_detector(step):
         np.testing.assert_array_equal(pixels[plane], VOLUME[frame] + 1)
 
 
-def test_the_projections_of_a_gamma_camera_are_no_volume():
+def test_gamma_camera_projections_are_not_a_volume():
     write("a.dcm", VOLUME, Modality="NM")
     with pytest.raises(ValueError, match="9 time points"):
         load_image("a.dcm")
@@ -140,7 +140,7 @@ def test_two_thicknesses_are_read_with_a_warning_unless_a_slice_is_missing():
 
 
 @pytest.mark.parametrize("fields", [{}, {"SeriesInstanceUID": "1.2.4", "ImageType": ["LOCALIZER"]}])
-def test_a_scout_is_passed_over_unless_it_is_asked_for(fields):
+def test_a_scout_is_skipped_unless_it_is_asked_for(fields):
     write_slices("ct", range(9))
     write_slices("ct", [0], [1, 0, 0, 0, 0, -1], 20, **fields)
     assert load_image("ct").shape == VOLUME.shape

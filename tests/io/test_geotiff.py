@@ -12,10 +12,10 @@ from segkit._io.prompts.load import open_prompt
 rasterio = pytest.importorskip("rasterio", reason="the format's usual reader is not installed")
 
 IMAGE, TRUTH = disc()
-GROUND = rasterio.Affine(10, 0, 500_000, 0, -10, 4_000_000)
+TRANSFORM = rasterio.Affine(10, 0, 500_000, 0, -10, 4_000_000)
 
 
-def write(path, values, transform=GROUND, crs="EPSG:32633", **profile):
+def write(path, values, transform=TRANSFORM, crs="EPSG:32633", **profile):
     bands = np.moveaxis(np.atleast_3d(values), -1, 0)
     count, height, width = bands.shape
     with rasterio.open(
@@ -44,15 +44,15 @@ def _land(_isolate):
         rasterio.Affine.translation(20, -10) * rasterio.Affine.rotation(30),
     ],
 )
-def test_seeds_and_maps_lie_where_gdal_puts_them(move):
+def test_seeds_and_maps_are_aligned_as_gdal_aligns_them(move):
     from rasterio.warp import reproject
 
     given = np.kron(np.random.default_rng(0).integers(0, 3, (5, 7)), np.ones((10, 10))).astype("u1")
     wanted = np.zeros(TRUTH.shape, np.uint8)
     crs = {"src_crs": "EPSG:32633", "dst_crs": "EPSG:32633"}
-    reproject(given, wanted, src_transform=GROUND * move, dst_transform=GROUND, **crs)
-    write("seeds.tif", given, GROUND * move)
-    write("map.tif", np.float32(given == 1), GROUND * move)
+    reproject(given, wanted, src_transform=TRANSFORM * move, dst_transform=TRANSFORM, **crs)
+    write("seeds.tif", given, TRANSFORM * move)
+    write("map.tif", np.float32(given == 1), TRANSFORM * move)
     assert (prompt_of(seeds="seeds.tif").seeds == wanted).mean() > 0.995
     assert ((prompt_of(probability="map.tif").probability > 0.5) == (wanted == 1)).mean() > 0.98
 
@@ -60,14 +60,14 @@ def test_seeds_and_maps_lie_where_gdal_puts_them(move):
 def test_a_stroke_finer_than_the_pixels_is_kept():
     seeds = np.zeros((240, 320), np.uint8)
     seeds[120, 100:140] = 1
-    write("seeds.tif", seeds, GROUND * rasterio.Affine.scale(0.25))
+    write("seeds.tif", seeds, TRANSFORM * rasterio.Affine.scale(0.25))
     assert np.argwhere(prompt_of(seeds="seeds.tif").seeds).tolist() == [
         [30, c] for c in range(25, 35)
     ]
 
 
-def test_a_prompt_of_other_ground_is_named():
-    write("far.tif", np.uint8(TRUTH), GROUND * rasterio.Affine.translation(900, 0))
+def test_a_prompt_for_another_area_is_refused():
+    write("far.tif", np.uint8(TRUTH), TRANSFORM * rasterio.Affine.translation(900, 0))
     write("zone.tif", np.uint8(TRUTH), crs="EPSG:32634")
     write("half.tif", np.float32(TRUTH[:, :40]))
     for kind in ("seeds", "probability"):
@@ -80,7 +80,7 @@ def test_a_prompt_of_other_ground_is_named():
 
 
 @pytest.mark.parametrize(("dtype", "nodata"), [("u1", 255), ("i2", -9999), ("f4", np.nan)])
-def test_what_has_no_data_in_a_prompt_says_nothing(dtype, nodata):
+def test_no_data_pixels_of_a_prompt_are_ignored(dtype, nodata):
     write("given.tif", np.where(np.arange(80) > 70, nodata, TRUTH).astype(dtype), nodata=nodata)
     with rasterio.open("given.tif") as file:
         wanted = file.read(1, masked=True).filled(0)
@@ -96,7 +96,7 @@ def test_no_data_is_a_stored_value(photometric):
         np.testing.assert_array_equal(load_image("a.tif").missing, file.read_masks(1) == 0)
 
 
-def test_a_system_whose_name_has_an_accent_is_kept():
+def test_a_crs_with_an_accent_in_its_name_is_kept():
     text = rasterio.CRS.from_epsg(32633).to_wkt().replace("WGS 84 / UTM zone 33N", "Réseau")
     write(
         "a.tif",
@@ -106,7 +106,7 @@ def test_a_system_whose_name_has_an_accent_is_kept():
     segkit.segment("a.tif").save("mask.tif")
     with rasterio.open("mask.tif") as mask:
         assert "Réseau" in mask.crs.to_wkt()
-        assert mask.transform == GROUND
+        assert mask.transform == TRANSFORM
 
 
 def test_bands_are_chosen_by_their_descriptions():

@@ -166,7 +166,7 @@ def test_probability_files():
 
 
 @pytest.mark.parametrize("kind", ["grey", "deep", "palette"])
-def test_a_mask_may_have_its_classs_number(kind):
+def test_a_mask_may_use_any_foreground_value(kind):
     image, truth = disc()
     mask = Image.fromarray(truth * (np.uint16(300) if kind == "deep" else np.uint8(15)))
     if kind == "palette":
@@ -179,14 +179,14 @@ def test_a_mask_may_have_its_classs_number(kind):
 
 
 @pytest.mark.filterwarnings("ignore:no object")
-def test_a_map_that_believes_in_nothing_is_doubted():
+def test_a_map_with_only_low_values_warns():
     image, truth = disc()
     Image.fromarray(np.uint8(truth * 90 + np.arange(80) // 8)).save("percent.png")
     with pytest.warns(UserWarning, match="runs only to 9., of 255"):
         segkit.segment(image, probability="percent.png")
 
 
-def test_a_label_image_is_as_good_as_its_maps_and_keeps_its_gaps():
+def test_a_label_image_acts_as_class_maps_and_keeps_its_numbers():
     image, truth = disc()
     wanted = segkit.partition(image, probability=np.stack([~truth, truth]))
     Image.fromarray(np.uint8(7 * truth)).save("classes.png")

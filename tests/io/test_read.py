@@ -47,7 +47,7 @@ def png(width, height, depth, rows):
         *[("JPEG", "CMYK"), ("TIFF", "CMYK"), ("TIFF", "P"), ("PNG", "P"), ("PNG", "RGBA")],
     ],
 )
-def test_formats_are_known_by_content(kind, mode):
+def test_formats_are_recognised_by_content(kind, mode):
     Image.fromarray(IMAGE).convert(mode).save("photo.NPY", kind)
     result = segkit.segment("photo.NPY")
     assert np.abs(result.image - IMAGE.astype(int)).mean() < 16
@@ -115,7 +115,7 @@ def test_bytes_and_open_files():
 @pytest.mark.parametrize(
     "entry", [(282, 2, 2, b"7"), (282, 7, 1, b"7"), (305, 3, 1, b"7"), (296, 2, 2, b"2")]
 )
-def test_a_mistyped_exif_entry_is_not_damage(entry):
+def test_an_exif_entry_of_the_wrong_type_is_ignored(entry):
     entries = {274: (274, 3, 1, b"\6"), 296: (296, 3, 1, b"\2"), entry[0]: entry}
     table = b"".join(struct.pack("<HHI4s", *entries[tag]) for tag in sorted(entries))
     exif = b"Exif\0\0II*\0" + struct.pack("<IH", 8, len(entries)) + table + bytes(4)
@@ -123,7 +123,7 @@ def test_a_mistyped_exif_entry_is_not_damage(entry):
     assert np.abs(load_image("a.jpg").pixels - IMAGE.astype(int)).mean() < 10
 
 
-def test_too_little_memory_is_not_damage(monkeypatch):
+def test_too_little_memory_is_not_reported_as_damage(monkeypatch):
     np.save("a.npy", np.zeros((2000, 2000)))
     monkeypatch.setattr("segkit._core.memory.available", lambda: 2**20)
     with pytest.raises(MemoryError, match="only 1 MiB is available"):
@@ -194,7 +194,7 @@ def test_what_is_not_one_image_is_refused():
 
 @pytest.mark.parametrize("suffix", ["jpg", "png", "tif", "webp", "bmp", "gif", "npy", "pages.tif"])
 @pytest.mark.parametrize("kept", [0.02, 0.5, 0.8])
-def test_a_truncated_file_gets_one_line(suffix, kept, capfd):
+def test_a_truncated_file_gives_a_one_line_error(suffix, kept, capfd):
     path, image = Path(f"cut.{suffix}"), Image.fromarray(IMAGE)
     if suffix == "npy":
         np.save(path, IMAGE)

@@ -1,4 +1,4 @@
-"""Real files, against what each format's usual reader sees in them."""
+"""Real files, compared with the results of each format's usual reader."""
 
 import json
 
@@ -74,7 +74,7 @@ def test_shape_spacing_and_statistics(samples, folder):
         assert halves == pytest.approx(facts["first_half_means"], **close), path
 
 
-def test_a_mask_lies_where_rasterio_puts_its_image(samples):
+def test_a_mask_keeps_its_georeference(samples):
     rasterio = pytest.importorskip("rasterio")
     for path, _ in samples("geotiff"):
         result = segkit.segment(path)
@@ -89,7 +89,7 @@ def test_a_mask_lies_where_rasterio_puts_its_image(samples):
 
 
 @pytest.mark.parametrize("folder", ["nifti", "nrrd", "dicom"])
-def test_a_mask_lies_where_its_scan_does(samples, folder):
+def test_a_mask_keeps_the_affine_of_its_scan(samples, folder):
     nibabel, nrrd = pytest.importorskip("nibabel"), pytest.importorskip("nrrd")
     to_ras = np.diag([-1, -1, 1, 1])
     for path, facts in samples(folder):

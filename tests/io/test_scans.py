@@ -143,7 +143,7 @@ def test_a_fourth_axis_is_channels_if_the_user_says_so():
 @pytest.mark.parametrize(
     "slices", [np.s_[2:7, 5:30, 8:33], np.s_[7:1:-1, :, ::-1], np.s_[:, ::2, 1::3]]
 )
-def test_cropped_and_coarser_seeds_lie_where_nibabel_resamples_them(slices):
+def test_cropped_and_coarser_seeds_are_resampled_as_by_nibabel(slices):
     from nibabel.processing import resample_from_to
 
     seeds = np.zeros(STORED.shape, np.uint8)
@@ -173,7 +173,7 @@ def test_seeds_that_were_stored_with_a_slope_and_a_time_axis():
         np.testing.assert_array_equal(found, seeds[..., 1])
 
 
-def test_a_scans_seeds_beside_an_array_fit_in_either_order_or_are_doubted():
+def test_scan_seeds_fit_an_array_in_either_axis_order_and_warn_if_ambiguous():
     seeds = np.zeros(STORED.shape, np.uint8)
     seeds[4, 20, 22] = 1
     nibabel.Nifti1Image(seeds, AFFINE).to_filename("seeds.nii")

@@ -1,4 +1,4 @@
-"""TIFFs of every kind, and the facts that travel from them to the mask."""
+"""TIFFs of every kind, and the metadata that is copied from them to the mask."""
 
 from pathlib import Path
 
@@ -31,7 +31,7 @@ def test_big_endian_lzw(dtype):
     np.testing.assert_array_equal(load_image("a.tif").pixels[..., 0], values)
 
 
-def test_an_unknown_codec_is_not_damage():
+def test_an_unknown_codec_is_not_reported_as_damage():
     tifffile.imwrite("a.tif", IMAGE)
     with tifffile.TiffFile("a.tif", mode="r+") as file:
         file.pages[0].tags["Compression"].overwrite(32809)
@@ -61,7 +61,7 @@ def test_series_have_their_own_voxel_sizes():
     assert image.spacing == (1, 0.5)
 
 
-def test_a_choice_where_there_is_none():
+def test_a_series_or_time_point_that_does_not_exist_is_refused():
     tifffile.imwrite("a.tif", IMAGE)
     with pytest.raises(ValueError, match="no time points to choose from"):
         load_image("a.tif", time_point=1)
@@ -132,7 +132,7 @@ def test_a_fourth_band_is_a_band_and_is_not_counted_as_pixels():
     np.testing.assert_array_equal(image.pixels, bands)
 
 
-def test_print_size_turns_with_the_image():
+def test_print_size_is_rotated_with_the_image():
     tifffile.imwrite("a.tif", IMAGE, resolution=(300, 150), extratags=[(274, "H", 1, 6)])
     segkit.segment(Path("a.tif")).save("mask.png")
     with Image.open("mask.png") as mask:

@@ -1,4 +1,4 @@
-"""Labels in their images, and stores that a worker may not see."""
+"""Labels inside OME-Zarr images, and stores that a worker cannot open by their path."""
 
 import os
 import pickle
@@ -83,7 +83,7 @@ def test_labels_keep_their_time_and_their_plane():
     assert iou(again.mask, TRUTH[4]) > 0.9
 
 
-def test_version_0_6_is_read_unless_it_is_turned():
+def test_version_0_6_is_read_unless_it_is_rotated():
     write("in.zarr", version="0.6", scale=[3, 0.5, 0.5], translation=[1, 1, 1])
     assert load_image("in.zarr").spacing == (3, 0.5, 0.5)
     write("in.zarr", version="0.6", rotation=np.eye(3).tolist())
@@ -94,7 +94,7 @@ def test_version_0_6_is_read_unless_it_is_turned():
 @pytest.mark.parametrize(
     ("unit", "micrometres"), [("angstrom", 1e-3), ("picometer", 1e-5), ("foot", 3.048e6)]
 )
-def test_a_unit_keeps_its_meaning_in_a_tiff(unit, micrometres):
+def test_units_are_converted_for_a_tiff(unit, micrometres):
     write("in.zarr", unit=unit, scale=[10] * 3)
     segkit.segment("in.zarr").save("mask.tif")
     pixels = tifffile.xml2dict(tifffile.tiffcomment("mask.tif"))["OME"]["Image"]["Pixels"]

@@ -1,4 +1,4 @@
-"""Images that are read by tile, and masks that are written so."""
+"""Images that are read by tile, and masks that are written by tile."""
 
 import json
 import os
@@ -62,7 +62,7 @@ def test_a_lazy_volume_of_floats_with_gaps():
 
 
 @pytest.mark.parametrize("wrap", [lambda array: array, dask_array.from_zarr], ids=["zarr", "dask"])
-def test_no_read_is_of_the_whole_image(wrap, monkeypatch):
+def test_the_whole_image_is_never_read_at_once(wrap, monkeypatch):
     sizes, read = [], zarr.Array.__getitem__
 
     def watched(array, window):
@@ -92,7 +92,7 @@ def test_out_as_an_array_with_shards():
     assert out.attrs["segkit"] == {"complete": True}
 
 
-def test_out_never_costs_the_user_data():
+def test_out_never_overwrites_user_data():
     image, other = stored("in.zarr", IMAGE[..., 0]), stored("other.zarr", IMAGE[..., 1])
     refusals = {
         "did not write it": "other.zarr",
@@ -144,7 +144,7 @@ def test_the_command(capsys):
 
 
 @pytest.mark.parametrize("version", ["0.4", "0.5"])
-def test_labels_lie_on_their_ome_zarr_image(version):
+def test_labels_are_aligned_with_their_ome_zarr_image(version):
     pytest.importorskip("ome_zarr", reason="the format's usual reader is not installed")
     from ome_zarr import format, io, reader, writer
 

@@ -27,8 +27,8 @@ def needs(name):
     return pytest.importorskip(name, reason="needs the dev extra")
 
 
-def holding(labels):
-    """Make a result with these very labels."""
+def result_with(labels):
+    """Make a result with exactly these labels."""
     seeds = np.where(labels, labels, -1)
     result = segkit.partition(
         np.zeros(labels.shape),
@@ -55,8 +55,8 @@ def covered(geometry, xs, ys):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_coco_and_geojson_give_back_the_very_pixels(seed):
-    result = holding(labels := random_labels(seed))
+def test_coco_and_geojson_are_lossless(seed):
+    result = result_with(labels := random_labels(seed))
     result.save("a.json")
     result.save("a.geojson")
     coco, present = needs("pycocotools.coco").COCO("a.json"), np.unique(labels[labels > 0])
@@ -70,7 +70,7 @@ def test_coco_and_geojson_give_back_the_very_pixels(seed):
         assert shape.area == one["area"] == feature["properties"]["measurements"]["area"]
 
 
-def test_geojson_lies_on_the_map():
+def test_geojson_has_map_coordinates():
     rasterio = needs("rasterio")
     transform = rasterio.Affine(10, 0, 500000, 0, -10, 4650000)
     size = {"height": len(IMAGE), "width": IMAGE.shape[1], "count": 1, "dtype": "uint8"}
@@ -101,7 +101,7 @@ def test_yolo_and_simpler_outlines():
         counts.append(len(corners))
     assert counts[1] < counts[0] / 2
     with pytest.warns(UserWarning, match="1 lost their holes"):
-        holding(np.pad([[0]], 2, constant_values=1)).save("ring.txt")
+        result_with(np.pad([[0]], 2, constant_values=1)).save("ring.txt")
 
 
 def test_the_table_is_in_the_files_units():

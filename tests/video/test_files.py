@@ -200,7 +200,7 @@ def test_a_deep_video_keeps_its_depth(av):
 
 
 @pytest.mark.parametrize("axes", ["ZYX", "TYX"])
-def test_imagej_s_planes_behind_one_page(axes):
+def test_imagej_planes_with_one_page_header(axes):
     layout = {"imagej": True, "resolution": (2, 2), "metadata": {"axes": axes, "unit": "um"}}
     tifffile.imwrite("in.tif", FRAMES[..., 0], truncate=True, **layout)
     result = track("in.tif")
@@ -233,7 +233,7 @@ def test_a_video_of_an_iterator_with_odd_sides(av):
 
 
 @pytest.mark.parametrize("name", ["in.mp4", "in.mkv"])
-def test_a_video_that_breaks_off_keeps_its_frames_and_is_resumed(av, name, cuts, capsys):
+def test_a_truncated_video_keeps_its_frames_and_is_resumed(av, name, cuts, capsys):
     frames, truths = scene(line((30, 30), (40, 90), 12))
     encode(name, frames, movflags="faststart")
     whole = Path(name).read_bytes()
@@ -252,7 +252,7 @@ def test_a_video_that_breaks_off_keeps_its_frames_and_is_resumed(av, name, cuts,
         assert len(list(file.decode(video=0))) == 12
 
 
-def test_what_is_no_video(av):
+def test_files_that_are_not_videos_are_refused(av):
     Path("notes.txt").write_text("words\n" * 999)
     Path("empty.mp4").touch()
     Image.fromarray(FRAMES[0]).save("one.png")
@@ -267,7 +267,7 @@ def test_a_missing_extra_is_named(monkeypatch):
         track(FRAMES, out="out.mp4")
 
 
-def test_a_second_run_cuts_only_what_is_new(expected, cuts):
+def test_a_second_run_solves_only_new_frames(expected, cuts):
     def interrupted():
         yield from FRAMES[:3]
         raise KeyboardInterrupt
@@ -293,7 +293,7 @@ def test_version_1_label_files_open(expected):
     np.testing.assert_array_equal(track(FRAMES, out="out").labels[0], TRUTHS[0])
 
 
-def test_nothing_of_the_user_s_is_written_over():
+def test_user_files_are_not_overwritten():
     folder("truth", TRUTHS)
     for out, message in ((folder(), "holds the frames"), ("truth", "not as segkit wrote")):
         with pytest.raises((ValueError, FileExistsError), match=message):
@@ -325,7 +325,7 @@ def test_a_shorter_clip_leaves_no_frames_of_a_longer_one():
     assert sorted(path.name for path in Path("out").iterdir()) == ["00000.png", "00001.png"]
 
 
-def test_streamed_frames_are_let_go():
+def test_streamed_frames_are_freed():
     def peak(count):
         tracemalloc.start()
         track((FRAMES[0] for _ in range(count)), out=f"out{count}")
