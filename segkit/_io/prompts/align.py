@@ -47,27 +47,20 @@ def transform_between(
     """Return the affine map from the image's indices to the prompt's, or None if they agree."""
     # OME-Zarr levels with no translation share their corner, not their first pixel's centre.
     shifts = [one.pyramid.translations[0] for one in (given, wanted) if one.pyramid]
-    prompt_grid, image_grid = (_grid_of(one, not any(map(any, shifts))) for one in (given, wanted))
-    if (
-        prompt_grid is None
-        or image_grid is None
-        or prompt_grid.affine.shape != image_grid.affine.shape
-    ):
+    prompt, image = (_grid_of(one, not any(map(any, shifts))) for one in (given, wanted))
+    if prompt is None or image is None or prompt.affine.shape != image.affine.shape:
         return None
-    if prompt_grid.space != image_grid.space and "EPSG:0" not in (
-        prompt_grid.space,
-        image_grid.space,
-    ):
-        if prompt_grid.space.startswith("EPSG") and image_grid.space.startswith("EPSG"):
+    if prompt.space != image.space and "EPSG:0" not in (prompt.space, image.space):
+        if prompt.space.startswith("EPSG") and image.space.startswith("EPSG"):
             raise ValueError(
-                f"{name} is georeferenced in {prompt_grid.space} and the image in {image_grid.space}; "
+                f"{name} is georeferenced in {prompt.space} and the image in {image.space}; "
                 "reproject it to the image's grid"
             )
         return None
-    transform = np.linalg.inv(prompt_grid.affine) @ image_grid.affine
+    transform = np.linalg.inv(prompt.affine) @ image.affine
     if shapes[0] == shapes[1]:
         # Labels are often written with the image's shape but with a default scale.
-        has_default_scale = prompt_grid.space == "the sample" and not any(shifts[0])
+        has_default_scale = prompt.space == "the sample" and not any(shifts[0])
         offset = _offset(transform, np.eye(len(transform)), shapes[1])
         if has_default_scale or offset < _SAME:
             return None
