@@ -11,7 +11,7 @@ THREAD_LIMITS = {
     name: os.environ.get(name)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
 }
-# The search for examples imports every module, and these need an extra.
+# Collecting doctests imports every module, and these need an extra.
 collect_ignore = ["segkit/_gui/napari/widget.py", "segkit/_models/sam/network.py"]
 
 
@@ -56,7 +56,7 @@ def _isolate(request, tmp_path, monkeypatch):
         monkeypatch.setenv("SEGKIT_DATA", os.path.abspath(os.environ["SEGKIT_DATA"]))
     monkeypatch.chdir(tmp_path)
     yield
-    # A batch and Dask limit the threads of child processes, which changes their last digits.
+    # Dask limits the threads of later child processes, which changes their last digits.
     for name, value in THREAD_LIMITS.items():
         os.environ.pop(name, None)
         os.environ.update({name: value} if value else {})

@@ -1,4 +1,4 @@
-"""Photograph the editor and the napari widget, into ./assets. Needs napari and a display."""
+"""Save screenshots of the editor and the napari widget in ./assets. Needs napari and a display."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -18,7 +18,7 @@ import segkit
 folder, app = Path("assets"), get_qapp()
 
 
-def photograph(window: QWidget, name: str, is_ready: Callable[[], bool]) -> None:
+def screenshot(window: QWidget, name: str, is_ready: Callable[[], bool]) -> None:
     while not is_ready():
         app.processEvents()
     QTest.qWait(1500)
@@ -41,7 +41,7 @@ canvas, ax = editor.figure.canvas, editor.figure.axes[0]
 canvas.callbacks.process("key_press_event", KeyEvent("key_press_event", canvas, "2"))
 place = ax.transData.transform((420, 250))
 canvas.callbacks.process("motion_notify_event", MouseEvent("motion_notify_event", canvas, *place))
-photograph(canvas.window(), "editor.jpg", lambda: "proven" in ax.get_title())
+screenshot(canvas.window(), "editor.jpg", lambda: "proven" in ax.get_title())
 pyplot.close(editor.figure)
 
 viewer = napari.Viewer()
@@ -60,5 +60,5 @@ widget.findChild(QWidget, "live").click()
 app.processEvents()
 viewer.reset_view()
 status = widget.findChild(QWidget, "status")
-photograph(widget.window(), "napari.jpg", lambda: "Done" in status.text())
+screenshot(widget.window(), "napari.jpg", lambda: "Done" in status.text())
 viewer.close()

@@ -201,7 +201,7 @@ def test_points():
     assert run("segment photo.png -o mask.png --points 30 36") == 2
 
 
-def test_an_image_that_cannot_be_read_fails_by_name(capsys):
+def test_an_unreadable_image_is_named_in_the_error(capsys):
     save("in/a.png")
     Path("in/b.jxl").write_bytes(b"\xff\x0a" + bytes(50))
     Path("in/notes.txt").write_text("not an image")

@@ -1,4 +1,4 @@
-"""Run a folder, correct a mask, and run it again; and the flags that other programs' users try."""
+"""Run a folder, correct a mask and run it again. Also test flags known from other programs."""
 
 import json
 import os
@@ -43,7 +43,7 @@ def correct(image, **options):
     return editor.result
 
 
-def assert_made_of(result, base, mask, cutout, **style):
+def assert_outputs_match(result, base, mask, cutout, **style):
     assert not result.mask[STROKE].any()
     np.testing.assert_array_equal(load(f"{base}.mask.{mask}") > 0, result.mask)
     assert not load(f"{base}.soft-mask.{mask}")[STROKE].any()
@@ -53,7 +53,7 @@ def assert_made_of(result, base, mask, cutout, **style):
 
 
 @pytest.mark.parametrize("kind", ["png", "tif"])
-def test_a_correction_is_in_every_product_of_every_run(kind, capsys):
+def test_a_correction_is_in_every_output_of_every_run(kind, capsys):
     for name in "ab":
         save(f"in/{name}.{kind}")
     batch, base = "segment in -o out --overlay --soft-mask --cutout", f"out/a.{kind}"
@@ -61,7 +61,7 @@ def test_a_correction_is_in_every_product_of_every_run(kind, capsys):
     result = correct("in", output="out")
     prompt = {"box": result.box, "corrections": [(2, np.argwhere(result.seeds))]}
     assert result.energy == segkit.segment(IMAGE, **prompt, smoothness=0.5).energy
-    assert_made_of(result, base, kind, "jpg", background="white", margin=3)
+    assert_outputs_match(result, base, kind, "jpg", background="white", margin=3)
 
     capsys.readouterr()
     assert (
@@ -74,13 +74,13 @@ def test_a_correction_is_in_every_product_of_every_run(kind, capsys):
         str(Path(f"{base}.seeds.png")),
         None,
     ]
-    assert_made_of(result, base, kind, "webp", background="black", hard=True)
+    assert_outputs_match(result, base, kind, "webp", background="black", hard=True)
 
     editor = opened("in", output="out")
     drag(editor, (20, 30), (20, 40), button=3)
     press(editor, "ctrl+s")
-    assert_made_of(editor.result, base, kind, "webp", background="black", hard=True)
-    assert_made_of(editor.result, base, kind, "jpg", background="white", margin=3)
+    assert_outputs_match(editor.result, base, kind, "webp", background="black", hard=True)
+    assert_outputs_match(editor.result, base, kind, "jpg", background="white", margin=3)
 
     assert run(f"{batch} --ignore-corrections") == 0
     assert load(f"{base}.mask.{kind}")[STROKE].all()
@@ -95,7 +95,7 @@ def test_a_correction_keeps_its_model(dino):
     np.testing.assert_array_equal(load("out/a.png.mask.png") > 0, result.mask)
 
 
-def test_a_correction_keeps_its_map_and_fails_by_name_without_it(capsys):
+def test_a_correction_keeps_its_map_and_is_named_if_the_map_is_missing(capsys):
     save("in/a.png")
     save("maps/a.png", TRUTH[::-1, ::-1])
     result = correct("in", output="out", probability="maps")
@@ -119,12 +119,12 @@ def test_the_editor_starts_from_the_batchs_own_prompt():
 def test_a_correction_beside_the_image_counts_unless_a_prompt_is_typed():
     save("in/a.png")
     correct("in/a.png")
-    for flags, is_obeyed in (("", True), ("--points 30,36", False)):
+    for flags, is_used in (("", True), ("--points 30,36", False)):
         assert run(f"segment in -o out {flags}") == 0
-        assert load("out/a.png.mask.png")[STROKE].any() != is_obeyed
+        assert load("out/a.png.mask.png")[STROKE].any() != is_used
 
 
-def test_seeds_of_the_first_release_are_obeyed_and_not_skipped():
+def test_seeds_of_the_first_release_are_used_and_not_skipped():
     save("a.png", disc((18, 24))[0])
     assert run("segment a.png") == 0
     os.utime("a.png.mask.png", (0, 0))
@@ -137,7 +137,7 @@ def test_seeds_of_the_first_release_are_obeyed_and_not_skipped():
     np.testing.assert_array_equal(load("a.png.mask.png") > 0, wanted)
 
 
-def test_a_jpeg_whose_background_is_unknown_is_named_and_left():
+def test_a_jpeg_with_an_unknown_background_is_reported_and_not_updated():
     save("a.png")
     save("a.png.cutout.jpg")
     editor = opened("a.png")
@@ -172,7 +172,7 @@ def test_box_formats(box, box_format, recwarn):
     assert not [warning for warning in recwarn if warning.category is UserWarning]
 
 
-def test_a_box_that_overhangs_is_named_with_the_format_that_fits():
+def test_a_box_beyond_the_image_suggests_the_format_that_fits():
     with pytest.warns(UserWarning, match=r'box \(14, 8, 75, 52\) overhangs.* 15 pixels.*"xyxy"'):
         segkit.segment(IMAGE, box=(14, 8, 75, 52))
 
@@ -187,20 +187,20 @@ def test_a_box_that_overhangs_is_named_with_the_format_that_fits():
         ("partition a.png --seeds a.png --inks red=one", "expected COLOUR=LABEL"),
     ],
 )
-def test_a_mistake_makes_nothing(command, message, capsys):
+def test_a_mistake_writes_no_file(command, message, capsys):
     save("a.png")
     assert run(command) == 2
     assert message in capsys.readouterr().err
     assert os.listdir() == ["a.png"]
 
 
-def test_a_cutout_may_be_named_with_no_output():
+def test_a_cutout_may_be_named_without_the_output_flag():
     save("a.png")
     assert run("segment a.png --cutout out.png") == 0
     np.testing.assert_array_equal(load("out.png"), segkit.segment(IMAGE).cutout())
 
 
-def test_two_greens_are_doubted_until_they_are_named(capsys):
+def test_two_greens_cause_a_warning_unless_their_labels_are_given(capsys):
     lime, forest, red = (0, 230, 0), (20, 140, 40), (255, 0, 0)
     for name, inks in (("a", [red, lime, forest]), ("b", [red, forest])):
         save(f"in/{name}.png")

@@ -1,4 +1,4 @@
-"""Real processes, really killed."""
+"""Kill or interrupt real worker processes, and check what the command does."""
 
 import json
 import os
@@ -47,15 +47,15 @@ def wait_for_masks():
     wait_until(lambda: len(list(Path("out").glob("*.png"))) >= 4)
 
 
-def heed_ctrl_c():
-    # A shell's background job ignores it, and so would the command.
+def enable_ctrl_c():
+    # A shell's background job ignores SIGINT, and the command would inherit that.
     signal.signal(signal.SIGINT, signal.SIG_DFL)
 
 
 def start(folder):
     command = [sys.executable, "-m", "segkit", "segment", folder, "-o", "out", "--jobs", "2"]
     process = subprocess.Popen(
-        command, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=heed_ctrl_c
+        command, stderr=subprocess.PIPE, text=True, start_new_session=True, preexec_fn=enable_ctrl_c
     )
     wait_for_masks()
     children = psutil.Process(process.pid).children()
@@ -63,17 +63,17 @@ def start(folder):
 
 
 def check_written(masks):
-    """Every file that exists is a whole and correct mask. Return their names."""
+    """Check that every file is a complete and correct mask. Return their names."""
     for path in Path("out").iterdir():
         with Image.open(path) as image:
             np.testing.assert_array_equal(np.array(image) > 0, masks[path.name])
     return {path.name for path in Path("out").iterdir()}
 
 
-def test_a_killed_worker_costs_only_its_own_image(batch):
+def test_a_killed_worker_fails_only_its_own_image(batch):
     folder, masks = batch
     process, workers = start(folder)
-    # Stopped first, so that it is sure to be holding an image when it dies.
+    # Suspend it first, so that it certainly has an image when it dies.
     workers[0].suspend()
     wait_until(lambda: len(list(Path("out").glob("*.png"))) == COUNT - 1)
     workers[0].kill()
@@ -209,7 +209,7 @@ def test_on_threads_a_warning_names_its_own_image(capsys):
     assert ["flat" in line for line in warned] == [True] * 6
 
 
-def test_a_dead_scheduler_is_named(batch):
+def test_a_dead_scheduler_is_reported(batch):
     pytest.importorskip("distributed", reason="needs the dask extra")
     dask = [sys.executable, "-m", "dask"]
     flags = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
@@ -235,11 +235,11 @@ def test_a_dead_scheduler_is_named(batch):
 
 
 def test_a_task_that_fails_once_on_dask_is_really_run_again(client, tmp_path):
-    def unsteady(flag):
+    def fails_once(flag):
         if not flag.exists():
             flag.touch()
             raise OSError("a passing fault")
         return "done"
 
     workers = Workers(client.get_executor())
-    assert list(workers.map(unsteady, [(tmp_path / "failed",)], 1, "")) == ["done"]
+    assert list(workers.map(fails_once, [(tmp_path / "failed",)], 1, "")) == ["done"]

@@ -112,7 +112,7 @@ def test_a_volume_is_refused():
 
 
 def shown(editor):
-    editor.result  # noqa: B018 - with no event loop, this is what waits for the answers
+    editor.result  # noqa: B018 - with no event loop, this waits for the replies
     return editor.figure.axes[0].images[0].get_array().copy()
 
 
@@ -143,7 +143,7 @@ def test_clicks_are_points(editor):
     ]
 
 
-def test_zoom_and_pan_paint_nothing_and_strokes_land_where_they_are_seen(editor):
+def test_zoom_and_pan_paint_nothing_and_strokes_appear_under_the_mouse(editor):
     ax = editor.figure.axes[0]
     whole, place = ax.get_xlim(), ax.transData.transform((50, 20))
     send(editor, MouseEvent, "scroll_event", *place, "up", step=4, modifiers=["ctrl"])
@@ -315,7 +315,7 @@ def test_no_controls_overlap(inches):
 
 def test_one_key_keeps_an_object_and_starts_the_next(no_window):
     Image.fromarray(np.hstack([IMAGE, IMAGE])).save("two.png")
-    for shift in (0, 80):  # The second window goes on from the first.
+    for shift in (0, 80):  # The second window continues from the first.
         editor = opened("two.png")
         drag(editor, (8, 14 + shift), (52, 58 + shift))
         press(editor, "k")
@@ -348,7 +348,7 @@ def test_the_order_of_strokes_is_saved_and_a_changed_file_loses_it(editor):
         segkit.segment(IMAGE, seeds="newer.png")
 
 
-def test_delete_gives_up_the_mask_of_no_prompt(editor):
+def test_after_delete_a_stroke_selects_a_new_object(editor):
     press(editor, "delete", "2")
     drag(editor, (30, 30), (30, 40))
     assert editor.result.energy == segkit.segment(IMAGE, seeds=editor.result.seeds).energy

@@ -1,4 +1,4 @@
-"""The solving that the editor and napari share, with its real processes."""
+"""Test the session that the editor and napari share, with real worker processes."""
 
 import os
 import subprocess

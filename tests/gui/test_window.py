@@ -128,7 +128,7 @@ segkit.edit(numpy.eye(50))
         assert np.max(seeds) == 2
 
 
-def test_the_toolbars_disk_saves_the_mask(editor, user):
+def test_the_toolbars_save_button_saves_the_mask(editor, user):
     (action,) = [one for one in editor.figure.canvas.toolbar.actions() if one.text() == "Save"]
     action.trigger()
     user.wait_until(Path("photo.png.mask.png").exists)

@@ -89,7 +89,7 @@ class Solver:
         self._steps = (1,) * len(source.image.shape)
         if is_preview:
             self._steps = steps_within(source.image.shape, source.image.spacing, PREVIEW_PIXELS)
-            source = _reduced(source, self._steps)
+            source = _downsampled_input(source, self._steps)
         self.source = source
         self._segmenter = Segmenter(source.image, **source.options)
         self._latest: tuple[SparsePrompt, Segmentation | Partition | Objects] | None = None
@@ -126,7 +126,7 @@ class Solver:
         )
 
 
-def _reduced(source: SolverInput, steps: Shape) -> SolverInput:
+def _downsampled_input(source: SolverInput, steps: Shape) -> SolverInput:
     shape, probability, options = source.image.shape, source.probability, source.options.copy()
     cells = CellGrid(arrays.whole(shape), steps)
     if probability is not None and source.has_class_maps:

@@ -91,10 +91,9 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._connections, self._layer_connections = ExitStack(), ExitStack()
         self._connections.callback(self._session.close)
         self._connections.callback(self._layer_connections.close)
-        for name in ("inserted", "removed", "moved"):
-            _connect(
-                self._connections, getattr(self._viewer.layers.events, name), self._list_layers
-            )
+        events = self._viewer.layers.events
+        for event in (events.inserted, events.removed, events.moved):
+            _connect(self._connections, event, self._list_layers)
         self.destroyed.connect(lambda *_, stack=self._connections: stack.close())
         QtWidgets.QApplication.instance().aboutToQuit.connect(self._on_cancel)
         self._list_layers()
