@@ -21,7 +21,10 @@ from segkit._cli import main
 from segkit._core.parallel import Workers
 from segkit._core.worker import ProcessPool
 
-pytestmark = pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform == "win32", reason="needs POSIX signals"),
+]
 COUNT = 30
 
 

@@ -13,6 +13,7 @@ from scenes import ball, disc, iou
 
 import segkit
 
+pytestmark = pytest.mark.slow
 IMAGE, TRUTH = disc((120, 160))
 
 

@@ -14,6 +14,7 @@ from scenes import disc
 
 import segkit
 
+pytestmark = pytest.mark.slow
 IMAGE, _ = disc((600, 800), noise=25)
 
 
