@@ -111,7 +111,7 @@ def agreement(case: Case) -> float:
     prompt = SparsePrompt.from_seeds(
         case.prompt.get("seeds", blank.astype(np.uint8)), case.prompt.get("box")
     )
-    preview, full = (Solver(source, quick).answer(prompt) for quick in (True, False))
+    preview, full = (Solver(source, quick).solve(prompt) for quick in (True, False))
     return iou(preview.at_full_size(blank.shape) > 0, full.labels * np.uint8(255))
 
 

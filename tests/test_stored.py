@@ -162,7 +162,7 @@ def test_a_zarr_mask_opens_whole_and_is_known_as_ours(name, pixels):
 def test_a_large_result_keeps_its_energy_whatever_is_tuned_later(monkeypatch):
     monkeypatch.setattr("segkit._pipeline.tiled.params.LARGE", 2**10)
     monkeypatch.setattr("segkit._pipeline.tiled.params.CELLS", 2**9)
-    monkeypatch.setattr("segkit._pipeline.tiled.params.ALIKE", 400.0)
+    monkeypatch.setattr("segkit._pipeline.tiled.params.COLOUR_BANDWIDTH", 400.0)
     made_today = segkit.segment(disc((40, 50), noise=25)[0], eps=0)
     stored = pickle.dumps(made_today)
     for name, module in [*sys.modules.items()]:

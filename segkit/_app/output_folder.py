@@ -15,7 +15,7 @@ from PIL import Image
 
 from .._core.arrays import Array, Ints, Shape
 from .._io import filenames, folders
-from .._io.formats import JPEG_SUFFIXES, MEDICAL_SUFFIXES, SUFFIXES, is_zarr
+from .._io.formats import JPEG_SUFFIXES, SUFFIXES, is_zarr
 from .._io.provenance import note_of, note_of_mask
 
 T = TypeVar("T")
@@ -56,9 +56,9 @@ class ImageFiles:
         if kind == "yolo":  # YOLO looks for photo.txt, and not for photo.jpg.txt.
             stem, suffix = filenames.split(self.base)
             return self.base.with_name(f"{stem if suffix in SUFFIXES else self.base.name}.txt")
-        needs_tiff = {"cutout": (*MEDICAL_SUFFIXES, ".zarr"), "soft_mask": (".zarr",)}
-        suffix = ".tif" if mask_suffix in needs_tiff.get(kind, ()) else mask_suffix
-        return filenames.output(self.base, kind, ".png" if kind == "overlay" else suffix)
+        soft_mask, cutout = filenames.companion_suffixes(mask_suffix)
+        suffixes = {"soft_mask": soft_mask, "cutout": cutout, "overlay": ".png"}
+        return filenames.output(self.base, kind, suffixes.get(kind, mask_suffix))
 
     def saved(self, kind: str) -> list[Path]:
         return filenames.saved(self.base, kind)
@@ -72,7 +72,7 @@ class ImageFiles:
     def unused(self) -> "ImageFiles":
         """Return the first of the numbered names under which nothing is saved."""
         names = self.numbered()
-        return next(f for f in names if not (f.saved("seeds") or filenames.products(f.base)))
+        return next(f for f in names if not (f.saved("seeds") or filenames.saved_outputs(f.base)))
 
     def correction(self, image: Path | None) -> Correction | None:
         """Read the seeds that the editor saved here, or beside `image` if those are newer."""
@@ -91,7 +91,7 @@ class ImageFiles:
 
         A JPEG cut-out whose background was not recorded cannot be made again. List those apart.
         """
-        kinds, known = filenames.products(self.base), self.cutout_options
+        kinds, known = filenames.saved_outputs(self.base), self.cutout_options
         if with_cutout and "cutout" not in kinds.values():
             kinds = {self.path("cutout"): "cutout"} | kinds
         if "mask" not in kinds.values():
@@ -131,7 +131,7 @@ class OutputFolder:
         The files of a folder are matched by name. Any other source is used for every image.
         """
         if is_folder(source):
-            return folders.mirrored(Path(str(source)), kind, self.root, self.recursive)
+            return folders.prompt_matcher(Path(str(source)), kind, self.root, self.recursive)
         return lambda image: [source]
 
 

@@ -16,8 +16,8 @@ from .nodata import filled, nodata_mask, warn_of_fill
 from .parallel import in_threads
 
 ChannelAxis: TypeAlias = int | Literal["auto"] | None
-MOST_COLOUR_CHANNELS = 4
-NOTHING_KNOWN = Metadata()
+MAX_COLOUR_CHANNELS = 4
+NO_METADATA = Metadata()
 _STRIP_WIDTH = 128
 
 
@@ -28,7 +28,7 @@ class ImageData:
     pixels: Array
     alpha: Array | None
     spacing: tuple[float, ...]
-    metadata: Metadata = NOTHING_KNOWN
+    metadata: Metadata = NO_METADATA
     # The pixels that have no data, if there are any. They keep their values, NaN included.
     missing: Mask | None = None
     # The intensity range that the model sees. A cut-out keeps the original values.
@@ -100,7 +100,7 @@ def as_image(
     nodata: float | None = None,
     has_alpha: bool | None = None,
     missing: Mask | None = None,
-    metadata: Metadata = NOTHING_KNOWN,
+    metadata: Metadata = NO_METADATA,
     channels: Channels | None = None,
     window: Window | None = None,
 ) -> ImageData:
@@ -202,14 +202,14 @@ def _check_values(pixels: Array, alpha: Array | None, missing: Mask | None, warn
 def _guess_channel_axis(shape: Shape, spatial_axes: int | None) -> int | None:
     if len(shape) < 3:
         return None
-    if len(shape) == 4 and shape[0] == 1 and shape[1] <= MOST_COLOUR_CHANNELS < shape[-1]:
+    if len(shape) == 4 and shape[0] == 1 and shape[1] <= MAX_COLOUR_CHANNELS < shape[-1]:
         raise ValueError(
             f"image has shape {shape}, which looks like a batch of one; "
             "pass image[0], with channel_axis=0"
         )
-    if shape[-1] <= MOST_COLOUR_CHANNELS:
+    if shape[-1] <= MAX_COLOUR_CHANNELS:
         return -1
-    if shape[0] <= MOST_COLOUR_CHANNELS and len(shape) != spatial_axes:
+    if shape[0] <= MAX_COLOUR_CHANNELS and len(shape) != spatial_axes:
         other = ", or channel_axis=None if it is a thin volume" if len(shape) == 3 else ""
         raise ValueError(
             f"image has shape {shape}, which is ambiguous; "

@@ -25,7 +25,7 @@ def rgb(pixels: Array) -> Array:
     return np.concatenate([pixels] * (3 // pixels.shape[-1]), axis=-1)
 
 
-def steady_rgb(first: Array, brightens: bool = False) -> Callable[[Array], Array]:
+def video_rgb(first: Array, brightens: bool = False) -> Callable[[Array], Array]:
     """Return an `rgb` function with the contrast of the first frame, so a video does not flicker.
 
     Photographs keep their values, unless they are dim and `brightens` is set. For other images,

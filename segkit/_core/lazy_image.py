@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from .arrays import Shape, Slices
 from .channels import Channels, Window, chosen
 from .file_metadata import Metadata
-from .image import NOTHING_KNOWN, ChannelAxis, ImageData, as_image, layout_of
+from .image import NO_METADATA, ChannelAxis, ImageData, as_image, layout_of
 from .lazy import LazyArray
 from .warn import collect_warnings
 
@@ -58,7 +58,7 @@ def as_lazy_image(
 
 def tile_of(image: ImageData | LazyImage, window: Slices) -> ImageData | LazyImage:
     """Take a window of an image, in a form that can be sent to a worker."""
-    tile = replace(image.crop(window), metadata=NOTHING_KNOWN)
+    tile = replace(image.crop(window), metadata=NO_METADATA)
     return replace(tile, values=tile.values.portable()) if isinstance(tile, LazyImage) else tile
 
 

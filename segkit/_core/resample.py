@@ -96,7 +96,7 @@ def resize_nearest(values: Array, shape: Shape) -> Array:
     return values[np.ix_(*((2 * np.arange(new) + 1) * old // (2 * new) for old, new in sides))]
 
 
-def steps_within(shape: Shape, spacing: tuple[float, ...], most: int) -> Shape:
+def strides_for(shape: Shape, spacing: tuple[float, ...], most: int) -> Shape:
     """Return strides that leave at most `most` cells, which are as nearly square as possible."""
     steps = np.ones(len(shape), int)
     while (cells := -(-np.array(shape) // steps)).prod() > most:

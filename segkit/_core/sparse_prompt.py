@@ -104,7 +104,10 @@ class SparsePrompt:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, SparsePrompt):
             return NotImplemented
-        return self.probability is other.probability and self.to_json() == other.to_json()
+        return all(
+            np.array_equal(ours, theirs) if isinstance(ours, np.ndarray) else ours == theirs
+            for ours, theirs in zip(vars(self).values(), vars(other).values(), strict=True)
+        )
 
     @property
     def shape(self) -> Shape:
@@ -121,13 +124,13 @@ class SparsePrompt:
             return self.clicks, self.states, order
         starts = np.ravel_multi_index(tuple(self.clicks.T), self.shape)
         flat = np.repeat(starts - (np.cumsum(lengths) - lengths), lengths)
-        places = np.transpose(np.unravel_index(flat + np.arange(flat.size), self.shape))
-        return places, self.states.repeat(lengths), order.repeat(lengths)
+        points = np.transpose(np.unravel_index(flat + np.arange(flat.size), self.shape))
+        return points, self.states.repeat(lengths), order.repeat(lengths)
 
     def order_image(self, origin: ArrayLike = 0, steps: ArrayLike = 1, shape: Shape = ()) -> Ints:
         """Draw the order of the corrections, on the image or on a coarser grid of this shape."""
-        places, _, order = self.pixels()
-        cells, shape = np.floor_divide(np.subtract(places, origin), steps), shape or self.shape
+        points, _, order = self.pixels()
+        cells, shape = np.floor_divide(np.subtract(points, origin), steps), shape or self.shape
         inside = ((cells >= 0) & (cells < shape)).all(axis=1)
         image = np.zeros(shape, np.min_scalar_type(order.max(initial=0)))
         np.maximum.at(image, tuple(cells[inside].T), order[inside].astype(image.dtype))
@@ -159,9 +162,9 @@ class SparsePrompt:
     def tile(self, window: Slices) -> "SparsePrompt":
         """Take the box and the seeds of a window of the whole image, to send to a worker."""
         seeds = None if self.seeds is None else part_of(self.seeds, window)
-        (places, labels, order), (low, high) = self.pixels(), arrays.ends(window)
-        near = ((places >= low) & (places < high)).all(axis=1)
-        return SparsePrompt(window, self.box, seeds, places[near], labels[near], None, order[near])
+        (points, labels, order), (low, high) = self.pixels(), arrays.ends(window)
+        near = ((points >= low) & (points < high)).all(axis=1)
+        return SparsePrompt(window, self.box, seeds, points[near], labels[near], None, order[near])
 
     def marks(self) -> Ints | None:
         """Return one image of the seeds, the clicks and the runs, or None if there are none."""
@@ -173,15 +176,15 @@ class SparsePrompt:
             seeds = np.zeros(self.shape, self.states.dtype)
             if self.seeds is not None:
                 seeds[...] = self.seeds
-        places, labels, order = self.pixels()
-        local = places - arrays.ends(self.window)[0]
+        points, labels, order = self.pixels()
+        local = points - arrays.ends(self.window)[0]
         # A correction may overrule a seed, but a plain click may not.
         for label in (IN, OUT):
             ours = (order == 0) & (labels == label)
             if (clashes := ~np.isin(seeds[tuple(local[ours].T)], (FREE, label))).any():
-                place = tuple(places[ours][clashes][0].tolist())
+                point = tuple(points[ours][clashes][0].tolist())
                 raise ValueError(
-                    f"{place} is marked as both object and background; remove one mark"
+                    f"{point} is marked as both object and background; remove one mark"
                 )
             seeds[tuple(local[ours].T)] = label
         rest = (order > 0) | ~np.isin(labels, (IN, OUT))

@@ -72,7 +72,7 @@ def saved(base: Path, kind: str) -> list[Path]:
     return sorted(filter(Path.is_file, paths), key=lambda path: -path.stat().st_mtime_ns)
 
 
-def products(base: Path) -> dict[Path, str]:
+def saved_outputs(base: Path) -> dict[Path, str]:
     """Map each existing output of an image to its kind. The masks come last."""
     kinds = "overlay", "soft_mask", "cutout", "mask"
     return {path: kind for kind in kinds for path in saved(base, kind)}

@@ -76,7 +76,9 @@ def search(folder: Path, recursive: bool, stack: bool = False, *skipped: Path | 
     return found
 
 
-def mirrored(prompts: Path, kind: str, root: Path, recursive: bool) -> Callable[[Path], list[Path]]:
+def prompt_matcher(
+    prompts: Path, kind: str, root: Path, recursive: bool
+) -> Callable[[Path], list[Path]]:
     """Make a function that lists an image's prompt files.
 
     It looks in the subfolder of `prompts` that has the image's path below `root`. If the run is not

@@ -128,7 +128,7 @@ FORMATS = {
         mask_value=None,
         mask_suffix=".npy",
     ),
-    "NIFTI": Format(
+    "NIfTI": Format(
         (".nii", ".nii.gz"),
         "medical.nifti",
         {"read": "read_nifti", "array": "encode_nifti"},
@@ -169,7 +169,6 @@ SUFFIXES = {
     suffix for row in _READABLE.values() for suffix in row.suffixes + row.read_only_suffixes
 }
 JPEG_SUFFIXES = FORMATS["JPEG"].suffixes
-MEDICAL_SUFFIXES = FORMATS["NIFTI"].suffixes + FORMATS["NRRD"].suffixes
 # Image formats that segkit cannot read. In a folder, such a file is reported and not skipped.
 OTHER_SUFFIXES = {
     *(".jxl", ".jp2", ".j2k", ".psd", ".xcf", ".exr", ".hdr", ".tga", ".pcx", ".qoi", ".ico"),

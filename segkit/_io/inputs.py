@@ -11,7 +11,7 @@ from PIL import Image
 
 from .._core.arrays import whole_number
 from .._core.channels import Channels, as_window
-from .._core.image import NOTHING_KNOWN, ChannelAxis, ImageData, as_image
+from .._core.image import NO_METADATA, ChannelAxis, ImageData, as_image
 from .._core.kwargs import check_options
 from .._core.lazy import LazyArray, is_lazy
 from .._core.lazy_image import LazyImage, as_lazy_image
@@ -77,7 +77,7 @@ def open_image(
         return as_lazy_image(array, axis, spacing, nodata, has_alpha, metadata, *selection)
     if not isinstance(source, Decoded):
         return as_image(
-            source, channel_axis, spacing, nodata, has_alpha, None, NOTHING_KNOWN, *selection
+            source, channel_axis, spacing, nodata, has_alpha, None, NO_METADATA, *selection
         )
     if source.has_followed_axis:
         channel_axis = "auto"

@@ -8,7 +8,6 @@ from typing import Any
 
 from . import filenames
 from .formats import format_in, format_of
-from .images.png import with_chunks
 
 _KEY = "segkit"
 
@@ -17,6 +16,8 @@ def with_note(content: bytes, note: dict[str, Any]) -> bytes:
     """Add a note to the bytes of a PNG or TIFF. Any other format is returned unchanged."""
     text, kind = json.dumps(note), format_in(content[:8])
     if kind == "PNG":
+        from .images.png import with_chunks  # It is slow to import, and a reader does not need it.
+
         return with_chunks(content, [f"tEXt{_KEY}\0{text}".encode()])
     if kind == "TIFF":
         import tifffile

@@ -14,7 +14,7 @@ from .._io.inputs import ReadOptions, Source, load_image
 from .._io.prompts.training_labels import LabelReader, listed
 from .._models.fitted import params, patches
 from .._models.fitted.api import FittedModel
-from .._models.fitted.examples import Example, example_of
+from .._models.fitted.examples import Example, extract_example
 from .._models.fitted.training import Training
 from .._pipeline.energy import build_problem, smoothing_terms
 from .._pipeline.solve import solve
@@ -90,18 +90,20 @@ def fit(
     loaded = _images(sources, reader.reading)
     examples: list[Example] = []
     for number, ((name, image), answer) in enumerate(zip(loaded, answers, strict=True)):
-        labels = reader.read(answer, image, name, params.MOST_CLASSES)
+        labels = reader.read(answer, image, name, params.MAX_CLASSES)
         if not number:
             channels, is_eight_bit = image.pixels.shape[-1], image.pixels.dtype == np.uint8
             uses_dino = features == "auto" and _can_use_dino(image)
-        views = uses_dino * (3 if len(sources) <= params.FEW else 1)
-        examples.append(example_of(image, labels, is_eight_bit, views, number < params.TRIALS))
+        views = uses_dino * (3 if len(sources) <= params.MAX_MIRRORED else 1)
+        examples.append(
+            extract_example(image, labels, is_eight_bit, views, number < params.VALIDATION_EXAMPLES)
+        )
 
     numbers = reader.numbers()
     classes = tuple(sorted({*numbers.values()}))
     training = Training([example.renumbered(numbers) for example in examples], classes, _cut)
-    model = FittedModel(training.lore(channels, is_eight_bit))
-    if model.expected_iou < params.POOR:
+    model = FittedModel(training.fit(channels, is_eight_bit))
+    if model.expected_iou < params.POOR_IOU:
         warn(
             f"on examples that were left out, the model's IoU is only {model.expected_iou:.2f}; "
             "give more examples, and check that they agree"

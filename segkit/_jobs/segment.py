@@ -13,7 +13,7 @@ from .._core.parallel import as_workers
 from .._core.warn import warn
 from .._io.inputs import Source
 from .._io.prompts.load import open_prompt
-from .._io.zarr.zarr_writer import check_target, place_of, stored_mask
+from .._io.zarr.zarr_writer import check_target, path_of, stored_mask
 from .._pipeline.builder import Stopwatch
 from .._pipeline.options import SegmentCall, SegmentOptions
 from .._pipeline.pipeline import Pipeline
@@ -210,5 +210,5 @@ def _check_output(pipeline: Pipeline, options: SegmentCall) -> None:
     if options["out"] is None:
         memory.require(math.prod(shape), f"a mask of shape {shape}", 'pass out="mask.zarr"')
     else:
-        inputs = [pipeline.place, place_of(options["seeds"]), place_of(options["probability"])]
+        inputs = [pipeline.path, path_of(options["seeds"]), path_of(options["probability"])]
         check_target(options["out"], shape, pipeline.image.metadata, inputs)

@@ -18,7 +18,7 @@ from .._core.kwargs import check_options, expand_signature, pick_options
 from .._core.warn import collect_warnings, warn
 from .._io import filenames
 from .._io.inputs import ReadOptions, Source
-from .._io.video.frames import Clip, FrameCache, places_of
+from .._io.video.frames import Clip, FrameCache, paths_of
 from .._io.video.video_reader import TruncatedVideo
 from .._pipeline.options import PipelineOptions, SegmentCall, TrackOptions, as_settings
 from .._pipeline.pipeline import Pipeline
@@ -26,7 +26,7 @@ from .._pipeline.tracking.prompts import PROMPTS, FramePrompt, as_clip_prompts
 from .._pipeline.tracking.runner import ClipRunner
 from .._results.segmentation import Segmentation
 from .._results.track import Track
-from .._results.video_outputs import Reel, as_reel, write_reel
+from .._results.video_outputs import TrackOutput, as_track_output
 from .segment import run_segment
 
 
@@ -116,11 +116,11 @@ def track(
     if (fps := options["fps"]) is not None and not 0 < non_negative(fps, "fps") <= 1000:
         raise ValueError(f"fps must be above 0 and at most 1000, but it is {fps}")
     clip = Clip(frames, reading, fps)
-    reels = _reels(options, clip, mask)
-    folder = _folder_for(reels)
+    outputs = _outputs(options, clip, mask)
+    folder = _folder_for(outputs)
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
-        clip.kept = FrameCache(folder) if any(reel.is_video for reel in reels) else None
+        clip.kept = FrameCache(folder) if any(output.reads_frames for output in outputs) else None
     if (first := next(source := iter(clip), None)) is None:
         raise ValueError("there are no frames; check what was passed")
 
@@ -135,18 +135,20 @@ def track(
     stopped = None
     steps = runner.run(chain([first], source), _options_key(shared, eps))
     try:
-        for _ in tqdm(steps, total=clip.about, unit="frame") if options["progress"] else steps:
+        for _ in (
+            tqdm(steps, total=clip.estimated_count, unit="frame") if options["progress"] else steps
+        ):
             pass
     except BaseException as error:
         if not isinstance(error, TruncatedVideo) or 0 not in runner.finished:
-            _save_finished(runner, reels, error)
+            _save_finished(runner, outputs, error)
             raise
         warn(stopped := str(error))
     result = _result(runner, stopped)
     if not stopped and (unused := sorted(prompts.by_frame.keys() - runner.finished.keys())):
         warn(f"the frames are 0 to {len(result) - 1}, so the marks on {unused} were not used")
-    for reel in reels:
-        write_reel(result, reel)
+    for output in outputs:
+        result._write(output)
     return result
 
 
@@ -158,32 +160,30 @@ def _result(runner: ClipRunner, stopped: str | None) -> Track:
     return Track(runner.take_labels(), ratio, energy, bound, confidence, times, stopped, *source)
 
 
-def _reels(options: TrackOptions, clip: Clip, mask: Source | None) -> list[Reel]:
+def _outputs(options: TrackOptions, clip: Clip, mask: Source | None) -> list[TrackOutput]:
     out, cutout = options["out"], options["cutout"]
     paths = [] if out is None else [out] if isinstance(out, str | os.PathLike) else out
-    reels = [as_reel(path, clip) for path in paths]
+    outputs = [as_track_output(path, clip) for path in paths]
     if cutout is not None:
-        reels.append(as_reel(cutout, clip, "cutout", options["background"]))
+        outputs.append(as_track_output(cutout, clip, "cutout", options["background"]))
     elif options["background"] is not None:
         raise ValueError("a background is for a cut-out; name one with cutout (--cutout)")
-    taken = set(
-        map(filenames.identity, places_of([mask, options["seeds"], options["corrections"]]))
-    )
-    for reel in reels:
-        if filenames.identity(reel.path) in taken:
-            raise ValueError(f"{reel.path} is also an input or another output; choose another")
-        taken.add(filenames.identity(reel.path))
-    return reels
+    taken = set(map(filenames.identity, paths_of([mask, options["seeds"], options["corrections"]])))
+    for output in outputs:
+        if filenames.identity(output.path) in taken:
+            raise ValueError(f"{output.path} is also an input or another output; choose another")
+        taken.add(filenames.identity(output.path))
+    return outputs
 
 
-def _folder_for(reels: list[Reel]) -> Path | None:
+def _folder_for(outputs: list[TrackOutput]) -> Path | None:
     """Choose the folder for each finished frame: an output folder, or else a hidden one."""
-    if folders := [reel.path for reel in reels if reel.kind == "folder"]:
+    if folders := [output.path for output in outputs if output.kind == "folder"]:
         return folders[0]
-    if not reels:
+    if not outputs:
         return None
     # Stay outside any Zarr store, which would take the folder for one of its members.
-    path = reels[0].path
+    path = outputs[0].path
     outermost = [path, *(one for one in path.parents if one.suffix == ".zarr")][-1]
     return outermost.parent / ".segkit" / path.relative_to(outermost.parent)
 
@@ -207,9 +207,9 @@ def _segment(
         return run_segment(Pipeline(image, options), pick_options(SegmentCall, given))
 
 
-def _save_finished(runner: ClipRunner, reels: list[Reel], error: BaseException) -> None:
+def _save_finished(runner: ClipRunner, outputs: list[TrackOutput], error: BaseException) -> None:
     """Write the finished frames to the outputs that do not exist yet, and say so in the error."""
-    if not (reels and runner.finished):
+    if not (outputs and runner.finished):
         return
     first, last = min(runner.finished), max(runner.finished)
     error.add_note(
@@ -218,7 +218,7 @@ def _save_finished(runner: ClipRunner, reels: list[Reel], error: BaseException) 
     )
     if first == 0:
         result = _result(runner, f"stopped after frame {last}")
-        for reel in reels:
+        for output in outputs:
             with suppress(*USER_ERRORS):
-                if not reel.path.exists():
-                    write_reel(result, reel)
+                if not output.path.exists():
+                    result._write(output)

@@ -10,7 +10,7 @@ from .._core.image import ImageData
 from .._core.kwargs import pick_options
 from .._core.lazy_image import LazyImage
 from .._io.inputs import ReadOptions, Source, open_image
-from .._io.zarr.zarr_writer import place_of
+from .._io.zarr.zarr_writer import path_of
 from .._models.protocol import overrides
 from .._models.registry import require_suitable
 from .._scene import params
@@ -26,7 +26,7 @@ class Pipeline:
     def __init__(self, image: Source | ImageData | LazyImage, options: PipelineOptions) -> None:
         """Take the options that apply here, and ignore those of the job."""
         self.options = options = pick_options(PipelineOptions, options)
-        self.reading, self.place = pick_options(ReadOptions, options), place_of(image)
+        self.reading, self.path = pick_options(ReadOptions, options), path_of(image)
         opened = open_image(image, **self.reading)
         self.settings = settings = as_settings(options, opened.shape)
         # The user's own label image of superpixels cannot be reduced.
@@ -65,8 +65,8 @@ class Pipeline:
         """Choose the region of interest: a small box with a margin, or else the whole image."""
         shape = self.image.shape
         if box is not None and not self.settings.model.full_resolution:
-            margins = np.maximum(np.ptp(arrays.ends(box), axis=0), params.LEAST_MARGIN)
+            margins = np.maximum(np.ptp(arrays.ends(box), axis=0), params.MIN_ROI_MARGIN)
             roi = arrays.widened(box, margins, shape)
-            if np.ptp(arrays.ends(roi), axis=0).prod() < params.SMALL_FOCUS * np.prod(shape):
+            if np.ptp(arrays.ends(roi), axis=0).prod() < params.MAX_ROI_AREA * np.prod(shape):
                 return roi, False
         return arrays.whole(shape), True

@@ -8,7 +8,7 @@ import numpy as np
 from .._core.arrays import IN, OUT
 from .._core.parallel import Workers
 from .._solver.checks import certificate
-from .._solver.labels.minimize import Labelling, minimize_labels, minimize_local
+from .._solver.labels.minimize import Labelling, minimize_labels, minimize_sparse
 from .._solver.labels.problem import LabelProblem
 from .._solver.labels.sparse_labels import ObjectProblem
 from .._solver.minimize import Solution, minimize
@@ -41,7 +41,7 @@ def solve(
         present = [label for label, (_, costs) in enumerate(problem.claims) if label and costs.size]
         if len(present) == 1:
             return _solve_one_object(problem, present[0], eps)
-        return minimize_local(problem, eps)
+        return minimize_sparse(problem, eps)
     options |= {"eps": eps, "executor": workers.executor, "progress": workers.progress}
     if isinstance(problem, LabelProblem):
         return minimize_labels(problem, **options)

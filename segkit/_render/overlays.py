@@ -24,10 +24,10 @@ def certificate(ratio: float, open_share: float) -> str:
     # Round up, because it is a guarantee, but ignore floating-point error.
     percent = math.ceil((ratio - 1) * 1e4 - 1e-8) / 100
     where = f"within {percent:g}% of" if percent else "at"
-    return f"energy proven {where} its minimum{band(open_share)} (not a measure of accuracy)"
+    return f"energy proven {where} its minimum{band_note(open_share)} (not a measure of accuracy)"
 
 
-def band(open_share: float) -> str:
+def band_note(open_share: float) -> str:
     percent = float(f"{100 * open_share:.2g}")
     return "" if open_share == 1 else f", for a band of {percent:g}% of the pixels only"
 

@@ -13,7 +13,7 @@ from .base import ImageResult, overlay_of
 from .segmentation import Segmentation
 
 
-def product(
+def encode_output(
     result: ImageResult,
     kind: str,
     suffix: str,

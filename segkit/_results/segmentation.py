@@ -20,7 +20,7 @@ from .._pipeline.builder import Preview
 from .._pipeline.tiled.problem import TiledProblem
 from .._render.cutout import Cutout, as_style, cut_out, opacity_of
 from .._render.matte import Matte, matte_of
-from .._render.overlays import band, overlay
+from .._render.overlays import band_note, overlay
 from .._solver.minimize import Solution
 from .._solver.problem import GridProblem
 from .base import ImageResult
@@ -193,7 +193,7 @@ class Segmentation(Solution, ImageResult):
 
     def _certificate(self) -> str:
         confidence = "" if self.confidence is None else f", confidence={self.confidence:.2f}"
-        return super()._certificate() + band(self.open_share) + confidence
+        return super()._certificate() + band_note(self.open_share) + confidence
 
     def __repr__(self) -> str:
         if isinstance(self.mask, np.ndarray):

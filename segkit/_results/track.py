@@ -20,7 +20,7 @@ from .._io.video.frames import Clip
 from .._io.video.label_files import write_folder
 from .._io.write import encode, write
 from .base import Result
-from .video_outputs import Reel, as_reel, write_video
+from .video_outputs import TrackOutput, as_track_output, write_video
 
 
 @public
@@ -111,9 +111,9 @@ class Track(Result):
         >>> segkit.track([data.coins()] * 2, data.coins() > 150, model="colour").save("coins.tif")
         """
         kind = "cutout" if cutout or background is not None else None
-        self._write(as_reel(path, self._clip, kind, background))
+        self._write(as_track_output(path, self._clip, kind, background))
 
-    def _write(self, output: Reel) -> None:
+    def _write(self, output: TrackOutput) -> None:
         path, suffix = output.path, filenames.output_suffix(output.path)
         if output.kind == "table":
             write(path, encode("table", suffix, self.table))

@@ -11,7 +11,7 @@ import numpy as np
 from .._core.arrays import Array, Floats
 from .._core.errors import import_extra
 from .._core.image import ImageData
-from .._core.intensity import steady_rgb
+from .._core.intensity import video_rgb
 from .._core.label_colours import Colour, Colours
 from .._io import filenames, formats
 from .._io.video import video_reader, video_writer
@@ -23,7 +23,7 @@ from .._render.matte import matte_of
 from .._render.overlays import label_overlay
 
 
-class Reel(NamedTuple):
+class TrackOutput(NamedTuple):
     """A file or a folder to write, and its kind."""
 
     path: Path
@@ -40,12 +40,12 @@ class Reel(NamedTuple):
         return self.is_video or self.kind == "table"
 
 
-def as_reel(
+def as_track_output(
     path: os.PathLike[str] | str,
     clip: Clip | None,
     kind: str | None = None,
     background: Colour | None = None,
-) -> Reel:
+) -> TrackOutput:
     """Find an output's kind from its name, and refuse one that could not be written."""
     text, path = os.fspath(path), Path(path)
     kinds = {end: one for one in ("frames", "table", "tracks") for end in formats.suffixes_for(one)}
@@ -57,16 +57,16 @@ def as_reel(
         raise ValueError(f"cannot write {text!r}; name a folder, or end it in {' '.join(kinds)}")
     if background is not None and kind != "cutout":
         raise ValueError("a background is for a cut-out; ask for one, or leave it out")
-    reel = Reel(path, kind or "folder", as_style(False, 0, background))
+    output = TrackOutput(path, kind or "folder", as_style(False, 0, background))
     if (above := next(one for one in path.absolute().parents if one.exists())).is_file():
         raise ValueError(f"cannot write {path}, as {above} is a file; choose another folder")
-    inputs = set(map(filenames.identity, clip.places if clip else ()))
+    inputs = set(map(filenames.identity, clip.paths if clip else ()))
     if filenames.identity(path) in inputs:
         raise ValueError(f"{path} holds the frames, which would be overwritten; choose another")
     is_image = kind == "frames" and not filenames.is_output(path)
     if is_image and clip and clip.stems and filenames.identity(path.parent) in inputs:
         raise ValueError(f"{path} would be taken for one of the frames; choose another folder")
-    if reel.is_video:
+    if output.is_video:
         video_writer.check(path, has_alpha=kind == "cutout" and background is None)
     if kind == "frames" and filenames.output_suffix(path) == ".zarr":
         import_extra("zarr")
@@ -75,15 +75,11 @@ def as_reel(
         check_folder(path, clip.stems if clip else None)
     elif path.is_dir():
         raise ValueError(f"{path} is a folder; choose another name for the file")
-    return reel
-
-
-def write_reel(track: Any, reel: Reel) -> None:
-    track._write(reel)
+    return output
 
 
 def write_video(
-    output: Reel,
+    output: TrackOutput,
     clip: Clip,
     labels: Any,
     colours: Colours,
@@ -95,7 +91,7 @@ def write_video(
     def views() -> Iterator[Array]:
         to_rgb = None
         for number, (image, _) in zip(range(len(times)), clip, strict=False):
-            to_rgb = to_rgb or steady_rgb(image.shown())
+            to_rgb = to_rgb or video_rgb(image.shown())
             pixels = to_rgb(image.shown())
             if output.kind == "overlay":
                 yield label_overlay(pixels, labels[number], colours, are_objects=True)

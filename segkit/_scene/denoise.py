@@ -29,7 +29,7 @@ def noise_level(channel: Floats) -> float:
 
 
 def denoise(features: Floats, lattice: Lattice) -> None:
-    """Blur each channel, in place, just enough to bring its noise down to `params.GRAIN`.
+    """Blur each channel, in place, just enough to bring its noise down to `params.TARGET_NOISE`.
 
     Where the blur removes more than noise, the excess is added back, so that edges stay sharp
     (after Lee, "Digital Image Enhancement and Noise Filtering by Use of Local Statistics", TPAMI
@@ -38,7 +38,7 @@ def denoise(features: Floats, lattice: Lattice) -> None:
     ndim = len(lattice.shape)
     for channel in features:
         noise = noise_level(channel)
-        excess = noise / params.GRAIN
+        excess = noise / params.TARGET_NOISE
         if excess > 1:
             # A Gaussian of width s divides the variance by about 1 + (2 sqrt(pi) s)^ndim.
             width = (excess**2 - 1) ** (1 / ndim) / (2 * np.sqrt(np.pi))

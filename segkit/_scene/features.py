@@ -60,7 +60,7 @@ def _normalise_bands(pixels: Array, out: Floats) -> None:
             values[rows] = to_uint16(band[rows]) * (_RANGE / WHITE / len(out) ** 0.5)
     if len(out) > 1:
         noises = [(noise_level(values), values) for values in out if values.any()]
-        target = max(min((noise for noise, _ in noises), default=0), params.GRAIN)
+        target = max(min((noise for noise, _ in noises), default=0), params.TARGET_NOISE)
         for noise, values in noises:
             values *= target / max(noise, target)
 

@@ -16,7 +16,7 @@ CHROMA = 1.3
 # The fraction of an image's patches that are assumed to contain only noise.
 NOISE_QUANTILE = 0.25
 # A colour distance. Noise is blurred down to this, which is finer than the colour palette.
-GRAIN = 2.0
+TARGET_NOISE = 2.0
 # Pixels. A wider blur harms the boundary more than it helps the colours.
 MAX_BLUR = 2.0
 # Detail of more than this many times the noise counts as an edge, and is kept.
@@ -24,9 +24,9 @@ EDGE_TO_NOISE = 1.5
 
 # ---- Region of interest
 # Pixels. A small box gets a margin as wide as the box, and at least this wide.
-LEAST_MARGIN = 8
+MIN_ROI_MARGIN = 8
 # An area. If a box with its margin is smaller than this, only that crop is segmented.
-SMALL_FOCUS = 0.5
+MAX_ROI_AREA = 0.5
 
 # ---- Edges
 # The cost of a boundary of length 1 in flat colour, relative to a unary of 1 on the whole image.
@@ -57,4 +57,4 @@ REGION_WEIGHT = 0.6
 # ---- Small components
 # A component or a hole is noise if it is below this area and also below this fraction of the
 # largest component. The second limit protects a field of cells, or a line of text.
-SPECK, SPECK_SHARE = 0.0006, 0.02
+SPECK_AREA, SPECK_FRACTION = 0.0006, 0.02

@@ -19,7 +19,7 @@ def find_specks(mask: Mask, seeds: Ints | None = None) -> Mask:
     np.add(holes, count, out=components, where=~mask)
     sizes = np.bincount(components.ravel())
     largest = sizes[: count + 1].max()
-    tiny = sizes < min(params.SPECK * mask.size, params.SPECK_SHARE * largest)
+    tiny = sizes < min(params.SPECK_AREA * mask.size, params.SPECK_FRACTION * largest)
     if seeds is not None:
         tiny[components[seeds > 0]] = False
     specks: Mask = tiny[components]
@@ -47,7 +47,9 @@ def mute_label_specks(unaries: Floats, seeded: Mask) -> None:
     owners[components] = best
     largest = np.zeros(len(unaries), int)
     np.maximum.at(largest, owners, sizes)
-    tiny = sizes < np.minimum(params.SPECK * best.size, params.SPECK_SHARE * largest[owners])
+    tiny = sizes < np.minimum(
+        params.SPECK_AREA * best.size, params.SPECK_FRACTION * largest[owners]
+    )
     tiny[components[seeded]] = False
     # Raise the speck's own cost to the second lowest, so that unlikely labels stay expensive.
     specks = tiny[components]

@@ -65,8 +65,8 @@ def test_outdated_work_stops_at_its_next_cut(monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(cancel, "_conditions", [lambda: True])
         with pytest.raises(cancel.Cancelled):
-            solver.answer(stroke(200))
-    assert solver.answer(stroke(200)).energy == Solver(SOURCE).answer(stroke(200)).energy
+            solver.solve(stroke(200))
+    assert solver.solve(stroke(200)).energy == Solver(SOURCE).solve(stroke(200)).energy
 
 
 def test_a_dead_process_is_reported_and_replaced(session):
@@ -91,13 +91,13 @@ def test_previews_of_volumes_maps_and_several_labels(monkeypatch):
     volume, truth = ball((15, 60, 68))
     source = SolverInput(as_image(volume, None, (3, 1, 1)), np.float32([~truth, truth]))
     blank = SparsePrompt.empty(truth.shape)
-    reply = Solver(source, is_preview=True).answer(blank)
+    reply = Solver(source, is_preview=True).solve(blank)
     assert reply.steps == (1, 2, 2)
     assert iou(reply.at_full_size(truth.shape) == 2, truth) > 0.75
     own = replace(source, probability=truth, options={"superpixels": truth.astype(int)})
-    assert iou(Solver(own, True).answer(blank).at_full_size(truth.shape) == 1, truth) > 0.75
+    assert iou(Solver(own, True).solve(blank).at_full_size(truth.shape) == 1, truth) > 0.75
     with pytest.raises(ValueError, match="a box is for one object"):
-        Solver(source).answer(replace(blank, box=np.s_[0:9, 0:9, 0:9]))
+        Solver(source).solve(replace(blank, box=np.s_[0:9, 0:9, 0:9]))
 
 
 def test_a_script_needs_no_guard_and_imports_no_qt():

@@ -14,10 +14,10 @@ from skimage import data
 
 import segkit
 from segkit import potentials
-from segkit._app.editing.marks import Marks
-from segkit._app.editing.solver import Solver, Subject
+from segkit._app.editing.solver import Solver, SolverInput
 from segkit._cli import main
 from segkit._core.image import as_image
+from segkit._core.sparse_prompt import SparsePrompt
 from segkit._pipeline.tiled import params
 
 SHAPE = (301, 403)
@@ -163,8 +163,8 @@ def test_the_size_of_the_band_is_reported_everywhere(capsys):
     words = f"band of {100 * result.open_share:.2g}% of the pixels"
     assert words in repr(result)
     assert words in segkit.plot.overlay(result).get_title()
-    blank = Marks.of(np.zeros(SHAPE, np.uint8), None)
-    assert words in Solver(Subject(as_image(IMAGE))).answer(blank).in_words
+    blank = SparsePrompt.from_seeds(np.zeros(SHAPE, np.uint8), None)
+    assert words in Solver(SolverInput(as_image(IMAGE))).solve(blank).summary
     np.save("a.npy", IMAGE)
     for flags in ([], ["--json"], ["--json", "--whole"]):
         assert main(["segment", "a.npy", *flags]) == 0

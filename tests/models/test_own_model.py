@@ -8,10 +8,10 @@ import pytest
 from scenes import ball, ellipse, iou, paint
 
 import segkit
-from segkit._app.editing.marks import Marks
 from segkit._app.editing.session import Session
-from segkit._app.editing.solver import Solver, Subject
+from segkit._app.editing.solver import Solver, SolverInput
 from segkit._core.image import as_image
+from segkit._core.sparse_prompt import SparsePrompt
 
 Brighter = runpy.run_path(str(Path(__file__).parents[2] / "examples" / "own_model.py"))["Brighter"]
 SHAPE = (150, 210)
@@ -68,9 +68,9 @@ def test_by_tile(monkeypatch):
 def test_the_editors_session():
     heard = []
     session = Session(heard.append, heard.append)
-    subject = Subject(as_image(IMAGE), options={"model": Brighter()})
+    source = SolverInput(as_image(IMAGE), options={"model": Brighter()})
     for seeds in (SEEDS % 3, SEEDS):
-        session.solve(subject, Marks.of(seeds, None))
+        session.solve(source, SparsePrompt.from_seeds(seeds, None))
         session.wait()
     session.close()
     assert [answer.energy for answer in heard] == [
@@ -83,12 +83,12 @@ def test_a_second_stroke_with_three_labels_analyses_nothing(monkeypatch):
     more = SEEDS.copy()
     more[5, 100:200] = 2
     expected = segkit.partition(IMAGE, seeds=more).energy
-    solver = Solver(Subject(as_image(IMAGE)))
-    solver.answer(Marks.of(SEEDS, None))
+    solver = Solver(SolverInput(as_image(IMAGE)))
+    solver.solve(SparsePrompt.from_seeds(SEEDS, None))
     for step in ("_scene.scene.features", "_scene.superpixels.slic", "_pipeline.energy.affinities"):
         monkeypatch.setattr(f"segkit.{step}", None)
-    monkeypatch.setattr("segkit._models.colour.model.describe", None)
-    assert solver.answer(Marks.of(more, None)).energy == expected
+    monkeypatch.setattr("segkit._models.colour.model.SuperpixelGraph", None)
+    assert solver.solve(SparsePrompt.from_seeds(more, None)).energy == expected
 
 
 def test_a_model_that_cannot_take_the_image_names_one_that_can():

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import segkit
-from segkit._solver.labels.minimize import minimize_local
+from segkit._solver.labels.minimize import minimize_sparse
 from segkit._solver.labels.sparse_labels import LocalUnary, reduce_problem
 
 pytestmark = pytest.mark.filterwarnings("ignore:the ratio that could be proved")
@@ -47,7 +47,7 @@ def test_the_energy_and_the_lower_bound_are_valid(seed):
     rng, shared = np.random.default_rng(seed), 0
     for _ in range(25):
         problem = random_problem(rng)
-        found, (every, totals) = minimize_local(problem, rng.choice([0, 1])), energies(problem)
+        found, (every, totals) = minimize_sparse(problem, rng.choice([0, 1])), energies(problem)
         (own,) = totals[(every == found.labels.ravel()).all(axis=1)]
         assert found.energy == pytest.approx(own)
         assert found.lower_bound <= totals.min() + 1e-9

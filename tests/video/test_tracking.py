@@ -55,7 +55,7 @@ def test_the_certificate_is_of_the_labels_returned(count, monkeypatch):
     )
     paths = line((40, 30), (42, 36), 2), line((44, 58), (44, 56), 2)
     frames, truths = scene(*paths[:count], noise=15, shape=(72, 84))
-    monkeypatch.setattr("segkit._models.matching.params.NEARLY_ALL", 0)
+    monkeypatch.setattr("segkit._models.matching.params.WHOLE_FRAME", 0)
     result = track(frames, truths[0])
     assert problems[-1].energy(result.labels[1]) == pytest.approx(result.energy[1])
     assert result.lower_bound[1] <= problems[-1].energy(truths[1])

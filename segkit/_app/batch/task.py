@@ -86,7 +86,7 @@ class ImageTask:
         """Run the job and encode its outputs."""
         # These are slow to import, and the process that only hands out tasks does not need them.
         from ..._io.inputs import ReadOptions, open_image
-        from ..._results.outputs import product
+        from ..._results.outputs import encode_output
         from ..saved_options import recipe_of
 
         try:
@@ -103,7 +103,9 @@ class ImageTask:
                 note = {"recipe": recipe_of(options, self.folder), "cutouts": self.cutouts}
                 simplify = self.options.get("simplify", 0)
                 files = {
-                    kind: product(result, kind, filenames.split(path)[1], note, simplify, self.name)
+                    kind: encode_output(
+                        result, kind, filenames.split(path)[1], note, simplify, self.name
+                    )
                     for kind, path in self.outputs.items()
                     if path != self.zarr_output
                 }

@@ -184,7 +184,9 @@ class ImageList:
         files = next(
             one
             for one in files.numbered()
-            if not any(_is_same_file(probability, path) for path in filenames.products(one.base))
+            if not any(
+                _is_same_file(probability, path) for path in filenames.saved_outputs(one.base)
+            )
         )
         if files.seeds.exists() and (seeds is None or _is_same_file(seeds, files.seeds)):
             return files, files.seeds

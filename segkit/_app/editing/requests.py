@@ -18,7 +18,7 @@ from ..._jobs.fit import fit
 from ..._jobs.track import track
 from ..._models.protocol import Model
 from ..._models.registry import as_model
-from ..._results.outputs import product
+from ..._results.outputs import encode_output
 from ..._results.segmentation import Segmentation
 from ..._results.track import Track
 from ..output_folder import ImageFiles
@@ -29,7 +29,7 @@ class SolveRequest(NamedTuple):
     prompt: SparsePrompt
 
     def run(self, solver: Solver) -> Reply:
-        return solver.answer(self.prompt)
+        return solver.solve(self.prompt)
 
 
 class CutoutRequest(NamedTuple):
@@ -55,7 +55,9 @@ class EncodeRequest(NamedTuple):
     def run(self, solver: Solver) -> dict[Path, bytes]:
         """Encode each kind of output, in the format of its path."""
         result, kinds = solver.result(self.prompt), self.kinds.items()
-        return {path: product(result, kind, split(path)[1], self.note) for path, kind in kinds}
+        return {
+            path: encode_output(result, kind, split(path)[1], self.note) for path, kind in kinds
+        }
 
 
 class FitRequest(NamedTuple):

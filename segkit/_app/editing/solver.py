@@ -13,14 +13,14 @@ from ..._core.image import ImageData
 from ..._core.lazy_image import LazyImage
 from ..._core.parallel import Workers
 from ..._core.probability import as_probabilities, as_probability
-from ..._core.resample import steps_within
+from ..._core.resample import strides_for
 from ..._core.sparse_prompt import SparsePrompt
 from ..._core.warn import collect_warnings
 from ..._jobs.segment import NOTHING_FOUND
 from ..._jobs.segmenter import Segmenter
 from ..._pipeline.options import PipelineOptions, PostprocessOptions
 from ..._pipeline.tiled.cell_grid import CellGrid
-from ..._pipeline.tiled.downsample import survey
+from ..._pipeline.tiled.downsample import downsample_image
 from ..._render.overlays import certificate
 from ..._results.base import FIGURES
 from ..._results.objects import Objects
@@ -73,7 +73,7 @@ class Reply:
         return max(self.steps) > 1
 
     @property
-    def in_words(self) -> str:
+    def summary(self) -> str:
         return certificate(self.ratio, self.open_share) if self.labels.any() else "no object"
 
     def at_full_size(self, shape: Shape) -> Array:
@@ -88,7 +88,7 @@ class Solver:
     def __init__(self, source: SolverInput, is_preview: bool = False) -> None:
         self._steps = (1,) * len(source.image.shape)
         if is_preview:
-            self._steps = steps_within(source.image.shape, source.image.spacing, PREVIEW_PIXELS)
+            self._steps = strides_for(source.image.shape, source.image.spacing, PREVIEW_PIXELS)
             source = _downsampled_input(source, self._steps)
         self.source = source
         self._segmenter = Segmenter(source.image, **source.options)
@@ -98,18 +98,18 @@ class Solver:
     def result(self, prompt: SparsePrompt) -> Segmentation | Partition | Objects:
         if self._latest is None or self._latest[0] != prompt:
             with collect_warnings() as caught:
-                self._latest = prompt, self._solve(prompt)
+                self._latest = prompt, self._run_job(prompt)
             # An empty mask needs no warning. It is easy to see, and usual before the first stroke.
             self._warnings = [warning for warning in caught if warning != NOTHING_FOUND]
         return self._latest[1]
 
-    def answer(self, prompt: SparsePrompt) -> Reply:
+    def solve(self, prompt: SparsePrompt) -> Reply:
         result = self.result(downsampled(prompt, self._steps) if max(self._steps) > 1 else prompt)
         labels = result.mask.view(np.uint8) if isinstance(result, Segmentation) else result.labels
         figures = {name: getattr(result, name) for name in FIGURES}
         return Reply(labels, self._steps, warnings=self._warnings, **figures)
 
-    def _solve(self, prompt: SparsePrompt) -> Segmentation | Partition | Objects:
+    def _run_job(self, prompt: SparsePrompt) -> Segmentation | Partition | Objects:
         source = self.source
         given: dict[str, Any] = {"probability": source.probability, "eps": source.eps}
         job = choose_job(prompt, source.options.get("model"), source.has_class_maps)
@@ -136,8 +136,5 @@ def _downsampled_input(source: SolverInput, steps: Shape) -> SolverInput:
     if np.ndim(regions := np.asarray(options.get("superpixels", 0))):
         centres = tuple(slice(None, None, step) for step in steps)
         options["superpixels"] = regions[centres]
-    image = survey(source.image, cells, Workers()).reduced
+    image = downsample_image(source.image, cells, Workers()).image
     return replace(source, image=image, probability=probability, options=options)
-
-
-Subject = SolverInput  # The former name.

@@ -252,7 +252,7 @@ class Editor:
         with suppress(OSError, ValueError):  # The error is shown when the user keeps an object.
             if (kept := self._drawing.files.kept_objects(opened.image.shape)).any():
                 self._view.show_kept(kept)
-        self._solve()
+        self._run_job()
         self._report("\n".join([*skipped, *opened.warnings][-3:]) or self._help)
 
     def _step(self, step: int) -> None:
@@ -270,11 +270,11 @@ class Editor:
         before = self._drawing.prompt
         change(self._drawing)
         if self._drawing.prompt is not before:
-            self._solve()
+            self._run_job()
             self._view.show_prompt(self._drawing)
         self._report(self._help)
 
-    def _solve(self) -> None:
+    def _run_job(self) -> None:
         self._session.solve(self._opened.source, self._drawing.prompt)
         self._start_polling()
         self._state = "working..."
@@ -283,7 +283,7 @@ class Editor:
         self._view.show_reply(reply)
         if self._view.background is not None and not reply.is_preview:
             self._request_cutout()
-        self._state = "preview, working..." if reply.is_preview else reply.in_words
+        self._state = "preview, working..." if reply.is_preview else reply.summary
         self._report("\n".join(reply.warnings) or None)
 
     def _on_error(self, message: str) -> None:

@@ -218,14 +218,14 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         if QtWidgets.QApplication.mouseButtons() == QtCore.Qt.MouseButton.NoButton:
             self._debouncer.stop()
             if self._chosen("image") is not None:
-                self._solve()
+                self._run_job()
 
     def _run(self) -> None:
         # An array that was changed in place has sent no event.
         self._may_be_stale, self._prompt = True, None
-        self._solve()
+        self._run_job()
 
-    def _solve(self) -> None:
+    def _run_job(self) -> None:
         chosen = {role: self._chosen(role) for role in _ROLES}
         probability = chosen.pop("probability")
         if self._may_be_stale or self._source is None:
@@ -309,7 +309,7 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         if reply.is_preview:
             return self._report("Preview. Working on the full size...")
         _show_warnings(reply.warnings)
-        self._report(f"Done: {reply.in_words}.")
+        self._report(f"Done: {reply.summary}.")
 
     def _fail(self, message: str) -> None:
         show_error(f"segkit: {message}")

@@ -9,7 +9,7 @@ from numpy.lib import format as npy
 
 from ..._core.arrays import Array
 from ..._core.file_metadata import Metadata
-from ..._core.image import MOST_COLOUR_CHANNELS
+from ..._core.image import MAX_COLOUR_CHANNELS
 from ..decoded import Decoded, ReadRequest, UnsupportedFile
 
 
@@ -22,7 +22,7 @@ def read_npy(file: BinaryIO, request: ReadRequest) -> Decoded:
     channels = 1
     if isinstance(axis := request.channel_axis, int) and -len(shape) <= axis < len(shape):
         channels = max(shape[axis], 1)
-    elif axis == "auto" and len(shape) > 2 and 0 < shape[-1] <= MOST_COLOUR_CHANNELS:
+    elif axis == "auto" and len(shape) > 2 and 0 < shape[-1] <= MAX_COLOUR_CHANNELS:
         channels = shape[-1]
     request.check_size(math.prod(shape) // channels, channels * dtype.itemsize)
     file.seek(0)

@@ -12,14 +12,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from PIL import Image, ImageSequence
 
-from ..._core.image import MOST_COLOUR_CHANNELS, ImageData
+from ..._core.image import MAX_COLOUR_CHANNELS, ImageData
 from .. import filenames
 from ..folders import numbered_in
 from ..formats import format_of, is_zarr
 from ..inputs import ReadOptions, Source, load_image
 from ..read import explained
 from ..zarr.ome_zarr import is_group, open_node
-from ..zarr.zarr_writer import place_of
+from ..zarr.zarr_writer import path_of
 from . import timelapse, video_reader
 
 # PyAV reads GIFs, and any file that is not a known image format.
@@ -68,20 +68,20 @@ class Clip:
         self.video: Path | None = None
         self.stems: list[str] | None = None
         # The files and folders that are read, which no output may replace.
-        self.places = places_of(frames)
+        self.paths = paths_of(frames)
         if isinstance(frames, str | os.PathLike):
             frames = self._open_path(Path(frames))
         if is_group(frames):
             self._use_time_points(frames, *timelapse.of_zarr(frames, reading))
         elif isinstance(frames, Image.Image):
             self._use_frames(map(_page, ImageSequence.Iterator(frames)))
-        elif frames is not None or not self.places:
+        elif frames is not None or not self.paths:
             self._use_frames(frames)
         if self.count == 0:
             raise ValueError("there are no frames; check what was passed")
 
     @property
-    def about(self) -> int | None:
+    def estimated_count(self) -> int | None:
         """The number of frames, or an estimate, if it is known before they are read."""
         return video_reader.estimate_count(self.video) if self.video else self.count
 
@@ -98,7 +98,7 @@ class Clip:
             return None
         if path.is_dir():
             paths = numbered_in(path, "frames")
-            self.places += paths
+            self.paths += paths
             self.stems = [filenames.split(one)[0] for one in paths]
             return paths
         path.open("rb").close()
@@ -126,7 +126,7 @@ class Clip:
     def _use_frames(self, frames: Any) -> None:
         if hasattr(frames, "shape"):
             shape = tuple(frames.shape)
-            is_one = len(shape) < 3 or (len(shape) == 3 and shape[-1] <= MOST_COLOUR_CHANNELS)
+            is_one = len(shape) < 3 or (len(shape) == 3 and shape[-1] <= MAX_COLOUR_CHANNELS)
             axis = self._reading["channel_axis"]
             if len(shape) == 4 and isinstance(axis, int | np.integer):
                 if axis in (0, -4):
@@ -196,14 +196,14 @@ class Clip:
         return Frame(image, time if self.fps is None else number / self.fps)
 
 
-def places_of(given: Any) -> list[Path]:
+def paths_of(given: Any) -> list[Path]:
     """List the paths of a source, or of lists and dicts of sources."""
     if isinstance(given, Mapping) and not is_group(given):
         given = list(given.values())
     if isinstance(given, list | tuple):
         sources = (one for one in given if isinstance(one, str) or not np.isscalar(one))
-        return [place for source in sources for place in places_of(source)]
-    place = place_of(getattr(given, "filename", None) or given)
+        return [place for source in sources for place in paths_of(source)]
+    place = path_of(getattr(given, "filename", None) or given)
     return [place] if place else []
 
 

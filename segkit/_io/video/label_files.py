@@ -9,7 +9,7 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 from PIL import Image
 
 from ..._core.arrays import Ints, Shape
-from ..._core.image import NOTHING_KNOWN
+from ..._core.image import NO_METADATA
 from ..._core.label_colours import Colours
 from ..provenance import note_of, with_note
 from ..write import encode_labels, write
@@ -42,7 +42,7 @@ class LabelFiles(NDArrayOperatorsMixin):
         return note if note.get(_MARK) == _VERSION else {}
 
     def write(self, number: int, labels: Ints, colours: Colours, note: dict[str, Any]) -> None:
-        content = encode_labels(labels, ".png", NOTHING_KNOWN, colours)
+        content = encode_labels(labels, ".png", NO_METADATA, colours)
         write(self.path(number), with_note(content, {_MARK: _VERSION, **note}))
 
     def __len__(self) -> int:

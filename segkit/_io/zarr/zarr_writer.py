@@ -41,12 +41,12 @@ def check_target(out: Any, shape: Shape, metadata: Metadata, inputs: list[Path |
         raise ValueError('out is read-only; open it with mode="r+"')
     else:
         arrays.require_shape(out, shape, "out", "the image")
-    target = place_of(out)
+    target = path_of(out)
     if target and any(place and place.is_relative_to(target) for place in inputs):
         raise ValueError("out is an input and would be overwritten; choose another")
 
 
-def place_of(source: Any) -> Path | None:
+def path_of(source: Any) -> Path | None:
     """Return the path of a file or a Zarr array, so that it can be protected from overwriting."""
     if isinstance(source, str | os.PathLike):
         return Path(source).resolve()

@@ -116,7 +116,7 @@ def _contrasts(means: Floats, histograms: Floats, areas: Floats, pairs: Ints) ->
 
     # The Mahalanobis distance makes a faint change of hue count, if the image varies little.
     centred = means - areas @ means
-    covariance = (centred.T * areas) @ centred + shared.GRAIN**2 * np.eye(means.shape[1])
+    covariance = (centred.T * areas) @ centred + shared.TARGET_NOISE**2 * np.eye(means.shape[1])
     mahalanobis = np.sqrt((differences * np.linalg.solve(covariance, differences.T).T).sum(axis=1))
 
     # The Hellinger distance of the histograms separates textures that have the same mean colour.

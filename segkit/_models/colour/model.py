@@ -34,15 +34,11 @@ class ColourModel(Model):
         return colours.label_unaries(prompt)
 
 
-def describe(scene: Scene) -> SuperpixelGraph:
-    return SuperpixelGraph(scene.features, scene.once(superpixels_of))
-
-
 class ColourEncoding:
     """The colour statistics of a scene. The learned models also refine their outlines with it."""
 
     def __init__(self, scene: Scene) -> None:
-        self._graph = describe(scene)
+        self._graph = SuperpixelGraph(scene.features, scene.once(superpixels_of))
         self._likelihoods = Likelihoods(self._graph)
 
     def unaries(self, prompt: Prompt) -> Floats:

@@ -9,7 +9,7 @@ import numpy as np
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Shape
 from ..._core.image import ImageData
-from ..._core.resample import steps_within
+from ..._core.resample import strides_for
 from ..._scene.scene import Scene
 from . import filters, params, patches
 from .model import side_of
@@ -52,13 +52,13 @@ class Example(NamedTuple):
         return self._replace(labels=labels, counts=counts, fractions=fractions, validation=held)
 
 
-def example_of(
+def extract_example(
     image: ImageData, labels: Ints, is_eight_bit: bool, views: int, validates: bool
 ) -> Example:
     """Extract an example's features. Its labels count from 1, and 0 means unlabelled."""
     scene, shape = Scene(image), image.shape
     points, counts = _sample(labels)
-    steps = np.array(steps_within(shape, image.spacing, params.VALIDATION_PIXELS))
+    steps = np.array(strides_for(shape, image.spacing, params.VALIDATION_PIXELS))
     grid = tuple(slice(step // 2, None, step) for step in steps)
     intensities = filters.intensities_of(scene, is_eight_bit, image.pixels.shape[-1])
     count = filters.count_of(len(intensities))

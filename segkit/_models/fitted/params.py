@@ -10,7 +10,7 @@ TILE = 2**20
 # The ridge penalty of the regression on DINOv2's features, which have unit length.
 RIDGE = 3.0
 # With at most this many examples, their mirror images are used too.
-FEW = 5
+MAX_MIRRORED = 5
 # An image with this many times the examples' side is assumed to be a mosaic at the same scale.
 MOSAIC = 2.5
 # The weight of the head's logits when it refines an outline. The other logits then count for less.
@@ -27,13 +27,13 @@ GAIN_SIGMA, GAIN_COST = 0.4, 0.1
 SAMPLES = 6000
 # The value at which logits are clipped.
 MAX_LOGIT = 8.0
-MOST_CLASSES = 32
+MAX_CLASSES = 32
 
 # ---- Cross-validation
 # The folds, and the training steps of each. The final network is trained for longer.
 FOLDS, FOLD_STEPS = 3, 400
 # The number of examples that are used for validation, and the pixels that are kept of each.
-TRIALS, VALIDATION_PIXELS = 6, 2**17
+VALIDATION_EXAMPLES, VALIDATION_PIXELS = 6, 2**17
 # The weights to try for the network with filters, against one with only DINOv2's scores.
 BLENDS = 0.0, 0.15, 0.4, 1.0
 # With strokes, a network on this many of the finest scales is added. It gets the first of these
@@ -41,8 +41,8 @@ BLENDS = 0.0, 0.15, 0.4, 1.0
 FINE_SCALES, FINE_WEIGHTS, FINE_COST = 2, (2.5, 1.0, 0.5), 0.05
 # The pairs of smoothness and region weight to try, in increasing order.
 SMOOTHING = (0.0, 0.0), (0.1, 0.25), (0.4, 1.0), (1.0, 1.0)
-# A smoother cut is preferred unless it loses this IoU. An expected IoU below POOR gives a warning.
-TIE, POOR = 0.002, 0.6
+# A smoother cut is preferred unless it loses this IoU. An expected IoU below POOR_IOU gives a warning.
+TIE, POOR_IOU = 0.002, 0.6
 
 # ---- The location prior, for one object in each image
 # An example has a single object if one component holds this fraction of its foreground.

@@ -104,7 +104,7 @@ def _checked(stored: dict[str, Array]) -> ModelState:
         and (state.haunt > 0).all()
         and (not scored or (state.ndim == 2 and state.channels in (1, 3)))
         and (scored == 2 or not state.redraws)
-        and 2 <= count <= params.MOST_CLASSES
+        and 2 <= count <= params.MAX_CLASSES
         and (np.diff(state.classes, prepend=0) > 0).all()
         and min(state.smoothness, state.region_weight, state.side - 1) >= 0
     ):

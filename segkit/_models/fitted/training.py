@@ -42,7 +42,7 @@ class Training:
         # Rare classes were oversampled. Adding this to their scores corrects for that.
         self._prior = np.log(true / sampled * sampled.sum() / true.sum()).astype(np.float32)
 
-    def lore(self, channels: int, is_eight_bit: bool) -> ModelState:
+    def fit(self, channels: int, is_eight_bit: bool) -> ModelState:
         filter_count = filters.count_of(channels)
         index = np.arange(len(self._features))
         if not is_eight_bit:

@@ -25,21 +25,21 @@ class Assignment:
         self._by_colour = densities / (densities.sum(axis=0) + params.COLOUR_FLOOR[1])
         self._best, self._leads = self._ranked()
 
-    def claims(self, unaries: Floats) -> dict[int, LocalUnary]:
+    def unaries(self, unaries: Floats) -> dict[int, LocalUnary]:
         """Return each object's unaries: the foreground's, plus a cost where another is likelier."""
         best = self._best * (unaries < 0)
         inside = reidentify(best, self._foreground.areas, self._prompted_similarity)
         if not inside.any():
             return {}
-        owners, claims, patch = NearestObject.of(inside).owners, {}, patch_size(inside)
+        owners, objects, patch = NearestObject.of(inside).owners, {}, patch_size(inside)
         for label, bounds in enumerate(ndimage.find_objects(inside), start=1):
             if bounds:
                 near = arrays.widened(bounds, patch + 2, inside.shape)
                 others = (owners[near] != label).astype(np.float32)
                 others = ndimage.gaussian_filter(others, params.IDENTITY_BLUR * patch)
                 penalty = (2 * others - 1).clip(0)
-                claims[label] = LocalUnary(near, unaries[near] + params.IDENTITY_COST * penalty)
-        return claims
+                objects[label] = LocalUnary(near, unaries[near] + params.IDENTITY_COST * penalty)
+        return objects
 
     def distinctness(self, labels: Ints) -> float:
         """Return how clearly these objects were distinguished from each other, from 0 to 1."""
@@ -66,7 +66,7 @@ class Assignment:
                 score = self._appearance(label, near, matches)
                 score = score + position[near] * (nearest.owners[near] == label)
                 if template:
-                    score += template.score(foreground.frame.shades, arrays.shifted(near, corner))
+                    score += template.score(foreground.frame.colours, arrays.shifted(near, corner))
                 labels[near][score > best[near]] = label
                 second[near] = np.maximum(second[near], np.minimum(best[near], score))
                 best[near] = np.maximum(best[near], score)
@@ -87,7 +87,7 @@ class Assignment:
 
     @cached_property
     def _prompted_matches(self) -> Floats | None:
-        return self._matched([one for one in self._foreground.references if one.is_marked])
+        return self._matched([one for one in self._foreground.references if one.is_prompted])
 
     def _matched(self, references: Sequence[ReferenceFrame]) -> Floats | None:
         if not self._foreground.patch_weight.any():

@@ -42,7 +42,7 @@ class Foreground:
         templates: Mapping[int, Template],
     ) -> None:
         count, self.areas, self.templates = len(areas) - 1, areas, templates
-        self.expected, weight = warped.labels[window], warped.say[window]
+        self.expected, weight = warped.labels[window], warped.weight[window]
         self.nearest, self.bins = NearestObject.of(self.expected), bins_of(frame.rgb[window])
         self.colours = colour_histograms(references, count)
         self.frame, self.window, self.references = frame, window, references
@@ -57,16 +57,16 @@ class Foreground:
             fractions = match_patches(frame, window, references, count)
             logits += self.patch_weight * (self._by_patches(embedding, fractions) - logits)
         logits = _clipped(logits) + params.TEMPLATE_WEIGHT * self._by_templates()
-        self.odds: Floats = logits.clip(max=params.MAX_LOGIT)
+        self.logits: Floats = logits.clip(max=params.MAX_LOGIT)
 
     def unaries(self, scene: Scene, keep_specks: bool) -> Floats:
-        unaries = scene.once(ColourEncoding).refine(self.odds, unprompted(scene.shape))
+        unaries = scene.once(ColourEncoding).refine(self.logits, unprompted(scene.shape))
         if not keep_specks:
             mute_specks(unaries, scene.superpixels, self.expected * (unaries < 0))
         components, count = ndimage.label(unaries < 0, np.ones((3, 3)))
         # Colour can change the outline of a component, but cannot create a new one.
         is_near = self.nearest.distance <= params.MAX_DISTANCE
-        is_supported = (self.expected > 0) | ((self.odds > 0) & is_near)
+        is_supported = (self.expected > 0) | ((self.logits > 0) & is_near)
         is_kept = np.bincount(components[is_supported], minlength=count + 1) > 0
         unaries[~is_kept[components] & (components > 0)] *= -1
         return unaries
@@ -95,7 +95,7 @@ class Foreground:
     def _by_templates(self) -> Floats:
         matches = np.zeros(self.frame.shape, np.float32)
         for one in self.templates.values():
-            match = one.weight * one.match(self.frame.shades)
+            match = one.weight * one.match(self.frame.colours)
             matches[one.window] = np.maximum(matches[one.window], match)
         # A template is aligned only to the nearest pixel, so erode it away from the outline.
         return np.asarray(ndimage.minimum_filter(matches[self.window], 3))

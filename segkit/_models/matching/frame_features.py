@@ -27,7 +27,7 @@ class FrameFeatures:
         self._embeddings: dict[bytes, CropEmbedding] = {}
 
     @cached_property
-    def shades(self) -> Floats:
+    def colours(self) -> Floats:
         """Smoothed YCbCr colours, scaled so that distances are close to those in CIELAB."""
         colours = np.array(Image.fromarray(self.rgb).convert("YCbCr"), np.float32)
         colours[..., 0] *= 100 / 255
@@ -65,17 +65,17 @@ def load_matcher(checkpoint: str | None) -> None:
 class ReferenceFrame(NamedTuple):
     """A frame with its objects numbered from 1, and the window that is used for matching."""
 
-    shot: FrameFeatures
+    frame: FrameFeatures
     labels: Ints
     window: Slices
-    is_marked: bool
+    is_prompted: bool
 
     @property
-    def is_in_full(self) -> bool:
-        return self.window == arrays.whole(self.shot.shape)
+    def is_whole_frame(self) -> bool:
+        return self.window == arrays.whole(self.frame.shape)
 
-    def in_full(self) -> "ReferenceFrame":
-        return self._replace(window=arrays.whole(self.shot.shape))
+    def as_whole_frame(self) -> "ReferenceFrame":
+        return self._replace(window=arrays.whole(self.frame.shape))
 
 
 def match_patches(
@@ -91,12 +91,12 @@ def match_patches(
     similar one next to it.
     """
     all_tokens, all_colours, targets, ridges = [], [], [], []
-    for known, labels, crop, is_marked in references:
+    for known, labels, crop, is_prompted in references:
         features, colours, grid = known.patches(crop)
         all_tokens.append(features)
         all_colours.append(colours)
         targets.append(_label_fractions(labels[crop], grid, count))
-        ridges += [params.RIDGE if is_marked else params.TRACKED_RIDGE] * len(features)
+        ridges += [params.RIDGE if is_prompted else params.TRACKED_RIDGE] * len(features)
     features, colours, (rows, columns) = frame.patches(window)
     centre = all_tokens[0].mean(axis=0, dtype=np.float32) / 2
     known_count = sum(map(len, all_tokens))
@@ -127,9 +127,9 @@ def colour_histograms(references: Sequence[ReferenceFrame], count: int) -> Float
     """Return the colour histogram of the background, and then that of each object."""
     size = int(np.prod(params.BINS))
     counts = np.zeros((count + 1) * size, np.float32)
-    for frame, labels, window, is_marked in references:
+    for frame, labels, window, is_prompted in references:
         index = labels[window].astype(np.intp) * size + bins_of(frame.rgb[window])
-        if not is_marked:
+        if not is_prompted:
             # Skip the mixed colours on a tracked outline, or the outline would drift in each frame.
             index = index[~find_boundaries(labels[window] > 0)]
         counts += np.bincount(index.ravel(), minlength=len(counts))

@@ -19,7 +19,7 @@ class WarpedLabels(NamedTuple):
     """The predicted labels of a frame, and each pixel's weight from 0 to 1."""
 
     labels: Ints
-    say: Floats
+    weight: Floats
 
 
 def flow_between(old: Array, new: Array) -> Floats:
@@ -35,7 +35,7 @@ def flow_between(old: Array, new: Array) -> Floats:
 
 
 def warp_labels(last: ReferenceFrame, frame: FrameFeatures, window: Slices) -> WarpedLabels:
-    old, new = last.shot.rgb[window], frame.rgb[window]
+    old, new = last.frame.rgb[window], frame.rgb[window]
     sources = np.indices(new.shape[:2], np.float32) + flow_between(old, new)
     rows, columns = np.rint(sources).astype(int).clip(0, np.reshape(new.shape[:2], (2, 1, 1)) - 1)
     errors = np.square(np.subtract(old[rows, columns], new, dtype=np.float32)).mean(axis=-1)

@@ -2,9 +2,9 @@
 
 # ---- The search window
 # Its margin around the objects: this fraction of their bounding box's side, plus this many pixels.
-MARGIN, LEAST_MARGIN = 0.2, 12
+MARGIN, MIN_MARGIN = 0.2, 12
 # A window above this fraction of the frame becomes the whole frame, whose embedding can be reused.
-NEARLY_ALL = 0.7
+WHOLE_FRAME = 0.7
 # Sizes. A component further than this from an object's predicted position is something else.
 MAX_DISTANCE = 0.5
 # Pixels. Smaller objects are treated as if they had this size.
@@ -21,7 +21,7 @@ WARP_WEIGHT = 1.5
 # Both are measured after a blur of this many pixels.
 STATIC_CHANGE, STATIC_NOISE, STATIC_BLUR = 4.0, 1.5, 1.5
 # Its mask is frozen only once its area changes by less than this fraction, so errors can heal.
-SETTLED = 0.05
+STABLE_AREA = 0.05
 
 # ---- Matching patches
 # The cells along a patch's side, each of which gets a label, and the samples along a cell's side.
@@ -61,7 +61,7 @@ LEAD = 0.2
 # An object can take over a region if its similarity is this fraction of the best one.
 MIN_SIMILARITY = 0.15
 # Multiples of its prompted area: the range of components that it can take, and what counts as lost.
-AREA_RANGE, SCRAP = (0.3, 4.0), 0.1
+AREA_RANGE, LOST_AREA = (0.3, 4.0), 0.1
 
 # ---- Templates
 # The colour distance at which a pixel's match falls to 0.6.
@@ -92,9 +92,9 @@ SEARCH_THRESHOLD, SEARCH_COLOUR = 0.6, 0.5
 # While other objects are visible, one that has been lost for N frames is sought every N frames.
 PATIENCE = 3
 # The number of prompted frames that are kept as references.
-KEYS = 3
+MAX_KEYFRAMES = 3
 # A reference is also used as a whole frame once the window has this many times its window's area.
-ZOOMED_OUT = 2.5
+ZOOM_RATIO = 2.5
 
 # Multiplies the edge weights, because a window is small and its unaries are already smooth.
 SMOOTHNESS = 0.5

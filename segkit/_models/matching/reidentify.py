@@ -30,7 +30,7 @@ def reidentify(labels: Ints, areas: Ints, similarity: Similarity) -> Ints:
     main, main_area = overlaps.argmax(axis=1), overlaps.max(axis=1)
     windows, sizes = ndimage.find_objects(components), overlaps.sum(axis=0)
     is_minor = overlaps.argmax(axis=0)[main] != np.arange(len(areas))
-    is_displaced = is_minor | (main_area < params.SCRAP * areas)
+    is_displaced = is_minor | (main_area < params.LOST_AREA * areas)
 
     # A component that is no object's main one goes to a similar object that is lost or displaced.
     for k in sorted(set(range(1, count + 1)) - {*main}, key=lambda k: -sizes[k]):

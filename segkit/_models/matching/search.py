@@ -30,7 +30,7 @@ def find_lost(
     """
     scale = min(params.SEARCH_SIDE / math.sqrt(math.prod(frame.shape)), 1)
     small = tuple(math.ceil(scale * side) for side in frame.shape)
-    references = [one.in_full() for one in references]
+    references = [one.as_whole_frame() for one in references]
     bins = bins_of(resize_nearest(frame.rgb, small))
     colours, whole = colour_histograms(references, count), arrays.whole(frame.shape)
     colours = colours[1:] / (colours.sum(axis=0) + 1)

@@ -49,7 +49,7 @@ def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> B
         return Blobs(np.zeros_like(mask), height, 1.0)
     # A dim patch in an object is texture. One as dark as the background is a gap between objects.
     solid = _fill_holes(mask) & (height > params.OUTLINE * threshold)
-    radius = radius_of(ndimage.label(solid)[0], steps)
+    radius = typical_radius(ndimage.label(solid)[0], steps)
 
     ndimage.gaussian_filter(signal, max(params.BLUR * radius, 0.5) / steps, output=height)
     del signal
@@ -65,7 +65,7 @@ def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> B
     return Blobs(mask, height, radius)
 
 
-def radius_of(components: Ints, steps: Floats) -> float:
+def typical_radius(components: Ints, steps: Floats) -> float:
     """Return the median radius of the largest inscribed balls, which is robust to clusters."""
     if not (windows := ndimage.find_objects(components)):
         return 1.0
@@ -77,7 +77,7 @@ def radius_of(components: Ints, steps: Floats) -> float:
     return float(np.median([radii[n] for n in sampled.tolist()]))
 
 
-def parted(mask: Mask, height: Floats, radius: float, steps: Floats) -> Ints:
+def split_touching(mask: Mask, height: Floats, radius: float, steps: Floats) -> Ints:
     """Label the objects, splitting them where they are narrow or dim. Tiny ones are dropped."""
     components, _ = ndimage.label(mask)
     labels, count = np.zeros(mask.shape, np.int32), 0

@@ -21,7 +21,7 @@ from ..._solver.labels.sparse_labels import LocalUnary
 from ..energy import absent_object
 from ..pipeline import Pipeline
 from . import params
-from .blobs import find_blobs, parted, radius_of
+from .blobs import find_blobs, split_touching, typical_radius
 from .unaries import box_logits, ellipse_of, unaries_from_labels
 
 
@@ -60,7 +60,7 @@ class ProposalFinder:
             logits = self._model_logits(None, None)[1]
             return self._from_logits(logits.clip(-params.MAX_LOGIT, params.MAX_LOGIT))
         mask, height, radius = find_blobs(self.scene.features, self.steps)
-        return self._refined(parted(mask, height, radius, self.steps), radius)
+        return self._refined(split_touching(mask, height, radius, self.steps), radius)
 
     def _from_map(self, given: ArrayLike) -> Proposals:
         shape = self.scene.shape
@@ -73,14 +73,14 @@ class ProposalFinder:
         ids, shape = np.unique(values[values > 0]), self.scene.shape
         labels = ids.searchsorted(resize_nearest(values, shape), "right").astype(np.int32)
         logits = np.where(labels, 1, -1) * np.float32(logit(1 - params.MAP_ERROR))
-        found = self._refined(labels, radius_of(labels, self.steps), logits)
+        found = self._refined(labels, typical_radius(labels, self.steps), logits)
         lost = [absent_object(len(shape))] * (len(ids) - len(found.unaries))
         return Proposals(found.unaries + lost, found.radius, ids.astype(int).tolist())
 
     def _from_logits(self, logits: Floats) -> Proposals:
         smooth = ndimage.gaussian_filter(logits, 0.7 / self.steps)
-        radius = radius_of(ndimage.label(smooth > 0)[0], self.steps)
-        return self._refined(parted(smooth > 0, smooth, radius, self.steps), radius, logits)
+        radius = typical_radius(ndimage.label(smooth > 0)[0], self.steps)
+        return self._refined(split_touching(smooth > 0, smooth, radius, self.steps), radius, logits)
 
     def _in_boxes(self, boxes: tuple[Slices | None, ...]) -> Proposals:
         shape, unaries = self.scene.shape, []
@@ -110,7 +110,7 @@ class ProposalFinder:
         labels, radius = np.zeros(shape, np.int32), None
         if not self._model.knows_objects and len(points):
             mask, height, radius = find_blobs(self.scene.features, self.steps, points)
-            blobs = parted(mask, height, radius, self.steps)
+            blobs = split_touching(mask, height, radius, self.steps)
             windows = ndimage.find_objects(blobs)
             labels[at] = np.where(blobs[at], np.arange(1, len(points) + 1), 0)
             for number in np.unique(blobs[at][blobs[at] > 0]):
@@ -130,7 +130,7 @@ class ProposalFinder:
             (bounds,) = ndimage.find_objects(own.view(np.uint8))
             window = arrays.widened(bounds, 4 / self.steps, shape)
             unaries[number] = LocalUnary(window, -np.minimum(logits[window], params.MAX_LOGIT))
-        return Proposals(unaries, radius_of(labels, self.steps))
+        return Proposals(unaries, typical_radius(labels, self.steps))
 
     def _refined(self, labels: Ints, radius: float, logits: Floats | None = None) -> Proposals:
         if (absent := self.image.absent) is not None:

@@ -23,7 +23,7 @@ from . import params
 from .band_energy import BandEnergy
 from .cell_grid import CellGrid
 from .colour_scale import ColourScale
-from .downsample import Downsampled, reduce_prompt, survey
+from .downsample import Downsampled, downsample_image, downsample_prompt
 from .problem import TiledProblem
 from .thin_parts import ThinParts, find_thin_parts
 
@@ -58,8 +58,8 @@ class TiledBuilder:
     def _prepare(self, workers: Workers) -> tuple[Downsampled, ColourScale, EnergyBuilder]:
         """Read the image and make its reduced copy, once."""
         if self._prepared is None:
-            copy = survey(self.image, self._cells, workers)
-            builder = EnergyBuilder(copy.reduced, arrays.whole(copy.reduced.shape), self._settings)
+            copy = downsample_image(self.image, self._cells, workers)
+            builder = EnergyBuilder(copy.image, arrays.whole(copy.image.shape), self._settings)
             builder.prepare(progress=False)
             self._prepared = copy, ColourScale.of(copy), builder
         return self._prepared
@@ -69,13 +69,13 @@ class TiledBuilder:
     ) -> tuple[BandEnergy, Floats, Preview, float | None]:
         """Cut the reduced copy. Return the energy, the region weights, the cut and a confidence."""
         copy, colour_scale, builder = self._prepare(workers)
-        cells, reduced = self._cells, copy.reduced
-        reduced_prompt, unclear = reduce_prompt(prompt, cells, reduced, workers)
+        cells, reduced = self._cells, copy.image
+        reduced_prompt, unclear = downsample_prompt(prompt, cells, reduced, workers)
         built, regions = builder.object_problem(reduced_prompt), builder.smoothing().regions
         mask = minimize(built.problem, tile_size=max(cells.shape)).mask
 
         # A cell stays free if its label contradicts a seed, missing data or the box in any pixel.
-        unclear |= mask & (copy.gaps | self._not_inside(prompt.box))
+        unclear |= mask & (copy.has_missing | self._not_inside(prompt.box))
         if thin := find_thin_parts(copy, colour_scale, mask, reduced_prompt.fixed == FREE):
             unclear |= thin.unaries != 0
         size = 2 * params.BAND[mask.ndim] + 1
@@ -94,7 +94,12 @@ class TiledBuilder:
         rim = [(1, 1)] * mask.ndim
         unaries = np.pad(built.problem.unary, rim, "edge")
         means = np.pad(reduced.filled(), [*rim, (0, 0)], "edge")
-        tuned = shared.EDGE_SHARPNESS, shared.EDGE_FLOOR, params.ALIKE, params.FAR_SAY
+        tuned = (
+            shared.EDGE_SHARPNESS,
+            shared.EDGE_FLOOR,
+            params.COLOUR_BANDWIDTH,
+            params.MIN_SPATIAL_WEIGHT,
+        )
         terms = tuple(scales.tolist()), fixing_cost, states, regions, unaries, means
         if thin:
             thin = ThinParts(np.pad(thin.unaries, rim), np.pad(thin.pixels, [*rim, (0, 0)]))

@@ -24,7 +24,7 @@ class ColourScale:
 
     @classmethod
     def of(cls, downsampled: Downsampled) -> "ColourScale":
-        pixels, absent = downsampled.reduced.pixels, downsampled.reduced.absent
+        pixels, absent = downsampled.image.pixels, downsampled.image.absent
         values = pixels if absent is None else pixels[~absent]
         if not values.size:
             return cls(0, 1, (0,) * len(downsampled.pairs))

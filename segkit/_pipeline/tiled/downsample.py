@@ -25,16 +25,18 @@ from .cell_grid import CellGrid
 class Downsampled:
     """The downsampled image, and the statistics that were collected in the same pass."""
 
-    reduced: ImageData
+    image: ImageData
     # The cells in which some pixel is transparent or has no data.
-    gaps: Mask
+    has_missing: Mask
     # For each axis, some pairs of neighbours, in an array of shape (pairs, 2, channels).
     pairs: list[Array]
     # The minimum and the maximum of each cell and channel, stacked along the first axis.
     extremes: Array
 
 
-def survey(image: ImageData | LazyImage, cells: CellGrid, workers: Workers) -> Downsampled:
+def downsample_image(
+    image: ImageData | LazyImage, cells: CellGrid, workers: Workers
+) -> Downsampled:
     """Downsample an image. The result does not depend on its chunks or on the order of reading."""
     chunks = image.values.chunks[: len(cells.steps)] if isinstance(image, LazyImage) else None
     blocks = cells.blocks(chunks)
@@ -112,7 +114,7 @@ def _downsample_block(
     return cells.means(valid, counts), flags, pairs, extremes
 
 
-def reduce_prompt(
+def downsample_prompt(
     prompt: SparsePrompt, cells: CellGrid, reduced: ImageData, workers: Workers
 ) -> tuple[Prompt, Mask]:
     """Return the downsampled prompt, and the cells whose seeds it cannot represent."""

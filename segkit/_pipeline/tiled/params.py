@@ -16,9 +16,9 @@ BAND = {2: 2, 3: 1}
 # Pixels. Edge weights grow with the image's side up to this. The coarse cut smooths larger scales.
 LONGEST_SIDE = 2048
 # Colours are similar within this squared distance plus the image's mean squared distance.
-ALIKE = 25.0
+COLOUR_BANDWIDTH = 25.0
 # The minimum spatial weight of a neighbouring cell. A pixel's own cell has about 0.75.
-FAR_SAY = 0.02
+MIN_SPATIAL_WEIGHT = 0.02
 # A pixel is an outlier if its colour differs from the colours of its cell's label by this many
 # times the distance between neighbouring pixels, and by at least this colour distance.
 OUTLIER_FACTOR, MIN_OUTLIER_DISTANCE = 2.0, 12.0

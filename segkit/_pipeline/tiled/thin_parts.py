@@ -29,13 +29,13 @@ def find_thin_parts(
     """Find pixels with a colour of the other label, in chains that reach the boundary."""
     if mask.all() or not mask.any():
         return None
-    means, (lows, highs) = downsampled.reduced.filled(), downsampled.extremes
+    means, (lows, highs) = downsampled.image.filled(), downsampled.extremes
     noise = min(scale.mean_squares) ** 0.5
     threshold = max(params.OUTLIER_FACTOR * noise, params.MIN_OUTLIER_DISTANCE)
     varied = np.zeros(mask.shape, bool)
     for channel, span in enumerate(np.broadcast_to(scale.span, means.shape[-1])):
         varied |= highs[..., channel] - np.float32(threshold * span / 100) > lows[..., channel]
-    varied &= free & ~downsampled.gaps
+    varied &= free & ~downsampled.has_missing
     if not varied.any():
         return None
 
@@ -43,14 +43,16 @@ def find_thin_parts(
     lows, highs = lows[varied], highs[varied]
     extreme = np.where(highs - local_mean > local_mean - lows, highs, lows).astype(means.dtype)
     is_outlier = np.zeros(mask.shape, bool)
-    samples = [scale.colours(_sample(means, side & ~downsampled.gaps)).T for side in (~mask, mask)]
+    samples = [
+        scale.colours(_sample(means, side & ~downsampled.has_missing)).T for side in (~mask, mask)
+    ]
     is_outlier[varied] = _outliers(scale.colours(extreme).T, mask[varied], samples, threshold)
 
     chains, _ = ndimage.label(ndimage.maximum_filter(is_outlier, 3))
     counts = np.bincount(chains[is_outlier], minlength=chains.max() + 1)
     inside, outside = (np.bincount(chains[side], minlength=len(counts)) for side in (mask, ~mask))
     crosses_boundary = (inside > 0) & (outside > 0) & (counts >= params.MIN_OUTLIERS)
-    is_kept = crosses_boundary | (counts > shared.SPECK * mask.size)
+    is_kept = crosses_boundary | (counts > shared.SPECK_AREA * mask.size)
     is_outlier &= is_kept[chains]
     if not is_outlier.any():
         return None

@@ -14,7 +14,7 @@ from ... import __version__
 from ..._core import arrays, cancel, memory
 from ..._core.arrays import Ints, Mask
 from ..._core.image import ImageData
-from ..._core.intensity import steady_rgb
+from ..._core.intensity import video_rgb
 from ..._core.label_colours import colours_of
 from ..._io.video.frames import Clip, Frame, FrameCache
 from ..._io.video.label_files import LabelFiles
@@ -89,13 +89,13 @@ class ClipRunner:
         return labels
 
     def _begin(self, image: ImageData) -> None:
-        self.first, self._to_rgb = image, steady_rgb(image.shown(), brightens=True)
+        self.first, self._to_rgb = image, video_rgb(image.shown(), brightens=True)
         pixels = int(np.prod(image.shape))
         memory.require(200 * pixels, f"a frame of shape {image.shape}", "shrink the clip")
         if self.folder is not None:
             self._files = LabelFiles(self.folder, self.clip.stems, (0, *image.shape), self._dtype)
         else:
-            needed = (self.clip.about or 0) * pixels * self._dtype.itemsize
+            needed = (self.clip.estimated_count or 0) * pixels * self._dtype.itemsize
             memory.require(needed, "keeping the labels of every frame", 'pass out="labels"')
 
     def _step(self, direction: Direction, number: int, given: Frame) -> int:

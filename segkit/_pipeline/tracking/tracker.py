@@ -63,17 +63,17 @@ class Tracker:
             for keyframe in self._keyframes:
                 keyframes += [keyframe] * bool(_present(keyframe.labels) - shown)
                 shown |= _present(keyframe.labels)
-            self._keyframes = keyframes[: params.KEYS]
+            self._keyframes = keyframes[: params.MAX_KEYFRAMES]
         static, areas = set() if is_prompted else self._static(frame), self._areas(reference)
         before = areas if is_prompted or self._previous is None else self._areas(self._previous)
         self._static_checks = {
             label: self._static_checks[label] if label in static else StaticCheck.at(frame, bounds)
             for label, bounds in enumerate(ndimage.find_objects(result.labels), start=1)
-            if bounds and abs(areas[label] - before[label]) <= params.SETTLED * areas[label]
+            if bounds and abs(areas[label] - before[label]) <= params.STABLE_AREA * areas[label]
         }
         if self._count > 1:
             matches = {} if is_prompted else self._matched_templates(frame)
-            self._templates = update_templates(matches, frame.shades, result.labels)
+            self._templates = update_templates(matches, frame.colours, result.labels)
         self._previous = reference
 
     def _propagate(
@@ -109,9 +109,9 @@ class Tracker:
             warped = warped._replace(labels=np.where(fixed > 0, fixed, labels))
             window = _window_around((warped.labels > 0) | (previous.labels > 0))
             # Features change with the scale, so a wide window needs a wide reference.
-            is_wide = fixed[window].size > params.ZOOMED_OUT * fixed[references[0].window].size
-            if is_wide and not any(one.is_marked and one.is_in_full for one in references):
-                references = [*references, references[0].in_full()]
+            is_wide = fixed[window].size > params.ZOOM_RATIO * fixed[references[0].window].size
+            if is_wide and not any(one.is_prompted and one.is_whole_frame for one in references):
+                references = [*references, references[0].as_whole_frame()]
             foreground = Foreground(frame, window, warped, references, areas, templates)
             return self._cut(frame, fixed, foreground)
 
@@ -128,12 +128,16 @@ class Tracker:
             found, similarity = find_lost(frame, older, self._count, sorted(lost), result.labels)
             if found.any():
                 # Leave out the previous frame, which would only show that they are absent.
-                references = self._keyframes + [x.in_full() for x in older if not x.is_in_full]
+                references = self._keyframes + [
+                    x.as_whole_frame() for x in older if not x.is_whole_frame
+                ]
             elif not result.labels.any():
                 result = result._replace(confidence=1 - similarity)
         if found.any() or _touches_window(result):
             labels = np.where(found, found, result.labels)
-            result = cut(WarpedLabels(labels, warped.say * (labels == warped.labels)), references)
+            result = cut(
+                WarpedLabels(labels, warped.weight * (labels == warped.labels)), references
+            )
         # A whole object seldom vanishes from one frame to the next, so that lowers the confidence.
         vanished = [*moving - _present(result.labels)]
         share = (self._areas(previous)[vanished] / areas[vanished]).max(initial=0)
@@ -142,18 +146,18 @@ class Tracker:
     def _cut(self, frame: TrackedFrame, fixed: Ints, foreground: Foreground) -> FrameResult:
         scene = frame.scene(window := foreground.window)
         costs = foreground.unaries(scene, self._settings.keep_specks)
-        probability = expit(foreground.odds)
+        probability = expit(foreground.logits)
         if self._count == 1:
             unaries = {1: LocalUnary(arrays.whole(scene.shape), costs)}
             return frame.cut(scene, window, unaries, fixed, probability)
         assignment = Assignment(foreground)
-        result = frame.cut(scene, window, assignment.claims(costs), fixed, probability)
+        result = frame.cut(scene, window, assignment.unaries(costs), fixed, probability)
         margin = assignment.distinctness(result.labels[window] * (fixed[window] == UNFIXED))
         return result._replace(confidence=result.confidence * margin)
 
     def _matched_templates(self, frame: TrackedFrame) -> dict[int, Template]:
         if self._matches[0] is not frame:
-            matches = match_templates(self._templates, frame.shades) if self._templates else {}
+            matches = match_templates(self._templates, frame.colours) if self._templates else {}
             self._matches = frame, matches
         return self._matches[1]
 
@@ -175,7 +179,7 @@ class Tracker:
         if self._previous is None:
             return set()
         noise = frame_noise(frame)
-        is_large = self._areas(self._previous) >= params.SCRAP * self._prompted_areas()
+        is_large = self._areas(self._previous) >= params.LOST_AREA * self._prompted_areas()
         checks = self._static_checks.items()
         return {label for label, check in checks if is_large[label] and check.holds(frame, noise)}
 
@@ -194,9 +198,11 @@ def _present(labels: Ints) -> set[int]:
 
 def _window_around(mask: Mask, margins: int = 1) -> Slices:
     (bounds,) = ndimage.find_objects(mask.view(np.uint8))
-    margin = params.MARGIN * mask[bounds].size ** 0.5 + params.LEAST_MARGIN
+    margin = params.MARGIN * mask[bounds].size ** 0.5 + params.MIN_MARGIN
     window = arrays.widened(bounds, margins * margin, mask.shape)
-    return window if mask[window].size < params.NEARLY_ALL * mask.size else arrays.whole(mask.shape)
+    return (
+        window if mask[window].size < params.WHOLE_FRAME * mask.size else arrays.whole(mask.shape)
+    )
 
 
 def _touches_window(result: FrameResult) -> bool:

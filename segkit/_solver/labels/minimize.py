@@ -130,7 +130,7 @@ def minimize_labels(
     require_executor(executor)
 
     if (sparse := _as_sparse(problem)) is not None:
-        found = minimize_local(sparse, eps)
+        found = minimize_sparse(sparse, eps)
         labels = problem.classes[found.labels]
         # Recompute the energy, so that it is rounded exactly as `problem.energy` rounds it.
         energy = problem.energy(labels)
@@ -150,7 +150,7 @@ def minimize_labels(
     return _certified(problem.classes[labels] * (problem.fixed >= 0), energy, gap, scale, eps)
 
 
-def minimize_local(problem: ObjectProblem, eps: float) -> Labelling:
+def minimize_sparse(problem: ObjectProblem, eps: float) -> Labelling:
     """Like `minimize_labels`, for labels that are limited to windows. They are numbered from 0."""
     labels, pixels, reduced, original_labels = reduce_problem(problem)
     gap = scale = 0.0
