@@ -59,7 +59,7 @@ def _isolate(request, tmp_path, monkeypatch):
 
     if request.node.name.startswith("segkit.datasets."):
         request.getfixturevalue("data")
-    if request.node.name.startswith("segkit._gui."):
+    if request.node.name.startswith(("segkit._gui.", "segkit.Editor")):
         request.getfixturevalue("no_window")
     if os.environ.get("SEGKIT_DATA"):
         monkeypatch.setenv("SEGKIT_DATA", os.path.abspath(os.environ["SEGKIT_DATA"]))

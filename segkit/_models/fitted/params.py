@@ -41,7 +41,7 @@ BLENDS = 0.0, 0.15, 0.4, 1.0
 FINE_SCALES, FINE_WEIGHTS, FINE_COST = 2, (2.5, 1.0, 0.5), 0.05
 # The pairs of smoothness and region weight to try, in increasing order.
 SMOOTHING = (0.0, 0.0), (0.1, 0.25), (0.4, 1.0), (1.0, 1.0)
-# A smoother cut is preferred unless it loses this IoU. An expected IoU below POOR_IOU gives a warning.
+# A smoother cut is preferred unless it loses the first IoU. Expecting under the second warns.
 TIE, POOR_IOU = 0.002, 0.6
 
 # ---- The location prior, for one object in each image
