@@ -1,10 +1,17 @@
-"""The arguments and results of all readers, and the checks that they share."""
+"""The arguments and results of all readers, and the checks and errors that they share."""
 
+import logging
+import re
+import threading
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any
 
 import numpy as np
+from PIL import Image
 
 from .._core import memory
 from .._core.arrays import Array, Mask
@@ -17,6 +24,7 @@ from .formats import MAX_PIXELS
 medical = partial(import_extra, "medical")
 
 OR_CHANNELS = ", or pass channel_axis=3 (--channel-axis) if they are channels"
+_SETTINGS = threading.Lock()
 
 
 class UnsupportedFile(ValueError):
@@ -167,3 +175,55 @@ def stacked(pages: list[Decoded]) -> Decoded:
         missing=np.stack(missing) if len(missing) == len(pages) else None,
         metadata=replace(pages[0].metadata, voxel_size=None),
     )
+
+
+@contextmanager
+def explained(name: str) -> Iterator[None]:
+    """Turn any failure of a reader into a one-line error about the named file."""
+    try:
+        with _strict_decoding():
+            yield
+    except UnsupportedFile as error:
+        raise ValueError(f"{name} {error}") from None
+    except ImportError:
+        raise
+    except Exception as error:
+        # Decoders raise nearly every kind of error on a damaged file.
+        detail = " ".join(str(error).split()) or type(error).__name__
+        if isinstance(error, MemoryError) and "MiB is available" in detail:
+            raise
+        if isinstance(error, MemoryError) or re.search("allocat|out of memory", detail, re.I):
+            raise MemoryError(f"{name} does not fit in memory; shrink or crop it") from error
+        if isinstance(error, NotImplementedError) or re.search("(not |un)supported", detail, re.I):
+            raise ValueError(
+                f"{name} needs a codec or a feature that is missing ({detail}); "
+                "save it in another form"
+            ) from error
+        raise ValueError(f"{name} is truncated or damaged ({detail}); get it again") from error
+
+
+@contextmanager
+def _strict_decoding() -> Iterator[None]:
+    """Disable Pillow's pixel limit, and raise where tifffile would only log and drop pages."""
+    errors: list[str] = []
+
+    def record_error(record: logging.LogRecord) -> bool:
+        # One unreadable tag does no harm to the pixels.
+        if record.levelno >= logging.ERROR and "TiffTag" not in record.getMessage():
+            errors.append(re.sub("<.*> ", "", record.getMessage()))
+        return False
+
+    loggers = [logging.getLogger(name) for name in ("tifffile", "imagecodecs")]
+    with _SETTINGS, warnings.catch_warnings():
+        warnings.filterwarnings("ignore", module="PIL|pydicom")
+        limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+        for logger in loggers:
+            logger.addFilter(record_error)
+        try:
+            yield
+        finally:
+            Image.MAX_IMAGE_PIXELS = limit
+            for logger in loggers:
+                logger.removeFilter(record_error)
+    if errors:
+        raise OSError(errors[0])

@@ -1,26 +1,16 @@
-"""Pass a file to its format's reader, and turn any failure into a one-line error."""
+"""Pass a file to its format's reader."""
 
 import io
-import logging
 import math
-import re
-import threading
-import warnings
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO, cast
 
-from PIL import Image
-
-from .decoded import Decoded, LazySource, ReadRequest, UnsupportedFile, stacked
+from .decoded import Decoded, LazySource, ReadRequest, explained, stacked
 from .folders import numbered_in
 from .formats import FORMATS, HEAD, NAMES, dicom_files, format_in
 from .medical.dicom import read_dicom_folder
 from .zarr.ome_zarr import open_zarr
-
-_SETTINGS = threading.Lock()
 
 
 def read(path: Path, request: ReadRequest) -> Decoded:
@@ -87,54 +77,3 @@ def _decode(file: BinaryIO, name: str, request: ReadRequest) -> Decoded:
     reader = FORMATS[kind].load("read")
     with explained(name):
         return cast(Decoded, reader(file, request))
-
-
-@contextmanager
-def explained(name: str) -> Iterator[None]:
-    try:
-        with _strict_decoding():
-            yield
-    except UnsupportedFile as error:
-        raise ValueError(f"{name} {error}") from None
-    except ImportError:
-        raise
-    except Exception as error:
-        # Decoders raise nearly every kind of error on a damaged file.
-        detail = " ".join(str(error).split()) or type(error).__name__
-        if isinstance(error, MemoryError) and "MiB is available" in detail:
-            raise
-        if isinstance(error, MemoryError) or re.search("allocat|out of memory", detail, re.I):
-            raise MemoryError(f"{name} does not fit in memory; shrink or crop it") from error
-        if isinstance(error, NotImplementedError) or re.search("(not |un)supported", detail, re.I):
-            raise ValueError(
-                f"{name} needs a codec or a feature that is missing ({detail}); "
-                "save it in another form"
-            ) from error
-        raise ValueError(f"{name} is truncated or damaged ({detail}); get it again") from error
-
-
-@contextmanager
-def _strict_decoding() -> Iterator[None]:
-    """Disable Pillow's pixel limit, and raise where tifffile would only log and drop pages."""
-    errors: list[str] = []
-
-    def record_error(record: logging.LogRecord) -> bool:
-        # One unreadable tag does no harm to the pixels.
-        if record.levelno >= logging.ERROR and "TiffTag" not in record.getMessage():
-            errors.append(re.sub("<.*> ", "", record.getMessage()))
-        return False
-
-    loggers = [logging.getLogger(name) for name in ("tifffile", "imagecodecs")]
-    with _SETTINGS, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="PIL|pydicom")
-        limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-        for logger in loggers:
-            logger.addFilter(record_error)
-        try:
-            yield
-        finally:
-            Image.MAX_IMAGE_PIXELS = limit
-            for logger in loggers:
-                logger.removeFilter(record_error)
-    if errors:
-        raise OSError(errors[0])

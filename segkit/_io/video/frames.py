@@ -14,10 +14,10 @@ from PIL import Image, ImageSequence
 
 from ..._core.image import MAX_COLOUR_CHANNELS, ImageData
 from .. import filenames
+from ..decoded import explained
 from ..folders import numbered_in
 from ..formats import format_of, is_zarr
 from ..inputs import ReadOptions, Source, load_image
-from ..read import explained
 from ..zarr.ome_zarr import is_group, open_node
 from ..zarr.zarr_writer import path_of
 from . import timelapse, video_reader

@@ -13,11 +13,11 @@ import tifffile
 
 from ..._core.arrays import Shape
 from ..._core.image import ImageData
-from ..decoded import ReadRequest, UnsupportedFile
+from ..decoded import ReadRequest, UnsupportedFile, explained
 from ..formats import format_of
 from ..images.tiff_tags import metadata_of
 from ..inputs import ReadOptions, load_image
-from ..read import explained, open_stored
+from ..read import open_stored
 
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "millisecond": 1e-3}
 _SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}

@@ -10,8 +10,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.errors import import_extra
-from ..decoded import ReadRequest
-from ..read import explained
+from ..decoded import ReadRequest, explained
 
 # The default number of frames per second.
 DEFAULT_RATE = 25
