@@ -147,7 +147,7 @@ FORMATS = {
         mask_suffix=".nrrd",
         read_only_suffixes=(".nhdr",),
     ),
-    # A store is a folder, which `is_zarr` recognises and `read.open_stored` opens.
+    # A store is a folder, which `is_zarr` recognises and `open_zarr` opens.
     "Zarr": Format(
         (".zarr",),
         "zarr.zarr_writer",

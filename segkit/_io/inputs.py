@@ -18,8 +18,8 @@ from .._core.lazy_image import LazyImage, as_lazy_image
 from .decoded import Decoded, LazySource, ReadRequest
 from .formats import MAX_PIXELS, is_zarr
 from .images.photos import from_pillow
-from .read import open_stored, read, read_bytes
-from .zarr.ome_zarr import is_group
+from .read import read, read_bytes
+from .zarr.ome_zarr import is_group, open_zarr
 
 Source: TypeAlias = ArrayLike | Image.Image | os.PathLike[str] | str | bytes | IO[bytes]
 
@@ -97,9 +97,9 @@ def open_image(
 
 def decode(source: Source, request: ReadRequest) -> Decoded | LazySource | ArrayLike:
     if isinstance(source, str | os.PathLike):
-        return (open_stored if is_zarr(path := Path(source)) else read)(path, request)
+        return (open_zarr if is_zarr(path := Path(source)) else read)(path, request)
     if is_group(source):
-        return open_stored(source, request)
+        return open_zarr(source, request)
     if isinstance(source, memoryview) and source.ndim == 1:
         return read_bytes(bytes(source), request)
     if isinstance(source, bytes | bytearray) or hasattr(source, "read"):

@@ -4,13 +4,12 @@ import io
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any, BinaryIO, cast
+from typing import BinaryIO, cast
 
-from .decoded import Decoded, LazySource, ReadRequest, explained, stacked
+from .decoded import Decoded, ReadRequest, explained, stacked
 from .folders import numbered_in
 from .formats import FORMATS, HEAD, NAMES, dicom_files, format_in
 from .medical.dicom import read_dicom_folder
-from .zarr.ome_zarr import open_zarr
 
 
 def read(path: Path, request: ReadRequest) -> Decoded:
@@ -46,12 +45,6 @@ def _read_stack(folder: Path, request: ReadRequest) -> Decoded:
     axis = None if volume.channel_axis == "auto" else volume.channel_axis
     metadata = replace(volume.metadata, placement=None, georeference=())
     return replace(volume, channel_axis=axis, metadata=metadata)
-
-
-def open_stored(source: Any, request: ReadRequest) -> LazySource:
-    """Open a Zarr path or group."""
-    with explained(str(source) if isinstance(source, Path) else "image"):
-        return open_zarr(source, request)
 
 
 def read_bytes(source: bytes | bytearray | BinaryIO, request: ReadRequest) -> Decoded:

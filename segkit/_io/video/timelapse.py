@@ -17,7 +17,7 @@ from ..decoded import ReadRequest, UnsupportedFile, explained
 from ..formats import format_of
 from ..images.tiff_tags import metadata_of
 from ..inputs import ReadOptions, load_image
-from ..read import open_stored
+from ..zarr.ome_zarr import open_zarr
 
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "ms": 1e-3, "millisecond": 1e-3}
 _SECONDS |= {"min": 60, "minute": 60, "h": 3600, "hr": 3600, "hour": 3600}
@@ -80,7 +80,7 @@ def _interval(tiff: Any) -> float:
 
 
 def of_zarr(source: Any, reading: ReadOptions) -> tuple[int, float]:
-    stored = open_stored(source, ReadRequest(reading["max_pixels"], reading["series"], 0))
+    stored = open_zarr(source, ReadRequest(reading["max_pixels"], reading["series"], 0))
     pyramid = stored.metadata.pyramid
     for _, kind, unit, scale, _ in pyramid.dropped if pyramid else ():
         if kind == "time":

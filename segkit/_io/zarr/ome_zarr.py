@@ -10,7 +10,7 @@ from ..._core.errors import import_extra
 from ..._core.file_metadata import Metadata, Pyramid
 from ..._core.lazy import LazyArray
 from .. import units
-from ..decoded import LazySource, ReadRequest, UnsupportedFile
+from ..decoded import LazySource, ReadRequest, UnsupportedFile, explained
 from ..formats import MAX_PIXELS
 
 _SYMBOLS = {
@@ -33,17 +33,18 @@ def open_node(path: Path) -> Any:
 
 def open_zarr(source: Any, request: ReadRequest) -> LazySource:
     """Open a path or a group. Of a pyramid, take the finest level."""
-    node = open_node(source) if isinstance(source, Path) else source
-    if is_group(node):
-        stored = _image(_series(node, request), request)
-    else:
-        request.require_single()
-        stored = LazySource(LazyArray.of(node, "a Zarr array"), "auto")
-    # A store is read by tile, so only a pixel limit that the user has set applies.
-    shape = stored.array.shape
-    pixels = math.prod(shape[:-1] if stored.channel_axis == -1 else shape)
-    if request.max_pixels != MAX_PIXELS and pixels > request.max_pixels:
-        request.check_size(pixels, 0)
+    with explained(str(source) if isinstance(source, Path) else "image"):
+        node = open_node(source) if isinstance(source, Path) else source
+        if is_group(node):
+            stored = _image(_series(node, request), request)
+        else:
+            request.require_single()
+            stored = LazySource(LazyArray.of(node, "a Zarr array"), "auto")
+        # A store is read by tile, so only a pixel limit that the user has set applies.
+        shape = stored.array.shape
+        pixels = math.prod(shape[:-1] if stored.channel_axis == -1 else shape)
+        if request.max_pixels != MAX_PIXELS and pixels > request.max_pixels:
+            request.check_size(pixels, 0)
     return stored
 
 

@@ -20,8 +20,7 @@ from ..._core.parallel import Workers
 from ..decoded import ReadRequest
 from ..filenames import is_label_image, output_suffix
 from ..formats import is_zarr
-from ..read import open_stored
-from .ome_zarr import attributes_of, open_node
+from .ome_zarr import attributes_of, open_node, open_zarr
 
 _CHUNK = {2: 2048, 3: 128}
 # The attribute that marks a store as written by segkit, and says whether it is complete.
@@ -205,7 +204,7 @@ def _pyramid_for(path: Path, shape: Shape, own: Pyramid | None) -> Pyramid | Non
         )
     if own is not None or "multiscales" not in attributes:
         return own
-    host = open_stored(image, ReadRequest()).metadata.pyramid
+    host = open_zarr(image, ReadRequest()).metadata.pyramid
     if host is None or shape not in host.shapes:
         raise ValueError(f"no level of {image} has the shape {shape}; write these labels elsewhere")
     levels = slice(host.shapes.index(shape), None)
