@@ -4,9 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from .arrays import Shape, Slices
-from .channels import Channels, Window, chosen
 from .file_metadata import Metadata
-from .image import NO_METADATA, ChannelAxis, ImageData, as_image, layout_of
+from .image import (
+    NO_METADATA,
+    ChannelAxis,
+    Channels,
+    ImageData,
+    Window,
+    as_image,
+    chosen,
+    layout_of,
+)
 from .lazy import LazyArray
 from .warn import collect_warnings
 

@@ -10,8 +10,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from .._core.arrays import whole_number
-from .._core.channels import Channels, as_window
-from .._core.image import NO_METADATA, ChannelAxis, ImageData, as_image
+from .._core.image import NO_METADATA, ChannelAxis, Channels, ImageData, as_image, as_window
 from .._core.kwargs import check_options
 from .._core.lazy import LazyArray, is_lazy
 from .._core.lazy_image import LazyImage, as_lazy_image
