@@ -118,7 +118,10 @@ def as_image(
         indices = chosen(channels, (pixels if has_alpha is None else bands).shape[-1], metadata)
         # If the user selects the fourth channel, it is data and not alpha.
         alpha = alpha if max(indices) < bands.shape[-1] else None
-        bands, metadata = pixels[..., indices], of_channels(metadata, indices)
+        names = metadata.channel_names
+        kept = tuple(names[n] for n in indices) if max(indices) < len(names) else ()
+        # The ICC profile needs all three channels, so it goes.
+        bands, metadata = pixels[..., indices], replace(metadata, channel_names=kept, profile=None)
     pixels = bands
     masks = [] if missing is None else [missing]
     if masked is not None:
@@ -239,13 +242,6 @@ def chosen(channels: Channels, count: int, metadata: Metadata) -> list[int]:
     if not indices:
         raise ValueError(f"channels is empty; choose from {choices}")
     return indices
-
-
-def of_channels(metadata: Metadata, indices: list[int]) -> Metadata:
-    """Return the metadata of the selected channels. The ICC profile needs all three, so it goes."""
-    names = metadata.channel_names
-    kept = tuple(names[n] for n in indices) if max(indices) < len(names) else ()
-    return replace(metadata, channel_names=kept, profile=None)
 
 
 def as_window(window: Sequence[float] | None) -> Window | None:

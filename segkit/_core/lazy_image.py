@@ -1,19 +1,14 @@
 """`LazyImage`: an image in a chunked array, which is read one window at a time."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 from .arrays import Shape, Slices
 from .file_metadata import Metadata
 from .image import (
     NO_METADATA,
-    ChannelAxis,
-    Channels,
     ImageData,
     Window,
     as_image,
-    chosen,
-    layout_of,
 )
 from .lazy import LazyArray
 from .warn import collect_warnings
@@ -40,28 +35,8 @@ class LazyImage:
 
     def read(self) -> ImageData:
         channel_axis = -1 if self.values.ndim > len(self.spacing) else None
-        options = channel_axis, self.spacing, self.nodata, self.has_alpha
-        return as_image(
-            self.values.read(), *options, None, self.metadata, self.channels, self.window
-        )
-
-
-def as_lazy_image(
-    values: LazyArray,
-    channel_axis: ChannelAxis,
-    spacing: Sequence[float] | None,
-    nodata: float | None,
-    has_alpha: bool | None,
-    metadata: Metadata,
-    channels: Channels | None,
-    window: Window | None,
-) -> LazyImage:
-    """Validate everything that can be validated without reading a pixel."""
-    axis, steps, metadata = layout_of(values.shape, channel_axis, spacing, metadata)
-    values = values if axis is None else values.with_last(axis)
-    count = 1 if axis is None else values.shape[-1]
-    indices = None if channels is None else chosen(channels, count, metadata)
-    return LazyImage(values, steps, metadata, nodata, has_alpha, indices, window)
+        options = channel_axis, self.spacing, self.nodata, self.has_alpha, None, self.metadata
+        return as_image(self.values.read(), *options, self.channels, self.window)
 
 
 def tile_of(image: ImageData | LazyImage, window: Slices) -> ImageData | LazyImage:

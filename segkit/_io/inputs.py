@@ -10,10 +10,18 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from .._core.arrays import whole_number
-from .._core.image import NO_METADATA, ChannelAxis, Channels, ImageData, as_image, as_window
+from .._core.image import (
+    ChannelAxis,
+    Channels,
+    ImageData,
+    as_image,
+    as_window,
+    chosen,
+    layout_of,
+)
 from .._core.kwargs import check_options
 from .._core.lazy import LazyArray, is_lazy
-from .._core.lazy_image import LazyImage, as_lazy_image
+from .._core.lazy_image import LazyImage
 from .decoded import Decoded, LazySource, ReadRequest
 from .formats import MAX_PIXELS, is_zarr
 from .images.photos import from_pillow
@@ -60,38 +68,38 @@ def open_image(
         channel_axis,
         reading["stack"],
     )
-    selection = reading["channels"], as_window(reading["window"])
+    channels, window = reading["channels"], as_window(reading["window"])
     source = decode(image, request)
     if (series or time_point) and (isinstance(image, Image.Image) or source is image):
         raise ValueError("series and time_point choose from a file; index an array yourself")
-    if not isinstance(source, Decoded | LazySource) and is_lazy(source):
+    if not isinstance(source, Decoded | LazySource):
+        if not is_lazy(source):
+            options = channel_axis, spacing, nodata, has_alpha
+            return as_image(source, *options, channels=channels, window=window)
         source = LazySource(LazyArray.of(source, "image"), "auto")
-    if isinstance(source, Decoded | LazySource) and isinstance(image, str | os.PathLike):
-        source = replace(source, metadata=replace(source.metadata, name=Path(image).as_posix()))
+    metadata = source.metadata
+    if isinstance(image, str | os.PathLike):
+        metadata = replace(metadata, name=Path(image).as_posix())
+
     if isinstance(source, LazySource):
-        is_named = channel_axis == "auto" or source.metadata.pyramid is not None
-        axis = source.channel_axis if is_named else channel_axis
+        # Check everything that can be checked without reading a pixel.
+        if channel_axis == "auto" or metadata.pyramid is not None:
+            channel_axis = source.channel_axis
+        axis, steps, metadata = layout_of(source.array.shape, channel_axis, spacing, metadata)
+        values = source.array if axis is None else source.array.with_last(axis)
+        count = 1 if axis is None else values.shape[-1]
+        indices = None if channels is None else chosen(channels, count, metadata)
         has_alpha = source.has_alpha if has_alpha is None else has_alpha
-        array, metadata = source.array, source.metadata
-        return as_lazy_image(array, axis, spacing, nodata, has_alpha, metadata, *selection)
-    if not isinstance(source, Decoded):
-        return as_image(
-            source, channel_axis, spacing, nodata, has_alpha, None, NO_METADATA, *selection
-        )
-    if source.has_followed_axis:
-        channel_axis = "auto"
-    if channel_axis not in ("auto", source.channel_axis, source.array.ndim - 1):
+        return LazyImage(values, steps, metadata, nodata, has_alpha, indices, window)
+
+    if channel_axis == "auto" or source.has_followed_axis:
+        channel_axis = source.channel_axis
+    elif channel_axis not in (source.channel_axis, source.array.ndim - 1):
         source = replace(source, has_alpha=None, missing=None)
-    return as_image(
-        source.array,
-        source.channel_axis if channel_axis == "auto" else channel_axis,
-        spacing,
-        source.nodata if nodata is None else nodata,
-        source.has_alpha if has_alpha is None else has_alpha,
-        source.missing,
-        source.metadata,
-        *selection,
-    )
+    nodata = source.nodata if nodata is None else nodata
+    has_alpha = source.has_alpha if has_alpha is None else has_alpha
+    options = channel_axis, spacing, nodata, has_alpha
+    return as_image(source.array, *options, source.missing, metadata, channels, window)
 
 
 def decode(source: Source, request: ReadRequest) -> Decoded | LazySource | ArrayLike:
