@@ -11,16 +11,23 @@ from typing import Any
 import numpy as np
 
 from .._compat import public
-from .._core.arrays import Floats
+from .._core.arrays import Array, Floats
 from .._core.file_metadata import Metadata
+from .._core.image import ImageData
+from .._core.intensity import video_rgb
 from .._core.label_colours import Colour, Colours
 from .._io import filenames, formats
 from .._io.annotations.export import LabelImage, Table, table_of
 from .._io.video.frames import Clip
 from .._io.video.label_files import write_folder
+from .._io.video.video_reader import DEFAULT_RATE
+from .._io.video.video_writer import write_video
 from .._io.write import encode, write
+from .._render.cutout import cut_out
+from .._render.matte import matte_of
+from .._render.overlays import label_overlay
 from .base import Result
-from .video_outputs import TrackOutput, as_track_output, write_video
+from .video_outputs import TrackOutput, as_track_output
 
 
 @public
@@ -128,9 +135,28 @@ class Track(Result):
         elif self._clip is None:
             raise ValueError("a pickled track has no frames to make a video of; track them again")
         else:
-            write_video(
-                output, self._clip, self.labels, self.colours, self.timestamps, self.spacing
-            )
+            self._write_video(output, self._clip)
+
+    def _write_video(self, output: TrackOutput, clip: Clip) -> None:
+        times = self.timestamps
+        # A time-lapse is played at the usual frame rate, not in real time.
+        if clip.video is None and clip.fps is None:
+            times = np.arange(len(times)) / DEFAULT_RATE
+        aspect, sound = self.spacing[1] / self.spacing[0], clip.video if clip.fps is None else None
+        write_video(output.path, self._views(output, clip), times.tolist(), aspect, sound)
+
+    def _views(self, output: TrackOutput, clip: Clip) -> Iterator[Array]:
+        """Yield the overlay or the cut-out of each frame."""
+        to_rgb = None
+        for number, (image, _) in zip(range(len(self)), clip, strict=False):
+            to_rgb = to_rgb or video_rgb(image.shown())
+            pixels, labels = to_rgb(image.shown()), self.labels[number]
+            if output.kind == "overlay":
+                yield label_overlay(pixels, labels, self.colours, are_objects=True)
+            else:
+                view, mask = ImageData(pixels, image.alpha, image.spacing), labels > 0
+                matte = matte_of(view, mask, np.zeros(mask.shape, np.uint8))
+                yield cut_out(view, mask, matte, output.style).values
 
     def _label_images(self) -> Iterator[LabelImage]:
         """Yield each frame's labels, named after the frame's file or else its number."""

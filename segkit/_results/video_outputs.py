@@ -1,26 +1,18 @@
-"""Check the outputs of a track, and write its videos one frame at a time."""
+"""Check the outputs of a track, before any frame is tracked."""
 
 import os
 import re
-from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
-
-from .._core.arrays import Array, Floats
 from .._core.errors import import_extra
-from .._core.image import ImageData
-from .._core.intensity import video_rgb
-from .._core.label_colours import Colour, Colours
+from .._core.label_colours import Colour
 from .._io import filenames, formats
-from .._io.video import video_reader, video_writer
+from .._io.video import video_writer
 from .._io.video.frames import Clip
 from .._io.video.label_files import check_folder
 from .._io.zarr.zarr_writer import check_path
-from .._render.cutout import Style, as_style, cut_out
-from .._render.matte import matte_of
-from .._render.overlays import label_overlay
+from .._render.cutout import Style, as_style
 
 
 class TrackOutput(NamedTuple):
@@ -76,32 +68,3 @@ def as_track_output(
     elif path.is_dir():
         raise ValueError(f"{path} is a folder; choose another name for the file")
     return output
-
-
-def write_video(
-    output: TrackOutput,
-    clip: Clip,
-    labels: Any,
-    colours: Colours,
-    times: Floats,
-    spacing: tuple[float, ...],
-) -> None:
-    """Write the overlay or the cut-out of each frame."""
-
-    def views() -> Iterator[Array]:
-        to_rgb = None
-        for number, (image, _) in zip(range(len(times)), clip, strict=False):
-            to_rgb = to_rgb or video_rgb(image.shown())
-            pixels = to_rgb(image.shown())
-            if output.kind == "overlay":
-                yield label_overlay(pixels, labels[number], colours, are_objects=True)
-            else:
-                view, mask = ImageData(pixels, image.alpha, image.spacing), labels[number] > 0
-                matte = matte_of(view, mask, np.zeros(mask.shape, np.uint8))
-                yield cut_out(view, mask, matte, output.style).values
-
-    # A time-lapse is played at the usual frame rate, not in real time.
-    if clip.video is None and clip.fps is None:
-        times = np.arange(len(times)) / video_reader.DEFAULT_RATE
-    sound = clip.video if clip.fps is None else None
-    video_writer.write_video(output.path, views(), times.tolist(), spacing[1] / spacing[0], sound)
