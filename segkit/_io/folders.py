@@ -86,29 +86,21 @@ def prompt_matcher(
     """
 
     @cache
-    def matchers(folder: Path) -> Callable[[Path], list[Path]]:
-        return _matcher(folder, kind) if folder.is_dir() else lambda image: []
+    def files_by_stem(folder: Path) -> dict[str, list[Path]]:
+        by_stem = defaultdict(list)
+        for candidate in _images_in(folder) if folder.is_dir() else ():
+            by_stem[split(candidate)[0]].append(candidate)
+        return by_stem
 
     def matches(image: Path) -> list[Path]:
-        inner = os.path.relpath(os.path.dirname(os.path.abspath(image)), root)
-        return matchers(prompts / inner)(image) or ([] if recursive else matchers(prompts)(image))
-
-    return matches
-
-
-def _matcher(folder: Path, kind: str) -> Callable[[Path], list[Path]]:
-    """Make a function that lists the files that could be an image's seeds or probability."""
-    by_stem = defaultdict(list)
-    for candidate in _images_in(folder):
-        by_stem[split(candidate)[0]].append(candidate)
-
-    def matches(image: Path) -> list[Path]:
-        name = os.path.basename(os.path.abspath(image))
-        short = split(Path(name))[0]
+        parent, name = os.path.split(os.path.abspath(image))
+        mirrored, short = prompts / os.path.relpath(parent, root), split(Path(name))[0]
         own = [f"{name}.mask", f"{name}.labels"] if kind == "probability" else []
-        for stem in (f"{name}.{kind}", f"{short}.{kind}", name, short, *own):
-            if found := [p for p in by_stem[stem] if p.resolve() != image.resolve()]:
-                return [p for p in found if p.name == image.name] or found
+        for folder in [mirrored] if recursive else [mirrored, prompts]:
+            for stem in (f"{name}.{kind}", f"{short}.{kind}", name, short, *own):
+                candidates = files_by_stem(folder)[stem]
+                if found := [p for p in candidates if p.resolve() != image.resolve()]:
+                    return [p for p in found if p.name == image.name] or found
         return []
 
     return matches
