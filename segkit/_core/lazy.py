@@ -3,12 +3,14 @@
 import math
 import sys
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 
 from . import memory
 from .arrays import Array, Shape, Slices
+
+Loaded = TypeVar("Loaded")
 
 
 def is_lazy(values: object) -> bool:
@@ -117,7 +119,7 @@ class LazyArray:
         return tuple(map(sorted(self.axes).index, self.axes))
 
 
-def in_memory(values: Array | LazyArray) -> Array:
+def in_memory(values: Loaded | LazyArray) -> Loaded | Array:
     return values.read() if isinstance(values, LazyArray) else values
 
 

@@ -88,7 +88,7 @@ def load_label_prompt(
             maps = _as_classes(maps, given.get("probability"))
         else:
             maps = maps.array / np.float32(65535) if is_deep else maps.array
-    prompt = as_label_prompt(image, _read(seeds), _read(maps), given.get("points"), known)
+    prompt = as_label_prompt(image, in_memory(seeds), in_memory(maps), given.get("points"), known)
     return prompt, {n: painted.get(n, usual) for n, usual in colours_of(prompt.classes).items()}
 
 
@@ -97,7 +97,7 @@ def load_map(image: ImageData, source: Source, reading: ReadOptions) -> Any:
     # It is resampled by nearest neighbour, so that labels are not blended.
     opened, name = _opened("probability", {"probability": source}, image, reading, has_classes=True)
     if not isinstance(opened, Decoded):
-        return _read(opened)
+        return in_memory(opened)
     values = opened.labels
     is_labelled = values.ndim == len(image.shape) and is_label_image(values)
     return values if is_labelled else _as_fractions(opened, name)
@@ -107,17 +107,13 @@ def load_labels(image: ImageData, source: Source, reading: ReadOptions, are_seed
     """Read strokes of any number of labels, or a label image, whose numbers are kept."""
     opened, name = _opened("seeds", {"seeds": source}, image, reading)
     if not isinstance(opened, Decoded):
-        return _read(opened)
+        return in_memory(opened)
     if are_seeds:
         return labels_from(opened, image, name, {})[0]
     values = opened.labels
     if values.ndim > len(image.shape):
         return 255 * (_as_fractions(opened, name.replace("seeds", "mask", 1)) > 0.5)
     return values
-
-
-def _read(values: Any) -> Any:
-    return values.read() if isinstance(values, LazyArray) else values
 
 
 def _opened(
