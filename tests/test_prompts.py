@@ -54,3 +54,15 @@ def test_the_boxes_and_points_of_objects_survive_json():
 def test_json_from_a_newer_release_is_refused():
     with pytest.raises(ValueError, match="newer segkit"):
         SparsePrompt.from_json('{"version": 2}')
+
+
+def test_an_empty_prompt_equals_one_whose_seeds_were_all_erased():
+    empty, erased = SparsePrompt.empty((4, 4)), SparsePrompt.from_seeds(np.zeros((4, 4), np.uint8))
+    assert empty == erased
+    assert erased == empty
+
+
+def test_prompts_differ_if_only_one_has_an_array():
+    bare, mapped = (as_sparse_prompt((4, 4), None, None, one) for one in (None, np.ones((4, 4))))
+    assert bare != mapped
+    assert mapped != bare

@@ -3,6 +3,7 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from operator import eq
 from typing import Any
 
 import numpy as np
@@ -45,8 +46,7 @@ class SparsePrompt:
 
     @classmethod
     def empty(cls, shape: Shape) -> "SparsePrompt":
-        clicks = np.zeros((0, len(shape)), int)
-        return cls(arrays.whole(shape), None, None, clicks, np.zeros(0, np.uint8), None)
+        return cls._from_runs(shape, None, np.zeros((4, 0), int))
 
     @classmethod
     def from_seeds(
@@ -105,8 +105,8 @@ class SparsePrompt:
         if not isinstance(other, SparsePrompt):
             return NotImplemented
         return all(
-            np.array_equal(ours, theirs) if isinstance(ours, np.ndarray) else ours == theirs
-            for ours, theirs in zip(vars(self).values(), vars(other).values(), strict=True)
+            np.array_equal(*pair) if any(isinstance(x, np.ndarray) for x in pair) else eq(*pair)
+            for pair in zip(vars(self).values(), vars(other).values(), strict=True)
         )
 
     @property
