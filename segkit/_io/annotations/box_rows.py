@@ -40,8 +40,8 @@ class BoxRow(NamedTuple):
     place: str
     numbers: tuple[float, ...]
     format: str | None
-    image: str | None = None
-    tags: tuple[tuple[str, Any], ...] = ()
+    image: str | None
+    tags: dict[str, Any]
     # The height and width of its image, if the file says.
     shape: tuple[Any, ...] | None = None
 
@@ -72,13 +72,13 @@ def read_boxes(path: Path) -> BoxFile:
 
 def _number_classes(found: BoxFile) -> None:
     """Give a class that has only a name the same number in every image."""
-    own = [dict(row.tags) for row in found.rows]
-    names = sorted({tags["class"] for tags in own if "class" in tags and "class_id" not in tags})
+    own = [row.tags for row in found.rows]
+    unnumbered = [tags for tags in own if "class" in tags and "class_id" not in tags]
     first = 1 + max((tags.get("class_id", 0) for tags in own), default=0)
+    names = sorted({tags["class"] for tags in unnumbered})
     numbers = {name: number for number, name in enumerate(names, first)}
-    for index, (row, tags) in enumerate(zip(found.rows, own, strict=True)):
-        if "class" in tags and "class_id" not in tags:
-            found.rows[index] = row._replace(tags=(*row.tags, ("class_id", numbers[tags["class"]])))
+    for tags in unnumbered:
+        tags["class_id"] = numbers[tags["class"]]
 
 
 def _text(path: Path) -> str:
@@ -129,7 +129,7 @@ def _yolo(path: Path, text: str) -> BoxFile:
         kind, *numbers = _numbers(words[:5], 5, has_decimal_comma=True)
         if kind < 0 or kind % 1 or not all(-0.1 <= number <= 1.1 for number in numbers):
             raise ValueError("expected a class from 0, and a centre and a size from 0 to 1")
-        tags = ("class", found.categories.get(int(kind), str(int(kind)))), ("class_id", int(kind))
+        tags = {"class": found.categories.get(int(kind), str(int(kind))), "class_id": int(kind)}
         return BoxRow(place, tuple(numbers), "yolo", None, tags)
 
     for number, line in enumerate(text.split("\n"), start=1):
@@ -165,7 +165,7 @@ def _coco(path: Path, text: str) -> BoxFile:
             raise ValueError(f"category_id {kind!r} is not a whole number")
         name = None if kind is None else found.categories.get(kind, str(kind))
         tags = {"id": _key(one.get("id")), "class": name, "class_id": kind, "image_id": image}
-        known = tuple((key, value) for key, value in tags.items() if value is not None)
+        known = {key: value for key, value in tags.items() if value is not None}
         # A detector's output has no list of images, so their ids serve as their names.
         named = files[image] if files else None if image is None else str(image)
         shape = tuple(_key(images.get(image, {}).get(side)) for side in ("height", "width"))
@@ -213,9 +213,7 @@ def _csv(path: Path, text: str) -> BoxFile:
             tags["class"] = " ".join(str(name := _key(cells[kind])).split())
             tags |= {"class_id": name} if isinstance(name, int) else {}
             tags |= {"class": cells[title]} if title is not None and "class_id" in tags else {}
-        row = BoxRow(
-            place, numbers, box_format, None if image is None else cells[image], (*tags.items(),)
-        )
+        row = BoxRow(place, numbers, box_format, None if image is None else cells[image], tags)
         return _uncentred(row) if box_format == "centred" else row
 
     for number, line in _records(lines, first, delimiter):

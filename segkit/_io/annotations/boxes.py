@@ -32,7 +32,7 @@ def as_boxes(given: Boxes, box_format: str, image: ImageData) -> tuple[list[Slic
         numbers = np.atleast_2d(arrays.numeric(given, "boxes"))
         if numbers.size and numbers.shape[1:] != (2 * len(shape),):
             raise ValueError(f"boxes must have shape (K, {2 * len(shape)}), not {numbers.shape}")
-        rows = [BoxRow("", tuple(box), None) for box in numbers.tolist() if box]
+        rows = [BoxRow("", tuple(box), None, None, {}) for box in numbers.tolist() if box]
         return [_window(row, box_format, shape) for row in rows], {}
 
     windows: list[Slices | None] = []
@@ -42,7 +42,7 @@ def as_boxes(given: Boxes, box_format: str, image: ImageData) -> tuple[list[Slic
         except ValueError as error:
             windows.append(None)
             warn(f"{row.place}: {error}")
-    own = [dict(row.tags) for row in given.rows]
+    own = [row.tags for row in given.rows]
     names = dict.fromkeys(name for tags in own for name in tags)
     return windows, {name: [tags.get(name, _UNTAGGED.get(name)) for tags in own] for name in names}
 
