@@ -7,7 +7,7 @@ import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Unpack
 
 import numpy as np
 from PIL import Image, ImageSequence
@@ -119,11 +119,10 @@ class Clip:
 
     def _use_time_points(self, source: Any, count: int, interval: float) -> None:
         self.count, self._interval = count, interval
-        self._load_frame = lambda number: load_image(
-            source, **self._reading | {"time_point": number}
-        )
+        self._load_frame = lambda number: self._load(source, time_point=number)
 
     def _use_frames(self, frames: Any) -> None:
+        is_file = isinstance(frames, bytes) or hasattr(frames, "read")
         if hasattr(frames, "shape"):
             shape = tuple(frames.shape)
             is_one = len(shape) < 3 or (len(shape) == 3 and shape[-1] <= MAX_COLOUR_CHANNELS)
@@ -137,9 +136,7 @@ class Clip:
                     f"frames has shape {shape}, but must be (T, M, N) or (T, M, N, C); "
                     "for one image, use segment"
                 )
-        elif (
-            isinstance(frames, bytes) or hasattr(frames, "read") or not isinstance(frames, Iterable)
-        ):
+        elif is_file or not isinstance(frames, Iterable):
             raise TypeError(f"frames must be images or a path, not {type(frames).__name__}")
         if hasattr(frames, "shape") or isinstance(frames, Sequence):
             self.count = frames.shape[0] if hasattr(frames, "shape") else len(frames)
@@ -147,8 +144,8 @@ class Clip:
         else:
             self._stream = iter(frames)
 
-    def _load(self, source: Source) -> ImageData:
-        return load_image(source, **self._reading)
+    def _load(self, source: Source, **overrides: Unpack[ReadOptions]) -> ImageData:
+        return load_image(source, **self._reading | overrides)
 
     def __getitem__(self, number: int) -> Frame:
         assert self._load_frame is not None
@@ -157,8 +154,8 @@ class Clip:
     def __iter__(self) -> Iterator[Frame]:
         if self.video is not None:
             for number, (pixels, time, width) in enumerate(video_reader.frames_of(self.video)):
-                shaped: Any = self._reading | {"spacing": self._reading["spacing"] or (1, width)}
-                yield self._checked(number, partial(load_image, pixels, **shaped), time)
+                spacing = self._reading["spacing"] or (1, width)
+                yield self._checked(number, partial(self._load, pixels, spacing=spacing), time)
         elif self._stream is not None:
             yield from self._iter_stream(self._stream)
         else:
