@@ -22,9 +22,8 @@ def in_rows_and_columns(
     """Convert a box whose x comes first, and warn of one that does not fit the image."""
     if box_format not in BOX_FORMATS:
         raise ValueError(f"box_format must be one of {', '.join(BOX_FORMATS)}, not {box_format!r}")
-    if box is None or (given := arrays.numeric(box, "box").astype(float)).shape != (
-        2 * len(shape),
-    ):
+    given = arrays.numeric(() if box is None else box, "box").astype(float)
+    if given.shape != (2 * len(shape),):
         return box
 
     def corners(box_format: str) -> Floats:
@@ -39,11 +38,10 @@ def in_rows_and_columns(
     as_box(converted, shape)
     if overhang(box_format) > _OVERHANG:
         fitting = " or ".join(f'"{other}"' for other in BOX_FORMATS if overhang(other) <= _OVERHANG)
+        hint = f"; it would fit as box_format={fitting} (--box-format)" if fitting else ""
         warn(
             f"box {_text(given)} overhangs the image by {overhang(box_format):g} pixels, and is "
-            f"clipped to its shape of {shape}"
-            + f"; it would fit as box_format={fitting} (--box-format)"
-            * bool(fitting)
+            f"clipped to its shape of {shape}{hint}"
         )
     return converted
 
@@ -103,11 +101,8 @@ def as_clicks(points: ArrayLike | None, shape: Shape, name: str) -> Ints:
 
 
 def as_box(box: Sequence[float], shape: Shape) -> Slices:
-    order = (
-        "(min_row, min_col, max_row, max_col)"
-        if len(shape) == 2
-        else "(min_plane, min_row, min_col, max_plane, max_row, max_col)"
-    )
+    axes = ("row", "col") if len(shape) == 2 else ("plane", "row", "col")
+    order = "(" + ", ".join(f"{end}_{axis}" for end in ("min", "max") for axis in axes) + ")"
     corners = arrays.numeric(box, "box").astype(float)
     if corners.shape != (2 * len(shape),):
         raise ValueError(f"box must be {order} for an image of shape {shape}, not {box}")
@@ -119,13 +114,12 @@ def as_box(box: Sequence[float], shape: Shape) -> Slices:
 
     start, stop = np.floor(low).clip(0, shape).astype(int), np.ceil(high).clip(0, shape).astype(int)
     if np.all((low < high) & (start < stop)):
-        return tuple(map(slice, start.tolist(), stop.tolist()))
+        return arrays.window_between(start, stop)
     fault = "empty or inverted" if np.any(low >= high) else f"outside the image, which is {shape}"
     message = f"box {text} is {fault}; give {order}"
     if len(shape) == 2 and np.all((low >= 0) & (high > 0) & (low + high <= shape[::-1])):
         x, y, width, height = corners
         meant = f"({y:g}, {x:g}, {y + height:g}, {x + width:g})"
-        message += (
-            f'. If it is (x, y, width, height), as in OpenCV, use {meant} or box_format="xywh"'
-        )
+        fix = f'use {meant} or box_format="xywh"'
+        message += f". If it is (x, y, width, height), as in OpenCV, {fix}"
     raise ValueError(message)

@@ -28,8 +28,7 @@ def expand_signature(function: Function) -> Function:
     group: Any = get_args(rest.annotation)[0]
     for name, hint in group.__annotations__.items():
         kind, default = get_args(hint)
-        named.append(
-            rest.replace(name=name, kind=rest.KEYWORD_ONLY, default=default, annotation=kind)
-        )
+        keyword = rest.replace(name=name, kind=rest.KEYWORD_ONLY, default=default, annotation=kind)
+        named.append(keyword)
     vars(function)["__signature__"] = signature.replace(parameters=named)
     return function

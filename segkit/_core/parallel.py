@@ -112,9 +112,8 @@ def as_workers(
     if prefer_dask and workers is None and executor is None and "distributed" in sys.modules:
         with suppress(ValueError):
             executor = sys.modules["distributed"].default_client().get_executor(pure=False)
-    return Workers(
-        executor, cores() if workers is None else whole_number(workers, "workers"), progress
-    )
+    count = cores() if workers is None else whole_number(workers, "workers")
+    return Workers(executor, count, progress)
 
 
 def run_calls(

@@ -219,10 +219,8 @@ def as_sparse_prompt(
 ) -> SparsePrompt:
     """Check the prompt of one object, as far as that needs no reading of a chunked array."""
     inside = None if box is None else as_box(box, shape)
-    on, off = (
-        as_clicks(points, shape, "points"),
-        as_clicks(background_points, shape, "background_points"),
-    )
+    on = as_clicks(points, shape, "points")
+    off = as_clicks(background_points, shape, "background_points")
     later, labels, positions = as_corrections(corrections, shape)
     clicks = np.vstack([on, off, later])
     states = np.concatenate([np.repeat([IN, OUT], [len(on), len(off)]), labels]).astype(np.uint8)
@@ -248,14 +246,11 @@ def as_sparse_prompt(
 
 
 def _contradiction(where: Ints, is_absent: bool) -> ValueError:
-    return ValueError(
-        f"the object seed at {tuple(where.tolist())} contradicts "
-        + (
-            "the image, which is transparent or has no data there; remove the seed"
-            if is_absent
-            else "the box, which it is outside; widen the box or remove the seed"
-        )
-    )
+    if is_absent:
+        reason = "the image, which is transparent or has no data there; remove the seed"
+    else:
+        reason = "the box, which it is outside; widen the box or remove the seed"
+    return ValueError(f"the object seed at {tuple(where.tolist())} contradicts {reason}")
 
 
 def _viewed(values: ArrayLike | LazyArray, name: str) -> Array | LazyArray:

@@ -52,11 +52,10 @@ def writable_suffix(path: Path, kind: str) -> str:
 
 def companion_suffixes(suffix: str) -> tuple[str, str]:
     """Choose the formats of the soft mask and the cut-out that go with a mask of this format."""
-    if suffix in suffixes_for("table", "outlines"):
+    if suffix in ANNOTATIONS:
         return ".png", ".png"
-    soft_mask, cutout = (
-        suffix if suffix in suffixes_for(f) else ".tif" for f in ("array", "image")
-    )
+    soft_mask = suffix if suffix in suffixes_for("array") else ".tif"
+    cutout = suffix if suffix in suffixes_for("image") else ".tif"
     return soft_mask, cutout
 
 

@@ -55,9 +55,8 @@ def read_pnm(file: BinaryIO, request: ReadRequest) -> Decoded:
         if header is None or (white := int(header[1])) < 256:
             return decode_page(image)
         body, shape = content[header.end() :], (image.height, image.width, 3)
-        values = (
-            np.frombuffer(body, ">u2", math.prod(shape)) if content[:2] == b"P6" else body.split()
-        )
+        is_binary = content[:2] == b"P6"
+        values = np.frombuffer(body, ">u2", math.prod(shape)) if is_binary else body.split()
         return with_metadata_of(image, np.array(values, np.uint16).reshape(shape), white)
 
 
@@ -103,10 +102,8 @@ def to_srgb(image: Image.Image, profile: bytes | None) -> Image.Image:
     """Convert CMYK or Lab through its ICC profile, or by Pillow's formula if that fails."""
     if profile:
         with suppress(ImageCms.PyCMSError):
-            srgb = ImageCms.createProfile("sRGB")
-            if converted := ImageCms.profileToProfile(
-                image, io.BytesIO(profile), srgb, outputMode="RGB"
-            ):
+            source, srgb = io.BytesIO(profile), ImageCms.createProfile("sRGB")
+            if converted := ImageCms.profileToProfile(image, source, srgb, outputMode="RGB"):
                 return converted
     return image.convert("RGB")
 

@@ -93,14 +93,13 @@ def aligned(
     needed = math.prod(sides) * (array.shape[-1] * max(array.itemsize, 4) + 2)
     memory.require(needed, f"aligning {name} with the image", "resample it to the image's grid")
     covered = _resampled(np.ones(array.shape[:-1], np.uint8), transform, sides, 0) > 0
+    channels = np.moveaxis(array, -1, 0)
     if is_map:
-        planes = [
-            _resampled(one, transform, sides, 1) * covered for one in np.moveaxis(array, -1, 0)
-        ]
+        planes = [_resampled(one, transform, sides, 1) * covered for one in channels]
         if covered.any() and not covered.all():
             warn(f"the extent of {name} is {covered.mean():.0%} of the image; the rest counts as 0")
     else:
-        planes = [_resampled_labels(one, transform, sides) for one in np.moveaxis(array, -1, 0)]
+        planes = [_resampled_labels(one, transform, sides) for one in channels]
     if not covered.any() or (not is_map and array.any() and not np.any(planes)):
         raise elsewhere
     return np.stack(planes, axis=-1).reshape(*shape, -1)

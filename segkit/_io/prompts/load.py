@@ -148,10 +148,8 @@ def _opened(
         return _match_axes(image, opened, name), name
 
     def moved(array: Array, is_map: bool) -> Array:
-        planes = array.reshape(*shape, -1)
-        planes = aligned(
-            planes, transform, image.shape, is_map, bool(image.metadata.placement), name
-        )
+        is_scan = bool(image.metadata.placement)
+        planes = aligned(array.reshape(*shape, -1), transform, image.shape, is_map, is_scan, name)
         return planes if array.ndim > len(shape) else planes[..., 0]
 
     if kind == "seeds" or (has_classes and (opened.indices is not None or not has_channels)):

@@ -175,10 +175,8 @@ def _compare(layer: ImageData, image: ImageData, is_jpeg: bool) -> _Painting:
     best = max(options, key=lambda option: np.count_nonzero(option.contrast < _NOISE))
     if is_jpeg and best.canvas is photo:
         # JPEG smears colours into their neighbours, which must not be taken for strokes.
-        low, high = (
-            ndimage.minimum_filter(photo, (3, 3, 1)),
-            ndimage.maximum_filter(photo, (3, 3, 1)),
-        )
+        low = ndimage.minimum_filter(photo, (3, 3, 1))
+        high = ndimage.maximum_filter(photo, (3, 3, 1))
         best.changed[_distance(paint, paint.clip(low, high)) <= _SAME_INK] = False
     is_plausible = best.canvas is photo or np.ptp(plain) < _CHANGED
     return best._replace(is_canvas_known=is_plausible and np.median(best.contrast) <= _SAME_INK / 2)

@@ -15,9 +15,8 @@ def paired(images: Sequence[Path], folder: Path, kind: str, recursive: bool) -> 
     if not folder.is_dir():
         raise ValueError(f"{folder} is no folder; give the one that holds the {kind}")
     root = Path(os.path.commonpath([os.path.dirname(os.path.abspath(one)) for one in images]))
-    matches = folders.prompt_matcher(
-        folder, "seeds" if kind == "seeds" else "probability", root, recursive
-    )
+    named_as = "seeds" if kind == "seeds" else "probability"
+    matches = folders.prompt_matcher(folder, named_as, root, recursive)
     pairs = {}
     for image in images:
         if len(found := matches(image)) > 1:

@@ -55,9 +55,8 @@ class LabelFiles(NDArrayOperatorsMixin):
         if not np.ndim(numbers := np.arange(len(self))[time]):
             return self.read(int(numbers))[*rest]
         frames = np.array([*map(self.read, numbers)], self.dtype).reshape(-1, *self.shape[1:])
-        return (
-            frames[:, *rest] if isinstance(time, slice) else frames[np.arange(len(frames)), *rest]
-        )
+        selection = slice(None) if isinstance(time, slice) else np.arange(len(frames))
+        return frames[selection, *rest]
 
     def __array__(self, dtype: Any = None, copy: bool | None = None) -> Any:
         return np.asarray(self[:], dtype)

@@ -31,9 +31,8 @@ def of_tiff(
         # A file that was written a page at a time has a series for each.
         is_appended = not tiff.is_ome and len(tiff.series) == len(tiff.pages) > 1
         request = ReadRequest(series=reading["series"])
-        series = tiff.series[
-            number := 0 if is_appended else request.choose_series(len(tiff.series))
-        ]
+        number = 0 if is_appended else request.choose_series(len(tiff.series))
+        series = tiff.series[number]
         if "T" in series.axes:
             return series.shape[series.axes.index("T")], _interval(tiff), None
         if not is_appended and (series.ndim != series.keyframe.ndim + 1 or series.axes[0] == "C"):

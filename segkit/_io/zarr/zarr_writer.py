@@ -223,9 +223,7 @@ def _describe(group: Any, pyramid: Pyramid) -> None:
         steps = [{"type": "scale", "scale": [*scale, *sizes]}]
         steps += [{"type": "translation", "translation": [*place, *shift]}] * is_moved
         datasets.append({"path": str(level), "coordinateTransformations": steps})
-    named = [
-        {"name": n, "type": kind, **({"unit": unit} if unit else {})} for n, kind, unit in axes
-    ]
+    named = [{"name": n, "type": kind} | ({"unit": unit} if unit else {}) for n, kind, unit in axes]
     version = {"version": pyramid.version} if pyramid.version == "0.4" else {}
     scales = {**version, "name": "segkit", "axes": named, "datasets": datasets}
     _update(group, pyramid, {"multiscales": [scales], "image-label": version})
