@@ -58,7 +58,8 @@ def as_corrections(corrections: Corrections | None, shape: Shape) -> tuple[Ints,
     """Return each pixel's coordinates, label and click order. A later correction overrules."""
     rows = [np.zeros((0, len(shape) + 2), int)]
     for order, correction in enumerate(() if corrections is None else corrections, start=1):
-        label, points = correction if _is_a_pair(correction) else (0, ())
+        is_pair = isinstance(correction, Sequence) and len(correction) == 2
+        label, points = correction if is_pair else (0, ())
         if np.ndim(label) or label not in (IN, OUT) or isinstance(label, bool):
             raise ValueError(
                 "corrections must be a list of (label, point) or (label, points), where the "
@@ -75,10 +76,6 @@ def ordered_corrections(places: Ints, labels: Ints, order: Ints) -> list[tuple[i
     """Group pixels into corrections again. Pixels of order 0 are plain seeds, and are left out."""
     keys = np.where(order > 0, 3 * order.astype(int) + labels, 0)
     return [(int(key % 3), places[keys == key]) for key in np.unique(keys) if key]
-
-
-def _is_a_pair(value: object) -> bool:
-    return isinstance(value, Sequence) and len(value) == 2
 
 
 def as_clicks(points: ArrayLike | None, shape: Shape, name: str) -> Ints:

@@ -2,14 +2,14 @@
 
 import io
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from PIL import Image, ImageCms
 from scipy import ndimage
 
-from .._core.arrays import Array, Floats, Mask, Slices, whole_number
+from .._core.arrays import Array, Floats, Mask, whole_number
 from .._core.image import ImageData
 from .._core.label_colours import Colour, as_rgb
 from .._core.resample import for_slabs
@@ -23,8 +23,7 @@ class Cutout(NamedTuple):
     image: ImageData
 
 
-@dataclass(frozen=True)
-class Style:
+class Style(NamedTuple):
     """The margin of the crop (None: do not crop) and an 8-bit sRGB background (None: use alpha)."""
 
     margin: int | None = None
@@ -54,7 +53,11 @@ def cut_out(image: ImageData, mask: Mask, matte: Matte | None, style: Style) -> 
 
     metadata = replace(image.metadata, white=None, placement=None)
     if style.margin is not None:
-        window = _bounds(opacity > 0)
+        if not (visible := opacity > 0).any():
+            raise ValueError(
+                "the mask is empty, so there is nothing to crop to; mark the object first"
+            )
+        (window,) = ndimage.find_objects(visible.view(np.uint8))
         margins = [(0, 0)] * (mask.ndim - 2) + [(style.margin,) * 2] * 2
         values = np.pad(values[window], [*margins, (0, 0)])
         opacity = np.pad(opacity[window], margins)
@@ -117,12 +120,6 @@ def _cast_like(values: Floats, like: Array) -> Array:
         limits = np.iinfo(like.dtype)
         values = np.rint(values).clip(limits.min, limits.max)
     return values.astype(like.dtype)
-
-
-def _bounds(visible: Mask) -> Slices:
-    for window in ndimage.find_objects(visible.view(np.uint8)):
-        return tuple(window)
-    raise ValueError("the mask is empty, so there is nothing to crop to; mark the object first")
 
 
 def _in_profile(colour: tuple[int, ...], profile: bytes | None) -> Floats:

@@ -156,16 +156,15 @@ def _series(tiff: Any, series: Any, time_point: int) -> Decoded:
 def _at_time(series: Any, time_point: int) -> Array:
     """Read one time point. The others are not read if each has its own pages."""
     axis = series.axes.find("T")
-    if axis < 0:
-        _require_present(series, range(len(series)))
-        return np.asarray(series.asarray())
     outer = series.shape[: series.ndim - series.keyframe.ndim]
-    if axis < len(outer) and len(series) == math.prod(outer):
+    if 0 <= axis < len(outer) and len(series) == math.prod(outer):
         keys = np.arange(len(series)).reshape(outer).take(time_point, axis)
         _require_present(series, keys.ravel().tolist())
         array = series.parent.asarray(key=keys.ravel().tolist(), series=series)
         return np.asarray(array).reshape(keys.shape + series.keyframe.shape)
     _require_present(series, range(len(series)))
+    if axis < 0:
+        return np.asarray(series.asarray())
     # Above 4 GB, ImageJ stores all planes after a single page header.
     found = series.asarray(out="memmap" if series.is_truncated else None)
     return np.array(found[(slice(None),) * axis + (time_point,)])

@@ -67,9 +67,12 @@ def frames_of(path: Path) -> Iterator[tuple[Array, float, float]]:
                 yield pixels, time, float(1 / width if is_turned else width)
                 count += 1
         except av.FFmpegError as error:
-            raise _truncated(path, count, end, error.strerror) from None
-        if not count or end + 2 * step < (_end_of(stream) or 0):
-            raise _truncated(path, count, end, "the rest is missing")
+            cause = error.strerror
+        else:
+            if count and end + 2 * step >= (_end_of(stream) or 0):
+                return
+            cause = "the rest is missing"
+        raise TruncatedVideo(f"{path} breaks off after {count} frames, at {end:.2f} s ({cause})")
 
 
 def _decoded(file: Any, stream: Any) -> Iterator[Any]:
@@ -79,10 +82,6 @@ def _decoded(file: Any, stream: Any) -> Iterator[Any]:
             yield from stream.decode(None)
             raise import_extra("video", "av").InvalidDataError(1, "a frame is cut short")
         yield from packet.decode()
-
-
-def _truncated(path: Path, count: int, end: float, cause: str) -> TruncatedVideo:
-    return TruncatedVideo(f"{path} breaks off after {count} frames, at {end:.2f} s ({cause})")
 
 
 def _end_of(stream: Any) -> float | None:

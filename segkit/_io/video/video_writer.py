@@ -78,8 +78,12 @@ def write_video(
         rate = Fraction(1 / median_gap).limit_denominator(1001)
         stream = file.add_stream(codec.name, rate, codec.options)
         stream.height, stream.width, stream.pix_fmt = *first.shape[:2], codec.pixels
-        stream.time_base = stream.codec_context.time_base = tick
-        _describe(stream.codec_context, codec, width)
+        context = stream.codec_context
+        stream.time_base = context.time_base = tick
+        context.sample_aspect_ratio = Fraction(width).limit_denominator(1000)
+        if codec.pixels.startswith("yuv"):
+            context.colorspace = context.color_primaries = context.color_trc = _BT709
+            context.color_range = _LIMITED
         audio = _Audio(original, file, kind)
         durations = zip(times, [*gaps, median_gap], strict=False)
         lengths = {round(time / tick): round(gap / tick) for time, gap in durations}
@@ -98,13 +102,6 @@ def write_video(
         encode(None)
         audio.copy_until(times[-1] + median_gap)
         audio.finish()
-
-
-def _describe(context: Any, codec: Codec, width: float) -> None:
-    context.sample_aspect_ratio = Fraction(width).limit_denominator(1000)
-    if codec.pixels.startswith("yuv"):
-        context.colorspace = context.color_primaries = context.color_trc = _BT709
-        context.color_range = _LIMITED
 
 
 class _Audio:
