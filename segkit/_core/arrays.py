@@ -154,6 +154,11 @@ def neighbours(axis: int) -> tuple[Slices, Slices]:
     return (*leading, slice(None, -1)), (*leading, slice(1, None))
 
 
+def in_plane(side: int, like: Array) -> Shape:
+    """Return the size of a square filter that treats each slice of a volume separately."""
+    return (1,) * (like.ndim - 2) + (side, side)
+
+
 def whole(shape: Shape) -> Slices:
     return tuple(slice(0, length) for length in shape)
 

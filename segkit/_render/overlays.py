@@ -8,7 +8,7 @@ import numpy as np
 from PIL import Image, ImageDraw, ImageFont
 from scipy import ndimage
 
-from .._core.arrays import Array, Ints, Mask
+from .._core.arrays import Array, Ints, Mask, in_plane
 from .._core.intensity import rgb
 from .._core.label_colours import Colours
 from .._core.prompt import SEED_COLOURS
@@ -69,7 +69,7 @@ def label_overlay(
     """Tint and outline each label in its colour, and draw the seeds. A volume gives a montage."""
     step, shown = _display_index(labels > 0, longest_side)
     width = max(1, round(max(labels[shown].shape[-2:]) / 400))
-    size = (1,) * (labels.ndim - 2) + (2 * width + 1,) * 2
+    size = in_plane(2 * width + 1, labels)
 
     tints = coloured(labels[shown], colours)
     view = rgb(pixels[shown]) // 3 * 2 + tints // 3
@@ -129,13 +129,11 @@ def _montage(planes: Array) -> Array:
 
 def _enlarge_clicks(seeds: Mask, width: int) -> Mask:
     """Enlarge each isolated seed pixel, which is a click, to a visible dot."""
-    plane = (1,) * (seeds.ndim - 2)
-    neighbours = ndimage.correlate(seeds.view(np.uint8), np.ones((*plane, 3, 3)), mode="constant")
-    dots: Mask = ndimage.maximum_filter(seeds & (neighbours == 1), (*plane, *2 * [4 * width + 1]))
+    neighbours = ndimage.correlate(seeds.view("u1"), np.ones(in_plane(3, seeds)), mode="constant")
+    dots: Mask = ndimage.maximum_filter(seeds & (neighbours == 1), in_plane(4 * width + 1, seeds))
     return seeds | dots
 
 
 def _outline(mask: Mask, width: int) -> Mask:
-    size = (1,) * (mask.ndim - 2) + (2 * width + 1,) * 2
-    edge: Mask = mask & ~ndimage.minimum_filter(mask, size, mode="constant")
-    return edge
+    inner: Mask = ndimage.minimum_filter(mask, in_plane(2 * width + 1, mask), mode="constant")
+    return mask & ~inner

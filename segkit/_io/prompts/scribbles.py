@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from scipy import ndimage
 
+from ..._core import arrays
 from ..._core.arrays import IN, OUT, Array, Ints, Mask, neighbours, require_shape, whole_number
 from ..._core.image import ImageData, as_image
 from ..._core.intensity import rgb
@@ -200,7 +201,7 @@ def _find_inks(painting: _Painting) -> Ints:
         inks.append(ink := np.median(colours[bins == commonest], axis=0).round().astype(int))
         solid = changed.copy()
         solid[changed] = _distance(paint[changed], ink) <= _SAME_INK
-        left &= ~ndimage.maximum_filter(solid, _in_plane(2 * _RIM + 1, solid))
+        left &= ~ndimage.maximum_filter(solid, arrays.in_plane(2 * _RIM + 1, solid))
         # A soft brush fades into the canvas over a wider rim.
         rest = left & np.isin(strokes, strokes[solid])
         left[rest] = _unmix(painting, rest, ink)[1] > _SAME_INK
@@ -223,7 +224,7 @@ def _assign_inks(painting: _Painting, inks: Ints) -> Ints:
     found = np.zeros(changed.shape, np.uint8)
     found[changed] = np.argmin([too_far, *(_distance(paint[changed], ink) for ink in inks)], axis=0)
     # One ink's faint rim may look like another ink. Where two meet, the stronger is kept.
-    size = _in_plane(2 * _RIM - 1, changed)
+    size = arrays.in_plane(2 * _RIM - 1, changed)
     lowest = ndimage.minimum_filter(np.where(found, found, 255), size)
     is_contested = ndimage.maximum_filter(found, size) > lowest
     found[is_contested & (contrast < ndimage.maximum_filter(contrast, size) - _SAME_INK)] = 0
@@ -250,7 +251,7 @@ def _red_and_blue_seeds(painting: _Painting, name: str) -> Array:
             seeds[found == number] = state
     # The faint rim that a soft brush or JPEG leaves around the seeds is not another colour.
     parts, _ = ndimage.label(_red_or_blue(painting.paint, _NOISE) | seeds)
-    rim = ndimage.maximum_filter(np.isin(parts, parts[seeds > 0]), _in_plane(5, seeds))
+    rim = ndimage.maximum_filter(np.isin(parts, parts[seeds > 0]), arrays.in_plane(5, seeds))
     stray = (painting.contrast > _VIVID) & ~rim
     if stray.sum() > _MAX_STRAY * np.count_nonzero(seeds):
         where = tuple(np.argwhere(stray)[0].tolist())
@@ -307,7 +308,3 @@ def _as_colours(labels: Ints, inks: Array) -> Colours:
 
 def _distance(first: Array, second: Array) -> Array:
     return np.asarray(np.abs(first - second).max(axis=-1))
-
-
-def _in_plane(side: int, like: Array) -> tuple[int, ...]:
-    return (1,) * (like.ndim - 2) + (side, side)
