@@ -98,8 +98,9 @@ def as_clicks(points: ArrayLike | None, shape: Shape, name: str) -> Ints:
 
 
 def as_box(box: Sequence[float], shape: Shape) -> Slices:
-    axes = ("row", "col") if len(shape) == 2 else ("plane", "row", "col")
-    order = "(" + ", ".join(f"{end}_{axis}" for end in ("min", "max") for axis in axes) + ")"
+    order = "(min_row, min_col, max_row, max_col)"
+    if len(shape) != 2:
+        order = "(min_plane, min_row, min_col, max_plane, max_row, max_col)"
     corners = arrays.numeric(box, "box").astype(float)
     if corners.shape != (2 * len(shape),):
         raise ValueError(f"box must be {order} for an image of shape {shape}, not {box}")

@@ -3,7 +3,6 @@
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from operator import eq
 from typing import Any
 
 import numpy as np
@@ -104,10 +103,11 @@ class SparsePrompt:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, SparsePrompt):
             return NotImplemented
-        return all(
-            np.array_equal(*pair) if any(isinstance(x, np.ndarray) for x in pair) else eq(*pair)
-            for pair in zip(vars(self).values(), vars(other).values(), strict=True)
-        )
+        for ours, theirs in zip(vars(self).values(), vars(other).values(), strict=True):
+            has_array = isinstance(ours, np.ndarray) or isinstance(theirs, np.ndarray)
+            if not (np.array_equal(ours, theirs) if has_array else ours == theirs):
+                return False
+        return True
 
     @property
     def shape(self) -> Shape:
