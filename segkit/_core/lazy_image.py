@@ -4,12 +4,7 @@ from dataclasses import dataclass, replace
 
 from .arrays import Shape, Slices
 from .file_metadata import Metadata
-from .image import (
-    NO_METADATA,
-    ImageData,
-    Window,
-    as_image,
-)
+from .image import NO_METADATA, ImageData, Window, as_image
 from .lazy import LazyArray
 from .warn import collect_warnings
 

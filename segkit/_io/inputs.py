@@ -10,15 +10,7 @@ from numpy.typing import ArrayLike
 from PIL import Image
 
 from .._core.arrays import whole_number
-from .._core.image import (
-    ChannelAxis,
-    Channels,
-    ImageData,
-    as_image,
-    as_window,
-    chosen,
-    layout_of,
-)
+from .._core.image import ChannelAxis, Channels, ImageData, as_image, as_window, chosen, layout_of
 from .._core.kwargs import check_options
 from .._core.lazy import LazyArray, is_lazy
 from .._core.lazy_image import LazyImage
