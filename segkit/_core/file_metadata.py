@@ -37,6 +37,10 @@ class Pyramid:
     # Axes of which only one index was read, if needed: (name, type, unit, scale, translation).
     dropped: tuple[tuple[str, str, str | None, float, float], ...] = ()
 
+    def levels(self, kept: slice) -> "Pyramid":
+        scales, translations = self.scales[kept], self.translations[kept]
+        return replace(self, shapes=self.shapes[kept], scales=scales, translations=translations)
+
 
 @dataclass(frozen=True)
 class Metadata:

@@ -6,7 +6,6 @@ import shutil
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -107,8 +106,7 @@ def write_frames(path: Path, labels: Any, metadata: Metadata, interval: float) -
         else:
             node, naming = _group_for(folder, pyramid)
             array = node.create_array("0", **layout, **naming, dtype=labels.dtype)
-            finest = pyramid.shapes[:1], pyramid.scales[:1], pyramid.translations[:1]
-            _describe(node, Pyramid(pyramid.version, pyramid.axes, *finest, pyramid.dropped))
+            _describe(node, pyramid.levels(slice(1)))
         for number in range(count):
             array[number] = labels[number].reshape(*planes, *shape)
         node.attrs[_MARK] = {"complete": True}
@@ -207,9 +205,7 @@ def _pyramid_for(path: Path, shape: Shape, own: Pyramid | None) -> Pyramid | Non
     host = open_zarr(image, ReadRequest()).metadata.pyramid
     if host is None or shape not in host.shapes:
         raise ValueError(f"no level of {image} has the shape {shape}; write these labels elsewhere")
-    levels = slice(host.shapes.index(shape), None)
-    scales, translations = host.scales[levels], host.translations[levels]
-    return replace(host, shapes=host.shapes[levels], scales=scales, translations=translations)
+    return host.levels(slice(host.shapes.index(shape), None))
 
 
 def _describe(group: Any, pyramid: Pyramid) -> None:
