@@ -228,8 +228,5 @@ def is_zarr(path: Path) -> bool:
 def dicom_files(folder: Path) -> list[Path]:
     """List a folder's DICOM files, and any other files that end in .dcm."""
     files = [path for path in sorted(folder.iterdir()) if not path.name.startswith(".")]
-    return [
-        path
-        for path in files
-        if path.name != "DICOMDIR" and (path.suffix.lower() == ".dcm" or format_of(path) == "DICOM")
-    ]
+    images = [path for path in files if path.name != "DICOMDIR"]
+    return [path for path in images if path.suffix.lower() == ".dcm" or format_of(path) == "DICOM"]

@@ -35,10 +35,8 @@ def as_style(crop: bool, margin: int, background: Colour | None) -> Style:
     if not isinstance(crop, bool | np.bool_):
         raise TypeError(f"crop must be True or False, not {crop!r}; for a margin, pass margin=")
     margin = whole_number(margin, "margin", least=0)
-    return Style(
-        margin if crop or margin else None,
-        None if background is None else as_rgb(background, "background"),
-    )
+    colour = None if background is None else as_rgb(background, "background")
+    return Style(margin if crop or margin else None, colour)
 
 
 def cut_out(image: ImageData, mask: Mask, matte: Matte | None, style: Style) -> Cutout:
