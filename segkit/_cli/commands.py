@@ -1,6 +1,7 @@
 """Run each subcommand and report on it. Each function returns an exit code."""
 
 import json
+import math
 import shlex
 import sys
 from argparse import Namespace
@@ -14,6 +15,7 @@ from .._app.batch.plan import PROMPTS, find_images
 from .._app.batch.run import Batch
 from .._app.batch.task import ImageTask, Outcome
 from .._app.jobs import JOBS
+from .._app.output_folder import track_outputs
 from .._core.kwargs import pick_options
 from .._core.warn import collect_warnings
 from .._models.registry import is_file
@@ -126,9 +128,38 @@ def fit(arguments: Namespace) -> int:
 
 
 def track(arguments: Namespace) -> int:
-    from .track import run_track
+    from .._io.video import video_writer
+    from .._jobs.track import track
+    from .._pipeline.options import TrackOptions
+    from .._render.overlays import certificate
 
-    return run_track(arguments)
+    if isinstance(arguments.overlay, Path):
+        video_writer.check(arguments.overlay, has_alpha=False)
+    out, cutout = track_outputs(vars(arguments))
+    given: Any = pick_options(TrackOptions, vars(arguments)) | {"out": out, "cutout": cutout}
+    given |= {"corrections": dict(arguments.correct or ()), "progress": not arguments.quiet}
+    with collect_warnings() as caught:
+        try:
+            result = track(arguments.clip, arguments.mask, **given)
+        finally:
+            for warning in dict.fromkeys(caught):
+                print(f"segkit: warning: {warning}", file=sys.stderr)
+    if arguments.json:
+        for number in range(len(result)):
+            print(json.dumps(_frame_record(result, number)))
+    elif not arguments.quiet:
+        written = ", ".join(map(str, filter(None, [*out, cutout])))
+        worst, proof = result.confidence.argmin(), certificate(result.ratio.max(), 1)
+        print(f"wrote {written}; {len(result)} frames, each with its {proof}")
+        print(f"least confident: frame {worst}, at {result.confidence[worst]:.2f}")
+    return 1 if result.stopped else 0
+
+
+def _frame_record(result: Any, number: int) -> dict[str, object]:
+    time = float(result.timestamps[number])
+    figures = "ratio", "energy", "lower_bound", "confidence"
+    record: dict[str, object] = {"frame": number, "time": None if math.isnan(time) else time}
+    return record | {name: float(getattr(result, name)[number]) for name in figures}
 
 
 def edit(arguments: Namespace) -> int:
