@@ -1,16 +1,20 @@
-"""The Labels layers that show an image's result and its kept objects."""
+"""The Labels layers that show an image's result, its kept objects and its track."""
 
 import weakref
 from typing import Any
 
 import numpy as np
 
+from ..._app.editing.requests import TrackRequest
 from ..._app.editing.solver import Reply
 from ..._app.output_folder import new_objects
 from ..._results.base import FIGURES
-from .layers import placement_of, shape_of
+from ..._results.track import Track
+from .layers import is_labels, labels_at, placement_of, sendable_data, shape_of
 
 _PREVIEW = " (preview)"
+# The key in a track layer's metadata that holds the labels given so far, by frame.
+_GIVEN = "segkit frames"
 # Each output layer's image. It outlives the widget, so a reopened widget finds its layers.
 _IMAGES: weakref.WeakKeyDictionary[Any, weakref.ref[Any]] = weakref.WeakKeyDictionary()
 
@@ -18,7 +22,7 @@ _IMAGES: weakref.WeakKeyDictionary[Any, weakref.ref[Any]] = weakref.WeakKeyDicti
 def show(viewer: Any, image: Any, reply: Reply) -> None:
     labels = reply.at_full_size(shape_of(image))
     outputs = _outputs_of(viewer, image)
-    layer = outputs[0] if outputs else add_layer(viewer, image, labels, f"{image.name} segkit")
+    layer = outputs[0] if outputs else _add_layer(viewer, image, labels, f"{image.name} segkit")
     _IMAGES[layer] = weakref.ref(image)
     certificate = {name: getattr(reply, name) for name in FIGURES}
     layer.data = labels
@@ -35,7 +39,7 @@ def keep(viewer: Any, image: Any) -> int:
         raise ValueError("there is no finished object to keep; press Segment, and wait for it")
     labels, name = outputs[0].data, f"{image.name} kept"
     if name not in viewer.layers:
-        add_layer(viewer, image, np.zeros(labels.shape, np.int32), name)
+        _add_layer(viewer, image, np.zeros(labels.shape, np.int32), name)
     kept = viewer.layers[name].data
     viewer.layers[name].data = kept + new_objects(kept, labels)
     outputs[0].data = np.zeros_like(labels)
@@ -52,11 +56,37 @@ def finished(viewer: Any) -> list[tuple[Any, Any]]:
     ]
 
 
+def track_request(viewer: Any, image: Any, smoothness: float) -> TrackRequest:
+    """Add the labels on the current frame to those that were given earlier."""
+    if image is None or image.ndim != 3:
+        raise ValueError("choose an image whose axes are time, rows and columns")
+    shape, position = shape_of(image), image.world_to_data(viewer.dims.point)
+    frame = int(np.clip(round(position[0]), 0, shape[0] - 1))
+    shown = [one for one in reversed(viewer.layers) if one.visible]
+    for layer in filter(is_labels, [viewer.layers.selection.active, *shown]):
+        given = layer.metadata.get(_GIVEN, {})
+        if (labels := labels_at(layer, image, frame)).any() or given:
+            return TrackRequest(sendable_data(image), given | {frame: labels}, smoothness)
+    raise ValueError(f"no labels are shown on frame {frame}; paint the objects there")
+
+
+def show_track(viewer: Any, image: Any, result: Track, given: dict[int, Any]) -> str:
+    """Put the labels in a layer that can be corrected and tracked again. Return a summary."""
+    name = f"{image.name} followed"
+    if name not in viewer.layers:
+        _add_layer(viewer, image, result.labels, name)
+    layer = viewer.layers[name]
+    layer.data, viewer.layers.selection.active = result.labels.astype(np.uint16), layer
+    layer.metadata[_GIVEN] = given
+    layer.metadata["segkit"] = {"ratio": result.ratio, "confidence": result.confidence}
+    return f"followed {len(result)} frames; frame {result.confidence.argmin()} is least confident"
+
+
 def _outputs_of(viewer: Any, image: Any) -> list[Any]:
     return [layer for layer in viewer.layers if layer in _IMAGES and _IMAGES[layer]() is image]
 
 
-def add_layer(viewer: Any, image: Any, labels: Any, name: str) -> Any:
+def _add_layer(viewer: Any, image: Any, labels: Any, name: str) -> Any:
     """Add a Labels layer just above its image. Keep the active layer and its mode."""
     stack = viewer.layers
     active = stack.selection.active

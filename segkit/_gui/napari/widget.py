@@ -15,7 +15,7 @@ from ..._core.sparse_prompt import SparsePrompt
 from ..._core.warn import collect_warnings
 from ..._models.registry import MODELS, summaries
 from ..._pipeline.options import PipelineOptions
-from . import layers, output, tracking
+from . import layers, output
 
 with requires_extra("napari"):
     from napari.layers import Image, Labels, Points, Shapes
@@ -282,11 +282,12 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
     def _track(self) -> None:
         def finish(outcome: tuple[Any, list[str]]) -> None:
             _show_warnings(outcome[1])
-            self._report(f"Done: {tracking.show(self._viewer, image, outcome[0], request.labels)}.")
+            summary = output.show_track(self._viewer, image, outcome[0], request.labels)
+            self._report(f"Done: {summary}.")
 
         image, self._prompt = self._chosen("image"), None
         try:
-            request = tracking.request_for(self._viewer, image, self._smoothness.value())
+            request = output.track_request(self._viewer, image, self._smoothness.value())
         except BAD_INPUT as error:
             return self._fail(str(error))
         self._session.drop()
