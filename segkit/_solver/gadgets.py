@@ -9,7 +9,10 @@ from .._core.arrays import Floats, Ints, Mask
 from .checks import require_order
 from .mincut import Graph, GraphSize
 from .terms import Energy, SetFamily
-from .warm_start import initial_flow, is_worthwhile
+
+# Warm-start from this many memberships, if an element is in at least this many sets on average.
+_MIN_MEMBERSHIPS, _MIN_OVERLAP = 2**14, 2
+_WARM_START_ROUNDS = 12
 
 
 @dataclass(frozen=True)
@@ -92,7 +95,7 @@ def _add_gadgets(graph: Graph, lines: Polylines, first_node: int, unary: Floats)
     middle, through = lines.drops * lines.bends, np.zeros(len(first))
     for members, gadget in _batches(lines, np.flatnonzero(symmetric), unary):
         drops, entering, leaving = lines.drops[gadget], None, None
-        if (flow := initial_flow(unary, members, gadget, drops, drops)) is not None:
+        if (flow := _warm_start(unary, members, gadget, drops, drops)) is not None:
             entering, leaving = np.maximum(flow, 0), np.maximum(-flow, 0)
             through += np.bincount(gadget, entering, len(first))
         graph.add_arcs(members, first[gadget], drops, flow=entering)
@@ -103,14 +106,14 @@ def _add_gadgets(graph: Graph, lines: Polylines, first_node: int, unary: Floats)
     # Members <-> one hub.
     for members, gadget in _batches(lines, np.flatnonzero(~symmetric), unary):
         capacities = inward[gadget], outward[gadget]
-        flow = initial_flow(unary, members, gadget, *capacities)
+        flow = _warm_start(unary, members, gadget, *capacities)
         graph.add_arcs(members, first[gadget], *capacities, flow)
 
 
 def _batches(lines: Polylines, gadgets: Ints, unary: Floats) -> Iterator[tuple[Ints, Ints]]:
     """Batch the gadgets: all at once for a warm start, else one per set, which uses less memory."""
     ranks = _memberships(lines, gadgets)
-    if gadgets.size and is_worthwhile(len(lines.family.owners), len(unary)):
+    if gadgets.size and _needs_warm_start(len(lines.family.owners), len(unary)):
         members, owners = zip(*ranks, strict=True)
         return iter([(np.concatenate(members), np.concatenate(owners))])
     return ranks
@@ -129,3 +132,31 @@ def _memberships(lines: Polylines, gadgets: Ints) -> Iterator[tuple[Ints, Ints]]
             has_more = (per_set > rank)[owners]
             members, owners = members[has_more], owners[has_more]
         yield members, gadgets.take(first + rank, mode="clip")[owners]
+
+
+def _needs_warm_start(memberships: int, elements: int) -> bool:
+    return memberships >= max(_MIN_MEMBERSHIPS, _MIN_OVERLAP * elements)
+
+
+def _warm_start(
+    unary: Floats, members: Ints, hubs: Ints, forward: Floats, backward: Floats
+) -> Floats | None:
+    """Choose a flow from each member to its hub, within the capacities, and add it to `unary`.
+
+    This saves time and changes no cut. When sets overlap heavily, flow must cross the whole graph,
+    and Boykov-Kolmogorov sends it one long path at a time. A few rounds in which each set equalises
+    its members' unaries send most of it at once.
+    """
+    if not _needs_warm_start(len(members), len(unary)):
+        return None
+    # All sets of an element are updated at once, so each may move only a fraction of the unary.
+    fractions = 1 / np.bincount(members)[members]
+    totals = np.maximum(np.bincount(hubs, fractions), 1e-300)
+    flow, min_flow, residual = np.zeros(len(members)), -backward, unary
+    for _ in range(_WARM_START_ROUNDS):
+        flow -= fractions * residual.take(members)
+        flow -= fractions * (np.bincount(hubs, flow) / totals).take(hubs)
+        np.minimum(np.maximum(flow, min_flow, out=flow), forward, out=flow)
+        residual = unary + np.bincount(members, flow, len(unary))
+    unary[:] = residual
+    return flow

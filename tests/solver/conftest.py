@@ -2,7 +2,7 @@
 
 import pytest
 
-from segkit._solver import mincut, persistency, tiles, warm_start
+from segkit._solver import gadgets, mincut, persistency, tiles
 from segkit._solver.labels import minimize
 
 
@@ -20,8 +20,8 @@ def force_relays(monkeypatch):
 @pytest.fixture(params=[False, True], ids=["cold", "warm"])
 def with_and_without_warm_start(request, monkeypatch):
     if request.param:
-        monkeypatch.setattr(warm_start, "_MIN_MEMBERSHIPS", 1)
-        monkeypatch.setattr(warm_start, "_MIN_OVERLAP", 0)
+        monkeypatch.setattr(gadgets, "_MIN_MEMBERSHIPS", 1)
+        monkeypatch.setattr(gadgets, "_MIN_OVERLAP", 0)
 
 
 @pytest.fixture
