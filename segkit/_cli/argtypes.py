@@ -4,7 +4,6 @@ import argparse
 import math
 import os
 import re
-from collections.abc import Sequence
 from typing import Any
 
 from .._models.registry import canonical, is_file
@@ -14,7 +13,7 @@ class NumberList(argparse.Action):
     """Take numbers that are separated by commas or spaces."""
 
     def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
-        words: Sequence[str] = re.findall(r"[^\s,()\[\]]+", " ".join(values))
+        words = re.findall(r"[^\s,()\[\]]+", " ".join(values))
         try:
             numbers = tuple(map(float, words))
         except ValueError:
@@ -23,10 +22,9 @@ class NumberList(argparse.Action):
         if getattr(namespace, self.dest) not in (None, numbers):
             raise argparse.ArgumentError(self, "is given twice, but a run takes only one")
         if len(numbers) not in self.const:
-            counts = f"{self.const[0]} numbers" + "".join(
-                f", or {n} for a volume" for n in self.const[1:]
-            )
-            raise argparse.ArgumentError(self, f"expected {counts}, not {len(numbers)}")
+            volume = "".join(f", or {n} for a volume" for n in self.const[1:])
+            message = f"expected {self.const[0]} numbers{volume}, not {len(numbers)}"
+            raise argparse.ArgumentError(self, message)
         setattr(namespace, self.dest, numbers)
 
 

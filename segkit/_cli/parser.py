@@ -1,7 +1,7 @@
 """The command line's flags and help."""
 
-import argparse
 import re
+from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -10,27 +10,15 @@ from .. import __version__
 from .._app.jobs import JOBS, Job
 from .._io.formats import MAX_PIXELS
 from .._models.registry import summaries
-from .argtypes import (
-    ColourLabels,
-    NumberList,
-    OutputFile,
-    PointList,
-    axis,
-    channels,
-    colour,
-    correction,
-    count,
-    index,
-    model,
-    number,
-    suffix,
-)
+from . import argtypes
+from .argtypes import ColourLabels, NumberList, OutputFile, PointList
 from .examples import EXAMPLES
 
 _BOX_FORMATS = ["rowcol", "xyxy", "xywh"]
+_OPTIONAL_FILE: dict[str, Any] = {"nargs": "?", "const": True, "type": Path, "metavar": "FILE"}
 
 
-def parse(argv: Sequence[str]) -> argparse.Namespace:
+def parse(argv: Sequence[str]) -> Namespace:
     # The space keeps argparse from taking a box such as -5,0,90,90 for a flag.
     words = [re.sub(r"^(?=-[\d.]+[,e]|-inf$)", " ", word) for word in argv]
     arguments = parser().parse_args(words)
@@ -41,22 +29,21 @@ def parse(argv: Sequence[str]) -> argparse.Namespace:
     return arguments
 
 
-def parser() -> argparse.ArgumentParser:
+def parser() -> ArgumentParser:
     def described(name: str, description: str) -> dict[str, Any]:
         return {
             "description": description,
             "epilog": f"examples:\n{EXAMPLES[name]}" if name in EXAMPLES else None,
-            "formatter_class": argparse.RawDescriptionHelpFormatter,
+            "formatter_class": RawDescriptionHelpFormatter,
             "allow_abbrev": False,
         }
 
-    top = argparse.ArgumentParser(
-        "segkit", **described("segkit", "Cut an object out of an image, by a graph cut.")
-    )
+    summary = "Cut an object out of an image, by a graph cut."
+    top = ArgumentParser("segkit", **described("segkit", summary))
     top.add_argument("--version", action="version", version=f"segkit {__version__}")
     commands = top.add_subparsers(dest="command", required=True)
 
-    def command(name: str, summary: str) -> argparse.ArgumentParser:
+    def command(name: str, summary: str) -> ArgumentParser:
         description = summary.capitalize() + "."
         return commands.add_parser(name, help=summary, **described(name, description))
 
@@ -69,7 +56,7 @@ def parser() -> argparse.ArgumentParser:
     return top
 
 
-def _job(parser: argparse.ArgumentParser, job: Job) -> None:
+def _job(parser: ArgumentParser, job: Job) -> None:
     """Add the flags that follow from a row of the table of jobs."""
     parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help="files or folders")
     more = ", table.csv or coco.json" if job.merges_annotations else ""
@@ -87,15 +74,7 @@ def _job(parser: argparse.ArgumentParser, job: Job) -> None:
     title = "more outputs (FILE can be given for one image, unless -o is a folder)"
     add = parser.add_argument_group(title).add_argument
     for kind, text in job.extra_outputs.items():
-        add(
-            _flag(kind),
-            action=OutputFile,
-            nargs="?",
-            const=True,
-            type=Path,
-            metavar="FILE",
-            help=text,
-        )
+        add(_flag(kind), action=OutputFile, help=text, **_OPTIONAL_FILE)
     add("--json", action="store_true", help="print one line of JSON for each image")
     if "cutout" in job.extra_outputs:
         _cutout(parser)
@@ -106,7 +85,7 @@ def _job(parser: argparse.ArgumentParser, job: Job) -> None:
     group.add_argument("--skip-existing", action="store_true", help="skip finished images")
     add = group.add_mutually_exclusive_group().add_argument
     text = "how many images, or tiles of one image, at a time (default: one for each core)"
-    add("--jobs", type=count, metavar="N", help=text)
+    add("--jobs", type=argtypes.count, metavar="N", help=text)
     add("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
     group.add_argument("--quiet", action="store_true", help="show only warnings and errors")
 
@@ -115,28 +94,29 @@ def _flag(name: str) -> str:
     return f"--{name.replace('_', '-')}"
 
 
-def _job_options(parser: argparse.ArgumentParser, job: Job) -> None:
+def _job_options(parser: ArgumentParser, job: Job) -> None:
     add = parser.add_argument_group("the result").add_argument
     for name, default, text in job.options:
         if isinstance(default, bool):
             add(_flag(name), action="store_true", help=text)
         else:
-            kind, metavar = (index, "N") if isinstance(default, int) else (number, "X")
+            is_whole = isinstance(default, int)
+            kind, metavar = (argtypes.index, "N") if is_whole else (argtypes.number, "X")
             add(_flag(name), type=kind, default=default, metavar=metavar, help=text)
 
 
-def _cutout(parser: argparse.ArgumentParser) -> None:
+def _cutout(parser: ArgumentParser) -> None:
     add = parser.add_argument_group("the cut-out").add_argument
     add("--hard-edge", action="store_true", help="use the mask as it is, with no soft edge")
     text = "crop to the object, with a margin of this many pixels"
-    add("--crop", type=index, nargs="?", const=0, metavar="MARGIN", help=text)
+    add("--crop", type=argtypes.index, nargs="?", const=0, metavar="MARGIN", help=text)
     text = "such as white, '#f0f0f0' or 240,240,240"
-    add("--background", type=colour, metavar="COLOUR", help=text)
+    add("--background", type=argtypes.colour, metavar="COLOUR", help=text)
     text = "the format of a cut-out that has no file name; jpg needs --background"
-    add("--cutout-format", type=suffix, choices=["png", "webp", "tif", "jpg"], help=text)
+    add("--cutout-format", type=argtypes.suffix, choices=["png", "webp", "tif", "jpg"], help=text)
 
 
-def _label_prompts(parser: argparse.ArgumentParser) -> None:
+def _label_prompts(parser: ArgumentParser) -> None:
     title = "prompts (a path is a file, or a folder matched by name)"
     add = parser.add_argument_group(title).add_argument
     text = "a label image, or strokes in a few distinct colours"
@@ -148,7 +128,7 @@ def _label_prompts(parser: argparse.ArgumentParser) -> None:
     add("--inks", action=ColourLabels, nargs="+", metavar="COLOUR=LABEL", help=text)
 
 
-def _instance_prompts(parser: argparse.ArgumentParser) -> None:
+def _instance_prompts(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("prompts (with none, all objects are found)")
     add = group.add_mutually_exclusive_group().add_argument
     add("--boxes", type=Path, metavar="PATH", help="a COCO, CSV or YOLO file, or a YOLO folder")
@@ -158,7 +138,7 @@ def _instance_prompts(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--box-format", choices=_BOX_FORMATS, default="rowcol", help=text)
 
 
-def _fit(parser: argparse.ArgumentParser) -> None:
+def _fit(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("images", nargs="+", type=Path, metavar="IMAGE", help="files or folders")
     add("-o", "--output", type=Path, required=True, metavar="FILE", help="such as cells.npz")
@@ -171,7 +151,7 @@ def _fit(parser: argparse.ArgumentParser) -> None:
     _reading(parser)
 
 
-def _track(parser: argparse.ArgumentParser) -> None:
+def _track(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("clip", type=Path, metavar="CLIP", help="a video, a folder of frames, a TIFF or a Zarr")
     text = "a folder of label PNGs, a .tif or .zarr stack, a .csv table or a video of the overlay"
@@ -179,46 +159,47 @@ def _track(parser: argparse.ArgumentParser) -> None:
     add("--quiet", action="store_true", help="show only warnings and errors")
     add = _object_prompts(parser, for_video=True).add_argument
     add("--mask", type=Path, metavar="FILE", help="a mask, or a label image of several objects")
-    add("--frame", type=index, metavar="N", help="the frame of the prompts (default: 0)")
+    add("--frame", type=argtypes.index, metavar="N", help="the frame of the prompts (default: 0)")
     text = "corrected masks or labels for other frames"
-    add("--correct", type=correction, action="extend", nargs="+", metavar="N=FILE", help=text)
+    repeated: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "N=FILE"}
+    add("--correct", type=argtypes.correction, help=text, **repeated)
     add = parser.add_argument_group("more outputs").add_argument
     for flag, text in (("--overlay", "the objects outlined"), ("--cutout", "the objects alone")):
-        add(flag, nargs="?", const=True, type=Path, metavar="FILE", help=f"a video of {text}")
-    add("--background", type=colour, metavar="COLOUR", help="replaces the cut-out's transparency")
-    add(
-        "--fps", type=number, metavar="X", help="frames per second; replaces the input's timestamps"
-    )
+        add(flag, help=f"a video of {text}", **_OPTIONAL_FILE)
+    text = "replaces the cut-out's transparency"
+    add("--background", type=argtypes.colour, metavar="COLOUR", help=text)
+    text = "frames per second; replaces the input's timestamps"
+    add("--fps", type=argtypes.number, metavar="X", help=text)
     add("--json", action="store_true", help="print one line of JSON for each frame")
     _model(parser, for_video=True)
     _reading(parser, for_video=True)
 
 
-def _reading(parser: argparse.ArgumentParser, for_video: bool = False) -> None:
+def _reading(parser: ArgumentParser, for_video: bool = False) -> None:
     add = parser.add_argument_group("reading (by default, as the file says)").add_argument
     add("--nodata", type=float, metavar="X", help="the value for no data, or nan")
-    add(
-        "--no-alpha", action="store_const", const=False, dest="has_alpha", help="read alpha as data"
-    )
-    add("--series", type=index, metavar="N", help="which series to read, from 0")
+    text = "read alpha as data"
+    add("--no-alpha", action="store_const", const=False, dest="has_alpha", help=text)
+    add("--series", type=argtypes.index, metavar="N", help="which series to read, from 0")
     text = "the size of a pixel along each axis"
     add("--spacing", action=NumberList, const=(2, 3), nargs="+", metavar="Z,Y,X", help=text)
     text = "the axis of a .npy file's channels, or 'none'"
-    add("--channel-axis", type=axis, default="auto", metavar="AXIS", help=text)
+    add("--channel-axis", type=argtypes.axis, default="auto", metavar="AXIS", help=text)
     text = "use only these channels, by number from 0 or by name"
-    add("--channels", type=channels, metavar="A,B", help=text)
+    add("--channels", type=argtypes.channels, metavar="A,B", help=text)
     text = "the values that are mapped to black and to white"
     add("--window", action=NumberList, const=(2,), nargs="+", metavar="LOW,HIGH", help=text)
     if not for_video:
-        add("--time-point", type=index, metavar="N", help="which time point to read, from 0")
+        text = "which time point to read, from 0"
+        add("--time-point", type=argtypes.index, metavar="N", help=text)
         add("--stack", action="store_true", help="read a folder of numbered slices as one volume")
         text = "include subfolders, and mirror them in the output"
         add("-r", "--recursive", action="store_true", help=text)
     text = f"refuse larger files (default: {MAX_PIXELS:,})"
-    add("--max-pixels", type=count, default=MAX_PIXELS, metavar="N", help=text)
+    add("--max-pixels", type=argtypes.count, default=MAX_PIXELS, metavar="N", help=text)
 
 
-def _edit(parser: argparse.ArgumentParser) -> None:
+def _edit(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("image", type=Path, metavar="IMAGE", help="a file, or a folder to step through")
     add("-o", "--output", metavar="FOLDER", help="where to save (default: beside the image)")
@@ -230,7 +211,7 @@ def _edit(parser: argparse.ArgumentParser) -> None:
     _reading(parser)
 
 
-def _object_prompts(parser: argparse.ArgumentParser, for_video: bool = False) -> Any:
+def _object_prompts(parser: ArgumentParser, for_video: bool = False) -> Any:
     more = "" if for_video else "; or a folder of them, matched by name"
     group = parser.add_argument_group("prompts (with none, the main object is found)")
     add = group.add_argument
@@ -243,32 +224,27 @@ def _object_prompts(parser: argparse.ArgumentParser, for_video: bool = False) ->
     for flag, label in (("--points", "object"), ("--background-points", "background")):
         add(flag, action=PointList, nargs="+", metavar="ROW,COL", help=f"clicks on the {label}")
     if not for_video:
-        add(
-            "--probability", type=Path, metavar="PATH", help=f"another model's mask to refine{more}"
-        )
+        text = f"another model's mask to refine{more}"
+        add("--probability", type=Path, metavar="PATH", help=text)
     return group
 
 
-def _model(
-    parser: argparse.ArgumentParser, is_binary: bool = True, for_video: bool = False
-) -> None:
+def _model(parser: ArgumentParser, is_binary: bool = True, for_video: bool = False) -> None:
     add = parser.add_argument_group("model").add_argument
     usual = "dino" if for_video else "colour"
     bound = "the energy is within a factor 1 + X of the minimum"
     known = f"{summaries('; ')}; or the .npz file of segkit fit (default: {usual})"
-    add("--model", type=model, default=usual, metavar="NAME", help=known)
+    add("--model", type=argtypes.model, default=usual, metavar="NAME", help=known)
     add("--checkpoint", metavar="NAME", help="its weights: a name on huggingface.co, or a folder")
     for flag, text in (
         ("--eps", f"{bound}; 0 is exact" if is_binary else f"try to prove that {bound}"),
         ("--smoothness", "multiplies the edge weights"),
         ("--region-weight", "multiplies the cost of splitting a superpixel"),
     ):
-        add(flag, type=number, default=1.0, metavar="X", help=f"{text} (default: 1)")
+        add(flag, type=argtypes.number, default=1.0, metavar="X", help=f"{text} (default: 1)")
     add("--keep-specks", action="store_true", help="keep very small components and holes")
     if not for_video:
-        add("--superpixels", type=count, metavar="N", help="the approximate number of superpixels")
-        add(
-            "--whole",
-            action="store_true",
-            help="cut all of a large image, not only a band along the outline",
-        )
+        text = "the approximate number of superpixels"
+        add("--superpixels", type=argtypes.count, metavar="N", help=text)
+        text = "cut all of a large image, not only a band along the outline"
+        add("--whole", action="store_true", help=text)
