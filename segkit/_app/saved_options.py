@@ -53,9 +53,7 @@ def options_in(note: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Return every option of a note's recipe, or nothing if it has none."""
     if not isinstance(recipe := note.get("recipe"), dict):
         return {}
-    options = {
-        name: recipe.get(name, default) for name, default in pick_options(MaskOptions, {}).items()
-    }
+    options: dict[str, Any] = dict(pick_options(MaskOptions, recipe))
     files = (name for name in _FILES if options[name] is not None)
     return options | {name: Path(os.path.normpath(folder / options[name])) for name in files}
 
@@ -67,9 +65,5 @@ def as_corrected(note: Mapping[str, Any], folder: Path, typed: set[str]) -> dict
     cleared, because the seeds file includes its box.
     """
     kept = typed & set(pick_options(ReadOptions, {}))
-    unprompted = {
-        name: None
-        for name in pick_options(PromptOptions, {})
-        if name not in (*_FILES, "box_format")
-    }
+    unprompted = dict.fromkeys(pick_options(PromptOptions, {}).keys() - {*_FILES, "box_format"})
     return {k: v for k, v in options_in(note, folder).items() if k not in kept} | unprompted
