@@ -120,10 +120,9 @@ class Energy:
                     signed = edges.weights[mixed] * np.where(states[far][mixed] == IN, -1.0, 1.0)
                     unary += np.bincount(number[near][mixed], signed, unary.size)
             inner = free_tail & free_head
-            tails, heads = (number[ends][inner] for ends in (edges.tails, edges.heads))
-            inner_edges.append(
-                Edges(tails.astype(np.intp), heads.astype(np.intp), edges.weights[inner])
-            )
+            tails = number[edges.tails][inner].astype(np.intp)
+            heads = number[edges.heads][inner].astype(np.intp)
+            inner_edges.append(Edges(tails, heads, edges.weights[inner]))
 
         families = []
         for family in self.families:

@@ -28,9 +28,8 @@ def plan(job: Job, options: dict[str, Any]) -> list[ImageTask]:
         raise ValueError(f"{options['command']} needs --seeds or --probability, or --points")
     sources = {kind: options[kind] for kind in ("seeds", "probability") if options.get(kind)}
     images, output = find_images(options, *sources.values()), Path(options["output"])
-    to_file = filenames.output_suffix(output) == ".zarr" or filenames.is_file_name(
-        options["output"]
-    )
+    is_store = filenames.output_suffix(output) == ".zarr"
+    to_file = is_store or filenames.is_file_name(options["output"])
     if to_file:
         filenames.writable_suffix(output, job.output)
     if to_file and len(images) > 1:
@@ -40,9 +39,8 @@ def plan(job: Job, options: dict[str, Any]) -> list[ImageTask]:
 
     # Images from several folders keep those folders, so that equal names do not collide.
     parents = [os.path.dirname(os.path.abspath(image)) for image in images]
-    parents += [
-        os.path.abspath(p) for p in options["images"] if options["recursive"] and p.is_dir()
-    ]
+    if options["recursive"]:
+        parents += [os.path.abspath(path) for path in options["images"] if path.is_dir()]
     folder = OutputFolder(output, Path(os.path.commonpath(parents)), options["recursive"])
     matchers = {kind: _prompt_matcher(folder, kind, options) for kind in sources}
     cutout = _cutout_options(options) if "cutout" in job.extra_outputs else {}

@@ -101,14 +101,11 @@ class ImageTask:
                 image = open_image(self.image, **pick_options(ReadOptions, options))
                 result = self.job.run(image, options)
                 note = {"recipe": recipe_of(options, self.folder), "cutouts": self.cutouts}
-                simplify = self.options.get("simplify", 0)
-                files = {
-                    kind: encode_output(
-                        result, kind, filenames.split(path)[1], note, simplify, self.name
-                    )
-                    for kind, path in self.outputs.items()
-                    if path != self.zarr_output
-                }
+                simplify, files = self.options.get("simplify", 0), {}
+                for kind, path in self.outputs.items():
+                    if path != self.zarr_output:
+                        suffix = filenames.split(path)[1]
+                        files[kind] = encode_output(result, kind, suffix, note, simplify, self.name)
             figures = _figures_of(result)
         except Exception as error:
             if self.correction is not None:
@@ -124,11 +121,9 @@ class ImageTask:
 
         if (saved := self.correction) is not None:
             probability = next(iter(self.prompt_files.get("probability", ())), None)
-            options: dict[str, Any] = as_corrected(
-                saved.note, saved.path.parent, self.options["given"]
-            )
-            return {"probability": probability, **options, "seeds": saved.content}
-        options = {"boxes": self.boxes}
+            recorded = as_corrected(saved.note, saved.path.parent, self.options["given"])
+            return {"probability": probability, **recorded, "seeds": saved.content}
+        options: dict[str, Any] = {"boxes": self.boxes}
         for kind, matches in self.prompt_files.items():
             if not matches:
                 raise ValueError(f"no file in the --{kind} folder has this image's name; add one")

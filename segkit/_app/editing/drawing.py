@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._core.arrays import OUT, Floats, Mask, Shape, Slices, States
+from ..._core.arrays import OUT, Floats, Mask, Slices, States, window_between
 from ..._core.prompt import Prompt
 from ..._core.sparse_prompt import SparsePrompt
 from ..._io.prompts.seeds_file import encode_seeds
@@ -59,9 +59,9 @@ class Drawing:
         """Set the seeds within `radius` of a path of (row, column) points."""
         radius = max(radius, 0.71)
         for start, end in _segments(path, radius):
-            low = _clipped(np.floor(np.minimum(start, end) - radius), self.seeds.shape)
-            high = _clipped(np.ceil(np.maximum(start, end) + radius + 1), self.seeds.shape)
-            window = tuple(map(slice, low, high))
+            low = np.floor(np.minimum(start, end) - radius)
+            high = np.ceil(np.maximum(start, end) + radius + 1)
+            window = window_between(*np.clip([low, high], 0, self.seeds.shape).astype(int))
             rows, columns = (axis - at for axis, at in zip(np.ogrid[window], start, strict=True))
             down, across = end - start
             along = ((rows * down + columns * across) / max(down**2 + across**2, 1e-9)).clip(0, 1)
@@ -164,7 +164,3 @@ def _segments(path: Sequence[Point], radius: float) -> Iterator[tuple[Floats, Fl
     for start, end in itertools.pairwise([*kept, path[-1]]):
         count = max(math.ceil(math.dist(start, end) / max(_SEGMENT_LENGTH, 2 * radius)), 1)
         yield from itertools.pairwise(np.linspace(start, end, count + 1))
-
-
-def _clipped(point: Floats, shape: Shape) -> list[int]:
-    return [int(min(max(at, 0), length)) for at, length in zip(point, shape, strict=True)]

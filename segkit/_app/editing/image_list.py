@@ -4,6 +4,7 @@ import math
 import os
 import sys
 from collections.abc import Mapping
+from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -136,9 +137,8 @@ class ImageList:
         postprocess = pick_options(PostprocessOptions, given)
         source = SolverInput(image, prompt.probability, eps, options, postprocess)
         recipe = recipe_of({k: v for k, v in given.items() if k not in _DRAWN}, files.base.parent)
-        return OpenImage(
-            number, image, source, Drawing(prompt, image.absent, files, recipe), caught
-        )
+        drawing = Drawing(prompt, image.absent, files, recipe)
+        return OpenImage(number, image, source, drawing, caught)
 
     def _options_of(self, number: int) -> dict[str, Any]:
         """Start from the options that made the saved seeds or mask. Typed options override them."""
@@ -180,13 +180,9 @@ class ImageList:
         if not _is_path(image):
             return files.unused(), seeds
         # The probability map may be a mask that segkit wrote earlier.
-        probability = typed.get("probability")
+        is_input = partial(_is_same_file, typed.get("probability"))
         files = next(
-            one
-            for one in files.numbered()
-            if not any(
-                _is_same_file(probability, path) for path in filenames.saved_outputs(one.base)
-            )
+            f for f in files.numbered() if not any(map(is_input, filenames.saved_outputs(f.base)))
         )
         if files.seeds.exists() and (seeds is None or _is_same_file(seeds, files.seeds)):
             return files, files.seeds

@@ -3,6 +3,7 @@
 The worker calls `run` with the `Solver` of the request's image, and sends the result back.
 """
 
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -54,10 +55,8 @@ class EncodeRequest(NamedTuple):
 
     def run(self, solver: Solver) -> dict[Path, bytes]:
         """Encode each kind of output, in the format of its path."""
-        result, kinds = solver.result(self.prompt), self.kinds.items()
-        return {
-            path: encode_output(result, kind, split(path)[1], self.note) for path, kind in kinds
-        }
+        encode = partial(encode_output, solver.result(self.prompt))
+        return {path: encode(kind, split(path)[1], self.note) for path, kind in self.kinds.items()}
 
 
 class FitRequest(NamedTuple):

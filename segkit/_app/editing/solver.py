@@ -121,9 +121,8 @@ class Solver:
         seeds, (points, labels, order) = seed_image(prompt).copy(), prompt.pixels()
         seeds[tuple(points[order > 0].T)] = 0
         given["corrections"] = ordered_corrections(points, labels, order) if order.any() else []
-        return self._segmenter.segment(
-            box=prompt.corners, seeds=seeds, **given, **source.postprocess
-        )
+        given |= source.postprocess
+        return self._segmenter.segment(box=prompt.corners, seeds=seeds, **given)
 
 
 def _downsampled_input(source: SolverInput, steps: Shape) -> SolverInput:

@@ -25,12 +25,10 @@ class Controls:
             useblit=False,
         )
         self._tools.on_clicked(lambda label: self._leave_toolbar())
-        self.tool_keys = {
-            str(n + 1): partial(self._tools.set_active, n) for n in range(len(_TOOLS))
-        }
-        self._brush = widgets.Slider(
-            figure.add_axes((0.21, 0.115, 0.15, 0.03)), "brush", 1, 2, valinit=1, valstep=1
-        )
+        choose = self._tools.set_active
+        self.tool_keys = {str(n + 1): partial(choose, n) for n in range(len(_TOOLS))}
+        ax = figure.add_axes((0.21, 0.115, 0.15, 0.03))
+        self._brush = widgets.Slider(ax, "brush", 1, 2, valinit=1, valstep=1)
         for name, area, widget in (
             ("tools", (0, 0, 0.16, 0.165), self._tools),
             ("brush", (0.16, 0.1, 0.25, 0.06), self._brush),
@@ -44,10 +42,9 @@ class Controls:
         width = min(0.56 / len(actions), 0.09)
         for number, (label, action) in enumerate(actions.items(), start=-len(actions)):
             ax = figure.add_axes((0.985 + number * width, 0.105, width - 0.005, 0.05))
-            self._buttons.append(
-                widgets.Button(ax, label, color="0.9", hovercolor="0.9", useblit=False)
-            )
-            self._buttons[-1].on_clicked(lambda event, action=action: action())  # type: ignore[misc]
+            button = widgets.Button(ax, label, color="0.9", hovercolor="0.9", useblit=False)
+            button.on_clicked(lambda event, action=action: action())  # type: ignore[misc]
+            self._buttons.append(button)
 
     @property
     def tool(self) -> str:

@@ -41,9 +41,8 @@ def adapt(
     canvas: Any = figure.canvas
     if canvas.toolbar is not None:
         canvas.toolbar.save_figure = lambda *_: save()
-    if canvas.manager and (
-        adapter := {"qt": _for_qt, "tk": _for_tk}.get(canvas.required_interactive_framework)
-    ):
+    adapter = {"qt": _for_qt, "tk": _for_tk}.get(canvas.required_interactive_framework)
+    if canvas.manager and adapter:
         min_size = [round(_MIN_SCALE * 100 * side) for side in SIZE]
         adapter(canvas.manager.window, canvas.toolbar, min_size, save, may_close)
 

@@ -114,10 +114,8 @@ class View(AxesImage):
 
     def zoom(self, steps: float, around: Point | None = None) -> None:
         """Zoom in by some steps, and keep a point of the image where it is on the screen."""
-        scale = min(
-            max(self.scale * _ZOOM_STEP**steps, _MIN_FILL * min(self._size / self._shape)),
-            _MAX_SCALE,
-        )
+        least = _MIN_FILL * min(self._size / self._shape)
+        scale = min(max(self.scale * _ZOOM_STEP**steps, least), _MAX_SCALE)
         anchor = self._centre if around is None else np.array(around)
         self._set_view(anchor + (self._centre - anchor) * self.scale / scale, scale)
 
@@ -172,25 +170,20 @@ class View(AxesImage):
     def _sample_photo(self) -> None:
         """Find the visible part of the image, measured from pixel corners, and resample it."""
         half_size = self._size / self.scale / 2
-        self._low, self._high = (
-            (self._centre + 0.5 + sign * half_size).clip(0, self._shape) for sign in (-1, 1)
-        )
+        self._low = (self._centre + 0.5 - half_size).clip(0, self._shape)
+        self._high = (self._centre + 0.5 + half_size).clip(0, self._shape)
         sides = np.rint((self._high - self._low) * self.scale).astype(int)
         self._sides: Shape = tuple(np.maximum(sides, 1).tolist())
-        (top, left), (bottom, right) = (
-            self._low - 0.5,
-            np.maximum(self._high, self._low + 1e-3) - 0.5,
-        )
+        top, left = self._low - 0.5
+        bottom, right = np.maximum(self._high, self._low + 1e-3) - 0.5
         self.set_extent((left, right, bottom, top))
 
         # Four samples for each screen pixel reduce aliasing.
         photo = Image.fromarray(self._sampled(self._pixels, 2)).reduce(2)
         if self._absent is not None:
             rows, columns = (np.arange(side) // _CHEQUER for side in self._sides)
-            board = Image.fromarray(
-                np.where((rows[:, None] + columns) % 2, 170, 220).astype(np.uint8)
-            )
-            photo.paste(board, mask=Image.fromarray(self._sampled(self._absent)))
+            board = np.where((rows[:, None] + columns) % 2, 170, 220).astype(np.uint8)
+            photo.paste(Image.fromarray(board), mask=Image.fromarray(self._sampled(self._absent)))
         self._photo, self._dimmed, self._tinted = (
             _packed(np.asarray(version.convert("RGBA")))
             for version in (photo, photo.point(_DIMMED), photo.point(_TINTED))

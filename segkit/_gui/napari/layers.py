@@ -30,9 +30,8 @@ def solver_input(image: Any, probability: Any, options: PipelineOptions) -> Solv
             f"{image.name} has {image.ndim} axes; split the stack into 2-D or 3-D layers"
         )
     spacing = (np.abs(image.scale) * _unit_factors(image, image.units[-1:] * image.ndim)).tolist()
-    loaded = open_image(
-        _full_resolution(image), channel_axis=-1 if image.rgb else None, spacing=spacing
-    )
+    channel_axis = -1 if image.rgb else None
+    loaded = open_image(_full_resolution(image), channel_axis=channel_axis, spacing=spacing)
     if isinstance(loaded, LazyImage) and not _can_be_sent(loaded.values):
         loaded = loaded.read()
     values: Any = None if probability is None else sendable_data(probability, "probability")

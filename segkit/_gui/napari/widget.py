@@ -234,10 +234,9 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
                 self._source, self._fingerprint = None, found
         try:
             if self._source is None:
-                name = self._model.currentText()
-                options = PipelineOptions(
-                    model=self._learned.get(name, name), smoothness=self._smoothness.value()
-                )
+                name, smoothness = self._model.currentText(), self._smoothness.value()
+                model = self._learned.get(name, name)
+                options = PipelineOptions(model=model, smoothness=smoothness)
                 with collect_warnings() as caught:
                     self._source = layers.solver_input(chosen["image"], probability, options)
                 self._prompt = None
@@ -333,9 +332,8 @@ def _is_prompt(layer: Any) -> bool:
     """Labels that are not empty may be another tool's result, so the user must choose them."""
     if not isinstance(layer, Labels):
         return True
-    return "seed" in layer.name.lower() or (
-        isinstance(layer.data, np.ndarray) and not layer.data.any()
-    )
+    is_named = "seed" in layer.name.lower()
+    return is_named or (isinstance(layer.data, np.ndarray) and not layer.data.any())
 
 
 def _connect(stack: ExitStack, emitter: Any, action: Callable[..., None]) -> None:
