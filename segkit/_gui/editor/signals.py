@@ -8,8 +8,8 @@ from typing import Any
 
 
 @contextmanager
-def deferred(on_signal: Callable[[], None]) -> Iterator[None]:
-    """Raise the signals on exit. Tk would swallow an exception in a callback, and Qt aborts."""
+def deferred(on_signal: Callable[[], None]) -> Iterator[list[int]]:
+    """List the signals, and raise them on exit. In a callback, Tk ignores errors and Qt aborts."""
     is_main_thread = threading.current_thread() is threading.main_thread()
     names = ("SIGINT", "SIGTERM", "SIGHUP") if is_main_thread else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
@@ -25,7 +25,7 @@ def deferred(on_signal: Callable[[], None]) -> Iterator[None]:
     for number in before:
         signal.signal(number, record)
     try:
-        yield
+        yield received
     finally:
         for number, old in before.items():
             signal.signal(number, old)

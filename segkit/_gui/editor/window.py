@@ -40,16 +40,10 @@ def show(images: ImageList, opened: OpenImage, skipped: list[str]) -> "Editor":
     editor = Editor(images, opened, skipped)
     closer = editor.figure.canvas.new_timer(1)
     closer.add_callback(pyplot.close, "all")
-    interrupted = []
-
-    def on_signal() -> None:
-        interrupted.append(True)
-        closer.start()
-
-    with signals.deferred(on_signal):
+    with signals.deferred(closer.start) as received:
         pyplot.show()
         closer.stop()
-        if interrupted:
+        if received:
             editor._on_close()
     return editor
 
