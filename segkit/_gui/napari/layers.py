@@ -47,7 +47,7 @@ def prompt_of(
 ) -> SparsePrompt:
     """Read the prompt layers. With `are_many`, each of several shapes or points is an object."""
     shape = shape_of(image)
-    painted = np.zeros(shape, np.uint8) if seeds is None else _seeds(seeds, image, shape)
+    painted = np.zeros(shape, np.uint8) if seeds is None else _seeds(seeds, image)
     boxes = [] if box is None else box.data
     clicks = [len(() if layer is None else layer.data) for layer in (points, background_points)]
     if are_many and len(boxes) > 1:
@@ -55,7 +55,7 @@ def prompt_of(
             raise ValueError(
                 "seeds and clicks are for one object; remove them, or all shapes but one"
             )
-        object_boxes = tuple(_box([one], box, image, shape) for one in boxes)
+        object_boxes = tuple(_box([one], box, image) for one in boxes)
         return replace(SparsePrompt.empty(shape), object_boxes=object_boxes)
     if are_many and clicks[0] > 1 and not (boxes or clicks[1] or painted.any()):
         unique = dict.fromkeys(map(tuple, _clicks(points, image).tolist()))
@@ -67,7 +67,7 @@ def prompt_of(
             raise ValueError("points are for one object; remove them, or use only labels 1 and 2")
         painted = painted.copy()
         painted[tuple(_clicks(layer, image).T)] = label
-    window = _box(boxes, box, image, shape) if boxes else None
+    window = _box(boxes, box, image) if boxes else None
     return with_wider_box(replace(SparsePrompt.from_seeds(painted), box=window))
 
 
@@ -85,7 +85,7 @@ def labels_at(layer: Any, image: Any, frame: int) -> Ints:
     """Copy what a Labels layer shows on one frame of an image."""
     shape, labels = shape_of(image), _full_resolution(layer)
     if labels.shape not in (shape, shape[1:]):
-        labels = _seeds(layer, image, shape)
+        labels = _seeds(layer, image)
     return np.array(labels[frame] if labels.ndim == 3 else labels)
 
 
@@ -126,9 +126,9 @@ def _full_resolution(layer: Any) -> Any:
     return layer.data[0] if layer.multiscale else layer.data
 
 
-def _seeds(layer: Any, image: Any, shape: Shape) -> Ints:
+def _seeds(layer: Any, image: Any) -> Ints:
     _require_same_axes(layer, image)
-    labels = np.asarray(_full_resolution(layer))
+    labels, shape = np.asarray(_full_resolution(layer)), shape_of(image)
     corners = np.vstack([np.zeros(len(shape)), np.diag(shape)])
     if labels.shape == shape and np.abs(_transform(corners, layer, image) - corners).max() < 0.5:
         return labels
@@ -151,9 +151,9 @@ def _clicks(layer: Any, image: Any) -> Ints:
     return points[_is_inside(points, shape_of(image))]
 
 
-def _box(shapes: list[Floats], layer: Any, image: Any, shape: Shape) -> Slices:
+def _box(shapes: list[Floats], layer: Any, image: Any) -> Slices:
     """Bound all the shapes. If they lie in one plane of a volume, the box takes every plane."""
-    vertices = _transform(np.concatenate(shapes), layer, image)
+    vertices, shape = _transform(np.concatenate(shapes), layer, image), shape_of(image)
     low, high = np.rint(vertices.min(axis=0)), np.rint(vertices.max(axis=0)) + 1
     is_flat = (high - low == 1) & (len(shape) == 3)
     corners = np.clip([np.where(is_flat, 0, low), np.where(is_flat, shape, high)], 0, shape)
