@@ -15,7 +15,6 @@ from ..._core.worker import THREAD_VARIABLES, ProcessPool
 from ..._models.registry import entry_of
 from ..jobs import Job
 from . import annotations
-from .inks import InkChecker
 from .plan import plan
 from .task import ImageTask, Outcome
 
@@ -23,6 +22,8 @@ Outcomes = Generator[tuple[ImageTask, Outcome], None, None]
 # Enough to keep a large cluster busy, without flooding its scheduler.
 _CLUSTER_BACKLOG = 1000
 _CONNECT_SECONDS = 10
+# JPEG compression and soft brushes change an 8-bit channel of a stroke by up to this much.
+_INK_TOLERANCE = 24
 
 
 class Batch:
@@ -33,18 +34,20 @@ class Batch:
         self.tasks, self.box_file = annotations.assign_boxes(plan(job, options), options)
         self.to_do = [t for t in self.tasks if not (options["skip_existing"] and t.is_done)]
         self.failed: list[Path] = []
+        # Each label and colour of stroke that has been seen, and the first image that had it.
+        self._inks: dict[tuple[int, str], Path] = {}
 
     def run(self, progress: bool) -> Outcomes:
         """Yield each task with its outcome, as soon as it has failed or its files are written."""
-        inks = InkChecker() if "inks" in self._options and not self._options["inks"] else None
+        checks_inks = "inks" in self._options and not self._options["inks"]
         with closing(self._outcomes(progress)) as finished:
             for task, outcome in finished:
                 if outcome.stops_batch:
                     raise RuntimeError(outcome.error)
                 if error := outcome.error or _write(task, outcome):
                     self.failed.append(task.image)
-                elif inks:
-                    outcome.warnings.extend(inks.check(task.image, outcome.figures["colours"]))
+                elif checks_inks:
+                    outcome.warnings.extend(self._conflicts(task.image, outcome.figures["colours"]))
                 yield task, replace(outcome, error=error)
 
     def merge_annotations(self) -> list[Path]:
@@ -53,6 +56,20 @@ class Batch:
         tasks = [task for task in self.tasks if "part" in task.outputs and task.image not in failed]
         parts = {task.outputs["part"] for task in tasks if task.is_done}
         return annotations.merge(parts, self._options, self.box_file) if parts else []
+
+    def _conflicts(self, image: Path, colours: dict[int, str]) -> Iterator[str]:
+        """Warn, once, if an earlier image gave a stroke's colour another label, or the reverse."""
+        for label, colour in colours.items():
+            if (label, colour) in self._inks:
+                continue
+            for (other, its_colour), where in self._inks.items():
+                if where != image and (label == other) != _are_alike(colour, its_colour):
+                    yield (
+                        f"the ink {colour} is label {label} here, but {its_colour} is label "
+                        f"{other} in {where}; say which ink is which label with --inks"
+                    )
+                    break
+            self._inks[label, colour] = image
 
     def _outcomes(self, progress: bool) -> Outcomes:
         scheduler, model = self._options["scheduler"], entry_of(self._options["model"])
@@ -75,6 +92,11 @@ class Batch:
                 limits = {name: os.environ.get(name, limit) for name in THREAD_VARIABLES}
                 with ProcessPool(count, limits) as pool:
                     yield from _as_completed(remote, calls, pool, count)
+
+
+def _are_alike(first: str, second: str) -> bool:
+    pairs = zip(bytes.fromhex(first[1:]), bytes.fromhex(second[1:]), strict=True)
+    return max(abs(a - b) for a, b in pairs) <= _INK_TOLERANCE
 
 
 def _as_completed(
