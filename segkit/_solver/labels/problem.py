@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from ..._compat import public
 from ..._core import arrays
-from ..._core.arrays import Floats, Ints, Mask, Shape
+from ..._core.arrays import Floats, Ints, Shape
 from ..penalties import clique
 from ..problem import Problem, Sets, terms_of
 from ..terms import SetFamily
@@ -179,9 +179,18 @@ class LabelProblem:
 
 def potts_of(problem: LabelProblem) -> Potts:
     """Return a problem's internal form, in which the elements that are left out have no weight."""
-    terms = terms_of(problem.pairs)
-    potts = Potts(problem.unaries, terms.edges, terms.families)
-    return potts if (present := problem.fixed >= 0).all() else _restricted_to(potts, present)
+    terms, present = terms_of(problem.pairs), problem.fixed >= 0
+    if present.all():
+        return Potts(problem.unaries, terms.edges, terms.families)
+    edges = tuple(
+        replace(e, weights=e.weights * (present[e.tails] & present[e.heads])) for e in terms.edges
+    )
+    families = []
+    for family in terms.families:
+        owners = np.where(present[family.members], family.owners, len(family.sizes))
+        weights = np.append(family.weights, 0)
+        families.append(SetFamily.of(family.penalty, family.members, owners, weights))
+    return Potts(problem.unaries, edges, tuple(families))
 
 
 def given_labels(problem: LabelProblem) -> Ints:
@@ -190,18 +199,6 @@ def given_labels(problem: LabelProblem) -> Ints:
     is_fixed = problem.fixed != 0
     labels[is_fixed] = np.searchsorted(problem.classes, problem.fixed[is_fixed])
     return labels
-
-
-def _restricted_to(potts: Potts, present: Mask) -> Potts:
-    edges = tuple(
-        replace(e, weights=e.weights * (present[e.tails] & present[e.heads])) for e in potts.edges
-    )
-    families = []
-    for family in potts.families:
-        owners = np.where(present[family.members], family.owners, len(family.sizes))
-        weights = np.append(family.weights, 0)
-        families.append(SetFamily.of(family.penalty, family.members, owners, weights))
-    return Potts(potts.unaries, edges, tuple(families))
 
 
 def _as_unaries(unaries: ArrayLike) -> Floats:
