@@ -324,6 +324,19 @@ def test_one_key_keeps_an_object_and_starts_the_next(no_window):
         assert (np.array(kept) == np.hstack([TRUTH, 2 * TRUTH])).mean() > 0.99
 
 
+def test_a_model_of_several_classes_keeps_each_class_as_an_object():
+    labels = np.repeat([[1, 2, 3]], 32, axis=1).repeat(48, axis=0)
+    image = np.array([(0, 0, 0), (200, 40, 40), (40, 200, 40), (40, 40, 200)], np.uint8)[labels]
+    Image.fromarray(image).save("bands.png")
+    earlier = np.zeros(labels.shape, np.uint8)
+    earlier[:4] = 1
+    Image.fromarray(earlier).save("bands.png.kept.png")
+    model = segkit.fit([image], [labels], features="filters")
+    press(opened("bands.png", model=model), "k")
+    with Image.open("bands.png.kept.png") as kept:
+        np.testing.assert_array_equal(kept, np.where(earlier, earlier, labels + 1))
+
+
 def test_the_order_of_strokes_is_saved_and_a_changed_file_loses_it(editor):
     drag(editor, (20, 30), (22, 40), button=3)
     press(editor, "2")
