@@ -9,7 +9,10 @@ from typing import Any
 
 @contextmanager
 def deferred(on_signal: Callable[[], None]) -> Iterator[list[int]]:
-    """List the signals, and raise them on exit. In a callback, Tk ignores errors and Qt aborts."""
+    """Yield a list of the signals received, and raise them on exit.
+
+    Tk would swallow an exception in a callback, and Qt aborts.
+    """
     is_main_thread = threading.current_thread() is threading.main_thread()
     names = ("SIGINT", "SIGTERM", "SIGHUP") if is_main_thread else ()
     numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
