@@ -1,9 +1,11 @@
 """The editor's matplotlib window."""
 
+import signal
 import sys
 import textwrap
-from collections.abc import Callable
-from contextlib import suppress
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import Any
 
 from ..._app.editing import actions
@@ -16,7 +18,6 @@ from ..._compat import public
 from ..._core.arrays import Array
 from ..._core.label_colours import as_rgb
 from ..._results.segmentation import Segmentation
-from . import signals
 
 # Left, bottom, width and height, as fractions of the window.
 _IMAGE, _TITLE, _STATUS = (0.02, 0.17, 0.96, 0.78), (0, 0.952, 1, 0.048), (0.16, 0, 0.84, 0.1)
@@ -40,12 +41,41 @@ def show(images: ImageList, opened: OpenImage, skipped: list[str]) -> "Editor":
     editor = Editor(images, opened, skipped)
     closer = editor.figure.canvas.new_timer(1)
     closer.add_callback(pyplot.close, "all")
-    with signals.deferred(closer.start) as received:
+    with _deferred_signals(closer.start) as received:
         pyplot.show()
         closer.stop()
         if received:
             editor._on_close()
     return editor
+
+
+@contextmanager
+def _deferred_signals(on_signal: Callable[[], None]) -> Iterator[list[int]]:
+    """Delay Ctrl-C, a closed terminal or `kill` until the window has closed. List those received.
+
+    They are raised on exit, because Tk would swallow an exception in a callback, and Qt aborts.
+    """
+    is_main_thread = threading.current_thread() is threading.main_thread()
+    names = ("SIGINT", "SIGTERM", "SIGHUP") if is_main_thread else ()
+    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
+    before: dict[int, Any] = {number: signal.getsignal(number) for number in numbers}
+    before = {number: old for number, old in before.items() if old not in (signal.SIG_IGN, None)}
+    received: list[int] = []
+
+    def record(number: int, frame: object) -> None:
+        received.append(number)
+        signal.signal(number, before[number])  # A second signal is not delayed.
+        on_signal()
+
+    for number in before:
+        signal.signal(number, record)
+    try:
+        yield received
+    finally:
+        for number, old in before.items():
+            signal.signal(number, old)
+    for number in received:
+        signal.raise_signal(number)
 
 
 def _require_display() -> None:
