@@ -125,14 +125,9 @@ class OutputFolder:
     def files_of(self, image: Path) -> ImageFiles:
         return ImageFiles(image if self.path is None else self.path / self.name_of(image))
 
-    def prompt_matcher(self, source: T, kind: str) -> Callable[[Path], Sequence[T | Path]]:
-        """Make a function that lists an image's possible seeds or probability maps.
-
-        The files of a folder are matched by name. Any other source is used for every image.
-        """
-        if is_folder(source):
-            return folders.prompt_matcher(Path(str(source)), kind, self.root, self.recursive)
-        return lambda image: [source]
+    def prompt_matcher(self, folder: Path, kind: str) -> Callable[[Path], Sequence[Path]]:
+        """Make a function that finds an image's seeds or probability maps in a folder, by name."""
+        return folders.prompt_matcher(folder, kind, self.root, self.recursive)
 
 
 def track_outputs(options: dict[str, Any]) -> tuple[list[Path | str], Path | None]:

@@ -86,6 +86,8 @@ def _prompt_matcher(
 ) -> Callable[[Path], Sequence[Path]]:
     if not (path := options[kind]).exists():
         raise ValueError(f"--{kind} {path} does not exist")
+    if not is_folder(path):  # One file is used for every image.
+        return lambda image: [path]
     matches = folder.prompt_matcher(path, kind)
     # If the only image is a folder of slices, its prompt may be such a folder too.
     if options["stack"] and len(options["images"]) == 1 and not options["recursive"]:

@@ -59,20 +59,17 @@ class ImageList:
             model.load()  # This names the missing extra now, before a window opens.
         self._images: list[Source] = [image]
         root = Path(os.path.abspath(str(image))).parent if _is_path(image) else Path()
-        prompts = {k: v for k, v in self._typed.items() if k in ("seeds", "probability")}
+        sources = {kind: self._typed.get(kind) for kind in ("seeds", "probability")}
+        prompts = {kind: Path(str(source)) for kind, source in sources.items() if is_folder(source)}
         if is_folder(image) and not typed.get("stack"):
             root = Path(os.path.abspath(str(image)))
-            skipped = map(Path, filter(is_folder, prompts.values()))
+            skipped = prompts.values()
             self._images = [*folders.search(Path(str(image)), recursive, False, *skipped)]
             if not self._images:
                 hint = "" if recursive else "; pass recursive=True (--recursive) for subfolders"
                 raise ValueError(f"found no {NAMES} files in {image!s}{hint}")
         self._folder = OutputFolder(None if output is None else Path(output), root, recursive)
-        self._matchers = {
-            kind: self._folder.prompt_matcher(source, kind)
-            for kind, source in prompts.items()
-            if is_folder(source)
-        }
+        self._matchers = {k: self._folder.prompt_matcher(path, k) for k, path in prompts.items()}
         # The files of the images that have been opened. Their names may have been numbered.
         self._files: dict[int, ImageFiles] = {}
         # The latest model that was fitted here. It is used for images with no saved seeds.
