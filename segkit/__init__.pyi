@@ -11,8 +11,8 @@ from ._jobs.partition import partition as partition
 from ._jobs.segment import segment as segment
 from ._jobs.segmenter import Segmenter as Segmenter
 from ._jobs.track import track as track
-from ._models.fitted.api import FittedModel as FittedModel
-from ._models.fitted.api import load_model as load_model
+from ._models.fitted.model import FittedModel as FittedModel
+from ._models.fitted.model import load_model as load_model
 from ._models.protocol import Model as Model
 from ._results.objects import Objects as Objects
 from ._results.partition import Partition as Partition

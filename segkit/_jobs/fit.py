@@ -13,8 +13,8 @@ from .._core.warn import warn
 from .._io.inputs import ReadOptions, Source, load_image
 from .._io.prompts.training_labels import LabelReader, listed
 from .._models.fitted import params, patches
-from .._models.fitted.api import FittedModel
 from .._models.fitted.examples import Example, extract_example
+from .._models.fitted.model import FittedModel
 from .._models.fitted.training import Training
 from .._pipeline.energy import build_problem, smoothing_terms
 from .._pipeline.solve import solve

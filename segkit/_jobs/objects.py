@@ -21,8 +21,7 @@ from .._io.annotations.export import Tags
 from .._io.inputs import ReadOptions, Source
 from .._io.prompts.load import load_map
 from .._pipeline.builder import Stopwatch
-from .._pipeline.instances.problem import instance_problem
-from .._pipeline.instances.proposals import ProposalFinder
+from .._pipeline.instances.proposals import ProposalFinder, instance_problem
 from .._pipeline.options import ObjectsCall, ObjectsOptions
 from .._pipeline.pipeline import Pipeline
 from .._pipeline.postprocess import drop_objects

@@ -43,7 +43,7 @@ MODELS = {
         uses_every_core=True,
     ),
 }
-_FITTED = Entry("fitted.api:load_model", "a model that was fitted to examples")
+_FITTED = Entry("fitted.model:load_model", "a model that was fitted to examples")
 
 
 def is_file(model: object) -> bool:

@@ -114,7 +114,7 @@ def test_an_interrupted_run_leaves_nothing_that_looks_finished(monkeypatch):
 
     old = np.asarray(segkit.segment(IMAGE, box=BOX, out="old.zarr").mask)
     mine = zarr.zeros(SHAPE, dtype=bool)
-    monkeypatch.setattr("segkit._pipeline.tiled.mask.TiledMask.__getitem__", interrupt)
+    monkeypatch.setattr("segkit._pipeline.tiled.solve.TiledMask.__getitem__", interrupt)
     for out in ("new.zarr", "old.zarr", mine):
         with pytest.raises(KeyboardInterrupt):
             segkit.segment(IMAGE, out=out)

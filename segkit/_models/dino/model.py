@@ -1,13 +1,15 @@
 """The DINOv2 model: unary costs from the head's logits, refined by the image's colours."""
 
 import numpy as np
+from PIL import Image
+from scipy import ndimage
 from scipy.special import expit
 
 from ..._core.arrays import IN, OUT, Floats, Mask
 from ..._core.prompt import Prompt, one_vs_rest
 from ..._scene.scene import Scene
 from ..protocol import Model, expected_iou
-from . import params, plain_background
+from . import params
 from .image_embedding import ImageEmbedding
 from .weights import load
 
@@ -31,13 +33,13 @@ class Dino(Model):
         colours = embedding.colours
         plain = colours.plain_logits(prompt)
         foreground = (plain is not None and plain > 0) & (prompt.fixed != OUT)
-        if plain is not None and plain_background.is_drawing(foreground, embedding.image):
+        if plain is not None and is_drawing(foreground, embedding.image):
             embedding.latest = prompt, np.where(plain > 0, np.float32(np.inf), np.float32(-np.inf))
             return colours.unaries(prompt)
         embedding.latest = _, raw = prompt, embedding.logits(prompt)
         logits = _scaled(raw)
         if plain is not None:
-            logits = plain_background.with_holes(logits, plain, foreground)
+            logits = with_holes(logits, plain, foreground)
         unaries = colours.refine(logits, prompt)
         if prompt.probability is not None:
             unaries += params.MAP_WEIGHT * colours.unaries(prompt)
@@ -61,3 +63,31 @@ class Dino(Model):
 
 def _scaled(logits: Floats) -> Floats:
     return (params.HEAD_WEIGHT * logits).clip(-params.MAX_LOGIT, params.MAX_LOGIT)
+
+
+def is_drawing(foreground: Mask, image: Image.Image) -> bool:
+    """Return whether the foreground is mostly lines or flat colour, and so not a photograph."""
+    if not foreground.any() or _thin(foreground).sum() >= params.DRAWING * foreground.sum():
+        return True
+    step = max(round(foreground.size**0.5 / params.FLAT_CELLS), 1)
+    cells = np.asarray(image.reduce(step), np.float32)
+    gradient = ndimage.morphological_gradient(cells, (3, 3, 1)).max(axis=-1)
+    inside = np.asarray(Image.fromarray(foreground).convert("L").reduce(step)) > 127
+    inner, outer = (gradient[ndimage.minimum_filter(part, 5)] for part in (inside, ~inside))
+    if not (inner.size and outer.size):
+        return False
+    return bool(np.quantile(inner, params.DRAWING) <= params.FLAT * max(np.median(outer), 1))
+
+
+def with_holes(logits: Floats, plain: Floats, foreground: Mask) -> Floats:
+    """Add the colour logits where the background shows through, as the head misses small holes."""
+    holes = ndimage.binary_fill_holes(foreground) & ~foreground
+    return np.where(holes, logits + params.HOLE_WEIGHT * plain, logits)
+
+
+def _thin(mask: Mask) -> Mask:
+    """Find the parts that are thin relative to the size of the whole mask."""
+    (bounds,) = ndimage.find_objects(mask.view(np.uint8))
+    width = max(round(params.LINE * mask[bounds].size ** 0.5), 2) | 1
+    thick: Mask = ndimage.maximum_filter(ndimage.minimum_filter(mask, width), width)
+    return mask & ~thick

@@ -1,22 +1,26 @@
 """Apply a fitted model: classify each pixel, and turn the class probabilities into unaries."""
 
 import math
+import os
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from scipy.special import expit, log_softmax
 
+from ..._compat import public
 from ..._core import arrays, memory
 from ..._core.arrays import IN, OUT, Array, Floats, Mask, Shape
 from ..._core.prompt import Prompt, one_vs_rest, unprompted
 from ..._core.resample import enlarge
+from ..._io.write import write
 from ..._scene.scene import Scene
 from ..colour.model import ColourEncoding
 from ..protocol import CutParams, Model, expected_iou
 from ..registry import MODELS
 from . import filters, params, patches
 from .location_prior import suppress_outliers
-from .state import ModelState
+from .state import ModelState, encoded, read
 
 
 class Prediction(NamedTuple):
@@ -155,3 +159,77 @@ def _corrected(scene: Scene, logits: Floats, prompt: Prompt) -> Floats:
         return logits
     wrong = prompt.seeds * (prompt.seeds == np.where(logits > 0, OUT, IN))
     return scene.once(ColourEncoding).override(logits, wrong) if wrong.any() else logits
+
+
+@public
+class FittedModel(Classifier):
+    """A `Model` that was fitted to examples. Use `fit` or `load_model` to get one.
+
+    Attributes
+    ----------
+    expected_iou : float
+        The cross-validated mean IoU. With a single example, parts of it are held out in turn.
+    classes : tuple of int
+        The labels that `partition` returns. With a single object, that is 1 and the background 2.
+
+    Examples
+    --------
+    >>> import segkit
+    >>> from skimage import data
+    >>> segkit.fit([data.coins()], [data.coins() > 120], features="filters").classes
+    (1, 2)
+    """
+
+    def save(self, path: os.PathLike[str] | str) -> None:
+        """Save the model to a file. If writing fails, no partial file is left.
+
+        Parameters
+        ----------
+        path : path
+            The file to write. Its name must end in .npz.
+
+        Examples
+        --------
+        >>> import segkit
+        >>> from skimage import data
+        >>> segkit.fit([data.coins()], [data.coins() > 120], features="filters").save("coins.npz")
+        """
+        if Path(path).suffix.lower() != ".npz":
+            raise ValueError(f"cannot write {path}; end a model's name in .npz")
+        write(Path(path), encoded(self._lore))
+
+    def __repr__(self) -> str:
+        state = self._lore
+        used = ["filters"] * uses_filters(state) + ["dino"] * bool(state.regression.size)
+        return (
+            f"FittedModel({len(self.classes)} classes, {' and '.join(used)}, "
+            f"smoothness={state.smoothness:g}, expected_iou={self.expected_iou:.2f})"
+        )
+
+
+def load_model(path: os.PathLike[str] | str) -> FittedModel:
+    """Load a model that `FittedModel.save` wrote. The file holds only numbers, so no code is run.
+
+    Parameters
+    ----------
+    path : path
+        A .npz file.
+
+    Returns
+    -------
+    model : FittedModel
+
+    Raises
+    ------
+    ValueError, OSError
+        If the file is damaged, too large, from a newer segkit, or cannot be opened.
+
+    Examples
+    --------
+    >>> import segkit
+    >>> from skimage import data
+    >>> segkit.fit([data.coins()], [data.coins() > 120], features="filters").save("coins.npz")
+    >>> segkit.load_model("coins.npz").channels
+    (1,)
+    """
+    return FittedModel(read(Path(path)))

@@ -11,9 +11,8 @@ from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Mask, Shape, Slices
 from ..._solver.labels.sparse_labels import LocalUnary
 from . import params
-from .foreground import Foreground, patch_size
+from .foreground import Foreground, NearestObject, patch_size
 from .frame_features import ReferenceFrame, match_patches
-from .nearest_object import NearestObject
 from .reidentify import reidentify
 
 

@@ -6,12 +6,13 @@ warped by optical flow.
 
 import math
 from collections.abc import Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from ..._core.arrays import Array, Floats, Ints, Slices
+from ..._core.arrays import Array, Floats, Ints, Mask, Slices
 from ..._core.prompt import Prompt, unprompted
 from ..._core.resample import enlarge
 from ..._scene.scene import Scene
@@ -22,7 +23,6 @@ from ..dino.params import PATCHES
 from . import params
 from .frame_features import FrameFeatures, ReferenceFrame, bins_of, colour_histograms, match_patches
 from .motion import WarpedLabels
-from .nearest_object import NearestObject
 from .templates import Template
 
 
@@ -119,3 +119,25 @@ def _clipped(logits: Floats) -> Floats:
 
 def _ramp(values: Floats, ends: tuple[float, float]) -> Floats:
     return np.asarray(np.interp(values, ends, (0, 1)), np.float32)
+
+
+class NearestObject(NamedTuple):
+    """Each pixel's nearest object, its distance in units of that object's size, and the sizes."""
+
+    owners: Ints
+    distance: Floats
+    sizes: Floats
+
+    @classmethod
+    def of(cls, expected: Ints) -> "NearestObject":
+        gaps, nearest = ndimage.distance_transform_edt(expected == 0, return_indices=True)
+        sizes = np.sqrt(np.bincount(expected.ravel())).clip(params.MIN_SIZE)
+        owners = expected[tuple(nearest)]
+        return cls(owners, (gaps / sizes[owners]).astype(np.float32), sizes)
+
+    def ratios(self, parts: Mask, wholes: Mask) -> Floats:
+        """Return the ratio of two masks' areas, within the region nearest to each object."""
+        part, whole = (
+            np.bincount(self.owners[one], minlength=len(self.sizes)) for one in (parts, wholes)
+        )
+        return np.asarray(part / np.maximum(whole, 1))

@@ -1,15 +1,15 @@
 """Convert a prompt to the box and few points that SAM takes, and choose among SAM's masks."""
 
+import math
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import ndimage
 
-from ..._core.arrays import Floats, Mask
+from ..._core.arrays import IN, OUT, Floats, Ints, Mask
 from ..._core.prompt import Prompt
 from ..._core.resample import resize_nearest
 from . import params
-from .strokes import Strokes
 
 if TYPE_CHECKING:
     from .network import Embedding
@@ -90,7 +90,7 @@ def _best(*candidates: Candidate) -> Candidate:
     return max(candidates, key=lambda candidate: candidate.score)
 
 
-def _boxes(prompt: Prompt, strokes: Strokes, guess: Mask) -> list[Floats | None]:
+def _boxes(prompt: Prompt, strokes: "Strokes", guess: Mask) -> list[Floats | None]:
     """List the boxes to try. A guess from clicks alone is too inaccurate to give one."""
     if prompt.corners is not None:
         return [np.reshape(prompt.corners, (2, 2)) / prompt.fixed.shape, _bounds(guess)]
@@ -111,3 +111,55 @@ def _bounds(mask: Mask) -> Floats:
 def _deepest_point(mask: Mask) -> Floats:
     depths = ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
     return np.asarray(np.add([np.unravel_index(depths.argmax(), mask.shape)], 0.5) / mask.shape)
+
+
+class Strokes(NamedTuple):
+    """For each point: its position as fractions of the image's sides, its label and its stroke."""
+
+    positions: Floats
+    is_object: Mask
+    stroke: Ints
+
+    @classmethod
+    def of(cls, seeds: Ints | None) -> "Strokes":
+        """Sample each connected stroke. A dot is a click, and becomes its centre."""
+        positions, labels, strokes = [np.zeros((0, 2))], [np.zeros(0, bool)], [np.zeros(0, int)]
+        for state in (IN, OUT) if seeds is not None else ():
+            labelled, _ = ndimage.label(seeds == state, np.ones((3, 3)))
+            for number, window in enumerate(ndimage.find_objects(labelled), start=1):
+                pixels = np.argwhere(labelled[window] == number)
+                if np.ptp(pixels, axis=0).max() < params.CLICK_WIDTH:
+                    pixels = pixels[[_central(pixels)]]
+                pixels = pixels[:: max(1, len(pixels) // params.SAMPLES)]
+                strokes.append(np.full(len(pixels), len(positions) - 1))
+                labels.append(np.full(len(pixels), state == IN))
+                positions.append((pixels + [side.start + 0.5 for side in window]) / labelled.shape)
+        return cls(np.concatenate(positions), np.concatenate(labels), np.concatenate(strokes))
+
+    @property
+    def weights(self) -> Floats:
+        """Weights that sum to 1, and give a click the same total as a long stroke."""
+        sizes = np.bincount(self.stroke)
+        return 1 / (sizes[self.stroke] * len(sizes))
+
+    @property
+    def are_clicks(self) -> bool:
+        return bool(np.all(np.bincount(self.stroke[self.is_object]) <= 1))
+
+    def initial_points(self) -> list[int]:
+        """Choose a point on each stroke. If the object has long strokes, skip the background's."""
+        numbers = np.unique(self.stroke if self.are_clicks else self.stroke[self.is_object])
+        step = max(math.ceil(len(numbers) / params.MAX_POINTS), 1)
+        return [self.middle(self.stroke == number) for number in numbers[::step]]
+
+    def middle(self, among: Mask) -> int:
+        """Return the index of the most central of some points."""
+        return int(np.flatnonzero(among)[_central(self.positions[among])])
+
+    def errors(self, logits: Floats) -> Mask:
+        rows, columns = (self.positions * logits.shape).astype(int).T
+        return np.asarray((logits[rows, columns] > 0) != self.is_object)
+
+
+def _central(positions: Floats | Ints) -> int:
+    return int(np.linalg.norm(positions - np.median(positions, axis=0), axis=1).argmin())

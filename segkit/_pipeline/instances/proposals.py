@@ -1,5 +1,6 @@
 """Propose the separate objects of an image, with the unaries of each, for each kind of prompt."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,16 +14,16 @@ from ..._core import arrays
 from ..._core.arrays import IN, OUT, Floats, Ints, Slices
 from ..._core.probability import as_probability, is_label_image, map_for
 from ..._core.prompt import Prompt
-from ..._core.resample import resize_nearest
+from ..._core.resample import Lattice, resize_nearest
 from ..._core.sparse_prompt import SparsePrompt
 from ..._models.protocol import overrides
 from ..._scene.scene import Scene
-from ..._solver.labels.sparse_labels import LocalUnary
-from ..energy import absent_object
+from ..._solver.labels.sparse_labels import LocalUnary, ObjectProblem
+from ..energy import UNFIXED, absent_object, build_problem, model_edges, smoothing_terms
 from ..pipeline import Pipeline
 from . import params
 from .blobs import find_blobs, split_touching, typical_radius
-from .unaries import box_logits, ellipse_of, unaries_from_labels
+from .unaries import box_logits, ellipse_of, unaries_from_labels, without_specks
 
 
 class Proposals(NamedTuple):
@@ -148,3 +149,26 @@ class ProposalFinder:
             fixed[absent] = OUT
         unaries = builder.roi_unaries(Prompt(inner, seeds, None, fixed))
         return builder.roi, -unaries.astype(np.float32)
+
+
+def instance_problem(
+    finder: ProposalFinder, proposals: Proposals, prompt: SparsePrompt
+) -> ObjectProblem:
+    pipeline, scene, steps, radius = finder.pipeline, finder.scene, finder.steps, proposals.radius
+    model, smoothness, region_weight, superpixels, _ = pipeline.settings
+    if superpixels is None:
+        area = (1.7 * radius) ** len(steps) / steps.prod() / params.SUPERPIXELS_PER_OBJECT
+        superpixels = math.ceil(math.prod(scene.shape) / max(area, params.MIN_SUPERPIXEL))
+    lattice = Lattice(scene.shape, steps / (params.REFERENCE_SIDE * radius))
+    edges = model_edges(model, lambda: pipeline.untiled_builder().encoding, scene.shape)
+    smoothing = smoothing_terms(scene, smoothness, region_weight, superpixels, lattice, edges)
+
+    fixed = np.full(scene.shape, UNFIXED, np.int32)
+    for label, point in enumerate(prompt.object_points or (), start=1):
+        fixed[point] = label
+    if (absent := finder.image.absent) is not None:
+        fixed[absent] = 0
+    unaries = proposals.unaries
+    if not pipeline.options["keep_specks"]:
+        unaries = [*map(without_specks, unaries)]
+    return build_problem(unaries, smoothing, fixed)

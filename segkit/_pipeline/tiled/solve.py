@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._core import arrays, cancel, memory
-from ..._core.arrays import FREE, IN, Floats, Ints, Mask, Slices, States
+from ..._core.arrays import FREE, IN, Floats, Ints, Mask, Shape, Slices, States
 from ..._core.image import ImageData
 from ..._core.lazy_image import LazyImage, tile_of
 from ..._core.parallel import Workers
@@ -21,8 +21,11 @@ from ..._solver.terms import Edges, Energy, SetFamily
 from ..._solver.tiles import BYTES_PER_AXIS, trimmed
 from . import params
 from .band_energy import BandEnergy
-from .mask import TiledMask
-from .tile import Residual, Tile, TileResult, presolve_tile
+from .cell_grid import CellGrid
+from .tile import Residual, Tile, TileResult, presolve_tile, unpacked
+
+# A tile's window, its compressed mask, and the object pixels that the final solve added.
+SolvedTile = tuple[Slices, bytes, Ints]
 
 _ADVICE = "lower region_weight or smoothness, or give a smaller box"
 
@@ -126,3 +129,38 @@ def _residual_energy(results: list[TileResult], regions: SetFamily) -> tuple[Int
         constant=sum(result.energy for result in results),
     )
     return pixels, energy, states
+
+
+class TiledMask:
+    """The coarse mask, overwritten by each tile's mask and then by the final solve's pixels."""
+
+    dtype = np.dtype(bool)
+
+    def __init__(
+        self, shape: Shape, cells: CellGrid, coarse: Mask, tiles: list[SolvedTile], has_object: bool
+    ) -> None:
+        self.shape, self._has_object = shape, has_object
+        self._cells, self._coarse, self._tiles = cells, coarse, tiles
+        corners = np.array([arrays.ends(core) for core, _, _ in tiles]).reshape(-1, 2, len(shape))
+        self._lows, self._highs = corners.swapaxes(0, 1)
+
+    def any(self) -> bool:
+        return self._has_object
+
+    def __getitem__(self, window: Slices) -> Mask:
+        low, high = arrays.ends(window)
+        mask = np.zeros(high - low, bool)
+
+        def paste(values: Mask, source: Slices) -> None:
+            mask[arrays.within(source, window)] = values[arrays.within(window, source)]
+
+        covering = self._cells.covering(window)
+        if mask[arrays.within(self._cells.pixels, window)].size and self._coarse[covering].any():
+            cells = self._cells.crop(covering)
+            paste(cells.spread(self._coarse[covering]), cells.pixels)
+        for number in np.flatnonzero(((self._lows < high) & (self._highs > low)).all(axis=1)):
+            core, bits, added = self._tiles[number]
+            selected = unpacked(bits, tuple(self._highs[number] - self._lows[number]))
+            selected.put(added, True)
+            paste(selected, core)
+        return mask
