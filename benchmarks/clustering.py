@@ -16,7 +16,7 @@ def against_eps(data: Path) -> None:
     graph, classes = EXAMPLE["read"](data / "hypergraphs" / "hyperedges-mathoverflow-answers.txt")
     tags = [members for members in classes if 200 <= len(members) <= 400][:5]
     queries = [*EXAMPLE["queries"](graph, tags)]
-    header("Route", "eps", "Arcs", "Time a query", "Mean objective", "Mean F1")
+    header("Method", "eps", "Arcs", "Time a query", "Mean objective", "Mean F1")
     published = {"presolve": False, "certify": False}
     for options, values in ((published, (1, 0.1, 0.01)), ({}, (1, 0.1, 0.01, 0))):
         for eps in values:

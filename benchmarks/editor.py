@@ -127,9 +127,9 @@ def main() -> None:
     header(
         "Photograph",
         "Decoding",
-        "Decoder",
+        "JPEG only",
         "Start-up",
-        "Size adds",
+        "Extra time",
         "That / decoding",
         "That / decoder",
     )

@@ -70,7 +70,7 @@ def main() -> None:
     parser.add_argument("--patience", type=float, default=45, help="seconds to wait for a run")
     options = parser.parse_args()
     originals = {case.name: case for case in cases(options.data, "grabcut", "box")}
-    header("Photograph", "Megapixels", "segkit", "grabCut", "whole=True", "Open", "Dearer by")
+    header("Photograph", "Megapixels", "segkit", "grabCut", "whole=True", "Band", "Excess energy")
     with tempfile.TemporaryDirectory() as folder:
         case_file = Path(folder, "case.pickle")
         for name in PHOTOGRAPHS:

@@ -18,7 +18,7 @@ REPEATS = 3
 
 def times(data) -> None:
     originals = {case.name: case for case in cases(data, "grabcut", "box")}
-    header("Photograph", "Grain", *(f"{size} MP" for size in MEGAPIXELS), "Worst / 6 MP")
+    header("Photograph", "Noise", *(f"{size} MP" for size in MEGAPIXELS), "Worst / 6 MP")
     for name, noise in PHOTOGRAPHS.items():
         small = originals[name]
         sized = [small.scaled(math.sqrt(size * 1e6 / small.truth.size)) for size in MEGAPIXELS]

@@ -20,7 +20,7 @@ def solve(arrays: tuple, options: dict) -> segkit.Solution:
 
 
 def main() -> None:
-    header("Problem", "Published route", "Default", "Its ratio", "Exact", "Exact / published")
+    header("Problem", "Published method", "Default", "Its ratio", "Exact", "Exact / published")
     ratios = []
     for name, superpixels in itertools.product(["smallplant", "octopus"], [500, 200]):
         problem = segkit.datasets.load(name, superpixels=superpixels)

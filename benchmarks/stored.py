@@ -167,7 +167,7 @@ def main() -> None:
                 row(name, route, workers, f"{seconds:.1f} s", *rest, f"{alone / seconds:.2f}x")
             measured += tasks(name, Path(folder), prompt)
     print()
-    header("Input", "Task", "Count", "Time each", "Sent", "Returned", "Pixels left to the caller")
+    header("Input", "Task", "Count", "Time each", "Sent", "Returned", "Undecided pixels from each")
     for cells in measured:
         row(*cells)
 

@@ -31,19 +31,19 @@ def noise_level(channel: Floats) -> float:
 def denoise(features: Floats, lattice: Lattice) -> None:
     """Blur each channel, in place, just enough to bring its noise down to `params.TARGET_NOISE`.
 
-    Where the blur removes more than noise, the excess is added back, so that edges stay sharp
+    Where the blur removes more than noise, that detail is added back, so that edges stay sharp
     (after Lee, "Digital Image Enhancement and Noise Filtering by Use of Local Statistics", TPAMI
     1980).
     """
     ndim = len(lattice.shape)
     for channel in features:
         noise = noise_level(channel)
-        excess = noise / params.TARGET_NOISE
-        if excess > 1:
-            # A Gaussian of width s divides the variance by about 1 + (2 sqrt(pi) s)^ndim.
-            width = (excess**2 - 1) ** (1 / ndim) / (2 * np.sqrt(np.pi))
-            widths = min(width, params.MAX_BLUR) * lattice.steps.min() / lattice.steps
-            smooth = ndimage.gaussian_filter(channel, widths, truncate=2.5)
+        noise_ratio = noise / params.TARGET_NOISE
+        if noise_ratio > 1:
+            # A Gaussian with sigma s divides the variance by about 1 + (2 sqrt(pi) s)^ndim.
+            sigma = (noise_ratio**2 - 1) ** (1 / ndim) / (2 * np.sqrt(np.pi))
+            sigmas = min(sigma, params.MAX_BLUR) * lattice.steps.min() / lattice.steps
+            smooth = ndimage.gaussian_filter(channel, sigmas, truncate=2.5)
             channel -= smooth
             power = ndimage.uniform_filter(np.square(channel), 3)
             channel *= 1 - 1 / np.maximum(power / (params.EDGE_TO_NOISE * noise) ** 2, 1)

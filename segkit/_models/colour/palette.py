@@ -7,8 +7,8 @@ from ..._core.resample import slabs
 from . import params
 
 _CHUNK = 1024
-# Cells in the lookup table. With three features, a cell spans about one visible colour difference.
-_TABLE = 2**20
+# With three features, one cell of the lookup table spans about one just-noticeable difference.
+_TABLE_CELLS = 2**20
 
 
 def quantise(features: Floats) -> tuple[Floats, Ints]:
@@ -30,7 +30,7 @@ def quantise(features: Floats) -> tuple[Floats, Ints]:
 
 
 def _kmeans_plus_plus(sample: Floats, rng: np.random.Generator) -> Floats:
-    """Choose starting colours by k-means++, and fewer if the image has fewer.
+    """Choose up to `PALETTE_SIZE` distinct starting colours by k-means++.
 
     Each is drawn in proportion to its squared distance from those before it (Arthur and
     Vassilvitskii, SODA 2007).
@@ -48,20 +48,20 @@ def _kmeans_plus_plus(sample: Floats, rng: np.random.Generator) -> Floats:
 
 def _look_up(pixels: Floats, palette: Floats, extremes: Floats) -> Ints:
     """Find the nearest colours through a table, as an image has far fewer colours than pixels."""
-    if len(pixels) > 3:
+    if (channels := len(pixels)) > 3:
         return _nearest(pixels, palette)
-    side = min(int(_TABLE ** (1 / len(pixels))), 1024)
+    side = min(int(_TABLE_CELLS ** (1 / channels)), 1024)
     low = extremes.min(axis=1)
     step = np.maximum(extremes.max(axis=1) - low, 1e-3) / np.float32(side - 1)
     cells = np.zeros(pixels.shape[1], np.int32)
-    for rows in slabs(cells.shape):
+    for chunk in slabs(cells.shape):
         for channel, start, width in zip(pixels, low - step / 2, step, strict=True):
-            cells[rows] *= side
-            cells[rows] += ((channel[rows] - start) / width).astype(np.int32)
-    table = np.zeros(side ** len(pixels), np.uint8)
+            cells[chunk] *= side
+            cells[chunk] += ((channel[chunk] - start) / width).astype(np.int32)
+    table = np.zeros(side**channels, np.uint8)
     table[cells] = 1
     used = np.flatnonzero(table.view(bool))
-    centres = np.array(np.unravel_index(used, (side,) * len(pixels)), np.float32)
+    centres = np.array(np.unravel_index(used, (side,) * channels), np.float32)
     table[used] = _nearest(centres * step[:, None] + low[:, None], palette)
     return table[cells]
 

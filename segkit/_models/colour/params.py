@@ -1,4 +1,8 @@
-"""The tuned constants of the colour model, in the units that `_scene/params.py` defines."""
+"""The tuned constants of the colour model, in the units that `_scene/params.py` defines.
+
+A *length* is a fraction of the image's side, and an *area* is a fraction of the image. A *cell* is
+a pixel of the downsampled image on which the superpixels are found.
+"""
 
 from typing import NamedTuple
 
@@ -22,7 +26,7 @@ PALETTE_SAMPLES, PALETTE_ROUNDS = 6000, 3
 # ---- The graph of superpixels
 # Like EDGE_SHARPNESS and EDGE_FLOOR, but for the downsampled image, which has less texture.
 BOUNDARY_SHARPNESS, BOUNDARY_FLOOR = 0.5, 0.01
-# Cells. Objects pass right through an axis this short, so its ends do not count as image border.
+# In cells: objects pass through an axis this short, so its ends do not count as image border.
 THIN_AXIS = 16
 # A colour distance: the sigma of the Gaussian that measures how similar two colours are.
 COLOUR_SIGMA = 6.0
@@ -61,7 +65,7 @@ BLOCK = 5
 WALK_WEIGHT = 0.9
 # The log ratio between a colour's frequency in the whole image and on its border.
 BORDER_COLOUR = 1.4
-# An object stroke that touches this area doubles BORDER_COLOUR, and adds these logits.
+# A stroke that touches LONG_STROKE of the image doubles BORDER_COLOUR, and adds STROKE_BIAS logits.
 LONG_STROKE, STROKE_BIAS = 0.01, 0.3
 # The Euclidean and the geodesic distance, scaled to -1 on background seeds and 1 on object seeds.
 DISTANCE_WEIGHT = 3.75
@@ -114,7 +118,7 @@ BIASES = 0, 0.5, 1.5, 3.5
 DEPTH_WEIGHT = 18.0
 # The weight of the seeds' own colours, if they cover every colour. It keeps very thin parts.
 SEED_COLOURS = 1.2
-# A colour is covered if its frequency in either label's seeds is 1 / this of that in the image.
+# A colour is covered if its frequency in one label's seeds is that in the image divided by this.
 COVERAGE = 3
 
 # ---- A plain background
@@ -128,21 +132,21 @@ ALL_PLAIN, MOSTLY_PLAIN = 0.95, 0.55
 COMPACT = 0.75
 # A plain region with a smaller area is only a margin around the image.
 MIN_PLAIN_AREA = 0.2
-# Pixels 1.5 to 2 tolerances off may number this fraction of those further off, plus this of all.
+# Required: count(1.5 to 2 tolerances off) <= AMBIGUOUS * count(further off) + OUTLIERS * total.
 AMBIGUOUS, OUTLIERS = 0.25, 0.02
-# Tolerances. An edge this strong produces ambiguous colours around itself.
+# In multiples of the tolerance: an edge this strong produces ambiguous colours around itself.
 STRONG_EDGE = 6
-# Tolerances. 90% of the background's pixels are this close to it, and half of a real hole's.
+# In multiples of the tolerance: 90% of the background's pixels are this close to it.
 CLOSE = 0.65
 # A hole larger than this fraction of the object's area is real, whatever its colour.
 FALSE_HOLE = 0.02
-# A length. Blur and JPEG ringing are removed up to this far from an outline.
+# A length: blur and JPEG ringing are removed up to this far from an outline.
 HALO = 0.01
 # The logits for each unit of the log of a colour's distance from the background colour.
 PLAIN_WEIGHT = 2.0
 # A shadow keeps this fraction of the lightness. Its hue may shift by this fraction of the loss.
 DARKEST_SHADOW, SHADOW_TINT = 0.5, 0.3
-# Lightness per cell squared. The Laplacian is lower in a shadow, and higher at an edge of 4 units.
+# In lightness per cell squared: a shadow stays below this Laplacian. A step of 4 exceeds it.
 SHADOW_LAPLACIAN = 1.0
 # A superpixel is in shadow if this fraction of its dark cells is reached without crossing an edge.
 SHADOWED = 0.25
@@ -152,7 +156,7 @@ SHADOWED = 0.25
 MAP_WEIGHT = 1.2
 # A length: the sigma of the local histograms around its outline.
 MAP_SIGMA = 0.07
-# A length. The map is blurred by this, or by its area divided by its perimeter if that is less.
+# A length: the map is blurred by this, or by its area divided by its perimeter if that is less.
 MAP_BLUR = 0.02
 # Its outline starts to count as exact where the contrast across it is this many times that nearby.
 EXACT_CONTRAST = 1.4

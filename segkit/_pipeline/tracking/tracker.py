@@ -33,7 +33,7 @@ class Tracker:
         self._count, self._settings = count, settings
         self._keyframes: list[ReferenceFrame] = []
         self._previous: ReferenceFrame | None = None
-        # The last frame before an object was lost, which shows what else looked like it.
+        # The last frame before an object was lost. It helps to tell that object from similar ones.
         self._before_loss: ReferenceFrame | None = None
         self._since_loss = 0
         self._static_checks: dict[int, StaticCheck] = {}
@@ -42,7 +42,7 @@ class Tracker:
         self._matches: tuple[TrackedFrame | None, dict[int, Template]] = None, {}
 
     def fork(self) -> "Tracker":
-        """Make a tracker for the other direction. `remember` changes nothing in place."""
+        """Copy it for the other direction. `remember` never mutates a container, so it is safe."""
         return copy.copy(self)
 
     def follow(self, frame: TrackedFrame, fixed: Ints, gone: Collection[int] = ()) -> FrameResult:
@@ -121,9 +121,10 @@ class Tracker:
         if moving:
             warped = warp_labels(previous, frame, _window_around(previous.labels > 0, 2))
         result = cut(warped, references)
-        lost, wait = wanted - _present(result.labels), self._since_loss
-        is_due = moving & lost or wait < params.PATIENCE or not wait % params.PATIENCE
-        if lost and (is_due or not result.labels.any()):
+        lost, waited = wanted - _present(result.labels), self._since_loss
+        # Search on the first few frames after a loss, and then only on every few frames.
+        should_search = moving & lost or waited < params.PATIENCE or not waited % params.PATIENCE
+        if lost and (should_search or not result.labels.any()):
             older = self._keyframes_and(previous if moving & lost else self._before_loss)
             found, similarity = find_lost(frame, older, self._count, sorted(lost), result.labels)
             if found.any():
@@ -152,8 +153,8 @@ class Tracker:
             return frame.cut(scene, window, unaries, fixed, probability)
         assignment = Assignment(foreground)
         result = frame.cut(scene, window, assignment.unaries(costs), fixed, probability)
-        margin = assignment.distinctness(result.labels[window] * (fixed[window] == UNFIXED))
-        return result._replace(confidence=result.confidence * margin)
+        clarity = assignment.distinctness(result.labels[window] * (fixed[window] == UNFIXED))
+        return result._replace(confidence=result.confidence * clarity)
 
     def _matched_templates(self, frame: TrackedFrame) -> dict[int, Template]:
         if self._matches[0] is not frame:
@@ -175,7 +176,7 @@ class Tracker:
         return np.bincount(reference.labels[reference.window].ravel(), minlength=self._count + 1)
 
     def _static(self, frame: TrackedFrame) -> set[int]:
-        """Find the objects that have not moved. A small fragment may be an error, so it is not."""
+        """Find the objects that have not moved. Small fragments may be errors, and never count."""
         if self._previous is None:
             return set()
         noise = frame_noise(frame)
@@ -196,10 +197,10 @@ def _present(labels: Ints) -> set[int]:
     return set(np.flatnonzero(np.bincount(labels[labels > 0])).tolist())
 
 
-def _window_around(mask: Mask, margins: int = 1) -> Slices:
+def _window_around(mask: Mask, margin_scale: int = 1) -> Slices:
     (bounds,) = ndimage.find_objects(mask.view(np.uint8))
     margin = params.MARGIN * mask[bounds].size ** 0.5 + params.MIN_MARGIN
-    window = arrays.widened(bounds, margins * margin, mask.shape)
+    window = arrays.widened(bounds, margin_scale * margin, mask.shape)
     return (
         window if mask[window].size < params.WHOLE_FRAME * mask.size else arrays.whole(mask.shape)
     )
