@@ -36,14 +36,8 @@ def main() -> None:
             for dataset, kind in ROWS
         }
     print("Each cell is specks a mask / boundary IoU / IoU.\n")
-    terms = [
-        "Default",
-        "No regions",
-        "No speck removal",
-        "Neither",
-        "No edges",
-        "No edges or regions",
-    ]
+    terms = ["Default", "No regions", "No speck removal", "Neither"]
+    terms += ["No edges", "No edges or regions"]
     header("Set, prompt", *terms)
     for name, table in means.items():
         row(name, *("{:.1f} / {:.3f} / {:.3f}".format(*cell) for cell in table[:6]))

@@ -131,7 +131,7 @@ def main() -> None:
         "Start-up",
         "Extra time",
         "That / decoding",
-        "That / decoder",
+        "That / JPEG only",
     )
     for name in PHOTOGRAPHS:
         large, small = (
