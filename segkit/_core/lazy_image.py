@@ -34,13 +34,16 @@ class LazyImage:
         return as_image(self.values.read(), *options, self.channels, self.window)
 
 
-def tile_of(image: ImageData | LazyImage, window: Slices) -> ImageData | LazyImage:
+AnyImage = ImageData | LazyImage
+
+
+def tile_of(image: AnyImage, window: Slices) -> AnyImage:
     """Take a window of an image, in a form that can be sent to a worker."""
     tile = replace(image.crop(window), metadata=NO_METADATA)
     return replace(tile, values=tile.values.portable()) if isinstance(tile, LazyImage) else tile
 
 
-def read_tile(tile: ImageData | LazyImage) -> ImageData:
+def read_tile(tile: AnyImage) -> ImageData:
     # One tile is too small to judge whether a value looks like no-data, so drop that warning.
     with collect_warnings():
         return tile.read()

@@ -13,7 +13,7 @@ from .._core.arrays import whole_number
 from .._core.image import ChannelAxis, Channels, ImageData, as_image, as_window, chosen, layout_of
 from .._core.kwargs import check_options
 from .._core.lazy import LazyArray, is_lazy
-from .._core.lazy_image import LazyImage
+from .._core.lazy_image import AnyImage, LazyImage
 from .decoded import Decoded, LazySource, ReadRequest
 from .formats import MAX_PIXELS, is_zarr
 from .images.photos import from_pillow
@@ -21,6 +21,8 @@ from .read import read, read_bytes
 from .zarr.ome_zarr import is_group, open_zarr
 
 Source: TypeAlias = ArrayLike | Image.Image | os.PathLike[str] | str | bytes | IO[bytes]
+# The jobs also take an image that is open already.
+ImageInput: TypeAlias = Source | AnyImage
 
 
 class ReadOptions(TypedDict, total=False):
@@ -38,16 +40,14 @@ class ReadOptions(TypedDict, total=False):
     max_pixels: Annotated[int, MAX_PIXELS]
 
 
-def load_image(image: Source | ImageData | LazyImage, **reading: Unpack[ReadOptions]) -> ImageData:
+def load_image(image: ImageInput, **reading: Unpack[ReadOptions]) -> ImageData:
     """Open an image with `open_image`, and read all of it."""
     return open_image(image, **reading).read()
 
 
-def open_image(
-    image: Source | ImageData | LazyImage, **reading: Unpack[ReadOptions]
-) -> ImageData | LazyImage:
+def open_image(image: ImageInput, **reading: Unpack[ReadOptions]) -> AnyImage:
     """Check an image, and read it unless it is chunked. Options override the file's metadata."""
-    if isinstance(image, ImageData | LazyImage):
+    if isinstance(image, AnyImage):
         return image
     reading = check_options(ReadOptions, reading)
     channel_axis, spacing = reading["channel_axis"], reading["spacing"]

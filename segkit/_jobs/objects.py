@@ -13,12 +13,11 @@ from .._core.arrays import non_negative, numeric, whole_number
 from .._core.coordinates import as_clicks
 from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature
-from .._core.lazy_image import LazyImage
 from .._core.sparse_prompt import SparsePrompt
 from .._core.warn import warn
 from .._io.annotations.boxes import as_boxes
 from .._io.annotations.export import Tags
-from .._io.inputs import ReadOptions, Source
+from .._io.inputs import ImageInput, ReadOptions
 from .._io.prompts.load import load_map
 from .._pipeline.builder import Stopwatch
 from .._pipeline.instances.proposals import ProposalFinder, instance_problem
@@ -30,7 +29,7 @@ from .._results.objects import Objects
 
 
 @expand_signature
-def objects(image: Source | ImageData | LazyImage, **options: Unpack[ObjectsOptions]) -> Objects:
+def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     """Find many separate objects in an image or a volume, with one certificate for them all.
 
     Give one kind of prompt, or none. Without a prompt, the default model finds everything that is

@@ -3,11 +3,9 @@
 from typing import Unpack
 
 from .._core.arrays import non_negative
-from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature
-from .._core.lazy_image import LazyImage
 from .._core.parallel import Workers
-from .._io.inputs import Source
+from .._io.inputs import ImageInput
 from .._io.prompts.load import load_label_prompt
 from .._pipeline.builder import Stopwatch
 from .._pipeline.options import PartitionCall, PartitionOptions
@@ -17,9 +15,7 @@ from .._results.partition import Partition
 
 
 @expand_signature
-def partition(
-    image: Source | ImageData | LazyImage, **options: Unpack[PartitionOptions]
-) -> Partition:
+def partition(image: ImageInput, **options: Unpack[PartitionOptions]) -> Partition:
     """Give every pixel one of several labels, and prove how close that is to the best labelling.
 
     Parameters

@@ -6,12 +6,11 @@ from typing import Unpack
 
 from .._core import memory
 from .._core.arrays import non_negative, whole
-from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature
 from .._core.lazy_image import LazyImage
 from .._core.parallel import as_workers
 from .._core.warn import warn
-from .._io.inputs import Source
+from .._io.inputs import ImageInput
 from .._io.prompts.load import open_prompt
 from .._io.zarr.zarr_writer import check_target, path_of, stored_mask
 from .._pipeline.builder import Stopwatch
@@ -26,9 +25,7 @@ NOTHING_FOUND = "no object was found, so the mask is empty; mark the object with
 
 
 @expand_signature
-def segment(
-    image: Source | ImageData | LazyImage, **options: Unpack[SegmentOptions]
-) -> Segmentation:
+def segment(image: ImageInput, **options: Unpack[SegmentOptions]) -> Segmentation:
     """Cut an object out of an image or a volume, and prove how close the cut is to the best one.
 
     You can combine the prompts. Without a prompt, it looks for the main object of the image.

@@ -4,10 +4,8 @@ from functools import cached_property
 from typing import Unpack
 
 from .._compat import public
-from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature
-from .._core.lazy_image import LazyImage
-from .._io.inputs import Source
+from .._io.inputs import ImageInput
 from .._pipeline.instances.proposals import ProposalFinder
 from .._pipeline.options import ObjectsCall, PartitionCall, PipelineOptions, SegmentCall
 from .._pipeline.pipeline import Pipeline
@@ -43,9 +41,7 @@ class Segmenter:
     """
 
     @expand_signature
-    def __init__(
-        self, image: Source | ImageData | LazyImage, **options: Unpack[PipelineOptions]
-    ) -> None:
+    def __init__(self, image: ImageInput, **options: Unpack[PipelineOptions]) -> None:
         self._pipeline = Pipeline(image, check_options(PipelineOptions, options))
 
     @expand_signature

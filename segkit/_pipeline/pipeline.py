@@ -6,10 +6,8 @@ import numpy as np
 
 from .._core import arrays
 from .._core.arrays import Array, Slices
-from .._core.image import ImageData
 from .._core.kwargs import pick_options
-from .._core.lazy_image import LazyImage
-from .._io.inputs import ReadOptions, Source, open_image
+from .._io.inputs import ImageInput, ReadOptions, open_image
 from .._io.zarr.zarr_writer import path_of
 from .._models.protocol import overrides
 from .._models.registry import require_suitable
@@ -23,7 +21,7 @@ from .tiled.builder import TiledBuilder
 class Pipeline:
     """It caches the builder of the whole image, and the one around the latest small box."""
 
-    def __init__(self, image: Source | ImageData | LazyImage, options: PipelineOptions) -> None:
+    def __init__(self, image: ImageInput, options: PipelineOptions) -> None:
         """Take the options that apply here, and ignore those of the job."""
         self.options = options = pick_options(PipelineOptions, options)
         self.reading, self.path = pick_options(ReadOptions, options), path_of(image)

@@ -11,7 +11,7 @@ import numpy as np
 
 from .._core.arrays import Array, Mask, non_negative
 from .._core.image import ImageData
-from .._core.lazy_image import LazyImage
+from .._core.lazy_image import AnyImage
 from .._io import filenames, formats
 from .._io.annotations.export import LabelImage, Table, table_of
 from .._io.write import encode, encode_labels, encode_mask, encode_view, write
@@ -45,7 +45,7 @@ class ImageResult(Result):
     """The result for one image or volume."""
 
     # The image. Pickles store it under this name.
-    _picture: ImageData | LazyImage
+    _picture: AnyImage
 
     @property
     def image(self) -> Array:

@@ -10,10 +10,9 @@ import numpy as np
 
 from .._compat import public
 from .._core.arrays import Array, Floats, Ints, frozen
-from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature
 from .._core.label_colours import Colour
-from .._core.lazy_image import LazyImage
+from .._core.lazy_image import AnyImage
 from .._io import filenames
 from .._io.write import encode_image, write
 from .._pipeline.builder import Preview
@@ -91,7 +90,7 @@ class Segmentation(Solution, ImageResult):
     box: tuple[int, ...] | None
     seeds: Ints | None
     times: dict[str, float]
-    _picture: ImageData | LazyImage
+    _picture: AnyImage
     # A preview to display, as the image itself may not fit in memory.
     _sketch: Preview | None = None
     confidence: float | None = None

@@ -9,8 +9,7 @@ import numpy as np
 from ..._core import arrays
 from ..._core.arrays import Array, Shape
 from ..._core.coordinates import corners_of, ordered_corrections
-from ..._core.image import ImageData
-from ..._core.lazy_image import LazyImage
+from ..._core.lazy_image import AnyImage
 from ..._core.parallel import Workers
 from ..._core.probability import as_probabilities, as_probability
 from ..._core.resample import strides_for
@@ -37,7 +36,7 @@ PREVIEW_PIXELS = 200_000
 class SolverInput:
     """The image and the options, which stay the same from stroke to stroke."""
 
-    image: ImageData | LazyImage
+    image: AnyImage
     probability: Array | None = None
     eps: float = 1.0
     options: PipelineOptions = field(default_factory=PipelineOptions)

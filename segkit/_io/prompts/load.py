@@ -15,7 +15,7 @@ from ..._core.image import ImageData
 from ..._core.label_colours import Colours, colours_of
 from ..._core.label_prompt import as_label_prompt
 from ..._core.lazy import LazyArray, in_memory
-from ..._core.lazy_image import LazyImage
+from ..._core.lazy_image import AnyImage
 from ..._core.nodata import nodata_mask
 from ..._core.probability import is_label_image
 from ..._core.prompt import Prompt
@@ -54,9 +54,7 @@ class PromptOptions(SeedOptions, total=False):
     corrections: Annotated[Corrections | None, None]
 
 
-def open_prompt(
-    image: ImageData | LazyImage, given: PromptOptions, reading: ReadOptions
-) -> SparsePrompt:
+def open_prompt(image: AnyImage, given: PromptOptions, reading: ReadOptions) -> SparsePrompt:
     """Check a prompt, but read no chunked array. The editor's seeds include box and corrections."""
     box = in_rows_and_columns(given.get("box"), given.get("box_format", "rowcol"), image.shape)
     seeds, name = _opened("seeds", given, image, reading)
@@ -119,7 +117,7 @@ def load_labels(image: ImageData, source: Source, reading: ReadOptions, are_seed
 def _opened(
     kind: str,
     given: SeedOptions,
-    image: ImageData | LazyImage,
+    image: AnyImage,
     reading: ReadOptions,
     has_classes: bool = False,
 ) -> tuple[Decoded | LazyArray | ArrayLike | None, str]:
@@ -181,7 +179,7 @@ def _cleaned(decoded: Decoded) -> Decoded:
     return replace(decoded, array=array)
 
 
-def _match_axes(image: ImageData | LazyImage, decoded: Decoded, name: str) -> Decoded:
+def _match_axes(image: AnyImage, decoded: Decoded, name: str) -> Decoded:
     """Order a scan's axes to match an image with no geometry. ITK's order is used if it fits."""
     placement, ndim = decoded.metadata.placement, len(image.shape)
     if placement is None or placement.is_reversed or image.metadata.placement is not None:

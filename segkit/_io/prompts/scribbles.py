@@ -16,7 +16,7 @@ from ..._core.arrays import IN, OUT, Array, Ints, Mask, neighbours, require_shap
 from ..._core.image import ImageData, as_image
 from ..._core.intensity import rgb
 from ..._core.label_colours import NAMED, Colour, Colours, as_rgb
-from ..._core.lazy_image import LazyImage
+from ..._core.lazy_image import AnyImage
 from ..decoded import Decoded
 
 Inks: TypeAlias = Mapping[Any, int] | Sequence[Colour]
@@ -60,7 +60,7 @@ def as_inks(inks: Inks | None) -> dict[tuple[int, ...], int]:
     return {as_rgb(ink, "an ink"): whole_number(label, "an ink's label") for ink, label in pairs}
 
 
-def seeds_from(decoded: Decoded, image: ImageData | LazyImage, name: str) -> Array:
+def seeds_from(decoded: Decoded, image: AnyImage, name: str) -> Array:
     """Read object and background seeds, which are red and blue if they are painted."""
     array, indices = decoded.array, decoded.indices
     if _is_single_channel(decoded, image, name):
@@ -114,14 +114,14 @@ def labels_from(
     return np.append(0, numbers)[_assign_inks(painting, inks)], _as_colours(numbers, inks)
 
 
-def _is_single_channel(decoded: Decoded, image: ImageData | LazyImage, name: str) -> bool:
+def _is_single_channel(decoded: Decoded, image: AnyImage, name: str) -> bool:
     is_single = decoded.array.ndim <= len(image.shape) and decoded.channel_axis != -1
     if is_single and decoded.is_jpeg:
         raise ValueError(f"{name} is a grey JPEG, which blurs labels; save them as PNG")
     return is_single
 
 
-def _as_layer(array: Array, decoded: Decoded, image: ImageData | LazyImage, name: str) -> ImageData:
+def _as_layer(array: Array, decoded: Decoded, image: AnyImage, name: str) -> ImageData:
     layer = as_image(array, -1, has_alpha=decoded.has_alpha)
     require_shape(layer.pixels[..., 0], image.shape, name, "the image")
     return layer

@@ -8,8 +8,7 @@ from scipy import ndimage
 
 from ..._core import arrays
 from ..._core.arrays import FREE, IN, OUT, Floats, Mask, Slices
-from ..._core.image import ImageData
-from ..._core.lazy_image import LazyImage
+from ..._core.lazy_image import AnyImage, LazyImage
 from ..._core.parallel import Workers, cores
 from ..._core.resample import Lattice
 from ..._core.sparse_prompt import SparsePrompt
@@ -31,7 +30,7 @@ from .thin_parts import ThinParts, find_thin_parts
 class TiledBuilder:
     """Turns a prompt into the `BandEnergy` from which every tile computes its own terms."""
 
-    def __init__(self, image: ImageData | LazyImage, roi: Slices, settings: Settings) -> None:
+    def __init__(self, image: AnyImage, roi: Slices, settings: Settings) -> None:
         self.image, self.roi = image, roi
         self._settings = settings
         self._cells = CellGrid.over(roi, image.spacing)

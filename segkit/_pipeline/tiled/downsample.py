@@ -10,7 +10,7 @@ from ..._core.arrays import IN, OUT, Array, Floats, Ints, Mask, Shape, States
 from ..._core.file_metadata import Metadata
 from ..._core.image import ImageData, as_image
 from ..._core.lazy import LazyArray, in_memory, part_of
-from ..._core.lazy_image import LazyImage, read_tile, tile_of
+from ..._core.lazy_image import AnyImage, LazyImage, read_tile, tile_of
 from ..._core.nodata import warn_of_fill
 from ..._core.parallel import Workers
 from ..._core.probability import as_fractions
@@ -34,15 +34,13 @@ class Downsampled:
     extremes: Array
 
 
-def downsample_image(
-    image: ImageData | LazyImage, cells: CellGrid, workers: Workers
-) -> Downsampled:
+def downsample_image(image: AnyImage, cells: CellGrid, workers: Workers) -> Downsampled:
     """Downsample an image. The result does not depend on its chunks or on the order of reading."""
     chunks = image.values.chunks[: len(cells.steps)] if isinstance(image, LazyImage) else None
     blocks = cells.blocks(chunks)
     starts = _sample_pairs(cells)
 
-    def job(part: CellGrid) -> tuple[ImageData | LazyImage, CellGrid, list[Ints]]:
+    def job(part: CellGrid) -> tuple[AnyImage, CellGrid, list[Ints]]:
         low, high = arrays.ends(part.pixels)
         rows = [tails[slice(*tails[:, 0].searchsorted([low[0], high[0]]))] for tails in starts]
         inside: list[Ints] = [
@@ -91,7 +89,7 @@ def _sample_pairs(cells: CellGrid) -> list[Ints]:
 
 
 def _downsample_block(
-    tile: ImageData | LazyImage, cells: CellGrid, starts: list[Ints]
+    tile: AnyImage, cells: CellGrid, starts: list[Ints]
 ) -> tuple[Floats, Mask, list[Array], Array]:
     image = read_tile(tile)
     pixels, absent = image.clipped, image.absent

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..._core import arrays, memory
 from ..._core.arrays import FREE, Floats, States
-from ..._core.image import ImageData
-from ..._core.lazy_image import LazyImage
+from ..._core.lazy_image import AnyImage
 from ..._core.sparse_prompt import SparsePrompt
 from ..._solver.problem import GridProblem
 from .band_energy import BandEnergy
@@ -21,13 +20,13 @@ class TiledProblem(GridProblem):
     """A `GridProblem` that builds its arrays from a `BandEnergy` on first access."""
 
     def __init__(
-        self, image: ImageData | LazyImage, prompt: SparsePrompt, band: BandEnergy, weights: Floats
+        self, image: AnyImage, prompt: SparsePrompt, band: BandEnergy, weights: Floats
     ) -> None:
         self.shape = image.shape
         self._parts = image, prompt, band, weights
 
     @property
-    def parts(self) -> tuple[ImageData | LazyImage, SparsePrompt, BandEnergy, Floats]:
+    def parts(self) -> tuple[AnyImage, SparsePrompt, BandEnergy, Floats]:
         return self._parts
 
     @property

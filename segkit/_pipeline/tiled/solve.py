@@ -10,8 +10,7 @@ from scipy import ndimage
 
 from ..._core import arrays, cancel, memory
 from ..._core.arrays import FREE, IN, Floats, Ints, Mask, Shape, Slices, States
-from ..._core.image import ImageData
-from ..._core.lazy_image import LazyImage, tile_of
+from ..._core.lazy_image import AnyImage, tile_of
 from ..._core.parallel import Workers
 from ..._core.sparse_prompt import SparsePrompt
 from ..._solver.mincut import GraphSize
@@ -31,7 +30,7 @@ _ADVICE = "lower region_weight or smoothness, or give a smaller box"
 
 
 def solve(
-    image: ImageData | LazyImage,
+    image: AnyImage,
     prompt: SparsePrompt,
     band: BandEnergy,
     region_weights: Floats,

@@ -8,8 +8,7 @@ import numpy as np
 
 from ..._core import arrays
 from ..._core.arrays import FREE, IN, Floats, Ints, Mask, Shape, Slices, States, neighbours
-from ..._core.image import ImageData
-from ..._core.lazy_image import LazyImage, read_tile
+from ..._core.lazy_image import AnyImage, read_tile
 from ..._core.sparse_prompt import SparsePrompt
 from ..._solver.mincut import GraphSize
 from ..._solver.persistency import UnaryRange
@@ -21,7 +20,7 @@ from .band_energy import BandEnergy
 class Tile:
     """A window to cut. Only the labels in its `core` are used; the rest is overlap."""
 
-    image: ImageData | LazyImage
+    image: AnyImage
     prompt: SparsePrompt
     band: BandEnergy
     core: Slices
