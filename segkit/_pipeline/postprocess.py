@@ -5,6 +5,7 @@ from scipy import ndimage
 
 from .._core import arrays
 from .._core.arrays import FREE, IN, OUT, Mask
+from .._scene.small_components import fill_holes
 from .._solver.labels.minimize import Labelling
 from .._solver.labels.sparse_labels import ObjectProblem
 from .._solver.minimize import Solution
@@ -31,7 +32,7 @@ class ShapeConstraint:
         if self._keep_largest:
             wanted = _largest_component(wanted, given == IN)
         if self._fill_holes:
-            wanted = _without_holes(wanted, given == OUT)
+            wanted = fill_holes(wanted, given == OUT)
         if (wanted == mask).all():
             return None
         states = np.where(wanted, np.uint8(IN), np.uint8(OUT))
@@ -68,11 +69,3 @@ def _largest_component(mask: Mask, seeded: Mask) -> Mask:
     kept = np.zeros(count + 1, bool)
     kept[np.bincount(components[mask], minlength=1).argmax()] = kept[components[seeded]] = True
     return np.asarray(kept[components] & mask)
-
-
-def _without_holes(mask: Mask, seeded: Mask) -> Mask:
-    gaps, count = ndimage.label(~mask)
-    is_open = np.zeros(count + 1, bool)
-    for ends in (gaps[seeded], *(gaps.take([0, -1], axis) for axis in range(mask.ndim))):
-        is_open[ends] = True
-    return np.asarray(mask | ~is_open[gaps])

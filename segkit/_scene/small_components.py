@@ -1,4 +1,4 @@
-"""Remove the unaries of specks, so that the edges and regions decide their labels.
+"""Holes and specks. A speck loses its unaries, so that the edges and regions decide its label.
 
 A speck is a connected component or a hole that is small enough to be noise.
 """
@@ -9,6 +9,13 @@ from skimage import measure
 
 from .._core.arrays import Floats, Ints, Mask
 from . import params
+
+
+def fill_holes(mask: Mask, kept: Mask | None = None) -> Mask:
+    """Fill holes like ``binary_fill_holes``, in linear time. One with a `kept` pixel stays open."""
+    padded, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
+    gaps = padded[(slice(1, -1),) * mask.ndim]
+    return np.asarray(gaps != 1 if kept is None else mask | ~np.isin(gaps, [1, *set(gaps[kept])]))
 
 
 def find_specks(mask: Mask, seeds: Ints | None = None) -> Mask:
@@ -47,9 +54,8 @@ def mute_label_specks(unaries: Floats, seeded: Mask) -> None:
     owners[components] = best
     largest = np.zeros(len(unaries), int)
     np.maximum.at(largest, owners, sizes)
-    tiny = sizes < np.minimum(
-        params.SPECK_AREA * best.size, params.SPECK_FRACTION * largest[owners]
-    )
+    limits = np.minimum(params.SPECK_AREA * best.size, params.SPECK_FRACTION * largest)
+    tiny = sizes < limits[owners]
     tiny[components[seeded]] = False
     # Raise the speck's own cost to the second lowest, so that unlikely labels stay expensive.
     specks = tiny[components]

@@ -15,6 +15,7 @@ from skimage.segmentation import watershed
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Mask
 from ..._core.resample import Lattice, enlarge, shrink
+from ..._scene.small_components import fill_holes
 from . import params
 
 
@@ -48,7 +49,7 @@ def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> B
     if not np.ptp(roots) or not mask.any() or mask.all():
         return Blobs(np.zeros_like(mask), height, 1.0)
     # A dim patch in an object is texture. One as dark as the background is a gap between objects.
-    solid = _fill_holes(mask) & (height > params.OUTLINE * threshold)
+    solid = fill_holes(mask) & (height > params.OUTLINE * threshold)
     radius = typical_radius(ndimage.label(solid)[0], steps)
 
     ndimage.gaussian_filter(signal, max(params.BLUR * radius, 0.5) / steps, output=height)
@@ -113,15 +114,9 @@ def _watershed(surface: Floats, mask: Mask, h: float) -> Ints:
     return np.asarray(watershed(-surface, markers, mask=mask) if count > 1 else mask.astype(int))
 
 
-def _fill_holes(mask: Mask) -> Mask:
-    """Fill holes like ``binary_fill_holes``, but in linear time."""
-    gaps, _ = ndimage.label(np.pad(~mask, 1, constant_values=True))
-    return np.asarray(gaps[(slice(1, -1),) * mask.ndim] != 1)
-
-
 def _fill_texture_holes(component: Mask, relative: Floats, max_dark_pixels: float) -> Mask:
     """Fill a component's holes, but not the gaps between objects, which are dark."""
-    holes, _ = ndimage.label(_fill_holes(component) & ~component)
+    holes, _ = ndimage.label(fill_holes(component) & ~component)
     is_gap = np.bincount(holes.ravel(), (relative < params.HOLLOW).ravel()) > max_dark_pixels
     return np.asarray(component | (~is_gap[holes] & (holes > 0)))
 
