@@ -95,9 +95,8 @@ def fit(
             channels, is_eight_bit = image.pixels.shape[-1], image.pixels.dtype == np.uint8
             uses_dino = features == "auto" and _can_use_dino(image)
         views = uses_dino * (3 if len(sources) <= params.MAX_MIRRORED else 1)
-        examples.append(
-            extract_example(image, labels, is_eight_bit, views, number < params.VALIDATION_EXAMPLES)
-        )
+        is_validated = number < params.VALIDATION_EXAMPLES
+        examples.append(extract_example(image, labels, is_eight_bit, views, is_validated))
 
     numbers = reader.numbers()
     classes = tuple(sorted({*numbers.values()}))

@@ -84,13 +84,10 @@ def as_model(
         able = either([name for name in MODELS if MODELS[name].checkpoint])
         raise ValueError(f"a checkpoint is for model={able} (--model); add that, or leave it out")
     if entry is not None:
-        weights = (
-            (name if entry is _FITTED else entry.checkpoint)
-            if checkpoint is None
-            else os.fspath(checkpoint)
-        )
-        if checkpoint is not None and os.path.exists(checkpoint):
-            weights = os.path.abspath(checkpoint)  # It may be loaded later, from another folder.
+        weights = name if entry is _FITTED else entry.checkpoint
+        if checkpoint is not None:
+            # A folder's path is made absolute, as it may be loaded later, from another folder.
+            weights = (os.path.abspath if os.path.exists(checkpoint) else os.fspath)(checkpoint)
         make = resolve_name(f"{__package__}.{entry.location}")
         model = make() if weights is None else make(weights)
     if isinstance(model, type) or not all(hasattr(model, name) for name in BASIC_METHODS):

@@ -30,9 +30,8 @@ class Blobs(NamedTuple):
 def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> Blobs:
     """Detect blobs. `steps` is the pixel size on each axis, relative to the finest axis."""
     signal = _principal_component(features)
-    coarse = Lattice.of(signal.shape, tuple(steps)).coarsened(
-        params.ILLUMINATION_PIXELS * 8 ** (signal.ndim - 2)
-    )
+    size = params.ILLUMINATION_PIXELS * 8 ** (signal.ndim - 2)
+    coarse = Lattice.of(signal.shape, tuple(steps)).coarsened(size)
     is_bimodal = _is_bimodal(_sample(signal))
     by_shape = is_bimodal and points is None
     is_dark = _is_dark_by_shape(signal) if by_shape else _is_dark(signal, coarse, points)

@@ -93,16 +93,12 @@ class TiledBuilder:
         rim = [(1, 1)] * mask.ndim
         unaries = np.pad(built.problem.unary, rim, "edge")
         means = np.pad(reduced.filled(), [*rim, (0, 0)], "edge")
-        tuned = (
-            shared.EDGE_SHARPNESS,
-            shared.EDGE_FLOOR,
-            params.COLOUR_BANDWIDTH,
-            params.MIN_SPATIAL_WEIGHT,
-        )
+        tuned = shared.EDGE_SHARPNESS, shared.EDGE_FLOOR
+        upsampling = params.COLOUR_BANDWIDTH, params.MIN_SPATIAL_WEIGHT, params.QUANTUM
         terms = tuple(scales.tolist()), fixing_cost, states, regions, unaries, means
         if thin:
             thin = ThinParts(np.pad(thin.unaries, rim), np.pad(thin.pixels, [*rim, (0, 0)]))
-        energy = BandEnergy(cells, colour_scale, *terms, *tuned, params.QUANTUM, thin)
+        energy = BandEnergy(cells, colour_scale, *terms, *tuned, *upsampling, thin)
 
         weights = region_weight / np.maximum(np.bincount(regions.ravel(), cells.sizes.ravel()), 1)
         if self.roi != arrays.whole(self.image.shape):

@@ -54,9 +54,7 @@ class TiledProblem(GridProblem):
         needed = math.prod(shape) * (28 + 8 * ndim)
         memory.require(needed, f"the whole problem of shape {shape}", "use the mask alone")
         unary, regions = np.zeros(shape, np.float32), np.full(shape, len(weights) - 1, np.int32)
-        edges = [
-            np.zeros(unary[arrays.neighbours(axis)[0]].shape, np.float32) for axis in range(ndim)
-        ]
+        edges = [np.zeros_like(unary[arrays.neighbours(axis)[0]]) for axis in range(ndim)]
         for block in band.cells.blocks(None):
             # Blocks overlap, so that the edges between them are built too.
             part = band.crop(arrays.widened(block, 1, band.cells.shape))

@@ -43,9 +43,8 @@ def find_thin_parts(
     lows, highs = lows[varied], highs[varied]
     extreme = np.where(highs - local_mean > local_mean - lows, highs, lows).astype(means.dtype)
     is_outlier = np.zeros(mask.shape, bool)
-    samples = [
-        scale.colours(_sample(means, side & ~downsampled.has_missing)).T for side in (~mask, mask)
-    ]
+    known = ~downsampled.has_missing
+    samples = [scale.colours(_sample(means, side & known)).T for side in (~mask, mask)]
     is_outlier[varied] = _outliers(scale.colours(extreme).T, mask[varied], samples, threshold)
 
     chains, _ = ndimage.label(ndimage.maximum_filter(is_outlier, 3))

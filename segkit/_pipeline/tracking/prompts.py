@@ -127,9 +127,8 @@ def _frame_prompt(
         raise ValueError(f"label is {label}; keep to {_LAST_LABEL:,} or less")
     if given.get("mask") is None:
         prompting: Any = {name: given[name] for name in (*PROMPTS, "box_format") if name in given}
-        return FramePrompt(
-            label, keywords=prompting, checked=open_prompt(image, prompting, reading)
-        )
+        checked = open_prompt(image, prompting, reading)
+        return FramePrompt(label, keywords=prompting, checked=checked)
     name = f"the mask of frame {frame}"
     if others := [kind for kind in PROMPTS if given.get(kind) is not None]:
         raise ValueError(f"{name} is a complete prompt; leave out {' and '.join(others)}")

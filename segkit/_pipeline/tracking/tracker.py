@@ -129,16 +129,14 @@ class Tracker:
             found, similarity = find_lost(frame, older, self._count, sorted(lost), result.labels)
             if found.any():
                 # Leave out the previous frame, which would only show that they are absent.
-                references = self._keyframes + [
-                    x.as_whole_frame() for x in older if not x.is_whole_frame
-                ]
+                widened = [one.as_whole_frame() for one in older if not one.is_whole_frame]
+                references = [*self._keyframes, *widened]
             elif not result.labels.any():
                 result = result._replace(confidence=1 - similarity)
         if found.any() or _touches_window(result):
             labels = np.where(found, found, result.labels)
-            result = cut(
-                WarpedLabels(labels, warped.weight * (labels == warped.labels)), references
-            )
+            weight = warped.weight * (labels == warped.labels)
+            result = cut(WarpedLabels(labels, weight), references)
         # A whole object seldom vanishes from one frame to the next, so that lowers the confidence.
         vanished = [*moving - _present(result.labels)]
         share = (self._areas(previous)[vanished] / areas[vanished]).max(initial=0)
@@ -201,9 +199,8 @@ def _window_around(mask: Mask, margin_scale: int = 1) -> Slices:
     (bounds,) = ndimage.find_objects(mask.view(np.uint8))
     margin = params.MARGIN * mask[bounds].size ** 0.5 + params.MIN_MARGIN
     window = arrays.widened(bounds, margin_scale * margin, mask.shape)
-    return (
-        window if mask[window].size < params.WHOLE_FRAME * mask.size else arrays.whole(mask.shape)
-    )
+    is_small = mask[window].size < params.WHOLE_FRAME * mask.size
+    return window if is_small else arrays.whole(mask.shape)
 
 
 def _touches_window(result: FrameResult) -> bool:
