@@ -14,7 +14,7 @@ from ..._core.prompt import LEFT_OUT, Prompt
 from ..._core.resample import enlarge
 from ..._solver.labels.expansion import expand
 from ..._solver.labels.problem import LabelProblem, potts_of
-from . import coarse_cut, map_trust, priors
+from . import coarse_cut, map_trust
 from . import multilabel_params as params
 from . import params as binary
 from .graph import SuperpixelGraph
@@ -51,15 +51,10 @@ class MultilabelColours:
         return np.negative(scores, out=scores)
 
     def _seed_prior(self) -> Floats:
-        """Score each superpixel by random walks, distances and colours, relative to the seeds."""
+        """Score each superpixel by random walks to the seeds, and by the seeds' colours."""
         graph = self._graph
         reached = self._reached(0)
         prior = params.WALK_WEIGHT * np.log(reached + params.WALK_OFFSET)
-        for label, seeded in enumerate(self._seeded):
-            geodesic = priors.geodesic_distance(graph, seeded) + params.GEODESIC_OFFSET
-            euclidean = priors.euclidean_distance(graph, seeded) + params.EUCLIDEAN_OFFSET
-            prior[label] -= params.GEODESIC_WEIGHT * np.log(geodesic)
-            prior[label] -= params.EUCLIDEAN_WEIGHT * np.log(euclidean)
         colours = np.einsum("lsc,sc->ls", self._seed_colours(), graph.histograms) / graph.areas
         return np.asarray(log_softmax(prior + colours, axis=0))
 

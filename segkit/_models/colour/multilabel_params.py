@@ -7,10 +7,6 @@ Constants that are shared with binary segmentation are in `params.py`.
 # ---- The prior from seeds: the weight of the log of each cue, and an offset that keeps it finite
 # The probability that a random walk ends on the label's seeds.
 WALK_WEIGHT, WALK_OFFSET = 0.9, 0.002
-# The geodesic distance to the label's seeds.
-GEODESIC_WEIGHT, GEODESIC_OFFSET = 2.0, 1.0
-# The Euclidean distance to them. The offset is about the width of one superpixel.
-EUCLIDEAN_WEIGHT, EUCLIDEAN_OFFSET = 1.5, 0.03
 # The weight of the seeds' own colours. It is low because they are a poor sample.
 SEED_COLOURS = 0.7
 

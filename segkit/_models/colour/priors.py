@@ -34,8 +34,8 @@ def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: GraphSee
             to_background = np.minimum(to_background, measure(graph, seeds.has_background))
         return (to_background - to_object) / (to_background + to_object + 1e-9)
 
-    near = relative(euclidean_distance, params.EUCLIDEAN_OFFSET)
-    near += relative(geodesic_distance, params.GEODESIC_OFFSET)
+    near = relative(_euclidean_distance, params.EUCLIDEAN_OFFSET)
+    near += relative(_geodesic_distance, params.GEODESIC_OFFSET)
     walk = params.WALK_WEIGHT * soft_logit(reached)
     logits: Floats = walk + params.DISTANCE_WEIGHT * near + params.SEED_BIAS
     # A long stroke crosses several colours, so more of what differs from the border is object.
@@ -62,7 +62,7 @@ def from_saliency(
     steps_to_escape = graph.walker.solve(absorption, graph.walker.degrees + 1e-12)
     enclosure = _standardised(np.log(steps_to_escape), free_area)
     exits = excluded if excluded.any() else border > border.max() / 2
-    geodesic = _standardised(np.log(geodesic_distance(graph, exits) + 0.5), free_area)
+    geodesic = _standardised(np.log(_geodesic_distance(graph, exits) + 0.5), free_area)
 
     surroundings = _colours(graph, border * graph.border)
     if box:
@@ -95,12 +95,12 @@ def _standardised(values: Floats, weights: Floats) -> Floats:
     return np.asarray(centred / (np.sqrt(np.average(centred**2, weights=weights)) + 1e-6))
 
 
-def geodesic_distance(graph: SuperpixelGraph, targets: Mask) -> Floats:
+def _geodesic_distance(graph: SuperpixelGraph, targets: Mask) -> Floats:
     """Return the sum of contrasts along the shortest path from each superpixel to a target."""
     ends, count = graph.pairs.T.astype(np.int32), len(graph.areas)
     costs = sparse.csr_array((graph.contrasts + params.STEP_COST, ends), shape=(count, count))
     return np.asarray(dijkstra(costs, False, np.flatnonzero(targets), min_only=True))
 
 
-def euclidean_distance(graph: SuperpixelGraph, targets: Mask) -> Floats:
+def _euclidean_distance(graph: SuperpixelGraph, targets: Mask) -> Floats:
     return np.asarray(KDTree(graph.centres[targets]).query(graph.centres)[0])
