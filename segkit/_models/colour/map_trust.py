@@ -15,14 +15,11 @@ _WINDOW = 11
 
 
 def blurred(probability: Floats, coarse: Lattice) -> Floats:
-    """Blur a map, because a sharp outline may still be misplaced. Thin parts stay sharp."""
+    """Blur a map, because a sharp outline may still be misplaced. A thin shape gets less blur."""
     small = shrink(probability[None], coarse.shape)[0]
     thickness = min(small.mean(), 1 - small.mean()) / (_perimeter(small, coarse) + 1e-9)
     width = min(params.MAP_BLUR, thickness)
-    smooth = enlarge(ndimage.gaussian_filter(small, width / coarse.steps), probability.shape)
-    detail = probability - smooth
-    # The difference is below 0.5 along an outline, and above it in a part that the blur erases.
-    return np.where(np.abs(detail) > 0.5, probability, smooth)
+    return enlarge(ndimage.gaussian_filter(small, width / coarse.steps), probability.shape)
 
 
 def exact_outline_logits(probability: Floats, graph: SuperpixelGraph) -> Floats:

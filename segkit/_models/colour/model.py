@@ -99,14 +99,6 @@ class ColourEncoding:
         graph, likelihoods = self._graph, self._likelihoods
         ratios = likelihoods.ratios(seeds.inside.sum(axis=0), seeds.outside.sum(axis=0))
         scores = params.SEED_COLOURS * seeds.coverage * ratios
-        # Seeds may select only one of the objects on a plain background. So that background can
-        # only remove pixels, and only if the seeds agree with it.
-        if (table := plain_background.colour_distances(graph, None, excluded)) is not None:
-            logits = plain_background.to_logits(table)
-            agreeing = seeds.inside[logits > 0].sum(), seeds.outside[logits < 0].sum()
-            seeded = seeds.inside.sum(), seeds.outside.sum()
-            if np.all(np.array(agreeing) >= params.ALL_PLAIN * np.array(seeded)):
-                scores = scores + np.minimum(seeds.override(np.minimum(logits, 0)), 0)
         cut = coarse_cut.from_seeds(graph, likelihoods, seeds, excluded)
         return self._from_cut(cut, seeds, scores)
 
@@ -140,5 +132,5 @@ class ColourEncoding:
 
     def _with_colours(self, logits: Floats, probability: Floats, fixed: Ints) -> Floats:
         inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, probability))
-        scores = self._likelihoods.smooth_rare(self._likelihoods.scores(inside, params.MAP_SIGMA))
+        scores = self._likelihoods.scores(inside, params.MAP_SIGMA)
         return logits + scores.take(self._graph.bins)

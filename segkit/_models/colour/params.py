@@ -55,8 +55,6 @@ EPSILON = 0.01
 GLOBAL_SMOOTHING = 0.03
 # The weight of the global histogram in a local one, as a fraction of the area that it covers.
 LOCAL_SMOOTHING = 0.8
-# A colour with this many pixels takes half of its score from similar colours.
-FEW_PIXELS = 20
 # This many superpixels share a local histogram. That is as accurate as one each, and faster.
 BLOCK = 5
 
@@ -86,9 +84,7 @@ IN_BOX = SaliencyWeights(enclosure=4.2, geodesic=3.6, colour=1.6, centre=1.1, bi
 IN_IMAGE = SaliencyWeights(enclosure=2.8, geodesic=0.7, colour=0.6, centre=5.2, bias=-6.0)
 # In half-sides of a box: how fast the weight of its surroundings decays. The nearest matter most.
 SURROUNDINGS = 0.2
-# The object fills its box if less than this fraction of the box's colours also occur around it.
-FILLED = 0.03
-# Logits that no other cue can outweigh, as for a filled box or a uniform image.
+# Logits that no other cue can outweigh, as for a uniform image.
 CERTAIN = 25.0
 
 # ---- Seeds that correct a box or a probability map

@@ -71,13 +71,12 @@ def from_saliency(
         surroundings = np.exp(-beyond / params.SURROUNDINGS) @ outside + 1e-3 * surroundings
     contents = np.maximum(graph.histograms - outside, 0).sum(axis=0) + 1e-20
     colour = likelihoods.compare(contents, surroundings @ graph.similarity)
-    overlap = float(contents[surroundings > 0].sum() / contents.sum()) if box else 1.0
 
     centre = np.sum(1 / 3 - position.clip(-2, 2) ** 2, axis=1)
     weights = params.IN_BOX if box else params.IN_IMAGE
     logits: Floats = weights.enclosure * enclosure + weights.geodesic * geodesic
     logits = logits + weights.colour * colour + weights.centre * centre
-    return logits + weights.bias + params.CERTAIN * max(0.0, 1 - overlap / params.FILLED)
+    return logits + weights.bias
 
 
 def _border_weights(graph: SuperpixelGraph) -> Floats:
