@@ -137,6 +137,13 @@ def test_a_still_scene_does_not_flicker_but_a_slow_drift_is_followed():
     assert ious(track(frames, truths[0]).labels, truths).min() > 0.92
 
 
+def test_a_still_object_keeps_a_mask_that_colour_cannot_explain():
+    frames = np.random.default_rng(0).normal(coins(), 2, (4, *coins().shape)).clip(0, 255)
+    mask = np.zeros(frames.shape[1:], bool)
+    mask[30:110, 260:340] = True
+    assert (track(frames.astype(np.uint8), mask).labels == mask).all()
+
+
 def test_many_cells_of_sixteen_bits_drift_and_fade(model):
     image, truth, _ = field()
     frames = [(np.roll(image, 2 * n, 1) * (40 - 2 * n)).astype(np.uint16) for n in range(4)]

@@ -8,7 +8,6 @@ import numpy as np
 from PIL import Image
 from scipy import ndimage
 from skimage.color import rgb2lab
-from skimage.segmentation import find_boundaries
 
 from ..._core import arrays
 from ..._core.arrays import Array, Floats, Ints, Shape, Slices
@@ -127,11 +126,8 @@ def colour_histograms(references: Sequence[ReferenceFrame], count: int) -> Float
     """Return the colour histogram of the background, and then that of each object."""
     size = int(np.prod(params.BINS))
     counts = np.zeros((count + 1) * size, np.float32)
-    for frame, labels, window, is_prompted in references:
+    for frame, labels, window, _ in references:
         index = labels[window].astype(np.intp) * size + bins_of(frame.rgb[window])
-        if not is_prompted:
-            # Skip the mixed colours on a tracked outline, or the outline would drift in each frame.
-            index = index[~find_boundaries(labels[window] > 0)]
         counts += np.bincount(index.ravel(), minlength=len(counts))
     smooth = ndimage.gaussian_filter(counts.reshape(-1, *params.BINS), (0, 0.6, 0.6, 0.6))
     return np.asarray(smooth.reshape(-1, size))

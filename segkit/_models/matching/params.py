@@ -93,8 +93,6 @@ SEARCH_THRESHOLD, SEARCH_COLOUR = 0.6, 0.5
 PATIENCE = 3
 # The number of prompted frames that are kept as references.
 MAX_KEYFRAMES = 3
-# A reference is also used as a whole frame once the window has this many times its window's area.
-ZOOM_RATIO = 2.5
 
 # Multiplies the edge weights, because a window is small and its unaries are already smooth.
 SMOOTHNESS = 0.5

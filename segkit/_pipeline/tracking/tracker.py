@@ -108,10 +108,6 @@ class Tracker:
                 return _cut_fixed(frame, fixed)
             warped = warped._replace(labels=np.where(fixed > 0, fixed, labels))
             window = _window_around((warped.labels > 0) | (previous.labels > 0))
-            # Features change with the scale, so a wide window needs a wide reference.
-            is_wide = fixed[window].size > params.ZOOM_RATIO * fixed[references[0].window].size
-            if is_wide and not any(one.is_prompted and one.is_whole_frame for one in references):
-                references = [*references, references[0].as_whole_frame()]
             foreground = Foreground(frame, window, warped, references, areas, templates)
             return self._cut(frame, fixed, foreground)
 
