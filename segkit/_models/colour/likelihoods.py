@@ -43,6 +43,12 @@ class Likelihoods:
         """Score each superpixel by the mean log ratio of two histograms over its pixels."""
         return np.asarray(self._graph.histograms @ self.ratios(inside, outside) / self._graph.areas)
 
+    def smooth_rare(self, scores: Floats) -> Floats:
+        """Mix a rare colour's score with those of similar colours, as its own is overfitted."""
+        pixels = self._image * self._graph.bins.size
+        weight = params.FEW_PIXELS / (params.FEW_PIXELS + pixels)
+        return np.asarray(scores + weight * (scores @ self._graph.similarity.T - scores))
+
     def scores(self, inside: Floats, sigma: float, total: Floats | None = None) -> Floats:
         """Score each colour in each superpixel, given the part of each histogram that is object.
 

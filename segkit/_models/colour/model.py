@@ -132,5 +132,5 @@ class ColourEncoding:
 
     def _with_colours(self, logits: Floats, probability: Floats, fixed: Ints) -> Floats:
         inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, probability))
-        scores = self._likelihoods.scores(inside, params.MAP_SIGMA)
+        scores = self._likelihoods.smooth_rare(self._likelihoods.scores(inside, params.MAP_SIGMA))
         return logits + scores.take(self._graph.bins)

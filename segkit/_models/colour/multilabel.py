@@ -135,5 +135,5 @@ class MultilabelColours:
             for label, seeds in enumerate(self._seeds):
                 inside = seeds + graph.weighted_histograms(scores[label])
                 colours = likelihoods.label_scores(inside, binary.NARROW)
-                scores[label] = logits[label] + colours.take(graph.bins)
+                scores[label] = logits[label] + likelihoods.smooth_rare(colours).take(graph.bins)
         return scores

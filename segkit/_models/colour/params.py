@@ -55,6 +55,8 @@ EPSILON = 0.01
 GLOBAL_SMOOTHING = 0.03
 # The weight of the global histogram in a local one, as a fraction of the area that it covers.
 LOCAL_SMOOTHING = 0.8
+# A colour with this many pixels takes half of its score from similar colours.
+FEW_PIXELS = 20
 # This many superpixels share a local histogram. That is as accurate as one each, and faster.
 BLOCK = 5
 

@@ -75,8 +75,7 @@ def from_saliency(
     centre = np.sum(1 / 3 - position.clip(-2, 2) ** 2, axis=1)
     weights = params.IN_BOX if box else params.IN_IMAGE
     logits: Floats = weights.enclosure * enclosure + weights.geodesic * geodesic
-    logits = logits + weights.colour * colour + weights.centre * centre
-    return logits + weights.bias
+    return np.asarray(logits + weights.colour * colour + weights.centre * centre + weights.bias)
 
 
 def _border_weights(graph: SuperpixelGraph) -> Floats:
