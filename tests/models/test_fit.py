@@ -237,6 +237,7 @@ def draw_box(editor, number):
     drag(editor, where.min(axis=0) - 3, where.max(axis=0) + 3)
 
 
+@pytest.mark.slow
 def test_segment_edit_fit_and_rerun_from_the_command_line(no_window, capsys):
     folder()
     learn = ["fit", "in", "--masks", "out", "-o", "cells.npz", "--features", "filters"]

@@ -19,6 +19,7 @@ from skimage.data import coins
 import segkit
 from segkit._cli import main
 
+pytestmark = pytest.mark.slow
 needs_sam = pytest.mark.skipif(
     not all(map(importlib.util.find_spec, ["torch", "transformers"])),
     reason="the sam extra is not installed",
