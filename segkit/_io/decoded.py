@@ -24,7 +24,7 @@ from .formats import MAX_PIXELS
 medical = partial(import_extra, "medical")
 
 OR_CHANNELS = ", or pass channel_axis=3 (--channel-axis) if they are channels"
-_SETTINGS = threading.Lock()
+_SETTINGS_LOCK = threading.Lock()
 
 
 class UnsupportedFile(ValueError):
@@ -178,7 +178,7 @@ def stacked(pages: list[Decoded]) -> Decoded:
 
 
 @contextmanager
-def explained(name: str) -> Iterator[None]:
+def readable_errors(name: str) -> Iterator[None]:
     """Turn any failure of a reader into a one-line error about the named file."""
     try:
         with _strict_decoding():
@@ -214,7 +214,7 @@ def _strict_decoding() -> Iterator[None]:
         return False
 
     loggers = [logging.getLogger(name) for name in ("tifffile", "imagecodecs")]
-    with _SETTINGS, warnings.catch_warnings():
+    with _SETTINGS_LOCK, warnings.catch_warnings():
         warnings.filterwarnings("ignore", module="PIL|pydicom")
         limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
         for logger in loggers:

@@ -6,7 +6,7 @@ from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, cast
 
-from .decoded import Decoded, ReadRequest, explained, stacked
+from .decoded import Decoded, ReadRequest, readable_errors, stacked
 from .folders import numbered_in
 from .formats import FORMATS, HEAD, NAMES, dicom_files, format_in
 from .medical.dicom import read_dicom_folder
@@ -15,7 +15,7 @@ from .medical.dicom import read_dicom_folder
 def read(path: Path, request: ReadRequest) -> Decoded:
     """Read an image file, whatever its name, or a folder that holds a DICOM series."""
     if path.is_dir() and (slices := dicom_files(path)):
-        with explained(str(path)):
+        with readable_errors(str(path)):
             return read_dicom_folder(slices, request)
     if path.is_dir() and request.stack:
         return _read_stack(path, request)
@@ -35,11 +35,11 @@ def _read_stack(folder: Path, request: ReadRequest) -> Decoded:
         shape = page.array.shape[: page.array.ndim - (page.channel_axis == -1)]
         if len(shape) != 2 or page.array.shape != pages[0].array.shape:
             raise ValueError(
-                f"{path} has the shape {page.array.shape}, so it is no slice of a volume that "
-                f"starts with {paths[0].name}; move it out of the folder"
+                f"{path} has the shape {page.array.shape}, which does not fit a volume whose "
+                f"first slice is {paths[0].name}; move it out of the folder"
             )
         if len(pages) == 1:
-            with explained(str(folder)):
+            with readable_errors(str(folder)):
                 request.check_size(len(paths) * math.prod(shape), page.array[0, 0].nbytes)
     volume = stacked(pages)
     axis = None if volume.channel_axis == "auto" else volume.channel_axis
@@ -53,7 +53,7 @@ def read_bytes(source: bytes | bytearray | BinaryIO, request: ReadRequest) -> De
         return _decode(io.BytesIO(source), "the data", request)
     if isinstance(source, io.TextIOBase):
         raise TypeError("the file is open as text; open it with mode 'rb'")
-    position = source.tell() if getattr(source, "seekable", bool)() else None
+    position = source.tell() if hasattr(source, "seekable") and source.seekable() else None
     if position is not None:
         source.seek(0)
     content = source.read()
@@ -68,5 +68,5 @@ def _decode(file: BinaryIO, name: str, request: ReadRequest) -> Decoded:
         raise ValueError(f"{name} is not an image that segkit reads; convert it to {NAMES}")
     file.seek(0)
     reader = FORMATS[kind].load("read")
-    with explained(name):
+    with readable_errors(name):
         return cast(Decoded, reader(file, request))

@@ -27,11 +27,11 @@ class Partition(Labelling, ImageResult):
     labels : ndarray of int, shape (M, N) or (P, M, N)
         Each pixel's label, or 0 if it was left out.
     ratio, energy, lower_bound
-        As in `Labelling`.
+        As in `Labelling`. The ratio is ``energy / lower_bound``.
     problem : LabelProblem
         The full-resolution problem that was solved.
     colours : dict of int to tuple of int
-        The RGB colour in which each label is drawn. A painted label has its stroke's colour.
+        The RGB colour in which each label is drawn. A label from a stroke keeps that colour.
     seeds : ndarray of int, with the shape of `labels`
         The seeds, with 0 elsewhere.
     confidence : float or None

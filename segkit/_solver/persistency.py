@@ -1,8 +1,9 @@
-"""Persistency: prove the labels of many elements with cuts that need no set gadgets.
+"""Persistency: prove the labels of many elements cheaply, so that the remaining graph is small.
 
-Selecting an element changes a set's concave penalty by an amount between the last and the first
-increment. So each unary, with its sets, lies in a known range. Raising unaries can only shrink the
-optimal set, and lowering them can only grow it:
+These cuts need no extra nodes for the region penalties. Selecting one more element changes a
+region's concave penalty by an amount between its last and its first increment. So each unary,
+with its regions added, lies in a known range from `low` to `high`. Raising unaries can only shrink
+the best selection, and lowering them can only grow it:
 
     argmin(high + edges)  is within  the smallest optimum  is within  argmin(low + edges)
 
@@ -20,7 +21,7 @@ from .._core.arrays import FREE, IN, OUT, Floats, Mask, States
 from .mincut import Graph, GraphSize
 from .terms import Edges, Energy, Remainder
 
-# A label is guessed only at this many times (edge weight / unary) from any uncertain element.
+# Guess a label only at a distance of _MARGIN * edge weight / unary from every uncertain element.
 _MARGIN = 5
 _GUESSES = 3
 # Cutting a large graph again is slow. So if it has this fraction of the free elements, its margin
@@ -51,7 +52,7 @@ class UnaryRange:
             high += family.spread(first, high.shape)
         return cls(low, high, energy.edges)
 
-    def compare(self) -> States:
+    def decide_by_unary(self) -> States:
         """Decide the elements whose unary outweighs all their edges."""
         degrees = np.zeros(self.low.shape)
         for edges in self.edges:
@@ -59,7 +60,10 @@ class UnaryRange:
         return _states(surely_in=self.high + degrees < 0, surely_out=self.low >= degrees)
 
     def cut(self) -> tuple[States, GraphSize]:
-        """Decide the elements on which the cuts of `low` and `high` agree. Edges must be lists."""
+        """Decide the elements on which the cuts of `low` and `high` agree.
+
+        The edges must be arrays of indices, and not the slices of a grid.
+        """
         graph = Graph(upper := Energy(self.high, self.edges))
         smallest = largest = graph.cut(upper)
         if (self.low < self.high).any():
@@ -74,7 +78,7 @@ class UnaryRange:
         dropped. That can only lower the energy. So if the cuts separate none of the dropped edges,
         they are also the cuts of the whole grid, and the guess is proved.
         """
-        known = np.where(known, known, self.compare())
+        known = np.where(known, known, self.decide_by_unary())
         free = known == FREE
         if not free.any():
             return known, GraphSize()
@@ -163,7 +167,7 @@ def fix_persistent(remainder: Remainder) -> GraphSize:
     largest = GraphSize()
     while remainder:
         bounds = UnaryRange.of(remainder.energy)
-        states = bounds.compare()
+        states = bounds.decide_by_unary()
         if np.count_nonzero(states) < _MIN_PROGRESS * states.size:
             states, size = bounds.cut()
             largest = max(largest, size)

@@ -139,7 +139,7 @@ def test_a_gap_that_cannot_close_is_reported():
         ({"unaries": np.ones((2, 3, 3))}, "from_grid"),
         ({"fixed": [0, 3]}, "unknown label 3"),
         ({"fixed": [0, 1.5]}, "whole numbers"),
-        ({"classes": [2, 1]}, "must rise"),
+        ({"classes": [2, 1]}, "must be positive and increasing"),
         ({"sets": segkit.Sets([[0, 1]], penalty=segkit.penalties.sqrt)}, "the clique"),
     ],
 )

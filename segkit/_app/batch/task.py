@@ -1,4 +1,4 @@
-"""The work on one image, which can run on any worker. It reads files, and writes only Zarr."""
+"""The work on one image, on any worker. It returns outputs as bytes, but writes a Zarr itself."""
 
 import time
 from collections.abc import Sequence
@@ -22,7 +22,7 @@ from ..output_folder import Correction, only_match
 
 @dataclass(frozen=True)
 class Outcome:
-    """The bytes of each output and the figures to report, or else an error."""
+    """The bytes of each output and the numbers to report, or else an error."""
 
     files: dict[str, bytes] = field(default_factory=dict)
     figures: dict[str, Any] = field(default_factory=dict)
@@ -100,6 +100,7 @@ class ImageTask:
             with collect_warnings() as caught:
                 image = open_image(self.image, **pick_options(ReadOptions, options))
                 result = self.job.run(image, options)
+                # The mask's file records the options that made it.
                 note = {"recipe": recipe_of(options, self.folder), "cutouts": self.cutouts}
                 simplify, files = self.options.get("simplify", 0), {}
                 for kind, path in self.outputs.items():
@@ -109,7 +110,7 @@ class ImageTask:
             figures = _figures_of(result)
         except Exception as error:
             if self.correction is not None:
-                hint = f"with {self.correction.path}, which --ignore-corrections would leave out"
+                hint = f"{self.correction.path} was used; pass --ignore-corrections to skip it"
                 return Outcome(error=f"{explain(error)} ({hint})")
             return Outcome(error=explain(error))
         figures["seconds"] = round(time.perf_counter() - start, 4)

@@ -14,7 +14,7 @@ from PIL import Image, ImageSequence
 
 from ..._core.image import MAX_COLOUR_CHANNELS, ImageData
 from .. import filenames
-from ..decoded import explained
+from ..decoded import readable_errors
 from ..folders import numbered_in
 from ..formats import format_of, is_zarr
 from ..inputs import ReadOptions, Source, load_image
@@ -205,7 +205,7 @@ def paths_of(given: Any) -> list[Path]:
 
 
 def _is_animated(path: Path) -> bool:
-    with explained(str(path)), Image.open(path) as image:
+    with readable_errors(str(path)), Image.open(path) as image:
         return bool(getattr(image, "is_animated", False))
 
 

@@ -13,7 +13,7 @@ import tifffile
 
 from ..._core.arrays import Shape
 from ..._core.image import ImageData
-from ..decoded import ReadRequest, UnsupportedFile, explained
+from ..decoded import ReadRequest, UnsupportedFile, readable_errors
 from ..formats import format_of
 from ..images.tiff_tags import metadata_of
 from ..inputs import ReadOptions, load_image
@@ -27,7 +27,7 @@ def of_tiff(
     path: Path, reading: ReadOptions
 ) -> tuple[int, float, Callable[[int], ImageData] | None]:
     """Return the count and interval of the frames. For plain pages, also return their reader."""
-    with explained(str(path)), tifffile.TiffFile(path) as tiff:
+    with readable_errors(str(path)), tifffile.TiffFile(path) as tiff:
         # A file that was written a page at a time has a series for each.
         is_appended = not tiff.is_ome and len(tiff.series) == len(tiff.pages) > 1
         request = ReadRequest(series=reading["series"])
@@ -45,7 +45,7 @@ def of_tiff(
     spaced: Any = reading | {"spacing": reading["spacing"] or metadata.voxel_size, "series": None}
 
     def page(index: int) -> ImageData:
-        with explained(str(path)):
+        with readable_errors(str(path)):
             if is_one_page:
                 values = np.array(tifffile.memmap(path, mode="r")[index])
             else:
@@ -59,7 +59,7 @@ def of_tiff(
 def stack_in(source: Any, shape: Shape) -> Any:
     """Read a TIFF or .npy if it is a stack of planes of this shape. Otherwise return `source`."""
     kind = format_of(Path(source)) if isinstance(source, str | os.PathLike) else None
-    with explained(str(source) if kind else ""):
+    with readable_errors(str(source) if kind else ""):
         if kind == "TIFF":
             with tifffile.TiffFile(source) as tiff:
                 return tiff.asarray() if tiff.series[0].shape[1:] == shape else source

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.errors import import_extra
-from ..decoded import ReadRequest, explained
+from ..decoded import ReadRequest, readable_errors
 
 # The default number of frames per second.
 DEFAULT_RATE = 25
@@ -42,7 +42,7 @@ def opened(path: Path) -> Iterator[tuple[Any, Any]]:
 
 
 def check(path: Path, max_pixels: int) -> None:
-    with opened(path) as (_, stream), explained(str(path)):
+    with opened(path) as (_, stream), readable_errors(str(path)):
         ReadRequest(max_pixels).check_size(stream.width * stream.height, 3)
 
 

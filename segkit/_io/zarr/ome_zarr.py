@@ -10,7 +10,7 @@ from ..._core.errors import import_extra
 from ..._core.file_metadata import Metadata, Pyramid
 from ..._core.lazy import LazyArray
 from .. import units
-from ..decoded import LazySource, ReadRequest, UnsupportedFile, explained
+from ..decoded import LazySource, ReadRequest, UnsupportedFile, readable_errors
 from ..formats import MAX_PIXELS
 
 _SYMBOLS = {
@@ -33,7 +33,7 @@ def open_node(path: Path) -> Any:
 
 def open_zarr(source: Any, request: ReadRequest) -> LazySource:
     """Open a path or a group. Of a pyramid, take the finest level."""
-    with explained(str(source) if isinstance(source, Path) else "image"):
+    with readable_errors(str(source) if isinstance(source, Path) else "image"):
         node = open_node(source) if isinstance(source, Path) else source
         if is_group(node):
             stored = _image(_series(node, request), request)

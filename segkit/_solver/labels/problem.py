@@ -25,7 +25,7 @@ class LabelProblem:
     Parameters
     ----------
     unaries : array_like of shape (K, n)
-        The cost of each of K labels for each element. An element's cheapest counts as 0.
+        The cost of each of K labels for each element. They are shifted so that its lowest is 0.
     edges : array_like of int, shape (m, 2), optional
         Pairs of elements. A pair pays its weight when its labels differ.
     edge_weights : float or array_like of shape (m,), optional
@@ -52,7 +52,7 @@ class LabelProblem:
     ------
     ValueError
         As for `Problem`, and if there are fewer than two labels, `fixed` holds an unknown one, or
-        a set has another penalty.
+        a set has a different penalty.
 
     Examples
     --------
@@ -148,12 +148,12 @@ class LabelProblem:
         Returns
         -------
         energy : float
-            Never negative. It is inf if a fixed element has another label.
+            Never negative. It is inf if a fixed element has a different label.
 
         Raises
         ------
         ValueError
-            If `labels` has another shape, or holds an unknown label.
+            If `labels` has a different shape, or holds an unknown label.
 
         Examples
         --------
@@ -194,7 +194,7 @@ def potts_of(problem: LabelProblem) -> Potts:
 
 
 def given_labels(problem: LabelProblem) -> Ints:
-    """Return the fixed elements' labels, numbered from 0. Those that are left out get 0."""
+    """Return each element's label index if it is fixed, 0 if left out, or else `UNDECIDED`."""
     labels = np.full(problem.shape, UNDECIDED, np.int32)
     is_fixed = problem.fixed != 0
     labels[is_fixed] = np.searchsorted(problem.classes, problem.fixed[is_fixed])
@@ -216,5 +216,5 @@ def _as_classes(classes: ArrayLike | None, count: int) -> Ints:
     given = np.arange(1, count + 1, dtype=np.int32) if classes is None else classes
     labels = arrays.whole_labels(given, (count,), "classes", "the first axis of unaries")
     if (np.diff(labels, prepend=0) <= 0).any():
-        raise ValueError(f"classes must rise, from 1 or more, but they are {labels}")
+        raise ValueError(f"classes must be positive and increasing, but they are {labels}")
     return labels
