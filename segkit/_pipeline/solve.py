@@ -36,7 +36,7 @@ def solve(
 ) -> Solution | Labelling:
     """Return a solution with its certificate. The options are passed to `minimize`."""
     if isinstance(problem, TiledProblem):
-        return tiled.solve(*problem.parts, eps, workers)
+        return tiled.solve(problem, eps, workers)
     if isinstance(problem, ObjectProblem):
         present = [label for label, (_, costs) in enumerate(problem.claims) if label and costs.size]
         if len(present) == 1:

@@ -1,7 +1,6 @@
 """Solve a large image: presolve the tiles along the band, then cut all that they left undecided."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import cast
 
@@ -10,9 +9,8 @@ from scipy import ndimage
 
 from ..._core import arrays, cancel, memory
 from ..._core.arrays import FREE, IN, Floats, Ints, Mask, Shape, Slices, States
-from ..._core.lazy_image import AnyImage, tile_of
+from ..._core.lazy_image import tile_of
 from ..._core.parallel import Workers
-from ..._core.sparse_prompt import SparsePrompt
 from ..._solver.mincut import GraphSize
 from ..._solver.minimize import Solution, solve_remainder
 from ..._solver.penalties import clique
@@ -21,6 +19,7 @@ from ..._solver.tiles import BYTES_PER_AXIS, trimmed
 from . import params
 from .band_energy import BandEnergy
 from .cell_grid import CellGrid
+from .problem import TiledProblem
 from .tile import Residual, Tile, TileResult, presolve_tile, unpacked
 
 # A tile's window, its compressed mask, and the object pixels that the final solve added.
@@ -29,23 +28,21 @@ SolvedTile = tuple[Slices, bytes, Ints]
 _ADVICE = "lower region_weight or smoothness, or give a smaller box"
 
 
-def solve(
-    image: AnyImage,
-    prompt: SparsePrompt,
-    band: BandEnergy,
-    region_weights: Floats,
-    eps: float,
-    workers: Workers,
-) -> Solution:
+def solve(problem: TiledProblem, eps: float, workers: Workers) -> Solution:
     """Return a solution whose mask is a `TiledMask`."""
+    image, prompt, band, region_weights = problem.parts
     regions = _regions(band, region_weights)
     low, high = regions.increments()
-    cores = list(_cores(band))
+    side = _tile_side(band)
+    halo = min(params.HALO[band.pinned.ndim], max(side // 4, 1))
+    # A tile's core is its part of the band, including the cells next to the band.
+    near = ndimage.maximum_filter(band.pinned == FREE, 3)
+    cores = list(trimmed(arrays.windows(near.shape, (side,) * near.ndim), near))
     if regions.free.sum() > params.MIN_PIXELS_FOR_PROCESSES:
         workers = workers.for_long_cuts()
 
     def job(core: Slices) -> tuple[Tile]:
-        part = band.crop(arrays.widened(core, _halo(band), band.cells.shape))
+        part = band.crop(arrays.widened(core, halo, band.cells.shape))
         window, inner = part.cells.pixels, band.cells.crop(core).pixels
         inputs = tile_of(image, window), prompt.tile(window), part
         return (Tile(*inputs, inner, band.cells.pixels, low, high),)
@@ -97,16 +94,6 @@ def _tile_side(band: BandEnergy) -> int:
     ):
         side *= 2
     return side
-
-
-def _halo(band: BandEnergy) -> int:
-    return min(params.HALO[band.pinned.ndim], max(_tile_side(band) // 4, 1))
-
-
-def _cores(band: BandEnergy) -> Iterator[Slices]:
-    """Return each tile's part of the band, including the cells next to the band."""
-    near = ndimage.maximum_filter(band.pinned == FREE, 3)
-    return trimmed(arrays.windows(near.shape, (_tile_side(band),) * near.ndim), near)
 
 
 def _residual_energy(results: list[TileResult], regions: SetFamily) -> tuple[Ints, Energy, States]:
