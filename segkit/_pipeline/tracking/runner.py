@@ -4,7 +4,6 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -28,14 +27,6 @@ from .tracker import Tracker
 # Gives the `Segmentation` of a prompt, from the image and the mask that was tracked there.
 SegmentFrame = Callable[[ImageData, FramePrompt, Mask], Any]
 _FIGURES = "ratio", "energy", "lower_bound", "confidence"
-
-
-@dataclass
-class Direction:
-    """Forward or backward. `key` hashes the options, frames and prompts so far, for resuming."""
-
-    tracker: Tracker
-    key: str
 
 
 class ClipRunner:
@@ -62,7 +53,7 @@ class ClipRunner:
         start, numbers = self._prompts.start, self._prompts.numbers
         earlier = self.clip if self.clip.can_step_back else FrameCache(self.folder)
         key = _digest(__version__, options_key, str(numbers))
-        forward = Direction(Tracker(len(numbers) - 1, self._settings), key)
+        forward = Tracker(len(numbers) - 1, self._settings)
         for number, frame in enumerate(source):
             if number < start:
                 if isinstance(earlier, FrameCache):
@@ -70,10 +61,13 @@ class ClipRunner:
                 continue
             if number == start:
                 self._begin(frame.image)
-            yield self._step(forward, number, frame)
+            key = self._step(forward, key, number, frame)
+            yield number
             if number == start:
-                backward = Direction(forward.tracker.fork(), forward.key)
-                yield from (self._step(backward, n, earlier[n]) for n in reversed(range(start)))
+                backward, backward_key = forward.fork(), key
+                for before in reversed(range(start)):
+                    backward_key = self._step(backward, backward_key, before, earlier[before])
+                    yield before
                 del backward, earlier
         if not self.finished:
             raise ValueError(f"the clip ends before frame {start}; frames count from 0")
@@ -98,22 +92,23 @@ class ClipRunner:
             needed = (self.clip.estimated_count or 0) * pixels * self._dtype.itemsize
             memory.require(needed, "keeping the labels of every frame", 'pass out="labels"')
 
-    def _step(self, direction: Direction, number: int, given: Frame) -> int:
+    def _step(self, tracker: Tracker, key: str, number: int, given: Frame) -> str:
+        """Finish a frame. Return `key`, a hash of the inputs so far for resuming, with its own."""
         cancel.check()
         image, prompts = given.image, self._prompts.by_frame.get(number, [])
         frame = TrackedFrame(image, self._to_rgb(image.shown()), self._settings, self._eps)
         pixels = hashlib.sha256(np.ascontiguousarray(frame.rgb).data).hexdigest()
-        direction.key = _digest(direction.key, pixels, *(one.digest() for one in prompts))
-        if (result := self._load(number, direction.key)) is None:
-            result = self._label(direction.tracker, frame, prompts)
+        key = _digest(key, pixels, *(one.digest() for one in prompts))
+        if (result := self._load(number, key)) is None:
+            result = self._label(tracker, frame, prompts)
             if number == self._prompts.start and not result.labels.any():
                 raise ValueError(
                     f"there is no object on frame {number}; mark it, or choose a frame"
                 )
-            self._save(number, result, direction.key)
-        direction.tracker.remember(frame, result, is_prompted=bool(prompts))
+            self._save(number, result, key)
+        tracker.remember(frame, result, is_prompted=bool(prompts))
         self.finished[number] = *(getattr(result, name) for name in _FIGURES), given.time
-        return number
+        return key
 
     def _label(
         self, tracker: Tracker, frame: TrackedFrame, prompts: list[FramePrompt]
