@@ -22,7 +22,7 @@ from .._io.video.frames import Clip, FrameCache, paths_of
 from .._io.video.video_reader import TruncatedVideo
 from .._pipeline.options import PipelineOptions, SegmentCall, TrackOptions, as_settings
 from .._pipeline.pipeline import Pipeline
-from .._pipeline.tracking.prompts import PROMPTS, FramePrompt, as_clip_prompts
+from .._pipeline.tracking.prompts import FramePrompt, as_clip_prompts
 from .._pipeline.tracking.runner import ClipRunner
 from .._results.segmentation import Segmentation
 from .._results.track import Track
@@ -124,8 +124,7 @@ def track(
     if (first := next(source := iter(clip), None)) is None:
         raise ValueError("there are no frames; check what was passed")
 
-    main = {name: dict(options)[name] for name in (*PROMPTS, "box_format")} | {"mask": mask}
-    prompts = as_clip_prompts(main, options["frame"], options["corrections"], first.image, reading)
+    prompts = as_clip_prompts(mask, options, first.image)
     if clip.count is not None and (last := max(prompts.by_frame)) >= clip.count:
         raise ValueError(f"frame {last} is marked, but the frames are 0 to {clip.count - 1}")
     shared = pick_options(PipelineOptions, options)

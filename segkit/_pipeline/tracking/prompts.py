@@ -3,26 +3,26 @@
 import hashlib
 import os
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core import arrays
 from ..._core.arrays import IN, Ints, Mask, whole_number
 from ..._core.image import ImageData
+from ..._core.kwargs import pick_options
 from ..._core.sparse_prompt import SparsePrompt
 from ..._io.formats import format_of
 from ..._io.inputs import ReadOptions, Source
 from ..._io.prompts.load import load_labels, open_prompt
 from ..._io.prompts.training_labels import without_soft_edge
 from ..._io.video.timelapse import stack_in
+from ..options import TrackOptions
 
-# A mask, or the keywords of a prompt, or a list of those.
-Correction: TypeAlias = Source | Mapping[str, Any] | Sequence[Mapping[str, Any]]
-PROMPTS = "box", "points", "background_points", "seeds"
-_KEYWORDS = {*PROMPTS, "box_format", "mask", "label"}
+_PROMPTS = "box", "points", "background_points", "seeds"
+_KEYWORDS = {*_PROMPTS, "box_format", "mask", "label"}
 # The largest value that a PNG can hold.
 _LAST_LABEL = 65535
 _WHITE = 255
@@ -59,21 +59,17 @@ class ClipPrompts(NamedTuple):
     numbers: Ints
 
 
-def as_clip_prompts(
-    first: dict[str, Any],
-    frame: int | None,
-    corrections: Mapping[int, Correction] | None,
-    image: ImageData,
-    reading: ReadOptions,
-) -> ClipPrompts:
+def as_clip_prompts(mask: Source | None, options: TrackOptions, image: ImageData) -> ClipPrompts:
     """Read and check all prompts, before any frame is cut."""
+    first: dict[str, Any] = {name: options.get(name) for name in _KEYWORDS} | {"mask": mask}
+    frame, corrections = options["frame"], options["corrections"]
     if corrections is not None and not isinstance(corrections, Mapping):
         raise TypeError("corrections must be a dict from a frame's number, as in {12: mask}")
     given: dict[int, list[Mapping[str, Any]]] = defaultdict(list)
     for kind in ("mask", "seeds"):
         stack = stack_in(first.get(kind), image.shape)
         if tuple(getattr(stack, "shape", ())[1:]) == image.shape:
-            first = first | {kind: None}
+            first[kind] = None
             for number in range(len(stack)):
                 if (plane := np.asarray(stack[number])).any():
                     given[number].append({kind: plane})
@@ -81,13 +77,14 @@ def as_clip_prompts(
                 raise ValueError(f"{kind} is empty on every frame; mark the object on one")
     for number, correction in (corrections or {}).items():
         given[whole_number(number, "a correction's frame", 0)] += _listed(correction)
-    is_prompted = any(first.get(kind) is not None for kind in ("mask", *PROMPTS))
+    is_prompted = any(first.get(kind) is not None for kind in ("mask", *_PROMPTS))
     is_stack = len(given) > len(corrections or {})
     start = min(given) if is_stack and not is_prompted else 0
     start = start if frame is None else whole_number(frame, "frame", 0)
     if is_prompted or start not in given:
         given[start].insert(0, first)
 
+    reading = pick_options(ReadOptions, options)
     by_frame = {
         n: [_frame_prompt(one, n, image, reading) for one in each] for n, each in given.items()
     }
@@ -110,6 +107,7 @@ def as_clip_prompts(
 
 
 def _listed(correction: Any) -> list[Mapping[str, Any]]:
+    """A correction is a mask, or the keywords of a prompt, or a list of such keywords."""
     if isinstance(correction, Mapping):
         return [correction]
     is_list = isinstance(correction, list | tuple) and bool(correction)
@@ -126,11 +124,11 @@ def _frame_prompt(
     if (label or 0) > _LAST_LABEL:
         raise ValueError(f"label is {label}; keep to {_LAST_LABEL:,} or less")
     if given.get("mask") is None:
-        prompting: Any = {name: given[name] for name in (*PROMPTS, "box_format") if name in given}
+        prompting: Any = {name: given[name] for name in (*_PROMPTS, "box_format") if name in given}
         checked = open_prompt(image, prompting, reading)
         return FramePrompt(label, keywords=prompting, checked=checked)
     name = f"the mask of frame {frame}"
-    if others := [kind for kind in PROMPTS if given.get(kind) is not None]:
+    if others := [kind for kind in _PROMPTS if given.get(kind) is not None]:
         raise ValueError(f"{name} is a complete prompt; leave out {' and '.join(others)}")
     values = arrays.numeric(load_labels(image, given["mask"], reading, False), name)
     if isinstance(path := given["mask"], str | os.PathLike) and format_of(Path(path)) == "JPEG":
