@@ -51,13 +51,20 @@ class CorrectionReplay:
 
             return self._cached(_key(base_key, active), compute)
 
-        seeds = _with_clicks(strokes, *clicks)
+        def correct(state: CorrectionState, click: Click, active: Ints) -> CorrectionState:
+            prediction = predict(active)
+            grew_too_much = click.label == IN and prediction.area > params.MAX_GROWTH * state.area
+            if grew_too_much and prompt.box is None and prompt.probability is None:
+                alone = predict(_with_clicks(active * (active == OUT), click))
+                prediction = alone if are_apart(alone, state) else prediction
+            fixed = self._with_only(prompt, active).fixed
+            return update.corrected(state, prediction.unaries, click, fixed)
+
+        seeds, is_unprompted = _with_clicks(strokes, *clicks), not (has_target or clicks)
         if candidates:
             first = _first_click(candidates, clicks, prompt.lead, update, partial(predict, seeds))
             strokes, clicks = _with_clicks(strokes, first), [c for c in clicks if c is not first]
-        elif not (has_target or clicks) and _selects_new_object(
-            corrections[0], predict(seeds), update
-        ):
+        elif is_unprompted and _selects_new_object(corrections[0], predict(seeds), update):
             seeds = strokes = _with_clicks(strokes, corrections.pop(0))
         state, history = predict(strokes), _key(base_key, strokes, seeds)
         while clicks or corrections:
@@ -68,26 +75,8 @@ class CorrectionReplay:
             history = _key(history, click.coordinates, np.array(click.label))
             # A click that is well inside the correct side has nothing to correct.
             if update.error(state, click) > -2 * params.CLICK_RADIUS:
-                step = partial(self._corrected, state, click, prompt, seeds, update, predict)
-                state = self._cached(history, step)
+                state = self._cached(history, partial(correct, state, click, seeds))
         return state.unaries.copy()
-
-    def _corrected(
-        self,
-        state: CorrectionState,
-        click: Click,
-        prompt: Prompt,
-        seeds: Ints,
-        update: LocalUpdate,
-        predict: Callable[[Ints], CorrectionState],
-    ) -> CorrectionState:
-        prediction = predict(seeds)
-        grew_too_much = click.label == IN and prediction.area > params.MAX_GROWTH * state.area
-        if grew_too_much and prompt.box is None and prompt.probability is None:
-            alone = predict(_with_clicks(seeds * (seeds == OUT), click))
-            prediction = alone if are_apart(alone, state) else prediction
-        fixed = self._with_only(prompt, seeds).fixed
-        return update.corrected(state, prediction.unaries, click, fixed)
 
     def _with_only(self, prompt: Prompt, seeds: Ints) -> Prompt:
         """Return the prompt as it was when these were all of its seeds."""
