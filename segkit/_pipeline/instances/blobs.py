@@ -4,8 +4,6 @@ Detection subtracts the background and applies Otsu's threshold. Splitting is a 
 distance transform plus the intensity, with its h-maxima as markers.
 """
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import ndimage
 from skimage.filters import threshold_otsu
@@ -19,16 +17,13 @@ from ..._scene.small_components import fill_holes
 from . import params
 
 
-class Blobs(NamedTuple):
-    """A first mask of all objects, the intensity above the background, and the typical radius."""
+def find_blobs(
+    features: Floats, steps: Floats, points: Ints | None = None
+) -> tuple[Mask, Floats, float]:
+    """Return a first mask of all objects, the intensity above the background, and a typical radius.
 
-    mask: Mask
-    height: Floats
-    radius: float
-
-
-def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> Blobs:
-    """Detect blobs. `steps` is the pixel size on each axis, relative to the finest axis."""
+    `steps` is the pixel size on each axis, relative to the finest axis.
+    """
     signal = _principal_component(features)
     size = params.ILLUMINATION_PIXELS * 8 ** (signal.ndim - 2)
     coarse = Lattice.of(signal.shape, tuple(steps)).coarsened(size)
@@ -46,7 +41,7 @@ def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> B
     roots = np.sqrt(np.maximum(_sample(height), 0))
     mask = height > (threshold := threshold_otsu(roots) ** 2)
     if not np.ptp(roots) or not mask.any() or mask.all():
-        return Blobs(np.zeros_like(mask), height, 1.0)
+        return np.zeros_like(mask), height, 1.0
     # A dim patch in an object is texture. One as dark as the background is a gap between objects.
     solid = fill_holes(mask) & (height > params.OUTLINE * threshold)
     radius = typical_radius(ndimage.label(solid)[0], steps)
@@ -61,8 +56,7 @@ def find_blobs(features: Floats, steps: Floats, points: Ints | None = None) -> B
     typical = float(np.median(inside)) if inside.size else height.max()
     peaks *= params.OUTLINE
     floor = max(params.MIN_INTENSITY * typical, params.MIN_SNR * noise)
-    mask = height > np.maximum(peaks, floor, out=peaks)
-    return Blobs(mask, height, radius)
+    return height > np.maximum(peaks, floor, out=peaks), height, radius
 
 
 def typical_radius(components: Ints, steps: Floats) -> float:

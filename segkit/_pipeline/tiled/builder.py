@@ -37,37 +37,9 @@ class TiledBuilder:
         self._prepared: tuple[Downsampled, ColourScale, EnergyBuilder] | None = None
 
     def build(self, prompt: SparsePrompt, workers: Workers, clock: Stopwatch) -> BuiltProblem:
-        self._prepare(workers)
-        clock.lap("image")
-        energy, weights, preview, confidence = self._band_energy(prompt, workers)
-        problem = TiledProblem(self.image, replace(prompt, probability=None), energy, weights)
-        if isinstance(self.image, LazyImage):
-            return BuiltProblem(problem, None, lambda mask: confidence, preview)
-        return BuiltProblem(problem, prompt.marks(), lambda mask: confidence)
-
-    def unaries(self, prompt: SparsePrompt) -> Floats:
-        return self._problem(prompt).unary.copy()
-
-    def smoothing(self, prompt: SparsePrompt) -> Smoothing:
-        return Smoothing.of(self._problem(prompt))
-
-    def _problem(self, prompt: SparsePrompt) -> GridProblem:
-        return self.build(prompt, Workers(count=cores()), Stopwatch()).problem
-
-    def _prepare(self, workers: Workers) -> tuple[Downsampled, ColourScale, EnergyBuilder]:
-        """Read the image and make its reduced copy, once."""
-        if self._prepared is None:
-            copy = downsample_image(self.image, self._cells, workers)
-            builder = EnergyBuilder(copy.image, arrays.whole(copy.image.shape), self._settings)
-            builder.prepare(progress=False)
-            self._prepared = copy, ColourScale.of(copy), builder
-        return self._prepared
-
-    def _band_energy(
-        self, prompt: SparsePrompt, workers: Workers
-    ) -> tuple[BandEnergy, Floats, Preview, float | None]:
-        """Cut the reduced copy. Return the energy, the region weights, the cut and a confidence."""
+        """Cut the reduced copy, and leave a band along that outline free."""
         copy, colour_scale, builder = self._prepare(workers)
+        clock.lap("image")
         cells, reduced = self._cells, copy.image
         reduced_prompt, unclear = downsample_prompt(prompt, cells, reduced, workers)
         built, regions = builder.object_problem(reduced_prompt), builder.smoothing().regions
@@ -103,8 +75,30 @@ class TiledBuilder:
         weights = region_weight / np.maximum(np.bincount(regions.ravel(), cells.sizes.ravel()), 1)
         if self.roi != arrays.whole(self.image.shape):
             weights = np.append(weights, 0)  # All that is outside the ROI is one more region.
+        problem = TiledProblem(self.image, replace(prompt, probability=None), energy, weights)
+        confidence = built.confidence(mask)
+        if not isinstance(self.image, LazyImage):
+            return BuiltProblem(problem, prompt.marks(), lambda _: confidence)
         preview = Preview(reduced, replace(reduced_prompt, probability=None), mask)
-        return energy, weights, preview, built.confidence(mask)
+        return BuiltProblem(problem, None, lambda _: confidence, preview)
+
+    def unaries(self, prompt: SparsePrompt) -> Floats:
+        return self._problem(prompt).unary.copy()
+
+    def smoothing(self, prompt: SparsePrompt) -> Smoothing:
+        return Smoothing.of(self._problem(prompt))
+
+    def _problem(self, prompt: SparsePrompt) -> GridProblem:
+        return self.build(prompt, Workers(count=cores()), Stopwatch()).problem
+
+    def _prepare(self, workers: Workers) -> tuple[Downsampled, ColourScale, EnergyBuilder]:
+        """Read the image and make its reduced copy, once."""
+        if self._prepared is None:
+            copy = downsample_image(self.image, self._cells, workers)
+            builder = EnergyBuilder(copy.image, arrays.whole(copy.image.shape), self._settings)
+            builder.prepare(progress=False)
+            self._prepared = copy, ColourScale.of(copy), builder
+        return self._prepared
 
     def _not_inside(self, box: Slices | None) -> Mask:
         """Find the cells that are not wholly inside the box."""
