@@ -43,24 +43,20 @@ def downsample_image(image: AnyImage, cells: CellGrid, workers: Workers) -> Down
     def job(part: CellGrid) -> tuple[AnyImage, CellGrid, list[Ints]]:
         low, high = arrays.ends(part.pixels)
         rows = [tails[slice(*tails[:, 0].searchsorted([low[0], high[0]]))] for tails in starts]
-        inside: list[Ints] = [
-            tails[((tails >= low) & (tails < high)).all(axis=1)] - low for tails in rows
-        ]
-        return tile_of(image, part.pixels), part, inside
+        inside = [tails[((tails >= low) & (tails < high)).all(axis=1)] for tails in rows]
+        return tile_of(image, part.pixels), part, [tails - low for tails in inside]
 
     jobs = (job(cells.crop(block)) for block in blocks)
     gaps, missing, transparent = np.zeros((3, *cells.shape), bool)
-    means, extremes, samples = None, None, []
+    samples: list[list[Array]] = []
     results = workers.map(_downsample_block, jobs, len(blocks), "reading")
     for block, (average, flags, pairs, ends) in zip(blocks, results, strict=True):
-        if means is None or extremes is None:
+        if not samples:
             extremes = np.empty((2, *cells.shape, ends.shape[-1]), ends.dtype)
             means = np.empty(cells.shape + average.shape[-1:], average.dtype)
         means[block], (gaps[block], missing[block], transparent[block]) = average, flags
         extremes[(slice(None), *block)] = ends
         samples.append(pairs)
-    assert means is not None
-    assert extremes is not None
 
     pairs = [np.concatenate(along) for along in zip(*samples, strict=True)]
     if isinstance(image, LazyImage) and image.nodata is None and pairs[-1].size:
@@ -141,13 +137,12 @@ def downsample_prompt(
 def _seeds_in(prompt: SparsePrompt, cells: CellGrid, workers: Workers) -> States:
     """Return the bitwise OR of the seed labels in each cell."""
     blocks = cells.blocks(getattr(prompt.seeds, "chunks", None))
-    tiles = [(block, cells.crop(block)) for block in blocks]
     if prompt.seeds is None:
-        tiles = [(block, part) for block, part in tiles if prompt.tile(part.pixels).states.size]
+        blocks = [block for block in blocks if prompt.tile(cells.crop(block).pixels).states.size]
     seeds = np.zeros(cells.shape, np.uint8)
-    jobs = ((prompt.tile(part.pixels), part) for _, part in tiles)
-    results = workers.map(_seeds_of_block, jobs, len(tiles), "seeds")
-    for (block, _), bits in zip(tiles, results, strict=True):
+    jobs = ((prompt.tile(part.pixels), part) for part in map(cells.crop, blocks))
+    results = workers.map(_seeds_of_block, jobs, len(blocks), "seeds")
+    for block, bits in zip(blocks, results, strict=True):
         seeds[block] = bits
     return seeds
 
