@@ -76,9 +76,8 @@ def fit(
     """
     if features not in ("auto", "filters"):
         raise ValueError(f'features must be "auto" or "filters", not {features!r}')
-    if (given := seeds if masks is None else masks) is None or (
-        seeds is not None and masks is not None
-    ):
+    given = seeds if masks is None else masks
+    if given is None or (seeds is not None and masks is not None):
         raise ValueError("give either masks or seeds, with one for each image")
     sources, answers = listed(images), listed(given)
     if len(sources) != len(answers) or not sources:

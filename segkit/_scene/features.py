@@ -66,9 +66,8 @@ def _normalise_bands(pixels: Array, out: Floats) -> None:
 
 
 def _is_grey(pixels: Array) -> bool:
-    return all(
-        (pixels[rows, ..., 1:] == pixels[rows, ..., :1]).all() for rows in slabs(pixels.shape)
-    )
+    parts = (pixels[rows] for rows in slabs(pixels.shape))
+    return all((part[..., 1:] == part[..., :1]).all() for part in parts)
 
 
 @cache

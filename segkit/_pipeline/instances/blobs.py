@@ -82,10 +82,8 @@ def split_touching(mask: Mask, height: Floats, radius: float, steps: Floats) -> 
             continue
         relative = height[window] / np.median(height[window][component])
         filled = _fill_texture_holes(component, relative, params.SPECK * typical)
-        padding = [
-            (int(side.start > 0), int(side.stop < n))
-            for side, n in zip(window, mask.shape, strict=True)
-        ]
+        sides = zip(window, mask.shape, strict=True)
+        padding = [(int(side.start > 0), int(side.stop < length)) for side, length in sides]
         distance = _edt(filled, steps, padding)
         surface = ndimage.gaussian_filter(distance, 1 / steps, mode="nearest")
         local_radius = min(radius, float(distance.max()))

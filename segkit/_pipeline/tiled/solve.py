@@ -107,14 +107,12 @@ def _residual_energy(results: list[TileResult], regions: SetFamily) -> tuple[Int
     members = np.flatnonzero(states == FREE)
     owners = rest.regions[first[members]].astype(np.intp)
     free = np.bincount(owners, minlength=len(regions.sizes))
-    edges = Edges(pixels.searchsorted(rest.tails), pixels.searchsorted(rest.heads), rest.weights)
-    energy = Energy(
-        np.where(states == FREE, rest.unaries[first], 0).astype(float),
-        (replace(edges, weights=edges.weights.astype(float)),),
-        (replace(regions, members=members, owners=owners, free=free),),
-        constant=sum(result.energy for result in results),
-    )
-    return pixels, energy, states
+    family = replace(regions, members=members, owners=owners, free=free)
+    tails, heads = pixels.searchsorted(rest.tails), pixels.searchsorted(rest.heads)
+    edges = Edges(tails, heads, rest.weights.astype(float))
+    unaries = np.where(states == FREE, rest.unaries[first], 0).astype(float)
+    constant = sum(result.energy for result in results)
+    return pixels, Energy(unaries, (edges,), (family,), constant), states
 
 
 class TiledMask:

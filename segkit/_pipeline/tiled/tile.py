@@ -133,12 +133,6 @@ def _split_edges(
         coordinates = np.array(np.unravel_index(flat, states.shape)) + shift
         return np.asarray(np.ravel_multi_index(tuple(coordinates), tuple(end - origin)))
 
-    return cut, Residual(
-        numbered(np.flatnonzero(listed)),
-        states[listed],
-        energy.unary[listed],
-        regions[listed],
-        numbered(starts),
-        numbered(ends),
-        np.concatenate(weights),
-    )
+    pixels = numbered(np.flatnonzero(listed)), states[listed], energy.unary[listed], regions[listed]
+    open_edges = numbered(starts), numbered(ends), np.concatenate(weights)
+    return cut, Residual(*pixels, *open_edges)
