@@ -2,7 +2,6 @@
 
 from collections import Counter
 from dataclasses import replace
-from functools import partial
 from typing import Unpack
 
 import numpy as np
@@ -23,8 +22,7 @@ from .._pipeline.builder import Stopwatch
 from .._pipeline.instances.proposals import ProposalFinder, instance_problem
 from .._pipeline.options import ObjectsCall, ObjectsOptions
 from .._pipeline.pipeline import Pipeline
-from .._pipeline.postprocess import drop_objects
-from .._pipeline.solve import solve_with_constraints
+from .._pipeline.postprocess import solve_for_objects
 from .._results.objects import Objects
 
 
@@ -109,10 +107,7 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
     clock.lap("unaries")
 
     renumber = not tags and prompt.object_boxes is None and prompt.object_points is None
-    drop = partial(
-        drop_objects, min_size=min_size, clear_border=options["clear_border"], renumber=renumber
-    )
-    problem, found = solve_with_constraints(problem, drop, eps)
+    problem, found = solve_for_objects(problem, min_size, options["clear_border"], renumber, eps)
     clock.lap("solve")
     result = Objects(
         **vars(found),

@@ -16,8 +16,7 @@ from .._io.zarr.zarr_writer import check_target, path_of, stored_mask
 from .._pipeline.builder import Stopwatch
 from .._pipeline.options import SegmentCall, SegmentOptions
 from .._pipeline.pipeline import Pipeline
-from .._pipeline.postprocess import ShapeConstraint
-from .._pipeline.solve import solve_with_constraints
+from .._pipeline.postprocess import solve_for_shape
 from .._pipeline.tiled.problem import TiledProblem
 from .._results.segmentation import Segmentation
 
@@ -178,8 +177,7 @@ def run_segment(pipeline: Pipeline, options: SegmentCall) -> Segmentation:
     prompt, clock = open_prompt(image, options, pipeline.reading), Stopwatch()
     built = pipeline.builder(prompt.box).build(prompt, workers, clock)
     clock.lap("unaries")
-    constraint = ShapeConstraint(built.problem, options["keep_largest"], options["fill_holes"])
-    problem, solution = solve_with_constraints(built.problem, constraint, eps, workers)
+    problem, solution = solve_for_shape(built.problem, options, eps, workers)
     clock.lap("solve")
 
     if not solution.mask.any():

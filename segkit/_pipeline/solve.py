@@ -1,7 +1,6 @@
 """Minimise the energy of every job, with the solver that suits its kind of problem."""
 
-from collections.abc import Callable
-from typing import Any, TypeVar, overload
+from typing import Any, overload
 
 import numpy as np
 
@@ -17,8 +16,6 @@ from .energy import Smoothing, build_problem
 from .tiled import solve as tiled
 from .tiled.problem import TiledProblem
 
-AnyProblem = TypeVar("AnyProblem", GridProblem, ObjectProblem)
-Answer = TypeVar("Answer", Solution, Labelling)
 _SERIAL = Workers()
 
 
@@ -46,23 +43,6 @@ def solve(
     if isinstance(problem, LabelProblem):
         return minimize_labels(problem, **options)
     return minimize(problem, **options)
-
-
-def solve_with_constraints(
-    problem: AnyProblem,
-    constrain: Callable[[AnyProblem, Answer], AnyProblem | None],
-    eps: float,
-    workers: Workers = _SERIAL,
-) -> tuple[AnyProblem, Answer]:
-    """Solve again for as long as `constrain` rejects the solution and fixes more pixels.
-
-    No mask is edited after its cut, so the last certificate holds for the last problem.
-    """
-    while True:
-        solution: Any = solve(problem, eps, workers)
-        if (constrained := constrain(problem, solution)) is None:
-            return problem, solution
-        problem = constrained
 
 
 def _solve_one_object(problem: ObjectProblem, label: int, eps: float) -> Labelling:
