@@ -19,7 +19,7 @@ from .._io.annotations.export import Tags
 from .._io.inputs import ImageInput, ReadOptions
 from .._io.prompts.load import load_map
 from .._pipeline.builder import Stopwatch
-from .._pipeline.instances.proposals import ProposalFinder, instance_problem
+from .._pipeline.instances.proposals import ProposalFinder
 from .._pipeline.options import ObjectsCall, ObjectsOptions
 from .._pipeline.pipeline import Pipeline
 from .._pipeline.postprocess import solve_for_objects
@@ -102,7 +102,7 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
     prompt, tags = _read_prompt(options, image, pipeline.reading)
     proposals = finder.find(prompt)
     tags = tags if proposals.ids is None else {"id": [*proposals.ids]}
-    problem = instance_problem(finder, proposals, prompt)
+    problem = finder.problem(proposals, prompt)
     del finder, proposals  # The features are large.
     clock.lap("unaries")
 

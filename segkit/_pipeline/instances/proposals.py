@@ -63,6 +63,26 @@ class ProposalFinder:
         mask, height, radius = find_blobs(self.scene.features, self.steps)
         return self._refined(split_touching(mask, height, radius, self.steps), radius)
 
+    def problem(self, proposals: Proposals, prompt: SparsePrompt) -> ObjectProblem:
+        pipeline, scene, steps, radius = self.pipeline, self.scene, self.steps, proposals.radius
+        model, smoothness, region_weight, superpixels, _ = pipeline.settings
+        if superpixels is None:
+            area = (1.7 * radius) ** len(steps) / steps.prod() / params.SUPERPIXELS_PER_OBJECT
+            superpixels = math.ceil(math.prod(scene.shape) / max(area, params.MIN_SUPERPIXEL))
+        lattice = Lattice(scene.shape, steps / (params.REFERENCE_SIDE * radius))
+        edges = model_edges(model, lambda: pipeline.untiled_builder().encoding, scene.shape)
+        smoothing = smoothing_terms(scene, smoothness, region_weight, superpixels, lattice, edges)
+
+        fixed = np.full(scene.shape, UNFIXED, np.int32)
+        for label, point in enumerate(prompt.object_points or (), start=1):
+            fixed[point] = label
+        if (absent := self.image.absent) is not None:
+            fixed[absent] = 0
+        unaries = proposals.unaries
+        if not pipeline.options["keep_specks"]:
+            unaries = [*map(without_specks, unaries)]
+        return build_problem(unaries, smoothing, fixed)
+
     def _from_map(self, given: ArrayLike) -> Proposals:
         shape = self.scene.shape
         if is_label_image(values := map_for(np.asarray(given), shape)):
@@ -149,26 +169,3 @@ class ProposalFinder:
             fixed[absent] = OUT
         unaries = builder.roi_unaries(Prompt(inner, seeds, None, fixed))
         return builder.roi, -unaries.astype(np.float32)
-
-
-def instance_problem(
-    finder: ProposalFinder, proposals: Proposals, prompt: SparsePrompt
-) -> ObjectProblem:
-    pipeline, scene, steps, radius = finder.pipeline, finder.scene, finder.steps, proposals.radius
-    model, smoothness, region_weight, superpixels, _ = pipeline.settings
-    if superpixels is None:
-        area = (1.7 * radius) ** len(steps) / steps.prod() / params.SUPERPIXELS_PER_OBJECT
-        superpixels = math.ceil(math.prod(scene.shape) / max(area, params.MIN_SUPERPIXEL))
-    lattice = Lattice(scene.shape, steps / (params.REFERENCE_SIDE * radius))
-    edges = model_edges(model, lambda: pipeline.untiled_builder().encoding, scene.shape)
-    smoothing = smoothing_terms(scene, smoothness, region_weight, superpixels, lattice, edges)
-
-    fixed = np.full(scene.shape, UNFIXED, np.int32)
-    for label, point in enumerate(prompt.object_points or (), start=1):
-        fixed[point] = label
-    if (absent := finder.image.absent) is not None:
-        fixed[absent] = 0
-    unaries = proposals.unaries
-    if not pipeline.options["keep_specks"]:
-        unaries = [*map(without_specks, unaries)]
-    return build_problem(unaries, smoothing, fixed)
