@@ -43,10 +43,9 @@ class CellGrid:
     @property
     def sizes(self) -> Ints:
         """The number of pixels in each cell."""
-        sizes = np.ones((), int)
-        for length, step in zip(self.extent, self.steps, strict=True):
-            sizes = np.multiply.outer(sizes, np.minimum(np.arange(length, 0, -step), step))
-        return sizes
+        axes = zip(self.extent, self.steps, strict=True)
+        sides = [np.minimum(np.arange(length, 0, -step), step) for length, step in axes]
+        return np.asarray(math.prod(np.ix_(*sides)))
 
     def crop(self, window: Slices) -> "CellGrid":
         """Return the grid of a window, which is given in cells."""
