@@ -100,9 +100,16 @@ def as_clip_prompts(mask: Source | None, options: TrackOptions, image: ImageData
         default = max(drawn) if len(drawn) == 1 else None
     for number, prompts in by_frame.items():
         for index, prompt in enumerate(prompts):
-            if prompt.label is None and prompt.labels is None:
-                prompts[index] = _with_label(prompt, default, number)
-                named.add(prompts[index].label or 0)
+            if prompt.label is not None or prompt.labels is not None:
+                continue
+            if default is None:
+                raise ValueError(
+                    f"there are several objects, so say which is meant on frame {number}, as in "
+                    f"corrections={{{number}: {{'points': [(40, 60)], 'label': 2}}}}, "
+                    "or give a label image"
+                )
+            prompts[index] = prompt._replace(label=default)
+            named.add(default)
     return ClipPrompts(by_frame, start, np.array(sorted({0, *named, *drawn})))
 
 
@@ -140,12 +147,3 @@ def _frame_prompt(
     if label is not None or (is_binary and labels.any()):
         return FramePrompt(label, mask=labels > 0)
     return FramePrompt(None, labels.astype(np.uint16))
-
-
-def _with_label(prompt: FramePrompt, default: int | None, frame: int) -> FramePrompt:
-    if default is None:
-        raise ValueError(
-            f"there are several objects, so say which is meant on frame {frame}, as in "
-            f"corrections={{{frame}: {{'points': [(40, 60)], 'label': 2}}}}, or give a label image"
-        )
-    return prompt._replace(label=default)
