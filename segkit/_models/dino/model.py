@@ -10,7 +10,7 @@ from ..._core.prompt import Prompt, one_vs_rest
 from ..._scene.scene import Scene
 from ..protocol import Model, expected_iou
 from . import params
-from .image_embedding import ImageEmbedding
+from .embedding import ImageEmbedding
 from .weights import load
 
 

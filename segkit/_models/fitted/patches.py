@@ -13,7 +13,7 @@ from ..._core.prompt import Prompt, unprompted
 from ..._core.resample import enlarge, shrink
 from ..dino import weights
 from ..dino.backbone import WIDTH
-from ..dino.crop_embedding import CropEmbedding
+from ..dino.embedding import CropEmbedding
 from ..registry import MODELS
 from . import params
 

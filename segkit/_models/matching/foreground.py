@@ -18,7 +18,7 @@ from ..._core.resample import enlarge
 from ..._scene.scene import Scene
 from ..._scene.small_components import mute_specks
 from ..colour.model import ColourEncoding
-from ..dino.crop_embedding import CropEmbedding
+from ..dino.embedding import CropEmbedding
 from ..dino.params import PATCHES
 from . import params
 from .frame_features import FrameFeatures, ReferenceFrame, bins_of, colour_histograms, match_patches

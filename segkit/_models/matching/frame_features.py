@@ -12,7 +12,7 @@ from skimage.color import rgb2lab
 from ..._core import arrays
 from ..._core.arrays import Array, Floats, Ints, Shape, Slices
 from ..._core.resample import resize_nearest
-from ..dino.crop_embedding import CropEmbedding
+from ..dino.embedding import CropEmbedding
 from ..dino.weights import load
 from . import params
 
