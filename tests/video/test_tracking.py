@@ -13,7 +13,7 @@ from skimage.data import coins
 
 import segkit
 from segkit._core.image import as_image
-from segkit._models.matching.reidentify import reidentify
+from segkit._models.matching.assignment import reidentify
 from segkit._pipeline import energy
 from segkit._pipeline.solve import solve
 from segkit._solver.labels.sparse_labels import LocalUnary
