@@ -13,9 +13,8 @@ from ..protocol import Model
 from . import coarse_cut, map_trust, params, plain_background
 from .graph import SuperpixelGraph
 from .likelihoods import Likelihoods, soft_logit
-from .multilabel import MultilabelColours
+from .multilabel import MultilabelColours, grouped_unaries
 from .seeds import GraphSeeds
-from .similar_labels import grouped_unaries
 from .small_objects import small_object_logits
 
 
