@@ -16,7 +16,7 @@ from ..._solver.minimize import minimize
 from ..._solver.problem import Problem
 from . import params, priors
 from .graph import SuperpixelGraph
-from .likelihoods import Likelihoods, soft_logit
+from .likelihoods import soft_logit
 from .seeds import GraphSeeds
 
 
@@ -30,16 +30,14 @@ class CoarseCut(NamedTuple):
     total: Floats
 
 
-def from_seeds(
-    graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: GraphSeeds, excluded: Floats
-) -> CoarseCut:
+def from_seeds(graph: SuperpixelGraph, seeds: GraphSeeds, excluded: Floats) -> CoarseCut:
     """Find the superpixels that are connected to the object seeds."""
-    prior = priors.from_seeds(graph, likelihoods, seeds)
+    prior = priors.from_seeds(graph, seeds)
     free = np.maximum(graph.histograms - seeds.inside - seeds.outside - excluded, 0)
     constant = _hard_gains(graph, seeds, excluded) + params.PRIOR_WEIGHT * prior * free.sum(axis=1)
     inside = seeds.inside + free * expit(prior).astype(np.float32)[:, None]
     for _ in range(params.ROUNDS):
-        gains = constant + (free * likelihoods.scores(inside, params.WIDE)).sum(axis=1)
+        gains = constant + (free * graph.likelihoods.scores(inside, params.WIDE)).sum(axis=1)
         if seeds.has_background.any():
             chosen = _cut(graph, gains)
         else:
@@ -51,22 +49,18 @@ def from_seeds(
 
 
 def from_saliency(
-    graph: SuperpixelGraph,
-    likelihoods: Likelihoods,
-    box: Slices | None,
-    seeds: GraphSeeds,
-    excluded: Floats,
+    graph: SuperpixelGraph, box: Slices | None, seeds: GraphSeeds, excluded: Floats
 ) -> CoarseCut:
     """Find the salient object in the box or the image, and then correct it with the seeds.
 
     The seeds are applied after the global histograms are fixed, so their effect is local.
     """
-    prior = priors.from_saliency(graph, likelihoods, box, excluded)
+    prior = priors.from_saliency(graph, box, excluded)
     free = np.maximum(graph.histograms - excluded, 0)
     area, fixed = free.sum(axis=1), _hard_gains(graph, GraphSeeds.of(graph, None), excluded)
     inside = free * expit(prior).astype(np.float32)[:, None]
     for _ in range(params.ROUNDS):
-        colours = (free * likelihoods.scores(inside, params.WIDE)).sum(axis=1)
+        colours = (free * graph.likelihoods.scores(inside, params.WIDE)).sum(axis=1)
         gains = colours + params.PRIOR_WEIGHT * prior * area
         chosen = _nonempty_cut(graph, fixed + gains, area > 0)
         inside = free * chosen[:, None]
@@ -79,15 +73,11 @@ def from_saliency(
 
 
 def from_noisy_map(
-    graph: SuperpixelGraph,
-    likelihoods: Likelihoods,
-    histograms: Floats,
-    seeds: GraphSeeds,
-    excluded: Floats,
+    graph: SuperpixelGraph, histograms: Floats, seeds: GraphSeeds, excluded: Floats
 ) -> CoarseCut:
     """Find the solid object in a noisy probability map, given the histograms weighted by it."""
     mean = (histograms.sum(axis=1) / graph.areas).clip(0, 1)
-    cues = priors.from_saliency(graph, likelihoods, None, excluded) - params.IN_IMAGE.bias / 2
+    cues = priors.from_saliency(graph, None, excluded) - params.IN_IMAGE.bias / 2
     saliency = np.clip(params.NOISY_SALIENCY * cues, -params.MAX_SALIENCY, params.MAX_SALIENCY)
     prior = seeds.override(soft_logit(mean, params.NOISY_EPSILON) + saliency)
     gains = _hard_gains(graph, seeds, excluded) + prior * graph.areas

@@ -12,6 +12,7 @@ from ..._scene import params as shared
 from ..._scene.edges import affinities
 from ..._scene.superpixels import Superpixels
 from . import params
+from .likelihoods import Likelihoods
 from .palette import quantise
 
 
@@ -42,6 +43,7 @@ class SuperpixelGraph:
         smoothed = self.histograms @ self.similarity
         self.contrasts = _contrasts(self.means, smoothed, self.areas, self.pairs)
         self.walker = RandomWalker(count, self.pairs, self.contrasts)
+        self.likelihoods = Likelihoods(self.histograms, self.centres)
 
     def histograms_of(self, mask: Mask) -> Floats:
         """Count the colours of some pixels in each superpixel."""
@@ -65,6 +67,16 @@ class SuperpixelGraph:
     def weighted_histograms(self, weights: Floats) -> Floats:
         """Sum a weight for every pixel by superpixel and colour."""
         return _histograms(self.bins, weights.ravel(), self.histograms.shape) / self.bins.size
+
+    def compare(self, inside: Floats, outside: Floats) -> Floats:
+        """Score each superpixel by the mean log ratio of two histograms over its pixels."""
+        return np.asarray(self.histograms @ self.likelihoods.ratios(inside, outside) / self.areas)
+
+    def smooth_rare(self, scores: Floats) -> Floats:
+        """Mix a rare colour's score with those of similar colours, as its own is overfitted."""
+        pixels = self.likelihoods.image * self.bins.size
+        weight = params.FEW_PIXELS / (params.FEW_PIXELS + pixels)
+        return np.asarray(scores + weight * (scores @ self.similarity.T - scores))
 
 
 def _colour_similarity(palette: Floats, amounts: Floats) -> Floats:

@@ -6,7 +6,6 @@ from scipy.spatial.distance import cdist
 
 from ..._core.arrays import Floats
 from . import params
-from .graph import SuperpixelGraph
 
 
 def soft_logit(probability: Floats, epsilon: float = params.EPSILON) -> Floats:
@@ -17,37 +16,26 @@ def soft_logit(probability: Floats, epsilon: float = params.EPSILON) -> Floats:
 class Likelihoods:
     """Log-likelihood ratios between histograms over an image's palette."""
 
-    def __init__(self, graph: SuperpixelGraph) -> None:
-        self._graph = graph
-        self._image = graph.histograms.sum(axis=0) + 1e-12
+    def __init__(self, histograms: Floats, centres: Floats) -> None:
+        count, self._ndim = centres.shape
+        self.image = histograms.sum(axis=0) + 1e-12
 
         # Local histograms are pooled over blocks of superpixels: as accurate, and faster.
-        ndim, count = len(graph.lattice.shape), len(graph.areas)
-        position = (graph.centres * (count / params.BLOCK) ** (1 / ndim)).astype(int)
-        _, block = np.unique(position @ count ** np.arange(ndim), return_inverse=True)
+        position = (centres * (count / params.BLOCK) ** (1 / self._ndim)).astype(int)
+        _, block = np.unique(position @ count ** np.arange(self._ndim), return_inverse=True)
         self._gather = sparse.csr_array((np.ones(count, np.float32), (block, np.arange(count))))
-        block_centres = self._gather @ graph.centres / np.bincount(block)[:, None]
-        self._distances = cdist(graph.centres, block_centres, "sqeuclidean").astype(np.float32)
-        self._blocks = self._gather @ graph.histograms
+        block_centres = self._gather @ centres / np.bincount(block)[:, None]
+        self._distances = cdist(centres, block_centres, "sqeuclidean").astype(np.float32)
+        self._blocks = self._gather @ histograms
         self._kernels: dict[float, Floats] = {}
 
     def _density(self, histogram: Floats) -> Floats:
-        normalised = histogram / histogram.sum() if histogram.any() else self._image
-        return np.asarray(normalised + params.GLOBAL_SMOOTHING * self._image, np.float32)
+        normalised = histogram / histogram.sum() if histogram.any() else self.image
+        return np.asarray(normalised + params.GLOBAL_SMOOTHING * self.image, np.float32)
 
     def ratios(self, inside: Floats, outside: Floats) -> Floats:
         """Score each colour by the log ratio of two histograms."""
         return np.log(self._density(inside) / self._density(outside))
-
-    def compare(self, inside: Floats, outside: Floats) -> Floats:
-        """Score each superpixel by the mean log ratio of two histograms over its pixels."""
-        return np.asarray(self._graph.histograms @ self.ratios(inside, outside) / self._graph.areas)
-
-    def smooth_rare(self, scores: Floats) -> Floats:
-        """Mix a rare colour's score with those of similar colours, as its own is overfitted."""
-        pixels = self._image * self._graph.bins.size
-        weight = params.FEW_PIXELS / (params.FEW_PIXELS + pixels)
-        return np.asarray(scores + weight * (scores @ self._graph.similarity.T - scores))
 
     def scores(self, inside: Floats, sigma: float, total: Floats | None = None) -> Floats:
         """Score each colour in each superpixel, given the part of each histogram that is object.
@@ -61,7 +49,7 @@ class Likelihoods:
         blocks = self._gather @ inside
         total = blocks.sum(axis=0) if total is None else total
         global_in = self._density(total)
-        global_out = self._density(np.maximum(self._image - total, 0))
+        global_out = self._density(np.maximum(self.image - total, 0))
         local_in = self._local(blocks, global_in, sigma)
         local_out = self._local(np.maximum(self._blocks - blocks, 0), global_out, sigma)
         scores: Floats = params.LOCAL * np.log(np.divide(local_in, local_out, out=local_in))
@@ -75,14 +63,14 @@ class Likelihoods:
         scores = params.LOCAL * np.log(self._local(blocks, total, sigma))
         # Dividing by the image's histogram changes no label, but makes colours comparable.
         scores += params.GLOBAL * np.log(total)
-        scores -= (params.LOCAL + params.GLOBAL) * np.log(self._image)
+        scores -= (params.LOCAL + params.GLOBAL) * np.log(self.image)
         return np.asarray(scores)
 
     def _local(self, blocks: Floats, total: Floats, sigma: float) -> Floats:
         if sigma not in self._kernels:
             self._kernels[sigma] = np.exp(-np.minimum(self._distances / (2 * sigma**2), 20))
         kernel = self._kernels[sigma]
-        smoothing = params.LOCAL_SMOOTHING * sigma ** len(self._graph.lattice.shape)
+        smoothing = params.LOCAL_SMOOTHING * sigma**self._ndim
         near: Floats = kernel @ blocks
         near += smoothing * total
         near /= (kernel @ blocks.sum(axis=1) + smoothing * total.sum())[:, None]

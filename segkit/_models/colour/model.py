@@ -1,7 +1,5 @@
 """The colour model: unary costs from a pixel's colour and its position in a coarse cut."""
 
-from functools import partial
-
 import numpy as np
 from scipy.special import expit
 
@@ -12,8 +10,8 @@ from ..._scene.scene import Scene, superpixels_of
 from ..protocol import Model
 from . import coarse_cut, map_trust, params, plain_background
 from .graph import SuperpixelGraph
-from .likelihoods import Likelihoods, soft_logit
-from .multilabel import MultilabelColours, grouped_unaries
+from .likelihoods import soft_logit
+from .multilabel import grouped_unaries
 from .seeds import GraphSeeds
 from .small_objects import small_object_logits
 
@@ -38,15 +36,14 @@ class ColourEncoding:
 
     def __init__(self, scene: Scene) -> None:
         self._graph = SuperpixelGraph(scene.features, scene.once(superpixels_of))
-        self._likelihoods = Likelihoods(self._graph)
 
     def unaries(self, prompt: Prompt) -> Floats:
         """Return ``-(logit of a pixel's position + log-likelihood ratio of its colour)``."""
-        graph, likelihoods = self._graph, self._likelihoods
+        graph = self._graph
         seeds, excluded = self._constraints(prompt)
         if prompt.probability is not None and map_trust.is_noisy(prompt.probability, graph.lattice):
             inside = graph.weighted_histograms(prompt.probability)
-            cut = coarse_cut.from_noisy_map(graph, likelihoods, inside, seeds, excluded)
+            cut = coarse_cut.from_noisy_map(graph, inside, seeds, excluded)
             logits = self._from_cut(cut, seeds)
         elif prompt.probability is not None:
             logits = self._from_map(prompt.probability, prompt.fixed, seeds)
@@ -56,14 +53,13 @@ class ColourEncoding:
         elif (plain := self._from_plain(prompt, seeds, excluded)) is not None:
             logits = plain
         else:
-            cut = coarse_cut.from_saliency(graph, likelihoods, prompt.box, seeds, excluded)
+            cut = coarse_cut.from_saliency(graph, prompt.box, seeds, excluded)
             logits = self._from_cut(cut, seeds)
         return np.negative(logits, out=logits)
 
     def label_unaries(self, prompt: Prompt) -> Floats:
         """Return the cost of each label, along the first axis."""
-        graph, model = self._graph, partial(MultilabelColours, self._graph, self._likelihoods)
-        return grouped_unaries(graph, prompt, lambda grouped: model(grouped).unaries())
+        return grouped_unaries(self._graph, prompt)
 
     def refine(self, logits: Floats, prompt: Prompt) -> Floats:
         """Turn a learned model's logits into unaries, and refine their outline by colour."""
@@ -95,10 +91,9 @@ class ColourEncoding:
         return seeds.override(plain_background.to_logits(distances), self._graph.labels)
 
     def _from_seeds(self, seeds: GraphSeeds, excluded: Floats) -> Floats:
-        graph, likelihoods = self._graph, self._likelihoods
-        ratios = likelihoods.ratios(seeds.inside.sum(axis=0), seeds.outside.sum(axis=0))
+        ratios = self._graph.likelihoods.ratios(seeds.inside.sum(axis=0), seeds.outside.sum(axis=0))
         scores = params.SEED_COLOURS * seeds.coverage * ratios
-        cut = coarse_cut.from_seeds(graph, likelihoods, seeds, excluded)
+        cut = coarse_cut.from_seeds(self._graph, seeds, excluded)
         return self._from_cut(cut, seeds, scores)
 
     def _from_cut(
@@ -106,7 +101,7 @@ class ColourEncoding:
     ) -> Floats:
         """Add the colour scores and the signed distance of a coarse cut to `scores`."""
         graph = self._graph
-        table = scores + self._likelihoods.scores(cut.inside, params.NARROW, cut.total)
+        table = scores + graph.likelihoods.scores(cut.inside, params.NARROW, cut.total)
         if seeds.seeded.any():
             table += params.VOTE_WEIGHT * seeds.votes
         spatial = params.DEPTH_WEIGHT * coarse_cut.signed_distance(graph, cut.chosen)
@@ -131,5 +126,5 @@ class ColourEncoding:
 
     def _with_colours(self, logits: Floats, probability: Floats, fixed: Ints) -> Floats:
         inside = self._graph.weighted_histograms(np.where(fixed, fixed == IN, probability))
-        scores = self._likelihoods.smooth_rare(self._likelihoods.scores(inside, params.MAP_SIGMA))
+        scores = self._graph.smooth_rare(self._graph.likelihoods.scores(inside, params.MAP_SIGMA))
         return logits + scores.take(self._graph.bins)

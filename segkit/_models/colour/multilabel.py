@@ -4,7 +4,7 @@ The steps are the same as for one object: a prior, a coarse cut, and the colours
 no label is the background, so the image border is not used, and each label is scored alone.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 
 import numpy as np
 from scipy import ndimage
@@ -22,15 +22,14 @@ from . import coarse_cut, map_trust
 from . import multilabel_params as params
 from . import params as binary
 from .graph import SuperpixelGraph
-from .likelihoods import Likelihoods
 from .seeds import count_votes
 
 
 class MultilabelColours:
     """The colour model of one image and one prompt. Its arrays have the label as first axis."""
 
-    def __init__(self, graph: SuperpixelGraph, likelihoods: Likelihoods, prompt: Prompt) -> None:
-        self._graph, self._likelihoods, self._prompt = graph, likelihoods, prompt
+    def __init__(self, graph: SuperpixelGraph, prompt: Prompt) -> None:
+        self._graph, self._prompt = graph, prompt
         where = prompt.fixed > 0
         bins, labels = graph.bins[where], prompt.fixed[where]
         # Each superpixel's histogram is split into the seeds of each label and the free pixels.
@@ -75,7 +74,7 @@ class MultilabelColours:
         return params.SEED_COLOURS * self._colours(seeds, binary.WIDE)
 
     def _colours(self, histograms: Iterable[Floats], sigma: float) -> Floats:
-        return np.array([self._likelihoods.label_scores(part, sigma) for part in histograms])
+        return np.array([self._graph.likelihoods.label_scores(part, sigma) for part in histograms])
 
     def _from_prior(self, prior: Floats) -> Floats:
         """Make the coarse cut, and add each label's colour scores to its signed distance."""
@@ -124,7 +123,7 @@ class MultilabelColours:
         return scores
 
     def _from_maps(self, maps: Floats) -> Floats:
-        graph, likelihoods, fixed = self._graph, self._likelihoods, self._prompt.fixed
+        graph, fixed = self._graph, self._prompt.fixed
         logits = np.empty_like(maps)
         for label, given in enumerate(maps):
             smooth = map_trust.blurred(given, graph.coarse)
@@ -138,21 +137,19 @@ class MultilabelColours:
             scores *= (fixed == 0) / scores.sum(axis=0)
             for label, seeds in enumerate(self._seeds):
                 inside = seeds + graph.weighted_histograms(scores[label])
-                colours = likelihoods.label_scores(inside, binary.NARROW)
-                scores[label] = logits[label] + likelihoods.smooth_rare(colours).take(graph.bins)
+                colours = graph.likelihoods.label_scores(inside, binary.NARROW)
+                scores[label] = logits[label] + graph.smooth_rare(colours).take(graph.bins)
         return scores
 
 
-def grouped_unaries(
-    graph: SuperpixelGraph, prompt: Prompt, unaries: Callable[[Prompt], Floats]
-) -> Floats:
+def grouped_unaries(graph: SuperpixelGraph, prompt: Prompt) -> Floats:
     """Compute unaries for each group of similar labels, and split each group by a watershed.
 
     So many labels of similar colour, such as cells, are separated by the edges between them.
     """
     count = len(prompt.classes)
     if prompt.probability is not None or count < params.MIN_GROUP:
-        return unaries(prompt)
+        return MultilabelColours(graph, prompt).unaries()
     entries = graph.bins % len(graph.palette)
     seeds = np.where(prompt.fixed > 0, np.searchsorted(prompt.classes, prompt.fixed) + 1, 0)
     seeded, owners = graph.palette[entries[seeds > 0]], seeds[seeds > 0] - 1
@@ -160,12 +157,15 @@ def grouped_unaries(
     clusters = fclusterdata(means, params.GROUP_DISTANCE, "distance", method="complete")
     is_grouped = np.bincount(clusters)[clusters] >= params.MIN_GROUP
     if not is_grouped.any():
-        return unaries(prompt)
+        return MultilabelColours(graph, prompt).unaries()
 
     groups = np.unique(np.where(is_grouped, -clusters, np.arange(count)), return_inverse=True)[1]
     fixed = np.where(seeds, groups[seeds - 1] + 1, prompt.fixed)
     merged = Prompt(None, np.maximum(fixed, 0), None, fixed, tuple(range(1, groups.max() + 2)))
-    costs = (unaries(merged) if groups.any() else np.zeros((1, *fixed.shape), np.float32))[groups]
+    if groups.any():
+        costs = MultilabelColours(graph, merged).unaries()[groups]
+    else:
+        costs = np.zeros((count, *fixed.shape), np.float32)
     for group in np.unique(groups[is_grouped]):
         difference = np.linalg.norm(graph.palette - means[groups == group].mean(axis=0), axis=1)
         markers = np.where(fixed == group + 1, seeds, 0)

@@ -10,11 +10,11 @@ from scipy.spatial import KDTree
 from ..._core.arrays import Floats, Mask, Slices
 from . import params
 from .graph import SuperpixelGraph
-from .likelihoods import Likelihoods, soft_logit
+from .likelihoods import soft_logit
 from .seeds import GraphSeeds
 
 
-def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: GraphSeeds) -> Floats:
+def from_seeds(graph: SuperpixelGraph, seeds: GraphSeeds) -> Floats:
     """Score each superpixel by random walks, distances and colours, relative to the seeds.
 
     The image border always acts as a weak background seed. So the first real background seed adds
@@ -25,7 +25,7 @@ def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: GraphSee
     absorption = params.SEED_RATE * seeds.seeded
     rewards = absorption * (1 + seeds.balance) / 2
     reached = graph.walker.solve(absorption + params.BORDER_RATE * border, rewards).clip(0, 1)
-    unlike_border = likelihoods.compare(graph.histograms.sum(axis=0), border_colours)
+    unlike_border = graph.compare(graph.histograms.sum(axis=0), border_colours)
 
     def relative(measure: Callable[[SuperpixelGraph, Mask], Floats], offset: float) -> Floats:
         to_object = measure(graph, seeds.has_object)
@@ -46,9 +46,7 @@ def from_seeds(graph: SuperpixelGraph, likelihoods: Likelihoods, seeds: GraphSee
     return logits + np.float32(1 - seeds.coverage) * by_colour
 
 
-def from_saliency(
-    graph: SuperpixelGraph, likelihoods: Likelihoods, box: Slices | None, outside: Floats
-) -> Floats:
+def from_saliency(graph: SuperpixelGraph, box: Slices | None, outside: Floats) -> Floats:
     """Favour superpixels that are enclosed by edges, unlike the surroundings, and central."""
     if len(graph.palette) == 1:  # Nothing is salient in a uniform image.
         return np.full(len(graph.areas), -params.CERTAIN)
@@ -70,7 +68,7 @@ def from_saliency(
         beyond = (np.abs(position).max(axis=1) - 1).clip(0, 10)
         surroundings = np.exp(-beyond / params.SURROUNDINGS) @ outside + 1e-3 * surroundings
     contents = np.maximum(graph.histograms - outside, 0).sum(axis=0) + 1e-20
-    colour = likelihoods.compare(contents, surroundings @ graph.similarity)
+    colour = graph.compare(contents, surroundings @ graph.similarity)
 
     centre = np.sum(1 / 3 - position.clip(-2, 2) ** 2, axis=1)
     weights = params.IN_BOX if box else params.IN_IMAGE
