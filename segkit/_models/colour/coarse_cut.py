@@ -57,7 +57,7 @@ def from_saliency(
     """
     prior = priors.from_saliency(graph, box, excluded)
     free = np.maximum(graph.histograms - excluded, 0)
-    area, fixed = free.sum(axis=1), _hard_gains(graph, GraphSeeds.of(graph, None), excluded)
+    area, fixed = free.sum(axis=1), _hard_gains(graph, GraphSeeds(graph, None), excluded)
     inside = free * expit(prior).astype(np.float32)[:, None]
     for _ in range(params.ROUNDS):
         colours = (free * graph.likelihoods.scores(inside, params.WIDE)).sum(axis=1)

@@ -1,5 +1,7 @@
 """The colour model's summary of an image: a graph of superpixels, which no prompt changes."""
 
+import math
+
 import numpy as np
 from scipy import sparse
 from scipy.linalg import solveh_banded
@@ -31,7 +33,8 @@ class SuperpixelGraph:
         self.palette, colours = quantise(features)
         # Each pixel's index into a flattened table of shape (superpixels, palette colours).
         self.bins: Ints = self.labels * np.int32(len(self.palette)) + colours
-        self.histograms = _histograms(self.bins, None, (count, len(self.palette))) / size
+        self._table_shape = count, len(self.palette)
+        self.histograms = self.count(self.bins.ravel())
         # A superpixel can lose all of its pixels to its neighbours when it is enlarged.
         self.areas: Floats = np.maximum(self.histograms.sum(axis=1), 1e-3 / size)
         centres = np.column_stack([*map(mean, np.indices(self.coarse.shape))])
@@ -49,8 +52,13 @@ class SuperpixelGraph:
         """Count the colours of some pixels in each superpixel."""
         return self.count(self.bins[mask])
 
-    def count(self, bins: Ints) -> Floats:
-        return _histograms(bins, None, self.histograms.shape) / self.bins.size
+    def weighted_histograms(self, weights: Floats) -> Floats:
+        """Sum a weight for every pixel by superpixel and colour."""
+        return self.count(self.bins.ravel(), weights.ravel())
+
+    def count(self, bins: Ints, weights: Floats | None = None) -> Floats:
+        sums = np.bincount(bins, weights, math.prod(self._table_shape))
+        return sums.reshape(self._table_shape).astype(np.float32) / self.bins.size
 
     def positions_in(self, box: Slices | None) -> Floats:
         """Scale the superpixels' centres so that the box, or else the image, spans -1 to 1."""
@@ -63,10 +71,6 @@ class SuperpixelGraph:
         links = self.pairs[chosen[self.pairs].all(axis=1)]
         adjacency = sparse.coo_array((np.ones(len(links)), links.T), shape=2 * chosen.shape)
         return np.asarray(connected_components(adjacency, directed=False)[1])
-
-    def weighted_histograms(self, weights: Floats) -> Floats:
-        """Sum a weight for every pixel by superpixel and colour."""
-        return _histograms(self.bins, weights.ravel(), self.histograms.shape) / self.bins.size
 
     def compare(self, inside: Floats, outside: Floats) -> Floats:
         """Score each superpixel by the mean log ratio of two histograms over its pixels."""
@@ -84,10 +88,6 @@ def _colour_similarity(palette: Floats, amounts: Floats) -> Floats:
     exponents = cdist(palette, palette, "sqeuclidean") / (2 * params.COLOUR_SIGMA**2)
     kernel = np.exp(-np.minimum(exponents, 30)) * (amounts + 1e-9)
     return np.asarray(kernel / kernel.sum(axis=1, keepdims=True), np.float32)
-
-
-def _histograms(bins: Ints, weights: Floats | None, shape: tuple[int, ...]) -> Floats:
-    return np.bincount(bins.ravel(), weights, shape[0] * shape[1]).reshape(shape).astype(np.float32)
 
 
 def _border_fractions(labels: Ints, lattice: Lattice) -> tuple[Floats, Floats]:

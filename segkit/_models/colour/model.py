@@ -65,14 +65,14 @@ class ColourEncoding:
         """Turn a learned model's logits into unaries, and refine their outline by colour."""
         graph = self._graph
         if prompt.seeds is not None:
-            wrong = GraphSeeds.of(graph, prompt.seeds * ((logits > 0) != (prompt.seeds == IN)))
+            wrong = GraphSeeds(graph, prompt.seeds * ((logits > 0) != (prompt.seeds == IN)))
             if wrong.seeded.any():
                 logits = logits + params.OVERRIDE_WEIGHT * wrong.votes.take(graph.bins)
         return -self._with_colours(logits, expit(logits), prompt.fixed)
 
     def override(self, logits: Floats, seeds: Ints) -> Floats:
         """Override the logits from each seed out to the image edges around it."""
-        return GraphSeeds.of(self._graph, seeds).override(logits, self._graph.labels)
+        return GraphSeeds(self._graph, seeds).override(logits, self._graph.labels)
 
     def plain_logits(self, prompt: Prompt) -> Floats | None:
         """Return the logits of differing from a plain background, or None if there is none."""
@@ -80,7 +80,7 @@ class ColourEncoding:
 
     def _constraints(self, prompt: Prompt) -> tuple[GraphSeeds, Floats]:
         """Return the seeds, and the histograms of what the box and transparency exclude."""
-        seeds = GraphSeeds.of(self._graph, prompt.seeds)
+        seeds = GraphSeeds(self._graph, prompt.seeds)
         return seeds, np.maximum(self._graph.histograms_of(prompt.fixed == OUT) - seeds.outside, 0)
 
     def _from_plain(self, prompt: Prompt, seeds: GraphSeeds, excluded: Floats) -> Floats | None:

@@ -13,8 +13,12 @@ from .graph import SuperpixelGraph
 class GraphSeeds:
     """The colour histograms of the object seeds and background seeds in each superpixel."""
 
-    def __init__(self, graph: SuperpixelGraph, inside: Floats, outside: Floats) -> None:
-        self._graph, self.inside, self.outside = graph, inside, outside
+    def __init__(self, graph: SuperpixelGraph, states: Ints | None) -> None:
+        self._graph = graph
+        if states is None:
+            self.inside, self.outside = np.zeros((2, *graph.histograms.shape), np.float32)
+        else:
+            self.inside, self.outside = (graph.histograms_of(states == one) for one in (IN, OUT))
         object_area, background_area = self.inside.sum(axis=1), self.outside.sum(axis=1)
         self.has_object: Mask = object_area > 0
         self.has_background: Mask = background_area > 0
@@ -22,12 +26,6 @@ class GraphSeeds:
         # From -1 if a superpixel has only background seeds to 1 if it has only object seeds.
         total = object_area + background_area + 1e-20
         self.balance: Floats = (object_area - background_area) / total
-
-    @classmethod
-    def of(cls, graph: SuperpixelGraph, states: Ints | None) -> "GraphSeeds":
-        if states is None:
-            return cls(graph, *np.zeros((2, *graph.histograms.shape), np.float32))
-        return cls(graph, graph.histograms_of(states == IN), graph.histograms_of(states == OUT))
 
     def override(self, logits: Floats, labels: Ints | None = None) -> Floats:
         """Override even confident logits, from each seed out to the image edges around it.
