@@ -56,11 +56,10 @@ def are_noisy(maps: Floats, lattice: Lattice) -> bool:
     """Like `is_noisy`, for the maps of several classes together."""
     best = maps.argmax(axis=0)
     specks = whole = 0.0
-    for label, window in enumerate(ndimage.find_objects(best + 1)):
-        if window is not None:
-            mask = best == label
-            specks += _perimeter(find_specks(mask), lattice)
-            whole += _perimeter(mask, lattice)
+    for label in np.flatnonzero(np.bincount(best.ravel())):
+        mask = best == label
+        specks += _perimeter(find_specks(mask), lattice)
+        whole += _perimeter(mask, lattice)
     return specks > params.NOISY * whole
 
 

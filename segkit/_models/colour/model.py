@@ -86,9 +86,8 @@ class ColourEncoding:
     def _from_plain(self, prompt: Prompt, seeds: GraphSeeds, excluded: Floats) -> Floats | None:
         if (table := plain_background.colour_distances(self._graph, prompt.box, excluded)) is None:
             return None
-        distances = plain_background.without_false_holes(table.take(self._graph.bins))
-        distances = plain_background.without_halo(distances, self._graph.lattice)
-        return seeds.override(plain_background.to_logits(distances), self._graph.labels)
+        logits = plain_background.to_logits(table.take(self._graph.bins), self._graph.lattice)
+        return seeds.override(logits, self._graph.labels)
 
     def _from_seeds(self, seeds: GraphSeeds, excluded: Floats) -> Floats:
         ratios = self._graph.likelihoods.ratios(seeds.inside.sum(axis=0), seeds.outside.sum(axis=0))

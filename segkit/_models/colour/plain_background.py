@@ -23,7 +23,8 @@ def colour_distances(graph: SuperpixelGraph, box: Slices | None, excluded: Float
     Return None if there is no plain background, or if the object is not clearly different from it.
     """
     contents = np.maximum(graph.histograms - excluded, 0)
-    around, on_border = _surroundings(graph, box, excluded), _on_border(graph, contents)
+    around = _surroundings(graph, box, excluded)
+    on_border = contents * (graph.border / graph.areas)[:, None]
     samples = around if around.any() else on_border
     if not samples.any() or not contents.any():
         return None
@@ -61,12 +62,13 @@ def _is_separable(contents: Floats, distances: Floats, mean_distances: Floats) -
     return bool(ambiguous <= outliers + params.AMBIGUOUS * clear and not hidden)
 
 
-def to_logits(distances: Floats) -> Floats:
+def to_logits(distances: Floats, lattice: Lattice) -> Floats:
     """Convert `colour_distances` to logits. They are 0 between plain and clearly different."""
+    distances = _without_halo(_without_false_holes(distances), lattice)
     return np.asarray(params.PLAIN_WEIGHT * np.log(np.clip(distances / 1.5, 0.3, 10)))
 
 
-def without_false_holes(distances: Floats) -> Floats:
+def _without_false_holes(distances: Floats) -> Floats:
     """Fill small holes whose colour is only similar to the background, such as white teeth."""
     plain = distances < 1.5
     holes, count = ndimage.label(plain)
@@ -79,7 +81,7 @@ def without_false_holes(distances: Floats) -> Floats:
     return distances
 
 
-def without_halo(distances: Floats, lattice: Lattice) -> Floats:
+def _without_halo(distances: Floats, lattice: Lattice) -> Floats:
     """Count a pixel on a blurred outline as background if it is less than half object."""
     size = 2 * np.rint(params.HALO / lattice.steps).clip(2).astype(int) + 1
     near_background = ndimage.minimum_filter(distances, size) < 1
@@ -94,10 +96,6 @@ def _surroundings(graph: SuperpixelGraph, box: Slices | None, excluded: Floats) 
     beyond = np.abs(graph.positions_in(box)).max(axis=1)
     nearest = np.quantile(beyond[excluded.any(axis=1)], 0.1)
     return np.asarray(excluded * (beyond <= max(1 + params.SURROUNDINGS, nearest))[:, None])
-
-
-def _on_border(graph: SuperpixelGraph, histograms: Floats) -> Floats:
-    return histograms * (graph.border / graph.areas)[:, None]
 
 
 def _is_compact(graph: SuperpixelGraph, histograms: Floats) -> bool:

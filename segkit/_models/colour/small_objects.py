@@ -15,7 +15,7 @@ _THRESHOLDS = params.COLOUR_SIGMA * 2 ** (np.arange(8) / 2)
 def small_object_logits(graph: SuperpixelGraph, seeds: Ints) -> Floats | None:
     """Return logits for the small objects alone, or None unless every object seed is on one."""
     logits, remaining = np.full(seeds.shape, -params.CERTAIN, np.float32), seeds == IN
-    background = _colours(graph, seeds == OUT)
+    background = graph.palette[np.unique(graph.bins[seeds == OUT] % len(graph.palette))]
     # A background seed can confirm a larger object.
     radius = (params.SMALL_AREA * (4 if len(background) else 1) * seeds.size) ** (1 / seeds.ndim)
     while remaining.any():
@@ -73,7 +73,3 @@ def _is_cut_off(component: Mask, window: Slices, shape: tuple[int, ...]) -> bool
         or (side.stop < length and component.take(-1, axis).any())
         for axis, (side, length) in enumerate(zip(window, shape, strict=True))
     )
-
-
-def _colours(graph: SuperpixelGraph, where: Mask) -> Floats:
-    return graph.palette[np.unique(graph.bins[where] % len(graph.palette))]

@@ -97,7 +97,7 @@ class ImageEmbedding:
         _drop_unseeded(logits, prompt)
         found = np.where(prompt.fixed, prompt.fixed == IN, logits > 0)
         if may_zoom and found.any():
-            zoomed = _around(_bounds(found), shape)
+            zoomed = _around(ndimage.find_objects(found.view(np.uint8))[0], shape)
             if logits[zoomed].size < params.ZOOM_AREA * logits[window].size:
                 logits[zoomed] *= params.FIRST_WEIGHT
                 logits[zoomed] += (1 - params.FIRST_WEIGHT) * self._crop(zoomed).logits(prompt)
@@ -120,11 +120,6 @@ def _drop_unseeded(logits: Floats, prompt: Prompt) -> None:
             # Suppress the uncertain pixels around it too, or the colour model would restore them.
             nearest = ndimage.distance_transform_edt(components == 0, None, False, True)
             logits[~np.isin(components[tuple(nearest)], kept)] = -params.MAX_LOGIT
-
-
-def _bounds(mask: Mask) -> Slices:
-    indices = (np.flatnonzero(mask.any(axis=axis)) for axis in (1, 0))
-    return tuple(slice(along[0], along[-1] + 1) for along in indices)
 
 
 def _around(box: Slices, shape: Shape) -> Slices:

@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from ..._core.arrays import Array, Floats, Ints, Mask, Slices
+from ..._core.arrays import Array, Floats, Ints, Slices
 from ..._core.prompt import Prompt, unprompted
 from ..._core.resample import enlarge
 from ..._scene.scene import Scene
@@ -88,8 +88,10 @@ class Foreground:
         matched += self._warped
         logits = embedding.logits(Prompt(None, None, expit(matched), np.zeros(shape, np.uint8)))
         both, either = (logits > 0) & (matched > 0), (logits > 0) | (matched > 0)
-        ious = self.nearest.ratios(both, either)
-        weight = params.HEAD_WEIGHT * _ramp(ious, params.HEAD_IOU_RANGE)[self.nearest.owners]
+        # The IoU of the two masks, within the region nearest to each object.
+        owners, count = self.nearest.owners, len(self.nearest.sizes)
+        shared, union = (np.bincount(owners[one], minlength=count) for one in (both, either))
+        weight = params.HEAD_WEIGHT * _ramp(shared / union.clip(1), params.HEAD_IOU_RANGE)[owners]
         return np.asarray(matched + weight * _clipped(logits))
 
     def _by_templates(self) -> Floats:
@@ -134,10 +136,3 @@ class NearestObject(NamedTuple):
         sizes = np.sqrt(np.bincount(expected.ravel())).clip(params.MIN_SIZE)
         owners = expected[tuple(nearest)]
         return cls(owners, (gaps / sizes[owners]).astype(np.float32), sizes)
-
-    def ratios(self, parts: Mask, wholes: Mask) -> Floats:
-        """Return the ratio of two masks' areas, within the region nearest to each object."""
-        part, whole = (
-            np.bincount(self.owners[one], minlength=len(self.sizes)) for one in (parts, wholes)
-        )
-        return np.asarray(part / np.maximum(whole, 1))
