@@ -30,6 +30,5 @@ def file_of(checkpoint: str, name: str) -> Path | None:
                 "check the name and the connection to huggingface.co, or download it elsewhere "
                 "and give its folder as checkpoint (--checkpoint)"
             )
-        raise OSError(
-            f"cannot load the checkpoint {checkpoint}; {fix}. The cause: {cause}"
-        ) from error
+        message = f"cannot load the checkpoint {checkpoint}; {fix}. The cause: {cause}"
+        raise OSError(message) from error

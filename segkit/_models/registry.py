@@ -58,9 +58,8 @@ def entry_of(name: str) -> Entry:
 def canonical(name: str) -> str:
     """Spell a model's name as the table does."""
     if (key := name.lower().replace("color", "colour")) not in MODELS:
-        raise ValueError(
-            f"model must be {either(list(MODELS))}, or a fitted model's .npz file, not {name!r}"
-        )
+        names = either(list(MODELS))
+        raise ValueError(f"model must be {names}, or a fitted model's .npz file, not {name!r}")
     return key
 
 

@@ -37,10 +37,9 @@ def exact_outline_logits(probability: Floats, graph: SuperpixelGraph) -> Floats:
     np.sqrt(contrasts, out=contrasts)
     steps = graph.lattice.steps
     nearby = ndimage.uniform_filter(contrasts, np.ceil(_WINDOW * steps.min() / steps))
-    across, around = (
-        ndimage.gaussian_filter(small, 2 * params.MAP_BLUR / coarse.steps)
-        for small in shrink(np.array([contrasts * changes, nearby * changes]), coarse.shape)
-    )
+    small = shrink(np.array([contrasts * changes, nearby * changes]), coarse.shape)
+    sigma = 2 * params.MAP_BLUR / coarse.steps
+    across, around = (ndimage.gaussian_filter(one, sigma) for one in small)
     # The offsets keep rounding errors in a smooth map from counting as an outline.
     exact = (across / (around + 1e-4 * contrasts.mean() + 1e-12) - params.EXACT_CONTRAST).clip(0, 1)
     return params.CERTAIN * enlarge(exact, probability.shape) * (2 * probability - 1)

@@ -53,10 +53,8 @@ class Backbone:
         return np.vstack([self._weights["embeddings.cls_token"][0] + positions[0], tokens])
 
     def _attend(self, layer: str, tokens: Floats) -> tuple[Floats, Floats]:
-        queries, keys, values = (
-            np.hsplit(self._linear(f"{layer}.attention.attention.{name}", tokens), _HEADS)
-            for name in ("query", "key", "value")
-        )
+        names = (f"{layer}.attention.attention.{name}" for name in ("query", "key", "value"))
+        queries, keys, values = (np.hsplit(self._linear(name, tokens), _HEADS) for name in names)
         mixed, attended = [], []
         # One attention head at a time, so that its scores stay in the processor's cache.
         for query, key, value in zip(queries, keys, values, strict=True):

@@ -27,10 +27,8 @@ class CropEmbedding:
         self._shape: Shape = tuple((high - low).tolist())
         rows, columns = self._grid = _grid_for(self._shape)
         crop = image.crop((left, top, right, bottom))
-        large, small = (
-            np.asarray(crop.resize((side * columns, side * rows), Image.Resampling.LANCZOS))
-            for side in (PATCH, PIXELS)
-        )
+        sizes = ((side * columns, side * rows) for side in (PATCH, PIXELS))
+        large, small = (np.asarray(crop.resize(size, Image.Resampling.LANCZOS)) for size in sizes)
         features = backbone.embed(large)
         # The tokens of the two deepest layers, which the fitted and matching models use.
         self.tokens = features[..., 2 * WIDTH : 4 * WIDTH].astype(np.float16)

@@ -88,10 +88,8 @@ def _sample(labels: Ints) -> tuple[Ints, dict[int, int]]:
     rng = np.random.default_rng(0)
     present, counts = np.unique(labels[labels > 0], return_counts=True)
     wanted = np.ceil(params.SAMPLES / 2 * (counts / counts.sum() + 1 / len(counts))).astype(int)
-    drawn = [
-        rng.choice(np.flatnonzero(labels == label), number)
-        for label, number in zip(present, wanted, strict=True)
-    ]
+    pools = (np.flatnonzero(labels == label) for label in present)
+    drawn = [rng.choice(pool, number) for pool, number in zip(pools, wanted, strict=True)]
     points = np.transpose(np.unravel_index(np.concatenate(drawn), labels.shape))
     return points, dict(zip(present.tolist(), counts.tolist(), strict=True))
 

@@ -57,12 +57,9 @@ def train(features: Floats, labels: Ints, count: int, used: Mask, steps: int) ->
         error[labels[chosen], np.arange(params.BATCH)] -= 1
         error /= params.BATCH
         back = (second.T @ error) * (hidden > 0)
-        gradients = (
-            back @ batch + params.DECAY * first,
-            back.sum(axis=1),
-            error @ hidden.T + params.DECAY * second,
-            error.sum(axis=1),
-        )
+        of_first = back @ batch + params.DECAY * first
+        of_second = error @ hidden.T + params.DECAY * second
+        gradients = of_first, back.sum(axis=1), of_second, error.sum(axis=1)
         gradient = np.concatenate(gradients, axis=None)
         momentum += 0.1 * (gradient - momentum)
         variance += 0.01 * (gradient * gradient - variance)

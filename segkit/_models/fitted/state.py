@@ -75,12 +75,8 @@ def read(path: Path) -> ModelState:
 
 
 def _arrays_in(archive: zipfile.ZipFile) -> dict[str, Array]:
-    return {
-        name.removesuffix(".npy"): np.lib.format.read_array(
-            io.BytesIO(archive.read(name)), allow_pickle=False
-        )
-        for name in archive.namelist()
-    }
+    files = {one.removesuffix(".npy"): io.BytesIO(archive.read(one)) for one in archive.namelist()}
+    return {name: np.lib.format.read_array(one, allow_pickle=False) for name, one in files.items()}
 
 
 def _checked(stored: dict[str, Array]) -> ModelState:

@@ -76,10 +76,9 @@ class Training:
         location, score = self._location_prior(chosen, refinement, score)
 
         network = blended([(w, self._network(subsets[n], None)) for n, w in blend.items() if w])
-        network = network._replace(
-            first=network.first[:, : None if has_dino else filter_count],
-            second_bias=network.second_bias + prior_weight * self._prior[:, None],
-        )
+        first = network.first if has_dino else network.first[:, :filter_count]
+        bias = network.second_bias + prior_weight * self._prior[:, None]
+        network = network._replace(first=first, second_bias=bias)
         regression = self._regression(None) if has_dino else np.zeros((patches.LENGTH, 0), "f4")
         side = float(np.median([one.side for one in self._examples]))
         kind = len(self._examples[0].points), channels, is_eight_bit, self._classes, side

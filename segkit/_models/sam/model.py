@@ -77,11 +77,9 @@ class Sam(Model):
         # Stretch the image to whole attention windows, which costs less accuracy than padding.
         height, width = scene.shape
         aspect = (params.LONG_SIDE / params.SHORT_SIDE) ** 0.5
-        size = [
-            params.LONG_SIDE if side > aspect * other else params.SHORT_SIDE
-            for side, other in ((width, height), (height, width))
-        ]
-        small = Image.fromarray(scene.rgb).resize((size[0], size[1]), Image.Resampling.BICUBIC)
+        columns = params.LONG_SIDE if width > aspect * height else params.SHORT_SIDE
+        rows = params.LONG_SIDE if height > aspect * width else params.SHORT_SIDE
+        small = Image.fromarray(scene.rgb).resize((columns, rows), Image.Resampling.BICUBIC)
         return self._network().embed(np.asarray(small))
 
 
