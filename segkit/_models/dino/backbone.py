@@ -15,11 +15,21 @@ FEATURES = len(_TOKEN_LAYERS) * WIDTH + len(_ATTENTION_LAYERS) * _HEADS
 _MEAN, _DEVIATION = np.array([(123.675, 116.28, 103.53), (58.395, 57.12, 57.375)], np.float32)
 
 
-class Backbone:
-    """The network. Its weights have the names that transformers uses."""
+class Network:
+    """Named weights, and the linear layers that they define."""
 
     def __init__(self, weights: Mapping[str, Floats]) -> None:
-        self._weights = weights
+        self._weights = {name: np.asarray(one, np.float32) for name, one in weights.items()}
+
+    def _linear(self, name: str, values: Floats) -> Floats:
+        weight = self._weights[f"{name}.weight"]
+        result: Floats = values.reshape(-1, values.shape[-1]) @ weight.reshape(len(weight), -1).T
+        result += self._weights[f"{name}.bias"]
+        return result.reshape(*values.shape[:-1], -1)
+
+
+class Backbone(Network):
+    """The transformer. Its weights have the names that transformers uses."""
 
     def embed(self, image: Array) -> Floats:
         """Return the features of each patch of an 8-bit RGB image: tokens, and then attention."""
@@ -67,12 +77,6 @@ class Backbone:
             attended.append(scores[0] / totals[0])
         output = self._linear(f"{layer}.attention.output.dense", np.hstack(mixed))
         return output, np.column_stack(attended)
-
-    def _linear(self, name: str, values: Floats) -> Floats:
-        weight = self._weights[f"{name}.weight"]
-        result: Floats = values @ weight.reshape(len(weight), -1).T
-        result += self._weights[f"{name}.bias"]
-        return result
 
     def _norm(self, name: str, tokens: Floats) -> Floats:
         result = layer_norm(tokens)

@@ -1,13 +1,12 @@
 """The head that decodes DINOv2 features, pixels and a prompt into logits. See `training/`."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array, Floats
 from ..._core.resample import enlarge
-from .backbone import layer_norm
+from .backbone import Network, layer_norm
 from .prompt_encoder import EncodedPrompt
 
 # Pixels along a patch's side, in the head's input image and in its logits.
@@ -23,11 +22,8 @@ class HeadFeatures(NamedTuple):
     detail: Floats
 
 
-class Head:
+class Head(Network):
     """The trained network in NumPy. Its arrays have the channels last."""
-
-    def __init__(self, weights: Mapping[str, Floats]) -> None:
-        self._weights = {name: values.astype(np.float32) for name, values in weights.items()}
 
     def encode(self, features: Floats, pixels: Array) -> HeadFeatures:
         rows, columns = np.floor_divide(pixels.shape[:2], 2)
@@ -55,11 +51,6 @@ class Head:
         hidden = _relu(self._conv("fine.0", _relu(narrow + encoded.detail)))
         narrow = narrow + _relu(self._conv("fine.1", hidden))
         return _pixel_shuffle(self._linear("logits", narrow))[..., 0]
-
-    def _linear(self, name: str, values: Floats) -> Floats:
-        weight = self._weights[f"{name}.weight"]
-        products = values.reshape(-1, values.shape[-1]) @ weight.T + self._weights[f"{name}.bias"]
-        return products.reshape(*values.shape[:-1], -1)
 
     def _conv(self, name: str, values: Floats, stride: int = 1, dilation: int = 1) -> Floats:
         padded = np.pad(values, [(dilation, dilation)] * 2 + [(0, 0)])

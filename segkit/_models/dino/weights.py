@@ -27,12 +27,12 @@ _LOADING = threading.Lock()
 def load(checkpoint: str) -> tuple[Backbone, Head]:
     """Load both networks, once in each process."""
     with _LOADING:
-        return _load(checkpoint), _head()
+        return _load(checkpoint)
 
 
 @cache
-def _head() -> Head:
-    return Head(load_file(HEAD))
+def _load(checkpoint: str) -> tuple[Backbone, Head]:
+    return load_backbone(checkpoint), Head(load_file(HEAD))
 
 
 def load_backbone(checkpoint: str) -> Backbone:
@@ -55,6 +55,3 @@ def load_backbone(checkpoint: str) -> Backbone:
             "leave out checkpoint (--checkpoint), or delete that file if it is a damaged download"
         )
     return Backbone(weights)
-
-
-_load = cache(load_backbone)
