@@ -56,9 +56,12 @@ class MultilabelColours:
     def _seed_prior(self) -> Floats:
         """Score each superpixel by random walks to the seeds, and by the seeds' colours."""
         graph = self._graph
-        reached = self._reached(0)
-        prior = params.WALK_WEIGHT * np.log(reached + params.WALK_OFFSET)
-        colours = np.einsum("lsc,sc->ls", self._seed_colours(), graph.histograms) / graph.areas
+        prior = params.WALK_WEIGHT * np.log(self._reached(0) + params.WALK_OFFSET)
+        # Seeds are few, so similar colours are counted too.
+        seeds = self._seeds / (self._seeds.sum(axis=2, keepdims=True) + 1e-20)
+        seeds = seeds * graph.areas.mean() @ graph.similarity
+        scores = params.SEED_COLOURS * self._colours(seeds, binary.WIDE)
+        colours = np.einsum("lsc,sc->ls", scores, graph.histograms) / graph.areas
         return np.asarray(log_softmax(prior + colours, axis=0))
 
     def _reached(self, decay: Floats | float) -> Floats:
@@ -66,12 +69,6 @@ class MultilabelColours:
         absorption = binary.SEED_RATE * self._seeded.any(axis=0)
         rewards = (absorption * self._fractions).T
         return self._graph.walker.solve(absorption + decay, rewards).T.clip(0, 1)
-
-    def _seed_colours(self) -> Floats:
-        """Score colours by the seeds alone. Seeds are few, so similar colours are counted too."""
-        seeds = self._seeds / (self._seeds.sum(axis=2, keepdims=True) + 1e-20)
-        seeds = seeds * self._graph.areas.mean() @ self._graph.similarity
-        return params.SEED_COLOURS * self._colours(seeds, binary.WIDE)
 
     def _colours(self, histograms: Iterable[Floats], sigma: float) -> Floats:
         return np.array([self._graph.likelihoods.label_scores(part, sigma) for part in histograms])

@@ -56,7 +56,9 @@ def best_logits(
     if prompt.probability is not None and prompt.box is None and not points:
         # A map gives more than a box: also the object's centre and its approximate shape.
         signed = np.float32(params.MASK_LOGIT) * (2 * guess - 1).astype("f4")
-        clicked = decode(_deepest_point(guess), np.ones(1, bool), None, None)
+        depths = ndimage.distance_transform_edt(np.pad(guess, 1))[1:-1, 1:-1]
+        deepest = np.add([np.unravel_index(depths.argmax(), guess.shape)], 0.5) / guess.shape
+        clicked = decode(deepest, np.ones(1, bool), None, None)
         clicked = clicked._replace(box=_bounds(clicked.logits > 0))
         first = _best(first, clicked, predict([], first.box, ndimage.gaussian_filter(signed, 1)))
     if not variant.refines_by_box:
@@ -106,11 +108,6 @@ def _bounds(mask: Mask) -> Floats:
     """Return a mask's corners as fractions of the sides, or the image's if the mask is empty."""
     where = np.argwhere(mask if mask.any() else ~mask)
     return np.asarray(np.divide([where.min(axis=0), where.max(axis=0) + 1], mask.shape))
-
-
-def _deepest_point(mask: Mask) -> Floats:
-    depths = ndimage.distance_transform_edt(np.pad(mask, 1))[1:-1, 1:-1]
-    return np.asarray(np.add([np.unravel_index(depths.argmax(), mask.shape)], 0.5) / mask.shape)
 
 
 class Strokes(NamedTuple):
