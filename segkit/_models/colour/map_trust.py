@@ -15,11 +15,13 @@ _WINDOW = 11
 
 
 def blurred(probability: Floats, coarse: Lattice) -> Floats:
-    """Blur a map, because a sharp outline may still be misplaced. A thin shape gets less blur."""
+    """Blur a map, because a sharp outline may still be misplaced. Thin parts stay sharp."""
     small = shrink(probability[None], coarse.shape)[0]
     thickness = min(small.mean(), 1 - small.mean()) / (_perimeter(small, coarse) + 1e-9)
     width = min(params.MAP_BLUR, thickness)
-    return enlarge(ndimage.gaussian_filter(small, width / coarse.steps), probability.shape)
+    smooth = enlarge(ndimage.gaussian_filter(small, width / coarse.steps), probability.shape)
+    # The difference is below 0.5 along an outline, and above it in a part that the blur erases.
+    return np.where(np.abs(probability - smooth) > 0.5, probability, smooth)
 
 
 def exact_outline_logits(probability: Floats, graph: SuperpixelGraph) -> Floats:
