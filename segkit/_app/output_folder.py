@@ -14,6 +14,7 @@ import numpy as np
 from PIL import Image
 
 from .._core.arrays import Array, Ints, Shape
+from .._core.warn import warn
 from .._io import filenames, folders
 from .._io.formats import JPEG_SUFFIXES, SUFFIXES, is_zarr
 from .._io.provenance import note_of, note_of_mask
@@ -143,6 +144,31 @@ def track_outputs(options: dict[str, Any]) -> tuple[list[Path | str], Path | Non
     if cutout is True:
         cutout = filenames.output(base, "cutout", ".mp4" if options["background"] else ".mov")
     return out, cutout
+
+
+def training_pairs(
+    images: Sequence[Path], folder: Path, kind: str, recursive: bool
+) -> dict[Path, Path]:
+    """Pair images with masks or seeds by name. Of a batch's masks, prefer the corrected ones."""
+    if folder.is_file() and len(images) == 1:
+        return {images[0]: folder}
+    if not folder.is_dir():
+        raise ValueError(f"{folder} is no folder; give the one that holds the {kind}")
+    root = Path(os.path.commonpath([os.path.dirname(os.path.abspath(one)) for one in images]))
+    named_as = "seeds" if kind == "seeds" else "probability"
+    matches = folders.prompt_matcher(folder, named_as, root, recursive)
+    pairs = {image: found for image in images if (found := only_match(matches(image), kind))}
+    if not pairs:
+        raise ValueError(f"{folder} has no {kind} for these images; name them as the images are")
+    checked = {image: mask for image, mask in pairs.items() if not _is_uncorrected(mask)}
+    if not checked:
+        warn(f"learning from all the masks in {folder}, as none was saved in the editor")
+    return checked or pairs
+
+
+def _is_uncorrected(mask: Path) -> bool:
+    name, _, kind = filenames.split(mask)[0].rpartition(".")
+    return bool(name) and kind == "mask" and not filenames.saved(mask.with_name(name), "seeds")
 
 
 def is_folder(source: object) -> bool:

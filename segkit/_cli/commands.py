@@ -15,7 +15,7 @@ from .._app.batch.plan import PROMPTS, find_images
 from .._app.batch.run import Batch
 from .._app.batch.task import ImageTask, Outcome
 from .._app.jobs import JOBS
-from .._app.output_folder import track_outputs
+from .._app.output_folder import track_outputs, training_pairs
 from .._core.kwargs import pick_options
 from .._core.warn import collect_warnings
 from .._models.registry import is_file
@@ -108,14 +108,14 @@ def _list_least_confident(confidences: list[tuple[float, str]], arguments: Names
 
 def fit(arguments: Namespace) -> int:
     from .._io.inputs import ReadOptions
-    from .._io.prompts.training_pairs import paired
     from .._jobs.fit import fit
 
     if not is_file(arguments.output):
         raise ValueError(f"cannot write {arguments.output}; end a model's name in .npz")
     kind, folder = ("masks", arguments.masks) if arguments.masks else ("seeds", arguments.seeds)
     with collect_warnings() as caught:
-        pairs = paired(find_images(vars(arguments), folder), folder, kind, arguments.recursive)
+        images = find_images(vars(arguments), folder)
+        pairs = training_pairs(images, folder, kind, arguments.recursive)
         given: Any = {kind: [*pairs.values()], **pick_options(ReadOptions, vars(arguments))}
         model = fit([*pairs], features=arguments.features, **given)
     model.save(arguments.output)
