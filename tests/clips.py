@@ -11,15 +11,15 @@ INKS = np.array([(0, 0, 0), (230, 130, 30), (200, 40, 170), (240, 240, 90)])
 
 
 def scene(*paths, wall=None, radius=12, noise=3, inks=INKS, shape=SHAPE):
-    """Move a disc along each path of centres, over a mottled ground and behind a grey wall."""
+    """Move a disc along each path of centres, over a mottled background and behind a grey wall."""
     rng = np.random.default_rng(0)
-    ground = (40, 110, 120) + 60 * ndimage.gaussian_filter(rng.normal(size=shape), 2)[..., None]
+    background = (40, 110, 120) + 60 * ndimage.gaussian_filter(rng.normal(size=shape), 2)[..., None]
     frames, truths = [], []
     for centres in zip(*paths, strict=True):
         truth = np.zeros(shape, np.uint8)
         for label, centre in enumerate(centres, start=1):
             truth[ellipse(shape, centre, (radius, radius))] = label
-        image = np.where(truth[..., None], inks[truth], ground)
+        image = np.where(truth[..., None], inks[truth], background)
         if wall is not None:
             image[:, wall], truth[:, wall] = 150, 0
         frames.append(rng.normal(image, noise).clip(0, 255).astype(np.uint8))

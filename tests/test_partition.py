@@ -143,9 +143,9 @@ def test_each_label_is_drawn_in_its_own_colour():
     assert segkit.plot.overlay(segkit.minimize_labels(result.problem), image=IMAGE).images
 
 
-def painted(ground, inks, width=6, blur=0):
+def painted(background, inks, width=6, blur=0):
     """Draw antialiased strokes, as a drawing program does."""
-    layer = ground.convert("RGBA")
+    layer = background.convert("RGBA")
     for ink, line in zip(inks, LINES, strict=True):
         cover = Image.new("L", (4 * SHAPE[1], 4 * SHAPE[0]))
         ImageDraw.Draw(cover).line([4 * end for end in line], 255, 4 * width)
@@ -155,14 +155,16 @@ def painted(ground, inks, width=6, blur=0):
     return layer
 
 
-@pytest.mark.parametrize("ground", ["clear", "white", "black", "photograph"])
+@pytest.mark.parametrize("background", ["clear", "white", "black", "photograph"])
 @pytest.mark.parametrize("kind", ["png", "thin", "soft", "jpeg", "palette"])
-def test_strokes_of_any_colours(ground, kind):
+def test_strokes_of_any_colours(background, kind):
     photograph = astronaut()[:128, 100:292] // 2 + 40
     blank = Image.new(
-        "RGBA", SHAPE[::-1], 0 if ground == "clear" else "black" if ground == "black" else "white"
+        "RGBA",
+        SHAPE[::-1],
+        0 if background == "clear" else "black" if background == "black" else "white",
     )
-    base = Image.fromarray(photograph) if ground == "photograph" else blank
+    base = Image.fromarray(photograph) if background == "photograph" else blank
     inks = [(34, 177, 76), (237, 28, 36), (255, 242, 0)]
     layer = painted(base, inks, 2 if kind == "thin" else 8, 1.5 * (kind == "soft"))
     if kind == "jpeg":

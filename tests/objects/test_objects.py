@@ -153,8 +153,8 @@ def test_a_learned_model_takes_boxes(dino):
 def test_a_networks_output_is_sharpened_and_separated():
     blurred = ndimage.gaussian_filter(1.0 * (TRUTH > 0), 1.5)
     Image.fromarray(np.uint8(255 * blurred)).save("map.png")
-    for belief in (blurred[::2, ::2], "map.png", TRUTH > 0, np.uint8(255) * (TRUTH > 0)):
-        assert matched(segkit.objects(IMAGE, probability=belief).labels, TRUTH) == 1
+    for probability in (blurred[::2, ::2], "map.png", TRUTH > 0, np.uint8(255) * (TRUTH > 0)):
+        assert matched(segkit.objects(IMAGE, probability=probability).labels, TRUTH) == 1
     rough = np.roll(TRUTH, 2, axis=1)
     Image.fromarray((100 * rough).astype(np.uint16)).save("labels.png")
     for labels, step in ((rough, 1), ("labels.png", 100), ((15 * rough).astype(np.uint8), 15)):
@@ -222,18 +222,20 @@ def test_nuclei(data):
 def test_one_piece_without_holes_is_a_cut_of_its_own(side):
     rows, columns = np.ogrid[: 1 : side * 1j, : 1 : side * 1j]
     radii, other = np.hypot(rows - 0.4, columns - 0.4), np.hypot(rows - 0.85, columns - 0.85) < 0.1
-    belief = ((radii < 0.3) & (radii > 0.1)) | other
-    segmenter = segkit.Segmenter(np.uint8(200) * belief)
-    plain = segmenter.segment(probability=belief)
-    result = segmenter.segment(probability=belief, keep_largest=True, fill_holes=True)
+    probability = ((radii < 0.3) & (radii > 0.1)) | other
+    segmenter = segkit.Segmenter(np.uint8(200) * probability)
+    plain = segmenter.segment(probability=probability)
+    result = segmenter.segment(probability=probability, keep_largest=True, fill_holes=True)
     assert iou(result.mask, radii < 0.3) > 0.99 > iou(plain.mask, radii < 0.3)
     assert plain.energy < result.lower_bound <= result.energy == result.problem.energy(result.mask)
     assert result.problem.energy(plain.mask) == np.inf
     assert result.open_share == plain.open_share
     if side == 100:
         clicks = {"points": [(85, 85)], "background_points": [(40, 40)]}
-        kept = segmenter.segment(probability=belief, keep_largest=True, fill_holes=True, **clicks)
-        assert iou(kept.mask, belief) > 0.99
+        kept = segmenter.segment(
+            probability=probability, keep_largest=True, fill_holes=True, **clicks
+        )
+        assert iou(kept.mask, probability) > 0.99
 
 
 def test_partition_keeps_cells_within_their_walls():
