@@ -37,7 +37,8 @@ class User:
         self._app, self._qt, self._test, self._point = app, Qt, QTest, QPoint
 
     def wait_until(self, condition):
-        deadline = time.monotonic() + 120
+        # The solver runs at a low priority, so other tests can hold it up for minutes.
+        deadline = time.monotonic() + 600
         while not condition():
             assert time.monotonic() < deadline
             self._app.processEvents()
