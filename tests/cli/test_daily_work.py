@@ -14,8 +14,7 @@ from scenes import disc
 import segkit
 from segkit._cli import main
 
-pytestmark = pytest.mark.slow
-pytestmark = pytest.mark.usefixtures("no_window")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_window")]
 IMAGE, TRUTH = disc()
 STROKE = np.s_[30, 26:45]
 

@@ -12,8 +12,7 @@ from scenes import ball, disc, iou
 
 import segkit
 
-pytestmark = pytest.mark.slow
-pytestmark = pytest.mark.usefixtures("no_window")
+pytestmark = [pytest.mark.slow, pytest.mark.usefixtures("no_window")]
 IMAGE, TRUTH = disc()
 
 
