@@ -160,7 +160,7 @@ FORMATS = {
         "annotations.export",
         {"outlines": "encode_coco", "tracks": "encode_coco_tracks"},
     ),
-    "GeoJSON": Format((".geojson",), "annotations.export", {"outlines": "encode_geojson"}),
+    "GeoJSON": Format((".geojson",), "annotations.geojson", {"outlines": "encode_geojson"}),
     "YOLO": Format((".txt",), "annotations.export", {"outlines": "encode_yolo"}),
 }
 _READABLE = {name: row for name, row in FORMATS.items() if "read" in row.functions}

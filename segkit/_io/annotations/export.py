@@ -1,9 +1,8 @@
-"""Export objects as a table, COCO, GeoJSON or YOLO."""
+"""Export objects as a table, COCO or YOLO."""
 
 import csv
 import io
 import json
-import math
 from collections.abc import Callable, Iterable, Iterator
 from pathlib import PurePosixPath
 from typing import Any, NamedTuple
@@ -13,12 +12,10 @@ from scipy import ndimage
 from skimage import measure
 
 from ..._core import arrays
-from ..._core.arrays import Array, Floats, Ints, Mask
+from ..._core.arrays import Array, Ints, Mask
 from ..._core.file_metadata import Metadata
-from ..._core.label_colours import colours_of
 from ..._core.warn import warn
-from ..images.tiff_tags import affine_of
-from .polygons import Polygon, area_of, polygons_of, run_lengths
+from .polygons import polygons_of, run_lengths
 
 # For each label from 1, the "id", "class", "class_id" and "image_id" that its box had.
 Tags = dict[str, list[Any]]
@@ -101,7 +98,7 @@ def encode_coco_tracks(frames: Iterable[LabelImage]) -> bytes:
 def coco_of(source: LabelImage, tolerance: float) -> Row:
     """Describe one image. Ids that no prompt gave are None, until `merge_coco` assigns them."""
     labels, annotations = source.labels, []
-    for label, origin, mask, own in _instances(source):
+    for label, origin, mask, own in instances_of(source):
         outline: Any = {"size": labels.shape, "counts": run_lengths(mask, origin, labels.shape)}
         if tolerance:
             polygons = polygons_of(mask, origin, tolerance)
@@ -156,40 +153,9 @@ def _assign_ids(records: list[Row]) -> None:
         taken.add(one["id"])
 
 
-def encode_geojson(source: LabelImage, tolerance: float) -> bytes:
-    affine, epsg = affine_of(source.metadata.georeference) or (None, 0)
-    instances, rows = _instances(source), rows_of(table_of(source._replace(tags={})))
-    features = []
-    for (label, origin, mask, own), row in zip(instances, rows, strict=True):
-        polygons = [_oriented(rings, affine) for rings in polygons_of(mask, origin, tolerance)]
-        geometry = {"type": "MultiPolygon", "coordinates": polygons}
-        if len(polygons) == 1:
-            geometry = {"type": "Polygon", "coordinates": polygons[0]}
-        measured = {k: v for k, v in row.items() if not isinstance(v, str) and math.isfinite(v)}
-        properties = {"objectType": "annotation", "name": str(label), "label": label}
-        properties["measurements"] = measured
-        properties |= {"source_id": own["id"]} if "id" in own else {}
-        if "class" in own:
-            (colour,) = colours_of([1 + (own.get("class_id") or 0)]).values()
-            properties["classification"] = {"name": own["class"], "color": colour}
-        features.append({"type": "Feature", "geometry": geometry, "properties": properties})
-    document: Row = {"type": "FeatureCollection", "features": features}
-    if epsg:
-        document["crs"] = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{epsg}"}}
-    return json.dumps(document).encode()
-
-
-def _oriented(rings: Polygon, affine: Floats | None) -> list[Any]:
-    """Convert rings to map coordinates, with the outer one anticlockwise and holes clockwise."""
-    if affine is not None:
-        rings = [(ring[:, ::-1] - 0.5) @ affine[:2, :2].T + affine[:2, -1] for ring in rings]
-    outer, *holes = (ring if area_of(ring) > 0 else ring[::-1] for ring in rings)
-    return [outer.tolist(), *(hole[::-1].tolist() for hole in holes)]
-
-
 def encode_yolo(source: LabelImage, tolerance: float) -> bytes:
     lines, changed = [], 0
-    for _, origin, mask, own in _instances(source):
+    for _, origin, mask, own in instances_of(source):
         (outer, *holes), *others = polygons_of(mask, origin, tolerance)
         changed += bool(holes or others)
         vertices = (outer[:-1] / source.labels.shape[::-1]).ravel()
@@ -202,7 +168,7 @@ def encode_yolo(source: LabelImage, tolerance: float) -> bytes:
     return "".join(lines).encode()
 
 
-def _instances(source: LabelImage) -> Iterator[tuple[int, Ints, Mask, Row]]:
+def instances_of(source: LabelImage) -> Iterator[tuple[int, Ints, Mask, Row]]:
     """Yield each object's label, the corner of its box, its mask in that box, and its tags."""
     if source.labels.ndim != 2:
         raise ValueError("outlines are for 2-D images; write a volume's objects to .tif or .csv")
