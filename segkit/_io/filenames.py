@@ -42,10 +42,18 @@ def output_suffix(path: Path) -> str:
     return ".zarr" if is_label_image(path) else split(path)[1]
 
 
+def is_standard_stream(name: object) -> bool:
+    """Tell whether a name is -, which stands for the standard input or output."""
+    return isinstance(name, str | os.PathLike) and os.fspath(name) == "-"
+
+
+def writable_suffixes(kind: str) -> list[str]:
+    return [_ONLY_SUFFIX[kind]] if kind in _ONLY_SUFFIX else suffixes_for(*_WRITERS[kind])
+
+
 def writable_suffix(path: Path, kind: str) -> str:
     """Return a path's suffix, if its format can hold this kind of output."""
-    allowed = [_ONLY_SUFFIX[kind]] if kind in _ONLY_SUFFIX else suffixes_for(*_WRITERS[kind])
-    if (suffix := output_suffix(path)) not in allowed:
+    if (suffix := output_suffix(path)) not in (allowed := writable_suffixes(kind)):
         raise ValueError(f"cannot write {path}; end its name in one of {' '.join(allowed)}")
     return suffix
 

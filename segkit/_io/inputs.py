@@ -15,9 +15,10 @@ from .._core.kwargs import check_options
 from .._core.lazy import LazyArray, is_lazy
 from .._core.lazy_image import AnyImage, LazyImage
 from .decoded import Decoded, LazySource, ReadRequest
+from .filenames import is_standard_stream
 from .formats import MAX_PIXELS, is_zarr
 from .images.photos import from_pillow
-from .read import read, read_bytes
+from .read import read, read_bytes, read_standard_input
 from .zarr.ome_zarr import is_group, open_zarr
 
 Source: TypeAlias = ArrayLike | Image.Image | os.PathLike[str] | str | bytes | IO[bytes]
@@ -70,7 +71,7 @@ def open_image(image: ImageInput, **reading: Unpack[ReadOptions]) -> AnyImage:
             return as_image(source, *options, channels=channels, window=window)
         source = LazySource(LazyArray.of(source, "image"), "auto")
     metadata = source.metadata
-    if isinstance(image, str | os.PathLike):
+    if isinstance(image, str | os.PathLike) and not is_standard_stream(image):
         metadata = replace(metadata, name=Path(image).as_posix())
 
     if isinstance(source, LazySource):
@@ -95,6 +96,8 @@ def open_image(image: ImageInput, **reading: Unpack[ReadOptions]) -> AnyImage:
 
 
 def decode(source: Source, request: ReadRequest) -> Decoded | LazySource | ArrayLike:
+    if is_standard_stream(source):
+        return read_bytes(read_standard_input(), request)
     if isinstance(source, str | os.PathLike):
         return (open_zarr if is_zarr(path := Path(source)) else read)(path, request)
     if is_group(source):

@@ -2,6 +2,7 @@
 
 import io
 import math
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import BinaryIO, cast
@@ -60,6 +61,12 @@ def read_bytes(source: bytes | bytearray | BinaryIO, request: ReadRequest) -> De
     if position is not None:
         source.seek(position)
     return _decode(io.BytesIO(content), "the file", request)
+
+
+def read_standard_input() -> bytes:
+    if sys.stdin is None or sys.stdin.isatty() or not (content := sys.stdin.buffer.read()):
+        raise ValueError("- means the standard input, which is empty; pipe an image into it")
+    return content
 
 
 def _decode(file: BinaryIO, name: str, request: ReadRequest) -> Decoded:
