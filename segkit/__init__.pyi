@@ -6,6 +6,7 @@ from ._core.prompt import Prompt as Prompt
 from ._gui.editor.launch import edit as edit
 from ._gui.editor.window import Editor as Editor
 from ._jobs.fit import fit as fit
+from ._jobs.from_labels import from_labels as from_labels
 from ._jobs.objects import objects as objects
 from ._jobs.partition import partition as partition
 from ._jobs.segment import segment as segment
@@ -14,6 +15,7 @@ from ._jobs.track import track as track
 from ._models.fitted.model import FittedModel as FittedModel
 from ._models.fitted.model import load_model as load_model
 from ._models.protocol import Model as Model
+from ._results.labelled import Labelled as Labelled
 from ._results.objects import Objects as Objects
 from ._results.partition import Partition as Partition
 from ._results.segmentation import Segmentation as Segmentation

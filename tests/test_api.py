@@ -29,8 +29,9 @@ NOT_CALLED = (
 
 
 def public(owner=segkit, prefix=""):
-    shared = [*vars(Result)] if inspect.isclass(owner) and issubclass(owner, Result) else []
-    for name in getattr(owner, "__all__", None) or [*vars(owner), *shared]:
+    bases = [one for one in getattr(owner, "__mro__", ()) if issubclass(one, Result)]
+    shared = [name for base in bases for name in vars(base)]
+    for name in getattr(owner, "__all__", None) or dict.fromkeys([*vars(owner), *shared]):
         value = getattr(owner, name)
         if name.startswith("_") or not (callable(value) or inspect.ismodule(value)):
             continue

@@ -4,7 +4,6 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
-from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,9 +11,10 @@ import numpy as np
 from .._core.arrays import Array, Mask, non_negative
 from .._core.image import ImageData
 from .._core.lazy_image import AnyImage
-from .._io import filenames, formats
+from .._io import formats
 from .._io.annotations.export import LabelImage, Table, table_of
-from .._io.write import encode, encode_labels, encode_mask, encode_view, write
+from .._io.targets import Target, suffix_of, write_to
+from .._io.write import encode, encode_labels, encode_mask, encode_view
 
 # The attributes that the command line and the editors report.
 FIGURES = "ratio", "energy", "lower_bound", "open_share", "confidence"
@@ -68,12 +68,12 @@ class ImageResult(Result):
     def table(self) -> Table:
         return table_of(self._label_image())
 
-    def save(self, path: os.PathLike[str] | str, *, simplify: float = 0) -> None:
+    def save(self, path: Target, *, simplify: float = 0, format: str | None = None) -> None:
         """Write the mask or labels, with the print size, voxel size or georeference of the image.
 
         Parameters
         ----------
-        path : path
+        path : path or binary file
             Its suffix chooses the format: .png, .tif, .npy, .nii, .nii.gz, .nrrd or .zarr. The file
             is written atomically. A PNG of labels up to 255 has their colours as its palette.
             Objects can also be exported as .csv (the `table`), .json (COCO), .geojson or .txt
@@ -82,6 +82,9 @@ class ImageResult(Result):
         simplify : float, optional
             Let outlines deviate by this many pixels, to save vertices. COCO then stores polygons,
             which have no holes.
+        format : str, optional
+            The format, as a suffix such as "png". An open file needs it, unless its name has a
+            suffix. The path "-" means the standard output, and gets a PNG by default.
 
         Raises
         ------
@@ -93,12 +96,11 @@ class ImageResult(Result):
         >>> import segkit
         >>> segkit.partition([[0, 5, 9]], seeds=[[1, 2, 3]]).save("labels.png")
         """
-        suffix = filenames.writable_suffix(Path(path), self._KIND)
+        suffix = suffix_of(path, format, self._KIND)
         if "store" in (file_format := formats.with_suffix(suffix)).functions:
-            values = np.asarray(getattr(self, self._KIND))
-            file_format.load("store")(path, values, self._picture.metadata)
+            file_format.load("store")(path, self._values(), self._picture.metadata)
         else:
-            write(Path(path), self._encode(suffix, non_negative(simplify, "simplify")))
+            write_to(path, self._encode(suffix, non_negative(simplify, "simplify")))
 
     def _encode(self, suffix: str, simplify: float = 0) -> bytes:
         functions, metadata = formats.with_suffix(suffix).functions, self._picture.metadata
@@ -106,13 +108,16 @@ class ImageResult(Result):
             return encode("table", suffix, self.table)
         if "outlines" in functions:
             return encode("outlines", suffix, self._label_image(), simplify)
-        values = np.asarray(getattr(self, self._KIND))
-        if self._KIND == "mask":
+        if (values := self._values()).dtype == bool:
             return encode_mask(values, suffix, metadata)
         return encode_labels(values, suffix, metadata, getattr(self, "colours", {}))
 
+    def _values(self) -> Array:
+        """Return the mask or the labels, as they are saved."""
+        return np.asarray(getattr(self, self._KIND))
+
     def _label_image(self) -> LabelImage:
-        values, tags = np.asarray(getattr(self, self._KIND)), getattr(self, "_tags", {})
+        values, tags = self._values(), getattr(self, "_tags", {})
         labels = values.view(np.uint8) if values.dtype == bool else values
         return LabelImage(labels, tags, self._picture.metadata, self.spacing, lambda: self.image)
 

@@ -1,16 +1,14 @@
 """The methods of a result that can be cut out of its image."""
 
-import os
 from abc import abstractmethod
 from functools import cached_property
-from pathlib import Path
-from typing import Annotated, TypedDict, Unpack
+from typing import Annotated, ClassVar, TypedDict, Unpack
 
 from .._core.arrays import Array, Floats, Mask, States, frozen
 from .._core.kwargs import check_options, expand_signature
 from .._core.label_colours import Colour
-from .._io import filenames
-from .._io.write import encode_image, write
+from .._io.targets import Target, suffix_of, write_to
+from .._io.write import encode_image
 from .._render.cutout import Cutout, as_style, cut_out, opacity_of
 from .._render.matte import Matte, matte_of
 from .base import ImageResult
@@ -26,6 +24,9 @@ class CutoutOptions(TypedDict, total=False):
 class CutoutResult(ImageResult):
     """A result with a foreground and a background."""
 
+    # Whether a cut-out has a hard edge by default.
+    _IS_HARD: ClassVar[bool] = False
+
     @property
     def alpha(self) -> Floats:
         return frozen(opacity_of(self._whole, self._matte.alpha))
@@ -37,7 +38,7 @@ class CutoutResult(ImageResult):
         Parameters
         ----------
         hard : bool, optional
-            Follow the mask exactly, and change no colour.
+            Follow the mask exactly, and change no colour. It is the default for `from_labels`.
         crop : bool, optional
             Crop to the object.
         margin : int, optional
@@ -68,13 +69,17 @@ class CutoutResult(ImageResult):
         return self._cut_out(options).values
 
     @expand_signature
-    def save_cutout(self, path: os.PathLike[str] | str, **options: Unpack[CutoutOptions]) -> None:
+    def save_cutout(
+        self, path: Target, *, format: str | None = None, **options: Unpack[CutoutOptions]
+    ) -> None:
         """Write the `cutout`, with its image's bit depth, colour profile and print size.
 
         Parameters
         ----------
-        path : path
+        path : path or binary file
             Its suffix chooses the format: .png, .webp, .tif, .npy or, with a background, .jpg.
+        format : str, optional
+            As for `save`.
         **options : optional
             As for `cutout`.
 
@@ -89,8 +94,8 @@ class CutoutResult(ImageResult):
         >>> from skimage import data
         >>> segkit.segment(data.coffee()).save_cutout("cup.jpg", margin=20, background="white")
         """
-        suffix = filenames.writable_suffix(Path(path), "cutout")
-        write(Path(path), encode_image(self._cut_out(options).image, suffix))
+        suffix = suffix_of(path, format, "cutout")
+        write_to(path, encode_image(self._cut_out(options).image, suffix))
 
     @abstractmethod
     def _foreground(self) -> tuple[Mask, States]:
@@ -101,7 +106,7 @@ class CutoutResult(ImageResult):
         return matte_of(self._whole.positive(), *self._foreground())
 
     def _cut_out(self, given: CutoutOptions) -> Cutout:
-        given = check_options(CutoutOptions, given)
+        given = check_options(CutoutOptions, {"hard": self._IS_HARD, **given})
         style = as_style(given["crop"], given["margin"], given["background"])
         matte = None if given["hard"] else self._matte
         return cut_out(self._whole.positive(), self._foreground()[0], matte, style)
