@@ -13,6 +13,7 @@ from .._core.image import ImageData
 from .._core.lazy_image import AnyImage
 from .._io import formats
 from .._io.annotations.export import LabelImage, Table, table_of
+from .._io.annotations.parts import encode_part
 from .._io.targets import Target, suffix_of, write_to
 from .._io.write import encode, encode_labels, encode_mask, encode_view
 
@@ -111,6 +112,9 @@ class ImageResult(Result):
         if (values := self._values()).dtype == bool:
             return encode_mask(values, suffix, metadata)
         return encode_labels(values, suffix, metadata, getattr(self, "colours", {}))
+
+    def _encode_part(self, simplify: float, name: str) -> bytes:
+        return encode_part(self._label_image(), self.table, simplify, name)
 
     def _values(self) -> Array:
         """Return the mask or the labels, as they are saved."""

@@ -1,12 +1,10 @@
 """Encode the files that the command and the editor write for a result."""
 
-import json
 from typing import Any
 
 import numpy as np
 from scipy.special import expit
 
-from .._io.annotations.export import coco_of, rows_of
 from .._io.provenance import with_note
 from .._io.write import encode_image, encode_mask, encode_view
 from .base import ImageResult, overlay_of
@@ -25,7 +23,7 @@ def encode_output(
     if kind == "overlay":
         return encode_view(overlay_of(result), suffix)
     if kind == "part":
-        return _part(result, simplify, name)
+        return result._encode_part(simplify, name)
     if not isinstance(result, Segmentation):
         return result._encode(suffix, simplify)
     if kind == "cutout":
@@ -39,12 +37,3 @@ def encode_output(
         stored["confidence"] = round(result.confidence, 3)
     content = result._encode(suffix)
     return with_note(content, stored) if stored else content
-
-
-def _part(result: ImageResult, simplify: float, name: str) -> bytes:
-    """Encode one image's part of a batch's COCO file and table, so that the batch can resume."""
-    coco = coco_of(result._label_image(), simplify) if len(result.spacing) == 2 else None
-    if coco is not None:
-        coco["image"]["file_name"] = name
-    part = {"name": name, "coco": coco, "columns": [*result.table], "rows": rows_of(result.table)}
-    return json.dumps(part).encode()
