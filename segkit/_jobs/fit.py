@@ -40,7 +40,8 @@ def fit(
         Images or volumes with the same channels, as for `segment`. A single image needs no list.
     masks : list of array_like, PIL image or file, optional
         Each image's mask, or its label image of up to 32 classes. Labels count from 1. If there are
-        more than two classes and one of them is 0, every number is raised by 1.
+        more than two classes and one of them is 0, every number is raised by 1. Each flat colour
+        is a class. Beside small numbers, 255 means unlabelled.
     seeds : list of array_like, PIL image or file, optional
         Strokes instead of masks. 0 is unmarked. Use 1 for object and 2 for background, or more
         labels for more classes.
@@ -85,11 +86,11 @@ def fit(
             f"there are {len(sources)} images and {len(answers)} masks or seeds; "
             "give a list of each, of one length"
         )
-    reader = LabelReader(are_seeds=masks is None, reading=check_options(ReadOptions, options))
+    reader = LabelReader(masks is None, check_options(ReadOptions, options), params.MAX_CLASSES)
     loaded = _images(sources, reader.reading)
     examples: list[Example] = []
     for number, ((name, image), answer) in enumerate(zip(loaded, answers, strict=True)):
-        labels = reader.read(answer, image, name, params.MAX_CLASSES)
+        labels = reader.read(answer, image, name)
         if not number:
             channels, is_eight_bit = image.pixels.shape[-1], image.pixels.dtype == np.uint8
             uses_dino = features == "auto" and _can_use_dino(image)
@@ -98,7 +99,7 @@ def fit(
         examples.append(extract_example(image, labels, is_eight_bit, views, is_validated))
 
     numbers = reader.numbers()
-    classes = tuple(sorted({*numbers.values()}))
+    classes = tuple(sorted({*numbers.values()} - {0}))
     training = Training([example.renumbered(numbers) for example in examples], classes, _cut)
     model = FittedModel(training.fit(channels, is_eight_bit))
     if model.expected_iou < params.POOR_IOU:

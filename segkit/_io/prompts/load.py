@@ -101,6 +101,11 @@ def load_map(image: ImageData, source: Source, reading: ReadOptions) -> Any:
     return values if is_labelled else _as_fractions(opened, name)
 
 
+def open_labels(image: ImageData, source: Source, reading: ReadOptions) -> Any:
+    """Open a mask or a label image, and align it with the image without blending its values."""
+    return _opened("seeds", {"seeds": source}, image, reading)[0]
+
+
 def load_labels(image: ImageData, source: Source, reading: ReadOptions, are_seeds: bool) -> Any:
     """Read strokes of any number of labels, or a label image, whose numbers are kept."""
     opened, name = _opened("seeds", {"seeds": source}, image, reading)

@@ -3,19 +3,21 @@
 import os
 from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core import arrays
-from ..._core.arrays import IN, OUT, Array, Ints
+from ..._core.arrays import IN, OUT, Ints
 from ..._core.image import ImageData
+from ..._core.warn import warn
 from ..inputs import ReadOptions, Source
 from .load import load_labels
+from .masks import WHITE, LabelImage, colour_code, read_labels
 
-_WHITE = 255
-# A mask from black to white with more grey levels than this has a soft edge.
-_SOFT = 16
+# Classes that are shades of grey, such as 0, 128 and 255, are further apart than this.
+_SMALL_NUMBER = 40
+_VOC_VOID = 224, 224, 192
 
 
 def listed(sources: Any) -> list[Any]:
@@ -26,12 +28,11 @@ def listed(sources: Any) -> list[Any]:
     return list(sources)
 
 
-def without_soft_edge(mask: Array) -> Array:
-    if mask.max(initial=0) != _WHITE:
-        return mask
-    # A soft mask is mostly white. In a label image, 255 is about as common as other labels.
-    is_soft = len(np.unique(mask)) > _SOFT and (mask == _WHITE).sum() > (mask > 0).sum() / _SOFT
-    return _WHITE * (mask > _WHITE / 2) if is_soft else mask
+class _Value(NamedTuple):
+    """What marks a class in one example: a number, a colour, or both in a file with a palette."""
+
+    number: int | None
+    colour: tuple[int, int, int] | None = None
 
 
 @dataclass
@@ -40,40 +41,92 @@ class LabelReader:
 
     are_seeds: bool
     reading: ReadOptions
-    _seen: set[int] = field(default_factory=set)
+    most_classes: int
+    # Each value's index, from 1, in the order in which they were met.
+    _indices: dict[_Value, int] = field(default_factory=dict)
+    # The values that an example has as its background, and those that mean unlabelled.
+    _backgrounds: list[_Value] = field(default_factory=list)
+    _void: set[_Value] = field(default_factory=set)
 
-    def read(self, source: Source, loaded: ImageData, image: str, most: int) -> Ints:
-        """Return seeds as they are, and a mask's values plus one."""
+    def read(self, source: Source, loaded: ImageData, image: str) -> Ints:
+        """Return the index of each pixel's value, or 0 where it has none."""
         name = f"the {'seeds' if self.are_seeds else 'mask'} of {image}"
-        given = arrays.numeric(load_labels(loaded, source, self.reading, self.are_seeds), name)
-        arrays.require_shape(given, loaded.shape, name, "the image")
-        given = given if self.are_seeds else without_soft_edge(given)
-        labels = arrays.whole_labels(given, loaded.shape, name, "the image").astype(np.int64)
-        labels = np.maximum(labels + (not self.are_seeds), 0)
+        if self.are_seeds:
+            strokes = load_labels(loaded, source, self.reading, True)
+            given = LabelImage(arrays.whole_labels(strokes, loaded.shape, name, "the image"))
+        else:
+            given = read_labels(loaded, source, self.reading, name)
+        is_labelled = given.labels >= int(self.are_seeds)
         if (absent := loaded.absent) is not None:
-            labels[absent] = 0
-        if not labels.any():
+            is_labelled &= ~absent
+        if not (present := np.unique(given.labels[is_labelled]).tolist()):
             raise ValueError(f"{name} has no label; mark it, or leave that image out")
-        self._seen |= set(np.unique(labels[labels > 0]).tolist())
-        if len(self._seen) > most:
+        values = {
+            n: _Value(None if given.is_numbered_here else n, given.colours.get(n)) for n in present
+        }
+        self._backgrounds += [values[0]] if 0 in values else []
+        if not self.are_seeds:
+            self._void |= _void_among([*values.values()])
+        indices = [self._indices.setdefault(v, len(self._indices) + 1) for v in values.values()]
+        count = len(values) if len(values) > WHITE else len({*self._keys().values()})
+        if count > self.most_classes:
             raise ValueError(
-                f"with {name} there are {len(self._seen)} classes, and a model takes {most}; "
+                f"with {name} there are {count} classes, and a model takes {self.most_classes}; "
                 "if the labels number single objects, give labels > 0"
             )
-        return labels.astype(np.min_scalar_type(labels.max()))
+        table = np.array(indices, np.min_scalar_type(max(indices)))
+        places = np.searchsorted(present, given.labels)
+        return np.asarray(table.take(places, mode="clip") * is_labelled)
 
     def numbers(self) -> dict[int, int]:
-        """Map each value that was read to its label."""
-        seen = sorted(self._seen)
+        """Map each index to its class label, or to 0 if it means unlabelled."""
+        keys = self._keys()
+        seen = sorted({*keys.values()})
         if len(seen) < 2:
             raise ValueError(
                 "the examples show only one class; mark both the object and the background"
             )
-        if self.are_seeds:
-            return {number: number for number in seen}
-        if seen[0] > 1:
-            return {number: number - 1 for number in seen}
+        for void in sorted({str(value.number or value.colour) for value in self._void}):
+            warn(
+                f"{void} in the masks is taken to mean unlabelled, as in Pascal VOC; "
+                "if it is a class, give it a small number"
+            )
+        if seen[0] > 0:
+            labels = seen
         # White is 1 in an array and 255 in a file.
-        if len(seen) == 2 or seen == [1, 2, _WHITE + 1]:
-            return {number: OUT if number == 1 else IN for number in seen}
-        return {number: number for number in seen}
+        elif len(seen) == 2 or seen == [0, 1, WHITE]:
+            labels = [OUT, IN, IN]
+        else:
+            labels = [key + 1 for key in seen]
+        return {
+            index: labels[seen.index(keys[value])] if value in keys else 0
+            for value, index in self._indices.items()
+        }
+
+    def _keys(self) -> dict[_Value, int]:
+        """Give each value that is a class a number that is the same in all the examples."""
+        void = {value.number for value in self._void} - {None}
+        values = [v for v in self._indices if v not in self._void and v.number not in void]
+        # Palettes that were made for each file give one colour different numbers.
+        coloured = [value for value in values if value.colour]
+        numbers, colours = {v.number for v in coloured}, {v.colour for v in coloured}
+        palettes_differ = max(len(numbers), len(colours)) < len(coloured)
+        if not palettes_differ and all(value.number is not None for value in values):
+            return {value: value.number or 0 for value in values}
+
+        def code(value: _Value) -> int:
+            grey = value.number or 0
+            return int(colour_code(value.colour or (grey, grey, grey)))
+
+        codes = {code(value) for value in values}
+        background = min(map(code, self._backgrounds), default=None)
+        order = sorted(codes, key=lambda one: (one != background, one))
+        return {value: order.index(code(value)) + (background is None) for value in values}
+
+
+def _void_among(values: list[_Value]) -> set[_Value]:
+    """Find the value for unlabelled pixels: white beside small numbers, or Pascal VOC's cream."""
+    numbers = [value.number for value in values if value.number]
+    if len(numbers) > 1 and numbers[-1] in (WHITE, 2**16 - 1) and numbers[-2] <= _SMALL_NUMBER:
+        return {values[-1]}
+    return {value for value in values if value == _Value(None, _VOC_VOID)}

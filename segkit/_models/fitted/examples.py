@@ -38,7 +38,7 @@ class Example(NamedTuple):
     validation: ValidationSample | None
 
     def renumbered(self, numbers: dict[int, int]) -> "Example":
-        """Change the label numbers, once those of all the examples are known."""
+        """Change the label numbers, once those of all the examples are known. 0 drops a label."""
         old, new = np.array([(0, 0), *sorted(numbers.items())]).T
         counts = Counter[int]()
         fractions: dict[int, Floats] = {}
@@ -46,10 +46,15 @@ class Example(NamedTuple):
             counts[numbers[label]] += count
         for label, fraction in self.fractions.items():
             fractions[numbers[label]] = fraction + fractions.get(numbers[label], 0)
+        del counts[0]
+        if (dropped := fractions.pop(0, None)) is not None:
+            fractions = {n: one / (1 - dropped).clip(1e-6) for n, one in fractions.items()}
         held = self.validation
         held = held and held._replace(labels=new[old.searchsorted(held.labels)])
         labels = new[old.searchsorted(self.labels)]
-        return self._replace(labels=labels, counts=counts, fractions=fractions, validation=held)
+        kept = slice(None) if labels.all() else labels > 0
+        sample = self.points[:, kept], self.features[:, kept], labels[kept]
+        return Example(self.side, *sample, counts, self.views, fractions, held)
 
 
 def extract_example(

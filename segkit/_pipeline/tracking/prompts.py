@@ -1,23 +1,19 @@
 """Read the user's prompts for each frame: a label image, or a mask or a prompt for one object."""
 
 import hashlib
-import os
 from collections import defaultdict
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core import arrays
 from ..._core.arrays import IN, Ints, Mask, whole_number
 from ..._core.image import ImageData
 from ..._core.kwargs import pick_options
 from ..._core.sparse_prompt import SparsePrompt
-from ..._io.formats import format_of
 from ..._io.inputs import ReadOptions, Source
-from ..._io.prompts.load import load_labels, open_prompt
-from ..._io.prompts.training_labels import without_soft_edge
+from ..._io.prompts.load import open_prompt
+from ..._io.prompts.masks import WHITE, LabelImage, read_labels
 from ..._io.video.timelapse import stack_in
 from ..options import TrackOptions
 
@@ -25,7 +21,8 @@ _PROMPTS = "box", "points", "background_points", "seeds"
 _KEYWORDS = {*_PROMPTS, "box_format", "mask", "label"}
 # The largest value that a PNG can hold.
 _LAST_LABEL = 65535
-_WHITE = 255
+# The label of each colour.
+_Numbers = dict[tuple[int, int, int], int]
 
 
 class FramePrompt(NamedTuple):
@@ -85,18 +82,21 @@ def as_clip_prompts(mask: Source | None, options: TrackOptions, image: ImageData
         given[start].insert(0, first)
 
     reading = pick_options(ReadOptions, options)
+    known: _Numbers = {}
+    # The first prompt is read first, so that a correction does not change its colours' numbers.
     by_frame = {
-        n: [_frame_prompt(one, n, image, reading) for one in each] for n, each in given.items()
+        n: [_frame_prompt(one, n, image, reading, known) for one in given[n]]
+        for n in sorted(given, key=lambda n: (n != start, n))
     }
     every = [prompt for prompts in by_frame.values() for prompt in prompts]
     named = {prompt.label for prompt in every if prompt.label}
     drawn = {int(n) for one in every if one.labels is not None for n in np.unique(one.labels)} - {0}
     # The first prompt is for object 1, or for 255 if a label image uses that number.
-    default: int | None = _WHITE if _WHITE in drawn else 1
+    default: int | None = WHITE if WHITE in drawn else 1
     if any(prompt.label is None and prompt.labels is None for prompt in by_frame[start][:1]):
         by_frame[start][0] = by_frame[start][0]._replace(label=default)
         drawn.add(default or 0)
-    if _WHITE not in drawn and drawn:
+    if WHITE not in drawn and drawn:
         default = max(drawn) if len(drawn) == 1 else None
     for number, prompts in by_frame.items():
         for index, prompt in enumerate(prompts):
@@ -123,7 +123,7 @@ def _listed(correction: Any) -> list[Mapping[str, Any]]:
 
 
 def _frame_prompt(
-    given: Mapping[str, Any], frame: int, image: ImageData, reading: ReadOptions
+    given: Mapping[str, Any], frame: int, image: ImageData, reading: ReadOptions, known: _Numbers
 ) -> FramePrompt:
     for name in given.keys() - _KEYWORDS:
         raise TypeError(f"a correction takes {', '.join(sorted(_KEYWORDS))}, but not {name!r}")
@@ -137,13 +137,20 @@ def _frame_prompt(
     name = f"the mask of frame {frame}"
     if others := [kind for kind in _PROMPTS if given.get(kind) is not None]:
         raise ValueError(f"{name} is a complete prompt; leave out {' and '.join(others)}")
-    values = arrays.numeric(load_labels(image, given["mask"], reading, False), name)
-    if isinstance(path := given["mask"], str | os.PathLike) and format_of(Path(path)) == "JPEG":
-        values = values > values.max() / 2  # JPEG is lossy, so it can only hold a mask.
-    labels = arrays.whole_labels(without_soft_edge(values), image.shape, name, "a frame")
+    read = read_labels(image, given["mask"], reading, name)
+    labels = _by_colour(read, known) if read.is_numbered_here else read.labels
+    known |= {colour: n for n, colour in read.colours.items() if not read.is_numbered_here}
     if labels.min() < 0 or labels.max() > _LAST_LABEL:
         raise ValueError(f"{name} has labels beyond 0 to {_LAST_LABEL:,}; number them again")
-    is_binary = values.dtype == bool or np.isin(labels, (0, _WHITE)).all()
-    if label is not None or (is_binary and labels.any()):
+    if label is not None or (read.is_mask and labels.any()):
         return FramePrompt(label, mask=labels > 0)
     return FramePrompt(None, labels.astype(np.uint16))
+
+
+def _by_colour(read: LabelImage, known: _Numbers) -> Ints:
+    """Give each colour the number that it has on the other frames, and add new ones to `known`."""
+    numbers = np.zeros(max(read.colours) + 1, np.int32)
+    for number, colour in read.colours.items():
+        if number:
+            numbers[number] = known.setdefault(colour, max(known.values(), default=0) + 1)
+    return numbers[read.labels]
