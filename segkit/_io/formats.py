@@ -157,11 +157,11 @@ FORMATS = {
     "CSV": Format((".csv",), "annotations.export", {"table": "encode_table"}),
     "COCO": Format(
         (".json",),
-        "annotations.export",
+        "annotations.coco_writer",
         {"outlines": "encode_coco", "tracks": "encode_coco_tracks"},
     ),
     "GeoJSON": Format((".geojson",), "annotations.geojson", {"outlines": "encode_geojson"}),
-    "YOLO": Format((".txt",), "annotations.export", {"outlines": "encode_yolo"}),
+    "YOLO": Format((".txt",), "annotations.yolo", {"outlines": "encode_yolo"}),
 }
 _READABLE = {name: row for name, row in FORMATS.items() if "read" in row.functions}
 NAMES = f"{', '.join(sorted(_READABLE, key=lambda name: name == 'DICOM'))} or Zarr"

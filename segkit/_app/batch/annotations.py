@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._io import filenames
-from ..._io.annotations.box_rows import BoxFile, read_boxes
+from ..._io.annotations.box_rows import BoxFile
 from .plan import PARTS
 from .task import ImageTask
 
@@ -22,6 +22,7 @@ def assign_boxes(
     if (path := options.get("boxes")) is None:
         return tasks, BoxFile()
     from ..._io.annotations.boxes import matcher
+    from ..._io.annotations.files import read_boxes
 
     images = [task.image for task in tasks]
     if path.is_dir():
@@ -62,7 +63,7 @@ def assign_boxes(
 
 def merge(paths: set[Path], options: dict[str, Any], boxes: BoxFile) -> list[Path]:
     """Join the images' parts. A run on single files also includes the parts of earlier runs."""
-    from ..._io.annotations import export
+    from ..._io.annotations import coco_writer, export
     from ..._io.write import write
 
     if not any(image.is_dir() for image in options["images"]):
@@ -76,5 +77,5 @@ def merge(paths: set[Path], options: dict[str, Any], boxes: BoxFile) -> list[Pat
         return [table]
     for image in (one["image"] for one in cocos if one["image"]["id"] is None):
         image["id"] = boxes.image_ids.get(image["file_name"])
-    write(coco, export.merge_coco(cocos, boxes.categories))
+    write(coco, coco_writer.merge_coco(cocos, boxes.categories))
     return [coco, table]

@@ -15,8 +15,9 @@ from ..._core.arrays import Shape, Slices
 from ..._core.coordinates import as_box, in_rows_and_columns
 from ..._core.image import ImageData
 from ..._core.warn import warn
-from .box_rows import BoxFile, BoxRow, read_boxes
+from .box_rows import BoxFile, BoxRow
 from .export import Tags
+from .files import read_boxes
 
 Boxes: TypeAlias = ArrayLike | os.PathLike[str] | str | BoxFile
 _UNTAGGED = {"class": "object"}

@@ -2,7 +2,8 @@
 
 import json
 
-from .export import LabelImage, Table, coco_of, rows_of
+from .coco_writer import coco_of
+from .export import LabelImage, Table, rows_of
 
 
 def encode_part(source: LabelImage, table: Table, tolerance: float, name: str) -> bytes:
