@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._core.arrays import Floats
 from ..._core.label_colours import colours_of
-from ..images.tiff_tags import affine_of
+from ..images.georeference import affine_of
 from .export import LabelImage, Row, instances_of, rows_of, table_of
 from .polygons import Polygon, area_of, polygons_of
 

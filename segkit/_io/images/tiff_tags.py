@@ -6,15 +6,12 @@ from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
-import numpy as np
-
-from ..._core.arrays import Floats
 from ..._core.file_metadata import CAMERA_MODEL, TIE_POINTS, TRANSFORMATION, Metadata
 from ..units import MICROMETRES, factor
+from .georeference import PIXEL_SCALE
 
-_PIXEL_SCALE, _GDAL, _NODATA, _PROFILE = 33550, 42112, 42113, 34675
-_GEOREFERENCE = (_PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, 34735, 34736, 34737, CAMERA_MODEL)
-_RASTER_TYPE, _PIXEL_IS_POINT, _GEOGRAPHIC, _PROJECTED = 1025, 2, 2048, 3072
+_GDAL, _NODATA, _PROFILE = 42112, 42113, 34675
+_GEOREFERENCE = (PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, 34735, 34736, 34737, CAMERA_MODEL)
 _INCHES = {2: 1.0, 3: 1 / 2.54}
 
 
@@ -34,8 +31,8 @@ def metadata_of(tiff: Any, series: Any, ndim: int) -> Metadata:
             size, unit = _imagej_size(tiff.imagej_metadata, series.keyframe.resolution)
         elif tiff.is_svs and (step := re.search(r"MPP = ([\d.]+)", series.keyframe.description)):
             size, unit = (float(step[1]),) * 2, "um"
-        elif _PIXEL_SCALE in tags:
-            across, down, *_ = tags.valueof(_PIXEL_SCALE)
+        elif PIXEL_SCALE in tags:
+            across, down, *_ = tags.valueof(PIXEL_SCALE)
             size = (0, abs(down), abs(across))
         elif matrix := tags.valueof(TRANSFORMATION):
             size = (0, math.hypot(matrix[1], matrix[5]), math.hypot(matrix[0], matrix[4]))
@@ -67,22 +64,6 @@ def _channel_names(tiff: Any, series: Any) -> tuple[str, ...]:
         bands = {int(i.attrib["sample"]): i.text for i in items if i.get("role") == "description"}
         return tuple(bands.get(n) or "" for n in range(max(bands) + 1))
     return ()
-
-
-def affine_of(georeference: tuple[tuple[int, int, int, Any], ...]) -> tuple[Floats, int] | None:
-    """Return the map from (row, column, 1) to a pixel centre's (x, y, 1), and the EPSG code."""
-    tags = {code: value for code, _, _, value in georeference}
-    keys = {key: value for key, _, _, value in np.reshape(tags.get(34735, ()), (-1, 4)).tolist()}
-    if matrix := tags.get(TRANSFORMATION):
-        affine = np.reshape(matrix, (4, 4))[np.ix_([0, 1, 3], [1, 0, 3])].astype(float)
-    elif _PIXEL_SCALE in tags and len(tags.get(TIE_POINTS, ())) == 6:
-        (across, down, *_), (column, row, _, x, y, _) = tags[_PIXEL_SCALE], tags[TIE_POINTS]
-        affine = np.array([[0, across, x - across * column], [-down, 0, y + down * row], [0, 0, 1]])
-    else:
-        return None
-    if keys.get(_RASTER_TYPE) != _PIXEL_IS_POINT:
-        affine[:, 2] = affine @ [0.5, 0.5, 1]
-    return affine, keys.get(_PROJECTED) or keys.get(_GEOGRAPHIC, 0)
 
 
 def nodata_of(page: Any, metadata: Metadata) -> float | None:

@@ -11,7 +11,7 @@ from ..._core.arrays import Array, Floats, Shape
 from ..._core.file_metadata import Metadata
 from ..._core.warn import warn
 from .. import units
-from ..images.tiff_tags import affine_of
+from ..images.georeference import affine_of
 
 # Grids that differ by less than this share of a pixel are the same.
 _SAME = 0.01
