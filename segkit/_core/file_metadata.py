@@ -1,12 +1,14 @@
 """Metadata that is read from an image file, kept with the image, and written to its outputs."""
 
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import Any, TypeAlias
 
 from .arrays import Floats
 
 # The GeoTIFF tags that refer to pixel coordinates, and so must change in a crop.
 TIE_POINTS, TRANSFORMATION, CAMERA_MODEL = 33922, 34264, 50844
+# GeoTIFF's tags, each as (code, type, count, value).
+Georeference: TypeAlias = tuple[tuple[int, int, int, Any], ...]
 
 
 @dataclass(frozen=True)
@@ -55,8 +57,7 @@ class Metadata:
     voxel_size: tuple[float, ...] | None = None
     unit: str | None = None
     is_ome: bool = False
-    # GeoTIFF's tags, each as (code, type, count, value).
-    georeference: tuple[tuple[int, int, int, Any], ...] = ()
+    georeference: Georeference = ()
     placement: ScanGeometry | None = None
     pyramid: Pyramid | None = None
     channel_names: tuple[str, ...] = ()

@@ -10,6 +10,7 @@ MICROMETRES = {
     **dict.fromkeys(["um", "\u00b5m", "\u03bcm", "\\u00B5m", "micron", "microns"], 1.0),
     **dict.fromkeys(["\u00c5", "\u212b", "\\u00C5", "angstrom"], 1e-4),
     **{"inch": 25_400.0, "in": 25_400.0, "foot": 304_800.0, "yard": 914_400.0},
+    "US survey foot": 1e6 * 1200 / 3937,
 }
 
 

@@ -2,41 +2,69 @@
 
 import json
 import math
+import re
+from collections.abc import Callable
 from typing import Any
 
 from ..._core.arrays import Floats
+from ..._core.file_metadata import Georeference
 from ..._core.label_colours import colours_of
-from ..images.georeference import affine_of
+from ..._core.warn import warn
+from ..images.crs import crs_of
+from ..images.georeference import map_transform
 from .export import LabelImage, Row, instances_of, rows_of, table_of
 from .polygons import Polygon, area_of, polygons_of
 
 
 def encode_geojson(source: LabelImage, tolerance: float) -> bytes:
-    affine, epsg = affine_of(source.metadata.georeference) or (None, 0)
+    georeference = source.metadata.georeference
+    to_map = map_transform(georeference)
     instances, rows = instances_of(source), rows_of(table_of(source._replace(tags={})))
     features = []
     for (label, origin, mask, own), row in zip(instances, rows, strict=True):
-        polygons = [_oriented(rings, affine) for rings in polygons_of(mask, origin, tolerance)]
+        polygons = [_oriented(rings, to_map) for rings in polygons_of(mask, origin, tolerance)]
         geometry = {"type": "MultiPolygon", "coordinates": polygons}
         if len(polygons) == 1:
             geometry = {"type": "Polygon", "coordinates": polygons[0]}
         measured = {k: v for k, v in row.items() if not isinstance(v, str) and math.isfinite(v)}
         properties = {"objectType": "annotation", "name": str(label), "label": label}
         properties["measurements"] = measured
+        properties |= {"unit": row["unit"]} if "unit" in row else {}
         properties |= {"source_id": own["id"]} if "id" in own else {}
         if "class" in own:
             (colour,) = colours_of([1 + (own.get("class_id") or 0)]).values()
             properties["classification"] = {"name": own["class"], "color": colour}
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     document: Row = {"type": "FeatureCollection", "features": features}
-    if epsg:
-        document["crs"] = {"type": "name", "properties": {"name": f"urn:ogc:def:crs:EPSG::{epsg}"}}
+    if to_map and (name := _crs_name(georeference)):
+        document["crs"] = {"type": "name", "properties": {"name": name}}
+    elif georeference and not to_map:
+        warn(
+            "the GeoJSON is in pixels, because the image's georeference has neither a grid nor "
+            "three control points that span an area; warp the image first, as with gdalwarp"
+        )
     return json.dumps(document).encode()
 
 
-def _oriented(rings: Polygon, affine: Floats | None) -> list[Any]:
+def _crs_name(georeference: Georeference) -> str | None:
+    """Name the coordinate system for GDAL, and warn of what the name does not say."""
+    crs = crs_of(georeference)
+    if crs.name is None:
+        warn(
+            "the GeoJSON has the image's map coordinates, but segkit cannot name their system "
+            "(CRS); assign it in your GIS, which would otherwise assume longitude and latitude"
+        )
+    elif crs.omitted_datum:
+        warn(
+            f"the GeoJSON's coordinate system (CRS) lacks its datum, EPSG:{crs.omitted_datum}, so "
+            "outlines may appear shifted; assign the image's system to it in your GIS"
+        )
+    return crs.name and re.sub("^EPSG:", "urn:ogc:def:crs:EPSG::", crs.name)
+
+
+def _oriented(rings: Polygon, to_map: Callable[[Floats], Floats] | None) -> list[Any]:
     """Convert rings to map coordinates, with the outer one anticlockwise and holes clockwise."""
-    if affine is not None:
-        rings = [(ring[:, ::-1] - 0.5) @ affine[:2, :2].T + affine[:2, -1] for ring in rings]
+    if to_map:
+        rings = [to_map(ring) for ring in rings]
     outer, *holes = (ring if area_of(ring) > 0 else ring[::-1] for ring in rings)
     return [outer.tolist(), *(hole[::-1].tolist() for hole in holes)]

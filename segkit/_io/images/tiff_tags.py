@@ -6,19 +6,22 @@ from contextlib import suppress
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
+
 from ..._core.file_metadata import CAMERA_MODEL, TIE_POINTS, TRANSFORMATION, Metadata
 from ..units import MICROMETRES, factor
-from .georeference import PIXEL_SCALE
+from .crs import KEY_TAGS
+from .georeference import PIXEL_SCALE, pixel_size
 
 _GDAL, _NODATA, _PROFILE = 42112, 42113, 34675
-_GEOREFERENCE = (PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, 34735, 34736, 34737, CAMERA_MODEL)
+_GEOREFERENCE = (PIXEL_SCALE, TIE_POINTS, TRANSFORMATION, *KEY_TAGS, CAMERA_MODEL)
 _INCHES = {2: 1.0, 3: 1 / 2.54}
 
 
 def metadata_of(tiff: Any, series: Any, ndim: int) -> Metadata:
     tags = series.keyframe.tags
     georeference = tuple(
-        (tag.code, int(tag.dtype), tag.count, tag.value)
+        (tag.code, int(tag.dtype), tag.count, _comparable(tag.value))
         for tag in map(tags.get, _GEOREFERENCE)
         if tag is not None
     )
@@ -31,11 +34,10 @@ def metadata_of(tiff: Any, series: Any, ndim: int) -> Metadata:
             size, unit = _imagej_size(tiff.imagej_metadata, series.keyframe.resolution)
         elif tiff.is_svs and (step := re.search(r"MPP = ([\d.]+)", series.keyframe.description)):
             size, unit = (float(step[1]),) * 2, "um"
-        elif PIXEL_SCALE in tags:
-            across, down, *_ = tags.valueof(PIXEL_SCALE)
-            size = (0, abs(down), abs(across))
-        elif matrix := tags.valueof(TRANSFORMATION):
-            size = (0, math.hypot(matrix[1], matrix[5]), math.hypot(matrix[0], matrix[4]))
+        elif georeference:
+            shape = series.keyframe.imagelength, series.keyframe.imagewidth
+            steps, unit = pixel_size(georeference, shape)
+            size = None if steps is None else (0, *steps.tolist())
         inches = _INCHES[series.keyframe.resolutionunit]
         across, down = (dots / inches for dots in series.keyframe.resolution)
         dpi = (across, down) if min(across, down) > 1 else None
@@ -50,6 +52,11 @@ def metadata_of(tiff: Any, series: Any, ndim: int) -> Metadata:
         georeference=georeference,
         channel_names=_channel_names(tiff, series),
     )
+
+
+def _comparable(value: Any) -> Any:
+    """tifffile gives a long list of control points as an array, which == cannot compare."""
+    return tuple(value.ravel().tolist()) if isinstance(value, np.ndarray) else value
 
 
 def _channel_names(tiff: Any, series: Any) -> tuple[str, ...]:

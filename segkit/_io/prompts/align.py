@@ -11,6 +11,7 @@ from ..._core.arrays import Array, Floats, Shape
 from ..._core.file_metadata import Metadata
 from ..._core.warn import warn
 from .. import units
+from ..images.crs import crs_of
 from ..images.georeference import affine_of
 
 # Grids that differ by less than this share of a pixel are the same.
@@ -22,6 +23,8 @@ class Grid(NamedTuple):
 
     space: str
     affine: Floats
+    # The coordinate reference system of a map, if its file has one.
+    crs: str | None = None
 
 
 def _grid_of(metadata: Metadata, from_corner: bool) -> Grid | None:
@@ -31,7 +34,8 @@ def _grid_of(metadata: Metadata, from_corner: bool) -> Grid | None:
         order = ([2, 1, 0] if is_volume else [1, 0, 2]) if placement.is_reversed else [0, 1, 2]
         return Grid("the scanner", affine[:, [*order, 3]])
     if (found := affine_of(metadata.georeference)) is not None:
-        return Grid(f"EPSG:{found[1]}", found[0])
+        crs = crs_of(metadata.georeference)
+        return Grid("the map", found, crs.name or (crs.unit and "a system of its own"))
     if (pyramid := metadata.pyramid) is not None:
         factors = [units.factor(unit, "um") for _, unit in pyramid.axes]
         affine = np.diag([*np.multiply(pyramid.scales[0], factors), 1])
@@ -50,13 +54,13 @@ def transform_between(
     prompt, image = (_grid_of(one, not any(map(any, shifts))) for one in (given, wanted))
     if prompt is None or image is None or prompt.affine.shape != image.affine.shape:
         return None
-    if prompt.space != image.space and "EPSG:0" not in (prompt.space, image.space):
-        if prompt.space.startswith("EPSG") and image.space.startswith("EPSG"):
-            raise ValueError(
-                f"{name} is georeferenced in {prompt.space} and the image in {image.space}; "
-                "reproject it to the image's grid"
-            )
+    if prompt.space != image.space:
         return None
+    if prompt.crs and image.crs and prompt.crs != image.crs:
+        raise ValueError(
+            f"{name} is georeferenced in {prompt.crs} and the image in {image.crs}; "
+            "reproject it to the image's grid"
+        )
     transform = np.linalg.inv(prompt.affine) @ image.affine
     if shapes[0] == shapes[1]:
         # Labels are often written with the image's shape but with a default scale.
