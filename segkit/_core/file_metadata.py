@@ -65,6 +65,8 @@ class Metadata:
     display: tuple[float, float] | None = None
     # For an inverted image, as many radiographs are: the sum of a value and its inverse.
     negative: float | None = None
+    # Which of the file's time points the image is.
+    time_point: int = 0
     # The file's path, which is used to find the image in a file of boxes.
     name: str | None = field(default=None, compare=False)
 

@@ -76,4 +76,5 @@ def _decode(file: BinaryIO, name: str, request: ReadRequest) -> Decoded:
     file.seek(0)
     reader = FORMATS[kind].load("read")
     with readable_errors(name):
-        return cast(Decoded, reader(file, request))
+        decoded = cast(Decoded, reader(file, request))
+    return replace(decoded, metadata=replace(decoded.metadata, time_point=request.time_point or 0))

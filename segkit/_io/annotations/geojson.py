@@ -23,9 +23,12 @@ def encode_geojson(source: LabelImage, tolerance: float) -> bytes:
     features = []
     for (label, origin, mask, own), row in zip(instances, rows, strict=True):
         polygons = [_oriented(rings, to_map) for rings in polygons_of(mask, origin, tolerance)]
-        geometry = {"type": "MultiPolygon", "coordinates": polygons}
+        geometry: Row = {"type": "MultiPolygon", "coordinates": polygons}
         if len(polygons) == 1:
             geometry = {"type": "Polygon", "coordinates": polygons[0]}
+        if time_point := source.metadata.time_point:
+            # QuPath's own member. The channel -1 means all channels.
+            geometry["plane"] = {"c": -1, "z": 0, "t": time_point}
         measured = {k: v for k, v in row.items() if not isinstance(v, str) and math.isfinite(v)}
         properties = {"objectType": "annotation", "name": str(label), "label": label}
         properties["measurements"] = measured

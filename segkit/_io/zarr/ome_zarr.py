@@ -117,7 +117,12 @@ def _image(group: Any, request: ReadRequest) -> LazySource:
     channels = attributes.get("omero", {}).get("channels", ())
     named = tuple(str(channel.get("label") or "") for channel in channels)
     metadata = Metadata(
-        voxel_size=size, unit=unit, is_ome=True, pyramid=pyramid, channel_names=named
+        voxel_size=size,
+        unit=unit,
+        is_ome=True,
+        pyramid=pyramid,
+        channel_names=named,
+        time_point=time,
     )
     return LazySource(array, -1 if others else None, metadata, False, time_points)
 
