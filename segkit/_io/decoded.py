@@ -1,9 +1,6 @@
 """The arguments and results of all readers, and the checks and errors that they share."""
 
-import logging
 import re
-import threading
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -11,7 +8,6 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from PIL import Image
 
 from .._core import memory
 from .._core.arrays import Array, Mask
@@ -19,12 +15,12 @@ from .._core.errors import import_extra
 from .._core.file_metadata import Metadata
 from .._core.image import ChannelAxis
 from .._core.lazy import LazyArray
+from .decoder_settings import strict_decoding
 from .formats import MAX_PIXELS
 
 medical = partial(import_extra, "medical")
 
 OR_CHANNELS = ", or pass channel_axis=3 (--channel-axis) if they are channels"
-_SETTINGS_LOCK = threading.Lock()
 
 
 class UnsupportedFile(ValueError):
@@ -181,7 +177,7 @@ def stacked(pages: list[Decoded]) -> Decoded:
 def readable_errors(name: str) -> Iterator[None]:
     """Turn any failure of a reader into a one-line error about the named file."""
     try:
-        with _strict_decoding():
+        with strict_decoding():
             yield
     except UnsupportedFile as error:
         raise ValueError(f"{name} {error}") from None
@@ -200,30 +196,3 @@ def readable_errors(name: str) -> Iterator[None]:
                 "save it in another form"
             ) from error
         raise ValueError(f"{name} is truncated or damaged ({detail}); get it again") from error
-
-
-@contextmanager
-def _strict_decoding() -> Iterator[None]:
-    """Disable Pillow's pixel limit, and raise where tifffile would only log and drop pages."""
-    errors: list[str] = []
-
-    def record_error(record: logging.LogRecord) -> bool:
-        # One unreadable tag does no harm to the pixels.
-        if record.levelno >= logging.ERROR and "TiffTag" not in record.getMessage():
-            errors.append(re.sub("<.*> ", "", record.getMessage()))
-        return False
-
-    loggers = [logging.getLogger(name) for name in ("tifffile", "imagecodecs")]
-    with _SETTINGS_LOCK, warnings.catch_warnings():
-        warnings.filterwarnings("ignore", module="PIL|pydicom")
-        limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
-        for logger in loggers:
-            logger.addFilter(record_error)
-        try:
-            yield
-        finally:
-            Image.MAX_IMAGE_PIXELS = limit
-            for logger in loggers:
-                logger.removeFilter(record_error)
-    if errors:
-        raise OSError(errors[0])
