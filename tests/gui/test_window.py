@@ -4,6 +4,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 
 import numpy as np
@@ -187,3 +188,64 @@ for _ in range(2):
     ]
     assert saved("seeds")[30, 40] == 2
     assert not saved("mask")[30, 40]
+
+
+IDLE_EDITOR = """
+import signal, sys, numpy, segkit
+from matplotlib import backend_bases, pyplot
+backend, sigint, state = sys.argv[1:]
+signal.signal(signal.SIGINT, getattr(signal, sigint))
+show = pyplot.show
+
+def draw_and_show():
+    figure = pyplot.gcf()
+    canvas = figure.canvas
+    for kind in ("button_press_event", "button_release_event"):
+        canvas.callbacks.process(kind, backend_bases.MouseEvent(kind, canvas, 500, 400, 3))
+
+    def report_when_idle():
+        if "proven" in figure.axes[0].get_title():
+            timer.callbacks.clear()
+            timer.stop()
+            print("idle", flush=True)
+            if state == "asking":
+                from qtpy import QtGui, QtWidgets
+                window = canvas.window().windowHandle()
+                QtWidgets.QApplication.postEvent(window, QtGui.QCloseEvent())
+
+    timer = canvas.new_timer(100)
+    timer.add_callback(report_when_idle)
+    timer.start()
+    show()
+
+pyplot.switch_backend(backend)
+pyplot.show = draw_and_show
+segkit.edit(numpy.eye(50))
+"""
+
+
+# A shell starts a background job with SIGINT ignored, and matplotlib then watches for no signal.
+@pytest.mark.parametrize(
+    ("name", "backend", "sigint", "state"),
+    [
+        ("SIGTERM", "qtagg", "SIG_IGN", "idle"),
+        ("SIGTERM", "qtagg", "SIG_IGN", "asking"),
+        ("SIGINT", "qtagg", "default_int_handler", "idle"),
+        ("SIGINT", "qtagg", "default_int_handler", "asking"),
+        ("SIGTERM", "tkagg", "SIG_IGN", "idle"),
+    ],
+)
+def test_a_signal_ends_an_idle_editor_and_loses_no_stroke(app, name, backend, sigint, state):
+    if backend == "tkagg":
+        pytest.importorskip("tkinter")
+    command = [sys.executable, "-c", IDLE_EDITOR, backend, sigint, state]
+    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
+        try:
+            assert process.stdout.readline() == "idle\n"
+            time.sleep(2)  # The last redraws would wake Python.
+            process.send_signal(getattr(signal, name))
+            assert process.wait(30) == -getattr(signal, name)
+        finally:
+            process.kill()
+    with Image.open("image.unsaved.seeds.png") as seeds:
+        assert np.max(seeds) == 2

@@ -1,4 +1,4 @@
-"""Code for Qt and Tk: the toolbar's save button, the close button and the minimum size."""
+"""Code for Qt and Tk: the toolbar's save button, the close button, the minimum size and signals."""
 
 from collections.abc import Callable
 from functools import partial
@@ -11,6 +11,7 @@ from matplotlib.text import Text
 # The window's size in inches. Below this fraction of it, the text would be too small to read.
 SIZE, _MIN_SCALE = (10, 7.5), 0.65
 _QUESTION, _TIP = "Save your changes to the mask?", "Save the mask (Ctrl-S)"
+_WAKE_MILLISECONDS = 200
 
 
 class ShrinkingText(LayoutEngine):
@@ -45,6 +46,16 @@ def adapt(
     if canvas.manager and adapter:
         min_size = [round(_MIN_SCALE * 100 * side) for side in SIZE]
         adapter(canvas.manager.window, canvas.toolbar, min_size, save, may_close)
+        _wake_for_signals(canvas)
+
+
+def _wake_for_signals(canvas: Any) -> None:
+    """Run some Python regularly. Signal handlers cannot run while the toolkit waits for events."""
+    timer = canvas.new_timer(_WAKE_MILLISECONDS)
+    timer.add_callback(lambda: None)
+    timer.start()
+    # The lambda keeps the timer alive.
+    canvas.mpl_connect("close_event", lambda event: timer.stop())
 
 
 def _for_qt(window: Any, toolbar: Any, min_size: list[int], save: Any, may_close: Any) -> None:
