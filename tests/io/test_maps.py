@@ -53,6 +53,7 @@ def outline(x, y):
         ("EPSG:2263", "US survey foot", "1.0"),
         ("EPSG:2222", "foot", "1.0"),
         ("ESRI:54009", "m", "1.0"),
+        ("EPSG:3857", "Mercator m", "1.1"),
         ("+proj=laea +datum=WGS84 +units=km", "km", "1.0"),
     ],
 )
@@ -76,11 +77,9 @@ def test_no_unit_is_guessed():
         ("EPSG:4269", rasterio.Affine(2e-4, 0, -150, 0, 1e-4, 70), 1e-4),
         ("EPSG:4326", rasterio.Affine(0, 1e-4, 10, 1e-4, 0, 50), 1e-4),
         ("EPSG:4807", grid(1, 54, 1e-4), 1e-3),
-        ("EPSG:3857", grid(1e6, 8.4e6, 3), 1e-2),
-        ("EPSG:3395", grid(1e6, -4e6, 3), 1e-2),
     ],
 )
-def test_angles_and_mercator_are_measured_on_the_ground(crs, transform, error):
+def test_angles_are_measured_on_the_ground(crs, transform, error):
     result = result_on(crs, transform)
     longitudes, latitudes = warp.transform(crs, "EPSG:4326", *(transform * CORNERS))
     local = f"+proj=laea +lon_0={longitudes[0]} +lat_0={latitudes[0]} +datum=WGS84"
@@ -100,16 +99,11 @@ def test_degrees_on_another_planet():
 
 
 @pytest.mark.parametrize(
-    ("crs", "transform", "unit"),
-    [
-        ("EPSG:4326", grid(0, 70, 0.5), "degree"),
-        ("EPSG:4326", grid(0, 70, 1e-4) * rasterio.Affine.rotation(45), "degree"),
-        ("EPSG:3857", grid(0, 9e6, 1e5), "Mercator m"),
-    ],
+    "transform", [grid(0, 70, 0.5), grid(0, 70, 1e-4) * rasterio.Affine.rotation(45)]
 )
-def test_a_map_that_no_spacing_fits_keeps_its_own_unit(crs, transform, unit):
-    table = result_on(crs, transform).table
-    assert table["unit"].tolist() == [unit]
+def test_a_map_that_no_spacing_fits_stays_in_degrees(transform):
+    table = result_on("EPSG:4326", transform).table
+    assert table["unit"].tolist() == ["degree"]
     assert table["area"][0] == pytest.approx(600 * abs(transform.determinant))
 
 

@@ -54,7 +54,6 @@ class CRS(NamedTuple):
     name: str | None
     unit: str | None
     is_geographic: bool
-    is_mercator: bool
     ellipsoid: tuple[float, float]
     # The EPSG code of a datum that the name leaves out, because PROJ has no word for it.
     omitted_datum: int | None
@@ -95,8 +94,9 @@ def crs_of(georeference: Georeference) -> CRS:
             name = " ".join(_as_proj(parameters)) if not is_geographic or unit == "degree" else None
             if not parameters.keys() & {"datum", "towgs84"}:
                 omitted_datum = _code(keys, _DATUM) or _code(keys, _GEOGRAPHIC)
-    is_mercator = code in _MERCATOR or "Mercator_Auxiliary_Sphere" in text
-    return CRS(name, unit, is_geographic, is_mercator, _ellipsoid(keys) or _WGS84, omitted_datum)
+    if unit == "m" and (code in _MERCATOR or "Mercator_Auxiliary_Sphere" in text):
+        unit = "Mercator m"  # At latitude 60, it is half a metre on the ground.
+    return CRS(name, unit, is_geographic, _ellipsoid(keys) or _WGS84, omitted_datum)
 
 
 def _code(keys: Keys, key: int) -> int | None:

@@ -65,15 +65,14 @@ def _first_centre(georeference: Georeference) -> float:
 def pixel_size(georeference: Georeference, shape: Shape) -> tuple[Floats | None, str | None]:
     """Return a pixel's height and width, and their unit.
 
-    Angles and Mercator's metres are no lengths on the ground. They are converted at the image's
-    centre, unless the scale differs too much across the image.
+    Angles become metres at the image's centre, unless that scale differs too much elsewhere.
     """
     crs = crs_of(georeference)
     if (affine := affine_of(georeference)) is None:
         scale = next((value for code, *_, value in georeference if code == PIXEL_SCALE), None)
         return (None, None) if scale is None else (np.abs(scale[1::-1]), crs.unit)
     steps = affine[:2, :2]
-    if not crs.unit or not (crs.is_geographic or crs.is_mercator):
+    if crs.unit not in RADIANS:
         return np.hypot(*steps), crs.unit
     # The centre, and then the corners.
     places = np.array([(0.5, 0.5), (0, 0), (0, 1), (1, 0), (1, 1)]) * shape - 0.5
@@ -82,17 +81,14 @@ def pixel_size(georeference: Georeference, shape: Shape) -> tuple[Floats | None,
     areas = abs(np.linalg.det(steps)) * scales.prod(axis=1)
     if np.allclose(areas, size.prod(), rtol=_AREA_TOLERANCE, atol=0):
         return size, "m"
-    return np.hypot(*steps), "Mercator m" if crs.is_mercator else crs.unit
+    return np.hypot(*steps), crs.unit
 
 
-def _metres_per_unit(crs: CRS, y: Floats) -> Floats:
-    """Return the ground length of one unit of x and of y, at each given y."""
+def _metres_per_unit(crs: CRS, latitudes: Floats) -> Floats:
+    """Return the ground length of one unit of longitude and of latitude, at these latitudes."""
     major, flattening = crs.ellipsoid
-    if crs.is_mercator:
-        # The cosine of the latitude. It is exact on a sphere, and keeps square pixels square.
-        return np.transpose(2 * [1 / np.cosh(y / major)])
     radians, eccentricity_squared = RADIANS[str(crs.unit)], flattening * (2 - flattening)
     # The radius of the parallel, and the meridian's radius of curvature.
-    w = np.sqrt(1 - eccentricity_squared * np.sin(y * radians) ** 2)
-    radii = major * np.cos(y * radians) / w, major * (1 - eccentricity_squared) / w**3
+    w = np.sqrt(1 - eccentricity_squared * np.sin(latitudes * radians) ** 2)
+    radii = major * np.cos(latitudes * radians) / w, major * (1 - eccentricity_squared) / w**3
     return np.asarray(np.transpose(radii) * radians)
