@@ -7,6 +7,7 @@ from pathlib import Path
 
 from .formats import OTHER_SUFFIXES, SUFFIXES, is_zarr, suffixes_for
 
+LABELME = ".labelme.json"
 ANNOTATIONS = suffixes_for("table", "outlines")
 # For each kind of output, the functions of a `Format` that can write it.
 _WRITERS = {
@@ -17,7 +18,7 @@ _WRITERS = {
     "cutout": ("image",),
 }
 # The kinds of output that have a single format.
-_ONLY_SUFFIX = {"geojson": ".geojson", "yolo": ".txt", "part": ".part"}
+_ONLY_SUFFIX = {"geojson": ".geojson", "yolo": ".txt", "roi": ".zip", "part": ".part"}
 _NOT_IMAGES = {
     *(".json", ".jsonl", ".geojson", ".csv", ".tsv", ".txt", ".xml", ".yaml", ".yml", ".html"),
     *(".pdf", ".svg", ".eps", ".xlsx", ".docx", ".md", ".log", ".shp", ".gpkg", ".roi", ".stl"),
@@ -28,7 +29,8 @@ _NOT_IMAGES = {
 
 def split(path: Path) -> tuple[str, str]:
     """Split a file name into its stem and its lower-case suffix. .nii.gz is one suffix."""
-    suffix = ".nii.gz" if path.name.lower().endswith(".nii.gz") else path.suffix.lower()
+    double = (suffix for suffix in (".nii.gz", LABELME) if path.name.lower().endswith(suffix))
+    suffix = next(double, path.suffix.lower())
     return path.name[: len(path.name) - len(suffix)], suffix
 
 

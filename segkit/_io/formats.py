@@ -31,6 +31,7 @@ class Format(NamedTuple):
     frames    ``(path, labels, metadata, interval)``       Write the labels of a track.
     table     ``(table) -> bytes``                         Encode the measurements of objects.
     outlines  ``(label_image, tolerance) -> bytes``        Encode the outlines of objects.
+    files     ``(path, label_image, tolerance)``           Write outlines and class names.
     tracks    ``(label_images) -> bytes``                  Encode the outlines on every frame.
     ========  ===========================================  =====================================
     """
@@ -161,7 +162,11 @@ FORMATS = {
         {"outlines": "encode_coco", "tracks": "encode_coco_tracks"},
     ),
     "GeoJSON": Format((".geojson",), "annotations.geojson", {"outlines": "encode_geojson"}),
-    "YOLO": Format((".txt",), "annotations.yolo", {"outlines": "encode_yolo"}),
+    "YOLO": Format(
+        (".txt",), "annotations.yolo", {"outlines": "encode_yolo", "files": "save_yolo"}
+    ),
+    "labelme": Format((".labelme.json",), "annotations.labelme", {"outlines": "encode_labelme"}),
+    "ImageJ": Format((".zip",), "annotations.imagej", {"outlines": "encode_rois"}),
 }
 _READABLE = {name: row for name, row in FORMATS.items() if "read" in row.functions}
 NAMES = f"{', '.join(sorted(_READABLE, key=lambda name: name == 'DICOM'))} or Zarr"

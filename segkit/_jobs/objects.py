@@ -15,7 +15,7 @@ from .._core.kwargs import check_options, expand_signature
 from .._core.sparse_prompt import SparsePrompt
 from .._core.warn import warn
 from .._io.annotations.boxes import as_boxes
-from .._io.annotations.export import Tags
+from .._io.annotations.export import Row, Tags
 from .._io.inputs import ImageInput, ReadOptions
 from .._io.prompts.load import load_map
 from .._pipeline.builder import Stopwatch
@@ -39,7 +39,8 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
         As for `segment`. It is always cut at full resolution, so `whole` has no effect.
     boxes : array_like of shape (K, 4) or (K, 6), or path, optional
         A box for each object, as for `segment`. The first box gets the label 1, and so on. A path
-        names a COCO, YOLO or CSV file. Its classes and ids are kept.
+        names an annotation file, as for `from_labels`, or a CSV file. Its classes, ids, scores and
+        attributes are kept. Its masks give only their boxes; `from_labels` keeps them.
     box_format : {"rowcol", "xyxy", "xywh"}, optional
         The order of the numbers in a box, unless the file states it.
     points : array_like of shape (K, 2) or (K, 3), optional
@@ -71,7 +72,8 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     Warns
     -----
     UserWarning
-        If no object is found, if a box holds no object, or if a file of boxes has an invalid row.
+        If no object is found, if a box holds no object, or if a file of boxes has an invalid row
+        or has masks.
 
     Notes
     -----
@@ -99,7 +101,7 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
     needed = image.pixels[..., 0].size * 70 + 4 * image.pixels.size
     memory.require(needed, f"the objects of an image of shape {image.shape}", "crop it")
 
-    prompt, tags = _read_prompt(options, image, pipeline.reading)
+    prompt, tags, header = _read_prompt(options, image, pipeline.reading)
     proposals = finder.find(prompt)
     tags = tags if proposals.ids is None else {"id": [*proposals.ids]}
     problem = finder.problem(proposals, prompt)
@@ -115,6 +117,7 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
         times=clock.times,
         _picture=image,
         _tags=tags,
+        _header=header,
         confidence=pipeline.label_confidence(found.labels > 0),
     )
     if prompt.object_boxes is not None:
@@ -126,21 +129,21 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
 
 def _read_prompt(
     options: ObjectsCall, image: ImageData, reading: ReadOptions
-) -> tuple[SparsePrompt, Tags]:
-    """Also return the ids and classes that a file of boxes gives."""
+) -> tuple[SparsePrompt, Tags, Row]:
+    """Also return the tags and the header that a file of boxes gives."""
     kinds = [kind for kind in ("boxes", "points", "probability") if options.get(kind) is not None]
     if len(kinds) > 1:
         raise ValueError(f"{' and '.join(kinds)} each say which the objects are; give one of them")
     prompt = SparsePrompt.empty(image.shape)
     if options["boxes"] is not None:
-        boxes, tags = as_boxes(options["boxes"], options["box_format"], image)
-        return replace(prompt, object_boxes=tuple(boxes)), tags
+        boxes, tags, header = as_boxes(options["boxes"], options["box_format"], image)
+        return replace(prompt, object_boxes=tuple(boxes)), tags, header
     if options["points"] is not None:
-        return replace(prompt, object_points=_as_points(options["points"], image)), {}
+        return replace(prompt, object_points=_as_points(options["points"], image)), {}, {}
     if options["probability"] is not None:
         values = numeric(load_map(image, options["probability"], reading), "probability")
-        return replace(prompt, probability=values), {}
-    return prompt, {}
+        return replace(prompt, probability=values), {}, {}
+    return prompt, {}, {}
 
 
 def _as_points(given: ArrayLike, image: ImageData) -> tuple[tuple[int, ...], ...]:

@@ -4,6 +4,7 @@ import os
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
+from pathlib import Path
 from typing import Any, ClassVar
 
 import numpy as np
@@ -14,6 +15,7 @@ from .._core.lazy_image import AnyImage
 from .._io import formats
 from .._io.annotations.export import LabelImage, Table, table_of
 from .._io.annotations.parts import encode_part
+from .._io.filenames import is_standard_stream
 from .._io.targets import Target, suffix_of, write_to
 from .._io.write import encode, encode_labels, encode_mask, encode_view
 
@@ -77,12 +79,12 @@ class ImageResult(Result):
         path : path or binary file
             Its suffix chooses the format: .png, .tif, .npy, .nii, .nii.gz, .nrrd or .zarr. The file
             is written atomically. A PNG of labels up to 255 has their colours as its palette.
-            Objects can also be exported as .csv (the `table`), .json (COCO), .geojson or .txt
-            (YOLO). COCO and GeoJSON store the mask without loss. YOLO stores only the outer
-            outline of each object's largest component.
+            Objects can also be exported as .csv (the `table`), .json (COCO), .labelme.json,
+            .geojson, .zip (ImageJ ROIs) or .txt (YOLO). All but the table store the masks without
+            loss. YOLO also writes classes.txt and data.yaml in the same folder.
         simplify : float, optional
-            Let outlines deviate by this many pixels, to save vertices. COCO then stores polygons,
-            which have no holes.
+            Let outlines deviate by this many pixels, to save vertices. COCO and labelme then store
+            polygons, which have no holes.
         format : str, optional
             The format, as a suffix such as "png". An open file needs it, unless its name has a
             suffix. The path "-" means the standard output, and gets a PNG by default.
@@ -97,18 +99,24 @@ class ImageResult(Result):
         >>> import segkit
         >>> segkit.partition([[0, 5, 9]], seeds=[[1, 2, 3]]).save("labels.png")
         """
-        suffix = suffix_of(path, format, self._KIND)
+        suffix, simplify = suffix_of(path, format, self._KIND), non_negative(simplify, "simplify")
         if "store" in (file_format := formats.with_suffix(suffix)).functions:
             file_format.load("store")(path, self._values(), self._picture.metadata)
+        elif (
+            "files" in file_format.functions
+            and isinstance(path, str | os.PathLike)
+            and not is_standard_stream(path)
+        ):
+            file_format.load("files")(Path(path), self._outlined(), simplify)
         else:
-            write_to(path, self._encode(suffix, non_negative(simplify, "simplify")))
+            write_to(path, self._encode(suffix, simplify))
 
     def _encode(self, suffix: str, simplify: float = 0) -> bytes:
         functions, metadata = formats.with_suffix(suffix).functions, self._picture.metadata
         if "table" in functions:
             return encode("table", suffix, self.table)
         if "outlines" in functions:
-            return encode("outlines", suffix, self._label_image(), simplify)
+            return encode("outlines", suffix, self._outlined(), simplify)
         if (values := self._values()).dtype == bool:
             return encode_mask(values, suffix, metadata)
         return encode_labels(values, suffix, metadata, getattr(self, "colours", {}))
@@ -123,7 +131,12 @@ class ImageResult(Result):
     def _label_image(self) -> LabelImage:
         values, tags = self._values(), getattr(self, "_tags", {})
         labels = values.view(np.uint8) if values.dtype == bool else values
-        return LabelImage(labels, tags, self._picture.metadata, self.spacing, lambda: self.image)
+        source = LabelImage(labels, tags, self._picture.metadata, self.spacing, lambda: self.image)
+        return source._replace(header=getattr(self, "_header", None) or {})
+
+    def _outlined(self) -> LabelImage:
+        """Return the objects as the formats of outlines get them."""
+        return self._label_image()
 
     @abstractmethod
     def _overlay(self, side: int | None, pixels: Array | None) -> Array: ...

@@ -33,7 +33,7 @@ class CutoutResult(ImageResult):
 
     @expand_signature
     def cutout(self, **options: Unpack[CutoutOptions]) -> Array:
-        """Cut out the object, with a soft edge from which the background colour is removed.
+        """Cut out the object. A soft edge has the background's colour removed from it.
 
         Parameters
         ----------

@@ -1,17 +1,27 @@
 """What `from_labels` returns."""
 
-from dataclasses import dataclass, field
-from typing import ClassVar
+from dataclasses import dataclass
+from typing import Annotated, ClassVar, TypedDict, Unpack
 
 import numpy as np
 
 from .._compat import public
 from .._core.arrays import Array, Ints, Mask, States
 from .._core.image import ImageData
-from .._core.label_colours import Colours, colours_of
-from .._io.annotations.export import Tags
+from .._core.kwargs import expand_signature
+from .._core.label_colours import Colour, Colours, colours_of
+from .._core.warn import warn
+from .._io.annotations.export import Instance, LabelImage, Row
+from .._io.targets import Target
 from .._render.overlays import label_overlay, overlay
 from .cutouts import CutoutResult
+
+
+class HardCutoutOptions(TypedDict, total=False):
+    hard: Annotated[bool, True]
+    crop: Annotated[bool, False]
+    margin: Annotated[int, 0]
+    background: Annotated[Colour | None, None]
 
 
 @public
@@ -25,7 +35,8 @@ class Labelled(CutoutResult):
     Attributes
     ----------
     labels : ndarray of int, shape (M, N) or (P, M, N)
-        Each pixel's object, or 0 for background.
+        Each pixel's object, or 0 for background. Where annotations overlap, it has the later one.
+        The table and the formats of outlines have all the pixels of each.
     mask : ndarray of bool, with the shape of `labels`
         True on any object.
     ratio, energy, lower_bound, confidence : None
@@ -55,7 +66,9 @@ class Labelled(CutoutResult):
     _picture: ImageData
     # Whether it was given as a mask. It is then saved and drawn as one.
     _is_mask: bool = False
-    _tags: Tags = field(default_factory=dict)
+    # The objects of an annotation file, which may overlap, and the rest of that file.
+    _instances: tuple[Instance, ...] | None = None
+    _header: Row | None = None
 
     @property
     def mask(self) -> Mask:
@@ -65,7 +78,34 @@ class Labelled(CutoutResult):
     def colours(self) -> Colours:
         return colours_of(np.unique(self.labels[self.mask]).tolist() or [1])
 
+    @expand_signature
+    def cutout(self, **options: Unpack[HardCutoutOptions]) -> Array:
+        return super().cutout(**options)
+
+    @expand_signature
+    def save_cutout(
+        self, path: Target, *, format: str | None = None, **options: Unpack[HardCutoutOptions]
+    ) -> None:
+        super().save_cutout(path, format=format, **options)
+
+    cutout.__doc__, save_cutout.__doc__ = (
+        CutoutResult.cutout.__doc__,
+        CutoutResult.save_cutout.__doc__,
+    )
+
+    def _label_image(self) -> LabelImage:
+        source = LabelImage(
+            self.labels, {}, self._picture.metadata, self.spacing, lambda: self.image
+        )
+        return source._replace(instances=self._instances, header=self._header or {})
+
     def _values(self) -> Array:
+        covered = sum(int(one.mask.sum()) for one in self._instances or ()) - self.mask.sum()
+        if covered > 0:
+            warn(
+                f"objects overlap, so a label image hides {covered} of their pixels; the table "
+                "and formats such as COCO keep them"
+            )
         return self.mask if self._is_mask else self.labels
 
     def _foreground(self) -> tuple[Mask, States]:
@@ -80,6 +120,8 @@ class Labelled(CutoutResult):
         return label_overlay(pixels, self.labels, self.colours, None, side, are_objects=True)
 
     def __len__(self) -> int:
+        if self._instances is not None:
+            return sum(one.mask.size > 0 for one in self._instances)
         return len(np.unique(self.labels[self.mask]))
 
     def __repr__(self) -> str:

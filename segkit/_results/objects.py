@@ -8,7 +8,7 @@ from .._compat import public
 from .._core.arrays import Array
 from .._core.image import ImageData
 from .._core.label_colours import Colours, colours_of
-from .._io.annotations.export import Tags
+from .._io.annotations.export import Row, Tags
 from .._render.overlays import label_overlay
 from .._solver.labels.minimize import Labelling
 from .._solver.labels.sparse_labels import ObjectProblem
@@ -52,6 +52,7 @@ class Objects(Labelling, ImageResult):
     _picture: ImageData
     _tags: Tags = field(default_factory=dict)
     confidence: float | None = None
+    _header: Row | None = None
 
     @property
     def colours(self) -> Colours:

@@ -8,6 +8,7 @@ from .._compat import public
 from .._core.arrays import Array, Ints
 from .._core.image import ImageData
 from .._core.label_colours import Colours
+from .._io.annotations.export import LabelImage, instances_of
 from .._render.overlays import label_overlay
 from .._solver.labels.minimize import Labelling
 from .._solver.labels.problem import LabelProblem
@@ -63,6 +64,16 @@ class Partition(Labelling, ImageResult):
     def superpixels(self) -> Ints:
         assert isinstance(self.problem.pairs, GridProblem)
         return np.asarray(self.problem.pairs.regions)
+
+    def _outlined(self) -> LabelImage:
+        """Each label is a class."""
+        source = self._label_image()
+        instances = [
+            one._replace(tags={"class": str(one.label), "class_id": one.label})
+            for one in instances_of(source)
+        ]
+        categories = [{"id": label, "name": str(label)} for label in sorted(self.colours)]
+        return source._replace(instances=instances, header={"categories": categories})
 
     def _overlay(self, side: int | None, pixels: Array | None) -> Array:
         pixels = self._picture.shown() if pixels is None else pixels

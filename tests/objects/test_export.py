@@ -100,8 +100,6 @@ def test_yolo_and_simpler_outlines():
         assert (mask & own).sum() / (mask | own).sum() >= least
         counts.append(len(corners))
     assert counts[1] < counts[0] / 2
-    with pytest.warns(UserWarning, match="1 lost their holes"):
-        result_with(np.pad([[0]], 2, constant_values=1)).save("ring.txt")
 
 
 def test_the_table_is_in_the_files_units():
@@ -182,7 +180,7 @@ def test_a_folder_of_boxes_becomes_one_data_set_and_resumes(kind, capsys):
     assert main([*command, "--skip-existing"]) == 0
     assert "1 done, 1 skipped" in capsys.readouterr().err
     assert Path("out/objects.json").read_bytes() == first
-    assert Path("out/a.txt").read_text().startswith("1 ")
+    assert Path("out/a.txt").read_text().startswith("1 " if kind == "yolo" else "0 ")
 
     coco = needs("pycocotools.coco").COCO("out/objects.json")
     for (name, key, box), one in zip(rows, coco.anns.values(), strict=True):
@@ -220,7 +218,8 @@ def test_boxes_go_only_to_their_own_image(capsys):
     for name in ("a.png", "b.png"):
         assert main(["objects", f"in/{name}", "--boxes", "bare.csv", "--yolo"]) == 0
     assert len(json.loads(Path("objects.json").read_text())["annotations"]) == 2
-    assert len(segkit.objects(IMAGE, boxes="a.txt")) == 1
+    with pytest.warns(UserWarning, match="has masks.*from_labels"):
+        assert len(segkit.objects(IMAGE, boxes="a.txt")) == 1
 
     coco = json.loads(Path("boxes.json").read_text())
     coco["images"][1] |= {"height": 250, "width": 410}

@@ -1,8 +1,5 @@
 """Annotation files that cover a whole batch: the boxes that are read, and the merged results."""
 
-import json
-import os
-from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,64 +15,113 @@ _MERGED_FILES = "objects.json", "objects.csv"
 def assign_boxes(
     tasks: list[ImageTask], options: dict[str, Any]
 ) -> tuple[list[ImageTask], BoxFile]:
-    """Give each task the boxes of its image. Also return the faults and categories of all files."""
-    if (path := options.get("boxes")) is None:
+    """Give each task the annotations of its image, from "boxes" or else from "labels".
+
+    Also return what concerns the whole batch: the faults, and what `merge` needs. A task gets only
+    what its own outputs depend on. Labels that are images are left to the caller.
+    """
+    path = options.get("boxes") or options.get("labels")
+    if path is None and not any(map(_yolo_files, tasks)):
         return tasks, BoxFile()
-    from ..._io.annotations.boxes import matcher
-    from ..._io.annotations.files import read_boxes
+    from ..._io.annotations import files
 
     images = [task.image for task in tasks]
-    if path.is_dir():
-        root = os.path.commonpath([image.absolute().parent for image in images])
-        mirrored = [path / os.path.relpath(image, root) for image in images]
-        sources = [name.with_name(f"{filenames.split(name)[0]}.txt") for name in mirrored]
-        # YOLO has no file for an image with no object.
-        files = [read_boxes(source) if source.exists() else BoxFile() for source in sources]
-        categories = {key: name for file in files for key, name in file.categories.items()}
-        whole = BoxFile([], [fault for file in files for fault in file.faults], categories)
-        per_image = [file.rows for file in files]
-    else:
-        sources, whole = [path], read_boxes(path)
-        rows_of, counts = matcher(whole), Counter(image.name for image in images)
-        per_image = [rows_of(one.absolute().as_posix(), counts[one.name] > 1) for one in images]
+    if path is None or not (options.get("boxes") or files.is_annotation(path, images)):
+        class_files = _class_files(tasks, BoxFile())
+        for folder, names in class_files.items():
+            if names[0] != "object":
+                raise ValueError(
+                    f"{folder} has YOLO files in which class 0 is {names[0]}, and these objects "
+                    "have no class; choose another -o"
+                )
+        return tasks, BoxFile(class_files=class_files)
+
+    whole, shares = files.read_for_images(path, images)
+    sources = filter(None, files.files_in(path, images)) if path.is_dir() else [path]
     written = [output for task in tasks for output in task.outputs.values()]
     if "part" in tasks[0].outputs:
         written += [Path(options["output"], name) for name in _MERGED_FILES]
     if set(map(filenames.identity, sources)) & set(map(filenames.identity, written)):
         raise ValueError(f"{path} is an input and would be overwritten; choose another -o")
-    if len(tasks) > 1 and any(row.image is None for row in whole.rows):
+    _check_rows(path, whole, shares, options["command"] == "objects")
+    whole.class_files = _class_files(tasks, whole)
+    pairs = zip(tasks, shares, strict=True)
+    tasks = [replace(task, boxes=_for_task(task, one or BoxFile(), whole)) for task, one in pairs]
+    return tasks, replace(whole, rows=[])
+
+
+def _check_rows(path: Path, whole: BoxFile, shares: list[BoxFile | None], cuts: bool) -> None:
+    """Raise if the annotations are not for these images. Add any lesser problem to the faults."""
+    from ..._io.annotations.boxes import MASKS_ARE_UNUSED, has_mask
+
+    if len(shares) > 1 and not path.is_dir() and any(row.image is None for row in whole.rows):
         raise ValueError(
             f"{path} does not say which image each box is for; give it a column named image, "
-            "or for YOLO name the folder"
+            "or name a folder that has a file for each image"
         )
-    used = {row.place for rows in per_image for row in rows}
+    used = {row.place: row for share in filter(None, shares) for row in share.rows}
     if used and (unused := [row for row in whole.rows if row.place not in used]):
         whole.faults.append(
             f"{unused[0].place}: {unused[0].image} is not among the images; "
             f"{len(unused)} such rows were left out"
         )
-    if not any(per_image):
+    if not used and (whole.faults or not any(shares)):
         why = "; ".join(whole.faults[:3]) or "check the images' names in it"
-        raise ValueError(f"{path} has no usable box for these images: {why}")
-    pairs = zip(tasks, per_image, strict=True)
-    return [replace(task, boxes=BoxFile(rows)) for task, rows in pairs], whole
+        raise ValueError(f"{path} has no usable box or mask for these images: {why}")
+    if cuts and any(map(has_mask, used.values())):
+        whole.faults.append(f"{path} {MASKS_ARE_UNUSED}")
+    if not cuts and (count := shares.count(None)):
+        whole.faults.append(f"{path} has nothing for {count} of the images, which get no objects")
+
+
+def _for_task(task: ImageTask, share: BoxFile, whole: BoxFile) -> BoxFile:
+    """Leave out what only the merged files need, so that a new class makes no other image stale."""
+    from ..._io.annotations.files import numbered
+    from ..._io.annotations.yolo_classes import class_number
+
+    # The colours in GeoJSON come from the ids of the classes.
+    if "part" not in task.outputs or "geojson" in task.outputs:
+        share = numbered(share, whole)
+    rows, categories, extras = share.rows, share.categories, share.extras
+    if "part" in task.outputs:
+        used = {row.tags.get("class_id") for row in rows}
+        categories = {key: record for key, record in categories.items() if key in used}
+        extras = {name: {} for name in extras}
+    if _yolo_files(task):
+        names = next(iter(whole.class_files.values()))
+        rows = [r._replace(tags=r.tags | {"yolo_class": class_number(names, r.tags)}) for r in rows]
+    return BoxFile(rows, [], categories, share.images, extras)
+
+
+def _yolo_files(task: ImageTask) -> list[Path]:
+    """A job that does not merge annotations has classes that are known only from its result."""
+    paths = task.outputs.values() if task.job.merges_annotations else ()
+    return [path for path in paths if path.suffix.lower() == ".txt"]
+
+
+def _class_files(tasks: list[ImageTask], whole: BoxFile) -> dict[Path, list[str]]:
+    """Choose one list of classes for all the folders that get YOLO files."""
+    from ..._io.annotations import yolo_classes
+
+    paths = {path for task in tasks for path in _yolo_files(task)}
+    for path in paths:
+        if path.name.lower() in yolo_classes.CLASS_FILES:
+            raise ValueError(f"{path} is for the names of YOLO's classes; rename its image")
+    folders = {path.parent for path in paths}
+    names = yolo_classes.class_names(whole.categories.values())
+    if "object" not in names and not (names and all("class" in row.tags for row in whole.rows)):
+        names.append("object")
+    return dict.fromkeys(sorted(folders), yolo_classes.names_in_folders(names, folders, paths))
 
 
 def merge(paths: set[Path], options: dict[str, Any], boxes: BoxFile) -> list[Path]:
-    """Join the images' parts. A run on single files also includes the parts of earlier runs."""
-    from ..._io.annotations import coco_writer, export
-    from ..._io.write import write
+    """Join the images' parts, if there are any, and write the names of YOLO's classes."""
+    from ..._io.annotations.parts import merge_parts
+    from ..._io.annotations.yolo_classes import write_class_names
 
-    if not any(image.is_dir() for image in options["images"]):
+    if paths and not any(image.is_dir() for image in options["images"]):
         paths = paths | set(Path(options["output"], PARTS).rglob("*.part"))
-    parts = [json.loads(path.read_bytes()) for path in sorted(paths)]
+    for folder, names in boxes.class_files.items():
+        write_class_names(folder, names)
     coco, table = (Path(options["output"], name) for name in _MERGED_FILES)
-    columns = dict.fromkeys(["image", *(name for part in parts for name in part["columns"])])
-    rows = [{"image": part["name"], **row} for part in parts for row in part["rows"]]
-    write(table, export.encode_csv([*columns], rows))
-    if not (cocos := [part["coco"] for part in parts if part["coco"]]):  # Volumes have none.
-        return [table]
-    for image in (one["image"] for one in cocos if one["image"]["id"] is None):
-        image["id"] = boxes.image_ids.get(image["file_name"])
-    write(coco, coco_writer.merge_coco(cocos, boxes.categories))
-    return [coco, table]
+    return merge_parts(sorted(paths), coco, table, boxes) if paths else []

@@ -1,114 +1,168 @@
-"""The boxes of one image, from an array or from the rows of a file that name it."""
+"""Place one image's annotations on its pixels: as boxes to cut in, or as finished masks."""
 
 import os
-from collections import defaultdict
-from collections.abc import Callable
-from itertools import takewhile
-from pathlib import Path, PurePosixPath
-from typing import TypeAlias
+from pathlib import Path
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core import arrays
-from ..._core.arrays import Shape, Slices
+from ..._core.arrays import Ints, Shape, Slices
 from ..._core.coordinates import as_box, in_rows_and_columns
 from ..._core.image import ImageData
 from ..._core.warn import warn
-from .box_rows import BoxFile, BoxRow
-from .export import Tags
-from .files import read_boxes
+from ..images.tiff_tags import affine_of
+from .box_rows import BoxFile, BoxRow, Row, without
+from .export import Instance, Tags
+from .files import read_for_image
+from .raster import Patch, draw, draw_labelme
 
 Boxes: TypeAlias = ArrayLike | os.PathLike[str] | str | BoxFile
+MASKS_ARE_UNUSED = (
+    "has masks, but objects uses only their boxes and cuts again; to keep the masks as they are, "
+    "use from_labels (segkit from-labels)"
+)
 _UNTAGGED = {"class": "object"}
 
 
-def as_boxes(given: Boxes, box_format: str, image: ImageData) -> tuple[list[Slices | None], Tags]:
+class Prompted(NamedTuple):
+    windows: list[Slices | None]
+    tags: Tags
+    header: Row
+
+
+def as_boxes(given: Boxes, box_format: str, image: ImageData) -> Prompted:
     """Check boxes. An invalid one raises if it is in an array. In a file, it warns and is None."""
     shape = image.shape
     in_rows_and_columns(None, box_format, shape)
     if isinstance(given, str | os.PathLike):
-        given = _rows_for_image(Path(given), image.metadata.name)
+        path, given = given, read_for_image(Path(given), image.metadata.name)
+        if any(map(has_mask, given.rows)):
+            warn(f"{path!s} {MASKS_ARE_UNUSED}")
     if not isinstance(given, BoxFile):
         numbers = np.atleast_2d(arrays.numeric(given, "boxes"))
         if numbers.size and numbers.shape[1:] != (2 * len(shape),):
             raise ValueError(f"boxes must have shape (K, {2 * len(shape)}), not {numbers.shape}")
         rows = [BoxRow("", tuple(box), None, None, {}) for box in numbers.tolist() if box]
-        return [_window(row, box_format, shape) for row in rows], {}
+        return Prompted([_window(row, box_format, shape) for row in rows], {}, {})
 
     windows: list[Slices | None] = []
-    for row in given.rows:
+    own = []
+    for row in _upright(given.rows, shape):
         try:
-            windows.append(_window(row, box_format, shape))
-        except ValueError as error:
+            _check_size(row, shape)
+            if row.numbers:
+                windows.append(_window(row, box_format, shape))
+            elif (patch := _patch(row, image)).mask.size:
+                windows.append(patch.window)
+            else:
+                raise ValueError("this outline covers no pixel of the image")
+        except (ValueError, TypeError) as error:
             windows.append(None)
             warn(f"{row.place}: {error}")
-    own = [row.tags for row in given.rows]
-    names = dict.fromkeys(name for tags in own for name in tags)
-    return windows, {name: [tags.get(name, _UNTAGGED.get(name)) for tags in own] for name in names}
+        # The cut replaces whatever describes the old outline.
+        fields = without(row.tags.get("fields", {}), "segmentation", "area", "bbox", "shape_type")
+        own.append(without(row.tags, "shapes", "fields") | ({"fields": fields} if fields else {}))
+    tags = {name: [one.get(name, _UNTAGGED.get(name)) for one in own] for name in _names(own)}
+    return Prompted(windows, tags, header_of(given))
 
 
-def matcher(found: BoxFile) -> Callable[[str, bool], list[BoxRow]]:
-    """Make a function that finds an image's rows by its path, or else by its name or stem.
-
-    If an image in another folder has the same name, a row that names a folder must name this one.
-    """
-    by_stem: dict[str, dict[PurePosixPath, list[BoxRow]]] = defaultdict(lambda: defaultdict(list))
-    for row in found.rows:
-        path = PurePosixPath((row.image or "").replace("\\", "/"))
-        by_stem[_stem(path)][path].append(row)
-
-    def rows_of(name: str, has_duplicate_name: bool) -> list[BoxRow]:
-        image = PurePosixPath(name)
-        paths = by_stem.get(_stem(image), {})
-
-        # A name with no suffix matches any suffix. A name with another suffix is another image.
-        scores = {
-            path: _common_parts(path, image)
-            for path in paths
-            if not path.suffix or path.name.lower() == image.name.lower()
-        }
-        if has_duplicate_name:
-            scores = {path: n for path, n in scores.items() if n >= min(len(path.parts), 2)}
-        best = [path for path in scores if scores[path] == max(scores.values())]
-        if len(best) > 1:
-            raise ValueError(
-                f"the boxes of {best[0]} and of {best[1]} could both be for {image}; rename one"
-            )
-        unnamed = by_stem[""][PurePosixPath()]
-        return [row for path in best for row in paths[path]] + unnamed
-
-    return rows_of
-
-
-def _common_parts(first: PurePosixPath, second: PurePosixPath) -> int:
-    """Count the parts at the end of two paths that are equal."""
-    return sum(takewhile(bool, map(str.__eq__, first.parts[::-1], second.parts[::-1])))
-
-
-def _stem(path: PurePosixPath) -> str:
-    """COCO's own images are named by their ids, with zeros in front."""
-    return str(int(path.stem)) if path.stem.isdecimal() else path.stem.lower()
-
-
-def _rows_for_image(path: Path, name: str | None) -> BoxFile:
-    found = read_boxes(path)
-    for fault in found.faults:
+def as_instances(given: BoxFile, image: ImageData) -> tuple[Ints, list[Instance]]:
+    """Draw every object. Also return a label image, in which the later of two objects is on top."""
+    if len(shape := image.shape) != 2:
+        raise ValueError("annotations are for 2-D images; give a volume's labels as a label image")
+    drawn, faults = [], []
+    for row in (rows := _upright(given.rows, shape)):
+        _check_size(row, shape, f"{row.place}: ")
+        try:
+            drawn.append((row, _patch(row, image)))
+        except (ValueError, TypeError) as error:
+            faults.append(f"{row.place}: {error}")
+    if empty := [row.place for row, patch in drawn if not patch.mask.size]:
+        faults.append(f"{empty[0]}: this covers no pixel of the image ({len(empty)} in all)")
+    if rows and len(empty) == len(drawn) and not ("COCO" in given.extras and drawn):
+        raise ValueError(f"no annotation is usable: {'; '.join(faults[:3])}")
+    if boxes := [row.place for row, _ in drawn if not has_mask(row)]:
+        faults.append(
+            f"{boxes[0]}: this has only a box and no mask, so the whole box is filled "
+            f"({len(boxes)} in all); to find the object in each box, use objects(boxes=...)"
+        )
+    for fault in faults:
         warn(fault)
-    images = {row.image for row in found.rows} - {None}
-    if name is None and len(images) > 1:
-        raise ValueError(f"{path} has the boxes of {len(images)} images; give the image as a path")
-    rows = found.rows if name is None else matcher(found)(name, False)
-    if images and not rows:
-        warn(f"{path} has no box for {name}, only for others, such as {min(map(str, images))}")
-    return BoxFile(rows)
+
+    # segkit's own files have each object's label.
+    numbers = [row.tags.get("fields", {}).get("label") for row, _ in drawn]
+    if len({n for n in numbers if type(n) is int and 0 < n < 2**31}) < len(drawn):
+        numbers = [*range(1, len(drawn) + 1)]
+    names = _names([row.tags for row, _ in drawn])
+    untagged = {name: _UNTAGGED.get(name) for name in names}
+    instances, layers = [], []
+    for order, (label, (row, patch)) in enumerate(zip(numbers, drawn, strict=True)):
+        instances.append(Instance(label, *patch, untagged | row.tags))
+        # The shapes of one of labelme's groups may lie above and below another object.
+        shapes = row.tags.get("shapes", [(order, None)])
+        for rank, one in shapes:
+            layers.append((rank, label, draw_labelme(one, shape) if len(shapes) > 1 else patch))
+    labels = np.zeros(shape, np.int32)
+    for _, label, patch in sorted(layers, key=lambda layer: layer[0]):
+        labels[patch.window][patch.mask] = label
+    return labels, instances
+
+
+def has_mask(row: BoxRow) -> bool:
+    return row.outline is not None and row.outline[0] != "rotated box"
+
+
+def header_of(given: BoxFile) -> Row:
+    """Collect what the file says besides its objects, as a `LabelImage` holds it."""
+    image = next(iter(given.images.values()), {})
+    return {"image": image, "categories": [*given.categories.values()], **given.extras}
+
+
+def _names(records: list[Row]) -> list[str]:
+    return [*dict.fromkeys(name for record in records for name in record)]
+
+
+def _upright(rows: list[BoxRow], shape: Shape) -> list[BoxRow]:
+    """Some tools note a photograph's size as stored, although they draw on it upright.
+
+    That is certain if the boxes fit the upright image, and do not fit the size that is noted.
+    """
+    if len(shape) != 2 or not all(row.shape == shape[::-1] and row.numbers for row in rows):
+        return rows
+    boxes = np.reshape([row.numbers for row in rows], (-1, 2, 2))
+    ends = boxes.sum(axis=1).max(axis=0, initial=0)[::-1] - 1
+    if (ends <= shape).all() and (ends > shape[::-1]).any():
+        return [row._replace(shape=shape) for row in rows]
+    return rows
+
+
+def _check_size(row: BoxRow, shape: Shape, prefix: str = "") -> None:
+    if row.shape and all(row.shape) and row.shape != shape:
+        fix = "scale the annotations"
+        if row.shape == shape[::-1]:
+            fix = (
+                "the image may be turned by its EXIF orientation. If the annotations are upright, "
+                "swap the width and height in their file. If not, remove the image's orientation"
+            )
+        raise ValueError(f"{prefix}this is for an image of shape {row.shape}, not {shape}; {fix}")
+
+
+def _patch(row: BoxRow, image: ImageData) -> Patch:
+    if row.outline is None:
+        low, high = arrays.ends(_window(row, "rowcol", image.shape))
+        return Patch(low, np.ones(high - low, bool))
+    if len(image.shape) != 2:
+        raise ValueError("an outline is for a 2-D image; give boxes of six numbers")
+    kind, data = row.outline
+    if kind == "geojson" and (placed := affine_of(image.metadata.georeference)):
+        matrix, offset = np.linalg.inv(placed[0][:2, :2]), placed[0][:2, -1]
+        data = [[((ring - offset) @ matrix.T)[:, ::-1] + 0.5 for ring in rings] for rings in data]
+    return draw(("polygons" if kind == "geojson" else kind, data), image.shape)
 
 
 def _window(row: BoxRow, box_format: str, shape: Shape) -> Slices:
-    if row.shape and all(row.shape) and row.shape != shape:
-        raise ValueError(
-            f"this box is for an image of shape {row.shape}, not {shape}; scale the boxes"
-        )
     numbers, box_format = np.array(row.numbers), row.format or box_format
     if box_format == "yolo" and len(shape) == 2:
         centre, size = numbers.reshape(2, 2) * shape[::-1]

@@ -1,51 +1,75 @@
-"""Read COCO."""
+"""Read a COCO data set, or a detector's list of results."""
 
 import json
+import math
 import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from .box_rows import BoxFile, BoxRow, as_key, as_numbers
+from .box_rows import BoxFile, BoxRow, as_key, as_numbers, known, without
 
 
-def read_coco(path: Path, text: str) -> BoxFile:
+def read_coco(path: Path, text: str, whole: Any) -> BoxFile:
     try:
-        whole = json.loads(text)
         whole = {"annotations": whole} if isinstance(whole, list) else whole
-        images = {as_key(one["id"]): one for one in whole.get("images", ())}
-        files = {key: image["file_name"] for key, image in images.items()}
-        kinds = whole.get("categories", ())
-        names = {as_key(one["id"]): str(one.get("name") or one["id"]).strip() for one in kinds}
-        found = BoxFile(categories=names, image_ids={name: key for key, name in files.items()})
+        images = {_reference(one["id"]): one for one in whole.get("images", ())}
+        found = BoxFile(images={str(one["file_name"]): one for one in images.values()})
+        for one in whole.get("categories", ()):
+            if isinstance(key := _reference(one["id"]), int):
+                name = str(one.get("name") or key).strip()
+                found.categories[key] = one | {"id": key, "name": name}
+        found.extras["COCO"] = without(whole, "images", "annotations", "categories")
         annotations = list(whole["annotations"])
-    except json.JSONDecodeError as error:
-        raise ValueError(f"{path}:{error.lineno}: this is not JSON ({error.msg})") from None
     except (KeyError, TypeError, AttributeError) as error:
         raise ValueError(
-            f"{path} is not COCO, with images, annotations and categories ({error!r})"
+            f"{path} is not COCO, with images, annotations and categories, and not labelme or "
+            f"GeoJSON ({error!r})"
         ) from None
 
     def read(place: str, one: Any) -> BoxRow:
-        if not isinstance(one, dict) or "bbox" not in one:
-            raise ValueError("this annotation has no bbox")
-        image, kind = as_key(one.get("image_id")), as_key(one.get("category_id"))
-        if files and image not in files:
-            raise ValueError(f"image_id {image!r} is not among the file's images")
+        if not isinstance(one, dict) or not (one.get("bbox") or one.get("segmentation")):
+            raise ValueError("this annotation has no bbox and no segmentation")
+        key, kind = _reference(one.get("image_id")), _reference(one.get("category_id"))
+        if images and key not in images:
+            raise ValueError(f"image_id {key!r} is not among the file's images")
         if not isinstance(kind, int | None):
             raise ValueError(f"category_id {kind!r} is not a whole number")
-        name = None if kind is None else found.categories.get(kind, str(kind))
-        tags = {"id": as_key(one.get("id")), "class": name, "class_id": kind, "image_id": image}
-        known = {key: value for key, value in tags.items() if value is not None}
         # A detector's output has no list of images, so their ids serve as their names.
-        named = files[image] if files else None if image is None else str(image)
-        shape = tuple(as_key(images.get(image, {}).get(side)) for side in ("height", "width"))
-        return BoxRow(place, as_numbers(one["bbox"], 4), "xywh", named, known, shape)
+        image = images.get(key) or {"id": one.get("image_id"), "file_name": one.get("image_id")}
+        tags = {"id": one.get("id"), "class": None, "class_id": kind, "image_id": image["id"]}
+        if kind is not None:
+            tags["class"] = found.categories.get(kind, {"name": str(kind)})["name"]
+        tags["fields"] = without(one, "id", "image_id", "category_id")
+        name = None if image["file_name"] is None else str(image["file_name"])
+        shape = tuple(as_key(image.get(side)) for side in ("height", "width"))
+        box = as_numbers(one["bbox"], 4) if one.get("bbox") else ()
+        row = BoxRow(place, box, "xywh", name, known(tags), shape)
+        if (segmentation := one.get("segmentation")) and segmentation != [[]]:
+            return row._replace(outline=("coco", segmentation))
+        attributes = one.get("attributes")
+        return rotated(row, attributes.get("rotation") if isinstance(attributes, dict) else 0)
 
     lines = _lines_of_items(text)
     for number, annotation in enumerate(annotations, start=1):
         found.add(f"{path}:{next(lines, 1)} (annotation {number})", read, annotation)
     return found
+
+
+def rotated(row: BoxRow, degrees: Any) -> BoxRow:
+    """Turn a box of x, y, width and height clockwise about its centre, as CVAT does."""
+    if isinstance(degrees, bool) or not isinstance(degrees, int | float) or not degrees % 180:
+        return row
+    x, y, width, height = as_numbers([*row.numbers], 4)
+    centre, turn = complex(x + width / 2, y + height / 2), math.e ** (1j * math.radians(degrees))
+    signs = (-1, -1), (1, -1), (1, 1), (-1, 1)
+    corners = [centre + turn * complex(a * width, b * height) / 2 for a, b in signs]
+    return row._replace(numbers=(), outline=("rotated box", [[(z.real, z.imag) for z in corners]]))
+
+
+def _reference(value: Any) -> Any:
+    """Let 12, "12" and "0012" refer to the same record."""
+    return int(value) if isinstance(value, str) and value.isdecimal() else as_key(value)
 
 
 def _lines_of_items(text: str) -> Iterator[int]:

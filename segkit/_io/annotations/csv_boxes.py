@@ -3,10 +3,11 @@
 import csv
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
-from .box_rows import BoxFile, BoxRow, as_key, as_numbers
+from .box_rows import BoxFile, BoxRow, Row, as_key, as_numbers, as_value
+from .export import FORMULA
 
 # Column headings, in lower case and without punctuation, and the box format that they imply.
 _HEADINGS = {
@@ -29,42 +30,79 @@ _IMAGE = (
     *("image", "filename", "file", "imagename", "imagepath", "filepath", "path"),
     *("img", "imgname", "frame", "photo", "imageid"),
 )
-_CLASS = "classname", "labelname", "class", "category", "name", "label", "classid", "categoryid"
+_CLASS = "classname", "labelname", "categoryname", "class", "category", "name", "label"
+_CLASS_ID = "classid", "categoryid", "labelid", "class"
+_ID = "id", "annotationid", "objectid"
+_FIELDS = {
+    **dict.fromkeys(("score", "confidence", "conf"), "score"),
+    **{"iscrowd": "iscrowd", "trackid": "track_id", "groupid": "group_id"},
+}
 
 
 def read_csv(path: Path, text: str) -> BoxFile:
     lines, found = text.split("\n"), BoxFile()
     first, delimiter, headings = _header(path, lines)
     columns, box_format = _columns(headings) or (list(range(len(headings))), None)
-    image, kind, key = (
+    if "equivalentdiameterarea" in headings:  # In segkit's own table, a label is not a class.
+        headings = ["" if name == "label" else name for name in headings]
+    image, kind, number, key = (
         next((headings.index(name) for name in names if name in headings), None)
-        for names in (_IMAGE, _CLASS, ("id", "annotationid", "objectid"))
+        for names in (_IMAGE, _CLASS, _CLASS_ID, _ID)
     )
     # YOLOv5 has a class's number under "class", and its name under "name".
     title = headings.index("name") if {"class", "name"} <= set(headings) else None
+    typed = _cells(lines[first - 1], delimiter) if first else headings
 
     def read(place: str, cells: list[str]) -> BoxRow:
         if any(cells[len(headings) :]) or len(cells) <= max(columns):
             raise ValueError(f"expected {len(headings)} values, not {len(cells)}")
+        cells = [cell.removeprefix("'") if FORMULA.match(cell) else cell for cell in cells]
         cells += [""] * len(headings)
         numbers = as_numbers([cells[n] for n in columns], len(columns), delimiter != ",")
         if image is not None and not cells[image]:
             raise ValueError("this row names no image")
-        tags: dict[str, Any] = {}
+        tags: Row = {}
         if key is not None and cells[key]:
             tags["id"] = as_key(cells[key])
-        if kind is not None and cells[kind]:
-            tags["class"] = " ".join(str(name := as_key(cells[kind])).split())
-            tags |= {"class_id": name} if isinstance(name, int) else {}
-            tags |= {"class": cells[title]} if title is not None and "class_id" in tags else {}
+        name, code = (as_key("" if n is None else cells[n]) for n in (kind, number))
+        if isinstance(name, int) and title is not None and cells[title]:
+            name = cells[title]
+        if (name := code if name == "" else name) != "":
+            tags["class"] = " ".join(str(name).split())
+            code = code if isinstance(code, int) else name
+            tags |= {"class_id": code} if isinstance(code, int) else {}
+        if fields := _fields(typed, cells, delimiter != ","):
+            tags["fields"] = fields
         row = BoxRow(place, numbers, box_format, None if image is None else cells[image], tags)
         return _uncentred(row) if box_format == "centred" else row
 
-    for number, line in _records(lines, first, delimiter):
-        cells = _cells(line, delimiter)
-        if any(cells) and not line.startswith("#") and _plain(cells) != headings:
-            found.add(f"{path}:{number}", read, cells)
+    for line_number, line in _records(lines, first, delimiter):
+        place, cells = f"{path}:{line_number}", _cells(line, delimiter)
+        if not any(cells) or _plain(cells) == _plain(typed):
+            continue
+        if not line.startswith("#"):
+            found.add(place, read, cells)
+            continue
+        # This is a comment, unless it is a whole row that starts with an image's name.
+        with suppress(ValueError):
+            row = read(place, cells)
+            if image == 0:
+                found.rows.append(row)
+            else:
+                found.faults.append(f"{place}: this is a comment; to use it, quote its first cell")
     return found
+
+
+def _fields(headings: list[str], cells: list[str], has_decimal_comma: bool) -> Row:
+    """Read the score and the like, and columns such as attributes.pose."""
+    fields: Row = {}
+    for heading, plain, cell in zip(headings, _plain(headings), cells, strict=False):
+        group, _, name = heading.partition(".")
+        if cell and plain in _FIELDS:
+            fields[_FIELDS[plain]] = as_value(cell.replace(",", ".") if has_decimal_comma else cell)
+        elif cell and name and group in ("attributes", "flags"):
+            fields.setdefault(group, {})[name] = as_value(cell)
+    return fields
 
 
 def _uncentred(row: BoxRow) -> BoxRow:

@@ -1,8 +1,10 @@
-"""Export objects as a table, COCO or YOLO."""
+"""List and measure the objects of a result, and write their table."""
 
 import csv
 import io
-from collections.abc import Callable, Iterator
+import re
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,15 +14,27 @@ from skimage import measure
 from ..._core import arrays
 from ..._core.arrays import Array, Ints, Mask
 from ..._core.file_metadata import Metadata
+from .box_rows import Row as Row
 
-# For each label from 1, the "id", "class", "class_id" and "image_id" that its box had.
+# For each label from 1, what its annotation had: "id", "class", "class_id" and "image_id", and
+# three that are no columns of the table. "fields" has all its other keys, "shapes" has labelme's
+# shapes, and "yolo_class" is its class's number in a batch.
 Tags = dict[str, list[Any]]
-Row = dict[str, Any]
 Table = dict[str, Array]
 
 _MEASURES = "label", "area", "centroid", "bbox", "equivalent_diameter_area", "extent"
 _MEASURES_2D = "axis_major_length", "axis_minor_length", "eccentricity", "orientation", "solidity"
-_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+# Text that a spreadsheet would run as a formula gets one more quote in front.
+FORMULA = re.compile(r"'*[-=+@\t\r]")
+
+
+class Instance(NamedTuple):
+    """An object's label, the corner of its box, its mask in that box, and its tags."""
+
+    label: int
+    origin: Ints
+    mask: Mask
+    tags: Row
 
 
 class LabelImage(NamedTuple):
@@ -32,27 +46,80 @@ class LabelImage(NamedTuple):
     spacing: tuple[float, ...]
     # Returns the image, with channels last. It is called only if intensities are measured.
     read_pixels: Callable[[], Array] | None = None
+    # Objects that may overlap. They take the place of the labels and the tags.
+    instances: Sequence[Instance] | None = None
+    # COCO's "image" and "categories", and an annotation file's other keys under its format's name.
+    header: Mapping[str, Any] = {}
 
 
-def table_of(source: LabelImage) -> Table:
+def table_of(source: LabelImage, with_tags: bool = True) -> Table:
     """Measure each object. Without the image's pixels, the intensity is left out."""
-    labels, tags, metadata, spacing, read_pixels = source
-    numbers, packed = _packed(labels)
+    spacing, metadata = source.spacing, source.metadata
     measures, pixels = [*_MEASURES], None
-    if labels.ndim == 2:
+    if source.labels.ndim == 2:
         # A perimeter is defined for square pixels only.
         measures += [*_MEASURES_2D, "perimeter"] if spacing[0] == spacing[1] else _MEASURES_2D
-    if read_pixels:
-        pixels = read_pixels()
+    if source.read_pixels:
+        pixels = source.read_pixels()
         pixels = pixels[..., 0] if pixels.shape[-1] == 1 else pixels
         measures.append("intensity_mean")
-    table = dict(measure.regionprops_table(packed, pixels, measures, spacing=spacing))
+    if source.instances is None:
+        numbers, packed = _packed(source.labels)
+        table = dict(measure.regionprops_table(packed, pixels, measures, spacing=spacing))
+        own = [_tags_of(source, label) for label in numbers.tolist()]
+    else:
+        instances, tables, order = [*instances_of(source)], [], []
+        for layer, members in _layers(instances, source.labels):
+            tables.append(measure.regionprops_table(layer, pixels, measures, spacing=spacing))
+            order += members
+        columns = {name: np.concatenate([one[name] for one in tables]) for name in tables[0]}
+        table = {name: column[np.argsort(order)] for name, column in columns.items()}
+        numbers, own = np.array([one.label for one in instances], int), [i.tags for i in instances]
     table["label"] = numbers
-    for name, column in tags.items():
-        table[name] = np.array([column[label - 1] for label in numbers.tolist()])
+    if with_tags:
+        table |= {name: np.array([]) for name in _plain(dict.fromkeys(source.tags))}
+        rows = [*map(_plain, own)]
+        for name in dict.fromkeys(name for row in rows for name in row):
+            if name in source.tags or name not in table:
+                table[name] = _column([row.get(name) for row in rows])
     if metadata.unit and spacing == metadata.voxel_size:
         table["unit"] = np.full(len(numbers), metadata.unit)
     return table
+
+
+def _layers(instances: list[Instance], like: Ints) -> Iterator[tuple[Ints, list[int]]]:
+    """Divide objects among label images in which none overlap. List the objects in each."""
+    waiting = [*range(len(instances))]
+    while True:
+        layer, members, rest = np.zeros_like(like), list[int](), []
+        for index in waiting:
+            _, origin, mask, _ = instances[index]
+            if (view := layer[arrays.window_between(origin, origin + mask.shape)])[mask].any():
+                rest.append(index)
+            else:
+                members.append(index)
+                view[mask] = len(members)
+        yield layer, members
+        if not (waiting := rest):
+            return
+
+
+def _plain(tags: Row) -> Row:
+    """Select what fits in a table's cells. An attribute gets a column such as attributes.pose."""
+    row = {name: tags[name] for name in tags if name not in ("fields", "shapes", "yolo_class")}
+    for name, value in (tags.get("fields") or {}).items():
+        if name in ("attributes", "flags") and isinstance(value, dict):
+            row |= {f"{name}.{key}": one for key, one in value.items()}
+        elif not isinstance(value, list | dict) and name not in ("segmentation", "bbox", "image"):
+            row |= {} if name in ("id", "class", "class_id") else {name: value}
+    return row
+
+
+def _column(values: list[Any]) -> Array:
+    kinds = set(map(type, values))
+    if kinds <= {int, float} or kinds <= {int, str} or kinds == {bool}:
+        return np.array(values)
+    return np.fromiter(values, object)
 
 
 def rows_of(table: Table) -> list[Row]:
@@ -61,31 +128,32 @@ def rows_of(table: Table) -> list[Row]:
 
 
 def encode_table(table: Table) -> bytes:
-    return encode_csv([*table], rows_of(table))
-
-
-def encode_csv(columns: list[str], rows: list[Row]) -> bytes:
-    """Encode a CSV file. Text that a spreadsheet would run as a formula gets a leading quote."""
-    writer = csv.writer(buffer := io.StringIO())
-    writer.writerow(columns)
-    for row in rows:
-        cells = (row.get(name, "") for name in columns)
-        writer.writerow(
-            f"'{c}" if isinstance(c, str) and c.startswith(_FORMULA) else c for c in cells
-        )
-    text = buffer.getvalue()
+    text = "".join(csv_lines([*table], rows_of(table)))
     return text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")
 
 
-def instances_of(source: LabelImage) -> Iterator[tuple[int, Ints, Mask, Row]]:
-    """Yield each object's label, the corner of its box, its mask in that box, and its tags."""
+def csv_lines(columns: list[str], rows: Iterable[Row]) -> Iterator[str]:
+    for cells in chain([columns], ([row.get(name, "") for name in columns] for row in rows)):
+        quoted = (f"'{c}" if isinstance(c, str) and FORMULA.match(c) else c for c in cells)
+        csv.writer(buffer := io.StringIO()).writerow(quoted)
+        yield buffer.getvalue()
+
+
+def instances_of(source: LabelImage, with_empty: bool = False) -> Iterator[Instance]:
+    """Yield the objects of a 2-D image. An annotation may be empty, with no pixel."""
     if source.labels.ndim != 2:
         raise ValueError("outlines are for 2-D images; write a volume's objects to .tif or .csv")
+    if source.instances is not None:
+        yield from (one for one in source.instances if one.mask.size or with_empty)
+        return
     numbers, packed = _packed(source.labels)
     for index, window in enumerate(ndimage.find_objects(packed)):
-        label = int(numbers[index])
-        own = {name: column[label - 1] for name, column in source.tags.items()}
-        yield label, arrays.ends(window)[0], packed[window] == index + 1, own
+        label, origin = int(numbers[index]), arrays.ends(window)[0]
+        yield Instance(label, origin, packed[window] == index + 1, _tags_of(source, label))
+
+
+def _tags_of(source: LabelImage, label: int) -> Row:
+    return {name: column[label - 1] for name, column in source.tags.items()}
 
 
 def _packed(labels: Ints) -> tuple[Ints, Ints]:

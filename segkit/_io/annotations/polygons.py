@@ -1,7 +1,7 @@
 """Convert a mask to polygons along its pixel edges, or to COCO's run-length encoding."""
 
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, spatial
 from skimage import measure
 
 from ..._core import arrays
@@ -9,6 +9,8 @@ from ..._core.arrays import Floats, Ints, Mask, Shape
 
 # An outer ring and then its holes. Each has a row of (x, y) for every vertex, and is closed.
 Polygon = list[Floats]
+# A seam starts at the nearest of this many vertices, which bounds the time for each.
+_SEAM_CANDIDATES = 1000
 
 
 def polygons_of(mask: Mask, origin: Ints, tolerance: float) -> list[Polygon]:
@@ -20,6 +22,27 @@ def polygons_of(mask: Mask, origin: Ints, tolerance: float) -> list[Polygon]:
         rings = sorted(_rings(components[window] == number), key=lambda ring: -abs(area_of(ring)))
         polygons.append([_simplified(ring + shift, tolerance) for ring in rings])
     return sorted(polygons, key=lambda rings: -abs(area_of(rings[0])))
+
+
+def joined(polygons: list[Polygon]) -> Floats:
+    """Join all rings into one open path, by seams that are passed in both directions.
+
+    A seam follows the pixels' edges, so it adds no pixel. Holes run against their outer ring.
+    """
+    path, *rings = (
+        ring[:-1] if (area_of(ring) > 0) == (number == 0) else ring[:0:-1]
+        for polygon in polygons
+        for number, ring in enumerate(polygon)
+    )
+    for ring in rings:
+        step = 1 + len(path) // _SEAM_CANDIDATES
+        distances, nearest = spatial.KDTree(path[::step]).query(ring, p=1)
+        start = distances.argmin()
+        at = nearest[start] * step
+        corner = [[path[at, 0], ring[start, 1]]] if (path[at] != ring[start]).all() else ring[:0]
+        detour = corner, ring[start:], ring[: start + 1], corner
+        path = np.concatenate([path[: at + 1], *detour, path[at:]])
+    return path
 
 
 def area_of(ring: Floats) -> float:

@@ -1,49 +1,84 @@
-"""Read and write YOLO."""
+"""Read and write YOLO's boxes and polygons."""
 
 from pathlib import Path
 
-from ..._core.warn import warn
-from .box_rows import BoxFile, BoxRow, as_numbers, read_text
+from ..write import write
+from .box_rows import BoxFile, BoxRow, Row, as_numbers
+from .coco_writer import categories_of
 from .export import LabelImage, instances_of
-from .polygons import polygons_of
+from .polygons import joined, polygons_of
+from .yolo_classes import (
+    CLASS_FILES,
+    class_names,
+    class_number,
+    names_in_folders,
+    write_class_names,
+)
 
 
-def read_yolo(path: Path, text: str) -> BoxFile:
-    found, legend = BoxFile(), path.with_name("classes.txt")
-    if legend.is_file():
-        names = read_text(legend).strip().split("\n")
-        found.categories = dict(enumerate(map(str.strip, names)))
+def read_yolo(path: Path, text: str, names: list[str]) -> BoxFile:
+    """A row has a class, a box or a polygon, and then perhaps a score and a track's id."""
+    found = BoxFile(categories={n: {"id": n, "name": name} for n, name in enumerate(names)})
+    lines = [line.partition("#")[0].split() for line in text.split("\n")]
+    is_tracked = _is_tracked([words for words in lines if words])
 
     def read(place: str, words: list[str]) -> BoxRow:
-        if len(words) > 6 and len(words) % 2:  # A polygon gives its bounds.
-            vertices = as_numbers(words[1:], len(words) - 1, has_decimal_comma=True)
-            ends = [(min(vertices[axis::2]), max(vertices[axis::2])) for axis in (0, 1)]
-            words = [words[0], *(str((a + b) / 2) for a, b in ends), *(str(b - a) for a, b in ends)]
-        # A sixth number is a detector's confidence.
-        if len(words) not in (5, 6):
+        if len(words) < 5:
             raise ValueError(f"expected a class and 4 numbers, not {len(words)} values")
-        kind, *numbers = as_numbers(words[:5], 5, has_decimal_comma=True)
+        kind, *numbers = as_numbers(words, len(words), has_decimal_comma=True)
+        fields: Row = {}
+        if len(numbers) > 4 and words[-1].isdecimal() and (is_tracked or numbers[-1] > 1):
+            fields["track_id"] = int(numbers.pop())
+        if len(numbers) % 2:
+            fields["score"] = numbers.pop()
         if kind < 0 or kind % 1 or not all(-0.1 <= number <= 1.1 for number in numbers):
-            raise ValueError("expected a class from 0, and a centre and a size from 0 to 1")
-        tags = {"class": found.categories.get(int(kind), str(int(kind))), "class_id": int(kind)}
-        return BoxRow(place, tuple(numbers), "yolo", None, tags)
+            raise ValueError("expected a class from 0, and coordinates from 0 to 1")
+        name = names[int(kind)] if kind < len(names) else str(int(kind))
+        tags = {"class": name, "class_id": int(kind), "fields": fields}
+        if len(numbers) == 4:
+            return BoxRow(place, tuple(numbers), "yolo", None, tags)
+        ends = [(min(numbers[axis::2]), max(numbers[axis::2])) for axis in (0, 1)]
+        box = *((a + b) / 2 for a, b in ends), *(b - a for a, b in ends)
+        return BoxRow(place, box, "yolo", None, tags, None, ("yolo", numbers))
 
-    for number, line in enumerate(text.split("\n"), start=1):
-        if words := line.partition("#")[0].split():
+    for number, words in enumerate(lines, start=1):
+        if words:
             found.add(f"{path}:{number}", read, words)
+    if found.rows:
+        # The classes count from 0, even if no object has the first.
+        found.categories.setdefault(0, {"id": 0, "name": "0"})
     return found
 
 
-def encode_yolo(source: LabelImage, tolerance: float) -> bytes:
-    lines, changed = [], 0
+def _is_tracked(lines: list[list[str]]) -> bool:
+    """Tell whether a final 1 is a track's id. It could also be a score, or a vertex's y."""
+    if not all(words[-1].isdecimal() and words[-1] != "0" for words in lines):
+        return False
+    if any(words[-1] != "1" for words in lines):
+        return True
+    # A polygon that ends on the image's lower border has, as a rule, another vertex there.
+    return (
+        len(lines) == 1
+        and len(lines[0]) % 2 == 1
+        and lines[0].count("1") == 1 + (lines[0][0] == "1")
+    )
+
+
+def encode_yolo(source: LabelImage, tolerance: float, names: list[str] | None = None) -> bytes:
+    """Write a polygon for each object. Its holes and pieces are joined by seams of no width."""
+    lines, names = [], names or class_names(categories_of(source))
     for _, origin, mask, own in instances_of(source):
-        (outer, *holes), *others = polygons_of(mask, origin, tolerance)
-        changed += bool(holes or others)
-        vertices = (outer[:-1] / source.labels.shape[::-1]).ravel()
-        lines.append(f"{own.get('class_id') or 0} {' '.join(f'{x:.6f}' for x in vertices)}\n")
-    if changed:
-        warn(
-            f"YOLO holds one outline per object, so {changed} lost their holes or smaller pieces; "
-            "COCO and GeoJSON keep them"
-        )
+        vertices = joined(polygons_of(mask, origin, tolerance)) / source.labels.shape[::-1]
+        number = own["yolo_class"] if "yolo_class" in own else class_number(names, own)
+        lines.append(f"{number} {' '.join(f'{x:.6f}' for x in vertices.ravel())}\n")
     return "".join(lines).encode()
+
+
+def save_yolo(path: Path, source: LabelImage, tolerance: float) -> None:
+    """Write the polygons, with the names of their classes beside them."""
+    if path.name.lower() in CLASS_FILES:
+        raise ValueError(f"{path} is for the names of the classes; choose another name")
+    names = names_in_folders(class_names(categories_of(source)), [path.parent], [path])
+    content = encode_yolo(source, tolerance, names)
+    write_class_names(path.parent, names)
+    write(path, content)
