@@ -2,7 +2,6 @@
 
 import gzip
 import os
-import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import replace
@@ -17,6 +16,7 @@ from .._core.image import ImageData
 from .._core.intensity import rgb
 from .._core.label_colours import Colours
 from .formats import with_suffix
+from .temporary import temporary_beside
 
 
 def encode(function: str, suffix: str, *arguments: Any) -> bytes:
@@ -97,8 +97,7 @@ def write(path: Path, content: bytes) -> None:
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a temporary path beside the target, and then rename it, which is atomic."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    temporary = path.with_name(f".segkit-{secrets.token_hex(8)}.tmp")
+    temporary = temporary_beside(path)
     try:
         yield temporary
         with temporary.open("r+b") as file:

@@ -1,7 +1,6 @@
 """Write a mask or labels to Zarr, block by block. An unfinished store never looks finished."""
 
 import os
-import secrets
 import shutil
 import warnings
 from collections.abc import Iterator
@@ -16,9 +15,11 @@ from ..._core.arrays import Shape, Slices
 from ..._core.errors import import_extra
 from ..._core.file_metadata import Metadata, Pyramid
 from ..._core.parallel import Workers
+from ..claims import check_writable
 from ..decoded import ReadRequest
 from ..filenames import is_label_image, output_suffix
 from ..formats import is_zarr
+from ..temporary import temporary_beside
 from .ome_zarr import attributes_of, open_node, open_zarr
 
 _CHUNK = {2: 2048, 3: 128}
@@ -57,6 +58,7 @@ def path_of(source: Any) -> Path | None:
 def check_path(path: Path) -> None:
     if output_suffix(path) != ".zarr":
         raise ValueError(f"out is written as Zarr, so end {path} in .zarr; or use result.save")
+    check_writable(path)
     if not path.exists() or (path.is_dir() and not any(path.iterdir())):
         return
     if not is_zarr(path) or _MARK not in open_node(path).attrs:
@@ -115,8 +117,7 @@ def write_frames(path: Path, labels: Any, metadata: Metadata, interval: float) -
 @contextmanager
 def _new_store(path: Path, pyramid: Pyramid | None) -> Iterator[Path]:
     """Yield a hidden folder beside the target. Then rename it, and list it in its image."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    new, old = (path.with_name(f".segkit-{secrets.token_hex(8)}.tmp") for _ in range(2))
+    new, old = temporary_beside(path), temporary_beside(path)
     try:
         yield new
         if path.exists():
