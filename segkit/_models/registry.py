@@ -19,6 +19,8 @@ class Entry(NamedTuple):
     packages: tuple[str, ...] = ()
     # If one process keeps every core busy, a batch starts no more, which saves memory.
     uses_every_core: bool = False
+    # Raise it with any change that alters the model's masks. Saved outputs are then out of date.
+    revision: int = 1
 
 
 MODELS = {
