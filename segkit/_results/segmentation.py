@@ -5,8 +5,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._compat import public
-from .._core.arrays import Array, Ints, Mask, States
+from .._core.arrays import Array, Ints, Mask, States, window_between
+from .._core.image import ImageData
 from .._core.lazy_image import AnyImage
+from .._core.prompt import forced_background
 from .._pipeline.builder import Preview
 from .._pipeline.tiled.problem import TiledProblem
 from .._render.overlays import band_note, overlay
@@ -91,7 +93,7 @@ class Segmentation(Solution, CutoutResult):
         return self._open_share or 1.0
 
     def _foreground(self) -> tuple[Mask, States]:
-        return np.asarray(self.mask), self.problem.fixed
+        return np.asarray(self.mask), fixed_by_prompt(self._whole, self.box, self.seeds)
 
     def _overlay(self, side: int | None, pixels: Array | None) -> Array:
         if self._sketch is not None and pixels is None:
@@ -108,3 +110,10 @@ class Segmentation(Solution, CutoutResult):
         if isinstance(self.mask, np.ndarray):
             return super().__repr__()
         return f"Segmentation(stored, shape={self.mask.shape}, {self._certificate()})"
+
+
+def fixed_by_prompt(image: ImageData, box: tuple[int, ...] | None, seeds: Ints | None) -> States:
+    """Mark the pixels that the user or the image has decided. They get no soft edge."""
+    inside = None if box is None else window_between(*np.reshape(box, (2, -1)))
+    fixed = forced_background(image.shape, inside, image.absent)
+    return fixed if seeds is None else np.maximum(fixed, seeds, dtype=fixed.dtype)
