@@ -27,8 +27,9 @@ class Job(NamedTuple):
     summary: str
     # A "mask" can be corrected in the editor, and later runs use those corrections.
     output: Literal["mask", "labels"] = "labels"
-    # Whether its prompts mark one object, several labels or many objects. None is no prompts.
-    prompts: Literal["object", "labels", "instances"] | None = None
+    # Whether its prompts mark one object, several labels or many objects, or are finished labels,
+    # which need no model. None is no prompts.
+    prompts: Literal["object", "labels", "instances", "finished"] | None = None
     options: tuple[Option, ...] = ()
     # The help of each further kind of file that `_results.outputs` can make of its result.
     extra_outputs: Mapping[str, str] = {"overlay": "the labels tinted and outlined on the image"}

@@ -17,7 +17,7 @@ from .._core.arrays import Array, Ints, Shape
 from .._core.warn import warn
 from .._io import filenames, folders
 from .._io.formats import JPEG_SUFFIXES, SUFFIXES, is_zarr
-from .._io.provenance import note_of, note_of_mask
+from .._io.provenance import note_of
 
 T = TypeVar("T")
 
@@ -36,6 +36,10 @@ class ImageFiles:
 
     base: Path
 
+    @classmethod
+    def of_mask(cls, path: Path) -> "ImageFiles":
+        return cls(path.with_name(filenames.split(path)[0].removesuffix(".mask")))
+
     @property
     def seeds(self) -> Path:
         return filenames.output(self.base, "seeds")
@@ -43,12 +47,15 @@ class ImageFiles:
     @property
     def mask_note(self) -> dict[str, Any]:
         """The options and the confidence that the newest mask has recorded."""
-        return note_of_mask(self.base)
+        return next(map(note_of, self.saved("mask")), {})
 
     @property
     def cutout_options(self) -> dict[str, Any]:
         """The options of the saved cut-outs, by their suffix."""
-        return dict(self.mask_note.get("cutouts", {}))
+        notes = {path.suffix: note_of(path) for path in self.saved("cutout")}
+        own = {suffix: note["cutout"] for suffix, note in notes.items() if "cutout" in note}
+        # Earlier releases recorded them in the mask.
+        return dict(self.mask_note.get("cutouts", {})) | own
 
     def path(self, kind: str, mask_suffix: str = ".png") -> Path:
         """Name an output, in the format that goes best with that of the mask."""
@@ -80,7 +87,7 @@ class ImageFiles:
         paths = [self.seeds]
         if image is not None and ImageFiles(image).saved("mask"):
             paths.append(ImageFiles(image).seeds)
-        path = max(filter(Path.is_file, paths), key=lambda p: p.stat().st_mtime_ns, default=None)
+        path = max(filter(os.path.isfile, paths), key=lambda p: p.stat().st_mtime_ns, default=None)
         return None if path is None else Correction(path, path.read_bytes(), note_of(path))
 
     def corrected_mask(self) -> Path | None:

@@ -5,7 +5,8 @@ import math
 import shlex
 import sys
 from argparse import Namespace
-from contextlib import closing
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,14 @@ from tqdm import tqdm
 
 from .._app.batch.plan import PROMPTS, find_images
 from .._app.batch.run import Batch
+from .._app.batch.saved_work import has_no_record
 from .._app.batch.task import ImageTask, Outcome
 from .._app.jobs import JOBS
 from .._app.output_folder import track_outputs, training_pairs
 from .._core.kwargs import pick_options
 from .._core.warn import collect_warnings
+from .._io.claims import check_writable
+from .._io.filenames import is_standard_stream
 from .._models.registry import is_file
 
 _SUGGESTION = "for photographs, --model dino finds the object far better (one download of 84 MB)"
@@ -28,9 +32,10 @@ _LEAST_CONFIDENT = 5
 def run_job(arguments: Namespace) -> int:
     """Run any row of the table of jobs."""
     batch = Batch(JOBS[arguments.command], vars(arguments))
-    for fault in batch.box_file.faults:
-        print(f"segkit: {fault}", file=sys.stderr)
+    for remark in [*batch.box_file.faults, *_remarks_on_plan(batch, arguments)]:
+        print(f"segkit: {remark}", file=sys.stderr)
     is_single, progress = len(batch.tasks) == 1, sys.stderr.isatty() and not arguments.quiet
+    is_piped = any(map(is_standard_stream, batch.tasks[0].outputs.values()))
     confidences, has_photographs = [], False
     with (
         closing(batch.run(progress)) as finished,
@@ -44,9 +49,9 @@ def run_job(arguments: Namespace) -> int:
                 bar.write(json.dumps(_json_record(task, outcome)), sys.stdout)
                 sys.stdout.flush()
             elif is_single and not (outcome.error or arguments.quiet):
-                print(_summary(task, outcome))
+                print(_summary(task, outcome), file=sys.stderr if is_piped else sys.stdout)
             if not (outcome.error or task.correction):
-                has_photographs |= outcome.is_photograph
+                has_photographs |= outcome.is_photograph and task.options.get("model") == "colour"
                 if (confidence := outcome.figures["confidence"]) is not None:
                     confidences.append((confidence, str(task.image)))
             bar.update()
@@ -60,9 +65,34 @@ def run_job(arguments: Namespace) -> int:
         print(f"{counts}, {len(failed)} failed", *failed, sep="\n  ", file=sys.stderr)
     if confidences and not (is_single or arguments.quiet):
         _list_least_confident(sorted(confidences)[:_LEAST_CONFIDENT], arguments)
-    if (merged := batch.merge_annotations()) and not (arguments.quiet or arguments.json):
+    with _printed_warnings():
+        merged = batch.merge_annotations()
+    if merged and not (arguments.quiet or arguments.json):
         print("wrote", ", ".join(map(str, merged)))
     return 1 if failed else 0
+
+
+@contextmanager
+def _printed_warnings() -> Iterator[None]:
+    with collect_warnings() as caught:
+        try:
+            yield
+        finally:
+            for warning in dict.fromkeys(caught):
+                print(f"segkit: warning: {warning}", file=sys.stderr)
+
+
+def _remarks_on_plan(batch: Batch, arguments: Namespace) -> Iterator[str]:
+    if arguments.quiet:
+        return
+    models = {task.options.get("model") for task in batch.to_do if not task.finished}
+    for model in sorted(map(str, models - {vars(arguments).get("model")})):
+        yield f"using the model {model}, as the earlier run did; --model chooses another"
+    if count := sum(map(has_no_record, batch.tasks)):
+        yield (
+            f"kept the outputs of {count} image{'s' * (count > 1)} that do not record how they "
+            "were made; to make them again, leave out --skip-existing"
+        )
 
 
 def _remarks(task: ImageTask, outcome: Outcome, is_quiet: bool) -> list[str]:
@@ -88,10 +118,14 @@ def _json_record(task: ImageTask, outcome: Outcome) -> dict[str, object]:
 def _summary(task: ImageTask, outcome: Outcome) -> str:
     from .._render.overlays import certificate
 
-    parts = ["wrote " + ", ".join(reversed(_visible_outputs(task).values()))]
+    paths = [path for kind, path in _visible_outputs(task).items() if kind in task.to_write]
+    parts = ["wrote " + (", ".join(reversed(paths)) or "nothing new")]
+    if task.finished is not None:
+        parts.append("used the saved mask")
     if (count := outcome.figures.get("objects")) is not None:
         parts.append(f"{count} object{'s' * (count != 1)}")
-    parts.append(certificate(outcome.figures["ratio"], outcome.figures["open_share"]))
+    if outcome.figures["ratio"] is not None:
+        parts.append(certificate(outcome.figures["ratio"], outcome.figures["open_share"]))
     if (confidence := outcome.figures["confidence"]) is not None:
         parts.append(f"confidence {confidence:.2f}")
     return "; ".join(parts)
@@ -113,14 +147,13 @@ def fit(arguments: Namespace) -> int:
     if not is_file(arguments.output):
         raise ValueError(f"cannot write {arguments.output}; end a model's name in .npz")
     kind, folder = ("masks", arguments.masks) if arguments.masks else ("seeds", arguments.seeds)
-    with collect_warnings() as caught:
+    check_writable(arguments.output)
+    with _printed_warnings():
         images = find_images(vars(arguments), folder)
         pairs = training_pairs(images, folder, kind, arguments.recursive)
         given: Any = {kind: [*pairs.values()], **pick_options(ReadOptions, vars(arguments))}
         model = fit([*pairs], features=arguments.features, **given)
     model.save(arguments.output)
-    for warning in caught:
-        print(f"segkit: warning: {warning}", file=sys.stderr)
     if not arguments.quiet:
         examples = f"{len(pairs)} example{'s' * (len(pairs) > 1)}"
         print(f"wrote {arguments.output} from {examples}; expected IoU {model.expected_iou:.2f}")
@@ -138,12 +171,8 @@ def track(arguments: Namespace) -> int:
     out, cutout = track_outputs(vars(arguments))
     given: Any = pick_options(TrackOptions, vars(arguments)) | {"out": out, "cutout": cutout}
     given |= {"corrections": dict(arguments.correct or ()), "progress": not arguments.quiet}
-    with collect_warnings() as caught:
-        try:
-            result = track(arguments.clip, arguments.mask, **given)
-        finally:
-            for warning in dict.fromkeys(caught):
-                print(f"segkit: warning: {warning}", file=sys.stderr)
+    with _printed_warnings():
+        result = track(arguments.clip, arguments.mask, **given)
     if arguments.json:
         for number in range(len(result)):
             print(json.dumps(_frame_record(result, number)))

@@ -58,17 +58,23 @@ def parser() -> ArgumentParser:
 
 def _job(parser: ArgumentParser, job: Job) -> None:
     """Add the flags that follow from a row of the table of jobs."""
-    parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help="files or folders")
+    text = "files or folders, or - for the standard input"
+    parser.add_argument("images", nargs="+", type=Path, metavar="IMAGE", help=text)
     more = ", table.csv or coco.json" if job.merges_annotations else ""
     text = f"a folder (default: this one), or for one image a file such as {job.output}.png{more}"
     parser.add_argument("-o", "--output", default=".", metavar="PATH", help=text)
+    text = "the format for -, which is the standard output (default: png)"
+    parser.add_argument("--format", type=argtypes.suffix, metavar="SUFFIX", help=text)
     if job.prompts == "object":
-        text = "do not use the seeds that the editor saved beside a mask"
+        text = "do not use the seeds and the masks that the editor has saved"
         _object_prompts(parser).add_argument("--ignore-corrections", action="store_true", help=text)
     elif job.prompts == "labels":
         _label_prompts(parser)
     elif job.prompts == "instances":
         _instance_prompts(parser)
+    elif job.prompts == "finished":
+        text = "a mask, a label image or an annotation file; or a folder of them, matched by name"
+        parser.add_argument("--labels", type=Path, required=True, metavar="PATH", help=text)
     _job_options(parser, job)
 
     title = "more outputs (FILE can be given for one image, unless -o is a folder)"
@@ -77,12 +83,14 @@ def _job(parser: ArgumentParser, job: Job) -> None:
         add(_flag(kind), action=OutputFile, help=text, **_OPTIONAL_FILE)
     add("--json", action="store_true", help="print one line of JSON for each image")
     if "cutout" in job.extra_outputs:
-        _cutout(parser)
-    _model(parser, is_binary=job.output == "mask")
+        _cutout(parser, is_hard=job.prompts == "finished")
+    if job.prompts != "finished":
+        _model(parser, is_binary=job.output == "mask")
     _reading(parser)
 
     group = parser.add_argument_group("running")
-    group.add_argument("--skip-existing", action="store_true", help="skip finished images")
+    text = "write only the outputs that are missing or out of date"
+    group.add_argument("--skip-existing", action="store_true", help=text)
     add = group.add_mutually_exclusive_group().add_argument
     text = "how many images, or tiles of one image, at a time (default: one for each core)"
     add("--jobs", type=argtypes.count, metavar="N", help=text)
@@ -105,9 +113,12 @@ def _job_options(parser: ArgumentParser, job: Job) -> None:
             add(_flag(name), type=kind, default=default, metavar=metavar, help=text)
 
 
-def _cutout(parser: ArgumentParser) -> None:
+def _cutout(parser: ArgumentParser, is_hard: bool) -> None:
     add = parser.add_argument_group("the cut-out").add_argument
-    add("--hard-edge", action="store_true", help="use the mask as it is, with no soft edge")
+    if is_hard:
+        add("--soft-edge", action="store_true", help="estimate the opacity along the outline")
+    else:
+        add("--hard-edge", action="store_true", help="use the mask as it is, with no soft edge")
     text = "crop to the object, with a margin of this many pixels"
     add("--crop", type=argtypes.index, nargs="?", const=0, metavar="MARGIN", help=text)
     text = "such as white, '#f0f0f0' or 240,240,240"

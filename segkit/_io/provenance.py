@@ -1,48 +1,65 @@
-"""Notes: JSON inside a PNG or TIFF that records how segkit made the file."""
+"""Notes: JSON that records how segkit made a file.
 
-import io
+A note is stored inside the file if its format has a place for text. Otherwise it is stored in a
+hidden folder beside the file, with a hash of the file that it describes.
+"""
+
 import json
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from . import filenames
-from .formats import format_in, format_of
+from .._core.errors import import_extra
+from .digests import digest
+from .filenames import split
+from .formats import HEAD, format_in, format_of, is_zarr
+from .text_fields import KEY, TEXT_FIELDS
 
-_KEY = "segkit"
+Note = dict[str, Any]
 
-
-def with_note(content: bytes, note: dict[str, Any]) -> bytes:
-    """Add a note to the bytes of a PNG or TIFF. Any other format is returned unchanged."""
-    text, kind = json.dumps(note), format_in(content[:8])
-    if kind == "PNG":
-        from .images.png import with_chunks  # It is slow to import, and a reader does not need it.
-
-        return with_chunks(content, [f"tEXt{_KEY}\0{text}".encode()])
-    if kind == "TIFF":
-        import tifffile
-
-        with tifffile.TiffFile(buffer := io.BytesIO(content)) as tiff:
-            tiff.pages.first.tags["Software"].overwrite(f"{_KEY} {text}")
-        return buffer.getvalue()
-    return content
+# The hidden folder of notes, of a batch's parts and of tracked frames.
+HIDDEN = ".segkit"
+_ZARR_KEY = "segkit_note"
 
 
-def note_of_mask(base: Path) -> dict[str, Any]:
-    """Read the note of the newest mask that is saved under a name."""
-    return next(map(note_of, filenames.saved(base, "mask")), {})
+def with_note(content: bytes, note: Note) -> bytes:
+    """Add a note to the bytes of a file. A format with no place for it is returned unchanged."""
+    field = TEXT_FIELDS.get(format_in(content[:HEAD]) or "")
+    return field.embed(content, json.dumps(note)) if field else content
 
 
-def note_of(path: Path) -> dict[str, Any]:
+def write_with_note(path: Path, content: bytes, note: Note) -> None:
+    """Write a file and its note. If that is interrupted, the file on disk keeps its own note."""
+    from .write import write  # It is slow to import, and a reader does not need it.
+
+    if split(path)[1] == ".part":
+        return write(path, b'{"%s": %s, ' % (KEY.encode(), json.dumps(note).encode()) + content[1:])
+    if (noted := with_note(content, note)) is content:
+        former = {_hash_of(path): note_of(path)} if path.is_file() else {}
+        write(_sidecar_of(path), json.dumps(former | {digest(content): note}).encode())
+    return write(path, noted)
+
+
+def add_note_to_store(path: Path, note: Note) -> None:
+    import_extra("zarr").open(path, mode="r+").attrs[_ZARR_KEY] = note
+
+
+def note_of(path: Path) -> Note:
     """Read a file's note without its pixels. It is empty if there is none that can be read."""
-    import tifffile
-    from PIL.PngImagePlugin import PngImageFile
-
-    with suppress(OSError, ValueError, SyntaxError, LookupError):
-        if (kind := format_of(path)) == "PNG":
-            with PngImageFile(path) as image:
-                return dict(json.loads(image.info[_KEY]))
-        if kind == "TIFF":
-            with tifffile.TiffFile(path) as tiff:
-                return dict(json.loads(tiff.pages.first.software.removeprefix(_KEY)))
+    with suppress(OSError, ValueError, SyntaxError, LookupError, TypeError, EOFError, ImportError):
+        if is_zarr(path):
+            return dict(import_extra("zarr").open(path, mode="r").attrs[_ZARR_KEY])
+        if split(path)[1] == ".part":
+            return dict(json.loads(path.read_bytes())[KEY])
+        if (field := TEXT_FIELDS.get(format_of(path) or "")) and (text := field.read(path)):
+            return dict(json.loads(text))
+        return dict(json.loads(_sidecar_of(path).read_bytes())[_hash_of(path)])
     return {}
+
+
+def _sidecar_of(path: Path) -> Path:
+    return path.parent / HIDDEN / f"{path.name}.note"
+
+
+def _hash_of(path: Path) -> str:
+    return digest(path.read_bytes())

@@ -25,7 +25,8 @@ def suffix_of(target: Target, file_format: str | None, kind: str) -> str:
     if file_format is not None:
         suffix = _suffix_for(file_format, kind)
     elif is_standard_stream(target):
-        suffix = ".png"
+        allowed = filenames.writable_suffixes(kind)
+        suffix = ".png" if ".png" in allowed else allowed[0]
     elif isinstance(name, str | os.PathLike) and (is_path or Path(name).suffix):
         suffix = filenames.writable_suffix(Path(name), kind)
     else:

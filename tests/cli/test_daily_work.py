@@ -95,7 +95,7 @@ def test_a_correction_keeps_its_model(dino):
     np.testing.assert_array_equal(load("out/a.png.mask.png") > 0, result.mask)
 
 
-def test_a_correction_keeps_its_map_and_is_named_if_the_map_is_missing(capsys):
+def test_a_correction_needs_its_map_only_for_a_soft_mask(capsys):
     save("in/a.png")
     save("maps/a.png", TRUTH[::-1, ::-1])
     result = correct("in", output="out", probability="maps")
@@ -103,7 +103,8 @@ def test_a_correction_keeps_its_map_and_is_named_if_the_map_is_missing(capsys):
     assert run("segment in -o out --json") == 0
     assert json.loads(capsys.readouterr().out)["energy"] == result.energy
     os.remove("maps/a.png")
-    assert run("segment in -o out") == 1
+    assert run("segment in -o out --cutout") == 0
+    assert run("segment in -o out --soft-mask") == 1
     assert "--ignore-corrections" in capsys.readouterr().err
     np.testing.assert_array_equal(load("out/a.png.mask.png"), load("corrected.png"))
 

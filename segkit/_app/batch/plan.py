@@ -4,33 +4,42 @@
 """
 
 import os
+import sys
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from ..._core.label_colours import as_rgb
 from ..._io import filenames, folders
 from ..._io.formats import JPEG_SUFFIXES, NAMES, mask_suffix_for
-from ..._models.registry import is_file
+from ..._io.provenance import HIDDEN
 from ..jobs import Job
 from ..output_folder import ImageFiles, OutputFolder, is_folder
 from .task import ImageTask
 
 PROMPTS = {"box", "seeds", "points", "background_points", "probability"}
-# The hidden folder that holds each image's part of the merged COCO file and table.
-PARTS = ".segkit"
+CUTOUT_FLAGS = {"hard_edge", "soft_edge", "crop", "background"}
+# The folder that holds each image's part of the merged COCO file and table.
+PARTS = HIDDEN
 
 
 def plan(job: Job, options: dict[str, Any]) -> list[ImageTask]:
     """List the tasks, or raise before any work is done."""
-    if job.prompts == "labels" and not (PROMPTS & options["given"] or is_file(options["model"])):
-        raise ValueError(f"{options['command']} needs --seeds or --probability, or --points")
     sources = {kind: options[kind] for kind in ("seeds", "probability") if options.get(kind)}
     images, output = find_images(options, *sources.values()), Path(options["output"])
-    is_store = filenames.output_suffix(output) == ".zarr"
-    to_file = is_store or filenames.is_file_name(options["output"])
-    if to_file:
+    is_piped = any(map(filenames.is_standard_stream, images))
+    if (
+        is_piped
+        and "output" not in options["given"]
+        and not any(map(options.get, job.extra_outputs))
+    ):
+        output = Path("-")
+    is_store, is_stream = (
+        filenames.output_suffix(output) == ".zarr",
+        filenames.is_standard_stream(output),
+    )
+    to_file = is_store or is_stream or filenames.is_file_name(options["output"])
+    if to_file and not is_stream:
         filenames.writable_suffix(output, job.output)
     if to_file and len(images) > 1:
         raise ValueError(f"{output} can hold one mask, not {len(images)}; give -o a folder")
@@ -45,24 +54,27 @@ def plan(job: Job, options: dict[str, Any]) -> list[ImageTask]:
     matchers = {kind: _prompt_matcher(folder, kind, options) for kind in sources}
     cutout = _cutout_options(options) if "cutout" in job.extra_outputs else {}
     shared = {name: value for name, value in options.items() if name != "images"}
-    if options["checkpoint"] and os.path.exists(options["checkpoint"]):
+    if options.get("checkpoint") and os.path.exists(options["checkpoint"]):
         shared["checkpoint"] = os.path.abspath(options["checkpoint"])
     takes_names = to_file or (len(images) == 1 and "output" not in options["given"])
     tasks = []
     for image in images:
-        if to_file:
+        named = image.with_name("stdin") if filenames.is_standard_stream(image) else image
+        if is_stream:
+            files, suffix = ImageFiles(Path(named.name)), ".png"
+        elif to_file:
             files, suffix = _named_after(output)
         else:
-            files, suffix = folder.files_of(image), mask_suffix_for(image, options["stack"])
-        name = Path(folder.name_of(image)).as_posix()
+            files, suffix = folder.files_of(named), mask_suffix_for(image, options["stack"])
+        name = Path(folder.name_of(named)).as_posix()
         outputs = _extra_outputs(job, options, files, suffix, takes_names)
         if job.merges_annotations and not to_file:
             outputs["part"] = output / PARTS / f"{name}.part"
         # This is written last, so that a mask on disk means that its image is done.
         outputs[job.output] = main = output if to_file else files.path(job.output, suffix)
         matches = {kind: match(image) for kind, match in matchers.items()}
-        task = ImageTask(job, shared, image, name, matches, outputs, main.parent)
-        tasks.append(_with_saved_work(task, cutout) if job.output == "mask" else task)
+        tasks.append(ImageTask(job, shared, image, name, matches, outputs, main.parent, cutout))
+    _check_streams(tasks, options)
     _check_outputs(tasks)
     return tasks
 
@@ -123,34 +135,35 @@ def _extra_outputs(
 def _cutout_options(options: dict[str, Any]) -> dict[str, Any]:
     """Check the options of the cut-out, and return those that are set."""
     cutout = {
-        "hard": options["hard_edge"],
+        "hard": options.get("hard_edge"),
         "crop": options["crop"] is not None,
         "margin": options["crop"],
         "background": options["background"],
     }
-    if not options["cutout"] and (any(cutout.values()) or options["cutout_format"]):
+    if not options["cutout"] and ({*CUTOUT_FLAGS, "cutout_format"} & options["given"]):
         raise ValueError("--hard-edge, --crop, --background and --cutout-format need --cutout")
     if options["background"]:
         as_rgb(options["background"], "background")
-    return {name: value for name, value in cutout.items() if value}
+    soft = {"hard": False} if options.get("soft_edge") else {}
+    return {name: value for name, value in cutout.items() if value} | soft
 
 
-def _with_saved_work(task: ImageTask, cutout: dict[str, Any]) -> ImageTask:
-    """Add the options of the old and new cut-outs, and any correction from the editor."""
-    mask = task.outputs["mask"]
-    files = ImageFiles(mask.with_name(filenames.split(mask)[0].removesuffix(".mask")))
-    cutouts, correction = files.cutout_options, None
-    if "cutout" in task.outputs:
-        cutouts[filenames.split(task.outputs["cutout"])[1]] = cutout
-    if not task.options.get("ignore_corrections") and filenames.is_output(mask):
-        # With no -o, the editor saves beside the image. A typed prompt overrides those seeds.
-        correction = files.correction(None if PROMPTS & task.options["given"] else task.image)
-    return replace(task, cutouts=cutouts, correction=correction)
+def _check_streams(tasks: list[ImageTask], options: dict[str, Any]) -> None:
+    if len(tasks) > 1 and any(filenames.is_standard_stream(task.image) for task in tasks):
+        raise ValueError("- is the standard input, which holds one image; name no other")
+    if not any(map(filenames.is_standard_stream, tasks[0].outputs.values())):
+        if options["format"]:
+            raise ValueError("--format is for the standard output; add -o -, or leave it out")
+    elif options["json"]:
+        raise ValueError("--json and - would both use the standard output; leave one out")
+    elif sys.stdout.isatty() and options["format"] not in ("csv", "json", "geojson", "txt"):
+        raise ValueError("- is the standard output, which is a terminal; redirect it with >")
 
 
 def _check_outputs(tasks: list[ImageTask]) -> None:
     prompts = [path for task in tasks for paths in task.prompt_files.values() for path in paths]
-    inputs = set(map(filenames.identity, [*(task.image for task in tasks), *prompts]))
+    images = [task.image for task in tasks if not filenames.is_standard_stream(task.image)]
+    inputs = set(map(filenames.identity, [*images, *prompts]))
     written = set()
     for task in tasks:
         for kind, path in task.outputs.items():
@@ -160,8 +173,10 @@ def _check_outputs(tasks: list[ImageTask]) -> None:
                 )
             if identity in written:
                 raise ValueError(f"two outputs would both be {path}; give each its own name")
-            suffix = filenames.writable_suffix(path, kind)
-            if kind == "cutout" and suffix in JPEG_SUFFIXES and not task.options["background"]:
+            if not filenames.is_standard_stream(path):
+                filenames.writable_suffix(path, kind)
+            is_jpeg = task.suffix(kind) in JPEG_SUFFIXES
+            if kind == "cutout" and is_jpeg and not task.options["background"]:
                 raise ValueError(
                     f"{path} would be a JPEG, which has no transparency; add --background"
                 )

@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor
-from contextlib import closing, contextmanager, nullcontext
+from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,16 +12,23 @@ from typing import Any
 from ..._core.errors import explain, requires_extra
 from ..._core.parallel import cores, run_calls
 from ..._core.worker import THREAD_VARIABLES, ProcessPool
-from ..._models.registry import entry_of
+from ..._io import filenames
+from ..._io.claims import check_writable, claimed
+from ..._io.provenance import add_note_to_store, write_with_note
+from ..._models.registry import entry_of, is_file
 from ..jobs import Job
 from . import annotations
-from .plan import plan
+from .parts import parts_to_merge
+from .plan import PARTS, PROMPTS, plan
+from .saved_models import with_saved_models
+from .saved_work import correction_of, with_saved_work
 from .task import ImageTask, Outcome
 
 Outcomes = Generator[tuple[ImageTask, Outcome], None, None]
 # Enough to keep a large cluster busy, without flooding its scheduler.
 _CLUSTER_BACKLOG = 1000
 _CONNECT_SECONDS = 10
+_MERGE_SECONDS = 600
 # JPEG compression and soft brushes change an 8-bit channel of a stroke by up to this much.
 _INK_TOLERANCE = 24
 
@@ -31,17 +38,30 @@ class Batch:
 
     def __init__(self, job: Job, options: dict[str, Any]) -> None:
         self._options = options
-        self.tasks, self.box_file = annotations.assign_boxes(plan(job, options), options)
-        self.to_do = [t for t in self.tasks if not (options["skip_existing"] and t.is_done)]
+        tasks = with_saved_models(plan(job, options), options)
+        has_classes = any(is_file(task.options.get("model")) for task in tasks)
+        if job.prompts == "labels" and not (PROMPTS & options["given"] or has_classes):
+            raise ValueError(f"{options['command']} needs --seeds or --probability, or --points")
+        tasks, self.box_file = annotations.assign_boxes(tasks, options)
+        self.tasks = [with_saved_work(task) for task in tasks]
+        self.to_do = [task for task in self.tasks if task.to_write or not options["skip_existing"]]
         self.failed: list[Path] = []
+        self._paths = [task.outputs[kind] for task in self.to_do for kind in task.to_write]
+        self._paths = [path for path in self._paths if not filenames.is_standard_stream(path)]
+        for path in {path.parent: path for path in self._paths}.values():
+            check_writable(path)
         # Each label and colour of stroke that has been seen, and the first image that had it.
         self._inks: dict[tuple[int, str], Path] = {}
 
     def run(self, progress: bool) -> Outcomes:
         """Yield each task with its outcome, as soon as it has failed or its files are written."""
         checks_inks = "inks" in self._options and not self._options["inks"]
-        with closing(self._outcomes(progress)) as finished:
+        with self._claimed(), closing(self._outcomes(progress)) as finished:
             for task, outcome in finished:
+                # A correction may have been saved since the batch started.
+                while not outcome.error and correction_of(task) != task.correction:
+                    task = with_saved_work(task)
+                    outcome = task.run(False, 1)
                 if outcome.stops_batch:
                     raise RuntimeError(outcome.error)
                 if error := outcome.error or _write(task, outcome):
@@ -51,11 +71,21 @@ class Batch:
                 yield task, replace(outcome, error=error)
 
     def merge_annotations(self) -> list[Path]:
-        """Write the COCO file and the table of all finished images, if the job has those."""
-        failed = set(self.failed)
-        tasks = [task for task in self.tasks if "part" in task.outputs and task.image not in failed]
-        parts = {task.outputs["part"] for task in tasks if task.is_done}
-        return annotations.merge(parts, self._options, self.box_file) if parts else []
+        """Write the COCO file and the table of all the folder's images, if the job has those."""
+        if "part" not in self.tasks[0].outputs:
+            return []
+        folder = Path(self._options["output"])
+        # Runs that share the folder take turns, so the last one sees the parts of all.
+        with claimed(folder, [folder / PARTS], _MERGE_SECONDS):
+            parts = parts_to_merge(self.tasks, self.failed, self._options)
+            return annotations.merge(parts, self._options, self.box_file) if parts else []
+
+    def _claimed(self) -> AbstractContextManager[None]:
+        if not self._paths:
+            return nullcontext()
+        output = Path(self._options["output"])
+        is_folder = all(path.is_relative_to(output) and path != output for path in self._paths)
+        return claimed(output if is_folder else self._paths[-1].parent, self._paths)
 
     def _conflicts(self, image: Path, colours: dict[int, str]) -> Iterator[str]:
         """Warn, once, if an earlier image gave a stroke's colour another label, or the reverse."""
@@ -72,8 +102,10 @@ class Batch:
             self._inks[label, colour] = image
 
     def _outcomes(self, progress: bool) -> Outcomes:
-        scheduler, model = self._options["scheduler"], entry_of(self._options["model"])
-        processes = self._options["jobs"] or (1 if model.uses_every_core else None)
+        scheduler = self._options["scheduler"]
+        models = {task.options.get("model") for task in self.to_do if not task.finished} - {None}
+        is_heavy = any(entry_of(str(model)).uses_every_core for model in models)
+        processes = self._options["jobs"] or (1 if is_heavy else None)
         is_single = len(self.to_do) == 1 and scheduler is None
         remote = [task for task in self.to_do if not (is_single or task.is_tiled)]
         with _cluster(scheduler) if scheduler else nullcontext() as cluster:
@@ -114,11 +146,16 @@ def _as_completed(
 
 def _write(task: ImageTask, outcome: Outcome) -> str | None:
     """Write an image's outputs. Return the error, if there is one."""
-    from ..._io.write import write  # It is slow to import, so the workers start first.
+    from ..._io.targets import write_to  # It is slow to import, so the workers start first.
 
     try:
-        for kind, content in outcome.files.items():
-            write(task.outputs[kind], content)
+        for kind, note in outcome.notes.items():
+            if filenames.is_standard_stream(path := task.outputs[kind]):
+                write_to(path, outcome.files[kind])
+            elif kind in outcome.files:
+                write_with_note(path, outcome.files[kind], note)
+            else:
+                add_note_to_store(path, note)
     except OSError as error:
         return explain(error)
     return None

@@ -1,7 +1,7 @@
 """The work on one image, on any worker. It returns outputs as bytes, but writes a Zarr itself."""
 
 import time
-from collections.abc import Sequence
+from collections.abc import Sequence, Sized
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -14,17 +14,22 @@ from ..._core.kwargs import pick_options
 from ..._core.warn import collect_warnings
 from ..._io import filenames
 from ..._io.annotations.box_rows import BoxFile
+from ..._io.digests import digest
 from ..._io.formats import is_zarr
-from ..._models.registry import as_model, is_file
+from ..._io.provenance import Note
+from ..._models.registry import as_model
+from .. import records
+from ..finished_masks import FinishedMask, certificate_of
 from ..jobs import Job
 from ..output_folder import Correction, only_match
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """The bytes of each output and the numbers to report, or else an error."""
+    """The bytes and the note of each output and the numbers to report, or else an error."""
 
     files: dict[str, bytes] = field(default_factory=dict)
+    notes: dict[str, Note] = field(default_factory=dict)
     figures: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
     error: str | None = None
@@ -45,31 +50,37 @@ class ImageTask:
     outputs: dict[str, Path]
     # The mask's folder. The paths that the mask records are relative to it.
     folder: Path
-    # The options of the cut-outs, by their suffix.
-    cutouts: dict[str, Any] = field(default_factory=dict)
-    correction: Correction | None = None
+    # The options of the cut-out.
+    cutout: dict[str, Any] = field(default_factory=dict)
     boxes: BoxFile | None = None
-
-    @property
-    def is_done(self) -> bool:
-        """Whether all outputs exist, and are no older than the correction or the fitted model."""
-        sources = [self.correction.path] if self.correction else []
-        if is_file(model := self.options["model"]) and Path(model).exists():
-            sources.append(Path(model))
-        since = max((path.stat().st_mtime_ns for path in sources), default=0)
-        paths = self.outputs.values()
-        return all(path.exists() and path.stat().st_mtime_ns >= since for path in paths)
+    # `with_saved_work` fills in the rest. These are the kinds of output that are out of date.
+    to_write: tuple[str, ...] = ()
+    correction: Correction | None = None
+    # A mask to use in place of a new cut.
+    finished: FinishedMask | None = None
+    # What the outputs are made from, if that is not a run of the model.
+    finished_sources: Note | None = None
+    warnings: tuple[str, ...] = ()
+    refusal: str | None = None
 
     @property
     def zarr_output(self) -> Path | None:
         """A Zarr output is too large to send back, so the task writes it."""
-        paths = self.outputs.values()
+        paths = (self.outputs[kind] for kind in self.to_write)
         return next((path for path in paths if filenames.output_suffix(path) == ".zarr"), None)
 
     @property
     def is_tiled(self) -> bool:
         """Whether the task stays in the main process, which sends its tiles to the workers."""
         return self.zarr_output is not None or is_zarr(self.image)
+
+    def suffix(self, kind: str) -> str:
+        if not filenames.is_standard_stream(path := self.outputs[kind]):
+            return filenames.output_suffix(path)
+        from ..._io.targets import suffix_of
+
+        chosen = self.options["cutout_format"] if kind == "cutout" else None
+        return suffix_of(path, chosen or self.options["format"], kind)
 
     def absolute(self) -> "ImageTask":
         """Make the input paths absolute, for a worker that has another working directory."""
@@ -82,71 +93,121 @@ class ImageTask:
             prompt_files={kind: [*map(Path.absolute, matches[kind])] for kind in matches},
         )
 
-    def run(self, progress: bool, threads: int | None, executor: Executor | None = None) -> Outcome:
-        """Run the job and encode its outputs."""
-        # These are slow to import, and the process that only hands out tasks does not need them.
-        from ..._io.inputs import ReadOptions, open_image
-        from ..._results.outputs import encode_output
-        from ..saved_options import recipe_of
-
-        try:
-            as_model(self.options["model"], self.options["checkpoint"]).load()
-        except USER_ERRORS as error:
-            return Outcome(error=explain(error), stops_batch=True)
-        start = time.perf_counter()
-        try:
-            options = self.options | self._prompt() | {"out": self.zarr_output}
-            options |= {"progress": progress, "workers": threads, "executor": executor}
-            with collect_warnings() as caught:
-                image = open_image(self.image, **pick_options(ReadOptions, options))
-                result = self.job.run(image, options)
-                # The mask's file records the options that made it.
-                note = {"recipe": recipe_of(options, self.folder), "cutouts": self.cutouts}
-                simplify, files = self.options.get("simplify", 0), {}
-                for kind, path in self.outputs.items():
-                    if path != self.zarr_output:
-                        suffix = filenames.split(path)[1]
-                        files[kind] = encode_output(result, kind, suffix, note, simplify, self.name)
-            figures = _figures_of(result)
-        except Exception as error:
-            if self.correction is not None:
-                hint = f"{self.correction.path} was used; pass --ignore-corrections to skip it"
-                return Outcome(error=f"{explain(error)} ({hint})")
-            return Outcome(error=explain(error))
-        figures["seconds"] = round(time.perf_counter() - start, 4)
-        return Outcome(files, figures, caught, is_photograph=_is_photograph(image))
-
-    def _prompt(self) -> dict[str, Any]:
-        """Return the options that differ from image to image."""
-        from ..saved_options import as_corrected
-
+    def own_options(self) -> dict[str, Any]:
+        """Return the options with this image's prompt, or with those of its correction."""
+        options = {k: v for k, v in self.options.items() if k not in self.job.extra_outputs}
         if (saved := self.correction) is not None:
+            from ..saved_options import as_corrected
+
             probability = next(iter(self.prompt_files.get("probability", ())), None)
-            recorded = as_corrected(saved.note, saved.path.parent, self.options["given"])
-            return {"probability": probability, **recorded, "seeds": saved.content}
-        options: dict[str, Any] = {"boxes": self.boxes}
+            recorded = as_corrected(saved.note, saved.path.parent, options["given"])
+            return options | {"probability": probability, **recorded, "seeds": saved.content}
         for kind, matches in self.prompt_files.items():
             if not matches:
                 raise ValueError(f"no file in the --{kind} folder has this image's name; add one")
             options[kind] = only_match(matches, kind)
-        return options
+        return options | {"labels" if self.job.prompts == "finished" else "boxes": self.boxes}
+
+    def sources(self) -> Note:
+        """Describe what the outputs are made from."""
+        if self.finished_sources is not None:
+            return self.finished_sources
+        options = self.own_options()
+        if self.boxes is not None:
+            # The place of a row in its file changes when the rows of another image do.
+            options["annotations"] = digest(
+                repr([row._replace(place="") for row in self.boxes.rows])
+            )
+        return records.sources_of_run(records.image_digest(self.image), options)
+
+    def note_for(self, kind: str, sources: Note) -> Note:
+        has_outlines = self.suffix(kind) in (*filenames.ANNOTATIONS, ".part")
+        simplify = self.options.get("simplify", 0) if has_outlines else 0
+        return records.note_for(kind, sources, self.cutout, simplify)
+
+    def run(self, progress: bool, threads: int | None, executor: Executor | None = None) -> Outcome:
+        """Run the job and encode its outputs."""
+        if self.refusal:
+            return Outcome(error=self.refusal)
+        try:
+            if "model" in self.options and not (self.finished or self.correction):
+                as_model(self.options["model"], self.options["checkpoint"]).load()
+        except USER_ERRORS as error:
+            return Outcome(error=explain(error), stops_batch=True)
+        start = time.perf_counter()
+        try:
+            with collect_warnings() as caught:
+                outcome = self._outcome(
+                    {"progress": progress, "workers": threads, "executor": executor}
+                )
+        except Exception as error:
+            hint = ""
+            if self.correction is not None:
+                hint = f" ({self.correction.path} was used; pass --ignore-corrections to skip it)"
+            elif self.finished is not None:
+                hint = f" ({self.finished.path} was used; remove it to have it made again)"
+            return Outcome(error=explain(error) + hint)
+        outcome.figures["seconds"] = round(time.perf_counter() - start, 4)
+        return replace(outcome, warnings=[*self.warnings, *caught])
+
+    def _outcome(self, running: dict[str, Any]) -> Outcome:
+        # These are slow to import, and the process that only hands out tasks does not need them.
+        from ..._io.inputs import ReadOptions, open_image
+        from ..._results.outputs import encode_output
+
+        options, store = self.own_options() | running, self.zarr_output
+        # If the image changes after this, the next run sees that the outputs are out of date.
+        sources = self.sources()
+        image = open_image(self.image, **pick_options(ReadOptions, options))
+        if self.finished is None:
+            result = cut = self.job.run(image, options | {"out": store})
+        else:
+            result = cut = self.finished.result(image, options, sources["image"])
+            if "soft_mask" in self.to_write:  # Only the model can give that.
+                cut = self.job.run(image, options | {"out": None})
+            if store is not None:
+                result.save(store)
+        style = self.cutout, self.options.get("simplify", 0), self.name
+        files = {
+            kind: encode_output(
+                cut if kind == "soft_mask" else result, kind, self.suffix(kind), *style
+            )
+            for kind in self.to_write
+            if self.outputs[kind] != store
+        }
+        notes = {kind: self.note_for(kind, sources) for kind in self.to_write}
+        if self.job.output in notes:
+            notes[self.job.output] |= self._description(result, options, sources)
+        if "part" in notes:
+            notes["part"] |= records.image_in_note(self.image, self.folder)
+        return Outcome(files, notes, _figures_of(result), is_photograph=_is_photograph(image))
+
+    def _description(self, result: Any, options: dict[str, Any], sources: Note) -> Note:
+        """Return what the mask or the labels record for later runs and for the editor."""
+        from ..saved_options import recipe_of
+
+        note: Note = {"recipe": recipe_of(options, self.folder)}
+        note |= records.image_in_note(self.image, self.folder)
+        if result.confidence is not None:
+            note["confidence"] = round(result.confidence, 3)
+        if self.job.output == "mask" and self.zarr_output is None:
+            note["certificate"] = certificate_of(result, sources["image"])
+        return note
 
 
 def _figures_of(result: Any) -> dict[str, Any]:
     from ..._results.base import FIGURES
-    from ..._results.objects import Objects
     from ..._results.partition import Partition
-    from ..._results.segmentation import Segmentation
 
     figures = {name: getattr(result, name) for name in FIGURES}
-    if isinstance(result, Segmentation):
-        figures["pixels"] = int(result.mask.sum())
-    elif isinstance(result, Objects):
-        figures["objects"] = len(result)
-    elif isinstance(result, Partition):
+    if isinstance(result, Partition):
         colours = result.colours
         figures["pixels"] = {label: int((result.labels == label).sum()) for label in colours}
         figures["colours"] = {label: f"#{bytes(rgb).hex()}" for label, rgb in colours.items()}
+    elif isinstance(result, Sized):
+        figures["objects"] = len(result)
+    elif hasattr(result, "mask"):
+        figures["pixels"] = int(result.mask.sum())
     return figures
 
 

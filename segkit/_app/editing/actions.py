@@ -6,8 +6,10 @@ from pathlib import Path
 from ..._core.arrays import Ints
 from ..._core.errors import explain
 from ..._core.label_colours import colours_of
+from ..._io.provenance import Note, write_with_note
 from ..._io.write import encode_labels, write
 from ..output_folder import new_objects
+from ..records import image_in_note
 from .image_list import ImageList, OpenImage
 from .requests import EncodeRequest, SolveRequest
 from .session import Session
@@ -19,10 +21,12 @@ Report = Callable[[str], None]
 def save(session: Session, opened: OpenImage, with_cutout: bool, report: Report) -> bool:
     """Write the seeds now, and the other files when they are ready. Return False on failure."""
 
-    def write_all(files: dict[Path, bytes]) -> None:
+    def write_all(encoded: tuple[dict[Path, tuple[bytes, Note]], bytes]) -> None:
+        files, seeds_with_mask = encoded
         try:
-            for path, content in files.items():
-                write(path, content)
+            for path, (content, note) in files.items():
+                write_with_note(path, content, note)
+            drawing.replace_saved(prompt, seeds_with_mask)
         except OSError as error:
             return report(f"could not save {explain(error)}")
         left = "".join(f"; run the batch again to renew {path.name}" for path in stale)
@@ -31,15 +35,16 @@ def save(session: Session, opened: OpenImage, with_cutout: bool, report: Report)
     def fail(message: str) -> None:
         report(f"saved {seeds.name}, but no mask: {message}")
 
-    drawing = opened.drawing
+    drawing, prompt, saved = opened.drawing, opened.drawing.prompt, opened.source.saved
     try:
-        seeds: Path = drawing.save()
+        seeds: Path = drawing.save(keeps_mask=saved is not None and saved[0] == prompt)
     except OSError as error:
         report(f"could not save {explain(error)}")
         return False
     kinds, stale = drawing.files.to_update(with_cutout)
-    note = {"recipe": drawing.recipe, "cutouts": drawing.files.cutout_options}
-    session.send(EncodeRequest(drawing.prompt, kinds, note), opened.source, write_all, fail)
+    note = {"recipe": drawing.recipe} | image_in_note(opened.path, seeds.parent)
+    given = drawing.encoded(), note, opened.digest, kinds, drawing.files.cutout_options
+    session.send(EncodeRequest(prompt, *given), opened.source, write_all, fail)
     report("saving...")
     return True
 

@@ -41,7 +41,9 @@ class Drawing:
             self._history = [SparsePrompt.from_seeds(self.seeds, prompt.corners, self._order)]
         self._was_cleared = False
         self._undone: list[SparsePrompt] = []
-        self._saved, self._saved_bytes = self.prompt, self._bytes_on_disk()
+        # The latest prompt that needs no saving, and the latest that was read or written.
+        self._saved = self._written = self.prompt
+        self._saved_bytes = self._bytes_on_disk()
 
     @property
     def prompt(self) -> SparsePrompt:
@@ -107,13 +109,24 @@ class Drawing:
             self._history.append(self._undone.pop())
             self._restore()
 
-    def save(self) -> Path:
-        """Write the seeds. If another window has saved its own meanwhile, use a new name."""
-        if self._bytes_on_disk() not in (None, self._saved_bytes):
+    def save(self, keeps_mask: bool = False) -> Path:
+        """Write the seeds. If another window has saved its own meanwhile, use a new name.
+
+        With `keeps_mask`, seeds that are on disk already stay as they are, with their mask.
+        """
+        if (on_disk := self._bytes_on_disk()) not in (None, self._saved_bytes):
             self.files.base = self.files.unused().base
-        write(self.files.seeds, content := self._encoded())
-        self._saved, self._saved_bytes = self.prompt, content
+        elif keeps_mask and on_disk is not None and self.prompt == self._written:
+            return self.files.seeds
+        write(self.files.seeds, content := self._with_recipe())
+        self._saved, self._written, self._saved_bytes = self.prompt, self.prompt, content
         return self.files.seeds
+
+    def replace_saved(self, prompt: SparsePrompt, content: bytes) -> None:
+        """Write a fuller file for a saved prompt, unless other seeds have been saved since."""
+        if prompt == self._written and self._bytes_on_disk() == self._saved_bytes:
+            write(self.files.seeds, content)
+            self._saved_bytes = content
 
     def discard(self) -> None:
         self._saved = self.prompt
@@ -122,16 +135,18 @@ class Drawing:
         """Write the seeds under a new name, so that neither they nor the saved ones are lost."""
         path = ImageFiles(Path(f"{self.files.base}.unsaved")).unused().seeds
         try:
-            write(path, self._encoded())
+            write(path, self._with_recipe())
         except OSError:
             path = Path(tempfile.mkdtemp(prefix="segkit-"), path.name)
-            write(path, self._encoded())
+            write(path, self._with_recipe())
         self._saved = self.prompt
         return path
 
-    def _encoded(self) -> bytes:
-        content = encode_seeds(self.seeds, self.prompt.corners, self.prompt.pixels()[2])
-        return with_note(content, {"recipe": self.recipe})
+    def encoded(self) -> bytes:
+        return encode_seeds(self.seeds, self.prompt.corners, self.prompt.pixels()[2])
+
+    def _with_recipe(self) -> bytes:
+        return with_note(self.encoded(), {"recipe": self.recipe})
 
     def _set(self, window: Slices, touched: Mask | bool, state: int) -> None:
         """Set seeds. Those that change are the next correction, unless they select an object."""

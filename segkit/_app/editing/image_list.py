@@ -4,6 +4,8 @@ import math
 import os
 import sys
 from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
 from pathlib import Path
@@ -21,7 +23,10 @@ from ..._io.prompts.load import PromptOptions, open_prompt
 from ..._io.provenance import note_of
 from ..._models.registry import as_model, entry_of, require_suitable
 from ..._pipeline.options import PipelineOptions, PostprocessOptions, as_settings
+from ..._results.saved_mask import SavedMask
+from ..finished_masks import final_mask
 from ..output_folder import ImageFiles, OutputFolder, is_folder, only_match
+from ..records import image_digest
 from ..saved_options import options_in, recipe_of
 from .drawing import Drawing
 from .requests import FitRequest
@@ -39,6 +44,9 @@ class OpenImage(NamedTuple):
     source: SolverInput
     drawing: Drawing
     warnings: list[str]
+    # The image's file and its hash, unless it is an array.
+    path: Path | None = None
+    digest: str | None = None
 
 
 class ImageList:
@@ -53,6 +61,8 @@ class ImageList:
     ) -> None:
         if output and (os.path.isfile(output) or filenames.is_file_name(os.fspath(output))):
             raise ValueError(f"output must be a folder, but {output} is a file's name")
+        if any(map(filenames.is_standard_stream, (image, output))):
+            raise ValueError("the editor works on files and folders; name one in place of -")
         self._typed = {name: value for name, value in typed.items() if value is not None}
         model = as_model(name := typed.get("model", "colour"), typed.get("checkpoint"))
         if isinstance(name, str) and not all(map(find_spec, entry_of(name).packages)):
@@ -135,7 +145,28 @@ class ImageList:
         source = SolverInput(image, prompt.probability, eps, options, postprocess)
         recipe = recipe_of({k: v for k, v in given.items() if k not in _DRAWN}, files.base.parent)
         drawing = Drawing(prompt, image.absent, files, recipe)
-        return OpenImage(number, image, source, drawing, caught)
+        origin = self._images[number]
+        path, digest = Path(str(origin)) if _is_path(origin) else None, image_digest(origin)
+        if (saved := self._saved_mask(image, digest, given, drawing)) is not None:
+            source = replace(source, saved=(drawing.prompt, saved))
+        return OpenImage(number, image, source, drawing, caught, path, digest)
+
+    def _saved_mask(
+        self, image: ImageData, digest: str | None, given: dict[str, Any], drawing: Drawing
+    ) -> SavedMask | None:
+        """Find the mask that was saved with the seeds, unless the user now asks for another."""
+        correction = drawing.files.correction(None)
+        if correction is None or not _is_same_file(given.get("seeds"), correction.path):
+            return None
+        before, now = correction.note.get("recipe", {}), drawing.recipe
+        if any(before.get(name) != now.get(name) for name in self._typed):
+            return None
+        if any(given.get(name) is not None for name in _DRAWN - {"seeds", "box_format"}):
+            return None
+        with suppress(*BAD_INPUT):
+            if (mask := final_mask(correction, image, given)) is not None:
+                return mask.result(image, given, digest)
+        return None
 
     def _options_of(self, number: int) -> dict[str, Any]:
         """Start from the options that made the saved seeds or mask. Typed options override them."""

@@ -3,7 +3,6 @@
 The worker calls `run` with the `Solver` of the request's image, and sends the result back.
 """
 
-from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -15,14 +14,19 @@ from ..._core.sparse_prompt import SparsePrompt
 from ..._core.warn import collect_warnings, warn
 from ..._io.filenames import split
 from ..._io.inputs import ReadOptions
+from ..._io.provenance import Note, with_note
 from ..._jobs.fit import fit
 from ..._jobs.track import track
 from ..._models.protocol import Model
 from ..._models.registry import as_model
+from ..._results.cutouts import CutoutResult
 from ..._results.outputs import encode_output
+from ..._results.saved_mask import SavedMask
 from ..._results.segmentation import Segmentation
 from ..._results.track import Track
+from ..finished_masks import note_with_mask
 from ..output_folder import ImageFiles
+from ..records import note_for, sources_of_finished
 from .solver import Reply, Solver
 
 
@@ -40,7 +44,8 @@ class CutoutRequest(NamedTuple):
     def run(self, solver: Solver) -> Array:
         """Return the cut-out as 8-bit RGBA, for display."""
         result = solver.result(self.prompt)
-        assert isinstance(result, Segmentation)
+        if not isinstance(result, Segmentation | SavedMask):
+            raise ValueError("several labels have no cutout; use a model of two classes")
         colours = rgb(solver.source.image.read().shown())
         if result.image.dtype == np.uint8 and result.image.shape[-1] == 3:
             colours = result.cutout(hard=self.hard)[..., :3]
@@ -50,13 +55,32 @@ class CutoutRequest(NamedTuple):
 
 class EncodeRequest(NamedTuple):
     prompt: SparsePrompt
+    # The seeds' file, without a note.
+    seeds: bytes
+    # The keys of the mask's note that the editor knows.
+    note: Note
+    image_digest: str | None
     kinds: dict[Path, str]
-    note: dict[str, Any]
+    # The options of the cut-outs, by their suffix.
+    cutouts: dict[str, Any]
 
-    def run(self, solver: Solver) -> dict[Path, bytes]:
-        """Encode each kind of output, in the format of its path."""
-        encode = partial(encode_output, solver.result(self.prompt))
-        return {path: encode(kind, split(path)[1], self.note) for path, kind in self.kinds.items()}
+    def run(self, solver: Solver) -> tuple[dict[Path, tuple[bytes, Note]], bytes]:
+        """Encode each output with its note. Also return the seeds, with the mask stored in them."""
+        result, own = solver.result(self.prompt), {"recipe": self.note["recipe"]}
+        description = dict(self.note)
+        if result.confidence is not None:
+            description["confidence"] = round(result.confidence, 3)
+        if isinstance(result, CutoutResult):
+            own |= note_with_mask(self.seeds, result, self.image_digest)
+            description["certificate"] = own["certificate"]
+        seeds, files = with_note(self.seeds, own), {}
+        sources = sources_of_finished(self.image_digest, seeds, None)
+        for path, kind in self.kinds.items():
+            style = self.cutouts.get(suffix := split(path)[1], {})
+            shown = solver.cut(self.prompt) if kind == "soft_mask" else result
+            note = note_for(kind, sources, style) | (description if kind == "mask" else {})
+            files[path] = encode_output(shown, kind, suffix, style), note
+        return files, seeds
 
 
 class FitRequest(NamedTuple):

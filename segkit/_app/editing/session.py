@@ -44,7 +44,7 @@ class Session:
             if isinstance(preview, Reply):
                 self._on_reply(preview)
 
-        if source.has_preview:
+        if source.has_preview and not (source.saved and source.saved[0] == prompt):
             self._preview.queue.append(_Pending(request, source, solve_in_full, solve_in_full))
         else:
             solve_in_full(None)

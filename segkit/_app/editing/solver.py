@@ -24,6 +24,7 @@ from ..._render.overlays import certificate
 from ..._results.base import FIGURES
 from ..._results.objects import Objects
 from ..._results.partition import Partition
+from ..._results.saved_mask import SavedMask
 from ..._results.segmentation import Segmentation
 from ..jobs import choose_job
 from .prompts import downsampled, seed_image
@@ -41,6 +42,8 @@ class SolverInput:
     eps: float = 1.0
     options: PipelineOptions = field(default_factory=PipelineOptions)
     postprocess: PostprocessOptions = field(default_factory=PostprocessOptions)
+    # A prompt whose mask a person has saved. That mask is shown until the prompt changes.
+    saved: tuple[SparsePrompt, SavedMask] | None = None
 
     @property
     def has_preview(self) -> bool:
@@ -60,9 +63,10 @@ class Reply:
     labels: Array
     # The downsampling factor along each axis.
     steps: Shape
-    ratio: float
-    energy: float
-    lower_bound: float
+    # These are None for a saved mask that has no recorded certificate.
+    ratio: float | None
+    energy: float | None
+    lower_bound: float | None
     open_share: float
     confidence: float | None
     warnings: list[str]
@@ -73,6 +77,8 @@ class Reply:
 
     @property
     def summary(self) -> str:
+        if self.ratio is None:
+            return "the mask as it was saved"
         return certificate(self.ratio, self.open_share) if self.labels.any() else "no object"
 
     def at_full_size(self, shape: Shape) -> Array:
@@ -94,7 +100,12 @@ class Solver:
         self._latest: tuple[SparsePrompt, Segmentation | Partition | Objects] | None = None
         self._warnings: list[str] = []
 
-    def result(self, prompt: SparsePrompt) -> Segmentation | Partition | Objects:
+    def result(self, prompt: SparsePrompt) -> SavedMask | Segmentation | Partition | Objects:
+        saved = self.source.saved
+        return saved[1] if saved and saved[0] == prompt else self.cut(prompt)
+
+    def cut(self, prompt: SparsePrompt) -> Segmentation | Partition | Objects:
+        """Run the model and the cut, even if the prompt has a saved mask."""
         if self._latest is None or self._latest[0] != prompt:
             with collect_warnings() as caught:
                 self._latest = prompt, self._run_job(prompt)
@@ -104,7 +115,9 @@ class Solver:
 
     def solve(self, prompt: SparsePrompt) -> Reply:
         result = self.result(downsampled(prompt, self._steps) if max(self._steps) > 1 else prompt)
-        labels = result.mask.view(np.uint8) if isinstance(result, Segmentation) else result.labels
+        labels = (
+            result.labels if isinstance(result, Partition | Objects) else result.mask.view(np.uint8)
+        )
         figures = {name: getattr(result, name) for name in FIGURES}
         return Reply(labels, self._steps, warnings=self._warnings, **figures)
 
@@ -135,4 +148,4 @@ def _downsampled_input(source: SolverInput, steps: Shape) -> SolverInput:
         centres = tuple(slice(None, None, step) for step in steps)
         options["superpixels"] = regions[centres]
     image = downsample_image(source.image, cells, Workers()).image
-    return replace(source, image=image, probability=probability, options=options)
+    return replace(source, image=image, probability=probability, options=options, saved=None)

@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+import numpy as np
+
 from ..._app.editing import actions
 from ..._app.editing.drawing import Drawing
 from ..._app.editing.image_list import ImageList, OpenImage
@@ -17,6 +19,11 @@ from ..._app.editing.solver import Reply, Solver
 from ..._compat import public
 from ..._core.arrays import Array
 from ..._core.label_colours import as_rgb
+from ..._jobs.from_labels import from_labels
+from ..._results.labelled import Labelled
+from ..._results.objects import Objects
+from ..._results.partition import Partition
+from ..._results.saved_mask import SavedMask
 from ..._results.segmentation import Segmentation
 
 # Left, bottom, width and height, as fractions of the window.
@@ -102,7 +109,8 @@ class Editor:
     ----------
     result : Segmentation
         The full-size result of what has been drawn on the current image. It is never a preview,
-        so reading it may take as long as `segment` does.
+        so reading it may take as long as `segment` does. A model of several classes gives a
+        `Partition`. A saved mask that the model no longer gives is a `Labelled`.
     figure : matplotlib.figure.Figure
         The window.
 
@@ -192,12 +200,16 @@ class Editor:
         self._show(opened, skipped)
 
     @property
-    def result(self) -> Segmentation:
+    def result(self) -> Segmentation | Labelled | Partition | Objects:
         self._run_requests()
         self._solver = self._solver or Solver(self._opened.source)
-        result = self._solver.result(self._drawing.prompt)
-        assert isinstance(result, Segmentation)
-        return result
+        shown, cut = (
+            self._solver.result(self._drawing.prompt),
+            self._solver.cut(self._drawing.prompt),
+        )
+        if isinstance(shown, SavedMask) and not np.array_equal(shown.mask, next(iter(cut))):
+            return from_labels(self._opened.image, shown.mask)
+        return cut
 
     def __repr__(self) -> str:
         return f"Editor({self.result})"

@@ -1,0 +1,61 @@
+"""A rerun that names no model keeps the one that made the outputs."""
+
+import os
+from dataclasses import replace
+from itertools import filterfalse
+from pathlib import Path
+from typing import Any
+
+from ..._io import filenames
+from ..._io.provenance import note_of
+from ..._models.registry import MODELS, is_file
+from ..output_folder import ImageFiles
+from .task import ImageTask
+
+
+def with_saved_models(tasks: list[ImageTask], options: dict[str, Any]) -> list[ImageTask]:
+    """Give each image the model of its own output, and a new image that of the newest output."""
+    if "model" not in options or "model" in options["given"]:
+        return tasks
+    job, output = tasks[0].job, Path(options["output"])
+    mains = [task.outputs[job.output] for task in tasks]
+    if mains == [output] and not _is_made_from(output, tasks[0].image):
+        return tasks
+    saved = {path: _model_of(path, options["command"]) for path in mains}
+    # The model of a corrected mask was a choice for that image alone.
+    own = {path: model for path, model in saved.items() if model and not _is_corrected(path)}
+    usual = None
+    if "output" in options["given"] and len(own) < len(mains) and output.is_dir():
+        paths = filter(os.path.exists, {*mains, *output.glob(f"*.{job.output}.*")})
+        newest = filterfalse(_is_corrected, sorted(paths, key=os.path.getmtime, reverse=True))
+        usual = next(filter(None, (_model_of(path, options["command"]) for path in newest)), None)
+    models = (own.get(path) or usual or saved[path] for path in mains)
+    return [*map(_with_model, tasks, models)]
+
+
+def _is_corrected(mask: Path) -> bool:
+    return os.path.exists(ImageFiles.of_mask(mask).seeds)
+
+
+def _is_made_from(output: Path, image: Path) -> bool:
+    recorded = output.parent / note_of(output).get("image", "")
+    return filenames.identity(recorded) == filenames.identity(image)
+
+
+def _model_of(path: Path, command: str) -> dict[str, Any] | None:
+    recipe = (note := note_of(path)).get("recipe")
+    if not isinstance(recipe, dict) or note.get("made_from", {}).get("command", command) != command:
+        return None
+    return {"model": recipe.get("model", "colour"), "checkpoint": recipe.get("checkpoint")}
+
+
+def _with_model(task: ImageTask, saved: dict[str, Any] | None) -> ImageTask:
+    if saved is None:
+        return task
+    if not (os.path.isfile(model) if is_file(model := saved["model"]) else model in MODELS):
+        raise ValueError(
+            f"the outputs in {task.folder} were made by the model {model}, which is missing; "
+            "name a model with --model"
+        )
+    typed = {"checkpoint": task.options["checkpoint"]} if task.options["checkpoint"] else {}
+    return replace(task, options=task.options | saved | typed)
