@@ -2,7 +2,7 @@
 
 import os
 from collections.abc import Iterable
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -17,9 +17,12 @@ from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature, pick_options
 from .._core.warn import collect_warnings, warn
 from .._io import filenames
+from .._io.claims import claimed, outside_stores
 from .._io.inputs import ReadOptions, Source
+from .._io.provenance import HIDDEN
 from .._io.video.frames import Clip, FrameCache, paths_of
 from .._io.video.video_reader import TruncatedVideo
+from .._models.identity import identity_of
 from .._pipeline.options import PipelineOptions, SegmentCall, TrackOptions, as_settings
 from .._pipeline.pipeline import Pipeline
 from .._pipeline.tracking.prompts import FramePrompt, as_clip_prompts
@@ -110,7 +113,10 @@ def track(
     ((3, 80, 90), 1, True)
     """
     options = check_options(TrackOptions, options)
-    eps, reading = non_negative(options["eps"], "eps"), pick_options(ReadOptions, options)
+    options["eps"], reading = (
+        non_negative(options["eps"], "eps"),
+        pick_options(ReadOptions, options),
+    )
     if reading["time_point"] is not None or reading["stack"]:
         raise ValueError("track reads every time point; leave out time_point and stack")
     if (fps := options["fps"]) is not None and not 0 < non_negative(fps, "fps") <= 1000:
@@ -118,6 +124,20 @@ def track(
     clip = Clip(frames, reading, fps)
     outputs = _outputs(options, clip, mask)
     folder = _folder_for(outputs)
+    with ExitStack() as claims:
+        for output in outputs:
+            path = output.path
+            claims.enter_context(claimed(path if output.kind == "folder" else path.parent, [path]))
+        return _run(clip, mask, options, outputs, folder)
+
+
+def _run(
+    clip: Clip,
+    mask: Source | None,
+    options: TrackOptions,
+    outputs: list[TrackOutput],
+    folder: Path | None,
+) -> Track:
     if folder is not None:
         folder.mkdir(parents=True, exist_ok=True)
         clip.kept = FrameCache(folder) if any(output.reads_frames for output in outputs) else None
@@ -127,7 +147,7 @@ def track(
     prompts = as_clip_prompts(mask, options, first.image)
     if clip.count is not None and (last := max(prompts.by_frame)) >= clip.count:
         raise ValueError(f"frame {last} is marked, but the frames are 0 to {clip.count - 1}")
-    shared = pick_options(PipelineOptions, options)
+    shared, eps = pick_options(PipelineOptions, options), options["eps"]
     settings, segment = as_settings(shared, first.image.shape), partial(_segment, shared, eps)
     runner = ClipRunner(clip, prompts, settings, eps, segment, folder)
 
@@ -147,7 +167,10 @@ def track(
     if not stopped and (unused := sorted(prompts.by_frame.keys() - runner.finished.keys())):
         warn(f"the frames are 0 to {len(result) - 1}, so the marks on {unused} were not used")
     for output in outputs:
-        result._write(output)
+        if stopped and output.kind != "folder" and output.path.exists():
+            warn(f"{output.path} was kept, as it may hold more frames; remove it to replace it")
+        else:
+            result._write(output)
     return result
 
 
@@ -162,6 +185,8 @@ def _result(runner: ClipRunner, stopped: str | None) -> Track:
 def _outputs(options: TrackOptions, clip: Clip, mask: Source | None) -> list[TrackOutput]:
     out, cutout = options["out"], options["cutout"]
     paths = [] if out is None else [out] if isinstance(out, str | os.PathLike) else out
+    if any(map(filenames.is_standard_stream, [*paths, cutout])):
+        raise ValueError("track cannot write to the standard output as it goes; name a file")
     outputs = [as_track_output(path, clip) for path in paths]
     if cutout is not None:
         outputs.append(as_track_output(cutout, clip, "cutout", options["background"]))
@@ -182,17 +207,14 @@ def _folder_for(outputs: list[TrackOutput]) -> Path | None:
     if not outputs:
         return None
     # Stay outside any Zarr store, which would take the folder for one of its members.
-    path = outputs[0].path
-    outermost = [path, *(one for one in path.parents if one.suffix == ".zarr")][-1]
-    return outermost.parent / ".segkit" / path.relative_to(outermost.parent)
+    parent = outside_stores(path := outputs[0].path).parent
+    return parent / HIDDEN / path.relative_to(parent)
 
 
 def _options_key(options: PipelineOptions, eps: float) -> str:
-    """Describe the options that affect the labels. A model's file adds its modification time."""
-    named = options["model"], options["checkpoint"]
-    paths = [Path(one) for one in named if isinstance(one, str | os.PathLike)]
-    times = [path.stat().st_mtime_ns for path in paths if path.is_file()]
-    return repr([sorted(options.items()), eps, times])
+    """Describe the model and the options that affect the labels."""
+    others = {name: value for name, value in options.items() if name not in ("model", "checkpoint")}
+    return repr([identity_of(options["model"], options["checkpoint"]), sorted(others.items()), eps])
 
 
 def _segment(

@@ -1,7 +1,6 @@
 """Run the tracker both ways from the prompted frame, and save each frame's labels at once."""
 
 import hashlib
-import json
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -15,6 +14,7 @@ from ..._core.arrays import Ints, Mask
 from ..._core.image import ImageData
 from ..._core.intensity import video_rgb
 from ..._core.label_colours import colours_of
+from ..._io.digests import digest
 from ..._io.video.frames import Clip, Frame, FrameCache
 from ..._io.video.label_files import LabelFiles
 from ..._models.matching.frame_features import load_matcher
@@ -52,7 +52,7 @@ class ClipRunner:
         """Label the prompted frame, those before it, and then the rest. Yield each number."""
         start, numbers = self._prompts.start, self._prompts.numbers
         earlier = self.clip if self.clip.can_step_back else FrameCache(self.folder)
-        key = _digest(__version__, options_key, str(numbers))
+        key = digest(__version__, options_key, str(numbers))
         forward = Tracker(len(numbers) - 1, self._settings)
         for number, frame in enumerate(source):
             if number < start:
@@ -97,8 +97,10 @@ class ClipRunner:
         cancel.check()
         image, prompts = given.image, self._prompts.by_frame.get(number, [])
         frame = TrackedFrame(image, self._to_rgb(image.shown()), self._settings, self._eps)
-        pixels = hashlib.sha256(np.ascontiguousarray(frame.rgb).data).hexdigest()
-        key = _digest(key, pixels, *(one.digest() for one in prompts))
+        # A model may see more of the frame than its colours.
+        seen = frame.rgb, image.pixels, () if image.absent is None else image.absent
+        pixels = [hashlib.sha256(np.ascontiguousarray(one).data).hexdigest() for one in seen]
+        key = digest(key, pixels, *(one.digest() for one in prompts))
         if (result := self._load(number, key)) is None:
             result = self._label(tracker, frame, prompts)
             if number == self._prompts.start and not result.labels.any():
@@ -157,7 +159,3 @@ class ClipRunner:
                 window = arrays.window_between(*np.array(note["window"]))
                 return FrameResult(labels.astype(np.int32), window, *(note[x] for x in _FIGURES))
         return None
-
-
-def _digest(*parts: str) -> str:
-    return hashlib.sha256(json.dumps(parts).encode()).hexdigest()[:32]
