@@ -12,7 +12,7 @@ from ..._core.arrays import Ints, Shape, Slices
 from ..._core.coordinates import as_box, in_rows_and_columns
 from ..._core.image import ImageData
 from ..._core.warn import warn
-from ..images.tiff_tags import affine_of
+from ..images.georeference import affine_of
 from .box_rows import BoxFile, BoxRow, Row, without
 from .export import Instance, Tags
 from .files import read_for_image
