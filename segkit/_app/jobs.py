@@ -48,6 +48,13 @@ class Job(NamedTuple):
         return result
 
 
+_SIMPLIFY = Option("simplify", 0.0, "simplify the outlines, with a tolerance of X pixels")
+_OUTLINES = {
+    "overlay": "the objects numbered on the image",
+    "geojson": "their outlines, for QuPath or a map",
+    "yolo": "their outlines as YOLO polygons, with data.yaml",
+    "roi": "their outlines as an ImageJ ROI set",
+}
 JOBS = {
     "segment": Job(
         "segkit:segment",
@@ -74,13 +81,17 @@ JOBS = {
         options=(
             Option("min_size", 1, "drop objects with fewer than N pixels"),
             Option("clear_border", False, "drop objects that touch the image's border"),
-            Option("simplify", 0.0, "simplify the outlines, with a tolerance of X pixels"),
+            _SIMPLIFY,
         ),
-        extra_outputs={
-            "overlay": "the objects numbered on the image",
-            "geojson": "their outlines, for QuPath or a map",
-            "yolo": "their outlines as YOLO polygons",
-        },
+        extra_outputs=_OUTLINES,
+        merges_annotations=True,
+    ),
+    "from-labels": Job(
+        "segkit:from_labels",
+        "measure, export or cut out finished masks, exactly as they are",
+        prompts="finished",
+        options=(_SIMPLIFY,),
+        extra_outputs=_OUTLINES | {"cutout": "the objects on a transparent background"},
         merges_annotations=True,
     ),
 }

@@ -61,6 +61,8 @@ class ImageFiles:
         """Name an output, in the format that goes best with that of the mask."""
         if kind == "geojson":
             return Path(f"{self.base}.geojson")
+        if kind == "roi":
+            return Path(f"{self.base}.roi.zip")
         if kind == "yolo":  # YOLO looks for photo.txt, and not for photo.jpg.txt.
             stem, suffix = filenames.split(self.base)
             return self.base.with_name(f"{stem if suffix in SUFFIXES else self.base.name}.txt")

@@ -10,6 +10,7 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from .._io.annotations.box_rows import BoxFile
 from .._io.digests import digest, digest_of
 from .._io.filenames import is_standard_stream
 from .._io.provenance import Note
@@ -20,7 +21,7 @@ _NOT_RECORDED = {
     *("images", "output", "format", "given", "recursive", "max_pixels", "ignore_corrections"),
     *("skip_existing", "jobs", "scheduler", "quiet", "json"),
     *("hard_edge", "soft_edge", "crop", "background", "cutout_format", "simplify"),
-    *("model", "checkpoint", "boxes", "labels"),
+    *("model", "checkpoint"),
 }
 
 
@@ -68,4 +69,12 @@ def _content_of(value: object) -> str:
         return digest_of(value)
     if isinstance(value, bytes):
         return digest(value)
+    if isinstance(value, BoxFile):
+        # The place of a row in its file changes when the rows of another image do.
+        rows = [row._replace(place="") for row in value.rows]
+        return digest(json.dumps(vars(value) | {"rows": rows}, default=_listed))
     raise TypeError(f"cannot record {value!r}")
+
+
+def _listed(value: Any) -> object:
+    return value.tolist() if hasattr(value, "tolist") else repr(value)

@@ -29,6 +29,10 @@ labels 1 to 10. In a folder, the labels of photo.jpg are photo.jpg.labels.png.""
   segkit objects photos/ -o dataset/ --boxes detections.json --model dino
 
 A folder gets photo.jpg.labels.png for each image, and objects.json (COCO) and objects.csv.""",
+    "from-labels": """\
+  segkit from-labels cells/ --labels drawn/ -o measured/ --roi
+  segkit from-labels photos/ --labels coco.json -o dataset/ --yolo
+  segkit from-labels photo.jpg --labels mask.png --cutout car.png --soft-edge""",
     "fit": """\
   segkit fit cells/ --masks drawn/ -o cells.npz
   segkit segment cells/ -o masks/ --model cells.npz

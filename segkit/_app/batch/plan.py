@@ -25,7 +25,8 @@ PARTS = HIDDEN
 
 def plan(job: Job, options: dict[str, Any]) -> list[ImageTask]:
     """List the tasks, or raise before any work is done."""
-    sources = {kind: options[kind] for kind in ("seeds", "probability") if options.get(kind)}
+    kinds = "seeds", "probability", "labels"
+    sources = {kind: options[kind] for kind in kinds if options.get(kind)}
     images, output = find_images(options, *sources.values()), Path(options["output"])
     is_piped = any(map(filenames.is_standard_stream, images))
     if (
@@ -100,7 +101,7 @@ def _prompt_matcher(
         raise ValueError(f"--{kind} {path} does not exist")
     if not is_folder(path):  # One file is used for every image.
         return lambda image: [path]
-    matches = folder.prompt_matcher(path, kind)
+    matches = folder.prompt_matcher(path, "probability" if kind == "labels" else kind)
     # If the only image is a folder of slices, its prompt may be such a folder too.
     if options["stack"] and len(options["images"]) == 1 and not options["recursive"]:
         return lambda image: matches(image) or [path]

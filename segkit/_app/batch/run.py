@@ -71,14 +71,14 @@ class Batch:
                 yield task, replace(outcome, error=error)
 
     def merge_annotations(self) -> list[Path]:
-        """Write the COCO file and the table of all the folder's images, if the job has those."""
+        """Write the files that cover the whole folder: COCO, the table and YOLO's classes."""
         if "part" not in self.tasks[0].outputs:
-            return []
+            return annotations.merge(set(), self._options, self.box_file)
         folder = Path(self._options["output"])
         # Runs that share the folder take turns, so the last one sees the parts of all.
         with claimed(folder, [folder / PARTS], _MERGE_SECONDS):
             parts = parts_to_merge(self.tasks, self.failed, self._options)
-            return annotations.merge(parts, self._options, self.box_file) if parts else []
+            return annotations.merge(parts, self._options, self.box_file)
 
     def _claimed(self) -> AbstractContextManager[None]:
         if not self._paths:

@@ -14,7 +14,6 @@ from ..._core.kwargs import pick_options
 from ..._core.warn import collect_warnings
 from ..._io import filenames
 from ..._io.annotations.box_rows import BoxFile
-from ..._io.digests import digest
 from ..._io.formats import is_zarr
 from ..._io.provenance import Note
 from ..._models.registry import as_model
@@ -45,7 +44,7 @@ class ImageTask:
     image: Path
     # The image's path, relative to the folder that holds all the images.
     name: str
-    # The files that match the image, for "seeds" and "probability" if those were given.
+    # The files that match the image, for "seeds", "probability" or "labels" if those were given.
     prompt_files: dict[str, Sequence[Path]]
     outputs: dict[str, Path]
     # The mask's folder. The paths that the mask records are relative to it.
@@ -102,23 +101,19 @@ class ImageTask:
             probability = next(iter(self.prompt_files.get("probability", ())), None)
             recorded = as_corrected(saved.note, saved.path.parent, options["given"])
             return options | {"probability": probability, **recorded, "seeds": saved.content}
+        if self.boxes is not None:
+            return options | {"labels" if self.job.prompts == "finished" else "boxes": self.boxes}
         for kind, matches in self.prompt_files.items():
             if not matches:
                 raise ValueError(f"no file in the --{kind} folder has this image's name; add one")
             options[kind] = only_match(matches, kind)
-        return options | {"labels" if self.job.prompts == "finished" else "boxes": self.boxes}
+        return options
 
     def sources(self) -> Note:
         """Describe what the outputs are made from."""
         if self.finished_sources is not None:
             return self.finished_sources
-        options = self.own_options()
-        if self.boxes is not None:
-            # The place of a row in its file changes when the rows of another image do.
-            options["annotations"] = digest(
-                repr([row._replace(place="") for row in self.boxes.rows])
-            )
-        return records.sources_of_run(records.image_digest(self.image), options)
+        return records.sources_of_run(records.image_digest(self.image), self.own_options())
 
     def note_for(self, kind: str, sources: Note) -> Note:
         has_outlines = self.suffix(kind) in (*filenames.ANNOTATIONS, ".part")
