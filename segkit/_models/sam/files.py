@@ -1,6 +1,7 @@
 """Find the files of a SAM checkpoint, and read how it normalises its input pixels."""
 
 import json
+from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -9,7 +10,7 @@ import numpy as np
 
 from ..._core.arrays import Floats
 from ..._core.warn import warn
-from ..hub import file_of
+from ..hub import cached_file, commit_of, file_of
 from ..registry import MODELS
 
 
@@ -25,34 +26,57 @@ IMAGENET = Scaling(np.array([123.675, 116.28, 103.53]), np.array([58.395, 57.12,
 
 def files_of(checkpoint: str, name: str = "sam") -> tuple[Path, int, Scaling]:
     """Return the checkpoint's folder, the size of its weights in bytes, and its scaling."""
-    if (config := file_of(checkpoint, "config.json")) is None:
+    # A checkpoint that is here in full needs no connection.
+    config = cached_file(checkpoint, "config.json")
+    if config is None or not _shards(checkpoint, config, cached_file):
+        config = file_of(checkpoint, "config.json")
+    if config is None:
         raise OSError(f"cannot load the checkpoint {checkpoint}; it has no config.json")
     if (kind := str(_read(config).get("model_type")).removesuffix("_video")) != name:
         fix = f'; use model="{kind}"' if kind in MODELS else ""
         raise OSError(f"the checkpoint {checkpoint} is a model of the type {kind}, not {name}{fix}")
-    shards = [file_of(checkpoint, "model.safetensors")]
-    if shards == [None] and (index := file_of(checkpoint, "model.safetensors.index.json")):
-        shards = [file_of(checkpoint, part) for part in {*_read(index)["weight_map"].values()}]
-    if None in shards:
+    if not (shards := _shards(checkpoint, config, cached_file) or _shards(checkpoint, config)):
         raise OSError(
             f"the checkpoint {checkpoint} has no model.safetensors, and segkit loads no pickle; if "
             "you trust it, load it with transformers and give the folder of its save_pretrained"
         )
-    size = sum(shard.stat().st_size for shard in shards if shard)
-    return config.parent, size, _scaling_of(checkpoint)
+    size = sum(shard.stat().st_size for shard in shards)
+    return config.parent, size, _scaling_of(checkpoint, commit_of(config))
 
 
-def _scaling_of(checkpoint: str) -> Scaling:
+def _shards(
+    checkpoint: str, config: Path, find: Callable[[str, str, str | None], Path | None] = file_of
+) -> list[Path]:
+    """Return the files of the weights from the config's commit, or none if one is missing."""
+    commit = commit_of(config)
+    if whole := find(checkpoint, "model.safetensors", commit):
+        return [whole]
+    index = find(checkpoint, "model.safetensors.index.json", commit)
+    names = {*_read(index).get("weight_map", {}).values()} if index else ()
+    shards = [shard for name in names if (shard := find(checkpoint, name, commit))]
+    return shards if len(shards) == len(names) else []
+
+
+def _processor_settings(checkpoint: str, commit: str | None) -> dict[str, Any]:
+    """As in transformers, the newer file counts if it has settings for images."""
+    failure = None
+    for name in ("processor_config.json", "preprocessor_config.json"):
+        try:
+            if path := file_of(checkpoint, name, commit):
+                settings = _read(path)
+                if name.startswith("pre") or "image_processor" in settings:
+                    return dict(settings.get("image_processor", settings))
+        except OSError as error:
+            failure = error
+    if failure:
+        warn(f"taking {checkpoint} to scale its pixels as SAM does: {failure}")
+    return {}
+
+
+def _scaling_of(checkpoint: str, commit: str | None) -> Scaling:
     if checkpoint in (MODELS["sam"].checkpoint, MODELS["sam2"].checkpoint):
         return IMAGENET
-    settings: dict[str, Any] = {}
-    try:
-        if path := file_of(checkpoint, "preprocessor_config.json"):
-            settings = _read(path)
-        elif path := file_of(checkpoint, "processor_config.json"):
-            settings = _read(path).get("image_processor", {})
-    except OSError as error:
-        warn(f"taking {checkpoint} to scale its pixels as SAM does: {error}")
+    settings = _processor_settings(checkpoint, commit)
     scale = settings.get("rescale_factor", 1 / 255) if settings.get("do_rescale", True) else 1
     if not settings.get("do_normalize", True):
         return Scaling(np.zeros(3), np.full(3, 1 / scale))
