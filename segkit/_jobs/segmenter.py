@@ -1,7 +1,8 @@
 """Run several jobs or prompts on one image, and share the work between them."""
 
+import threading
 from functools import cached_property
-from typing import Unpack
+from typing import Any, Unpack
 
 from .._compat import public
 from .._core.kwargs import check_options, expand_signature
@@ -23,7 +24,8 @@ class Segmenter:
 
     A box that is a small part of the image is analysed at a finer scale, so a new small box
     computes them again for its surroundings. No prompt is remembered between calls. The results
-    and errors are the same as those of `segment`, `partition` and `objects`.
+    and errors are the same as those of `segment`, `partition` and `objects`. Threads may share a
+    segmenter, and their calls then run one at a time.
 
     Parameters
     ----------
@@ -43,6 +45,7 @@ class Segmenter:
     @expand_signature
     def __init__(self, image: ImageInput, **options: Unpack[PipelineOptions]) -> None:
         self._pipeline = Pipeline(image, check_options(PipelineOptions, options))
+        self._lock = threading.RLock()
 
     @expand_signature
     def segment(self, **options: Unpack[SegmentCall]) -> Segmentation:
@@ -61,7 +64,8 @@ class Segmenter:
         >>> bool(segmenter.segment(points=[(45, 335)]).mask[50, 335])
         True
         """
-        return run_segment(self._pipeline, check_options(SegmentCall, options))
+        with self._lock:
+            return run_segment(self._pipeline, check_options(SegmentCall, options))
 
     @expand_signature
     def partition(self, **options: Unpack[PartitionCall]) -> Partition:
@@ -78,7 +82,8 @@ class Segmenter:
         >>> segkit.Segmenter([[0, 0, 5, 5, 9, 9]]).partition(seeds=[[1, 0, 4, 0, 0, 2]]).labels
         array([[1, 1, 4, 4, 2, 2]], dtype=int32)
         """
-        return run_partition(self._pipeline, check_options(PartitionCall, options))
+        with self._lock:
+            return run_partition(self._pipeline, check_options(PartitionCall, options))
 
     @expand_signature
     def objects(self, **options: Unpack[ObjectsCall]) -> Objects:
@@ -96,11 +101,18 @@ class Segmenter:
         >>> len(segkit.Segmenter(data.coins()).objects(points=[(45, 335), (52, 275)]))
         2
         """
-        return run_objects(self._finder, check_options(ObjectsCall, options))
+        with self._lock:
+            return run_objects(self._finder, check_options(ObjectsCall, options))
 
     @cached_property
     def _finder(self) -> ProposalFinder:
         return ProposalFinder(self._pipeline)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_lock"}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _lock=threading.RLock())
 
     def __repr__(self) -> str:
         return f"Segmenter(shape={self._pipeline.image.shape})"

@@ -1,5 +1,6 @@
 """Build an image's problem for each prompt, and cache the work that no prompt changes."""
 
+import threading
 import time
 from collections.abc import Callable
 from functools import cached_property
@@ -24,6 +25,8 @@ from .options import Settings
 
 # A smaller image needs no progress bar.
 _SLOW_PIXELS = 2**21
+# Threads may share a model, whose `load` need not be safe for that.
+_LOADING = threading.RLock()
 
 
 class Stopwatch:
@@ -69,7 +72,8 @@ class EnergyBuilder:
 
     @cached_property
     def encoding(self) -> object:
-        self._settings.model.load()
+        with _LOADING:
+            self._settings.model.load()
         return self._settings.model.encode(self._scene)
 
     def prepare(self, progress: bool) -> None:
