@@ -5,11 +5,18 @@ import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from functools import cache
-from itertools import pairwise
 from pathlib import Path
 
 from .filenames import is_output, split
 from .formats import OTHER_SUFFIXES, SUFFIXES, dicom_files, format_of, is_zarr
+from .series import in_order
+
+# The words that data sets put before or after a name, as in x_masks.tif or img_01.png.
+_MASK_WORDS = (
+    "(?:cp|seg|gt)[-_]?masks?|masks?|msk|labels?|lbl|seg|segm|segmentation|gt|ground[-_ ]?truth"
+    "|truth|annotations?"
+)
+_IMAGE_WORDS = "images?|img|im|raw"
 
 
 def _images_in(folder: Path) -> list[Path]:
@@ -37,24 +44,7 @@ def images_in(folder: Path) -> list[Path]:
 def numbered_in(folder: Path, what: str) -> list[Path]:
     """List slices or frames in the order of the number in their names, so that 2 precedes 10."""
     images = _images_in(folder)
-    paths = [path for path in images if not is_output(path)] or images
-    parts = [re.split(r"(\d+)", split(path)[0]) for path in paths]
-    varying = [i for i, column in enumerate(zip(*parts, strict=False)) if len(set(column)) > 1]
-    if len(paths) < 2 or len(set(map(len, parts))) > 1 or len(varying) != 1 or varying[0] % 2 == 0:
-        raise ValueError(
-            f"{folder} does not hold {what} whose names differ in one number only, as z1.png and "
-            "z2.png do; keep one series in a folder, and nothing else"
-        )
-    numbered = sorted(zip((int(part[varying[0]]) for part in parts), paths, strict=True))
-    step = min(after[0] - before[0] for before, after in pairwise(numbered))
-    for (number, before), (following, after) in pairwise(numbered):
-        # A clip may have dropped frames, but a volume with a gap would be measured wrongly.
-        if following == number or (what == "slices" and following - number != step):
-            raise ValueError(
-                f"{after.name} follows {before.name} in {folder}, so a {what[:-1]} is missing or "
-                "doubled; complete the series, or number it again"
-            )
-    return [path for _, path in numbered]
+    return in_order([path for path in images if not is_output(path)] or images, what, folder)
 
 
 def _walk(folder: Path, *skipped: Path | None) -> Iterator[Path]:
@@ -76,13 +66,21 @@ def search(folder: Path, recursive: bool, stack: bool = False, *skipped: Path | 
     return found
 
 
+def _without(words: str, stem: str) -> str | None:
+    """Return a name without one of these words at its end or its start, or None if it has none."""
+    patterns = rf"(.+?)(?:[-_. ]+|(?<=\d))(?:{words})", rf"(?:{words})(?:[-_. ]+|(?=\d))(.+)"
+    matches = (re.fullmatch(pattern, stem, re.IGNORECASE) for pattern in patterns)
+    return next((match[1] for match in matches if match), None)
+
+
 def prompt_matcher(
     prompts: Path, kind: str, root: Path, recursive: bool
 ) -> Callable[[Path], list[Path]]:
     """Make a function that lists an image's prompt files.
 
     It looks in the subfolder of `prompts` that has the image's path below `root`. If the run is not
-    recursive, it then looks in `prompts` itself.
+    recursive, it then looks in `prompts` itself. A probability may also be named as a mask is, such
+    as x_mask.png, and may then lie among the images.
     """
 
     @cache
@@ -92,13 +90,28 @@ def prompt_matcher(
             by_stem[split(candidate)[0]].append(candidate)
         return by_stem
 
+    @cache
+    def masks_by_stem(folder: Path) -> dict[str | None, list[Path]]:
+        by_stem: dict[str | None, list[Path]] = defaultdict(list)
+        for stem, paths in [*files_by_stem(folder).items()] if kind == "probability" else ():
+            if of_image := _without(_MASK_WORDS, stem):
+                by_stem[of_image] += paths
+        return by_stem
+
     def matches(image: Path) -> list[Path]:
         parent, name = os.path.split(os.path.abspath(image))
         mirrored, short = prompts / os.path.relpath(parent, root), split(Path(name))[0]
         own = [f"{name}.mask", f"{name}.labels"] if kind == "probability" else []
         for folder in [mirrored] if recursive else [mirrored, prompts]:
-            for stem in (f"{name}.{kind}", f"{short}.{kind}", name, short, *own):
-                candidates = files_by_stem(folder)[stem]
+            files, masks = files_by_stem(folder), masks_by_stem(folder)
+            named = [files[f"{name}.{kind}"], files[f"{short}.{kind}"], files[name]]
+            as_masks = [masks[stem] for stem in (name, short, _without(_IMAGE_WORDS, short))]
+            others = [files[short], *(files[stem] for stem in own), *as_masks]
+            if folder.resolve() == Path(parent).resolve():
+                # Among the images, a file of the same stem is more likely a copy than a mask.
+                is_mask = bool(masks[_without(_MASK_WORDS, short)])
+                others = others[1:] + others[: not is_mask]
+            for candidates in (*named, *others):
                 if found := [p for p in candidates if p.resolve() != image.resolve()]:
                     return [p for p in found if p.name == image.name] or found
         return []
