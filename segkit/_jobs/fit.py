@@ -96,7 +96,8 @@ def fit(
             uses_dino = features == "auto" and _can_use_dino(image)
         views = uses_dino * (3 if len(sources) <= params.MAX_MIRRORED else 1)
         is_validated = number < params.VALIDATION_EXAMPLES
-        examples.append(extract_example(image, labels, is_eight_bit, views, is_validated))
+        example = extract_example(image, labels, is_eight_bit, views, is_validated, len(sources))
+        examples.append(example)
 
     numbers = reader.numbers()
     classes = tuple(sorted({*numbers.values()} - {0}))

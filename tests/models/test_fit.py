@@ -3,6 +3,7 @@
 import io
 import subprocess
 import sys
+import tracemalloc
 import zipfile
 from pathlib import Path
 
@@ -274,3 +275,15 @@ def test_three_horses_are_enough_to_segment_others(data):
     segkit.fit([h.image for h in horses[:3]], [h.truth for h in horses[:3]]).save("horses.npz")
     scores = [h.iou(segkit.segment(h.image, model="horses.npz").mask) for h in horses[3:8]]
     assert np.mean(scores) > 0.85
+
+
+@pytest.mark.slow
+def test_many_examples_take_little_more_memory_than_a_few():
+    def peak(copies):
+        tracemalloc.start()
+        fit(IMAGES[:4] * copies, TEXTURED[:4] * copies)
+        _, most = tracemalloc.get_traced_memory()
+        tracemalloc.stop()
+        return most
+
+    assert peak(30) < 1.2 * peak(8)

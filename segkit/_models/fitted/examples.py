@@ -58,11 +58,11 @@ class Example(NamedTuple):
 
 
 def extract_example(
-    image: ImageData, labels: Ints, is_eight_bit: bool, views: int, validates: bool
+    image: ImageData, labels: Ints, is_eight_bit: bool, views: int, validates: bool, among: int
 ) -> Example:
-    """Extract an example's features. Its labels count from 1, and 0 means unlabelled."""
+    """Extract one of `among` examples. Its labels count from 1, and 0 means unlabelled."""
     scene, shape = Scene(image), image.shape
-    points, counts = _sample(labels)
+    points, counts = _sample(labels, among)
     steps = np.array(strides_for(shape, image.spacing, params.VALIDATION_PIXELS))
     grid = tuple(slice(step // 2, None, step) for step in steps)
     intensities = filters.intensities_of(scene, is_eight_bit, image.pixels.shape[-1])
@@ -89,10 +89,11 @@ def extract_example(
     return Example(side_of(shape), *sample, counts, patch_views, fractions, validation)
 
 
-def _sample(labels: Ints) -> tuple[Ints, dict[int, int]]:
+def _sample(labels: Ints, among: int) -> tuple[Ints, dict[int, int]]:
     rng = np.random.default_rng(0)
     present, counts = np.unique(labels[labels > 0], return_counts=True)
-    wanted = np.ceil(params.SAMPLES / 2 * (counts / counts.sum() + 1 / len(counts))).astype(int)
+    size = np.clip(params.TOTAL_SAMPLES // among, params.MIN_SAMPLES, params.SAMPLES)
+    wanted = np.ceil(size / 2 * (counts / counts.sum() + 1 / len(counts))).astype(int)
     pools = (np.flatnonzero(labels == label) for label in present)
     drawn = [rng.choice(pool, number) for pool, number in zip(pools, wanted, strict=True)]
     points = np.transpose(np.unravel_index(np.concatenate(drawn), labels.shape))

@@ -42,7 +42,9 @@ def train(features: Floats, labels: Ints, count: int, used: Mask, steps: int) ->
     """Minimise the cross-entropy by Adam (Kingma and Ba, ICLR 2015), with the `used` features."""
     rng, own = np.random.default_rng(0), features[used]
     mean, scale = own.mean(axis=1, keepdims=True), 1 / (own.std(axis=1, keepdims=True) + 1e-3)
-    rows = np.ascontiguousarray(((own - mean) * scale).T, np.float32)
+    own -= mean
+    own *= scale
+    rows = np.ascontiguousarray(own.T, np.float32)
     noise = params.JITTER * rng.standard_normal((8 * params.BATCH, len(own)), np.float32)
     shapes = (params.HIDDEN, len(own)), (params.HIDDEN, 1), (count, params.HIDDEN), (count, 1)
     # The weights are views of one vector, because call overhead dominates such a small step.

@@ -25,6 +25,8 @@ JITTER = 0.15
 GAIN_SIGMA, GAIN_COST = 0.4, 0.1
 # The pixels sampled from each example. Half of them are divided equally among its classes.
 SAMPLES = 6000
+# Many examples share the number that training draws, but each keeps at least the second number.
+TOTAL_SAMPLES, MIN_SAMPLES = STEPS * BATCH, 64
 # The value at which logits are clipped.
 MAX_LOGIT = 8.0
 MAX_CLASSES = 32
