@@ -14,9 +14,13 @@ from driving import drag, opened, press
 from PIL import Image
 from scenes import ellipse, iou
 from scipy import ndimage
+from skimage.data import brick, grass
 
 import segkit
 from segkit._cli import main
+from segkit._io.inputs import load_image
+from segkit._models.fitted.empty_field import is_stretched_noise
+from segkit._scene.scene import Scene
 
 STORED = Path(__file__).parents[1] / "stored"
 
@@ -287,3 +291,28 @@ def test_many_examples_take_little_more_memory_than_a_few():
         return most
 
     assert peak(30) < 1.2 * peak(8)
+
+
+@pytest.mark.parametrize("kind", ["normal", "photons", "blurred", "vignette", "hot", "flat"])
+def test_an_empty_deep_field_has_no_object(kind):
+    rng, shape = np.random.default_rng(0), (200, 260)
+    noise = rng.normal(900, 40, shape)
+    field = {
+        "normal": noise,
+        "photons": 100 + rng.poisson(12, shape),
+        "blurred": ndimage.gaussian_filter(noise, 0.6),
+        "vignette": noise - 0.02 * np.square(np.indices(shape) - 110).sum(axis=0),
+        "hot": np.where(rng.random(shape) < 1e-4, 60000, noise),
+        "flat": np.full(shape, 700),
+    }[kind].astype(np.uint16)
+    for sign in (1, -1):
+        images = [rng.normal(128 + sign * (100 * one - 80), 6).astype(np.uint8) for one in SMOOTH]
+        with pytest.warns(UserWarning, match="found|empty"):
+            assert not segkit.segment(field, model=fit(images[0], SMOOTH[0])).mask.any()
+
+
+def test_a_faint_spot_or_a_texture_is_not_an_empty_field():
+    rng, spot = np.random.default_rng(0), ellipse((200, 260), (90, 70), (4, 4))
+    rough = rng.normal(900, 20 + 25 * ellipse(spot.shape, (90, 70), (40, 40)))
+    for image in (rng.normal(900 + 80 * spot, 40), rough, grass(), brick()):
+        assert not is_stretched_noise(Scene(load_image(image.astype(np.uint16))))

@@ -19,6 +19,7 @@ from ..colour.model import ColourEncoding
 from ..protocol import CutParams, Model, expected_iou
 from ..registry import MODELS
 from . import filters, params, patches
+from .empty_field import is_stretched_noise
 from .location_prior import suppress_outliers
 from .state import ModelState, encoded, read
 
@@ -62,6 +63,10 @@ class Classifier(Model):
         state, count = self._lore, len(self.classes)
         needed = math.prod(scene.shape) * 4 * (4 * count + state.channels)
         memory.require(needed, f"{count} classes on an image of shape {scene.shape}", "crop it")
+        if state.is_eight_bit and state.channels in (1, 3) and is_stretched_noise(scene):
+            scores = np.zeros((count, *scene.shape), np.float32)
+            scores[1 if count == 2 else 0] = params.MAX_LOGIT  # The background.
+            return prediction_of(scene, scores, None, False)
         coarse, view = self._coarse(scene)
         scores = np.empty((count, *scene.shape), np.float32)
         if uses_filters(state):

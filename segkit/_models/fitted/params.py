@@ -58,5 +58,15 @@ MIN_WEIGHT, MIN_AREA = 0.5, 0.15
 # The prior is not used on an image with this many times the examples' area: it may show more.
 MAX_AREA_RATIO = 1.9
 
+# ---- Empty fields
+# The sigma that separates noise from spots, and that over which the noise's strength is averaged.
+NOISE_SCALES = 1.5, 12.0
+# In noise, the strongest spot is at most this many times the median, which is 6.7 deviations.
+MAX_SPOT = 10.0
+# The median spot is at most this times the median noise. For independent pixels it is 0.2.
+MAX_TEXTURE = 0.8
+# The noise is at most this many times stronger in one place than in another.
+MAX_NOISE_RATIO = 1.6
+
 # The weight of the unaries from another model's map, which is independent evidence.
 MAP_WEIGHT = 0.5
