@@ -12,7 +12,7 @@ from .._core.kwargs import check_options, expand_signature
 from .._core.warn import warn
 from .._io.inputs import ReadOptions, Source, load_image
 from .._io.prompts.training_labels import LabelReader, listed
-from .._models.fitted import params, patches
+from .._models.fitted import filters, params, patches
 from .._models.fitted.examples import Example, extract_example
 from .._models.fitted.model import FittedModel
 from .._models.fitted.training import Training
@@ -92,11 +92,11 @@ def fit(
     for number, ((name, image), answer) in enumerate(zip(loaded, answers, strict=True)):
         labels = reader.read(answer, image, name)
         if not number:
-            channels, is_eight_bit = image.pixels.shape[-1], image.pixels.dtype == np.uint8
+            kind = is_eight_bit, channels = image.pixels.dtype == np.uint8, image.pixels.shape[-1]
             uses_dino = features == "auto" and _can_use_dino(image)
         views = uses_dino * (3 if len(sources) <= params.MAX_MIRRORED else 1)
         is_validated = number < params.VALIDATION_EXAMPLES
-        example = extract_example(image, labels, is_eight_bit, views, is_validated, len(sources))
+        example = extract_example(image, labels, kind, views, is_validated, len(sources))
         examples.append(example)
 
     numbers = reader.numbers()
@@ -124,14 +124,15 @@ def _images(
     sources: list[Source | ImageData], reading: ReadOptions
 ) -> Iterator[tuple[str, ImageData]]:
     """Read the examples one at a time, each with its name for messages."""
-    kinds = []
+    first = None
     for number, source in enumerate(sources):
         name = str(source) if isinstance(source, str | os.PathLike) else f"images[{number}]"
         image = load_image(source, **reading)
-        kinds.append(f"{len(image.shape)}-D with {image.pixels.shape[-1]} channels")
-        if kinds[-1] != kinds[0]:
+        ndim, channels = first = first or (len(image.shape), image.pixels.shape[-1])
+        if len(image.shape) != ndim or not filters.has_channels(image.filled(), channels):
             raise ValueError(
-                f"{name} is {kinds[-1]}, but the first example is {kinds[0]}; "
+                f"{name} is {len(image.shape)}-D with {image.pixels.shape[-1]} channels, "
+                f"but the first example is {ndim}-D with {channels}; "
                 "give images of one kind"
             )
         yield name, image

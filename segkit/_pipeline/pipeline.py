@@ -9,6 +9,7 @@ from .._core.arrays import Array, Slices
 from .._core.kwargs import pick_options
 from .._io.inputs import ImageInput, ReadOptions, open_image
 from .._io.zarr.zarr_writer import path_of
+from .._models.fitted.model import Classifier
 from .._models.protocol import overrides
 from .._models.registry import require_suitable
 from .._scene import params
@@ -33,7 +34,10 @@ class Pipeline:
         self._is_tiled = math.prod(opened.shape) > tiled.LARGE and not is_whole
         self.image = opened if self._is_tiled else opened.read()
         corner = self.image.crop(arrays.whole((1,) * len(opened.shape))).read()
-        require_suitable(settings.model, len(opened.shape), corner.pixels.shape[-1])
+        model, channels = settings.model, corner.pixels.shape[-1]
+        if isinstance(model, Classifier):
+            channels = model.channels_in(corner.filled())
+        require_suitable(model, len(opened.shape), channels)
         # Both are keyed by whether the region of interest is the whole image.
         self._builders: dict[bool, EnergyBuilder] = {}
         self._tiled_builders: dict[bool, TiledBuilder] = {}

@@ -191,6 +191,23 @@ def test_an_image_with_other_channels_is_refused(model):
         segkit.segment(np.dstack(IMAGES[:3]), model=model)
 
 
+@pytest.mark.parametrize("dtype", [np.uint8, np.uint16])
+@pytest.mark.parametrize("copies", [(1, 3), (3, 1)])
+def test_grey_may_be_stored_as_rgb(dtype, copies):
+    first, second, new = (IMAGES[n].astype(dtype)[..., None] for n in (0, 1, 4))
+    model = fit([first.repeat(copies[0], -1), second.repeat(copies[1], -1)], TEXTURED[:2])
+    grey, rgb = (segkit.segment(new.repeat(n, -1), model=model).mask for n in (1, 3))
+    assert iou(grey, rgb) > 0.98
+    assert iou(rgb, TEXTURED[4]) > 0.9
+
+
+def test_colours_are_refused_though_the_corner_is_grey(model):
+    image = np.dstack(IMAGES[:3])
+    image[0, 0] = 0
+    with pytest.raises(ValueError, match="like its examples"):
+        segkit.segment(image, model=model)
+
+
 @pytest.mark.parametrize("version", [1, 2])
 def test_a_stored_model_opens(version):
     model = segkit.load_model(STORED / f"model-v{version}.npz")

@@ -58,14 +58,17 @@ class Example(NamedTuple):
 
 
 def extract_example(
-    image: ImageData, labels: Ints, is_eight_bit: bool, views: int, validates: bool, among: int
+    image: ImageData, labels: Ints, kind: tuple[bool, int], views: int, validates: bool, among: int
 ) -> Example:
-    """Extract one of `among` examples. Its labels count from 1, and 0 means unlabelled."""
+    """Extract one of `among` examples. Its labels count from 1, and 0 means unlabelled.
+
+    `kind` is whether the model is for 8-bit images, and its number of channels.
+    """
     scene, shape = Scene(image), image.shape
     points, counts = _sample(labels, among)
     steps = np.array(strides_for(shape, image.spacing, params.VALIDATION_PIXELS))
     grid = tuple(slice(step // 2, None, step) for step in steps)
-    intensities = filters.intensities_of(scene, is_eight_bit, image.pixels.shape[-1])
+    intensities = filters.intensities_of(scene, *kind)
     count = filters.count_of(len(intensities))
     sampled = np.empty((count, len(points)), np.float32)
     gridded = np.empty((count * validates, *labels[grid].shape), np.float16)

@@ -9,7 +9,7 @@ import numpy as np
 from scipy import ndimage
 
 from ..._core import arrays
-from ..._core.arrays import Floats, Slices
+from ..._core.arrays import Array, Floats, Slices
 from ..._core.intensity import are_bands
 from ..._scene.scene import Scene
 from . import params
@@ -17,12 +17,20 @@ from . import params
 _TRUNCATE = 2.5
 
 
+def has_channels(pixels: Array, channels: int) -> bool:
+    """Say whether an image has this many channels. Grey and three equal channels are the same."""
+    if (pixels.shape[-1], channels) == (3, 1):
+        return bool((pixels == pixels[..., :1]).all())
+    return pixels.shape[-1] == channels or (pixels.shape[-1], channels) == (1, 3)
+
+
 def intensities_of(scene: Scene, is_eight_bit: bool, channels: int) -> Floats:
     """Return the channels, first. Unless they are 8-bit, divide by the mean, as gains vary."""
     if is_eight_bit and channels in (1, 3):
         values = scene.rgb[..., :channels] / np.float32(128)
     else:
-        values = scene.image.astype(np.float32)
+        values = np.broadcast_to(scene.image[..., :channels], (*scene.shape, channels))
+        values = values.astype(np.float32, order="C")
         each = tuple(range(values.ndim - 1)) if are_bands(scene.image) else None
         values /= np.abs(values).mean(axis=each, dtype=float).astype(np.float32) + np.float32(1e-30)
     return np.ascontiguousarray(np.moveaxis(values, -1, 0))

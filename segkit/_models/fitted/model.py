@@ -53,6 +53,11 @@ class Classifier(Model):
         if self._lore.regression.size:
             patches.load()
 
+    def channels_in(self, pixels: Array) -> int:
+        """Count an image's channels as the model sees them: grey may be stored as RGB."""
+        own = self._lore.channels
+        return own if filters.has_channels(pixels, own) else int(pixels.shape[-1])
+
     def cut_params(self, shape: Shape) -> CutParams:
         # The cost of an outline grows with the image's side, but the model learned sizes in pixels.
         state = self._lore
@@ -61,6 +66,11 @@ class Classifier(Model):
 
     def encode(self, scene: Scene) -> Prediction:
         state, count = self._lore, len(self.classes)
+        if not filters.has_channels(scene.image, state.channels):
+            raise ValueError(
+                f"the fitted model takes {state.channels} channels, not {scene.image.shape[-1]} "
+                "that differ; give it images like its examples"
+            )
         needed = math.prod(scene.shape) * 4 * (4 * count + state.channels)
         memory.require(needed, f"{count} classes on an image of shape {scene.shape}", "crop it")
         if state.is_eight_bit and state.channels in (1, 3) and is_stretched_noise(scene):
