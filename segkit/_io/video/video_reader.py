@@ -11,6 +11,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.errors import import_extra
 from ..decoded import ReadRequest, readable_errors
+from .pixels import upright
 
 # The default number of frames per second.
 DEFAULT_RATE = 25
@@ -63,7 +64,7 @@ def frames_of(path: Path) -> Iterator[tuple[Array, float, float]]:
                 is_timed = frame.time is not None and frame.time > time
                 time = frame.time if is_timed else time + step if count else 0.0
                 end = time + ((frame.duration or 0) * stream.time_base or step)
-                pixels, is_turned = _upright(frame)
+                pixels, is_turned = upright(frame)
                 yield pixels, time, float(1 / width if is_turned else width)
                 count += 1
         except av.FFmpegError as error:
@@ -90,19 +91,3 @@ def _end_of(stream: Any) -> float | None:
         return float((stream.duration + (stream.start_time or 0)) * stream.time_base)
     parts = re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", ""))
     return parts and 3600 * int(parts[1]) + 60 * int(parts[2]) + float(parts[3])
-
-
-def _upright(frame: Any) -> tuple[Array, bool]:
-    """Apply the display matrix, which may rotate and mirror. Also say if axes were swapped."""
-    # A phone's 10-bit colour becomes 8 bits. A microscope's depth is kept, as it may be dim.
-    parts = frame.format.components
-    is_grey, bits = len(parts) == 1 and not frame.format.has_palette, parts[0].bits
-    deep = "gray16le" if is_grey and bits > 8 else "rgb48le" if bits > 10 else None
-    pixels = frame.to_ndarray(format=deep or "rgb24")
-    if (matrix := frame.side_data.get("DISPLAYMATRIX")) is None:
-        return pixels, False
-    # A pixel at (x, y) is shown at (a x + c y, b x + d y).
-    a, b, _, c, d = np.frombuffer(bytes(matrix), np.int32)[:5].tolist()
-    is_turned = abs(b) > abs(a)
-    pixels, down, across = (pixels.swapaxes(0, 1), b, c) if is_turned else (pixels, d, a)
-    return pixels[:: -1 if down < 0 else 1, :: -1 if across < 0 else 1], is_turned

@@ -1,7 +1,7 @@
 """Write frames as a video, with given timestamps and the audio of another video."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import ExitStack, suppress
+from collections.abc import Iterable, Sequence
+from contextlib import ExitStack
 from fractions import Fraction
 from itertools import chain
 from pathlib import Path
@@ -12,6 +12,7 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.errors import import_extra
 from ..write import replacing
+from .audio import Audio
 from .video_reader import DEFAULT_RATE, opened
 
 
@@ -42,7 +43,6 @@ FORMATS = {
     ".mkv": VideoFormat("matroska", _H264, _FFV1, "aac", _MPEG | _XIPH | {"flac"}),
     ".webm": VideoFormat("webm", _VP9, _VP9._replace(pixels="yuva420p"), "libopus", _XIPH),
 }
-_MATROSKA = "matroska", "webm"
 _TICK = Fraction(1, 90_000)
 # FFmpeg's numbers for BT.709 and for the limited range.
 _BT709, _LIMITED = 1, 1
@@ -84,7 +84,7 @@ def write_video(
         if codec.pixels.startswith("yuv"):
             context.colorspace = context.color_primaries = context.color_trc = _BT709
             context.color_range = _LIMITED
-        audio = _Audio(original, file, kind)
+        audio = Audio(original, file, kind.audio, kind.copied_audio)
         durations = zip(times, [*gaps, median_gap], strict=False)
         lengths = {round(time / tick): round(gap / tick) for time, gap in durations}
 
@@ -102,46 +102,3 @@ def write_video(
         encode(None)
         audio.copy_until(times[-1] + median_gap)
         audio.finish()
-
-
-class _Audio:
-    """The source's first audio track. It is copied if the container can hold its codec."""
-
-    def __init__(self, original: Any, file: Any, kind: VideoFormat) -> None:
-        self._file, self._time, self._is_copied = file, -np.inf, True
-        self._packets: Iterator[Any] = iter(())
-        tracks = [one for one in original.streams.audio if one.codec_context] if original else []
-        if tracks:
-            self._packets = self._audio_packets(original, tracks[0])
-            self._is_copied = tracks[0].codec_context.codec.canonical_name in kind.copied_audio
-            if self._is_copied:
-                self._stream = file.add_stream_from_template(tracks[0])
-            else:
-                layout = "mono" if tracks[0].channels == 1 else "stereo"
-                self._stream = file.add_stream(kind.audio, 48_000, layout=layout)
-
-    @staticmethod
-    def _audio_packets(original: Any, track: Any) -> Iterator[Any]:
-        """Yield the audio packets, up to the point where the source is truncated."""
-        with suppress(import_extra("video", "av").FFmpegError):
-            for packet in original.demux(track):
-                if packet.is_corrupt:
-                    return
-                if packet.size and packet.pts is not None:
-                    yield packet
-
-    def copy_until(self, time: float) -> None:
-        while self._time < time and (packet := next(self._packets, None)) is not None:
-            self._time = (packet.pts + (packet.duration or 0)) * packet.time_base
-            if self._is_copied and packet.pts < 0 and self._file.format.name in _MATROSKA:
-                continue  # Matroska has no negative times, and would delay every frame instead.
-            if self._is_copied:
-                packet.stream = self._stream
-                self._file.mux(packet)
-            else:
-                for samples in packet.decode():
-                    self._file.mux(self._stream.encode(samples))
-
-    def finish(self) -> None:
-        if not self._is_copied:
-            self._file.mux(self._stream.encode(None))
