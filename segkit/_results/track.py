@@ -16,14 +16,14 @@ from .._core.file_metadata import Metadata
 from .._core.image import ImageData
 from .._core.intensity import video_rgb
 from .._core.label_colours import Colour, Colours
-from .._io import filenames, formats
+from .._io import formats
 from .._io.annotations.export import LabelImage, Table, table_of
 from .._io.video.frames import Clip
 from .._io.video.label_files import write_folder
 from .._io.video.video_reader import DEFAULT_RATE
-from .._io.video.video_writer import write_video
+from .._io.video.video_writer import Source, write_video
 from .._io.write import encode, write
-from .._render.cutout import cut_out
+from .._render.cutout import cut_out, opacity_of
 from .._render.matte import matte_of
 from .._render.overlays import label_overlay
 from .base import Result
@@ -121,14 +121,13 @@ class Track(Result):
         self._write(as_track_output(path, self._clip, kind, background))
 
     def _write(self, output: TrackOutput) -> None:
-        path, suffix = output.path, filenames.output_suffix(output.path)
+        path, suffix = output.path, output.suffix
         if output.kind == "table":
             write(path, encode("table", suffix, self.table))
         elif output.kind == "tracks":
             write(path, encode("tracks", suffix, self._label_images()))
         elif output.kind == "frames":
-            gaps = np.diff(self.timestamps)
-            interval = float(gaps[0]) if gaps.size and np.allclose(gaps, gaps[0]) else np.nan
+            interval = self._interval()
             formats.with_suffix(suffix).load("frames")(path, self.labels, self._metadata, interval)
         elif output.kind == "folder":
             write_folder(path, self.labels, self._stems, self.colours, self.stopped is None)
@@ -137,26 +136,35 @@ class Track(Result):
         else:
             self._write_video(output, self._clip)
 
+    def _interval(self) -> float:
+        """Return the time between frames. If it varies, return the one that was planned, or NaN."""
+        if (gaps := np.diff(self.timestamps)).size and np.allclose(gaps, gaps[0]):
+            return float(gaps[0])
+        return self._clip.time_axis.interval if self._clip and self._clip.time_axis else np.nan
+
     def _write_video(self, output: TrackOutput, clip: Clip) -> None:
         times = self.timestamps
         # A time-lapse is played at the usual frame rate, not in real time.
-        if clip.video is None and clip.fps is None:
+        if not clip.plays_in_real_time or np.isnan(times).any():
             times = np.arange(len(times)) / DEFAULT_RATE
-        aspect, sound = self.spacing[1] / self.spacing[0], clip.video if clip.fps is None else None
-        write_video(output.path, self._views(output, clip), times.tolist(), aspect, sound)
+        aspect, views = self.spacing[1] / self.spacing[0], self._views(output, clip)
+        source = Source(clip.video, not self.stopped) if clip.video and not clip.fps else None
+        write_video(output.path, output.suffix, views, times.tolist(), aspect, source)
 
-    def _views(self, output: TrackOutput, clip: Clip) -> Iterator[Array]:
-        """Yield the overlay or the cut-out of each frame."""
+    def _views(self, output: TrackOutput, clip: Clip) -> Iterator[tuple[Array, float]]:
+        """Yield the overlay or the cut-out of each frame, with its duration."""
         to_rgb = None
-        for number, (image, _) in zip(range(len(self)), clip, strict=False):
+        for number, (image, _, duration) in zip(range(len(self)), clip, strict=False):
             to_rgb = to_rgb or video_rgb(image.shown())
             pixels, labels = to_rgb(image.shown()), self.labels[number]
             if output.kind == "overlay":
-                yield label_overlay(pixels, labels, self.colours, are_objects=True)
+                yield label_overlay(pixels, labels, self.colours, are_objects=True), duration
             else:
-                view, mask = ImageData(pixels, image.alpha, image.spacing), labels > 0
+                # As a float, because the frame's alpha may have more bits than the view.
+                alpha = None if image.alpha is None else opacity_of(image, np.ones(image.shape))
+                view, mask = ImageData(pixels, alpha, image.spacing), labels > 0
                 matte = matte_of(view, mask, np.zeros(mask.shape, np.uint8))
-                yield cut_out(view, mask, matte, output.style).values
+                yield cut_out(view, mask, matte, output.style).values, duration
 
     def _label_images(self) -> Iterator[LabelImage]:
         """Yield each frame's labels, named after the frame's file or else its number."""

@@ -21,6 +21,8 @@ class TrackOutput(NamedTuple):
     path: Path
     # "folder", "overlay", "cutout", or the function of its `Format`: "frames", "table", "tracks".
     kind: str
+    # That of the format, which the user may choose apart from the name.
+    suffix: str
     style: Style = Style()
 
     @property
@@ -32,24 +34,30 @@ class TrackOutput(NamedTuple):
         return self.is_video or self.kind == "table"
 
 
+def _kinds() -> dict[str, str]:
+    """Map the suffix of each format to the kind of output that it holds."""
+    kinds = {end: one for one in ("frames", "table", "tracks") for end in formats.suffixes_for(one)}
+    return kinds | dict.fromkeys(video_writer.FORMATS, "overlay")
+
+
 def as_track_output(
     path: os.PathLike[str] | str,
     clip: Clip | None,
     kind: str | None = None,
     background: Colour | None = None,
+    suffix: str | None = None,
 ) -> TrackOutput:
-    """Find an output's kind from its name, and refuse one that could not be written."""
+    """Find an output's kind from its suffix, and refuse one that could not be written."""
     text, path = os.fspath(path), Path(path)
-    kinds = {end: one for one in ("frames", "table", "tracks") for end in formats.suffixes_for(one)}
-    kinds |= dict.fromkeys(video_writer.FORMATS, "overlay")
-    kind = kind or kinds.get(filenames.output_suffix(path))
+    kinds, suffix = _kinds(), suffix or filenames.output_suffix(path)
+    kind = kind or kinds.get(suffix)
     is_folder = path.is_dir() or text.endswith(("/", os.sep))
     has_suffix = not is_folder and re.fullmatch(r"\.[a-z]\w{1,3}", path.suffix, re.I)
     if not text or (kind is None and (has_suffix or filenames.is_file_name(text))):
         raise ValueError(f"cannot write {text!r}; name a folder, or end it in {' '.join(kinds)}")
     if background is not None and kind != "cutout":
         raise ValueError("a background is for a cut-out; ask for one, or leave it out")
-    output = TrackOutput(path, kind or "folder", as_style(False, 0, background))
+    output = TrackOutput(path, kind or "folder", suffix, as_style(False, 0, background))
     if (above := next(one for one in path.absolute().parents if one.exists())).is_file():
         raise ValueError(f"cannot write {path}, as {above} is a file; choose another folder")
     inputs = set(map(filenames.identity, clip.paths if clip else ()))
@@ -59,8 +67,8 @@ def as_track_output(
     if is_image and clip and clip.stems and filenames.identity(path.parent) in inputs:
         raise ValueError(f"{path} would be taken for one of the frames; choose another folder")
     if output.is_video:
-        video_writer.check(path, has_alpha=kind == "cutout" and background is None)
-    if kind == "frames" and filenames.output_suffix(path) == ".zarr":
+        video_writer.check(path, kind == "cutout" and background is None, suffix)
+    if kind == "frames" and suffix == ".zarr":
         import_extra("zarr")
         check_path(path)
     elif kind is None:

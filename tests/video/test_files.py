@@ -229,7 +229,7 @@ def test_a_video_of_an_iterator_with_odd_sides(av):
     track(frames, TRUTHS[2, :95, :159], frame=2, out="out.mp4", fps=10)
     with av.open("out.mp4") as file:
         read = [(frame.time, frame.height, frame.width) for frame in file.decode(video=0)]
-    np.testing.assert_allclose(read, [(n / 10, 95, 159) for n in range(5)])
+    np.testing.assert_allclose(read, [(n / 10, 96, 160) for n in range(5)])
 
 
 @pytest.mark.parametrize("name", ["in.mp4", "in.mkv"])

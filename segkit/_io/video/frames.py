@@ -5,32 +5,30 @@ import pickle
 import tempfile
 import weakref
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple, Unpack
 
 import numpy as np
-from PIL import Image, ImageSequence
+from PIL import Image
 
 from ..._core.image import MAX_COLOUR_CHANNELS, ImageData
 from .. import filenames
-from ..decoded import readable_errors
 from ..folders import numbered_in
 from ..formats import format_of, is_zarr
 from ..inputs import ReadOptions, Source, load_image
 from ..zarr.ome_zarr import is_group, open_node
 from ..zarr.zarr_writer import path_of
-from . import timelapse, video_reader
-
-# PyAV reads GIFs, and any file that is not a known image format.
-_VIDEO_FORMATS = None, "GIF"
+from . import animation, timelapse, video_reader
 
 
 class Frame(NamedTuple):
-    """An image, and its time in seconds, or NaN."""
+    """An image, and its time and duration in seconds, or NaN."""
 
     image: ImageData
     time: float
+    duration: float = np.nan
 
 
 class FrameCache:
@@ -58,23 +56,26 @@ class Clip:
 
     def __init__(self, frames: Any, reading: ReadOptions, fps: float | None) -> None:
         self._reading, self.fps, self._first = reading, fps, ""
-        self._interval = np.nan
+        self.time_axis: timelapse.TimeAxis | None = None
         # At most one is set: a function that loads a frame by number, or a one-pass iterator.
         self._load_frame: Callable[[int], ImageData] | None = None
-        self._stream: Iterator[Source] | None = None
+        self._stream: Iterator[tuple[Source, float, float]] | None = None
         self._read_count = 0
         self.kept: list[Frame] | FrameCache | None = []
         self.count: int | None = None
         self.video: Path | None = None
+        self._animation: Path | None = None
+        # Whether the frames' own times are meant for playing, as a time-lapse's are not.
+        self.plays_in_real_time = fps is not None
         self.stems: list[str] | None = None
         # The files and folders that are read, which no output may replace.
         self.paths = paths_of(frames)
         if isinstance(frames, str | os.PathLike):
             frames = self._open_path(Path(frames))
         if is_group(frames):
-            self._use_time_points(frames, *timelapse.of_zarr(frames, reading))
+            self._use_time_points(frames, timelapse.of_zarr(frames, reading))
         elif isinstance(frames, Image.Image):
-            self._use_frames(map(_page, ImageSequence.Iterator(frames)))
+            self._stream, self.plays_in_real_time = animation.pages_of(frames), True
         elif frames is not None or not self.paths:
             self._use_frames(frames)
         if self.count == 0:
@@ -83,6 +84,8 @@ class Clip:
     @property
     def estimated_count(self) -> int | None:
         """The number of frames, or an estimate, if it is known before they are read."""
+        if self._animation is not None:
+            return animation.estimate_count(self._animation)
         return video_reader.estimate_count(self.video) if self.video else self.count
 
     @property
@@ -94,7 +97,7 @@ class Clip:
         if is_zarr(path):
             if not is_group(node := open_node(path)):
                 return node
-            self._use_time_points(path, *timelapse.of_zarr(path, self._reading))
+            self._use_time_points(path, timelapse.of_zarr(path, self._reading))
             return None
         if path.is_dir():
             paths = numbered_in(path, "frames")
@@ -105,20 +108,20 @@ class Clip:
         if (kind := format_of(path)) == "NPY":
             return np.load(path, mmap_mode="r")
         if kind == "TIFF":
-            count, interval, page = timelapse.of_tiff(path, self._reading)
-            self._use_time_points(path, count, interval)
+            axis, page = timelapse.of_tiff(path, self._reading)
+            self._use_time_points(path, axis)
             self._load_frame = page or self._load_frame
-        elif kind in _VIDEO_FORMATS:
+        elif kind is None:
             video_reader.check(path, self._reading["max_pixels"])
-            self.video = path.absolute()
-        elif kind in ("PNG", "WebP") and _is_animated(path):
-            return Image.open(path)
+            self.video, self.plays_in_real_time = path.absolute(), True
+        elif animation.is_animation(path, kind, self._reading["max_pixels"]):
+            self._animation, self.plays_in_real_time = path.absolute(), True
         else:
             raise ValueError(f"{path} is one image; give a video, a stack, or its folder")
         return None
 
-    def _use_time_points(self, source: Any, count: int, interval: float) -> None:
-        self.count, self._interval = count, interval
+    def _use_time_points(self, source: Any, axis: timelapse.TimeAxis) -> None:
+        self.count, self.time_axis = len(axis.times), axis
         self._load_frame = lambda number: self._load(source, time_point=number)
 
     def _use_frames(self, frames: Any) -> None:
@@ -142,26 +145,34 @@ class Clip:
             self.count = frames.shape[0] if hasattr(frames, "shape") else len(frames)
             self._load_frame = lambda number: self._load(frames[number])
         else:
-            self._stream = iter(frames)
+            self._stream = ((source, np.nan, np.nan) for source in frames)
 
     def _load(self, source: Source, **overrides: Unpack[ReadOptions]) -> ImageData:
         return load_image(source, **self._reading | overrides)
 
+    def _load_video_frame(self, frame: video_reader.VideoFrame) -> ImageData:
+        image = self._load(frame.pixels, spacing=self._reading["spacing"] or (1, frame.aspect))
+        return replace(image, metadata=replace(image.metadata, display=frame.display))
+
     def __getitem__(self, number: int) -> Frame:
         assert self._load_frame is not None
-        return self._checked(number, partial(self._load_frame, number), number * self._interval)
+        time = float(self.time_axis.times[number]) if self.time_axis else np.nan
+        return self._checked(number, partial(self._load_frame, number), time)
 
     def __iter__(self) -> Iterator[Frame]:
         if self.video is not None:
-            for number, (pixels, time, width) in enumerate(video_reader.frames_of(self.video)):
-                spacing = self._reading["spacing"] or (1, width)
-                yield self._checked(number, partial(self._load, pixels, spacing=spacing), time)
+            for number, frame in enumerate(video_reader.frames_of(self.video)):
+                load = partial(self._load_video_frame, frame)
+                yield self._checked(number, load, frame.time, frame.duration)
+        elif self._animation is not None:
+            for number, (page, *timing) in enumerate(animation.pages_in(self._animation)):
+                yield self._checked(number, partial(self._load, page), *timing)
         elif self._stream is not None:
             yield from self._iter_stream(self._stream)
         else:
             yield from map(self.__getitem__, range(self.count or 0))
 
-    def _iter_stream(self, stream: Iterator[Source]) -> Iterator[Frame]:
+    def _iter_stream(self, stream: Iterator[tuple[Source, float, float]]) -> Iterator[Frame]:
         """Yield the cached frames, and then new ones. Without a cache, this works only once."""
         if self._read_count and self.kept is None:
             raise ValueError(
@@ -169,14 +180,16 @@ class Clip:
             )
         if self.kept is not None:
             yield from map(self.kept.__getitem__, range(self._read_count))
-        for source in stream:
-            frame = self._checked(self._read_count, partial(self._load, source), np.nan)
+        for source, *timing in stream:
+            frame = self._checked(self._read_count, partial(self._load, source), *timing)
             if self.kept is not None:
                 self.kept.append(frame)
             self._read_count += 1
             yield frame
 
-    def _checked(self, number: int, load: Callable[[], ImageData], time: float) -> Frame:
+    def _checked(
+        self, number: int, load: Callable[[], ImageData], time: float, duration: float = np.nan
+    ) -> Frame:
         try:
             image = load()
         except ValueError as error:
@@ -190,7 +203,7 @@ class Clip:
         if kind != (first := self._first or kind):
             raise ValueError(f"frame {number} is {kind}, but another is {first}; make them alike")
         self._first = first
-        return Frame(image, time if self.fps is None else number / self.fps)
+        return Frame(image, time, duration) if self.fps is None else Frame(image, number / self.fps)
 
 
 def paths_of(given: Any) -> list[Path]:
@@ -202,13 +215,3 @@ def paths_of(given: Any) -> list[Path]:
         return [place for source in sources for place in paths_of(source)]
     place = path_of(getattr(given, "filename", None) or given)
     return [place] if place else []
-
-
-def _is_animated(path: Path) -> bool:
-    with readable_errors(str(path)), Image.open(path) as image:
-        return bool(getattr(image, "is_animated", False))
-
-
-def _page(page: Image.Image) -> Image.Image:
-    """Convert an animation's page to RGBA, as their modes may differ. Deep grey is kept."""
-    return page.copy() if page.mode[0] in "IF" else page.convert("RGBA")

@@ -1,26 +1,50 @@
 """Read a video's frames upright, each with its time, through PyAV."""
 
+import os
 import re
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array
 from ..._core.errors import import_extra
+from ..._core.image import Window
+from ..._core.warn import warn
 from ..decoded import ReadRequest, readable_errors
-from .pixels import upright
+from .packets import JOINABLE, Packets, with_last
+from .pixels import FrameConverter
 
 # The default number of frames per second.
 DEFAULT_RATE = 25
+# In seconds. Times that are closer than this differ only by rounding.
+_SAME_TIME = 1e-7
 # FFmpeg opens these as videos, but they are text, or lists of other files or addresses.
 _NOT_VIDEOS = {"tty", "hls", "dash", "concat", "sdp", "image2"}
+# FFmpeg's own decoders of these codecs leave out the alpha.
+_ALPHA_DECODERS = {"vp8": "libvpx", "vp9": "libvpx-vp9"}
 
 
 class TruncatedVideo(ValueError):
-    """A video is shorter than its header says. The frames that were read are valid."""
+    """A video or an animation is cut short. The frames that were read are valid."""
+
+    @classmethod
+    def after(cls, name: object, count: int, end: float, cause: str) -> "TruncatedVideo":
+        time = f", at {end:.2f} s" if np.isfinite(end) else ""
+        return cls(f"{name} breaks off after {count} frames{time} ({cause})")
+
+
+class VideoFrame(NamedTuple):
+    """A frame's pixels, with its time and its duration in seconds."""
+
+    pixels: Array
+    time: float
+    duration: float
+    # The width of a pixel divided by its height.
+    aspect: float
+    display: Window | None
 
 
 @contextmanager
@@ -28,7 +52,9 @@ def opened(path: Path) -> Iterator[tuple[Any, Any]]:
     """Yield a container and its video stream."""
     av = import_extra("video", "av")
     try:
-        file = av.open(f"file:{path.absolute()}", options={"protocol_whitelist": "file"})
+        # Titles may be in any code page.
+        options = {"protocol_whitelist": "file"}
+        file = av.open(f"file:{path.absolute()}", options=options, metadata_errors="replace")
     except av.FFmpegError as error:
         raise ValueError(
             f"{path} is no video that can be opened ({error.strerror}). "
@@ -49,45 +75,103 @@ def check(path: Path, max_pixels: int) -> None:
 
 def estimate_count(path: Path) -> int | None:
     """Estimate the number of frames."""
-    with opened(path) as (_, stream):
-        return stream.frames or round((_end_of(stream) or 0) * (stream.average_rate or 0)) or None
+    with opened(path) as (file, stream):
+        seconds = (file.duration or 0) / import_extra("video", "av").time_base
+        if end := declared_end(stream):
+            seconds = end - (stream.start_time or 0) * stream.time_base
+        return stream.frames or max(round(seconds * (stream.average_rate or 0)), 0) or None
 
 
-def frames_of(path: Path) -> Iterator[tuple[Array, float, float]]:
-    """Yield each frame's pixels, its time in seconds, and its pixel aspect ratio."""
+def frames_of(path: Path) -> Iterator[VideoFrame]:
+    """Yield the frames. If the video is cut short, raise `TruncatedVideo` after the whole ones."""
     av, count, time, end = import_extra("video", "av"), 0, -np.inf, 0.0
     with opened(path) as (file, stream):
         step, width = 1 / (stream.guessed_rate or DEFAULT_RATE), stream.sample_aspect_ratio or 1
+        converter = None
         try:
-            for frame in _decoded(file, stream):
-                # Some containers give no times, or give them in the order of decoding.
-                is_timed = frame.time is not None and frame.time > time
-                time = frame.time if is_timed else time + step if count else 0.0
-                end = time + ((frame.duration or 0) * stream.time_base or step)
-                pixels, is_turned = upright(frame)
-                yield pixels, time, float(1 / width if is_turned else width)
+            for frame in _decoded(path, file, stream):
+                # AVI gives only the times of decoding, and some containers give none.
+                stamp = frame.dts if file.format.name == "avi" else frame.pts
+                own = -np.inf if stamp is None else float(stamp * stream.time_base)
+                time = own if own > time + _SAME_TIME else time + step if count else 0.0
+                duration = float((frame.duration or 0) * stream.time_base or step)
+                converter, end = converter or FrameConverter(frame), max(end, time + duration)
+                pixels, is_turned = converter.convert(frame)
+                aspect = float(1 / width if is_turned else width)
+                yield VideoFrame(pixels, time, duration, aspect, converter.display)
                 count += 1
         except av.FFmpegError as error:
             cause = error.strerror
         else:
-            if count and end + 2 * step >= (_end_of(stream) or 0):
+            if count and not _ends_early(path, stream, end, 2 * step):
                 return
             cause = "the rest is missing"
-        raise TruncatedVideo(f"{path} breaks off after {count} frames, at {end:.2f} s ({cause})")
+        raise TruncatedVideo.after(path, count, end, cause)
 
 
-def _decoded(file: Any, stream: Any) -> Iterator[Any]:
-    for packet in file.demux(stream):
-        # The decoder would fill in a truncated packet with invented pixels.
-        if packet.is_corrupt:
-            yield from stream.decode(None)
-            raise import_extra("video", "av").InvalidDataError(1, "a frame is cut short")
-        yield from packet.decode()
-
-
-def _end_of(stream: Any) -> float | None:
-    """Return a stream's declared end in seconds. Matroska stores it in a tag."""
-    if stream.duration:
+def declared_end(stream: Any) -> float | None:
+    """Return the end in seconds that the header gives this very stream. Matroska has a tag."""
+    if stream.container.format.name == "avi":
+        # FFmpeg shortens the duration of a truncated AVI, but not the count.
+        return float(stream.frames * stream.time_base)
+    if stream.duration and "mp4" in stream.container.format.name:
         return float((stream.duration + (stream.start_time or 0)) * stream.time_base)
     parts = re.fullmatch(r"(\d+):(\d+):(\d+\.?\d*)", stream.metadata.get("DURATION", ""))
     return parts and 3600 * int(parts[1]) + 60 * int(parts[2]) + float(parts[3])
+
+
+def _decoded(path: Path, file: Any, stream: Any) -> Iterator[Any]:
+    """Continue after damage, as a player does. Raise if the damage is at the end."""
+    av, decoder = import_extra("video", "av"), stream.codec_context
+    tags = {name.lower(): value for name, value in stream.metadata.items()}
+    if tags.get("alpha_mode") == "1" and decoder.name in _ALPHA_DECODERS:
+        decoder = av.CodecContext.create(_ALPHA_DECODERS[decoder.name], "r")
+    count, has_failed, has_warned = 0, False, False
+    for packet, is_last in with_last(Packets(file, stream)):
+        # The decoder would fill in a truncated packet with invented pixels.
+        is_cut = is_last and (packet.is_corrupt or _ends_within_a_packet(path, file))
+        # A recording may start between two key frames, which is no damage.
+        follows_damage = has_failed and count > 0
+        try:
+            frames, has_failed = [] if is_cut else decoder.decode(packet), is_cut
+        except av.InvalidDataError:
+            frames, has_failed = [], True
+        for frame in frames + (decoder.decode(None) if is_last else []):
+            if frame.is_corrupt and is_last:
+                has_failed = True
+                break
+            if (frame.is_corrupt or follows_damage) and not has_warned:
+                warn(f"{path} is damaged near frame {count}; check the labels from there on")
+                has_warned = True
+            yield frame
+            count += 1
+    if has_failed:
+        raise av.InvalidDataError(1, "a frame is cut short")
+
+
+def _ends_within_a_packet(path: Path, file: Any) -> bool:
+    """Check the last packet of a transport stream. It has 188 or 204 bytes, and starts with G."""
+    if file.format.name != "mpegts" or file.size < 204:
+        return False
+    with path.open("rb") as content:
+        content.seek(-204, os.SEEK_END)
+        tail = content.read()
+    return ord("G") not in (tail[-188], tail[-204])
+
+
+def _ends_early(path: Path, stream: Any, end: float, tolerance: float) -> bool:
+    """Compare the end of the last frame with the length in the header, if there is one."""
+    av, container = import_extra("video", "av"), stream.container.format
+    if declared := declared_end(stream):
+        return end + tolerance < declared
+    # FFmpeg only estimates the length of these.
+    if container.name in JOINABLE or container.flags & av.format.Flags.no_timestamps.value:
+        return False
+    # The length of a file is that of its longest stream, which may be the sound.
+    declared = (stream.container.duration or 0) / av.time_base
+    if end + tolerance < declared:
+        with opened(path) as (file, _), suppress(av.FFmpegError):
+            for packet in file.demux():
+                if packet.pts is not None:
+                    end = max(end, (packet.pts + (packet.duration or 0)) * packet.time_base)
+    return bool(end + tolerance < declared)

@@ -9,17 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array
+from ..._core.arrays import Array, Shape
 from ..._core.errors import import_extra
 from ..write import replacing
-from .audio import Audio
-from .video_reader import DEFAULT_RATE, opened
+from .audio import Audio, Sound
+from .video_reader import DEFAULT_RATE, declared_end, opened
 
 
 class Codec(NamedTuple):
     name: str
     pixels: str
     options: dict[str, str]
+    # Whether PyAV can record the shape of the pixels, in every container that holds this codec.
+    has_aspect: bool = True
 
 
 class VideoFormat(NamedTuple):
@@ -31,11 +33,18 @@ class VideoFormat(NamedTuple):
     copied_audio: frozenset[str]
 
 
+class Source(NamedTuple):
+    """The video that gives the sound and the time base, and whether all its frames are written."""
+
+    path: Path
+    is_complete: bool
+
+
 # Without B-frames, frames are decoded in time order, even if their times are uneven.
 _H264 = Codec("libx264", "yuv420p", {"crf": "17", "preset": "veryfast", "bf": "0"})
-_VP9 = Codec("libvpx-vp9", "yuv420p", {"crf": "22", "b": "0", "cpu-used": "4"})
+_VP9 = Codec("libvpx-vp9", "yuv420p", {"crf": "22", "b": "0", "cpu-used": "4"}, has_aspect=False)
 _PRORES = Codec("prores_ks", "yuva444p10le", {"profile": "4444"})
-_FFV1 = Codec("ffv1", "bgra", {})
+_FFV1 = Codec("ffv1", "bgra", {}, has_aspect=False)
 _MPEG, _XIPH = frozenset({"aac", "mp3", "ac3", "alac"}), frozenset({"opus", "vorbis"})
 FORMATS = {
     ".mp4": VideoFormat("mp4", _H264, None, "aac", _MPEG),
@@ -48,8 +57,8 @@ _TICK = Fraction(1, 90_000)
 _BT709, _LIMITED = 1, 1
 
 
-def check(path: Path, has_alpha: bool) -> None:
-    if (known := FORMATS.get(path.suffix.lower())) is None:
+def check(path: Path, has_alpha: bool, suffix: str | None = None) -> None:
+    if (known := FORMATS.get(suffix or path.suffix.lower())) is None:
         raise ValueError(f"cannot write {path}; end a video's name in one of {' '.join(FORMATS)}")
     if has_alpha and known.transparent is None:
         raise ValueError(
@@ -59,46 +68,81 @@ def check(path: Path, has_alpha: bool) -> None:
 
 
 def write_video(
-    path: Path, views: Iterable[Array], times: Sequence[float], width: float, source: Path | None
+    path: Path,
+    suffix: str,
+    views: Iterable[tuple[Array, float]],
+    times: Sequence[float],
+    aspect: float,
+    source: Source | None,
 ) -> None:
-    """Write 8-bit RGB or RGBA. `width` is the pixel aspect. `source` gives audio and time base."""
-    av, kind = import_extra("video", "av"), FORMATS[path.suffix.lower()]
+    """Write 8-bit RGB or RGBA views, each given with its duration or NaN. The video starts at 0."""
+    av, kind = import_extra("video", "av"), FORMATS[suffix]
     first = next(views := iter(views))
-    codec = kind.opaque if first.shape[-1] == 3 else kind.transparent
+    codec = kind.opaque if first[0].shape[-1] == 3 else kind.transparent
     assert codec is not None
-    if codec is _H264 and np.any(np.mod(first.shape[:2], 2)):
-        codec = codec._replace(pixels="yuv444p")  # Chroma subsampling needs even sides.
-    gaps = np.diff(times) if len(times) > 1 else np.array([1 / DEFAULT_RATE])
-    median_gap = float(np.median(gaps))
+    median_gap = float(np.median(np.diff(times))) if len(times) > 1 else 1 / DEFAULT_RATE
     with replacing(path) as temporary, ExitStack() as stack:
-        file = stack.enter_context(av.open(str(temporary.absolute()), "w", kind.container))
-        original, video = stack.enter_context(opened(source)) if source else (None, None)
-        tick = min(video.time_base, Fraction(1, 1000)) if video else _TICK
-        tick = video.time_base / round(video.time_base / tick) if video else tick
-        rate = Fraction(1 / median_gap).limit_denominator(1001)
-        stream = file.add_stream(codec.name, rate, codec.options)
-        stream.height, stream.width, stream.pix_fmt = *first.shape[:2], codec.pixels
-        context = stream.codec_context
-        stream.time_base = context.time_base = tick
-        context.sample_aspect_ratio = Fraction(width).limit_denominator(1000)
-        if codec.pixels.startswith("yuv"):
-            context.colorspace = context.color_primaries = context.color_trc = _BT709
-            context.color_range = _LIMITED
-        audio = Audio(original, file, kind.audio, kind.copied_audio)
-        durations = zip(times, [*gaps, median_gap], strict=False)
-        lengths = {round(time / tick): round(gap / tick) for time, gap in durations}
+        # With the index first, a browser can play the file while it loads.
+        options = {"movflags": "faststart"} if kind.container in ("mp4", "mov") else {}
+        file = stack.enter_context(av.open(str(temporary.absolute()), "w", kind.container, options))
+        video = stack.enter_context(opened(source.path))[1] if source else None
+        tick = video.time_base / max(round(1000 * video.time_base), 1) if video else _TICK
+        stream = _add_stream(file, codec, first[0].shape, aspect, median_gap, tick)
+        sound = stack.enter_context(Sound.of(source.path)) if source else None
+        start = min(times[0], sound.start) if sound else times[0]
+        # A clock that starts just before 0 does so to hide the audio encoder's delay.
+        start = max(start, min(times[0], 0))
+        audio = Audio(sound, start, file, kind.audio, kind.copied_audio) if sound else None
+        is_complete = source is not None and source.is_complete
+        end = (is_complete and declared_end(video)) or times[-1]
+        lengths: dict[int, int] = {}
 
         def encode(frame: Any) -> None:
             for packet in stream.encode(frame):
                 packet.duration = lengths.get(round(packet.pts * packet.time_base / tick), 0)
                 file.mux(packet)
 
-        for view, time in zip(chain([first], views), times, strict=True):
-            frame = av.VideoFrame.from_ndarray(view, "rgb24" if view.shape[-1] == 3 else "rgba")
-            frame = frame.reformat(format=codec.pixels, dst_colorspace="ITU709")
-            frame.pts, frame.time_base = round(time / tick), tick
+        timed = zip(chain([first], views), times, [*times[1:], None], strict=True)
+        for (view, duration), time, following in timed:
+            if following is None:
+                following = end = max(end, time + (duration if duration > 0 else median_gap))
+            frame = _as_frame(view, codec, stream)
+            frame.pts, frame.time_base = round((time - start) / tick), tick
+            lengths[frame.pts] = round((following - start) / tick) - frame.pts
             encode(frame)
-            audio.copy_until(time)
+            if audio:
+                audio.copy_until(time)
         encode(None)
-        audio.copy_until(times[-1] + median_gap)
-        audio.finish()
+        if audio:
+            audio.copy_until(np.inf if is_complete else end)
+            audio.finish()
+
+
+def _add_stream(
+    file: Any, codec: Codec, shape: Shape, aspect: float, gap: float, tick: Fraction
+) -> Any:
+    stream = file.add_stream(codec.name, Fraction(1 / gap).limit_denominator(1001), codec.options)
+    context, (height, width) = stream.codec_context, shape[:2]
+    if codec.has_aspect:
+        context.sample_aspect_ratio = Fraction(aspect).limit_denominator(1000)
+    else:
+        height, width = round(height * max(1 / aspect, 1)), round(width * max(aspect, 1))
+    # Browsers play only 4:2:0, and in H.264 that needs even sides.
+    if codec is _H264:
+        height, width = height + height % 2, width + width % 2
+    stream.height, stream.width, stream.pix_fmt = height, width, codec.pixels
+    stream.time_base = context.time_base = tick
+    if codec.pixels.startswith("yuv"):
+        context.colorspace = context.color_primaries = context.color_trc = _BT709
+        context.color_range = _LIMITED
+    return stream
+
+
+def _as_frame(view: Array, codec: Codec, stream: Any) -> Any:
+    """Convert a view to the stream's size. Padding repeats the last row or column."""
+    if codec.has_aspect:
+        rows, columns = stream.height - view.shape[0], stream.width - view.shape[1]
+        view = np.pad(view, ((0, rows), (0, columns), (0, 0)), "edge")
+    layout = "rgb24" if view.shape[-1] == 3 else "rgba"
+    frame = import_extra("video", "av").VideoFrame.from_ndarray(view, layout)
+    return frame.reformat(stream.width, stream.height, codec.pixels, dst_colorspace="ITU709")
