@@ -1,12 +1,13 @@
 """What `track` returns."""
 
 import os
+import tempfile
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
-from pathlib import PurePosixPath
-from typing import Any
+from pathlib import Path, PurePosixPath
+from typing import Any, cast
 
 import numpy as np
 
@@ -18,16 +19,20 @@ from .._core.intensity import video_rgb
 from .._core.label_colours import Colour, Colours
 from .._io import formats
 from .._io.annotations.export import LabelImage, Table, table_of
+from .._io.targets import Target, write_to
 from .._io.video.frames import Clip
 from .._io.video.label_files import write_folder
 from .._io.video.video_reader import DEFAULT_RATE
+from .._io.video.video_writer import FORMATS as VIDEO_FORMATS
 from .._io.video.video_writer import Source, write_video
 from .._io.write import encode, write
 from .._render.cutout import cut_out, opacity_of
 from .._render.matte import matte_of
 from .._render.overlays import label_overlay
 from .base import Result
-from .video_outputs import TrackOutput, as_track_output
+from .video_outputs import TrackOutput, as_track_output, chosen_suffix, is_stream
+
+_CHUNK_BYTES = 2**24
 
 
 @public
@@ -88,16 +93,17 @@ class Track(Result):
 
     def save(
         self,
-        path: os.PathLike[str] | str,
+        path: Target,
         *,
         cutout: bool = False,
         background: Colour | None = None,
+        format: str | None = None,
     ) -> None:
         """Write the labels, the table, COCO or a video. Each file is written atomically.
 
         Parameters
         ----------
-        path : path
+        path : path or binary file
             A folder for a PNG of labels per frame, .tif or .zarr for a stack, .csv for the `table`,
             or a video. A .json file is COCO, with an image for each frame and a ``track_id`` on
             each annotation.
@@ -105,6 +111,9 @@ class Track(Result):
             Make the video a cut-out, and not the overlay.
         background : str or sequence, optional
             The colour behind the cut-out. It implies `cutout`. Without it, the video has alpha.
+        format : str, optional
+            The format, as a suffix such as "mp4". An open file needs it, unless its name has a
+            suffix. The path "-" means the standard output, and gets a TIFF stack by default.
 
         Raises
         ------
@@ -118,7 +127,20 @@ class Track(Result):
         >>> segkit.track([data.coins()] * 2, data.coins() > 150, model="colour").save("coins.tif")
         """
         kind = "cutout" if cutout or background is not None else None
-        self._write(as_track_output(path, self._clip, kind, background))
+        suffix = chosen_suffix(path, format)
+        if kind and suffix and suffix not in VIDEO_FORMATS:
+            raise ValueError('a cut-out is a video; give a format such as format="mov"')
+        if not is_stream(path):
+            path = cast("os.PathLike[str] | str", path)
+            self._write(as_track_output(path, self._clip, kind, background, suffix))
+            return
+        # Videos and stacks are written with seeks, and may not fit in memory.
+        with tempfile.TemporaryDirectory() as folder:
+            whole = Path(folder, f"track{suffix}")
+            self._write(as_track_output(whole, self._clip, kind, background))
+            with whole.open("rb") as file:
+                while chunk := file.read(_CHUNK_BYTES):
+                    write_to(path, chunk)
 
     def _write(self, output: TrackOutput) -> None:
         path, suffix = output.path, output.suffix
