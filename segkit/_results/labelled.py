@@ -11,7 +11,7 @@ from .._core.image import ImageData
 from .._core.kwargs import expand_signature
 from .._core.label_colours import Colour, Colours, colours_of
 from .._core.warn import warn
-from .._io.annotations.export import Instance, LabelImage, Row
+from .._io.annotations.export import Instance, LabelImage, Row, as_columns
 from .._io.targets import Target
 from .._render.overlays import label_overlay, overlay
 from .cutouts import CutoutResult
@@ -94,9 +94,8 @@ class Labelled(CutoutResult):
     )
 
     def _label_image(self) -> LabelImage:
-        source = LabelImage(
-            self.labels, {}, self._picture.metadata, self.spacing, lambda: self.image
-        )
+        tags, picture = as_columns([one.tags for one in self._instances or ()]), self._picture
+        source = LabelImage(self.labels, tags, picture.metadata, self.spacing, lambda: self.image)
         return source._replace(instances=self._instances, header=self._header or {})
 
     def _values(self) -> Array:

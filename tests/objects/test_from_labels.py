@@ -177,6 +177,8 @@ def test_labelme_comes_back_with_its_pixels_and_fields():
     truth = [masks[0] | masks[2], masks[1], *masks[3:]]
     np.testing.assert_array_equal([*map(coco.annToMask, coco.anns.values())], truth)
     assert (coco.anns[3]["flags"], coco.anns[3]["description"]) == ({"torn": True}, "line")
+    result.save("a.geojson")
+    np.testing.assert_array_equal(masks_of(segkit.from_labels(IMAGE, "a.geojson")), truth)
     assert result.table["group_id"].tolist() == [0] + [None] * 6
 
 

@@ -1,6 +1,7 @@
 """Place one image's annotations on its pixels: as boxes to cut in, or as finished masks."""
 
 import os
+from collections.abc import Callable
 from pathlib import Path
 from typing import NamedTuple, TypeAlias
 
@@ -8,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..._core import arrays
-from ..._core.arrays import Ints, Shape, Slices
+from ..._core.arrays import Floats, Ints, Shape, Slices
 from ..._core.coordinates import as_box, in_rows_and_columns
 from ..._core.image import ImageData
 from ..._core.warn import warn
-from ..images.georeference import affine_of
+from ..images.georeference import map_transform
 from .box_rows import BoxFile, BoxRow, Row, without
-from .export import Instance, Tags
+from .export import Instance, Tags, as_columns
 from .files import read_for_image
 from .raster import Patch, draw, draw_labelme
 
@@ -23,7 +24,6 @@ MASKS_ARE_UNUSED = (
     "has masks, but objects uses only their boxes and cuts again; to keep the masks as they are, "
     "use from_labels (segkit from-labels)"
 )
-_UNTAGGED = {"class": "object"}
 
 
 class Prompted(NamedTuple):
@@ -64,8 +64,7 @@ def as_boxes(given: Boxes, box_format: str, image: ImageData) -> Prompted:
         # The cut replaces whatever describes the old outline.
         fields = without(row.tags.get("fields", {}), "segmentation", "area", "bbox", "shape_type")
         own.append(without(row.tags, "shapes", "fields") | ({"fields": fields} if fields else {}))
-    tags = {name: [one.get(name, _UNTAGGED.get(name)) for one in own] for name in _names(own)}
-    return Prompted(windows, tags, header_of(given))
+    return Prompted(windows, as_columns(own), header_of(given))
 
 
 def as_instances(given: BoxFile, image: ImageData) -> tuple[Ints, list[Instance]]:
@@ -95,11 +94,10 @@ def as_instances(given: BoxFile, image: ImageData) -> tuple[Ints, list[Instance]
     numbers = [row.tags.get("fields", {}).get("label") for row, _ in drawn]
     if len({n for n in numbers if type(n) is int and 0 < n < 2**31}) < len(drawn):
         numbers = [*range(1, len(drawn) + 1)]
-    names = _names([row.tags for row, _ in drawn])
-    untagged = {name: _UNTAGGED.get(name) for name in names}
+    tags = as_columns([row.tags for row, _ in drawn])
     instances, layers = [], []
     for order, (label, (row, patch)) in enumerate(zip(numbers, drawn, strict=True)):
-        instances.append(Instance(label, *patch, untagged | row.tags))
+        instances.append(Instance(label, *patch, {name: tags[name][order] for name in tags}))
         # The shapes of one of labelme's groups may lie above and below another object.
         shapes = row.tags.get("shapes", [(order, None)])
         for rank, one in shapes:
@@ -118,10 +116,6 @@ def header_of(given: BoxFile) -> Row:
     """Collect what the file says besides its objects, as a `LabelImage` holds it."""
     image = next(iter(given.images.values()), {})
     return {"image": image, "categories": [*given.categories.values()], **given.extras}
-
-
-def _names(records: list[Row]) -> list[str]:
-    return [*dict.fromkeys(name for record in records for name in record)]
 
 
 def _upright(rows: list[BoxRow], shape: Shape) -> list[BoxRow]:
@@ -156,10 +150,19 @@ def _patch(row: BoxRow, image: ImageData) -> Patch:
     if len(image.shape) != 2:
         raise ValueError("an outline is for a 2-D image; give boxes of six numbers")
     kind, data = row.outline
-    if kind == "geojson" and (placed := affine_of(image.metadata.georeference)):
-        matrix, offset = np.linalg.inv(placed[0][:2, :2]), placed[0][:2, -1]
-        data = [[((ring - offset) @ matrix.T)[:, ::-1] + 0.5 for ring in rings] for rings in data]
+    if kind == "geojson" and (to_map := map_transform(image.metadata.georeference)):
+        data = [[_in_pixels(ring, to_map, image.shape) for ring in rings] for rings in data]
     return draw(("polygons" if kind == "geojson" else kind, data), image.shape)
+
+
+def _in_pixels(ring: ArrayLike, to_map: Callable[[Floats], Floats], shape: Shape) -> Floats:
+    """Invert a georeference. One step does so for a grid, and control points need a few."""
+    goal = arrays.numeric(ring, "a polygon").reshape(-1, 2)
+    corner, *sides = to_map(np.array([(0, 0), (shape[1], 0), (0, shape[0])], float))
+    inverse, pixels = np.linalg.inv(np.subtract(sides, corner)) * shape[::-1], np.zeros(goal.shape)
+    for _ in range(10):
+        pixels += (goal - to_map(pixels)) @ inverse
+    return pixels
 
 
 def _window(row: BoxRow, box_format: str, shape: Shape) -> Slices:

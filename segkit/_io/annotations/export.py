@@ -46,13 +46,13 @@ class LabelImage(NamedTuple):
     spacing: tuple[float, ...]
     # Returns the image, with channels last. It is called only if intensities are measured.
     read_pixels: Callable[[], Array] | None = None
-    # Objects that may overlap. They take the place of the labels and the tags.
+    # Objects that may overlap, in the place of the labels. `tags` then has a value for each.
     instances: Sequence[Instance] | None = None
     # COCO's "image" and "categories", and an annotation file's other keys under its format's name.
     header: Mapping[str, Any] = {}
 
 
-def table_of(source: LabelImage, with_tags: bool = True) -> Table:
+def table_of(source: LabelImage) -> Table:
     """Measure each object. Without the image's pixels, the intensity is left out."""
     spacing, metadata = source.spacing, source.metadata
     measures, pixels = [*_MEASURES], None
@@ -74,9 +74,10 @@ def table_of(source: LabelImage, with_tags: bool = True) -> Table:
             order += members
         columns = {name: np.concatenate([one[name] for one in tables]) for name in tables[0]}
         table = {name: column[np.argsort(order)] for name, column in columns.items()}
-        numbers, own = np.array([one.label for one in instances], int), [i.tags for i in instances]
+        numbers = np.array([one.label for one in instances], int)
+        own = [one.tags for one in instances]
     table["label"] = numbers
-    if with_tags:
+    if source.tags:
         table |= {name: np.array([]) for name in _plain(dict.fromkeys(source.tags))}
         rows = [*map(_plain, own)]
         for name in dict.fromkeys(name for row in rows for name in row):
@@ -150,6 +151,12 @@ def instances_of(source: LabelImage, with_empty: bool = False) -> Iterator[Insta
     for index, window in enumerate(ndimage.find_objects(packed)):
         label, origin = int(numbers[index]), arrays.ends(window)[0]
         yield Instance(label, origin, packed[window] == index + 1, _tags_of(source, label))
+
+
+def as_columns(records: list[Row]) -> Tags:
+    """Collect the tags of several objects. One with no class gets the class "object"."""
+    names = dict.fromkeys(name for record in records for name in record)
+    return {n: [one.get(n, "object" if n == "class" else None) for one in records] for n in names}
 
 
 def _tags_of(source: LabelImage, label: int) -> Row:

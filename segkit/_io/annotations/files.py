@@ -26,7 +26,7 @@ from .yolo_classes import CLASS_FILES, find_class_names
 # In a folder, these follow an image's name or its stem. The first that exists is used.
 _ENDINGS = (
     *(LABELME, ".json", ".xml", ".txt", ".geojson"),
-    *(".rois.zip", "_rois.zip", "_RoiSet.zip", ".zip", ".roi"),
+    *(".roi.zip", "_rois.zip", "_RoiSet.zip", ".zip", ".roi"),
 )
 _SUFFIXES = ".json", ".geojson", ".xml", ".txt", ".csv", ".tsv", ".zip", ".roi"
 
