@@ -6,7 +6,6 @@ from typing import Any
 
 from ..._io import filenames
 from ..._io.annotations.box_rows import BoxFile
-from .plan import PARTS
 from .task import ImageTask
 
 _MERGED_FILES = "objects.json", "objects.csv"
@@ -119,8 +118,6 @@ def merge(paths: set[Path], options: dict[str, Any], boxes: BoxFile) -> list[Pat
     from ..._io.annotations.parts import merge_parts
     from ..._io.annotations.yolo_classes import write_class_names
 
-    if paths and not any(image.is_dir() for image in options["images"]):
-        paths = paths | set(Path(options["output"], PARTS).rglob("*.part"))
     for folder, names in boxes.class_files.items():
         write_class_names(folder, names)
     coco, table = (Path(options["output"], name) for name in _MERGED_FILES)
