@@ -20,6 +20,7 @@ from .._io.inputs import ImageInput, ReadOptions
 from .._io.prompts.load import load_map
 from .._pipeline.builder import Stopwatch
 from .._pipeline.instances.proposals import ProposalFinder
+from .._pipeline.instances.unaries import with_crowds_behind
 from .._pipeline.options import ObjectsCall, ObjectsOptions
 from .._pipeline.pipeline import Pipeline
 from .._pipeline.postprocess import solve_for_objects
@@ -104,6 +105,9 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
     prompt, tags, header = _read_prompt(options, image, pipeline.reading)
     proposals = finder.find(prompt)
     tags = tags if proposals.ids is None else {"id": [*proposals.ids]}
+    if any(is_crowd := [bool(one and one.get("iscrowd")) for one in tags.get("fields", ())]):
+        unaries = with_crowds_behind(proposals.unaries, is_crowd, image.shape)
+        proposals = proposals._replace(unaries=unaries)
     problem = finder.problem(proposals, prompt)
     del finder, proposals  # The features are large.
     clock.lap("unaries")

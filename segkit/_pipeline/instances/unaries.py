@@ -32,6 +32,19 @@ def unaries_from_labels(
     return unaries
 
 
+def with_crowds_behind(
+    unaries: list[LocalUnary], is_crowd: list[bool], shape: Shape
+) -> list[LocalUnary]:
+    """Forbid a crowd the pixels that a single object wants, as its box often includes those."""
+    taken = np.zeros(shape, bool)
+    for (window, costs), crowd in zip(unaries, is_crowd, strict=True):
+        taken[window] |= (costs < 0) & (not crowd)
+    return [
+        one._replace(costs=np.where(taken[one.window] & crowd, np.inf, one.costs))
+        for one, crowd in zip(unaries, is_crowd, strict=True)
+    ]
+
+
 def without_specks(unary: LocalUnary) -> LocalUnary:
     """Set the costs of an object's tiny components and holes to 0, so that the edges decide."""
     window, costs = unary
