@@ -349,3 +349,19 @@ def test_a_mask_or_a_label_image_is_final(name):
         np.testing.assert_array_equal(result.labels, labels)
         np.testing.assert_array_equal(result.cutout()[..., 3], 255 * (labels > 0))
         assert result.ratio is None
+
+
+def test_labels_may_be_colours_or_a_jpeg_and_numbers_are_never_changed():
+    labels = speckled(2)
+    colours = np.zeros((8, 3), np.uint8)
+    colours[2], colours[7] = (200, 0, 0), (0, 90, 0)
+    Image.fromarray(colours[labels]).save("colours.png")
+    numbers = segkit.from_labels(IMAGE, "colours.png").labels
+    np.testing.assert_array_equal(np.array([0, 2, 7])[numbers], labels)
+    Image.fromarray(labels.astype(np.uint8)).convert("RGBA").save("grey.png")
+    np.testing.assert_array_equal(segkit.from_labels(IMAGE, "grey.png").labels, labels)
+    Image.fromarray(np.uint8(255 * (labels == 2))).save("mask.jpg", quality=90)
+    np.testing.assert_array_equal(segkit.from_labels(IMAGE, "mask.jpg").labels, labels == 2)
+    soft = np.uint8(255 * (20 - np.hypot(*(np.indices(SHAPE) - 24))).clip(0, 1))
+    with pytest.warns(UserWarning, match="soft edge"):
+        np.testing.assert_array_equal(segkit.from_labels(IMAGE, soft).labels, soft)
