@@ -80,8 +80,10 @@ def test_the_fields_are_kept_and_unused_masks_are_named():
 
 def test_a_crowd_takes_no_pixels_from_the_objects_in_it():
     given = coco_with({"bbox": [5, 5, 70, 30], "iscrowd": 1}, {"bbox": BOXES[0]})
-    labels = segkit.objects(IMAGE, boxes=write("in.json", given)).labels
-    np.testing.assert_array_equal(labels, np.array([0, 2, 1])[TRUTH])
+    result = segkit.objects(IMAGE, boxes=write("in.json", given))
+    np.testing.assert_array_equal(result.labels, np.array([0, 2, 1])[TRUTH])
+    with pytest.warns(UserWarning, match="cannot mark a crowd"):
+        result.save("a.txt")
 
 
 def test_a_turned_box_and_a_turned_photograph():
@@ -196,6 +198,25 @@ def test_runs_on_single_images_share_their_yolo_classes():
     assert classes("out/objects.json") == ["pear", "fig"]
     assert Path("out/classes.txt").read_text() == "pear\nfig\n"
     assert [Path(f"out/{name}.txt").read_text()[0] for name in "ab"] == ["0", "1"]
+
+
+@pytest.mark.filterwarnings("ignore:objects overlap")
+def test_a_whole_coco_data_set_comes_back():
+    square = {"segmentation": [[2, 2, 9, 2, 9, 9.5]], "area": 3, "bbox": BOXES[0], "iscrowd": 0}
+    given = coco_with(*(square | {"id": n, "image_id": n % 2, "score": n / 9} for n in (4, 3, 7)))
+    given["images"] = [
+        {"id": n, "file_name": f"val/{n}.png", "height": 40, "width": 80, "license": 1}
+        for n in range(3)
+    ]
+    given["categories"].append({"id": 2, "name": "unused"})
+    given |= {"info": {"year": 2001}, "licenses": [{"id": 1}]}
+    for n in range(3):
+        write(f"in/{n}.png", IMAGE)
+    words = f"from-labels in --labels {write('in.json', given)} -o out --jobs 1 --roi --yolo"
+    assert main(words.split()) == 0
+    assert load("out/objects.json") == given
+    assert Path("out/classes.txt").read_text() == "unused\ntile\n"
+    assert Path("out/0.txt").read_text().startswith("1 ")
 
 
 def test_merging_holds_one_part_at_a_time():

@@ -2,6 +2,7 @@
 
 from pathlib import Path
 
+from ..._core.warn import warn
 from ..write import write
 from .box_rows import BoxFile, BoxRow, Row, as_numbers
 from .coco_writer import categories_of
@@ -67,10 +68,14 @@ def _is_tracked(lines: list[list[str]]) -> bool:
 def encode_yolo(source: LabelImage, tolerance: float, names: list[str] | None = None) -> bytes:
     """Write a polygon for each object. Its holes and pieces are joined by seams of no width."""
     lines, names = [], names or class_names(categories_of(source))
+    crowds = 0
     for _, origin, mask, own in instances_of(source):
+        crowds += bool((own.get("fields") or {}).get("iscrowd"))
         vertices = joined(polygons_of(mask, origin, tolerance)) / source.labels.shape[::-1]
         number = own["yolo_class"] if "yolo_class" in own else class_number(names, own)
         lines.append(f"{number} {' '.join(f'{x:.6f}' for x in vertices.ravel())}\n")
+    if crowds:
+        warn(f"YOLO cannot mark a crowd, so {crowds} became single objects; COCO keeps them")
     return "".join(lines).encode()
 
 
