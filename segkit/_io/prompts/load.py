@@ -106,17 +106,12 @@ def open_labels(image: ImageData, source: Source, reading: ReadOptions) -> Any:
     return _opened("seeds", {"seeds": source}, image, reading)[0]
 
 
-def load_labels(image: ImageData, source: Source, reading: ReadOptions, are_seeds: bool) -> Any:
-    """Read strokes of any number of labels, or a label image, whose numbers are kept."""
+def load_strokes(image: ImageData, source: Source, reading: ReadOptions) -> Any:
+    """Read strokes of any number of labels."""
     opened, name = _opened("seeds", {"seeds": source}, image, reading)
     if not isinstance(opened, Decoded):
         return in_memory(opened)
-    if are_seeds:
-        return labels_from(opened, image, name, {})[0]
-    values = opened.labels
-    if values.ndim > len(image.shape):
-        return 255 * (_as_fractions(opened, name.replace("seeds", "mask", 1)) > 0.5)
-    return values
+    return labels_from(opened, image, name, {})[0]
 
 
 def _opened(

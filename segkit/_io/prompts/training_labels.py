@@ -12,7 +12,7 @@ from ..._core.arrays import IN, OUT, Ints
 from ..._core.image import ImageData
 from ..._core.warn import warn
 from ..inputs import ReadOptions, Source
-from .load import load_labels
+from .load import load_strokes
 from .masks import WHITE, LabelImage, colour_code, read_labels
 
 # Classes that are shades of grey, such as 0, 128 and 255, are further apart than this.
@@ -52,7 +52,7 @@ class LabelReader:
         """Return the index of each pixel's value, or 0 where it has none."""
         name = f"the {'seeds' if self.are_seeds else 'mask'} of {image}"
         if self.are_seeds:
-            strokes = load_labels(loaded, source, self.reading, True)
+            strokes = load_strokes(loaded, source, self.reading)
             given = LabelImage(arrays.whole_labels(strokes, loaded.shape, name, "the image"))
         else:
             given = read_labels(loaded, source, self.reading, name)
