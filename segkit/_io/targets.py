@@ -3,8 +3,9 @@
 import io
 import os
 import sys
+from collections.abc import Sequence
 from pathlib import Path
-from typing import IO, TypeAlias
+from typing import IO, TypeAlias, cast
 
 from . import filenames
 from .filenames import is_standard_stream
@@ -14,35 +15,40 @@ from .write import write
 Target: TypeAlias = os.PathLike[str] | str | IO[bytes]
 
 
-def suffix_of(target: Target, file_format: str | None, kind: str) -> str:
-    """Return the suffix of the format in which to write. `file_format` overrides the name."""
-    is_path = isinstance(target, str | os.PathLike)
+def is_stream(target: Target) -> bool:
+    """Tell an open file or the standard output from a path. Refuse anything else."""
+    if isinstance(target, str | os.PathLike):
+        return is_standard_stream(target)
     if isinstance(target, io.TextIOBase):
         raise TypeError("the file is open as text; open it with mode 'wb'")
-    if not (is_path or hasattr(target, "write")):
+    if not hasattr(target, "write"):
         raise TypeError(f"give a path or a binary file to write to, not {type(target).__name__}")
-    name = target if is_path else getattr(target, "name", None)
-    if file_format is not None:
-        suffix = _suffix_for(file_format, kind)
-    elif is_standard_stream(target):
-        allowed = filenames.writable_suffixes(kind)
-        suffix = ".png" if ".png" in allowed else allowed[0]
-    elif isinstance(name, str | os.PathLike) and (is_path or Path(name).suffix):
-        suffix = filenames.writable_suffix(Path(name), kind)
-    else:
-        raise ValueError('an open file needs a format, such as format="png"')
-    if suffix == ".zarr" and (is_standard_stream(target) or not is_path):
-        raise ValueError("a Zarr store is a folder; give it a path, or use another format")
-    return suffix
+    return True
 
 
-def _suffix_for(file_format: str, kind: str) -> str:
-    """Take a suffix, with or without its dot, or the name of a format."""
-    key, allowed = str(file_format).lower().lstrip("."), filenames.writable_suffixes(kind)
+def suffix_of(target: Target, file_format: str | None, kind: str) -> str:
+    """Return the suffix of the format in which to write this kind of output."""
+    chosen = chosen_suffix(target, file_format, filenames.writable_suffixes(kind))
+    return chosen or filenames.writable_suffix(Path(cast(str, target)), kind)
+
+
+def chosen_suffix(target: Target, file_format: str | None, allowed: Sequence[str]) -> str | None:
+    """Check a suffix, with or without its dot, or a format's name. With None, a path decides."""
+    if not is_stream(target) and file_format is None:
+        return None
+    if file_format is None and is_standard_stream(target):
+        return ".png" if ".png" in allowed else allowed[0]
+    if not (
+        file_format := file_format or filenames.split(Path(str(getattr(target, "name", ""))))[1]
+    ):
+        raise ValueError(f'an open file needs a format, such as format="{allowed[0][1:]}"')
+    key = str(file_format).lower().lstrip(".")
     named = {name.lower(): row.suffixes[0] for name, row in FORMATS.items()}
     if (suffix := named.get(key, f".{key}")) not in allowed:
         listed = ", ".join(one[1:] for one in allowed)
         raise ValueError(f"format must be one of {listed}, not {file_format!r}")
+    if suffix == ".zarr" and is_stream(target):
+        raise ValueError("a Zarr store is a folder; give it a path, or use another format")
     return suffix
 
 

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 
@@ -15,8 +15,7 @@ from .._core.lazy_image import AnyImage
 from .._io import formats
 from .._io.annotations.export import LabelImage, Table, table_of
 from .._io.annotations.parts import encode_part
-from .._io.filenames import is_standard_stream
-from .._io.targets import Target, suffix_of, write_to
+from .._io.targets import Target, is_stream, suffix_of, write_to
 from .._io.write import encode, encode_labels, encode_mask, encode_view
 
 # The attributes that the command line and the editors report.
@@ -102,12 +101,8 @@ class ImageResult(Result):
         suffix, simplify = suffix_of(path, format, self._KIND), non_negative(simplify, "simplify")
         if "store" in (file_format := formats.with_suffix(suffix)).functions:
             file_format.load("store")(path, self._values(), self._picture.metadata)
-        elif (
-            "files" in file_format.functions
-            and isinstance(path, str | os.PathLike)
-            and not is_standard_stream(path)
-        ):
-            file_format.load("files")(Path(path), self._outlined(), simplify)
+        elif "files" in file_format.functions and not is_stream(path):
+            file_format.load("files")(Path(cast(str, path)), self._outlined(), simplify)
         else:
             write_to(path, self._encode(suffix, simplify))
 

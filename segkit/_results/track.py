@@ -19,7 +19,7 @@ from .._core.intensity import video_rgb
 from .._core.label_colours import Colour, Colours
 from .._io import formats
 from .._io.annotations.export import LabelImage, Table, table_of
-from .._io.targets import Target, write_to
+from .._io.targets import Target, chosen_suffix, is_stream, write_to
 from .._io.video.frames import Clip
 from .._io.video.label_files import write_folder
 from .._io.video.video_reader import DEFAULT_RATE
@@ -30,7 +30,7 @@ from .._render.cutout import cut_out, opacity_of
 from .._render.matte import matte_of
 from .._render.overlays import label_overlay
 from .base import Result
-from .video_outputs import TrackOutput, as_track_output, chosen_suffix, is_stream
+from .video_outputs import TrackOutput, as_track_output, kinds_by_suffix
 
 _CHUNK_BYTES = 2**24
 
@@ -127,7 +127,7 @@ class Track(Result):
         >>> segkit.track([data.coins()] * 2, data.coins() > 150, model="colour").save("coins.tif")
         """
         kind = "cutout" if cutout or background is not None else None
-        suffix = chosen_suffix(path, format)
+        suffix = chosen_suffix(path, format, [*kinds_by_suffix()])
         if kind and suffix and suffix not in VIDEO_FORMATS:
             raise ValueError('a cut-out is a video; give a format such as format="mov"')
         if not is_stream(path):

@@ -1,6 +1,5 @@
 """Check the outputs of a track, before any frame is tracked."""
 
-import io
 import os
 import re
 from pathlib import Path
@@ -9,7 +8,6 @@ from typing import NamedTuple
 from .._core.errors import import_extra
 from .._core.label_colours import Colour
 from .._io import filenames, formats
-from .._io.targets import Target
 from .._io.video import video_writer
 from .._io.video.frames import Clip
 from .._io.video.label_files import check_folder
@@ -36,37 +34,10 @@ class TrackOutput(NamedTuple):
         return self.is_video or self.kind == "table"
 
 
-def _kinds() -> dict[str, str]:
+def kinds_by_suffix() -> dict[str, str]:
     """Map the suffix of each format to the kind of output that it holds."""
     kinds = {end: one for one in ("frames", "table", "tracks") for end in formats.suffixes_for(one)}
     return kinds | dict.fromkeys(video_writer.FORMATS, "overlay")
-
-
-def is_stream(target: Target) -> bool:
-    """Tell an open file or the standard output from a path. Refuse anything else."""
-    if isinstance(target, str | os.PathLike):
-        return filenames.is_standard_stream(target)
-    if isinstance(target, io.TextIOBase) or not hasattr(target, "write"):
-        raise TypeError(f"give a path or a file with mode 'wb', not {type(target).__name__}")
-    return True
-
-
-def chosen_suffix(target: Target, file_format: str | None) -> str | None:
-    """Return the suffix of the format to write, or None if a path's own name decides."""
-    if not is_stream(target) and file_format is None:
-        return None
-    if file_format is None:
-        name = "-.tif" if filenames.is_standard_stream(target) else getattr(target, "name", "")
-        if not (file_format := Path(str(name)).suffix):
-            raise ValueError('an open file needs a format, such as format="mp4"')
-    named = {name.lower(): row.suffixes[0] for name, row in formats.FORMATS.items()}
-    key = str(file_format).lower().lstrip(".")
-    if (suffix := named.get(key, f".{key}")) not in _kinds():
-        listed = ", ".join(one[1:] for one in _kinds())
-        raise ValueError(f"a track's format must be one of {listed}, not {file_format!r}")
-    if suffix == ".zarr" and is_stream(target):
-        raise ValueError("a Zarr store is a folder; give it a path, or use another format")
-    return suffix
 
 
 def as_track_output(
@@ -80,7 +51,7 @@ def as_track_output(
     if filenames.is_standard_stream(path):
         raise ValueError("track writes files; for the standard output, use the result's save('-')")
     text, path = os.fspath(path), Path(path)
-    kinds, suffix = _kinds(), suffix or filenames.output_suffix(path)
+    kinds, suffix = kinds_by_suffix(), suffix or filenames.output_suffix(path)
     kind = kind or kinds.get(suffix)
     is_folder = path.is_dir() or text.endswith(("/", os.sep))
     has_suffix = not is_folder and re.fullmatch(r"\.[a-z]\w{1,3}", path.suffix, re.I)
