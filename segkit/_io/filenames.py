@@ -78,7 +78,7 @@ def saved(base: Path, kind: str) -> list[Path]:
     """List the existing outputs of one kind, in any format, with the newest first."""
     suffixes = suffixes_for("image" if kind in ("overlay", "cutout") else "array")
     paths = (output(base, kind, suffix) for suffix in suffixes)
-    return sorted(filter(Path.is_file, paths), key=lambda path: -path.stat().st_mtime_ns)
+    return sorted(filter(os.path.isfile, paths), key=lambda path: -path.stat().st_mtime_ns)
 
 
 def saved_outputs(base: Path) -> dict[Path, str]:
@@ -103,7 +103,7 @@ def is_output(path: Path) -> bool:
 
 def identity(path: Path) -> Hashable:
     """Identify a file through links, and on file systems that ignore case."""
-    if not path.exists():
+    if not os.path.exists(path):  # Unlike `Path.exists`, it takes a name that is too long.
         return path.resolve()
     status = path.stat()
     return status.st_dev, status.st_ino
