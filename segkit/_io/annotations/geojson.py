@@ -12,6 +12,7 @@ from ..._core.label_colours import colours_of
 from ..._core.warn import warn
 from ..images.crs import crs_of
 from ..images.georeference import map_transform
+from .box_rows import without
 from .export import LabelImage, Row, instances_of, rows_of, table_of
 from .polygons import Polygon, area_of, polygons_of
 
@@ -37,6 +38,7 @@ def encode_geojson(source: LabelImage, tolerance: float) -> bytes:
         if "class" in own:
             (colour,) = colours_of([1 + (own.get("class_id") or 0)]).values()
             properties["classification"] = {"name": own["class"], "color": colour}
+        properties = without(own.get("fields") or {}, "segmentation", "bbox", "area") | properties
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     document: Row = {"type": "FeatureCollection", "features": features}
     if to_map and (name := _crs_name(georeference)):
