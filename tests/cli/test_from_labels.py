@@ -69,3 +69,22 @@ def test_an_image_without_labels_fails_and_no_label_file_is_overwritten(capsys):
     assert "no file in the --labels folder" in capsys.readouterr().err
     assert run("from-labels in/a.png --labels drawn/b.png -o drawn/b.png") == 2
     assert "would be overwritten" in capsys.readouterr().err
+
+
+def test_yolo_from_another_job_names_its_classes():
+    save("a.png", IMAGE)
+    assert run("partition a.png --points 2,2 20,20 20,48 -o out/a.txt") == 0
+    assert [line[0] for line in Path("out/a.txt").read_text().splitlines()] == ["0", "1", "2"]
+    assert Path("out/classes.txt").read_text().split() == ["1", "2", "3"]
+
+
+def test_geojson_keeps_the_fields_of_coco():
+    save("a.png", IMAGE)
+    segkit.from_labels("a.png", LABELS == 9).save("given.json")
+    coco = json.loads(Path("given.json").read_text())
+    fields = {"score": 0.5, "iscrowd": 1, "attributes": {"occluded": True}}
+    coco["annotations"][0] |= fields
+    Path("given.json").write_text(json.dumps(coco))
+    assert run("from-labels a.png --labels given.json -o out.geojson") == 0
+    (feature,) = json.loads(Path("out.geojson").read_text())["features"]
+    assert feature["properties"].items() >= fields.items()

@@ -107,10 +107,10 @@ class Batch:
         is_heavy = any(entry_of(str(model)).uses_every_core for model in models)
         processes = self._options["jobs"] or (1 if is_heavy else None)
         is_single = len(self.to_do) == 1 and scheduler is None
-        remote = [task for task in self.to_do if not (is_single or task.is_tiled)]
+        remote = [task for task in self.to_do if not (is_single or task.is_local)]
         with _cluster(scheduler) if scheduler else nullcontext() as cluster:
             for task in self.to_do:
-                if is_single or task.is_tiled:
+                if is_single or task.is_local:
                     yield task, task.run(progress, processes, cluster)
             if cluster is not None:
                 calls = (partial(ImageTask.run, task.absolute(), False, 1) for task in remote)

@@ -69,9 +69,15 @@ class ImageTask:
         return next((path for path in paths if filenames.output_suffix(path) == ".zarr"), None)
 
     @property
-    def is_tiled(self) -> bool:
-        """Whether the task stays in the main process, which sends its tiles to the workers."""
-        return self.zarr_output is not None or is_zarr(self.image)
+    def is_local(self) -> bool:
+        """Whether the task stays in the main process, which may send its tiles to the workers."""
+        return self.zarr_output is not None or is_zarr(self.image) or self._saves_classes
+
+    @property
+    def _saves_classes(self) -> bool:
+        """Whether it writes YOLO with classes that only its result knows."""
+        is_yolo = filenames.split(self.outputs[self.job.output])[1] == ".txt"
+        return is_yolo and self.job.output in self.to_write and not self.job.merges_annotations
 
     def suffix(self, kind: str) -> str:
         if not filenames.is_standard_stream(path := self.outputs[kind]):
@@ -162,6 +168,8 @@ class ImageTask:
                 cut = self.job.run(image, options | {"out": None})
             if store is not None:
                 result.save(store)
+        if self._saves_classes:
+            result.save(self.outputs[self.job.output])
         style = self.cutout, self.options.get("simplify", 0), self.name
         files = {
             kind: encode_output(
@@ -170,6 +178,8 @@ class ImageTask:
             for kind in self.to_write
             if self.outputs[kind] != store
         }
+        if self._saves_classes:
+            files[self.job.output] = self.outputs[self.job.output].read_bytes()
         notes = {kind: self.note_for(kind, sources) for kind in self.to_write}
         if self.job.output in notes:
             notes[self.job.output] |= self._description(result, options, sources)
