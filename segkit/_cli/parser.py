@@ -142,7 +142,7 @@ def _label_prompts(parser: ArgumentParser) -> None:
 def _instance_prompts(parser: ArgumentParser) -> None:
     group = parser.add_argument_group("prompts (with none, all objects are found)")
     add = group.add_mutually_exclusive_group().add_argument
-    add("--boxes", type=Path, metavar="PATH", help="a COCO, CSV or YOLO file, or a YOLO folder")
+    add("--boxes", type=Path, metavar="PATH", help="an annotation or CSV file, or a folder")
     add("--points", action=PointList, nargs="+", metavar="ROW,COL", help="a point in each object")
     add("--probability", type=Path, metavar="PATH", help="a network's map or labels, or a folder")
     text = "the order of the numbers in a CSV file that has no headings"
