@@ -260,3 +260,10 @@ def test_partition_takes_points_by_label():
     assert after_seeds.labels.tolist() == [[3, 3, 4, 4, 5, 5]]
     with pytest.raises(ValueError, match="both labels 1 and 2"):
         segkit.partition(image, points=[(0, 1), (0, 1)])
+
+
+def test_the_perimeter_of_pixels_that_are_not_square():
+    labels = np.pad(np.ones((11, 21), int), 3)
+    square, tall = (segkit.from_labels(labels, labels, spacing=(step, 1)) for step in (1, 3))
+    assert square.table["perimeter"] == pytest.approx([2 * (10 + 20)])
+    assert tall.table["perimeter"] == pytest.approx([2 * (30 + 20)])

@@ -57,7 +57,6 @@ def table_of(source: LabelImage) -> Table:
     spacing, metadata = source.spacing, source.metadata
     measures, pixels = [*_MEASURES], None
     if source.labels.ndim == 2:
-        # A perimeter is defined for square pixels only.
         measures += [*_MEASURES_2D, "perimeter"] if spacing[0] == spacing[1] else _MEASURES_2D
     if source.read_pixels:
         pixels = source.read_pixels()
@@ -77,6 +76,10 @@ def table_of(source: LabelImage) -> Table:
         numbers = np.array([one.label for one in instances], int)
         own = [one.tags for one in instances]
     table["label"] = numbers
+    if source.labels.ndim == 2 and "perimeter" not in table:
+        table["perimeter"] = np.array(
+            [_perimeter(one.mask, spacing) for one in instances_of(source)]
+        )
     if source.tags:
         table |= {name: np.array([]) for name in _plain(dict.fromkeys(source.tags))}
         rows = [*map(_plain, own)]
@@ -86,6 +89,12 @@ def table_of(source: LabelImage) -> Table:
     if metadata.unit and spacing == metadata.voxel_size:
         table["unit"] = np.full(len(numbers), metadata.unit)
     return table
+
+
+def _perimeter(mask: Mask, spacing: tuple[float, ...]) -> float:
+    """Measure through the centres of the outer pixels, as `regionprops` does for square ones."""
+    contours = measure.find_contours(np.pad(mask, 1).astype(float), 1 - 1e-9, "high")
+    return float(sum(np.hypot(*(np.diff(one, axis=0) * spacing).T).sum() for one in contours))
 
 
 def _layers(instances: list[Instance], like: Ints) -> Iterator[tuple[Ints, list[int]]]:
