@@ -21,8 +21,9 @@ from ..._io.formats import NAMES
 from ..._io.inputs import ReadOptions, Source, load_image
 from ..._io.prompts.load import PromptOptions, open_prompt
 from ..._io.provenance import note_of
-from ..._models.registry import as_model, entry_of, require_suitable
-from ..._pipeline.options import PipelineOptions, PostprocessOptions, as_settings
+from ..._models.registry import as_model, entry_of
+from ..._pipeline.options import PipelineOptions, PostprocessOptions
+from ..._pipeline.pipeline import Pipeline
 from ..._results.saved_mask import SavedMask
 from ..finished_masks import final_mask
 from ..output_folder import ImageFiles, OutputFolder, is_folder, only_match
@@ -136,7 +137,7 @@ class ImageList:
                 raise ValueError(
                     "the editor shows 2-D images; for a volume, use napari or pass seeds to segment"
                 )
-            require_suitable(as_settings(options, image.shape).model, 2, image.pixels.shape[-1])
+            Pipeline(image, options)  # It refuses an image that the model cannot take.
             prompt = open_prompt(image, pick_options(PromptOptions, given), reading).read(image)
         for warning in caught:
             warn(warning)
