@@ -38,9 +38,12 @@ def dino():
     """The backbone's file. The usual test command downloads nothing."""
     from huggingface_hub import hf_hub_download, try_to_load_from_cache
 
+    from segkit._models.dino.weights import _COMMIT
+
     names = "facebook/dinov2-small", "model.safetensors"
-    if isinstance(cached := try_to_load_from_cache(*names), str):
-        return cached
+    for revision in ("main", _COMMIT):
+        if isinstance(cached := try_to_load_from_cache(*names, revision=revision), str):
+            return cached
     if not os.environ.get("SEGKIT_DOWNLOAD"):
         pytest.skip("DINOv2's weights are not here; set SEGKIT_DOWNLOAD=1 to fetch them")
     return hf_hub_download(*names)
