@@ -30,19 +30,24 @@ def claimed(
     """Reserve outputs below a folder. Raise if another run has one for `patience` seconds."""
     # A Zarr store would take the hidden files for its members.
     place = outside_stores(folder / "_").parent
-    names = {os.path.relpath(path, place) for path in paths}
+    names = {*map(os.path.abspath, paths)}
+    # Another run may have an output folder above or below this one.
+    folders = {
+        above for name in {*map(os.path.dirname, names)} for above in Path(name, "_").parents
+    }
+    folders |= {Path(os.path.abspath(place))}
     new_folders = [*takewhile(lambda one: not one.exists(), [place, *place.parents])]
     deadline = time.monotonic() + patience
     try:
         while True:
             with _listed(place, names) as own:
-                if not (taken := names & _claimed_by_others(place, own)):
+                if not (taken := names & _claimed_by_others(folders, own)):
                     remove_abandoned(place)
                     yield
                     return
             if time.monotonic() > deadline:
                 raise BlockingIOError(
-                    f"another run of segkit is writing {os.path.normpath(place / min(taken))}; "
+                    f"another run of segkit is writing {min(taken)}; "
                     "wait until it ends, or choose another output"
                 )
             time.sleep(random.uniform(0.01, 0.1))
@@ -76,7 +81,7 @@ def _listed(folder: Path, names: set[str]) -> Iterator[Path]:
         try:
             folder.mkdir(parents=True, exist_ok=True)
             stack.enter_context(FileLock(claim.with_suffix(".lock")))
-            claim.write_text(json.dumps([*names]))
+            claim.write_text(json.dumps([os.path.relpath(name, folder) for name in names]))
         except NotImplementedError:  # The file system has no locks.
             pass
         except OSError as error:
@@ -86,16 +91,18 @@ def _listed(folder: Path, names: set[str]) -> Iterator[Path]:
         yield claim
 
 
-def _claimed_by_others(folder: Path, own: Path) -> set[str]:
+def _claimed_by_others(folders: set[Path], own: Path) -> set[str]:
     names: set[str] = set()
-    for claim in set(folder.glob(".segkit-*.claim")) - {own}:
+    claims = (claim for folder in folders for claim in folder.glob(".segkit-*.claim"))
+    for claim in (one for one in claims if one.name != own.name):
         # A list that is still being written is skipped. Its run will see this one.
         with suppress(OSError, ValueError):
             try:
                 with FileLock(claim.with_suffix(".lock"), timeout=0):
                     pass
             except Timeout:
-                names.update(json.loads(claim.read_text()))
+                listed = json.loads(claim.read_text())
+                names.update(os.path.abspath(claim.parent / name) for name in listed)
             else:
                 _remove(claim)
     return names

@@ -34,9 +34,18 @@ def test_a_run_is_refused_only_for_the_outputs_of_another(capsys):
     save("b.png", IMAGE)
     with claimed(Path("out"), [Path("out/a.png.mask.png")]):
         assert run("segment . -o out") == 2
-        assert "another run of segkit is writing out" in capsys.readouterr().err
+        assert "another run of segkit is writing" in capsys.readouterr().err
         assert run("segment b.png -o out/") == 0
     assert os.listdir("out") == ["b.png.mask.png"]
+
+
+@pytest.mark.parametrize(
+    ("theirs", "ours"), [("out", "in/deep -o out/deep"), ("out/deep", "in -r -o out")]
+)
+def test_a_run_sees_one_in_a_folder_above_or_below(theirs, ours):
+    save("in/deep/a.png", IMAGE)
+    with claimed(Path(theirs), [Path("out/deep/a.png.mask.png")]):
+        assert run(f"segment {ours}") == 2
 
 
 @pytest.mark.slow
