@@ -2,6 +2,8 @@
 
 import hashlib
 import json
+import os
+import re
 from functools import lru_cache
 from pathlib import Path
 
@@ -36,6 +38,10 @@ def digest_of(path: Path) -> str:
     if path.is_dir():
         files = (one for one in sorted(path.iterdir()) if one.is_file() and _is_input(one))
         return digest([(one.name, digest_of(one)) for one in files])
+    if path.suffix.lower() == ".nhdr":  # Its values are in another file.
+        names = re.findall(rb"^data ?file: *(.+?)\s*$", path.read_bytes(), re.MULTILINE)
+        data = filter(os.path.isfile, (path.parent / os.fsdecode(name) for name in names))
+        return digest(*map(_digest_of_file, [path, *data]))
     if (status := path.stat()).st_size < _CACHED_BYTES:
         return _digest_of_file(path)
     return _cached_digest(path.absolute(), status.st_size, status.st_mtime_ns, status.st_ctime_ns)
