@@ -88,3 +88,22 @@ def test_geojson_keeps_the_fields_of_coco():
     assert run("from-labels a.png --labels given.json -o out.geojson") == 0
     (feature,) = json.loads(Path("out.geojson").read_text())["features"]
     assert feature["properties"].items() >= fields.items()
+
+
+def test_label_images_come_before_the_annotations_beside_them(capsys):
+    save("in/a.png", IMAGE)
+    assert run("objects in -o counted --geojson") == 0
+    save("counted/a.png.labels.png", LABELS)
+    assert run("from-labels in --labels counted -o out") == 0
+    assert areas() == [("a.png", 271), ("a.png", 156)]
+    save("in/b.png", IMAGE)
+    assert run("from-labels in --labels counted -o out") == 2
+    assert "keep one kind in it" in capsys.readouterr().err
+
+
+def test_an_entry_that_fits_two_images_is_named(capsys):
+    for folder in ("train", "val"):
+        save(f"in/{folder}/a.png", IMAGE)
+    segkit.from_labels("in/train/a.png", LABELS).save("given.json")
+    assert run("from-labels in -r --labels given.json -o out") == 0
+    assert "several images are named a.png" in capsys.readouterr().err

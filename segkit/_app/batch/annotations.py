@@ -1,5 +1,6 @@
 """Annotation files that cover a whole batch: the boxes that are read, and the merged results."""
 
+from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -25,7 +26,7 @@ def assign_boxes(
     from ..._io.annotations import files
 
     images = [task.image for task in tasks]
-    if path is None or not (options.get("boxes") or files.is_annotation(path, images)):
+    if path is None or not (options.get("boxes") or _has_annotations(path, tasks)):
         class_files = _class_files(tasks, BoxFile())
         for folder, names in class_files.items():
             if names[0] != "object":
@@ -49,6 +50,21 @@ def assign_boxes(
     return tasks, replace(whole, rows=[])
 
 
+def _has_annotations(path: Path, tasks: list[ImageTask]) -> bool:
+    """Say whether labels are annotation files. Label images come first, if every image has one."""
+    from ..._io.annotations.files import is_annotation
+
+    with_image = [task for task in tasks if path.is_dir() and task.prompt_files["labels"]]
+    if len(with_image) == len(tasks) or not is_annotation(path, [task.image for task in tasks]):
+        return False
+    if with_image:
+        raise ValueError(
+            f"{path} has annotation files, and label images such as "
+            f"{with_image[0].prompt_files['labels'][0].name}; keep one kind in it"
+        )
+    return True
+
+
 def _check_rows(path: Path, whole: BoxFile, shares: list[BoxFile | None], cuts: bool) -> None:
     """Raise if the annotations are not for these images. Add any lesser problem to the faults."""
     from ..._io.annotations.boxes import MASKS_ARE_UNUSED, has_mask
@@ -59,6 +75,12 @@ def _check_rows(path: Path, whole: BoxFile, shares: list[BoxFile | None], cuts: 
             "or name a folder that has a file for each image"
         )
     used = {row.place: row for share in filter(None, shares) for row in share.rows}
+    counts = Counter(row.place for share in filter(None, shares) for row in share.rows)
+    if shared := [row for place, row in used.items() if counts[place] > 1]:
+        whole.faults.append(
+            f"{shared[0].place}: several images are named {shared[0].image}, and each gets these "
+            "objects; add the image's folder to its name"
+        )
     if used and (unused := [row for row in whole.rows if row.place not in used]):
         whole.faults.append(
             f"{unused[0].place}: {unused[0].image} is not among the images; "
