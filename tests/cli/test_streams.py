@@ -76,6 +76,11 @@ def test_objects_go_to_the_standard_output_as_coco(piped, capsysbinary):
     assert len(json.loads(capsysbinary.readouterr().out)["annotations"]) == 2
 
 
+def test_a_pipeline_of_objects_writes_no_table(piped, capsysbinary):
+    assert run("objects - --overlay -") == run("objects a.png --overlay -") == 0
+    assert os.listdir() == ["a.png"]
+
+
 def test_the_standard_input_is_named_stdin_in_a_folder(piped):
     assert run("segment - -o out/ --overlay") == 0
     assert sorted(os.listdir("out")) == ["stdin.mask.png", "stdin.overlay.png"]

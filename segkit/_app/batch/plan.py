@@ -69,7 +69,12 @@ def plan(job: Job, options: dict[str, Any]) -> list[ImageTask]:
             files, suffix = folder.files_of(named), mask_suffix_for(image, options["stack"])
         name = Path(folder.name_of(named)).as_posix()
         outputs = _extra_outputs(job, options, files, suffix, takes_names)
-        if job.merges_annotations and not to_file:
+        is_piped |= any(map(filenames.is_standard_stream, outputs.values()))
+        if (
+            job.merges_annotations
+            and not to_file
+            and (not is_piped or "output" in options["given"])
+        ):
             outputs["part"] = output / PARTS / f"{name}.part"
         # This is written last, so that a mask on disk means that its image is done.
         outputs[job.output] = main = output if to_file else files.path(job.output, suffix)
