@@ -19,6 +19,7 @@ from .._core.warn import collect_warnings
 from .._io.digests import digest
 from .._io.provenance import Note, note_of
 from .output_folder import Correction, ImageFiles
+from .records import record_of
 
 if TYPE_CHECKING:
     from .._results.saved_mask import SavedMask
@@ -88,17 +89,19 @@ def final_mask(
     """Find the mask that a person saved with these seeds. `options` must have the seeds.
 
     A mask's file with no record of a run was saved by an earlier release, or changed in another
-    program. It counts if it follows the seeds, or if it replaced the editor's own mask.
+    program. It counts if it follows the seeds, or if it has replaced the editor's own mask.
     """
     stored, seeds = _mask_in(correction), correction.path
     files = ImageFiles(seeds.with_name(seeds.name.removesuffix(".seeds.png")))
-    for path in files.saved("mask")[:1]:
-        if "made_from" not in note_of(path):
-            is_later = path.stat().st_mtime_ns > seeds.stat().st_mtime_ns
-            mask = FinishedMask.read(path)
-            if (stored and is_later) or _follows_prompt(mask, image, options):
-                return mask
-    return stored
+    if (mask := unrecorded_mask(files)) is None:
+        return stored
+    is_retouched = stored is not None and not record_of(files.saved("mask")[0])
+    return mask if is_retouched or _follows_prompt(mask, image, options) else stored
+
+
+def unrecorded_mask(files: ImageFiles) -> FinishedMask | None:
+    paths = (path for path in files.saved("mask")[:1] if "made_from" not in record_of(path))
+    return next(map(FinishedMask.read, paths), None)
 
 
 def _mask_in(correction: Correction) -> FinishedMask | None:

@@ -5,17 +5,23 @@ Files are recorded by a hash of their content, so a folder can be copied or move
 
 import json
 import os
+import sys
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from .._core.errors import BAD_INPUT
+from .._core.warn import collect_warnings
 from .._io.annotations.box_rows import BoxFile
 from .._io.digests import digest, digest_of
-from .._io.filenames import is_standard_stream
-from .._io.provenance import Note
+from .._io.filenames import identity, is_standard_stream
+from .._io.formats import is_zarr
+from .._io.provenance import Note, note_of
 from .._models.identity import identity_of
 
+# The key of a recipe for the path of a model's file, as seen from the outputs.
+NEARBY_MODEL = "model_path"
 # The options that say where to read and write, how to run, or what else to make of the result.
 _NOT_RECORDED = {
     *("images", "output", "format", "given", "recursive", "max_pixels", "ignore_corrections"),
@@ -30,6 +36,43 @@ def image_digest(image: object) -> str | None:
     if isinstance(image, str | os.PathLike) and not is_standard_stream(image):
         return digest_of(Path(image))
     return None
+
+
+def pixel_digest(source: Path | bytes) -> str | None:
+    """Hash the pixels of a mask or a label image. A table or an annotation file has no hash."""
+    from .._io.decoded import Decoded, ReadRequest  # These are slow to import.
+    from .._io.inputs import decode
+
+    if isinstance(source, Path) and is_zarr(source):
+        files = (one for one in sorted(source.rglob("*")) if one.is_file())
+        chunks = (one for one in files if one.name != "zarr.json" and one.name[0] != ".")
+        return digest([(one.relative_to(source).as_posix(), digest_of(one)) for one in chunks])
+    with suppress(*BAD_INPUT), collect_warnings():
+        if isinstance(decoded := decode(source, ReadRequest(sys.maxsize)), Decoded):
+            return digest(decoded.labels.tobytes(), decoded.labels.shape)
+    return None
+
+
+def record_of(path: Path) -> Note:
+    """Read the note of a mask or of labels. It is empty if another program has changed them."""
+    note = note_of(path)
+    return note if note.get("pixels") is None or note["pixels"] == pixel_digest(path) else {}
+
+
+def other_image(note: Note, folder: Path, image: Path) -> Path | None:
+    """Return the image that a note describes, if it has another path and other content."""
+    if "image" not in note or "made_from" not in note:
+        return None
+    other = Path(os.path.normpath(folder / note["image"]))
+    if identity(other) == identity(image) or note["made_from"]["image"] == image_digest(image):
+        return None
+    return other
+
+
+def with_moved_model(recipe: Note, folder: Path) -> Note:
+    """Prefer the model's file that has been moved or copied together with the outputs."""
+    path = os.path.abspath(folder / recipe.get(NEARBY_MODEL, ""))
+    return recipe | {"model": path} if os.path.isfile(path) else recipe
 
 
 def image_in_note(image: object, folder: Path) -> Note:

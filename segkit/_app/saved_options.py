@@ -17,6 +17,7 @@ from .._io.inputs import ReadOptions
 from .._io.prompts.load import PromptOptions
 from .._models.registry import is_file
 from .._pipeline.options import MaskOptions
+from .records import NEARBY_MODEL, with_moved_model
 
 _FILES = ("seeds", "probability")
 
@@ -34,6 +35,8 @@ def recipe_of(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
                 recipe[name] = Path(os.path.relpath(value, folder)).as_posix()
         elif name == "model" and is_file(value):
             recipe[name] = os.path.abspath(value)
+            with suppress(ValueError):
+                recipe[NEARBY_MODEL] = Path(os.path.relpath(value, folder)).as_posix()
         elif name == "checkpoint" and value is not None:
             recipe[name] = os.path.abspath(value) if os.path.exists(value) else os.fspath(value)
         elif name not in _FILES and not (name == "superpixels" and np.ndim(value)):
@@ -53,7 +56,7 @@ def options_in(note: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Return every option of a note's recipe, or nothing if it has none."""
     if not isinstance(recipe := note.get("recipe"), dict):
         return {}
-    options: dict[str, Any] = dict(pick_options(MaskOptions, recipe))
+    options: dict[str, Any] = dict(pick_options(MaskOptions, with_moved_model(recipe, folder)))
     files = (name for name in _FILES if options[name] is not None)
     return options | {name: Path(os.path.normpath(folder / options[name])) for name in files}
 

@@ -14,7 +14,6 @@ from tqdm import tqdm
 
 from .._app.batch.plan import PROMPTS, find_images
 from .._app.batch.run import Batch
-from .._app.batch.saved_work import has_no_record
 from .._app.batch.task import ImageTask, Outcome
 from .._app.jobs import JOBS
 from .._app.output_folder import track_outputs, training_pairs
@@ -88,10 +87,12 @@ def _remarks_on_plan(batch: Batch, arguments: Namespace) -> Iterator[str]:
     models = {task.options.get("model") for task in batch.to_do if not task.finished}
     for model in sorted(map(str, models - {vars(arguments).get("model")})):
         yield f"using the model {model}, as the earlier run did; --model chooses another"
-    if count := sum(map(has_no_record, batch.tasks)):
+    if kept := [task for task in batch.tasks if task.is_unrecorded]:
+        job, count = kept[0].job, f"{len(kept)} image{'s' * (len(kept) > 1)}"
+        table = "; segkit from-labels measures changed labels" * job.merges_annotations
         yield (
-            f"kept the outputs of {count} image{'s' * (count > 1)} that do not record how they "
-            "were made; to make them again, leave out --skip-existing"
+            f"kept the {job.output} of {count}, such as {kept[0].outputs[job.output]}, which "
+            f"another program or an earlier release wrote; remove one to have it made again{table}"
         )
 
 

@@ -140,7 +140,7 @@ def test_a_mask_that_was_retouched_elsewhere_is_kept_and_cut_out(capsys):
     assert run(command) == 0
     save(MASK, (LABELS == 2) * np.uint8(255))
     assert written_by(f"{command} --smoothness 3") == {"a.png.cutout.png"}
-    assert "do not record how" in capsys.readouterr().err
+    assert "another program or an earlier release" in capsys.readouterr().err
     np.testing.assert_array_equal(load("out/a.png.cutout.png")[..., 3] > 0, LABELS == 2)
 
 
@@ -261,7 +261,11 @@ def test_another_image_of_the_same_name_gets_no_correction_of_the_first(capsys):
     assert "is that of another image" in capsys.readouterr().err
     saved = correct("in/a.png")
     assert run("segment other -o out") == 1
-    assert "was corrected; choose another -o" in capsys.readouterr().err
+    assert "the correction of another image" in capsys.readouterr().err
+    correct("other/a.png", row=2)
+    assert os.path.exists("out/a.png-2.seeds.png")
+    os.rename("in", "moved")
+    assert run("segment other -o out") == 1
     np.testing.assert_array_equal(load(MASK) > 0, saved)
 
 
@@ -284,3 +288,88 @@ def test_a_name_with_no_room_for_its_suffix_fails_alone(job, capsys):
     assert "1 done, 0 skipped, 1 failed" in capsys.readouterr().err
     assert run(f"{job} in -o out --skip-existing") == 1
     assert job == "segment" or images_in_table() == ["a.png"]
+
+
+def retouch(path=MASK, keeps_note=False):
+    note = note_of(Path(path))
+    save(path, (LABELS == 2) * np.uint8(255))
+    if keeps_note:
+        Path(path).write_bytes(with_note(Path(path).read_bytes(), note))
+
+
+@pytest.mark.parametrize("keeps_note", [False, True])
+@pytest.mark.parametrize(
+    ("first", "second"),
+    [
+        ("--cutout --smoothness 2", "--cutout --smoothness 2 --hard-edge"),
+        ("", "--cutout --hard-edge"),
+        ("--cutout --hard-edge", "--cutout --hard-edge --smoothness 3 --skip-existing"),
+    ],
+)
+def test_a_retouched_mask_gives_the_new_cutout(first, second, keeps_note):
+    assert run(f"segment in -o out {first}") == 0
+    retouch(keeps_note=keeps_note)
+    assert written_by(f"segment in -o out {second}") == {"a.png.cutout.png"}
+    np.testing.assert_array_equal(load("out/a.png.cutout.png")[..., 3] > 0, LABELS == 2)
+
+
+def test_a_zarr_mask_that_was_painted_on_is_kept():
+    zarr = pytest.importorskip("zarr")
+    assert run("segment in/a.png -o out/mask.zarr") == 0
+    zarr.open("out/mask.zarr", mode="r+")[:3] = True
+    assert not written_by("segment in/a.png -o out/mask.zarr --smoothness 3 --skip-existing")
+
+
+def test_a_retouched_mask_opens_in_the_editor_and_becomes_final():
+    assert run("segment in -o out") == 0
+    retouch()
+    np.testing.assert_array_equal(correct("in/a.png", row=None), LABELS == 2)
+    assert run("segment in -o out --smoothness 3") == 0
+    np.testing.assert_array_equal(load(MASK) > 0, LABELS == 2)
+
+
+def test_a_corrected_mask_may_be_retouched_over_its_strokes():
+    correct("in/a.png")
+    save(MASK, (LABELS == 1) * np.uint8(255))
+    os.utime(MASK, (0, 0))
+    assert not written_by("segment in -o out")
+
+
+def test_a_correction_of_an_image_that_has_changed_is_named(capsys):
+    correct("in/a.png")
+    save("in/a.png", IMAGE[::-1])
+    assert run("segment in -o out --skip-existing") == 0
+    assert "has changed since you corrected it" in capsys.readouterr().err
+
+
+def test_the_editor_shows_the_correction_beside_the_image():
+    saved = correct("in/a.png", output=None)
+    np.testing.assert_array_equal(correct("in/a.png", row=None), saved)
+
+
+def test_a_project_moves_with_its_model(models):
+    os.mkdir("project")
+    os.rename("in", "project/in")
+    models[2].save("project/model.npz")
+    assert run("segment project/in -o project/out --model project/model.npz") == 0
+    os.rename("project", "moved")
+    assert not written_by("segment moved/in -o moved/out --skip-existing", "moved")
+    correct("moved/in/a.png", output="moved/out", row=2)
+    save("moved/in/b.png", IMAGE)
+    assert run("segment moved/in -o moved/out") == 0
+    assert finds("moved/out/b.png.mask.png", 2)
+
+
+def test_the_values_of_a_detached_nrrd_count():
+    nrrd = pytest.importorskip("nrrd")
+    nrrd.write("scan.nhdr", IMAGE, {"encoding": "raw"})
+    assert run("segment scan.nhdr -o out/") == 0
+    Path("scan.raw").write_bytes(Path("scan.raw").read_bytes()[::-1])
+    assert written_by("segment scan.nhdr -o out/ --skip-existing")
+
+
+def test_a_users_own_yolo_file_is_not_replaced(capsys):
+    Path("in/a.txt").write_text("0 .3 .5 .3 .5")
+    assert run("objects in -o in --yolo") == 1
+    assert "was not written by segkit" in capsys.readouterr().err
+    assert Path("in/a.txt").read_text() == "0 .3 .5 .3 .5"

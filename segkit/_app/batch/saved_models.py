@@ -2,7 +2,6 @@
 
 import os
 from dataclasses import replace
-from itertools import filterfalse
 from pathlib import Path
 from typing import Any
 
@@ -10,6 +9,7 @@ from ..._io import filenames
 from ..._io.provenance import note_of
 from ..._models.registry import MODELS, is_file
 from ..output_folder import ImageFiles
+from ..records import with_moved_model
 from .task import ImageTask
 
 
@@ -22,12 +22,12 @@ def with_saved_models(tasks: list[ImageTask], options: dict[str, Any]) -> list[I
     if mains == [output] and not _is_made_from(output, tasks[0].image):
         return tasks
     saved = {path: _model_of(path, options["command"]) for path in mains}
-    # The model of a corrected mask was a choice for that image alone.
+    # The model of a corrected mask may have been a choice for that image alone.
     own = {path: model for path, model in saved.items() if model and not _is_corrected(path)}
     usual = None
     if "output" in options["given"] and len(own) < len(mains) and output.is_dir():
         paths = filter(os.path.exists, {*mains, *output.glob(f"*.{job.output}.*")})
-        newest = filterfalse(_is_corrected, sorted(paths, key=os.path.getmtime, reverse=True))
+        newest = sorted(paths, key=lambda path: (_is_corrected(path), -os.path.getmtime(path)))
         usual = next(filter(None, (_model_of(path, options["command"]) for path in newest)), None)
     models = (own.get(path) or usual or saved[path] for path in mains)
     return [*map(_with_model, tasks, models)]
@@ -46,6 +46,7 @@ def _model_of(path: Path, command: str) -> dict[str, Any] | None:
     recipe = (note := note_of(path)).get("recipe")
     if not isinstance(recipe, dict) or note.get("made_from", {}).get("command", command) != command:
         return None
+    recipe = with_moved_model(recipe, path.parent)
     return {"model": recipe.get("model", "colour"), "checkpoint": recipe.get("checkpoint")}
 
 

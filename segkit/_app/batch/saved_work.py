@@ -26,20 +26,28 @@ def with_saved_work(task: ImageTask) -> ImageTask:
     if any(map(_is_too_long, task.outputs.values())):
         return replace(task, refusal="its name leaves no room for an output's suffix; shorten it")
     task = replace(task, correction=correction_of(task))
-    note = note_of(main)
+    if (yolo := task.outputs.get("yolo")) and _is_users_own(task, yolo):
+        return replace(task, refusal=f"{yolo} was not written by segkit; choose another -o")
     # A run of the task reports an input that cannot be read.
     with suppress(*BAD_INPUT):
-        if (other := _other_image(task, note)) is not None:
-            message = f"{main} is that of another image, {other}"
-            if task.correction:
-                return replace(task, refusal=f"{message}, and was corrected; choose another -o")
-            return replace(task, warnings=(f"{message}, and is replaced",))
-        if task.correction and (final := _with_final_mask(task, task.correction, note)):
-            return final
-        if os.path.exists(main) and not filenames.is_standard_stream(task.image):
-            return (
-                _with_recorded(task, note) if "made_from" in note else _with_unrecorded(task, note)
+        if task.correction:
+            saved = task.correction
+            if (task := _with_checked_image(task, saved)).refusal:
+                return task
+            if final := _with_final_mask(task, saved):
+                return final
+        if not os.path.exists(main) or filenames.is_standard_stream(task.image):
+            return task
+        other = filenames.is_output(main) and records.other_image(
+            note_of(main), task.folder, task.image
+        )
+        if other and other.exists():
+            return replace(
+                task, warnings=(f"{main} is that of another image, {other}, and is replaced",)
             )
+        if task.options["skip_existing"] or _is_restyled(task):
+            note = records.record_of(main)
+            return (_with_recorded if "made_from" in note else _with_unrecorded)(task, note)
     return task
 
 
@@ -51,12 +59,6 @@ def correction_of(task: ImageTask) -> Correction | None:
     # With no -o, the editor saves beside the image. A typed prompt overrides those seeds.
     files = ImageFiles.of_mask(task.outputs["mask"])
     return files.correction(None if PROMPTS & task.options["given"] else task.image)
-
-
-def has_no_record(task: ImageTask) -> bool:
-    """Say whether a task keeps a mask or labels that may have been made with other options."""
-    is_kept = task.job.output not in task.to_write and _wants_main(task) and not task.correction
-    return is_kept and "made_from" not in note_of(task.outputs[task.job.output])
 
 
 def _is_too_long(path: Path) -> bool:
@@ -73,35 +75,45 @@ def _wants_main(task: ImageTask) -> bool:
     return not is_piped or "output" in task.options["given"] or len(task.outputs) == 1
 
 
-def _other_image(task: ImageTask, note: Note) -> Path | None:
-    """Find the image of the same name, in another folder, that the saved output was made from."""
-    if "image" not in note or not filenames.is_output(task.outputs[task.job.output]):
-        return None
-    other = Path(os.path.normpath(task.folder / note["image"]))
-    if not other.exists() or other.samefile(task.image):
-        return None
-    ours, theirs = records.image_digest(task.image), records.image_digest(other)
-    return other if ours != theirs == note["made_from"]["image"] else None
+def _is_users_own(task: ImageTask, yolo: Path) -> bool:
+    """Earlier releases wrote no note, but they wrote a part for each image."""
+    part = task.outputs.get("part")
+    return part is not None and not part.exists() and yolo.exists() and not note_of(yolo)
 
 
-def _with_final_mask(task: ImageTask, saved: Correction, note: Note) -> ImageTask | None:
+def _with_checked_image(task: ImageTask, saved: Correction) -> ImageTask:
+    """Refuse the correction of another image. Warn if this image has changed since."""
+    if other := records.other_image(saved.note, saved.path.parent, task.image):
+        message = f"{saved.path} is the correction of another image, {other}; choose another -o"
+        return replace(task, refusal=message)
+    if saved.note.get("made_from", {}).get("image") in (None, records.image_digest(task.image)):
+        return task
+    warning = (
+        f"the image has changed since you corrected it; check its mask, or remove {saved.path}"
+    )
+    return replace(task, warnings=(warning,))
+
+
+def _with_final_mask(task: ImageTask, saved: Correction) -> ImageTask | None:
     """A mask that a person has saved keeps its pixels, whatever the options are."""
     if (mask := final_mask(saved, task.image, task.own_options())) is None:
         return None
     content = mask.content if mask.path else None
     sources = records.sources_of_finished(records.image_digest(task.image), saved.content, content)
     task = replace(task, finished=mask, finished_sources=sources)
-    is_in_place = mask.path == task.outputs["mask"] or note.get("made_from") == sources
+    main = task.outputs["mask"]
+    is_in_place = mask.path == main or records.record_of(main).get("made_from") == sources
     if is_in_place and task.options["skip_existing"]:
         return _without_current(task, sources)
     return _without(task, "mask") if is_in_place else task
 
 
+def _is_restyled(task: ImageTask) -> bool:
+    return "cutout" in task.outputs and _cutout_options(task) != task.cutout
+
+
 def _with_recorded(task: ImageTask, note: Note) -> ImageTask:
     is_skipping = task.options["skip_existing"]
-    is_restyled = "cutout" in task.outputs and _cutout_options(task) != task.cutout
-    if not (is_skipping or is_restyled):
-        return task
     if not _matches(note, task.note_for(task.job.output, sources := task.sources())):
         return task
     task = _without_current(task, sources) if is_skipping else _without(task, task.job.output)
@@ -110,8 +122,11 @@ def _with_recorded(task: ImageTask, note: Note) -> ImageTask:
 
 def _with_unrecorded(task: ImageTask, note: Note) -> ImageTask:
     """The output is from an earlier release, or a person has changed it. Keep it if in doubt."""
-    if not task.options["skip_existing"] or _is_outdated(task, note):
+    if _is_outdated(task, note) or not (
+        task.options["skip_existing"] or _wants_same_mask(task, note)
+    ):
         return task
+    task = replace(task, is_unrecorded=True)
     if task.job.output != "mask":
         missing = (kind for kind in task.to_write if not task.outputs[kind].exists())
         return replace(task, to_write=tuple(missing))
@@ -120,7 +135,20 @@ def _with_unrecorded(task: ImageTask, note: Note) -> ImageTask:
         task = replace(
             task, finished_sources=records.sources_of_finished(image, None, main.read_bytes())
         )
-    return _with_mask_on_disk(_without_current(task, task.finished_sources or {}))
+    if task.options["skip_existing"]:
+        task = _without_current(task, task.finished_sources or {})
+    return _with_mask_on_disk(_without(task, "mask"))
+
+
+def _wants_same_mask(task: ImageTask, note: Note) -> bool:
+    """Say whether a run changes nothing but the cut-out of a mask that has no record."""
+    if task.job.output != "mask" or note or task.options["ignore_corrections"]:
+        return False
+    sources, before = task.sources(), note_of(task.outputs["cutout"]).get("made_from")
+    if before is not None and "mask" not in before:
+        return bool(before == {"model": before.get("model")} | sources)
+    is_newer = task.outputs["mask"].stat().st_mtime_ns >= task.image.stat().st_mtime_ns
+    return is_newer and not task.options["given"] & sources.keys()
 
 
 def _is_outdated(task: ImageTask, note: Note) -> bool:
@@ -154,7 +182,11 @@ def _is_current(task: ImageTask, kind: str, sources: Note) -> bool:
     if is_typed and _cutout_options(task) != task.cutout:
         return False
     # One that is newer than a recorded mask has been retouched.
-    return "made_from" not in note_of(main) or path.stat().st_mtime_ns > main.stat().st_mtime_ns
+    return (
+        task.is_unrecorded
+        or "made_from" not in note_of(main)
+        or path.stat().st_mtime_ns > main.stat().st_mtime_ns
+    )
 
 
 def _cutout_options(task: ImageTask) -> Any:

@@ -59,6 +59,8 @@ class ImageTask:
     finished: FinishedMask | None = None
     # What the outputs are made from, if that is not a run of the model.
     finished_sources: Note | None = None
+    # Whether a mask or labels are kept, though nothing says how they were made.
+    is_unrecorded: bool = False
     warnings: tuple[str, ...] = ()
     refusal: str | None = None
 
@@ -183,6 +185,10 @@ class ImageTask:
         notes = {kind: self.note_for(kind, sources) for kind in self.to_write}
         if self.job.output in notes:
             notes[self.job.output] |= self._description(result, options, sources)
+            pixels = records.pixel_digest(
+                files.get(self.job.output) or self.outputs[self.job.output]
+            )
+            notes[self.job.output]["pixels"] = pixels
         if "part" in notes:
             notes["part"] |= records.image_in_note(self.image, self.folder)
         return Outcome(files, notes, _figures_of(result), is_photograph=_is_photograph(image))

@@ -21,13 +21,13 @@ from ..._io.formats import NAMES
 from ..._io.inputs import ReadOptions, Source, load_image
 from ..._io.prompts.load import PromptOptions, open_prompt
 from ..._io.provenance import note_of
-from ..._models.registry import as_model, entry_of
+from ..._models.registry import as_model, entry_of, is_file
 from ..._pipeline.options import PipelineOptions, PostprocessOptions
 from ..._pipeline.pipeline import Pipeline
 from ..._results.saved_mask import SavedMask
-from ..finished_masks import final_mask
+from ..finished_masks import final_mask, unrecorded_mask
 from ..output_folder import ImageFiles, OutputFolder, is_folder, only_match
-from ..records import image_digest
+from ..records import image_digest, other_image
 from ..saved_options import options_in, recipe_of
 from .drawing import Drawing
 from .requests import FitRequest
@@ -148,25 +148,31 @@ class ImageList:
         drawing = Drawing(prompt, image.absent, files, recipe)
         origin = self._images[number]
         path, digest = Path(str(origin)) if _is_path(origin) else None, image_digest(origin)
-        if (saved := self._saved_mask(image, digest, given, drawing)) is not None:
+        if (saved := self._saved_mask(image, path, given, drawing)) is not None:
             source = replace(source, saved=(drawing.prompt, saved))
         return OpenImage(number, image, source, drawing, caught, path, digest)
 
     def _saved_mask(
-        self, image: ImageData, digest: str | None, given: dict[str, Any], drawing: Drawing
+        self, image: ImageData, path: Path | None, given: dict[str, Any], drawing: Drawing
     ) -> SavedMask | None:
-        """Find the mask that was saved with the seeds, unless the user now asks for another."""
-        correction = drawing.files.correction(None)
-        if correction is None or not _is_same_file(given.get("seeds"), correction.path):
+        """Find the mask that a person has saved, unless the user now asks for another."""
+        correction = drawing.files.correction(path)
+        if correction is not None and not _is_same_file(given.get("seeds"), correction.path):
             return None
-        before, now = correction.note.get("recipe", {}), drawing.recipe
-        if any(before.get(name) != now.get(name) for name in self._typed):
+        before = (correction.note if correction else drawing.files.mask_note).get("recipe", {})
+        prompts = _DRAWN - {"seeds"} if correction else _DRAWN
+        if any(before.get(name) != drawing.recipe.get(name) for name in self._typed):
             return None
-        if any(given.get(name) is not None for name in _DRAWN - {"seeds", "box_format"}):
+        if any(given.get(name) is not None for name in prompts & self._typed.keys()):
             return None
         with suppress(*BAD_INPUT):
-            if (mask := final_mask(correction, image, given)) is not None:
-                return mask.result(image, given, digest)
+            mask = (
+                final_mask(correction, image, given)
+                if correction
+                else unrecorded_mask(drawing.files)
+            )
+            if mask is not None:
+                return mask.result(image, given, image_digest(path))
         return None
 
     def _options_of(self, number: int) -> dict[str, Any]:
@@ -210,9 +216,14 @@ class ImageList:
             return files.unused(), seeds
         # The probability map may be a mask that segkit wrote earlier.
         is_input = partial(_is_same_file, typed.get("probability"))
-        files = next(
+        path = Path(str(image))
+        free = (
             f for f in files.numbered() if not any(map(is_input, filenames.saved_outputs(f.base)))
         )
+        files = next(f for f in free if not other_image(note_of(f.seeds), f.base.parent, path))
+        # A batch uses the correction beside the image too.
+        if not files.seeds.exists() and not _DRAWN & self._typed.keys():
+            return files, (beside := files.correction(path)) and beside.path
         if files.seeds.exists() and (seeds is None or _is_same_file(seeds, files.seeds)):
             return files, files.seeds
         return files.unused() if files.seeds.exists() else files, seeds
@@ -223,7 +234,7 @@ def _is_path(source: Source | None) -> bool:
 
 
 def _is_missing_file(value: object) -> bool:
-    return isinstance(value, Path) and not value.exists()
+    return (isinstance(value, Path) or is_file(value)) and not os.path.exists(str(value))
 
 
 def _is_same_file(source: Source | None, path: Path) -> bool:

@@ -26,7 +26,7 @@ from ..._results.segmentation import Segmentation
 from ..._results.track import Track
 from ..finished_masks import note_with_mask
 from ..output_folder import ImageFiles
-from ..records import note_for, sources_of_finished
+from ..records import note_for, pixel_digest, sources_of_finished
 from .solver import Reply, Solver
 
 
@@ -66,7 +66,10 @@ class EncodeRequest(NamedTuple):
 
     def run(self, solver: Solver) -> tuple[dict[Path, tuple[bytes, Note]], bytes]:
         """Encode each output with its note. Also return the seeds, with the mask stored in them."""
-        result, own = solver.result(self.prompt), {"recipe": self.note["recipe"]}
+        result, own = (
+            solver.result(self.prompt),
+            self.note | {"made_from": {"image": self.image_digest}},
+        )
         description = dict(self.note)
         if result.confidence is not None:
             description["confidence"] = round(result.confidence, 3)
@@ -78,8 +81,13 @@ class EncodeRequest(NamedTuple):
         for path, kind in self.kinds.items():
             style = self.cutouts.get(suffix := split(path)[1], {})
             shown = solver.cut(self.prompt) if kind == "soft_mask" else result
-            note = note_for(kind, sources, style) | (description if kind == "mask" else {})
-            files[path] = encode_output(shown, kind, suffix, style), note
+            content, note = (
+                encode_output(shown, kind, suffix, style),
+                note_for(kind, sources, style),
+            )
+            if kind == "mask":
+                note |= description | {"pixels": pixel_digest(content)}
+            files[path] = content, note
         return files, seeds
 
 
