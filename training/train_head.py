@@ -10,14 +10,14 @@ from pathlib import Path
 
 import numpy as np
 import torch
-from network import Muon, TorchHead
+from head import Muon, TorchHead
 from prompts import KINDS, SimulatedUser
 from safetensors.numpy import save
 from torch.nn import functional as F
 from tqdm import trange
 from views import TrainingView, all_examples
 
-from segkit._models.dino.backbone import FEATURES
+from segkit._models.dino.networks import FEATURES
 from segkit._models.dino.prompt_encoder import PatchSimilarity, encode_prompt
 from segkit._models.dino.weights import HEAD
 
@@ -96,7 +96,8 @@ def step(head, batch, means, deviations, rng):
 
     coarse, fine = map(stacked, zip(*given, strict=True))
     state, auxiliary = head.decode_patches(tokens, affinity, coarse)
-    logits = head.decode_pixels(state, stacked([example.pixels for example in batch]), fine)
+    pixels = head.encode_pixels(stacked([example.pixels for example in batch]))
+    logits = head.decode_pixels(state, *pixels, fine)
     truth = stacked(truths)
     return loss_of(logits, truth) + 0.5 * loss_of(auxiliary, F.avg_pool2d(truth, 2))
 

@@ -8,8 +8,8 @@ from PIL import Image, ImageDraw, ImageEnhance, ImageFilter
 from scipy import ndimage
 from tqdm import trange
 
-from segkit._models.dino.backbone import PATCH, Backbone
-from segkit._models.dino.head import PIXELS
+from segkit._models.dino.conversion import PATCH
+from segkit._models.dino.networks import PIXELS, Backbone
 from segkit._models.dino.weights import load_backbone
 from segkit._models.registry import MODELS
 
@@ -29,7 +29,7 @@ class TrainingView(NamedTuple):
 
 
 def all_examples(folder: Path, cache: Path | None) -> list[TrainingView]:
-    backbone = load_backbone(MODELS["dino"].checkpoint)
+    backbone = load_backbone(MODELS["dino"].checkpoint, is_exact=True)
     photographs, examples = sorted((folder / "images").iterdir()), []
     for number in trange(len(photographs), desc="examples", mininterval=10):
         for view in VIEWS[: 3 + (number % 4 == 0)]:

@@ -14,7 +14,8 @@ from concurrent.futures import (
     ThreadPoolExecutor,
     wait,
 )
-from contextlib import closing, suppress
+from contextlib import closing, contextmanager, suppress
+from contextvars import ContextVar
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, Generic, TypeVar
@@ -29,11 +30,30 @@ _RETRIES = 2
 # After this many seconds with no result from Dask, this many of the oldest calls are sent again.
 _PATIENCE, _RESENT = 8, 4
 _MIN_PIXELS_FOR_THREADS = 2**21
+_THREAD_LIMIT: ContextVar[int | None] = ContextVar("thread limit", default=None)
 
 
 def cores() -> int:
     """Count the cores that this process may use."""
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    """Count the threads that the current job may use. A batch's worker has only its share."""
+    if (limit := _THREAD_LIMIT.get()) is not None:
+        return limit
+    shared = os.environ.get("OMP_NUM_THREADS", "")
+    return min(int(shared), cores()) if shared.isdecimal() and int(shared) else cores()
+
+
+@contextmanager
+def limited_threads(count: int | None) -> Iterator[None]:
+    """Limit `thread_count` within this block. None leaves it as it is."""
+    token = _THREAD_LIMIT.set(min(count, cores()) if count else _THREAD_LIMIT.get())
+    try:
+        yield
+    finally:
+        _THREAD_LIMIT.reset(token)
 
 
 def require_executor(executor: object) -> None:
@@ -98,7 +118,7 @@ def _in_order(executor: Executor, calls: Iterable[Callable[[], T]], backlog: int
 
 def in_threads(function: Callable[..., T], parts: Sequence[Any], pixels: int) -> list[T]:
     """Call a NumPy function on each part of an image, using every core if the image is large."""
-    workers = Workers(count=cores() if pixels > _MIN_PIXELS_FOR_THREADS else 1)
+    workers = Workers(count=thread_count() if pixels > _MIN_PIXELS_FOR_THREADS else 1)
     return list(workers.map(function, zip(parts), len(parts), ""))
 
 

@@ -18,13 +18,13 @@ from PIL import Image, ImageDraw
 from safetensors.numpy import load_file, save_file
 from scenes import ball, disc, ellipse, iou, paint
 from scipy import ndimage
+from segkit._models.dino.head import Head
 from skimage import color
 from skimage import data as samples
 
 import segkit
 from segkit._cli import main
 from segkit._models.dino import backbone, weights
-from segkit._models.dino.head import Head
 from segkit._models.dino.prompt_encoder import PatchSimilarity, encode_prompt
 
 ROOT = Path(__file__).parents[2]

@@ -12,8 +12,8 @@ from ..._core.resample import enlarge, shrink
 from ..._scene.scene import Scene
 from ..colour.model import ColourEncoding
 from . import params
-from .backbone import PATCH, WIDTH, Backbone
-from .head import PIXELS, Head
+from .conversion import PATCH, WIDTH
+from .networks import PIXELS, Backbone, Head
 from .prompt_encoder import CELLS, PatchSimilarity, encode_prompt
 from .weights import load
 

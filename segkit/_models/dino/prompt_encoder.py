@@ -7,7 +7,7 @@ from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
 from ..._core.arrays import Floats, Mask, Shape, neighbours
-from .backbone import WIDTH
+from .conversion import WIDTH
 
 # The head was trained with every number in this file, so changing one requires training it again. A
 # prompt is given on a grid with this many cells along a patch's side.

@@ -1,6 +1,5 @@
 """Load the DINOv2 backbone and head, and check that the head was trained on this backbone."""
 
-import hashlib
 import threading
 from contextlib import suppress
 from functools import cache
@@ -10,10 +9,12 @@ from safetensors import SafetensorError
 from safetensors.numpy import load_file
 
 from ..._core import memory
+from ..derived import derived, digest_of_tensors
 from ..hub import cached_file, file_of, status_of
 from ..registry import MODELS
-from .backbone import Backbone
-from .head import Head
+from ..runtime import provider_of
+from .conversion import Tensors, converted, quantised
+from .networks import Backbone, Head
 
 HEAD = Path(__file__).with_name("head.safetensors")
 _FILE = "model.safetensors"
@@ -21,34 +22,44 @@ _FILE = "model.safetensors"
 _SHA256 = "b1820a25d8ef5e4c63a42f8f534586d66ec4b5e7d44c7c01598dff6b292c121e"
 # A commit that has those weights, in case the hub's newest gets others.
 _COMMIT = "ed25f3a31f01632728cabb09d1542f84ab7b0056"
+# The name of the cached 8-bit weights. Raise its number if their conversion changes.
+_QUANTISED = "dinov2-small-8bit-1"
 # The bytes of memory that loading and running need.
 _MEMORY = 2**28
 _NAME = MODELS["dino"].checkpoint
 _LOADING = threading.Lock()
 
 
-def load(checkpoint: str) -> tuple[Backbone, Head]:
+def load(checkpoint: str, device: str = "cpu") -> tuple[Backbone, Head]:
     """Load both networks, once in each process."""
     with _LOADING:
-        return _load(checkpoint)
+        return _load(checkpoint, device)
 
 
 @cache
-def _load(checkpoint: str) -> tuple[Backbone, Head]:
-    return load_backbone(checkpoint), Head(load_file(HEAD))
+def _load(checkpoint: str, device: str) -> tuple[Backbone, Head]:
+    # Only the CPU has the operator for 8-bit weights.
+    is_exact = provider_of(device) != provider_of("cpu")
+    return load_backbone(checkpoint, device, is_exact), Head(load_file(HEAD))
 
 
-def load_backbone(checkpoint: str) -> Backbone:
+def load_backbone(checkpoint: str, device: str = "cpu", is_exact: bool = False) -> Backbone:
     memory.require(_MEMORY, 'model="dino"', 'use model="colour", or fewer --jobs')
+
+    def read(path: Path) -> Backbone:
+        if is_exact:
+            return Backbone(converted(_checked(path)), device)
+        return Backbone(derived(path, _QUANTISED, lambda: quantised(converted(_checked(path)))))
+
     if Path(checkpoint).is_file():
-        return _checked(Path(checkpoint))
+        return read(Path(checkpoint))
     commit = _COMMIT if checkpoint == _NAME else None
     if path := cached_file(checkpoint, _FILE, commit):
-        return _checked(path)
+        return read(path)
     # Another program may have downloaded the same weights from another commit.
     if path := cached_file(checkpoint, _FILE):
         with suppress(OSError):
-            return _checked(path)
+            return read(path)
     path = None
     try:
         path = file_of(checkpoint, _FILE, commit)
@@ -60,22 +71,19 @@ def load_backbone(checkpoint: str) -> Backbone:
         path = file_of(checkpoint, _FILE)
     if path is None:
         raise FileNotFoundError(f"there is no {_FILE} in {checkpoint}; put that of {_NAME} there")
-    return _checked(path)
+    return read(path)
 
 
-def _checked(path: Path) -> Backbone:
+def _checked(path: Path) -> Tensors:
     try:
-        weights = load_file(path)
+        weights: Tensors = load_file(path)
     except SafetensorError as error:
         raise OSError(f"{path} is damaged ({error}); delete it and get it again") from None
     except TypeError:  # The file has a dtype that NumPy lacks.
         weights = {}
-    digest = hashlib.sha256()
-    for name in sorted(weights):
-        digest.update(weights[name].data)
-    if digest.hexdigest() != _SHA256:
+    if digest_of_tensors(weights) != _SHA256:
         raise OSError(
             f"{path} does not hold the weights of {_NAME}, on which segkit's head was trained; "
             "leave out checkpoint (--checkpoint), or delete that file if it is a damaged download"
         )
-    return Backbone(weights)
+    return weights

@@ -12,7 +12,7 @@ from ..._core.arrays import Array, Floats
 from ..._core.prompt import Prompt, unprompted
 from ..._core.resample import enlarge, shrink
 from ..dino import weights
-from ..dino.backbone import WIDTH
+from ..dino.conversion import WIDTH
 from ..dino.embedding import CropEmbedding
 from ..registry import MODELS
 from . import params

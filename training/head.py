@@ -1,4 +1,4 @@
-"""The DINOv2 head in torch, for training. `segkit/_models/dino/head.py` is the NumPy version.
+"""The DINOv2 head in torch, for training and for export to ONNX.
 
 The attribute names are the tensor names in `head.safetensors`, so they must not change.
 """
@@ -7,10 +7,10 @@ import torch
 from torch import nn
 from torch.nn import functional as F
 
-from segkit._models.dino.backbone import FEATURES
-from segkit._models.dino.head import DILATIONS
+from segkit._models.dino.networks import FEATURES
 
 WIDE, MIDDLE, NARROW, CUES = 80, 32, 16, 31
+DILATIONS = 1, 2, 4, 1
 
 
 class Conv(nn.Conv2d):
@@ -66,11 +66,15 @@ class TorchHead(nn.Module):
         state = F.layer_norm(state, (WIDE,), eps=1e-6)
         return state, F.pixel_shuffle(self.auxiliary(state).permute(0, 3, 1, 2), 4)[:, 0]
 
-    def decode_pixels(self, state, pixels, fine):
-        """Return logits for the pixels."""
+    def encode_pixels(self, pixels):
+        """Return the image's features, at 2 and at 4 positions along a patch's side."""
         folded = F.pixel_unshuffle(pixels.permute(0, 3, 1, 2) / 64 - 2, 2).permute(0, 2, 3, 1)
         detail = F.relu(self.pixels[0](folded.contiguous()))
-        middle = F.relu(pixel_shuffle(self.middle[0](state)) + self.pixels[1](detail))
+        return self.pixels[1](detail), detail
+
+    def decode_pixels(self, state, middle, detail, fine):
+        """Return logits for the pixels."""
+        middle = F.relu(pixel_shuffle(self.middle[0](state)) + middle)
         narrow = self.narrow(middle + F.relu(self.middle[1](middle))).permute(0, 3, 1, 2)
         narrow = F.interpolate(narrow, scale_factor=2, mode="bilinear").permute(0, 2, 3, 1)
         narrow = narrow + self.marks(fine)

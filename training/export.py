@@ -1,0 +1,101 @@
+"""Export the networks of model="dino" to ONNX, and write the graphs into the package.
+
+The graphs hold no weights. segkit joins them with their tensors when it loads them. This needs
+torch, onnx and onnxscript.
+"""
+
+import argparse
+from pathlib import Path
+
+import torch
+from backbone import TorchBackbone
+from head import CUES, MIDDLE, NARROW, WIDE, TorchHead
+from onnx.helper import make_tensor_value_info
+from onnxscript.optimizer import optimize
+from torch.export import Dim
+
+from segkit._models.dino import networks
+from segkit._models.dino.conversion import PATCH
+
+# Those that the oldest allowed ONNX Runtime reads.
+OPSET, IR_VERSION = 20, 9
+ROWS, COLUMNS = Dim("rows", min=2, max=256), Dim("columns", min=2, max=256)
+
+
+class Encoder(TorchHead):
+    """The part of the head that no prompt changes."""
+
+    def forward(self, features, pixels):
+        return self.tokens(features[None]), *self.encode_pixels(pixels[None].float())
+
+
+class Decoder(TorchHead):
+    def forward(self, tokens, middle, detail, affinity, coarse, fine):
+        state, _ = self.decode_patches(tokens, affinity[None], coarse[None])
+        return self.decode_pixels(state, middle, detail, fine[None])[0]
+
+
+def graph_of(network, inputs, outputs):
+    """Export a network. `inputs` maps each name to an example and to its axes of free length."""
+    examples, axes = zip(*inputs.values(), strict=True)
+    names = {"input_names": [*inputs], "output_names": outputs}
+    options = {"dynamic_shapes": axes, "opset_version": OPSET, "optimize": False, "verbose": False}
+    model = torch.onnx.export(network.eval(), examples, **names, **options).model_proto
+    # The optimiser would fold and rename the weights, so they are inputs while it runs.
+    weights = [one for one in model.graph.initializer if one.name in network.state_dict()]
+    for one in weights:
+        model.graph.input.append(make_tensor_value_info(one.name, one.data_type, one.dims))
+        model.graph.initializer.remove(one)
+    graph = (model := optimize(model)).graph
+    used = {name for node in graph.node for name in node.input}
+    for one in (one for one in weights if one.name in used):
+        tensor = graph.initializer.add(name=one.name, data_type=one.data_type, dims=one.dims)
+        tensor.data_location = tensor.EXTERNAL
+        tensor.external_data.add(key="location", value="given-at-load-time")
+    del graph.input[len(inputs) :], graph.value_info[:]
+    # These hold stack traces, with the paths of the machine that exports.
+    for part in (model, graph, *graph.node, *graph.input, *graph.output, *graph.initializer):
+        part.ClearField("metadata_props")
+    model.ir_version = IR_VERSION
+    return model.SerializeToString()
+
+
+def on_grid(factor, channels, is_batch=False, dtype=torch.float32):
+    """Describe an input that has this many positions along a patch's side."""
+    example = torch.zeros(*[1] * is_batch, 5 * factor, 7 * factor, channels, dtype=dtype)
+    sides = (ROWS, COLUMNS) if factor == 1 else (factor * ROWS, factor * COLUMNS)
+    return example, dict(enumerate(sides, is_batch))
+
+
+def graphs():
+    patches = {
+        "patches": (torch.zeros(5, PATCH, 7, PATCH, 3, dtype=torch.uint8), {0: ROWS, 2: COLUMNS})
+    }
+    yield "backbone", graph_of(TorchBackbone(), patches, ["features"])
+    yield "backbone_8bit", graph_of(TorchBackbone(is_quantised=True), patches, ["features"])
+
+    pixels = on_grid(networks.PIXELS, 3, dtype=torch.uint8)
+    inputs = {"features": on_grid(1, networks.FEATURES), "image": pixels}
+    yield "head_encoder", graph_of(Encoder(), inputs, ["patches", "half", "detail"])
+    inputs = {
+        "patches": on_grid(1, WIDE, is_batch=True),
+        "half": on_grid(2, MIDDLE, is_batch=True),
+        "detail": on_grid(4, NARROW, is_batch=True),
+        "affinity": (torch.zeros(35, 35), {0: Dim.DYNAMIC, 1: Dim.DYNAMIC}),
+        "coarse_prompt": on_grid(1, CUES),
+        "fine_prompt": on_grid(4, 3),
+    }
+    yield "head_decoder", graph_of(Decoder(), inputs, ["object"])
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--output", type=Path, default=networks.GRAPHS, help="a folder")
+    folder = parser.parse_args().output
+    folder.mkdir(exist_ok=True)
+    for name, content in graphs():
+        (folder / f"{name}.onnx").write_bytes(content)
+
+
+if __name__ == "__main__":
+    main()
