@@ -3,29 +3,39 @@
 import errno
 from pathlib import Path
 
+from .._core.errors import explain
 
-def file_of(checkpoint: str, name: str, commit: str | None = None) -> Path | None:
+
+def file_of(
+    checkpoint: str, name: str, commit: str | None = None, *, title: str = "", repair: bool = False
+) -> Path | None:
     """Return a file's path, downloading it if needed, or None if the checkpoint lacks it.
 
     Without a commit, the hub is asked for its newest, because a cached answer may be out of date.
+    A file of weights has a `title`, which names the model on the progress bar. With `repair`, a
+    cached file is replaced unless it has the hash that the hub gives.
     """
     if _is_folder(checkpoint):
         return cached_file(checkpoint, name)
 
-    from huggingface_hub import errors, hf_hub_download, try_to_load_from_cache
+    from huggingface_hub import errors, try_to_load_from_cache
+
+    from .download import download
 
     try:
-        if commit is None:
-            return Path(hf_hub_download(checkpoint, name))
         # If the file is cached, or is known not to exist, do not wait for the hub.
-        if (cached := try_to_load_from_cache(checkpoint, name, revision=commit)) is not None:
-            return Path(cached) if isinstance(cached, str) else None
-        return Path(hf_hub_download(checkpoint, name, revision=commit))
+        if commit and not repair:
+            cached = try_to_load_from_cache(checkpoint, name, revision=commit)
+            if cached is not None:
+                return Path(cached) if isinstance(cached, str) else None
+        return download(checkpoint, name, commit, title, repair)
+    except errors.EntryNotFoundError:
+        return None
     except Exception as error:
-        is_local = isinstance(error, errors.LocalEntryNotFoundError)
-        if isinstance(error, errors.EntryNotFoundError) and not is_local:
-            return None
-        cause = str(error).strip().partition("\n")[0]
+        status = status_of(error)
+        cause = f"the hub answered {status}" if status else explain(error)
+        if repair and (damaged := cached_file(checkpoint, name, commit)):
+            cause = f"{damaged} is damaged, and {cause}"
         message = f"cannot load the checkpoint {checkpoint}; {_fix_for(error)}. The cause: {cause}"
         raise OSError(message) from error
 
@@ -63,11 +73,11 @@ def _is_folder(checkpoint: str) -> bool:
 
 
 def _fix_for(error: Exception) -> str:
-    from huggingface_hub import errors
+    from huggingface_hub import constants, errors
 
-    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT) or "No space" in str(error):
+    if getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT):
         return "the disk is full, so make room, or set HF_HOME to a folder on another disk"
-    if getattr(error, "errno", None) in (errno.EACCES, errno.EROFS):
+    if isinstance(error, OSError) and error.filename:
         return "set HF_HOME to a folder that you can write to"
     log_in = "log in with `hf auth login`, or set HF_TOKEN"
     if isinstance(error, errors.GatedRepoError):
@@ -75,7 +85,12 @@ def _fix_for(error: Exception) -> str:
     # The hub gives one answer for a private checkpoint and for one that does not exist.
     if status_of(error) in (401, 403) or isinstance(error, errors.RepositoryNotFoundError):
         return f"check the name; if it is private, get access to it and {log_in}"
-    return (
-        "check the name and the connection to huggingface.co, or download it elsewhere "
-        "and give its folder as checkpoint (--checkpoint)"
-    )
+    if status_of(error) == 404 or isinstance(error, errors.HFValidationError):
+        fix = "check the name"
+    elif status_of(error):
+        fix = "try again later"
+    elif constants.HF_HUB_OFFLINE:
+        fix = "unset HF_HUB_OFFLINE"
+    else:
+        fix = "check the connection to huggingface.co"
+    return f"{fix}, or download it elsewhere and give its folder as checkpoint (--checkpoint)"

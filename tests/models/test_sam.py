@@ -322,13 +322,13 @@ def test_no_outside_service_is_asked_to_convert_a_checkpoint(is_known_missing, m
     save_a_small_sam("cache")
     os.remove("cache/model.safetensors")
 
-    def download(repository, name):
+    def download(repository, name, *_):
         if name == "config.json":
-            return "cache/config.json"
+            return Path("cache/config.json")
         raise (errors.EntryNotFoundError if is_known_missing else ConnectionError)("no file")
 
     asked = []
-    monkeypatch.setattr("huggingface_hub.hf_hub_download", download)
+    monkeypatch.setattr("segkit._models.download.download", download)
     monkeypatch.setattr(
         "transformers.modeling_utils.auto_conversion", lambda *a, **k: asked.append(a)
     )

@@ -2,7 +2,7 @@
 
 import threading
 from contextlib import suppress
-from functools import cache
+from functools import cache, partial
 from pathlib import Path
 
 from safetensors import SafetensorError
@@ -54,24 +54,29 @@ def load_backbone(checkpoint: str, device: str = "cpu", is_exact: bool = False) 
     if Path(checkpoint).is_file():
         return read(Path(checkpoint))
     commit = _COMMIT if checkpoint == _NAME else None
-    if path := cached_file(checkpoint, _FILE, commit):
-        return read(path)
     # Another program may have downloaded the same weights from another commit.
-    if path := cached_file(checkpoint, _FILE):
-        with suppress(OSError):
-            return read(path)
+    for revision in dict.fromkeys([commit, None]):
+        if path := cached_file(checkpoint, _FILE, revision):
+            with suppress(OSError):
+                return read(path)
+    return read(_downloaded(checkpoint, commit))
+
+
+def _downloaded(checkpoint: str, commit: str | None) -> Path:
+    """Download the weights. Any file in the cache has failed to load, so it may be damaged."""
+    find = partial(file_of, checkpoint, _FILE, title="DINOv2", repair=True)
     path = None
     try:
-        path = file_of(checkpoint, _FILE, commit)
+        path = find(commit)
     except OSError as error:
         if not commit or status_of(error) not in (403, 404):
             raise
     # A mirror of the hub may have only the newest commit.
     if path is None and commit:
-        path = file_of(checkpoint, _FILE)
+        path = find()
     if path is None:
         raise FileNotFoundError(f"there is no {_FILE} in {checkpoint}; put that of {_NAME} there")
-    return read(path)
+    return path
 
 
 def _checked(path: Path) -> Tensors:
