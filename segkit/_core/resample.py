@@ -60,17 +60,20 @@ def for_slabs(work: Callable[[slice], None], shape: Shape) -> None:
 
 def shrink(channels: Floats, shape: Shape) -> Floats:
     """Downsample by averaging over the cells of a coarser grid. The first axis is the channel."""
-    small = []
+    means, small = [*map(_averaging, shape, channels.shape[1:])], []
     for values in channels:
-        for cells in shape:
-            length = len(values)
-            cell = (2 * np.arange(length) + 1) * cells // (2 * length)
-            weight = (1 / np.bincount(cell)[cell]).astype(np.float32)
-            mean = sparse.csr_array((weight, (cell, np.arange(length))))
-            averaged = (mean @ values.reshape(length, -1)).reshape(cells, *values.shape[1:])
+        for mean in means:
+            averaged = (mean @ values.reshape(len(values), -1)).reshape(-1, *values.shape[1:])
             values = np.moveaxis(averaged, 0, -1)
         small.append(values)
     return np.array(small)
+
+
+def _averaging(cells: int, length: int) -> sparse.csr_array:
+    """Return the matrix that averages `length` pixels over fewer cells."""
+    cell = (2 * np.arange(length) + 1) * cells // (2 * length)
+    weight = (1 / np.bincount(cell)[cell]).astype(np.float32)
+    return sparse.csr_array((weight, (cell, np.arange(length))))
 
 
 def between(cells: int, length: int) -> tuple[Ints, Ints, Floats]:
