@@ -4,7 +4,7 @@ import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy import ndimage
 
-from .._core.arrays import Floats
+from .._core.arrays import Array, Floats
 from .._core.resample import Lattice
 from . import params
 
@@ -12,7 +12,7 @@ _PATCH_SIZE = 8
 _PATCH_COUNT = 400
 
 
-def noise_level(channel: Floats) -> float:
+def noise_level(channel: Array) -> float:
     """Estimate the standard deviation of a channel's noise.
 
     A second difference along both rows and columns cancels shading and straight edges, and leaves 6
@@ -24,6 +24,7 @@ def noise_level(channel: Floats) -> float:
     windows = sliding_window_view(channel, (_PATCH_SIZE, _PATCH_SIZE), axis=(-2, -1))
     rng = np.random.default_rng(0)
     patches = windows[tuple(rng.integers(0, n, _PATCH_COUNT) for n in windows.shape[:-2])]
+    patches = patches.astype(np.result_type(patches, np.float32))
     deviations = np.sqrt(np.square(np.diff(np.diff(patches, 2, 1), 2, 2)).mean(axis=(1, 2))) / 6
     return float(np.quantile(deviations, params.NOISE_QUANTILE))
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from PIL import Image
 from scipy import ndimage
+from scipy.linalg import cho_factor, cho_solve
 from skimage.color import rgb2lab
 
 from ..._core import arrays
@@ -98,17 +99,25 @@ def match_patches(
         ridges += [params.RIDGE if is_prompted else params.TRACKED_RIDGE] * len(features)
     features, colours, (rows, columns) = frame.patches(window)
     centre = all_tokens[0].mean(axis=0, dtype=np.float32) / 2
-    known_count = sum(map(len, all_tokens))
     points, colour = np.vstack([*all_tokens, features]) - centre, np.vstack([*all_colours, colours])
     points *= kernel[0] ** 0.5 / np.linalg.norm(points, axis=1, keepdims=True)
     points = np.hstack([points, colour * np.float32(2**0.5 / kernel[1])])
-    halves = np.square(points).sum(axis=1) / 2
-    exponents = points @ points[:known_count].T - halves[:, None] - halves[:known_count]
-    gram, cross = np.split(np.exp(exponents.clip(-20, 0)), [known_count])
-    gram[np.diag_indices(known_count)] += ridges
-    weights = np.linalg.solve(gram, np.vstack(targets))
-    cells = (cross @ weights).reshape(rows, columns, params.CELLS, params.CELLS, count)
+    labelled, new = np.split(points, [len(ridges)])
+    gram = _gaussian_kernel(labelled, labelled)
+    gram[np.diag_indices_from(gram)] += ridges
+    # Unlike NumPy's solver, this stays in single precision. The transpose saves it a copy.
+    weights = cho_solve(cho_factor(gram.T, overwrite_a=True), np.vstack(targets))
+    cells = _gaussian_kernel(new, labelled) @ weights
+    cells = cells.reshape(rows, columns, params.CELLS, params.CELLS, count)
     return np.asarray(cells.transpose(4, 0, 2, 1, 3).reshape(count, rows * params.CELLS, -1))
+
+
+def _gaussian_kernel(first: Floats, second: Floats) -> Floats:
+    """Return ``exp(-squared distance / 2)`` for each pair of rows."""
+    exponents: Floats = first @ second.T
+    exponents -= np.vecdot(first, first)[:, None] / 2
+    exponents -= np.vecdot(second, second) / 2
+    return np.exp(exponents.clip(-20, 0, out=exponents), out=exponents)
 
 
 def _label_fractions(labels: Ints, grid: Shape, count: int) -> Floats:
@@ -134,7 +143,9 @@ def colour_histograms(references: Sequence[ReferenceFrame], count: int) -> Float
 
 
 def bins_of(rgb: Array) -> Ints:
-    channels = np.moveaxis(np.asarray(Image.fromarray(rgb).convert("YCbCr")), -1, 0)
-    steps = [256 // bins for bins in params.BINS]
-    bins = tuple(map(np.floor_divide, channels, steps))
-    return np.asarray(np.ravel_multi_index(bins, params.BINS))
+    bins = np.zeros(rgb.shape[:2], np.int32)
+    channels = Image.fromarray(rgb).convert("YCbCr").split()
+    for channel, count in zip(channels, params.BINS, strict=True):
+        bins *= count
+        bins += np.asarray(channel) // (256 // count)
+    return bins

@@ -29,7 +29,7 @@ def flow_between(old: Array, new: Array) -> Floats:
     small = tuple(math.ceil(scale * side) for side in shape)
     if min(small) < 2:
         return np.zeros((2, *shape), np.float32)
-    greys = shrink(np.array([one.mean(axis=-1, dtype=np.float32) for one in (new, old)]), small)
+    greys = shrink(np.array([_channel_mean(new), _channel_mean(old)]), small)
     flow = optical_flow_ilk(*greys / 255, radius=params.FLOW_RADIUS, num_warp=4)
     return np.array([enlarge(along, shape) for along in flow]) / np.float32(scale)
 
@@ -37,13 +37,19 @@ def flow_between(old: Array, new: Array) -> Floats:
 def warp_labels(last: ReferenceFrame, frame: FrameFeatures, window: Slices) -> WarpedLabels:
     old, new = last.frame.rgb[window], frame.rgb[window]
     sources = np.indices(new.shape[:2], np.float32) + flow_between(old, new)
-    rows, columns = np.rint(sources).astype(int).clip(0, np.reshape(new.shape[:2], (2, 1, 1)) - 1)
-    errors = np.square(np.subtract(old[rows, columns], new, dtype=np.float32)).mean(axis=-1)
+    index = np.ravel_multi_index(tuple(np.rint(sources).astype(int)), new.shape[:2], "clip")
+    warped = old.reshape(-1, 3).take(index, axis=0)
+    errors = _channel_mean(np.square(np.subtract(warped, new, dtype=np.float32)))
     labels, weight = np.zeros_like(last.labels), np.zeros(frame.shape, np.float32)
-    labels[window] = last.labels[window][rows, columns]
+    labels[window] = last.labels[window].take(index)
     errors = ndimage.gaussian_filter(errors, 1.5).clip(0, 2000)
     weight[window] = np.exp(-errors / params.WARP_ERROR**2)
     return WarpedLabels(labels, weight)
+
+
+def _channel_mean(rgb: Array) -> Floats:
+    """NumPy's `mean` is many times slower along a short last axis."""
+    return np.asarray(rgb @ np.ones(3, np.float32) / 3)
 
 
 class StaticCheck(NamedTuple):
@@ -67,4 +73,4 @@ class StaticCheck(NamedTuple):
 
 
 def frame_noise(frame: FrameFeatures) -> float:
-    return max(noise_level(frame.rgb[..., channel].astype(np.float32)) for channel in range(3))
+    return max(noise_level(frame.rgb[..., channel]) for channel in range(3))

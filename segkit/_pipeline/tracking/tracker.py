@@ -171,7 +171,7 @@ class Tracker:
 
     def _static(self, frame: TrackedFrame) -> set[int]:
         """Find the objects that have not moved. Small fragments may be errors, and never count."""
-        if self._previous is None:
+        if self._previous is None or not self._static_checks:
             return set()
         noise = frame_noise(frame)
         is_large = self._areas(self._previous) >= params.LOST_AREA * self._prompted_areas()
