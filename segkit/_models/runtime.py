@@ -34,6 +34,9 @@ class Network:
         self._sessions: dict[tuple[int, int], Any] = {}
         self._lock = threading.Lock()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Network, (self._graph, self._tensors, self._provider)
+
     @property
     def inputs(self) -> list[Port]:
         return [*map(_port_of, self._session().get_inputs())]

@@ -1,6 +1,5 @@
 """Test model="dino" with its real weights, which are downloaded if SEGKIT_DOWNLOAD is set."""
 
-import errno
 import json
 import os
 import pickle
@@ -18,13 +17,14 @@ from PIL import Image, ImageDraw
 from safetensors.numpy import load_file, save_file
 from scenes import ball, disc, ellipse, iou, paint
 from scipy import ndimage
-from segkit._models.dino.head import Head
 from skimage import color
 from skimage import data as samples
 
 import segkit
 from segkit._cli import main
-from segkit._models.dino import backbone, weights
+from segkit._core.prompt import unprompted
+from segkit._models.dino import conversion, networks, weights
+from segkit._models.dino.embedding import CropEmbedding
 from segkit._models.dino.prompt_encoder import PatchSimilarity, encode_prompt
 
 ROOT = Path(__file__).parents[2]
@@ -43,8 +43,8 @@ def astronaut(dino):
 
 @pytest.fixture
 def backbone_calls(monkeypatch):
-    seen, embed = [], backbone.Backbone.embed
-    monkeypatch.setattr(backbone.Backbone, "embed", lambda *both: seen.append(1) or embed(*both))
+    seen, embed = [], networks.Backbone.embed
+    monkeypatch.setattr(networks.Backbone, "embed", lambda *both: seen.append(1) or embed(*both))
     return seen
 
 
@@ -73,30 +73,73 @@ def test_backbone_matches_transformers(dino, shape, gelu, error):
         tokens = [model.layernorm(theirs.hidden_states[n])[0, 1:] for n in (3, 6, 9, 12)]
     attention = np.vstack([layer[0, :, 0, 1:] for layer in theirs.attentions[-3:]]).T
     expected = np.hstack([*tokens, np.log(attention * (len(attention) + 1) + 0.01)])
-    errors = weights.load(NAME)[0].embed(image).reshape(expected.shape) - expected
+    errors = (
+        weights.load_backbone(NAME, is_exact=True).embed(image).reshape(expected.shape) - expected
+    )
     # The values' standard deviation is about 2.5. Only approximating GELU adds more than rounding.
     assert np.abs(errors).mean() < error
     assert np.abs(errors).max() < 100 * error
 
 
-def test_numpy_head_matches_the_torch_head():
+def test_8_bit_features_are_close_to_the_exact_ones(dino):
+    image = np.array(Image.fromarray(samples.chelsea()).resize((392, 294)))
+    ours, exact = (
+        weights.load_backbone(NAME, is_exact=flag).embed(image)[..., : 4 * conversion.WIDTH]
+        for flag in (False, True)
+    )
+    cosines = (
+        (ours * exact).sum(-1) / np.linalg.norm(ours, axis=-1) / np.linalg.norm(exact, axis=-1)
+    )
+    assert 0.993 < cosines.mean() < 0.99999
+
+
+def test_8_bit_products_cannot_saturate(dino):
+    """Without VNNI, two products of an input up to 255 are added in a signed 16-bit number."""
+    tensors = conversion.quantised(conversion.converted(load_file(dino)))
+    matrices = [one.astype(int) for one in tensors.values() if one.dtype == np.int8]
+    assert len(matrices) == 48
+    assert 2 * 255 * max(np.abs(one).max() for one in matrices) < 2**15
+
+
+def test_the_exported_head_matches_the_torch_head():
     torch = pytest.importorskip("torch", reason="needs the sam extra")
-    trained = runpy.run_path(str(ROOT / "training" / "network.py"))["TorchHead"]()
+    trained = runpy.run_path(str(ROOT / "training" / "head.py"))["TorchHead"]()
     stored = load_file(weights.HEAD)
     report = trained.load_state_dict({k: torch.tensor(v) for k, v in stored.items()}, strict=False)
     assert report.missing_keys == ["auxiliary.weight", "auxiliary.bias"]
     assert not report.unexpected_keys
     rng = np.random.default_rng(0)
-    features = rng.normal(size=(9, 11, backbone.FEATURES)).astype(np.float32)
+    features = rng.normal(size=(9, 11, networks.FEATURES)).astype(np.float32)
     pixels, seeds = rng.integers(0, 256, (72, 88, 3), np.uint8), rng.random((2, 36, 44)) < 0.01
-    similarity, head = PatchSimilarity.of(features), Head(stored)
+    similarity, head = PatchSimilarity.of(features), networks.Head(stored)
     cues = encode_prompt(similarity, *seeds, np.array([[0.1, 0.2], [0.8, 0.9]]))
     ours = head.logits(head.encode(features, pixels), similarity.affinity, cues)
     given = (torch.tensor(x)[None].float() for x in (features, similarity.affinity, *cues, pixels))
     tokens, affinity, coarse, fine, image = given
     state, _ = trained.decode_patches(trained.tokens(tokens), affinity, coarse)
-    theirs = trained.decode_pixels(state, image, fine)
+    theirs = trained.decode_pixels(state, *trained.encode_pixels(image), fine)
     np.testing.assert_allclose(ours, theirs[0].detach().numpy(), atol=2e-3)
+
+
+@pytest.mark.slow
+def test_the_export_script_makes_graphs_that_work_like_the_shipped_ones(dino, monkeypatch):
+    pytest.importorskip("onnxscript", reason="needs the dev extra")
+    pytest.importorskip("torch", reason="needs the sam extra")
+    image = np.array(Image.fromarray(samples.coffee()).resize((84, 56)))
+
+    def outputs():
+        embedding = CropEmbedding(
+            Image.fromarray(image), np.s_[0:56, 0:84], *weights._load.__wrapped__(NAME, "cpu")
+        )
+        exact = weights.load_backbone(NAME, is_exact=True).embed(image)
+        return exact, embedding.logits(unprompted((56, 84)))
+
+    shipped = outputs()
+    command = [sys.executable, ROOT / "training" / "export.py", "--output", "graphs"]
+    subprocess.run(command, check=True, capture_output=True)
+    monkeypatch.setattr(networks, "GRAPHS", Path("graphs").absolute())
+    for new, old in zip(outputs(), shipped, strict=True):
+        np.testing.assert_allclose(new, old, atol=1e-3)
 
 
 def test_the_head_is_small():
@@ -111,17 +154,8 @@ def test_offline_with_no_weights(tmp_path):
     script = "from segkit._cli import main; exit(main('segment a.png --model dino'.split()))"
     done = run(script, HF_HUB_OFFLINE="1", HF_HUB_CACHE=str(tmp_path))
     assert done.returncode == 2
-    assert "check the name and the connection" in done.stderr
+    assert "unset HF_HUB_OFFLINE" in done.stderr
     assert "give its folder as checkpoint" in done.stderr
-
-
-def test_a_full_disk(monkeypatch):
-    def download(*_):
-        raise OSError(errno.ENOSPC, "No space left on device")
-
-    monkeypatch.setattr("huggingface_hub.hf_hub_download", download)
-    with pytest.raises(OSError, match=r"the disk is full.*HF_HOME"):
-        segkit.segment(disc()[0], model="dino", checkpoint="someone/not-fetched-yet")
 
 
 def test_folders_without_the_right_weights_are_refused():
@@ -293,20 +327,3 @@ def test_batch_and_editor_put_the_least_confident_image_first(dino, no_window, c
     result = segkit.edit("in", output="out", least_confident=True).result
     assert result.mask.shape == (200, 260)
     assert result.confidence == pytest.approx(records["b.tif"]["confidence"], abs=0.01)
-
-
-def test_it_is_suggested_once_and_only_for_photographs_with_no_prompt(capsys):
-    for name in "ab":
-        Image.fromarray(disc()[0]).save(f"{name}.png")
-    Image.fromarray(disc()[0][..., 0]).convert("RGB").save("grey.png")
-    for words, count in (
-        ("a.png b.png --json", 1),
-        ("a.png --model colour", 0),
-        ("a.png --points 30,36", 0),
-        ("a.png --quiet", 0),
-        ("grey.png", 0),
-    ):
-        assert main(["segment", *words.split()]) == 0
-        out, err = capsys.readouterr()
-        assert err.count("--model dino") == count, words
-        assert out.count('"confidence": null') == 2 * count

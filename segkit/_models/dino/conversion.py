@@ -9,6 +9,8 @@ from ..._core.arrays import Array, Floats
 PATCH, WIDTH, LAYERS, HEADS = 14, 384, 12, 6
 # Without VNNI, a processor adds two products in 16 bits. Up to this weight, that cannot overflow.
 LARGEST_WEIGHT = 64
+# Normalised values are taken to reach this many standard deviations.
+_DEVIATIONS = 4
 
 Tensors = dict[str, Array]
 
@@ -52,9 +54,28 @@ def converted(published: Mapping[str, Floats]) -> Tensors:
 def quantised(exact: Tensors) -> Tensors:
     """Round the layers' matrices to small integers, with a scale for each output."""
     tensors = dict(exact)
-    for name, weight in exact.items():
+    for number in range(LAYERS):
+        tensors |= _balanced(exact, f"layers.{number}.norm1", f"layers.{number}.qkv")
+        tensors |= _balanced(exact, f"layers.{number}.norm2", f"layers.{number}.fc1")
+    for name, weight in [*tensors.items()]:
         if name.startswith("layers.") and weight.ndim == 2:
             scale = np.abs(weight).max(axis=0) / LARGEST_WEIGHT
             tensors[name] = np.rint(weight / scale).astype(np.int8)
             tensors[name.replace(".weight", ".scale")] = scale
     return tensors
+
+
+def _balanced(tensors: Tensors, norm: str, linear: str) -> Tensors:
+    """Shrink a norm's largest channels, and enlarge their weights in the next layer to match.
+
+    All channels of an input share one step when they are rounded, so a few large ones would leave
+    the others no precision. This is SmoothQuant (Xiao et al., ICML 2023), without calibration.
+    """
+    gain, shift, weight = (
+        tensors[name] for name in (f"{norm}.weight", f"{norm}.bias", f"{linear}.weight")
+    )
+    inputs = _DEVIATIONS * np.abs(gain) + np.abs(shift)
+    weights = (np.abs(weight) / np.abs(weight).max(axis=0)).max(axis=1)
+    factor = np.sqrt(np.maximum(inputs, 1e-3) / weights)
+    scaled = {f"{norm}.weight": gain / factor, f"{norm}.bias": shift / factor}
+    return scaled | {f"{linear}.weight": weight * factor[:, None]}

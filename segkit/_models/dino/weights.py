@@ -23,7 +23,7 @@ _SHA256 = "b1820a25d8ef5e4c63a42f8f534586d66ec4b5e7d44c7c01598dff6b292c121e"
 # A commit that has those weights, in case the hub's newest gets others.
 _COMMIT = "ed25f3a31f01632728cabb09d1542f84ab7b0056"
 # The name of the cached 8-bit weights. Raise its number if their conversion changes.
-_QUANTISED = "dinov2-small-8bit-1"
+_QUANTISED = "dinov2-small-8bit-2"
 # The bytes of memory that loading and running need.
 _MEMORY = 2**28
 _NAME = MODELS["dino"].checkpoint
