@@ -16,6 +16,7 @@ from .._models.fitted import filters, params, patches
 from .._models.fitted.examples import Example, extract_example
 from .._models.fitted.model import FittedModel
 from .._models.fitted.training import Training
+from .._models.timeouts import short_timeout
 from .._pipeline.energy import build_problem, smoothing_terms
 from .._pipeline.solve import solve
 from .._scene.scene import Scene
@@ -47,7 +48,7 @@ def fit(
         labels for more classes.
     features : {"auto", "filters"}, optional
         "auto" tries DINOv2's features as well as local filters, for grey and colour images. That
-        downloads 84 MB once. "filters" uses only the local filters.
+        downloads 88 MB once. "filters" uses only the local filters.
     **options : optional
         The options for reading an image, as for `segment`.
 
@@ -142,7 +143,8 @@ def _can_use_dino(image: ImageData) -> bool:
     if len(image.shape) != 2 or image.pixels.shape[-1] not in (1, 3):
         return False
     try:
-        patches.load()
+        with short_timeout():
+            patches.load()
     except OSError as error:
         warn(f"learning from local filters alone, which are less accurate: {error}")
         return False

@@ -1,11 +1,10 @@
 """Send requests to the Hugging Face hub, with a time limit and with no retries."""
 
 import logging
-import os
 import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import Future, wait
-from contextlib import ExitStack, closing, contextmanager, suppress
+from contextlib import ExitStack, closing, contextmanager
 from typing import Any, TypeVar
 
 from huggingface_hub import HfFileMetadata, constants, get_hf_file_metadata
@@ -14,6 +13,8 @@ from huggingface_hub.utils import (  # type: ignore[attr-defined]
     get_session,
     hf_raise_for_status,
 )
+
+from .timeouts import MAX_SILENCE
 
 T = TypeVar("T")
 _THREAD = "segkit-hub"
@@ -92,12 +93,8 @@ def _is_timeout(error: BaseException | None) -> bool:
 
 
 def _silence(seconds: float) -> TimeoutError:
-    return TimeoutError(f"the hub sent nothing for {seconds:g} s (SEGKIT_HUB_TIMEOUT)")
+    return TimeoutError(f"the hub sent nothing for {seconds:g} s")
 
 
 def _timeout() -> float:
-    text = os.environ.get("SEGKIT_HUB_TIMEOUT") or "5"
-    with suppress(ValueError):
-        if float(text) > 0:
-            return min(float(text), 86400)
-    raise ValueError(f"SEGKIT_HUB_TIMEOUT must be a positive number of seconds, not {text!r}")
+    return min(float(constants.HF_HUB_DOWNLOAD_TIMEOUT), MAX_SILENCE.get())

@@ -43,7 +43,7 @@ for _ in range(2):
 """
 ONCE = TWICE.replace("range(2)", "range(1)")
 DIGEST = hashlib.sha256(LARGE).hexdigest()
-QUICK = {"SEGKIT_HUB_TIMEOUT": "1", "HF_HUB_DISABLE_PROGRESS_BARS": "1"}
+QUICK = {"HF_HUB_DOWNLOAD_TIMEOUT": "1", "HF_HUB_DISABLE_PROGRESS_BARS": "1"}
 
 
 class Handler(BaseHTTPRequestHandler):
@@ -258,7 +258,6 @@ def test_a_name_lookup_that_hangs_does_not_delay_the_exit(hub):
     [
         ({"HF_HUB_OFFLINE": "1"}, "unset HF_HUB_OFFLINE"),
         ({"HF_HOME": "file/home"}, "folder that you can write to"),
-        ({"SEGKIT_HUB_TIMEOUT": "soon"}, "positive number of seconds"),
     ],
 )
 def test_the_hub_is_not_asked_in_vain(net, variables, fix):
@@ -289,7 +288,7 @@ def test_a_slow_download_goes_on_and_a_second_process_waits_for_it(net):
     net.faults["GET"] = ["slow"]
     first = net.start(ONCE, **QUICK)
     net.wait_for_a_body()
-    assert net.output(ONCE, SEGKIT_HUB_TIMEOUT="1") == finish(first) == (DIGEST + "\n", "")
+    assert net.output(ONCE, HF_HUB_DOWNLOAD_TIMEOUT="1") == finish(first) == (DIGEST + "\n", "")
     assert net.sent == len(LARGE)
 
 
@@ -297,7 +296,7 @@ def test_a_slow_download_goes_on_and_a_second_process_waits_for_it(net):
 def test_a_stalled_process_blocks_no_other_and_obeys_ctrl_c(net):
     net.faults["GET"] = ["stall"]
     obey = "import signal; signal.signal(signal.SIGINT, signal.default_int_handler)"
-    first = net.start(obey + ONCE, SEGKIT_HUB_TIMEOUT="999")
+    first = net.start(obey + ONCE, HF_HUB_DOWNLOAD_TIMEOUT="999")
     net.wait_for_a_body()
     assert not list(Path("home").rglob("model.safetensors"))
     assert net.run(ONCE) == DIGEST
