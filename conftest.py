@@ -7,6 +7,8 @@ import matplotlib
 import pytest
 
 matplotlib.use("agg")
+# The tests download nothing unless they ask for it. Those of "auto" remove this.
+os.environ["SEGKIT_MODEL"] = "colour"
 THREAD_LIMITS = {
     name: os.environ.get(name)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")

@@ -31,6 +31,8 @@ ROWS = [
 # No constant of the colour model was fitted to these. Their prompts are made from the truth.
 UNTUNED = [(dataset, kind) for dataset in ("duts", "people") for kind in ("box", "seeds")]
 
+# A call that names no model measures the colour model.
+os.environ["SEGKIT_MODEL"] = "colour"
 warnings.filterwarnings("ignore", "no object was found")
 
 

@@ -1,4 +1,4 @@
-"""Compare model="dino" with the colour model: accuracy and confidence, or speed."""
+"""Compare the default model with the colour model: accuracy and confidence, or speed."""
 
 import os
 import subprocess
@@ -21,7 +21,7 @@ from scale import peak
 
 import segkit
 
-MODELS = "dino", "colour"
+MODELS = "auto", "colour"
 ROWS = [
     *((name, "none") for name in ("ecssd", "duts", "people", "carvana")),
     *((name, "box") for name in ("grabcut", "berkeley")),

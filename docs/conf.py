@@ -19,6 +19,9 @@ import segkit
 
 DOCS = Path(__file__).resolve().parent
 
+# The gallery must build without a download.
+os.environ["SEGKIT_MODEL"] = "colour"
+
 project = html_title = "segkit"
 release = segkit.__version__
 extensions = [

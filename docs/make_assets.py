@@ -63,9 +63,9 @@ row(
 row(
     "limits.jpg",
     {
-        "no prompt, cat": segkit.segment(data.chelsea()),
-        "no prompt, rocket": segkit.segment(data.rocket()),
-        "a box": segkit.segment(data.rocket(), box=(120, 295, 415, 350)),
+        "no prompt, cat": segkit.segment(data.chelsea(), model="colour"),
+        "no prompt, rocket": segkit.segment(data.rocket(), model="colour"),
+        "a box": segkit.segment(data.rocket(), box=(120, 295, 415, 350), model="colour"),
     },
 )
 portrait = segkit.segment(data.astronaut()[:340, 100:350], model="dino")
@@ -96,7 +96,7 @@ for ax, number in zip(axes, (0, 2, 4), strict=True):
     ax.set_axis_off()
 figure.savefig(folder / "video.jpg", pil_kwargs={"quality": 88})
 
-segkit.plot.panels(segkit.segment(data.coffee())).savefig(folder / "stages.jpg")
+segkit.plot.panels(segkit.segment(data.coffee(), model="colour")).savefig(folder / "stages.jpg")
 
 size, counts = 40, np.arange(41)
 (family,) = terms_of(segkit.Problem(np.zeros(size), sets=segkit.Sets([range(size)]))).families

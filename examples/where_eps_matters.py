@@ -20,8 +20,10 @@ rng = np.random.default_rng(0)
 photograph = data.chelsea()[::2, ::2]
 hyperedges = [rng.choice(3000, 150, replace=False) for _ in range(100)]
 problems = {
-    "a photograph": segkit.segment(photograph).problem,
-    "the same, by regions": segkit.segment(photograph, region_weight=3, smoothness=0.1).problem,
+    "a photograph": segkit.segment(photograph, model="colour").problem,
+    "the same, by regions": segkit.segment(
+        photograph, model="colour", region_weight=3, smoothness=0.1
+    ).problem,
     "a random hypergraph": segkit.Problem(
         rng.normal(size=3000),
         sets=segkit.Sets(hyperedges, penalty=segkit.penalties.sqrt, weights=1.3),

@@ -61,7 +61,7 @@ def certificate_of(result: Any, image_digest: str | None) -> Note:
     """Record a mask's figures, with a hash that ties them to its pixels and its image."""
     from .._results.base import FIGURES
 
-    figures = {name: getattr(result, name) for name in FIGURES}
+    figures = {name: getattr(result, name) for name in (*FIGURES, "model")}
     return figures | {"of": _digest_of_mask(result.mask, image_digest)}
 
 

@@ -19,6 +19,7 @@ from .._io.filenames import identity, is_standard_stream
 from .._io.formats import is_zarr
 from .._io.provenance import Note, note_of
 from .._models.identity import identity_of
+from .._models.registry import AUTO
 
 # The key of a recipe for the path of a model's file, as seen from the outputs.
 NEARBY_MODEL = "model_path"
@@ -27,7 +28,7 @@ _NOT_RECORDED = {
     *("images", "output", "format", "given", "recursive", "max_pixels", "ignore_corrections"),
     *("skip_existing", "jobs", "scheduler", "quiet", "json"),
     *("hard_edge", "soft_edge", "crop", "background", "cutout_format", "simplify"),
-    *("model", "checkpoint"),
+    *("model", "checkpoint", "earlier_model", "lacks_weights"),
 }
 
 
@@ -88,7 +89,9 @@ def sources_of_run(image: str | None, options: Mapping[str, Any]) -> Note:
     # An option that is off is left out, so that a new option does not outdate every output.
     used = {k: v for k, v in options.items() if k not in _NOT_RECORDED and v is not None}
     sources = {"image": image} | {k: v for k, v in used.items() if v is not False}
-    if "model" in options:
+    if sources.get("device") == "cpu":
+        del sources["device"]
+    if "model" in options and options["model"] != AUTO:
         sources["model"] = identity_of(options["model"], options["checkpoint"])
     plain: Note = json.loads(json.dumps(sources, default=_content_of))
     return plain

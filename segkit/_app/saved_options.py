@@ -15,7 +15,7 @@ import numpy as np
 from .._core.kwargs import pick_options
 from .._io.inputs import ReadOptions
 from .._io.prompts.load import PromptOptions
-from .._models.registry import is_file
+from .._models.registry import is_file, name_of, with_default
 from .._pipeline.options import MaskOptions
 from .records import NEARBY_MODEL, with_moved_model
 
@@ -23,7 +23,7 @@ _FILES = ("seeds", "probability")
 
 
 def recipe_of(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
-    """Record the options that differ from their defaults, with paths relative to `folder`.
+    """Record the model, and the options that differ from their defaults. Paths are from `folder`.
 
     Arrays and model objects cannot be recorded, and are left out.
     """
@@ -33,10 +33,12 @@ def recipe_of(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
         if name in _FILES and isinstance(value, str | os.PathLike):
             with suppress(ValueError):  # On another drive.
                 recipe[name] = Path(os.path.relpath(value, folder)).as_posix()
-        elif name == "model" and is_file(value):
+        elif name == "model" and is_file(value := with_default(value)):
             recipe[name] = os.path.abspath(value)
             with suppress(ValueError):
                 recipe[NEARBY_MODEL] = Path(os.path.relpath(value, folder)).as_posix()
+        elif name == "model" and isinstance(value, str):
+            recipe[name] = name_of(value)
         elif name == "checkpoint" and value is not None:
             recipe[name] = os.path.abspath(value) if os.path.exists(value) else os.fspath(value)
         elif name not in _FILES and not (name == "superpixels" and np.ndim(value)):
@@ -56,7 +58,9 @@ def options_in(note: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Return every option of a note's recipe, or nothing if it has none."""
     if not isinstance(recipe := note.get("recipe"), dict):
         return {}
-    options: dict[str, Any] = dict(pick_options(MaskOptions, with_moved_model(recipe, folder)))
+    # Earlier releases left out their default model.
+    recipe = {"model": "colour"} | with_moved_model(recipe, folder)
+    options: dict[str, Any] = dict(pick_options(MaskOptions, recipe))
     files = (name for name in _FILES if options[name] is not None)
     return options | {name: Path(os.path.normpath(folder / options[name])) for name in files}
 

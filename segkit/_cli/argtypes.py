@@ -6,7 +6,7 @@ import os
 import re
 from typing import Any
 
-from .._models.registry import canonical, is_file
+from .._models.registry import AUTO, MODELS, canonical, either, is_file, with_default
 
 
 class NumberList(argparse.Action):
@@ -59,6 +59,18 @@ class ColourLabels(argparse.Action):
         setattr(namespace, self.dest, inks)
 
 
+class Preprocessing(argparse.Action):
+    """Take a preset's name, or words such as mean=0.5."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
+        from .._models.onnx_file.preprocessing import from_words
+
+        try:
+            setattr(namespace, self.dest, from_words(values))
+        except ValueError as error:
+            raise argparse.ArgumentError(self, str(error)) from None
+
+
 class OutputFile(argparse.Action):
     """Take an optional file name, but not one that may have been meant as the first image."""
 
@@ -95,9 +107,17 @@ def correction(text: str) -> tuple[int, str]:
 
 def model(text: str) -> str:
     try:
-        return os.path.abspath(text) if is_file(text) else canonical(text)
+        name = with_default(text)
+        return os.path.abspath(name) if is_file(name) else canonical(name)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
+
+
+def downloadable(text: str) -> str:
+    names = [name for name, entry in MODELS.items() if entry.checkpoint]
+    if (name := text.lower().replace(AUTO, "dino")) not in names:
+        raise argparse.ArgumentTypeError(f"must be {either(names)}, not {text!r}")
+    return name
 
 
 def channels(text: str) -> list[int | str]:

@@ -12,7 +12,7 @@ from typing import Any
 
 from tqdm import tqdm
 
-from .._app.batch.plan import PROMPTS, find_images
+from .._app.batch.plan import find_images
 from .._app.batch.run import Batch
 from .._app.batch.task import ImageTask, Outcome
 from .._app.jobs import JOBS
@@ -21,21 +21,21 @@ from .._core.kwargs import pick_options
 from .._core.warn import collect_warnings
 from .._io.claims import check_writable
 from .._io.filenames import is_standard_stream
-from .._models.registry import is_file
+from .._models.registry import as_model, is_file
 
-_SUGGESTION = "for photographs, --model dino finds the object far better (one download of 84 MB)"
 # How many of its least confident images a batch lists.
 _LEAST_CONFIDENT = 5
 
 
 def run_job(arguments: Namespace) -> int:
     """Run any row of the table of jobs."""
-    batch = Batch(JOBS[arguments.command], vars(arguments))
+    with _printed_warnings():
+        batch = Batch(JOBS[arguments.command], vars(arguments))
     for remark in [*batch.box_file.faults, *_remarks_on_plan(batch, arguments)]:
         print(f"segkit: {remark}", file=sys.stderr)
     is_single, progress = len(batch.tasks) == 1, sys.stderr.isatty() and not arguments.quiet
     is_piped = any(map(is_standard_stream, batch.tasks[0].outputs.values()))
-    confidences, has_photographs = [], False
+    confidences = []
     with (
         closing(batch.run(progress)) as finished,
         tqdm(total=len(batch.to_do), unit="image", disable=is_single or not progress) as bar,
@@ -49,15 +49,11 @@ def run_job(arguments: Namespace) -> int:
                 sys.stdout.flush()
             elif is_single and not (outcome.error or arguments.quiet):
                 print(_summary(task, outcome), file=sys.stderr if is_piped else sys.stdout)
-            if not (outcome.error or task.correction):
-                has_photographs |= outcome.is_photograph and task.options.get("model") == "colour"
-                if (confidence := outcome.figures["confidence"]) is not None:
-                    confidences.append((confidence, str(task.image)))
+            confidence = None if task.correction else outcome.figures.get("confidence")
+            if confidence is not None:
+                confidences.append((confidence, str(task.image)))
             bar.update()
 
-    is_default_run = not {*PROMPTS, "model", "quiet"} & arguments.given
-    if has_photographs and is_default_run and arguments.command == "segment":
-        print(f"segkit: {_SUGGESTION}", file=sys.stderr)
     failed, tried = sorted(map(str, batch.failed)), len(batch.to_do)
     if not (is_single and tried) and (failed or not arguments.quiet):
         counts = f"{tried - len(failed)} done, {len(batch.tasks) - tried} skipped"
@@ -123,6 +119,8 @@ def _summary(task: ImageTask, outcome: Outcome) -> str:
     parts = ["wrote " + (", ".join(reversed(paths)) or "nothing new")]
     if task.finished is not None:
         parts.append("used the saved mask")
+    elif task.is_auto:
+        parts.append(f"model {outcome.figures['model']}")
     if (count := outcome.figures.get("objects")) is not None:
         parts.append(f"{count} object{'s' * (count != 1)}")
     if outcome.figures["ratio"] is not None:
@@ -145,7 +143,7 @@ def fit(arguments: Namespace) -> int:
     from .._io.inputs import ReadOptions
     from .._jobs.fit import fit
 
-    if not is_file(arguments.output):
+    if not is_file(arguments.output, ".npz"):
         raise ValueError(f"cannot write {arguments.output}; end a model's name in .npz")
     kind, folder = ("masks", arguments.masks) if arguments.masks else ("seeds", arguments.seeds)
     check_writable(arguments.output)
@@ -189,6 +187,7 @@ def _frame_record(result: Any, number: int) -> dict[str, object]:
     time = float(result.timestamps[number])
     figures = "ratio", "energy", "lower_bound", "confidence"
     record: dict[str, object] = {"frame": number, "time": None if math.isnan(time) else time}
+    record["model"] = result.model
     return record | {name: float(getattr(result, name)[number]) for name in figures}
 
 
@@ -203,6 +202,14 @@ def edit(arguments: Namespace) -> int:
     return 0
 
 
+def download(arguments: Namespace) -> int:
+    for name in arguments.models or ["dino"]:
+        with _printed_warnings():
+            as_model(name).load()
+        print(f"the {name} model is ready, and now needs no connection")
+    return 0
+
+
 def demo(arguments: Namespace) -> int:
     from skimage import data
 
@@ -210,10 +217,12 @@ def demo(arguments: Namespace) -> int:
     from .._jobs.segment import segment
     from .._results.base import overlay_of
 
-    result = segment(data.coffee())
+    with _printed_warnings():
+        result = segment(data.coffee())
     path = Path("segkit-demo.png")
     write(path, encode_view(overlay_of(result), path.suffix))
-    print(f"Cut the cup out of scikit-image's coffee in {sum(result.times.values()):.2f} s.")
+    seconds = sum(result.times.values())
+    print(f"The {result.model} model cut the cup out of scikit-image's coffee in {seconds:.2f} s.")
     print(f"Its energy is {result.energy:.1f}, and no mask has less than {result.lower_bound:.1f}.")
     print("That proves how well the energy was minimised. To judge the mask, look at it.")
     print(f"wrote {path}")

@@ -3,7 +3,7 @@
 EXAMPLES = {
     "segkit": """\
   segkit demo
-  segkit segment photos/ -o cutouts/ --model dino --cutout
+  segkit segment photos/ -o cutouts/ --cutout
   segkit edit photo.jpg""",
     "segment": """\
   segkit segment photo.jpg -o mask.png --box 40,60,300,420 --overlay
@@ -54,5 +54,6 @@ The exit code is 1 if the video is truncated.""",
   segkit edit photos/ --probability rough/ -o masks/
 
 The window lists its keys.""",
+    "download": "  segkit download\n  segkit download dino sam2",
     "demo": "  segkit demo",
 }

@@ -9,7 +9,7 @@ from typing import Any
 from .. import __version__
 from .._app.jobs import JOBS, Job
 from .._io.formats import MAX_PIXELS
-from .._models.registry import summaries
+from .._models.registry import DEFAULT, summaries
 from . import argtypes
 from .argtypes import ColourLabels, NumberList, OutputFile, PointList
 from .examples import EXAMPLES
@@ -52,6 +52,8 @@ def parser() -> ArgumentParser:
     _fit(command("fit", "learn a model from a few masks"))
     _track(command("track", "follow objects through a video or a time-lapse"))
     _edit(command("edit", "draw a box and strokes in a window"))
+    add = command("download", "get a model's weights now, to work offline later").add_argument
+    add("models", nargs="*", type=argtypes.downloadable, metavar="MODEL", help="default: dino")
     command("demo", "segment a sample photograph and write segkit-demo.png")
     return top
 
@@ -214,7 +216,7 @@ def _edit(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("image", type=Path, metavar="IMAGE", help="a file, or a folder to step through")
     add("-o", "--output", metavar="FOLDER", help="where to save (default: beside the image)")
-    text = "start with the least confident masks of a run with --model dino"
+    text = "start with the least confident masks of an earlier run"
     add("--least-confident", action="store_true", help=text)
     _object_prompts(parser)
     _job_options(parser, JOBS["segment"])
@@ -242,11 +244,15 @@ def _object_prompts(parser: ArgumentParser, for_video: bool = False) -> Any:
 
 def _model(parser: ArgumentParser, is_binary: bool = True, for_video: bool = False) -> None:
     add = parser.add_argument_group("model").add_argument
-    usual = "dino" if for_video else "colour"
     bound = "the energy is within a factor 1 + X of the minimum"
-    known = f"{summaries('; ')}; or the .npz file of segkit fit (default: {usual})"
-    add("--model", type=argtypes.model, default=usual, metavar="NAME", help=known)
+    files = "or the .npz file of segkit fit, or a network's .onnx file"
+    known = f"{summaries('; ')}; {files} (default: $SEGKIT_MODEL, or auto)"
+    add("--model", type=argtypes.model, default=DEFAULT, metavar="NAME", help=known)
     add("--checkpoint", metavar="NAME", help="its weights: a name on huggingface.co, or a folder")
+    text = "for an .onnx file: u2net, isnet or birefnet, or words such as mean=0.5 std=1"
+    add("--preprocessing", action=argtypes.Preprocessing, nargs="+", metavar="WORD", help=text)
+    text = "where ONNX Runtime runs the network, such as cuda (default: cpu)"
+    add("--device", default="cpu", metavar="NAME", help=text)
     for flag, text in (
         ("--eps", f"{bound}; 0 is exact" if is_binary else f"try to prove that {bound}"),
         ("--smoothness", "multiplies the edge weights"),

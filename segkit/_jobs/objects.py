@@ -92,7 +92,8 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     """
     options = check_options(ObjectsOptions, options)
     options["whole"] = True
-    return run_objects(ProposalFinder(Pipeline(image, options)), options)
+    # "auto" does not choose "dino", which knows only the main object.
+    return run_objects(ProposalFinder(Pipeline(image, options, may_use_dino=False)), options)
 
 
 def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
@@ -122,6 +123,7 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
         _picture=image,
         _tags=tags,
         _header=header,
+        model=pipeline.model_name,
         confidence=pipeline.label_confidence(found.labels > 0),
     )
     if prompt.object_boxes is not None:

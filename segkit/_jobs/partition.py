@@ -92,5 +92,6 @@ def run_partition(pipeline: Pipeline, options: PartitionCall) -> Partition:
         colours=colours,
         times=clock.times,
         _picture=builder.image,
+        model=pipeline.model_name,
         confidence=pipeline.label_confidence(found.labels),
     )

@@ -8,7 +8,7 @@ from .._core import memory
 from .._core.arrays import non_negative, whole
 from .._core.kwargs import check_options, expand_signature
 from .._core.lazy_image import LazyImage
-from .._core.parallel import as_workers
+from .._core.parallel import as_workers, limited_threads
 from .._core.warn import warn
 from .._io.inputs import ImageInput
 from .._io.prompts.load import open_prompt
@@ -62,14 +62,22 @@ def segment(image: ImageInput, **options: Unpack[SegmentOptions]) -> Segmentatio
         hole that contains a seed is kept.
     eps : float, optional
         The energy is at most ``1 + eps`` times the minimum. With 0 the cut is exact.
-    model : {"colour", "dino", "sam", "sam2"} or Model, optional
-        The source of the unary costs. "dino" recognises objects, and is best for photographs.
-        "sam" and the faster "sam2" are Segment Anything, and need the ``sam`` extra. These three
-        take only grey or RGB 2-D images. You can also give a model from `fit`, or its .npz file.
+    model : {"auto", "colour", "dino", "sam", "sam2"}, path or Model, optional
+        The source of the unary costs. "auto" uses "dino" for a colour photograph, and "colour" for
+        any other image, or if the weights cannot be downloaded. The environment variable
+        ``SEGKIT_MODEL`` changes this default. "sam" and the faster "sam2" are Segment Anything, and
+        need the ``sam`` extra. They and "dino" take only grey or RGB 2-D images. You can also give
+        a model from `fit`, its .npz file, or a network's .onnx file.
     checkpoint : str or path, optional
         The model's weights, as a name on the Hugging Face hub or as a folder. By default they are
-        downloaded once: ``facebook/dinov2-small`` (84 MB), ``facebook/sam-vit-base`` (375 MB) or
+        downloaded once: ``facebook/dinov2-small`` (88 MB), ``facebook/sam-vit-base`` (375 MB) or
         ``facebook/sam2.1-hiera-tiny`` (148 MB).
+    preprocessing : str or dict, optional
+        For an .onnx file: the preset "u2net", "isnet" or "birefnet", or a dict with keys such as
+        "mean" and "std". By default, the preset is taken from the file's name.
+    device : str, optional
+        Where ONNX Runtime runs "dino" or an .onnx file: "cpu", or another of its execution
+        providers, such as "cuda" or "coreml".
     smoothness : float, optional
         Multiplies the edge weights. More gives shorter outlines. Less keeps thinner parts.
     region_weight : float, optional
@@ -109,7 +117,7 @@ def segment(image: ImageInput, **options: Unpack[SegmentOptions]) -> Segmentatio
         Write the mask here as Zarr, one block at a time. This needs the ``zarr`` extra. If the
         image is OME-Zarr, a path gets OME-Zarr labels. The path appears only when it is complete.
     workers : int, optional
-        The number of threads for a large image. By default, one for each core.
+        The number of threads for the network and for a large image. By default, one for each core.
     executor : concurrent.futures.Executor, optional
         Run the tiles of a large image here instead. For a Zarr or Dask image, the default is the
         current Dask client, if there is one. The mask is the same with any workers.
@@ -135,7 +143,8 @@ def segment(image: ImageInput, **options: Unpack[SegmentOptions]) -> Segmentatio
     Warns
     -----
     UserWarning
-        If nothing is found, or if the box extends more than 5 pixels beyond the image.
+        If nothing is found, or if the box extends more than 5 pixels beyond the image. Also, once
+        in a process, if "auto" cannot get the weights of "dino".
 
     See Also
     --------
@@ -175,9 +184,10 @@ def run_segment(pipeline: Pipeline, options: SegmentCall) -> Segmentation:
     _check_output(pipeline, options)
 
     prompt, clock = open_prompt(image, options, pipeline.reading), Stopwatch()
-    built = pipeline.builder(prompt.box).build(prompt, workers, clock)
-    clock.lap("unaries")
-    problem, solution = solve_for_shape(built.problem, options, eps, workers)
+    with limited_threads(options["workers"] and workers.count):
+        built = pipeline.builder(prompt.box).build(prompt, workers, clock)
+        clock.lap("unaries")
+        problem, solution = solve_for_shape(built.problem, options, eps, workers)
     clock.lap("solve")
 
     if not solution.mask.any():
@@ -194,6 +204,7 @@ def run_segment(pipeline: Pipeline, options: SegmentCall) -> Segmentation:
         times=clock.times,
         _picture=image,
         _sketch=built.preview,
+        model=pipeline.model_name,
         confidence=built.confidence(solution.mask),
         _open_share=built.problem.open_share if isinstance(built.problem, TiledProblem) else None,
     )

@@ -7,6 +7,7 @@ from typing import Any, Unpack
 from .._compat import public
 from .._core.kwargs import check_options, expand_signature
 from .._io.inputs import ImageInput
+from .._models.auto import is_auto
 from .._pipeline.instances.proposals import ProposalFinder
 from .._pipeline.options import ObjectsCall, PartitionCall, PipelineOptions, SegmentCall
 from .._pipeline.pipeline import Pipeline
@@ -44,7 +45,8 @@ class Segmenter:
 
     @expand_signature
     def __init__(self, image: ImageInput, **options: Unpack[PipelineOptions]) -> None:
-        self._pipeline = Pipeline(image, check_options(PipelineOptions, options))
+        self._options = check_options(PipelineOptions, options)
+        self._pipeline = Pipeline(image, self._options)
         self._lock = threading.RLock()
 
     @expand_signature
@@ -106,6 +108,8 @@ class Segmenter:
 
     @cached_property
     def _finder(self) -> ProposalFinder:
+        if is_auto(self._options["model"]) and self._pipeline.model_name != "colour":
+            return ProposalFinder(Pipeline(self._pipeline.image, self._options, may_use_dino=False))
         return ProposalFinder(self._pipeline)
 
     def __getstate__(self) -> dict[str, Any]:

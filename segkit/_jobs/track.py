@@ -3,6 +3,7 @@
 import os
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
+from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -23,7 +24,14 @@ from .._io.provenance import HIDDEN
 from .._io.video.frames import Clip, FrameCache, paths_of
 from .._io.video.video_reader import TruncatedVideo
 from .._models.identity import identity_of
-from .._pipeline.options import PipelineOptions, SegmentCall, TrackOptions, as_settings
+from .._models.registry import name_of
+from .._pipeline.options import (
+    PipelineOptions,
+    SegmentCall,
+    TrackOptions,
+    as_settings,
+    with_chosen_model,
+)
 from .._pipeline.pipeline import Pipeline
 from .._pipeline.tracking.prompts import FramePrompt, as_clip_prompts
 from .._pipeline.tracking.runner import ClipRunner
@@ -58,8 +66,9 @@ def track(
         Each is a mask, a label image of the whole frame, a dict of the keywords above, or a list of
         such dicts. An example is ``{12: {"points": [(40, 60)], "label": 2}}``. A new label starts a
         new object.
-    model : {"dino", "colour", "sam", "sam2"} or Model, optional
-        The model that segments a prompted frame. With "dino", "sam" and "sam2", frames are matched
+    model : {"auto", "dino", "colour", "sam", "sam2"} or Model, optional
+        The model that segments a prompted frame. "auto" is "dino" for grey and colour frames, if
+        its weights can be had, and else "colour". With "dino", "sam" and "sam2", frames are matched
         by DINOv2's features, which are downloaded once. So they are with a fitted model that uses
         those features. Other models match by colour, which needs no download, but follows only
         objects that differ from their surroundings.
@@ -113,10 +122,8 @@ def track(
     ((3, 80, 90), 1, True)
     """
     options = check_options(TrackOptions, options)
-    options["eps"], reading = (
-        non_negative(options["eps"], "eps"),
-        pick_options(ReadOptions, options),
-    )
+    options["eps"] = non_negative(options["eps"], "eps")
+    reading = pick_options(ReadOptions, options)
     if reading["time_point"] is not None or reading["stack"]:
         raise ValueError("track reads every time point; leave out time_point and stack")
     if (fps := options["fps"]) is not None and not 0 < non_negative(fps, "fps") <= 1000:
@@ -147,7 +154,9 @@ def _run(
     prompts = as_clip_prompts(mask, options, first.image)
     if clip.count is not None and (last := max(prompts.by_frame)) >= clip.count:
         raise ValueError(f"frame {last} is marked, but the frames are 0 to {clip.count - 1}")
-    shared, eps = pick_options(PipelineOptions, options), options["eps"]
+    # Frames are matched better by DINOv2, also those that are grey.
+    wants_dino, eps = first.image.pixels.shape[2:] in ((1,), (3,)), options["eps"]
+    shared = with_chosen_model(pick_options(PipelineOptions, options), wants_dino)
     settings, segment = as_settings(shared, first.image.shape), partial(_segment, shared, eps)
     runner = ClipRunner(clip, prompts, settings, eps, segment, folder)
 
@@ -163,7 +172,7 @@ def _run(
             _save_finished(runner, outputs, error)
             raise
         warn(stopped := str(error))
-    result = _result(runner, stopped)
+    result = replace(_result(runner, stopped), model=name_of(shared["model"]))
     if not stopped and (unused := sorted(prompts.by_frame.keys() - runner.finished.keys())):
         warn(f"the frames are 0 to {len(result) - 1}, so the marks on {unused} were not used")
     for output in outputs:

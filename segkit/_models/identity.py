@@ -15,7 +15,7 @@ def identity_of(model: object, checkpoint: os.PathLike[str] | str | None = None)
     if not isinstance(model, str | os.PathLike):
         return f"{type(model).__qualname__} {_digest_of_object(model)}"
     if is_file(model):
-        return f"fitted {digest_of(Path(model))}"
+        return f"{'fitted' if is_file(model, '.npz') else 'onnx'} {digest_of(Path(model))}"
     entry = MODELS[name := canonical(os.fspath(model))]
     weights = os.fspath(checkpoint or entry.checkpoint or "")
     if weights and (folder := Path(weights).expanduser()).exists():

@@ -13,15 +13,19 @@ from .._core.label_colours import Colour
 from .._io.annotations.boxes import Boxes
 from .._io.inputs import ReadOptions, Source
 from .._io.prompts.load import LabelPromptOptions, PromptOptions
+from .._models.auto import chosen
 from .._models.protocol import CutParams, Model
-from .._models.registry import as_model
+from .._models.registry import DEFAULT, as_model, check_model_options, with_default
+from .._models.runtime import provider_of
 
 
 class PipelineOptions(ReadOptions, total=False):
     """The options that stay the same for every prompt on an image."""
 
-    model: Annotated[Model | os.PathLike[str] | str, "colour"]
+    model: Annotated[Model | os.PathLike[str] | str, DEFAULT]
     checkpoint: Annotated[os.PathLike[str] | str | None, None]
+    preprocessing: Annotated[Mapping[str, Any] | str | None, None]
+    device: Annotated[str, "cpu"]
     smoothness: Annotated[float, 1.0]
     region_weight: Annotated[float, 1.0]
     superpixels: Annotated[int | ArrayLike | None, None]
@@ -82,8 +86,10 @@ class TrackOptions(ReadOptions, total=False):
     seeds: Annotated[Source | None, None]
     frame: Annotated[int | None, None]
     corrections: Annotated[Mapping[int, Any] | None, None]
-    model: Annotated[Model | os.PathLike[str] | str, "dino"]
+    model: Annotated[Model | os.PathLike[str] | str, DEFAULT]
     checkpoint: Annotated[os.PathLike[str] | str | None, None]
+    preprocessing: Annotated[Mapping[str, Any] | str | None, None]
+    device: Annotated[str, "cpu"]
     smoothness: Annotated[float, 1.0]
     region_weight: Annotated[float, 1.0]
     keep_specks: Annotated[bool, False]
@@ -119,14 +125,21 @@ class Settings(NamedTuple):
     keep_specks: bool
 
 
+def with_chosen_model(options: PipelineOptions, wants_dino: bool) -> PipelineOptions:
+    """Return the options with a model in place of "auto". This may download its weights."""
+    check_model_options(with_default(options["model"]), options)
+    provider_of(options["device"])
+    return {**options, "model": chosen(options["model"], wants_dino)}
+
+
 def as_settings(options: PipelineOptions, shape: Shape) -> Settings:
-    """Check a complete set of options, for an image of this shape."""
+    """Check a complete set of options whose model is chosen, for an image of this shape."""
     regions: int | Ints | None = None
     if isinstance(superpixels := options["superpixels"], numbers.Number):
         regions = whole_number(superpixels, "superpixels")
     elif superpixels is not None:
         regions = label_image(superpixels, shape, "superpixels", "the image")
-    model = as_model(options["model"], options["checkpoint"])
+    model = as_model(options["model"], options)
     own = CutParams(*model.cut_params(shape))
     return Settings(
         model,

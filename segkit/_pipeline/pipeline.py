@@ -9,12 +9,13 @@ from .._core.arrays import Array, Slices
 from .._core.kwargs import pick_options
 from .._io.inputs import ImageInput, ReadOptions, open_image
 from .._io.zarr.zarr_writer import path_of
+from .._models.auto import is_photograph
 from .._models.fitted.model import Classifier
 from .._models.protocol import overrides
-from .._models.registry import require_suitable
+from .._models.registry import name_of, require_suitable
 from .._scene import params
 from .builder import EnergyBuilder
-from .options import PipelineOptions, as_settings
+from .options import PipelineOptions, as_settings, with_chosen_model
 from .tiled import params as tiled
 from .tiled.builder import TiledBuilder
 
@@ -22,11 +23,15 @@ from .tiled.builder import TiledBuilder
 class Pipeline:
     """It caches the builder of the whole image, and the one around the latest small box."""
 
-    def __init__(self, image: ImageInput, options: PipelineOptions) -> None:
+    def __init__(
+        self, image: ImageInput, options: PipelineOptions, may_use_dino: bool = True
+    ) -> None:
         """Take the options that apply here, and ignore those of the job."""
-        self.options = options = pick_options(PipelineOptions, options)
+        options = pick_options(PipelineOptions, options)
         self.reading, self.path = pick_options(ReadOptions, options), path_of(image)
         opened = open_image(image, **self.reading)
+        self.options = options = with_chosen_model(options, may_use_dino and is_photograph(opened))
+        self.model_name = name_of(options["model"])
         self.settings = settings = as_settings(options, opened.shape)
         # The user's own label image of superpixels cannot be reduced.
         is_whole = options["whole"] or isinstance(settings.superpixels, np.ndarray)

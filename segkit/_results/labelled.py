@@ -39,7 +39,7 @@ class Labelled(CutoutResult):
         The table and the formats of outlines have all the pixels of each.
     mask : ndarray of bool, with the shape of `labels`
         True on any object.
-    ratio, energy, lower_bound, confidence : None
+    ratio, energy, lower_bound, confidence, model : None
         There is no energy, and nothing is proven.
     table : dict of str to ndarray
         The objects' measurements, as in `Objects`.
@@ -61,6 +61,7 @@ class Labelled(CutoutResult):
     energy: ClassVar[None] = None
     lower_bound: ClassVar[None] = None
     confidence: ClassVar[None] = None
+    model: ClassVar[None] = None
 
     labels: Ints
     _picture: ImageData

@@ -35,7 +35,7 @@ class Objects(Labelling, ImageResult):
         The problem that was solved.
     colours, confidence
         As in `Partition`.
-    image, missing, spacing, times, open_share
+    model, image, missing, spacing, times, open_share
         As in `Segmentation`.
 
     Examples
@@ -53,6 +53,7 @@ class Objects(Labelling, ImageResult):
     _tags: Tags = field(default_factory=dict)
     confidence: float | None = None
     _header: Row | None = None
+    model: str | None = None
 
     @property
     def colours(self) -> Colours:

@@ -37,7 +37,7 @@ class Partition(Labelling, ImageResult):
         The seeds, with 0 elsewhere.
     confidence : float or None
         A fitted model's estimate of the IoU, from 0 to 1. It is None for other models.
-    superpixels, image, missing, spacing, table, times, open_share
+    model, superpixels, image, missing, spacing, table, times, open_share
         As in `Segmentation`.
 
     Examples
@@ -55,6 +55,7 @@ class Partition(Labelling, ImageResult):
     times: dict[str, float]
     _picture: ImageData
     confidence: float | None = None
+    model: str | None = None
 
     @property
     def seeds(self) -> Ints:

@@ -27,6 +27,7 @@ class SavedMask(CutoutResult):
     lower_bound: float | None = None
     open_share: float = 1.0
     confidence: float | None = None
+    model: str | None = None
 
     @property
     def follows_prompt(self) -> bool:

@@ -33,6 +33,9 @@ class Segmentation(Solution, CutoutResult):
     confidence : float or None
         The model's confidence in the mask, from 0 to 1. It is an estimate, not a proof. It is None
         if the model gives none. "dino" and fitted models give one.
+    model : str
+        The name of the model that was used, such as "dino". It is never "auto". A model's file is
+        named by its path, and a `Model` by its class.
     open_share : float
         The share of pixels that the cut could change. A large image is cut only in a band around
         a coarse outline, and its certificate holds only within that band. Otherwise this is 1.
@@ -81,6 +84,7 @@ class Segmentation(Solution, CutoutResult):
     confidence: float | None = None
     # The band's `open_share`, kept when a tiled problem is built in full to be solved again.
     _open_share: float | None = None
+    model: str | None = None
 
     @property
     def superpixels(self) -> Ints:

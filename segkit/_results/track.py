@@ -57,7 +57,7 @@ class Track(Result):
         They are left out if that is not possible, as in a pickled track.
     stopped : str or None
         Where and why the frames ended early, if they did.
-    colours, spacing
+    model, colours, spacing
         As in `Partition`.
 
     Examples
@@ -82,6 +82,7 @@ class Track(Result):
     _metadata: Metadata
     _stems: list[str] | None
     _clip: Clip | None
+    model: str | None = None
 
     @cached_property
     def table(self) -> Table:

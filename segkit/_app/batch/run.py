@@ -15,7 +15,8 @@ from ..._core.worker import THREAD_VARIABLES, ProcessPool
 from ..._io import filenames
 from ..._io.claims import check_writable, claimed
 from ..._io.provenance import add_note_to_store, write_with_note
-from ..._models.registry import entry_of, is_file
+from ..._models.registry import check_model_options, entry_of, is_file
+from ..._models.runtime import provider_of
 from ..jobs import Job
 from . import annotations
 from .parts import parts_to_merge
@@ -23,6 +24,7 @@ from .plan import PARTS, PROMPTS, plan
 from .saved_models import with_saved_models
 from .saved_work import correction_of, with_saved_work
 from .task import ImageTask, Outcome
+from .weights import with_weights_fetched
 
 Outcomes = Generator[tuple[ImageTask, Outcome], None, None]
 # Enough to keep a large cluster busy, without flooding its scheduler.
@@ -39,12 +41,17 @@ class Batch:
     def __init__(self, job: Job, options: dict[str, Any]) -> None:
         self._options = options
         tasks = with_saved_models(plan(job, options), options)
-        has_classes = any(is_file(task.options.get("model")) for task in tasks)
+        has_classes = any(is_file(task.options.get("model"), ".npz") for task in tasks)
         if job.prompts == "labels" and not (PROMPTS & options["given"] or has_classes):
             raise ValueError(f"{options['command']} needs --seeds or --probability, or --points")
+        if "model" in options:
+            check_model_options(tasks[0].options["model"], tasks[0].options)
+            provider_of(options["device"])
         tasks, self.box_file = annotations.assign_boxes(tasks, options)
         self.tasks = [with_saved_work(task) for task in tasks]
         self.to_do = [task for task in self.tasks if task.to_write or not options["skip_existing"]]
+        if len(self.to_do) > 1 and options["scheduler"] is None:
+            self.to_do = with_weights_fetched(self.to_do)
         self.failed: list[Path] = []
         self._paths = [task.outputs[kind] for task in self.to_do for kind in task.to_write]
         self._paths = [path for path in self._paths if not filenames.is_standard_stream(path)]

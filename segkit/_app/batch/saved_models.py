@@ -7,10 +7,12 @@ from typing import Any
 
 from ..._io import filenames
 from ..._io.provenance import note_of
-from ..._models.registry import MODELS, is_file
+from ..._models.registry import AUTO, MODELS, is_file
 from ..output_folder import ImageFiles
 from ..records import with_moved_model
 from .task import ImageTask
+
+_OF_MODEL = "checkpoint", "preprocessing"
 
 
 def with_saved_models(tasks: list[ImageTask], options: dict[str, Any]) -> list[ImageTask]:
@@ -29,6 +31,7 @@ def with_saved_models(tasks: list[ImageTask], options: dict[str, Any]) -> list[I
         paths = filter(os.path.exists, {*mains, *output.glob(f"*.{job.output}.*")})
         newest = sorted(paths, key=lambda path: (_is_corrected(path), -os.path.getmtime(path)))
         usual = next(filter(None, (_model_of(path, options["command"]) for path in newest)), None)
+    usual = usual and usual | {"earlier_model": None}
     models = (own.get(path) or usual or saved[path] for path in mains)
     return [*map(_with_model, tasks, models)]
 
@@ -47,16 +50,19 @@ def _model_of(path: Path, command: str) -> dict[str, Any] | None:
     if not isinstance(recipe, dict) or note.get("made_from", {}).get("command", command) != command:
         return None
     recipe = with_moved_model(recipe, path.parent)
-    return {"model": recipe.get("model", "colour"), "checkpoint": recipe.get("checkpoint")}
+    model = {"model": recipe.get("model", "colour")} | {key: recipe.get(key) for key in _OF_MODEL}
+    return model | {"model": AUTO, "earlier_model": model["model"]} if "auto" in note else model
 
 
 def _with_model(task: ImageTask, saved: dict[str, Any] | None) -> ImageTask:
     if saved is None:
         return task
-    if not (os.path.isfile(model) if is_file(model := saved["model"]) else model in MODELS):
+    if not (
+        os.path.isfile(model) if is_file(model := saved["model"]) else model in (AUTO, *MODELS)
+    ):
         raise ValueError(
             f"the outputs in {task.folder} were made by the model {model}, which is missing; "
             "name a model with --model"
         )
-    typed = {"checkpoint": task.options["checkpoint"]} if task.options["checkpoint"] else {}
+    typed = {key: task.options[key] for key in _OF_MODEL if task.options[key]}
     return replace(task, options=task.options | saved | typed)

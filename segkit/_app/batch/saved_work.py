@@ -10,7 +10,9 @@ from typing import Any
 from ..._core.errors import BAD_INPUT
 from ..._io import filenames
 from ..._io.provenance import Note, note_of
-from ..._models.registry import is_file
+from ..._models.auto import chosen
+from ..._models.identity import identity_of
+from ..._models.registry import AUTO, is_file
 from .. import records
 from ..finished_masks import FinishedMask, final_mask
 from ..output_folder import Correction, ImageFiles
@@ -114,8 +116,14 @@ def _is_restyled(task: ImageTask) -> bool:
 
 def _with_recorded(task: ImageTask, note: Note) -> ImageTask:
     is_skipping = task.options["skip_existing"]
-    if not _matches(note, task.note_for(task.job.output, sources := task.sources())):
+    sources = task.sources()
+    if task.is_auto and "auto" in note:
+        # A mask that was made without the weights is out of date once they can be had.
+        used = note["recipe"]["model"]
+        sources["model"] = identity_of(used if used == note["auto"] else chosen(AUTO, True))
+    if not _matches(note, task.note_for(task.job.output, sources)):
         return task
+    task = replace(task, finished_sources=sources)
     task = _without_current(task, sources) if is_skipping else _without(task, task.job.output)
     return _with_mask_on_disk(task)
 

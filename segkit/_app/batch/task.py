@@ -7,16 +7,17 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 from ..._core.errors import USER_ERRORS, explain
 from ..._core.kwargs import pick_options
+from ..._core.parallel import limited_threads
 from ..._core.warn import collect_warnings
 from ..._io import filenames
 from ..._io.annotations.box_rows import BoxFile
 from ..._io.formats import is_zarr
 from ..._io.provenance import Note
-from ..._models.registry import as_model
+from ..._models import auto
+from ..._models.identity import identity_of
+from ..._models.registry import AUTO, as_model
 from .. import records
 from ..finished_masks import FinishedMask, certificate_of
 from ..jobs import Job
@@ -34,7 +35,6 @@ class Outcome:
     error: str | None = None
     # Whether every other image would fail in the same way.
     stops_batch: bool = False
-    is_photograph: bool = False
 
 
 @dataclass(frozen=True)
@@ -57,7 +57,7 @@ class ImageTask:
     correction: Correction | None = None
     # A mask to use in place of a new cut.
     finished: FinishedMask | None = None
-    # What the outputs are made from, if that is not a run of the model.
+    # What the outputs are made from, if saved work decides that.
     finished_sources: Note | None = None
     # Whether a mask or labels are kept, though nothing says how they were made.
     is_unrecorded: bool = False
@@ -117,8 +117,12 @@ class ImageTask:
             options[kind] = only_match(matches, kind)
         return options
 
+    @property
+    def is_auto(self) -> bool:
+        return self.options.get("model") == AUTO and not (self.correction and self.correction.note)
+
     def sources(self) -> Note:
-        """Describe what the outputs are made from."""
+        """Describe what the outputs are made from. With "auto", the model is not yet among that."""
         if self.finished_sources is not None:
             return self.finished_sources
         return records.sources_of_run(records.image_digest(self.image), self.own_options())
@@ -133,13 +137,16 @@ class ImageTask:
         if self.refusal:
             return Outcome(error=self.refusal)
         try:
-            if "model" in self.options and not (self.finished or self.correction):
-                as_model(self.options["model"], self.options["checkpoint"]).load()
+            if self.options.get("lacks_weights"):
+                auto.fall_back()
+            model = self.options.get("model", AUTO)
+            if model != AUTO and not (self.finished or self.correction):
+                as_model(model, self.options).load()
         except USER_ERRORS as error:
             return Outcome(error=explain(error), stops_batch=True)
         start = time.perf_counter()
         try:
-            with collect_warnings() as caught:
+            with collect_warnings() as caught, limited_threads(threads):
                 outcome = self._outcome(
                     {"progress": progress, "workers": threads, "executor": executor}
                 )
@@ -162,6 +169,9 @@ class ImageTask:
         # If the image changes after this, the next run sees that the outputs are out of date.
         sources = self.sources()
         image = open_image(self.image, **pick_options(ReadOptions, options))
+        is_photograph = auto.is_photograph(image)
+        if self.is_auto and is_photograph and self.options.get("earlier_model") == "dino":
+            options["model"] = "dino"  # Failing is better than replacing its mask with a worse one.
         if self.finished is None:
             result = cut = self.job.run(image, options | {"out": store})
         else:
@@ -170,6 +180,9 @@ class ImageTask:
                 cut = self.job.run(image, options | {"out": None})
             if store is not None:
                 result.save(store)
+        if self.is_auto and self.finished_sources is None:
+            options["model"] = getattr(result, "model", None) or "colour"
+            sources["model"] = identity_of(options["model"])
         if self._saves_classes:
             result.save(self.outputs[self.job.output])
         style = self.cutout, self.options.get("simplify", 0), self.name
@@ -189,9 +202,12 @@ class ImageTask:
                 files.get(self.job.output) or self.outputs[self.job.output]
             )
             notes[self.job.output]["pixels"] = pixels
+            if self.is_auto and self.finished is None:
+                wants_dino = is_photograph and self.job.prompts != "instances"
+                notes[self.job.output]["auto"] = "dino" if wants_dino else "colour"
         if "part" in notes:
             notes["part"] |= records.image_in_note(self.image, self.folder)
-        return Outcome(files, notes, _figures_of(result), is_photograph=_is_photograph(image))
+        return Outcome(files, notes, _figures_of(result))
 
     def _description(self, result: Any, options: dict[str, Any], sources: Note) -> Note:
         """Return what the mask or the labels record for later runs and for the editor."""
@@ -210,7 +226,7 @@ def _figures_of(result: Any) -> dict[str, Any]:
     from ..._results.base import FIGURES
     from ..._results.partition import Partition
 
-    figures = {name: getattr(result, name) for name in FIGURES}
+    figures = {name: getattr(result, name) for name in (*FIGURES, "model")}
     if isinstance(result, Partition):
         colours = result.colours
         figures["pixels"] = {label: int((result.labels == label).sum()) for label in colours}
@@ -220,13 +236,3 @@ def _figures_of(result: Any) -> dict[str, Any]:
     elif hasattr(result, "mask"):
         figures["pixels"] = int(result.mask.sum())
     return figures
-
-
-def _is_photograph(image: Any) -> bool:
-    """Say whether an image is in memory and in colour, and is not a map, scan or micrograph."""
-    from ..._core.image import ImageData
-
-    tags = image.metadata
-    if not isinstance(image, ImageData) or tags.voxel_size or tags.georeference or tags.is_ome:
-        return False
-    return image.pixels.shape[2:] == (3,) and bool(np.ptp(image.pixels[::8, ::8], -1).any())

@@ -21,7 +21,15 @@ from ..._io.formats import NAMES
 from ..._io.inputs import ReadOptions, Source, load_image
 from ..._io.prompts.load import PromptOptions, open_prompt
 from ..._io.provenance import note_of
-from ..._models.registry import as_model, entry_of, is_file
+from ..._models.auto import is_auto
+from ..._models.registry import (
+    DEFAULT,
+    as_model,
+    check_model_options,
+    entry_of,
+    is_file,
+    with_default,
+)
 from ..._pipeline.options import PipelineOptions, PostprocessOptions
 from ..._pipeline.pipeline import Pipeline
 from ..._results.saved_mask import SavedMask
@@ -65,9 +73,11 @@ class ImageList:
         if any(map(filenames.is_standard_stream, (image, output))):
             raise ValueError("the editor works on files and folders; name one in place of -")
         self._typed = {name: value for name, value in typed.items() if value is not None}
-        model = as_model(name := typed.get("model", "colour"), typed.get("checkpoint"))
-        if isinstance(name, str) and not all(map(find_spec, entry_of(name).packages)):
-            model.load()  # This names the missing extra now, before a window opens.
+        check_model_options(name := with_default(typed.get("model") or DEFAULT), self._typed)
+        if not is_auto(name):
+            model = as_model(name, self._typed)
+            if isinstance(name, str) and not all(map(find_spec, entry_of(name).packages)):
+                model.load()  # This names the missing extra now, before a window opens.
         self._images: list[Source] = [image]
         root = Path(os.path.abspath(str(image))).parent if _is_path(image) else Path()
         sources = {kind: self._typed.get(kind) for kind in ("seeds", "probability")}
@@ -102,7 +112,7 @@ class ImageList:
 
         if len(self) > 1 and all(key(image)[1] == math.inf for image in self._images):
             raise ValueError(
-                "no saved mask has a confidence; first run segkit segment with --model dino, "
+                "no saved mask has a confidence; first run segkit segment on photographs, "
                 "and give both commands the same -o"
             )
         self._images.sort(key=key)
@@ -137,7 +147,8 @@ class ImageList:
                 raise ValueError(
                     "the editor shows 2-D images; for a volume, use napari or pass seeds to segment"
                 )
-            Pipeline(image, options)  # It refuses an image that the model cannot take.
+            # It refuses bad options. A download would hold up the window, so the solver does that.
+            Pipeline(image, options, may_use_dino=False)
             prompt = open_prompt(image, pick_options(PromptOptions, given), reading).read(image)
         for warning in caught:
             warn(warning)
@@ -160,8 +171,10 @@ class ImageList:
         if correction is not None and not _is_same_file(given.get("seeds"), correction.path):
             return None
         before = (correction.note if correction else drawing.files.mask_note).get("recipe", {})
+        before = {"model": "colour"} | before
         prompts = _DRAWN - {"seeds"} if correction else _DRAWN
-        if any(before.get(name) != drawing.recipe.get(name) for name in self._typed):
+        typed = self._typed.keys() - ({"model"} if is_auto(given.get("model")) else set())
+        if any(before.get(name) != drawing.recipe.get(name) for name in typed):
             return None
         if any(given.get(name) is not None for name in prompts & self._typed.keys()):
             return None
@@ -195,11 +208,12 @@ class ImageList:
         saved = saved or options_in(files.mask_note, folder)
         outdated = _DRAWN if is_saved or _DRAWN & set(self._typed) else set()
         if "model" in typed and str(typed["model"]).lower() != str(saved.get("model")).lower():
-            outdated = outdated | {"checkpoint"}
+            outdated = outdated | {"checkpoint", "preprocessing"}
         kept = {k: v for k, v in saved.items() if k not in outdated and not _is_missing_file(v)}
         options = kept | {k: v for k, v in typed.items() if v is not None or k not in kept}
         if self.learned_model is not None and not is_saved:
             options |= {"model": os.path.abspath(self.learned_model), "checkpoint": None}
+            options |= {"preprocessing": None, "device": "cpu"}
         return options
 
     def _default_files(self, image: Source) -> ImageFiles:

@@ -11,14 +11,14 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.intensity import rgb
 from ..._core.sparse_prompt import SparsePrompt
-from ..._core.warn import collect_warnings, warn
+from ..._core.warn import collect_warnings
 from ..._io.filenames import split
 from ..._io.inputs import ReadOptions
 from ..._io.provenance import Note, with_note
 from ..._jobs.fit import fit
 from ..._jobs.track import track
+from ..._models.auto import is_auto
 from ..._models.protocol import Model
-from ..._models.registry import as_model
 from ..._results.cutouts import CutoutResult
 from ..._results.outputs import encode_output
 from ..._results.saved_mask import SavedMask
@@ -66,11 +66,11 @@ class EncodeRequest(NamedTuple):
 
     def run(self, solver: Solver) -> tuple[dict[Path, tuple[bytes, Note]], bytes]:
         """Encode each output with its note. Also return the seeds, with the mask stored in them."""
-        result, own = (
-            solver.result(self.prompt),
-            self.note | {"made_from": {"image": self.image_digest}},
-        )
-        description = dict(self.note)
+        result, recipe = solver.result(self.prompt), self.note["recipe"]
+        if is_auto(recipe.get("model")) and result.model:
+            recipe = recipe | {"model": result.model}
+        description = self.note | {"recipe": recipe}
+        own = description | {"made_from": {"image": self.image_digest}}
         if result.confidence is not None:
             description["confidence"] = round(result.confidence, 3)
         if isinstance(result, CutoutResult):
@@ -123,16 +123,9 @@ class TrackRequest(NamedTuple):
     def run(self, solver: None) -> tuple[Track, list[str]]:
         """Return the track and its warnings."""
         frames, labels, smoothness = self
-        start, model = min(frame for frame in labels if labels[frame].any()), as_model("dino")
+        start = min(frame for frame in labels if labels[frame].any())
         with collect_warnings() as caught:
-            try:
-                model.load()
-            except OSError as error:
-                warn(f"tracking by colour alone, which is less accurate: {error}")
-                model = as_model("colour")
-            result = track(
-                frames, frame=start, corrections=labels, model=model, smoothness=smoothness
-            )
+            result = track(frames, frame=start, corrections=labels, smoothness=smoothness)
         return result, caught
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from ..._core import arrays
 from ..._core.arrays import Array, Shape
 from ..._core.coordinates import corners_of, ordered_corrections
+from ..._core.kwargs import pick_options
 from ..._core.lazy_image import AnyImage
 from ..._core.parallel import Workers
 from ..._core.probability import as_probabilities, as_probability
@@ -17,6 +18,7 @@ from ..._core.sparse_prompt import SparsePrompt
 from ..._core.warn import collect_warnings
 from ..._jobs.segment import NOTHING_FOUND
 from ..._jobs.segmenter import Segmenter
+from ..._models.auto import is_auto, is_photograph
 from ..._pipeline.options import PipelineOptions, PostprocessOptions
 from ..._pipeline.tiled.cell_grid import CellGrid
 from ..._pipeline.tiled.downsample import downsample_image
@@ -92,11 +94,16 @@ class Solver:
 
     def __init__(self, source: SolverInput, is_preview: bool = False) -> None:
         self._steps = (1,) * len(source.image.shape)
+        options = pick_options(PipelineOptions, source.options)
+        # The reduced copy of a map or a scan would pass for a photograph.
+        if is_auto(options["model"]) and not is_photograph(source.image):
+            source = replace(source, options=options | {"model": "colour"})
         if is_preview:
             self._steps = strides_for(source.image.shape, source.image.spacing, PREVIEW_PIXELS)
             source = _downsampled_input(source, self._steps)
         self.source = source
-        self._segmenter = Segmenter(source.image, **source.options)
+        with collect_warnings() as self._first_warnings:
+            self._segmenter = Segmenter(source.image, **source.options)
         self._latest: tuple[SparsePrompt, Segmentation | Partition | Objects] | None = None
         self._warnings: list[str] = []
 
@@ -111,6 +118,7 @@ class Solver:
                 self._latest = prompt, self._run_job(prompt)
             # An empty mask needs no warning. It is easy to see, and usual before the first stroke.
             self._warnings = [warning for warning in caught if warning != NOTHING_FOUND]
+            self._warnings, self._first_warnings = [*self._first_warnings, *self._warnings], []
         return self._latest[1]
 
     def solve(self, prompt: SparsePrompt) -> Reply:

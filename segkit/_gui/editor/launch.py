@@ -35,7 +35,7 @@ def edit(
         every other file that a batch has written there for the image.
     least_confident : bool, optional
         Start with the least confident masks in `output`, as recorded by
-        ``segkit segment --model dino``. Images that have saved seeds come last.
+        ``segkit segment``. Images that have saved seeds come last.
     recursive : bool, optional
         Include the images of subfolders, and save in the same subfolders of `output`.
     box, seeds, points, background_points : optional

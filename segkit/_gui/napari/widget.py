@@ -13,7 +13,7 @@ from ..._app.editing.solver import Reply, SolverInput
 from ..._core.errors import BAD_INPUT, requires_extra
 from ..._core.sparse_prompt import SparsePrompt
 from ..._core.warn import collect_warnings
-from ..._models.registry import MODELS, summaries
+from ..._models.registry import AUTO, DEFAULT, MODELS, summaries, with_default
 from ..._pipeline.options import PipelineOptions
 from . import layers, output
 
@@ -60,7 +60,7 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
             for role, (title, _, tip) in _ROLES.items()
         }
         self._model = self._row("model", "Model", QtWidgets.QComboBox(), summaries("\n"))
-        self._model.addItems(list(MODELS))
+        self._model.addItems([*dict.fromkeys([with_default(DEFAULT), AUTO, *MODELS])])
         tip = "More gives shorter outlines; less keeps thinner parts."
         self._smoothness = self._row("smoothness", "Smoothness", QtWidgets.QDoubleSpinBox(), tip)
         self._smoothness.setSingleStep(0.25)

@@ -1,0 +1,77 @@
+"""The default model, which chooses between "dino" and "colour" for each image."""
+
+import os
+import threading
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .._core.errors import explain
+from .._core.warn import warn
+from .registry import AUTO, MODELS, as_model, with_default
+from .timeouts import short_timeout
+
+# About this many pixels are checked for colour.
+_SAMPLES = 10_000
+_LOCK = threading.Lock()
+
+
+class _Fallback:
+    """Whether this process has given up on the weights. It waits and warns only once."""
+
+    is_active = False
+
+
+def is_auto(model: object) -> bool:
+    return isinstance(name := with_default(model), str) and name.lower() == AUTO
+
+
+def chosen(model: Any, wants_dino: bool) -> Any:
+    """Replace "auto" and the default by a model. Any other model is returned as it is."""
+    if not is_auto(model):
+        return with_default(model)
+    return "dino" if wants_dino and _can_load_dino() else "colour"
+
+
+def is_photograph(image: Any) -> bool:
+    """Say whether an image is in memory, 2-D and in colour, and is not a map or a scan."""
+    from .._core.image import ImageData  # It is slow to import.
+
+    tags = image.metadata
+    if not isinstance(image, ImageData) or tags.voxel_size or tags.georeference or tags.is_ome:
+        return False
+    if image.pixels.shape[2:] != (3,):
+        return False
+    step = max(round((image.pixels.size / 3 / _SAMPLES) ** 0.5), 1)
+    red, green, blue = np.moveaxis(image.pixels[::step, ::step], -1, 0)
+    return bool(((red < green) | (red > green) | (green < blue) | (green > blue)).any())
+
+
+def has_downloaded_dino() -> bool:
+    """Look in the cache, without loading anything."""
+    from huggingface_hub.constants import HF_HUB_CACHE
+
+    folder = Path(HF_HUB_CACHE, f"models--{MODELS['dino'].checkpoint}".replace("/", "--"))
+    return any(map(os.path.isfile, folder.glob("snapshots/*/model.safetensors")))
+
+
+def fall_back() -> None:
+    """Use "colour" from now on, as another process has warned that the weights are missing."""
+    _Fallback.is_active = True
+
+
+def _can_load_dino() -> bool:
+    with _LOCK:
+        if not _Fallback.is_active:
+            try:
+                with short_timeout():
+                    as_model("dino").load()
+            except OSError as error:
+                fall_back()
+                warn(
+                    "using the colour model, which is less accurate on photographs. To get the "
+                    "weights of the dino model, run `segkit download` when you are online. To hide "
+                    f"this warning, set SEGKIT_MODEL=colour. ({explain(error)})"
+                )
+        return not _Fallback.is_active
