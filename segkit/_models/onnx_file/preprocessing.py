@@ -58,7 +58,8 @@ def resolve(preprocessing: object, file_name: str = "") -> Preprocessing:
     given = {key: value for key, value in preprocessing.items() if value is not None}
     if (name := given.pop("preset", None)) is None:
         preset = _preset_in(file_name) or "plain"
-    elif (preset := _preset_in(str(name)) or str(name).lower()) not in PRESETS:
+    # A name with a dot is a file that was meant for another argument.
+    elif "." in str(name) or (preset := _preset_in(str(name)) or str(name).lower()) not in PRESETS:
         raise ValueError(f"preprocessing has no preset {name!r}; use {either([*PRESETS])}")
     for key, value in given.items():
         if key not in _CHECKS:
