@@ -9,6 +9,7 @@ import pytest
 from scenes import ellipse, iou, paint
 
 import segkit
+from segkit._models.onnx_file.model import OnnxModel
 
 SHAPE = 96, 144
 LEFT, RIGHT = ellipse(SHAPE, (40, 36), (17, 17)), ellipse(SHAPE, (56, 100), (19, 19))
@@ -61,6 +62,7 @@ class Wall(segkit.Model):
         "own",
         "no subclass",
         "filters",
+        "onnx",
         *(pytest.param(name, marks=pytest.mark.slow) for name in ("fitted", "dino", "sam2", "sam")),
     ]
 )
@@ -69,6 +71,10 @@ def model(request):
         request.getfixturevalue("dino")
     if request.param.startswith("sam"):
         pytest.importorskip("transformers", reason="needs the sam extra")
+    if request.param == "onnx":
+        from networks import bright
+
+        return OnnxModel(bright("bright.onnx"))
     if request.param in ("filters", "fitted"):
         features = "filters" if request.param == "filters" else "auto"
         return segkit.fit([IMAGE[::-1]], [(LEFT | RIGHT)[::-1]], features=features)

@@ -89,6 +89,9 @@ class OnnxModel(Model):
         unaries = maps.colours.label_unaries(prompt)
         if prompt.probability is None:
             logits = self._logits(maps, None)
+            # Far from a label's seeds its cost is huge. Compress it, so that the map can win.
+            unaries -= unaries.min(axis=0)
+            unaries = params.LABEL_SCALE * np.log1p(unaries / params.LABEL_SCALE)
             for costs, label in zip(unaries, prompt.classes, strict=True):
                 if (seeded := prompt.fixed == label).any():
                     costs -= params.LABEL_WEIGHT * np.sign(logits[seeded]).mean() * logits
