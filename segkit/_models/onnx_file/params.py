@@ -27,8 +27,10 @@ MAP_WEIGHT, LABEL_WEIGHT = 0.2, 1.0
 LABEL_SCALE = 4.0
 
 # ---- The part that a seed corrects. A seed's depth is its distance from the map's outline.
-# Lengths. A seed reaches this far, plus this many times its depth, which counts up to MAX_DEPTH.
-REACH, REACH_PER_DEPTH, MAX_DEPTH = 0.03, 1.25, 0.06
+# In sides of the object: a seed reaches this far, plus this many times its depth up to MAX_DEPTH.
+REACH, REACH_PER_DEPTH, MAX_DEPTH = 0.07, 1.25, 0.18
+# A length. A smaller object counts as this large, because most of it may have been missed.
+MIN_OBJECT = 0.2
 # At this colour distance from the seed's colours, or more, a path counts twice.
 UNLIKE_COLOUR = 30.0
 # A cell at the seed gains this by changing. Any cell loses the second, and a certain one the third.

@@ -25,19 +25,21 @@ def follow_seeds(scene: Scene, logits: Floats, prompt: Prompt) -> Floats:
     """Return the logits with each part that a seed contradicts changed to the seed's label."""
     assert prompt.seeds is not None
     logits = np.where((prompt.fixed == OUT) & (prompt.seeds == FREE), -params.MAX_LOGIT, logits)
+    # Errors are in proportion to the object. If the map is empty, its size is not known.
+    side = max(np.mean(logits > 0) ** 0.5, params.MIN_OBJECT) if logits.max() > 0 else 1 / 2
     if prompt.box is None:
         logits = _selected(logits, prompt.seeds == IN)
     for label, other, sign in ((OUT, IN, -1), (IN, OUT, 1)):
         ours = sign * logits
         if (wrong := (prompt.seeds == label) & (ours <= 0)).any():
-            part = scene.once(PartFinder).find(ours, wrong, prompt.fixed == other)
+            part = scene.once(PartFinder).find(ours, wrong, prompt.fixed == other, side)
             logits = sign * np.maximum(ours, params.MAX_LOGIT * (2 * part - 1))
     return logits
 
 
 def _selected(logits: Floats, seeded: Mask) -> Floats:
-    """Keep only the components with an object seed, if those seeds have nothing to correct."""
-    if not seeded.any() or (logits[seeded] <= 0).any():
+    """Keep only the components with an object seed, if the map is sure of all those seeds."""
+    if not seeded.any() or (logits[seeded] < params.MAX_LOGIT / 2).any():
         return logits
     # Unsure pixels join a component, so that an object that the network splits stays whole.
     components, _ = ndimage.label(logits > -params.MAX_LOGIT / 2, np.ones((3, 3)))
@@ -54,19 +56,21 @@ class PartFinder:
         scales = params.SMOOTHNESS / self._cells.steps
         self._edges = [scale * one for scale, one in zip(scales, edges, strict=True)]
 
-    def find(self, logits: Floats, seeds: Mask, kept: Mask) -> Floats:
+    def find(self, logits: Floats, seeds: Mask, kept: Mask, side: float) -> Floats:
         """Return, from 0 to 1, the part with negative logits that the seeds are on."""
         coarse, seeded = shrink(logits[None], self._cells.shape)[0], self._cells_with(seeds)
         is_open, depths = (coarse <= 0) | seeded, np.full(coarse.shape, np.inf)
         if not is_open.all():
             depths = ndimage.distance_transform_edt(is_open, self._cells.steps)
-        depth = depths[seeded].max()
+        depth, deepest = depths[seeded].max(), params.MAX_DEPTH * side
         stays = ~is_open | self._cells_with(kept)
         stays |= depths > params.CORE + params.CORE_PER_DEPTH * depth
         fixed = np.select([seeded | _small_components(is_open, seeded, stays), stays], [IN, OUT])
 
+        # A seed that is far from the map's outline shows a large error, so it reaches further.
+        reaches = params.REACH * side + params.REACH_PER_DEPTH * np.minimum(depths, deepest)
         costs = params.CHANGE_COST - params.CERTAIN_COST * coarse / params.MAX_LOGIT
-        costs = costs - params.SEED_GAIN * self._nearness(seeded, is_open, depths)
+        costs = costs - params.SEED_GAIN * self._nearness(seeded, is_open, reaches)
         pairs = map(neighbours, range(2))
         is_new = [is_open[tails] & is_open[heads] for tails, heads in pairs]
         # With no image edge around the seed, the cheapest outline is around the seed alone.
@@ -74,17 +78,14 @@ class PartFinder:
             edges = [factor * one * new for one, new in zip(self._edges, is_new, strict=True)]
             part = minimize(Problem.from_grid(costs, edges, fixed=fixed), eps=0, certify=False).mask
             part = ndimage.binary_propagation(seeded, mask=part)
-            if (part & ~seeded).mean() >= params.MIN_PART * min(depth, params.MAX_DEPTH) ** 2:
+            if (part & ~seeded).mean() >= params.MIN_PART * min(depth, deepest) ** 2:
                 break
         # Reach over the old outline, so that no seam is left there.
         part |= ndimage.maximum_filter(part, 7) & ~is_open
         return enlarge(ndimage.gaussian_filter(np.float32(1) * part, 1), logits.shape)
 
-    def _nearness(self, seeded: Mask, is_open: Mask, depths: Floats) -> Floats:
-        """Return 1 at the seeds, falling with the geodesic distance through the open cells.
-
-        A seed that is far from the map's outline shows a large error, and so it reaches further.
-        """
+    def _nearness(self, seeded: Mask, is_open: Mask, reaches: Floats) -> Floats:
+        """Return 1 at the seeds, falling with the geodesic distance through the open cells."""
         nearness, steps = np.zeros(seeded.shape), tuple(self._cells.steps)
         for stroke in _strokes(seeded):
             colours = self._colours[:, stroke].T
@@ -92,9 +93,7 @@ class PartFinder:
             unlike, _ = KDTree(colours).query(np.moveaxis(self._colours, 0, -1))
             costs = np.where(is_open, 1 + np.minimum(unlike / params.UNLIKE_COLOUR, 1), np.inf)
             distances, _ = MCP_Geometric(costs, sampling=steps).find_costs(np.argwhere(stroke))
-            depth = min(depths[stroke].max(), params.MAX_DEPTH)
-            reach = params.REACH + params.REACH_PER_DEPTH * depth
-            nearness = np.maximum(nearness, np.exp(-np.square(distances / reach)))
+            nearness = np.maximum(nearness, np.exp(-np.square(distances / reaches[stroke].max())))
         return nearness
 
     def _cells_with(self, pixels: Mask) -> Mask:
