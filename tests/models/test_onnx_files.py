@@ -85,6 +85,7 @@ IMAGENET = np.array([0.485, 0.456, 0.406]), np.array([0.229, 0.224, 0.225])
 COLOUR = np.array([200, 100, 50])
 
 
+@pytest.mark.filterwarnings("ignore:no object was found", "ignore:.*may be logits")
 @pytest.mark.parametrize(
     ("name", "preprocessing", "sides", "expected"),
     [
@@ -135,6 +136,7 @@ def test_the_name_of_the_file_gives_the_preset(name, preset):
     assert resolve(None, name) == PRESETS[preset]
 
 
+@pytest.mark.filterwarnings("ignore:no object was found")
 def test_minmax_stretches_a_faint_map_but_not_noise():
     faint = constant("faint.onnx", 0.3 * SMALL[None])
     assert iou(mask_of(faint, "u2net"), TRUTH) > 0.93
@@ -154,6 +156,10 @@ def test_logits_and_probabilities_are_never_confused_in_silence():
         mask_of(probabilities, {"activation": "sigmoid"})
     with pytest.warns(UserWarning, match="may be logits"):
         mask_of(constant("c.onnx", 0.3 + 0.4 * SMALL[None]))
+    with pytest.warns(UserWarning, match="everything is object"):
+        assert mask_of(constant("e.onnx", 9.5 + LOGITS[None])).all()
+    with pytest.raises(ValueError, match="from 1 to 21, which are not plainly"):
+        mask_of(constant("classes.onnx", 1 + 20 * SMALL[None]))
     levels = constant("d.onnx", np.uint8(255) * SMALL[None])
     with pytest.raises(ValueError, match="from 0 to 255, which are not plainly"):
         mask_of(levels)

@@ -100,9 +100,12 @@ def _are_logits(values: Floats, settings: Preprocessing, name: str) -> bool:
         if activation == "auto":
             warn(f"{name} {gave}, which may be logits but are read as probabilities; {fix}")
         return says_logits
-    # With no negative value, it may also be a map of class numbers, of depth, or from 0 to 255.
-    if len(values) == 1 and low >= -params.OVERSHOOT and not (says_logits and low > 0):
+    if len(values) == 2 or low < -params.OVERSHOOT or (says_logits and low > 0):
+        return True
+    # With no negative value, it may be class numbers or a map up to 255. Or all of it is object.
+    if low <= 0 or high > params.LARGEST_LOGIT or not (values % 1).any():
         raise ValueError(f"{gave}, which are not plainly logits or probabilities; {fix}")
+    warn(f"{name} {gave}, which are read as logits, so everything is object; {fix}")
     return True
 
 

@@ -13,6 +13,8 @@ MIN_SIDE, MAX_DISTORTION = 4, 1.5
 OVERSHOOT = 0.1
 # Values from 0 to 1 are plainly probabilities if one of them is this near to 0 or to 1.
 NEAR_END = 0.1
+# Values that are all positive may be logits only if none is above this.
+LARGEST_LOGIT = 50.0
 # Probabilities that span less than this are not stretched by `minmax`.
 MIN_SPAN = 0.1
 # The logit of a probability of 1.
