@@ -63,7 +63,7 @@ def unaries(image: Source, **options: Unpack[EnergyOptions]) -> Floats:
     True
     """
     pipeline, prompt = _opened(image, options)
-    return pipeline.builder(prompt.box).unaries(prompt)
+    return pipeline.builder(prompt).unaries(prompt)
 
 
 @expand_signature
@@ -94,7 +94,7 @@ def edges(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Floats, ...]
     ((302, 384), (303, 383))
     """
     pipeline, prompt = _opened(image, options)
-    return tuple(map(np.array, pipeline.builder(prompt.box).smoothing(prompt).edges))
+    return tuple(map(np.array, pipeline.builder(prompt).smoothing(prompt).edges))
 
 
 @expand_signature
@@ -125,7 +125,7 @@ def regions(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Ints, Floa
     ((303, 384), True)
     """
     pipeline, prompt = _opened(image, options)
-    _, labels, weights = pipeline.builder(prompt.box).smoothing(prompt)
+    _, labels, weights = pipeline.builder(prompt).smoothing(prompt)
     return labels.copy(), weights.copy()
 
 

@@ -161,9 +161,10 @@ def segment(image: ImageInput, **options: Unpack[SegmentOptions]) -> Segmentatio
     The ratio says how well the energy was minimised. It does not say whether A is the object that
     you meant: a wrong mask can have a ratio of 1. ``result.confidence`` estimates that.
 
-    An image of more than 2**22 pixels is first cut as a reduced copy, unless `whole` is set. Only a
-    band along that outline is then cut at full resolution. The ratio compares only masks that agree
-    with the copy outside the band. ``result.open_share`` is the band's share of the pixels.
+    An image of more than 2**22 pixels is first cut as a reduced copy, unless `whole` is set. With
+    "colour" or "dino", so are most photographs of more than 2**21 pixels. Only a band along that
+    outline is then cut at full resolution. The ratio compares only masks that agree with the copy
+    outside the band. ``result.open_share`` is the band's share of the pixels.
 
     Examples
     --------
@@ -185,7 +186,7 @@ def run_segment(pipeline: Pipeline, options: SegmentCall) -> Segmentation:
 
     prompt, clock = open_prompt(image, options, pipeline.reading), Stopwatch()
     with limited_threads(options["workers"] and workers.count):
-        built = pipeline.builder(prompt.box).build(prompt, workers, clock)
+        built = pipeline.builder(prompt).build(prompt, workers, clock)
         clock.lap("unaries")
         problem, solution = solve_for_shape(built.problem, options, eps, workers)
     clock.lap("solve")

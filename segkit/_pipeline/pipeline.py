@@ -7,6 +7,7 @@ import numpy as np
 from .._core import arrays
 from .._core.arrays import Array, Slices
 from .._core.kwargs import pick_options
+from .._core.sparse_prompt import SparsePrompt
 from .._io.inputs import ImageInput, ReadOptions, open_image
 from .._io.zarr.zarr_writer import path_of
 from .._models.auto import is_photograph
@@ -18,6 +19,7 @@ from .builder import EnergyBuilder
 from .options import PipelineOptions, as_settings, with_chosen_model
 from .tiled import params as tiled
 from .tiled.builder import TiledBuilder
+from .tiled.medium import suits_band
 
 
 class Pipeline:
@@ -35,8 +37,8 @@ class Pipeline:
         self.settings = settings = as_settings(options, opened.shape)
         # The user's own label image of superpixels cannot be reduced.
         is_whole = options["whole"] or isinstance(settings.superpixels, np.ndarray)
-        is_whole = is_whole or settings.model.full_resolution
-        self._is_tiled = math.prod(opened.shape) > tiled.LARGE and not is_whole
+        self._is_whole = is_whole or settings.model.full_resolution
+        self._is_tiled = math.prod(opened.shape) > tiled.LARGE and not self._is_whole
         self.image = opened if self._is_tiled else opened.read()
         corner = self.image.crop(arrays.whole((1,) * len(opened.shape))).read()
         model, channels = settings.model, corner.pixels.shape[-1]
@@ -47,11 +49,13 @@ class Pipeline:
         self._builders: dict[bool, EnergyBuilder] = {}
         self._tiled_builders: dict[bool, TiledBuilder] = {}
 
-    def builder(self, box: Slices | None) -> EnergyBuilder | TiledBuilder:
-        """Return the builder for a prompt with this box. A large image is built by tile."""
-        if not self._is_tiled:
-            return self.untiled_builder(box)
-        roi, key = self._roi(box)
+    def builder(self, prompt: SparsePrompt) -> EnergyBuilder | TiledBuilder:
+        """Return the builder for a prompt. A large image is built by tile."""
+        roi, key = self._roi(prompt.box)
+        if self._is_whole or not (
+            self._is_tiled or suits_band(self.image.read(), roi, prompt, self.settings.model)
+        ):
+            return self.untiled_builder(prompt.box)
         if key not in self._tiled_builders or self._tiled_builders[key].roi != roi:
             self._tiled_builders[key] = TiledBuilder(self.image, roi, self.settings)
         return self._tiled_builders[key]

@@ -20,6 +20,7 @@ class ColourModel(Model):
     """The default model, which learns the object's colours from the image itself."""
 
     knows_objects = False
+    _allows_medium_band = True
 
     def encode(self, scene: Scene) -> "ColourEncoding":
         return scene.once(ColourEncoding)

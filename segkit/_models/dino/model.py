@@ -18,6 +18,7 @@ class Dino(Model):
     """Frozen DINOv2 features, decoded by a small head that was trained to follow prompts."""
 
     dimensions, channels = (2,), (1, 3)
+    _allows_medium_band = True
 
     def __init__(self, checkpoint: str) -> None:
         self._checkpoint = self.matching_checkpoint = checkpoint

@@ -33,7 +33,9 @@ class TiledBuilder:
     def __init__(self, image: AnyImage, roi: Slices, settings: Settings) -> None:
         self.image, self.roi = image, roi
         self._settings = settings
-        self._cells = CellGrid.over(roi, image.spacing)
+        # A medium picture is here only to save time, so even a small crop of it is reduced.
+        is_medium = math.prod(image.shape) <= params.LARGE
+        self._cells = CellGrid.over(roi, image.spacing, least=2 if is_medium else 1)
         self._prepared: tuple[Downsampled, ColourScale, EnergyBuilder] | None = None
 
     def build(self, prompt: SparsePrompt, workers: Workers, clock: Stopwatch) -> BuiltProblem:

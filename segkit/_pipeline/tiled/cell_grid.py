@@ -20,12 +20,13 @@ class CellGrid:
     steps: Shape
 
     @classmethod
-    def over(cls, pixels: Slices, spacing: tuple[float, ...]) -> "CellGrid":
-        """Double the cells' shortest sides until there are few enough of them."""
+    def over(cls, pixels: Slices, spacing: tuple[float, ...], least: int = 1) -> "CellGrid":
+        """Double the cells' shortest sides until they are few enough, and have `least` pixels."""
         cells = cls(pixels, (1,) * len(pixels))
         while True:
-            is_wide = math.prod(cells.steps) >= params.WIDE_CELL
-            if math.prod(cells.shape) <= (params.MAX_CELLS if is_wide else params.CELLS):
+            size = math.prod(cells.steps)
+            most = params.MAX_CELLS if size >= params.WIDE_CELL else params.CELLS
+            if math.prod(cells.shape) <= most and size >= least:
                 return cells
             sides = np.where(np.array(cells.shape) > 1, np.multiply(cells.steps, spacing), np.inf)
             steps = np.where(sides < 2**0.5 * sides.min(), 2, 1) * cells.steps

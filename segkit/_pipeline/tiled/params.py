@@ -3,6 +3,10 @@
 # ---- The downsampled image
 # Pixels. A larger image is segmented by tile.
 LARGE = 2**22
+# Pixels. A larger picture is too, unless more than this fraction of its variance is fine detail.
+MEDIUM, FINE_DETAIL = 2**21, 0.025
+# With Gaussian noise alone, the mean variance within a block is at most this many times the median.
+NOISE_PER_MEDIAN = 1.3
 # Cells in the downsampled image. It takes about a second, and has all the detail that models use.
 CELLS = 2**21
 # Once a cell has this many pixels, allow up to this many cells, to keep the band thin.
