@@ -47,12 +47,21 @@ def attention(query, key, value):
     return F.scaled_dot_product_attention(*by_head).transpose(1, 2).flatten(2)
 
 
+def cubic_matrix(length):
+    """Resize an axis of the position embeddings. ONNX Runtime resizes all channels far slower."""
+    identity = torch.eye(POSITIONS)[None, None]
+    return F.interpolate(identity, (length, POSITIONS), mode="bicubic")[0, 0]
+
+
 class Layer(nn.Module):
-    def __init__(self, is_quantised):
+    def __init__(self, is_quantised, is_first):
         super().__init__()
         self.norm1, self.norm2 = nn.LayerNorm(WIDTH, 1e-6), nn.LayerNorm(WIDTH, 1e-6)
         self.qkv = Linear(WIDTH, 3 * WIDTH, is_quantised)
         self.out = Linear(WIDTH, WIDTH, is_quantised)
+        # Rounding the first perceptron would cause a third of all the error.
+        is_quantised = is_quantised and not is_first
+        self.register_buffer("hidden_scale", torch.ones(4 * WIDTH) if is_quantised else None)
         self.fc1 = Linear(WIDTH, 4 * WIDTH, is_quantised)
         self.fc2 = Linear(4 * WIDTH, WIDTH, is_quantised)
 
@@ -60,7 +69,10 @@ class Layer(nn.Module):
         """Return the new tokens, and each head's attention from the class token."""
         query, key, value = self.qkv(self.norm1(tokens)).chunk(3, -1)
         tokens = tokens + self.out(attention(query, key, value))
-        tokens = tokens + self.fc2(F.gelu(self.fc1(self.norm2(tokens)), approximate="tanh"))
+        hidden = F.gelu(self.fc1(self.norm2(tokens)), approximate="tanh")
+        tokens = tokens + self.fc2(
+            hidden if self.hidden_scale is None else hidden * self.hidden_scale
+        )
         scores = (query[0, 0] * key[0]).unflatten(-1, (HEADS, -1)).sum(-1)
         return tokens, (scores * (WIDTH // HEADS) ** -0.5).softmax(0)
 
@@ -70,8 +82,8 @@ class TorchBackbone(nn.Module):
         super().__init__()
         self.patches = Linear(3 * PATCH**2, WIDTH)
         self.register_buffer("first", torch.zeros(1, WIDTH))
-        self.register_buffer("positions", torch.zeros(1, WIDTH, POSITIONS, POSITIONS))
-        self.layers = nn.ModuleList(Layer(is_quantised) for _ in range(LAYERS))
+        self.register_buffer("positions", torch.zeros(POSITIONS, POSITIONS * WIDTH))
+        self.layers = nn.ModuleList(Layer(is_quantised, n == 0) for n in range(LAYERS))
         self.norm = nn.LayerNorm(WIDTH, 1e-6)
 
     def forward(self, patches):
@@ -79,8 +91,9 @@ class TorchBackbone(nn.Module):
         rows, _, columns, _, _ = patches.shape
         scaled = (patches.float() - torch.tensor(MEAN)) / torch.tensor(DEVIATION)
         tokens = self.patches(scaled.permute(0, 2, 4, 1, 3).reshape(rows * columns, -1))
-        positions = F.interpolate(self.positions, (rows, columns), mode="bicubic")
-        tokens = torch.cat([self.first, tokens + positions.reshape(WIDTH, -1).T])[None]
+        positions = (cubic_matrix(rows) @ self.positions).reshape(rows, POSITIONS, WIDTH)
+        positions = (cubic_matrix(columns) @ positions).reshape(-1, WIDTH)
+        tokens = torch.cat([self.first, tokens + positions])[None]
         states, attended = [], []
         for number, layer in enumerate(self.layers, start=1):
             tokens, weights = layer(tokens)

@@ -1,24 +1,32 @@
 """Export the networks of model="dino" to ONNX, and write the graphs into the package.
 
 The graphs hold no weights. segkit joins them with their tensors when it loads them. This needs
-torch, onnx and onnxscript.
+torch, onnx and onnxscript. It also measures the ranges by which the weights are rounded.
 """
 
 import argparse
+from functools import partial
 from pathlib import Path
 
+import numpy as np
 import torch
 from backbone import TorchBackbone
 from head import CUES, MIDDLE, NARROW, WIDE, TorchHead
 from onnx.helper import make_tensor_value_info
 from onnxscript.optimizer import optimize
+from PIL import Image
+from safetensors.numpy import load_file, save
+from skimage import data
 from torch.export import Dim
 
 from segkit._models.dino import networks
-from segkit._models.dino.conversion import PATCH
+from segkit._models.dino.conversion import PATCH, converted
+from segkit._models.hub import file_of
+from segkit._models.registry import MODELS
 
 # Those that the oldest allowed ONNX Runtime reads.
 OPSET, IR_VERSION = 20, 9
+SAMPLES = "astronaut", "camera", "chelsea", "coffee", "coins", "rocket"
 ROWS, COLUMNS = Dim("rows", min=2, max=256), Dim("columns", min=2, max=256)
 
 
@@ -88,6 +96,27 @@ def graphs():
     yield "head_decoder", graph_of(Decoder(), inputs, ["object"])
 
 
+def input_ranges():
+    """Find the largest input of each quantised layer's channels, on scikit-image's samples."""
+    network, ranges = TorchBackbone(), {}
+    published = load_file(file_of(MODELS["dino"].checkpoint, "model.safetensors"))
+    network.load_state_dict({k: torch.from_numpy(v) for k, v in converted(published).items()})
+
+    def record(name, layer, inputs):
+        ranges[name] = np.maximum(ranges.get(name, 0), inputs[0].abs().amax((0, 1)).numpy())
+
+    for name, layer in TorchBackbone(is_quantised=True).named_modules():
+        if getattr(layer, "scale", None) is not None:
+            network.get_submodule(name).register_forward_pre_hook(partial(record, name))
+    for name in SAMPLES:
+        image = (
+            Image.fromarray(getattr(data, name)()).convert("RGB").resize((28 * PATCH, 21 * PATCH))
+        )
+        with torch.no_grad():
+            network(torch.from_numpy(np.array(image)).reshape(21, PATCH, 28, PATCH, 3))
+    return {name: largest.astype(np.float16) for name, largest in ranges.items()}
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, default=networks.GRAPHS, help="a folder")
@@ -95,6 +124,7 @@ def main():
     folder.mkdir(exist_ok=True)
     for name, content in graphs():
         (folder / f"{name}.onnx").write_bytes(content)
+    (folder / networks.RANGES.name).write_bytes(save(input_ranges()))
 
 
 if __name__ == "__main__":

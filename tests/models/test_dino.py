@@ -82,7 +82,7 @@ def test_backbone_matches_transformers(dino, shape, gelu, error):
 
 
 def test_8_bit_features_are_close_to_the_exact_ones(dino):
-    image = np.array(Image.fromarray(samples.chelsea()).resize((392, 294)))
+    image = np.array(Image.fromarray(samples.immunohistochemistry()).resize((392, 294)))
     ours, exact = (
         weights.load_backbone(NAME, is_exact=flag).embed(image)[..., : 4 * conversion.WIDTH]
         for flag in (False, True)
@@ -90,14 +90,16 @@ def test_8_bit_features_are_close_to_the_exact_ones(dino):
     cosines = (
         (ours * exact).sum(-1) / np.linalg.norm(ours, axis=-1) / np.linalg.norm(exact, axis=-1)
     )
-    assert 0.993 < cosines.mean() < 0.99999
+    assert 0.996 < cosines.mean() < 0.99999
 
 
 def test_8_bit_products_cannot_saturate(dino):
     """Without VNNI, two products of an input up to 255 are added in a signed 16-bit number."""
-    tensors = conversion.quantised(conversion.converted(load_file(dino)))
+    tensors = conversion.quantised(
+        conversion.converted(load_file(dino)), load_file(networks.RANGES)
+    )
     matrices = [one.astype(int) for one in tensors.values() if one.dtype == np.int8]
-    assert len(matrices) == 48
+    assert len(matrices) == 46
     assert 2 * 255 * max(np.abs(one).max() for one in matrices) < 2**15
 
 

@@ -9,8 +9,10 @@ from ..._core.arrays import Array, Floats
 PATCH, WIDTH, LAYERS, HEADS = 14, 384, 12, 6
 # Without VNNI, a processor adds two products in 16 bits. Up to this weight, that cannot overflow.
 LARGEST_WEIGHT = 64
-# Normalised values are taken to reach this many standard deviations.
-_DEVIATIONS = 4
+# How much of a channel's range is moved to its weights, from 0 to 1.
+_BALANCE = 0.4
+# For each linear layer, the one whose last outputs are its inputs.
+_BEFORE = {"qkv": "norm1", "out": "qkv", "fc1": "norm2"}
 
 Tensors = dict[str, Array]
 
@@ -33,7 +35,7 @@ def converted(published: Mapping[str, Floats]) -> Tensors:
     side = round(len(positions) ** 0.5)
     tensors = {
         "first": published["embeddings.cls_token"][0] + positions[0],
-        "positions": positions[1:].T.reshape(1, WIDTH, side, side),
+        "positions": positions[1:].reshape(side, side * WIDTH),
         **linear("patches", "embeddings.patch_embeddings.projection"),
         **norm("norm", "layernorm"),
     }
@@ -51,31 +53,31 @@ def converted(published: Mapping[str, Floats]) -> Tensors:
     return {name: np.ascontiguousarray(one, np.float32) for name, one in tensors.items()}
 
 
-def quantised(exact: Tensors) -> Tensors:
-    """Round the layers' matrices to small integers, with a scale for each output."""
-    tensors = dict(exact)
-    for number in range(LAYERS):
-        tensors |= _balanced(exact, f"layers.{number}.norm1", f"layers.{number}.qkv")
-        tensors |= _balanced(exact, f"layers.{number}.norm2", f"layers.{number}.fc1")
-    for name, weight in [*tensors.items()]:
-        if name.startswith("layers.") and weight.ndim == 2:
-            scale = np.abs(weight).max(axis=0) / LARGEST_WEIGHT
-            tensors[name] = np.rint(weight / scale).astype(np.int8)
-            tensors[name.replace(".weight", ".scale")] = scale
-    return tensors
+def quantised(exact: Tensors, ranges: Mapping[str, Array]) -> Tensors:
+    """Round matrices to small integers, with a scale for each output.
 
-
-def _balanced(tensors: Tensors, norm: str, linear: str) -> Tensors:
-    """Shrink a norm's largest channels, and enlarge their weights in the next layer to match.
-
-    All channels of an input share one step when they are rounded, so a few large ones would leave
-    the others no precision. This is SmoothQuant (Xiao et al., ICML 2023), without calibration.
+    `ranges` has the largest value of each input channel, for the layers that are to be rounded. All
+    channels of an input share one step when it is rounded too, so a few large ones would leave the
+    others no precision. Those are therefore divided by a factor, and their weights multiplied by it
+    (SmoothQuant: Xiao et al., ICML 2023).
     """
-    gain, shift, weight = (
-        tensors[name] for name in (f"{norm}.weight", f"{norm}.bias", f"{linear}.weight")
-    )
-    inputs = _DEVIATIONS * np.abs(gain) + np.abs(shift)
-    weights = (np.abs(weight) / np.abs(weight).max(axis=0)).max(axis=1)
-    factor = np.sqrt(np.maximum(inputs, 1e-3) / weights)
-    scaled = {f"{norm}.weight": gain / factor, f"{norm}.bias": shift / factor}
-    return scaled | {f"{linear}.weight": weight * factor[:, None]}
+    tensors = dict(exact)
+    for name, largest in sorted(ranges.items()):
+        sizes = np.abs(exact[f"{name}.weight"])
+        relative = (sizes / sizes.max(axis=0)).max(axis=1)
+        factor = np.maximum(largest, 1e-3, dtype=np.float32) ** _BALANCE / relative ** (
+            1 - _BALANCE
+        )
+        tensors[f"{name}.weight"] = tensors[f"{name}.weight"] * factor[:, None]
+        layer, _, kind = name.rpartition(".")
+        if kind == "fc2":  # A factor cannot be moved through GELU.
+            tensors[f"{layer}.hidden_scale"] = 1 / factor
+        else:
+            for key in (f"{layer}.{_BEFORE[kind]}.{part}" for part in ("weight", "bias")):
+                tensors[key] = tensors[key].copy()
+                tensors[key][..., -WIDTH:] /= factor
+    for name in ranges:
+        weight = tensors[f"{name}.weight"]
+        tensors[f"{name}.scale"] = scale = np.abs(weight).max(axis=0) / LARGEST_WEIGHT
+        tensors[f"{name}.weight"] = np.rint(weight / scale).astype(np.int8)
+    return tensors

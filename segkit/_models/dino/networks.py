@@ -9,6 +9,8 @@ from ..runtime import Network
 from .conversion import HEADS, PATCH, WIDTH
 
 GRAPHS = Path(__file__).with_name("graphs")
+# The input ranges of the layers that have 8-bit weights.
+RANGES = GRAPHS / "ranges.safetensors"
 # The tokens of four layers, and each head's attention from the class token in three layers.
 FEATURES = 4 * WIDTH + 3 * HEADS
 # Pixels along a patch's side, in the head's input image and in its logits.

@@ -14,7 +14,7 @@ from ..hub import cached_file, file_of, status_of
 from ..registry import MODELS
 from ..runtime import provider_of
 from .conversion import Tensors, converted, quantised
-from .networks import Backbone, Head
+from .networks import RANGES, Backbone, Head
 
 HEAD = Path(__file__).with_name("head.safetensors")
 _FILE = "model.safetensors"
@@ -23,7 +23,7 @@ _SHA256 = "b1820a25d8ef5e4c63a42f8f534586d66ec4b5e7d44c7c01598dff6b292c121e"
 # A commit that has those weights, in case the hub's newest gets others.
 _COMMIT = "ed25f3a31f01632728cabb09d1542f84ab7b0056"
 # The name of the cached 8-bit weights. Raise its number if their conversion changes.
-_QUANTISED = "dinov2-small-8bit-2"
+_QUANTISED = "dinov2-small-8bit-3"
 # The bytes of memory that loading and running need.
 _MEMORY = 2**28
 _NAME = MODELS["dino"].checkpoint
@@ -49,7 +49,7 @@ def load_backbone(checkpoint: str, device: str = "cpu", is_exact: bool = False) 
     def read(path: Path) -> Backbone:
         if is_exact:
             return Backbone(converted(_checked(path)), device)
-        return Backbone(derived(path, _QUANTISED, lambda: quantised(converted(_checked(path)))))
+        return Backbone(derived(path, _QUANTISED, lambda: _rounded(_checked(path))))
 
     if Path(checkpoint).is_file():
         return read(Path(checkpoint))
@@ -77,6 +77,10 @@ def _downloaded(checkpoint: str, commit: str | None) -> Path:
     if path is None:
         raise FileNotFoundError(f"there is no {_FILE} in {checkpoint}; put that of {_NAME} there")
     return path
+
+
+def _rounded(published: Tensors) -> Tensors:
+    return quantised(converted(published), load_file(RANGES))
 
 
 def _checked(path: Path) -> Tensors:
