@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._core import memory
 from .._core.arrays import non_negative, numeric, whole_number
+from .._core.blas import single_threaded_blas
 from .._core.coordinates import as_clicks
 from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature
@@ -96,6 +97,7 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     return run_objects(ProposalFinder(Pipeline(image, options, may_use_dino=False)), options)
 
 
+@single_threaded_blas()
 def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
     eps = non_negative(options["eps"], "eps")
     min_size = max(whole_number(options["min_size"], "min_size", 0), 1)

@@ -3,6 +3,7 @@
 from typing import Unpack
 
 from .._core.arrays import non_negative
+from .._core.blas import single_threaded_blas
 from .._core.kwargs import check_options, expand_signature
 from .._core.parallel import Workers
 from .._io.inputs import ImageInput
@@ -75,6 +76,7 @@ def partition(image: ImageInput, **options: Unpack[PartitionOptions]) -> Partiti
     return run_partition(Pipeline(image, options), options)
 
 
+@single_threaded_blas()
 def run_partition(pipeline: Pipeline, options: PartitionCall) -> Partition:
     eps, builder = non_negative(options["eps"], "eps"), pipeline.untiled_builder()
     known = pipeline.settings.model.known_labels

@@ -6,6 +6,7 @@ from typing import Unpack
 
 from .._core import memory
 from .._core.arrays import non_negative, whole
+from .._core.blas import single_threaded_blas
 from .._core.kwargs import check_options, expand_signature
 from .._core.lazy_image import LazyImage
 from .._core.parallel import as_workers, limited_threads
@@ -178,6 +179,7 @@ def segment(image: ImageInput, **options: Unpack[SegmentOptions]) -> Segmentatio
     return run_segment(Pipeline(image, options), options)
 
 
+@single_threaded_blas()
 def run_segment(pipeline: Pipeline, options: SegmentCall) -> Segmentation:
     image, eps, out = pipeline.image, non_negative(options["eps"], "eps"), options["out"]
     is_lazy = isinstance(image, LazyImage)

@@ -13,6 +13,7 @@ import numpy as np
 from tqdm import tqdm
 
 from .._core.arrays import Mask, non_negative
+from .._core.blas import single_threaded_blas
 from .._core.errors import USER_ERRORS
 from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature, pick_options
@@ -138,6 +139,7 @@ def track(
         return _run(clip, mask, options, outputs, folder)
 
 
+@single_threaded_blas()
 def _run(
     clip: Clip,
     mask: Source | None,

@@ -5,6 +5,7 @@ from functools import cached_property
 from typing import Annotated, ClassVar, TypedDict, Unpack
 
 from .._core.arrays import Array, Floats, Mask, States, frozen
+from .._core.blas import single_threaded_blas
 from .._core.kwargs import check_options, expand_signature
 from .._core.label_colours import Colour
 from .._io.targets import Target, suffix_of, write_to
@@ -102,6 +103,7 @@ class CutoutResult(ImageResult):
         """Return the mask, and the pixels whose alpha must follow it exactly."""
 
     @cached_property
+    @single_threaded_blas()
     def _matte(self) -> Matte:
         return matte_of(self._whole.positive(), *self._foreground())
 
