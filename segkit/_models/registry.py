@@ -33,6 +33,7 @@ MODELS = {
         "knows what an object is, is best for photographs, and downloads 88 MB once",
         "facebook/dinov2-small",
         revision=2,
+        options=("device",),
     ),
     "sam": Entry(
         "sam.model:Sam",

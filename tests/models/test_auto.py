@@ -13,8 +13,9 @@ import numpy as np
 import pytest
 import tifffile
 from batches import correct, in_threads, run, save, written_by  # noqa: F401
-from scenes import ball, disc
+from scenes import ball, disc, iou
 from skimage import data
+from threadpoolctl import threadpool_info, threadpool_limits
 
 import segkit
 from segkit._io.provenance import note_of
@@ -233,3 +234,39 @@ def test_an_option_that_no_model_would_use_is_refused(options, message, offline)
     with pytest.raises(ValueError, match=message):
         segkit.segment(PHOTO, **options)
     assert not offline
+
+
+def test_another_device_gets_the_exact_weights(dino, monkeypatch):
+    """No other device is here, so the CPU runs what is meant for it."""
+    providers, real = [], runtime._runtime()
+    start = real.InferenceSession
+
+    def session(graph, options, chosen, **more):
+        providers.append((graph.stem, chosen[0]))
+        return start(graph, options, chosen[-1:], **more)
+
+    monkeypatch.setattr(real, "get_available_providers", lambda: ["CoreMLExecutionProvider"])
+    monkeypatch.setattr(real, "InferenceSession", session)
+    result = segkit.track([PHOTO] * 2, device="coreml")
+    assert [one for one in providers if "head" not in one[0]] == [
+        ("backbone", "CoreMLExecutionProvider")
+    ]
+    assert iou(result.labels[0] > 0, segkit.segment(PHOTO).mask) > 0.95
+
+
+def test_numpy_has_one_thread_only_while_a_job_runs():
+    def counts():
+        return {one["num_threads"] for one in threadpool_info() if one["user_api"] == "blas"}
+
+    class Spy(segkit.Model):
+        def unaries(self, scene, prompt):
+            seen.update(counts())
+            return 100.0 - scene.image[..., 0]
+
+    seen = set()
+    segkit.segment(GREY)
+    with threadpool_limits(2, "blas"):
+        before = counts()
+        segkit.segment(GREY, model=Spy())
+        assert 1 in seen
+        assert counts() == before

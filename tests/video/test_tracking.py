@@ -252,8 +252,8 @@ def test_bad_input(frames, options, message):
 
 
 @pytest.mark.usefixtures("dino")
-def test_a_real_scooter(data):
+def test_a_real_scooter(data, dino):
     folder = data / "video" / "scooter-black"
     images, truths = (sorted((folder / part).iterdir())[:18:3] for part in ("images", "truth"))
-    labels = segkit.track(images, truths[0]).labels
+    labels = segkit.track(images, truths[0], model="dino").labels
     assert ious(labels, np.array([Image.open(path) for path in truths]) > 0).mean() > 0.85

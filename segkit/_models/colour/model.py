@@ -17,7 +17,7 @@ from .small_objects import small_object_logits
 
 
 class ColourModel(Model):
-    """The default model, which learns the object's colours from the image itself."""
+    """Learns the object's colours from the image itself."""
 
     knows_objects = False
     _allows_medium_band = True

@@ -79,9 +79,9 @@ def _grid_for(shape: Shape) -> Shape:
 class ImageEmbedding:
     """The DINOv2 model's encoding of a scene. Its cache of recent crops changes no result."""
 
-    def __init__(self, scene: Scene, checkpoint: str) -> None:
+    def __init__(self, scene: Scene, checkpoint: str, device: str) -> None:
         self.colours = scene.once(ColourEncoding)
-        self.image, self._checkpoint = Image.fromarray(scene.rgb), checkpoint
+        self.image, self._weights = Image.fromarray(scene.rgb), (checkpoint, device)
         self._crops: dict[tuple[int, ...], CropEmbedding] = {}
         # The last prompt and its logits, from which the confidence is computed.
         self.latest: tuple[Prompt, Floats] | None = None
@@ -104,7 +104,7 @@ class ImageEmbedding:
 
     def _crop(self, window: Slices) -> CropEmbedding:
         key = tuple(np.ravel(arrays.ends(window)).tolist())
-        crop = self._crops.get(key) or CropEmbedding(self.image, window, *load(self._checkpoint))
+        crop = self._crops.get(key) or CropEmbedding(self.image, window, *load(*self._weights))
         older = [item for item in self._crops.items() if item[0] != key]
         self._crops = dict([*older, (key, crop)][-params.CACHED :])
         return crop

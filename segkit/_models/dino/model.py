@@ -20,14 +20,15 @@ class Dino(Model):
     dimensions, channels = (2,), (1, 3)
     _allows_medium_band = True
 
-    def __init__(self, checkpoint: str) -> None:
+    def __init__(self, checkpoint: str, device: str = "cpu") -> None:
+        self.device = device
         self._checkpoint = self.matching_checkpoint = checkpoint
 
     def load(self) -> None:
-        load(self._checkpoint)
+        load(self._checkpoint, self.device)
 
     def encode(self, scene: Scene) -> ImageEmbedding:
-        return ImageEmbedding(scene, self._checkpoint)
+        return ImageEmbedding(scene, self._checkpoint, self.device)
 
     def unaries(self, embedding: ImageEmbedding, prompt: Prompt) -> Floats:
         """Return ``-(the head's logit + log-likelihood ratio of the pixel's colour)``."""

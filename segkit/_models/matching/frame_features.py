@@ -14,15 +14,17 @@ from ..._core import arrays
 from ..._core.arrays import Array, Floats, Ints, Shape, Slices
 from ..._core.resample import resize_nearest
 from ..dino.embedding import CropEmbedding
+from ..dino.networks import Backbone, Head
 from ..dino.weights import load
+from ..protocol import Model
 from . import params
 
 
 class FrameFeatures:
-    """An 8-bit RGB frame and its cached embeddings. Without a checkpoint it has only colours."""
+    """An 8-bit RGB frame and its cached embeddings. Some models match by colours alone."""
 
-    def __init__(self, rgb: Array, spacing: tuple[float, ...], checkpoint: str | None) -> None:
-        self.rgb, self.spacing, self._checkpoint = rgb, spacing, checkpoint
+    def __init__(self, rgb: Array, spacing: tuple[float, ...], model: Model) -> None:
+        self.rgb, self.spacing, self._model = rgb, spacing, model
         self.shape: Shape = rgb.shape[:2]
         self._embeddings: dict[bytes, CropEmbedding] = {}
 
@@ -35,11 +37,11 @@ class FrameFeatures:
 
     def embedding(self, window: Slices) -> CropEmbedding | None:
         """Embed a window. Prompts and logits of the result use the window's own coordinates."""
-        if self._checkpoint is None:
+        if (networks := load_matcher(self._model)) is None:
             return None
         if (key := np.array(arrays.ends(window)).tobytes()) not in self._embeddings:
             crop = self.rgb[window]
-            inputs = Image.fromarray(crop), arrays.whole(crop.shape[:2]), *load(self._checkpoint)
+            inputs = Image.fromarray(crop), arrays.whole(crop.shape[:2]), *networks
             self._embeddings[key] = CropEmbedding(*inputs)
         return self._embeddings[key]
 
@@ -56,10 +58,10 @@ class FrameFeatures:
         return features, colours.reshape(rows * columns, -1), (rows, columns)
 
 
-def load_matcher(checkpoint: str | None) -> None:
-    """Load the weights early, so that a failed download stops a run before it writes a frame."""
-    if checkpoint is not None:
-        load(checkpoint)
+def load_matcher(model: Model) -> tuple[Backbone, Head] | None:
+    """Load the networks with which a model matches frames, if it has any."""
+    checkpoint = model.matching_checkpoint
+    return None if checkpoint is None else load(checkpoint, getattr(model, "device", "cpu"))
 
 
 class ReferenceFrame(NamedTuple):

@@ -34,7 +34,7 @@ class TrackedFrame(FrameFeatures):
     """A frame with its features for matching, and with the model's encoding if that is needed."""
 
     def __init__(self, image: ImageData, rgb: Array, settings: Settings, eps: float) -> None:
-        super().__init__(rgb, image.spacing, settings.model.matching_checkpoint)
+        super().__init__(rgb, image.spacing, settings.model)
         self.image, self._settings, self._eps = image, settings, eps
 
     @cached_property

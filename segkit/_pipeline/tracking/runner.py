@@ -39,7 +39,7 @@ class ClipRunner:
         segment: SegmentFrame,
         folder: Path | None,
     ) -> None:
-        load_matcher(settings.model.matching_checkpoint)
+        load_matcher(settings.model)  # A failed download must stop the run before it writes.
         self.clip, self.folder, self.colours = clip, folder, colours_of(prompts.numbers[1:])
         self._prompts, self._settings, self._eps, self._segment = prompts, settings, eps, segment
         self._dtype = np.min_scalar_type(prompts.numbers[-1])
