@@ -60,7 +60,7 @@ class Foreground:
         self.logits: Floats = logits.clip(max=params.MAX_LOGIT)
 
     def unaries(self, scene: Scene, keep_specks: bool) -> Floats:
-        unaries = scene.once(ColourEncoding).refine(self.logits, unprompted(scene.shape))
+        unaries = colours_of(scene).refine(self.logits, unprompted(scene.shape))
         if not keep_specks:
             mute_specks(unaries, scene.superpixels, self.expected * (unaries < 0))
         components, count = ndimage.label(unaries < 0, np.ones((3, 3)))
@@ -101,6 +101,10 @@ class Foreground:
             matches[one.window] = np.maximum(matches[one.window], match)
         # A template is aligned only to the nearest pixel, so erode it away from the outline.
         return np.asarray(ndimage.minimum_filter(matches[self.window], 3))
+
+
+def colours_of(scene: Scene) -> ColourEncoding:
+    return scene.once(ColourEncoding)
 
 
 def patch_size(window: Array) -> float:

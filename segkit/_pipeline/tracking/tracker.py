@@ -16,13 +16,15 @@ from ..._core import arrays
 from ..._core.arrays import Ints, Mask, Slices
 from ..._models.matching import params
 from ..._models.matching.assignment import Assignment
-from ..._models.matching.foreground import Foreground
+from ..._models.matching.foreground import Foreground, colours_of
 from ..._models.matching.frame_features import ReferenceFrame
 from ..._models.matching.motion import StaticCheck, WarpedLabels, frame_noise, warp_labels
 from ..._models.matching.search import find_lost
 from ..._models.matching.templates import Template, match_templates, update_templates
 from ..._models.protocol import overrides
+from ..._scene.scene import Scene
 from ..._solver.labels.sparse_labels import LocalUnary
+from ..background import in_background
 from ..energy import UNFIXED, checked_costs
 from ..options import Settings
 from .frame import FrameResult, TrackedFrame
@@ -108,8 +110,10 @@ class Tracker:
                 return _cut_fixed(frame, fixed)
             warped = warped._replace(labels=np.where(fixed > 0, fixed, labels))
             window = _window_around((warped.labels > 0) | (previous.labels > 0))
-            foreground = Foreground(frame, window, warped, references, areas, templates)
-            return self._cut(frame, fixed, foreground)
+            scene = frame.scene(window)
+            with in_background(lambda: colours_of(scene)):
+                foreground = Foreground(frame, window, warped, references, areas, templates)
+            return self._cut(frame, scene, fixed, foreground)
 
         moving, references = _present(previous.labels) & wanted, self._keyframes_and(previous)
         found = np.zeros_like(fixed)
@@ -138,8 +142,10 @@ class Tracker:
         share = (self._areas(previous)[vanished] / areas[vanished]).max(initial=0)
         return result._replace(confidence=result.confidence * (1 - min(share, 1)))
 
-    def _cut(self, frame: TrackedFrame, fixed: Ints, foreground: Foreground) -> FrameResult:
-        scene = frame.scene(window := foreground.window)
+    def _cut(
+        self, frame: TrackedFrame, scene: Scene, fixed: Ints, foreground: Foreground
+    ) -> FrameResult:
+        window = foreground.window
         costs = foreground.unaries(scene, self._settings.keep_specks)
         probability = expit(foreground.logits)
         if self._count == 1:
