@@ -8,6 +8,10 @@ from contextvars import copy_context
 from .._core.parallel import cores, thread_count
 
 
+def has_every_core() -> bool:
+    return 1 < thread_count() == cores()
+
+
 @contextmanager
 def in_background(work: Callable[[], object]) -> Iterator[None]:
     """Finish `work` by the end of this block.
@@ -15,7 +19,7 @@ def in_background(work: Callable[[], object]) -> Iterator[None]:
     The block may use every thread that the job has. So `work` gets a thread of its own only if the
     job has all the cores anyway.
     """
-    if 1 < thread_count() == cores():
+    if has_every_core():
         with ThreadPoolExecutor(1) as pool:
             future = pool.submit(copy_context().run, work)
             yield

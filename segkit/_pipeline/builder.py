@@ -19,6 +19,7 @@ from .._scene.scene import Scene, superpixels_of
 from .._scene.small_components import mute_label_specks, mute_specks
 from .._solver.labels.problem import LabelProblem
 from .._solver.problem import GridProblem
+from .background import has_every_core, in_background
 from .corrections.replay import CorrectionReplay
 from .energy import Smoothing, build_problem, checked_costs, model_edges, smoothing_terms
 from .options import Settings
@@ -89,6 +90,11 @@ class EnergyBuilder:
 
     def build(self, prompt: SparsePrompt, workers: Workers, clock: Stopwatch) -> BuiltProblem:
         dense = prompt.read(self.image)
+        prefetch = getattr(self._settings.model, "_prefetch", None)
+        if prefetch and "encoding" not in vars(self) and has_every_core():
+            # The analysis of the image keeps only one core busy.
+            with in_background(lambda: self.prepare(workers.progress)):
+                prefetch(self._scene, cropped(dense, self.roi))
         self.prepare(workers.progress)
         clock.lap("image")
         return self.object_problem(dense)

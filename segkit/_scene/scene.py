@@ -67,7 +67,8 @@ class Scene:
     def once(self, function: Callable[["Scene"], Result]) -> Result:
         """Return ``function(scene)``, which is computed on the first call and then cached."""
         if function not in self._cache:
-            self._cache[function] = function(self)
+            # If two threads have computed it, both get the first result.
+            self._cache.setdefault(function, function(self))
         return cast(Result, self._cache[function])
 
 

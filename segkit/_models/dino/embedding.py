@@ -1,5 +1,7 @@
 """Run the DINOv2 head on an image, and again on a zoomed crop around the object it found."""
 
+from functools import partial
+
 import numpy as np
 from PIL import Image
 from scipy import ndimage
@@ -76,13 +78,32 @@ def _grid_for(shape: Shape) -> Shape:
     return round((params.PATCHES * aspect) ** 0.5), round((params.PATCHES / aspect) ** 0.5)
 
 
-class ImageEmbedding:
-    """The DINOv2 model's encoding of a scene. Its cache of recent crops changes no result."""
+class CropCache:
+    """The embeddings of a scene's recent crops. It changes no result."""
 
-    def __init__(self, scene: Scene, checkpoint: str, device: str) -> None:
-        self.colours = scene.once(ColourEncoding)
-        self.image, self._weights = Image.fromarray(scene.rgb), (checkpoint, device)
-        self._crops: dict[tuple[int, ...], CropEmbedding] = {}
+    def __init__(self, scene: Scene) -> None:
+        self.image = Image.fromarray(scene.rgb)
+        self._crops: dict[tuple[object, ...], CropEmbedding] = {}
+
+    def embedding(self, window: Slices, weights: tuple[str, str]) -> CropEmbedding:
+        key = *np.ravel(arrays.ends(window)).tolist(), *weights
+        crop = self._crops.get(key) or CropEmbedding(self.image, window, *load(*weights))
+        older = [item for item in self._crops.items() if item[0] != key]
+        self._crops = dict([*older, (key, crop)][-params.CACHED :])
+        return crop
+
+
+def first_window(prompt: Prompt) -> Slices:
+    shape = prompt.fixed.shape
+    return arrays.whole(shape) if prompt.box is None else _around(prompt.box, shape)
+
+
+class ImageEmbedding:
+    """The DINOv2 model's encoding of a scene. `weights` are the checkpoint and the device."""
+
+    def __init__(self, scene: Scene, weights: tuple[str, str]) -> None:
+        self.colours, crops = scene.once(ColourEncoding), scene.once(CropCache)
+        self.image, self._crop = crops.image, partial(crops.embedding, weights=weights)
         # The last prompt and its logits, from which the confidence is computed.
         self.latest: tuple[Prompt, Floats] | None = None
 
@@ -90,7 +111,7 @@ class ImageEmbedding:
         """Return the head's logits for every pixel."""
         shape = prompt.fixed.shape
         logits = np.full(shape, -params.MAX_LOGIT, np.float32)
-        window = arrays.whole(shape) if prompt.box is None else _around(prompt.box, shape)
+        window = first_window(prompt)
         logits[window] = self._crop(window).logits(prompt)
         _drop_unseeded(logits, prompt)
         found = np.where(prompt.fixed, prompt.fixed == IN, logits > 0)
@@ -101,13 +122,6 @@ class ImageEmbedding:
                 logits[zoomed] += (1 - params.FIRST_WEIGHT) * self._crop(zoomed).logits(prompt)
                 _drop_unseeded(logits, prompt)
         return logits
-
-    def _crop(self, window: Slices) -> CropEmbedding:
-        key = tuple(np.ravel(arrays.ends(window)).tolist())
-        crop = self._crops.get(key) or CropEmbedding(self.image, window, *load(*self._weights))
-        older = [item for item in self._crops.items() if item[0] != key]
-        self._crops = dict([*older, (key, crop)][-params.CACHED :])
-        return crop
 
 
 def _drop_unseeded(logits: Floats, prompt: Prompt) -> None:

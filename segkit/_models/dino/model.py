@@ -10,7 +10,7 @@ from ..._core.prompt import Prompt, one_vs_rest
 from ..._scene.scene import Scene
 from ..protocol import Model, expected_iou
 from . import params
-from .embedding import ImageEmbedding
+from .embedding import CropCache, ImageEmbedding, first_window
 from .weights import load
 
 
@@ -28,7 +28,11 @@ class Dino(Model):
         load(self._checkpoint, self.device)
 
     def encode(self, scene: Scene) -> ImageEmbedding:
-        return ImageEmbedding(scene, self._checkpoint, self.device)
+        return ImageEmbedding(scene, (self._checkpoint, self.device))
+
+    def _prefetch(self, scene: Scene, prompt: Prompt) -> None:
+        """Run the backbone for a first prompt. Another thread may be in `encode` meanwhile."""
+        scene.once(CropCache).embedding(first_window(prompt), (self._checkpoint, self.device))
 
     def unaries(self, embedding: ImageEmbedding, prompt: Prompt) -> Floats:
         """Return ``-(the head's logit + log-likelihood ratio of the pixel's colour)``."""
