@@ -131,7 +131,9 @@ def test_the_export_script_makes_graphs_that_work_like_the_shipped_ones(dino, mo
 
     def outputs():
         embedding = CropEmbedding(
-            Image.fromarray(image), np.s_[0:56, 0:84], *weights._load.__wrapped__(NAME, "cpu")
+            Image.fromarray(image),
+            np.s_[0:56, 0:84],
+            *weights._load.__wrapped__(NAME, "cpu", False),
         )
         exact = weights.load_backbone(NAME, is_exact=True).embed(image)
         return exact, embedding.logits(unprompted((56, 84)))

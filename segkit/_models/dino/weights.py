@@ -30,16 +30,15 @@ _NAME = MODELS["dino"].checkpoint
 _LOADING = threading.Lock()
 
 
-def load(checkpoint: str, device: str = "cpu") -> tuple[Backbone, Head]:
+def load(checkpoint: str, device: str = "cpu", is_exact: bool = False) -> tuple[Backbone, Head]:
     """Load both networks, once in each process."""
     with _LOADING:
-        return _load(checkpoint, device)
+        # Only the CPU has the operator for 8-bit weights.
+        return _load(checkpoint, device, is_exact or provider_of(device) != provider_of("cpu"))
 
 
 @cache
-def _load(checkpoint: str, device: str) -> tuple[Backbone, Head]:
-    # Only the CPU has the operator for 8-bit weights.
-    is_exact = provider_of(device) != provider_of("cpu")
+def _load(checkpoint: str, device: str, is_exact: bool) -> tuple[Backbone, Head]:
     return load_backbone(checkpoint, device, is_exact), Head(load_file(HEAD))
 
 

@@ -32,15 +32,18 @@ class PatchFeatures(NamedTuple):
     embedding: CropEmbedding | None = None
 
 
-def load() -> None:
-    weights.load(_CHECKPOINT)
+def load(is_exact: bool = False) -> None:
+    weights.load(_CHECKPOINT, is_exact=is_exact)
 
 
-def embed(rgb: Array) -> PatchFeatures:
+def embed(rgb: Array, is_exact: bool = False) -> PatchFeatures:
+    """Examples use the exact weights, as a little noise can change what cross-validation picks."""
     image = Image.fromarray(rgb)
     image.thumbnail((_SIDE, _SIDE))
     shape = image.height, image.width
-    embedding = CropEmbedding(image, arrays.whole(shape), *weights.load(_CHECKPOINT))
+    embedding = CropEmbedding(
+        image, arrays.whole(shape), *weights.load(_CHECKPOINT, is_exact=is_exact)
+    )
     layers = embedding.tokens.reshape(*embedding.tokens.shape[:2], 2, WIDTH).astype(np.float32)
     layers /= np.linalg.norm(layers, axis=-1, keepdims=True)
     flat = layers.reshape(*layers.shape[:2], -1)
