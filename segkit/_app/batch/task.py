@@ -147,9 +147,7 @@ class ImageTask:
         start = time.perf_counter()
         try:
             with collect_warnings() as caught, limited_threads(threads):
-                outcome = self._outcome(
-                    {"progress": progress, "workers": threads, "executor": executor}
-                )
+                outcome = self._outcome(progress=progress, workers=threads, executor=executor)
         except Exception as error:
             hint = ""
             if self.correction is not None:
@@ -160,10 +158,9 @@ class ImageTask:
         outcome.figures["seconds"] = round(time.perf_counter() - start, 4)
         return replace(outcome, warnings=[*self.warnings, *caught])
 
-    def _outcome(self, running: dict[str, Any]) -> Outcome:
-        # These are slow to import, and the process that only hands out tasks does not need them.
+    def _outcome(self, **running: Any) -> Outcome:
+        # It is slow to import, and the process that only hands out tasks does not need it.
         from ..._io.inputs import ReadOptions, open_image
-        from ..._results.outputs import encode_output
 
         options, store = self.own_options() | running, self.zarr_output
         # If the image changes after this, the next run sees that the outputs are out of date.
@@ -183,33 +180,31 @@ class ImageTask:
         if self.is_auto and self.finished_sources is None:
             options["model"] = getattr(result, "model", None) or "colour"
             sources["model"] = identity_of(options["model"])
-        if self._saves_classes:
-            result.save(self.outputs[self.job.output])
-        style = self.cutout, self.options.get("simplify", 0), self.name
         files = {
-            kind: encode_output(
-                cut if kind == "soft_mask" else result, kind, self.suffix(kind), *style
-            )
+            kind: self._encoded(cut if kind == "soft_mask" else result, kind)
             for kind in self.to_write
             if self.outputs[kind] != store
         }
-        if self._saves_classes:
-            files[self.job.output] = self.outputs[self.job.output].read_bytes()
         notes = {kind: self.note_for(kind, sources) for kind in self.to_write}
-        if self.job.output in notes:
-            notes[self.job.output] |= self._description(result, options, sources)
-            pixels = records.pixel_digest(
-                files.get(self.job.output) or self.outputs[self.job.output]
-            )
-            notes[self.job.output]["pixels"] = pixels
-            if self.is_auto and self.finished is None:
-                wants_dino = is_photograph and self.job.prompts != "instances"
-                notes[self.job.output]["auto"] = "dino" if wants_dino else "colour"
+        if (main := self.job.output) in notes:
+            notes[main] |= self._description(result, options, sources, is_photograph)
+            notes[main]["pixels"] = records.pixel_digest(files.get(main) or self.outputs[main])
         if "part" in notes:
             notes["part"] |= records.image_in_note(self.image, self.folder)
         return Outcome(files, notes, _figures_of(result))
 
-    def _description(self, result: Any, options: dict[str, Any], sources: Note) -> Note:
+    def _encoded(self, result: Any, kind: str) -> bytes:
+        from ..._results.outputs import encode_output
+
+        if kind == self.job.output and self._saves_classes:
+            result.save(self.outputs[kind])
+            return self.outputs[kind].read_bytes()
+        simplify = self.options.get("simplify", 0)
+        return encode_output(result, kind, self.suffix(kind), self.cutout, simplify, self.name)
+
+    def _description(
+        self, result: Any, options: dict[str, Any], sources: Note, is_photograph: bool
+    ) -> Note:
         """Return what the mask or the labels record for later runs and for the editor."""
         from ..saved_options import recipe_of
 
@@ -219,6 +214,8 @@ class ImageTask:
             note["confidence"] = round(result.confidence, 3)
         if self.job.output == "mask" and self.zarr_output is None:
             note["certificate"] = certificate_of(result, sources["image"])
+        if self.is_auto and self.finished is None:
+            note["auto"] = "dino" if is_photograph and self.job.prompts != "instances" else "colour"
         return note
 
 
