@@ -25,7 +25,8 @@ _FILES = ("seeds", "probability")
 def recipe_of(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
     """Record the model, and the options that differ from their defaults. Paths are from `folder`.
 
-    Arrays and model objects cannot be recorded, and are left out.
+    Arrays and model objects cannot be recorded, and are left out. So is the device, which another
+    machine may not have.
     """
     recipe = {}
     for name, default in pick_options(MaskOptions, {}).items():
@@ -41,7 +42,7 @@ def recipe_of(options: Mapping[str, Any], folder: Path) -> dict[str, Any]:
             recipe[name] = name_of(value)
         elif name == "checkpoint" and value is not None:
             recipe[name] = os.path.abspath(value) if os.path.exists(value) else os.fspath(value)
-        elif name not in _FILES and not (name == "superpixels" and np.ndim(value)):
+        elif name not in (*_FILES, "device") and not (name == "superpixels" and np.ndim(value)):
             with suppress(TypeError):
                 if (plain := json.loads(json.dumps(value, default=_plain))) != default:
                     recipe[name] = plain

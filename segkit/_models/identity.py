@@ -1,5 +1,6 @@
 """Name a model so that the name changes whenever its masks may change."""
 
+import glob
 import os
 import pickle
 import secrets
@@ -14,8 +15,12 @@ def identity_of(model: object, checkpoint: os.PathLike[str] | str | None = None)
     """Describe a model's weights and code. Files count by their content, and not by their path."""
     if not isinstance(model, str | os.PathLike):
         return f"{type(model).__qualname__} {_digest_of_object(model)}"
+    if is_file(model, ".npz"):
+        return f"fitted {digest_of(Path(model))}"
     if is_file(model):
-        return f"{'fitted' if is_file(model, '.npz') else 'onnx'} {digest_of(Path(model))}"
+        # Exporters put large weights in a second file, such as model.onnx.data.
+        weights_files = sorted(Path(model).parent.glob(f"{glob.escape(Path(model).name)}?data"))
+        return f"onnx {digest([*map(digest_of, [Path(model), *weights_files])])}"
     entry = MODELS[name := canonical(os.fspath(model))]
     weights = os.fspath(checkpoint or entry.checkpoint or "")
     if weights and (folder := Path(weights).expanduser()).exists():

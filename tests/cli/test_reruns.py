@@ -15,6 +15,7 @@ from PIL import Image
 import segkit
 from segkit._app.batch.task import ImageTask
 from segkit._io.provenance import note_of, with_note
+from segkit._models.identity import identity_of
 
 pytestmark = pytest.mark.usefixtures("in_threads")
 IMAGE, LABELS = spots()
@@ -373,3 +374,12 @@ def test_a_users_own_yolo_file_is_not_replaced(capsys):
     assert run("objects in -o in --yolo") == 1
     assert "was not written by segkit" in capsys.readouterr().err
     assert Path("in/a.txt").read_text() == "0 .3 .5 .3 .5"
+
+
+def test_an_onnx_file_counts_with_its_file_of_weights():
+    names = set()
+    for graph, weights in ("ab", "ac", "bc", "ab"):
+        Path("net.onnx").write_text(graph)
+        Path("net.onnx.data").write_text(weights)
+        names.add(identity_of("net.onnx"))
+    assert len(names) == 3
