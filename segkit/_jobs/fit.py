@@ -144,7 +144,7 @@ def _can_use_dino(image: ImageData) -> bool:
         return False
     try:
         with short_timeout():
-            patches.load(is_exact=True)
+            patches.load()
     except OSError as error:
         warn(f"learning from local filters alone, which are less accurate: {error}")
         return False

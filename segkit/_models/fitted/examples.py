@@ -105,8 +105,8 @@ def _sample(labels: Ints, among: int) -> tuple[Ints, dict[int, int]]:
 
 def _mirrored(scene: Scene, axis: int | None) -> patches.PatchFeatures:
     if axis is None:
-        return patches.embed(scene.rgb, is_exact=True)
-    view = patches.embed(np.flip(scene.rgb, axis), is_exact=True)
+        return patches.embed(scene.rgb)
+    view = patches.embed(np.flip(scene.rgb, axis))
     return patches.PatchFeatures(np.flip(view.patches, axis), np.flip(view.saliency, axis))
 
 

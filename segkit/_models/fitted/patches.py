@@ -14,6 +14,7 @@ from ..._core.resample import enlarge, shrink
 from ..dino import weights
 from ..dino.conversion import WIDTH
 from ..dino.embedding import CropEmbedding
+from ..dino.networks import Backbone, Head
 from ..registry import MODELS
 from . import params
 
@@ -32,18 +33,16 @@ class PatchFeatures(NamedTuple):
     embedding: CropEmbedding | None = None
 
 
-def load(is_exact: bool = False) -> None:
-    weights.load(_CHECKPOINT, is_exact=is_exact)
+def load() -> tuple[Backbone, Head]:
+    """Use the exact weights. Rounding would change which settings cross-validation picks."""
+    return weights.load(_CHECKPOINT, is_exact=True)
 
 
-def embed(rgb: Array, is_exact: bool = False) -> PatchFeatures:
-    """Examples use the exact weights, as a little noise can change what cross-validation picks."""
+def embed(rgb: Array) -> PatchFeatures:
     image = Image.fromarray(rgb)
     image.thumbnail((_SIDE, _SIDE))
     shape = image.height, image.width
-    embedding = CropEmbedding(
-        image, arrays.whole(shape), *weights.load(_CHECKPOINT, is_exact=is_exact)
-    )
+    embedding = CropEmbedding(image, arrays.whole(shape), *load())
     layers = embedding.tokens.reshape(*embedding.tokens.shape[:2], 2, WIDTH).astype(np.float32)
     layers /= np.linalg.norm(layers, axis=-1, keepdims=True)
     flat = layers.reshape(*layers.shape[:2], -1)
