@@ -1,5 +1,7 @@
 """Issue warnings that a caller can collect. Unlike `warnings.catch_warnings`, it is thread-safe."""
 
+import contextlib
+import functools
 import inspect
 import os
 import warnings
@@ -8,7 +10,12 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 
 _COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
-_PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
+# The package itself, and the decorators of its functions.
+_SKIPPED = (
+    os.path.dirname(os.path.dirname(__file__)) + os.sep,
+    contextlib.__file__,
+    functools.__file__,
+)
 
 
 def warn(message: str) -> None:
@@ -17,7 +24,7 @@ def warn(message: str) -> None:
         messages.append(message)
         return
     level, frame = 1, inspect.currentframe()
-    while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
+    while frame is not None and frame.f_code.co_filename.startswith(_SKIPPED):
         level, frame = level + 1, frame.f_back
     warnings.warn(message, stacklevel=level)
 

@@ -58,7 +58,7 @@ def test_every_spelling_of_colour_selects_the_default_model():
 @pytest.mark.parametrize(
     ("image", "options", "message"),
     [
-        (disc()[0], {"model": "SAM9"}, 'must be "colour" or "dino" or "sam" or "sam2"'),
+        (disc()[0], {"model": "SAM9"}, 'must be "auto" or "colour" or "dino" or "sam" or "sam2"'),
         (disc()[0], {"checkpoint": "weights"}, 'is for model="dino" or "sam"'),
         (ball()[0], {"model": "sam"}, "2-D images"),
         (np.ones((20, 20, 6)), {"model": "sam", "channel_axis": -1}, "not 6 bands"),
