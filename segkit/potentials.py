@@ -26,6 +26,7 @@ from typing import Unpack
 import numpy as np
 
 from ._core.arrays import Floats, Ints, States
+from ._core.blas import single_threaded_blas
 from ._core.kwargs import check_options, expand_signature
 from ._core.sparse_prompt import SparsePrompt
 from ._io.inputs import Source
@@ -37,6 +38,7 @@ __all__ = ["edges", "fixed", "regions", "unaries"]
 
 
 @expand_signature
+@single_threaded_blas()
 def unaries(image: Source, **options: Unpack[EnergyOptions]) -> Floats:
     """Compute the model's unary cost for each pixel.
 
@@ -67,6 +69,7 @@ def unaries(image: Source, **options: Unpack[EnergyOptions]) -> Floats:
 
 
 @expand_signature
+@single_threaded_blas()
 def edges(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Floats, ...]:
     """Compute the weight of the edge between each two neighbouring pixels.
 
@@ -98,6 +101,7 @@ def edges(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Floats, ...]
 
 
 @expand_signature
+@single_threaded_blas()
 def regions(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Ints, Floats]:
     """Divide an image into SLIC superpixels, and compute the weight of each.
 
@@ -130,6 +134,7 @@ def regions(image: Source, **options: Unpack[EnergyOptions]) -> tuple[Ints, Floa
 
 
 @expand_signature
+@single_threaded_blas()
 def fixed(image: Source, **options: Unpack[EnergyOptions]) -> States:
     """Return the hard constraints, for the ``fixed=`` of a `segkit.Problem`.
 
