@@ -5,6 +5,7 @@ from pathlib import Path
 
 import matplotlib
 import pytest
+from matplotlib import pyplot
 
 matplotlib.use("agg")
 # The tests download nothing unless they ask for it. Those of "auto" remove this.
@@ -60,8 +61,6 @@ def no_window(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def _isolate(request, tmp_path, monkeypatch):
-    from matplotlib import pyplot
-
     if request.node.name.startswith("segkit.datasets."):
         request.getfixturevalue("data")
     if request.node.name.startswith(("segkit._gui.", "segkit.Editor")):
