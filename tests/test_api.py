@@ -50,7 +50,7 @@ def signature(value):
 
 def written(value):
     """List the parameters as the source has them, with those that are shared as **options."""
-    code = (value.__init__ if inspect.isclass(value) else value).__code__
+    code = inspect.unwrap(value.__init__ if inspect.isclass(value) else value).__code__
     named = code.co_varnames[: code.co_argcount + code.co_kwonlyargcount]
     names = [name for name in named if name != "self"]
     if code.co_kwonlyargcount:
