@@ -66,7 +66,7 @@ class EnergyBuilder:
     def __init__(self, image: ImageData, roi: Slices, settings: Settings) -> None:
         self.image, self.roi = image, roi
         self._settings, self._scene = settings, Scene(crop := image.crop(roi))
-        self._replay = CorrectionReplay(self._scene, crop.absent, settings.model.knows_objects)
+        self._replay = CorrectionReplay(self._scene, crop.absent)
         # Memory peaks as the Problem copies its arrays. Measured peaks are below this.
         needed = image.pixels[..., 0].size * (24 + 12 * len(roi)) + 4 * crop.pixels.size
         memory.require(needed, f"an image of shape {image.shape}", "shrink or crop it")

@@ -8,11 +8,10 @@ on a coarse grid, so only the final one needs a cut.
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage, sparse
-from scipy.sparse.csgraph import dijkstra
+from scipy import ndimage
 from skimage.segmentation import find_boundaries
 
-from ..._core.arrays import IN, Floats, Ints, Mask, neighbours
+from ..._core.arrays import IN, Floats, Ints, Mask
 from ..._core.resample import enlarge, shrink
 from ..._scene.scene import Scene, superpixels_of
 from . import params
@@ -43,10 +42,9 @@ def are_apart(first: CorrectionState, second: CorrectionState) -> bool:
 class LocalUpdate:
     """Limits the effect of each click on one scene to the click's surroundings."""
 
-    def __init__(self, scene: Scene, knows_objects: bool) -> None:
+    def __init__(self, scene: Scene) -> None:
         _, _, self._cells, _, self._colours = scene.once(superpixels_of)
         self._shape = scene.shape
-        self._budget_factor = params.LEARNED_BUDGET_FACTOR if knows_objects else 1
 
     def state_of(self, unaries: Floats, fixed: Ints) -> CorrectionState:
         mask, steps = self._mask(unaries, fixed), self._cells.steps
@@ -69,31 +67,55 @@ class LocalUpdate:
         adds, error = click.label == IN, max(self.error(state, click), 0)
         clicked = np.zeros(self._cells.shape, bool)
         clicked[self._cells_of(click)] = True
-        distances = ndimage.distance_transform_edt(~clicked, self._cells.steps)
+        distances, nearest = ndimage.distance_transform_edt(~clicked, self._cells.steps, True, True)
         difference = np.moveaxis(self._colours, 0, -1) - self._colours[:, clicked].mean(axis=1)
         similarity = np.exp(-np.square(difference).sum(axis=-1) / params.SIMILAR_COLOUR**2)
         falloff = np.exp(-np.square(distances / (params.CLICK_RADIUS + error / 2)))
         bonus = (params.CLICK_LOGITS * similarity * falloff).astype(np.float32)
         prediction = prediction + enlarge(-bonus if adds else bonus, self._shape)
 
-        # The change spreads from the click through the cells whose label changes, nearest first.
-        mask = state.signed_distance > 0
-        predicted = self._mask(prediction, fixed)
-        passable = _dilated(predicted == adds) & _dilated(mask != adds)
-        passable |= distances <= params.CLICK_RADIUS
-        costs = 1 - (1 - params.MIN_PATH_COST) * similarity
-        geodesic = self._geodesic_distances(clicked, passable, costs)
-        changing = np.sort(geodesic[np.isfinite(geodesic) & (mask != adds)])
-        per_area, per_error = params.BUDGET[click.label]
-        allowed = per_area * mask.sum() + per_error * error**mask.ndim * mask.size
-        budget = int(self._budget_factor * allowed)
+        mask, predicted = state.signed_distance > 0, self._mask(prediction, fixed)
+        depths = -state.signed_distance if adds else state.signed_distance
+        slack = self._slack(click, depths, distances, nearest)
         is_wrong_object = 0 < predicted.sum() < params.WRONG_OBJECT_FRACTION * mask.sum()
-        if not adds and IN in fixed and is_wrong_object:
-            budget = mask.size
-        near = geodesic <= changing[budget] if budget < len(changing) else np.isfinite(geodesic)
-        near = enlarge(np.float32(1) * _dilated(_dilated(near)), self._shape) > 0.5
+        if not adds and IN in fixed and is_wrong_object and error > params.CLICK_RADIUS:
+            slack[:] = 1
+
+        # The change spreads from the click through the cells whose label changes.
+        passable = _dilated(predicted == adds) & _dilated(mask != adds) & (slack > 0)
+        components, _ = ndimage.label(passable | (distances <= params.CLICK_RADIUS))
+        connected = _dilated(_dilated(np.isin(components, components[clicked])))
+        near = enlarge(np.where(connected, slack, -abs(slack)), self._shape) > 0
         changed = (np.minimum if adds else np.maximum)(state.unaries, prediction)
         return self.state_of(np.where(near, changed, state.unaries), fixed)
+
+    def _slack(self, click: Click, depths: Floats, distances: Floats, nearest: Ints) -> Floats:
+        """Return how far each cell lies within a correction's reach. It is negative outside.
+
+        A click marks the middle of an error, so the outline may move past it. A stroke that is much
+        longer than deep may trace the true outline, and a model then easily mistakes which side was
+        marked. So it changes little more than what lies between it and the old outline.
+        """
+        # Depths are taken at the pixels, or the new outline would show the steps of the cells.
+        positions = (click.coordinates + 0.5) * self._cells.shape / self._shape
+        at_pixels = ndimage.map_coordinates(depths, positions.T - 0.5, order=1, mode="nearest")
+        marked = np.zeros_like(depths)
+        np.maximum.at(marked, self._cells_of(click), at_pixels)
+        depth = max(marked.max(), params.MIN_DEPTH)
+        length = np.linalg.norm(np.ptp(positions, axis=0) * self._cells.steps)
+        # 1 for a click, and near 0 for a long stroke.
+        compactness = depth / max(depth, length)
+        overshoot = params.OVERSHOOT * depth * compactness
+        taper = (1 - compactness) * distances / 2
+        slack = marked[tuple(nearest)] + overshoot - taper - depths.clip(0)
+
+        # A thin part may change as a whole, or a stroke beside its middle would leave a sliver.
+        radius = (1 + params.OVERSHOOT) * depth
+        to_core = np.inf
+        if (depths > radius).any():
+            to_core = ndimage.distance_transform_edt(depths <= radius, self._cells.steps)
+        slack = np.maximum(slack, to_core - radius - depth)
+        return np.asarray(np.minimum(slack, params.REACH * depth - distances), np.float32)
 
     def _mask(self, unaries: Floats, fixed: Ints) -> Mask:
         clipped = unaries.clip(-params.MAX_LOGITS, params.MAX_LOGITS)
@@ -103,19 +125,6 @@ class LocalUpdate:
 
     def _cells_of(self, click: Click) -> tuple[Ints, ...]:
         return tuple(((click.coordinates + 0.5) * self._cells.shape / self._shape).astype(int).T)
-
-    def _geodesic_distances(self, clicked: Mask, passable: Mask, costs: Floats) -> Floats:
-        """Return the cost of the cheapest path from a clicked cell through passable cells."""
-        numbers, links = np.arange(passable.size, dtype=np.int32).reshape(passable.shape), []
-        for axis, step in enumerate(self._cells.steps):
-            tails, heads = neighbours(axis)
-            is_open = passable[tails] & passable[heads]
-            along = step * (costs[tails] + costs[heads]), numbers[tails], numbers[heads]
-            links.append([values[is_open] for values in along])
-        lengths, *ends = map(np.concatenate, zip(*links, strict=True))
-        graph = sparse.csr_array((lengths, tuple(ends)), shape=(passable.size, passable.size))
-        totals: Floats = dijkstra(graph, False, numbers[clicked], min_only=True)
-        return totals.reshape(passable.shape)
 
 
 def _dilated(cells: Mask) -> Mask:

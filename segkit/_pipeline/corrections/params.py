@@ -1,7 +1,5 @@
 """Tuned parameters of corrections, in the units that `_scene/params.py` defines."""
 
-from ..._core.arrays import IN, OUT
-
 # ---- Clicks among seeds that have no order
 # A group of seeds narrower than this length, or than this many pixels, is a click, not a stroke.
 CLICK_SIZE, MIN_CLICK_PIXELS = 0.02, 7
@@ -13,19 +11,20 @@ NEW_OBJECT_DISTANCE = 0.5
 # be on a separate object, and a model that is given two objects tends to select all similar ones.
 MAX_GROWTH = 1.5
 
-# ---- How much one click may change
-# A fraction of the mask's area, plus a factor times the click's squared distance to the boundary. A
-# distant click means a large error. Adding gets less, because the background can be very large.
-BUDGET = {IN: (0.048, 3.6), OUT: (0.064, 17.6)}
-# Multiplies the budget if the model knows objects, as such a model rarely selects far too much.
-LEARNED_BUDGET_FACTOR = 2.0
+# ---- How far one correction reaches. Its depth is its largest distance into the wrong side.
+# A length. A smaller depth counts as this, because the outline is only estimated.
+MIN_DEPTH = 0.005
+# Depths. Nothing changes farther from the correction than this. The manual states it.
+REACH = 10
+# Depths. A click may move the outline this far past itself, and a long stroke much less.
+OVERSHOOT = 2
 # If the new prediction is below this fraction of the mask, the mask was of the wrong object, and a
 # background click may remove everything that is connected to it.
 WRONG_OBJECT_FRACTION = 0.15
 # A length. Within this distance of a click, a change does not need to be connected to it.
 CLICK_RADIUS = 0.015
-# Colours within this distance of the click's are similar, and scale a path's cost down to this.
-SIMILAR_COLOUR, MIN_PATH_COST = 15.0, 0.1
+# Colours within this distance of the click's are similar.
+SIMILAR_COLOUR = 15.0
 # Logits that a click adds to similar colours around it, in case the model ignores the click.
 CLICK_LOGITS = 4.0
 # Logits at which unaries are clipped when their mask is estimated.

@@ -2,7 +2,8 @@
 
 The box, the probability map and the unordered strokes give a first prediction. If none of them
 selects an object, one click is added to them. The other clicks follow, the one with the largest
-error first, and then the corrections in the order in which they were made.
+error first, and then the corrections in the order in which they were made. Background strokes with
+no object seed select nothing, so they are applied as clicks are.
 """
 
 import hashlib
@@ -27,8 +28,8 @@ RunModel = Callable[[Prompt], Floats]
 class CorrectionReplay:
     """Computes a prompt's unaries click by click. Its cache of recent steps only saves time."""
 
-    def __init__(self, scene: Scene, absent: Mask | None, knows_objects: bool) -> None:
-        self._scene, self._absent, self._knows_objects = scene, absent, knows_objects
+    def __init__(self, scene: Scene, absent: Mask | None) -> None:
+        self._scene, self._absent = scene, absent
         self._cache: dict[bytes, CorrectionState] = {}
 
     def unaries(self, prompt: Prompt, run_model: RunModel) -> Floats:
@@ -41,7 +42,7 @@ class CorrectionReplay:
         if len(clicks) + len(corrections) <= bool(candidates):
             return run_model(prompt)
 
-        update = LocalUpdate(self._scene, self._knows_objects)
+        update = LocalUpdate(self._scene)
         base_key = _key(repr(prompt.box).encode(), prompt.probability)
 
         def predict(active: Ints) -> CorrectionState:
@@ -100,16 +101,18 @@ def _split_seeds(seeds: Ints, turns: Ints | None) -> tuple[Ints, list[Click], li
         later = (turns > 0) & (seeds > 0)
         listed = ordered_corrections(np.argwhere(later), seeds[later], turns[later])
         seeds, corrections = seeds * ~later, [Click(*pair) for pair in listed]
-    strokes, clicks = seeds.copy(), []
+    strokes, clicks, selects = seeds.copy(), [], IN in seeds
     for label in (IN, OUT):
         components, _ = ndimage.label(seeds == label, np.ones((3,) * seeds.ndim))
         for number, window in enumerate(ndimage.find_objects(components), start=1):
-            if _is_a_click(np.subtract(arrays.ends(window), [[0], [1]]), seeds):
+            if not selects or _is_a_click(np.subtract(arrays.ends(window), [[0], [1]]), seeds):
                 coordinates = np.argwhere(components[window] == number) + arrays.ends(window)[0]
                 clicks.append(Click(label, coordinates))
                 strokes[tuple(coordinates.T)] = FREE
             if len(clicks) > params.MAX_CLICKS:
-                return seeds, [], corrections
+                if selects:
+                    return seeds, [], corrections
+                return np.zeros_like(seeds), [Click(OUT, np.argwhere(seeds))], corrections
     return strokes, clicks, corrections
 
 
