@@ -1,19 +1,18 @@
 """Make a cut-out: the object with an alpha channel or a new background, in its original values."""
 
-import io
-from contextlib import suppress
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image, ImageCms
 from scipy import ndimage
 
-from .._core.arrays import Array, Floats, Mask, whole_number
+from .._core.arrays import Array, Floats, Mask
 from .._core.image import ImageData
-from .._core.label_colours import Colour, as_rgb
 from .._core.resample import for_slabs
+from .backgrounds import in_profile
+from .layer import cast_like
 from .matte import Matte
+from .style import Style
 
 
 class Cutout(NamedTuple):
@@ -23,22 +22,6 @@ class Cutout(NamedTuple):
     image: ImageData
 
 
-class Style(NamedTuple):
-    """The margin of the crop (None: do not crop) and an 8-bit sRGB background (None: use alpha)."""
-
-    margin: int | None = None
-    background: tuple[int, ...] | None = None
-
-
-def as_style(crop: bool, margin: int, background: Colour | None) -> Style:
-    """Check a cut-out's options. A margin implies a crop."""
-    if not isinstance(crop, bool | np.bool_):
-        raise TypeError(f"crop must be True or False, not {crop!r}; for a margin, pass margin=")
-    margin = whole_number(margin, "margin", least=0)
-    colour = None if background is None else as_rgb(background, "background")
-    return Style(margin if crop or margin else None, colour)
-
-
 def cut_out(image: ImageData, mask: Mask, matte: Matte | None, style: Style) -> Cutout:
     """Return the object with alpha, or on the background. Without a matte, the edge is hard."""
     pixels, white = _in_standard_range(image)
@@ -46,7 +29,7 @@ def cut_out(image: ImageData, mask: Mask, matte: Matte | None, style: Style) -> 
     values = _with_alpha(pixels, opacity)
     if matte is not None:
         visible = opacity[matte.edge] > 0
-        foreground = _cast_like(matte.colours[visible] * (white / image.white), pixels)
+        foreground = cast_like(matte.colours[visible] * (white / image.white), pixels)
         values[..., :-1][tuple(axis[visible] for axis in matte.edge)] = foreground
 
     metadata = replace(image.metadata, white=None, placement=None)
@@ -65,11 +48,11 @@ def cut_out(image: ImageData, mask: Mask, matte: Matte | None, style: Style) -> 
     pixels = values[..., :-1].copy()
     if pixels.shape[-1] != 3:
         raise ValueError(f"an image of {pixels.shape[-1]} bands has no colours for a background")
-    colour = _in_profile(style.background, metadata.profile) / 255 * white
+    colour = in_profile(style.background, metadata.profile) / 255 * white
     partial = (opacity > 0) & (opacity < 1)
     blended = colour + opacity[partial, None] * (pixels[partial] - colour)
-    pixels[partial] = _cast_like(blended, pixels)
-    np.copyto(pixels, _cast_like(colour, pixels), where=(opacity == 0)[..., None])
+    pixels[partial] = cast_like(blended, pixels)
+    np.copyto(pixels, cast_like(colour, pixels), where=(opacity == 0)[..., None])
     return Cutout(pixels, ImageData(pixels, None, image.spacing, metadata))
 
 
@@ -83,7 +66,7 @@ def _with_alpha(pixels: Array, opacity: Floats) -> Array:
         if (visible := opacity[rows] > 0).any():
             for index, channel in enumerate(channels):
                 np.copyto(values[rows, ..., index], pixels[rows, ..., channel], where=visible)
-            values[rows, ..., -1] = _cast_like(opacity[rows] * opaque, pixels)
+            values[rows, ..., -1] = cast_like(opacity[rows] * opaque, pixels)
 
     for_slabs(fill, opacity.shape)
     return values
@@ -107,24 +90,7 @@ def _in_standard_range(image: ImageData) -> tuple[Array, float]:
         return pixels * np.uint8(255), 255
     if image.metadata.white:  # For example 10 bits, which no output format can record.
         full = np.iinfo(pixels.dtype).max
-        return _cast_like(pixels * np.float32(full / white), pixels), full
+        return cast_like(pixels * np.float32(full / white), pixels), full
     if pixels.dtype.kind != "f" and pixels.itemsize > 2:
         return pixels.astype(float), white
     return pixels, white
-
-
-def _cast_like(values: Floats, like: Array) -> Array:
-    if like.dtype.kind != "f":
-        limits = np.iinfo(like.dtype)
-        values = np.rint(values).clip(limits.min, limits.max)
-    return values.astype(like.dtype)
-
-
-def _in_profile(colour: tuple[int, ...], profile: bytes | None) -> Floats:
-    """Convert an sRGB colour to the image's own colour space."""
-    swatch = Image.new("RGB", (1, 1), colour)
-    if profile:
-        with suppress(ImageCms.PyCMSError):
-            srgb = ImageCms.createProfile("sRGB")
-            swatch = ImageCms.profileToProfile(swatch, srgb, io.BytesIO(profile)) or swatch
-    return np.array(swatch, float).reshape(3)

@@ -10,8 +10,9 @@ from .._core.kwargs import check_options, expand_signature
 from .._core.label_colours import Colour
 from .._io.targets import Target, suffix_of, write_to
 from .._io.write import encode_image
-from .._render.cutout import Cutout, as_style, cut_out, opacity_of
+from .._render.cutout import Cutout, cut_out, opacity_of
 from .._render.matte import Matte, matte_of
+from .._render.style import as_style
 from .base import ImageResult
 
 

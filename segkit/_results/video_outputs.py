@@ -12,7 +12,7 @@ from .._io.video import video_writer
 from .._io.video.frames import Clip
 from .._io.video.label_files import check_folder
 from .._io.zarr.zarr_writer import check_path
-from .._render.cutout import Style, as_style
+from .._render.style import Style, as_style
 
 
 class TrackOutput(NamedTuple):
