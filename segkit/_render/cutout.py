@@ -4,15 +4,18 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy import ndimage
 
 from .._core.arrays import Array, Floats, Mask
 from .._core.image import ImageData
 from .._core.resample import for_slabs
-from .backgrounds import in_profile
-from .layer import cast_like
+from .backgrounds import fill_with_blur, fill_with_colour, fill_with_picture
+from .edges import with_new_edge
+from .layer import cast_like, composite, opacity_of, opaque_in, visible_window
+from .layout import Layout, layout_of, whole_frame
 from .matte import Matte
-from .style import Style
+from .resize import resize_layer
+from .shadow import add_shadow
+from .style import Blur, Style
 
 
 class Cutout(NamedTuple):
@@ -24,43 +27,84 @@ class Cutout(NamedTuple):
 
 def cut_out(image: ImageData, mask: Mask, matte: Matte | None, style: Style) -> Cutout:
     """Return the object with alpha, or on the background. Without a matte, the edge is hard."""
+    _check_image(image, style)
+    cover = mask if matte is None else matte.alpha
+    layer, white = _layer_of(image, cover, matte)
+    if style.shrink or style.feather:
+        layer = _with_styled_edge(layer, style)
+
+    metadata, spacing = replace(image.metadata, white=None, placement=None), image.spacing
+    layout = whole_frame(image.shape)
+    if style.margin is not None:
+        layout = _layout(layer, style)
+        layer, layout = layout.placed(layer), layout.rescaled(layer.shape[:-1], image.shape)
+        metadata = metadata.moved(*(int(layout.positions(axis)[0]) for axis in (-2, -1)))
+    if style.canvas is not None:
+        spacing = tuple(step / scale for step, scale in zip(spacing, layout.scales, strict=True))
+        metadata = replace(metadata, georeference=(), voxel_size=metadata.voxel_size and spacing)
+    if style.shadow:
+        add_shadow(layer, style.shadow)
+    if (background := style.background) is None:
+        return Cutout(layer, ImageData(layer[..., :-1], layer[..., -1], spacing, metadata))
+
+    pixels = np.empty((*layout.shape, 3), layer.dtype)
+    if isinstance(background, Blur):
+        fill_with_blur(pixels, white, image, cover, layout, background.radius)
+    elif isinstance(background, ImageData):
+        fill_with_picture(pixels, white, background.positive(), metadata.profile)
+    else:
+        fill_with_colour(pixels, white, background, metadata.profile)
+    composite(layer, pixels)
+    return Cutout(pixels, ImageData(pixels, None, spacing, metadata))
+
+
+def _check_image(image: ImageData, style: Style) -> None:
+    if style.background is not None and (bands := image.pixels.shape[-1]) not in (1, 3):
+        raise ValueError(f"an image of {bands} bands has no colours for a background")
+    is_pictured = isinstance(style.background, Blur | ImageData)
+    needs_plane = is_pictured or style.canvas or style.shadow or style.feather or style.shrink
+    if needs_plane and len(image.shape) != 2:
+        raise ValueError(
+            "a volume's cut-out takes only crop, margin and a background colour; "
+            "leave out the other options, or cut out one slice"
+        )
+
+
+def _with_styled_edge(layer: Array, style: Style) -> Array:
+    """Shrink and feather. For a much smaller canvas, reduce the layer first to keep radii small."""
+    scale = max(_layout(layer, style).scales) if style.canvas else 1
+    if (factor := int(1 / (2 * scale))) > 1:
+        shape = (-(-length // factor) for length in layer.shape[:2])
+        resize_layer(layer, reduced := np.zeros((*shape, layer.shape[-1]), layer.dtype))
+        layer, scale = reduced, scale * factor
+    return with_new_edge(layer, style.shrink / scale, style.feather / scale)
+
+
+def _layout(layer: Array, style: Style) -> Layout:
+    if (window := visible_window(layer)) is not None:
+        return layout_of(window, style)
+    if style.shrink:
+        raise ValueError("nothing is left to crop to; mark the object first, or shrink it less")
+    raise ValueError("the mask is empty, so there is nothing to crop to; mark the object first")
+
+
+def _layer_of(image: ImageData, cover: Array, matte: Matte | None) -> tuple[Array, float]:
+    """Return the object's colours and alpha in the image's frame, and the value of white."""
     pixels, white = _in_standard_range(image)
-    opacity = opacity_of(image, mask if matte is None else matte.alpha)
-    values = _with_alpha(pixels, opacity)
+    opacity = opacity_of(image, cover)
+    layer = _with_alpha(pixels, opacity)
     if matte is not None:
         visible = opacity[matte.edge] > 0
         foreground = cast_like(matte.colours[visible] * (white / image.white), pixels)
-        values[..., :-1][tuple(axis[visible] for axis in matte.edge)] = foreground
-
-    metadata = replace(image.metadata, white=None, placement=None)
-    if style.margin is not None:
-        if not (visible := opacity > 0).any():
-            raise ValueError(
-                "the mask is empty, so there is nothing to crop to; mark the object first"
-            )
-        (window,) = ndimage.find_objects(visible.view(np.uint8))
-        margins = [(0, 0)] * (mask.ndim - 2) + [(style.margin,) * 2] * 2
-        values = np.pad(values[window], [*margins, (0, 0)])
-        opacity = np.pad(opacity[window], margins)
-        metadata = metadata.moved(*(side.start - style.margin for side in window[-2:]))
-    if style.background is None:
-        return Cutout(values, ImageData(values[..., :-1], values[..., -1], image.spacing, metadata))
-    pixels = values[..., :-1].copy()
-    if pixels.shape[-1] != 3:
-        raise ValueError(f"an image of {pixels.shape[-1]} bands has no colours for a background")
-    colour = in_profile(style.background, metadata.profile) / 255 * white
-    partial = (opacity > 0) & (opacity < 1)
-    blended = colour + opacity[partial, None] * (pixels[partial] - colour)
-    pixels[partial] = cast_like(blended, pixels)
-    np.copyto(pixels, cast_like(colour, pixels), where=(opacity == 0)[..., None])
-    return Cutout(pixels, ImageData(pixels, None, image.spacing, metadata))
+        layer[..., :-1][tuple(axis[visible] for axis in matte.edge)] = foreground
+    return layer, white
 
 
 def _with_alpha(pixels: Array, opacity: Floats) -> Array:
     """Append alpha. Transparent pixels are set to 0, so that the background cannot be recovered."""
     channels = [0, 0, 0] if pixels.shape[-1] == 1 else range(pixels.shape[-1])
     values = np.zeros((*opacity.shape, len(channels) + 1), pixels.dtype)
-    opaque = np.float32(1 if pixels.dtype.kind == "f" else np.iinfo(pixels.dtype).max)
+    opaque = opaque_in(pixels)
 
     def fill(rows: slice) -> None:
         if (visible := opacity[rows] > 0).any():
@@ -70,17 +114,6 @@ def _with_alpha(pixels: Array, opacity: Floats) -> Array:
 
     for_slabs(fill, opacity.shape)
     return values
-
-
-def opacity_of(image: ImageData, cover: Array) -> Floats:
-    """Multiply the object's coverage of each pixel by the image's own alpha."""
-    opacity = np.asarray(cover, np.float32)
-    if image.alpha is None or not image.alpha.any():
-        return opacity
-    dtype, largest = image.alpha.dtype, float(image.alpha.max())
-    opaque = image.white if dtype in ("u1", "u2") else 1 if largest <= 1 else max(largest, 255)
-    original: Floats = (image.alpha / np.float32(opaque)).astype(np.float32).clip(0, 1)
-    return opacity * original
 
 
 def _in_standard_range(image: ImageData) -> tuple[Array, float]:

@@ -1,26 +1,36 @@
 """The methods of a result that can be cut out of its image."""
 
 from abc import abstractmethod
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Annotated, ClassVar, TypedDict, Unpack
+from typing import Annotated, Any, ClassVar, TypedDict, Unpack
 
 from .._core.arrays import Array, Floats, Mask, States, frozen
 from .._core.blas import single_threaded_blas
 from .._core.kwargs import check_options, expand_signature
 from .._core.label_colours import Colour
+from .._io.inputs import Source, load_image
 from .._io.targets import Target, suffix_of, write_to
 from .._io.write import encode_image
-from .._render.cutout import Cutout, cut_out, opacity_of
+from .._render.cutout import Cutout, cut_out
+from .._render.layer import opacity_of
 from .._render.matte import Matte, matte_of
-from .._render.style import as_style
+from .._render.style import as_style, is_picture
 from .base import ImageResult
 
 
-class CutoutOptions(TypedDict, total=False):
-    hard: Annotated[bool, False]
+class StyleOptions(TypedDict, total=False):
     crop: Annotated[bool, False]
-    margin: Annotated[int, 0]
-    background: Annotated[Colour | None, None]
+    margin: Annotated[int | str, 0]
+    background: Annotated[Colour | Source | None, None]
+    canvas: Annotated[Sequence[int] | int | None, None]
+    shadow: Annotated[bool | float, False]
+    feather: Annotated[float, 0]
+    shrink: Annotated[float, 0]
+
+
+class CutoutOptions(StyleOptions, total=False):
+    hard: Annotated[bool, False]
 
 
 class CutoutResult(ImageResult):
@@ -43,11 +53,25 @@ class CutoutResult(ImageResult):
             Follow the mask exactly, and change no colour. It is the default for `from_labels`.
         crop : bool, optional
             Crop to the object.
-        margin : int, optional
+        margin : int or str, optional
             Crop, and leave this many empty pixels on each side, even beyond the image's border.
-        background : str or sequence of 3 numbers, optional
-            An sRGB colour to put the object on: a name, a code such as ``"#f0f0f0"``, or red,
-            green and blue as integers up to 255 or as floats up to 1.
+            A string such as ``"8%"`` is a share of the output's width and height, on each side.
+        background : str, sequence of 3 numbers, path or image, optional
+            What to put the object on. An sRGB colour is a name, a code such as ``"#f0f0f0"``, or
+            red, green and blue as integers up to 255 or as floats up to 1. A picture is scaled to
+            cover the output. ``"blur"`` is the image's own background, blurred, and ``"blur:20"``
+            sets the blur's standard deviation in pixels.
+        canvas : (int, int) or int, optional
+            The output's width and height, in that order, or the side of a square. The object is
+            centred, and scaled up or down to fit inside the margin.
+        shadow : bool or float, optional
+            Add a soft drop shadow. A number from 0 to 1 is its opacity, and True is 0.4. A margin
+            that is too narrow for the shadow is widened.
+        feather : float, optional
+            Fade the edge over this many pixels of the output on each side.
+        shrink : float, optional
+            Move the edge inwards by this many pixels of the output, before feathering. Neither
+            option changes `mask` or `alpha`, or the edge along the image's frame.
 
         Returns
         -------
@@ -67,6 +91,10 @@ class CutoutResult(ImageResult):
         >>> result = segkit.segment(data.coffee())
         >>> result.cutout().shape, result.cutout(background="white").shape
         ((400, 600, 4), (400, 600, 3))
+        >>> result.cutout(canvas=(300, 200), margin="8%", shadow=True).shape
+        (200, 300, 4)
+        >>> result.cutout(background=data.astronaut(), shrink=1, feather=2).shape
+        (400, 600, 3)
         """
         return self._cut_out(options).values
 
@@ -75,6 +103,8 @@ class CutoutResult(ImageResult):
         self, path: Target, *, format: str | None = None, **options: Unpack[CutoutOptions]
     ) -> None:
         """Write the `cutout`, with its image's bit depth, colour profile and print size.
+
+        Call it again for each further file. The soft edge is computed only once.
 
         Parameters
         ----------
@@ -94,7 +124,9 @@ class CutoutResult(ImageResult):
         --------
         >>> import segkit
         >>> from skimage import data
-        >>> segkit.segment(data.coffee()).save_cutout("cup.jpg", margin=20, background="white")
+        >>> result = segkit.segment(data.coffee())
+        >>> result.save_cutout("cup.jpg", canvas=(1000, 1000), margin="8%", background="white")
+        >>> result.save_cutout("cup.png", margin=20)
         """
         suffix = suffix_of(path, format, "cutout")
         write_to(path, encode_image(self._cut_out(options).image, suffix))
@@ -109,7 +141,10 @@ class CutoutResult(ImageResult):
         return matte_of(self._whole.positive(), *self._foreground())
 
     def _cut_out(self, given: CutoutOptions) -> Cutout:
-        given = check_options(CutoutOptions, {"hard": self._IS_HARD, **given})
-        style = as_style(given["crop"], given["margin"], given["background"])
-        matte = None if given["hard"] else self._matte
+        options: dict[str, Any] = {**check_options(CutoutOptions, {"hard": self._IS_HARD, **given})}
+        is_hard = options.pop("hard")
+        if is_picture(options["background"]):
+            options["background"] = load_image(options["background"])
+        style = as_style(**options)
+        matte = None if is_hard else self._matte
         return cut_out(self._whole.positive(), self._foreground()[0], matte, style)

@@ -1,7 +1,7 @@
 """What `from_labels` returns."""
 
 from dataclasses import dataclass
-from typing import Annotated, ClassVar, TypedDict, Unpack
+from typing import Annotated, ClassVar, Unpack
 
 import numpy as np
 
@@ -9,19 +9,16 @@ from .._compat import public
 from .._core.arrays import Array, Ints, Mask, States
 from .._core.image import ImageData
 from .._core.kwargs import expand_signature
-from .._core.label_colours import Colour, Colours, colours_of
+from .._core.label_colours import Colours, colours_of
 from .._core.warn import warn
 from .._io.annotations.export import Instance, LabelImage, Row, as_columns
 from .._io.targets import Target
 from .._render.overlays import label_overlay, overlay
-from .cutouts import CutoutResult
+from .cutouts import CutoutResult, StyleOptions
 
 
-class HardCutoutOptions(TypedDict, total=False):
+class HardCutoutOptions(StyleOptions, total=False):
     hard: Annotated[bool, True]
-    crop: Annotated[bool, False]
-    margin: Annotated[int, 0]
-    background: Annotated[Colour | None, None]
 
 
 @public

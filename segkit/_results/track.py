@@ -26,7 +26,8 @@ from .._io.video.video_reader import DEFAULT_RATE
 from .._io.video.video_writer import FORMATS as VIDEO_FORMATS
 from .._io.video.video_writer import Source, write_video
 from .._io.write import encode, write
-from .._render.cutout import cut_out, opacity_of
+from .._render.cutout import cut_out
+from .._render.layer import opacity_of
 from .._render.matte import matte_of
 from .._render.overlays import label_overlay
 from .base import Result

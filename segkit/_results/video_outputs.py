@@ -6,13 +6,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .._core.errors import import_extra
-from .._core.label_colours import Colour
+from .._core.label_colours import Colour, as_rgb
 from .._io import filenames, formats
 from .._io.video import video_writer
 from .._io.video.frames import Clip
 from .._io.video.label_files import check_folder
 from .._io.zarr.zarr_writer import check_path
-from .._render.style import Style, as_style
+from .._render.style import Style
 
 
 class TrackOutput(NamedTuple):
@@ -59,7 +59,8 @@ def as_track_output(
         raise ValueError(f"cannot write {text!r}; name a folder, or end it in {' '.join(kinds)}")
     if background is not None and kind != "cutout":
         raise ValueError("a background is for a cut-out; ask for one, or leave it out")
-    output = TrackOutput(path, kind or "folder", suffix, as_style(False, 0, background))
+    colour = None if background is None else as_rgb(background, "background")
+    output = TrackOutput(path, kind or "folder", suffix, Style(background=colour))
     if (above := next(one for one in path.absolute().parents if one.exists())).is_file():
         raise ValueError(f"cannot write {path}, as {above} is a file; choose another folder")
     inputs = set(map(filenames.identity, clip.paths if clip else ()))
