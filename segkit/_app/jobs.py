@@ -67,7 +67,7 @@ JOBS = {
         ),
         extra_outputs={
             "overlay": "the object outlined on the image",
-            "cutout": "the object on a transparent background",
+            "cutout": "the object on a transparent background; repeat it for several files",
             "soft_mask": "the model's probability for each pixel, before any smoothing",
         },
     ),

@@ -18,8 +18,11 @@ from .._core.warn import warn
 from .._io import filenames, folders
 from .._io.formats import JPEG_SUFFIXES, SUFFIXES, is_zarr
 from .._io.provenance import note_of
+from . import pictures
 
 T = TypeVar("T")
+# The default name of a contact sheet, and the key of its note that lists its images.
+SHEET_NAME, SHEET_KEY = "contact-sheet", "contact_sheet"
 
 
 class Correction(NamedTuple):
@@ -56,6 +59,12 @@ class ImageFiles:
         own = {suffix: note["cutout"] for suffix, note in notes.items() if "cutout" in note}
         # Earlier releases recorded them in the mask.
         return dict(self.mask_note.get("cutouts", {})) | own
+
+    @property
+    def usable_cutout_options(self) -> dict[str, Any]:
+        """Those options with the path of any picture, or None where that cannot be found."""
+        saved = self.cutout_options.items()
+        return {suffix: pictures.restored(one, self.base.parent) for suffix, one in saved}
 
     def path(self, kind: str, mask_suffix: str = ".png") -> Path:
         """Name an output, in the format that goes best with that of the mask."""
@@ -99,15 +108,17 @@ class ImageFiles:
     def to_update(self, with_cutout: bool) -> tuple[dict[Path, str], list[Path]]:
         """List the files that a save in the editor writes, with their kinds: all that exist.
 
-        A JPEG cut-out whose background was not recorded cannot be made again. List those apart.
+        A cut-out cannot be made again if its picture has gone, or if it is a JPEG whose background
+        was not recorded. List those apart.
         """
-        kinds, known = filenames.saved_outputs(self.base), self.cutout_options
+        kinds, known = filenames.saved_outputs(self.base), self.usable_cutout_options
         if with_cutout and "cutout" not in kinds.values():
             kinds = {self.path("cutout"): "cutout"} | kinds
         if "mask" not in kinds.values():
             kinds[self.path("mask")] = "mask"
-        jpegs = [path for path in kinds if kinds[path] == "cutout" and path.suffix in JPEG_SUFFIXES]
-        stale = [path for path in jpegs if path.suffix not in known]
+        known = dict.fromkeys(JPEG_SUFFIXES) | known
+        cutouts = (path for path in kinds if kinds[path] == "cutout")
+        stale = [path for path in cutouts if known.get(path.suffix, {}) is None]
         return {path: kind for path, kind in kinds.items() if path not in stale}, stale
 
     def kept_objects(self, shape: Shape) -> Ints:
@@ -184,6 +195,17 @@ def is_folder(source: object) -> bool:
     """Say whether an input is a folder of images. A Zarr store is one image."""
     is_path = isinstance(source, str | os.PathLike)
     return is_path and (path := Path(str(source))).is_dir() and not is_zarr(path)
+
+
+def images_in(folder: Path, recursive: bool, stack: bool, *skipped: Path) -> list[Path]:
+    """Search a folder for images. A contact sheet is none."""
+    found = folders.search(folder, recursive, stack, *skipped)
+    return [path for path in found if not is_contact_sheet(path, SHEET_NAME)]
+
+
+def is_contact_sheet(path: Path, name: str) -> bool:
+    """Tell a page of the sheet of this name. The name saves reading the note of every image."""
+    return path.name.startswith(name) and SHEET_KEY in note_of(path)
 
 
 def only_match(matches: Sequence[T], kind: str) -> T | None:

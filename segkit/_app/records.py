@@ -20,14 +20,20 @@ from .._io.formats import is_zarr
 from .._io.provenance import Note, note_of
 from .._models.identity import identity_of
 from .._models.registry import AUTO
+from . import pictures
 
 # The key of a recipe for the path of a model's file, as seen from the outputs.
 NEARBY_MODEL = "model_path"
+# The flags that style a cut-out. Its own note records them.
+CUTOUT_FLAGS = {
+    *("hard_edge", "soft_edge", "feather", "shrink"),
+    *("crop", "margin", "canvas", "background", "shadow"),
+}
 # The options that say where to read and write, how to run, or what else to make of the result.
 _NOT_RECORDED = {
     *("images", "output", "format", "given", "recursive", "max_pixels", "ignore_corrections"),
     *("skip_existing", "jobs", "scheduler", "quiet", "json"),
-    *("hard_edge", "soft_edge", "crop", "background", "cutout_format", "simplify"),
+    *(*CUTOUT_FLAGS, "cutout_format", "contact_sheet", "simplify"),
     *("model", "checkpoint", "earlier_model", "lacks_weights"),
 }
 
@@ -107,7 +113,9 @@ def note_for(kind: str, sources: Note, cutout: Mapping[str, Any], simplify: floa
     """Return the keys of an output's note that decide whether it is up to date."""
     if simplify:
         sources = sources | {"simplify": simplify}
-    return {"made_from": sources} | ({"cutout": dict(cutout)} if kind == "cutout" else {})
+    return {"made_from": sources} | (
+        {"cutout": pictures.recorded(cutout)} if kind == "cutout" else {}
+    )
 
 
 def _content_of(value: object) -> str:

@@ -80,6 +80,27 @@ class OutputFile(argparse.Action):
         setattr(namespace, self.dest, values)
 
 
+class OutputFiles(OutputFile):
+    """Like `OutputFile`, for a flag that may be repeated."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
+        earlier = getattr(namespace, self.dest) or []
+        super().__call__(parser, namespace, values, flag)
+        setattr(namespace, self.dest, [*dict.fromkeys([*earlier, values])])
+
+
+class CutoutFormats(argparse.Action):
+    """Take formats that are separated by commas, and add them to earlier ones."""
+
+    def __call__(self, parser: Any, namespace: Any, values: Any, flag: Any = None) -> None:
+        formats = [suffix(word.strip()) for word in values.split(",")]
+        if not set(formats) <= {"png", "webp", "tif", "jpg"}:
+            message = f"expected png, webp, tif or jpg, or several as in jpg,png, not {values!r}"
+            raise argparse.ArgumentError(self, message)
+        earlier = getattr(namespace, self.dest) or []
+        setattr(namespace, self.dest, [*dict.fromkeys([*earlier, *formats])])
+
+
 def number(text: str) -> float:
     if not 0 <= float(text) < math.inf:
         raise argparse.ArgumentTypeError(f"must be finite and not negative, but it is {text}")
@@ -96,6 +117,18 @@ def index(text: str) -> int:
     if not text.isdigit():
         raise argparse.ArgumentTypeError(f"must be a whole number from 0, but it is {text}")
     return int(text)
+
+
+def margin(text: str) -> int | str:
+    if not (text.isdecimal() or text.endswith("%")):
+        raise argparse.ArgumentTypeError(f"must be pixels or a share, as 20 or 8%, not {text}")
+    return int(text) if text.isdecimal() else text
+
+
+def size(text: str) -> list[int]:
+    if not (sides := re.fullmatch(r"(\d+)(?: *[xX,\N{MULTIPLICATION SIGN}] *(\d+))?", text)):
+        raise argparse.ArgumentTypeError(f"must be a width and a height, as 1200x800, not {text}")
+    return [int(sides[1]), int(sides[2] or sides[1])]
 
 
 def correction(text: str) -> tuple[int, str]:
@@ -131,7 +164,8 @@ def suffix(text: str) -> str:
 
 
 def colour(text: str) -> str:
-    return f"rgb({text})" if text[:1].isdigit() and "," in text else text
+    is_numbers = text[:1].isdigit() and "," in text and not os.path.isfile(text)
+    return f"rgb({text})" if is_numbers else text
 
 
 def axis(text: str) -> int | str | None:

@@ -61,7 +61,7 @@ def run_job(arguments: Namespace) -> int:
     if confidences and not (is_single or arguments.quiet):
         _list_least_confident(sorted(confidences)[:_LEAST_CONFIDENT], arguments)
     with _printed_warnings():
-        merged = batch.merge_annotations()
+        merged = [*batch.merge_annotations(), *batch.write_contact_sheet()]
     if merged and not (arguments.quiet or arguments.json):
         print("wrote", ", ".join(map(str, merged)))
     return 1 if failed else 0

@@ -10,7 +10,9 @@ EXAMPLES = {
   segkit segment photo.jpg -o mask.png --points 120,200 --background-points 30,40 50,380
   segkit segment photo.jpg -o mask.png --seeds strokes.png --eps 0
   segkit segment photos/ -o masks/ --cutout --json --skip-existing
-  segkit segment photos/ -o shop/ --cutout --crop 20 --background white --cutout-format jpg
+  segkit segment photos/ -o shop/ --cutout --canvas 1000x1000 --margin 8% --shadow \\
+      --background white --cutout-format jpg,png --contact-sheet
+  segkit segment portrait.jpg --cutout blurred.jpg --background blur
   segkit segment scan.tif -o mask.tif --seeds seeds.tif --spacing 6,1,1
   segkit segment slide.ome.zarr -o mask.zarr --points 9000,12000
 

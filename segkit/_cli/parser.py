@@ -11,7 +11,7 @@ from .._app.jobs import JOBS, Job
 from .._io.formats import MAX_PIXELS
 from .._models.registry import DEFAULT, summaries
 from . import argtypes
-from .argtypes import ColourLabels, NumberList, OutputFile, PointList
+from .argtypes import ColourLabels, NumberList, OutputFile, OutputFiles, PointList
 from .examples import EXAMPLES
 
 _BOX_FORMATS = ["rowcol", "xyxy", "xywh"]
@@ -82,7 +82,11 @@ def _job(parser: ArgumentParser, job: Job) -> None:
     title = "more outputs (FILE can be given for one image, unless -o is a folder)"
     add = parser.add_argument_group(title).add_argument
     for kind, text in job.extra_outputs.items():
-        add(_flag(kind), action=OutputFile, help=text, **_OPTIONAL_FILE)
+        action = OutputFiles if kind == "cutout" else OutputFile
+        add(_flag(kind), action=action, help=text, **_OPTIONAL_FILE)
+    if job.output == "mask":
+        text = "thumbnails of the whole batch, least confident first; any batch may give FILE"
+        add("--contact-sheet", action=OutputFile, help=text, **_OPTIONAL_FILE)
     add("--json", action="store_true", help="print one line of JSON for each image")
     if "cutout" in job.extra_outputs:
         _cutout(parser, is_hard=job.prompts == "finished")
@@ -121,12 +125,25 @@ def _cutout(parser: ArgumentParser, is_hard: bool) -> None:
         add("--soft-edge", action="store_true", help="estimate the opacity along the outline")
     else:
         add("--hard-edge", action="store_true", help="use the mask as it is, with no soft edge")
-    text = "crop to the object, with a margin of this many pixels"
-    add("--crop", type=argtypes.index, nargs="?", const=0, metavar="MARGIN", help=text)
-    text = "such as white, '#f0f0f0' or 240,240,240"
-    add("--background", type=argtypes.colour, metavar="COLOUR", help=text)
-    text = "the format of a cut-out that has no file name; jpg needs --background"
-    add("--cutout-format", type=argtypes.suffix, choices=["png", "webp", "tif", "jpg"], help=text)
+    text = "move the edge inwards by X pixels"
+    add("--shrink", type=argtypes.number, metavar="X", help=text)
+    text = "fade the edge over X pixels on each side"
+    add("--feather", type=argtypes.number, metavar="X", help=text)
+    text = "crop to the object; a margin may follow, as for --margin"
+    add("--crop", type=argtypes.margin, nargs="?", const=0, metavar="MARGIN", help=text)
+    text = "centre the object on a canvas of this size, such as 1000x1000, and scale it to fit"
+    add("--canvas", type=argtypes.size, metavar="WIDTHxHEIGHT", help=text)
+    text = "the space on each side of the object: pixels, or a share of the output such as 8%%"
+    add("--margin", type=argtypes.margin, help=text)
+    text = "a colour such as white, '#f0f0f0' or 240,240,240; a picture's file; blur, or blur:20"
+    add("--background", type=argtypes.colour, help=text)
+    text = "add a soft drop shadow, with an opacity from 0 to 1 (default: 0.4)"
+    add("--shadow", type=argtypes.number, nargs="?", const=True, metavar="OPACITY", help=text)
+    text = (
+        "png, webp, tif or jpg, for a cut-out that has no file name; jpg needs --background; "
+        "jpg,png writes both, and then only the JPEG gets the background"
+    )
+    add("--cutout-format", action=argtypes.CutoutFormats, metavar="FORMATS", help=text)
 
 
 def _label_prompts(parser: ArgumentParser) -> None:

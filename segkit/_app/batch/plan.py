@@ -6,19 +6,19 @@
 import os
 import sys
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from ..._core.label_colours import as_rgb
-from ..._io import filenames, folders
+from ..._io import filenames
 from ..._io.formats import JPEG_SUFFIXES, NAMES, mask_suffix_for
 from ..._io.provenance import HIDDEN
 from ..jobs import Job
-from ..output_folder import ImageFiles, OutputFolder, is_folder
-from .task import ImageTask
+from ..output_folder import ImageFiles, OutputFolder, images_in, is_contact_sheet, is_folder
+from .cutouts import cutout_options, options_by_output
+from .task import ImageTask, kind_of
 
 PROMPTS = {"box", "seeds", "points", "background_points", "probability"}
-CUTOUT_FLAGS = {"hard_edge", "soft_edge", "crop", "background"}
 # The folder that holds each image's part of the merged COCO file and table.
 PARTS = HIDDEN
 
@@ -27,6 +27,8 @@ def plan(job: Job, options: dict[str, Any]) -> list[ImageTask]:
     """List the tasks, or raise before any work is done."""
     kinds = "seeds", "probability", "labels"
     sources = {kind: options[kind] for kind in kinds if options.get(kind)}
+    cutout = cutout_options(options) if "cutout" in job.extra_outputs else {}
+    pictures = [one for one in cutout.values() if isinstance(one, Path)]
     images, output = find_images(options, *sources.values()), Path(options["output"])
     is_piped = any(map(filenames.is_standard_stream, images))
     if (
@@ -53,7 +55,6 @@ def plan(job: Job, options: dict[str, Any]) -> list[ImageTask]:
         parents += [os.path.abspath(path) for path in options["images"] if path.is_dir()]
     folder = OutputFolder(output, Path(os.path.commonpath(parents)), options["recursive"])
     matchers = {kind: _prompt_matcher(folder, kind, options) for kind in sources}
-    cutout = _cutout_options(options) if "cutout" in job.extra_outputs else {}
     shared = {name: value for name, value in options.items() if name != "images"}
     if options.get("checkpoint") and os.path.exists(options["checkpoint"]):
         shared["checkpoint"] = os.path.abspath(options["checkpoint"])
@@ -79,9 +80,11 @@ def plan(job: Job, options: dict[str, Any]) -> list[ImageTask]:
         # This is written last, so that a mask on disk means that its image is done.
         outputs[job.output] = main = output if to_file else files.path(job.output, suffix)
         matches = {kind: match(image) for kind, match in matchers.items()}
-        tasks.append(ImageTask(job, shared, image, name, matches, outputs, main.parent, cutout))
+        task = ImageTask(job, shared, image, name, matches, outputs, main.parent)
+        suffixes = {key: task.suffix(key) for key in outputs if kind_of(key) == "cutout"}
+        tasks.append(replace(task, cutouts=options_by_output(cutout, suffixes)))
     _check_streams(tasks, options)
-    _check_outputs(tasks)
+    _check_outputs(tasks, pictures)
     return tasks
 
 
@@ -90,13 +93,24 @@ def find_images(options: dict[str, Any], *skipped: Path) -> list[Path]:
     found: dict[str, Path] = {}
     recursive, stack = options["recursive"], options["stack"]
     for path in options["images"]:
-        below = folders.search(path, recursive, stack, *skipped) if is_folder(path) else [path]
+        below = [path]
+        if is_folder(path):
+            below = images_in(path, recursive, stack, *skipped)
+            below = [one for one in below if not _has_other_use(one, options)]
         for image in below:
             found.setdefault(os.path.abspath(image), image)
     if not found:
         hint = "" if recursive else "; add --recursive to search subfolders"
         raise ValueError(f"found no {NAMES} files there{hint}")
     return list(found.values())
+
+
+def _has_other_use(path: Path, options: dict[str, Any]) -> bool:
+    """Tell whether a file among the images is this run's background or its contact sheet."""
+    background, sheet = options.get("background"), options.get("contact_sheet")
+    if background and os.path.abspath(background) == os.path.abspath(path):
+        return True
+    return isinstance(sheet, Path) and is_contact_sheet(path, sheet.stem)
 
 
 def _prompt_matcher(
@@ -123,35 +137,24 @@ def _named_after(output: Path) -> tuple[ImageFiles, str]:
 def _extra_outputs(
     job: Job, options: dict[str, Any], files: ImageFiles, mask_suffix: str, takes_names: bool
 ) -> dict[str, Path]:
-    outputs = {}
+    outputs: dict[str, Path] = {}
     for kind in job.extra_outputs:
-        if (wanted := options[kind]) is True:
-            chosen = kind == "cutout" and options["cutout_format"]
-            outputs[kind] = files.path(kind, f".{chosen}" if chosen else mask_suffix)
-        elif wanted and not takes_names:
-            flag = kind.replace("_", "-")
-            raise ValueError(
-                f"--{flag} takes no file name ({wanted}) with several images, or if -o is a folder"
-            )
-        elif wanted:
-            outputs[kind] = wanted
+        paths: list[Path] = []
+        is_cutout = kind == "cutout"
+        for wanted in (options[kind] or []) if is_cutout else [options[kind]]:
+            if wanted is True:
+                chosen = [f".{one}" for one in options["cutout_format"] or ()] if is_cutout else []
+                paths += [files.path(kind, suffix) for suffix in chosen or [mask_suffix]]
+            elif wanted and not takes_names:
+                flag = kind.replace("_", "-")
+                raise ValueError(
+                    f"--{flag} takes no file name ({wanted}) with several images, "
+                    "or if -o is a folder"
+                )
+            elif wanted:
+                paths.append(wanted)
+        outputs |= {f"{kind}_{n}" if n > 1 else kind: path for n, path in enumerate(paths, 1)}
     return outputs
-
-
-def _cutout_options(options: dict[str, Any]) -> dict[str, Any]:
-    """Check the options of the cut-out, and return those that are set."""
-    cutout = {
-        "hard": options.get("hard_edge"),
-        "crop": options["crop"] is not None,
-        "margin": options["crop"],
-        "background": options["background"],
-    }
-    if not options["cutout"] and ({*CUTOUT_FLAGS, "cutout_format"} & options["given"]):
-        raise ValueError("--hard-edge, --crop, --background and --cutout-format need --cutout")
-    if options["background"]:
-        as_rgb(options["background"], "background")
-    soft = {"hard": False} if options.get("soft_edge") else {}
-    return {name: value for name, value in cutout.items() if value} | soft
 
 
 def _check_streams(tasks: list[ImageTask], options: dict[str, Any]) -> None:
@@ -160,16 +163,18 @@ def _check_streams(tasks: list[ImageTask], options: dict[str, Any]) -> None:
     if not any(map(filenames.is_standard_stream, tasks[0].outputs.values())):
         if options["format"]:
             raise ValueError("--format is for the standard output; add -o -, or leave it out")
+    elif len(options.get("cutout_format") or ()) > 1 and Path("-") in (options["cutout"] or ()):
+        raise ValueError("- is the standard output, which holds one file; give one format")
     elif options["json"]:
         raise ValueError("--json and - would both use the standard output; leave one out")
     elif sys.stdout.isatty() and options["format"] not in ("csv", "json", "geojson", "txt"):
         raise ValueError("- is the standard output, which is a terminal; redirect it with >")
 
 
-def _check_outputs(tasks: list[ImageTask]) -> None:
+def _check_outputs(tasks: list[ImageTask], pictures: list[Path]) -> None:
     prompts = [path for task in tasks for paths in task.prompt_files.values() for path in paths]
     images = [task.image for task in tasks if not filenames.is_standard_stream(task.image)]
-    inputs = set(map(filenames.identity, [*images, *prompts]))
+    inputs = set(map(filenames.identity, [*images, *prompts, *pictures]))
     written = set()
     for task in tasks:
         for kind, path in task.outputs.items():
@@ -180,9 +185,9 @@ def _check_outputs(tasks: list[ImageTask]) -> None:
             if identity in written:
                 raise ValueError(f"two outputs would both be {path}; give each its own name")
             if not filenames.is_standard_stream(path):
-                filenames.writable_suffix(path, kind)
+                filenames.writable_suffix(path, kind_of(kind))
             is_jpeg = task.suffix(kind) in JPEG_SUFFIXES
-            if kind == "cutout" and is_jpeg and not task.options["background"]:
+            if kind in task.cutouts and is_jpeg and not task.options["background"]:
                 raise ValueError(
                     f"{path} would be a JPEG, which has no transparency; add --background"
                 )

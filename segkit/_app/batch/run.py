@@ -17,8 +17,9 @@ from ..._io.claims import check_writable, claimed
 from ..._io.provenance import add_note_to_store, write_with_note
 from ..._models.registry import check_model_options, entry_of, is_file
 from ..._models.runtime import provider_of
+from .. import pictures
 from ..jobs import Job
-from . import annotations
+from . import annotations, contact_sheet
 from .parts import parts_to_merge
 from .plan import PARTS, PROMPTS, plan
 from .saved_models import with_saved_models
@@ -41,6 +42,7 @@ class Batch:
     def __init__(self, job: Job, options: dict[str, Any]) -> None:
         self._options = options
         tasks = with_saved_models(plan(job, options), options)
+        self._pages = contact_sheet.plan_pages(tasks, options)
         has_classes = any(is_file(task.options.get("model"), ".npz") for task in tasks)
         if job.prompts == "labels" and not (PROMPTS & options["given"] or has_classes):
             raise ValueError(f"{options['command']} needs --seeds or --probability, or --points")
@@ -86,6 +88,14 @@ class Batch:
         with claimed(folder, [folder / PARTS], _MERGE_SECONDS):
             parts = parts_to_merge(self.tasks, self.failed, self._options)
             return annotations.merge(parts, self._options, self.box_file)
+
+    def write_contact_sheet(self) -> list[Path]:
+        """Write the sheet of all the images, if one was asked for. Return its new pages."""
+        if not self._pages:
+            return []
+        with claimed(self._pages[0].parent, self._pages, _MERGE_SECONDS):
+            skips = self._options["skip_existing"]
+            return contact_sheet.write_pages(self._pages, self.tasks, self.failed, skips)
 
     def _claimed(self) -> AbstractContextManager[None]:
         if not self._paths:
@@ -160,6 +170,8 @@ def _write(task: ImageTask, outcome: Outcome) -> str | None:
             if filenames.is_standard_stream(path := task.outputs[kind]):
                 write_to(path, outcome.files[kind])
             elif kind in outcome.files:
+                if kind in task.cutouts and filenames.is_output(path):
+                    pictures.remember(task.cutouts[kind], path.parent)
                 write_with_note(path, outcome.files[kind], note)
             else:
                 add_note_to_store(path, note)

@@ -5,7 +5,6 @@ import os
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 from ..._core.errors import BAD_INPUT
 from ..._io import filenames
@@ -13,10 +12,10 @@ from ..._io.provenance import Note, note_of
 from ..._models.auto import chosen
 from ..._models.identity import identity_of
 from ..._models.registry import AUTO, is_file
-from .. import records
+from .. import pictures, records
 from ..finished_masks import FinishedMask, final_mask
 from ..output_folder import Correction, ImageFiles
-from .plan import CUTOUT_FLAGS, PROMPTS
+from .plan import PROMPTS
 from .task import ImageTask
 
 
@@ -111,7 +110,7 @@ def _with_final_mask(task: ImageTask, saved: Correction) -> ImageTask | None:
 
 
 def _is_restyled(task: ImageTask) -> bool:
-    return "cutout" in task.outputs and _cutout_options(task) != task.cutout
+    return any(_has_other_style(task, kind) for kind in task.cutouts)
 
 
 def _with_recorded(task: ImageTask, note: Note) -> ImageTask:
@@ -186,8 +185,8 @@ def _is_current(task: ImageTask, kind: str, sources: Note) -> bool:
         return False
     if "made_from" in (note := note_of(path)):
         return _matches(note, task.note_for(kind, sources))
-    is_typed = kind == "cutout" and CUTOUT_FLAGS & task.options["given"]
-    if is_typed and _cutout_options(task) != task.cutout:
+    is_typed = kind in task.cutouts and records.CUTOUT_FLAGS & task.options["given"]
+    if is_typed and _has_other_style(task, kind):
         return False
     # One that is newer than a recorded mask has been retouched.
     return (
@@ -197,10 +196,12 @@ def _is_current(task: ImageTask, kind: str, sources: Note) -> bool:
     )
 
 
-def _cutout_options(task: ImageTask) -> Any:
-    own = note_of(task.outputs["cutout"]).get("cutout")
-    files = ImageFiles.of_mask(task.outputs[task.job.output])
-    return files.cutout_options.get(task.suffix("cutout")) if own is None else own
+def _has_other_style(task: ImageTask, kind: str) -> bool:
+    """Say whether a cut-out was saved with other options, or is not known to have been saved."""
+    if (saved := note_of(task.outputs[kind]).get("cutout")) is None:
+        files = ImageFiles.of_mask(task.outputs[task.job.output])
+        saved = files.cutout_options.get(task.suffix(kind))
+    return saved != pictures.recorded(task.cutouts[kind])
 
 
 def _matches(note: Note, wanted: Note) -> bool:

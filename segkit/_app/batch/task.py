@@ -46,11 +46,12 @@ class ImageTask:
     name: str
     # The files that match the image, for "seeds", "probability" or "labels" if those were given.
     prompt_files: dict[str, Sequence[Path]]
+    # By kind. Further cut-outs are "cutout_2" and so on.
     outputs: dict[str, Path]
     # The mask's folder. The paths that the mask records are relative to it.
     folder: Path
-    # The options of the cut-out.
-    cutout: dict[str, Any] = field(default_factory=dict)
+    # The options of each cut-out among the outputs.
+    cutouts: dict[str, dict[str, Any]] = field(default_factory=dict)
     boxes: BoxFile | None = None
     # `with_saved_work` fills in the rest. These are the kinds of output that are out of date.
     to_write: tuple[str, ...] = ()
@@ -86,8 +87,8 @@ class ImageTask:
             return filenames.output_suffix(path)
         from ..._io.targets import suffix_of
 
-        chosen = self.options["cutout_format"] if kind == "cutout" else None
-        return suffix_of(path, chosen or self.options["format"], kind)
+        chosen = self.options["cutout_format"] if kind_of(kind) == "cutout" else None
+        return suffix_of(path, chosen[0] if chosen else self.options["format"], kind_of(kind))
 
     def absolute(self) -> "ImageTask":
         """Make the input paths absolute, for a worker that has another working directory."""
@@ -130,7 +131,7 @@ class ImageTask:
     def note_for(self, kind: str, sources: Note) -> Note:
         has_outlines = self.suffix(kind) in (*filenames.ANNOTATIONS, ".part")
         simplify = self.options.get("simplify", 0) if has_outlines else 0
-        return records.note_for(kind, sources, self.cutout, simplify)
+        return records.note_for(kind_of(kind), sources, self.cutouts.get(kind, {}), simplify)
 
     def run(self, progress: bool, threads: int | None, executor: Executor | None = None) -> Outcome:
         """Run the job and encode its outputs."""
@@ -199,8 +200,8 @@ class ImageTask:
         if kind == self.job.output and self._saves_classes:
             result.save(self.outputs[kind])
             return self.outputs[kind].read_bytes()
-        simplify = self.options.get("simplify", 0)
-        return encode_output(result, kind, self.suffix(kind), self.cutout, simplify, self.name)
+        simplify, cutout = self.options.get("simplify", 0), self.cutouts.get(kind)
+        return encode_output(result, kind_of(kind), self.suffix(kind), cutout, simplify, self.name)
 
     def _description(
         self, result: Any, options: dict[str, Any], sources: Note, is_photograph: bool
@@ -217,6 +218,11 @@ class ImageTask:
         if self.is_auto and self.finished is None:
             note["auto"] = "dino" if is_photograph and self.job.prompts != "instances" else "colour"
         return note
+
+
+def kind_of(key: str) -> str:
+    """Return the kind of one of a task's outputs, without the number of a further one."""
+    return key.rstrip("_0123456789")
 
 
 def _figures_of(result: Any) -> dict[str, Any]:

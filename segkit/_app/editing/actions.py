@@ -43,7 +43,7 @@ def save(session: Session, opened: OpenImage, with_cutout: bool, report: Report)
         return False
     kinds, stale = drawing.files.to_update(with_cutout)
     note = {"recipe": drawing.recipe} | image_in_note(opened.path, seeds.parent)
-    given = drawing.encoded(), note, opened.digest, kinds, drawing.files.cutout_options
+    given = drawing.encoded(), note, opened.digest, kinds, drawing.files.usable_cutout_options
     session.send(EncodeRequest(prompt, *given), opened.source, write_all, fail)
     report("saving...")
     return True

@@ -16,7 +16,7 @@ from ..._core.errors import BAD_INPUT
 from ..._core.image import ImageData
 from ..._core.kwargs import pick_options
 from ..._core.warn import collect_warnings, warn
-from ..._io import filenames, folders
+from ..._io import filenames
 from ..._io.formats import NAMES
 from ..._io.inputs import ReadOptions, Source, load_image
 from ..._io.prompts.load import PromptOptions, open_prompt
@@ -34,7 +34,7 @@ from ..._pipeline.options import PipelineOptions, PostprocessOptions
 from ..._pipeline.pipeline import Pipeline
 from ..._results.saved_mask import SavedMask
 from ..finished_masks import final_mask, unrecorded_mask
-from ..output_folder import ImageFiles, OutputFolder, is_folder, only_match
+from ..output_folder import ImageFiles, OutputFolder, images_in, is_folder, only_match
 from ..records import image_digest, other_image
 from ..saved_options import options_in, recipe_of
 from .drawing import Drawing
@@ -85,7 +85,7 @@ class ImageList:
         if is_folder(image) and not typed.get("stack"):
             root = Path(os.path.abspath(str(image)))
             skipped = prompts.values()
-            self._images = [*folders.search(Path(str(image)), recursive, False, *skipped)]
+            self._images = [*images_in(Path(str(image)), recursive, False, *skipped)]
             if not self._images:
                 hint = "" if recursive else "; pass recursive=True (--recursive) for subfolders"
                 raise ValueError(f"found no {NAMES} files in {image!s}{hint}")

@@ -79,7 +79,7 @@ class EncodeRequest(NamedTuple):
         seeds, files = with_note(self.seeds, own), {}
         sources = sources_of_finished(self.image_digest, seeds, None)
         for path, kind in self.kinds.items():
-            style = self.cutouts.get(suffix := split(path)[1], {})
+            style = self.cutouts.get(suffix := split(path)[1]) or {}
             shown = solver.cut(self.prompt) if kind == "soft_mask" else result
             content, note = (
                 encode_output(shown, kind, suffix, style),

@@ -226,8 +226,11 @@ class Editor:
     def _next_background(self) -> None:
         """Cycle through the backgrounds of the saved cut-outs, white, black and the overlay."""
         saved = [one.get("background") for one in self._drawing.files.cutout_options.values()]
-        names = [*filter(None, saved), "white", "black"]
-        colours: list[Any] = [None, *dict.fromkeys(as_rgb(one, "background") for one in names)]
+        colours: list[Any] = [None]
+        for name in [*filter(None, saved), "white", "black"]:
+            with suppress(ValueError):  # A picture or a blur is not previewed.
+                if (colour := as_rgb(name, "background")) not in colours:
+                    colours.append(colour)
         before = self._view.background
         index = colours.index(before) + 1 if before in colours else 0
         self._view.set_background(colours[index % len(colours)])
