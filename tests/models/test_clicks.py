@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+from PIL import Image
 from scenes import ball, disc, ellipse, iou, paint
-from skimage import data
+from scipy import ndimage
+from skimage import data, draw
 
 import segkit
 
@@ -119,6 +121,75 @@ def test_a_correction_stays_local_if_the_model_selects_nothing():
     mask = segkit.segment(np.zeros((200, 200)), model=Unstable(), **prompt).mask
     assert not mask[98:103, 133:].any()
     assert mask[60:140, 60:100].all()
+
+
+class Overreacting(segkit.Model):
+    """Predicts a given mask with no seeds, and with seeds gives their label to every pixel."""
+
+    def __init__(self, mask):
+        self.mask = mask
+
+    def unaries(self, scene, prompt):
+        if prompt.seeds is None:
+            return np.where(self.mask, -9, 9)
+        return np.full(scene.shape, 9 if 2 in prompt.seeds else -9)
+
+
+def changed_by(mask, **prompt):
+    """Return the pixels that a prompt changes. With a box, no mark selects a new object."""
+    options = {"model": Overreacting(mask), "smoothness": 0.05, "box": (0, 0, *mask.shape)}
+    return segkit.segment(np.zeros(mask.shape), **options, **prompt).mask != mask
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_correction_reaches_ten_times_its_depth_plus_a_twentieth_of_the_side(seed):
+    rng, label = np.random.default_rng(seed), 1 + seed % 2
+    mask = ndimage.gaussian_filter(rng.normal(size=(240, 300)), 25) > 0
+    wrong = mask == (label == 2)
+    depths = ndimage.distance_transform_edt(wrong)
+    start = rng.choice(np.argwhere(wrong & (depths < 8)))
+    end = np.clip(start + rng.integers(-4, 5, 2) * (seed % 3) ** 2, 0, (239, 299))
+    marked = np.zeros_like(mask)
+    marked[draw.line(*start, *end)] = True
+    changed = changed_by(mask, corrections=[(label, np.argwhere(marked))])
+    assert changed[tuple(start)]
+    assert not (changed & ~wrong).any()
+    farthest = ndimage.distance_transform_edt(~marked)[changed].max()
+    assert farthest <= 10 * depths[marked].max() + 0.05 * mask.size**0.5
+
+
+@pytest.mark.parametrize("way", ["object", "background", "unordered"])
+@pytest.mark.parametrize("depth", [-3, 10])
+def test_a_stroke_along_the_outline_moves_it_only_up_to_the_stroke(way, depth):
+    rows = np.indices((240, 300))[0]
+    seeds = np.zeros(rows.shape, np.uint8)
+    seeds[120 - depth, 50:250] = label = 1 if way == "object" else 2
+    ordered = {"corrections": [(label, np.argwhere(seeds))]}
+    prompt = {"seeds": seeds} if way == "unordered" else ordered
+    changed = changed_by((rows < 120) == (label == 2), **prompt)
+    assert changed[120 - depth : 120, 50:250].all()
+    assert changed.sum() <= 1.3 * 200 * max(depth, 0)
+
+
+def test_a_stroke_beside_the_middle_of_a_thin_part_removes_all_of_it():
+    body, limb = np.zeros((2, 240, 300), bool)
+    body[40:200, 20:140], limb[110:130, 140:280] = True, True
+    changed = changed_by(body | limb, corrections=[(2, [(115, x) for x in range(160, 270)])])
+    assert changed[110:130, 160:280].all()
+    assert not changed[:, :135].any()
+
+
+@pytest.mark.usefixtures("dino")
+def test_a_stroke_along_a_cars_shadow_leaves_the_doors(request):
+    folder, name = request.getfixturevalue("data"), "154ee2b6d27a_04"
+    if not (strokes := folder / "strokes" / f"{name}.jpg.seeds.png").exists():
+        pytest.skip(f"{strokes} is missing")
+    truth = np.array(Image.open(folder / "carvana" / "truth" / f"{name}.png")) > 127
+    segmenter = segkit.Segmenter(folder / "carvana" / "images" / f"{name}.jpg", model="dino")
+    before, ordered = segmenter.segment().mask, segmenter.segment(seeds=strokes)
+    for after in (ordered.mask, segmenter.segment(seeds=ordered.seeds).mask):
+        assert iou(after, truth) > iou(before, truth) - 0.003
+        assert (before & truth & ~after).sum() < 0.01 * truth.sum()
 
 
 def test_a_new_correction_runs_the_model_once_and_the_cache_changes_no_result():

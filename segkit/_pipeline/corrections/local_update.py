@@ -105,17 +105,20 @@ class LocalUpdate:
         length = np.linalg.norm(np.ptp(positions, axis=0) * self._cells.steps)
         # 1 for a click, and near 0 for a long stroke.
         compactness = depth / max(depth, length)
-        overshoot = params.OVERSHOOT * depth * compactness
+        overshoot = params.OVERSHOOT[click.label] * depth * compactness
         taper = (1 - compactness) * distances / 2
         slack = marked[tuple(nearest)] + overshoot - taper - depths.clip(0)
 
         # A thin part may change as a whole, or a stroke beside its middle would leave a sliver.
-        radius = (1 + params.OVERSHOOT) * depth
-        to_core = np.inf
+        radius = params.THIN * depth
+        to_core = np.full_like(depths, np.inf)
         if (depths > radius).any():
             to_core = ndimage.distance_transform_edt(depths <= radius, self._cells.steps)
-        slack = np.maximum(slack, to_core - radius - depth)
-        return np.asarray(np.minimum(slack, params.REACH * depth - distances), np.float32)
+        cell = np.linalg.norm(self._cells.steps)
+        np.maximum(slack, to_core - radius - depth - cell, out=slack, where=_dilated(depths > 0))
+        # The distances are between the centres of cells, so a pixel may be half a cell farther.
+        reach = params.REACH * depth - cell / 2
+        return np.asarray(np.minimum(slack, reach - distances), np.float32)
 
     def _mask(self, unaries: Floats, fixed: Ints) -> Mask:
         clipped = unaries.clip(-params.MAX_LOGITS, params.MAX_LOGITS)

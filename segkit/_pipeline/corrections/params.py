@@ -1,5 +1,7 @@
 """Tuned parameters of corrections, in the units that `_scene/params.py` defines."""
 
+from ..._core.arrays import IN, OUT
+
 # ---- Clicks among seeds that have no order
 # A group of seeds narrower than this length, or than this many pixels, is a click, not a stroke.
 CLICK_SIZE, MIN_CLICK_PIXELS = 0.02, 7
@@ -16,8 +18,11 @@ MAX_GROWTH = 1.5
 MIN_DEPTH = 0.005
 # Depths. Nothing changes farther from the correction than this. The manual states it.
 REACH = 10
-# Depths. A click may move the outline this far past itself, and a long stroke much less.
-OVERSHOOT = 2
+# Depths. A click may move the outline this far past itself, and a long stroke much less. A missed
+# part often extends far beyond the click, whereas background in the mask is mostly a rim.
+OVERSHOOT = {IN: 2, OUT: 1}
+# Depths. A part whose half width is below this is thin, and the overshoot does not limit it.
+THIN = 3
 # If the new prediction is below this fraction of the mask, the mask was of the wrong object, and a
 # background click may remove everything that is connected to it.
 WRONG_OBJECT_FRACTION = 0.15
