@@ -37,20 +37,20 @@ class Linear(nn.Module):
         return torch.onnx.ops.symbolic(name, inputs, dtype=values.dtype, shape=shape, version=1)
 
 
-def attention(query, key, value):
+def attention(query, key, value, heads=HEADS):
     if torch.onnx.is_in_onnx_export():
         name, inputs = "com.microsoft::MultiHeadAttention", (query, key, value)
         return torch.onnx.ops.symbolic(
-            name, inputs, {"num_heads": HEADS}, dtype=query.dtype, shape=query.shape, version=1
+            name, inputs, {"num_heads": heads}, dtype=query.dtype, shape=query.shape, version=1
         )
-    by_head = (one.unflatten(-1, (HEADS, -1)).transpose(1, 2) for one in (query, key, value))
+    by_head = (one.unflatten(-1, (heads, -1)).transpose(1, 2) for one in (query, key, value))
     return F.scaled_dot_product_attention(*by_head).transpose(1, 2).flatten(2)
 
 
-def cubic_matrix(length):
+def cubic_matrix(length, positions=POSITIONS):
     """Resize an axis of the position embeddings. ONNX Runtime resizes all channels far slower."""
-    identity = torch.eye(POSITIONS)[None, None]
-    return F.interpolate(identity, (length, POSITIONS), mode="bicubic")[0, 0]
+    identity = torch.eye(positions)[None, None]
+    return F.interpolate(identity, (length, positions), mode="bicubic")[0, 0]
 
 
 class Layer(nn.Module):

@@ -16,11 +16,13 @@ from onnx.helper import make_tensor_value_info
 from onnxscript.optimizer import optimize
 from PIL import Image
 from safetensors.numpy import load_file, save
+from sam import EMBEDDING, SamDecoder, SamEncoder
 from skimage import data
 from torch.export import Dim
 
-from segkit._models.dino import networks
+from segkit._models.dino import networks, sam_networks
 from segkit._models.dino.conversion import PATCH, converted
+from segkit._models.dino.sam_networks import TILE
 from segkit._models.hub import file_of
 from segkit._models.registry import MODELS
 
@@ -96,35 +98,61 @@ def graphs():
     yield "head_decoder", graph_of(Decoder(), inputs, ["object"])
 
 
-def input_ranges():
+def sam_graphs():
+    rows, columns = Dim("rows", min=1, max=16), Dim("columns", min=1, max=16)
+    tiles = torch.zeros(2, TILE, 3, TILE, 3, dtype=torch.uint8), {0: rows, 2: columns}
+    scales = {"fine": (32, 4), "middle": (64, 2), "coarse": (EMBEDDING, 1)}
+    yield "sam_encoder", graph_of(SamEncoder(is_quantised=True), {"tiles": tiles}, [*scales])
+    inputs = {
+        name: (torch.zeros(1, channels, 5 * n, 7 * n), {2: Dim.DYNAMIC, 3: Dim.DYNAMIC})
+        for name, (channels, n) in scales.items()
+    }
+    inputs |= {
+        "corners": (torch.zeros(2, 2), {}),
+        "mask": (torch.zeros(20, 28), {0: Dim.DYNAMIC, 1: Dim.DYNAMIC}),
+    }
+    yield "sam_decoder", graph_of(SamDecoder(), inputs, ["logits"])
+
+
+def input_ranges(kind, tensors, side, grid):
     """Find the largest input of each quantised layer's channels, on scikit-image's samples."""
-    network, ranges = TorchBackbone(), {}
-    published = load_file(file_of(MODELS["dino"].checkpoint, "model.safetensors"))
-    network.load_state_dict({k: torch.from_numpy(v) for k, v in converted(published).items()})
+    network, ranges, (rows, columns) = kind(), {}, grid
+    network.load_state_dict({name: torch.from_numpy(one) for name, one in tensors.items()})
 
     def record(name, layer, inputs):
-        ranges[name] = np.maximum(ranges.get(name, 0), inputs[0].abs().amax((0, 1)).numpy())
+        largest = inputs[0].abs().flatten(0, -2).amax(0).numpy()
+        ranges[name] = np.maximum(ranges.get(name, 0), largest)
 
-    for name, layer in TorchBackbone(is_quantised=True).named_modules():
+    for name, layer in kind(is_quantised=True).named_modules():
         if getattr(layer, "scale", None) is not None:
             network.get_submodule(name).register_forward_pre_hook(partial(record, name))
     for name in SAMPLES:
-        image = (
-            Image.fromarray(getattr(data, name)()).convert("RGB").resize((28 * PATCH, 21 * PATCH))
-        )
+        image = Image.fromarray(getattr(data, name)()).convert("RGB")
+        pixels = np.array(image.resize((columns * side, rows * side)))
         with torch.no_grad():
-            network(torch.from_numpy(np.array(image)).reshape(21, PATCH, 28, PATCH, 3))
-    return {name: largest.astype(np.float16) for name, largest in ranges.items()}
+            network(torch.from_numpy(pixels).reshape(rows, side, columns, side, 3))
+    return save({name: largest.astype(np.float16) for name, largest in ranges.items()})
+
+
+def published(model):
+    return load_file(file_of(MODELS[model].checkpoint, "model.safetensors"))
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--output", type=Path, default=networks.GRAPHS, help="a folder")
-    folder = parser.parse_args().output
-    folder.mkdir(exist_ok=True)
-    for name, content in graphs():
+    parser.add_argument("--sam", action="store_true", help="export SAM, not DINOv2 and the head")
+    arguments = parser.parse_args()
+    (folder := arguments.output).mkdir(exist_ok=True)
+    for name, content in sam_graphs() if arguments.sam else graphs():
         (folder / f"{name}.onnx").write_bytes(content)
-    (folder / networks.RANGES.name).write_bytes(save(input_ranges()))
+    if arguments.sam:
+        tensors = sam_networks.encoder_tensors(published("sam2"))
+        ranges = input_ranges(SamEncoder, tensors, TILE, (2, 3))
+        (folder / sam_networks.RANGES.name).write_bytes(ranges)
+    else:
+        ranges = input_ranges(TorchBackbone, converted(published("dino")), PATCH, (21, 28))
+        (folder / networks.RANGES.name).write_bytes(ranges)
 
 
 if __name__ == "__main__":

@@ -1,6 +1,7 @@
 """Convert DINOv2's published weights to the tensors of the graph in `training/backbone.py`."""
 
 from collections.abc import Mapping
+from functools import partial
 
 import numpy as np
 
@@ -17,20 +18,25 @@ _BEFORE = {"qkv": "norm1", "out": "qkv", "fc1": "norm2"}
 Tensors = dict[str, Array]
 
 
+def linear_layer(
+    published: Mapping[str, Floats], name: str, *parts: str, scale: Floats | float = 1.0
+) -> Tensors:
+    """Join layers that have the same input, as one matrix with a column for each output."""
+    weight, bias = (
+        np.concatenate([published[f"{part}.{kind}"] for part in parts])
+        for kind in ("weight", "bias")
+    )
+    matrix = weight.reshape(len(weight), -1).T * scale
+    return {f"{name}.weight": matrix, f"{name}.bias": bias * scale}
+
+
+def norm_layer(published: Mapping[str, Floats], name: str, theirs: str) -> Tensors:
+    return {f"{name}.{kind}": published[f"{theirs}.{kind}"] for kind in ("weight", "bias")}
+
+
 def converted(published: Mapping[str, Floats]) -> Tensors:
     """Rename the weights, join the three of attention, and fold in the layer scales."""
-
-    def linear(name: str, *parts: str, scale: Floats | float = 1.0) -> Tensors:
-        weight, bias = (
-            np.concatenate([published[f"{part}.{kind}"] for part in parts])
-            for kind in ("weight", "bias")
-        )
-        matrix = weight.reshape(len(weight), -1).T * scale
-        return {f"{name}.weight": matrix, f"{name}.bias": bias * scale}
-
-    def norm(name: str, theirs: str) -> Tensors:
-        return {f"{name}.{kind}": published[f"{theirs}.{kind}"] for kind in ("weight", "bias")}
-
+    linear, norm = partial(linear_layer, published), partial(norm_layer, published)
     positions = published["embeddings.position_embeddings"][0]
     side = round(len(positions) ** 0.5)
     tensors = {
@@ -75,7 +81,7 @@ def quantised(exact: Tensors, ranges: Mapping[str, Array]) -> Tensors:
         else:
             for key in (f"{layer}.{_BEFORE[kind]}.{part}" for part in ("weight", "bias")):
                 tensors[key] = tensors[key].copy()
-                tensors[key][..., -WIDTH:] /= factor
+                tensors[key][..., -len(factor) :] /= factor
     for name in ranges:
         weight = tensors[f"{name}.weight"]
         tensors[f"{name}.scale"] = scale = np.abs(weight).max(axis=0) / LARGEST_WEIGHT
