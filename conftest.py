@@ -8,8 +8,9 @@ import pytest
 from matplotlib import pyplot
 
 matplotlib.use("agg")
-# The tests download nothing unless they ask for it. Those of "auto" remove this.
+# The tests download nothing unless they ask for it. Those of "auto" and of SAM remove these.
 os.environ["SEGKIT_MODEL"] = "colour"
+os.environ["SEGKIT_SAM"] = "0"
 THREAD_LIMITS = {
     name: os.environ.get(name)
     for name in ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
@@ -41,10 +42,10 @@ def dino():
     """The backbone's file. The usual test command downloads nothing."""
     from huggingface_hub import hf_hub_download, try_to_load_from_cache
 
-    from segkit._models.dino.weights import _COMMIT
+    from segkit._models.dino.weights import DINO
 
     names = "facebook/dinov2-small", "model.safetensors"
-    for revision in ("main", _COMMIT):
+    for revision in ("main", DINO.commit):
         if isinstance(cached := try_to_load_from_cache(*names, revision=revision), str):
             return cached
     if not os.environ.get("SEGKIT_DOWNLOAD"):

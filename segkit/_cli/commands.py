@@ -205,7 +205,8 @@ def edit(arguments: Namespace) -> int:
 def download(arguments: Namespace) -> int:
     for name in arguments.models or ["dino"]:
         with _printed_warnings():
-            as_model(name).load()
+            model = as_model(name)
+            getattr(model, "_load_all", model.load)()
         print(f"the {name} model is ready, and now needs no connection")
     return 0
 

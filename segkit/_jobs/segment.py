@@ -72,7 +72,8 @@ def segment(image: ImageInput, **options: Unpack[SegmentOptions]) -> Segmentatio
     checkpoint : str or path, optional
         The model's weights, as a name on the Hugging Face hub or as a folder. By default they are
         downloaded once: ``facebook/dinov2-small`` (88 MB), ``facebook/sam-vit-base`` (375 MB) or
-        ``facebook/sam2.1-hiera-tiny`` (148 MB).
+        ``facebook/sam2.1-hiera-tiny`` (156 MB). "dino" also gets the last of these for the
+        outlines of large objects, unless the environment has ``SEGKIT_SAM=0``.
     preprocessing : str or dict, optional
         For an .onnx file: the preset "u2net", "isnet" or "birefnet", or a dict with keys such as
         "mean" and "std". By default, the preset is taken from the file's name.

@@ -24,6 +24,7 @@ from .._io.inputs import ReadOptions, Source
 from .._io.provenance import HIDDEN
 from .._io.video.frames import Clip, FrameCache, paths_of
 from .._io.video.video_reader import TruncatedVideo
+from .._models.auto import without_sam
 from .._models.identity import identity_of
 from .._models.registry import name_of
 from .._pipeline.options import (
@@ -235,7 +236,8 @@ def _segment(
     given = {**prompt.keywords, "eps": eps}
     if prompt.checked is not None and prompt.checked.box is None and tracked.any():
         given["probability"] = tracked
-    with collect_warnings():  # The object may be absent from this frame.
+    # The object may be absent from this frame. SAM's outline would differ from the tracked ones.
+    with collect_warnings(), without_sam():
         return run_segment(Pipeline(image, options), pick_options(SegmentCall, given))
 
 

@@ -2,6 +2,9 @@
 
 import os
 import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 from typing import Any
 
@@ -15,6 +18,7 @@ from .timeouts import short_timeout
 # About this many pixels are checked for colour.
 _SAMPLES = 10_000
 _LOCK = threading.Lock()
+_ALLOWS_SAM = ContextVar("allows SAM", default=True)
 
 
 class _Fallback:
@@ -59,6 +63,20 @@ def has_downloaded_dino() -> bool:
 def fall_back() -> None:
     """Use "colour" from now on, as another process has warned that the weights are missing."""
     _Fallback.is_active = True
+
+
+def allows_sam() -> bool:
+    """Say whether "dino" may use SAM for the outlines of large objects."""
+    return _ALLOWS_SAM.get() and os.environ.get("SEGKIT_SAM", "").strip() != "0"
+
+
+@contextmanager
+def without_sam() -> Iterator[None]:
+    token = _ALLOWS_SAM.set(False)
+    try:
+        yield
+    finally:
+        _ALLOWS_SAM.reset(token)
 
 
 def _can_load_dino() -> bool:

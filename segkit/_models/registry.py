@@ -30,7 +30,7 @@ MODELS = {
     "colour": Entry("colour.model:ColourModel", "needs no download, and takes any image or volume"),
     "dino": Entry(
         "dino.model:Dino",
-        "knows what an object is, is best for photographs, and downloads 88 MB once",
+        "knows what an object is, is best for photographs, and downloads 88 to 244 MB once",
         "facebook/dinov2-small",
         revision=2,
         options=("device",),

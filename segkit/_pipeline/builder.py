@@ -63,9 +63,11 @@ class BuiltProblem(NamedTuple):
 class EnergyBuilder:
     """Computes the terms within a region of interest. Outside it the box fixes every pixel."""
 
-    def __init__(self, image: ImageData, roi: Slices, settings: Settings) -> None:
+    def __init__(
+        self, image: ImageData, roi: Slices, settings: Settings, reduction: int = 1
+    ) -> None:
         self.image, self.roi = image, roi
-        self._settings, self._scene = settings, Scene(crop := image.crop(roi))
+        self._settings, self._scene = settings, Scene(crop := image.crop(roi), reduction)
         self._replay = CorrectionReplay(self._scene, crop.absent)
         # Memory peaks as the Problem copies its arrays. Measured peaks are below this.
         needed = image.pixels[..., 0].size * (24 + 12 * len(roi)) + 4 * crop.pixels.size

@@ -37,11 +37,13 @@ class Scene:
         Each pixel's SLIC superpixel, numbered from 0.
     """
 
-    def __init__(self, image: ImageData) -> None:
+    def __init__(self, image: ImageData, reduction: int = 1) -> None:
         self._image = image
         self._cache: dict[Callable[[Scene], Any], Any] = {}
         self.shape: Shape = image.shape
         self.spacing = image.spacing
+        # How many pixels of the user's image each pixel stands for.
+        self._reduction = reduction
 
     @property
     def image(self) -> Array:
@@ -70,6 +72,10 @@ class Scene:
             # If two threads have computed it, both get the first result.
             self._cache.setdefault(function, function(self))
         return cast(Result, self._cache[function])
+
+
+def reduction_of(scene: Scene) -> int:
+    return scene._reduction
 
 
 def lattice_of(scene: Scene) -> Lattice:

@@ -1,6 +1,6 @@
 """Run the DINOv2 head on an image, and again on a zoomed crop around the object it found."""
 
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from PIL import Image
@@ -8,16 +8,18 @@ from scipy import ndimage
 from skimage.morphology import skeletonize
 
 from ..._core import arrays
-from ..._core.arrays import IN, OUT, Floats, Ints, Mask, Shape, Slices
-from ..._core.prompt import Prompt
+from ..._core.arrays import IN, OUT, Floats, Mask, Shape, Slices
+from ..._core.prompt import Prompt, unprompted
 from ..._core.resample import enlarge, shrink
-from ..._scene.scene import Scene
+from ..._scene.scene import Scene, reduction_of
+from ..auto import allows_sam
 from ..colour.model import ColourEncoding
 from . import params
 from .conversion import PATCH, WIDTH
 from .networks import PIXELS, Backbone, Head
-from .prompt_encoder import CELLS, PatchSimilarity, encode_prompt
-from .weights import load
+from .prompt_encoder import CELLS, PatchSimilarity, encode_prompt, seed_cells
+from .sam_embedding import SamEmbedding
+from .weights import load, optional_sam
 
 
 class CropEmbedding:
@@ -39,7 +41,8 @@ class CropEmbedding:
 
     def logits(self, prompt: Prompt) -> Floats:
         """Return the head's logit of being object, for each pixel of the crop."""
-        inside, outside = (self._seed_cells(prompt.seeds, state) for state in (IN, OUT))
+        grid = self._grid[0] * CELLS, self._grid[1] * CELLS
+        inside, outside = (seed_cells(prompt.seeds, one, self._window, grid) for one in (IN, OUT))
         if prompt.probability is not None:
             mask = self._mask_cells(prompt.probability)
             on, off = _strokes_inside(mask & ~outside), _strokes_inside(~mask & ~inside)
@@ -51,14 +54,6 @@ class CropEmbedding:
         logits = self._head.logits(self._features, self._similarity.affinity, encoded)
         logits = shrink(logits[None], tuple(map(min, logits.shape, self._shape)))[0]
         return enlarge(logits, self._shape)
-
-    def _seed_cells(self, seeds: Ints | None, state: int) -> Mask:
-        """Mark each cell that contains the centre of a seed pixel, however thin the stroke."""
-        cells = np.zeros(np.multiply(self._grid, CELLS), bool)
-        if seeds is not None:
-            points = (np.argwhere(seeds[self._window] == state) + 0.5) * cells.shape / self._shape
-            cells[tuple(points.astype(int).T)] = True
-        return cells
 
     def _mask_cells(self, probability: Floats) -> Mask:
         rows, columns = np.multiply(self._grid, CELLS)
@@ -84,12 +79,22 @@ class CropCache:
     def __init__(self, scene: Scene) -> None:
         self.image = Image.fromarray(scene.rgb)
         self._crops: dict[tuple[object, ...], CropEmbedding] = {}
+        self._sam_crops: dict[tuple[object, ...], SamEmbedding] = {}
 
     def embedding(self, window: Slices, weights: tuple[str, str]) -> CropEmbedding:
         key = *np.ravel(arrays.ends(window)).tolist(), *weights
         crop = self._crops.get(key) or CropEmbedding(self.image, window, *load(*weights))
         older = [item for item in self._crops.items() if item[0] != key]
         self._crops = dict([*older, (key, crop)][-params.CACHED :])
+        return crop
+
+    def sam_embedding(self, window: Slices) -> SamEmbedding | None:
+        if (sam := optional_sam()) is None:
+            return None
+        key = tuple(np.ravel(arrays.ends(window)).tolist())
+        crop = self._sam_crops.get(key) or SamEmbedding(self.image, window, sam)
+        older = [item for item in self._sam_crops.items() if item[0] != key]
+        self._sam_crops = dict([*older, (key, crop)][-params.SAM_CACHED :])
         return crop
 
 
@@ -104,24 +109,56 @@ class ImageEmbedding:
     def __init__(self, scene: Scene, weights: tuple[str, str]) -> None:
         self.colours, crops = scene.once(ColourEncoding), scene.once(CropCache)
         self.image, self._crop = crops.image, partial(crops.embedding, weights=weights)
+        self._sam_crop, self._reduction = crops.sam_embedding, reduction_of(scene)
         # The last prompt and its logits, from which the confidence is computed.
         self.latest: tuple[Prompt, Floats] | None = None
 
     def logits(self, prompt: Prompt, may_zoom: bool = True) -> Floats:
-        """Return the head's logits for every pixel."""
+        """Return the logits of every pixel. Without `may_zoom`, they come from one crop only."""
         shape = prompt.fixed.shape
         logits = np.full(shape, -params.MAX_LOGIT, np.float32)
         window = first_window(prompt)
         logits[window] = self._crop(window).logits(prompt)
         _drop_unseeded(logits, prompt)
-        found = np.where(prompt.fixed, prompt.fixed == IN, logits > 0)
-        if may_zoom and found.any():
-            zoomed = _around(ndimage.find_objects(found.view(np.uint8))[0], shape)
+        if may_zoom and (bounds := _bounds(logits, prompt)):
+            zoomed = _around(bounds, shape)
             if logits[zoomed].size < params.ZOOM_AREA * logits[window].size:
                 logits[zoomed] *= params.FIRST_WEIGHT
                 logits[zoomed] += (1 - params.FIRST_WEIGHT) * self._crop(zoomed).logits(prompt)
                 _drop_unseeded(logits, prompt)
+            if (crop := self._sam_window(logits, prompt)) and (sam := self._sam_crop(crop)):
+                sam.refine(logits, prompt.seeds)
         return logits
+
+    def _sam_window(self, logits: Floats, prompt: Prompt) -> Slices | None:
+        """Choose SAM's crop, if the object is large enough to need one."""
+        least = params.SAM_PIXELS / self._reduction
+        if logits.size <= least or not allows_sam() or not (bounds := _bounds(logits, prompt)):
+            return None
+        around = partial(
+            _around, shape=logits.shape, margin=params.SAM_MARGIN, snap=params.SAM_SNAP
+        )
+        window = around(bounds)
+        # Prefer a crop that no seed changes, so that the next click needs no new embedding.
+        if unseeded := prompt.box or self._unprompted_bounds:
+            stable = around(unseeded)
+            is_tight = logits[window].size >= params.SAM_REUSE * logits[stable].size
+            if is_tight and all(
+                outer.start <= inner.start and inner.stop <= outer.stop
+                for inner, outer in zip(bounds, stable, strict=True)
+            ):
+                window = stable
+        return window if logits[window].size > least else None
+
+    @cached_property
+    def _unprompted_bounds(self) -> Slices | None:
+        prompt = unprompted((self.image.height, self.image.width))
+        return _bounds(self.logits(prompt, may_zoom=False), prompt)
+
+
+def _bounds(logits: Floats, prompt: Prompt) -> Slices | None:
+    found = np.where(prompt.fixed, prompt.fixed == IN, logits > 0)
+    return next(iter(ndimage.find_objects(found.view(np.uint8))), None)
 
 
 def _drop_unseeded(logits: Floats, prompt: Prompt) -> None:
@@ -134,9 +171,11 @@ def _drop_unseeded(logits: Floats, prompt: Prompt) -> None:
             logits[~np.isin(components[tuple(nearest)], kept)] = -params.MAX_LOGIT
 
 
-def _around(box: Slices, shape: Shape) -> Slices:
+def _around(
+    box: Slices, shape: Shape, margin: float = params.MARGIN, snap: float = params.SNAP
+) -> Slices:
     low, high = arrays.ends(box)
-    margin = params.MARGIN * (high - low) + 2
-    step = 2 ** np.rint(np.log2(max(params.SNAP * np.max(high - low), 1)))
-    corners = step * np.array([np.floor((low - margin) / step), np.ceil((high + margin) / step)])
+    extra = margin * (high - low) + 2
+    step = 2 ** np.rint(np.log2(max(snap * np.max(high - low), 1)))
+    corners = step * np.array([np.floor((low - extra) / step), np.ceil((high + extra) / step)])
     return arrays.window_between(*corners.clip(0, shape).astype(int))

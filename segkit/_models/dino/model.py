@@ -8,10 +8,11 @@ from scipy.special import expit
 from ..._core.arrays import IN, OUT, Floats, Mask
 from ..._core.prompt import Prompt, one_vs_rest
 from ..._scene.scene import Scene
+from ..auto import allows_sam
 from ..protocol import Model, expected_iou
 from . import params
 from .embedding import CropCache, ImageEmbedding, first_window
-from .weights import load
+from .weights import load, load_sam
 
 
 class Dino(Model):
@@ -26,6 +27,12 @@ class Dino(Model):
 
     def load(self) -> None:
         load(self._checkpoint, self.device)
+
+    def _load_all(self) -> None:
+        """Also get the weights that only large photographs need."""
+        self.load()
+        if allows_sam():
+            load_sam()
 
     def encode(self, scene: Scene) -> ImageEmbedding:
         return ImageEmbedding(scene, (self._checkpoint, self.device))

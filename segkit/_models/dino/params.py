@@ -16,6 +16,32 @@ STROKE_MARGIN = 4
 # The number of crop embeddings that a scene caches, at about 6 MB each.
 CACHED = 6
 
+# ---- Outlines from SAM. Distances are in cells of its logits, about 200 to a crop's side.
+# SAM is used if its crop has more than this many pixels in the user's image.
+SAM_PIXELS = 600_000
+# The tiles along the sides of that crop. Its margin and snapping are defined as for the head.
+SAM_TILES, SAM_MARGIN, SAM_SNAP = (3, 4), 0.05, 1 / 16
+# The crop that is chosen without seeds is used if the object's own would fill this fraction of it.
+SAM_REUSE = 0.6
+# The number of its embeddings that a scene caches, at 10 MB each.
+SAM_CACHED = 3
+# The margin of its box prompt, because the head may have missed a rim.
+SAM_BOX_MARGIN = 4
+# The factors from the head's logits to SAM's mask prompt, and from SAM's logits to the head's.
+SAM_PROMPT_GAIN, SAM_GAIN = 2.0, 3.0
+# The blur that hides the grid pattern in its logits, and the window that gives their threshold.
+SAM_BLUR, SAM_WINDOW = 0.45, 5
+# SAM's mask is ignored if its IoU with the head's is less than this.
+SAM_MIN_IOU = 0.75
+# At most this many components are decoded singly. Each has this fraction of the largest one's area.
+SAM_OBJECTS, SAM_MIN_AREA = 4, 0.1
+# The weight of the head's logits in the sum. Beyond this logit, they count as much as SAM's.
+SAM_HEAD_WEIGHT, CERTAIN_LOGIT = 0.2, 4.5
+# Beyond this logit the head is sure, and SAM moves its outline by at most this distance.
+SURE_LOGIT, SAM_REACH = 3.0, 4
+# A part that reaches this far out of SAM's mask is kept, even if the head is not sure of it.
+SAM_FAR = 10
+
 # ---- The unaries
 # The weight of the head's logits, and the value at which they are clipped so that colour matters.
 HEAD_WEIGHT, MAX_LOGIT = 1.3, 8

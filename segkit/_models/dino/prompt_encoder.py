@@ -6,7 +6,7 @@ import numpy as np
 from scipy import ndimage, sparse
 from scipy.sparse.csgraph import dijkstra
 
-from ..._core.arrays import Floats, Mask, Shape, neighbours
+from ..._core.arrays import Floats, Ints, Mask, Shape, Slices, neighbours
 from .conversion import WIDTH
 
 # The head was trained with every number in this file, so changing one requires training it again. A
@@ -47,6 +47,15 @@ class EncodedPrompt(NamedTuple):
 
     coarse: Floats
     fine: Floats
+
+
+def seed_cells(seeds: Ints | None, state: int, window: Slices, grid: Shape) -> Mask:
+    """Mark each cell that contains the centre of a seed pixel, however thin the stroke."""
+    cells = np.zeros(grid, bool)
+    if seeds is not None:
+        points = (np.argwhere(seeds[window] == state) + 0.5) * grid / seeds[window].shape
+        cells[tuple(points.astype(int).T)] = True
+    return cells
 
 
 def encode_prompt(

@@ -1,37 +1,48 @@
-"""Load the DINOv2 backbone and head, and check that the head was trained on this backbone."""
+"""Load the networks of the DINOv2 model, once in each process."""
 
 import threading
-from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path
 
-from safetensors import SafetensorError
 from safetensors.numpy import load_file
 
 from ..._core import memory
-from ..derived import derived, digest_of_tensors
-from ..hub import cached_file, file_of, status_of
+from ..._core.errors import explain
+from ..._core.warn import warn
+from ..derived import derived
 from ..registry import MODELS
 from ..runtime import provider_of
+from ..timeouts import short_timeout
+from .checkpoint import Published
 from .conversion import Tensors, converted, quantised
 from .networks import RANGES, Backbone, Head
+from .sam_networks import SamNetworks, sam_tensors
 
 HEAD = Path(__file__).with_name("head.safetensors")
-_FILE = "model.safetensors"
-# The hash covers the tensors and not the file, so a copy saved by transformers also matches.
-_SHA256 = "b1820a25d8ef5e4c63a42f8f534586d66ec4b5e7d44c7c01598dff6b292c121e"
-# A commit that has those weights, in case the hub's newest gets others.
-_COMMIT = "ed25f3a31f01632728cabb09d1542f84ab7b0056"
-# The name of the cached 8-bit weights. Raise its number if their conversion changes.
-_QUANTISED = "dinov2-small-8bit-3"
+DINO = Published(
+    "DINOv2",
+    str(MODELS["dino"].checkpoint),
+    "ed25f3a31f01632728cabb09d1542f84ab7b0056",
+    "b1820a25d8ef5e4c63a42f8f534586d66ec4b5e7d44c7c01598dff6b292c121e",
+    "on which segkit's head was trained; "
+    "leave out checkpoint (--checkpoint), or delete that file if it is a damaged download",
+)
+SAM = Published(
+    "SAM 2.1",
+    str(MODELS["sam2"].checkpoint),
+    "de431c4043854a71d8101e17995dfe596bf101a5",
+    "1faa4f53d03e2c918dfa43603bfa3f0db120b014babc0e3dde24e50312640fc4",
+    "so delete it and get it again",
+)
+# The names of the cached 8-bit weights. Raise a number if their conversion changes.
+_QUANTISED, _SAM_QUANTISED = "dinov2-small-8bit-3", "sam2.1-tiny-8bit-1"
 # The bytes of memory that loading and running need.
-_MEMORY = 2**28
-_NAME = MODELS["dino"].checkpoint
-_LOADING = threading.Lock()
+_MEMORY, _SAM_MEMORY = 2**28, 450 * 2**20
+_LOADING, _LOADING_SAM = threading.Lock(), threading.Lock()
 
 
 def load(checkpoint: str, device: str = "cpu", is_exact: bool = False) -> tuple[Backbone, Head]:
-    """Load both networks, once in each process."""
+    """Load the backbone and the head."""
     with _LOADING:
         # Only the CPU has the operator for 8-bit weights.
         return _load(checkpoint, device, is_exact or provider_of(device) != provider_of("cpu"))
@@ -47,51 +58,42 @@ def load_backbone(checkpoint: str, device: str = "cpu", is_exact: bool = False) 
 
     def read(path: Path) -> Backbone:
         if is_exact:
-            return Backbone(converted(_checked(path)), device)
-        return Backbone(derived(path, _QUANTISED, lambda: _rounded(_checked(path))))
+            return Backbone(converted(DINO.checked(path)), device)
+        return Backbone(derived(path, _QUANTISED, lambda: _rounded(DINO.checked(path))))
 
-    if Path(checkpoint).is_file():
-        return read(Path(checkpoint))
-    commit = _COMMIT if checkpoint == _NAME else None
-    # Another program may have downloaded the same weights from another commit.
-    for revision in dict.fromkeys([commit, None]):
-        if path := cached_file(checkpoint, _FILE, revision):
-            with suppress(OSError):
-                return read(path)
-    return read(_downloaded(checkpoint, commit))
-
-
-def _downloaded(checkpoint: str, commit: str | None) -> Path:
-    """Download the weights. Any file in the cache has failed to load, so it may be damaged."""
-    find = partial(file_of, checkpoint, _FILE, title="DINOv2", repair=True)
-    path = None
-    try:
-        path = find(commit)
-    except OSError as error:
-        if not commit or status_of(error) not in (403, 404):
-            raise
-    # A mirror of the hub may have only the newest commit.
-    if path is None and commit:
-        path = find()
-    if path is None:
-        raise FileNotFoundError(f"there is no {_FILE} in {checkpoint}; put that of {_NAME} there")
-    return path
+    return DINO.load(checkpoint, read)
 
 
 def _rounded(published: Tensors) -> Tensors:
     return quantised(converted(published), load_file(RANGES))
 
 
-def _checked(path: Path) -> Tensors:
+def load_sam() -> SamNetworks:
+    memory.require(_SAM_MEMORY, "SAM 2.1", "use fewer --jobs")
+
+    def read(path: Path) -> SamNetworks:
+        return SamNetworks(derived(path, _SAM_QUANTISED, lambda: sam_tensors(SAM.checked(path))))
+
+    return SAM.load(SAM.name, read)
+
+
+def optional_sam() -> SamNetworks | None:
+    """Load SAM, or warn that it is missing. A process waits and warns only once."""
+    with _LOADING_SAM:
+        return _optional_sam()
+
+
+@cache
+def _optional_sam() -> SamNetworks | None:
     try:
-        weights: Tensors = load_file(path)
-    except SafetensorError as error:
-        raise OSError(f"{path} is damaged ({error}); delete it and get it again") from None
-    except TypeError:  # The file has a dtype that NumPy lacks.
-        weights = {}
-    if digest_of_tensors(weights) != _SHA256:
-        raise OSError(
-            f"{path} does not hold the weights of {_NAME}, on which segkit's head was trained; "
-            "leave out checkpoint (--checkpoint), or delete that file if it is a damaged download"
+        with short_timeout():
+            return load_sam()
+    except (OSError, MemoryError) as error:
+        # The hub's advice to give a checkpoint does not apply to these weights.
+        cause = explain(error).rpartition("The cause: ")[2]
+        fix = "To get its weights, run `segkit download` when you are online. "
+        warn(
+            "going on without SAM 2.1, so the outlines of large photographs are less exact. "
+            f"{fix * isinstance(error, OSError)}To hide this warning, set SEGKIT_SAM=0. ({cause})"
         )
-    return weights
+        return None

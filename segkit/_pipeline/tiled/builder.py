@@ -97,7 +97,8 @@ class TiledBuilder:
         """Read the image and make its reduced copy, once."""
         if self._prepared is None:
             copy = downsample_image(self.image, self._cells, workers)
-            builder = EnergyBuilder(copy.image, arrays.whole(copy.image.shape), self._settings)
+            whole, reduction = arrays.whole(copy.image.shape), math.prod(self._cells.steps)
+            builder = EnergyBuilder(copy.image, whole, self._settings, reduction)
             builder.prepare(progress=False)
             self._prepared = copy, ColourScale.of(copy), builder
         return self._prepared
