@@ -27,14 +27,21 @@ class Linear(nn.Module):
         self.register_buffer("bias", torch.zeros(after))
 
     def forward(self, values):
-        if self.scale is None:
-            return values @ self.weight + self.bias
-        inputs, shape = (
-            (values, self.weight, self.scale, None, self.bias),
-            (*values.shape[:-1], len(self.bias)),
-        )
-        name = "com.microsoft::DynamicQuantizeMatMul"
-        return torch.onnx.ops.symbolic(name, inputs, dtype=values.dtype, shape=shape, version=1)
+        return linear(values, self.weight, self.bias, self.scale)
+
+    def in_parts(self, values, width):
+        """Split the weights, once at load time. To split the result would copy it in each run."""
+        tensors = (one for one in (self.weight, self.bias, self.scale) if one is not None)
+        parts = zip(*(one.split(width, -1) for one in tensors), strict=True)
+        return [linear(values, *part) for part in parts]
+
+
+def linear(values, weight, bias, scale=None):
+    if scale is None:
+        return values @ weight + bias
+    inputs, shape = (values, weight, scale, None, bias), (*values.shape[:-1], len(bias))
+    name = "com.microsoft::DynamicQuantizeMatMul"
+    return torch.onnx.ops.symbolic(name, inputs, dtype=values.dtype, shape=shape, version=1)
 
 
 def attention(query, key, value, heads=HEADS):

@@ -57,7 +57,7 @@ class Layer(nn.Module):
         self.fc2 = Linear(4 * width, width, is_quantised)
 
     def forward(self, tokens):
-        *shortcut, query, key, value = self.qkv(self.norm1(tokens)).split(self.width, -1)
+        *shortcut, query, key, value = self.qkv.in_parts(self.norm1(tokens), self.width)
         if self.pools:
             tokens, query = pooled(*shortcut), pooled(query)
         if self.window:

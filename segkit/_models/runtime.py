@@ -63,6 +63,8 @@ class Network:
         runtime = _runtime()
         options = runtime.SessionOptions()
         options.intra_op_num_threads, options.log_severity_level = threads, 4
+        # A planned block of memory would be added to what the first run has already reserved.
+        options.enable_mem_pattern = False
         # Idle threads would spin between runs, and slow down the rest of the job.
         options.add_session_config_entry("session.force_spinning_stop", "1")
         values = [*map(runtime.OrtValue.ortvalue_from_numpy, self._tensors.values())]

@@ -37,7 +37,7 @@ SAM = Published(
 # The names of the cached 8-bit weights. Raise a number if their conversion changes.
 _QUANTISED, _SAM_QUANTISED = "dinov2-small-8bit-3", "sam2.1-tiny-8bit-1"
 # The bytes of memory that loading and running need.
-_MEMORY, _SAM_MEMORY = 2**28, 450 * 2**20
+_MEMORY, _SAM_MEMORY = 2**28, 400 * 2**20
 _LOADING, _LOADING_SAM = threading.Lock(), threading.Lock()
 
 
