@@ -64,7 +64,10 @@ class TorchHead(nn.Module):
         for block in self.blocks:
             state = block(state, affinity)
         state = F.layer_norm(state, (WIDE,), eps=1e-6)
-        return state, F.pixel_shuffle(self.auxiliary(state).permute(0, 3, 1, 2), 4)[:, 0]
+        return state, self.cell_logits(state)
+
+    def cell_logits(self, state):
+        return F.pixel_shuffle(self.auxiliary(state).permute(0, 3, 1, 2), 4)[:, 0]
 
     def encode_pixels(self, pixels):
         """Return the image's features, at 2 and at 4 positions along a patch's side."""

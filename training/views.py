@@ -3,6 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
+import close_ups
 import numpy as np
 from PIL import Image, ImageDraw, ImageEnhance, ImageFilter
 from scipy import ndimage
@@ -15,7 +16,17 @@ from segkit._models.registry import MODELS
 
 # The shapes in patches to which views are stretched, so that they can share a batch.
 GRIDS = (21, 28), (24, 24), (28, 21)
-VIEWS = "whole", "close", "collage", "shape"
+# For each stage of training: its views, each of which is made of every n-th photograph.
+STRIDES = (
+    {"whole": 1, "close": 1, "collage": 1, "shape": 4},
+    {"whole": 3, "close": 13, "collage": 7, "shape": 29, "tight": 5, "large": 11, "drawn": 4},
+)
+# For each stage: the photographs that views are made of. The second is short, and needs fewer.
+PHOTOGRAPHS = None, 1200
+# The views in which the subject fills the frame.
+CLOSE_UPS = "tight", "large", "drawn"
+# For each stage: a view is dropped if the objects cover more, as it has too little background.
+MAX_COVER = 0.7, 0.88
 LANCZOS, NEAREST = Image.Resampling.LANCZOS, Image.Resampling.NEAREST
 
 
@@ -26,33 +37,47 @@ class TrainingView(NamedTuple):
     objects: np.ndarray
     # Whether all the objects together are what a call with no prompt should find.
     is_salient: bool
+    # Whether it is one of the CLOSE_UPS.
+    is_close_up: bool = False
 
 
-def all_examples(folder: Path, cache: Path | None) -> list[TrainingView]:
-    backbone = load_backbone(MODELS["dino"].checkpoint, is_exact=True)
+def all_examples(folder: Path, cache: Path | None, stage: int) -> list[TrainingView]:
+    backbone = load_backbone(MODELS["dino"].checkpoint, is_exact=stage == 0)
     photographs, examples = sorted((folder / "images").iterdir()), []
-    for number in trange(len(photographs), desc="examples", mininterval=10):
-        for view in VIEWS[: 3 + (number % 4 == 0)]:
-            path = cache and cache / f"{view}-{number}.npz"
+    for number in trange(len(photographs[: PHOTOGRAPHS[stage]]), desc="examples", mininterval=10):
+        for view in (view for view, stride in STRIDES[stage].items() if number % stride == 0):
+            path = cache and cache / f"{stage}-{view}-{number}.npz"
             if path and path.exists():
                 examples.append(TrainingView(**np.load(path)))
                 continue
-            examples.append(_make(backbone, photographs, view, number))
+            example = _embedded(backbone, *draw_view(photographs, view, number, stage))
+            examples.append(example._replace(is_close_up=view in CLOSE_UPS))
             if path:
                 cache.mkdir(parents=True, exist_ok=True)
                 np.savez(path, **examples[-1]._asdict())
-    # With so little background, it is ambiguous which part is the object.
-    return [one for one in examples if np.mean(one.objects > 0) < 0.7]
+    return [one for one in examples if np.mean(one.objects > 0) < MAX_COVER[stage]]
 
 
-def _make(backbone: Backbone, photographs: list[Path], view: str, number: int) -> TrainingView:
-    """Make one example. It depends only on its view and number."""
-    rng = np.random.default_rng([VIEWS.index(view), number])
+def draw_view(photographs: list[Path], view: str, number: int, stage: int):
+    """Return an image, its objects and whether they are salient. The arguments are the seed."""
+    rng = np.random.default_rng([list(STRIDES[stage]).index(view), number, stage])
     image, objects = _read(photographs[number])
     is_salient = True
-    if view == "close":
+    if view == "whole" and stage:
+        image, objects = image.transpose(Image.Transpose.FLIP_LEFT_RIGHT), objects[:, ::-1].copy()
+    elif view == "close":
         image, objects = _close_up(image, objects, rng)
         image = _colour_jitter(image, rng)
+    elif view == "tight":
+        image, objects = close_ups.tight_crop(image, objects, rng)
+    elif view in ("large", "drawn"):
+        scene, *sources = map(_read, rng.choice(photographs, 4))
+        size = close_ups.SIZES[rng.integers(len(close_ups.SIZES))]
+        if view == "large":
+            layer = close_ups.enlarged_object(image, objects, size, rng)
+        else:
+            layer = close_ups.drawn_object(sources, size, rng)
+        image, objects = close_ups.composite(layer, *scene, rng)
     elif view == "shape":
         image, objects = _on_plain_background(*_synthetic_object(image, rng), rng, largest=1.25)
     elif view == "collage" and rng.random() < 0.15:
@@ -64,7 +89,10 @@ def _make(backbone: Backbone, photographs: list[Path], view: str, number: int) -
         for other in others:
             _paste(image, objects, *_read(other), rng.uniform(0.2, 0.7), rng)
         is_salient = False
+    return image, objects, is_salient
 
+
+def _embedded(backbone: Backbone, image, objects, is_salient) -> TrainingView:
     shape = np.log(image.height / image.width)
     grid = np.array(min(GRIDS, key=lambda grid: abs(np.log(grid[0] / grid[1]) - shape)))
     large, small = (tuple(grid[::-1] * side) for side in (PATCH, PIXELS))
