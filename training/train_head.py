@@ -1,7 +1,7 @@
-"""Train the head of model="dino" on duts-train alone, and write it into the package.
+"""Train the heads of model="dino" on duts-train alone, and write them into the package.
 
-The first stage starts from random weights. The second adds subjects that fill the frame, and on all
-other views it distils the first stage's head, so that those masks hardly change.
+The first stage starts from random weights. The second makes the close-up head from the first: it
+adds subjects that fill the frame, and on all other views it distils the first head.
 
 It needs torch and about 10 GiB of memory. On one core the first stage takes 70 minutes, and the
 second 20. Everything is seeded, but another processor or BLAS rounds differently.
@@ -21,6 +21,7 @@ from torch.nn import functional as F
 from tqdm import trange
 from views import all_examples
 
+from segkit._models.dino.close_up import CLOSE_UP_HEAD
 from segkit._models.dino.networks import FEATURES
 from segkit._models.dino.prompt_encoder import PatchSimilarity, encode_prompt
 from segkit._models.dino.weights import HEAD
@@ -75,7 +76,7 @@ def loss_of(logits, truth):
 
 
 def distillation_loss(logits, taught):
-    """Compare the probabilities, and also the logits, which are an input of fitted models."""
+    """Compare the probabilities, and also the logits, which differ where both are sure."""
     entropy = F.binary_cross_entropy_with_logits(logits, taught.sigmoid())
     return 4 * entropy + 0.05 * F.smooth_l1_loss(logits, taught)
 
@@ -198,15 +199,16 @@ def main():
     parser.add_argument("data", type=Path, help="the folder that holds duts-train")
     parser.add_argument("--cache", type=Path, help="a folder in which to keep the examples (11 GB)")
     parser.add_argument("--steps", type=int, nargs=2, default=STEPS, help="for each stage")
-    parser.add_argument("--start", type=Path, help="the first stage's weights, to skip that stage")
-    parser.add_argument("--output", type=Path, default=HEAD)
+    parser.add_argument("--close-ups-only", action="store_true", help="keep the first head")
+    parser.add_argument("--output", type=Path, default=HEAD.parent, help="a folder")
     options = parser.parse_args()
-    weights = options.start and load_file(options.start)
-    for stage in (1,) if options.start else (0, 1):
+    options.output.mkdir(exist_ok=True)
+    weights = load_file(HEAD) if options.close_ups_only else None
+    for stage in range(options.close_ups_only, 2):
         examples = all_examples(options.data / "duts-train", options.cache, stage)
         weights = train(examples, options.steps[stage], RATES[stage], weights)
         del examples
-    options.output.write_bytes(save(weights))
+        (options.output / (HEAD, CLOSE_UP_HEAD)[stage].name).write_bytes(save(weights))
 
 
 if __name__ == "__main__":

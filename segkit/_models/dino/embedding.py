@@ -15,6 +15,7 @@ from ..._scene.scene import Scene, reduction_of
 from ..auto import allows_sam
 from ..colour.model import ColourEncoding
 from . import params
+from .close_up import close_up_logits
 from .conversion import PATCH, WIDTH
 from .networks import PIXELS, Backbone, Head
 from .prompt_encoder import CELLS, PatchSimilarity, encode_prompt, seed_cells
@@ -38,8 +39,10 @@ class CropEmbedding:
         self.tokens = features[..., 2 * WIDTH : 4 * WIDTH].astype(np.float16)
         self._similarity = PatchSimilarity.of(features)
         self._features = head.encode(features, small)
+        # Another head needs these. They are large, so only a whole image keeps them.
+        self._inputs = (features, small) if crop.size == image.size else None
 
-    def logits(self, prompt: Prompt) -> Floats:
+    def logits(self, prompt: Prompt, head: Head | None = None) -> Floats:
         """Return the head's logit of being object, for each pixel of the crop."""
         grid = self._grid[0] * CELLS, self._grid[1] * CELLS
         inside, outside = (seed_cells(prompt.seeds, one, self._window, grid) for one in (IN, OUT))
@@ -51,7 +54,11 @@ class CropEmbedding:
         if prompt.box is not None:
             box = np.divide(arrays.ends(arrays.within(prompt.box, self._window)), self._shape)
         encoded = encode_prompt(self._similarity, inside, outside, box)
-        logits = self._head.logits(self._features, self._similarity.affinity, encoded)
+        features = self._features
+        if head is not None:
+            assert self._inputs is not None
+            features = head.encode(*self._inputs)
+        logits = (head or self._head).logits(features, self._similarity.affinity, encoded)
         logits = shrink(logits[None], tuple(map(min, logits.shape, self._shape)))[0]
         return enlarge(logits, self._shape)
 
@@ -117,12 +124,16 @@ class ImageEmbedding:
         """Return the logits of every pixel. Without `may_zoom`, they come from one crop only."""
         shape = prompt.fixed.shape
         logits = np.full(shape, -params.MAX_LOGIT, np.float32)
-        window = first_window(prompt)
+        window, is_close_up = first_window(prompt), False
         logits[window] = self._crop(window).logits(prompt)
+        if prompt.box is None and prompt.probability is None and not np.any(prompt.seeds):
+            close_up = close_up_logits(logits, partial(self._crop(window).logits, prompt))
+            if close_up is not None:
+                logits[window], is_close_up = close_up, True
         _drop_unseeded(logits, prompt)
         if may_zoom and (bounds := _bounds(logits, prompt)):
             zoomed = _around(bounds, shape)
-            if logits[zoomed].size < params.ZOOM_AREA * logits[window].size:
+            if not is_close_up and logits[zoomed].size < params.ZOOM_AREA * logits[window].size:
                 logits[zoomed] *= params.FIRST_WEIGHT
                 logits[zoomed] += (1 - params.FIRST_WEIGHT) * self._crop(zoomed).logits(prompt)
                 _drop_unseeded(logits, prompt)

@@ -42,6 +42,14 @@ SURE_LOGIT, SAM_REACH = 3.0, 4
 # A part that reaches this far out of SAM's mask is kept, even if the head is not sure of it.
 SAM_FAR = 10
 
+# ---- Close-ups. A mask's expected error is 1 minus its expected IoU.
+# The close-up head runs from this expected error of the first head, or less if its mask is large.
+UNSURE, UNSURE_IF_LARGE = 0.15, 0.05
+# Its own mask must cover this fraction of the image, with at most this fraction of that error.
+CLOSE_UP_AREA, CLOSE_UP_ERROR = 0.25, 0.4
+# If it covers more than this, there is no background, so the image is only a texture.
+TEXTURE_AREA = 0.95
+
 # ---- The unaries
 # The weight of the head's logits, and the value at which they are clipped so that colour matters.
 HEAD_WEIGHT, MAX_LOGIT = 1.3, 8
