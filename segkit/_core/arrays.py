@@ -3,10 +3,12 @@
 import itertools
 import math
 import numbers
+from collections.abc import Iterable, Iterator
 from typing import Any, Final, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from scipy import ndimage
 
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.floating[Any]]
@@ -195,6 +197,13 @@ def windows(shape: Shape, sides: Shape) -> list[Slices]:
         for length, side in zip(shape, sides, strict=True)
     ]
     return list(itertools.product(*spans))
+
+
+def trimmed(windows: Iterable[Slices], mask: Mask) -> Iterator[Slices]:
+    """Shrink each window to the bounding box of the mask in it. Skip those where it is empty."""
+    for window in windows:
+        for bounds in ndimage.find_objects(mask[window].view(np.uint8)):
+            yield shifted(bounds, ends(window)[0])
 
 
 def widened(window: Slices, margin: float | Ints | Floats, shape: Shape) -> Slices:

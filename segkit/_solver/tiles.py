@@ -6,15 +6,14 @@ proof in `persistency` holds for each tile alone, and tiles leave no seams.
 
 import itertools
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
-from scipy import ndimage
 
 from .._core import arrays, memory
-from .._core.arrays import FREE, IN, OUT, Mask, Shape, Slices, States
+from .._core.arrays import FREE, IN, OUT, Shape, Slices, States
 from .._core.parallel import Workers
 from .mincut import ADVICE, GraphSize
 from .persistency import UnaryRange
@@ -46,7 +45,7 @@ def presolve_grid(
         if scale > 1 and not memory.fits(min(math.prod(sides), states.size) * element_bytes / 2):
             break
         every = list(_windows(states.shape, sides, shift))
-        windows = list(trimmed(every, states == FREE))
+        windows = list(arrays.trimmed(every, states == FREE))
         jobs = _jobs(energy, states, windows)
         results = workers.map(UnaryRange.cut_grid, jobs, len(windows), f"tiles, pass {number}")
         # Every tile of a pass sees the same states, so the result is the same on any executor.
@@ -78,13 +77,6 @@ def _windows(shape: Shape, sides: Shape, shift: float) -> Iterator[Slices]:
         inner = range(int(shift * side) or side, length, side) if side < length else ()
         spans.append([slice(*ends) for ends in itertools.pairwise([0, *inner, length])])
     return itertools.product(*spans)
-
-
-def trimmed(windows: Iterable[Slices], mask: Mask) -> Iterator[Slices]:
-    """Shrink each window to the bounding box of the mask in it. Skip those where it is empty."""
-    for window in windows:
-        for bounds in ndimage.find_objects(mask[window].view(np.uint8)):
-            yield arrays.shifted(bounds, arrays.ends(window)[0])
 
 
 def _jobs(

@@ -15,7 +15,7 @@ from ..._solver.mincut import GraphSize
 from ..._solver.minimize import Solution, solve_remainder
 from ..._solver.penalties import clique
 from ..._solver.terms import Edges, Energy, SetFamily
-from ..._solver.tiles import BYTES_PER_AXIS, trimmed
+from ..._solver.tiles import BYTES_PER_AXIS
 from . import params
 from .band_energy import BandEnergy
 from .cell_grid import CellGrid
@@ -37,7 +37,7 @@ def solve(problem: TiledProblem, eps: float, workers: Workers) -> Solution:
     halo = min(params.HALO[band.pinned.ndim], max(side // 4, 1))
     # A tile's core is its part of the band, including the cells next to the band.
     near = ndimage.maximum_filter(band.pinned == FREE, 3)
-    cores = list(trimmed(arrays.windows(near.shape, (side,) * near.ndim), near))
+    cores = list(arrays.trimmed(arrays.windows(near.shape, (side,) * near.ndim), near))
     if regions.free.sum() > params.MIN_PIXELS_FOR_PROCESSES:
         workers = workers.for_long_cuts()
 
