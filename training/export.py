@@ -15,6 +15,7 @@ from head import CUES, MIDDLE, NARROW, WIDE, TorchHead
 from onnx.helper import make_tensor_value_info
 from onnxscript.optimizer import optimize
 from PIL import Image
+from refiner import Matte, Outline
 from safetensors.numpy import load_file, save
 from sam import EMBEDDING, SamDecoder, SamEncoder
 from skimage import data
@@ -24,6 +25,7 @@ from segkit._models.dino import networks, sam_networks
 from segkit._models.dino.conversion import PATCH, converted
 from segkit._models.dino.sam_networks import TILE
 from segkit._models.hub import file_of
+from segkit._models.refiner import network as refiner
 from segkit._models.registry import MODELS
 
 # Those that the oldest allowed ONNX Runtime reads.
@@ -114,6 +116,14 @@ def sam_graphs():
     yield "sam_decoder", graph_of(SamDecoder(), inputs, ["logits"])
 
 
+def refiner_graphs():
+    image, (plane, axes) = on_grid(refiner.BLOCK, 3, dtype=torch.uint8), on_grid(refiner.BLOCK, 1)
+    inputs = {"image": image, "mask": (plane[..., 0], axes)}
+    yield "matte", graph_of(Matte(), inputs, ["alpha", "change"])
+    inputs["logits"] = plane[..., 0].clone(), axes
+    yield "outline", graph_of(Outline(), inputs, ["sharp"])
+
+
 def input_ranges(kind, tensors, side, grid):
     """Find the largest input of each quantised layer's channels, on scikit-image's samples."""
     network, ranges, (rows, columns) = kind(), {}, grid
@@ -140,17 +150,19 @@ def published(model):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--output", type=Path, default=networks.GRAPHS, help="a folder")
-    parser.add_argument("--sam", action="store_true", help="export SAM, not DINOv2 and the head")
+    exports = {"dino": graphs, "sam": sam_graphs, "refiner": refiner_graphs}
+    parser.add_argument("network", nargs="?", choices=exports, default="dino")
+    parser.add_argument("--output", type=Path, help="a folder, in place of the package's own")
     arguments = parser.parse_args()
-    (folder := arguments.output).mkdir(exist_ok=True)
-    for name, content in sam_graphs() if arguments.sam else graphs():
+    own = refiner.WEIGHTS.parent if arguments.network == "refiner" else networks.GRAPHS
+    (folder := arguments.output or own).mkdir(exist_ok=True)
+    for name, content in exports[arguments.network]():
         (folder / f"{name}.onnx").write_bytes(content)
-    if arguments.sam:
+    if arguments.network == "sam":
         tensors = sam_networks.encoder_tensors(published("sam2"))
         ranges = input_ranges(SamEncoder, tensors, TILE, (2, 3))
         (folder / sam_networks.RANGES.name).write_bytes(ranges)
-    else:
+    elif arguments.network == "dino":
         ranges = input_ranges(TorchBackbone, converted(published("dino")), PATCH, (21, 28))
         (folder / networks.RANGES.name).write_bytes(ranges)
 
