@@ -1,1 +1,1 @@
-"""Overlays, alpha mattes and cut-outs. Nothing here changes a mask."""
+"""Overlays and cut-outs. Nothing here changes a mask."""

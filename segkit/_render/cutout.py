@@ -10,9 +10,8 @@ from .._core.image import ImageData
 from .._core.resample import for_slabs
 from .backgrounds import fill_with_blur, fill_with_colour, fill_with_picture
 from .edges import with_new_edge
-from .layer import cast_like, composite, opacity_of, opaque_in, visible_window
+from .layer import Matte, cast_like, composite, opacity_of, opaque_in, visible_window
 from .layout import Layout, layout_of, whole_frame
-from .matte import Matte
 from .resize import resize_layer
 from .shadow import add_shadow
 from .style import Blur, Style

@@ -1,10 +1,20 @@
 """Helpers for a layer: an array of colours with alpha last, which is not premultiplied."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from .._core.arrays import Array, Floats, Slices
+from .._core.arrays import Array, Floats, Ints, Slices
 from .._core.image import ImageData
 from .._core.resample import for_slabs
+
+
+class Matte(NamedTuple):
+    """Alpha for every pixel, the pixels where it is partial, and the foreground colour there."""
+
+    alpha: Floats
+    edge: tuple[Ints, ...]
+    colours: Floats
 
 
 def cast_like(values: Floats, like: Array) -> Array:

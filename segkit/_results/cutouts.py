@@ -12,9 +12,9 @@ from .._core.label_colours import Colour
 from .._io.inputs import Source, load_image
 from .._io.targets import Target, suffix_of, write_to
 from .._io.write import encode_image
+from .._models.refiner.matte import matte_of
 from .._render.cutout import Cutout, cut_out
-from .._render.layer import opacity_of
-from .._render.matte import Matte, matte_of
+from .._render.layer import Matte, opacity_of
 from .._render.style import as_style, is_picture
 from .base import ImageResult
 

@@ -26,9 +26,9 @@ from .._io.video.video_reader import DEFAULT_RATE
 from .._io.video.video_writer import FORMATS as VIDEO_FORMATS
 from .._io.video.video_writer import Source, write_video
 from .._io.write import encode, write
+from .._models.refiner.matte import matte_of
 from .._render.cutout import cut_out
 from .._render.layer import opacity_of
-from .._render.matte import matte_of
 from .._render.overlays import label_overlay
 from .base import Result
 from .video_outputs import TrackOutput, as_track_output, kinds_by_suffix

@@ -1,0 +1,1 @@
+"""The refiner: a small network that finds an outline and its alpha at full resolution."""
