@@ -180,14 +180,19 @@ def test_sam_corrects_the_outline_and_a_click_needs_no_new_embedding(sam, monkey
         segkit.Scene(as_image(image), 4), (weights.DINO.name, "cpu")
     )
     prompt = unprompted(truth.shape)
-    first = encoding.logits(prompt)
+
+    def logits(prompt):
+        encoding.fuse_with_sam(found := encoding.logits(prompt), prompt)
+        return found
+
+    first = logits(prompt)
     seeds = np.zeros(truth.shape, np.uint8)
     seeds[240, 320] = 1
-    assert iou(encoding.logits(Prompt(None, seeds, None, seeds)) > 0, truth) > 0.98
-    np.testing.assert_array_equal(encoding.logits(prompt), first)
+    assert iou(logits(Prompt(None, seeds, None, seeds)) > 0, truth) > 0.98
+    np.testing.assert_array_equal(logits(prompt), first)
     assert len(calls) == 1
     monkeypatch.setenv("SEGKIT_SAM", "0")
-    assert ((first > 0) != truth).sum() < 0.5 * ((encoding.logits(prompt) > 0) != truth).sum()
+    assert ((first > 0) != truth).sum() < 0.5 * ((logits(prompt) > 0) != truth).sum()
 
 
 def test_only_a_large_object_asks_for_sam(requests):

@@ -64,12 +64,17 @@ class ColourEncoding:
 
     def refine(self, logits: Floats, prompt: Prompt) -> Floats:
         """Turn a learned model's logits into unaries, and refine their outline by colour."""
+        logits = self.with_seeds(logits, prompt)
+        return -self._with_colours(logits, expit(logits), prompt.fixed)
+
+    def with_seeds(self, logits: Floats, prompt: Prompt) -> Floats:
+        """Move the logits towards the seeds that they contradict, in similar colours nearby."""
         graph = self._graph
         if prompt.seeds is not None:
             wrong = GraphSeeds(graph, prompt.seeds * ((logits > 0) != (prompt.seeds == IN)))
             if wrong.seeded.any():
                 logits = logits + params.OVERRIDE_WEIGHT * wrong.votes.take(graph.bins)
-        return -self._with_colours(logits, expit(logits), prompt.fixed)
+        return logits
 
     def override(self, logits: Floats, seeds: Ints) -> Floats:
         """Override the logits from each seed out to the image edges around it."""

@@ -85,6 +85,7 @@ class CropCache:
 
     def __init__(self, scene: Scene) -> None:
         self.image = Image.fromarray(scene.rgb)
+        self._reduction = reduction_of(scene)
         self._crops: dict[tuple[object, ...], CropEmbedding] = {}
         self._sam_crops: dict[tuple[object, ...], SamEmbedding] = {}
 
@@ -99,7 +100,7 @@ class CropCache:
         if (sam := optional_sam()) is None:
             return None
         key = tuple(np.ravel(arrays.ends(window)).tolist())
-        crop = self._sam_crops.get(key) or SamEmbedding(self.image, window, sam)
+        crop = self._sam_crops.get(key) or SamEmbedding(self.image, window, sam, self._reduction)
         older = [item for item in self._sam_crops.items() if item[0] != key]
         self._sam_crops = dict([*older, (key, crop)][-params.SAM_CACHED :])
         return crop
@@ -117,11 +118,13 @@ class ImageEmbedding:
         self.colours, crops = scene.once(ColourEncoding), scene.once(CropCache)
         self.image, self._crop = crops.image, partial(crops.embedding, weights=weights)
         self._sam_crop, self._reduction = crops.sam_embedding, reduction_of(scene)
+        # The number of pixels that the scene covers in the user's image.
+        self.pixels = self.image.width * self.image.height * self._reduction
         # The last prompt and its logits, from which the confidence is computed.
         self.latest: tuple[Prompt, Floats] | None = None
 
     def logits(self, prompt: Prompt, may_zoom: bool = True) -> Floats:
-        """Return the logits of every pixel. Without `may_zoom`, they come from one crop only."""
+        """Return the head's logits. Without `may_zoom`, they come from one crop only."""
         shape = prompt.fixed.shape
         logits = np.full(shape, -params.MAX_LOGIT, np.float32)
         window, is_close_up = first_window(prompt), False
@@ -137,9 +140,13 @@ class ImageEmbedding:
                 logits[zoomed] *= params.FIRST_WEIGHT
                 logits[zoomed] += (1 - params.FIRST_WEIGHT) * self._crop(zoomed).logits(prompt)
                 _drop_unseeded(logits, prompt)
-            if (crop := self._sam_window(logits, prompt)) and (sam := self._sam_crop(crop)):
-                sam.refine(logits, prompt.seeds)
         return logits
+
+    def fuse_with_sam(self, logits: Floats, prompt: Prompt) -> bool:
+        """Give a large object SAM's outline, in place. Return whether that was done."""
+        if (crop := self._sam_window(logits, prompt)) and (sam := self._sam_crop(crop)):
+            return sam.refine(logits, prompt.seeds)
+        return False
 
     def _sam_window(self, logits: Floats, prompt: Prompt) -> Slices | None:
         """Choose SAM's crop, if the object is large enough to need one."""

@@ -49,14 +49,24 @@ class Dino(Model):
         if plain is not None and is_drawing(foreground, embedding.image):
             embedding.latest = prompt, np.where(plain > 0, np.float32(np.inf), np.float32(-np.inf))
             return colours.unaries(prompt)
-        embedding.latest = _, raw = prompt, embedding.logits(prompt)
-        logits = _scaled(raw)
+        is_exact = embedding.fuse_with_sam(raw := embedding.logits(prompt), prompt)
+        embedding.latest, logits = (prompt, raw), _scaled(raw)
         if plain is not None:
             logits = with_holes(logits, plain, foreground)
-        unaries = colours.refine(logits, prompt)
+        # Colours would move SAM's outline back into a shadow that is as dark as the object.
+        unaries = (
+            -colours.with_seeds(logits, prompt) if is_exact else colours.refine(logits, prompt)
+        )
         if prompt.probability is not None:
             unaries += params.MAP_WEIGHT * colours.unaries(prompt)
         return unaries
+
+    def _wants_refiner(self, embedding: ImageEmbedding, prompt: Prompt) -> bool:
+        """Say whether the refiner finds the outline. A drawing or a map may be exact already."""
+        if prompt.probability is not None or embedding.pixels < params.REFINER_PIXELS:
+            return False
+        plain = embedding.colours.plain_logits(prompt)
+        return plain is None or not is_drawing((plain > 0) & (prompt.fixed != OUT), embedding.image)
 
     def confidence(self, embedding: ImageEmbedding, prompt: Prompt, mask: Mask) -> float:
         while (latest := embedding.latest) is None or latest[0] is not prompt:

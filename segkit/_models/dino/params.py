@@ -21,6 +21,8 @@ CACHED = 6
 SAM_PIXELS = 600_000
 # The tiles along the sides of that crop. Its margin and snapping are defined as for the head.
 SAM_TILES, SAM_MARGIN, SAM_SNAP = (3, 4), 0.05, 1 / 16
+# A crop with more pixels than this in the user's image gets more tiles.
+SAM_LARGE, SAM_LARGE_TILES = 2_600_000, (4, 5)
 # The crop that is chosen without seeds is used if the object's own would fill this fraction of it.
 SAM_REUSE = 0.6
 # The number of its embeddings that a scene caches, at 10 MB each.
@@ -57,6 +59,9 @@ HEAD_WEIGHT, MAX_LOGIT = 1.3, 8
 MAP_WEIGHT = 0.5
 # The weight of each label's logits when they are added to the colour model's, for several labels.
 LABEL_WEIGHT = 3.0
+
+# Pixels. In a smaller scene the head's logits are as exact as the refiner's, so it is left out.
+REFINER_PIXELS = 200_000
 
 # ---- A plain background
 # A part is a line if it is thinner than this fraction of the object's side, which is about a patch.
