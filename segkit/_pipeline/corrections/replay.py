@@ -7,9 +7,11 @@ no object seed select nothing, so they are applied as clicks are.
 """
 
 import hashlib
-from collections.abc import Callable
+from collections import deque
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -25,6 +27,18 @@ from .local_update import Click, CorrectionState, LocalUpdate, are_apart
 RunModel = Callable[[Prompt], Floats]
 
 
+class Step(NamedTuple):
+    """The first prediction, or the state after a click. Its arrays must not be modified."""
+
+    # Steps with the same key are equal.
+    key: bytes
+    unaries: Floats
+    # The prompt as it was at that time.
+    prompt: Prompt
+    # The click's label, and FREE for the first prediction.
+    label: int = FREE
+
+
 class CorrectionReplay:
     """Computes a prompt's unaries click by click. Its cache of recent steps only saves time."""
 
@@ -36,11 +50,19 @@ class CorrectionReplay:
         """Return the unaries after all clicks, as an array that the caller may modify."""
         if prompt.seeds is None:
             return run_model(prompt)
+        return deque(self.steps(prompt, run_model), maxlen=1)[0].unaries.copy()
+
+    def steps(self, prompt: Prompt, run_model: RunModel) -> Iterator[Step]:
+        """Yield the first prediction, and then the state after each click that changes it."""
+        if prompt.seeds is None:
+            yield _first_step(run_model(prompt), prompt)
+            return
         strokes, clicks, corrections = _split_seeds(prompt.seeds, prompt.turns)
         has_target = prompt.box is not None or prompt.probability is not None or IN in strokes
         candidates = [] if has_target else [click for click in clicks if click.label == IN]
         if len(clicks) + len(corrections) <= bool(candidates):
-            return run_model(prompt)
+            yield _first_step(run_model(prompt), prompt)
+            return
 
         update = LocalUpdate(self._scene)
         base_key = _key(repr(prompt.box).encode(), prompt.probability)
@@ -68,16 +90,17 @@ class CorrectionReplay:
         elif is_unprompted and _selects_new_object(corrections[0], predict(seeds), update):
             seeds = strokes = _with_clicks(strokes, corrections.pop(0))
         state, history = predict(strokes), _key(base_key, strokes, seeds)
+        yield _first_step(state.unaries, self._with_only(prompt, strokes))
         while clicks or corrections:
             if clicks:
                 click = clicks.pop(int(np.argmax([update.error(state, c) for c in clicks])))
             else:
                 seeds = _with_clicks(seeds, click := corrections.pop(0))
-            history = _key(history, click.coordinates, np.array(click.label))
+            history = _key(history, click.coordinates, np.array([click.label, click.is_ordered]))
             # A click that is well inside the correct side has nothing to correct.
             if update.error(state, click) > -2 * params.CLICK_RADIUS:
                 state = self._cached(history, partial(correct, state, click, seeds))
-        return state.unaries.copy()
+                yield Step(history, state.unaries, self._with_only(prompt, seeds), click.label)
 
     def _with_only(self, prompt: Prompt, seeds: Ints) -> Prompt:
         """Return the prompt as it was when these were all of its seeds."""
@@ -94,6 +117,10 @@ class CorrectionReplay:
         return state
 
 
+def _first_step(unaries: Floats, prompt: Prompt) -> Step:
+    return Step(_key(b"", unaries, prompt.fixed), unaries, prompt)
+
+
 def _split_seeds(seeds: Ints, turns: Ints | None) -> tuple[Ints, list[Click], list[Click]]:
     """Split seeds into unordered strokes (as a seed image), unordered clicks, and corrections."""
     corrections = []
@@ -107,7 +134,7 @@ def _split_seeds(seeds: Ints, turns: Ints | None) -> tuple[Ints, list[Click], li
         for number, window in enumerate(ndimage.find_objects(components), start=1):
             if not selects or _is_a_click(np.subtract(arrays.ends(window), [[0], [1]]), seeds):
                 coordinates = np.argwhere(components[window] == number) + arrays.ends(window)[0]
-                clicks.append(Click(label, coordinates))
+                clicks.append(Click(label, coordinates, is_ordered=False))
                 strokes[tuple(coordinates.T)] = FREE
             if len(clicks) > params.MAX_CLICKS:
                 if selects:
@@ -158,7 +185,7 @@ def _is_a_click(coordinates: Ints, image: Array) -> bool:
 
 def _with_clicks(seeds: Ints, *added: Click) -> Ints:
     seeds = seeds.copy()
-    for label, coordinates in added:
+    for label, coordinates, _ in added:
         seeds[tuple(coordinates.T)] = label
     return arrays.frozen(seeds)
 
