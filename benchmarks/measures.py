@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
+from scipy.spatial import KDTree
 from skimage.metrics import contingency_table
 
 IGNORED = 128
@@ -37,6 +38,34 @@ def specks(mask: np.ndarray) -> int:
     """Count the small 4-connected components and holes."""
     sizes = [np.bincount(ndimage.label(part)[0].ravel())[1:] for part in (mask, ~mask)]
     return int(np.count_nonzero(np.concatenate(sizes) < SPECK * mask.size))
+
+
+def _outline(mask: np.ndarray) -> np.ndarray:
+    return mask & ~ndimage.binary_erosion(mask, border_value=1)
+
+
+def boundary_f(mask: np.ndarray, true: np.ndarray, tolerance: float = 2) -> float:
+    """Return the harmonic mean of the shares of each outline that are near the other."""
+    points = [np.argwhere(_outline(one)) for one in (mask, true)]
+    if not all(map(len, points)):
+        return 0.0
+    precision, recall = (
+        np.mean(KDTree(other).query(own)[0] <= tolerance) for own, other in (points, points[::-1])
+    )
+    return float(2 * precision * recall / (precision + recall or 1))
+
+
+def roughness(mask: np.ndarray) -> float:
+    """Count the pixels that change when the mask is blurred by 4 pixels, per pixel of outline."""
+    blurred = ndimage.gaussian_filter(np.float32(mask), 4) > 0.5
+    return np.count_nonzero(blurred != mask) / (np.count_nonzero(_outline(blurred)) or 1)
+
+
+def alpha_error(alpha: np.ndarray, true: np.ndarray) -> float:
+    """Average the error within 5 steps of the true outline, or of a partly transparent pixel."""
+    is_mixed = _outline(true > 0.5) | (np.abs(true - 0.5) < 0.48)
+    near = ndimage.distance_transform_cdt(~is_mixed, "taxicab") <= 5
+    return float(np.abs(alpha[near] - true[near]).mean())
 
 
 def next_click(mask: np.ndarray, truth: np.ndarray) -> tuple[int, tuple[int, int], float]:
