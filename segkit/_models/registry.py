@@ -32,7 +32,7 @@ MODELS = {
         "dino.model:Dino",
         "knows what an object is, is best for photographs, and downloads 88 to 244 MB once",
         "facebook/dinov2-small",
-        revision=2,
+        revision=3,
         options=("device",),
     ),
     "sam": Entry(

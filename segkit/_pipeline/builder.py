@@ -23,6 +23,7 @@ from .background import has_every_core, in_background
 from .corrections.replay import CorrectionReplay
 from .energy import Smoothing, build_problem, checked_costs, model_edges, smoothing_terms
 from .options import Settings
+from .outline import OutlineRefinement, weakened
 
 # A smaller image needs no progress bar.
 _SLOW_PIXELS = 2**21
@@ -58,6 +59,8 @@ class BuiltProblem(NamedTuple):
     # Gives the model's confidence in a mask.
     confidence: Callable[[Mask], float | None]
     preview: Preview | None = None
+    # Whether the unaries are the refiner's.
+    is_refined: bool = False
 
 
 class EnergyBuilder:
@@ -104,13 +107,18 @@ class EnergyBuilder:
     def object_problem(self, prompt: Prompt) -> BuiltProblem:
         """Build the problem of one object against its background."""
         inside = cropped(prompt, self.roi)
-        unaries = self._padded(self.roi_unaries(inside))
+        if is_refined := self._is_refined(inside):
+            steps = self._replay.steps(inside, self._model_unaries)
+            unaries = self._refinement.unaries(steps)
+            smoothing = weakened(self._roi_smoothing)
+        else:
+            unaries, smoothing = self.roi_unaries(inside), self._roi_smoothing
 
         def confidence(mask: Mask) -> float | None:
             return self._settings.model.confidence(self.encoding, inside, mask[self.roi])
 
-        problem = build_problem(unaries, self.smoothing(), prompt.fixed)
-        return BuiltProblem(problem, prompt.seeds, confidence)
+        problem = build_problem(self._padded(unaries), self._padded_terms(smoothing), prompt.fixed)
+        return BuiltProblem(problem, prompt.seeds, confidence, is_refined=is_refined)
 
     def label_problem(self, prompt: Prompt) -> LabelProblem:
         """Build the problem of several labels. The region of interest must be the whole image."""
@@ -122,7 +130,7 @@ class EnergyBuilder:
         return build_problem(unaries, self.smoothing(), prompt.fixed, classes)
 
     def unaries(self, prompt: SparsePrompt) -> Floats:
-        return self._padded(self.roi_unaries(cropped(prompt.read(self.image), self.roi)))
+        return self.object_problem(prompt.read(self.image)).problem.unary.copy()
 
     def roi_unaries(self, prompt: Prompt) -> Floats:
         """Return the unaries of the region of interest, for a prompt that is cropped to it."""
@@ -132,10 +140,24 @@ class EnergyBuilder:
         return unaries
 
     def smoothing(self, prompt: SparsePrompt | None = None) -> Smoothing:
-        """Return the edges and regions. Only those of a `TiledBuilder` depend on the prompt."""
-        edges, regions, weights = self._roi_smoothing
+        """Return the edges and regions. With a prompt, they are those of one object's final cut."""
+        smoothing = self._roi_smoothing
+        if prompt is not None and self._is_refined(cropped(prompt.read(self.image), self.roi)):
+            smoothing = weakened(smoothing)
+        return self._padded_terms(smoothing)
+
+    def _is_refined(self, prompt: Prompt) -> bool:
+        wants_refiner = getattr(self._settings.model, "_wants_refiner", None)
+        return bool(wants_refiner and wants_refiner(self.encoding, prompt))
+
+    @cached_property
+    def _refinement(self) -> OutlineRefinement:
+        return OutlineRefinement(self._scene, self._roi_smoothing, self._settings.keep_specks)
+
+    def _padded_terms(self, smoothing: Smoothing) -> Smoothing:
+        edges, regions, weights = smoothing
         if regions.shape == self.image.shape:
-            return self._roi_smoothing
+            return smoothing
         # All that is outside the region of interest is one more region, of weight 0.
         regions = self._padded(regions, len(weights))
         return Smoothing([*map(self._padded, edges)], regions, np.append(weights, 0))

@@ -1,9 +1,9 @@
 """The energy of a large image, defined so that any window of it can be built independently.
 
 The downsampled image is cut first. In a band along that boundary and around thin parts, a pixel's
-unary is upsampled from nearby cells and outliers of similar colour. Outside the band, the unary is
-so large that it fixes the pixel to its cell's label. Edge weights come from the full-resolution
-pixels, and the regions are the superpixels of the downsampled image.
+unary is upsampled from nearby cells and outliers of similar colour, or it is the refiner's. Outside
+the band, the unary is so large that it fixes the pixel to its cell's label. Edge weights come from
+the full-resolution pixels, and the regions are the superpixels of the downsampled image.
 """
 
 import itertools
@@ -17,6 +17,7 @@ from ..._core import arrays
 from ..._core.arrays import FREE, IN, OUT, Floats, Ints, Mask, Slices, States, neighbours
 from ..._core.image import ImageData
 from ..._scene.edges import affinities
+from .band_unaries import BandUnaries
 from .cell_grid import CellGrid
 from .colour_scale import ColourScale
 from .thin_parts import ThinParts
@@ -49,6 +50,8 @@ class BandEnergy:
     quantum: float = 2.0**-16
     # The thin parts: pixels that disagree with their cell, padded like `unaries` and `means`.
     strays: ThinParts | None = None
+    # If the refiner has predicted the band's unaries, they replace the upsampled ones.
+    refined: BandUnaries | None = None
 
     def crop(self, window: Slices) -> "BandEnergy":
         around = tuple(slice(side.start, side.stop + 2) for side in window)
@@ -56,6 +59,7 @@ class BandEnergy:
         return replace(
             self,
             strays=thin if thin and thin.unaries.any() else None,
+            refined=self.refined and self.refined.crop(window),
             cells=self.cells.crop(window),
             pinned=self.pinned[window],
             regions=self.regions[window],
@@ -89,7 +93,10 @@ class BandEnergy:
         padded_shape = tuple(np.multiply(shape, steps).tolist())
         whole_cells = CellGrid(arrays.whole(padded_shape), steps)
         unaries = np.ascontiguousarray(whole_cells.spread(fixed_unaries[self.pinned]))
-        if (band := np.nonzero(self.pinned == FREE))[0].size:
+        if self.refined:
+            given = np.moveaxis(self.refined.values, 0, -1).astype(np.float32)
+            self._by_cell(unaries)[(..., *self.refined.cells)] = self._round(given)
+        elif (band := np.nonzero(self.pinned == FREE))[0].size:
             padding = [(0, 0), *((0, n) for n in np.subtract(padded_shape, self.cells.extent))]
             padded = np.pad(colours, padding) if np.any(padding) else colours
             in_band: Any = (..., *band)

@@ -18,8 +18,10 @@ from ..._solver.problem import GridProblem
 from ..builder import BuiltProblem, EnergyBuilder, Preview, Stopwatch
 from ..energy import Smoothing
 from ..options import Settings
+from ..outline import EDGE_WEIGHT
 from . import params
 from .band_energy import BandEnergy
+from .band_unaries import refined_band
 from .cell_grid import CellGrid
 from .colour_scale import ColourScale
 from .downsample import Downsampled, downsample_image, downsample_prompt
@@ -49,18 +51,25 @@ class TiledBuilder:
 
         # A cell stays free if its label contradicts a seed, missing data or the box in any pixel.
         unclear |= mask & (copy.has_missing | self._not_inside(prompt.box))
-        if thin := find_thin_parts(copy, colour_scale, mask, reduced_prompt.fixed == FREE):
+        is_refined = built.is_refined and len(set(cells.steps)) == 1
+        free = reduced_prompt.fixed == FREE
+        if thin := None if is_refined else find_thin_parts(copy, colour_scale, mask, free):
             unclear |= thin.unaries != 0
         size = 2 * params.BAND[mask.ndim] + 1
         band = ndimage.maximum_filter(mask, size) > ndimage.minimum_filter(mask, size)
         band |= ndimage.maximum_filter(unclear, 3) if unclear.any() else False
+        refined = None
+        if is_refined:
+            refined = refined_band(self.image, cells, reduced, mask, built.problem.unary, band)
+            band[tuple(refined.cells)] = True
         states = np.where(mask, np.uint8(IN), np.uint8(OUT))
         states[band] = FREE
 
         steps = Lattice.of(cells.extent, self.image.spacing).steps
         side = math.prod(cells.extent) ** (1 / mask.ndim)
         scales = self._settings.smoothness * shared.SMOOTHNESS / steps
-        scales *= min(1, params.LONGEST_SIDE / side)
+        longest = EDGE_WEIGHT / shared.SMOOTHNESS if is_refined else params.LONGEST_SIDE
+        scales *= min(1, longest / side)
         region_weight = self._settings.region_weight * shared.REGION_WEIGHT
         # More than all the edges and the region of a pixel could save, so it fixes the pixel.
         fixing_cost = math.ceil(3 * scales.sum() + region_weight + 1)
@@ -72,7 +81,7 @@ class TiledBuilder:
         terms = tuple(scales.tolist()), fixing_cost, states, regions, unaries, means
         if thin:
             thin = ThinParts(np.pad(thin.unaries, rim), np.pad(thin.pixels, [*rim, (0, 0)]))
-        energy = BandEnergy(cells, colour_scale, *terms, *tuned, *upsampling, thin)
+        energy = BandEnergy(cells, colour_scale, *terms, *tuned, *upsampling, thin, refined)
 
         weights = region_weight / np.maximum(np.bincount(regions.ravel(), cells.sizes.ravel()), 1)
         if self.roi != arrays.whole(self.image.shape):

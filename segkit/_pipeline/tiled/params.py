@@ -28,6 +28,8 @@ MIN_SPATIAL_WEIGHT = 0.02
 OUTLIER_FACTOR, MIN_OUTLIER_DISTANCE = 2.0, 12.0
 # A chain of fewer outliers than this is noise. The outliers of a longer one get these logits.
 MIN_OUTLIERS, OUTLIER_LOGITS = 6, 6.0
+# Pixels along the side of a window that is read for the refiner.
+REFINED_TILE = 640
 # Costs are multiples of this, so that their sums are exact in any order.
 QUANTUM = 2.0**-16
 
