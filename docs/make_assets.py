@@ -68,9 +68,10 @@ row(
         "a box": segkit.segment(data.rocket(), box=(120, 295, 415, 350), model="colour"),
     },
 )
-portrait = segkit.segment(data.astronaut()[:340, 100:350], model="dino")
+portrait = segkit.segment(data.astronaut(), model="dino", box=(10, 20, 512, 370))
 views = [portrait.image, *(portrait.cutout(background=colour) for colour in ("black", "white"))]
-Image.fromarray(np.hstack(views)).save(folder / "cutout.jpg", quality=92, subsampling=0)
+detail = np.hstack([view[:290, 90:360] for view in views])
+Image.fromarray(detail).save(folder / "cutout.jpg", quality=92, subsampling=0)
 
 with tempfile.TemporaryDirectory() as scratch, contextlib.chdir(scratch):
     example = runpy.run_path(str(EXAMPLES / "several_labels.py"))
