@@ -25,7 +25,7 @@ from .energy import Smoothing, build_problem
 # The weight of an edge in flat colour in the second energy, in logits, at any resolution.
 EDGE_WEIGHT = 0.75
 # Logits a pixel. Where the model's logits are this steep, the first cut's edges are halved.
-STEEP = 2.0
+STEEP = 0.7
 # Pixels. The refiner starts at the finest scale at which the object's box has at most this area.
 FIRST_AREA = 1_600_000
 # Pixels. A correction also redraws the outline this far around what it changed.

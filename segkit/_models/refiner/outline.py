@@ -12,7 +12,7 @@ MAX_LOGIT = np.float32(8)
 # Pixels of each scale. How far the outline may move at the first scale, and at each finer one.
 FIRST_BAND, LATER_BAND = 24, 16
 # Logits. A finer scale needs this much evidence to move the outline, as it has less context.
-PRIOR = 3
+PRIOR = 2
 # Pixels. The network's logits are blurred by this, which removes noise where contrast is low.
 BLUR = 0.6
 
