@@ -15,6 +15,8 @@ FIRST_BAND, LATER_BAND = 24, 16
 PRIOR = 2
 # Pixels. The network's logits are blurred by this, which removes noise where contrast is low.
 BLUR = 0.6
+# Pixels. A part that a cut has overruled is wide if it is wider than this.
+SHIFT_WIDTH = 7
 
 
 def refined(image: Array, mask: Mask, logits: Floats, factor: int) -> Floats:
@@ -39,9 +41,13 @@ def enlarged(image: Array, logits: Floats, factor: int) -> Floats:
 
 
 def following(mask: Mask, logits: Floats) -> Floats:
-    """Give logits the sign of a mask that was cut from them, where the cut has overruled them."""
+    """Shift logits towards the mask that was cut from them, where the cut has overruled them.
+
+    The shift is smooth, so a wide part follows the cut, but a step of a staircase does not.
+    """
     sign = np.where(mask, np.float32(1), np.float32(-1))
-    return np.where(sign * logits > 0, logits, 2 * sign)
+    shift = ndimage.uniform_filter(sign * (sign * logits <= 0), SHIFT_WIDTH)
+    return np.asarray(logits + MAX_LOGIT / 2 * ndimage.uniform_filter(shift, SHIFT_WIDTH))
 
 
 def _sharpened(image: Array, mask: Mask, logits: Floats, width: int, prior: float) -> Floats:
