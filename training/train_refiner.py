@@ -1,6 +1,6 @@
 """Train the refiner on duts-train and on drawn shapes, and write it into the package.
 
-It needs torch. On one core it takes about an hour. Everything is seeded, but another processor
+It needs torch. On one core it takes about 90 minutes. Everything is seeded, but another processor
 rounds differently.
 """
 
@@ -19,7 +19,7 @@ from tqdm import trange
 
 from segkit._models.refiner.network import WEIGHTS
 
-STEPS, BATCH = 12000, 8
+STEPS, BATCH = 14000, 8
 # Pixels along a crop's sides that have no loss, as they have too little context.
 RIM = 6
 
