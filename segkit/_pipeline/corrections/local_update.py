@@ -79,7 +79,7 @@ class LocalUpdate:
         mask, predicted = state.signed_distance > 0, self._mask(prediction, fixed)
         depths = -state.signed_distance if adds else state.signed_distance
         slack = self._slack(click, depths, distances, nearest)
-        if adds and not click.is_ordered:
+        if IN in fixed and not click.is_ordered:
             np.maximum(slack, params.POINT_REACH - distances, out=slack)
         is_wrong_object = 0 < predicted.sum() < params.WRONG_OBJECT_FRACTION * mask.sum()
         if not adds and IN in fixed and is_wrong_object and error > params.CLICK_RADIUS:

@@ -18,8 +18,8 @@ MAX_GROWTH = 1.5
 MIN_DEPTH = 0.005
 # Depths. Nothing changes farther from the correction than this. The manual states it.
 REACH = 10
-# A length. One of several object points always reaches this far. Its depth says little, as the
-# user may not have seen any outline.
+# A length. A point that is given together with object seeds always reaches this far. Its depth says
+# little, as the user may not have seen any outline.
 POINT_REACH = 0.25
 # Depths. A click may move the outline this far past itself, and a long stroke much less. A missed
 # part often extends far beyond the click, whereas background in the mask is mostly a rim.
