@@ -16,7 +16,7 @@ from .cell_grid import CellGrid
 
 
 class BandUnaries(NamedTuple):
-    """The cells of the band in row-major order, and the unaries of each one's pixels."""
+    """The cells of the band, and the unaries of each one's pixels."""
 
     # Of shape (2, N).
     cells: Ints
@@ -47,9 +47,7 @@ def refined_band(
         free = band[core] | ndimage.maximum_filter(moved, 3)
         places.append(np.argwhere(free) + arrays.ends(core)[0])
         values.append(-found[free].astype(np.float16))
-    listed = np.concatenate(places).T
-    order = np.lexsort(listed[::-1])
-    return BandUnaries(listed[:, order].astype(np.int32), np.concatenate(values)[order])
+    return BandUnaries(np.concatenate(places).T.astype(np.int32), np.concatenate(values))
 
 
 def _by_cell(pixels: Floats, step: int) -> Floats:
