@@ -18,19 +18,21 @@ from . import params
 
 
 def find_blobs(
-    features: Floats, steps: Floats, points: Ints | None = None
+    features: Floats, steps: Floats, points: Ints | None = None, dark: bool | None = None
 ) -> tuple[Mask, Floats, float]:
     """Return a first mask of all objects, the intensity above the background, and a typical radius.
 
-    `steps` is the pixel size on each axis, relative to the finest axis.
+    `steps` is the pixel size on each axis, relative to the finest axis. `dark` says whether the
+    objects are darker than the background. None decides that from the image, or from the `points`.
     """
     signal = _principal_component(features)
     size = params.ILLUMINATION_PIXELS * 8 ** (signal.ndim - 2)
     coarse = Lattice.of(signal.shape, tuple(steps)).coarsened(size)
     is_bimodal = _is_bimodal(_sample(signal))
     by_shape = is_bimodal and points is None
-    is_dark = _is_dark_by_shape(signal) if by_shape else _is_dark(signal, coarse, points)
-    signal *= -1 if is_dark else 1
+    if dark is None:
+        dark = _is_dark_by_shape(signal) if by_shape else _is_dark(signal, coarse, points)
+    signal *= -1 if dark else 1
     height = ndimage.gaussian_filter(signal, 1 / steps)
     if is_bimodal:
         height -= np.percentile(_sample(height), 5)
