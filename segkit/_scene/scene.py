@@ -74,6 +74,10 @@ class Scene:
         return cast(Result, self._cache[function])
 
 
+def image_of(scene: Scene) -> ImageData:
+    return scene._image
+
+
 def reduction_of(scene: Scene) -> int:
     return scene._reduction
 

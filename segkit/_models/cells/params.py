@@ -1,0 +1,31 @@
+"""The constants of model="cells". Lengths are in pixels of the image that the network sees."""
+
+# The network works at the scale where a typical object is this wide.
+DIAMETER = 24
+# An image is enlarged at most this many times. Smaller objects are then below `DIAMETER`.
+MAX_ZOOM = 3.0
+
+# ---- Finding the size
+# Each scale is tried on this many windows of this side.
+SIZE_WINDOWS, SIZE_WINDOW = 6, 128
+
+# ---- From flows to objects
+# A pixel with a lower logit belongs to no object, whatever the cut would prefer.
+MIN_LOGIT = -2.0
+# Flows that end within twice this distance of each other belong to one object.
+SINK_RADIUS = 2
+# An object has at least this many pixels.
+MIN_AREA = 12
+
+# ---- Confidence
+# The logit that an object is right: an intercept, and weights for the mean length of its flows,
+# its mean probability, and the logarithm of its area as a share of a typical object's, up to 1.
+CONFIDENCE = -10.0, 8.0, 6.0, 0.3
+# Keeping an object raises a score S if its confidence is above S / (1 + S).
+MIN_CONFIDENCE = 0.4
+# An image with a lower confidence gets a warning.
+UNFAMILIAR = 0.45
+
+# ---- The cut
+# Factors for the weights of edges and regions. The network has already weighed the contrast.
+SMOOTHNESS, REGION_WEIGHT = 0.25, 0.25
