@@ -1,4 +1,4 @@
-"""Export the networks of model="dino" to ONNX, and write the graphs into the package.
+"""Export the built-in networks to ONNX, and write the graphs into the package.
 
 The graphs hold no weights. segkit joins them with their tensors when it loads them. This needs
 torch, onnx and onnxscript. It also measures the ranges by which the weights are rounded.
@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 import torch
 from backbone import TorchBackbone
+from cells import Exported
 from head import CUES, MIDDLE, NARROW, WIDE, TorchHead
 from onnx.helper import make_tensor_value_info
 from onnxscript.optimizer import optimize
@@ -21,6 +22,7 @@ from sam import EMBEDDING, SamDecoder, SamEncoder
 from skimage import data
 from torch.export import Dim
 
+from segkit._models.cells import network as cells
 from segkit._models.dino import networks, sam_networks
 from segkit._models.dino.conversion import PATCH, converted
 from segkit._models.dino.sam_networks import TILE
@@ -124,6 +126,10 @@ def refiner_graphs():
     yield "outline", graph_of(Outline(), inputs, ["sharp"])
 
 
+def cells_graphs():
+    yield "cells", graph_of(Exported(), {"image": on_grid(cells.BLOCK, 3)}, ["maps", "sizes"])
+
+
 def input_ranges(kind, tensors, side, grid):
     """Find the largest input of each quantised layer's channels, on scikit-image's samples."""
     network, ranges, (rows, columns) = kind(), {}, grid
@@ -150,12 +156,12 @@ def published(model):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    exports = {"dino": graphs, "sam": sam_graphs, "refiner": refiner_graphs}
+    exports = {"dino": graphs, "sam": sam_graphs, "refiner": refiner_graphs, "cells": cells_graphs}
     parser.add_argument("network", nargs="?", choices=exports, default="dino")
     parser.add_argument("--output", type=Path, help="a folder, in place of the package's own")
     arguments = parser.parse_args()
-    own = refiner.WEIGHTS.parent if arguments.network == "refiner" else networks.GRAPHS
-    (folder := arguments.output or own).mkdir(exist_ok=True)
+    own = {"refiner": refiner.WEIGHTS.parent, "cells": cells.WEIGHTS.parent}
+    (folder := arguments.output or own.get(arguments.network, networks.GRAPHS)).mkdir(exist_ok=True)
     for name, content in exports[arguments.network]():
         (folder / f"{name}.onnx").write_bytes(content)
     if arguments.network == "sam":
