@@ -94,7 +94,8 @@ def sources_of_run(image: str | None, options: Mapping[str, Any]) -> Note:
     """Describe a run of a job on the image of this hash. `options` has no flag of an output."""
     # An option that is off is left out, so that a new option does not outdate every output.
     used = {k: v for k, v in options.items() if k not in _NOT_RECORDED and v is not None}
-    sources = {"image": image} | {k: v for k, v in used.items() if v is not False}
+    # "dark" is off at None. False means that the objects are bright.
+    sources = {"image": image} | {k: v for k, v in used.items() if v is not False or k == "dark"}
     if sources.get("device") == "cpu":
         del sources["device"]
     if "model" in options and options["model"] != AUTO:

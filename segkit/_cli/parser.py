@@ -1,7 +1,7 @@
 """The command line's flags and help."""
 
 import re
-from argparse import ArgumentParser, Namespace, RawDescriptionHelpFormatter
+from argparse import ArgumentParser, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
@@ -166,6 +166,13 @@ def _instance_prompts(parser: ArgumentParser) -> None:
     add("--probability", type=Path, metavar="PATH", help="a network's map or labels, or a folder")
     text = "the order of the numbers in a CSV file that has no headings"
     group.add_argument("--box-format", choices=_BOX_FORMATS, default="rowcol", help=text)
+    add = group.add_argument
+    text = "also keep the objects that no box or point marks"
+    add("--keep-others", action="store_true", help=text)
+    text = "the width of a typical object in pixels, for the cells model (default: estimated)"
+    add("--diameter", type=argtypes.number, metavar="X", help=text)
+    text = "whether objects are darker than the background, for the colour model"
+    add("--dark", action=BooleanOptionalAction, help=text)
 
 
 def _fit(parser: ArgumentParser) -> None:

@@ -2,7 +2,8 @@
 
 from collections import Counter
 from dataclasses import replace
-from typing import Unpack
+from functools import partial
+from typing import Any, Unpack
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,8 +20,11 @@ from .._io.annotations.boxes import as_boxes
 from .._io.annotations.export import Row, Tags
 from .._io.inputs import ImageInput, ReadOptions
 from .._io.prompts.load import load_map
+from .._models.auto import preferred_for_objects
+from .._models.cells.model import expected_matched
+from .._models.cells.params import UNFAMILIAR
 from .._pipeline.builder import Stopwatch
-from .._pipeline.instances.proposals import ProposalFinder
+from .._pipeline.instances.proposals import Hints, ProposalFinder
 from .._pipeline.instances.unaries import with_crowds_behind
 from .._pipeline.options import ObjectsCall, ObjectsOptions
 from .._pipeline.pipeline import Pipeline
@@ -32,8 +36,9 @@ from .._results.objects import Objects
 def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     """Find many separate objects in an image or a volume, with one certificate for them all.
 
-    Give one kind of prompt, or none. Without a prompt, the default model finds everything that is
-    brighter or darker than its surroundings. Touching objects are split where they are narrowest.
+    Give one kind of prompt, or none. By default, a small network finds the cells, grains or
+    particles of a 2-D image. In a volume, the colour model finds what is brighter or darker than
+    its surroundings. Boxes on a colour photograph go to the model "dino".
 
     Parameters
     ----------
@@ -50,6 +55,14 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     probability : array_like, torch tensor, PIL image or file, optional
         Another model's foreground map, or its label image. The objects of a label image are
         numbered from 1 in the same order, and their old numbers are kept as ids.
+    keep_others : bool, optional
+        With boxes or points, also keep the objects that they do not mark. These get the later
+        labels. Use it to correct a count.
+    diameter : float, optional
+        The width of a typical object in pixels, for ``model="cells"``. By default it is estimated.
+    dark : bool, optional
+        Whether the objects are darker than the background, for ``model="colour"``. By default
+        that is decided from the image.
     min_size : int, optional
         Remove objects that have fewer pixels than this.
     clear_border : bool, optional
@@ -74,8 +87,8 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     Warns
     -----
     UserWarning
-        If no object is found, if a box holds no object, or if a file of boxes has an invalid row
-        or has masks.
+        If no object is found, if the image is unlike those that the network knows, if a box holds
+        no object, or if a file of boxes has an invalid row or has masks.
 
     Notes
     -----
@@ -93,8 +106,8 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     """
     options = check_options(ObjectsOptions, options)
     options["whole"] = True
-    # "auto" does not choose "dino", which knows only the main object.
-    return run_objects(ProposalFinder(Pipeline(image, options, may_use_dino=False)), options)
+    pipeline = Pipeline(image, options, partial(preferred_for_objects, options))
+    return run_objects(ProposalFinder(pipeline), options)
 
 
 @single_threaded_blas()
@@ -106,18 +119,29 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
     memory.require(needed, f"the objects of an image of shape {image.shape}", "crop it")
 
     prompt, tags, header = _read_prompt(options, image, pipeline.reading)
-    proposals = finder.find(prompt)
+    proposals = finder.find(prompt, _hints_of(options))
     tags = tags if proposals.ids is None else {"id": [*proposals.ids]}
+    tags = {name: _padded(column, len(proposals.unaries)) for name, column in tags.items()}
     if any(is_crowd := [bool(one and one.get("iscrowd")) for one in tags.get("fields", ())]):
         unaries = with_crowds_behind(proposals.unaries, is_crowd, image.shape)
         proposals = proposals._replace(unaries=unaries)
     problem = finder.problem(proposals, prompt)
+    confidence, diameter = proposals.confidence, proposals.diameter
     del finder, proposals  # The features are large.
     clock.lap("unaries")
 
     renumber = not tags and prompt.object_boxes is None and prompt.object_points is None
-    problem, found = solve_for_objects(problem, min_size, options["clear_border"], renumber, eps)
+    problem, found, kept = solve_for_objects(
+        problem, min_size, options["clear_border"], renumber, eps
+    )
     clock.lap("solve")
+    if confidence is None:
+        overall = pipeline.label_confidence(found.labels > 0)
+    else:
+        tags, overall = (
+            tags | {"confidence": confidence[kept].round(3).tolist()},
+            expected_matched(confidence),
+        )
     result = Objects(
         **vars(found),
         problem=problem,
@@ -126,13 +150,35 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
         _tags=tags,
         _header=header,
         model=pipeline.model_name,
-        confidence=pipeline.label_confidence(found.labels > 0),
+        confidence=overall,
+        diameter=diameter,
     )
     if prompt.object_boxes is not None:
         _warn_of_empty_boxes(result)
     elif renumber and prompt.probability is None and not result.labels.any():
         warn("no object was found; mark the objects with boxes or points")
+    elif renumber and confidence is not None and overall is not None and overall < UNFAMILIAR:
+        warn(
+            f"the image is unlike those that the model knows (confidence {overall:.2f}), so check "
+            "the count; give diameter, or teach it this kind of image with fit"
+        )
     return result
+
+
+def _hints_of(options: ObjectsCall) -> Hints:
+    diameter, dark = options["diameter"], options["dark"]
+    if diameter is not None and (diameter := non_negative(diameter, "diameter")) < 1:
+        raise ValueError(f"diameter is in pixels, and must be at least 1, not {diameter}")
+    if not isinstance(dark, bool | np.bool_ | None):
+        raise TypeError(f"dark must be True, False or None, not {dark!r}")
+    if options["keep_others"] and options["boxes"] is None and options["points"] is None:
+        raise ValueError("keep_others adds to boxes or points; give those, or leave it out")
+    return Hints(diameter, dark, options["keep_others"])
+
+
+def _padded(column: list[Any], count: int) -> list[Any]:
+    """The objects that `keep_others` adds have no tags."""
+    return column + [None] * (count - len(column))
 
 
 def _read_prompt(

@@ -1,13 +1,12 @@
 """Run several jobs or prompts on one image, and share the work between them."""
 
 import threading
-from functools import cached_property
 from typing import Any, Unpack
 
 from .._compat import public
 from .._core.kwargs import check_options, expand_signature
 from .._io.inputs import ImageInput
-from .._models.auto import is_auto
+from .._models.auto import chosen, is_auto, preferred_for_objects
 from .._pipeline.instances.proposals import ProposalFinder
 from .._pipeline.options import ObjectsCall, PartitionCall, PipelineOptions, SegmentCall
 from .._pipeline.pipeline import Pipeline
@@ -47,6 +46,8 @@ class Segmenter:
     def __init__(self, image: ImageInput, **options: Unpack[PipelineOptions]) -> None:
         self._options = check_options(PipelineOptions, options)
         self._pipeline = Pipeline(image, self._options)
+        # By the name of their model, which "auto" chooses for each prompt.
+        self._finders: dict[str, ProposalFinder] = {}
         self._lock = threading.RLock()
 
     @expand_signature
@@ -94,7 +95,7 @@ class Segmenter:
         Parameters
         ----------
         **options : optional
-            The prompt, `min_size`, `clear_border` and `eps`, as for `segkit.objects`.
+            The prompt, the size and the filters of the objects, and `eps`, as for `segkit.objects`.
 
         Examples
         --------
@@ -103,20 +104,26 @@ class Segmenter:
         >>> len(segkit.Segmenter(data.coins()).objects(points=[(45, 335), (52, 275)]))
         2
         """
+        options = check_options(ObjectsCall, options)
         with self._lock:
-            return run_objects(self._finder, check_options(ObjectsCall, options))
+            return run_objects(self._finder(options), options)
 
-    @cached_property
-    def _finder(self) -> ProposalFinder:
-        if is_auto(self._options["model"]) and self._pipeline.model_name != "colour":
-            return ProposalFinder(Pipeline(self._pipeline.image, self._options, may_use_dino=False))
-        return ProposalFinder(self._pipeline)
+    def _finder(self, options: ObjectsCall) -> ProposalFinder:
+        pipeline, model = self._pipeline, self._options["model"]
+        name = pipeline.model_name
+        if is_auto(model):
+            name = chosen(model, preferred_for_objects(options, pipeline.image))
+        if name not in self._finders:
+            if name != pipeline.model_name:
+                pipeline = Pipeline(pipeline.image, self._options, lambda _: name)
+            self._finders[name] = ProposalFinder(pipeline)
+        return self._finders[name]
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_lock"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        vars(self).update(state, _lock=threading.RLock())
+        vars(self).update({"_finders": {}} | state, _lock=threading.RLock())
 
     def __repr__(self) -> str:
         return f"Segmenter(shape={self._pipeline.image.shape})"

@@ -158,8 +158,9 @@ def _run(
     if clip.count is not None and (last := max(prompts.by_frame)) >= clip.count:
         raise ValueError(f"frame {last} is marked, but the frames are 0 to {clip.count - 1}")
     # Frames are matched better by DINOv2, also those that are grey.
-    wants_dino, eps = first.image.pixels.shape[2:] in ((1,), (3,)), options["eps"]
-    shared = with_chosen_model(pick_options(PipelineOptions, options), wants_dino)
+    preferred = "dino" if first.image.pixels.shape[2:] in ((1,), (3,)) else "colour"
+    eps = options["eps"]
+    shared = with_chosen_model(pick_options(PipelineOptions, options), preferred)
     settings, segment = as_settings(shared, first.image.shape), partial(_segment, shared, eps)
     runner = ClipRunner(clip, prompts, settings, eps, segment, folder)
 

@@ -1,8 +1,8 @@
-"""The default model, which chooses between "dino" and "colour" for each image."""
+"""The default model, which chooses another model for each image and job."""
 
 import os
 import threading
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from pathlib import Path
@@ -31,11 +31,24 @@ def is_auto(model: object) -> bool:
     return isinstance(name := with_default(model), str) and name.lower() == AUTO
 
 
-def chosen(model: Any, wants_dino: bool) -> Any:
-    """Replace "auto" and the default by a model. Any other model is returned as it is."""
+def chosen(model: Any, preferred: str) -> Any:
+    """Replace "auto" and the default by the preferred model, if it can be had."""
     if not is_auto(model):
         return with_default(model)
-    return "dino" if wants_dino and _can_load_dino() else "colour"
+    return "colour" if preferred == "dino" and not _can_load_dino() else preferred
+
+
+def preferred_for_masks(image: Any) -> str:
+    return "dino" if is_photograph(image) else "colour"
+
+
+def preferred_for_objects(options: Mapping[str, Any], image: Any) -> str:
+    given = {name for name, value in options.items() if value is not None}
+    if len(image.shape) != 2 or given & {"dark", "probability"}:
+        return "colour"
+    return (
+        "dino" if given & {"boxes", "diameter"} == {"boxes"} and is_photograph(image) else "cells"
+    )
 
 
 def is_photograph(image: Any) -> bool:

@@ -28,6 +28,9 @@ class Entry(NamedTuple):
 
 MODELS = {
     "colour": Entry("colour.model:ColourModel", "needs no download, and takes any image or volume"),
+    "cells": Entry(
+        "cells.model:Cells", "finds cells, grains and particles in 2-D, and needs no download"
+    ),
     "dino": Entry(
         "dino.model:Dino",
         "knows what an object is, is best for photographs, and downloads 88 to 244 MB once",
@@ -58,7 +61,7 @@ _FILES = {
     ),
 }
 AUTO = "auto"
-_AUTO = Entry("", "dino for colour photographs, and colour for any other image")
+_AUTO = Entry("", "cells to count in 2-D, dino for colour photographs, and otherwise colour")
 
 
 class _Default(str):

@@ -67,6 +67,9 @@ class ObjectsCall(TypedDict, total=False):
     box_format: Annotated[str, "rowcol"]
     points: Annotated[ArrayLike | None, None]
     probability: Annotated[Source | None, None]
+    keep_others: Annotated[bool, False]
+    diameter: Annotated[float | None, None]
+    dark: Annotated[bool | None, None]
     min_size: Annotated[int, 1]
     clear_border: Annotated[bool, False]
     eps: Annotated[float, 1.0]
@@ -125,11 +128,11 @@ class Settings(NamedTuple):
     keep_specks: bool
 
 
-def with_chosen_model(options: PipelineOptions, wants_dino: bool) -> PipelineOptions:
+def with_chosen_model(options: PipelineOptions, preferred: str) -> PipelineOptions:
     """Return the options with a model in place of "auto". This may download its weights."""
     check_model_options(with_default(options["model"]), options)
     provider_of(options["device"])
-    return {**options, "model": chosen(options["model"], wants_dino)}
+    return {**options, "model": chosen(options["model"], preferred)}
 
 
 def as_settings(options: PipelineOptions, shape: Shape) -> Settings:

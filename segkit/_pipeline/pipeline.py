@@ -1,16 +1,18 @@
 """An image with its options. It chooses between building the energy whole and by tile."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from .._core import arrays
 from .._core.arrays import Array, Slices
 from .._core.kwargs import pick_options
+from .._core.lazy_image import AnyImage
 from .._core.sparse_prompt import SparsePrompt
 from .._io.inputs import ImageInput, ReadOptions, open_image
 from .._io.zarr.zarr_writer import path_of
-from .._models.auto import is_photograph
+from .._models.auto import preferred_for_masks
 from .._models.fitted.model import Classifier
 from .._models.protocol import overrides
 from .._models.registry import name_of, require_suitable
@@ -26,13 +28,19 @@ class Pipeline:
     """It caches the builder of the whole image, and the one around the latest small box."""
 
     def __init__(
-        self, image: ImageInput, options: PipelineOptions, may_use_dino: bool = True
+        self,
+        image: ImageInput,
+        options: PipelineOptions,
+        preferred: Callable[[AnyImage], str] = preferred_for_masks,
     ) -> None:
-        """Take the options that apply here, and ignore those of the job."""
+        """Take the options that apply here, and ignore those of the job.
+
+        `preferred` names the model that "auto" should choose for the image.
+        """
         options = pick_options(PipelineOptions, options)
         self.reading, self.path = pick_options(ReadOptions, options), path_of(image)
         opened = open_image(image, **self.reading)
-        self.options = options = with_chosen_model(options, may_use_dino and is_photograph(opened))
+        self.options = options = with_chosen_model(options, preferred(opened))
         self.model_name = name_of(options["model"])
         self.settings = settings = as_settings(options, opened.shape)
         # The user's own label image of superpixels cannot be reduced.

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import ndimage
 
 from .._core import arrays
-from .._core.arrays import FREE, IN, OUT, Mask
+from .._core.arrays import FREE, IN, OUT, Ints, Mask
 from .._core.parallel import Workers
 from .._scene.small_components import fill_holes
 from .._solver.labels.minimize import Labelling
@@ -48,8 +48,12 @@ def solve_for_shape(
 
 def solve_for_objects(
     problem: ObjectProblem, min_size: int, clear_border: bool, renumber: bool, eps: float
-) -> tuple[ObjectProblem, Labelling]:
-    """Cut until no object is too small or touches the border. Those are fixed as background."""
+) -> tuple[ObjectProblem, Labelling, Ints]:
+    """Cut until no object is too small or touches the border. Those are fixed as background.
+
+    Also return the index that each remaining object had in the given problem, from 0.
+    """
+    kept = np.arange(len(problem.claims) - 1)
     while True:
         found = solve(problem, eps)
         labels, (background, *objects) = found.labels, problem.claims
@@ -59,7 +63,8 @@ def solve_for_objects(
             unwanted[labels.take([0, -1], axis)] = True
         unwanted[0] = False
         if not unwanted.any():
-            return problem, found
+            return problem, found, kept
+        kept = kept[~unwanted[1:]] if renumber else kept
         unaries = [
             absent_object(labels.ndim) if is_unwanted else unary
             for unary, is_unwanted in zip(objects, unwanted[1:], strict=True)

@@ -33,7 +33,12 @@ class Objects(Labelling, ImageResult):
         As in `Labelling`.
     problem : ObjectProblem
         The problem that was solved.
-    colours, confidence
+    confidence : float or None
+        The share of objects that the model expects to match, if it gives one. With "cells", the
+        table also has each object's own probability of being right.
+    diameter : float or None
+        The width in pixels that "cells" took for a typical object.
+    colours
         As in `Partition`.
     model, image, missing, spacing, times, open_share
         As in `Segmentation`.
@@ -54,6 +59,7 @@ class Objects(Labelling, ImageResult):
     confidence: float | None = None
     _header: Row | None = None
     model: str | None = None
+    diameter: float | None = None
 
     @property
     def colours(self) -> Colours:

@@ -119,7 +119,7 @@ def _with_recorded(task: ImageTask, note: Note) -> ImageTask:
     if task.is_auto and "auto" in note:
         # A mask that was made without the weights is out of date once they can be had.
         used = note["recipe"]["model"]
-        sources["model"] = identity_of(used if used == note["auto"] else chosen(AUTO, True))
+        sources["model"] = identity_of(used if used == note["auto"] else chosen(AUTO, note["auto"]))
     if not _matches(note, task.note_for(task.job.output, sources)):
         return task
     task = replace(task, finished_sources=sources)

@@ -167,8 +167,10 @@ class ImageTask:
         # If the image changes after this, the next run sees that the outputs are out of date.
         sources = self.sources()
         image = open_image(self.image, **pick_options(ReadOptions, options))
-        is_photograph = auto.is_photograph(image)
-        if self.is_auto and is_photograph and self.options.get("earlier_model") == "dino":
+        preferred = auto.preferred_for_masks(image)
+        if self.job.prompts == "instances":
+            preferred = auto.preferred_for_objects(options, image)
+        if self.is_auto and preferred == self.options.get("earlier_model") == "dino":
             options["model"] = "dino"  # Failing is better than replacing its mask with a worse one.
         if self.finished is None:
             result = cut = self.job.run(image, options | {"out": store})
@@ -188,7 +190,7 @@ class ImageTask:
         }
         notes = {kind: self.note_for(kind, sources) for kind in self.to_write}
         if (main := self.job.output) in notes:
-            notes[main] |= self._description(result, options, sources, is_photograph)
+            notes[main] |= self._description(result, options, sources, preferred)
             notes[main]["pixels"] = records.pixel_digest(files.get(main) or self.outputs[main])
         if "part" in notes:
             notes["part"] |= records.image_in_note(self.image, self.folder)
@@ -204,7 +206,7 @@ class ImageTask:
         return encode_output(result, kind_of(kind), self.suffix(kind), cutout, simplify, self.name)
 
     def _description(
-        self, result: Any, options: dict[str, Any], sources: Note, is_photograph: bool
+        self, result: Any, options: dict[str, Any], sources: Note, preferred: str
     ) -> Note:
         """Return what the mask or the labels record for later runs and for the editor."""
         from ..saved_options import recipe_of
@@ -216,7 +218,7 @@ class ImageTask:
         if self.job.output == "mask" and self.zarr_output is None:
             note["certificate"] = certificate_of(result, sources["image"])
         if self.is_auto and self.finished is None:
-            note["auto"] = "dino" if is_photograph and self.job.prompts != "instances" else "colour"
+            note["auto"] = preferred
         return note
 
 

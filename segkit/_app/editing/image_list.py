@@ -148,7 +148,7 @@ class ImageList:
                     "the editor shows 2-D images; for a volume, use napari or pass seeds to segment"
                 )
             # It refuses bad options. A download would hold up the window, so the solver does that.
-            Pipeline(image, options, may_use_dino=False)
+            Pipeline(image, options, lambda _: "colour")
             prompt = open_prompt(image, pick_options(PromptOptions, given), reading).read(image)
         for warning in caught:
             warn(warning)

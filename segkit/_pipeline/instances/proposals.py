@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,11 +11,13 @@ from scipy.special import logit
 from skimage.segmentation import watershed
 
 from ..._core import arrays
-from ..._core.arrays import IN, OUT, Floats, Ints, Slices
+from ..._core.arrays import IN, OUT, Floats, Ints, Shape, Slices
 from ..._core.probability import as_probability, is_label_image, map_for
 from ..._core.prompt import Prompt
 from ..._core.resample import Lattice, resize_nearest
 from ..._core.sparse_prompt import SparsePrompt
+from ..._models.cells.model import Cells, Detections, Detector
+from ..._models.cells.params import MIN_CONFIDENCE
 from ..._models.protocol import overrides
 from ..._scene.scene import Scene
 from ..._solver.labels.sparse_labels import LocalUnary, ObjectProblem
@@ -23,7 +25,11 @@ from ..energy import UNFIXED, absent_object, build_problem, model_edges, smoothi
 from ..pipeline import Pipeline
 from . import params
 from .blobs import find_blobs, split_touching, typical_radius
+from .detections import BoxMatcher, detected_unaries
 from .unaries import box_logits, ellipse_of, unaries_from_labels, without_specks
+
+# An object's diameter as a share of the side of its box, and the reach of a point in diameters.
+_BOX_DIAMETER, _POINT_BOX = 0.85, 0.6
 
 
 class Proposals(NamedTuple):
@@ -32,6 +38,18 @@ class Proposals(NamedTuple):
     unaries: list[LocalUnary]
     radius: float
     ids: list[int] | None = None
+    # From the cells model: each object's confidence, and the diameter that it took for typical.
+    # The objects that it dropped as doubtful come last, and have only a confidence.
+    confidence: Floats | None = None
+    diameter: float | None = None
+
+
+class Hints(NamedTuple):
+    """The options of `objects` that guide the search."""
+
+    diameter: float | None = None
+    dark: bool | None = None
+    keep_others: bool = False
 
 
 class ProposalFinder:
@@ -44,24 +62,53 @@ class ProposalFinder:
         self.scene = Scene(replace(self.image, alpha=None, missing=self.image.absent))
         self.steps = np.divide(self.scene.spacing, min(self.scene.spacing))
 
-    def find(self, prompt: SparsePrompt) -> Proposals:
-        ndim = len(self.scene.shape)
-        if prompt.object_boxes is not None:
-            return self._in_boxes(prompt.object_boxes)
-        if prompt.object_points is not None:
-            return self._at_points(np.array(prompt.object_points, int).reshape(-1, ndim))
+    def find(self, prompt: SparsePrompt, hints: Hints) -> Proposals:
+        if hints.diameter is not None and not isinstance(self._model, Cells):
+            raise ValueError(
+                'diameter is for model="cells" on a 2-D image; use that, or leave it out'
+            )
+        if hints.dark is not None and self._model.knows_objects:
+            raise ValueError('dark is for model="colour"; use that, or leave it out')
         if isinstance(prompt.probability, np.ndarray):
             return self._from_map(prompt.probability)
+        if prompt.object_boxes is not None:
+            marked = self._in_boxes(prompt.object_boxes, hints)
+        elif prompt.object_points is not None:
+            points = np.array(prompt.object_points, int).reshape(-1, len(self.steps))
+            marked = self._at_points(points, hints)
+        else:
+            return self._unprompted(hints)
+        return (
+            _with_others(marked, self._unprompted(hints), prompt.shape)
+            if hints.keep_others
+            else marked
+        )
+
+    def _unprompted(self, hints: Hints) -> Proposals:
+        if found := self._detections(hints.diameter):
+            is_kept = np.append(False, found.confidence >= MIN_CONFIDENCE)
+            labels = (is_kept.cumsum() * is_kept).astype(np.int32)[found.labels]
+            confidence = found.confidence[np.argsort(~is_kept[1:], kind="stable")]
+            unaries = detected_unaries(found, labels, int(is_kept.sum()))
+            return Proposals(unaries, found.diameter / 2, None, confidence, found.diameter)
         if overrides(self._model, "find_instances"):
             answer = self._model.find_instances(self.pipeline.untiled_builder().encoding)
             if answer is not None:
-                labels = arrays.whole_labels(answer, prompt.shape, "the model's answer", "image")
+                labels = arrays.whole_labels(
+                    answer, self.scene.shape, "the model's answer", "image"
+                )
                 return self._from_label_image(labels)._replace(ids=None)
         if self._model.knows_objects:
             logits = self._model_logits(None, None)[1]
             return self._from_logits(logits.clip(-params.MAX_LOGIT, params.MAX_LOGIT))
-        mask, height, radius = find_blobs(self.scene.features, self.steps)
+        mask, height, radius = find_blobs(self.scene.features, self.steps, dark=hints.dark)
         return self._refined(split_touching(mask, height, radius, self.steps), radius)
+
+    def _detections(self, diameter: float | None) -> Detections | None:
+        if not isinstance(self._model, Cells):
+            return None
+        detector = cast(Detector, self.pipeline.untiled_builder().encoding)
+        return detector.detect(detector.samples[0], diameter)
 
     def problem(self, proposals: Proposals, prompt: SparsePrompt) -> ObjectProblem:
         pipeline, scene, steps, radius = self.pipeline, self.scene, self.steps, proposals.radius
@@ -103,7 +150,7 @@ class ProposalFinder:
         radius = typical_radius(ndimage.label(smooth > 0)[0], self.steps)
         return self._refined(split_touching(smooth > 0, smooth, radius, self.steps), radius, logits)
 
-    def _in_boxes(self, boxes: tuple[Slices | None, ...]) -> Proposals:
+    def _in_boxes(self, boxes: tuple[Slices | None, ...], hints: Hints) -> Proposals:
         shape, unaries = self.scene.shape, []
         covered = np.zeros(shape, bool)
         for window in filter(None, boxes):
@@ -111,47 +158,67 @@ class ProposalFinder:
         sides = {n: np.ptp(arrays.ends(box), axis=0) for n, box in enumerate(boxes) if box}
         radii = {n: float((side * self.steps).min()) / 2 for n, side in sides.items()}
         radius = float(np.median([*radii.values()] or [1]))
+        diameter = hints.diameter
+        if diameter is None and sides and not hints.keep_others:
+            areas = [(side * self.steps).prod() for side in sides.values()]
+            diameter = max(_BOX_DIAMETER * float(np.median(areas)) ** 0.5, 1)
+        matcher = (found := self._detections(diameter)) and BoxMatcher(found)
         for number, box in enumerate(boxes):
             if box is None:
                 unaries.append(absent_object(len(shape)))
                 continue
+            if matcher and (costs := matcher.costs(box)) is not None:
+                unaries.append(LocalUnary(box, costs))
+                continue
             logits, explained = box_logits(self.scene.features, box, covered)
             is_plain = explained >= params.BIMODAL or sides[number].max() < params.SMALL_BOX
-            if self._model.knows_objects or not is_plain:
+            if not found and (self._model.knows_objects or not is_plain):
                 roi, logits = self._model_logits(box, None)
                 # Where two boxes are both confident, as on a cup in a hand, the smaller one wins.
                 limit = params.MAX_LOGIT * (radius / radii[number]) ** 0.25
                 logits = np.minimum(logits[arrays.within(box, roi)], limit)
             unaries.append(LocalUnary(box, -logits.astype(np.float32)))
-        return Proposals(unaries, radius)
+        return Proposals(unaries, radius, diameter=found.diameter if found else None)
 
-    def _at_points(self, points: Ints) -> Proposals:
+    def _at_points(self, points: Ints, hints: Hints) -> Proposals:
         """Give each point its blob, or its share of one. The model handles the other points."""
         shape, at = self.scene.shape, tuple(points.T)
-        labels, radius = np.zeros(shape, np.int32), None
+        if found := self._detections(hints.diameter):
+            return self._detected_at(points, found)
+        labels: Ints = np.zeros(shape, np.int32)
+        radius = 1.0
         if not self._model.knows_objects and len(points):
-            mask, height, radius = find_blobs(self.scene.features, self.steps, points)
-            blobs = split_touching(mask, height, radius, self.steps)
-            windows = ndimage.find_objects(blobs)
-            labels[at] = np.where(blobs[at], np.arange(1, len(points) + 1), 0)
-            for number in np.unique(blobs[at][blobs[at] > 0]):
-                blob = blobs[window := windows[number - 1]] == number
-                shares = watershed(np.zeros(blob.shape), labels[window], mask=blob, compactness=1)
-                labels[window][blob] = shares[blob]
-        unaries = self._refined(labels, radius or 1).unaries
+            mask, height, radius = find_blobs(self.scene.features, self.steps, points, hints.dark)
+            labels = _shared(split_touching(mask, height, radius, self.steps), points)
+        unaries = self._refined(labels, radius).unaries
         unaries += [absent_object(len(shape))] * (len(points) - len(unaries))
         for number in np.flatnonzero(labels[at] == 0):
             seeds = np.zeros(shape, np.uint8)
             seeds[at] = OUT
             seeds[tuple(points[number])] = IN
             logits = self._model_logits(None, seeds)[1]
-            components, _ = ndimage.label((logits > 0) | (seeds == IN))
-            own = components == components[tuple(points[number])]
+            components, _ = ndimage.label((logits > 0) | (seeds > 0))
+            clump = components == components[tuple(points[number])]
+            own = _shared(clump.view(np.uint8), points) == number + 1
             labels[own & (labels == 0)] = number + 1
             (bounds,) = ndimage.find_objects(own.view(np.uint8))
             window = arrays.widened(bounds, 4 / self.steps, shape)
-            unaries[number] = LocalUnary(window, -np.minimum(logits[window], params.MAX_LOGIT))
+            logits = np.where(
+                (clump & ~own)[window], 0, np.minimum(logits[window], params.MAX_LOGIT)
+            )
+            unaries[number] = LocalUnary(window, -logits)
         return Proposals(unaries, typical_radius(labels, self.steps))
+
+    def _detected_at(self, points: Ints, found: Detections) -> Proposals:
+        """A point that the network has missed gets what stands out in a box of the typical size."""
+        labels, shape = _shared(found.labels, points), self.scene.shape
+        unaries = detected_unaries(found, labels, len(points))
+        covered = found.logits > 0
+        for number in np.flatnonzero(labels[tuple(points.T)] == 0):
+            pixel = arrays.window_between(points[number], points[number] + 1)
+            box = arrays.widened(pixel, _POINT_BOX * found.diameter / self.steps, shape)
+            unaries[number] = LocalUnary(box, -box_logits(self.scene.features, box, covered)[0])
+        return Proposals(unaries, found.diameter / 2, diameter=found.diameter)
 
     def _refined(self, labels: Ints, radius: float, logits: Floats | None = None) -> Proposals:
         if (absent := self.image.absent) is not None:
@@ -169,3 +236,30 @@ class ProposalFinder:
             fixed[absent] = OUT
         unaries = builder.roi_unaries(Prompt(inner, seeds, None, fixed))
         return builder.roi, -unaries.astype(np.float32)
+
+
+def _shared(blobs: Ints, points: Ints) -> Ints:
+    """Give each blob to the points in it, by distance. The first point has the label 1."""
+    labels, at, windows = (
+        np.zeros(blobs.shape, np.int32),
+        tuple(points.T),
+        ndimage.find_objects(blobs),
+    )
+    markers = labels.copy()
+    markers[at] = np.arange(1, len(points) + 1)
+    for number in np.unique(blobs[at][blobs[at] > 0]):
+        blob = blobs[window := windows[number - 1]] == number
+        shares = watershed(np.zeros(blob.shape), markers[window], mask=blob, compactness=1)
+        labels[window][blob] = shares[blob]
+    return labels
+
+
+def _with_others(marked: Proposals, others: Proposals, shape: Shape) -> Proposals:
+    """Add the objects that lie mostly outside the marked ones, and leave those their pixels."""
+    taken, unaries = np.zeros(shape, bool), [*marked.unaries]
+    for window, costs in marked.unaries:
+        taken[window] |= costs < 0
+    for window, costs in others.unaries:
+        if 2 * np.count_nonzero(taken[window][costs < 0]) < np.count_nonzero(costs < 0):
+            unaries.append(LocalUnary(window, np.where(taken[window], np.inf, costs)))
+    return Proposals(unaries, others.radius, diameter=others.diameter)

@@ -1,0 +1,77 @@
+"""Turn the objects that the cells model detects into unaries, also for boxes."""
+
+import numpy as np
+from scipy import ndimage
+
+from ..._core import arrays
+from ..._core.arrays import Floats, Ints, Slices
+from ..._models.cells.model import Detections
+from ..._models.cells.params import DIAMETER
+from ..._solver.labels.sparse_labels import LocalUnary
+from ..energy import absent_object
+
+# The logit that a pixel loses as it leaves its object's territory.
+_OUTSIDE_LOGIT = 16
+# A box takes one object if their boxes have this IoU. If not, it joins those that it holds this
+# share of.
+_SAME_BOX, _HELD = 0.6, 0.7
+
+
+def detected_unaries(found: Detections, labels: Ints, count: int) -> list[LocalUnary]:
+    """Give the network's logits to each label, within its territory and just beyond."""
+    unaries = []
+    for label, bounds in enumerate(ndimage.find_objects(labels, count), start=1):
+        if bounds is None:
+            unaries.append(absent_object(2))
+            continue
+        window = arrays.widened(bounds, _reach(found), labels.shape)
+        unaries.append(LocalUnary(window, _costs(found, window, labels[window] == label)))
+    return unaries
+
+
+class BoxMatcher:
+    """Finds the detected objects that a box means."""
+
+    def __init__(self, found: Detections) -> None:
+        self._found, self._labels = found, found.labels * (found.logits > 0)
+        self._areas = np.bincount(self._labels.ravel())
+        self._bounds = ndimage.find_objects(self._labels)
+
+    def costs(self, box: Slices) -> Floats | None:
+        """Return the costs in a box, or None if the box and the network disagree."""
+        numbers, areas = np.unique(self._labels[box], return_counts=True)
+        numbers, areas = numbers[numbers > 0], areas[numbers > 0]
+        choices = [[one] for one in numbers.tolist()]
+        overlaps = [self._overlap(box, one) for one in choices]
+        held = numbers[areas >= _HELD * self._areas[numbers]].tolist()
+        if held and max(overlaps) < _SAME_BOX:
+            choices, overlaps = [*choices, held], [*overlaps, self._overlap(box, held)]
+        chosen = choices[int(np.argmax(overlaps))] if choices else []
+        if (
+            not chosen
+            or not (chosen[0] in held or max(overlaps) >= _SAME_BOX)
+            or max(overlaps) < 0.25
+        ):
+            return None
+        costs = _costs(self._found, box, np.isin(self._found.labels[box], chosen))
+        # Of several boxes on one object, the one that fits best gets it.
+        return np.where(costs < 0, costs * np.float32(max(overlaps)), costs)
+
+    def _overlap(self, box: Slices, numbers: list[int]) -> float:
+        ends = np.array([arrays.ends(self._bounds[number - 1]) for number in numbers])
+        low, high, (start, stop) = ends[:, 0].min(axis=0), ends[:, 1].max(axis=0), arrays.ends(box)
+        shared = (np.minimum(high, stop) - np.maximum(low, start)).clip(0).prod()
+        return float(shared / ((high - low).prod() + (stop - start).prod() - shared))
+
+
+def _reach(found: Detections) -> int:
+    """Return the width of one of the network's pixels, which is how exact a territory is."""
+    return max(round(found.diameter / DIAMETER), 1)
+
+
+def _costs(found: Detections, window: Slices, territory: arrays.Mask) -> Floats:
+    share = ndimage.uniform_filter(territory.astype(np.float32), 2 * _reach(found) + 1)
+    logits = found.logits[window] - _OUTSIDE_LOGIT * np.maximum(0.5 - share, 0)
+    # Between two objects, each is as likely as its share.
+    logits -= np.where(logits > 0, np.minimum(logits, 4) * (1 - share) / 2, 0)
+    return np.where(share > 0.01, -logits, np.float32(np.inf))
