@@ -2,6 +2,7 @@
 
 import cv2
 import numpy as np
+from cell_collages import draw_collage
 from cell_layouts import log_uniform, noise
 from cell_scenes import DIAMETER as SCENE_DIAMETER
 from cell_scenes import blur, draw_scene
@@ -13,20 +14,22 @@ from segkit._models.cells.targets import flows_of, typical_diameter
 
 # Each kind's share of the crops. It follows the kind's variety more than its number of images.
 SHARES = {
-    "synthetic": 24,
+    "synthetic": 22,
     "particles": 19,
     "nuclei": 16,
-    "phase": 12,
-    "tissue": 11,
-    "unstained": 8,
+    "phase": 13,
+    "tissue": 10,
+    "unstained": 9,
     "bacteria": 5,
-    "gravel": 4,
+    "gravel": 5,
     "yeast": 1,
 }
 # The share of crops at a wrong scale, from which the network learns to tell the scale.
 OFF_SCALE = 0.22
 # The number of synthetic scenes in memory, and how many crops each gives before it is replaced.
 SCENES, USES = 400, 14
+# Stones vary much and have few images, so this many more are pasted together from those.
+COLLAGES = 30
 # Pixels. The targets are kept at a resolution where objects are at most this wide.
 TARGET_DIAMETER = 32
 
@@ -64,7 +67,7 @@ class Example:
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
         stretch = np.exp(rng.normal(0, 0.08))
         matrix = turn * [stretch * rng.choice([-1, 1]), 1 / stretch] / zoom
-        border = cv2.BORDER_WRAP if rng.random() < 0.5 or zoom * self.diameter < 12 else 0
+        border = cv2.BORDER_WRAP if rng.random() < 0.6 else cv2.BORDER_CONSTANT
 
         def warped(values):
             factor = np.array(values.shape[1::-1]) / size
@@ -108,19 +111,19 @@ def recoloured(rng, image, is_real):
     return np.float32(gain) * image + np.float32(rng.normal(0, 0.15))
 
 
-def read_kind(folder):
-    paths = sorted((folder / "images").iterdir())
-    truths = (np.array(Image.open(folder / "truth" / f"{path.stem}.png")) for path in paths)
-    return [
-        Example(np.array(Image.open(path).convert("RGB")), np.int32(truth))
-        for path, truth in zip(paths, truths, strict=True)
-    ]
+def read_kind(folder, rng):
+    pairs = []
+    for path in sorted((folder / "images").iterdir()):
+        truth = Image.open(folder / "truth" / f"{path.stem}.png")
+        pairs.append((np.array(Image.open(path).convert("RGB")), np.array(truth, np.int32)))
+    collages = [draw_collage(rng, pairs) for _ in range(COLLAGES * (folder.name == "gravel"))]
+    return [Example(*pair) for pair in pairs + collages]
 
 
 class Examples:
     def __init__(self, folder, rng):
         self.rng = rng
-        self.kinds = {kind: read_kind(folder / kind) for kind in SHARES if kind != "synthetic"}
+        self.kinds = {kind: read_kind(folder / kind, rng) for kind in SHARES if kind != "synthetic"}
         self.chances = {}
         for kind, examples in self.kinds.items():
             sides = np.array([np.sqrt(one.targets.size) / one.diameter for one in examples])

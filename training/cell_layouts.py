@@ -42,16 +42,20 @@ def draw_layout(rng, diameter):
     """Return labels, and each pixel's depth in its whole object, from 0 to 1."""
     family = rng.choice(["disc", "blob", "rod", "polygon"], p=[0.27, 0.4, 0.18, 0.15])
     mode = rng.choice(["apart", "piled", "packed", "sheet"], p=[0.45, 0.2, 0.23, 0.12])
-    mode = "apart" if family == "rod" and mode != "piled" else mode
+    mode = "packed" if family == "rod" and mode == "sheet" else mode
     stretch = 0.05 if family == "disc" else rng.uniform(0.1, 1.3 if family == "rod" else 0.9)
     roughness = 0.015 if family == "disc" else log_uniform(rng, 0.03, 0.3)
-    variety = log_uniform(rng, 0.05, 0.55)
+    variety = log_uniform(rng, 0.05, 0.7 if family != "rod" else 0.2)
     cover = 1.5 if mode == "sheet" else min(log_uniform(rng, 0.04, 2.5), 1.4)
     overlap = {"apart": rng.choice([0, 0.04, 0.1]), "piled": 0.35, "packed": 0.35, "sheet": 0.6}[
         mode
     ]
     allowed = noise(rng, rng.uniform(50, 120)) > rng.choice([-9, -9, -0.5, 0.3])
-    directions, disorder = noise(rng, 110) + rng.uniform(0, 7), rng.choice([0.1, 3])
+    directions, disorder = 0.6 * noise(rng, 110) + rng.uniform(0, 7), rng.choice([0.1, 3])
+    if mode == "packed" and (family == "rod" or rng.random() < 0.3):
+        # A colony, which must not pass for one large object.
+        radii = np.hypot(*(np.indices((SIDE, SIDE)) - SIDE / 2)) + 12 * noise(rng, 60)
+        allowed, cover, disorder = radii < rng.uniform(35, 130), 2.5, 0.05
     labels, depth = np.zeros((SIDE, SIDE), np.int32), np.zeros((SIDE, SIDE), np.float32)
     count, wanted = 0, int(cover * (SIDE / diameter) ** 2 * 1.3) + 1
     for _ in range(wanted * 5):
@@ -60,7 +64,7 @@ def draw_layout(rng, diameter):
             continue
         points = outline(rng, family, np.exp(stretch * rng.uniform(0.3, 1.2)), roughness)
         angle = directions[row, column] + rng.normal(0, disorder)
-        points *= diameter / 2 * np.exp(np.clip(rng.normal(0, variety), -0.9, 1.1) + 1j * angle)
+        points *= diameter / 2 * np.exp(np.clip(rng.normal(0, variety), -1.1, 1.3) + 1j * angle)
         reach = int(abs(points).max()) + 2
         corners = np.rint((np.stack([points.real, points.imag], 1) + reach) * 16).astype(np.int32)
         mask = cv2.fillPoly(np.zeros((2 * reach + 1,) * 2, np.uint8), [corners], 1, shift=4)

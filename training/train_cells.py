@@ -31,7 +31,7 @@ class Stage(NamedTuple):
 
 
 FIRST = Stage(3400, 12, 96, 0.012, ("bacteria", "unstained"))
-SECOND = Stage(13000, 10, 128, 0.008)
+SECOND = Stage(13500, 10, 128, 0.008)
 
 
 def batch_of(examples, count, side, left_out):
