@@ -12,7 +12,7 @@ from .._core.lazy_image import AnyImage
 from .._core.sparse_prompt import SparsePrompt
 from .._io.inputs import ImageInput, ReadOptions, open_image
 from .._io.zarr.zarr_writer import path_of
-from .._models.auto import preferred_for_masks
+from .._models.auto import is_auto, preferred_for_masks
 from .._models.fitted.model import Classifier
 from .._models.protocol import overrides
 from .._models.registry import name_of, require_suitable
@@ -40,6 +40,7 @@ class Pipeline:
         options = pick_options(PipelineOptions, options)
         self.reading, self.path = pick_options(ReadOptions, options), path_of(image)
         opened = open_image(image, **self.reading)
+        self.is_auto = is_auto(options["model"])
         self.options = options = with_chosen_model(options, preferred(opened))
         self.model_name = name_of(options["model"])
         self.settings = settings = as_settings(options, opened.shape)

@@ -65,7 +65,7 @@ def test_other_images_get_the_colour_model_and_no_download(offline, recwarn):
     for image in (GREY, np.dstack([GREY] * 3), ball()[0], "slide.ome.tif", "map.tif"):
         assert segkit.segment(image).model == "colour"
     assert segkit.segment(np.dstack([PHOTO] * 2), channel_axis=-1).model == "colour"
-    assert segkit.objects(PHOTO).model == "colour"
+    assert segkit.objects(data.coins()).model == "cells"
     assert not offline
 
 

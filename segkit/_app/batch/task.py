@@ -170,7 +170,7 @@ class ImageTask:
         preferred = auto.preferred_for_masks(image)
         if self.job.prompts == "instances":
             preferred = auto.preferred_for_objects(options, image)
-        if self.is_auto and preferred == self.options.get("earlier_model") == "dino":
+        elif self.is_auto and preferred == self.options.get("earlier_model") == "dino":
             options["model"] = "dino"  # Failing is better than replacing its mask with a worse one.
         if self.finished is None:
             result = cut = self.job.run(image, options | {"out": store})

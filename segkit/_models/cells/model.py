@@ -63,7 +63,7 @@ class Cells(Model):
         return np.where(is_kept[labels] & (labels > 0), -logits, np.maximum(-logits, _CLICK))
 
     def cut_params(self, shape: Shape) -> CutParams:
-        return CutParams(params.SMOOTHNESS, params.REGION_WEIGHT, keep_specks=False)
+        return CutParams(params.SMOOTHNESS, params.REGION_WEIGHT, keep_specks=True)
 
 
 class Detector:

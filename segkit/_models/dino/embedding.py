@@ -142,6 +142,10 @@ class ImageEmbedding:
                 _drop_unseeded(logits, prompt)
         return logits
 
+    def whole_image_logits(self, prompt: Prompt) -> Floats:
+        """Return the head's logits with no crop, so that all prompts share one embedding."""
+        return self._crop(arrays.whole(prompt.fixed.shape)).logits(prompt)
+
     def fuse_with_sam(self, logits: Floats, prompt: Prompt) -> bool:
         """Give a large object SAM's outline, in place. Return whether that was done."""
         if (crop := self._sam_window(logits, prompt)) and (sam := self._sam_crop(crop)):

@@ -61,6 +61,10 @@ class Dino(Model):
             unaries += params.MAP_WEIGHT * colours.unaries(prompt)
         return unaries
 
+    def unaries_of_one_box(self, embedding: ImageEmbedding, prompt: Prompt) -> Floats:
+        """Do the same for one of many boxes, without running the backbone again."""
+        return embedding.colours.refine(_scaled(embedding.whole_image_logits(prompt)), prompt)
+
     def _wants_refiner(self, embedding: ImageEmbedding, prompt: Prompt) -> bool:
         """Say whether the refiner finds the outline. A drawing or a map may be exact already."""
         if prompt.probability is not None or embedding.pixels < params.REFINER_PIXELS:

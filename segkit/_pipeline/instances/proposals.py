@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import replace
+from functools import cached_property
 from typing import NamedTuple, cast
 
 import numpy as np
@@ -12,12 +13,15 @@ from skimage.segmentation import watershed
 
 from ..._core import arrays
 from ..._core.arrays import IN, OUT, Floats, Ints, Shape, Slices
+from ..._core.image import ImageData
 from ..._core.probability import as_probability, is_label_image, map_for
 from ..._core.prompt import Prompt
 from ..._core.resample import Lattice, resize_nearest
 from ..._core.sparse_prompt import SparsePrompt
 from ..._models.cells.model import Cells, Detections, Detector
 from ..._models.cells.params import MIN_CONFIDENCE
+from ..._models.dino.embedding import ImageEmbedding
+from ..._models.dino.model import Dino
 from ..._models.protocol import overrides
 from ..._scene.scene import Scene
 from ..._solver.labels.sparse_labels import LocalUnary, ObjectProblem
@@ -30,6 +34,8 @@ from .unaries import box_logits, ellipse_of, unaries_from_labels, without_specks
 
 # An object's diameter as a share of the side of its box, and the reach of a point in diameters.
 _BOX_DIAMETER, _POINT_BOX = 0.85, 0.6
+# A box with a smaller share of the image covers too few of DINOv2's patches.
+_SMALL_SHARE = 0.013
 
 
 class Proposals(NamedTuple):
@@ -99,7 +105,7 @@ class ProposalFinder:
                 )
                 return self._from_label_image(labels)._replace(ids=None)
         if self._model.knows_objects:
-            logits = self._model_logits(None, None)[1]
+            logits = self._model_logits(None)
             return self._from_logits(logits.clip(-params.MAX_LOGIT, params.MAX_LOGIT))
         mask, height, radius = find_blobs(self.scene.features, self.steps, dark=hints.dark)
         return self._refined(split_touching(mask, height, radius, self.steps), radius)
@@ -173,10 +179,9 @@ class ProposalFinder:
             logits, explained = box_logits(self.scene.features, box, covered)
             is_plain = explained >= params.BIMODAL or sides[number].max() < params.SMALL_BOX
             if not found and (self._model.knows_objects or not is_plain):
-                roi, logits = self._model_logits(box, None)
                 # Where two boxes are both confident, as on a cup in a hand, the smaller one wins.
                 limit = params.MAX_LOGIT * (radius / radii[number]) ** 0.25
-                logits = np.minimum(logits[arrays.within(box, roi)], limit)
+                logits = np.minimum(self._box_logits(box), limit)
             unaries.append(LocalUnary(box, -logits.astype(np.float32)))
         return Proposals(unaries, radius, diameter=found.diameter if found else None)
 
@@ -196,7 +201,7 @@ class ProposalFinder:
             seeds = np.zeros(shape, np.uint8)
             seeds[at] = OUT
             seeds[tuple(points[number])] = IN
-            logits = self._model_logits(None, seeds)[1]
+            logits = self._model_logits(seeds)
             components, _ = ndimage.label((logits > 0) | (seeds > 0))
             clump = components == components[tuple(points[number])]
             own = _shared(clump.view(np.uint8), points) == number + 1
@@ -226,16 +231,36 @@ class ProposalFinder:
         unaries = unaries_from_labels(self.scene.features, labels, radius, self.steps, logits)
         return Proposals(unaries, radius)
 
-    def _model_logits(self, box: Slices | None, seeds: Ints | None) -> tuple[Slices, Floats]:
-        """Return the region of interest that the model was given, and its logits there."""
-        builder = self.pipeline.untiled_builder(box)
-        crop, inner = self.image.crop(builder.roi), box and arrays.within(box, builder.roi)
-        fixed = np.full(crop.shape, OUT, np.uint8)
-        fixed[inner or ...] = 0 if seeds is None else seeds
-        if (absent := crop.absent) is not None:
-            fixed[absent] = OUT
-        unaries = builder.roi_unaries(Prompt(inner, seeds, None, fixed))
-        return builder.roi, -unaries.astype(np.float32)
+    def _box_logits(self, box: Slices) -> Floats:
+        """Ask the model. With "auto", all boxes share one pass of DINOv2 over the whole image."""
+        pipeline = self.pipeline
+        if isinstance(self._model, Dino) and pipeline.is_auto:
+            if np.ptp(arrays.ends(box), axis=0).prod() >= _SMALL_SHARE * math.prod(
+                self.scene.shape
+            ):
+                embedding = cast(ImageEmbedding, pipeline.untiled_builder().encoding)
+                prompt = _prompt_for(self.image, box, None)
+                return -self._model.unaries_of_one_box(embedding, prompt)[box]
+            pipeline = self._colour_pipeline
+        builder = pipeline.untiled_builder(box)
+        inner = arrays.within(box, builder.roi)
+        return -builder.roi_unaries(_prompt_for(self.image.crop(builder.roi), inner, None))[inner]
+
+    @cached_property
+    def _colour_pipeline(self) -> Pipeline:
+        return Pipeline(self.image, {**self.pipeline.options, "model": "colour"})
+
+    def _model_logits(self, seeds: Ints | None) -> Floats:
+        unaries = self.pipeline.untiled_builder().roi_unaries(_prompt_for(self.image, None, seeds))
+        return -unaries.astype(np.float32)
+
+
+def _prompt_for(image: ImageData, box: Slices | None, seeds: Ints | None) -> Prompt:
+    fixed = np.full(image.shape, OUT, np.uint8)
+    fixed[box or ...] = 0 if seeds is None else seeds
+    if (absent := image.absent) is not None:
+        fixed[absent] = OUT
+    return Prompt(box, seeds, None, fixed)
 
 
 def _shared(blobs: Ints, points: Ints) -> Ints:
