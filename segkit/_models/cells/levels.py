@@ -15,6 +15,8 @@ class Levels(NamedTuple):
 
     median: Floats
     spread: Floats
+    # A fitted model's matrix from the image's channels to three, in place of their mean.
+    mix: Floats | None = None
 
     @classmethod
     def of(cls, sample: Array) -> "Levels":
@@ -30,4 +32,6 @@ class Levels(NamedTuple):
         kind = np.result_type(pixels, np.float32)
         values = (pixels - self.median.astype(kind)) / self.spread.astype(kind)
         values = values.astype(np.float32, copy=False)
+        if self.mix is not None:
+            return values @ self.mix
         return np.asarray(values if values.shape[-1] in (1, 3) else values.mean(-1, keepdims=True))

@@ -48,7 +48,11 @@ class Cells(Model):
         return shipped_network()
 
     def encode(self, scene: Scene) -> "Detector":
-        return Detector(self.network, [image_of(scene)])
+        return self.detector([image_of(scene)])
+
+    def detector(self, samples: Sequence[ImageData]) -> "Detector":
+        """Make every `Detector` here, because a fitted model has its own kind."""
+        return Detector(self.network, samples)
 
     def unaries(self, detector: "Detector", prompt: Prompt) -> Floats:
         """Mark all objects, or those that have more object seeds than background seeds."""
