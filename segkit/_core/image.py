@@ -35,10 +35,19 @@ class ImageData:
     missing: Mask | None = None
     # The intensity range that the model sees. A cut-out keeps the original values.
     window: Window | None = None
+    # If only some channels were chosen: all of them by name, for measuring.
+    all_channels: dict[str, Array] | None = None
 
     @property
     def shape(self) -> Shape:
         return self.pixels.shape[:-1]
+
+    @property
+    def named_channels(self) -> dict[str, Array]:
+        """Every channel by its name, if the file names them or only some were chosen."""
+        names = self.metadata.channel_names
+        is_named = len(names) == self.pixels.shape[-1] > 1 and any(names)
+        return self.all_channels or (_by_name(self.pixels, names) if is_named else {})
 
     @property
     def transparent(self) -> Mask | None:
@@ -92,7 +101,10 @@ class ImageData:
 
     def crop(self, window: Slices) -> "ImageData":
         alpha, missing = (None if x is None else x[window] for x in (self.alpha, self.missing))
-        return replace(self, pixels=self.pixels[window], alpha=alpha, missing=missing)
+        channels = self.all_channels and {k: v[window] for k, v in self.all_channels.items()}
+        return replace(
+            self, pixels=self.pixels[window], alpha=alpha, missing=missing, all_channels=channels
+        )
 
 
 def as_image(
@@ -114,8 +126,12 @@ def as_image(
     axis, steps, metadata = layout_of(array.shape, channel_axis, spacing, metadata)
     pixels = array[..., None] if axis is None else np.moveaxis(array, axis, -1)
     bands, alpha = _without_alpha(pixels, has_alpha)
+    named = None
     if channels is not None:
-        indices = chosen(channels, (pixels if has_alpha is None else bands).shape[-1], metadata)
+        offered = pixels if has_alpha is None else bands
+        indices = chosen(channels, offered.shape[-1], metadata)
+        if offered.shape[-1] > 1:
+            named = _by_name(arrays.frozen(_copied(offered)), metadata.channel_names)
         # If the user selects the fourth channel, it is data and not alpha.
         alpha = alpha if max(indices) < bands.shape[-1] else None
         names = metadata.channel_names
@@ -130,7 +146,15 @@ def as_image(
         masks.append(nodata_mask(pixels, nodata))
     missing = arrays.frozen(np.any(masks, axis=0)) if any(mask.any() for mask in masks) else None
     _check_values(pixels, alpha, missing, warn=nodata is None)
-    return ImageData(arrays.frozen(_copied(pixels)), alpha, steps, metadata, missing, window)
+    return ImageData(arrays.frozen(_copied(pixels)), alpha, steps, metadata, missing, window, named)
+
+
+def _by_name(pixels: Array, names: Sequence[str]) -> dict[str, Array]:
+    """Use the file's names, unless they could be confused with each other or with an index."""
+    count = pixels.shape[-1]
+    if len({*names[:count]} - {"", *map(str, range(count))}) < count:
+        names = [f"channel{number}" for number in range(count)]
+    return {names[number]: pixels[..., number] for number in range(count)}
 
 
 def _copied(pixels: Array) -> Array:

@@ -127,7 +127,8 @@ class ImageResult(Result):
         values, tags = self._values(), getattr(self, "_tags", {})
         labels = values.view(np.uint8) if values.dtype == bool else values
         source = LabelImage(labels, tags, self._picture.metadata, self.spacing, lambda: self.image)
-        return source._replace(header=getattr(self, "_header", None) or {})
+        header = getattr(self, "_header", None) or {}
+        return source._replace(header=header, read_channels=lambda: self._whole.named_channels)
 
     def _outlined(self) -> LabelImage:
         """Return the objects as the formats of outlines get them."""

@@ -94,6 +94,7 @@ class Labelled(CutoutResult):
     def _label_image(self) -> LabelImage:
         tags, picture = as_columns([one.tags for one in self._instances or ()]), self._picture
         source = LabelImage(self.labels, tags, picture.metadata, self.spacing, lambda: self.image)
+        source = source._replace(read_channels=lambda: picture.named_channels)
         return source._replace(instances=self._instances, header=self._header or {})
 
     def _values(self) -> Array:

@@ -15,6 +15,7 @@ from ..._core import arrays
 from ..._core.arrays import Array, Ints, Mask
 from ..._core.file_metadata import Metadata
 from .box_rows import Row as Row
+from .intensities import intensity_columns
 
 # For each label from 1, what its annotation had: "id", "class", "class_id" and "image_id", and
 # three that are no columns of the table. "fields" has all its other keys, "shapes" has labelme's
@@ -50,32 +51,38 @@ class LabelImage(NamedTuple):
     instances: Sequence[Instance] | None = None
     # COCO's "image" and "categories", and an annotation file's other keys under its format's name.
     header: Mapping[str, Any] = {}
+    # Returns more channels to measure, by their names.
+    read_channels: Callable[[], Mapping[str, Array]] = dict
 
 
 def table_of(source: LabelImage) -> Table:
     """Measure each object. Without the image's pixels, the intensity is left out."""
     spacing, metadata = source.spacing, source.metadata
-    measures, pixels = [*_MEASURES], None
+    measures = [*_MEASURES]
     if source.labels.ndim == 2:
         measures += [*_MEASURES_2D, "perimeter"] if spacing[0] == spacing[1] else _MEASURES_2D
-    if source.read_pixels:
-        pixels = source.read_pixels()
-        pixels = pixels[..., 0] if pixels.shape[-1] == 1 else pixels
-        measures.append("intensity_mean")
+    pixels, named = source.read_pixels() if source.read_pixels else None, source.read_channels()
+
+    def measured(labels: Ints) -> Table:
+        shapes = dict(measure.regionprops_table(labels, None, measures, spacing=spacing))
+        return shapes if pixels is None else shapes | intensity_columns(labels, pixels, named)
+
     if source.instances is None:
         numbers, packed = _packed(source.labels)
-        table = dict(measure.regionprops_table(packed, pixels, measures, spacing=spacing))
+        table = measured(packed)
         own = [_tags_of(source, label) for label in numbers.tolist()]
     else:
         instances, tables, order = [*instances_of(source)], [], []
         for layer, members in _layers(instances, source.labels):
-            tables.append(measure.regionprops_table(layer, pixels, measures, spacing=spacing))
+            tables.append(measured(layer))
             order += members
         columns = {name: np.concatenate([one[name] for one in tables]) for name in tables[0]}
         table = {name: column[np.argsort(order)] for name, column in columns.items()}
         numbers = np.array([one.label for one in instances], int)
         own = [one.tags for one in instances]
     table["label"] = numbers
+    # These come last, so that a program which reads columns by position finds the others.
+    later = {name: table.pop(name) for name in [*table] if _is_later(name, named)}
     if source.labels.ndim == 2 and "perimeter" not in table:
         table["perimeter"] = np.array(
             [_perimeter(one.mask, spacing) for one in instances_of(source)]
@@ -88,7 +95,12 @@ def table_of(source: LabelImage) -> Table:
                 table[name] = _column([row.get(name) for row in rows])
     if metadata.unit and spacing == metadata.voxel_size:
         table["unit"] = np.full(len(numbers), metadata.unit)
-    return table
+    return table | later
+
+
+def _is_later(column: str, named: Mapping[str, Array]) -> bool:
+    statistic, _, channel = column.partition("-")
+    return column.startswith("intensity") and (statistic != "intensity_mean" or channel in named)
 
 
 def _perimeter(mask: Mask, spacing: tuple[float, ...]) -> float:
