@@ -30,7 +30,8 @@ labels 1 to 10. In a folder, the labels of photo.jpg are photo.jpg.labels.png.""
   segkit objects dishes/ -o counted/ --geojson --skip-existing
   segkit objects photos/ -o dataset/ --boxes detections.json --model dino
 
-A folder gets photo.jpg.labels.png for each image, and objects.json (COCO) and objects.csv.""",
+A folder gets photo.jpg.labels.png for each image. It also gets objects.json (COCO),
+objects.csv and summary.csv.""",
     "from-labels": """\
   segkit from-labels cells/ --labels drawn/ -o measured/ --roi
   segkit from-labels photos/ --labels coco.json -o dataset/ --yolo

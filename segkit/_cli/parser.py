@@ -24,7 +24,7 @@ def parse(argv: Sequence[str]) -> Namespace:
     arguments = parser().parse_args(words)
     # Record which flags were typed. Those override the options in saved files, but defaults do not.
     flags = {word.partition("=")[0] if word[:2] == "--" else word[:2] for word in words}
-    spelt = {"-o": "--output", "--no-alpha": "--has-alpha"}
+    spelt = {"-o": "--output", "--no-alpha": "--has-alpha", "--no-dark": "--dark"}
     arguments.given = {spelt.get(flag, flag)[2:].replace("-", "_") for flag in flags}
     return arguments
 
@@ -169,6 +169,8 @@ def _instance_prompts(parser: ArgumentParser) -> None:
     add = group.add_argument
     text = "also keep the objects that no box or point marks"
     add("--keep-others", action="store_true", help=text)
+    text = "count only in this mask, label image or annotation file; or a folder, matched by name"
+    add("--region", type=Path, metavar="PATH", help=text)
     text = "the width of a typical object in pixels, for the cells model (default: estimated)"
     add("--diameter", type=argtypes.number, metavar="X", help=text)
     text = "whether objects are darker than the background, for the colour model"

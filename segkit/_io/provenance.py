@@ -50,7 +50,8 @@ def note_of(path: Path) -> Note:
         if is_zarr(path):
             return dict(import_extra("zarr").open(path, mode="r").attrs[_ZARR_KEY])
         if split(path)[1] == ".part":
-            return dict(json.loads(path.read_bytes())[KEY])
+            with path.open("rb") as file:
+                return dict(json.loads(file.readline())[KEY])
         if (field := TEXT_FIELDS.get(format_of(path) or "")) and (text := field.read(path)):
             return dict(json.loads(text))
         return dict(json.loads(_sidecar_of(path).read_bytes())[_hash_of(path)])

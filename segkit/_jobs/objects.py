@@ -18,6 +18,7 @@ from .._core.sparse_prompt import SparsePrompt
 from .._core.warn import warn
 from .._io.annotations.boxes import as_boxes
 from .._io.annotations.export import Row, Tags
+from .._io.annotations.region import open_region
 from .._io.inputs import ImageInput, ReadOptions
 from .._io.prompts.load import load_map
 from .._models.auto import preferred_for_objects
@@ -25,6 +26,7 @@ from .._models.cells.model import expected_matched
 from .._models.cells.params import UNFAMILIAR
 from .._pipeline.builder import Stopwatch
 from .._pipeline.instances.proposals import Hints, ProposalFinder
+from .._pipeline.instances.selection import Coverage, Selection, parts_of
 from .._pipeline.instances.unaries import with_crowds_behind
 from .._pipeline.options import ObjectsCall, ObjectsOptions
 from .._pipeline.pipeline import Pipeline
@@ -69,6 +71,10 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
         Remove objects that touch the border of the image. With either option, those pixels are
         fixed as background and the image is cut again. Objects from boxes, points or a label image
         keep their labels. Other objects are numbered again, without gaps.
+    region : array_like, PIL image or file, optional
+        Count only the objects whose centroid is in this mask or label image, or in the outlines of
+        an annotation file. They are kept whole, and the others are removed as above. The table's
+        column ``region`` has the number of the part that holds each centroid.
     eps : float, optional
         As for `partition`.
     **options : optional
@@ -119,9 +125,11 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
     memory.require(needed, f"the objects of an image of shape {image.shape}", "crop it")
 
     prompt, tags, header = _read_prompt(options, image, pipeline.reading)
+    region = open_region(image, options["region"], pipeline.reading)
+    selection = Selection(min_size, options["clear_border"], region.read() if region else None)
     proposals = finder.find(prompt, _hints_of(options))
     tags = tags if proposals.ids is None else {"id": [*proposals.ids]}
-    tags = {name: _padded(column, len(proposals.unaries)) for name, column in tags.items()}
+    tags = _padded(tags, len(proposals.unaries), header.get("others", {}))
     if any(is_crowd := [bool(one and one.get("iscrowd")) for one in tags.get("fields", ())]):
         unaries = with_crowds_behind(proposals.unaries, is_crowd, image.shape)
         proposals = proposals._replace(unaries=unaries)
@@ -131,10 +139,10 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
     clock.lap("unaries")
 
     renumber = not tags and prompt.object_boxes is None and prompt.object_points is None
-    problem, found, kept = solve_for_objects(
-        problem, min_size, options["clear_border"], renumber, eps
-    )
+    problem, found, kept = solve_for_objects(problem, selection, renumber, eps)
     clock.lap("solve")
+    if selection.region is not None:
+        tags = tags | {"region": parts_of(found.labels, len(kept), selection.region).tolist()}
     if confidence is None:
         overall = pipeline.label_confidence(found.labels > 0)
     else:
@@ -152,8 +160,11 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
         model=pipeline.model_name,
         confidence=overall,
         diameter=diameter,
+        _coverage=Coverage.of(found.labels, image.absent, selection.region),
     )
-    if prompt.object_boxes is not None:
+    if selection.region is not None and not selection.region.any():
+        warn("the region is empty, so no object counts; check that it is for this image")
+    elif prompt.object_boxes is not None:
         _warn_of_empty_boxes(result)
     elif renumber and prompt.probability is None and not result.labels.any():
         warn("no object was found; mark the objects with boxes or points")
@@ -176,9 +187,11 @@ def _hints_of(options: ObjectsCall) -> Hints:
     return Hints(diameter, dark, options["keep_others"])
 
 
-def _padded(column: list[Any], count: int) -> list[Any]:
-    """The objects that `keep_others` adds have no tags."""
-    return column + [None] * (count - len(column))
+def _padded(tags: Tags, count: int, own: Row) -> Tags:
+    """Tag the objects that `keep_others` adds. A batch gives them their `own` class's number."""
+    default = {"class": "object", "image_id": next(iter(tags.get("image_id", ())), None)} | own
+    columns = {name: list[Any]() for name in own} | tags
+    return {name: one + [default.get(name)] * (count - len(one)) for name, one in columns.items()}
 
 
 def _read_prompt(

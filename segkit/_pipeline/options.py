@@ -72,6 +72,7 @@ class ObjectsCall(TypedDict, total=False):
     dark: Annotated[bool | None, None]
     min_size: Annotated[int, 1]
     clear_border: Annotated[bool, False]
+    region: Annotated[Source | None, None]
     eps: Annotated[float, 1.0]
 
 

@@ -15,6 +15,7 @@ from .._solver.labels.sparse_labels import ObjectProblem
 from .._solver.minimize import Solution
 from .._solver.problem import GridProblem
 from .energy import UNFIXED, Smoothing, absent_object, build_problem
+from .instances.selection import Selection
 from .options import PostprocessOptions
 from .solve import solve
 
@@ -47,9 +48,9 @@ def solve_for_shape(
 
 
 def solve_for_objects(
-    problem: ObjectProblem, min_size: int, clear_border: bool, renumber: bool, eps: float
+    problem: ObjectProblem, selection: Selection, renumber: bool, eps: float
 ) -> tuple[ObjectProblem, Labelling, Ints]:
-    """Cut until no object is too small or touches the border. Those are fixed as background.
+    """Cut until the selection rejects no object. Those that it rejects are fixed as background.
 
     Also return the index that each remaining object had in the given problem, from 0.
     """
@@ -58,9 +59,7 @@ def solve_for_objects(
         found = solve(problem, eps)
         labels, (background, *objects) = found.labels, problem.claims
         sizes = np.bincount(labels[labels > 0], minlength=len(problem.claims))
-        unwanted = (sizes < min_size) & ((sizes > 0) | renumber)
-        for axis in range(labels.ndim * clear_border):
-            unwanted[labels.take([0, -1], axis)] = True
+        unwanted = selection.rejects(labels, sizes) & ((sizes > 0) | renumber)
         unwanted[0] = False
         if not unwanted.any():
             return problem, found, kept

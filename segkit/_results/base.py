@@ -116,8 +116,12 @@ class ImageResult(Result):
             return encode_mask(values, suffix, metadata)
         return encode_labels(values, suffix, metadata, getattr(self, "colours", {}))
 
-    def _encode_part(self, simplify: float, name: str) -> bytes:
-        return encode_part(self._label_image(), self.table, simplify, name)
+    def _encode_part(self, simplify: float, name: str) -> Iterator[bytes]:
+        return encode_part(self._pieces(), getattr(self, "summary", {}), simplify, name)
+
+    def _pieces(self) -> Iterator[tuple[LabelImage, Table]]:
+        """Yield the objects and their table, in one or more pieces that fit in memory."""
+        yield self._label_image(), self.table
 
     def _values(self) -> Array:
         """Return the mask or the labels, as they are saved."""

@@ -13,8 +13,10 @@ from .._core.label_colours import Colours, colours_of
 from .._core.warn import warn
 from .._io.annotations.export import Instance, LabelImage, Row, as_columns
 from .._io.targets import Target
+from .._pipeline.instances.selection import Coverage
 from .._render.overlays import label_overlay, overlay
 from .cutouts import CutoutResult, StyleOptions
+from .summary import summary_of
 
 
 class HardCutoutOptions(StyleOptions, total=False):
@@ -38,7 +40,7 @@ class Labelled(CutoutResult):
         True on any object.
     ratio, energy, lower_bound, confidence, model : None
         There is no energy, and nothing is proven.
-    table : dict of str to ndarray
+    table, summary : dict
         The objects' measurements, as in `Objects`.
     colours
         As in `Partition`.
@@ -71,6 +73,11 @@ class Labelled(CutoutResult):
     @property
     def mask(self) -> Mask:
         return self.labels > 0
+
+    @property
+    def summary(self) -> Row:
+        coverage = Coverage.of(self.labels, self._picture.absent)
+        return summary_of(self, self._picture, self._sizes(), coverage)
 
     @property
     def colours(self) -> Colours:
@@ -118,9 +125,12 @@ class Labelled(CutoutResult):
         return label_overlay(pixels, self.labels, self.colours, None, side, are_objects=True)
 
     def __len__(self) -> int:
+        return len(self._sizes())
+
+    def _sizes(self) -> Ints:
         if self._instances is not None:
-            return sum(one.mask.size > 0 for one in self._instances)
-        return len(np.unique(self.labels[self.mask]))
+            return np.array([one.mask.sum() for one in self._instances if one.mask.size], int)
+        return np.unique(self.labels[self.mask], return_counts=True)[1]
 
     def __repr__(self) -> str:
         return f"Labelled({len(self)} object{'s' * (len(self) != 1)}, shape={self.labels.shape})"

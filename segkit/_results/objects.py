@@ -5,14 +5,16 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from .._compat import public
-from .._core.arrays import Array
+from .._core.arrays import Array, Ints
 from .._core.image import ImageData
 from .._core.label_colours import Colours, colours_of
 from .._io.annotations.export import Row, Tags
+from .._pipeline.instances.selection import Coverage
 from .._render.overlays import label_overlay
 from .._solver.labels.minimize import Labelling
 from .._solver.labels.sparse_labels import ObjectProblem
 from .base import ImageResult
+from .summary import summary_of
 
 
 @public
@@ -29,6 +31,9 @@ class Objects(Labelling, ImageResult):
     table : dict of str to ndarray
         A row for each object, from ``skimage.measure.regionprops``. Boxes are in pixels, and
         other lengths are in the unit of `spacing`. It can be passed to ``pandas.DataFrame``.
+    summary : dict
+        One row for the whole image: the count, the mean, median and sum of the areas, the area that
+        was searched, the share of it that is covered, the density and the figures below.
     ratio, energy, lower_bound
         As in `Labelling`.
     problem : ObjectProblem
@@ -60,6 +65,13 @@ class Objects(Labelling, ImageResult):
     _header: Row | None = None
     model: str | None = None
     diameter: float | None = None
+    # Results that earlier releases stored have none.
+    _coverage: Coverage | None = None
+
+    @property
+    def summary(self) -> Row:
+        coverage = self._coverage or Coverage.of(self.labels, self._whole.absent)
+        return summary_of(self, self._picture, self._sizes(), coverage)
 
     @property
     def colours(self) -> Colours:
@@ -70,4 +82,8 @@ class Objects(Labelling, ImageResult):
         return label_overlay(pixels, self.labels, self.colours, None, side, are_objects=True)
 
     def __len__(self) -> int:
-        return int(np.count_nonzero(np.bincount(self.labels[self.labels > 0])))
+        return len(self._sizes())
+
+    def _sizes(self) -> Ints:
+        sizes = np.bincount(self.labels[self.labels > 0])
+        return sizes[sizes > 0]

@@ -23,7 +23,7 @@ def encode_output(
     if kind == "overlay":
         return encode_view(overlay_of(result), suffix)
     if kind == "part":
-        return result._encode_part(simplify, name)
+        return b"".join(result._encode_part(simplify, name))
     if kind == "cutout" and isinstance(result, CutoutResult):
         return encode_image(result._cut_out(cutout).image, suffix)
     if kind == "soft_mask" and isinstance(result, Segmentation):

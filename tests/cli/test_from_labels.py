@@ -38,9 +38,9 @@ def test_a_folder_of_label_images_is_measured_and_cut_out_as_it_is(capsys):
     assert len(roifile.roiread("out/a.jpg.roi.zip")) == 2
 
     save("drawn/b.png", LABELS)
-    assert {name[0] for name in written_by(command)} == {"b", "o"}
+    assert {name[0] for name in written_by(command)} == {"b", "o", "s"}
     assert written_by(f"{command} --soft-edge") == {
-        *("a.jpg.cutout.png", "b.jpg.cutout.png", "objects.csv", "objects.json")
+        *("a.jpg.cutout.png", "b.jpg.cutout.png", "objects.csv", "objects.json", "summary.csv")
     }
     assert len(np.unique(load("out/a.jpg.cutout.png")[..., 3])) > 2
 

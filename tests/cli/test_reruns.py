@@ -108,7 +108,13 @@ def test_only_the_images_whose_boxes_changed_are_done_again():
     command = "objects in -o out --boxes boxes.csv --skip-existing"
     assert run(command) == 0
     Path("boxes.csv").write_text("\n".join([rows[0], "a.png,41,13,55,27", *rows[1:]]))
-    assert written_by(command) == {"a.png.labels.png", "a.png.part", "objects.csv", "objects.json"}
+    assert written_by(command) == {
+        "a.png.labels.png",
+        "a.png.part",
+        "objects.csv",
+        "objects.json",
+        "summary.csv",
+    }
 
 
 @pytest.mark.parametrize("flag", ["--skip-existing", ""])

@@ -9,7 +9,7 @@ from ..._io import filenames
 from ..._io.annotations.box_rows import BoxFile
 from .task import ImageTask
 
-_MERGED_FILES = "objects.json", "objects.csv"
+_MERGED_FILES = "objects.json", "objects.csv", "summary.csv"
 
 
 def assign_boxes(
@@ -111,6 +111,8 @@ def _for_task(task: ImageTask, share: BoxFile, whole: BoxFile) -> BoxFile:
     if _yolo_files(task):
         names = next(iter(whole.class_files.values()))
         rows = [r._replace(tags=r.tags | {"yolo_class": class_number(names, r.tags)}) for r in rows]
+        if task.options.get("keep_others"):
+            extras = extras | {"others": {"yolo_class": class_number(names, {})}}
     return BoxFile(rows, [], categories, share.images, extras)
 
 
@@ -130,7 +132,8 @@ def _class_files(tasks: list[ImageTask], whole: BoxFile) -> dict[Path, list[str]
             raise ValueError(f"{path} is for the names of YOLO's classes; rename its image")
     folders = {path.parent for path in paths}
     names = yolo_classes.class_names(whole.categories.values())
-    if "object" not in names and not (names and all("class" in row.tags for row in whole.rows)):
+    all_named = names and all("class" in row.tags for row in whole.rows)
+    if "object" not in names and (not all_named or tasks[0].options.get("keep_others")):
         names.append("object")
     return dict.fromkeys(sorted(folders), yolo_classes.names_in_folders(names, folders, paths))
 
@@ -142,5 +145,5 @@ def merge(paths: set[Path], options: dict[str, Any], boxes: BoxFile) -> list[Pat
 
     for folder, names in boxes.class_files.items():
         write_class_names(folder, names)
-    coco, table = (Path(options["output"], name) for name in _MERGED_FILES)
-    return merge_parts(sorted(paths), coco, table, boxes) if paths else []
+    coco, table, summary = (Path(options["output"], name) for name in _MERGED_FILES)
+    return merge_parts(sorted(paths), coco, table, summary, boxes) if paths else []

@@ -25,7 +25,7 @@ PARTS = HIDDEN
 
 def plan(job: Job, options: dict[str, Any]) -> list[ImageTask]:
     """List the tasks, or raise before any work is done."""
-    kinds = "seeds", "probability", "labels"
+    kinds = "seeds", "probability", "labels", "region"
     sources = {kind: options[kind] for kind in kinds if options.get(kind)}
     cutout = cutout_options(options) if "cutout" in job.extra_outputs else {}
     pictures = [one for one in cutout.values() if isinstance(one, Path)]
@@ -54,7 +54,7 @@ def plan(job: Job, options: dict[str, Any]) -> list[ImageTask]:
     if options["recursive"]:
         parents += [os.path.abspath(path) for path in options["images"] if path.is_dir()]
     folder = OutputFolder(output, Path(os.path.commonpath(parents)), options["recursive"])
-    matchers = {kind: _prompt_matcher(folder, kind, options) for kind in sources}
+    matchers = {kind: _prompt_matcher(folder, kind, images, options) for kind in sources}
     shared = {name: value for name, value in options.items() if name != "images"}
     if options.get("checkpoint") and os.path.exists(options["checkpoint"]):
         shared["checkpoint"] = os.path.abspath(options["checkpoint"])
@@ -114,13 +114,18 @@ def _has_other_use(path: Path, options: dict[str, Any]) -> bool:
 
 
 def _prompt_matcher(
-    folder: OutputFolder, kind: str, options: dict[str, Any]
+    folder: OutputFolder, kind: str, images: list[Path], options: dict[str, Any]
 ) -> Callable[[Path], Sequence[Path]]:
     if not (path := options[kind]).exists():
         raise ValueError(f"--{kind} {path} does not exist")
     if not is_folder(path):  # One file is used for every image.
         return lambda image: [path]
-    matches = folder.prompt_matcher(path, "probability" if kind == "labels" else kind)
+    matches = folder.prompt_matcher(path, "seeds" if kind == "seeds" else "probability")
+    if kind == "region":
+        from ..._io.annotations.files import files_in  # It is slow to import.
+
+        outlines = dict(zip(images, files_in(path, images), strict=True))
+        return lambda image: matches(image) or [*filter(None, [outlines[image]])]
     # If the only image is a folder of slices, its prompt may be such a folder too.
     if options["stack"] and len(options["images"]) == 1 and not options["recursive"]:
         return lambda image: matches(image) or [path]

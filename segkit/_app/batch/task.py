@@ -44,7 +44,7 @@ class ImageTask:
     image: Path
     # The image's path, relative to the folder that holds all the images.
     name: str
-    # The files that match the image, for "seeds", "probability" or "labels" if those were given.
+    # The files that match the image, for each option that names a file or a folder.
     prompt_files: dict[str, Sequence[Path]]
     # By kind. Further cut-outs are "cutout_2" and so on.
     outputs: dict[str, Path]
@@ -110,13 +110,14 @@ class ImageTask:
             probability = next(iter(self.prompt_files.get("probability", ())), None)
             recorded = as_corrected(saved.note, saved.path.parent, options["given"])
             return options | {"probability": probability, **recorded, "seeds": saved.content}
-        if self.boxes is not None:
-            return options | {"labels" if self.job.prompts == "finished" else "boxes": self.boxes}
+        own = "labels" if self.job.prompts == "finished" else "boxes"
         for kind, matches in self.prompt_files.items():
+            if kind == own and self.boxes is not None:
+                continue
             if not matches:
                 raise ValueError(f"no file in the --{kind} folder has this image's name; add one")
             options[kind] = only_match(matches, kind)
-        return options
+        return options if self.boxes is None else options | {own: self.boxes}
 
     @property
     def is_auto(self) -> bool:

@@ -12,6 +12,7 @@ from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Shape, Slices
 from ..._core.coordinates import as_box, in_rows_and_columns
 from ..._core.image import ImageData
+from ..._core.lazy_image import AnyImage
 from ..._core.warn import warn
 from ..images.georeference import map_transform
 from .box_rows import BoxFile, BoxRow, Row, without
@@ -108,6 +109,18 @@ def as_instances(given: BoxFile, image: ImageData) -> tuple[Ints, list[Instance]
     return labels, instances
 
 
+def as_patches(given: BoxFile, image: AnyImage) -> list[Patch]:
+    """Draw each outline or box. An invalid one raises."""
+    patches = []
+    for row in _upright(given.rows, image.shape):
+        try:
+            _check_size(row, image.shape)
+            patches.append(_patch(row, image))
+        except (ValueError, TypeError) as error:
+            raise ValueError(f"{row.place}: {error}") from None
+    return patches
+
+
 def has_mask(row: BoxRow) -> bool:
     return row.outline is not None and row.outline[0] != "rotated box"
 
@@ -143,7 +156,7 @@ def _check_size(row: BoxRow, shape: Shape, prefix: str = "") -> None:
         raise ValueError(f"{prefix}this is for an image of shape {row.shape}, not {shape}; {fix}")
 
 
-def _patch(row: BoxRow, image: ImageData) -> Patch:
+def _patch(row: BoxRow, image: AnyImage) -> Patch:
     if row.outline is None:
         low, high = arrays.ends(_window(row, "rowcol", image.shape))
         return Patch(low, np.ones(high - low, bool))

@@ -7,7 +7,7 @@ from typing import Any
 
 from ..._core.arrays import Shape
 from ..._core.warn import warn
-from .box_rows import Row, without
+from .box_rows import Row, known, without
 from .export import Instance, LabelImage, instances_of
 from .polygons import polygons_of, run_lengths
 from .raster import Patch, draw
@@ -80,7 +80,8 @@ def coco_of(source: LabelImage, tolerance: float, name: str | None = None) -> Ro
             geometry = _geometry(instance, shape, 0 if fields.get("iscrowd") else tolerance)
         if not is_copy:
             number = fields["label"] if isinstance(fields.get("label"), str) else label
-            fields = {"iscrowd": 0} | fields | geometry | {"label": number}
+            score = known({"score": own.get("confidence")})
+            fields = {"iscrowd": 0} | score | fields | geometry | {"label": number}
         else:
             # A box stays a box.
             geometry = geometry if fields.get("segmentation") else without(geometry, "segmentation")

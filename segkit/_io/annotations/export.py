@@ -12,7 +12,7 @@ from scipy import ndimage
 from skimage import measure
 
 from ..._core import arrays
-from ..._core.arrays import Array, Ints, Mask
+from ..._core.arrays import Array, Floats, Ints, Mask
 from ..._core.file_metadata import Metadata
 from .box_rows import Row as Row
 from .intensities import intensity_columns
@@ -20,6 +20,7 @@ from .intensities import intensity_columns
 # For each label from 1, what its annotation had: "id", "class", "class_id" and "image_id", and
 # three that are no columns of the table. "fields" has all its other keys, "shapes" has labelme's
 # shapes, and "yolo_class" is its class's number in a batch.
+# `objects` adds "confidence" and "region".
 Tags = dict[str, list[Any]]
 Table = dict[str, Array]
 
@@ -57,8 +58,7 @@ class LabelImage(NamedTuple):
 
 def table_of(source: LabelImage) -> Table:
     """Measure each object. Without the image's pixels, the intensity is left out."""
-    spacing, metadata = source.spacing, source.metadata
-    measures = [*_MEASURES]
+    spacing, measures = source.spacing, [*_MEASURES]
     if source.labels.ndim == 2:
         measures += [*_MEASURES_2D, "perimeter"] if spacing[0] == spacing[1] else _MEASURES_2D
     pixels, named = source.read_pixels() if source.read_pixels else None, source.read_channels()
@@ -93,9 +93,22 @@ def table_of(source: LabelImage) -> Table:
         for name in dict.fromkeys(name for row in rows for name in row):
             if name in source.tags or name not in table:
                 table[name] = _column([row.get(name) for row in rows])
-    if metadata.unit and spacing == metadata.voxel_size:
-        table["unit"] = np.full(len(numbers), metadata.unit)
+    if unit := unit_of(source.metadata, spacing):
+        table["unit"] = np.full(len(numbers), unit)
     return table | later
+
+
+def unit_of(metadata: Metadata, spacing: tuple[float, ...]) -> str | None:
+    return metadata.unit if spacing == metadata.voxel_size else None
+
+
+def area_summary(areas: Floats) -> Row:
+    return {
+        "count": len(areas),
+        "area_mean": float(areas.mean()) if areas.size else None,
+        "area_median": float(np.median(areas)) if areas.size else None,
+        "area_sum": float(areas.sum()),
+    }
 
 
 def _is_later(column: str, named: Mapping[str, Array]) -> bool:

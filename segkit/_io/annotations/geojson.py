@@ -12,7 +12,7 @@ from ..._core.label_colours import colours_of
 from ..._core.warn import warn
 from ..images.crs import crs_of
 from ..images.georeference import map_transform
-from .box_rows import without
+from .box_rows import known, without
 from .export import LabelImage, Row, instances_of, rows_of, table_of
 from .polygons import Polygon, area_of, polygons_of
 
@@ -30,11 +30,12 @@ def encode_geojson(source: LabelImage, tolerance: float) -> bytes:
         if time_point := source.metadata.time_point:
             # QuPath's own member. The channel -1 means all channels.
             geometry["plane"] = {"c": -1, "z": 0, "t": time_point}
+        row |= known({name: own.get(name) for name in ("confidence", "region")})
         measured = {k: v for k, v in row.items() if not isinstance(v, str) and math.isfinite(v)}
         properties = {"objectType": "annotation", "name": str(label), "label": label}
         properties["measurements"] = measured
         properties |= {"unit": row["unit"]} if "unit" in row else {}
-        properties |= {"source_id": own["id"]} if "id" in own else {}
+        properties |= {"source_id": own["id"]} if own.get("id") is not None else {}
         if "class" in own:
             (colour,) = colours_of([1 + (own.get("class_id") or 0)]).values()
             properties["classification"] = {"name": own["class"], "color": colour}

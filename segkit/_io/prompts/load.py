@@ -101,7 +101,7 @@ def load_map(image: ImageData, source: Source, reading: ReadOptions) -> Any:
     return values if is_labelled else _as_fractions(opened, name)
 
 
-def open_labels(image: ImageData, source: Source, reading: ReadOptions) -> Any:
+def open_labels(image: AnyImage, source: Source, reading: ReadOptions) -> Any:
     """Open a mask or a label image, and align it with the image without blending its values."""
     return _opened("seeds", {"seeds": source}, image, reading)[0]
 

@@ -1,7 +1,7 @@
 """Read a mask or a label image, whether it holds numbers, shades of grey or colours."""
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from ..._core.arrays import Array, Ints
 from ..._core.image import ImageData
 from ..._core.label_colours import Colours
 from ..._core.lazy import in_memory
+from ..._core.lazy_image import AnyImage
 from ..decoded import Decoded
 from ..inputs import ReadOptions, Source
 from . import soft_edges
@@ -36,7 +37,11 @@ def read_labels(image: ImageData, source: Source, reading: ReadOptions, name: st
     Numbers are kept. Colours are numbered from 1 in the order of `colour_code`. A pixel of a soft
     edge goes to the label that covers most of it.
     """
-    opened = open_labels(image, source, reading)
+    return labels_in(image, open_labels(image, source, reading), name)
+
+
+def labels_in(image: AnyImage, opened: Any, name: str) -> LabelImage:
+    """Do the same for what `open_labels` has opened."""
     if not isinstance(opened, Decoded):
         opened = Decoded(arrays.numeric(in_memory(opened), name), "auto")
     values = opened.array
