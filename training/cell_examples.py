@@ -14,11 +14,11 @@ from segkit._models.cells.targets import flows_of, typical_diameter
 
 # Each kind's share of the crops. It follows the kind's variety more than its number of images.
 SHARES = {
-    "synthetic": 22,
-    "particles": 19,
-    "nuclei": 16,
-    "phase": 13,
-    "tissue": 10,
+    "synthetic": 23,
+    "particles": 16,
+    "nuclei": 21,
+    "phase": 11,
+    "tissue": 8,
     "unstained": 9,
     "bacteria": 5,
     "gravel": 5,
@@ -49,25 +49,33 @@ class Example:
         if labels.any() and (zoom := TARGET_DIAMETER / typical_diameter(labels)) < 1:
             labels = resized(labels, zoom, cv2.INTER_NEAREST_EXACT)
         self.diameter = typical_diameter(labels) if labels.any() else SCENE_DIAMETER
-        self.targets = np.dstack([labels > 0, *flows_of(labels), labels >= 0]).astype(np.float32)
+        # A small object counts as much as a large one, so the pixels in and around it weigh more.
+        weights = np.float32(0.7 * self.diameter / np.sqrt(np.bincount(labels.ravel()) + 1))
+        weights = cv2.dilate(weights.clip(1, 5)[labels], np.ones((5, 5)))
+        self.targets = np.dstack([labels > 0, *flows_of(labels), weights]).astype(np.float32)
         self.places = np.argwhere(labels[::4, ::4])[:, ::-1] * 4
         self.pyramid = [Levels.of(pixels[::2, ::2].reshape(-1, pixels.shape[-1])).scaled(pixels)]
         while min(self.pyramid[-1].shape[:2]) > 24:
             self.pyramid.append(resized(self.pyramid[-1], 0.5, cv2.INTER_AREA))
 
     def crop(self, rng, side, zoom):
-        """Return a turned and stretched crop, and its foreground and flows."""
+        """Return a turned and stretched crop, and its foreground, flows and weights."""
         size = np.array(self.targets.shape[1::-1])
         margin = np.minimum(0.35 * side / zoom, size / 2)
         centre = rng.uniform(0, size)
         if len(self.places) and rng.random() < 0.7:
             centre = self.places[rng.integers(len(self.places))] + rng.normal(0, side / zoom / 5, 2)
+        if rng.random() < 0.15:
+            axis = rng.integers(2)
+            centre[axis] = rng.choice([0, size[axis]])
         centre = centre.clip(margin, size - margin)
         angle = rng.uniform(0, 7) if rng.random() < 0.6 else rng.integers(4) * np.pi / 2
         turn = np.array([[np.cos(angle), -np.sin(angle)], [np.sin(angle), np.cos(angle)]])
         stretch = np.exp(rng.normal(0, 0.08))
         matrix = turn * [stretch * rng.choice([-1, 1]), 1 / stretch] / zoom
-        border = cv2.BORDER_WRAP if rng.random() < 0.6 else cv2.BORDER_CONSTANT
+        border = (
+            cv2.BORDER_WRAP if rng.random() < (0.6 if zoom * self.diameter < 14 else 0.15) else 0
+        )
 
         def warped(values):
             factor = np.array(values.shape[1::-1]) / size
@@ -148,5 +156,5 @@ class Examples:
             octaves = rng.choice([-1, 1]) * (0.6 + 2.6 * rng.random() ** 1.5)
         image, targets = example.crop(rng, side, DIAMETER * 2**octaves / example.diameter)
         # Beyond the image's border the input is 0, as it is when the network runs.
-        image = recoloured(rng, image, is_real) * targets[..., 3:]
-        return image, targets[..., :3], octaves
+        image = recoloured(rng, image, is_real) * np.minimum(targets[..., 3:], 1)
+        return image, targets, octaves

@@ -189,17 +189,19 @@ def field_of_view(rng):
 def draw_scene(rng):
     """Return an 8-bit image, and its labels at a resolution where objects are `DIAMETER` across."""
     labels, depth = draw_layout(rng, DIAMETER)
-    if is_empty := rng.random() < 0.07:
+    if is_empty := rng.random() < 0.11:
         labels, depth = 0 * labels, 0 * depth
-    view, wall = field_of_view(rng) if rng.random() < 0.15 else (None, 0)
+    view, wall = field_of_view(rng) if rng.random() < 0.15 + 0.1 * is_empty else (None, 0)
     if view is not None and wall:
         labels[np.isin(labels, labels[view < 5])] = 0
     render = rng.choice(
         [fluorescence, stained, transmitted, lit, flat], p=[0.2, 0.14, 0.22, 0.33, 0.11]
     )
     image = render(rng, Shapes(rng, labels, depth * (labels > 0)))
-    image = image * np.exp(rng.uniform(0, 0.2) * noise(rng, 250))[..., None]
-    image = np.float32(add_clutter(rng, image) if rng.random() < 0.6 else image)
+    if is_empty and rng.random() < 0.6:
+        image = np.full_like(image, rng.uniform(0.1, 0.9))
+    image = image * np.exp(rng.choice([0, rng.uniform(0, 0.25)]) * noise(rng, 250))[..., None]
+    image = np.float32(add_clutter(rng, image) if rng.random() < 0.6 - 0.3 * is_empty else image)
     if render is not flat or rng.random() < 0.6:
         image = blur(image, log_uniform(rng, 0.4, 1.6))
     if rng.random() < 0.35:

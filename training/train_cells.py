@@ -31,7 +31,7 @@ class Stage(NamedTuple):
 
 
 FIRST = Stage(3400, 12, 96, 0.012, ("bacteria", "unstained"))
-SECOND = Stage(13500, 10, 128, 0.008)
+SECOND = Stage(12700, 10, 128, 0.008)
 
 
 def batch_of(examples, count, side, left_out):
@@ -44,9 +44,9 @@ def losses_of(network, image, targets, octaves):
     maps, sizes = network(image)
     inside = targets[:, 0]
     # Far from the right scale, outlines are not worth learning.
-    weight = (2.2 - octaves.abs()).clamp(0, 1.5) / 1.5
+    weight = (2.2 - octaves.abs()).clamp(0, 1.5) / 1.5 * targets[:, 3].clamp(min=1)
     foreground = F.binary_cross_entropy_with_logits(maps[:, 0], inside, reduction="none")
-    flows = (maps[:, 1:] - targets[:, 1:]).square().sum(1) * (0.3 + inside)
+    flows = (maps[:, 1:] - targets[:, 1:3]).square().sum(1) * (0.3 + inside)
     share = F.avg_pool2d(inside, 8)
     right = share * torch.exp(-octaves.square() / (2 * 0.6**2))
     scale = F.binary_cross_entropy_with_logits(sizes[:, 0], right)
