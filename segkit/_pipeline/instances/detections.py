@@ -1,4 +1,4 @@
-"""Turn the objects that the cells model detects into unaries, also for boxes."""
+"""Turn the objects that the cells model detects into unaries, for each kind of prompt."""
 
 import numpy as np
 from scipy import ndimage
@@ -6,18 +6,46 @@ from scipy import ndimage
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Slices
 from ..._models.cells.model import Detections
-from ..._models.cells.params import DIAMETER
+from ..._models.cells.params import DIAMETER, MIN_CONFIDENCE
 from ..._solver.labels.sparse_labels import LocalUnary
 from ..energy import absent_object
+from .overlaps import divided_among
+from .unaries import box_logits
 
 # The logit that a pixel loses as it leaves its object's territory.
 _OUTSIDE_LOGIT = 16
 # A box takes one object if their boxes have this IoU. If not, it joins those that it holds this
 # share of.
 _SAME_BOX, _HELD = 0.6, 0.7
+# An object's diameter as a share of the side of its box, and the reach of a point in diameters.
+_BOX_DIAMETER, _POINT_REACH = 0.85, 0.6
 
 
-def detected_unaries(found: Detections, labels: Ints, count: int) -> list[LocalUnary]:
+def confident_objects(found: Detections) -> tuple[list[LocalUnary], Floats]:
+    """Drop the doubtful objects. Also return every confidence, with theirs last."""
+    is_kept = np.append(False, found.confidence >= MIN_CONFIDENCE)
+    labels = (is_kept.cumsum() * is_kept).astype(np.int32)[found.labels]
+    confidence = found.confidence[np.argsort(~is_kept[1:], kind="stable")]
+    return _unaries(found, labels, int(is_kept.sum())), confidence
+
+
+def at_points(found: Detections, points: Ints, features: Floats, steps: Floats) -> list[LocalUnary]:
+    """A point that the network has missed gets what stands out in a box of the typical size."""
+    labels, covered = divided_among(found.labels, points), found.logits > 0
+    unaries = _unaries(found, labels, len(points))
+    for index in np.flatnonzero(labels[tuple(points.T)] == 0):
+        pixel = arrays.window_between(points[index], points[index] + 1)
+        box = arrays.widened(pixel, _POINT_REACH * found.diameter / steps, labels.shape)
+        unaries[index] = LocalUnary(box, -box_logits(features, box, covered)[0])
+    return unaries
+
+
+def diameter_in(sides: list[Floats]) -> float:
+    """Estimate the diameter of the objects in boxes that have these sides."""
+    return max(_BOX_DIAMETER * float(np.median(np.prod(sides, axis=1))) ** 0.5, 1)
+
+
+def _unaries(found: Detections, labels: Ints, count: int) -> list[LocalUnary]:
     """Give the network's logits to each label, within its territory and just beyond."""
     unaries = []
     for label, bounds in enumerate(ndimage.find_objects(labels, count), start=1):
