@@ -1,6 +1,7 @@
 """Many objects, against drawn truth."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pytest
@@ -267,3 +268,16 @@ def test_the_perimeter_of_pixels_that_are_not_square():
     square, tall = (segkit.from_labels(labels, labels, spacing=(step, 1)) for step in (1, 3))
     assert square.table["perimeter"] == pytest.approx([2 * (10 + 20)])
     assert tall.table["perimeter"] == pytest.approx([2 * (30 + 20)])
+
+
+def test_points_divide_a_clump_that_a_model_sees_as_one():
+    model = segkit.fit([IMAGE], [TRUTH > 0], features="filters")
+    labels = segkit.objects(IMAGE, points=CENTRES[:2], model=model).labels
+    assert each_iou(labels, TRUTH * (TRUTH <= 2)).min() > 0.8
+
+
+def test_dark_says_which_side_is_the_objects():
+    assert matched(segkit.objects(-IMAGE, dark=True).labels, TRUTH) == 1
+    assert matched(segkit.objects(IMAGE, dark=False).labels, TRUTH) == 1
+    with warnings.catch_warnings(action="ignore"):
+        assert matched(segkit.objects(IMAGE, dark=True).labels, TRUTH) == 0
