@@ -1,8 +1,10 @@
 """Detect objects that are brighter or darker than the background, and split those that touch.
 
-Detection subtracts the background and applies Otsu's threshold. Splitting is a watershed on the
-distance transform plus the intensity, with its h-maxima as markers.
+Detection subtracts the background, and keeps what exceeds both Otsu's threshold and the noise.
+Splitting is a watershed on the distance transform plus the intensity, from its h-maxima.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
@@ -10,55 +12,80 @@ from skimage.filters import threshold_otsu
 from skimage.morphology import local_maxima, reconstruction
 from skimage.segmentation import watershed
 
-from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Mask
-from ..._core.resample import Lattice, enlarge, shrink
 from ..._scene.small_components import fill_holes
 from . import params
+from .contrast import Contrast, sample
+
+
+class _Detection(NamedTuple):
+    """The objects if they have this sign, with the threshold and the most that noise reaches."""
+
+    sign: int
+    mask: Mask
+    height: Floats
+    threshold: float
+    noise_limit: float
 
 
 def find_blobs(
-    features: Floats, steps: Floats, points: Ints | None = None, dark: bool | None = None
+    features: Floats,
+    steps: Floats,
+    points: Ints | None = None,
+    dark: bool | None = None,
+    grey_level: float = 0.0,
 ) -> tuple[Mask, Floats, float]:
     """Return a first mask of all objects, the intensity above the background, and a typical radius.
 
     `steps` is the pixel size on each axis, relative to the finest axis. `dark` says whether the
     objects are darker than the background. None decides that from the image, or from the `points`.
+    `grey_level` is the smallest change of the features that the image can store, if it is known.
     """
-    signal = _principal_component(features)
-    size = params.ILLUMINATION_PIXELS * 8 ** (signal.ndim - 2)
-    coarse = Lattice.of(signal.shape, tuple(steps)).coarsened(size)
-    is_bimodal = _is_bimodal(_sample(signal))
-    by_shape = is_bimodal and points is None
-    if dark is None:
-        dark = _is_dark_by_shape(signal) if by_shape else _is_dark(signal, coarse, points)
-    signal *= -1 if dark else 1
-    height = ndimage.gaussian_filter(signal, 1 / steps)
-    if is_bimodal:
-        height -= np.percentile(_sample(height), 5)
+    contrast = Contrast(features, steps)
+
+    def detect(sign: int, max_width: float | None) -> _Detection:
+        height = contrast.top_hat(sign, max_width)
+        limit = contrast.noise_limit(sign, height, grey_level)
+        # The square root stops a few very bright objects from raising the threshold above the rest.
+        threshold = max(threshold_otsu(np.sqrt(sample(height).clip(0))) ** 2, limit)
+        return _Detection(sign, height > threshold, height, threshold, limit)
+
+    signs = (1, -1) if dark is None else (-1,) if dark else (1,)
+    # A wide structure is an object only if there is no other.
+    for max_width in (params.MAX_WIDTH, None):
+        found = max((detect(s, max_width) for s in signs), key=lambda one: _evidence(one, points))
+        if found.mask.any():
+            break
     else:
-        small = shrink(height[None], coarse.shape)[0]
-        height -= enlarge(_illumination(small, coarse), signal.shape)
-    # The square root stops a few very bright objects from raising the threshold above the rest.
-    roots = np.sqrt(np.maximum(_sample(height), 0))
-    mask = height > (threshold := threshold_otsu(roots) ** 2)
-    if not np.ptp(roots) or not mask.any() or mask.all():
-        return np.zeros_like(mask), height, 1.0
+        return found.mask, found.height, 1.0
     # A dim patch in an object is texture. One as dark as the background is a gap between objects.
-    solid = fill_holes(mask) & (height > params.OUTLINE * threshold)
+    solid = fill_holes(found.mask) & (found.height > params.OUTLINE * found.threshold)
     radius = typical_radius(ndimage.label(solid)[0], steps)
 
-    ndimage.gaussian_filter(signal, max(params.BLUR * radius, 0.5) / steps, output=height)
-    del signal
-    height -= _background(height, mask, params.BACKGROUND_BLUR * radius / steps)
-    noise = 1.5 * np.median(np.abs(_sample(height)[~_sample(mask)]))
+    # Each object is outlined at a share of its own peak, and needs a pixel above the noise.
+    height = contrast.top_hat(found.sign, max_width, max(params.BLUR * radius, 0.5))
     half_width = np.rint(params.PEAK_DISTANCE * radius / steps).astype(int)
-    peaks = ndimage.maximum_filter(height, 2 * half_width + 1)
-    inside = _sample(height)[_sample(mask)]
-    typical = float(np.median(inside)) if inside.size else height.max()
-    peaks *= params.OUTLINE
-    floor = max(params.MIN_INTENSITY * typical, params.MIN_SNR * noise)
-    return height > np.maximum(peaks, floor, out=peaks), height, radius
+    outline = params.OUTLINE * ndimage.maximum_filter(height, 2 * half_width + 1)
+    mask = height > outline.clip(params.MIN_INTENSITY * np.median(height[found.mask]))
+    components, count = ndimage.label(mask)
+    is_kept = np.bincount(components[found.height > found.noise_limit], minlength=count + 1) > 0
+    return mask & is_kept[components], height, radius
+
+
+def _evidence(found: _Detection, points: Ints | None) -> float:
+    """Score a detection by its contrast at the points, or else along all its outlines."""
+    if points is not None:
+        return float(np.median(found.height[tuple(points.T)]))
+    if not (mask := found.mask).any():
+        return 0.0
+    components, _ = ndimage.label(mask)
+    # A dish around dark colonies has all their outlines and its own, so it must not count.
+    is_dish = np.bincount(components.ravel()) > params.DISH * mask.size
+    for axis in range(mask.ndim):
+        is_dish[components.take([0, -1], axis)] = False
+    rest = mask & ~is_dish[components]
+    length = sum(np.count_nonzero(np.diff(rest, axis=axis)) for axis in range(mask.ndim))
+    return float((length + 1) * found.height[mask].mean())
 
 
 def typical_radius(components: Ints, steps: Floats) -> float:
@@ -84,13 +111,9 @@ def split_touching(mask: Mask, height: Floats, radius: float, steps: Floats) -> 
             continue
         relative = height[window] / np.median(height[window][component])
         filled = _fill_texture_holes(component, relative, params.SPECK * typical)
-        sides = zip(window, mask.shape, strict=True)
-        padding = [(int(side.start > 0), int(side.stop < length)) for side, length in sides]
-        distance = _edt(filled, steps, padding)
-        surface = ndimage.gaussian_filter(distance, 1 / steps, mode="nearest")
-        local_radius = min(radius, float(distance.max()))
-        surface += params.VALLEY * local_radius * relative
-        parts = _watershed(surface, filled, max(params.NECK * local_radius, params.MIN_NECK))
+        surface = ndimage.gaussian_filter(_edt(filled, steps), 1 / steps, mode="nearest")
+        surface += params.VALLEY * radius * relative
+        parts = _watershed(surface, filled, max(params.NECK * radius, params.MIN_NECK))
         parts *= labels[window] == 0
         labels[window] += np.where(parts, parts + count, 0).astype(np.int32)
         count += int(parts.max())
@@ -114,74 +137,6 @@ def _fill_texture_holes(component: Mask, relative: Floats, max_dark_pixels: floa
     return np.asarray(component | (~is_gap[holes] & (holes > 0)))
 
 
-def _edt(mask: Mask, steps: Floats, padding: list[tuple[int, int]] | None = None) -> Floats:
-    """Return the distance transform. The image border is not padded: it is not background."""
-    padding = padding if padding and np.any(padding) else [(1, 1)] * mask.ndim
-    origin = np.array(padding)[:, 0]
-    distance: Floats = ndimage.distance_transform_edt(np.pad(mask, padding), steps)
-    return distance[arrays.window_between(origin, origin + mask.shape)]
-
-
-def _sample(values: arrays.Array) -> arrays.Array:
-    return values.ravel()[:: values.size // 200_000 | 1]
-
-
-def _principal_component(features: Floats) -> Floats:
-    """Project the colours on their first principal component, with bright as positive."""
-    covariance = np.atleast_2d(np.cov([_sample(channel) for channel in features], bias=True))
-    direction = np.linalg.eigh(covariance)[1][:, -1].astype(np.float32)
-    return np.tensordot(direction if direction[0] >= 0 else -direction, features, 1)
-
-
-def _is_bimodal(values: Floats) -> bool:
-    if not np.ptp(values):
-        return False
-    is_high = values > threshold_otsu(values)
-    within = sum(side.var() * side.size for side in (values[is_high], values[~is_high]))
-    return bool(within < (1 - params.EVEN) * values.var() * values.size)
-
-
-def _is_dark_by_shape(signal: Floats) -> bool:
-    """Return whether objects are dark. The background is connected and touches the image border."""
-
-    def background_score(side: Mask) -> float:
-        border = np.mean([side.take([0, -1], axis).mean() for axis in range(side.ndim)])
-        return float(border + np.bincount(ndimage.label(side)[0][side]).max() / side.sum())
-
-    bright = signal > threshold_otsu(_sample(signal))
-    return background_score(bright) > background_score(~bright)
-
-
-def _is_dark(signal: Floats, coarse: Lattice, points: Ints | None) -> bool:
-    """Return whether objects are dark. They are the longer tail once illumination is removed."""
-    small = shrink(signal[None], coarse.shape)[0]
-    small = ndimage.gaussian_filter(small, params.MAX_WIDTH / 4 / coarse.steps, mode="nearest")
-    rest = signal - enlarge(small, signal.shape)
-    if points is not None:
-        return bool(np.median(rest[tuple(points.T)]) < 0)
-    rest = _sample(rest)
-    rest = rest.clip(*np.percentile(rest, [0.05, 99.95]))
-    return bool(np.mean((rest - rest.mean()) ** 3) < 0)
-
-
-def _illumination(small: Floats, coarse: Lattice) -> Floats:
-    size = np.maximum(params.MAX_WIDTH / coarse.steps, 1).astype(int) | 1
-    opened = ndimage.grey_opening(np.pad(small, [(n, n) for n in size], "edge"), size)
-    smooth: Floats = ndimage.uniform_filter(opened, size // 2 + 1)
-    return smooth[arrays.window_between(size, size + small.shape)]
-
-
-def _background(signal: Floats, mask: Mask, widths: Floats) -> Floats:
-    """Estimate the background as a local mean of non-object pixels, at 3 cells per blur width."""
-    sides = np.clip(3 * np.divide(signal.shape, widths), 1, signal.shape)
-    shape = tuple(sides.astype(int).tolist())
-    outside = (~ndimage.maximum_filter(mask, 3)).astype(np.float32)
-    outside = outside if outside.any() else (~mask).astype(np.float32)
-    total, weight = (shrink(x[None], shape)[0] for x in (signal * outside, outside))
-    # A blur is biased at the border if the illumination has a slope, so subtract a plane first.
-    design = np.vstack([np.ones(weight.size), *np.indices(shape).reshape(len(shape), -1)])
-    slope = np.linalg.lstsq(design * weight.ravel() @ design.T, design @ total.ravel(), None)[0]
-    plane = (slope @ design).reshape(shape)
-    rest, coverage = (ndimage.gaussian_filter(x, 3) for x in (total - plane * weight, weight))
-    background = plane + rest / (coverage + 1e-3 * weight.mean())
-    return enlarge(background.astype(np.float32), signal.shape)
+def _edt(mask: Mask, steps: Floats) -> Floats:
+    distance: Floats = ndimage.distance_transform_edt(np.pad(mask, 1), steps)
+    return distance[(slice(1, -1),) * mask.ndim]

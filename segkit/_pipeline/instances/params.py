@@ -1,19 +1,28 @@
 """The tuned constants for many objects. A *radius* is that of a typical object in the image."""
 
 # ---- Detection
-# The illumination is estimated on a copy of this many pixels. No object is assumed to be wider than
-# this share of the image.
-ILLUMINATION_PIXELS, MAX_WIDTH = 2**14, 0.4
-# If two intensities explain this share of the variance, the illumination is taken to be even.
-EVEN = 0.9
-# In radii: the blur that removes an object's texture, and the blur that estimates the background.
-BLUR, BACKGROUND_BLUR = 0.12, 3.0
+# The background is estimated on a copy of this many pixels. It includes everything that is wider
+# than this share of the image.
+COARSE_PIXELS, MAX_WIDTH = 2**14, 0.4
+# The shading is fitted in this many rounds, with a blur of this share of the image.
+SHADING_ROUNDS, SHADING_BLUR = 5, 0.08
+# A slope of this many times the median is an edge, and not shading.
+EDGE_SLOPE = 4.5
+# An object must exceed this many standard deviations of the noise after a blur of one pixel.
+# Gaussian noise reaches 6 in a large image, and real noise has longer tails.
+MIN_SNR = 8.5
+# It must also exceed this many grey levels, which rounding and JPEG blocks do not.
+MIN_LEVELS = 3.5
+# A component above this share of the image that is clear of its border is likely to be a dish.
+DISH = 0.25
+# In radii: the blur that removes an object's texture.
+BLUR = 0.12
 # In radii: a pixel is compared with the brightest one within this distance.
 PEAK_DISTANCE = 0.7
 # An outline lies at this share of the object's own intensity.
 OUTLINE = 0.45
-# An object must exceed this share of the typical object's intensity, and this many times the noise.
-MIN_INTENSITY, MIN_SNR = 0.25, 4.0
+# An object must exceed this share of the typical object's intensity.
+MIN_INTENSITY = 0.25
 # A component under this share of the typical object's area is debris.
 DEBRIS = 0.06
 
