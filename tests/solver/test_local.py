@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import segkit
+from segkit._solver.labels import sparse_labels
 from segkit._solver.labels.minimize import minimize_sparse
 from segkit._solver.labels.sparse_labels import LocalUnary, reduce_problem
 
@@ -53,6 +54,20 @@ def test_the_energy_and_the_lower_bound_are_valid(seed):
         assert found.lower_bound <= totals.min() + 1e-9
         shared += any(len(set(group)) > 1 for group in reduce_problem(problem).original_labels)
     assert shared
+
+
+def test_the_proof_of_the_background_keeps_an_optimum(monkeypatch):
+    rng, proved = np.random.default_rng(0), 0
+    for _ in range(60):
+        problem, reduced = random_problem(rng), []
+        for share in (0, 1):
+            monkeypatch.setattr(sparse_labels, "_MANY_UNDECIDED", share)
+            reduced.append(reduce_problem(problem))
+        (labels, pixels, *_), (every, totals) = reduced[0], energies(problem)
+        agrees = np.delete(every == labels.ravel(), pixels, axis=1).all(axis=1)
+        assert totals[agrees].min() == pytest.approx(totals.min())
+        proved += len(reduced[1].pixels) - len(pixels)
+    assert proved > 30
 
 
 @pytest.mark.parametrize("seed", range(10))

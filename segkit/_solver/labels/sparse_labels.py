@@ -4,6 +4,9 @@ A label is a *candidate* at a pixel unless its unary exceeds the cheapest by mor
 edges and region could save. An optimum uses only candidates, so a pixel with one is decided. Labels
 whose candidates share no edge or region do not interact, so greedy graph colouring merges them into
 a few *groups*. These are solved as ordinary labels, so time and memory do not grow with the count.
+
+Weak unaries leave many candidates. Then one binary cut first proves where label 0, the background,
+is optimal, as in `presolve`.
 """
 
 import math
@@ -15,11 +18,18 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..._compat import public
-from ..._core import arrays
-from ..._core.arrays import Floats, Ints, Mask, Shape, Slices
+from ..._core import arrays, memory
+from ..._core.arrays import IN, Floats, Ints, Mask, Shape, Slices
+from ..penalties import clique
 from ..problem import Sets
-from ..terms import Edges
+from ..terms import Edges, Energy, SetFamily
+from ..tiles import presolve_grid
 from .problem import LabelProblem
+
+# The background is proved first if more than this share of the pixels has several candidates.
+_MANY_UNDECIDED = 0.25
+# The bytes for each candidate, for each undecided pixel and axis, and for each such pixel and group.
+_CANDIDATE_BYTES, _AXIS_BYTES, _GROUP_BYTES = 70, 110, 40
 
 
 class LocalUnary(NamedTuple):
@@ -77,7 +87,7 @@ class ObjectProblem:
         inf
         """
         values = arrays.whole_labels(labels, self.shape, "labels", "the problem")
-        min_cost, total, counted = _min_cost(self), 0.0, 0
+        min_cost, total, counted = _min_cost(self.shape, self.claims), 0.0, 0
         for label, (window, costs) in enumerate(self.claims):
             selected = values[window] == label
             total += np.subtract(costs[selected], min_cost[window][selected], dtype=float).sum()
@@ -122,6 +132,7 @@ def reduce_problem(problem: ObjectProblem) -> ReducedProblem:
     members = _ones(owners, np.arange(len(pixels)), (len(used), len(pixels)))
     is_candidate = _ones(candidates.labels, elements, (len(problem.claims), len(pixels)))
     groups = _group_labels(is_candidate, edges, members)
+    _require_memory(len(pixels), (groups.max() + 1) * _GROUP_BYTES * len(pixels))
 
     # Where a group has no candidate, it costs too much to win and stands for the cheapest label.
     highest = np.full(len(pixels), -np.inf)
@@ -145,9 +156,9 @@ class _Candidates(NamedTuple):
     max_saving: Floats
 
 
-def _min_cost(problem: ObjectProblem) -> Floats:
-    min_cost = np.full(problem.shape, np.inf, np.result_type(*{c.dtype for _, c in problem.claims}))
-    for window, costs in problem.claims:
+def _min_cost(shape: Shape, unaries: Sequence[LocalUnary]) -> Floats:
+    min_cost = np.full(shape, np.inf, np.result_type(*{costs.dtype for _, costs in unaries}))
+    for window, costs in unaries:
         np.minimum(min_cost[window], costs, out=min_cost[window])
     return min_cost
 
@@ -159,11 +170,17 @@ def _find_candidates(problem: ObjectProblem) -> tuple[Ints, _Candidates]:
     for axis, weights in enumerate(problem.edges):
         Edges(*arrays.neighbours(axis), weights).add_to_degrees(max_saving)
     max_saving *= 1.0001  # Rounding in float32 must not remove a candidate.
-    min_cost = _min_cost(problem)
+    min_cost = _min_cost(problem.shape, problem.claims)
     best, counts = np.zeros((2, *problem.shape), np.int32)
     for label, (window, costs) in enumerate(problem.claims):
         counts[window] += costs - min_cost[window] <= max_saving[window]
         best[window][costs == min_cost[window]] = label
+    if np.count_nonzero(counts > 1) > _MANY_UNDECIDED * counts.size:
+        is_background = _proven_background(problem, max_saving)
+        best[is_background], counts[is_background] = 0, 1
+    several = counts[counts > 1]
+    pairs = _AXIS_BYTES * counts.ndim * len(several)
+    _require_memory(len(several), pairs + _CANDIDATE_BYTES * several.sum())
     found = []
     for label, (window, costs) in enumerate(problem.claims):
         selected = (costs - min_cost[window] <= max_saving[window]) & (counts[window] > 1)
@@ -172,6 +189,26 @@ def _find_candidates(problem: ObjectProblem) -> tuple[Ints, _Candidates]:
         found.append((pixels, np.full(len(pixels), label, np.int32), costs[selected].astype(float)))
     pixels, labels, costs = map(np.concatenate, zip(*found, strict=True))
     return best, _Candidates(pixels, labels, costs, max_saving)
+
+
+def _proven_background(problem: ObjectProblem, max_saving: Floats) -> Mask:
+    """Cut label 0 against the cheapest of the others. Some optimum gives it the pixels it wins."""
+    (first, own), *others = problem.claims
+    unary = np.full(problem.shape, np.inf)
+    unary[first] = own
+    unary -= _min_cost(problem.shape, others)
+    # A larger cost would decide nothing more, and the cut needs finite ones.
+    limit = max_saving + 1
+    unary.clip(-limit, limit, out=unary)
+    edges = tuple(Edges(*arrays.neighbours(axis), w) for axis, w in enumerate(problem.edges))
+    regions = SetFamily.of(clique, ..., problem.regions, problem.region_weight)
+    free = np.zeros(problem.shape, np.uint8)
+    return presolve_grid(Energy(unary, edges, (regions,)), free, None, None, False)[0] == IN
+
+
+def _require_memory(pixels: int, needed: int) -> None:
+    what = f"the cut of {pixels:,} pixels with several possible labels"
+    memory.require(int(needed), what, "crop or shrink the image, or give fewer objects")
 
 
 def _contracted(
