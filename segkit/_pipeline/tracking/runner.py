@@ -85,7 +85,12 @@ class ClipRunner:
     def _begin(self, image: ImageData) -> None:
         self.first, self._to_rgb = image, video_rgb(image.shown(), brightens=True)
         pixels = int(np.prod(image.shape))
-        memory.require(200 * pixels, f"a frame of shape {image.shape}", "shrink the clip")
+        what, advice, needed = f"a frame of shape {image.shape}", "shrink the clip", 200 * pixels
+        if (count := len(self._prompts.numbers) - 1) > 1:
+            # Each object has a colour histogram. The cut makes a check of its own.
+            what, advice = f"{what} with {count:,} objects", f"{advice}, or track fewer at a time"
+            needed = 250 * pixels + 200_000 * count
+        memory.require(needed, what, advice)
         if self.folder is not None:
             self._files = LabelFiles(self.folder, self.clip.stems, (0, *image.shape), self._dtype)
         else:
