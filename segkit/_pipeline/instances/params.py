@@ -57,6 +57,8 @@ BIMODAL = 0.7
 SMALL_BOX = 48
 # Another model's probabilities are kept this far from 0 and 1.
 MAP_ERROR = 0.1
+# Two boxes mean the same object if the pixels that they want have a larger IoU than this.
+DUPLICATE = 0.7
 # A component or a hole under this share of its object's area is a speck.
 SPECK = 0.02
 

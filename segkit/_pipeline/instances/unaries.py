@@ -1,7 +1,9 @@
 """Compute each object's unaries from its contrast with the nearby background."""
 
+import math
+
 import numpy as np
-from scipy import ndimage
+from scipy import ndimage, sparse
 
 from ..._core import arrays
 from ..._core.arrays import Floats, Ints, Mask, Shape, Slices
@@ -43,6 +45,32 @@ def with_crowds_behind(
         one._replace(costs=np.where(taken[one.window] & crowd, np.inf, one.costs))
         for one, crowd in zip(unaries, is_crowd, strict=True)
     ]
+
+
+def without_duplicates(unaries: list[LocalUnary], shape: Shape) -> list[LocalUnary]:
+    """Of objects that want nearly the same pixels, forbid all but the one that gains most.
+
+    This is non-maximum suppression. Without it they tie, so the cut is slow and splits the object.
+    """
+    if not unaries:
+        return unaries
+    wanted = [
+        np.ravel_multi_index(tuple((np.argwhere(costs < 0) + arrays.ends(window)[0]).T), shape)
+        for window, costs in unaries
+    ]
+    areas = np.array([*map(len, wanted)])
+    rows = np.ones(areas.sum()), np.concatenate(wanted), np.cumsum([0, *areas])
+    masks = sparse.csr_array(rows, (len(unaries), math.prod(shape)))
+    shared, kept = masks @ masks.T, list(unaries)
+    is_kept = np.zeros(len(unaries), bool)
+    for one in np.argsort([costs[costs < 0].sum() for _, costs in unaries], kind="stable"):
+        row = slice(*shared.indptr[one : one + 2])
+        others, both = shared.indices[row], shared.data[row]
+        is_same = both > params.DUPLICATE * (areas[one] + areas[others] - both)
+        is_kept[one] = not is_kept[others[is_same]].any()
+        if not is_kept[one]:
+            kept[one] = kept[one]._replace(costs=np.full_like(kept[one].costs, np.inf))
+    return kept
 
 
 def without_specks(unary: LocalUnary) -> LocalUnary:
