@@ -28,7 +28,7 @@ from .problem import LabelProblem
 
 # The background is proved first if more than this share of the pixels has several candidates.
 _MANY_UNDECIDED = 0.25
-# The bytes for each candidate, for each undecided pixel and axis, and for each such pixel and group.
+# The bytes for each candidate, and those of an undecided pixel for each axis and for each group.
 _CANDIDATE_BYTES, _AXIS_BYTES, _GROUP_BYTES = 70, 110, 40
 
 
