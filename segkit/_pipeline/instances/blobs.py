@@ -132,7 +132,9 @@ def _watershed(surface: Floats, mask: Mask, h: float) -> Ints:
 
 def _fill_texture_holes(component: Mask, relative: Floats, max_dark_pixels: float) -> Mask:
     """Fill a component's holes, but not the gaps between objects, which are dark."""
-    holes, _ = ndimage.label(fill_holes(component) & ~component)
+    if not (is_hole := fill_holes(component) & ~component).any():
+        return component
+    holes, _ = ndimage.label(is_hole)
     is_gap = np.bincount(holes.ravel(), (relative < params.HOLLOW).ravel()) > max_dark_pixels
     return np.asarray(component | (~is_gap[holes] & (holes > 0)))
 

@@ -120,33 +120,47 @@ def box_logits(features: Floats, box: Slices, covered: Mask) -> tuple[Floats, fl
             break
     else:
         return np.full(radii[inner].shape, -params.MAX_LOGIT, np.float32), 1.0
-    score, explained = _contrast_logits(near, core, background)
+    score, position = _contrast_logits(near, core, background)
+    explained = 0.0 if position is None else _explained_variance(near, position > 0.5)
     prior = params.ELLIPSE_LOGIT * (1 - radii[inner])
     return score[inner] + np.minimum(prior, params.DEPTH_LOGIT * params.MAX_DEPTH), explained
 
 
-def _contrast_logits(features: Floats, inside: Mask, background: Mask) -> tuple[Floats, float]:
+def _contrast_logits(
+    features: Floats, inside: Mask, background: Mask
+) -> tuple[Floats, Floats | None]:
     """Project each colour on the line from the background's colour to the object's.
 
-    Also return the share of the variance that a threshold halfway along that line explains.
+    Also return each pixel's position along that line, if the two colours differ.
     """
     if not background.any():
-        return np.zeros(inside.shape, np.float32), 0.0
+        return np.zeros(inside.shape, np.float32), None
     # Holes, and the margin of a loose box, do not have the object's colour.
-    distance = _colour_distance(features, background)
-    inside = inside & (distance >= params.HOLLOW * np.percentile(distance[inside], 90))
-    low, high = (np.median(features[:, mask], axis=1) for mask in (background, inside))
+    low, own = _quantile(features[:, background], 0.5), features[:, inside]
+    distance = np.linalg.norm(own - low[:, None], axis=0)
+    high = _quantile(own[:, distance >= params.HOLLOW * _quantile(distance, 0.9)], 0.5)
     if (contrast := float(np.sum((high - low) ** 2))) < 1e-6:
-        return np.zeros(inside.shape, np.float32), 0.0
+        return np.zeros(inside.shape, np.float32), None
     position = (np.tensordot(high - low, features, 1) - (high - low) @ low) / contrast
-    sides = [features[:, mask] for mask in (position > 0.5, position <= 0.5) if mask.any()]
-    within = sum(side.var(axis=1).sum() * side.shape[1] for side in sides) / inside.size
-    total = float(features.reshape(len(features), -1).var(axis=1).sum())
     # Colour counts for little if the background varies as much as the object differs from it.
-    variance = float(np.median((position[background] * contrast) ** 2)) / contrast
+    variance = float(_quantile((position[background] * contrast) ** 2, 0.5)) / contrast
     score = params.MAX_LOGIT * np.interp(position, [0, params.THRESHOLD, 1], [-1, 0, 1])
     weight = contrast / (contrast + variance * 4)
-    return (weight * score).astype(np.float32), 1 - float(within) / total
+    return (weight * score).astype(np.float32), position
+
+
+def _explained_variance(features: Floats, mask: Mask) -> float:
+    """Return the share of the variance that lies between the mask and the rest."""
+    sides = [features[:, side] for side in (mask, ~mask) if side.any()]
+    within = sum(side.var(axis=1).sum() * side.shape[1] for side in sides) / mask.size
+    return 1 - float(within) / float(features.reshape(len(features), -1).var(axis=1).sum())
+
+
+def _quantile(values: Floats, share: float) -> Floats:
+    """Like NumPy's along the last axis, whose overhead is several times the work on one object."""
+    ordered, position = np.sort(values), share * (values.shape[-1] - 1)
+    low, high = ordered[..., math.floor(position)], ordered[..., math.ceil(position)]
+    return np.asarray(low + (high - low) * (position % 1))
 
 
 def _colour_distance(features: Floats, background: Mask) -> Floats:
