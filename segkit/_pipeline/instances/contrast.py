@@ -45,9 +45,10 @@ class Contrast:
             minima = 1 + np.flatnonzero(np.minimum(values[:-2], values[2:]) > values[1:-1] + 1e-4)
             if len(minima) > max(len(values) / 100, 20):
                 # For Gaussian noise, this lower quartile is 0.6 of the standard deviation.
-                noise = max(noise, np.quantile(np.abs(np.diff(values[minima], 2)), 0.25) / 0.6)
-                offset = max(offset, np.quantile(heights[minima], 0.25))
-        return float(offset + max(params.MIN_SNR * noise, params.MIN_LEVELS * grey_level, 0.01))
+                spread = float(np.quantile(np.abs(np.diff(values[minima], 2)), 0.25))
+                noise = max(noise, spread / 0.6)
+                offset = max(offset, float(np.quantile(heights[minima], 0.25)))
+        return offset + max(params.MIN_SNR * noise, params.MIN_LEVELS * grey_level, 0.01)
 
     def _shrunk(self, values: Floats) -> Floats:
         return np.asarray(shrink(values[None], self._coarse.shape)[0])

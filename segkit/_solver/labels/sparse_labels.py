@@ -203,7 +203,8 @@ def _proven_background(problem: ObjectProblem, max_saving: Floats) -> Mask:
     edges = tuple(Edges(*arrays.neighbours(axis), w) for axis, w in enumerate(problem.edges))
     regions = SetFamily.of(clique, ..., problem.regions, problem.region_weight)
     free = np.zeros(problem.shape, np.uint8)
-    return presolve_grid(Energy(unary, edges, (regions,)), free, None, None, False)[0] == IN
+    states, _ = presolve_grid(Energy(unary, edges, (regions,)), free, None, None, False)
+    return np.asarray(states == IN)
 
 
 def _require_memory(pixels: int, needed: int) -> None:
