@@ -281,3 +281,12 @@ def test_dark_says_which_side_is_the_objects():
     assert matched(segkit.objects(IMAGE, dark=False).labels, TRUTH) == 1
     with warnings.catch_warnings(action="ignore"):
         assert matched(segkit.objects(IMAGE, dark=True).labels, TRUTH) == 0
+
+
+@pytest.mark.parametrize("model", ["colour", "cells"])
+def test_of_several_boxes_on_one_object_one_gets_it(model):
+    boxes = BOXES.repeat(3, axis=0) + np.random.default_rng(0).integers(-1, 2, (3 * len(BOXES), 4))
+    with pytest.warns(UserWarning, match="no object was found in the boxes"):
+        result = segkit.objects(IMAGE, boxes=boxes, model=model)
+    assert matched(result.labels, TRUTH) == 1
+    require_certified(result)

@@ -22,9 +22,10 @@ from ..energy import UNFIXED, absent_object, build_problem, model_edges, smoothi
 from ..pipeline import Pipeline
 from . import detections, params
 from .blobs import find_blobs, split_touching, typical_radius
+from .contrast import grey_level_of
 from .model_logits import ModelLogits
 from .overlaps import divided_among, unmarked
-from .unaries import box_logits, ellipse_of, unaries_from_labels, without_specks
+from .unaries import box_logits, ellipse_of, unaries_from_labels, without_duplicates, without_specks
 
 
 class Proposals(NamedTuple):
@@ -93,8 +94,12 @@ class ProposalFinder:
         if self._model.knows_objects:
             logits = self._logits.everywhere()
             return self._from_logits(logits.clip(-params.MAX_LOGIT, params.MAX_LOGIT))
-        mask, height, radius = find_blobs(self.scene.features, self.steps, dark=hints.dark)
-        return self._refined(split_touching(mask, height, radius, self.steps), radius)
+        return self._refined(*self._blobs(None, hints))
+
+    def _blobs(self, points: Ints | None, hints: Hints) -> tuple[Ints, float]:
+        given = self.steps, points, hints.dark, grey_level_of(self.image)
+        mask, height, radius = find_blobs(self.scene.features, *given)
+        return split_touching(mask, height, radius, self.steps), radius
 
     def _detections(self, diameter: float | None) -> Detections | None:
         if not isinstance(self._model, Cells):
@@ -118,6 +123,8 @@ class ProposalFinder:
         if (absent := self.image.absent) is not None:
             fixed[absent] = 0
         unaries = proposals.unaries
+        if prompt.object_boxes is not None:
+            unaries = without_duplicates(unaries, scene.shape)
         if not (pipeline.options["keep_specks"] or isinstance(model, Cells)):
             unaries = [*map(without_specks, unaries)]
         return build_problem(unaries, smoothing, fixed)
@@ -179,8 +186,8 @@ class ProposalFinder:
         labels: Ints = np.zeros(shape, np.int32)
         radius = 1.0
         if not self._model.knows_objects and len(points):
-            mask, height, radius = find_blobs(self.scene.features, self.steps, points, hints.dark)
-            labels = divided_among(split_touching(mask, height, radius, self.steps), points)
+            blobs, radius = self._blobs(points, hints)
+            labels = divided_among(blobs, points)
         unaries = self._refined(labels, radius).unaries
         unaries += [absent_object(len(shape))] * (len(points) - len(unaries))
         for number in np.flatnonzero(labels[at] == 0):
