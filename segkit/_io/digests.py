@@ -24,6 +24,13 @@ def digest(*parts: object) -> str:
     return hashed.hexdigest()[:_LENGTH]
 
 
+def digest_of_content(path: Path) -> str:
+    """Return ``digest(path.read_bytes())``, without holding the file in memory."""
+    start = hashlib.sha256(path.stat().st_size.to_bytes(8))
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, lambda: start).hexdigest()[:_LENGTH]
+
+
 def digest_of(path: Path) -> str:
     """Hash what a file or a folder holds, so that a copy has the same hash.
 

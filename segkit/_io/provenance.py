@@ -5,12 +5,14 @@ hidden folder beside the file, with a hash of the file that it describes.
 """
 
 import json
+from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from pathlib import Path
 from typing import Any
 
 from .._core.errors import import_extra
-from .digests import digest
+from .digests import digest_of_content
 from .filenames import split
 from .formats import HEAD, format_in, format_of, is_zarr
 from .text_fields import KEY, TEXT_FIELDS
@@ -28,16 +30,22 @@ def with_note(content: bytes, note: Note) -> bytes:
     return field.embed(content, json.dumps(note)) if field else content
 
 
-def write_with_note(path: Path, content: bytes, note: Note) -> None:
+def write_with_note(path: Path, content: bytes | Iterator[bytes], note: Note) -> None:
     """Write a file and its note. If that is interrupted, the file on disk keeps its own note."""
-    from .write import write  # It is slow to import, and a reader does not need it.
+    # It is slow to import, and a reader does not need it.
+    from .write import pieces_of, replacing, write
 
+    pieces = iter(pieces_of(content))
     if split(path)[1] == ".part":
-        return write(path, b'{"%s": %s, ' % (KEY.encode(), json.dumps(note).encode()) + content[1:])
-    if (noted := with_note(content, note)) is content:
-        former = {_hash_of(path): note_of(path)} if path.is_file() else {}
-        write(_sidecar_of(path), json.dumps(former | {digest(content): note}).encode())
-    return write(path, noted)
+        head = b'{"%s": %s, ' % (KEY.encode(), json.dumps(note).encode())
+        return write(path, chain([head, next(pieces)[1:]], pieces))
+    if isinstance(content, bytes) and (noted := with_note(content, note)) is not content:
+        return write(path, noted)
+    with replacing(path) as temporary:
+        with temporary.open("wb") as file:
+            file.writelines(pieces)
+        former = {digest_of_content(path): note_of(path)} if path.is_file() else {}
+        write(_sidecar_of(path), json.dumps(former | {digest_of_content(temporary): note}).encode())
 
 
 def add_note_to_store(path: Path, note: Note) -> None:
@@ -54,13 +62,9 @@ def note_of(path: Path) -> Note:
                 return dict(json.loads(file.readline())[KEY])
         if (field := TEXT_FIELDS.get(format_of(path) or "")) and (text := field.read(path)):
             return dict(json.loads(text))
-        return dict(json.loads(_sidecar_of(path).read_bytes())[_hash_of(path)])
+        return dict(json.loads(_sidecar_of(path).read_bytes())[digest_of_content(path)])
     return {}
 
 
 def _sidecar_of(path: Path) -> Path:
     return path.parent / HIDDEN / f"{path.name}.note"
-
-
-def _hash_of(path: Path) -> str:
-    return digest(path.read_bytes())

@@ -10,7 +10,7 @@ from typing import IO, TypeAlias, cast
 from . import filenames
 from .filenames import is_standard_stream
 from .formats import FORMATS
-from .write import write
+from .write import Content, pieces_of, write
 
 Target: TypeAlias = os.PathLike[str] | str | IO[bytes]
 
@@ -52,16 +52,16 @@ def chosen_suffix(target: Target, file_format: str | None, allowed: Sequence[str
     return suffix
 
 
-def write_to(target: Target, content: bytes) -> None:
+def write_to(target: Target, content: Content) -> None:
     """Write a path atomically. An open file is written at its position, and stays open."""
     if is_standard_stream(target):
         sys.stdout.flush()
-        sys.stdout.buffer.write(content)
+        sys.stdout.buffer.writelines(pieces_of(content))
         sys.stdout.buffer.flush()
     elif isinstance(target, str | os.PathLike):
         write(Path(target), content)
     else:
-        rest = content
-        # An unbuffered file may take only a part.
-        while (count := target.write(rest)) is not None and count < len(rest):
-            rest = rest[count:]
+        for rest in pieces_of(content):
+            # An unbuffered file may take only a part.
+            while (count := target.write(rest)) is not None and count < len(rest):
+                rest = rest[count:]

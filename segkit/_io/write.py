@@ -2,7 +2,7 @@
 
 import gzip
 import os
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
@@ -17,6 +17,9 @@ from .._core.intensity import rgb
 from .._core.label_colours import Colours
 from .formats import with_suffix
 from .temporary import temporary_beside
+
+# A file's bytes, or its pieces if it may be too long for memory.
+Content = bytes | Iterator[bytes]
 
 
 def encode(function: str, suffix: str, *arguments: Any) -> bytes:
@@ -89,9 +92,13 @@ def _viewable(pixels: Array, alpha: Array | None) -> tuple[Array, Array | None]:
     return view, np.rint(alpha * np.float32(255 / opaque)).astype(np.uint8)
 
 
-def write(path: Path, content: bytes) -> None:
-    with replacing(path) as temporary:
-        temporary.write_bytes(content)
+def pieces_of(content: Content) -> Iterable[bytes]:
+    return content if isinstance(content, Iterator) else [content]
+
+
+def write(path: Path, content: Content) -> None:
+    with replacing(path) as temporary, temporary.open("wb") as file:
+        file.writelines(pieces_of(content))
 
 
 @contextmanager

@@ -16,7 +16,7 @@ from .._io import formats
 from .._io.annotations.export import LabelImage, Table, table_of
 from .._io.annotations.parts import encode_part
 from .._io.targets import Target, is_stream, suffix_of, write_to
-from .._io.write import encode, encode_labels, encode_mask, encode_view
+from .._io.write import Content, encode, encode_labels, encode_mask, encode_view
 
 # The attributes that the command line and the editors report.
 FIGURES = "ratio", "energy", "lower_bound", "open_share", "confidence"
@@ -100,16 +100,17 @@ class ImageResult(Result):
         """
         suffix, simplify = suffix_of(path, format, self._KIND), non_negative(simplify, "simplify")
         if "store" in (file_format := formats.with_suffix(suffix)).functions:
-            file_format.load("store")(path, self._values(), self._picture.metadata)
+            file_format.load("store")(path, self._stored_values(), self._picture.metadata)
         elif "files" in file_format.functions and not is_stream(path):
             file_format.load("files")(Path(cast(str, path)), self._outlined(), simplify)
         else:
             write_to(path, self._encode(suffix, simplify))
 
-    def _encode(self, suffix: str, simplify: float = 0) -> bytes:
+    def _encode(self, suffix: str, simplify: float = 0) -> Content:
         functions, metadata = formats.with_suffix(suffix).functions, self._picture.metadata
         if "table" in functions:
-            return encode("table", suffix, self.table)
+            pieces = enumerate(self._pieces())
+            return (encode("table", suffix, table, not number) for number, (_, table) in pieces)
         if "outlines" in functions:
             return encode("outlines", suffix, self._outlined(), simplify)
         if (values := self._values()).dtype == bool:
@@ -126,6 +127,10 @@ class ImageResult(Result):
     def _values(self) -> Array:
         """Return the mask or the labels, as they are saved."""
         return np.asarray(getattr(self, self._KIND))
+
+    def _stored_values(self) -> Any:
+        """Return them as anything that can be read by window."""
+        return self._values()
 
     def _label_image(self) -> LabelImage:
         values, tags = self._values(), getattr(self, "_tags", {})

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-from ..._core.errors import explain, requires_extra
+from ..._core.errors import USER_ERRORS, explain, requires_extra
 from ..._core.parallel import cores, run_calls
 from ..._core.worker import THREAD_VARIABLES, ProcessPool
 from ..._io import filenames
@@ -175,7 +175,7 @@ def _write(task: ImageTask, outcome: Outcome) -> str | None:
                 write_with_note(path, outcome.files[kind], note)
             else:
                 add_note_to_store(path, note)
-    except OSError as error:
+    except USER_ERRORS as error:  # A table that streams is measured here.
         return explain(error)
     return None
 

@@ -1,7 +1,7 @@
 """The work on one image, on any worker. It returns outputs as bytes, but writes a Zarr itself."""
 
 import time
-from collections.abc import Sequence, Sized
+from collections.abc import Iterator, Sequence, Sized
 from concurrent.futures import Executor
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -28,7 +28,7 @@ from ..output_folder import Correction, only_match
 class Outcome:
     """The bytes and the note of each output and the numbers to report, or else an error."""
 
-    files: dict[str, bytes] = field(default_factory=dict)
+    files: dict[str, bytes | Iterator[bytes]] = field(default_factory=dict)
     notes: dict[str, Note] = field(default_factory=dict)
     figures: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
@@ -192,19 +192,24 @@ class ImageTask:
         notes = {kind: self.note_for(kind, sources) for kind in self.to_write}
         if (main := self.job.output) in notes:
             notes[main] |= self._description(result, options, sources, preferred)
-            notes[main]["pixels"] = records.pixel_digest(files.get(main) or self.outputs[main])
+            content = files.get(main) or self.outputs[main]
+            notes[main]["pixels"] = (
+                None if isinstance(content, Iterator) else records.pixel_digest(content)
+            )
         if "part" in notes:
             notes["part"] |= records.image_in_note(self.image, self.folder)
         return Outcome(files, notes, _figures_of(result))
 
-    def _encoded(self, result: Any, kind: str) -> bytes:
-        from ..._results.outputs import encode_output
+    def _encoded(self, result: Any, kind: str) -> bytes | Iterator[bytes]:
+        from ..._results.outputs import encode_output, stream_output
 
         if kind == self.job.output and self._saves_classes:
             result.save(self.outputs[kind])
             return self.outputs[kind].read_bytes()
         simplify, cutout = self.options.get("simplify", 0), self.cutouts.get(kind)
-        return encode_output(result, kind_of(kind), self.suffix(kind), cutout, simplify, self.name)
+        # The table of a store may not fit in memory. Its task is local, so nothing is sent back.
+        encode = stream_output if is_zarr(self.image) else encode_output
+        return encode(result, kind_of(kind), self.suffix(kind), cutout, simplify, self.name)
 
     def _description(
         self, result: Any, options: dict[str, Any], sources: Note, preferred: str

@@ -4,7 +4,7 @@ import csv
 import io
 import re
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from itertools import chain
+from itertools import chain, islice
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -54,10 +54,14 @@ class LabelImage(NamedTuple):
     header: Mapping[str, Any] = {}
     # Returns more channels to measure, by their names.
     read_channels: Callable[[], Mapping[str, Array]] = dict
+    # Returns the table, if the labels are too large to be measured at once.
+    read_table: Callable[[], Table] | None = None
 
 
 def table_of(source: LabelImage) -> Table:
     """Measure each object. Without the image's pixels, the intensity is left out."""
+    if source.read_table:
+        return source.read_table()
     spacing, measures = source.spacing, [*_MEASURES]
     if source.labels.ndim == 2:
         measures += [*_MEASURES_2D, "perimeter"] if spacing[0] == spacing[1] else _MEASURES_2D
@@ -162,9 +166,10 @@ def rows_of(table: Table) -> list[Row]:
     return [dict(zip(table, row, strict=True)) for row in zip(*columns, strict=True)]
 
 
-def encode_table(table: Table) -> bytes:
-    text = "".join(csv_lines([*table], rows_of(table)))
-    return text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")
+def encode_table(table: Table, is_first: bool = True) -> bytes:
+    """Of the pieces of a long table, only the first has the headings."""
+    text = "".join(islice(csv_lines([*table], rows_of(table)), not is_first, None))
+    return text.encode("utf-8-sig" if is_first and not text.isascii() else "utf-8", "replace")
 
 
 def csv_lines(columns: list[str], rows: Iterable[Row]) -> Iterator[str]:
