@@ -25,6 +25,15 @@ def rgb(pixels: Array) -> Array:
     return np.concatenate([pixels] * (3 // pixels.shape[-1]), axis=-1)
 
 
+def shown_range(pixels: Array) -> tuple[float, float] | None:
+    """Return the values that `rgb` shows as black and as white, unless it keeps them."""
+    low, high = float(pixels.min()), float(pixels.max())
+    if pixels.dtype == np.uint8 or low == high:
+        return None
+    is_fraction = _is_float_rgb(pixels) and 0 <= low <= high <= 1
+    return (0, 1) if is_fraction else _without_outliers(pixels, low, high)
+
+
 def video_rgb(first: Array, brightens: bool = False) -> Callable[[Array], Array]:
     """Return an `rgb` function with the contrast of the first frame, so a video does not flicker.
 

@@ -1,6 +1,8 @@
 """The job `objects`: many separate objects, found by one cut."""
 
+import math
 from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
@@ -14,6 +16,8 @@ from .._core.blas import single_threaded_blas
 from .._core.coordinates import as_clicks
 from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature
+from .._core.lazy_image import LazyImage
+from .._core.parallel import as_workers, limited_threads
 from .._core.sparse_prompt import SparsePrompt
 from .._core.warn import warn
 from .._io.annotations.boxes import as_boxes
@@ -21,9 +25,11 @@ from .._io.annotations.export import Row, Tags
 from .._io.annotations.region import open_region
 from .._io.inputs import ImageInput, ReadOptions
 from .._io.prompts.load import load_map
+from .._io.zarr.zarr_writer import check_label_type, check_target, path_of, stored_values
 from .._models.auto import preferred_for_objects
-from .._models.cells.model import expected_matched
+from .._models.cells.model import Cells, expected_matched
 from .._models.cells.params import UNFAMILIAR
+from .._models.protocol import Model
 from .._pipeline.builder import Stopwatch
 from .._pipeline.instances.proposals import Hints, ProposalFinder
 from .._pipeline.instances.selection import Coverage, Selection, parts_of
@@ -31,7 +37,15 @@ from .._pipeline.instances.unaries import with_crowds_behind
 from .._pipeline.options import ObjectsCall, ObjectsOptions
 from .._pipeline.pipeline import Pipeline
 from .._pipeline.postprocess import solve_for_objects
+from .._pipeline.streaming.params import BYTES_PER_PIXEL
 from .._results.objects import Objects
+from .objects_by_tile import objects_by_tile
+
+_PROMPTS = "boxes", "points", "probability"
+_ADVICE = (
+    'crop it, or run it by tile: that needs a Zarr or Dask image, model="cells" or a fitted model, '
+    "and no prompt"
+)
 
 
 @expand_signature
@@ -45,7 +59,9 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     Parameters
     ----------
     image : array_like of shape ([P,] M, N[, C]), PIL image or file
-        As for `segment`. It is always cut at full resolution, so `whole` has no effect.
+        As for `segment`. It is always cut at full resolution. With "cells" or a fitted model and no
+        prompt, a Zarr or Dask image of more than 2**22 pixels is run by tile, unless `whole` is
+        set. So is any image of more than 2**26 pixels.
     boxes : array_like of shape (K, 4) or (K, 6), or path, optional
         A box for each object, as for `segment`. The first box gets the label 1, and so on. A path
         names an annotation file, as for `from_labels`, or a CSV file. Its classes, ids, scores and
@@ -77,8 +93,10 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
         column ``region`` has the number of the part that holds each centroid.
     eps : float, optional
         As for `partition`.
+    out : path or zarr.Array, optional
+        Write the labels here as Zarr, as `segment` does. ``result.labels`` is then a Dask array.
     **options : optional
-        As for `segment`.
+        As for `segment`. They include `workers`, `executor` and `progress`, for the tiles.
 
     Returns
     -------
@@ -102,6 +120,9 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     unaries are infinite outside its own neighbourhood. So the certificate compares only labellings
     of these objects in these places. It does not prove that the count is right.
 
+    By tile, each object belongs to one tile, and the energy is the sum of the tiles' energies.
+    A tile's objects may not take the pixels of those that earlier tiles have found.
+
     Examples
     --------
     >>> import segkit
@@ -111,23 +132,47 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     (24, True)
     """
     options = check_options(ObjectsOptions, options)
-    options["whole"] = True
-    pipeline = Pipeline(image, options, partial(preferred_for_objects, options))
-    return run_objects(ProposalFinder(pipeline), options)
+    return run_objects(Pipeline(image, options, partial(preferred_for_objects, options)), options)
 
 
 @single_threaded_blas()
-def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
-    eps = non_negative(options["eps"], "eps")
+def run_objects(
+    pipeline: Pipeline,
+    options: ObjectsCall,
+    finder_for: Callable[[Pipeline], ProposalFinder] = ProposalFinder,
+) -> Objects:
+    image, out, hints = pipeline.image, options["out"], _hints_of(options, pipeline.settings.model)
+    options = {**options, "eps": non_negative(options["eps"], "eps"), "diameter": hints.diameter}
     min_size = max(whole_number(options["min_size"], "min_size", 0), 1)
-    pipeline, image, clock = finder.pipeline, finder.image, Stopwatch()
-    needed = image.pixels[..., 0].size * 70 + 4 * image.pixels.size
-    memory.require(needed, f"the objects of an image of shape {image.shape}", "crop it")
-
-    prompt, tags, header = _read_prompt(options, image, pipeline.reading)
+    selection, is_lazy = Selection(min_size, options["clear_border"]), isinstance(image, LazyImage)
+    workers = as_workers(options["executor"], options["workers"], options["progress"], is_lazy)
+    if out is not None:
+        inputs = [pipeline.path, path_of(options["probability"]), path_of(options["region"])]
+        check_target(out, image.shape, image.metadata, inputs)
+        check_label_type(out)
+    is_prompted = any(options.get(kind) is not None for kind in _PROMPTS)
+    if not (streams := pipeline.can_stream and not is_prompted):
+        needed = math.prod(image.shape) * BYTES_PER_PIXEL
+        memory.require(needed, f"the objects of an image of shape {image.shape}", _ADVICE)
     region = open_region(image, options["region"], pipeline.reading)
-    selection = Selection(min_size, options["clear_border"], region.read() if region else None)
-    proposals = finder.find(prompt, _hints_of(options))
+
+    result: Objects
+    with limited_threads(options["workers"] and workers.count):
+        if streams:
+            result = objects_by_tile(pipeline, options, selection, region, workers)
+        else:
+            selection = selection._replace(region=region.read() if region else None)
+            result = _objects_at_once(finder_for(pipeline), options, selection)
+    _warn_of_doubts(result, region is not None, is_prompted)
+    if out is not None and not streams:
+        return replace(result, labels=stored_values(out, result.labels, image.metadata, workers))
+    return result
+
+
+def _objects_at_once(finder: ProposalFinder, options: ObjectsCall, selection: Selection) -> Objects:
+    pipeline, image, clock, eps = finder.pipeline, finder.image, Stopwatch(), options["eps"]
+    prompt, tags, header = _read_prompt(options, image, pipeline.reading)
+    proposals = finder.find(prompt, _hints_of(options, pipeline.settings.model))
     tags = tags if proposals.ids is None else {"id": [*proposals.ids]}
     tags = _padded(tags, len(proposals.unaries), header.get("others", {}))
     if any(is_crowd := [bool(one and one.get("iscrowd")) for one in tags.get("fields", ())]):
@@ -162,21 +207,25 @@ def run_objects(finder: ProposalFinder, options: ObjectsCall) -> Objects:
         diameter=diameter,
         _coverage=Coverage.of(found.labels, image.absent, selection.region),
     )
-    if selection.region is not None and not selection.region.any():
-        warn("the region is empty, so no object counts; check that it is for this image")
-    elif prompt.object_boxes is not None:
+    if prompt.object_boxes is not None:
         _warn_of_empty_boxes(result)
-    elif renumber and prompt.probability is None and not result.labels.any():
-        warn("no object was found; mark the objects with boxes or points")
-    elif renumber and confidence is not None and overall is not None and overall < UNFAMILIAR:
-        warn(
-            f"the image is unlike those that the model knows (confidence {overall:.2f}), so check "
-            "the count; give diameter, or teach it this kind of image with fit"
-        )
     return result
 
 
-def _hints_of(options: ObjectsCall) -> Hints:
+def _warn_of_doubts(result: Objects, has_region: bool, is_prompted: bool) -> None:
+    confidence = None if result.diameter is None else result.confidence
+    if has_region and not result.summary["region_area"]:
+        warn("the region is empty, so no object counts; check that it is for this image")
+    elif not is_prompted and not len(result):
+        warn("no object was found; mark the objects with boxes or points")
+    elif not is_prompted and confidence is not None and confidence < UNFAMILIAR:
+        warn(
+            f"the image is unlike those that the model knows (confidence {confidence:.2f}), so "
+            "check the count; give diameter, or teach it this kind of image with fit"
+        )
+
+
+def _hints_of(options: ObjectsCall, model: Model) -> Hints:
     diameter, dark = options["diameter"], options["dark"]
     if diameter is not None and (diameter := non_negative(diameter, "diameter")) < 1:
         raise ValueError(f"diameter is in pixels, and must be at least 1, not {diameter}")
@@ -184,6 +233,10 @@ def _hints_of(options: ObjectsCall) -> Hints:
         raise TypeError(f"dark must be True, False or None, not {dark!r}")
     if options["keep_others"] and options["boxes"] is None and options["points"] is None:
         raise ValueError("keep_others adds to boxes or points; give those, or leave it out")
+    if diameter is not None and not isinstance(model, Cells):
+        raise ValueError('diameter is for model="cells" on a 2-D image; use that, or leave it out')
+    if dark is not None and model.knows_objects:
+        raise ValueError('dark is for model="colour"; use that, or leave it out')
     return Hints(diameter, dark, options["keep_others"])
 
 
@@ -198,7 +251,7 @@ def _read_prompt(
     options: ObjectsCall, image: ImageData, reading: ReadOptions
 ) -> tuple[SparsePrompt, Tags, Row]:
     """Also return the tags and the header that a file of boxes gives."""
-    kinds = [kind for kind in ("boxes", "points", "probability") if options.get(kind) is not None]
+    kinds = [kind for kind in _PROMPTS if options.get(kind) is not None]
     if len(kinds) > 1:
         raise ValueError(f"{' and '.join(kinds)} each say which the objects are; give one of them")
     prompt = SparsePrompt.empty(image.shape)

@@ -10,14 +10,17 @@ from .._core.blas import single_threaded_blas
 from .._core.kwargs import check_options, expand_signature
 from .._core.lazy_image import LazyImage
 from .._core.parallel import as_workers, limited_threads
+from .._core.sparse_prompt import SparsePrompt
 from .._core.warn import warn
 from .._io.inputs import ImageInput
 from .._io.prompts.load import open_prompt
-from .._io.zarr.zarr_writer import check_target, path_of, stored_mask
+from .._io.zarr.zarr_writer import check_target, path_of, stored_values
+from .._models.cells.model import Cells
 from .._pipeline.builder import Stopwatch
 from .._pipeline.options import SegmentCall, SegmentOptions
 from .._pipeline.pipeline import Pipeline
 from .._pipeline.postprocess import solve_for_shape
+from .._pipeline.streaming.masks import segment_by_tile
 from .._pipeline.tiled.problem import TiledProblem
 from .._results.segmentation import Segmentation
 
@@ -166,7 +169,8 @@ def segment(image: ImageInput, **options: Unpack[SegmentOptions]) -> Segmentatio
     An image of more than 2**22 pixels is first cut as a reduced copy, unless `whole` is set. With
     "colour" or "dino", so are most photographs of more than 2**21 pixels. Only a band along that
     outline is then cut at full resolution. The ratio compares only masks that agree with the copy
-    outside the band. ``result.open_share`` is the band's share of the pixels.
+    outside the band. ``result.open_share`` is the band's share of the pixels. A fitted model has no
+    band. It cuts each tile of a large Zarr or Dask image alone, so no edge crosses a seam.
 
     Examples
     --------
@@ -189,9 +193,13 @@ def run_segment(pipeline: Pipeline, options: SegmentCall) -> Segmentation:
 
     prompt, clock = open_prompt(image, options, pipeline.reading), Stopwatch()
     with limited_threads(options["workers"] and workers.count):
-        built = pipeline.builder(prompt).build(prompt, workers, clock)
-        clock.lap("unaries")
-        problem, solution = solve_for_shape(built.problem, options, eps, workers)
+        if _streams(pipeline, prompt, options):
+            built, solution = segment_by_tile(pipeline, prompt, eps, workers, clock)
+            problem = built.problem
+        else:
+            built = pipeline.builder(prompt).build(prompt, workers, clock)
+            clock.lap("unaries")
+            problem, solution = solve_for_shape(built.problem, options, eps, workers)
     clock.lap("solve")
 
     if not solution.mask.any():
@@ -199,7 +207,7 @@ def run_segment(pipeline: Pipeline, options: SegmentCall) -> Segmentation:
     if out is None:
         mask = solution.mask[whole(image.shape)]
     else:
-        mask = stored_mask(out, solution.mask, image.metadata, workers)
+        mask = stored_values(out, solution.mask, image.metadata, workers)
     return Segmentation(
         **vars(replace(solution, mask=mask)),
         problem=problem,
@@ -211,6 +219,17 @@ def run_segment(pipeline: Pipeline, options: SegmentCall) -> Segmentation:
         model=pipeline.model_name,
         confidence=built.confidence(solution.mask),
         _open_share=built.problem.open_share if isinstance(built.problem, TiledProblem) else None,
+    )
+
+
+def _streams(pipeline: Pipeline, prompt: SparsePrompt, options: SegmentCall) -> bool:
+    """Say whether each tile can be cut alone. A seed tells the cells network to drop all others."""
+    is_seeded = prompt.seeds is not None or bool(prompt.states.size)
+    return pipeline.can_stream and not (
+        prompt.probability is not None
+        or options["keep_largest"]
+        or options["fill_holes"]
+        or (is_seeded and isinstance(pipeline.settings.model, Cells))
     )
 
 

@@ -95,7 +95,8 @@ class Segmenter:
         Parameters
         ----------
         **options : optional
-            The prompt, the size and the filters of the objects, and `eps`, as for `segkit.objects`.
+            The prompt, the size and the filters of the objects, `eps`, `out` and the choice of
+            workers, as for `segkit.objects`.
 
         Examples
         --------
@@ -106,16 +107,22 @@ class Segmenter:
         """
         options = check_options(ObjectsCall, options)
         with self._lock:
-            return run_objects(self._finder(options), options)
+            return run_objects(self._pipeline_for(options), options, self._finder)
 
-    def _finder(self, options: ObjectsCall) -> ProposalFinder:
+    def _pipeline_for(self, options: ObjectsCall) -> Pipeline:
         pipeline, model = self._pipeline, self._options["model"]
         name = pipeline.model_name
         if is_auto(model):
             name = chosen(model, preferred_for_objects(options, pipeline.image))
-        if name not in self._finders:
-            if name != pipeline.model_name:
-                pipeline = Pipeline(pipeline.image, self._options, lambda _: name)
+        if name in self._finders:
+            return self._finders[name].pipeline
+        if name != pipeline.model_name:
+            pipeline = Pipeline(pipeline.image, self._options, lambda _: name)
+            pipeline.path = self._pipeline.path
+        return pipeline
+
+    def _finder(self, pipeline: Pipeline) -> ProposalFinder:
+        if (name := pipeline.model_name) not in self._finders:
             self._finders[name] = ProposalFinder(pipeline)
         return self._finders[name]
 

@@ -44,12 +44,14 @@ class PostprocessOptions(TypedDict, total=False):
     fill_holes: Annotated[bool, False]
 
 
-class SegmentCall(PromptOptions, SolverOptions, PostprocessOptions, total=False):
-    """The options of `Segmenter.segment`."""
-
+class StoreOptions(TypedDict, total=False):
     # A path, or an array of the zarr extra.
     out: Annotated[Any, None]
     workers: Annotated[int | None, None]
+
+
+class SegmentCall(PromptOptions, SolverOptions, PostprocessOptions, StoreOptions, total=False):
+    """The options of `Segmenter.segment`."""
 
 
 class PartitionCall(LabelPromptOptions, SolverOptions, total=False):
@@ -60,7 +62,7 @@ class PartitionOptions(PartitionCall, PipelineOptions, total=False):
     """The options of `partition`."""
 
 
-class ObjectsCall(TypedDict, total=False):
+class ObjectsCall(SolverOptions, StoreOptions, total=False):
     """The options of `Segmenter.objects`."""
 
     boxes: Annotated[Boxes | None, None]
@@ -73,7 +75,6 @@ class ObjectsCall(TypedDict, total=False):
     min_size: Annotated[int, 1]
     clear_border: Annotated[bool, False]
     region: Annotated[Source | None, None]
-    eps: Annotated[float, 1.0]
 
 
 class ObjectsOptions(ObjectsCall, PipelineOptions, total=False):

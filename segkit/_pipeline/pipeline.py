@@ -8,11 +8,12 @@ import numpy as np
 from .._core import arrays
 from .._core.arrays import Array, Slices
 from .._core.kwargs import pick_options
-from .._core.lazy_image import AnyImage
+from .._core.lazy_image import AnyImage, LazyImage
 from .._core.sparse_prompt import SparsePrompt
 from .._io.inputs import ImageInput, ReadOptions, open_image
 from .._io.zarr.zarr_writer import path_of
 from .._models.auto import is_auto, preferred_for_masks
+from .._models.cells.model import Cells
 from .._models.fitted.model import Classifier
 from .._models.protocol import overrides
 from .._models.registry import name_of, require_suitable
@@ -26,6 +27,9 @@ from .tiled.medium import suits_band
 
 class Pipeline:
     """It caches the builder of the whole image, and the one around the latest small box."""
+
+    # Segmenters that earlier releases stored lack this.
+    can_stream = False
 
     def __init__(
         self,
@@ -48,7 +52,15 @@ class Pipeline:
         is_whole = options["whole"] or isinstance(settings.superpixels, np.ndarray)
         self._is_whole = is_whole or settings.model.full_resolution
         self._is_tiled = math.prod(opened.shape) > tiled.LARGE and not self._is_whole
-        self.image = opened if self._is_tiled else opened.read()
+        least = tiled.LARGE if isinstance(opened, LazyImage) else tiled.LARGE_IN_MEMORY
+        # Whether the model can run on every tile in turn. See the package `streaming`.
+        self.can_stream = (
+            isinstance(settings.model, Cells | Classifier)
+            and math.prod(opened.shape) > least
+            and not options["whole"]
+            and settings.superpixels is None
+        )
+        self.image = opened if self._is_tiled or self.can_stream else opened.read()
         corner = self.image.crop(arrays.whole((1,) * len(opened.shape))).read()
         model, channels = settings.model, corner.pixels.shape[-1]
         if isinstance(model, Classifier):

@@ -1,5 +1,6 @@
 """What `objects` returns."""
 
+import math
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -27,7 +28,8 @@ class Objects(Labelling, ImageResult):
     Attributes
     ----------
     labels : ndarray of int, shape (M, N) or (P, M, N)
-        Each pixel's object, from 1, or 0 for background.
+        Each pixel's object, from 1, or 0 for background. With ``out=``, it is a Dask array that
+        reads what was written.
     table : dict of str to ndarray
         A row for each object, from ``skimage.measure.regionprops``. Boxes are in pixels, and
         other lengths are in the unit of `spacing`. It can be passed to ``pandas.DataFrame``.
@@ -37,7 +39,7 @@ class Objects(Labelling, ImageResult):
     ratio, energy, lower_bound
         As in `Labelling`.
     problem : ObjectProblem
-        The problem that was solved.
+        The problem that was solved. By tile, it has only `shape`, `energy` and ``tiles()``.
     confidence : float or None
         The share of objects that the model expects to match, if it gives one. With "cells", the
         table also has each object's own probability of being right.
@@ -79,11 +81,18 @@ class Objects(Labelling, ImageResult):
 
     def _overlay(self, side: int | None, pixels: Array | None) -> Array:
         pixels = self._picture.shown() if pixels is None else pixels
-        return label_overlay(pixels, self.labels, self.colours, None, side, are_objects=True)
+        return label_overlay(pixels, self._values(), self.colours, None, side, are_objects=True)
+
+    def __repr__(self) -> str:
+        return (
+            f"Objects({len(self)} labels on {math.prod(self.problem.shape)} elements, "
+            f"ratio={self.ratio:.7g}, energy={self.energy:.7g}, lower_bound={self.lower_bound:.7g})"
+        )
 
     def __len__(self) -> int:
         return len(self._sizes())
 
     def _sizes(self) -> Ints:
-        sizes = np.bincount(self.labels[self.labels > 0])
+        labels = self._values()
+        sizes = np.bincount(labels[labels > 0])
         return sizes[sizes > 0]

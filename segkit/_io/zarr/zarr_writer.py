@@ -55,6 +55,12 @@ def path_of(source: Any) -> Path | None:
     return Path(root, source.path).resolve() if root else Path(str(source.store_path))
 
 
+def check_label_type(out: Any) -> None:
+    """The number of objects is not known in advance, so an array must hold any."""
+    if hasattr(out, "dtype") and not np.can_cast(np.int32, out.dtype) and out.dtype != np.uint32:
+        raise ValueError(f"out has the dtype {out.dtype}, which may not hold the labels; use int32")
+
+
 def check_path(path: Path) -> None:
     if output_suffix(path) != ".zarr":
         raise ValueError(f"out is written as Zarr, so end {path} in .zarr; or use result.save")
@@ -67,11 +73,11 @@ def check_path(path: Path) -> None:
         )
 
 
-def stored_mask(out: Any, mask: Any, metadata: Metadata, workers: Workers) -> Any:
-    """Write a mask, and return a Dask array that reads it."""
-    array = write_zarr(out, mask, metadata, workers)
+def stored_values(out: Any, values: Any, metadata: Metadata, workers: Workers) -> Any:
+    """Write a mask or labels, and return a Dask array that reads them."""
+    array = write_zarr(out, values, metadata, workers)
     stored = import_extra("zarr", "dask.array").from_array(array, array.chunks, name=False)
-    return stored[(0,) * (array.ndim - len(mask.shape))].astype(bool)
+    return stored[(0,) * (array.ndim - len(values.shape))].astype(values.dtype)
 
 
 def write_zarr(out: Any, values: Any, metadata: Metadata, workers: Workers | None = None) -> Any:

@@ -24,16 +24,23 @@ def has_channels(pixels: Array, channels: int) -> bool:
     return pixels.shape[-1] == channels or (pixels.shape[-1], channels) == (1, 3)
 
 
-def intensities_of(scene: Scene, is_eight_bit: bool, channels: int) -> Floats:
+def intensities_of(
+    scene: Scene, is_eight_bit: bool, channels: int, gain: Floats | None = None
+) -> Floats:
     """Return the channels, first. Unless they are 8-bit, divide by the mean, as gains vary."""
     if is_eight_bit and channels in (1, 3):
         values = scene.rgb[..., :channels] / np.float32(128)
     else:
         values = np.broadcast_to(scene.image[..., :channels], (*scene.shape, channels))
         values = values.astype(np.float32, order="C")
-        each = tuple(range(values.ndim - 1)) if are_bands(scene.image) else None
-        values /= np.abs(values).mean(axis=each, dtype=float).astype(np.float32) + np.float32(1e-30)
+        values /= gain_of(values, are_bands(scene.image)) if gain is None else gain
     return np.ascontiguousarray(np.moveaxis(values, -1, 0))
+
+
+def gain_of(values: Floats, by_channel: bool) -> Floats:
+    each = tuple(range(values.ndim - 1)) if by_channel else None
+    mean = np.abs(values).mean(axis=each, dtype=float).astype(np.float32)
+    return np.asarray(mean + np.float32(1e-30))
 
 
 def count_of(channels: int, scales: int = len(params.SCALES)) -> int:

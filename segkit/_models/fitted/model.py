@@ -11,6 +11,7 @@ from scipy.special import expit, log_softmax
 from ..._compat import public
 from ..._core import arrays, memory
 from ..._core.arrays import IN, OUT, Array, Floats, Mask, Shape
+from ..._core.intensity import are_bands
 from ..._core.prompt import Prompt, one_vs_rest, unprompted
 from ..._core.resample import enlarge
 from ..._io.write import write
@@ -20,7 +21,7 @@ from ..protocol import CutParams, Model, expected_iou
 from ..registry import MODELS
 from . import filters, params, patches
 from .empty_field import is_stretched_noise
-from .location_prior import suppress_outliers
+from .location_prior import NO_PRIOR, suppress_outliers
 from .state import ModelState, encoded, read
 
 
@@ -35,6 +36,8 @@ class Prediction(NamedTuple):
 class Classifier(Model):
     # It has learned sizes in pixels, and where in the image its objects lie.
     full_resolution = True
+    # The mean of the whole image, if the model gets only tiles of it.
+    _gain: Floats | None = None
 
     def __init__(self, state: ModelState) -> None:
         self._lore = state  # Stored pickles use this attribute name.
@@ -58,6 +61,13 @@ class Classifier(Model):
         own = self._lore.channels
         return own if filters.has_channels(pixels, own) else int(pixels.shape[-1])
 
+    def for_tiles(self, overview: Array) -> "Classifier":
+        """Return a copy for the tiles of a large image, which has these pixels among its own."""
+        copy = Classifier(self._lore._replace(haunt=NO_PRIOR))
+        values = overview[..., : self._lore.channels].astype(np.float32)
+        copy._gain = filters.gain_of(values, are_bands(overview))
+        return copy
+
     def cut_params(self, shape: Shape) -> CutParams:
         # The cost of an outline grows with the image's side, but the model learned sizes in pixels.
         state = self._lore
@@ -80,7 +90,9 @@ class Classifier(Model):
         coarse, view = self._coarse(scene)
         scores = np.empty((count, *scene.shape), np.float32)
         if uses_filters(state):
-            intensities = filters.intensities_of(scene, state.is_eight_bit, state.channels)
+            intensities = filters.intensities_of(
+                scene, state.is_eight_bit, state.channels, self._gain
+            )
             for window, features in filters.tiles(intensities, scene.spacing):
                 scores[:, *window] = state.network.scores(np.vstack([features, coarse[:, *window]]))
         else:

@@ -59,12 +59,6 @@ class ProposalFinder:
         self.steps = np.divide(self.scene.spacing, min(self.scene.spacing))
 
     def find(self, prompt: SparsePrompt, hints: Hints) -> Proposals:
-        if hints.diameter is not None and not isinstance(self._model, Cells):
-            raise ValueError(
-                'diameter is for model="cells" on a 2-D image; use that, or leave it out'
-            )
-        if hints.dark is not None and self._model.knows_objects:
-            raise ValueError('dark is for model="colour"; use that, or leave it out')
         if isinstance(prompt.probability, np.ndarray):
             return self._from_map(prompt.probability)
         if prompt.object_boxes is not None:

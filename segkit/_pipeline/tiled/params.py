@@ -5,6 +5,8 @@
 LARGE = 2**22
 # Pixels. A larger picture is too, unless more than this fraction of its variance is fine detail.
 MEDIUM, FINE_DETAIL = 2**21, 0.025
+# Pixels. The cells network and fitted models take a smaller image whole, if it is in memory.
+LARGE_IN_MEMORY = 2**26
 # With Gaussian noise alone, the mean variance within a block is at most this many times the median.
 NOISE_PER_MEDIAN = 1.3
 # Cells in the downsampled image. It takes about a second, and has all the detail that models use.
