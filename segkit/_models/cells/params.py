@@ -8,6 +8,10 @@ MAX_ZOOM = 3.0
 # ---- Finding the size
 # Each scale is tried on this many windows of this side.
 SIZE_WINDOWS, SIZE_WINDOW = 6, 128
+# An object's weight in the median grows with this power of its diameter.
+SIZE_POWER = 1.0
+# With less evidence at every scale, the field is taken to be empty, and is not resized.
+MIN_EVIDENCE = 0.2
 
 # ---- From flows to objects
 # A pixel with a lower logit belongs to no object, whatever the cut would prefer.

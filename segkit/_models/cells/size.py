@@ -9,13 +9,22 @@ from scipy.special import expit
 from ..._core.arrays import Floats, Slices
 from ..runtime import Network
 from . import params
+from .flows import evidence_of, group_pixels
 from .network import resized, run
 
 
 def estimate_diameter(network: Network, images: Sequence[Floats]) -> float:
     """Return the diameter in pixels of the objects in scaled images, or in parts of one."""
-    votes = np.array([_vote(network, *level) for level in _pyramid(images)])
-    return float(2 ** votes[votes[:, 0].argmax(), 1])
+    votes = [_vote(network, *level) for level in _pyramid(images)]
+    evidence, expected, measured = np.transpose(votes)
+    if evidence.max() < params.MIN_EVIDENCE:
+        return params.DIAMETER
+    size = measured[evidence.argmax()]
+    # Objects are measured best at the two scales that are nearest to their size.
+    for _ in range(2):
+        weights = np.maximum(1 - abs(expected - size), 0) * evidence
+        size = np.average(measured, weights=weights) if weights.any() else size
+    return float(2**size)
 
 
 def _pyramid(images: Sequence[Floats]) -> Iterator[tuple[float, list[Floats]]]:
@@ -52,9 +61,36 @@ def _windows(image: Floats, side: int) -> Iterator[tuple[float, Slices]]:
         scores[tuple(slice(max(one - 12, 0), one + 13) for one in centre)] = -1
 
 
-def _vote(network: Network, zoom: float, windows: list[Floats]) -> tuple[float, float]:
-    """Return the evidence that this zoom is right, and the logarithm of the diameter seen at it."""
-    logits, octaves = np.hstack([run(network, one)[1].reshape(2, -1) for one in windows])
-    right = expit(logits.astype(float)) + 1e-9
-    evidence = (right**3).sum() / ((right**2).sum() + 2)
-    return evidence, np.log2(params.DIAMETER / zoom) + np.average(octaves, weights=right**2)
+def _vote(network: Network, zoom: float, windows: list[Floats]) -> tuple[float, float, float]:
+    """Return the evidence that this zoom is right, and two diameters as logarithms.
+
+    They are the one that suits the zoom, and that of the objects which are found at it.
+    """
+    right, objects, expected = [], [], np.log2(params.DIAMETER / zoom)
+    for window in windows:
+        maps, sizes = run(network, window)
+        right.append(expit(sizes[0].ravel()))
+        objects.append(_objects_in(maps[:, : len(window), : window.shape[1]]))
+    probability, (areas, confidence, is_cut) = np.concatenate(right), np.hstack(objects)
+    if not areas.size:
+        return 0, expected, expected
+    # Neither mean depends on how much of the image is empty. The constants discount one speck.
+    suitability = (probability**3).sum() / ((probability**2).sum() + 2)
+    quality = confidence @ areas / (areas.sum() + 100)
+    diameters = 2 * np.sqrt(areas / np.pi)
+    # Larger objects count for more, as there may be much debris.
+    weights = confidence * np.where(is_cut, 0.25, 1) * diameters**params.SIZE_POWER
+    median = np.quantile(diameters, 0.5, method="inverted_cdf", weights=weights)
+    return suitability * quality**0.5, expected, np.log2(median / zoom)
+
+
+def _objects_in(maps: Floats) -> Floats:
+    """Return each object's area, its confidence, and whether the window's border cuts it."""
+    labels = group_pixels(maps)
+    confidence = expit(evidence_of(maps, labels) @ params.CONFIDENCE)
+    labels *= maps[0] > 0
+    border = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
+    areas, on_border = (
+        np.bincount(one, minlength=len(confidence) + 1)[1:] for one in (labels.ravel(), border)
+    )
+    return np.array([areas, confidence, on_border > 0])
