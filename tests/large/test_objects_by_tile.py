@@ -29,7 +29,8 @@ CELLS = {"model": "cells", "diameter": 21, "workers": 1}
 
 @pytest.fixture(autouse=True)
 def _small_tiles(monkeypatch):
-    for name, value in {"TILE": 120**2, "BLOCK": 150**2, "MARGIN": 1.5, "MIN_MARGIN": 24}.items():
+    sizes = {"TILE": 120**2, "BLOCK": 150**2, "OVERVIEW": 2**13, "FULL_OVERVIEW": 2**15}
+    for name, value in (sizes | {"MARGIN": 1.5, "MIN_MARGIN": 24}).items():
         monkeypatch.setattr(params, name, value)
 
 
@@ -62,7 +63,7 @@ def test_an_object_on_a_seam_is_one_object_and_the_image_is_never_read_whole(mon
     zarr.create_array("in.zarr", data=IMAGE, chunks=(70, 90))
     result = segkit.objects("in.zarr", out="out.zarr", model="cells", workers=1)
     labels = zarr.open("out.zarr", mode="r")[:]
-    assert np.prod(sizes, axis=1).max() < IMAGE.size / 2
+    assert np.prod(sizes, axis=1).max() < 0.6 * IMAGE.size
     np.testing.assert_array_equal(result.labels.compute(), labels)
     assert matched(labels, TRUTH) == 1
     assert matched(labels, segkit.objects("in.zarr", model="cells", whole=True).labels) == 1

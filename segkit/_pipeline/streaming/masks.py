@@ -81,6 +81,7 @@ class BlockProblem(GridProblem):
         margin = max(params.MARGIN * (calibration.diameter or 0), params.MIN_MARGIN)
         steps = np.divide(image.spacing, min(image.spacing))
         window = arrays.widened(core, margin / 4 ** (len(steps) - 2) / steps, self.shape)
+        window = calibration.aligned(window, image)
         return _Tile(calibration, core, tile_of(image, window), prompt.tile(window))
 
     def __getattr__(self, name: str) -> Any:

@@ -97,7 +97,9 @@ def find_by_tile(
     colours = [tuple(arrays.ends(core)[0] // sides % 2) for core in cores]
     for turn, colour in enumerate(turns := sorted({*colours}), start=1):
         waiting = {
-            number: Tile(core, arrays.widened(core, margin, image.shape), ())
+            number: Tile(
+                core, calibration.aligned(arrays.widened(core, margin, image.shape), image), ()
+            )
             for number, core in enumerate(cores)
             if colours[number] == colour
         }
@@ -131,7 +133,9 @@ def _run(
         if not isinstance(result, TooSmall):
             finished[number] = tile, result
         elif np.ptp(arrays.ends(result.window), axis=0).prod() <= most:
-            again[number] = tile._replace(window=result.window)
+            again[number] = tile._replace(
+                window=problem._plan.calibration.aligned(result.window, problem._image)
+            )
         else:
             again[number] = tile._replace(may_grow=False)
     # Windows that have grown may overlap. The later tile then has to see the objects of the first.

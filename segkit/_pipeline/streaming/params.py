@@ -3,7 +3,9 @@
 # ---- The first pass
 # Pixels in a block that is read, and in the overview on which the levels are measured.
 BLOCK, OVERVIEW = 2**20, 2**20
-# The size of the objects is measured on this many blocks, which have the most detail.
+# Pixels. The overview of an image up to this size has them all, so it is measured as if whole.
+FULL_OVERVIEW = 2**24
+# In a larger one, the size of the objects is measured on this many blocks with the most detail.
 SAMPLES = 6
 # Pixels. Detail is measured between squares of this side, which average the noise away.
 DETAIL = 8

@@ -19,6 +19,8 @@ from ..._core.parallel import Workers
 from ..._core.resample import strides_for
 from ..._models.cells.levels import Levels
 from ..._models.cells.model import Cells, Detector
+from ..._models.cells.network import BLOCK
+from ..._models.cells.params import DIAMETER, MAX_ZOOM
 from ..._models.fitted.model import Classifier
 from ..options import PipelineOptions
 from ..pipeline import Pipeline
@@ -42,6 +44,18 @@ class Calibration(NamedTuple):
     levels: Levels | None = None
     diameter: float | None = None
 
+    def aligned(self, window: Slices, image: AnyImage) -> Slices:
+        """Widen a window to the network's blocks, so that it pools as on the whole image."""
+        if self.diameter is None:
+            return window
+        zoom = min(DIAMETER / self.diameter, MAX_ZOOM)
+        side, (low, high) = (
+            BLOCK / zoom * min(image.spacing) / np.array(image.spacing),
+            arrays.ends(window),
+        )
+        ends = np.rint([np.floor(low / side) * side, np.ceil(high / side) * side])
+        return arrays.window_between(*np.minimum(ends, image.shape).astype(int))
+
     def pipeline(self, tile: AnyImage) -> Pipeline:
         image = replace(read_tile(tile), metadata=self.metadata)
         pipeline = Pipeline(image, self.options)
@@ -52,7 +66,8 @@ class Calibration(NamedTuple):
 
 
 def survey_of(image: AnyImage, workers: Workers) -> Survey:
-    steps = strides_for(image.shape, image.spacing, params.OVERVIEW)
+    is_small = (size := math.prod(image.shape)) <= params.FULL_OVERVIEW
+    steps = strides_for(image.shape, image.spacing, size if is_small else params.OVERVIEW)
     blocks = arrays.windows(image.shape, even_sides(image, params.BLOCK))
     jobs = ((tile_of(image, block), block, steps) for block in blocks)
     shape, scores = tuple(-(-np.array(image.shape) // steps)), list[float]()
@@ -77,7 +92,9 @@ def calibrate(pipeline: Pipeline, survey: Survey, diameter: float | None = None)
     model, overview = pipeline.settings.model, survey.overview
     options: PipelineOptions = {**pipeline.options, "model": model, "whole": True}
     if isinstance(model, Cells):
-        detector = model.detector(survey.samples)
+        # A fitted model finds every object of its samples, which takes too much memory for more.
+        is_complete = max(survey.steps) == 1 and type(model) is Cells
+        detector = model.detector([overview] if is_complete else survey.samples)
         detector.levels = model.detector([overview]).levels
         diameter = diameter or detector.diameter
         return Calibration(options, overview.metadata, detector.levels, diameter)
