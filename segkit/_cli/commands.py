@@ -141,7 +141,7 @@ def _list_least_confident(confidences: list[tuple[float, str]], arguments: Names
 
 def fit(arguments: Namespace) -> int:
     from .._io.inputs import ReadOptions
-    from .._jobs.fit import fit
+    from .._jobs.fit import expected_score, fit
 
     if not is_file(arguments.output, ".npz"):
         raise ValueError(f"cannot write {arguments.output}; end a model's name in .npz")
@@ -151,11 +151,12 @@ def fit(arguments: Namespace) -> int:
         images = find_images(vars(arguments), folder)
         pairs = training_pairs(images, folder, kind, arguments.recursive)
         given: Any = {kind: [*pairs.values()], **pick_options(ReadOptions, vars(arguments))}
-        model = fit([*pairs], features=arguments.features, **given)
+        given |= {"instances": arguments.instances, "features": arguments.features}
+        model = fit([*pairs], progress=not arguments.quiet and sys.stderr.isatty(), **given)
     model.save(arguments.output)
     if not arguments.quiet:
         examples = f"{len(pairs)} example{'s' * (len(pairs) > 1)}"
-        print(f"wrote {arguments.output} from {examples}; expected IoU {model.expected_iou:.2f}")
+        print(f"wrote {arguments.output} from {examples}; {expected_score(model)}")
     return 0
 
 

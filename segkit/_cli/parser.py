@@ -184,6 +184,8 @@ def _fit(parser: ArgumentParser) -> None:
     either = parser.add_mutually_exclusive_group(required=True).add_argument
     either("--masks", type=Path, metavar="FOLDER", help="masks or label images, matched by name")
     either("--seeds", type=Path, metavar="FOLDER", help="strokes, matched by name")
+    text = "the masks number separate objects (default: decided from the masks)"
+    add("--instances", action=BooleanOptionalAction, help=text)
     text = "'filters' leaves out DINOv2, and needs no download"
     add("--features", choices=["auto", "filters"], default="auto", help=text)
     add("--quiet", action="store_true", help="show only warnings and errors")

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from itertools import chain, islice
 from typing import Literal, Unpack
 
 import numpy as np
@@ -11,10 +12,11 @@ from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature
 from .._core.warn import warn
 from .._io.inputs import ReadOptions, Source, load_image
-from .._io.prompts.training_labels import LabelReader, listed
+from .._io.prompts.training_labels import Labelled, LabelReader, are_instances, instances_of, listed
+from .._models.cells.fine_tuning import fine_tune
 from .._models.fitted import filters, params, patches
 from .._models.fitted.examples import Example, extract_example
-from .._models.fitted.model import FittedModel
+from .._models.fitted.model import FittedModel, model_of
 from .._models.fitted.training import Training
 from .._models.timeouts import short_timeout
 from .._pipeline.energy import build_problem, smoothing_terms
@@ -30,7 +32,9 @@ def fit(
     masks: Sources | None = None,
     *,
     seeds: Sources | None = None,
+    instances: bool | None = None,
     features: Literal["auto", "filters"] = "auto",
+    progress: bool = False,
     **options: Unpack[ReadOptions],
 ) -> FittedModel:
     """Learn what the object looks like from examples, to segment other images of their kind.
@@ -46,9 +50,16 @@ def fit(
     seeds : list of array_like, PIL image or file, optional
         Strokes instead of masks. 0 is unmarked. Use 1 for object and 2 for background, or more
         labels for more classes.
+    instances : bool, optional
+        Whether the masks number separate objects, which the model then learns to tell apart for
+        `objects`. That trains the network of ``model="cells"`` further, and needs 2-D images. In a
+        binary mask, each connected component is an object. By default it is True if the masks have
+        many labels, each is one connected region, and they are not the same classes in each image.
     features : {"auto", "filters"}, optional
         "auto" tries DINOv2's features as well as local filters, for grey and colour images. That
-        downloads 88 MB once. "filters" uses only the local filters.
+        downloads 88 MB once. "filters" uses only the local filters. Instances use neither.
+    progress : bool, optional
+        Show a progress bar while instances are learned, which takes about a minute.
     **options : optional
         The options for reading an image, as for `segment`.
 
@@ -56,6 +67,7 @@ def fit(
     -------
     model : FittedModel
         Pass it as ``model=``. Its `expected_iou` is its cross-validated IoU on the examples.
+        With instances, its `expected_matched` is the share of held-out objects that it matched.
 
     Raises
     ------
@@ -65,7 +77,7 @@ def fit(
     Warns
     -----
     UserWarning
-        If the expected IoU is under 0.6, or if DINOv2's weights cannot be downloaded.
+        If the expected score is under 0.6, or if DINOv2's weights cannot be downloaded.
 
     Examples
     --------
@@ -81,6 +93,10 @@ def fit(
     given = seeds if masks is None else masks
     if given is None or (seeds is not None and masks is not None):
         raise ValueError("give either masks or seeds, with one for each image")
+    if not isinstance(instances, bool | np.bool_ | None):
+        raise TypeError(f"instances must be True, False or None, not {instances!r}")
+    if instances and masks is None:
+        raise ValueError("instances are learned from masks that number objects, not from seeds")
     sources, answers = listed(images), listed(given)
     if len(sources) != len(answers) or not sources:
         raise ValueError(
@@ -88,17 +104,49 @@ def fit(
             "give a list of each, of one length"
         )
     reader = LabelReader(masks is None, check_options(ReadOptions, options), params.MAX_CLASSES)
-    loaded = _images(sources, reader.reading)
+    loaded = zip(_images(sources, reader.reading), answers, strict=True)
+    examples = (reader.read(answer, image, name) for (name, image), answer in loaded)
+    first = [next(examples)]
+    is_volume = len(first[0].image.shape) != 2
+    if instances and is_volume:
+        raise ValueError("instances are learned from 2-D images; give single planes of the volume")
+    if instances is None and masks is not None and not is_volume:
+        first += islice(examples, params.INSPECTED_EXAMPLES - 1)
+        instances = are_instances([one.given for one in first], params.MAX_CLASSES)
+    every = chain((first.pop(0) for _ in range(len(first))), examples)
+    if instances:
+        return _fit_instances(every, len(sources), progress)
+    return _fit_classes(every, len(sources), reader, features == "auto")
+
+
+def expected_score(model: FittedModel) -> str:
+    if model.expected_matched is None:
+        return f"expected IoU {model.expected_iou:.2f}"
+    return f"expected share of objects matched {model.expected_matched:.2f}"
+
+
+def _fit_instances(labelled: Iterable[Labelled], count: int, progress: bool) -> FittedModel:
+    state = fine_tune(((one.image, instances_of(one)) for one in labelled), count, progress)
+    if state.expected_matched < params.POOR_IOU:
+        warn(
+            f"of the objects that were left out, the model matched only "
+            f"{state.expected_matched:.2f}; give more examples, and number every object in them"
+        )
+    return model_of(state)
+
+
+def _fit_classes(
+    labelled: Iterable[Labelled], count: int, reader: LabelReader, tries_dino: bool
+) -> FittedModel:
     examples: list[Example] = []
-    for number, ((name, image), answer) in enumerate(zip(loaded, answers, strict=True)):
-        labels = reader.read(answer, image, name)
+    for number, one in enumerate(labelled):
+        image, labels = one.image, reader.indices(one)
         if not number:
             kind = is_eight_bit, channels = image.pixels.dtype == np.uint8, image.pixels.shape[-1]
-            uses_dino = features == "auto" and _can_use_dino(image)
-        views = uses_dino * (3 if len(sources) <= params.MAX_MIRRORED else 1)
+            uses_dino = tries_dino and _can_use_dino(image)
+        views = uses_dino * (3 if count <= params.MAX_MIRRORED else 1)
         is_validated = number < params.VALIDATION_EXAMPLES
-        example = extract_example(image, labels, kind, views, is_validated, len(sources))
-        examples.append(example)
+        examples.append(extract_example(image, labels, kind, views, is_validated, count))
 
     numbers = reader.numbers()
     classes = tuple(sorted({*numbers.values()} - {0}))

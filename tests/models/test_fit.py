@@ -217,7 +217,7 @@ def test_a_stored_model_opens(version):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"segkit_model": 3}, "newer segkit"),
+        ({"segkit_model": 4}, "newer segkit"),
         ({"segkit_model": 0}, "not a model"),
         ({"first": np.zeros((3, 3))}, "damaged"),
         ({"smoothness": np.nan}, "damaged"),

@@ -15,7 +15,7 @@ from ..._core.warn import collect_warnings
 from ..._io.filenames import split
 from ..._io.inputs import ReadOptions
 from ..._io.provenance import Note, with_note
-from ..._jobs.fit import fit
+from ..._jobs.fit import expected_score, fit
 from ..._jobs.track import track
 from ..._models.auto import is_auto
 from ..._models.protocol import Model
@@ -110,7 +110,7 @@ class FitRequest(NamedTuple):
         if self.save_to is not None:
             model.save(self.save_to)
         count = f"{len(images)} example{'s' * (len(images) > 1)}"
-        summary = f"learned from {count}, expected IoU {model.expected_iou:.2f}"
+        summary = f"learned from {count}, {expected_score(model)}"
         return model, "; ".join([summary, *caught])
 
 

@@ -33,5 +33,5 @@ class Levels(NamedTuple):
         values = (pixels - self.median.astype(kind)) / self.spread.astype(kind)
         values = values.astype(np.float32, copy=False)
         if self.mix is not None:
-            return values @ self.mix
+            return np.asarray(values @ self.mix)
         return np.asarray(values if values.shape[-1] in (1, 3) else values.mean(-1, keepdims=True))

@@ -3,7 +3,7 @@
 import math
 import os
 from pathlib import Path
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 from scipy.special import expit, log_softmax
@@ -14,15 +14,16 @@ from ..._core.arrays import IN, OUT, Array, Floats, Mask, Shape
 from ..._core.intensity import are_bands
 from ..._core.prompt import Prompt, one_vs_rest, unprompted
 from ..._core.resample import enlarge
-from ..._io.write import write
 from ..._scene.scene import Scene
+from ..cells.tuned import CellsState
 from ..colour.model import ColourEncoding
 from ..protocol import CutParams, Model, expected_iou
 from ..registry import MODELS
 from . import filters, params, patches
 from .empty_field import is_stretched_noise
+from .instances import FittedCells
 from .location_prior import NO_PRIOR, suppress_outliers
-from .state import ModelState, encoded, read
+from .state import ModelState, read, save
 
 
 class Prediction(NamedTuple):
@@ -51,6 +52,11 @@ class Classifier(Model):
     @property
     def matching_checkpoint(self) -> str | None:  # type: ignore[override]
         return MODELS["dino"].checkpoint if self._lore.regression.size else None
+
+    @classmethod
+    def __subclasshook__(cls, other: type) -> bool:
+        """`FittedCells` counts as a `FittedModel`, but not as a classifier."""
+        return False if cls is Classifier and other is FittedCells else NotImplemented
 
     def load(self) -> None:
         if self._lore.regression.size:
@@ -196,6 +202,9 @@ class FittedModel(Classifier):
     ----------
     expected_iou : float
         The cross-validated mean IoU. With a single example, parts of it are held out in turn.
+    expected_matched : float or None
+        For a model of instances, TP / (TP + FP + FN) on objects that were held out of training.
+        Its `expected_iou` is that of the foreground in the same parts of the examples.
     classes : tuple of int
         The labels that `partition` returns. With a single object, that is 1 and the background 2.
 
@@ -206,6 +215,8 @@ class FittedModel(Classifier):
     >>> segkit.fit([data.coins()], [data.coins() > 120], features="filters").classes
     (1, 2)
     """
+
+    expected_matched: float | None = None
 
     def save(self, path: os.PathLike[str] | str) -> None:
         """Save the model to a file. If writing fails, no partial file is left.
@@ -221,9 +232,7 @@ class FittedModel(Classifier):
         >>> from skimage import data
         >>> segkit.fit([data.coins()], [data.coins() > 120], features="filters").save("coins.npz")
         """
-        if Path(path).suffix.lower() != ".npz":
-            raise ValueError(f"cannot write {path}; end a model's name in .npz")
-        write(Path(path), encoded(self._lore))
+        save(Path(path), self._lore)
 
     def __repr__(self) -> str:
         state = self._lore
@@ -259,4 +268,14 @@ def load_model(path: os.PathLike[str] | str) -> FittedModel:
     >>> segkit.load_model("coins.npz").channels
     (1,)
     """
-    return FittedModel(read(Path(path)))
+    return model_of(read(Path(path)))
+
+
+# It has the members of `FittedModel`, and shares none of the code of its classifier.
+FittedModel.register(FittedCells)
+
+
+def model_of(state: ModelState | CellsState) -> FittedModel:
+    if isinstance(state, CellsState):
+        return cast(FittedModel, FittedCells(state))
+    return FittedModel(state)

@@ -1,5 +1,8 @@
 """The tuned constants of fitted models. Lengths are in pixels of the finest axis."""
 
+# The first examples, from which `fit` decides whether the labels number objects.
+INSPECTED_EXAMPLES = 6
+
 # ---- Filters
 # The sigmas of the Gaussians. The widest covers the body of a cell, and DINOv2 anything larger.
 SCALES = 0.7, 1.5, 3.0, 6.0, 12.0

@@ -7,13 +7,18 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
+from safetensors.numpy import load_file
 
 from ..._core.arrays import Array, Floats
+from ..._io.write import write
+from ..cells.network import WEIGHTS
+from ..cells.tuned import CellsState
 from . import filters, params, patches
 from .location_prior import NO_PRIOR
 from .mlp import MLP
 
-VERSION = 2
+# A model of instances has version 3. A classifier keeps version 2, which older releases open.
+VERSION, _CLASSIFIER_VERSION = 3, 2
 # This is far more than a model with many bands and classes needs.
 _MAX_BYTES = 2**24
 # A damaged header can claim an array of any size, and zipfile raises many kinds of error.
@@ -48,14 +53,19 @@ _NUMBERS = {"ndim": int, "channels": int, "is_eight_bit": bool, "side": float, "
 _NUMBERS |= {"redraws": bool, "smoothness": float, "region_weight": float, "expected_iou": float}
 
 
-def encoded(state: ModelState) -> bytes:
-    fields: dict[str, Any] = state._asdict() | state.network._asdict() | {"segkit_model": VERSION}
-    del fields["network"]
+def save(path: Path, state: ModelState | CellsState) -> None:
+    if path.suffix.lower() != ".npz":
+        raise ValueError(f"cannot write {path}; end a model's name in .npz")
+    fields: dict[str, Any] = state._asdict()
+    if isinstance(state, CellsState):
+        fields |= fields.pop("weights") | {"segkit_model": VERSION}
+    else:
+        fields |= fields.pop("network")._asdict() | {"segkit_model": _CLASSIFIER_VERSION}
     np.savez(buffer := io.BytesIO(), **fields)
-    return buffer.getvalue()
+    write(path, buffer.getvalue())
 
 
-def read(path: Path) -> ModelState:
+def read(path: Path) -> ModelState | CellsState:
     with path.open("rb") as file:
         try:
             with zipfile.ZipFile(file) as archive:
@@ -79,9 +89,29 @@ def _arrays_in(archive: zipfile.ZipFile) -> dict[str, Array]:
     return {name: np.lib.format.read_array(one, allow_pickle=False) for name, one in files.items()}
 
 
-def _checked(stored: dict[str, Array]) -> ModelState:
+def _checked(stored: dict[str, Array]) -> ModelState | CellsState:
     if not all(one.dtype.kind in "biuf" and np.isfinite(one).all() for one in stored.values()):
         raise ValueError("it holds something other than finite numbers")
+    return _cells_in(stored) if stored["segkit_model"] == VERSION else _classifier_in(stored)
+
+
+def _cells_in(stored: dict[str, Array]) -> CellsState:
+    shapes = {name: one.shape for name, one in load_file(WEIGHTS).items()}
+    state = CellsState(
+        {name: stored[name] for name in sorted(shapes)},
+        stored["mix"].astype(np.float32),
+        *(float(stored[name].item()) for name in CellsState._fields[2:]),
+    )
+    if not (
+        {name: one.shape for name, one in state.weights.items()} == shapes
+        and state.mix.shape[1:] == (3,)
+        and state.diameter >= 1
+    ):
+        raise ValueError("its arrays do not fit together")
+    return state
+
+
+def _classifier_in(stored: dict[str, Array]) -> ModelState:
     state = ModelState(
         **{name: kind(stored[name].item()) for name, kind in _NUMBERS.items()},
         classes=tuple(stored["classes"].astype(int).tolist()),
