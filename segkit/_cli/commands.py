@@ -132,7 +132,7 @@ def _summary(task: ImageTask, outcome: Outcome) -> str:
 
 def _list_least_confident(confidences: list[tuple[float, str]], arguments: Namespace) -> None:
     lines = [f"{confidence:.2f} {image}" for confidence, image in confidences]
-    if len(arguments.images) == 1:
+    if len(arguments.images) == 1 and JOBS[arguments.command].output == "mask":
         command = shlex.join(["segkit", "edit", str(arguments.images[0]), "-o", arguments.output])
         recursive = " --recursive" if arguments.recursive else ""
         lines.append(f"to look at these first, run: {command} --least-confident{recursive}")
