@@ -227,6 +227,7 @@ def _streams(pipeline: Pipeline, prompt: SparsePrompt, options: SegmentCall) -> 
     is_seeded = prompt.seeds is not None or bool(prompt.states.size)
     return pipeline.can_stream and not (
         prompt.probability is not None
+        or (prompt.turns is not None and prompt.turns.any())
         or options["keep_largest"]
         or options["fill_holes"]
         or (is_seeded and isinstance(pipeline.settings.model, Cells))

@@ -12,10 +12,14 @@ import numpy as np
 import pytest
 from batches import run
 from measures import matched
+from safetensors.numpy import load_file
 from scenes import ball, ellipse, field, iou
 
 import segkit
 from segkit._core.lazy import LazyArray
+from segkit._models.cells.network import WEIGHTS
+from segkit._models.cells.tuned import CellsState
+from segkit._models.fitted.instances import FittedCells
 from segkit._pipeline.streaming import object_tile, params
 
 zarr = pytest.importorskip("zarr", reason="needs the zarr extra")
@@ -121,6 +125,13 @@ def test_filters_tables_and_exports_agree_with_the_labels():
         np.testing.assert_array_equal(segkit.from_labels(IMAGE, name).labels, result.labels)
 
 
+def test_tiles_with_no_data_have_no_objects_and_no_area():
+    image = np.where(np.indices(IMAGE.shape)[1] < 163, np.nan, IMAGE)
+    result = segkit.objects(lazy(image), nodata=np.nan, model="cells", workers=1)
+    assert matched(result.labels, TRUTH * ~np.isnan(image)) == 1
+    assert result.summary["region_area"] == np.isfinite(image).sum()
+
+
 def test_a_folder_gets_the_table_of_a_store_and_of_an_empty_one():
     zarr.create_array("in/a.zarr", data=IMAGE, chunks=(70, 90))
     zarr.create_array("in/empty.zarr", data=0 * IMAGE, chunks=(70, 90))
@@ -159,8 +170,20 @@ def test_a_fitted_model_segments_by_tile_with_the_gain_of_the_whole(classifier):
     assert iou(mask, segkit.segment(image, **options).mask) > 0.98
     assert segkit.segment(lazy(image), points=[(150, 300)], **options).mask[150, 300]
     assert not mask[160:].any()
+    with pytest.raises(ValueError, match="outside"):
+        segkit.segment(lazy(image), model=classifier, box=(0, 0, 50, 50), seeds=TRUTH == 40)
     assert result.problem.energy(mask) == pytest.approx(result.energy, rel=1e-6)
     assert result.lower_bound <= segkit.minimize(result.problem, eps=0).energy * (1 + 1e-6)
+
+
+def test_a_model_of_instances_runs_by_tile_with_its_own_channels():
+    """It has the shipped weights, which saves the training, and looks at the second channel."""
+    mix = np.array([[0, 0, 0], [1, 1, 1]], np.float32)
+    FittedCells(CellsState(load_file(WEIGHTS), mix, 21, 1, 1)).save("model.npz")
+    image = lazy(np.dstack([IMAGE[::-1, ::-1], IMAGE]))
+    result = segkit.objects(image, model="model.npz", workers=1)
+    assert len([*pickle.loads(pickle.dumps(result)).problem.tiles()]) == 6
+    assert matched(result.labels, TRUTH) == 1
 
 
 def test_a_volume_runs_by_tile_with_a_fitted_model():

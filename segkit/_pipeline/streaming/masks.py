@@ -112,6 +112,9 @@ def segment_by_tile(
     """Return a solution whose mask is `PackedLabels`."""
     image, survey = pipeline.image, survey_of(pipeline.image, workers)
     problem = BlockProblem(image, prompt, calibrate(pipeline, survey))
+    if prompt.box is not None and prompt.seeds is not None:
+        for core in arrays.windows(image.shape, even_sides(image, params.BLOCK)):
+            (part := prompt.tile(core)).fixed(part.marks(), None)  # Raises for a seed outside it.
     clock.lap("image")
     clock.lap("unaries")
     jobs, results = ((problem._tile(core), eps) for core in problem._cores), []

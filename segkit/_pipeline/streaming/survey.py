@@ -122,15 +122,14 @@ def on_grid(window: Slices, steps: Shape) -> Slices:
 
 def _read_block(tile: AnyImage, block: Slices, steps: Shape) -> tuple[Array, Mask | bool, float]:
     image, grid, side = read_tile(tile), on_grid(block, steps), params.DETAIL
-    *planes, rows, columns = image.shape
-    grey = image.clipped[..., : rows // side * side, : columns // side * side, :]
-    squares = grey.reshape(*planes, rows // side, side, columns // side, side * grey.shape[-1])
+    (*planes, rows, columns), absent = image.shape, image.absent
+    values = image.clipped if absent is None else np.where(absent[..., None], np.nan, image.clipped)
+    values = values[..., : rows // side * side, : columns // side * side, :]
+    squares = values.reshape(*planes, rows // side, side, columns // side, side * values.shape[-1])
     means = squares.mean(axis=-3, dtype=np.float32).mean(axis=-1)
     # This difference ignores a straight edge along an axis, such as that of a mosaic.
     detail = np.abs(np.diff(np.diff(means, axis=-1), axis=-2))
-    if (absent := image.absent) is not None and detail.size:
-        detail = detail[np.isfinite(detail)].clip(0, np.ptp(image.filled())) * (1 - absent.mean())
-    score = float(detail.mean()) if detail.size else 0
+    score = float(np.nansum(detail)) / max(detail.size, 1)
     return image.pixels[grid].copy(), False if absent is None else absent[grid].copy(), score
 
 
