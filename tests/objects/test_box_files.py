@@ -221,7 +221,7 @@ def test_a_whole_coco_data_set_comes_back():
 
 def test_merging_holds_one_part_at_a_time():
     labels = np.arange(1, 101).reshape(10, 10)
-    part, peaks = segkit.from_labels(labels, labels)._encode_part(0, "a.png").decode(), []
+    part, peaks = next(segkit.from_labels(labels, labels)._encode_part(0, "a.png")).decode(), []
     for count in (3, 3, 30):
         paths = {Path(write(f"parts/{n}.part", part)) for n in range(count)}
         tracemalloc.start()
