@@ -14,7 +14,9 @@ from segkit._io.prompts.masks import LabelImage
 from segkit._io.prompts.training_labels import are_instances
 from segkit._models.cells import fine_tuning
 from segkit._models.cells.backprop import Pass, from_stored, to_stored
+from segkit._models.cells.merging import merge_parts
 from segkit._models.cells.network import WEIGHTS, shipped_network
+from segkit._models.cells.targets import flows_of
 from segkit._models.identity import identity_of
 
 pytestmark = pytest.mark.filterwarnings("ignore:of the objects that were left out")
@@ -81,6 +83,17 @@ def test_the_gradients_agree_with_finite_differences():
         step = 1e-8 * rng.normal(size=gradient.shape)
         change = Pass(weights | {name: weights[name] + step}, images).maps - forward.maps
         assert (factors * change).sum() == pytest.approx((gradient * step).sum(), rel=1e-2), name
+
+
+@pytest.mark.parametrize("turns", [0, 1])
+def test_parts_are_joined_unless_their_flows_diverge(turns):
+    truth, parts = (
+        np.rot90(np.pad(np.kron(one, np.ones((9, 15), int)), 3), turns)
+        for one in ([[1, 1, 2, 2], [3, 3, 3, 3]], [[1, 1, 2, 2], [3, 3, 4, 4]])
+    )
+    maps = np.float32([np.where(truth, 5, -5), *flows_of(truth)])
+    assert np.array_equal(merge_parts(maps, parts), truth)
+    assert not merge_parts(maps, 0 * parts).any()
 
 
 def test_it_learns_which_objects_are_meant(model):

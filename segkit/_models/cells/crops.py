@@ -14,7 +14,7 @@ SIDE = 96
 # The share of crops that are centred near an object.
 ON_OBJECTS = 0.8
 # The standard deviation of the zoom in octaves, and that of the logarithm of the stretch.
-ZOOM, STRETCH = 0.15, 0.08
+ZOOM, STRETCH = 0.18, 0.1
 # The share of crops that are overexposed, and the largest gain for those.
 SATURATED, MAX_GAIN = 0.4, 12
 

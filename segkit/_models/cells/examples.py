@@ -16,6 +16,7 @@ from ..runtime import Network
 from . import params
 from .crops import Example
 from .flows import evidence_of, group_pixels
+from .merging import merge_parts
 from .model import Detector
 from .network import predict, shipped_network
 from .targets import typical_diameter
@@ -127,7 +128,10 @@ def _counts(network: Network, example: Example) -> tuple[int, int, int, int]:
     (bounds,) = ndimage.find_objects(example.held_out.view(np.uint8))
     window = arrays.widened(bounds, 2 * params.DIAMETER, example.labels.shape)
     truth, maps = example.labels[window], predict(network, example.image[window])
-    is_scored, found = example.held_out[window] & (truth >= 0), group_pixels(maps)
+    is_scored, found = (
+        example.held_out[window] & (truth >= 0),
+        merge_parts(maps, group_pixels(maps)),
+    )
     is_kept = expit(evidence_of(maps, found) @ params.CONFIDENCE) >= params.MIN_CONFIDENCE
     found = found * (np.append(False, is_kept)[found] & (maps[0] > 0))
     areas, true_areas = np.bincount(found.ravel()), np.bincount(truth.clip(0).ravel())

@@ -95,6 +95,9 @@ class Detector:
         sides = np.multiply(image.shape, image.spacing) / min(image.spacing) * zoom
         return resized(values, tuple(max(round(side), 1) for side in sides))
 
+    def group(self, maps: Floats) -> Ints:
+        return group_pixels(maps)
+
     def detect(self, image: ImageData, diameter: float | None = None) -> Detections:
         diameter, latest = diameter or self.diameter, self._latest
         if latest and latest[0] is image and latest[1].diameter == diameter:
@@ -102,7 +105,7 @@ class Detector:
         maps = predict(
             self.network, self.scaled(image, min(params.DIAMETER / diameter, params.MAX_ZOOM))
         )
-        labels = group_pixels(maps)
+        labels = self.group(maps)
         confidence = expit(evidence_of(maps, labels) @ params.CONFIDENCE)
         logits = resized(maps[0, ..., None], image.shape)[..., 0]
         found = Detections(logits, resize_nearest(labels, image.shape), confidence, diameter)

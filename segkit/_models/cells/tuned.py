@@ -6,10 +6,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._core.arrays import Array, Floats
+from ..._core.arrays import Array, Floats, Ints
 from ..._core.image import ImageData
 from ..runtime import Network
 from . import params
+from .merging import merge_parts
 from .model import Detector
 from .network import WEIGHTS
 
@@ -59,6 +60,9 @@ class TunedDetector(Detector):
     ) -> None:
         super().__init__(network, samples)
         self.levels, self._prior = self.levels._replace(mix=mix if mix.size else None), diameter
+
+    def group(self, maps: Floats) -> Ints:
+        return merge_parts(maps, super().group(maps))
 
     @cached_property
     def diameter(self) -> float:
