@@ -61,7 +61,7 @@ class Dino(Model):
             unaries += params.MAP_WEIGHT * colours.unaries(prompt)
         return unaries
 
-    def unaries_of_one_box(self, embedding: ImageEmbedding, prompt: Prompt) -> Floats:
+    def _unaries_of_one_box(self, embedding: ImageEmbedding, prompt: Prompt) -> Floats:
         """Do the same for one of many boxes, without running the backbone again."""
         return embedding.colours.refine(_scaled(embedding.whole_image_logits(prompt)), prompt)
 

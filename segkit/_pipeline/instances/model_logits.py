@@ -2,7 +2,6 @@
 
 import math
 from functools import cached_property
-from typing import cast
 
 import numpy as np
 from scipy import ndimage
@@ -11,8 +10,6 @@ from ..._core import arrays
 from ..._core.arrays import IN, OUT, Floats, Ints, Slices
 from ..._core.image import ImageData
 from ..._core.prompt import Prompt
-from ..._models.dino.embedding import ImageEmbedding
-from ..._models.dino.model import Dino
 from ..pipeline import Pipeline
 from .overlaps import divided_among
 
@@ -30,14 +27,13 @@ class ModelLogits:
 
     def in_box(self, box: Slices) -> Floats:
         """With "auto", all boxes share one pass of DINOv2 over the whole image."""
-        pipeline, model = self._pipeline, self._pipeline.settings.model
-        if isinstance(model, Dino) and pipeline.is_auto:
+        pipeline = self._pipeline
+        shared = getattr(pipeline.settings.model, "_unaries_of_one_box", None)
+        if shared and pipeline.is_auto:
             area = np.ptp(arrays.ends(box), axis=0).prod()
             if area >= _SMALL_SHARE * math.prod(self._image.shape):
-                embedding = cast(ImageEmbedding, pipeline.untiled_builder().encoding)
-                return -model.unaries_of_one_box(embedding, _prompt_for(self._image, box, None))[
-                    box
-                ]
+                prompt = _prompt_for(self._image, box, None)
+                return -np.asarray(shared(pipeline.untiled_builder().encoding, prompt))[box]
             pipeline = self._colour_pipeline
         builder = pipeline.untiled_builder(box)
         inner = arrays.within(box, builder.roi)
