@@ -8,8 +8,10 @@ MAX_ZOOM = 3.0
 # ---- Finding the size
 # Each scale is tried on this many windows of this side.
 SIZE_WINDOWS, SIZE_WINDOW = 6, 128
-# An object's weight in the median grows with this power of its diameter.
-SIZE_POWER = 1.0
+# A scale is used if it has this share of the best one's evidence.
+NEARLY_BEST = 0.85
+# The typical size is this quantile, because the network copes better with large objects than small.
+SMALL = 0.3
 # With less evidence at every scale, the field is taken to be empty, and is not resized.
 MIN_EVIDENCE = 0.2
 
@@ -19,12 +21,12 @@ MIN_LOGIT = -2.0
 # Flows that end within twice this distance of each other belong to one object.
 SINK_RADIUS = 2
 # An object has at least this many pixels.
-MIN_AREA = 12
+MIN_AREA = 8
 
 # ---- Confidence
 # The logit that an object is right: an intercept, and weights for the mean length of its flows,
 # its mean probability, and the logarithm of its area as a share of a typical object's, up to 1.
-CONFIDENCE = -10.0, 8.0, 6.0, 0.3
+CONFIDENCE = -10.0, 9.0, 6.2, 0.48
 # Keeping an object raises a score S if its confidence is above S / (1 + S).
 MIN_CONFIDENCE = 0.4
 # An image with a lower confidence gets a warning.

@@ -1,6 +1,7 @@
 """Find the typical size of an image's objects, by asking the network at each octave."""
 
 from collections.abc import Iterator, Sequence
+from functools import partial
 
 import numpy as np
 from scipy import ndimage
@@ -16,14 +17,15 @@ from .network import resized, run
 def estimate_diameter(network: Network, images: Sequence[Floats]) -> float:
     """Return the diameter in pixels of the objects in scaled images, or in parts of one."""
     votes = [_vote(network, *level) for level in _pyramid(images)]
-    evidence, expected, measured = np.transpose(votes)
+    evidence, expected, large, small = np.transpose(votes)
     if evidence.max() < params.MIN_EVIDENCE:
         return params.DIAMETER
-    size = measured[evidence.argmax()]
+    size = large[evidence.argmax()]
+    evidence *= evidence >= params.NEARLY_BEST * evidence.max()
     # Objects are measured best at the two scales that are nearest to their size.
-    for _ in range(2):
+    for _ in range(4):
         weights = np.maximum(1 - abs(expected - size), 0) * evidence
-        size = np.average(measured, weights=weights) if weights.any() else size
+        size = np.average(small, weights=weights) if weights.any() else size
     return float(2**size)
 
 
@@ -61,10 +63,11 @@ def _windows(image: Floats, side: int) -> Iterator[tuple[float, Slices]]:
         scores[tuple(slice(max(one - 12, 0), one + 13) for one in centre)] = -1
 
 
-def _vote(network: Network, zoom: float, windows: list[Floats]) -> tuple[float, float, float]:
-    """Return the evidence that this zoom is right, and two diameters as logarithms.
+def _vote(network: Network, zoom: float, windows: list[Floats]) -> tuple[float, ...]:
+    """Return the evidence that this zoom is right, and three diameters as logarithms.
 
-    They are the one that suits the zoom, and that of the objects which are found at it.
+    The first suits the zoom. The second is that of the larger objects found at it, which debris does
+    not change. The third is that of the smaller ones, which a coarser zoom would lose.
     """
     right, objects, expected = [], [], np.log2(params.DIAMETER / zoom)
     for window in windows:
@@ -73,15 +76,14 @@ def _vote(network: Network, zoom: float, windows: list[Floats]) -> tuple[float, 
         objects.append(_objects_in(maps[:, : len(window), : window.shape[1]]))
     probability, (areas, confidence, is_cut) = np.concatenate(right), np.hstack(objects)
     if not areas.size:
-        return 0, expected, expected
+        return 0, expected, expected, expected
     # Neither mean depends on how much of the image is empty. The constants discount one speck.
     suitability = (probability**3).sum() / ((probability**2).sum() + 2)
     quality = confidence @ areas / (areas.sum() + 100)
-    diameters = 2 * np.sqrt(areas / np.pi)
-    # Larger objects count for more, as there may be much debris.
-    weights = confidence * np.where(is_cut, 0.25, 1) * diameters**params.SIZE_POWER
-    median = np.quantile(diameters, 0.5, method="inverted_cdf", weights=weights)
-    return suitability * quality**0.5, expected, np.log2(median / zoom)
+    diameters, weights = 2 * np.sqrt(areas / np.pi) / zoom, confidence * np.where(is_cut, 0.25, 1)
+    quantile = partial(np.quantile, np.log2(diameters), method="inverted_cdf")
+    large = quantile(0.5, weights=weights * diameters)
+    return suitability * quality**0.5, expected, large, quantile(params.SMALL, weights=weights)
 
 
 def _objects_in(maps: Floats) -> Floats:
