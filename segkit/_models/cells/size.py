@@ -66,7 +66,7 @@ def _windows(image: Floats, side: int) -> Iterator[tuple[float, Slices]]:
 def _vote(network: Network, zoom: float, windows: list[Floats]) -> tuple[float, ...]:
     """Return the evidence that this zoom is right, and three diameters as logarithms.
 
-    The first suits the zoom. The second is that of the larger objects found at it, which debris does
+    The first suits the zoom. The second is that of the larger objects there, which debris does
     not change. The third is that of the smaller ones, which a coarser zoom would lose.
     """
     right, objects, expected = [], [], np.log2(params.DIAMETER / zoom)
