@@ -46,9 +46,23 @@ def preferred_for_objects(options: Mapping[str, Any], image: Any) -> str:
     given = {name for name, value in options.items() if value is not None}
     if len(image.shape) != 2 or given & {"dark", "probability"}:
         return "colour"
-    return (
-        "dino" if given & {"boxes", "diameter"} == {"boxes"} and is_photograph(image) else "cells"
-    )
+    if "diameter" in given:
+        return "cells"
+    if _is_mask(image):
+        return "colour"
+    is_boxed = "boxes" in given and not options.get("keep_others")
+    return "dino" if is_boxed and is_photograph(image) else "cells"
+
+
+def _is_mask(image: Any) -> bool:
+    """Say whether an image in memory has just two values. Its objects are then given exactly."""
+    if (pixels := getattr(image, "pixels", None)) is None:
+        return False
+    step = max(round((pixels[..., 0].size / _SAMPLES) ** 0.5), 1)
+    if len(np.unique(pixels[::step, ::step])) > 2:
+        return False
+    low, high = pixels.min(), pixels.max()
+    return bool(low < high and ((pixels == low) | (pixels == high)).all())
 
 
 def is_photograph(image: Any) -> bool:

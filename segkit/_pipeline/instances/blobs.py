@@ -41,6 +41,8 @@ def find_blobs(
     objects are darker than the background. None decides that from the image, or from the `points`.
     `grey_level` is the smallest change of the features that the image can store, if it is known.
     """
+    if (mask := _mask_in(features, points, dark)) is not None:
+        return mask, np.float32(100) * mask, typical_radius(ndimage.label(mask)[0], steps)
     contrast = Contrast(features, steps)
 
     def detect(sign: int, max_width: float | None) -> _Detection:
@@ -70,6 +72,20 @@ def find_blobs(
     components, count = ndimage.label(mask)
     is_kept = np.bincount(components[found.height > found.noise_limit], minlength=count + 1) > 0
     return mask & is_kept[components], height, radius
+
+
+def _mask_in(features: Floats, points: Ints | None, dark: bool | None) -> Mask | None:
+    """Return the objects of an image of two colours. The border is mostly background."""
+    if len(np.unique(sample(features[0]))) != 2:
+        return None
+    bright = features[0] == features[0].max()
+    if any(np.ptp(channel[side]) for channel in features for side in (bright, ~bright)):
+        return None
+    if dark is None and points is not None:
+        dark = bright[tuple(points.T)].mean() < 0.5
+    elif dark is None:
+        dark = np.mean([bright.take([0, -1], axis).mean() for axis in range(bright.ndim)]) > 0.5
+    return np.asarray(bright != dark)
 
 
 def _evidence(found: _Detection, points: Ints | None) -> float:
