@@ -17,6 +17,8 @@ _OUTSIDE_LOGIT = 16
 # A box takes one object if their boxes have this IoU. If not, it joins those that it holds this
 # share of.
 _SAME_BOX, _HELD = 0.6, 0.7
+# With a lower IoU a box ignores the network, and so does a point with a lower confidence.
+_MIN_OVERLAP, _PLAUSIBLE = 0.25, 0.15
 # An object's diameter as a share of the side of its box, and the reach of a point in diameters.
 _BOX_DIAMETER, _POINT_REACH = 0.85, 0.6
 
@@ -29,15 +31,17 @@ def confident_objects(found: Detections) -> tuple[list[LocalUnary], Floats]:
     return _unaries(found, labels, int(is_kept.sum())), confidence
 
 
-def at_points(found: Detections, points: Ints, features: Floats, steps: Floats) -> list[LocalUnary]:
-    """A point that the network has missed gets what stands out in a box of the typical size."""
-    labels, covered = divided_among(found.labels, points), found.logits > 0
-    unaries = _unaries(found, labels, len(points))
-    for index in np.flatnonzero(labels[tuple(points.T)] == 0):
-        pixel = arrays.window_between(points[index], points[index] + 1)
-        box = arrays.widened(pixel, _POINT_REACH * found.diameter / steps, labels.shape)
-        unaries[index] = LocalUnary(box, -box_logits(features, box, covered)[0])
-    return unaries
+def at_points(found: Detections, points: Ints) -> list[LocalUnary]:
+    """Give each point its object, or its share of one. A point that has none gets no pixel."""
+    is_kept = np.append(False, found.confidence >= _PLAUSIBLE)
+    return _unaries(found, divided_among(found.labels * is_kept[found.labels], points), len(points))
+
+
+def around_point(found: Detections, point: Ints, features: Floats, steps: Floats) -> LocalUnary:
+    """Take what stands out in a box of the typical size."""
+    pixel, reach = arrays.window_between(point, point + 1), _POINT_REACH * found.diameter / steps
+    box = arrays.widened(pixel, reach, found.labels.shape)
+    return LocalUnary(box, -box_logits(features, box, found.logits > 0)[0])
 
 
 def diameter_in(sides: list[Floats]) -> float:
@@ -65,8 +69,8 @@ class BoxMatcher:
         self._areas = np.bincount(self._labels.ravel())
         self._bounds = ndimage.find_objects(self._labels)
 
-    def costs(self, box: Slices) -> Floats | None:
-        """Return the costs in a box, or None if the box and the network disagree."""
+    def costs(self, box: Slices) -> tuple[Floats | None, bool]:
+        """Return the costs in a box, or None, and whether the box and the network agree well."""
         numbers, areas = np.unique(self._labels[box], return_counts=True)
         numbers, areas = numbers[numbers > 0], areas[numbers > 0]
         choices = [[one] for one in numbers.tolist()]
@@ -75,15 +79,14 @@ class BoxMatcher:
         if held and max(overlaps) < _SAME_BOX:
             choices, overlaps = [*choices, held], [*overlaps, self._overlap(box, held)]
         chosen = choices[int(np.argmax(overlaps))] if choices else []
-        if (
-            not chosen
-            or not (chosen[0] in held or max(overlaps) >= _SAME_BOX)
-            or max(overlaps) < 0.25
-        ):
-            return None
+        overlap = max(overlaps, default=0)
+        if overlap < (_MIN_OVERLAP if chosen and chosen[0] in held else _SAME_BOX):
+            return None, False
+        is_sure = len(chosen) == 1 and self._found.confidence[chosen[0] - 1] >= MIN_CONFIDENCE
         costs = _costs(self._found, box, np.isin(self._found.labels[box], chosen))
         # Of several boxes on one object, the one that fits best gets it.
-        return np.where(costs < 0, costs * np.float32(max(overlaps)), costs)
+        costs[costs < 0] *= overlap
+        return costs, bool(is_sure and overlap >= _SAME_BOX)
 
     def _overlap(self, box: Slices, numbers: list[int]) -> float:
         ends = np.array([arrays.ends(self._bounds[number - 1]) for number in numbers])

@@ -20,13 +20,15 @@ def divided_among(blobs: Ints, points: Ints) -> Ints:
     return np.asarray(labels)
 
 
-def unmarked(others: list[LocalUnary], marked: list[LocalUnary], shape: Shape) -> list[LocalUnary]:
+def unmarked(
+    others: list[LocalUnary], marked: list[LocalUnary], shape: Shape
+) -> dict[int, LocalUnary]:
     """Select the objects that lie mostly outside the marked ones, and leave those their pixels."""
     taken = np.zeros(shape, bool)
     for window, costs in marked:
         taken[window] |= costs < 0
-    return [
-        LocalUnary(window, np.where(taken[window], np.inf, costs))
-        for window, costs in others
+    return {
+        index: LocalUnary(window, np.where(taken[window], np.inf, costs))
+        for index, (window, costs) in enumerate(others)
         if 2 * np.count_nonzero(taken[window][costs < 0]) < np.count_nonzero(costs < 0)
-    ]
+    }

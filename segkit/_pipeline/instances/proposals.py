@@ -71,8 +71,11 @@ class ProposalFinder:
         if not hints.keep_others:
             return marked
         others = self._unprompted(hints)
-        unaries = marked.unaries + unmarked(others.unaries, marked.unaries, prompt.shape)
-        return Proposals(unaries, others.radius, diameter=others.diameter)
+        kept = unmarked(others.unaries, marked.unaries, prompt.shape)
+        if (confidence := others.confidence) is not None:
+            confidence = np.append(np.ones(len(marked.unaries)), confidence[[*kept]])
+        unaries = [*marked.unaries, *kept.values()]
+        return Proposals(unaries, others.radius, None, confidence, others.diameter)
 
     def _unprompted(self, hints: Hints) -> Proposals:
         if found := self._detections(hints.diameter):
@@ -159,10 +162,12 @@ class ProposalFinder:
             if box is None:
                 unaries.append(absent_object(len(shape)))
                 continue
-            if matcher and (costs := matcher.costs(box)) is not None:
+            costs, is_sure = matcher.costs(box) if matcher else (None, False)
+            if not is_sure:
+                logits, explained = box_logits(self.scene.features, box, covered)
+            if costs is not None and (is_sure or explained < params.BIMODAL):
                 unaries.append(LocalUnary(box, costs))
                 continue
-            logits, explained = box_logits(self.scene.features, box, covered)
             is_plain = explained >= params.BIMODAL or sides[number].max() < params.SMALL_BOX
             if not found and (self._model.knows_objects or not is_plain):
                 # Where two boxes are both confident, as on a cup in a hand, the smaller one wins.
@@ -175,8 +180,7 @@ class ProposalFinder:
         """Give each point its blob, or its share of one. The model handles the other points."""
         shape, at = self.scene.shape, tuple(points.T)
         if found := self._detections(hints.diameter):
-            unaries = detections.at_points(found, points, self.scene.features, self.steps)
-            return Proposals(unaries, found.diameter / 2, diameter=found.diameter)
+            return self._detected_at(points, found, hints)
         labels: Ints = np.zeros(shape, np.int32)
         radius = 1.0
         if not self._model.knows_objects and len(points):
@@ -191,6 +195,22 @@ class ProposalFinder:
             window = arrays.widened(bounds, 4 / self.steps, shape)
             unaries[number] = LocalUnary(window, -np.minimum(logits[window], params.MAX_LOGIT))
         return Proposals(unaries, typical_radius(labels, self.steps))
+
+    def _detected_at(self, points: Ints, found: Detections, hints: Hints) -> Proposals:
+        """A point that the network misses gets its blob, or else what stands out around it."""
+        unaries = detections.at_points(found, points)
+        if missed := [index for index, one in enumerate(unaries) if not one.costs.size]:
+            blobs, radius = self._blobs(points[missed], hints)
+            labels = divided_among(blobs, points)
+            own = self._refined(labels * np.isin(labels - 1, missed), radius).unaries
+            for index in missed:
+                if labels[tuple(points[index])] and index < len(own) and own[index].costs.size:
+                    unaries[index] = own[index]
+                else:
+                    unaries[index] = detections.around_point(
+                        found, points[index], self.scene.features, self.steps
+                    )
+        return Proposals(unaries, found.diameter / 2, diameter=found.diameter)
 
     def _refined(self, labels: Ints, radius: float, logits: Floats | None = None) -> Proposals:
         if (absent := self.image.absent) is not None:
