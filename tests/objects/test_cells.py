@@ -227,3 +227,54 @@ def test_boxes_on_a_photograph_share_one_encoding(dino, monkeypatch):
 def test_bad_options_name_the_fix(options, message):
     with pytest.raises(ValueError, match=message):
         segkit.objects(IMAGE, **options)
+
+
+def test_hot_pixels_change_nothing():
+    image = (4 * IMAGE).clip(0).astype(np.uint16)
+    image.put(np.random.default_rng(0).choice(image.size, image.size // 400), 60_000)
+    assert matched(segkit.objects(image).labels, TRUTH) == 1
+
+
+def test_gaps_do_not_hide_faint_objects():
+    margins = (0, 60), (30, 0)
+    image = np.pad((IMAGE + 5000).astype(np.uint16), margins)
+    assert matched(segkit.objects(image).labels, np.pad(TRUTH, margins)) == 1
+
+
+def test_bands_count_by_their_signal():
+    noise = np.random.default_rng(1).normal(3000, 300, IMAGE.shape)
+    for bands in ([IMAGE, noise], [IMAGE, 255 - IMAGE], [IMAGE, noise, 0 * noise]):
+        result = segkit.objects(np.dstack(bands), channel_axis=-1, has_alpha=False)
+        assert matched(result.labels, TRUTH) == 1
+
+
+def test_a_vignette_is_no_object_but_a_large_disc_is():
+    radii = np.hypot(*(np.indices((300, 300)) - 150))
+    with pytest.warns(UserWarning, match=EMPTY):
+        assert len(segkit.objects(noisy(200 - 20 * (radii / 212) ** 2, 2))) == 0
+    assert matched(segkit.objects(noisy(100 * (radii < 110), 3)).labels, 1 * (radii < 110)) == 1
+
+
+def test_a_few_colonies_outweigh_their_dish():
+    truth = discs((300, 300), [(100, 120), (190, 200), (170, 90)], 7)
+    dish = ellipse(truth.shape, (150, 150), (135, 135))
+    assert matched(segkit.objects(noisy(20 + 90 * dish + 100 * (truth > 0), 3)).labels, truth) == 1
+
+
+def test_a_mask_keeps_its_shapes():
+    assert iou(segkit.objects(~data.horse()).labels > 0, ~data.horse()) > 0.97
+
+
+def test_prompts_get_shapes_that_the_network_does_not_know():
+    truth = np.zeros((120, 200), int)
+    truth[20:28, 20:180], truth[55:63, 20:180], truth[90:98, 20:180] = 1, 2, 3
+    boxes = [one.bbox for one in measure.regionprops(truth)]
+    image = np.random.default_rng(0).normal(40 + 100 * (truth > 0), 4)
+    assert matched(segkit.objects(image, boxes=boxes).labels, truth) == 1
+
+
+def test_a_correction_keeps_the_count_of_a_colour_image():
+    image = paint(TRUTH > 0, (90, 40, 130), (235, 200, 220))
+    result = segkit.objects(image, boxes=BOXES[-1:], keep_others=True)
+    assert (result.model, matched(result.labels, TRUTH)) == ("cells", 1)
+    assert result.table["confidence"][0] == 1 > result.table["confidence"][1:].min() > 0.5

@@ -18,8 +18,9 @@ from .crops import Example
 from .flows import evidence_of, group_pixels
 from .merging import merge_parts
 from .model import Detector
-from .network import predict, shipped_network
+from .network import mean_of_views, shipped_network
 from .targets import typical_diameter
+from .tuned import VIEWS
 
 # The share of the objects that is held out.
 _HELD_OUT = 0.25
@@ -127,7 +128,7 @@ def held_out_scores(network: Network, examples: Sequence[Example]) -> tuple[floa
 def _counts(network: Network, example: Example) -> tuple[int, int, int, int]:
     (bounds,) = ndimage.find_objects(example.held_out.view(np.uint8))
     window = arrays.widened(bounds, 2 * params.DIAMETER, example.labels.shape)
-    truth, maps = example.labels[window], predict(network, example.image[window])
+    truth, maps = example.labels[window], mean_of_views(network, example.image[window], VIEWS)
     is_scored, found = (
         example.held_out[window] & (truth >= 0),
         merge_parts(maps, group_pixels(maps)),

@@ -17,8 +17,8 @@ from ..._core.parallel import thread_count
 from .backprop import Pass, Weights, from_stored, to_stored
 from .crops import Crops, Example
 from .examples import held_out_scores, prepared
-from .network import WEIGHTS
-from .tuned import CellsState, TunedNetwork
+from .network import WEIGHTS, network_of
+from .tuned import CellsState
 
 # There is one step for this many labelled pixels, within these limits.
 PIXELS_PER_STEP, MIN_STEPS, MAX_STEPS = 900, 40, 600
@@ -43,7 +43,7 @@ def fine_tune(labelled: Iterable[tuple[ImageData, Ints]], count: int, progress: 
         if step in averaged:
             share = 1 / (averaged.index(step) + 1)
             mean = {name: one + share * (weights[name] - one) for name, one in mean.items()}
-    scores = held_out_scores(TunedNetwork(to_stored(mean)), examples)
+    scores = held_out_scores(network_of(to_stored(mean)), examples)
     return CellsState(dict(sorted(to_stored(weights).items())), mix, diameter, *scores)
 
 

@@ -1,12 +1,13 @@
 """Bring an image of any type and contrast to the range that the network knows."""
 
+from functools import reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from ..._core.arrays import Array, Floats
 
-# The percentiles between which the contrast is measured. They ignore a few hot pixels.
+# The percentiles between which the contrast is measured.
 _RANGE = 0.1, 99.9
 
 
@@ -15,8 +16,10 @@ class Levels(NamedTuple):
 
     median: Floats
     spread: Floats
-    # A fitted model's matrix from the image's channels to three, in place of their mean.
+    # A matrix from the image's channels to one or three, in place of their mean.
     mix: Floats | None = None
+    # The value of a mosaic's gaps.
+    fill: Array | None = None
 
     @classmethod
     def of(cls, sample: Array) -> "Levels":
@@ -32,6 +35,16 @@ class Levels(NamedTuple):
         kind = np.result_type(pixels, np.float32)
         values = (pixels - self.median.astype(kind)) / self.spread.astype(kind)
         values = values.astype(np.float32, copy=False)
+        if self.fill is not None:
+            values[(pixels == self.fill).all(axis=-1)] = 0
         if self.mix is not None:
             return np.asarray(values @ self.mix)
         return np.asarray(values if values.shape[-1] in (1, 3) else values.mean(-1, keepdims=True))
+
+
+def without_spikes(pixels: Array, tolerance: float) -> Array:
+    """Limit each pixel to the range of its four neighbours, if it is further than this outside."""
+    padded = np.pad(pixels, [(1, 1), (1, 1), (0, 0)], "reflect")
+    around = padded[:-2, 1:-1], padded[2:, 1:-1], padded[1:-1, :-2], padded[1:-1, 2:]
+    limited = pixels.clip(reduce(np.minimum, around), reduce(np.maximum, around))
+    return np.where(abs(limited - pixels) > tolerance, limited, pixels) if tolerance else limited

@@ -7,7 +7,7 @@ from ..._core.arrays import Floats, Ints
 
 # Pixels. The flows are compared this far behind the two pixels on a boundary.
 _REACH = 2
-# Two parts are one object if their flows part by less than this, along this many pixels or more.
+# Two parts are one object if their flows diverge by less than this, along this many pixels or more.
 _MIN_DIVERGENCE, _MIN_LENGTH = 0.05, 4
 
 

@@ -1,5 +1,6 @@
 """The model that finds cells, grains and particles."""
 
+import math
 from collections.abc import Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -10,18 +11,17 @@ from scipy.special import expit
 from ..._core.arrays import IN, OUT, Floats, Ints, Shape
 from ..._core.image import ImageData
 from ..._core.prompt import Prompt
-from ..._core.resample import resize_nearest, strides_for
+from ..._core.resample import resize_nearest
 from ..._scene.scene import Scene, image_of
 from ..protocol import CutParams, Model
 from ..runtime import Network
 from . import params
 from .flows import evidence_of, group_pixels
-from .levels import Levels
-from .network import predict, resized, shipped_network
+from .levels import without_spikes
+from .network import mean_of_views, resized, shipped_network
+from .samples import levels_of
 from .size import estimate_diameter
 
-# The levels of an image are measured on at most this many of its pixels.
-_SAMPLES = 2**18
 # The logit with which a click keeps or drops an object.
 _CLICK = 8
 
@@ -78,9 +78,9 @@ class Detector:
 
     def __init__(self, network: Network, samples: Sequence[ImageData]) -> None:
         self.network, self.samples = network, samples
-        self.levels = Levels.of(
-            np.vstack([_valid_pixels(one, _SAMPLES // len(samples)) for one in samples])
-        )
+        self.levels = levels_of(samples)
+        # Of the whole image. A tile must get as many views as that would.
+        self.pixels = sum(math.prod(one.shape) for one in samples)
         self._latest: tuple[ImageData, Detections] | None = None
 
     @cached_property
@@ -89,11 +89,16 @@ class Detector:
 
     def scaled(self, image: ImageData, zoom: float) -> Floats:
         """Return the network's input, which has square pixels."""
-        values = self.levels.scaled(image.filled())
+        values = without_spikes(self.levels.scaled(image.filled()), params.SPIKE)
         if (transparent := image.transparent) is not None:
             values[transparent] = 0
         sides = np.multiply(image.shape, image.spacing) / min(image.spacing) * zoom
         return resized(values, tuple(max(round(side), 1) for side in sides))
+
+    def views(self, zoom: float) -> int:
+        """Return how many of the views an image of this size has time for."""
+        costs = np.cumsum([factor**2 for factor, _ in params.VIEWS]) * self.pixels * zoom**2
+        return max(int((costs <= params.VIEW_PIXELS).sum()), 1)
 
     def group(self, maps: Floats) -> Ints:
         return group_pixels(maps)
@@ -102,24 +107,14 @@ class Detector:
         diameter, latest = diameter or self.diameter, self._latest
         if latest and latest[0] is image and latest[1].diameter == diameter:
             return latest[1]
-        maps = predict(
-            self.network, self.scaled(image, min(params.DIAMETER / diameter, params.MAX_ZOOM))
-        )
+        zoom = min(params.DIAMETER / diameter, params.MAX_ZOOM)
+        maps = mean_of_views(self.network, self.scaled(image, zoom), self.views(zoom))
         labels = self.group(maps)
         confidence = expit(evidence_of(maps, labels) @ params.CONFIDENCE)
         logits = resized(maps[0, ..., None], image.shape)[..., 0]
         found = Detections(logits, resize_nearest(labels, image.shape), confidence, diameter)
         self._latest = image, found
         return found
-
-
-def _valid_pixels(image: ImageData, count: int) -> Floats:
-    steps = strides_for(image.shape, image.spacing, count)
-    sample = image.crop(tuple(slice(None, None, step) for step in steps))
-    pixels, absent = sample.filled(), sample.absent
-    return (
-        pixels.reshape(-1, pixels.shape[-1]) if absent is None or absent.all() else pixels[~absent]
-    )
 
 
 def expected_matched(confidence: Floats) -> float | None:

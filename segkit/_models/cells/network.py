@@ -12,6 +12,7 @@ from safetensors.numpy import load_file
 from ..._core import arrays, cancel
 from ..._core.arrays import Array, Floats, Shape
 from ..runtime import Network
+from .params import VIEWS
 
 WEIGHTS = Path(__file__).with_name("cells.safetensors")
 # Pixels. The sides of the network's input are multiples of this.
@@ -58,6 +59,17 @@ def predict(network: Network, image: Floats) -> Floats:
         window = arrays.widened(tile, _MARGIN, shape)
         maps[:, *tile] = run(network, image[window])[0][:, *arrays.within(tile, window)]
     return maps[:, border:-border, border:-border]
+
+
+def mean_of_views(network: Network, image: Floats, count: int) -> Floats:
+    """Average what `predict` gives for flipped and enlarged copies of an image."""
+    shape, total = image.shape[:2], predict(network, image)
+    for zoom, axes in VIEWS[1:count]:
+        view = resized(np.flip(image, axes), tuple(round(side * zoom) for side in shape))
+        maps = resized(np.flip(np.moveaxis(predict(network, view), 0, -1), axes), shape)
+        maps[..., [axis + 1 for axis in axes]] *= -1
+        total += np.moveaxis(maps, -1, 0)
+    return total / count
 
 
 def _parts(length: int) -> list[slice]:

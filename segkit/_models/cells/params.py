@@ -4,6 +4,12 @@
 DIAMETER = 24
 # An image is enlarged at most this many times. Smaller objects are then below `DIAMETER`.
 MAX_ZOOM = 3.0
+# A pixel is a hot one if it exceeds all its neighbours by this much. An image's range is about 4.
+SPIKE = 3.0
+# The answers for several views are averaged. Each has a zoom, and the axes that it flips.
+VIEWS = (1.0, ()), (1.0, (0, 1)), (1.45, (0,)), (1.45, (1,))
+# Further views are used while all together have at most this many pixels.
+VIEW_PIXELS = 700_000
 
 # ---- Finding the size
 # Each scale is tried on this many windows of this side.
@@ -12,6 +18,9 @@ SIZE_WINDOWS, SIZE_WINDOW = 6, 128
 NEARLY_BEST = 0.85
 # The typical size is this quantile, because the network copes better with large objects than small.
 SMALL = 0.3
+# An object that is wider than this share of the image may be a dish, and has less evidence. It has
+# none if its edge is less steep than this, on a copy of the image with this side.
+WIDE, WIDE_EVIDENCE, MIN_SLOPE, SLOPE_SIDE = 0.6, 0.55, 0.5, 48
 # With less evidence at every scale, the field is taken to be empty, and is not resized.
 MIN_EVIDENCE = 0.2
 

@@ -1,5 +1,6 @@
 """Find the typical size of an image's objects, by asking the network at each octave."""
 
+import math
 from collections.abc import Iterator, Sequence
 from functools import partial
 
@@ -18,6 +19,8 @@ def estimate_diameter(network: Network, images: Sequence[Floats]) -> float:
     """Return the diameter in pixels of the objects in scaled images, or in parts of one."""
     votes = [_vote(network, *level) for level in _pyramid(images)]
     evidence, expected, large, small = np.transpose(votes)
+    is_wide = 2**large > params.WIDE * math.sqrt(images[0][..., 0].size)
+    evidence[is_wide] *= params.WIDE_EVIDENCE * _has_sharp_edge(images[0])
     if evidence.max() < params.MIN_EVIDENCE:
         return params.DIAMETER
     size = large[evidence.argmax()]
@@ -27,6 +30,12 @@ def estimate_diameter(network: Network, images: Sequence[Floats]) -> float:
         weights = np.maximum(1 - abs(expected - size), 0) * evidence
         size = np.average(small, weights=weights) if weights.any() else size
     return float(2**size)
+
+
+def _has_sharp_edge(image: Floats) -> bool:
+    """Tell an object that fills the image from the vignette of an empty field."""
+    slopes = np.gradient(resized(image, (params.SLOPE_SIDE,) * 2), axis=(0, 1))
+    return bool(np.percentile(np.hypot(*slopes).max(axis=-1), 98) > params.MIN_SLOPE)
 
 
 def _pyramid(images: Sequence[Floats]) -> Iterator[tuple[float, list[Floats]]]:

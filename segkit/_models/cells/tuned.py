@@ -1,8 +1,8 @@
-"""What fine-tuning learns, and the network and the detector that use it."""
+"""What fine-tuning learns, and the detector that uses it."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,12 +12,13 @@ from ..runtime import Network
 from . import params
 from .merging import merge_parts
 from .model import Detector
-from .network import WEIGHTS
 
 # The examples' diameter is used while the objects that it finds are within this factor of it.
 _TOLERANCE = 1.35
 # The most diameters that are tried on an image, and the fewest objects that can change it.
 _ATTEMPTS, _MIN_OBJECTS = 3, 3
+# A few examples leave doubtful objects, such as dividing cells. Two views decide them better.
+VIEWS = 2
 
 
 class CellsState(NamedTuple):
@@ -32,26 +33,6 @@ class CellsState(NamedTuple):
     expected_iou: float
 
 
-class TunedNetwork(Network):
-    """It averages its maps with those for the image turned by 180 degrees.
-
-    A few examples leave doubtful objects, such as dividing cells, and two views decide them better.
-    """
-
-    def __init__(self, weights: Mapping[str, Array]) -> None:
-        tensors = {name: one.astype(np.float32) for name, one in weights.items()}
-        super().__init__(WEIGHTS.with_suffix(".onnx"), tensors)
-        self._weights = weights
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return TunedNetwork, (self._weights,)
-
-    def run(self, *inputs: Array, outputs: list[str] | None = None) -> list[Array]:
-        (maps, sizes), (turned, _) = super().run(*inputs), super().run(inputs[0][::-1, ::-1])
-        turned[1:] *= -1
-        return [(maps + turned[:, ::-1, ::-1]) / 2, sizes]
-
-
 class TunedDetector(Detector):
     """It starts from the size of the examples' objects, and follows that of the ones it finds."""
 
@@ -60,6 +41,9 @@ class TunedDetector(Detector):
     ) -> None:
         super().__init__(network, samples)
         self.levels, self._prior = self.levels._replace(mix=mix if mix.size else None), diameter
+
+    def views(self, zoom: float) -> int:
+        return VIEWS
 
     def group(self, maps: Floats) -> Ints:
         return merge_parts(maps, super().group(maps))

@@ -12,7 +12,8 @@ from ..._core.arrays import IN, OUT, Array, Floats, Mask
 from ..._core.image import ImageData
 from ..._core.prompt import Prompt, one_vs_rest
 from ..cells.model import Cells, Detector, expected_matched
-from ..cells.tuned import CellsState, TunedDetector, TunedNetwork
+from ..cells.network import network_of
+from ..cells.tuned import CellsState, TunedDetector
 from ..runtime import Network
 from .state import save
 
@@ -32,7 +33,7 @@ class FittedCells(Cells):
 
     @cached_property
     def network(self) -> Network:
-        return TunedNetwork(self._state.weights)
+        return network_of(self._state.weights)
 
     def detector(self, samples: Sequence[ImageData]) -> Detector:
         return TunedDetector(self.network, samples, self._state.mix, self._state.diameter)

@@ -43,6 +43,7 @@ class Calibration(NamedTuple):
     # For the cells network.
     levels: Levels | None = None
     diameter: float | None = None
+    pixels: int = 0
 
     def aligned(self, window: Slices, image: AnyImage) -> Slices:
         """Widen a window to the network's blocks, so that it pools as on the whole image."""
@@ -62,6 +63,7 @@ class Calibration(NamedTuple):
         if self.levels is not None and self.diameter is not None:
             detector = cast(Detector, pipeline.untiled_builder().encoding)
             detector.levels, detector.diameter = self.levels, self.diameter
+            detector.pixels = self.pixels
         return pipeline
 
 
@@ -97,7 +99,8 @@ def calibrate(pipeline: Pipeline, survey: Survey, diameter: float | None = None)
         detector = model.detector([overview] if is_complete else survey.samples)
         detector.levels = model.detector([overview]).levels
         diameter = diameter or detector.diameter
-        return Calibration(options, overview.metadata, detector.levels, diameter)
+        size = math.prod(pipeline.image.shape)
+        return Calibration(options, overview.metadata, detector.levels, diameter, size)
     options["model"] = cast(Classifier, model).for_tiles(pixels := overview.filled())
     display = overview.metadata.display or shown_range(pixels)
     return Calibration(options, replace(overview.metadata, display=display))
