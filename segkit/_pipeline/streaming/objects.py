@@ -1,7 +1,7 @@
 """Find the objects of a large image by tile, so that each belongs to exactly one tile.
 
-Tiles are coloured like a checkerboard of 2**ndim colours, and the colours take turns. Tiles of one
-colour run in parallel, and the objects of earlier turns are forbidden to them.
+Tiles run in 2**ndim turns, by whether their position along each axis is even or odd. The tiles of
+one turn do not touch, so they run in parallel. The objects of earlier turns are forbidden to them.
 """
 
 import math
@@ -94,14 +94,14 @@ def find_by_tile(
 
     problem, workers = TiledObjectProblem(image, region, plan), for_size(workers, image)
     cores, done = arrays.windows(image.shape, sides), dict[int, tuple[Tile, Found]]()
-    colours = [tuple(arrays.ends(core)[0] // sides % 2) for core in cores]
-    for turn, colour in enumerate(turns := sorted({*colours}), start=1):
+    parities = [tuple(arrays.ends(core)[0] // sides % 2) for core in cores]
+    for turn, parity in enumerate(turns := sorted({*parities}), start=1):
         waiting = {
             number: Tile(
                 core, calibration.aligned(arrays.widened(core, margin, image.shape), image), ()
             )
             for number, core in enumerate(cores)
-            if colours[number] == colour
+            if parities[number] == parity
         }
         while waiting:
             waiting = _run(problem, waiting, done, most, workers, f"tiles {turn}/{len(turns)}")
