@@ -111,8 +111,8 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     Warns
     -----
     UserWarning
-        If no object is found, if the image is unlike those that the network knows, if a box holds
-        no object, or if a file of boxes has an invalid row or has masks.
+        If no object is found, if the image is unlike those that the network knows, if a box or a
+        point has no object, or if a file of boxes has an invalid row or has masks.
 
     Notes
     -----
@@ -207,8 +207,7 @@ def _objects_at_once(finder: ProposalFinder, options: ObjectsCall, selection: Se
         diameter=diameter,
         _coverage=Coverage.of(found.labels, image.absent, selection.region),
     )
-    if prompt.object_boxes is not None:
-        _warn_of_empty_boxes(result)
+    _warn_of_empty_prompts(result, prompt)
     return result
 
 
@@ -279,8 +278,17 @@ def _as_points(given: ArrayLike, image: ImageData) -> tuple[tuple[int, ...], ...
     return points
 
 
-def _warn_of_empty_boxes(result: Objects) -> None:
-    proposed = [label for label, (_, costs) in enumerate(result.problem.claims) if costs.size]
-    if (empty := np.setdiff1d(proposed[1:], result.labels)).size:
-        listed = np.array2string(empty, separator=", ", threshold=12)
-        warn(f"no object was found in the boxes {listed}, counting from 1")
+def _warn_of_empty_prompts(result: Objects, prompt: SparsePrompt) -> None:
+    if not (count := len(prompt.object_boxes or prompt.object_points or ())):
+        return
+    labels = result.labels
+    sizes = np.bincount(labels[labels > 0], minlength=count + 1)[1 : count + 1]
+    if prompt.object_boxes is None:
+        # A point is fixed to its label, so it always keeps its own pixel.
+        is_empty, where, effect = sizes == 1, "at the points", "; each gets only its own pixel"
+    else:
+        is_proposed = [costs.size > 0 for _, costs in result.problem.claims[1 : count + 1]]
+        is_empty, where, effect = (sizes == 0) & is_proposed, "in the boxes", ""
+    if is_empty.any():
+        listed = np.array2string(np.flatnonzero(is_empty) + 1, separator=", ", threshold=12)
+        warn(f"no object was found {where} {listed}, counting from 1{effect}")

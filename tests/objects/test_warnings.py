@@ -1,0 +1,33 @@
+"""What `objects` says when a count may be wrong, or when its options cannot work."""
+
+import numpy as np
+import pytest
+from scenes import field
+
+import segkit
+from segkit._pipeline.instances.proposals import ProposalFinder
+from segkit._solver.labels.sparse_labels import LocalUnary
+
+IMAGE, TRUTH, CENTRES = field(2, 3)
+# Its lower part is flat.
+PADDED = np.pad(IMAGE, ((0, 60), (0, 0)), constant_values=30)
+
+
+def test_only_given_boxes_are_called_empty(monkeypatch):
+    find = ProposalFinder.find
+
+    def with_a_weak_proposal(*given):
+        found = find(*given)
+        weak = LocalUnary(np.s_[130:135, 100:105], np.ones((5, 5), np.float32))
+        return found._replace(unaries=[*found.unaries, weak])
+
+    monkeypatch.setattr(ProposalFinder, "find", with_a_weak_proposal)
+    boxes = [(*(CENTRES[4] - 14), *(CENTRES[4] + 14)), (105, 20, 130, 45)]
+    with pytest.warns(UserWarning, match=r"in the boxes \[2\],"):
+        segkit.objects(PADDED, boxes=boxes, keep_others=True, model="cells")
+
+
+@pytest.mark.parametrize("model", ["cells", "colour"])
+def test_a_point_on_nothing_is_named(model):
+    with pytest.warns(UserWarning, match=r"no object was found at the points \[2\],"):
+        segkit.objects(PADDED, points=[CENTRES[4], (120, 60), CENTRES[5]], model=model)
