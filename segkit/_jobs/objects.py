@@ -5,7 +5,7 @@ from collections import Counter
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
-from typing import Any, Unpack
+from typing import Any, Unpack, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -37,6 +37,7 @@ from .._pipeline.instances.unaries import with_crowds_behind
 from .._pipeline.options import ObjectsCall, ObjectsOptions
 from .._pipeline.pipeline import Pipeline
 from .._pipeline.postprocess import solve_for_objects
+from .._pipeline.streaming.objects import TiledObjectProblem
 from .._pipeline.streaming.params import BYTES_PER_PIXEL
 from .._results.objects import Objects
 from .objects_by_tile import objects_by_tile
@@ -160,16 +161,25 @@ def run_objects(
     with limited_threads(options["workers"] and workers.count):
         if streams:
             result = objects_by_tile(pipeline, options, selection, region, workers)
+            has_proposals = cast(TiledObjectProblem, result.problem).has_proposals
         else:
             selection = selection._replace(region=region.read() if region else None)
-            result = _objects_at_once(finder_for(pipeline), options, selection)
-    _warn_of_doubts(result, region is not None, is_prompted)
+            result, has_proposals = _objects_at_once(finder_for(pipeline), options, selection)
+    if region is not None and not result.summary["region_area"]:
+        warn("the region is empty, so no object counts; check that it is for this image")
+    elif not is_prompted:
+        filters = {"min_size": min_size > 1, "clear_border": selection.clear_border}
+        used = [name for name, is_on in (filters | {"region": region}).items() if is_on]
+        _warn_of_doubts(result, pipeline.settings.model, used if has_proposals else [])
     if out is not None and not streams:
         return replace(result, labels=stored_values(out, result.labels, image.metadata, workers))
     return result
 
 
-def _objects_at_once(finder: ProposalFinder, options: ObjectsCall, selection: Selection) -> Objects:
+def _objects_at_once(
+    finder: ProposalFinder, options: ObjectsCall, selection: Selection
+) -> tuple[Objects, bool]:
+    """Also say whether the model proposed any object."""
     pipeline, image, clock, eps = finder.pipeline, finder.image, Stopwatch(), options["eps"]
     prompt, tags, header = _read_prompt(options, image, pipeline.reading)
     proposals = finder.find(prompt, _hints_of(options, pipeline.settings.model))
@@ -180,6 +190,7 @@ def _objects_at_once(finder: ProposalFinder, options: ObjectsCall, selection: Se
         proposals = proposals._replace(unaries=unaries)
     problem = finder.problem(proposals, prompt)
     confidence, diameter = proposals.confidence, proposals.diameter
+    has_proposals = any((costs < 0).any() for _, costs in proposals.unaries)
     del finder, proposals  # The features are large.
     clock.lap("unaries")
 
@@ -191,10 +202,8 @@ def _objects_at_once(finder: ProposalFinder, options: ObjectsCall, selection: Se
     if confidence is None:
         overall = pipeline.label_confidence(found.labels > 0)
     else:
-        tags, overall = (
-            tags | {"confidence": confidence[kept].round(3).tolist()},
-            expected_matched(confidence),
-        )
+        tags = tags | {"confidence": confidence[kept].round(3).tolist()}
+        overall = expected_matched(confidence) if len(kept) else None
     result = Objects(
         **vars(found),
         problem=problem,
@@ -208,16 +217,18 @@ def _objects_at_once(finder: ProposalFinder, options: ObjectsCall, selection: Se
         _coverage=Coverage.of(found.labels, image.absent, selection.region),
     )
     _warn_of_empty_prompts(result, prompt)
-    return result
+    return result, has_proposals
 
 
-def _warn_of_doubts(result: Objects, has_region: bool, is_prompted: bool) -> None:
-    confidence = None if result.diameter is None else result.confidence
-    if has_region and not result.summary["region_area"]:
-        warn("the region is empty, so no object counts; check that it is for this image")
-    elif not is_prompted and not len(result):
-        warn("no object was found; mark the objects with boxes or points")
-    elif not is_prompted and confidence is not None and confidence < UNFAMILIAR:
+def _warn_of_doubts(result: Objects, model: Model, filters: list[str]) -> None:
+    """Judge a count that had no prompt. `filters` names the options that may have lowered it."""
+    sizes, is_cells, confidence = result._sizes(), isinstance(model, Cells), result.confidence
+    if not sizes.size and filters:
+        warn(f"every object was removed by {' or '.join(filters)}, so the count is 0")
+    elif not sizes.size:
+        others = ', or try diameter, channels or model="colour"' * is_cells
+        warn(f"no object was found; mark the objects with boxes or points{others}")
+    elif is_cells and confidence is not None and confidence < UNFAMILIAR:
         warn(
             f"the image is unlike those that the model knows (confidence {confidence:.2f}), so "
             "check the count; give diameter, or teach it this kind of image with fit"

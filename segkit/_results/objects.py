@@ -42,7 +42,7 @@ class Objects(Labelling, ImageResult):
         The problem that was solved. By tile, it has only `shape`, `energy` and ``tiles()``.
     confidence : float or None
         The share of objects that the model expects to match, if it gives one. With "cells", the
-        table also has each object's own probability of being right.
+        table also has each object's own probability of being right, and a count of 0 has None.
     diameter : float or None
         The width in pixels that "cells" took for a typical object.
     colours

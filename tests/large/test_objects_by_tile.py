@@ -216,3 +216,10 @@ def test_what_cannot_run_by_tile_is_refused_before_it_is_read():
         segkit.objects(IMAGE, out=zarr.zeros(IMAGE.shape, dtype="u1"))
     small = segkit.objects(IMAGE[:100, :100], out="out.zarr")
     assert small.labels.max().compute() == len(small) == len(small.table["area"])
+
+
+def test_an_empty_image_is_told_from_objects_that_were_removed():
+    for scale, message in enumerate(["no object was found", "removed by min_size"]):
+        with pytest.warns(UserWarning, match=message):
+            result = segkit.objects(lazy(scale * IMAGE[:130, :130]), min_size=5000, **CELLS)
+        assert (len(result), result.confidence) == (0, None)

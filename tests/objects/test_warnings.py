@@ -31,3 +31,15 @@ def test_only_given_boxes_are_called_empty(monkeypatch):
 def test_a_point_on_nothing_is_named(model):
     with pytest.warns(UserWarning, match=r"no object was found at the points \[2\],"):
         segkit.objects(PADDED, points=[CENTRES[4], (120, 60), CENTRES[5]], model=model)
+
+
+@pytest.mark.parametrize("model", ["cells", "colour"])
+def test_an_empty_image_is_told_from_objects_that_were_removed(model):
+    corner = np.pad([[True]], [(0, side - 1) for side in IMAGE.shape])
+    for name, value in {"min_size": 5000, "region": corner}.items():
+        with pytest.warns(UserWarning, match=f"^every object was removed by {name},"):
+            result = segkit.objects(IMAGE, model=model, **{name: value})
+        assert (len(result), result.confidence) == (0, None)
+    with pytest.warns(UserWarning, match="no object was found") as caught:
+        segkit.objects(0 * IMAGE, model=model, min_size=5000)
+    assert ("diameter, channels" in str(caught[0].message)) == (model == "cells")

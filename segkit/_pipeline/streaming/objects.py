@@ -35,6 +35,8 @@ class TiledObjectProblem(ObjectProblem):
         self.shape, self._image, self._region, self._plan = image.shape, image, region, plan
         # Each tile as it was last run, and its number of objects. Labels follow this order.
         self._tiles: list[tuple[Tile, int]] = []
+        # Whether any tile had an object before the selection.
+        self.has_proposals = False
 
     def tiles(self) -> Iterator[tuple[Slices, int, ObjectProblem]]:
         """Run the model again. Yield each window, the number of earlier labels, and its problem."""
@@ -107,6 +109,7 @@ def find_by_tile(
             waiting = _run(problem, waiting, done, most, workers, f"tiles {turn}/{len(turns)}")
     ordered = [done[number] for number in range(len(cores))]
     problem._tiles = [(tile, len(found.sizes)) for tile, found in ordered]
+    problem.has_proposals = any(found.confidence is not None for _, found in ordered)
     for message in dict.fromkeys(one for _, found in ordered for one in found.warnings):
         warn(message)
     return problem, [found for _, found in ordered], calibration.diameter
