@@ -112,8 +112,9 @@ def objects(image: ImageInput, **options: Unpack[ObjectsOptions]) -> Objects:
     Warns
     -----
     UserWarning
-        If no object is found, if the image is unlike those that the network knows, if a box or a
-        point has no object, or if a file of boxes has an invalid row or has masks.
+        If no object is found or left, if one covers most of the image, if the image is unlike those
+        that the network knows, if a box or a point has no object, or if a file of boxes has an
+        invalid row or has masks.
 
     Notes
     -----
@@ -228,6 +229,11 @@ def _warn_of_doubts(result: Objects, model: Model, filters: list[str]) -> None:
     elif not sizes.size:
         others = ', or try diameter, channels or model="colour"' * is_cells
         warn(f"no object was found; mark the objects with boxes or points{others}")
+    elif is_cells and 2 * sizes.max() > math.prod(result.problem.shape):
+        warn(
+            "one object covers more than half of the image, and may be a dish or a well; to count "
+            "the objects in it, give their diameter"
+        )
     elif is_cells and confidence is not None and confidence < UNFAMILIAR:
         warn(
             f"the image is unlike those that the model knows (confidence {confidence:.2f}), so "

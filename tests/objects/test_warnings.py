@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scenes import field
+from scenes import ellipse, field
 
 import segkit
 from segkit._pipeline.instances.proposals import ProposalFinder
@@ -43,3 +43,9 @@ def test_an_empty_image_is_told_from_objects_that_were_removed(model):
     with pytest.warns(UserWarning, match="no object was found") as caught:
         segkit.objects(0 * IMAGE, model=model, min_size=5000)
     assert ("diameter, channels" in str(caught[0].message)) == (model == "cells")
+
+
+def test_an_object_that_fills_the_image_may_be_a_dish():
+    dish = np.random.default_rng(0).normal(30 + 120 * ellipse((100, 100), (50, 50), (43, 43)), 4)
+    with pytest.warns(UserWarning, match="may be a dish"):
+        assert len(segkit.objects(dish, model="cells", diameter=86)) == 1
