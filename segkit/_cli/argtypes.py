@@ -107,6 +107,12 @@ def number(text: str) -> float:
     return float(text)
 
 
+def diameter(text: str) -> float:
+    if number(text) < 1:
+        raise argparse.ArgumentTypeError(f"is in pixels, and must be at least 1, but it is {text}")
+    return float(text)
+
+
 def count(text: str) -> int:
     if not (number(text) >= 1 and number(text).is_integer()):
         raise argparse.ArgumentTypeError(f"must be a whole number from 1, but it is {text}")

@@ -172,7 +172,7 @@ def _instance_prompts(parser: ArgumentParser) -> None:
     text = "count only in this mask, label image or annotation file; or a folder, matched by name"
     add("--region", type=Path, metavar="PATH", help=text)
     text = "the width of a typical object in pixels, for the cells model (default: estimated)"
-    add("--diameter", type=argtypes.number, metavar="X", help=text)
+    add("--diameter", type=argtypes.diameter, metavar="X", help=text)
     text = "whether objects are darker than the background, for the colour model"
     add("--dark", action=BooleanOptionalAction, help=text)
 

@@ -243,12 +243,16 @@ def _warn_of_doubts(result: Objects, model: Model, filters: list[str]) -> None:
 
 def _hints_of(options: ObjectsCall, model: Model) -> Hints:
     diameter, dark = options["diameter"], options["dark"]
+    if isinstance(diameter, bool):
+        raise TypeError(f"diameter must be a number of pixels, not {diameter}")
     if diameter is not None and (diameter := non_negative(diameter, "diameter")) < 1:
         raise ValueError(f"diameter is in pixels, and must be at least 1, not {diameter}")
     if not isinstance(dark, bool | np.bool_ | None):
         raise TypeError(f"dark must be True, False or None, not {dark!r}")
     if options["keep_others"] and options["boxes"] is None and options["points"] is None:
         raise ValueError("keep_others adds to boxes or points; give those, or leave it out")
+    if diameter is not None and dark is not None:
+        raise ValueError('diameter is for model="cells" and dark for "colour"; give one of them')
     if diameter is not None and not isinstance(model, Cells):
         raise ValueError('diameter is for model="cells" on a 2-D image; use that, or leave it out')
     if dark is not None and model.knows_objects:

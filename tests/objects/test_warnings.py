@@ -1,7 +1,10 @@
 """What `objects` says when a count may be wrong, or when its options cannot work."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
+from batches import run, save
 from scenes import ellipse, field
 
 import segkit
@@ -49,3 +52,28 @@ def test_an_object_that_fills_the_image_may_be_a_dish():
     dish = np.random.default_rng(0).normal(30 + 120 * ellipse((100, 100), (50, 50), (43, 43)), 4)
     with pytest.warns(UserWarning, match="may be a dish"):
         assert len(segkit.objects(dish, model="cells", diameter=86)) == 1
+
+
+def test_a_diameter_is_a_number_and_excludes_dark():
+    with pytest.raises(TypeError, match="number of pixels, not True"):
+        segkit.objects(IMAGE, model="cells", diameter=True)
+    with pytest.raises(ValueError, match=r"diameter .* dark .* one of them"):
+        segkit.objects(IMAGE, model="auto", diameter=20, dark=False)
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("--diameter 0.5", "--diameter: is in pixels"),
+        ("--keep-others", "--keep-others adds to --boxes"),
+        ("--diameter 9 --no-dark", "and --no-dark for colour"),
+        ("--diameter 9 --model colour", "--diameter is for --model cells"),
+        ("--dark --model cells", "--dark is for --model colour"),
+    ],
+)
+def test_bad_flags_fail_once_before_the_run(flags, message, capsys):
+    for name in "ab":
+        save(f"in/{name}.png", TRUTH > 0)
+    assert run(f"objects in -o out {flags}") == 2
+    assert capsys.readouterr().err.count(message) == 1
+    assert not Path("out").exists()

@@ -15,7 +15,7 @@ from ..._core.worker import THREAD_VARIABLES, ProcessPool
 from ..._io import filenames
 from ..._io.claims import check_writable, claimed
 from ..._io.provenance import add_note_to_store, write_with_note
-from ..._models.registry import check_model_options, entry_of, is_file
+from ..._models.registry import MODELS, check_model_options, entry_of, is_file
 from ..._models.runtime import provider_of
 from .. import pictures
 from ..jobs import Job
@@ -41,6 +41,8 @@ class Batch:
 
     def __init__(self, job: Job, options: dict[str, Any]) -> None:
         self._options = options
+        if job.prompts == "instances":
+            _check_hints(options)
         tasks = with_saved_models(plan(job, options), options)
         self._pages = contact_sheet.plan_pages(tasks, options)
         has_classes = any(is_file(task.options.get("model"), ".npz") for task in tasks)
@@ -141,6 +143,20 @@ class Batch:
                 limits = {name: os.environ.get(name, limit) for name in THREAD_VARIABLES}
                 with ProcessPool(count, limits) as pool:
                     yield from _as_completed(remote, calls, pool, count)
+
+
+def _check_hints(options: dict[str, Any]) -> None:
+    """Refuse the flags of `objects` with which every image would fail."""
+    has_diameter, has_dark = options["diameter"] is not None, options["dark"] is not None
+    dark = "--dark" if options["dark"] else "--no-dark"
+    if options["keep_others"] and not (options["boxes"] or options["points"]):
+        raise ValueError("--keep-others adds to --boxes or --points; give those, or leave it out")
+    if has_diameter and has_dark:
+        raise ValueError(f"--diameter is for --model cells and {dark} for colour; give one of them")
+    if has_diameter and options["model"] in MODELS.keys() - {"cells"}:
+        raise ValueError("--diameter is for --model cells; use that, or leave it out")
+    if has_dark and options["model"] == "cells":
+        raise ValueError(f"{dark} is for --model colour; use that, or leave it out")
 
 
 def _are_alike(first: str, second: str) -> bool:
