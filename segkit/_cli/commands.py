@@ -23,8 +23,8 @@ from .._io.claims import check_writable
 from .._io.filenames import is_standard_stream
 from .._models.registry import as_model, is_file
 
-# How many of its least confident images a batch lists.
-_LEAST_CONFIDENT = 5
+# How many of its least confident images a batch lists, and how many of its empty ones.
+_LISTED = 5
 
 
 def run_job(arguments: Namespace) -> int:
@@ -35,7 +35,7 @@ def run_job(arguments: Namespace) -> int:
         print(f"segkit: {remark}", file=sys.stderr)
     is_single, progress = len(batch.tasks) == 1, sys.stderr.isatty() and not arguments.quiet
     is_piped = any(map(is_standard_stream, batch.tasks[0].outputs.values()))
-    confidences = []
+    confidences, empty = [], []
     with (
         closing(batch.run(progress)) as finished,
         tqdm(total=len(batch.to_do), unit="image", disable=is_single or not progress) as bar,
@@ -50,7 +50,9 @@ def run_job(arguments: Namespace) -> int:
             elif is_single and not (outcome.error or arguments.quiet):
                 print(_summary(task, outcome), file=sys.stderr if is_piped else sys.stdout)
             confidence = None if task.correction else outcome.figures.get("confidence")
-            if confidence is not None:
+            if task.job.prompts == "instances" and outcome.figures.get("objects") == 0:
+                empty.append(str(task.image))
+            elif confidence is not None:
                 confidences.append((confidence, str(task.image)))
             bar.update()
 
@@ -58,8 +60,12 @@ def run_job(arguments: Namespace) -> int:
     if not (is_single and tried) and (failed or not arguments.quiet):
         counts = f"{tried - len(failed)} done, {len(batch.tasks) - tried} skipped"
         print(f"{counts}, {len(failed)} failed", *failed, sep="\n  ", file=sys.stderr)
+    if empty and not (is_single or arguments.quiet):
+        # They are listed apart, so that the empty wells of a plate do not hide a doubtful count.
+        more = [f"and {len(empty) - _LISTED} more"] * (len(empty) > _LISTED)
+        print("no objects:", *sorted(empty)[:_LISTED], *more, sep="\n  ", file=sys.stderr)
     if confidences and not (is_single or arguments.quiet):
-        _list_least_confident(sorted(confidences)[:_LEAST_CONFIDENT], arguments)
+        _list_least_confident(sorted(confidences)[:_LISTED], arguments)
     with _printed_warnings():
         merged = [*batch.merge_annotations(), *batch.write_contact_sheet()]
     if merged and not (arguments.quiet or arguments.json):

@@ -169,3 +169,11 @@ def test_the_objects_that_keep_others_adds_are_exported():
     written = json.loads(Path("out/objects.json").read_text())["annotations"]
     assert len({one["id"] for one in written}) == 15
     assert {one["image_id"] for one in written} == {3}
+
+
+def test_a_batch_lists_its_empty_images_before_the_least_confident(capsys):
+    save("in/a.png", GREY[:85, :85])
+    save("in/empty.png", 0 * GREY[:85, :85])
+    assert run("objects in -o out --model cells") == 0
+    empty, doubtful = capsys.readouterr().err.split("no objects:")[1].split("least confident:")
+    assert [Path(one.split()[-1]).name for one in (empty, doubtful)] == ["empty.png", "a.png"]
