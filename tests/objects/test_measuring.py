@@ -107,7 +107,7 @@ def test_a_folders_summary_has_every_image_after_any_rerun():
     a, empty = first = rows("out/summary.csv")
     assert int(a["count"]) == len(rows("out/objects.csv")) == load("out/a.png.labels.png").max()
     assert (empty["count"], empty["area_mean"], empty["region_area"]) == ("0", "", "5000.0")
-    assert written_by(command) == {"objects.csv", "objects.json", "summary.csv"}
+    assert written_by(command) == {"objects.csv", "objects.json", "summary.csv", "summary.csv.note"}
     assert rows("out/summary.csv") == first
     save("regions/a.png", ~LEFT)
     assert {"a.png.part"} == {name for name in written_by(command) if name.endswith(".part")}
@@ -177,3 +177,17 @@ def test_a_batch_lists_its_empty_images_before_the_least_confident(capsys):
     assert run("objects in -o out --model cells") == 0
     empty, doubtful = capsys.readouterr().err.split("no objects:")[1].split("least confident:")
     assert [Path(one.split()[-1]).name for one in (empty, doubtful)] == ["empty.png", "a.png"]
+
+
+def test_a_summary_that_the_user_has_changed_is_kept(capsys):
+    save("in/a.png", GREY)
+    assert run("objects in -o out") == 0
+    header, row = (path := Path("out/summary.csv")).read_text().splitlines()
+    for changed in (f"{header},dose\n{row},5\n", f"{header}\n{row.replace(',15,', ',16,')}\n"):
+        path.write_text(changed)
+        assert run("objects in -o out --skip-existing") == 0
+        assert path.read_text() == changed
+        assert "summary.csv was changed" in capsys.readouterr().err
+    path.rename("mine.csv")
+    assert run("objects in -o out --skip-existing") == 0
+    assert rows(path)[0]["count"] == "15"

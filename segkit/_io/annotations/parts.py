@@ -11,6 +11,7 @@ from pathlib import Path
 import numpy as np
 
 from ..._core.warn import warn
+from ..provenance import note_of, write_with_note
 from ..write import replacing
 from .box_rows import BoxFile, Row
 from .coco_writer import Categories, coco_of, merge_coco
@@ -74,17 +75,21 @@ def _pieces_of(path: Path) -> Iterator[Row]:
 
 
 def _write_summaries(path: Path, parts: list[Path]) -> bool:
-    """Write a row for each image, unless the user has a file of that name."""
-    if path.exists() and b"image,count,area_mean," not in path.read_bytes()[:32]:
-        warn(f"{path} was not written by segkit, so it is kept; move it to get the summary")
+    """Write a row for each image, unless the user has written or changed a file of that name."""
+    if path.exists() and not note_of(path):
+        warn(
+            f"{path} was changed or not written by segkit, so it is kept and not updated; move it, "
+            "and run again with --skip-existing to get the summary"
+        )
         return False
     rows = []
     for piece in (next(_pieces_of(part)) for part in parts):
         # Earlier releases stored no summary.
         areas = np.array([row["area"] for row in piece["rows"]])
         rows.append({"image": piece["name"]} | (piece.get("summary") or area_summary(areas)))
-    lines = [*csv_lines([*dict.fromkeys(name for row in rows for name in row)], rows)]
-    _write_text(path, lines, all(map(str.isascii, lines)))
+    text = "".join(csv_lines([*dict.fromkeys(name for row in rows for name in row)], rows))
+    content = text.encode("utf-8" if text.isascii() else "utf-8-sig", "replace")
+    write_with_note(path, content, {"images": len(rows)})
     return True
 
 
