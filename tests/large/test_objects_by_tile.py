@@ -223,3 +223,14 @@ def test_an_empty_image_is_told_from_objects_that_were_removed():
         with pytest.warns(UserWarning, match=message):
             result = segkit.objects(lazy(scale * IMAGE[:130, :130]), min_size=5000, **CELLS)
         assert (len(result), result.confidence) == (0, None)
+
+
+@pytest.mark.parametrize(("other", "wanted"), [(0, {1}), (7, {7, 255})])
+def test_white_is_a_part_only_among_other_labels(other, wanted, monkeypatch):
+    monkeypatch.setattr("segkit._io.annotations.region._BLOCK", 40**2)
+    image = IMAGE[:125, :165]
+    region = np.where(np.indices(image.shape)[1] < 122, 255, other).astype(np.uint8)
+    for form in (lazy, np.asarray):
+        assert {
+            *segkit.objects(form(image), region=form(region), **CELLS).table["region"]
+        } == wanted

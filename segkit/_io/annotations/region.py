@@ -6,16 +6,19 @@ from pathlib import Path
 
 import numpy as np
 
-from ..._core import arrays
+from ..._core import arrays, cancel
 from ..._core.arrays import Array, Ints, Shape, Slices
 from ..._core.lazy import LazyArray, is_lazy, part_of
 from ..._core.lazy_image import AnyImage
 from ..inputs import ReadOptions, Source
 from ..prompts.load import open_labels
-from ..prompts.masks import labels_in
+from ..prompts.masks import MASK_WHITES, labels_in
 from .boxes import as_patches
 from .files import is_annotation, read_for_image
 from .raster import Patch
+
+# Pixels that are read at a time to tell a mask from labels.
+_BLOCK = 2**22
 
 
 @dataclass(frozen=True)
@@ -26,13 +29,15 @@ class Region:
     values: Array | LazyArray | None = None
     # Each outline's number and pixels. The later one is on top.
     patches: tuple[tuple[int, Patch], ...] = ()
+    # Whether lazy values are black and white, and so have only the part 1.
+    is_mask: bool = False
 
     def crop(self, window: Slices) -> "Region":
         """Take a window, in a form that can be sent to a worker."""
         low, high = arrays.ends(window)
         shape = tuple((high - low).tolist())
         if self.values is not None:
-            return Region(shape, part_of(self.values, window))
+            return Region(shape, part_of(self.values, window), is_mask=self.is_mask)
         patches = [
             (number, Patch(np.maximum(one.origin - low, 0), mask))
             for number, one in self.patches
@@ -42,10 +47,10 @@ class Region:
 
     def read(self) -> Ints:
         """Return each pixel's part, or 0 outside the region."""
-        if isinstance(self.values, LazyArray):
-            return arrays.whole_labels(self.values.read(), self.shape, "region", "the image")
-        if self.values is not None:
-            return self.values
+        if (values := self.values) is not None:
+            if isinstance(values, LazyArray):
+                values = arrays.whole_labels(values.read(), self.shape, "region", "the image")
+            return (values > 0).view(np.uint8) if self.is_mask else values
         labels = np.zeros(self.shape, np.int32)
         for number, patch in self.patches:
             labels[patch.window][patch.mask] = number
@@ -64,6 +69,18 @@ def open_region(image: AnyImage, source: Source | None, reading: ReadOptions) ->
         values = LazyArray.of(opened, "region")
         if values.shape != image.shape:
             raise ValueError(f"region has shape {values.shape}, but the image has {image.shape}")
-        return Region(image.shape, values)
+        return Region(image.shape, values, is_mask=_is_mask(values))
     given = labels_in(image, opened, "region")
     return Region(image.shape, (given.labels > 0).view(np.uint8) if given.is_mask else given.labels)
+
+
+def _is_mask(values: LazyArray) -> bool:
+    """One tile cannot tell white from the label 255, so read on until another value appears."""
+    whites, sides = {*MASK_WHITES}, (round(_BLOCK ** (1 / values.ndim)),) * values.ndim
+    for window in arrays.windows(values.shape, sides):
+        cancel.check()
+        block = values[window].read()
+        inside = block[block != 0]
+        if not (whites := {white for white in whites if (inside == white).all()}):
+            return False
+    return True

@@ -17,6 +17,8 @@ from . import soft_edges
 from .load import open_labels
 
 WHITE = 255
+# Labels that have only 0 and one of these are a mask.
+MASK_WHITES = WHITE, 2**16 - 1
 
 
 class LabelImage(NamedTuple):
@@ -75,7 +77,7 @@ def colour_code(colours: Array | tuple[int, int, int]) -> Ints:
 
 
 def _is_mask(labels: Ints) -> bool:
-    return any(((labels == 0) | (labels == white)).all() for white in (WHITE, 2**16 - 1))
+    return any(((labels == 0) | (labels == white)).all() for white in MASK_WHITES)
 
 
 def _as_mask(mask: Array) -> LabelImage:
