@@ -77,3 +77,12 @@ def test_bad_flags_fail_once_before_the_run(flags, message, capsys):
     assert run(f"objects in -o out {flags}") == 2
     assert capsys.readouterr().err.count(message) == 1
     assert not Path("out").exists()
+
+
+def test_small_objects_need_more_memory(monkeypatch):
+    monkeypatch.setattr("segkit._core.memory.available", lambda: 300 * IMAGE.size)
+    monkeypatch.setattr("segkit._core.memory._NEGLIGIBLE_BYTES", 0)
+    assert len(segkit.objects(IMAGE, model="cells", diameter=21)) == 6
+    for small in ({"diameter": 8}, {"boxes": [(5, 5, 14, 14)]}):
+        with pytest.raises(MemoryError, match=r"objects 8 pixels wide.*by tile"):
+            segkit.objects(IMAGE, model="cells", **small)
