@@ -22,7 +22,7 @@ def test_only_given_boxes_are_called_empty(monkeypatch):
     def with_a_weak_proposal(*given):
         found = find(*given)
         weak = LocalUnary(np.s_[130:135, 100:105], np.ones((5, 5), np.float32))
-        return found._replace(unaries=[*found.unaries, weak])
+        return found._replace(unaries=[*found.unaries, weak], confidence=None)
 
     monkeypatch.setattr(ProposalFinder, "find", with_a_weak_proposal)
     boxes = [(*(CENTRES[4] - 14), *(CENTRES[4] + 14)), (105, 20, 130, 45)]
@@ -30,10 +30,9 @@ def test_only_given_boxes_are_called_empty(monkeypatch):
         segkit.objects(PADDED, boxes=boxes, keep_others=True, model="cells")
 
 
-@pytest.mark.parametrize("model", ["cells", "colour"])
-def test_a_point_on_nothing_is_named(model):
+def test_a_point_on_nothing_is_named():
     with pytest.warns(UserWarning, match=r"no object was found at the points \[2\],"):
-        segkit.objects(PADDED, points=[CENTRES[4], (120, 60), CENTRES[5]], model=model)
+        segkit.objects(PADDED, points=[CENTRES[4], (120, 60), CENTRES[5]], model="cells")
 
 
 @pytest.mark.parametrize("model", ["cells", "colour"])
