@@ -40,7 +40,8 @@ def test_a_folder_of_label_images_is_measured_and_cut_out_as_it_is(capsys):
     save("drawn/b.png", LABELS)
     assert {name[0] for name in written_by(command)} == {"b", "o", "s"}
     assert written_by(f"{command} --soft-edge") == {
-        *("a.jpg.cutout.png", "b.jpg.cutout.png", "objects.csv", "objects.json", "summary.csv")
+        *("a.jpg.cutout.png", "b.jpg.cutout.png", "objects.csv", "objects.json", "summary.csv"),
+        "summary.csv.note",
     }
     assert len(np.unique(load("out/a.jpg.cutout.png")[..., 3])) > 2
 

@@ -114,6 +114,7 @@ def test_only_the_images_whose_boxes_changed_are_done_again():
         "objects.csv",
         "objects.json",
         "summary.csv",
+        "summary.csv.note",
     }
 
 
