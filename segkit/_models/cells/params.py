@@ -17,7 +17,7 @@ SIZE_WINDOWS, SIZE_WINDOW = 6, 128
 # A scale is used if it has this share of the best one's evidence.
 NEARLY_BEST = 0.85
 # The typical size is this quantile, because the network copes better with large objects than small.
-SMALL = 0.3
+SMALL = 0.4
 # An object that is wider than this share of the image may be a dish, and has less evidence. It has
 # none if its edge is less steep than this, on a copy of the image with this side.
 WIDE, WIDE_EVIDENCE, MIN_SLOPE, SLOPE_SIDE = 0.6, 0.55, 0.5, 48
@@ -35,7 +35,7 @@ MIN_AREA = 8
 # ---- Confidence
 # The logit that an object is right: an intercept, and weights for the mean length of its flows,
 # its mean probability, and the logarithm of its area as a share of a typical object's, up to 1.
-CONFIDENCE = -10.0, 9.0, 6.2, 0.48
+CONFIDENCE = -12.76, 8.5, 9.39, 0.42
 # Keeping an object raises a score S if its confidence is above S / (1 + S).
 MIN_CONFIDENCE = 0.4
 # An image with a lower confidence gets a warning.

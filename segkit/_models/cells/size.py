@@ -87,7 +87,7 @@ def _vote(network: Network, zoom: float, windows: list[Floats]) -> tuple[float, 
     if not areas.size:
         return 0, expected, expected, expected
     # Neither mean depends on how much of the image is empty. The constants discount one speck.
-    suitability = (probability**3).sum() / ((probability**2).sum() + 2)
+    suitability = (probability**3).sum() / ((probability**2).sum() + 1)
     quality = confidence @ areas / (areas.sum() + 100)
     diameters, weights = 2 * np.sqrt(areas / np.pi) / zoom, confidence * np.where(is_cut, 0.25, 1)
     quantile = partial(np.quantile, np.log2(diameters), method="inverted_cdf")
