@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._core import memory
-from .._core.arrays import ends, non_negative, numeric, whole_number
+from .._core.arrays import non_negative, numeric, whole_number
 from .._core.blas import single_threaded_blas
 from .._core.coordinates import as_clicks
 from .._core.image import ImageData
@@ -27,11 +27,10 @@ from .._io.inputs import ImageInput, ReadOptions
 from .._io.prompts.load import load_map
 from .._io.zarr.zarr_writer import check_label_type, check_target, path_of, stored_values
 from .._models.auto import preferred_for_objects
-from .._models.cells.model import Cells, Detector, expected_matched
-from .._models.cells.params import DIAMETER, MAX_ZOOM, UNFAMILIAR
+from .._models.cells.model import Cells, expected_matched
+from .._models.cells.params import UNFAMILIAR
 from .._models.protocol import Model
 from .._pipeline.builder import Stopwatch
-from .._pipeline.instances.detections import diameter_in
 from .._pipeline.instances.proposals import Hints, ProposalFinder
 from .._pipeline.instances.selection import Coverage, Selection, parts_of
 from .._pipeline.instances.unaries import with_crowds_behind
@@ -39,7 +38,7 @@ from .._pipeline.options import ObjectsCall, ObjectsOptions
 from .._pipeline.pipeline import Pipeline
 from .._pipeline.postprocess import solve_for_objects
 from .._pipeline.streaming.objects import TiledObjectProblem
-from .._pipeline.streaming.params import BYTES_PER_NETWORK_PIXEL, BYTES_PER_PIXEL
+from .._pipeline.streaming.params import BYTES_PER_PIXEL
 from .._results.objects import Objects
 from .objects_by_tile import objects_by_tile
 
@@ -185,8 +184,6 @@ def _objects_at_once(
     pipeline, image, clock, eps = finder.pipeline, finder.image, Stopwatch(), options["eps"]
     prompt, tags, header = _read_prompt(options, image, pipeline.reading)
     hints = _hints_of(options, pipeline.settings.model)
-    if isinstance(pipeline.settings.model, Cells) and prompt.probability is None:
-        _require_network_memory(finder, prompt, hints)
     proposals = finder.find(prompt, hints)
     tags = tags if proposals.ids is None else {"id": [*proposals.ids]}
     tags = _padded(tags, len(proposals.unaries), header.get("others", {}))
@@ -223,19 +220,6 @@ def _objects_at_once(
     )
     _warn_of_empty_prompts(result, prompt)
     return result, has_proposals
-
-
-def _require_network_memory(finder: ProposalFinder, prompt: SparsePrompt, hints: Hints) -> None:
-    """Small objects are enlarged for the network, so the need is known only with their size."""
-    diameter, shape = hints.diameter, finder.image.shape
-    boxes = filter(None, () if hints.keep_others else prompt.object_boxes or ())
-    if not diameter and (sides := [np.ptp(ends(box), axis=0) * finder.steps for box in boxes]):
-        diameter = diameter_in(sides)
-    diameter = diameter or cast(Detector, finder.pipeline.untiled_builder().encoding).diameter
-    enlarged = finder.steps.prod() * min(DIAMETER / diameter, MAX_ZOOM) ** 2
-    needed = int(math.prod(shape) * (BYTES_PER_PIXEL + BYTES_PER_NETWORK_PIXEL * enlarged))
-    what = f"an image of shape {shape} with objects {diameter:.0f} pixels wide"
-    memory.require(needed, what, _ADVICE)
 
 
 def _warn_of_doubts(result: Objects, model: Model, filters: list[str]) -> None:

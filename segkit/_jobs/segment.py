@@ -66,7 +66,7 @@ def segment(image: ImageInput, **options: Unpack[SegmentOptions]) -> Segmentatio
         hole that contains a seed is kept.
     eps : float, optional
         The energy is at most ``1 + eps`` times the minimum. With 0 the cut is exact.
-    model : {"auto", "colour", "dino", "sam", "sam2"}, path or Model, optional
+    model : {"auto", "colour", "cells", "dino", "sam", "sam2"}, path or Model, optional
         The source of the unary costs. "auto" uses "dino" for a colour photograph, and "colour" for
         any other image, or if the weights cannot be downloaded. The environment variable
         ``SEGKIT_MODEL`` changes this default. "sam" and the faster "sam2" are Segment Anything, and

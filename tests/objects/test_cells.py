@@ -122,7 +122,7 @@ def test_each_confidence_stays_with_its_object():
 
 def test_an_unfamiliar_image_gets_a_warning():
     with pytest.warns(UserWarning, match=f"unlike those that the model knows|{EMPTY}"):
-        segkit.objects(data.astronaut()[::2, ::2])
+        segkit.objects(data.astronaut())
 
 
 @pytest.mark.parametrize(

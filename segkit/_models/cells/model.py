@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import expit
 
+from ..._core import memory
 from ..._core.arrays import IN, OUT, Floats, Ints, Shape
 from ..._core.image import ImageData
 from ..._core.prompt import Prompt
@@ -18,12 +19,14 @@ from ..runtime import Network
 from . import params
 from .flows import evidence_of, group_pixels
 from .levels import without_spikes
-from .network import mean_of_views, resized, shipped_network
+from .network import BLOCK, mean_of_views, resized, shipped_network
 from .samples import levels_of
 from .size import estimate_diameter
 
 # The logit with which a click keeps or drops an object.
 _CLICK = 8
+# The peak memory for each pixel of the image, and for each that the network sees.
+_BYTES_PER_PIXEL, _BYTES_PER_NETWORK_PIXEL = 70, 45
 
 
 class Detections(NamedTuple):
@@ -89,11 +92,14 @@ class Detector:
 
     def scaled(self, image: ImageData, zoom: float) -> Floats:
         """Return the network's input, which has square pixels."""
+        sides = np.multiply(image.shape, image.spacing) / min(image.spacing) * zoom
+        return resized(self._values(image), tuple(max(round(side), 1) for side in sides))
+
+    def _values(self, image: ImageData) -> Floats:
         values = without_spikes(self.levels.scaled(image.filled()), params.SPIKE)
         if (transparent := image.transparent) is not None:
             values[transparent] = 0
-        sides = np.multiply(image.shape, image.spacing) / min(image.spacing) * zoom
-        return resized(values, tuple(max(round(side), 1) for side in sides))
+        return values
 
     def views(self, zoom: float) -> int:
         """Return how many of the views an image of this size has time for."""
@@ -107,14 +113,35 @@ class Detector:
         diameter, latest = diameter or self.diameter, self._latest
         if latest and latest[0] is image and latest[1].diameter == diameter:
             return latest[1]
-        zoom = min(params.DIAMETER / diameter, params.MAX_ZOOM)
-        maps = mean_of_views(self.network, self.scaled(image, zoom), self.views(zoom))
+        # With whole blocks, a tile is sampled at the same places as the image that it is from.
+        block, (rows, columns) = (
+            block_sides(diameter, image.spacing).clip(1, 2 * max(image.shape)),
+            image.shape,
+        )
+        counts = -(-np.array(image.shape) // block)
+        shape, padded = (tuple((counts * side).tolist()) for side in (BLOCK, block))
+        what = f"an image of shape {image.shape} with objects {diameter:.0f} pixels wide"
+        needed = math.prod(shape) * _BYTES_PER_NETWORK_PIXEL + rows * columns * _BYTES_PER_PIXEL
+        memory.require(needed, what, "crop it, or store it as Zarr to run it by tile")
+
+        values = np.pad(
+            self._values(image), [(0, padded[0] - rows), (0, padded[1] - columns), (0, 0)]
+        )
+        maps = mean_of_views(self.network, resized(values, shape), self.views(BLOCK / block.max()))
         labels = self.group(maps)
         confidence = expit(evidence_of(maps, labels) @ params.CONFIDENCE)
-        logits = resized(maps[0, ..., None], image.shape)[..., 0]
-        found = Detections(logits, resize_nearest(labels, image.shape), confidence, diameter)
+        logits = resized(maps[0, ..., None], padded)[:rows, :columns, 0]
+        found = Detections(
+            logits, resize_nearest(labels, padded)[:rows, :columns], confidence, diameter
+        )
         self._latest = image, found
         return found
+
+
+def block_sides(diameter: float, spacing: tuple[float, ...]) -> Ints:
+    """Return how many of the image's pixels go into a block of the network's, along each axis."""
+    zoom = min(params.DIAMETER / diameter, params.MAX_ZOOM)
+    return np.asarray(np.rint(BLOCK / zoom * min(spacing) / np.array(spacing)).clip(1, 2**31), int)
 
 
 def expected_matched(confidence: Floats) -> float | None:

@@ -14,6 +14,8 @@ VIEW_PIXELS = 700_000
 # ---- Finding the size
 # Each scale is tried on this many windows of this side.
 SIZE_WINDOWS, SIZE_WINDOW = 6, 128
+# A factor for the evidence of the enlarged image.
+ENLARGED_EVIDENCE = 0.9
 # A scale is used if it has this share of the best one's evidence.
 NEARLY_BEST = 0.85
 # The typical size is this quantile, because the network copes better with large objects than small.
@@ -35,9 +37,10 @@ MIN_AREA = 8
 # ---- Confidence
 # The logit that an object is right: an intercept, and weights for the mean length of its flows,
 # its mean probability, and the logarithm of its area as a share of a typical object's, up to 1.
-CONFIDENCE = -12.76, 8.5, 9.39, 0.42
-# Keeping an object raises a score S if its confidence is above S / (1 + S).
-MIN_CONFIDENCE = 0.4
+CONFIDENCE = -12.26, 7.56, 9.92, 0.39
+# Keeping an object raises a score S if its confidence is above S / (1 + S). That is 0.4 for
+# S = 0.7, and a little less did better on faint objects.
+MIN_CONFIDENCE = 0.3
 # An image with a lower confidence gets a warning.
 UNFAMILIAR = 0.45
 

@@ -19,6 +19,8 @@ def estimate_diameter(network: Network, images: Sequence[Floats]) -> float:
     """Return the diameter in pixels of the objects in scaled images, or in parts of one."""
     votes = [_vote(network, *level) for level in _pyramid(images)]
     evidence, expected, large, small = np.transpose(votes)
+    # Enlarging shows nothing new, but makes the texture of a large object look like objects.
+    evidence[0] *= params.ENLARGED_EVIDENCE
     is_wide = 2**large > params.WIDE * math.sqrt(images[0][..., 0].size)
     evidence[is_wide] *= params.WIDE_EVIDENCE * _has_sharp_edge(images[0])
     if evidence.max() < params.MIN_EVIDENCE:

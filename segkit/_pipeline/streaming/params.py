@@ -21,7 +21,5 @@ CONTEXT = 0.5
 MAX_GROWTH = 6
 # Bytes that a pixel of a window needs, without its channels. The cut checks for its graph itself.
 BYTES_PER_PIXEL = 70
-# The further bytes for each pixel that the cells network sees, after the image is resized for it.
-BYTES_PER_NETWORK_PIXEL = 45
 # Pixels above which the workers are processes. They take longer to start, but share no GIL.
 MIN_PIXELS_FOR_PROCESSES = 2**25

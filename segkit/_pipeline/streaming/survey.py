@@ -18,9 +18,7 @@ from ..._core.nodata import warn_of_fill
 from ..._core.parallel import Workers
 from ..._core.resample import strides_for
 from ..._models.cells.levels import Levels
-from ..._models.cells.model import Cells, Detector
-from ..._models.cells.network import BLOCK
-from ..._models.cells.params import DIAMETER, MAX_ZOOM
+from ..._models.cells.model import Cells, Detector, block_sides
 from ..._models.fitted.model import Classifier
 from ..options import PipelineOptions
 from ..pipeline import Pipeline
@@ -49,12 +47,8 @@ class Calibration(NamedTuple):
         """Widen a window to the network's blocks, so that it pools as on the whole image."""
         if self.diameter is None:
             return window
-        zoom = min(DIAMETER / self.diameter, MAX_ZOOM)
-        side, (low, high) = (
-            BLOCK / zoom * min(image.spacing) / np.array(image.spacing),
-            arrays.ends(window),
-        )
-        ends = np.rint([np.floor(low / side) * side, np.ceil(high / side) * side])
+        side, (low, high) = block_sides(self.diameter, image.spacing), arrays.ends(window)
+        ends = [low // side * side, -(-high // side) * side]
         return arrays.window_between(*np.minimum(ends, image.shape).astype(int))
 
     def pipeline(self, tile: AnyImage) -> Pipeline:
