@@ -19,7 +19,7 @@ ENLARGED_EVIDENCE = 0.9
 # A scale is used if it has this share of the best one's evidence.
 NEARLY_BEST = 0.85
 # The typical size is this quantile, because the network copes better with large objects than small.
-SMALL = 0.4
+SMALL = 0.33
 # An object that is wider than this share of the image may be a dish, and has less evidence. It has
 # none if its edge is less steep than this, on a copy of the image with this side.
 WIDE, WIDE_EVIDENCE, MIN_SLOPE, SLOPE_SIDE = 0.6, 0.55, 0.5, 48
@@ -37,7 +37,7 @@ MIN_AREA = 8
 # ---- Confidence
 # The logit that an object is right: an intercept, and weights for the mean length of its flows,
 # its mean probability, and the logarithm of its area as a share of a typical object's, up to 1.
-CONFIDENCE = -12.26, 7.56, 9.92, 0.39
+CONFIDENCE = -11.95, 7.40, 9.75, 0.47
 # Keeping an object raises a score S if its confidence is above S / (1 + S). That is 0.4 for
 # S = 0.7, and a little less did better on faint objects.
 MIN_CONFIDENCE = 0.3
