@@ -143,9 +143,9 @@ class Examples:
             self.scenes = [*self.scenes[1 - SCENES :], Example(*draw_scene(self.rng))]
         return self.scenes[self.rng.integers(len(self.scenes))]
 
-    def crop(self, side, left_out=()):
+    def crop(self, side, shares):
         """Return an image, its targets, and the octaves by which its objects are too large."""
-        rng, shares = self.rng, np.array([n * (kind not in left_out) for kind, n in SHARES.items()])
+        rng, shares = self.rng, np.array([*(SHARES | shares).values()])
         kind = rng.choice([*SHARES], p=shares / shares.sum())
         if is_real := kind != "synthetic":
             example = self.kinds[kind][rng.choice(len(self.kinds[kind]), p=self.chances[kind])]

@@ -2,7 +2,7 @@
 
 It needs torch and OpenCV. On one core it takes about 100 minutes. Everything is seeded, but another
 processor rounds differently. The first stage leaves two kinds out, and its weights show how the
-network does on kinds that it has never seen. The second stage goes on with all kinds.
+network does on kinds that it has never seen. The later stages go on with all kinds.
 """
 
 import argparse
@@ -27,15 +27,18 @@ class Stage(NamedTuple):
     batch: int
     side: int
     rate: float
-    left_out: tuple[str, ...] = ()
+    # The shares of the kinds that differ from the usual ones.
+    shares: dict[str, int]
 
 
-FIRST = Stage(3400, 12, 96, 0.012, ("bacteria", "unstained"))
-SECOND = Stage(12700, 10, 128, 0.008)
+FIRST = Stage(3400, 12, 96, 0.012, {"bacteria": 0, "unstained": 0})
+SECOND = Stage(12200, 10, 128, 0.008, {})
+# Small and faint nuclei are learned slowly.
+THIRD = Stage(1200, 10, 128, 0.0015, {"nuclei": 80})
 
 
-def batch_of(examples, count, side, left_out):
-    crops = zip(*(examples.crop(side, left_out) for _ in range(count)), strict=True)
+def batch_of(examples, count, side, shares):
+    crops = zip(*(examples.crop(side, shares) for _ in range(count)), strict=True)
     image, targets, octaves = (torch.from_numpy(np.stack(layer)).float() for layer in crops)
     return image.permute(0, 3, 1, 2), targets.permute(0, 3, 1, 2), octaves[:, None, None]
 
@@ -80,7 +83,7 @@ def train(network, examples, stage):
     ]
     for _ in range(stage.steps):
         network.zero_grad()
-        losses = losses_of(network, *batch_of(examples, stage.batch, stage.side, stage.left_out))
+        losses = losses_of(network, *batch_of(examples, stage.batch, stage.side, stage.shares))
         losses.sum().backward()
         torch.nn.utils.clip_grad_norm_(network.parameters(), 1)
         for part in (*optimisers, *schedules):
@@ -104,7 +107,7 @@ def main():
     torch.set_flush_denormal(True)
     network = new_network()
     examples = Examples(options.data / "cells" / "train", np.random.default_rng(0))
-    for stage, path in ((FIRST, options.first), (SECOND, options.output)):
+    for stage, path in ((FIRST, options.first), (SECOND, options.output), (THIRD, options.output)):
         for losses in (bar := tqdm(train(network, examples, stage), total=stage.steps)):
             bar.set_postfix(loss=losses.sum(), refresh=False)
         write(network, path)
