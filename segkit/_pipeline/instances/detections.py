@@ -21,6 +21,8 @@ _SAME_BOX, _HELD = 0.6, 0.7
 _MIN_OVERLAP, _PLAUSIBLE = 0.25, 0.15
 # An object's diameter as a share of the side of its box, and the reach of a point in diameters.
 _BOX_DIAMETER, _POINT_REACH = 0.85, 0.6
+# The same share for a slanted rod.
+_THINNEST = 0.35
 
 
 def confident_objects(found: Detections) -> tuple[list[LocalUnary], Floats]:
@@ -44,9 +46,10 @@ def around_point(found: Detections, point: Ints, features: Floats, steps: Floats
     return LocalUnary(box, -box_logits(features, box, found.logits > 0)[0])
 
 
-def diameter_in(sides: list[Floats]) -> float:
-    """Estimate the diameter of the objects in boxes that have these sides."""
-    return max(_BOX_DIAMETER * float(np.median(np.prod(sides, axis=1))) ** 0.5, 1)
+def diameter_in(sides: list[Floats], estimate: float) -> float:
+    """Keep the estimate for the image, if such objects would fit boxes that have these sides."""
+    side = float(np.median(np.prod(sides, axis=1))) ** 0.5
+    return estimate if _THINNEST * side < estimate < 1.1 * side else max(_BOX_DIAMETER * side, 1)
 
 
 def _unaries(found: Detections, labels: Ints, count: int) -> list[LocalUnary]:

@@ -98,11 +98,15 @@ class ProposalFinder:
         mask, height, radius = find_blobs(self.scene.features, *given)
         return split_touching(mask, height, radius, self.steps), radius
 
-    def _detections(self, diameter: float | None) -> Detections | None:
+    @property
+    def _detector(self) -> Detector | None:
         if not isinstance(self._model, Cells):
             return None
-        detector = cast(Detector, self.pipeline.untiled_builder().encoding)
-        return detector.detect(detector.samples[0], diameter)
+        return cast(Detector, self.pipeline.untiled_builder().encoding)
+
+    def _detections(self, diameter: float | None) -> Detections | None:
+        detector = self._detector
+        return detector.detect(detector.samples[0], diameter) if detector else None
 
     def problem(self, proposals: Proposals, prompt: SparsePrompt) -> ObjectProblem:
         pipeline, scene, steps, radius = self.pipeline, self.scene, self.steps, proposals.radius
@@ -155,8 +159,9 @@ class ProposalFinder:
         radii = {n: float((side * self.steps).min()) / 2 for n, side in sides.items()}
         radius = float(np.median([*radii.values()] or [1]))
         diameter = hints.diameter
-        if diameter is None and sides and not hints.keep_others:
-            diameter = detections.diameter_in([side * self.steps for side in sides.values()])
+        if self._detector and diameter is None and sides and not hints.keep_others:
+            lengths = [side * self.steps for side in sides.values()]
+            diameter = detections.diameter_in(lengths, self._detector.diameter)
         matcher = (found := self._detections(diameter)) and detections.BoxMatcher(found)
         for number, box in enumerate(boxes):
             if box is None:
