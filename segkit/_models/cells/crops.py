@@ -14,7 +14,8 @@ SIDE = 96
 # The share of crops that are centred near an object.
 ON_OBJECTS = 0.8
 # The standard deviation of the zoom in octaves, and that of the logarithm of the stretch.
-ZOOM, STRETCH = 0.18, 0.1
+# Much stretch gives longer objects than the examples have, such as cells that have grown.
+ZOOM, STRETCH = 0.18, 0.24
 # The share of crops that are overexposed, and the largest gain for those.
 SATURATED, MAX_GAIN = 0.4, 12
 
