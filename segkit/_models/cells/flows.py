@@ -9,6 +9,7 @@ from scipy import ndimage
 from scipy.special import expit
 
 from ..._core.arrays import Array, Floats, Ints
+from ..._core.resample import slabs
 from . import params
 
 # Each pixel first takes this many steps along the flows. It then goes on as the pixel that it has
@@ -38,18 +39,18 @@ def _ends_of_flows(flows: Floats, pixels: Ints) -> Ints:
     # As complex numbers, both components are interpolated at once.
     field = np.zeros((height + 1, width + 1), np.complex64)
     field.real[:-1, :-1], field.imag[:-1, :-1] = flows
-    rows, columns = (one.astype(np.float32) for one in np.divmod(pixels, width))
-    for _ in range(_STEPS):
-        step = _interpolated(field, rows, columns)
-        rows, columns = (
-            (rows + step.real).clip(0, height - 1),
-            (columns + step.imag).clip(0, width - 1),
-        )
     following = np.arange(height * width)
-    following[pixels] = np.rint(rows).astype(int) * width + np.rint(columns).astype(int)
+    for part in slabs(pixels.shape):
+        rows, columns = (one.astype(np.float32) for one in np.divmod(pixels[part], width))
+        for _ in range(_STEPS):
+            step = _interpolated(field, rows, columns)
+            rows = (rows + step.real).clip(0, height - 1)
+            columns = (columns + step.imag).clip(0, width - 1)
+        following[pixels[part]] = np.rint(rows).astype(int) * width + np.rint(columns).astype(int)
+    ends = following[pixels]
     for _ in range(_DOUBLINGS):
-        following[pixels] = following[following[pixels]]
-    return following[pixels]
+        following[pixels] = ends = following[ends]
+    return ends
 
 
 def _interpolated(field: Array, rows: Floats, columns: Floats) -> Array:
