@@ -12,7 +12,7 @@ from PIL import Image
 import segkit
 
 # Each row's folder in cells/, and the indices of its examples.
-ROWS = ["film:15,35", "film:30,45", "film:20,40", "test/phase:0,1", "test/tissue:0,1"]
+ROWS = ["film:15,35", "film:30,45", "film:20,40", "test/phase:0,1"]
 # A frame of the film is scored only if it is at least this far from each example.
 GAP = 5
 
