@@ -278,3 +278,7 @@ def test_a_correction_keeps_the_count_of_a_colour_image():
     result = segkit.objects(image, boxes=BOXES[-1:], keep_others=True)
     assert (result.model, matched(result.labels, TRUTH)) == ("cells", 1)
     assert result.table["confidence"][0] == 1 > result.table["confidence"][1:].min() > 0.5
+
+
+def test_the_network_takes_a_boolean_image():
+    assert matched(segkit.objects(TRUTH > 0, model="cells").labels, TRUTH) == 1

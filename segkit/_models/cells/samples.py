@@ -22,7 +22,7 @@ def levels_of(samples: Sequence[ImageData]) -> Levels:
     if fills:
         parts = [(pixels, valid & (pixels != fills[0]).any(axis=-1)) for pixels, valid in parts]
     values = np.vstack([without_spikes(pixels, 0)[valid] for pixels, valid in parts])
-    if not np.ptp(values, axis=0).any():
+    if (values == values[0]).all():
         values = np.vstack([pixels[valid] for pixels, valid in parts])
     levels = Levels.of(values)._replace(fill=fills[0] if fills else None)
     if not are_bands(parts[0][0]):
