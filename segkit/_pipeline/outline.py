@@ -30,6 +30,8 @@ STEEP = 0.7
 FIRST_AREA = 1_600_000
 # Pixels. A correction also redraws the outline this far around what it changed.
 MARGIN = 3
+# Logits. If nine tenths of the unaries are weaker than this, the model has seen no object.
+WEAK = 2.5
 
 
 class _Change(NamedTuple):
@@ -93,6 +95,10 @@ def weakened(smoothing: Smoothing) -> Smoothing:
 
 def _first_cut(unaries: Floats, smoothing: Smoothing, fixed: Ints) -> Mask:
     """Cut with edges that give way where the model knows the outline to a pixel."""
+    if np.mean(np.abs(unaries) < WEAK) > 0.9:
+        # Such a cut is very slow, and a blur is as good a guide for the refiner.
+        blurred = ndimage.uniform_filter(unaries, max(unaries.shape) // 30 + 1)
+        return np.asarray(np.where(fixed, fixed == IN, blurred < 0))
     smooth = ndimage.uniform_filter(unaries, 3)
     squares = sum(np.square(ndimage.correlate1d(smooth, [-0.5, 0, 0.5], axis)) for axis in (0, 1))
     share = 1 / (1 + np.square(squares / np.float32(STEEP**2)))

@@ -14,7 +14,9 @@ from scipy import ndimage
 from skimage import data as samples
 
 import segkit
+from segkit._core.arrays import IN, OUT
 from segkit._models.refiner import band, network, outline
+from segkit._pipeline.outline import _first_cut
 
 ROOT = Path(__file__).parents[2]
 
@@ -137,3 +139,13 @@ def test_corrections_keep_their_direction_and_their_reach(dino):
         samples.coffee(), model="dino", box=(10, 60, 400, 500), corrections=clicks
     )
     np.testing.assert_array_equal(fresh.mask, before)
+
+
+def test_weak_unaries_guide_the_refiner_without_a_cut(monkeypatch):
+    monkeypatch.delattr("segkit._pipeline.outline.minimize")
+    truth, fixed = ellipse((150, 150), (75, 75), (50, 50)), np.zeros((150, 150), np.uint8)
+    fixed[0, 0], fixed[75, 75] = IN, OUT
+    unaries = np.random.default_rng(0).normal(0.5 - truth, 0.6).astype(np.float32)
+    mask = _first_cut(unaries, None, fixed)
+    assert (mask[0, 0], mask[75, 75]) == (True, False)
+    assert (mask == truth).mean() > 0.98
