@@ -28,9 +28,6 @@ class Entry(NamedTuple):
 
 MODELS = {
     "colour": Entry("colour.model:ColourModel", "needs no download, and takes any image or volume"),
-    "cells": Entry(
-        "cells.model:Cells", "finds cells, grains and particles in 2-D, and needs no download"
-    ),
     "dino": Entry(
         "dino.model:Dino",
         "knows what an object is, is best for photographs, and downloads 88 to 244 MB once",
@@ -51,6 +48,9 @@ MODELS = {
         "facebook/sam2.1-hiera-tiny",
         packages=("torch", "transformers"),
         uses_every_core=True,
+    ),
+    "cells": Entry(
+        "cells.model:Cells", "finds cells, grains and particles in 2-D, and needs no download"
     ),
 }
 # The models that are given as a file, by its suffix. The class is called with the path.
@@ -166,7 +166,8 @@ def require_suitable(model: "Model", ndim: int, channels: int) -> None:
         return None
 
     if reason := refusal(model):
-        able = either([name for name in MODELS if not refusal(as_model(name))])
+        # "cells" only counts, so it replaces no other model.
+        able = either([name for name in MODELS if name != "cells" and not refusal(as_model(name))])
         if model.known_labels:
             raise ValueError(f"the fitted model {reason}; give it images like its examples")
         raise ValueError(f"the model {type(model).__name__} {reason}; use model={able}")
