@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy import ndimage
-from scipy.special import expit
 from skimage.segmentation import find_boundaries, relabel_sequential
 
 from ..._core import arrays
@@ -15,7 +14,7 @@ from ..._core.resample import resize_nearest
 from ..runtime import Network
 from . import params
 from .crops import Example
-from .flows import evidence_of, group_pixels
+from .flows import confidence_of, group_pixels
 from .merging import merge_parts
 from .model import Detector
 from .network import mean_of_views, shipped_network
@@ -133,7 +132,7 @@ def _counts(network: Network, example: Example) -> tuple[int, int, int, int]:
         example.held_out[window] & (truth >= 0),
         merge_parts(maps, group_pixels(maps)),
     )
-    is_kept = expit(evidence_of(maps, found) @ params.CONFIDENCE) >= params.MIN_CONFIDENCE
+    is_kept = confidence_of(maps, found) >= params.MIN_CONFIDENCE
     found = found * (np.append(False, is_kept)[found] & (maps[0] > 0))
     areas, true_areas = np.bincount(found.ravel()), np.bincount(truth.clip(0).ravel())
     is_shared = (found > 0) & (truth > 0)

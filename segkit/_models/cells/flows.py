@@ -75,3 +75,8 @@ def evidence_of(maps: Floats, labels: Ints) -> Floats:
     means = [np.bincount(owners, one, 1)[1:] / areas for one in (np.hypot(*flows), expit(logits))]
     share = np.minimum(areas / (np.pi / 4 * params.DIAMETER**2), 1)
     return np.column_stack([np.ones(len(areas)), *means, np.log(share)])
+
+
+def confidence_of(maps: Floats, labels: Ints) -> Floats:
+    """Return the probability that each object matches a true one."""
+    return np.asarray(expit(evidence_of(maps, labels) @ params.CONFIDENCE))

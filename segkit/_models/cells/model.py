@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.special import expit
 
 from ..._core import memory
 from ..._core.arrays import IN, OUT, Floats, Ints, Shape
@@ -17,7 +16,7 @@ from ..._scene.scene import Scene, image_of
 from ..protocol import CutParams, Model
 from ..runtime import Network
 from . import params
-from .flows import evidence_of, group_pixels
+from .flows import confidence_of, group_pixels
 from .levels import without_spikes
 from .network import BLOCK, mean_of_views, resized, shipped_network
 from .samples import levels_of
@@ -129,7 +128,7 @@ class Detector:
         )
         maps = mean_of_views(self.network, resized(values, shape), self.views(BLOCK / block.max()))
         labels = self.group(maps)
-        confidence = expit(evidence_of(maps, labels) @ params.CONFIDENCE)
+        confidence = confidence_of(maps, labels)
         logits = resized(maps[0, ..., None], padded)[:rows, :columns, 0]
         found = Detections(
             logits, resize_nearest(labels, padded)[:rows, :columns], confidence, diameter

@@ -11,7 +11,7 @@ from scipy.special import expit
 from ..._core.arrays import Floats, Slices
 from ..runtime import Network
 from . import params
-from .flows import evidence_of, group_pixels
+from .flows import confidence_of, group_pixels
 from .network import resized, run
 
 
@@ -100,7 +100,7 @@ def _vote(network: Network, zoom: float, windows: list[Floats]) -> tuple[float, 
 def _objects_in(maps: Floats) -> Floats:
     """Return each object's area, its confidence, and whether the window's border cuts it."""
     labels = group_pixels(maps)
-    confidence = expit(evidence_of(maps, labels) @ params.CONFIDENCE)
+    confidence = confidence_of(maps, labels)
     labels *= maps[0] > 0
     border = np.concatenate([labels[0], labels[-1], labels[:, 0], labels[:, -1]])
     areas, on_border = (
