@@ -56,6 +56,13 @@ def limited_threads(count: int | None) -> Iterator[None]:
         _THREAD_LIMIT.reset(token)
 
 
+def pool_sharing_cores(count: int) -> ProcessPool:
+    """Make a pool whose workers each use only their share of the cores."""
+    # If every worker had a thread for every core, they would slow each other down.
+    limit = str(max(cores() // count, 1))
+    return ProcessPool(count, {name: os.environ.get(name, limit) for name in THREAD_VARIABLES})
+
+
 def require_executor(executor: object) -> None:
     if executor is not None and not isinstance(executor, Executor):
         raise TypeError(

@@ -1,6 +1,5 @@
 """Run a batch in this process, in worker processes or on a Dask cluster, and write its files."""
 
-import os
 from collections.abc import Callable, Generator, Iterator
 from concurrent.futures import BrokenExecutor, Executor
 from contextlib import AbstractContextManager, closing, contextmanager, nullcontext
@@ -10,8 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from ..._core.errors import USER_ERRORS, explain, requires_extra
-from ..._core.parallel import cores, run_calls
-from ..._core.worker import THREAD_VARIABLES, ProcessPool
+from ..._core.parallel import cores, pool_sharing_cores, run_calls
 from ..._io import filenames
 from ..._io.claims import check_writable, claimed
 from ..._io.provenance import add_note_to_store, write_with_note
@@ -138,10 +136,7 @@ class Batch:
                 count = min(processes or cores(), len(remote))
                 threads = max((processes or cores()) // count, 1)
                 calls = (partial(ImageTask.run, task, False, threads) for task in remote)
-                # If every worker had a thread for every core, they would slow each other down.
-                limit = str(max(cores() // count, 1))
-                limits = {name: os.environ.get(name, limit) for name in THREAD_VARIABLES}
-                with ProcessPool(count, limits) as pool:
+                with pool_sharing_cores(count) as pool:
                     yield from _as_completed(remote, calls, pool, count)
 
 
