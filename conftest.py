@@ -17,6 +17,7 @@ THREAD_LIMITS = {
 }
 # Collecting doctests imports every module, and these need an extra.
 collect_ignore = ["segkit/_gui/napari/widget.py", "segkit/_models/sam/network.py"]
+collect_ignore_glob = ["segkit/_web/*"]
 
 
 def pytest_addoption(parser):

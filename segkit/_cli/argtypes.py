@@ -125,6 +125,12 @@ def index(text: str) -> int:
     return int(text)
 
 
+def port(text: str) -> int:
+    if index(text) > 65535:
+        raise argparse.ArgumentTypeError(f"must be from 0 to 65535, but it is {text}")
+    return int(text)
+
+
 def margin(text: str) -> int | str:
     if not (text.isdecimal() or text.endswith("%")):
         raise argparse.ArgumentTypeError(f"must be pixels or a share, as 20 or 8%, not {text}")

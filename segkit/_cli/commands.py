@@ -16,7 +16,9 @@ from .._app.batch.plan import find_images
 from .._app.batch.run import Batch
 from .._app.batch.task import ImageTask, Outcome
 from .._app.jobs import JOBS
+from .._app.limits import Limits, default_workers
 from .._app.output_folder import track_outputs, training_pairs
+from .._core.errors import requires_extra
 from .._core.kwargs import pick_options
 from .._core.warn import collect_warnings
 from .._io.claims import check_writable
@@ -200,13 +202,38 @@ def _frame_record(result: Any, number: int) -> dict[str, object]:
 
 def edit(arguments: Namespace) -> int:
     from .._gui.editor.launch import edit
-    from .._pipeline.options import MaskOptions
 
-    typed = pick_options(MaskOptions, vars(arguments))
-    given: Any = {name: value for name, value in typed.items() if name in arguments.given}
+    given = _typed_options(arguments)
     given |= {name: getattr(arguments, name) for name in ("output", "least_confident", "recursive")}
     edit(arguments.image, **given)
     return 0
+
+
+def serve(arguments: Namespace) -> int:
+    with requires_extra("web"):
+        import python_multipart  # noqa: F401  FastAPI would ask for it in other words.
+
+        from .._web.launch import serve
+        from .._web.settings import Settings, token_from_environment
+
+    settings = Settings(
+        token=token_from_environment(),
+        host=arguments.host,
+        limits=Limits(arguments.max_upload_mb, arguments.max_upload_pixels, arguments.queue),
+        workers=arguments.jobs or default_workers(arguments.model),
+        options=_typed_options(arguments),
+        **{name: getattr(arguments, name) for name in ("folder", "output", "recursive", "labels")},
+    )
+    serve(settings, arguments.port, opens_browser=not arguments.no_browser)
+    return 0
+
+
+def _typed_options(arguments: Namespace) -> dict[str, Any]:
+    """Return the options of the mask that were typed. Defaults must not override saved ones."""
+    from .._pipeline.options import MaskOptions
+
+    typed = pick_options(MaskOptions, vars(arguments))
+    return {name: value for name, value in typed.items() if name in arguments.given}
 
 
 def download(arguments: Namespace) -> int:

@@ -57,6 +57,13 @@ The exit code is 1 if the video is truncated.""",
   segkit edit photos/ --probability rough/ -o masks/
 
 The window lists its keys.""",
+    "serve": """\
+  segkit serve
+  segkit serve photos/ -o masks/
+  segkit serve --no-browser --port 7000
+  curl -F file=@photo.jpg http://127.0.0.1:7000/api/remove -o cutout.png
+
+It needs the web extra. The link that it prints holds a token, which $SEGKIT_TOKEN can set.""",
     "download": "  segkit download\n  segkit download dino sam2",
     "demo": "  segkit demo",
 }

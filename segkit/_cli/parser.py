@@ -8,6 +8,7 @@ from typing import Any
 
 from .. import __version__
 from .._app.jobs import JOBS, Job
+from .._app.limits import PORT, Limits
 from .._io.formats import MAX_PIXELS
 from .._models.registry import DEFAULT, summaries
 from . import argtypes
@@ -52,6 +53,7 @@ def parser() -> ArgumentParser:
     _fit(command("fit", "learn a model from a few masks"))
     _track(command("track", "follow objects through a video or a time-lapse"))
     _edit(command("edit", "draw a box and strokes in a window"))
+    _serve(command("serve", "review and annotate in the browser, and answer HTTP requests"))
     add = command("download", "get a model's weights now, to work offline later").add_argument
     add("models", nargs="*", type=argtypes.downloadable, metavar="MODEL", help="default: dino")
     command("demo", "segment a sample photograph and write segkit-demo.png")
@@ -247,6 +249,33 @@ def _edit(parser: ArgumentParser) -> None:
     text = "start with the least confident masks of an earlier run"
     add("--least-confident", action="store_true", help=text)
     _object_prompts(parser)
+    _job_options(parser, JOBS["segment"])
+    _model(parser)
+    _reading(parser)
+
+
+def _serve(parser: ArgumentParser) -> None:
+    add, limits = parser.add_argument, Limits()
+    add("folder", nargs="?", type=Path, metavar="FOLDER", help="the images to work on")
+    add("-o", "--output", type=Path, metavar="FOLDER", help="where to save")
+    text = "annotations to start from: a file, or a folder of them, matched by name"
+    add("--labels", type=Path, metavar="PATH", help=text)
+    add = parser.add_argument_group("the server").add_argument
+    text = f"0 is any free port (default: {PORT}, or the next that is free)"
+    add("--port", type=argtypes.port, metavar="N", help=text)
+    text = "the address to listen on; 0.0.0.0 lets other machines in (default: 127.0.0.1)"
+    add("--host", default="127.0.0.1", metavar="ADDRESS", help=text)
+    add("--no-browser", action="store_true", help="do not open the link")
+    text = "how many images at a time (default: one for each core, up to 4)"
+    add("--jobs", type=argtypes.count, metavar="N", help=text)
+    text = f"how many more requests may wait; others get a 503 (default: {limits.queue})"
+    add("--queue", type=argtypes.index, default=limits.queue, metavar="N", help=text)
+    for flag, default, text in (
+        ("--max-upload-mb", limits.megabytes, "refuse a request of more megabytes"),
+        ("--max-upload-pixels", limits.pixels, "refuse an uploaded image of more pixels"),
+    ):
+        text = f"{text} (default: {default:,})"
+        add(flag, type=argtypes.count, default=default, metavar="N", help=text)
     _job_options(parser, JOBS["segment"])
     _model(parser)
     _reading(parser)

@@ -95,9 +95,10 @@ def _require_display() -> None:
         )
     if backend in _FILE_BACKENDS:
         raise RuntimeError(
-            "the editor has no display. Run it on a desktop or over `ssh -X`, with Tk or Qt "
-            "installed (pip install PySide6); or paint red and blue strokes in any drawing "
-            "program and pass them to `segkit segment --seeds`"
+            "the editor has no display. Run `segkit serve FOLDER` to edit in a browser, also over "
+            "SSH. Or run it on a desktop or over `ssh -X`, with Tk or Qt installed (pip install "
+            "PySide6); or paint red and blue strokes in any drawing program and pass them to "
+            "`segkit segment --seeds`"
         )
 
 
