@@ -134,3 +134,7 @@ class Segmenter:
 
     def __repr__(self) -> str:
         return f"Segmenter(shape={self._pipeline.image.shape})"
+
+
+def pipeline_of(segmenter: Segmenter) -> Pipeline:
+    return segmenter._pipeline

@@ -12,6 +12,7 @@ from ..._core.arrays import Array
 from ..._core.intensity import rgb
 from ..._core.sparse_prompt import SparsePrompt
 from ..._core.warn import collect_warnings
+from ..._io.annotations.raster import Patch
 from ..._io.filenames import split
 from ..._io.inputs import ReadOptions
 from ..._io.provenance import Note, with_note
@@ -35,6 +36,19 @@ class SolveRequest(NamedTuple):
 
     def run(self, solver: Solver) -> Reply:
         return solver.solve(self.prompt)
+
+
+class CorrectRequest(NamedTuple):
+    """Correct a mask that no prompt gives. Only the surroundings of each stroke change."""
+
+    start: Patch
+    # Ordered corrections, and no box.
+    prompt: SparsePrompt
+    # The pixels that keep their value in `start`, unless a stroke covers them.
+    painted: Patch
+
+    def run(self, solver: Solver) -> Reply:
+        return solver.correct(self.start, self.prompt, self.painted)
 
 
 class CutoutRequest(NamedTuple):
@@ -129,4 +143,6 @@ class TrackRequest(NamedTuple):
         return result, caught
 
 
-SessionRequest = SolveRequest | CutoutRequest | EncodeRequest | FitRequest | TrackRequest
+SessionRequest = (
+    SolveRequest | CorrectRequest | CutoutRequest | EncodeRequest | FitRequest | TrackRequest
+)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..._core import arrays
-from ..._core.arrays import Array, Shape
+from ..._core.arrays import FREE, Array, Mask, Shape
 from ..._core.coordinates import corners_of, ordered_corrections
 from ..._core.kwargs import pick_options
 from ..._core.lazy_image import AnyImage
@@ -16,9 +16,12 @@ from ..._core.probability import as_probabilities, as_probability
 from ..._core.resample import strides_for
 from ..._core.sparse_prompt import SparsePrompt
 from ..._core.warn import collect_warnings
+from ..._io.annotations.raster import Patch
 from ..._jobs.segment import NOTHING_FOUND
-from ..._jobs.segmenter import Segmenter
+from ..._jobs.segmenter import Segmenter, pipeline_of
 from ..._models.auto import is_auto, is_photograph
+from ..._pipeline.corrections.local_update import Click
+from ..._pipeline.mask_correction import correct_mask
 from ..._pipeline.options import PipelineOptions, PostprocessOptions
 from ..._pipeline.tiled.cell_grid import CellGrid
 from ..._pipeline.tiled.downsample import downsample_image
@@ -128,6 +131,29 @@ class Solver:
         )
         figures = {name: getattr(result, name) for name in FIGURES}
         return Reply(labels, self._steps, warnings=self._warnings, **figures)
+
+    def correct(self, start: Patch, prompt: SparsePrompt, painted: Patch) -> Reply:
+        """Apply corrections to a given mask in turn. The figures are those of the last cut."""
+        mask, kept = self._drawn(start, prompt.shape), self._drawn(painted, prompt.shape)
+        if not (strokes := ordered_corrections(*prompt.pixels())):
+            raise ValueError("there is nothing to correct the mask with; add a click or a stroke")
+        pipeline = pipeline_of(self._segmenter)
+        with collect_warnings() as caught:
+            for label, points in strokes:
+                stroke = Click(label, points // self._steps)
+                window, problem, found = correct_mask(pipeline, mask, kept, stroke, self.source.eps)
+                mask[window], kept[tuple(stroke.coordinates.T)] = found.mask, True
+        warnings, self._first_warnings = [*self._first_warnings, *caught], []
+        share = np.count_nonzero(problem.fixed == FREE) / mask.size
+        figures = found.ratio, found.energy, found.lower_bound, share
+        return Reply(mask.view(np.uint8), self._steps, *figures, None, warnings)
+
+    def _drawn(self, patch: Patch, shape: Shape) -> Mask:
+        mask = np.zeros(shape, bool)
+        mask[patch.window] = patch.mask
+        if max(self._steps) == 1:
+            return mask
+        return CellGrid(arrays.whole(shape), self._steps).means(mask) >= 0.5
 
     def _run_job(self, prompt: SparsePrompt) -> Segmentation | Partition | Objects:
         source = self.source

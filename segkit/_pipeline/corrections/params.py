@@ -38,5 +38,11 @@ CLICK_LOGITS = 4.0
 # Logits at which unaries are clipped when their mask is estimated.
 MAX_LOGITS = 8
 
+# ---- Correcting a mask that no prompt gives
+# Pixels. The model sees the stroke's surroundings reduced to this many.
+MODEL_PIXELS = 200_000
+# Pixels. The least margin around the mask, and around the pixels that may change.
+MIN_MARGIN = 8
+
 # Bytes of earlier predictions that are cached, so that a new click runs the model only for itself.
 CACHE_BYTES = 2**26
