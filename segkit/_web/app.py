@@ -11,6 +11,7 @@ from fastapi import APIRouter, FastAPI, Request, Response
 from starlette.staticfiles import StaticFiles
 
 from .. import __version__
+from . import api
 from .errors import Problem, handle_errors
 from .guards import Guards
 from .settings import Settings
@@ -57,7 +58,7 @@ def create_app(settings: Settings, pool: Executor, routers: Iterable[APIRouter] 
     app.state.queue = WorkQueue(pool, settings.workers + settings.limits.queue, app.state.stopping)
     handle_errors(app)
     app.add_middleware(Guards, settings=settings)
-    for router in routers:
+    for router in (api.router, *routers):
         app.include_router(router)
     pages = _Pages(directory=STATIC if STATIC.is_dir() else None)
     app.mount("/static", pages)

@@ -24,7 +24,8 @@ class Problem(BaseModel):
 
 
 def handle_errors(app: FastAPI) -> None:
-    for kind in (*USER_ERRORS, HTTPException, RequestValidationError, ClientDisconnect):
+    # Starlette also logs what reaches the handler of `Exception`.
+    for kind in (*USER_ERRORS, HTTPException, RequestValidationError, ClientDisconnect, Exception):
         app.add_exception_handler(kind, _answer)
 
 

@@ -16,6 +16,7 @@ from urllib.parse import quote
 import uvicorn
 from fastapi import FastAPI
 
+from .._app import service
 from .._app.limits import PORT
 from .._core.parallel import pool_sharing_cores
 from .app import create_app
@@ -32,7 +33,9 @@ def serve(settings: Settings, port: int | None, opens_browser: bool) -> None:
     """Run until Ctrl-C or SIGTERM. With no port, take the default or the next that is free."""
     if settings.folder is not None and not settings.folder.is_dir():
         raise ValueError(f"{settings.folder} is not a folder; name a folder of images, or none")
+    service.check_model(settings.options)
     with listen(settings.host, port) as listener, pool_sharing_cores(settings.workers) as pool:
+        pool.submit(service.warm_up, settings.options)
         app = create_app(settings, pool)
         _Server(app, settings, opens_browser).run([listener])
 

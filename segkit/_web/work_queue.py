@@ -35,9 +35,9 @@ class WorkQueue:
     async def run(self, request: Request, call: Callable[[], T]) -> T:
         """Make a call in a worker, unless the client leaves first. Its body must have been read."""
         future = self._pool.submit(call)
-        answer = asyncio.wrap_future(future)
-        gone = asyncio.create_task(_disconnection(request))
-        stopping = asyncio.create_task(self._stopping.wait())
+        answer: asyncio.Future[Any] = asyncio.wrap_future(future)
+        gone: asyncio.Future[Any] = asyncio.create_task(_disconnection(request))
+        stopping: asyncio.Future[Any] = asyncio.create_task(self._stopping.wait())
         try:
             await asyncio.wait([answer, gone, stopping], return_when=asyncio.FIRST_COMPLETED)
             if gone.done() and future.cancel():
@@ -46,7 +46,7 @@ class WorkQueue:
             await asyncio.wait([answer, stopping], return_when=asyncio.FIRST_COMPLETED)
             if not answer.done():
                 raise HTTPException(503, "the server is stopping; send this again later", _RETRY)
-            return answer.result()
+            return future.result()
         finally:
             for waiting in (answer, gone, stopping):
                 waiting.cancel()
