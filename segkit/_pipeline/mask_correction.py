@@ -4,7 +4,6 @@ The model sees the stroke and seeds that are taken from the mask. `LocalUpdate` 
 unaries count, as it does for any correction. The cut then has every other pixel fixed.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -15,10 +14,12 @@ from skimage.morphology import skeletonize
 from .._core import arrays, cancel
 from .._core.arrays import FREE, IN, OUT, Floats, Ints, Mask, Slices
 from .._core.blas import single_threaded_blas
+from .._core.image import ImageData
 from .._core.parallel import Workers
 from .._core.prompt import Prompt, forced_background
 from .._core.resample import Lattice, enlarge, strides_for
-from .._scene.scene import Scene
+from .._models.registry import as_model
+from .._scene.scene import Scene, image_of
 from .._solver.minimize import Solution
 from .._solver.problem import GridProblem
 from .corrections import params
@@ -45,34 +46,34 @@ def correct_mask(
     """Cut again near a stroke. The `kept` pixels change only where the stroke covers them."""
     adds, depth = stroke.label == IN, _depth(mask, stroke)
     window = _surroundings(mask, stroke, depth)
-    image = pipeline.image.crop(window).read()
-    marked = np.zeros(image.shape, bool)
-    marked[tuple((stroke.coordinates - arrays.ends(window)[0]).T)] = True
-    start, may_change = mask[window], (mask[window] != adds) & ~kept[window]
+    image, start, origin = pipeline.image.crop(window).read(), mask[window], arrays.ends(window)[0]
+    marked, free = np.zeros((2, *image.shape), bool)
+    marked[tuple((stroke.coordinates - origin).T)] = True
+    may_change = start != adds
     if adds and (absent := image.absent) is not None:
-        marked, may_change = marked & ~absent, may_change & ~absent
-
+        may_change &= ~absent
     unaries = np.zeros(image.shape, np.float32)
-    free = np.zeros(image.shape, bool)
-    if (marked & (start != adds)).any():
-        unaries, is_near = _local_unaries(pipeline, window, start, marked, stroke.label, depth)
-        free = is_near & may_change & ~marked
+    if (forced := marked & may_change).any():
+        unaries, is_near = _unaries(pipeline, window, image, start, marked, stroke.label, depth)
+        free = is_near & may_change & ~marked & ~kept[window]
 
-    inner = next(arrays.trimmed([arrays.whole(free.shape)], free | marked), arrays.whole((1, 1)))
-    inner = arrays.widened(inner, params.MIN_MARGIN, free.shape)
+    (inner,) = arrays.trimmed([arrays.whole(image.shape)], free | marked)
+    inner = arrays.widened(inner, params.MIN_MARGIN, image.shape)
     _, smoothness, region_weight, *_ = pipeline.settings
     lattice = Lattice.of(image.shape, image.spacing)
     smoothing = smoothing_terms(Scene(image.crop(inner)), smoothness, region_weight, None, lattice)
-    free, marked = free[inner], marked[inner]
-    states = np.where(np.where(marked, adds, start[inner]), np.uint8(IN), np.uint8(OUT))
+    start, free, forced = start[inner], free[inner], forced[inner]
+    states = np.where(start ^ forced, np.uint8(IN), np.uint8(OUT))
+    radius = max(int(params.SLIVER * depth), depth >= 2)
+    # Specks and slivers are fixed to their old label, and the cut is made again until it has none.
     while True:
         cancel.check()
         problem = build_problem(unaries[inner], smoothing, np.where(free, np.uint8(FREE), states))
         solution = solve(problem, eps)
-        changed = solution.mask != start[inner]
-        wanted = _attached(changed, marked, 0.15 * depth)
-        if not (changed & ~wanted).any():
-            return MaskCorrection(arrays.shifted(inner, arrays.ends(window)[0]), problem, solution)
+        changed = solution.mask != start
+        wanted = _attached(changed, forced, radius)
+        if np.array_equal(changed, wanted):
+            return MaskCorrection(arrays.shifted(inner, origin), problem, solution)
         free = free & wanted
 
 
@@ -86,40 +87,44 @@ def _depth(mask: Mask, stroke: Click) -> float:
 
 
 def _surroundings(mask: Mask, stroke: Click, depth: float) -> Slices:
-    """Return the window that the model sees."""
+    """Return the window that the model sees: the stroke's reach, but not far beyond the mask."""
     points = stroke.coordinates
     around = arrays.window_between(points.min(axis=0), points.max(axis=0) + 1)
     bounds = next(arrays.trimmed([arrays.whole(mask.shape)], mask), around)
-    side = np.ptp(arrays.ends(bounds), axis=0).max()
-    both = arrays.spanning(bounds, arrays.widened(around, 3 * depth, mask.shape))
-    both = arrays.widened(both, max(side / 4, params.MIN_MARGIN), mask.shape)
-    near = arrays.widened(around, max(params.REACH * depth, side / 4, 32), mask.shape)
+    margin = max(params.CONTEXT * np.ptp(arrays.ends(bounds), axis=0).max(), params.MIN_MARGIN)
+    movable = arrays.widened(around, (1 + params.OVERSHOOT[IN]) * depth, mask.shape)
+    both = arrays.widened(arrays.spanning(bounds, movable), margin, mask.shape)
+    near = arrays.widened(around, max(params.REACH * depth, margin, params.MIN_CONTEXT), mask.shape)
     return arrays.shifted(arrays.within(near, both), arrays.ends(both)[0])
 
 
-def _local_unaries(
-    pipeline: Pipeline, window: Slices, start: Mask, marked: Mask, label: int, depth: float
+def _unaries(
+    pipeline: Pipeline,
+    window: Slices,
+    image: ImageData,
+    start: Mask,
+    marked: Mask,
+    label: int,
+    depth: float,
 ) -> tuple[Floats, Mask]:
     """Return the unaries of a window, and the pixels that are within the stroke's reach."""
-    image, model = pipeline.image.crop(window).read(), pipeline.settings.model
-    most = start.size if model.full_resolution else params.MODEL_PIXELS
-    cells = CellGrid(arrays.whole(start.shape), strides_for(start.shape, image.spacing, most))
-    if cells.shape != start.shape:
-        image = downsample_image(image, cells, Workers()).image
-    scene, mask = Scene(image), cells.means(start) > 0.5
-    marked = cells.pooled(marked, np.logical_or)
-    seeds = _seeds(mask, marked, label, depth / math.prod(cells.steps) ** (1 / mask.ndim))
-    if model.full_resolution:
-        whole = pipeline.untiled_builder()
-        padded = np.zeros(whole.image.shape, np.uint8)
-        padded[window] = seeds
-        answer = model.unaries(whole.encoding, _prompt(padded, whole.image.absent))
-        prediction = checked_costs(answer, padded.shape)[window]
-    else:
-        model.load()
-        prompt = _prompt(seeds, image.absent)
-        answer = model.unaries(model.encode(scene), prompt)
-        prediction = checked_costs(answer, scene.shape)
+    steps = strides_for(start.shape, image.spacing, params.MODEL_PIXELS)
+    cells = CellGrid(arrays.whole(start.shape), steps)
+    scene = Scene(downsample_image(image, cells, Workers()).image if max(steps) > 1 else image)
+    mask, marked = cells.means(start) > 0.5, cells.pooled(marked, np.logical_or)
+    depths = ndimage.distance_transform_edt(~marked, steps).astype(np.float32) / depth
+    seeds = _seeds(mask, marked, label, depths)
+    prediction = _prediction(pipeline, window, scene, cells, seeds)
+    # Some models only choose among the objects that they find. Colour follows any seeds.
+    agrees, checked = (
+        (prediction < 0) == (seeds == IN),
+        (marked & (mask != (label == IN)), seeds == IN),
+    )
+    if any(2 * agrees[part].sum() < part.sum() for part in checked):
+        colour = as_model("colour")
+        prediction = np.asarray(
+            colour.unaries(colour.encode(scene), _prompt(seeds, image_of(scene)))
+        )
     cancel.check()
 
     # The old unaries are certain, so the new ones replace them wherever the stroke reaches.
@@ -128,38 +133,52 @@ def _local_unaries(
     old = update.state_of(np.where(mask, -certain, certain), 0 * fixed)
     new = update.corrected(old, prediction, Click(label, np.argwhere(marked)), fixed).unaries
     is_near = new != old.unaries
-    unaries = np.where(is_near, new, prediction) + 1.5 * (1 if label == IN else -1)
-    if cells.shape == start.shape:
-        return unaries, is_near
+    change_cost = params.CHANGE_LOGITS * (depths if label == IN else -depths)
+    unaries = np.where(is_near, new, prediction) + change_cost
     # A cell on the outline has pixels of both labels.
     is_near |= ndimage.maximum_filter(is_near, 3) & (mask == (label == IN))
-    padded_shape = tuple(np.multiply(cells.shape, cells.steps).tolist())
+    padded_shape = tuple(np.multiply(cells.shape, steps).tolist())
     return enlarge(unaries, padded_shape)[cells.pixels], cells.spread(is_near)
 
 
-def _seeds(mask: Mask, marked: Mask, label: int, depth: float) -> Ints:
+def _seeds(mask: Mask, marked: Mask, label: int, depths: Floats) -> Ints:
     """Draw the stroke, and the middle lines of the mask and of its background."""
-    seeds, distances = np.zeros(mask.shape, np.uint8), ndimage.distance_transform_edt(~marked)
+    seeds = np.zeros(mask.shape, np.uint8)
     for state, part in ((IN, mask), (OUT, ~mask)):
         if state != label and part.any():
-            # The error may be as wide as this.
-            part = part & (distances >= min(2 * depth, distances[part].max() / 2))
-        depths = ndimage.distance_transform_edt(np.pad(part, 1))[(slice(1, -1),) * mask.ndim]
-        seeds[skeletonize(part) & (depths > depths.max() / 3)] = state
+            part = part & (depths >= min(params.ERROR_RADIUS, depths[part].max() / 2))
+        inside = ndimage.distance_transform_edt(np.pad(part, 1))[(slice(1, -1),) * mask.ndim]
+        seeds[skeletonize(part) & (inside > inside.max() / 3)] = state
     seeds[marked] = label
     return seeds
 
 
-def _prompt(seeds: Ints, absent: Mask | None) -> Prompt:
-    background = forced_background(seeds.shape, None, absent)
+def _prediction(
+    pipeline: Pipeline, window: Slices, scene: Scene, cells: CellGrid, seeds: Ints
+) -> Floats:
+    """Run the model on a reduced window, or on the whole image if it needs that."""
+    model, prompt = pipeline.settings.model, _prompt(seeds, image_of(scene))
+    if not model.full_resolution:
+        model.load()
+        return checked_costs(model.unaries(model.encode(scene), prompt), scene.shape)
+    builder = pipeline.untiled_builder()
+    padded = np.zeros(builder.image.shape, np.uint8)
+    padded[window] = cells.spread(seeds)
+    answer = model.unaries(builder.encoding, _prompt(padded, builder.image))
+    return cells.means(checked_costs(answer, padded.shape)[window])
+
+
+def _prompt(seeds: Ints, image: ImageData) -> Prompt:
+    background = forced_background(seeds.shape, None, image.absent)
     seeds = np.where(background, np.uint8(FREE), seeds)
     return Prompt(None, arrays.frozen(seeds), None, arrays.frozen(np.maximum(background, seeds)))
 
 
-def _attached(changed: Mask, marked: Mask, radius: float) -> Mask:
+def _attached(changed: Mask, stroke: Mask, radius: int = 0) -> Mask:
     """Return the changes that are connected to the stroke, without slivers below this radius."""
-    if size := 2 * int(radius):
-        core = ndimage.minimum_filter(changed, size + 1) | marked
-        changed = changed & ndimage.maximum_filter(_attached(core, marked, 0), 3 * size + 1)
-    components, _ = ndimage.label(changed | marked, np.ones((3,) * changed.ndim))
-    return np.isin(components, np.unique(components[marked]))
+    if radius:
+        core = _attached(ndimage.minimum_filter(changed, 2 * radius + 1) | stroke, stroke)
+        # More is restored than was eroded, to keep the corners.
+        changed = changed & ndimage.maximum_filter(core, 6 * radius + 1)
+    components, _ = ndimage.label(changed, np.ones((3,) * changed.ndim))
+    return np.isin(components, np.unique(components[stroke]))

@@ -33,9 +33,11 @@ from .solver import Reply, Solver
 
 class SolveRequest(NamedTuple):
     prompt: SparsePrompt
+    # Whether the prompt is for one of many objects. See `Solver.select`.
+    is_one_of_many: bool = False
 
     def run(self, solver: Solver) -> Reply:
-        return solver.solve(self.prompt)
+        return (solver.select if self.is_one_of_many else solver.solve)(self.prompt)
 
 
 class CorrectRequest(NamedTuple):

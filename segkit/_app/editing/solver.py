@@ -1,13 +1,15 @@
 """Turn prompts into masks with one `Segmenter`, at full size or on a downsampled preview."""
 
 import math
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from ..._core import arrays
-from ..._core.arrays import FREE, Array, Mask, Shape
+from ..._core.arrays import FREE, IN, Array, Ints, Mask, Shape, Slices
 from ..._core.coordinates import corners_of, ordered_corrections
 from ..._core.kwargs import pick_options
 from ..._core.lazy_image import AnyImage
@@ -20,6 +22,8 @@ from ..._io.annotations.raster import Patch
 from ..._jobs.segment import NOTHING_FOUND
 from ..._jobs.segmenter import Segmenter, pipeline_of
 from ..._models.auto import is_auto, is_photograph
+from ..._models.cells.model import Cells
+from ..._models.registry import DEFAULT, as_model, is_file, with_default
 from ..._pipeline.corrections.local_update import Click
 from ..._pipeline.mask_correction import correct_mask
 from ..._pipeline.options import PipelineOptions, PostprocessOptions
@@ -36,6 +40,8 @@ from .prompts import downsampled, seed_image
 
 # The most pixels in a preview. An image of up to twice as many is fast enough without one.
 PREVIEW_PIXELS = 200_000
+# A drawn box means the object at its centre if that object's own box has this share of its area.
+MIN_BOX_SHARE = 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +58,19 @@ class SolverInput:
 
     @property
     def has_preview(self) -> bool:
-        return math.prod(self.image.shape) > 2 * PREVIEW_PIXELS
+        return math.prod(self.image.shape) > 2 * PREVIEW_PIXELS and not self.finds_cells
+
+    @cached_property
+    def finds_cells(self) -> bool:
+        """Whether the model is the cells network. Its objects would vanish in a preview."""
+        # The worker reports a bad model.
+        with suppress(OSError, ValueError):
+            model = with_default(self.options.get("model", DEFAULT))
+            is_named = isinstance(model, str) and model.lower() == "cells"
+            return is_named or isinstance(
+                as_model(model) if is_file(model, ".npz") else model, Cells
+            )
+        return False
 
     @property
     def has_class_maps(self) -> bool:
@@ -101,7 +119,7 @@ class Solver:
         # The reduced copy of a map or a scan would pass for a photograph.
         if is_auto(options["model"]) and not is_photograph(source.image):
             source = replace(source, options=options | {"model": "colour"})
-        if is_preview:
+        if is_preview and not source.finds_cells:
             self._steps = strides_for(source.image.shape, source.image.spacing, PREVIEW_PIXELS)
             source = _downsampled_input(source, self._steps)
         self.source = source
@@ -132,11 +150,48 @@ class Solver:
         figures = {name: getattr(result, name) for name in FIGURES}
         return Reply(labels, self._steps, warnings=self._warnings, **figures)
 
+    def select(self, prompt: SparsePrompt) -> Reply:
+        """Find the one object that a box or a first click means, and apply the other strokes.
+
+        With the cells model, `solve` gives all objects in a box, and none where the network has
+        missed one. But only `solve` gives the same mask as `result`.
+        """
+        points, labels, order = prompt.pixels()
+        is_click = labels[order == 0].tolist() == [IN]
+        if not (self.source.finds_cells and (prompt.box or is_click)):
+            return self.solve(prompt)
+        if prompt.box:
+            # Plain seeds become the first corrections.
+            reply, order = self._object_in(prompt.box, prompt.shape), order + 1
+        else:
+            reply = self._object_at(points[order == 0][0], prompt.shape)
+        mask = reply.labels > 0
+        if strokes := ordered_corrections(points, labels, order):
+            return self._corrected(mask, np.zeros_like(mask), strokes)
+        return replace(reply, labels=mask.view(np.uint8))
+
+    def _object_at(self, point: Ints, shape: Shape) -> Reply:
+        points = (tuple(point.tolist()),)
+        return self.solve(replace(SparsePrompt.empty(shape), object_points=points))
+
+    def _object_in(self, box: Slices, shape: Shape) -> Reply:
+        """Prefer the object at the centre. `objects` expects tighter boxes than people draw."""
+        reply = self._object_at(np.add(*arrays.ends(box)) // 2, shape)
+        mask = reply.labels > 0
+        spanned = sum(mask[bounds].size for bounds in arrays.trimmed([box], mask))
+        if mask[box].sum() == mask.sum() and spanned >= MIN_BOX_SHARE * mask[box].size:
+            return reply
+        return self.solve(replace(SparsePrompt.empty(shape), object_boxes=(box,)))
+
     def correct(self, start: Patch, prompt: SparsePrompt, painted: Patch) -> Reply:
-        """Apply corrections to a given mask in turn. The figures are those of the last cut."""
-        mask, kept = self._drawn(start, prompt.shape), self._drawn(painted, prompt.shape)
+        """Apply a prompt's ordered corrections to a given mask."""
         if not (strokes := ordered_corrections(*prompt.pixels())):
             raise ValueError("there is nothing to correct the mask with; add a click or a stroke")
+        mask, kept = (self._drawn(patch, prompt.shape) for patch in (start, painted))
+        return self._corrected(mask, kept, strokes)
+
+    def _corrected(self, mask: Mask, kept: Mask, strokes: list[tuple[int, Ints]]) -> Reply:
+        """Change both masks in place, stroke by stroke. The figures are those of the last cut."""
         pipeline = pipeline_of(self._segmenter)
         with collect_warnings() as caught:
             for label, points in strokes:

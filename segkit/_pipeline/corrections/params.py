@@ -43,6 +43,14 @@ MAX_LOGITS = 8
 MODEL_PIXELS = 200_000
 # Pixels. The least margin around the mask, and around the pixels that may change.
 MIN_MARGIN = 8
+# The model sees at least this fraction of the mask's side around a stroke, and this many pixels.
+CONTEXT, MIN_CONTEXT = 0.25, 32
+# Depths. The mask may be wrong this far from the stroke, so it gives no opposing seeds there.
+ERROR_RADIUS = 2
+# Logits for each depth of distance from the stroke. A pixel needs this much evidence to change.
+CHANGE_LOGITS = 1.5
+# Depths. A change whose half width is below this is a sliver.
+SLIVER = 0.15
 
 # Bytes of earlier predictions that are cached, so that a new click runs the model only for itself.
 CACHE_BYTES = 2**26
