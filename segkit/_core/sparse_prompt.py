@@ -45,7 +45,7 @@ class SparsePrompt:
 
     @classmethod
     def empty(cls, shape: Shape) -> "SparsePrompt":
-        return cls._from_runs(shape, None, np.zeros((4, 0), int))
+        return cls.from_runs(shape, None, np.zeros((4, 0), int))
 
     @classmethod
     def from_seeds(
@@ -59,7 +59,7 @@ class SparsePrompt:
         starts = np.append(0, np.flatnonzero(changes) + 1)
         positions = 0 * starts if order is None else order.ravel()[starts]
         runs = np.array([starts, np.diff(starts, append=labels.size), labels[starts], positions])
-        return cls._from_runs(seeds.shape, box, runs[:, labels[starts] != 0].astype(int))
+        return cls.from_runs(seeds.shape, box, runs[:, labels[starts] != 0].astype(int))
 
     @classmethod
     def from_json(cls, text: str) -> "SparsePrompt":
@@ -69,13 +69,14 @@ class SparsePrompt:
         runs = np.array(stored["runs"], int).reshape(-1, 4).T
         boxes, points = stored["object_boxes"], stored["object_points"]
         return replace(
-            cls._from_runs(tuple(stored["shape"]), stored["box"], runs),
+            cls.from_runs(tuple(stored["shape"]), stored["box"], runs),
             object_boxes=None if boxes is None else tuple(map(_window, boxes)),
             object_points=None if points is None else tuple(map(tuple, points)),
         )
 
     @classmethod
-    def _from_runs(cls, shape: Shape, box: Sequence[int] | None, runs: Ints) -> "SparsePrompt":
+    def from_runs(cls, shape: Shape, box: Sequence[int] | None, runs: Ints) -> "SparsePrompt":
+        """`runs` has four rows: the flat index, the length, the label and the order of each."""
         starts, lengths, labels, order = runs
         if ((labels >= 0) & (labels < 256)).all():
             labels = labels.astype(np.uint8)

@@ -17,6 +17,8 @@ _WRITERS = {
     "overlay": ("image",),
     "cutout": ("image",),
 }
+# In bytes. It leaves room for the suffixes of the outputs.
+_LONGEST_STEM = 150
 # The kinds of output that have a single format.
 _ONLY_SUFFIX = {"geojson": ".geojson", "yolo": ".txt", "roi": ".zip", "part": ".part"}
 _NOT_IMAGES = {
@@ -99,6 +101,15 @@ def is_output(path: Path) -> bool:
     """Tell whether a file has the name of a result or a prompt, and so is not an input image."""
     kinds = "mask|labels|overlay|cutout|kept|soft-mask|seeds|probability"
     return bool(re.search(rf"\.({kinds})$", split(path)[0]))
+
+
+def safe_name(text: str) -> str:
+    """Make a file's name of untrusted text. It has no folder, is not hidden, and suits Windows."""
+    name = re.sub(r'[\x00-\x1f\x7f<>:"|?*\ud800-\udfff]', "_", re.split(r"[/\\]", text)[-1])
+    stem, suffix = split(Path(name.strip(". ") or "image"))
+    stem = stem.encode()[:_LONGEST_STEM].decode(errors="ignore")
+    is_device = re.match(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", stem, re.IGNORECASE)
+    return "_" * bool(is_device) + stem + suffix[:16]
 
 
 def identity(path: Path) -> Hashable:

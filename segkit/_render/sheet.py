@@ -25,10 +25,9 @@ class Tile(NamedTuple):
     remark: str
 
 
-def thumbnail_of(image: ImageData) -> Image.Image:
-    """Reduce an image to 8-bit sRGB. What is transparent shows a chequerboard."""
-    # Converting every pixel of a large image would be slow, and would not show.
-    step = max(max(image.shape) // (4 * THUMBNAIL), 1)
+def view_of(image: ImageData, side: int | None = None) -> Image.Image:
+    """Convert an image to 8-bit sRGB. To save time, skip pixels down to at least `side`."""
+    step = max(max(image.shape) // side, 1) if side else 1
     image = image.crop((slice(None, None, step),) * 2)
     is_deep = image.pixels.dtype == np.uint16 and image.pixels.shape[-1] == 3
     pixels = (image.pixels >> 8).astype(np.uint8) if is_deep else rgb(image.shown())
@@ -36,6 +35,12 @@ def thumbnail_of(image: ImageData) -> Image.Image:
     if image.alpha is not None:
         opacity = opacity_of(image, float(image.alpha.any()))
         view.putalpha(Image.fromarray(np.full(image.shape, np.rint(255 * opacity), np.uint8)))
+    return view
+
+
+def thumbnail_of(image: ImageData) -> Image.Image:
+    """Reduce an image for display. What is transparent shows a chequerboard."""
+    view = view_of(image, 4 * THUMBNAIL)
     scale = THUMBNAIL / max(view.size)
     width, height = (max(round(side * scale), 1) for side in view.size)
     squares = (np.indices((height, width)) // _SQUARE).sum(axis=0) % 2

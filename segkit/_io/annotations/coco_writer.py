@@ -77,7 +77,7 @@ def coco_of(source: LabelImage, tolerance: float, name: str | None = None) -> Ro
         fields = own.get("fields") or {}
         geometry = Row()
         if not (is_copy and {"bbox", "area"} <= fields.keys()) or (tolerance and mask.size):
-            geometry = _geometry(instance, shape, 0 if fields.get("iscrowd") else tolerance)
+            geometry = geometry_of(instance, shape, 0 if fields.get("iscrowd") else tolerance)
         if not is_copy:
             number = fields["label"] if isinstance(fields.get("label"), str) else label
             score = known({"score": own.get("confidence")})
@@ -100,7 +100,7 @@ def coco_of(source: LabelImage, tolerance: float, name: str | None = None) -> Ro
     return {"image": image, "annotations": annotations, "categories": listed, "is_copy": is_copy}
 
 
-def _geometry(instance: Instance, shape: Shape, tolerance: float) -> Row:
+def geometry_of(instance: Instance, shape: Shape, tolerance: float) -> Row:
     _, origin, mask, _ = instance
     outline: Any = {"size": shape, "counts": run_lengths(mask, origin, shape)}
     patch = Patch(origin, mask)
