@@ -82,11 +82,18 @@ class EncodeRequest(NamedTuple):
 
     def run(self, solver: Solver) -> tuple[dict[Path, tuple[bytes, Note]], bytes]:
         """Encode each output with its note. Also return the seeds, with the mask stored in them."""
-        result, recipe = solver.result(self.prompt), self.note["recipe"]
+        cut = solver.cut(self.prompt) if "soft_mask" in self.kinds.values() else None
+        return self.encode(solver.result(self.prompt), {}, cut)
+
+    def encode(
+        self, result: Any, more: Note, cut: Any = None
+    ) -> tuple[dict[Path, tuple[bytes, Note]], bytes]:
+        """`more` is added to the note of the seeds. Only a soft mask needs the model's `cut`."""
+        recipe = self.note["recipe"]
         if is_auto(recipe.get("model")) and result.model:
             recipe = recipe | {"model": result.model}
         description = self.note | {"recipe": recipe}
-        own = description | {"made_from": {"image": self.image_digest}}
+        own = description | {"made_from": {"image": self.image_digest}} | more
         if result.confidence is not None:
             description["confidence"] = round(result.confidence, 3)
         if isinstance(result, CutoutResult):
@@ -96,7 +103,7 @@ class EncodeRequest(NamedTuple):
         sources = sources_of_finished(self.image_digest, seeds, None)
         for path, kind in self.kinds.items():
             style = self.cutouts.get(suffix := split(path)[1]) or {}
-            shown = solver.cut(self.prompt) if kind == "soft_mask" else result
+            shown = cut if kind == "soft_mask" else result
             content, note = (
                 encode_output(shown, kind, suffix, style),
                 note_for(kind, sources, style),

@@ -14,7 +14,7 @@ from typing import Any
 from ..._core.errors import explain
 from ..._core.sparse_prompt import SparsePrompt
 from ..._core.worker import Worker
-from .requests import SessionRequest, SolveRequest
+from .requests import CorrectRequest, SessionRequest, SolveRequest
 from .solver import Reply, Solver, SolverInput
 
 # A value, or else an error's message.
@@ -33,10 +33,12 @@ class Session:
     def is_busy(self) -> bool:
         return bool(self._preview.queue or self._full.queue)
 
-    def solve(self, source: SolverInput, prompt: SparsePrompt) -> None:
-        """Ask for the masks of this prompt, and drop those of earlier prompts."""
+    def solve(
+        self, source: SolverInput, asked: SparsePrompt | SolveRequest | CorrectRequest
+    ) -> None:
+        """Ask for the masks of a prompt or a correction, and drop those of earlier ones."""
         self.drop()
-        request = SolveRequest(prompt)
+        request = SolveRequest(asked) if isinstance(asked, SparsePrompt) else asked
 
         def solve_in_full(preview: Reply | str | None) -> None:
             self.send(request, source, self._on_reply, can_drop=True)
@@ -44,10 +46,17 @@ class Session:
             if isinstance(preview, Reply):
                 self._on_reply(preview)
 
-        if source.has_preview and not (source.saved and source.saved[0] == prompt):
+        if source.has_preview and not (source.saved and source.saved[0] == asked):
             self._preview.queue.append(_Pending(request, source, solve_in_full, solve_in_full))
         else:
             solve_in_full(None)
+
+    def prepare(self, source: SolverInput) -> None:
+        """Let the model analyse an image now, so that the first mask of a prompt comes sooner."""
+        self.drop()
+        request = SolveRequest(SparsePrompt.empty(source.image.shape))
+        queue = self._preview.queue if source.has_preview else self._full.queue
+        queue.append(_Pending(request, source, lambda _: None, lambda _: None))
 
     def send(
         self,

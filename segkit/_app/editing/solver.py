@@ -93,6 +93,7 @@ class Reply:
     open_share: float
     confidence: float | None
     warnings: list[str]
+    model: str | None = None
 
     @property
     def is_preview(self) -> bool:
@@ -148,7 +149,7 @@ class Solver:
             result.labels if isinstance(result, Partition | Objects) else result.mask.view(np.uint8)
         )
         figures = {name: getattr(result, name) for name in FIGURES}
-        return Reply(labels, self._steps, warnings=self._warnings, **figures)
+        return Reply(labels, self._steps, warnings=self._warnings, model=result.model, **figures)
 
     def select(self, prompt: SparsePrompt) -> Reply:
         """Find the one object that a box or a first click means, and apply the other strokes.
@@ -201,7 +202,9 @@ class Solver:
         warnings, self._first_warnings = [*self._first_warnings, *caught], []
         share = np.count_nonzero(problem.fixed == FREE) / mask.size
         figures = found.ratio, found.energy, found.lower_bound, share
-        return Reply(mask.view(np.uint8), self._steps, *figures, None, warnings)
+        return Reply(
+            mask.view(np.uint8), self._steps, *figures, None, warnings, pipeline.model_name
+        )
 
     def _drawn(self, patch: Patch, shape: Shape) -> Mask:
         mask = np.zeros(shape, bool)
