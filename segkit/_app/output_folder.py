@@ -19,6 +19,7 @@ from .._io import filenames, folders
 from .._io.formats import JPEG_SUFFIXES, SUFFIXES, is_zarr
 from .._io.provenance import note_of
 from . import pictures
+from .saved_objects import label_image_in
 
 T = TypeVar("T")
 # The default name of a contact sheet, and the key of its note that lists its images.
@@ -43,9 +44,26 @@ class ImageFiles:
     def of_mask(cls, path: Path) -> "ImageFiles":
         return cls(path.with_name(filenames.split(path)[0].removesuffix(".mask")))
 
+    @classmethod
+    def of_labels(cls, path: Path) -> "ImageFiles":
+        return cls(path.with_name(filenames.split(path)[0].removesuffix(".labels")))
+
     @property
     def seeds(self) -> Path:
         return filenames.output(self.base, "seeds")
+
+    @property
+    def objects(self) -> Path:
+        """The objects that a person has saved in the web app."""
+        return filenames.output(self.base, "objects", ".json")
+
+    @property
+    def has_newly_kept(self) -> bool:
+        """Whether the editor has kept objects that the web app has not saved yet."""
+        kept, saved = (
+            p.stat().st_mtime_ns if p.exists() else -1 for p in (self.path("kept"), self.objects)
+        )
+        return kept > saved
 
     @property
     def mask_note(self) -> dict[str, Any]:
@@ -122,11 +140,14 @@ class ImageFiles:
         return {path: kind for path, kind in kinds.items() if path not in stale}, stale
 
     def kept_objects(self, shape: Shape) -> Ints:
-        """Read the label image of the objects that the user has kept in the editor."""
-        if not (path := self.path("kept")).exists():
+        """Read the label image of the objects that the user has kept in either editor."""
+        if (path := self.path("kept")).exists():
+            with Image.open(path) as image:
+                labels = np.array(image).astype(np.int32)
+        elif self.objects.exists():
+            return label_image_in(self.objects, shape)
+        else:
             return np.zeros(shape, np.int32)
-        with Image.open(path) as image:
-            labels = np.array(image).astype(np.int32)
         if labels.shape != shape:
             raise ValueError(f"{path} does not fit the image; move it away")
         return labels
@@ -169,7 +190,7 @@ def track_outputs(options: dict[str, Any]) -> tuple[list[Path | str], Path | Non
 def training_pairs(
     images: Sequence[Path], folder: Path, kind: str, recursive: bool
 ) -> dict[Path, Path]:
-    """Pair images with masks or seeds by name. Of a batch's masks, prefer the corrected ones."""
+    """Pair images with masks or seeds by name. Of a batch's results, prefer the corrected ones."""
     if folder.is_file() and len(images) == 1:
         return {images[0]: folder}
     if not folder.is_dir():
@@ -181,9 +202,10 @@ def training_pairs(
     if not pairs:
         raise ValueError(f"{folder} has no {kind} for these images; name them as the images are")
     checked = {image: mask for image, mask in pairs.items() if not _is_uncorrected(mask)}
+    saved = {i: m for i, m in pairs.items() if ImageFiles.of_labels(m).objects.exists()}
     if not checked:
         warn(f"learning from all the masks in {folder}, as none was saved in the editor")
-    return checked or pairs
+    return saved or checked or pairs
 
 
 def _is_uncorrected(mask: Path) -> bool:

@@ -32,7 +32,7 @@ CUTOUT_FLAGS = {
 # The options that say where to read and write, how to run, or what else to make of the result.
 _NOT_RECORDED = {
     *("images", "output", "format", "given", "recursive", "max_pixels", "ignore_corrections"),
-    *("skip_existing", "jobs", "scheduler", "quiet", "json"),
+    *("root", "skip_existing", "jobs", "scheduler", "quiet", "json"),
     *(*CUTOUT_FLAGS, "cutout_format", "contact_sheet", "simplify"),
     *("model", "checkpoint", "earlier_model", "lacks_weights"),
 }

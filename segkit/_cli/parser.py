@@ -177,6 +177,8 @@ def _instance_prompts(parser: ArgumentParser) -> None:
     add("--diameter", type=argtypes.diameter, metavar="X", help=text)
     text = "whether objects are darker than the background, for the colour model"
     add("--dark", action=BooleanOptionalAction, help=text)
+    text = "do not use the objects that the web app has saved"
+    add("--ignore-corrections", action="store_true", help=text)
 
 
 def _fit(parser: ArgumentParser) -> None:

@@ -1,15 +1,20 @@
 """Annotation files that cover a whole batch: the boxes that are read, and the merged results."""
 
+import os
 from collections import Counter
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
+from ..._core.errors import BAD_INPUT, explain
 from ..._io import filenames
-from ..._io.annotations.box_rows import BoxFile
+from ..._io.annotations.box_rows import BoxFile, without
+from ..jobs import JOBS
+from ..output_folder import ImageFiles
+from ..saved_objects import read_objects
 from .task import ImageTask
 
-_MERGED_FILES = "objects.json", "objects.csv", "summary.csv"
+MERGED_FILES = "objects.json", "objects.csv", "summary.csv"
 
 
 def assign_boxes(
@@ -40,7 +45,7 @@ def assign_boxes(
     sources = filter(None, files.files_in(path, images)) if path.is_dir() else [path]
     written = [output for task in tasks for output in task.outputs.values()]
     if "part" in tasks[0].outputs:
-        written += [Path(options["output"], name) for name in _MERGED_FILES]
+        written += [Path(options["output"], name) for name in MERGED_FILES]
     if set(map(filenames.identity, sources)) & set(map(filenames.identity, written)):
         raise ValueError(f"{path} is an input and would be overwritten; choose another -o")
     _check_rows(path, whole, shares, options["command"] == "objects")
@@ -48,6 +53,31 @@ def assign_boxes(
     pairs = zip(tasks, shares, strict=True)
     tasks = [replace(task, boxes=_for_task(task, one or BoxFile(), whole)) for task, one in pairs]
     return tasks, replace(whole, rows=[])
+
+
+def with_corrected_objects(task: ImageTask, whole: BoxFile) -> ImageTask:
+    """Make an image's outputs from the objects that a person has saved, and not from the model."""
+    options = task.options
+    if (
+        task.job.prompts != "instances"
+        or "part" not in task.outputs
+        or options["ignore_corrections"]
+    ):
+        return task
+    if not os.path.exists(path := ImageFiles.of_labels(task.outputs["labels"]).objects):
+        return task
+    from ..._io.annotations.yolo_classes import class_names
+
+    try:
+        saved, _ = read_objects(path)
+    except BAD_INPUT as error:
+        return replace(task, refusal=explain(error))
+    for names in whole.class_files.values():
+        names += [one for one in class_names(saved.categories.values()) if one not in names]
+    unused = "model", "checkpoint", "earlier_model", "boxes", "points", "keep_others"
+    options = without(options, *unused) | {"command": "from-labels"}
+    task = replace(task, job=JOBS["from-labels"], options=options, prompt_files={})
+    return replace(task, boxes=_for_task(task, saved, whole), corrected_objects=path)
 
 
 def _has_annotations(path: Path, tasks: list[ImageTask]) -> bool:
@@ -145,5 +175,5 @@ def merge(paths: set[Path], options: dict[str, Any], boxes: BoxFile) -> list[Pat
 
     for folder, names in boxes.class_files.items():
         write_class_names(folder, names)
-    coco, table, summary = (Path(options["output"], name) for name in _MERGED_FILES)
+    coco, table, summary = (Path(options["output"], name) for name in MERGED_FILES)
     return merge_parts(sorted(paths), coco, table, summary, boxes) if paths else []

@@ -1,6 +1,7 @@
 """Make a task for each image, and check that no output would overwrite an input or another output.
 
 `options` has a value for each flag of the job's command. Its "given" names those that were typed.
+Its "root", if it has one, is the folder whose subfolders the output mirrors.
 """
 
 import os
@@ -53,7 +54,8 @@ def plan(job: Job, options: dict[str, Any]) -> list[ImageTask]:
     parents = [os.path.dirname(os.path.abspath(image)) for image in images]
     if options["recursive"]:
         parents += [os.path.abspath(path) for path in options["images"] if path.is_dir()]
-    folder = OutputFolder(output, Path(os.path.commonpath(parents)), options["recursive"])
+    root = Path(options.get("root") or os.path.commonpath(parents))
+    folder = OutputFolder(output, root, options["recursive"])
     matchers = {kind: _prompt_matcher(folder, kind, images, options) for kind in sources}
     shared = {name: value for name, value in options.items() if name != "images"}
     if options.get("checkpoint") and os.path.exists(options["checkpoint"]):

@@ -50,6 +50,7 @@ class Batch:
             check_model_options(tasks[0].options["model"], tasks[0].options)
             provider_of(options["device"])
         tasks, self.box_file = annotations.assign_boxes(tasks, options)
+        tasks = [annotations.with_corrected_objects(task, self.box_file) for task in tasks]
         self.tasks = [with_saved_work(task) for task in tasks]
         self.to_do = [task for task in self.tasks if task.to_write or not options["skip_existing"]]
         if len(self.to_do) > 1 and options["scheduler"] is None:

@@ -53,6 +53,8 @@ class ImageTask:
     # The options of each cut-out among the outputs.
     cutouts: dict[str, dict[str, Any]] = field(default_factory=dict)
     boxes: BoxFile | None = None
+    # The file of objects that a person has saved. `boxes` then has those.
+    corrected_objects: Path | None = None
     # `with_saved_work` fills in the rest. These are the kinds of output that are out of date.
     to_write: tuple[str, ...] = ()
     correction: Correction | None = None
