@@ -24,6 +24,7 @@ from .._core.warn import collect_warnings
 from .._io.claims import check_writable
 from .._io.filenames import is_standard_stream
 from .._models.registry import as_model, is_file
+from .parser import parse
 
 # How many of its least confident images a batch lists, and how many of its empty ones.
 _LISTED = 5
@@ -89,7 +90,7 @@ def _remarks_on_plan(batch: Batch, arguments: Namespace) -> Iterator[str]:
     if arguments.quiet:
         return
     models = {task.options.get("model") for task in batch.to_do if not task.finished}
-    for model in sorted(map(str, models - {vars(arguments).get("model")})):
+    for model in sorted(map(str, models - {vars(arguments).get("model"), None})):
         yield f"using the model {model}, as the earlier run did; --model chooses another"
     if kept := [task for task in batch.tasks if task.is_unrecorded]:
         job, count = kept[0].job, f"{len(kept)} image{'s' * (len(kept) > 1)}"
@@ -104,9 +105,13 @@ def _remarks(task: ImageTask, outcome: Outcome, is_quiet: bool) -> list[str]:
     if outcome.error:
         return [outcome.error]
     remarks = [f"warning: {warning}" for warning in outcome.warnings]
-    if task.correction and not is_quiet:
-        remarks.append(f"obeyed the correction in {task.correction.path}")
+    if (correction := _correction_of(task)) and not is_quiet:
+        remarks.append(f"obeyed the correction in {correction}")
     return remarks
+
+
+def _correction_of(task: ImageTask) -> Path | None:
+    return task.correction.path if task.correction else task.corrected_objects
 
 
 def _visible_outputs(task: ImageTask) -> dict[str, str]:
@@ -116,7 +121,7 @@ def _visible_outputs(task: ImageTask) -> dict[str, str]:
 def _json_record(task: ImageTask, outcome: Outcome) -> dict[str, object]:
     if outcome.error:
         return {"image": str(task.image), "error": outcome.error}
-    correction = {"correction": str(task.correction.path)} if task.correction else {}
+    correction = {"correction": str(path)} if (path := _correction_of(task)) else {}
     return {"image": str(task.image), **_visible_outputs(task), **correction, **outcome.figures}
 
 
@@ -224,7 +229,9 @@ def serve(arguments: Namespace) -> int:
         options=_typed_options(arguments),
         **{name: getattr(arguments, name) for name in ("folder", "output", "recursive", "labels")},
     )
-    serve(settings, arguments.port, opens_browser=not arguments.no_browser)
+    # The pages run the same batches as these commands.
+    defaults = {job: vars(parse([job, "."])) for job in ("segment", "objects")}
+    serve(settings, defaults, arguments.port, opens_browser=not arguments.no_browser)
     return 0
 
 

@@ -7,10 +7,11 @@ import socket
 import sys
 import threading
 import webbrowser
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from pathlib import Path
 from types import FrameType
+from typing import Any
 from urllib.parse import quote
 
 import uvicorn
@@ -18,8 +19,11 @@ from fastapi import FastAPI
 
 from .._app import service
 from .._app.limits import PORT
+from .._app.review.folder import Folder
+from .._app.review.workspace import Workspace
 from .._core.parallel import pool_sharing_cores
 from .app import create_app
+from .folder_routes import folder_routes
 from .settings import Settings
 
 # The number of ports that are tried from the default, before any free one is taken.
@@ -29,14 +33,26 @@ _GRACE_SECONDS = 2
 _TEXT_BROWSERS = {"www-browser", "links", "links2", "elinks", "lynx", "w3m"}
 
 
-def serve(settings: Settings, port: int | None, opens_browser: bool) -> None:
-    """Run until Ctrl-C or SIGTERM. With no port, take the default or the next that is free."""
+def serve(
+    settings: Settings,
+    defaults: Mapping[str, dict[str, Any]],
+    port: int | None,
+    opens_browser: bool,
+) -> None:
+    """Run until Ctrl-C or SIGTERM. With no port, take the default or the next that is free.
+
+    `defaults` has a value for each flag of each job's command.
+    """
     if settings.folder is not None and not settings.folder.is_dir():
         raise ValueError(f"{settings.folder} is not a folder; name a folder of images, or none")
     service.check_model(settings.options)
+    folder = Folder(
+        settings.folder, settings.output, settings.recursive, settings.labels, settings.options
+    )
     with listen(settings.host, port) as listener, pool_sharing_cores(settings.workers) as pool:
         pool.submit(service.warm_up, settings.options)
-        app = create_app(settings, pool)
+        workspace = Workspace(folder, defaults, pool, settings.workers)
+        app = create_app(settings, pool, [folder_routes(workspace, settings.limits)])
         _Server(app, settings, opens_browser).run([listener])
 
 

@@ -1,0 +1,1 @@
+"""What the web app does with a folder: review, correct, annotate and export. See `workspace`."""

@@ -1,0 +1,123 @@
+"""Annotation files that the user has: beside the images, named on the command line, or uploaded.
+
+They are never changed. An image's objects come from them until the user edits that image.
+"""
+
+import secrets
+import shutil
+import time
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+from ..._core.errors import BAD_INPUT, explain
+from ..._io.annotations import files
+from ..._io.annotations.box_rows import BoxFile
+from ..._io.annotations.yolo_classes import CLASS_FILES
+from ..._io.provenance import HIDDEN, note_of
+from ..._io.write import write
+from .gallery import Entry
+
+_SUFFIXES = ".json", ".txt", ".xml", ".geojson", ".zip", ".roi"
+_CLASS_FILES = {*CLASS_FILES, "dataset.yaml", "obj.names"}
+
+
+class Imports:
+    """A later source replaces an earlier one, image by image."""
+
+    def __init__(self, root: Path, output: Path, given: Path | None) -> None:
+        self._root, self._output, self._given = root, output, given
+        self._uploads = output / HIDDEN / "imported"
+        self._shares: dict[str, BoxFile] = {}
+        # The name of each class, by its id.
+        self.classes: dict[int, str] = {}
+        # Why a file, or a row of one, was left out.
+        self.faults: list[str] = []
+
+    def of(self, entry: Entry) -> BoxFile | None:
+        return self._shares.get(entry.id)
+
+    def numbered(self, names: list[str]) -> dict[str, int]:
+        """Give each class an id. Those of the imported files keep theirs."""
+        own = {name: key for key, name in self.classes.items()}
+        new = [name for name in names if name not in own]
+        return own | {name: key for key, name in enumerate(new, max(self.classes, default=0) + 1)}
+
+    def read(self, entries: list[Entry]) -> None:
+        """Read every source. Only the one that the user has named must be usable."""
+        for source in self._sources_in(self._root, entries) if self._root.is_dir() else ():
+            try:
+                self._read(source, entries)
+            except BAD_INPUT as error:
+                self.faults.append(explain(error))
+        if self._given is not None and not self._read(self._given, entries):
+            raise ValueError(f"{self._given} has no annotation for these images; check their names")
+        for folder in sorted(self._uploads.glob("[0-9]*")):
+            self._read_folder(folder, entries)
+
+    def add(self, uploads: Mapping[str, bytes], entries: list[Entry]) -> int:
+        """Keep and read uploaded files. Return the number of images that they are for."""
+        for name in uploads:
+            if not (name.lower().endswith(_SUFFIXES) or name in _CLASS_FILES):
+                raise ValueError(
+                    f"{name} is no annotation file. Choose COCO, YOLO or labelme files."
+                )
+        folder = self._uploads / f"{time.time_ns()}-{secrets.token_hex(2)}"
+        try:
+            for name, content in uploads.items():
+                write(folder / name, content)
+            known = len(self.faults)
+            if count := self._read_folder(folder, entries):
+                return count
+            why = self.faults[known:] or ["They name none of these images."]
+            del self.faults[known:]
+            raise ValueError(f"Nothing was imported. {why[0].replace(f'{folder}/', '')}")
+        except BAD_INPUT:
+            shutil.rmtree(folder, ignore_errors=True)
+            raise
+
+    def _read_folder(self, folder: Path, entries: list[Entry]) -> int:
+        count = 0
+        for source in self._sources_in(folder, entries):
+            try:
+                count += self._read(source, entries)
+            except BAD_INPUT as error:
+                self.faults.append(explain(error))
+        return count
+
+    def _sources_in(self, folder: Path, entries: list[Entry]) -> Iterator[Path]:
+        """Yield each COCO file, and then the folders that have a file for each image."""
+        images = [one.path for one in entries]
+        own = {*files.files_in(folder, images)}
+        for path in sorted({*folder.glob("*.json"), *folder.glob("annotations/*.json")} - own):
+            if not (
+                path.name.endswith(".objects.json") or is_merged_file(path) or path.is_symlink()
+            ):
+                content = path.read_bytes()
+                if folder != self._root or b'"category_id"' in content:
+                    yield path
+        for place in (folder, folder / "labels", folder / "annotations"):
+            found = [path for path in files.files_in(place, images) if path]
+            # A batch's own outlines have a note.
+            if found and not any(note_of(path) or path.is_symlink() for path in found):
+                yield place
+
+    def _read(self, source: Path, entries: list[Entry]) -> int:
+        whole, shares = files.read_for_images(source, [one.path for one in entries])
+        self.faults += whole.faults[:3]
+        found = {
+            entry.id: files.numbered(share, whole)
+            for entry, share in zip(entries, shares, strict=True)
+            if share is not None and (share.rows or not share.faults)
+        }
+        if found:
+            for key, category in sorted(whole.categories.items()):
+                if category["name"] not in self.classes.values():
+                    key = max(self.classes) + 1 if key in self.classes else key
+                    self.classes[key] = category["name"]
+            self._shares |= found
+        return len(found)
+
+
+def is_merged_file(path: Path) -> bool:
+    """Tell the COCO file of a batch from a user's file of the same name."""
+    return path.name == "objects.json" and bool(note_of(path.with_name("summary.csv")))
