@@ -1,0 +1,108 @@
+// The folder's images in one mode, in the order in which they are reviewed.
+
+/** @import { ImageRecord, Listing, Mode, Status, Tasks } from "../types.js" */
+import { get, Pause } from "../shared/api.js";
+import { folder } from "../shared/folder.js";
+
+/** @typedef {"all" | "todo" | "corrected" | "approved"} Filter */
+
+/** @type {Status[]} */
+const ORDER = ["failed", "todo", "new", "corrected", "approved"];
+const names = new Intl.Collator("en", { numeric: true });
+
+export class Images {
+  /** @type {Map<string, ImageRecord>} */
+  records = new Map();
+  /** @type {Tasks | null} */
+  tasks = null;
+  /** @type {Filter} */
+  filter = "all";
+  /** The image that has the cursor. */
+  current = "";
+  /**
+   * The statuses that the user has given, until the server lists them.
+   * @type {Map<string, Status>}
+   */
+  expected = new Map();
+  /** @type {string[]} */
+  #order = [];
+  #revision = 0;
+  #pause = new Pause();
+
+  /** @param {Mode} mode */
+  constructor(mode) {
+    this.mode = mode;
+  }
+
+  /** @param {ImageRecord} record */
+  statusOf(record) {
+    return this.expected.get(record.id) ?? record.status;
+  }
+
+  /** @param {Filter} filter */
+  matching(filter = this.filter) {
+    const records = this.#order.flatMap((id) => this.records.get(id) ?? []);
+    if (filter === "all") return records;
+    const wanted = filter === "todo" ? ["todo", "new", "failed"] : [filter];
+    return records.filter((record) => wanted.includes(this.statusOf(record)));
+  }
+
+  /** Put the least confident first. An edit does not call this, so images keep their places. */
+  sort() {
+    const records = [...this.records.values()];
+    if (folder.takes_uploads) {
+      const known = new Set(this.#order);
+      this.#order = [...records.map(({ id }) => id).filter((id) => !known.has(id)), ...known];
+      return;
+    }
+    records.sort(
+      (a, b) =>
+        ORDER.indexOf(a.status) - ORDER.indexOf(b.status) ||
+        (a.confidence ?? 2) - (b.confidence ?? 2) ||
+        names.compare(a.name, b.name),
+    );
+    this.#order = records.map(({ id }) => id);
+  }
+
+  /** Ask again now, as something has changed. */
+  hurry() {
+    this.#pause.skip();
+  }
+
+  async update() {
+    /** @type {Listing} */
+    const listing = await get(`/${this.mode}/images?since=${this.#revision}`);
+    if (!this.#revision) this.records.clear();
+    const hasNewResults = listing.images.some(({ id, status, confidence }) => {
+      const before = this.records.get(id);
+      const isRerun =
+        before?.status === "todo" && status === "todo" && before.confidence !== confidence;
+      return !before || isRerun || (before.status === "new" && status !== "approved");
+    });
+    for (const record of listing.images) this.records.set(record.id, record);
+    if (hasNewResults) this.sort();
+    this.tasks = listing.tasks;
+    // If an image has gone, the next update lists them all.
+    this.#revision = this.records.size === listing.count ? listing.revision : 0;
+    if (!this.#revision && listing.count !== this.records.size) this.hurry();
+  }
+
+  /**
+   * @param {() => void} onChange
+   * @param {AbortSignal} signal
+   */
+  async watch(onChange, signal) {
+    const pause = (this.#pause = new Pause());
+    while (!signal.aborted) {
+      const start = performance.now();
+      // The banner says if the server is out of reach.
+      if (!document.hidden || !this.tasks) await this.update().catch(() => {});
+      if (!signal.aborted) onChange();
+      const isBusy = this.tasks?.batch.is_busy || this.tasks?.learning.is_busy;
+      await pause.wait(Math.max(isBusy ? 400 : 1500, 4 * (performance.now() - start)));
+    }
+  }
+}
+
+/** @type {Record<Mode, Images>} */
+export const images = { mask: new Images("mask"), objects: new Images("objects") };
