@@ -128,7 +128,7 @@ export function editorPage(mode, image, signal) {
   const centre = h("div", "centre", tools.options, stage.element, footer);
   const side = h("aside", "", own.element, figures);
   return {
-    element: h("main", `editor ${mode}`, header.element, tools.rail, centre, side),
+    element: h("main", "editor", header.element, tools.rail, centre, side),
     shortcuts,
   };
 }
