@@ -113,8 +113,7 @@ class Workspace:
     def show(self, entry: Entry, mode: Mode, since: int) -> Row:
         """Describe a document. With no revision, a page has just opened it."""
         opened = self.document(entry, mode)
-        with suppress(*BAD_INPUT):  # Another program may be in the middle of writing.
-            opened.follow_files()
+        self._follow_files(opened)
         if not since:
             self._solving.prepare(opened)
             if opened.store.own.exists():  # The server may have been killed before it got to this.
@@ -125,7 +124,8 @@ class Workspace:
 
     def edit(self, entry: Entry, mode: Mode, edits: Sequence[Edit], since: int) -> Row:
         """Make edits at once. The model's masks follow, and so does saving."""
-        opened = self.document(entry, mode)
+        # The gallery approves without opening, so a batch may have replaced what is in memory.
+        self._follow_files(opened := self.document(entry, mode))
         with opened.lock:
             for edit in (one for one in edits if not opened.document.is_repeated(one)):
                 try:
@@ -138,6 +138,12 @@ class Workspace:
         self._solving.wake()
         self._unsaved.set()
         return self._described(opened, since)
+
+    def _follow_files(self, opened: OpenDocument) -> None:
+        with suppress(*BAD_INPUT):  # Another program may be in the middle of writing.
+            opened.follow_files()
+        if opened.is_busy:  # It may have saved seeds with no mask.
+            self._solving.wake()
 
     def _apply(self, opened: OpenDocument, edit: Edit) -> None:
         is_objects = opened.document.mode == "objects"
