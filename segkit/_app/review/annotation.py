@@ -48,15 +48,21 @@ class Annotation:
     # The query that the model has yet to answer, and the one whose answer the mask is.
     pending: Query | None = None
     answered: Query | None = None
+    # What it would be without the pending query.
+    fallback: "Annotation | None" = None
+
+    def asking(self, query: Query, **changes: Any) -> "Annotation":
+        return replace(self, pending=query, fallback=self.fallback or self, **changes)
 
     def selected(self, box: Box | None = None, *strokes: Stroke) -> "Annotation":
         """Start again with the object in a box or under a stroke, or with the main object."""
         strokes = tuple(one._replace(is_correction=False) for one in strokes)
-        return replace(self, box=box, strokes=strokes, pending=Query(box, strokes))
+        return self.asking(Query(box, strokes), box=box, strokes=strokes)
 
     def stroked(self, stroke: Stroke) -> "Annotation":
         if stroke.is_exact:
-            painted = replace(self, strokes=_with_stroke(self.strokes, stroke))
+            fallback = self.fallback and self.fallback.stroked(stroke)
+            painted = replace(self, strokes=_with_stroke(self.strokes, stroke), fallback=fallback)
             return painted.with_mask(_painted(self.mask, [stroke]))
         if not (self.mask or self.pending):
             if stroke.label != IN:
@@ -78,7 +84,7 @@ class Annotation:
             or not one.pixels & stroke.pixels
         ]
         query = replace(query, strokes=_with_stroke(query.strokes, stroke))
-        return replace(self, strokes=_with_stroke(kept, stroke), pending=query)
+        return self.asking(query, strokes=_with_stroke(kept, stroke))
 
     def with_mask(self, mask: Runs) -> "Annotation":
         """Change the mask by hand. What was said of the old pixels no longer holds."""
@@ -90,13 +96,14 @@ class Annotation:
 
     def with_answer(self, mask: Runs, figures: Mapping[str, Any]) -> "Annotation":
         """Take the model's mask. Exact strokes may have been painted while the model ran."""
-        cut = replace(self.with_mask(mask), figures=figures, pending=None, answered=self.pending)
+        cut = replace(self.with_mask(mask), pending=None, fallback=None)
+        cut = replace(cut, figures=figures, answered=self.pending)
         return cut.with_mask(self.with_exact_strokes(mask))
 
     def without_query(self) -> "Annotation":
         """Take back a prompt that the model could not answer."""
-        strokes = tuple(s for s in self.strokes if _painted(self.mask, [s]).equals(self.mask))
-        return replace(self, box=None, strokes=strokes, pending=None, answered=None)
+        before = self.fallback or self
+        return before if before.tags is self.tags else replace(before, tags=self.tags)
 
     def with_exact_strokes(self, mask: Runs) -> Runs:
         return _painted(mask, [one for one in self.strokes if one.is_exact])

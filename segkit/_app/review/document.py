@@ -129,7 +129,8 @@ class Document:
                 return state
             return state._replace(annotations=self._tidied({**state.annotations, **new}))
 
-        self._history = [*map(completed, self._history)]
+        # A query that has failed leaves no step to undo.
+        self._history = [state for state, _ in itertools.groupby(map(completed, self._history))]
         self._undone = [*map(completed, self._undone)]
         self._note_changes(before)
 

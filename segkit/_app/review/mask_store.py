@@ -1,7 +1,6 @@
 """Read and write an image's mask, in the same files as the editor and `segkit segment`."""
 
 import os
-from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
 from typing import Any
@@ -54,7 +53,7 @@ class MaskStore:
             figures = known({name: getattr(saved, name) for name in (*FIGURES, "model")})
             annotation = Annotation(1, Runs.of(saved.mask), {}, figures, prompt.corners, strokes)
         elif correction is not None:
-            annotation = replace(annotation, pending=Query(prompt.corners, strokes))
+            annotation = annotation.asking(Query(prompt.corners, strokes))
         self.has_result = saved is not None
         return State({1: annotation}, bool(review.get("approved"))), review
 

@@ -67,7 +67,7 @@ class OpenDocument:
 
     @property
     def is_saved(self) -> bool:
-        is_current = self.document.state is self._saved and self.document.edits is self.saved_edits
+        is_current = self.document.state == self._saved and self.document.edits is self.saved_edits
         return is_current and not self.is_busy
 
     @property
@@ -119,11 +119,11 @@ class OpenDocument:
         with self._file_lock:
             with self.lock:
                 state, edits = self.document.state, self.document.edits
-            if state.is_pending or (state is self._saved and edits is self.saved_edits):
+            if state.is_pending or (state == self._saved and edits is self.saved_edits):
                 return False
-            has_new_pixels = state.annotations is not self._saved.annotations
+            has_new_pixels = state.annotations != self._saved.annotations
             try:
-                if state is not self._saved:
+                if state != self._saved:
                     self._write(state, edits, has_new_pixels)
             except Exception as error:  # The work stays in memory, and is written again later.
                 self.save_error = explain(error)
@@ -141,7 +141,10 @@ class OpenDocument:
             return _Found(opened, store, *store.read(), stamps, caught)
 
     def _take(self, found: _Found) -> None:
-        self.store, self._stamps, self._saved = found.store, found.stamps, found.state
+        self.store, self._stamps = found.store, found.stamps
+        # Seeds with no mask stay as they are if the model fails on them.
+        settled = {n: one.without_query() for n, one in found.state.annotations.items()}
+        self._saved = found.state._replace(annotations=settled)
         self._is_changed = bool(found.review.get("changed"))
         if found.warnings:
             self.message = next(revisions), found.warnings[0]
