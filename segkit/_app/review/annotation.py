@@ -1,6 +1,6 @@
 """One mask that is being edited, and what each tool does to it. No method runs a model."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -147,15 +147,21 @@ def as_prompt(shape: Shape, box: Box | None, strokes: Sequence[Stroke]) -> Spars
     return with_wider_box(SparsePrompt.from_runs(shape, box, every[:, np.argsort(every[0])]))
 
 
-def strokes_in(prompt: SparsePrompt) -> Iterator[Stroke]:
-    """Undo `as_prompt`."""
+def exact_turns(strokes: Sequence[Stroke]) -> list[int]:
+    """List the numbers that `as_prompt` gives to the exact strokes."""
+    corrections = (one for one in strokes if one.is_correction)
+    return [order for order, one in enumerate(corrections, start=1) if one.is_exact]
+
+
+def strokes_in(prompt: SparsePrompt, exact: Collection[int]) -> Iterator[Stroke]:
+    """Undo `as_prompt` and `exact_turns`."""
     if prompt.lengths is None or prompt.turns is None:
         return
     starts = np.ravel_multi_index(tuple(prompt.clicks.T), prompt.shape)
     edges = np.column_stack([starts, starts + prompt.lengths])
     for order, label in sorted({*zip(prompt.turns.tolist(), prompt.states.tolist(), strict=True)}):
         own = edges[(prompt.turns == order) & (prompt.states == label)]
-        yield Stroke(label, Runs.checked(own.ravel(), prompt.shape), is_correction=order > 0)
+        yield Stroke(label, Runs.checked(own.ravel(), prompt.shape), order in exact, order > 0)
 
 
 def _with_stroke(strokes: Sequence[Stroke], new: Stroke) -> tuple[Stroke, ...]:

@@ -24,7 +24,7 @@ from ..output_folder import ImageFiles
 from ..records import image_digest, image_in_note, note_for, record_of
 from ..saved_objects import REVIEW, review_in
 from ..saved_options import options_in
-from .annotation import Annotation, Query, as_prompt, strokes_in
+from .annotation import Annotation, Query, as_prompt, exact_turns, strokes_in
 from .document import State
 from .runs import Runs
 
@@ -47,7 +47,8 @@ class MaskStore:
         assert opened.path is not None
         correction = self.files.correction(opened.path)
         review = review_in(correction.note, correction.path) if correction else {}
-        saved, strokes = saved_mask(opened.path, self.files, opened.image), (*strokes_in(prompt),)
+        saved = saved_mask(opened.path, self.files, opened.image)
+        strokes = (*strokes_in(prompt, set(review.get("exact", ()))),)
         annotation = Annotation(1, Runs.empty(prompt.shape), {}, {}, prompt.corners, strokes)
         if saved is not None:
             figures = known({name: getattr(saved, name) for name in (*FIGURES, "model")})
@@ -66,6 +67,7 @@ class MaskStore:
         paths = self.files.saved("mask") or [self.files.path("mask")]
         kinds = dict.fromkeys(paths if has_new_pixels else (), "mask")
         request = EncodeRequest(prompt, seeds, note, opened.digest, kinds, {})
+        review = review | {"exact": exact_turns(annotation.strokes)}
         masks, seeds = request.encode(result, {REVIEW: review})
         for path, (content, its_note) in masks.items():
             write_with_note(path, content, its_note)
