@@ -7,6 +7,7 @@ from typing import Any
 
 from ..._core import arrays
 from ..._core.image import ImageData
+from ..._core.warn import warn
 from ..._io import filenames
 from ..._io.annotations.box_rows import Row, known
 from ..._io.inputs import load_image
@@ -19,7 +20,7 @@ from ..._results.saved_mask import SavedMask
 from ..editing.image_list import OpenImage
 from ..editing.prompts import seed_image
 from ..editing.requests import EncodeRequest
-from ..finished_masks import FinishedMask, final_mask
+from ..finished_masks import FinishedMask, certificate_of, final_mask
 from ..output_folder import ImageFiles
 from ..records import image_digest, image_in_note, note_for, record_of
 from ..saved_objects import REVIEW, review_in
@@ -55,6 +56,9 @@ class MaskStore:
             annotation = Annotation(1, Runs.of(saved.mask), {}, figures, prompt.corners, strokes)
         elif correction is not None:
             annotation = annotation.asking(Query(prompt.corners, strokes))
+        note = correction.note if correction else self.files.mask_note
+        if note.get("made_from", {}).get("image") not in (None, opened.digest):
+            warn("The image has changed since this mask was made. Check the mask.")
         self.has_result = saved is not None
         return State({1: annotation}, bool(review.get("approved"))), review
 
@@ -65,7 +69,10 @@ class MaskStore:
         seeds = encode_seeds(seed_image(prompt), prompt.corners, prompt.pixels()[2])
         note = {"recipe": opened.drawing.recipe} | image_in_note(opened.path, self.own.parent)
         paths = self.files.saved("mask") or [self.files.path("mask")]
-        kinds = dict.fromkeys(paths if has_new_pixels else (), "mask")
+        # An approval leaves the mask's file alone, unless that has gone or shows another mask.
+        own = certificate_of(result, opened.digest)
+        is_same = paths[0].exists() and note_of(paths[0]).get("certificate", own)["of"] == own["of"]
+        kinds = dict.fromkeys(() if is_same and not has_new_pixels else paths, "mask")
         request = EncodeRequest(prompt, seeds, note, opened.digest, kinds, {})
         review = review | {"exact": exact_turns(annotation.strokes)}
         masks, seeds = request.encode(result, {REVIEW: review})
@@ -114,8 +121,13 @@ def renew_outputs(path: Path, files: ImageFiles, reading: Any) -> None:
     if (sources := sources_of(files)) is None:
         return
     read, styles = cache(partial(read_result, path, files, reading)), files.usable_cutout_options
+    saved_at = files.saved("mask")[0].stat().st_mtime_ns
     for output, kind in files.to_update(with_cutout=False)[0].items():
-        if kind in ("cutout", "overlay") and note_of(output).get("made_from") != sources:
+        if kind not in ("cutout", "overlay"):
+            continue
+        made_from = note_of(output).get("made_from")
+        is_retouched = made_from is None and output.stat().st_mtime_ns > saved_at
+        if made_from != sources and not is_retouched:
             style = styles.get(suffix := filenames.split(output)[1]) or {}
             content = encode_output(read(), kind, suffix, style)
             write_with_note(output, content, note_for(kind, sources, style))

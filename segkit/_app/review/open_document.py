@@ -115,24 +115,22 @@ class OpenDocument:
             self._file_lock.release()
 
     def save(self) -> bool:
-        """Write the state, unless it waits for the model. Return whether pixels have changed."""
+        """Write the state, unless it waits for the model. Return whether files were written."""
         with self._file_lock:
             with self.lock:
                 state, edits = self.document.state, self.document.edits
             if state.is_pending or (state == self._saved and edits is self.saved_edits):
                 return False
-            has_new_pixels = state.annotations != self._saved.annotations
             try:
-                if state != self._saved:
-                    self._write(state, edits, has_new_pixels)
+                if is_written := state != self._saved:
+                    self._write(state, edits, state.annotations != self._saved.annotations)
             except Exception as error:  # The work stays in memory, and is written again later.
-                self.save_error = explain(error)
-                has_new_pixels = False
+                self.save_error, is_written = explain(error), False
             else:
                 self._saved, self.saved_edits, self.save_error = state, edits, ""
             with self.lock:
                 self.document.touch()
-            return has_new_pixels
+            return is_written
 
     def _read(self) -> _Found:
         with collect_warnings() as caught:
