@@ -112,9 +112,14 @@ class Folder:
         images = ImageList(entry.path, entry.files.base.parent, False, self.typed)
         opened = images.open_next(-1, 1)[0]
         assert opened is not None
-        if mode == "mask":
-            return opened, MaskStore(opened)
-        return opened, ObjectStore(opened.image, entry.name, self.places_of(entry))
+        if mode == "objects":
+            return opened, ObjectStore(opened.image, entry.name, self.places_of(entry))
+        if opened.drawing.files != entry.files:
+            raise ValueError(
+                f"{entry.files.seeds} is the correction of another image; move it away, or choose "
+                "another -o"
+            )
+        return opened, MaskStore(opened)
 
     def add_upload(self, name: str, content: bytes, kind: str) -> Entry:
         """Keep a checked image of this format, under a name that is not in use."""

@@ -1,6 +1,5 @@
 """A document together with its image and its files. It follows what other programs write."""
 
-import shutil
 import threading
 from collections.abc import Callable
 from dataclasses import replace
@@ -12,6 +11,7 @@ import numpy as np
 from ..._core.errors import explain
 from ..._core.warn import collect_warnings
 from ..._io.annotations.box_rows import Row
+from ..._io.write import write
 from ..._models.auto import is_auto, is_photograph
 from ..editing.image_list import OpenImage
 from ..editing.solver import SolverInput
@@ -162,7 +162,8 @@ class OpenDocument:
     def _keep_copy(self, files: ImageFiles, path: Path) -> None:
         ending = path.name.removeprefix(files.base.name)
         copy = next(p for f in files.numbered() if not (p := Path(f"{f.base}{ending}")).exists())
-        shutil.copyfile(path, copy)
+        write(copy, path.read_bytes())
+        self._stamps = _stamps(self.store)  # If saving fails, the next try makes no other copy.
         self.tell(f"Another program saved this image too. Its work is kept as {copy.name}.")
 
     def describe(self, since: int) -> Row:
