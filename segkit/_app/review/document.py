@@ -18,7 +18,7 @@ Mode = Literal["mask", "objects"]
 _Drawing = Literal["paint", "stroke", "box", "find", "delete"]
 _OfObjects = Literal["merge", "split", "classify"]
 DEFAULT_CLASS = "object"
-_MAX_HISTORY, _MAX_PAGES = 1000, 16
+_MAX_HISTORY, _MAX_PAGES, _MAX_NUMBER = 1000, 16, 2**53
 # Revisions rise across documents and restarts, so a page never takes an old one for a newer.
 revisions = itertools.count(time.time_ns() // 1000)
 
@@ -40,6 +40,13 @@ class Edit:
     # False removes pixels, or takes back an approval.
     value: bool = True
     class_name: str = DEFAULT_CLASS
+
+    def __post_init__(self) -> None:
+        runs = [0, *self.runs, _MAX_NUMBER]
+        if len(runs) % 2 or runs != sorted(runs):
+            raise ValueError("runs must be pairs of rising pixel numbers, from 0")
+        if len(self.page) > 100 or max(map(abs, [self.number, *(self.box or ())])) > _MAX_NUMBER:
+            raise ValueError("the page's name is too long, or a number is too large")
 
 
 class State(NamedTuple):
@@ -189,7 +196,9 @@ class Document:
         if self.mode == "mask":
             return [present[1]]
         if edit.is_new:
-            wanted = [label for label in edit.labels if 0 < label < 2**31 and label not in present]
+            # A page is ahead by the objects that it has not sent yet. PNG holds only small labels.
+            limit = next(self._unused()) + _MAX_HISTORY
+            wanted = [label for label in edit.labels if 0 < label < limit and label not in present]
             label = next(itertools.chain(wanted, self._unused()))
             return [Annotation(label, Runs.empty(self.shape), _with_class({}, edit.class_name))]
         if not edit.labels or not present.keys() >= set(edit.labels):

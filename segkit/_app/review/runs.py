@@ -24,8 +24,8 @@ class Runs:
     @classmethod
     def checked(cls, edges: ArrayLike, shape: Shape) -> "Runs":
         edges = np.asarray(edges, int)
-        if edges.size % 2 or (np.diff(edges, prepend=0, append=np.prod(shape)) < 0).any():
-            raise ValueError("the runs must be pairs of rising pixel numbers inside the image")
+        if edges.max(initial=0) > np.prod(shape):
+            raise ValueError("That stroke is outside the image. Reload the page.")
         return cls(edges, shape) | cls.empty(shape)
 
     @classmethod
@@ -58,13 +58,18 @@ class Runs:
         return self._combined(other, np.logical_or)
 
     def __and__(self, other: "Runs") -> "Runs":
-        return self._combined(other, np.logical_and)
+        return self._combined(other._near(self), np.logical_and)
 
     def __sub__(self, other: "Runs") -> "Runs":
-        return self._combined(other, np.greater)
+        return self._combined(other._near(self), np.greater)
 
     def equals(self, other: "Runs") -> bool:
         return np.array_equal(self.edges, other.edges)
+
+    def _near(self, other: "Runs") -> "Runs":
+        """Leave out the runs that come before or after all those of `other`."""
+        start, end = np.searchsorted(self.edges, other.edges[[0, -1]]) if other else (0, 0)
+        return Runs(self.edges[start - start % 2 : end + end % 2], self.shape)
 
     def _combined(self, other: "Runs", operation: Callable[[Mask, Mask], Mask]) -> "Runs":
         places = np.union1d(self.edges, other.edges)
@@ -78,7 +83,7 @@ class Runs:
 
 
 def union(parts: Iterable[Runs], shape: Shape) -> Runs:
-    whole = Runs.empty(shape)
-    for part in parts:
-        whole |= part
-    return whole
+    edges = np.concatenate([np.zeros(0, int), *(part.edges for part in parts)])
+    starts, ends, places = np.sort(edges[::2]), np.sort(edges[1::2]), np.unique(edges)
+    is_inside = np.searchsorted(starts, places, "right") > np.searchsorted(ends, places, "right")
+    return Runs(places[np.diff(is_inside, prepend=False)], shape)

@@ -10,6 +10,8 @@ from ..._io.write import write
 from ..._render.style import as_style
 
 _VERSION = 1
+# The output grows without bound as the margin nears half of its side.
+_MAX_MARGIN = 30
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class Style:
 
     def options(self) -> dict[str, Any]:
         """Check the options, and return those that are set, as a batch records them."""
+        if not 0 <= self.margin <= _MAX_MARGIN:
+            raise ValueError(f"the margin must be from 0 to {_MAX_MARGIN} per cent")
         options = {name: value for name, value in asdict(self).items() if value}
         if self.crop or self.canvas:
             options |= {"margin": f"{self.margin:g}%"} if self.margin else {}
@@ -58,8 +62,8 @@ class Settings:
         try:
             stored = json.loads(path.read_bytes())
             if stored["version"] <= _VERSION:
-                style = Style(**stored["style"])
-                return cls(dict(stored["models"]), list(stored["classes"]), style)
+                (style := Style(**stored["style"])).options()
+                return cls(dict(stored["models"]), [*map(str, stored["classes"])], style)
         except (ValueError, LookupError, TypeError, AttributeError):
             raise ValueError(f"{path} is damaged; remove it to get the default settings") from None
         raise ValueError(f"{path} is from a newer segkit; upgrade to read it")

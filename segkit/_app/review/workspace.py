@@ -165,8 +165,9 @@ class Workspace:
             message += "." if count == 1 else "s."
         except Exception as error:
             message = f"The model failed: {reason(error)}"
-        opened.is_searching = False
-        opened.tell(message)
+        with opened.lock:
+            opened.is_searching = False
+            opened.tell(message)
         self._unsaved.set()
 
     def _described(self, opened: OpenDocument, since: int) -> Row:
