@@ -3,6 +3,7 @@
 import os
 import shutil
 import threading
+from collections import defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -38,6 +39,8 @@ class Tasks:
         self._folder, self._defaults, self._pool = folder, defaults, pool
         self._batch, self._renewing = Activity(workers), Activity()
         self._learning, self._export = Activity(), Activity(workers)
+        # By the image's id. A second run on an image would be refused, so it waits for the first.
+        self.locks = defaultdict[str, threading.Lock](threading.Lock)
         self._merge: threading.Timer | None = None
         self._export_folder = folder.output / HIDDEN / "export"
         # The latest export, once it is complete.
@@ -138,30 +141,30 @@ class Tasks:
     def _named(self, entry: Entry, call: Callable[[], T]) -> T:
         try:
             self._folder.gallery.check(entry)
-            return self._call(call)
+            with self.locks[entry.id]:
+                return self._call(call)
         except Exception as error:
             why = reason(error).replace(f"{entry.path} ", "it ").removeprefix(f"{entry.path}: ")
             raise ValueError(f"{entry.name}: {why}") from None
 
     def _run(self, entry: Entry, mode: Mode) -> None:
-        options = self._options(entry, mode)
+        options, failures = self._options(entry, mode), self._folder.gallery.failures
         try:
             self._named(entry, partial(work.run_job, options))
         except ValueError as error:
-            self._folder.gallery.failures[mode, entry.id] = str(error).removeprefix(
-                f"{entry.name}: "
-            )
+            failures[mode, entry.id] = str(error).removeprefix(f"{entry.name}: ")
             raise
+        failures.pop((mode, entry.id), None)
         if mode == "mask" and not options["cutout"] and entry.files.saved("cutout"):
             self.renew(entry, mode)
         table = self._folder.output / "objects.json"
         if mode == "objects" and (is_merged_file(table) or not table.exists()):
-            self._merge_later(partial(work.run_job, options, merges=True))
+            self._merge_later(entry, partial(work.run_job, options, merges=True))
 
-    def _merge_later(self, call: Callable[[], None]) -> None:
+    def _merge_later(self, entry: Entry, call: Callable[[], None]) -> None:
         if self._merge is not None:
             self._merge.cancel()
-        step = partial(self._renewing.add, "merge", partial(self._call, call))
+        step = partial(self._renewing.add, "merge", partial(self._named, entry, call))
         self._merge = threading.Timer(_MERGE_DELAY, step)
         self._merge.daemon = True
         self._merge.start()
