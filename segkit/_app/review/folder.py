@@ -18,7 +18,7 @@ from ..._io.provenance import HIDDEN
 from ..._io.write import write
 from ..._models.registry import AUTO, DEFAULT, MODELS, name_of, with_default
 from ..editing.image_list import ImageList, OpenImage
-from ..output_folder import OutputFolder
+from ..output_folder import ImageFiles, OutputFolder
 from .document import Mode, class_name
 from .gallery import Entry, Gallery
 from .imports import Imports
@@ -130,12 +130,15 @@ class Folder:
         stem = stem.replace(".", "_") if filenames.is_output(Path(stem + suffix)) else stem
         with self._lock:
             paths = (self.root / f"{stem}{f'-{n}' * (n > 1)}{suffix}" for n in range(1, 2**31))
-            write(path := next(one for one in paths if not os.path.lexists(one)), content)
+            path = next(one for one in paths if not any(map(os.path.lexists, _files_of(one))))
+            write(_mark_of(path), b"")
+            write(path, content)
         return self.gallery.add(path)
 
     def remove_upload(self, entry: Entry) -> None:
-        self.require_uploads()
-        for path in [entry.files.seeds, *filenames.saved_outputs(entry.files.base), entry.path]:
+        if not _mark_of(entry.path).exists():
+            raise ValueError("This image was not uploaded here. Remove it in its folder.")
+        for path in [*_files_of(entry.path), _mark_of(entry.path)]:
             path.unlink(missing_ok=True)
         self.gallery.entries(is_fresh=True)
 
@@ -171,3 +174,14 @@ class Folder:
 
         is_annotated = not self.takes_uploads and has_results("objects")
         return "objects" if is_annotated and not has_results("mask") else "mask"
+
+
+def _mark_of(upload: Path) -> Path:
+    """-o may name a folder that has the only copy of other photographs. Those have no mark."""
+    return upload.parent / HIDDEN / f"{upload.name}.upload"
+
+
+def _files_of(upload: Path) -> list[Path]:
+    files = ImageFiles(upload)
+    objects = files.objects, files.path("kept"), *files.saved("labels")
+    return [files.seeds, *objects, *filenames.saved_outputs(upload), upload]

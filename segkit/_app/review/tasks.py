@@ -11,7 +11,8 @@ from pathlib import Path
 from typing import TypeVar
 
 from ..._io.annotations.box_rows import Row
-from ..._io.provenance import HIDDEN
+from ..._io.provenance import HIDDEN, note_of
+from ..batch.annotations import MERGED_FILES
 from ..jobs import JOBS
 from . import work
 from .annotation import Annotation
@@ -157,8 +158,9 @@ class Tasks:
         failures.pop((mode, entry.id), None)
         if mode == "mask" and not options["cutout"] and entry.files.saved("cutout"):
             self.renew(entry, mode)
-        table = self._folder.output / "objects.json"
-        if mode == "objects" and (is_merged_file(table) or not table.exists()):
+        tables = [self._folder.output / name for name in MERGED_FILES]
+        # Files of these names may be the user's own.
+        if mode == "objects" and (is_merged_file(tables[0]) or not any(map(Path.exists, tables))):
             self._merge_later(entry, partial(work.run_job, options, merges=True))
 
     def _merge_later(self, entry: Entry, call: Callable[[], None]) -> None:
@@ -174,11 +176,9 @@ class Tasks:
         folder, name = self._folder, "segment" if mode == "mask" else "objects"
         typed = {key: value for key, value in folder.typed.items() if key in self._defaults[name]}
         typed |= folder.model_options(mode) | {"output": os.path.join(folder.output, "")}
-        # An output that an earlier run has made is made again.
+        # An output that an earlier run has made is made again. The user's own files have no note.
         kinds = JOBS[name].extra_outputs.keys() - {"cutout"}
-        typed |= {kind: True for kind in kinds if entry.files.path(kind).exists()}
-        if mode == "objects" and folder.output == folder.root:
-            typed.pop("yolo", None)  # That may be the user's own file.
+        typed |= {kind: True for kind in kinds if note_of(entry.files.path(kind))}
         if mode == "mask" and folder.takes_uploads and not entry.files.saved("cutout"):
             typed["cutout"] = [True]
         running = {"images": [entry.path], "root": folder.root, "skip_existing": True, "jobs": 1}

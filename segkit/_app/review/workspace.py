@@ -92,9 +92,10 @@ class Workspace:
         if self.tasks.is_queued(entry, "mask"):
             raise ValueError("This photograph is still being cut out. Try again in a moment.")
         self._save()
+        with self.tasks.locks[entry.id]:
+            self.folder.remove_upload(entry)
         with self._lock:
             self._documents = {k: one for k, one in self._documents.items() if k[0] != entry.id}
-        self.folder.remove_upload(entry)
 
     def document(self, entry: Entry, mode: Mode) -> OpenDocument:
         if (found := self._opened(entry, mode)) is not None:
