@@ -26,6 +26,7 @@ _OUTPUTS = {
 }
 # A search for new images may take this share of the time, as it opens every file.
 _SEARCH_SHARE = 0.05
+VOLUME = "This is a volume, and the web app shows 2-D images. Use napari for it."
 
 
 class Entry(NamedTuple):
@@ -66,6 +67,8 @@ class Gallery:
         return entry
 
     def check(self, entry: Entry) -> None:
+        if entry.path == self._folder.root:  # Its outputs would be outside the folder.
+            raise ValueError(VOLUME)
         if not entry.path.resolve().is_relative_to(self._folder.root.resolve()):
             raise ValueError("This is a link to a file outside the folder. Copy the file into it.")
 
@@ -93,8 +96,9 @@ class Gallery:
         stamp = stamp_of([entry.path]), sorted(map(str, outputs)), id(imported), failure
         if (record := self._records.get(key)) is None or record["stamp"] != stamp:
             try:
+                self.check(entry)
                 status = _status(entry.files, mode, imported, bool(outputs))
-            except (OSError, ValueError, LookupError, TypeError) as error:
+            except (OSError, ValueError, TypeError) as error:
                 status = {"status": "failed", "error": explain(error)}
             if failure and status["status"] == "new":
                 status = {"status": "failed", "error": failure}
@@ -125,15 +129,21 @@ def _stamps(folders: set[Path], pattern: re.Pattern[str]) -> dict[Path, list[obj
 
 def _status(files: ImageFiles, mode: Mode, imported: BoxFile | None, has_outputs: bool) -> Row:
     if has_outputs and mode == "mask":
-        note, is_reviewed = files.mask_note, files.seeds.exists()
-        status = _reviewed(note_of(files.seeds), files.seeds) if is_reviewed else "todo"
+        note, status = files.mask_note, "todo"
+        if files.seeds.exists():
+            status = _reviewed(note_of(files.seeds), files.seeds)
+        elif not (note or files.saved("mask")):  # A table or outlines are no mask.
+            status = "new"
         return {"status": status, "confidence": note.get("confidence")}
     if has_outputs and files.has_newly_kept:
         return {"status": "corrected"}
     if has_outputs and files.objects.exists():
-        whole = json.loads(files.objects.read_bytes())
-        status = _reviewed(whole.get("info", {}), files.objects)
-        return {"status": status, "count": len(whole["annotations"])}
+        try:
+            whole = json.loads(files.objects.read_bytes())
+            count, info = len(whole["annotations"]), dict(whole.get("info") or {})
+        except (ValueError, LookupError, TypeError):
+            raise ValueError(f"{files.objects} is damaged; repair it, or move it away") from None
+        return {"status": _reviewed(info, files.objects), "count": count}
     if imported is not None:
         return {"status": "todo", "count": len(imported.rows), "is_imported": True}
     if has_outputs and (labels := files.saved("labels")):

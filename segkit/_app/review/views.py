@@ -20,7 +20,7 @@ from ..._render.sheet import view_of
 from ..._results.saved_mask import SavedMask
 from .annotation import Annotation
 from .document import Mode
-from .gallery import Entry
+from .gallery import VOLUME, Entry
 from .mask_store import as_result
 from .object_store import ObjectFiles, label_image, saved_objects
 
@@ -108,7 +108,7 @@ def thumbnail(
 
 def _reduced(image: ImageData) -> Image.Image:
     if len(image.shape) != 2:
-        raise ValueError("This is a volume, and the web app shows 2-D images. Use napari for it.")
+        raise ValueError(VOLUME)
     view = view_of(image, 3 * _THUMBNAIL)
     view.thumbnail((_THUMBNAIL, _THUMBNAIL), Image.Resampling.HAMMING)
     return view
