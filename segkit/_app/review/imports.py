@@ -7,6 +7,7 @@ import secrets
 import shutil
 import time
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from ..._core.errors import BAD_INPUT, explain
@@ -44,11 +45,8 @@ class Imports:
 
     def read(self, entries: list[Entry]) -> None:
         """Read every source. Only the one that the user has named must be usable."""
-        for source in self._sources_in(self._root, entries) if self._root.is_dir() else ():
-            try:
-                self._read(source, entries)
-            except BAD_INPUT as error:
-                self.faults.append(explain(error))
+        if self._root.is_dir():
+            self._read_folder(self._root, entries)
         if self._given is not None and not self._read(self._given, entries):
             raise ValueError(f"{self._given} has no annotation for these images; check their names")
         for folder in sorted(self._uploads.glob("[0-9]*")):
@@ -89,20 +87,26 @@ class Imports:
         images = [one.path for one in entries]
         own = {*files.files_in(folder, images)}
         for path in sorted({*folder.glob("*.json"), *folder.glob("annotations/*.json")} - own):
-            if not (
-                path.name.endswith(".objects.json") or is_merged_file(path) or path.is_symlink()
-            ):
-                content = path.read_bytes()
-                if folder != self._root or b'"category_id"' in content:
-                    yield path
+            if folder != self._root or (_is_coco(path) and self._is_inside(path)):
+                yield path
         for place in (folder, folder / "labels", folder / "annotations"):
             found = [path for path in files.files_in(place, images) if path]
             # A batch's own outlines have a note.
-            if found and not any(note_of(path) or path.is_symlink() for path in found):
+            if found and all(self._is_inside(path) and not note_of(path) for path in found):
                 yield place
+
+    def _is_inside(self, path: Path) -> bool:
+        return any(path.resolve().is_relative_to(x.resolve()) for x in (self._root, self._output))
 
     def _read(self, source: Path, entries: list[Entry]) -> int:
         whole, shares = files.read_for_images(source, [one.path for one in entries])
+        if (
+            len(entries) > 1
+            and source.is_file()
+            and not whole.images
+            and not any(row.image for row in whole.rows)
+        ):
+            raise ValueError(f"{source} does not say which image it is for; name it as that image")
         self.faults += whole.faults[:3]
         found = {
             entry.id: files.numbered(share, whole)
@@ -116,6 +120,14 @@ class Imports:
                     self.classes[key] = category["name"]
             self._shares |= found
         return len(found)
+
+
+def _is_coco(path: Path) -> bool:
+    """Tell a user's COCO file from segkit's own, and from other JSON."""
+    with suppress(OSError):
+        is_own = path.name.endswith(".objects.json") or is_merged_file(path)
+        return not is_own and b'"category_id"' in path.read_bytes()
+    return False
 
 
 def is_merged_file(path: Path) -> bool:
