@@ -15,7 +15,7 @@ from ..._core.warn import collect_warnings
 from ..._io import filenames
 from ..._io.annotations.box_rows import BoxFile, Row, without
 from ..._io.annotations.parts import merge_parts
-from ..._io.annotations.yolo_classes import write_class_names
+from ..._io.annotations.yolo_classes import CLASS_FILES, write_class_names
 from ..._io.inputs import load_image
 from ..._io.provenance import HIDDEN, note_of
 from ..._io.write import write
@@ -33,6 +33,8 @@ from .settings import Style
 CUTOUT = "cutout"
 # The formats that have one file for all the images.
 _MERGED = ".json", ".csv"
+# An image's part of those. A batch would merge any ".part" in the hidden folder into its tables.
+_PART = ".export"
 
 
 class Export(NamedTuple):
@@ -53,9 +55,10 @@ class Export(NamedTuple):
             raise ValueError(f"the format must be one of {' '.join(formats)}")
         if not entries:
             raise ValueError("There is nothing to export yet.")
-        ((path, count),) = Counter(map(self._path, entries)).most_common(1)
+        paths = [*map(self._path, entries), *(self.folder / name for name in CLASS_FILES)]
+        ((path, count),) = Counter(paths).most_common(1)
         if count > 1:
-            raise ValueError(f"Two images would both be {path.name}. Rename one of them.")
+            raise ValueError(f"Two files would both be {path.name}. Rename the image.")
 
     def write(self, entry: Entry, places: ObjectFiles) -> None:
         path = self._path(entry)
@@ -76,7 +79,7 @@ class Export(NamedTuple):
         if self.format == ".txt":
             write_class_names(self.folder, [*self.classes])
         elif self.format in _MERGED:
-            parts = sorted(self.folder.rglob("*.part"))
+            parts = sorted(self.folder.rglob(f"*{_PART}"))
             coco, table, summary = (self.folder / name for name in MERGED_FILES)
             merge_parts(parts, coco, table, summary, BoxFile(categories=self._categories))
             for path in [*parts, *((table, summary) if self.format == ".json" else (coco,))]:
@@ -97,7 +100,7 @@ class Export(NamedTuple):
         if self.format == CUTOUT:
             return filenames.output(files.base, CUTOUT, f".{self.style.format}")
         if self.format in (*_MERGED, filenames.LABELME):
-            return Path(f"{files.base}{'.part' if self.format in _MERGED else self.format}")
+            return Path(f"{files.base}{_PART if self.format in _MERGED else self.format}")
         kinds = {".txt": "yolo", ".geojson": "geojson", ".zip": "roi"}
         kind = kinds.get(self.format, "mask" if self.mode == "mask" else "labels")
         return files.path(kind, self.format)
