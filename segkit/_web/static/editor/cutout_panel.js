@@ -26,14 +26,16 @@ export function cutoutPanel(session, signal) {
   const clear = button("Clear", () => session.editSelected({ kind: "delete" }), {
     title: "Start with an empty mask",
   });
-  let [shown, isLoading, timer] = ["", false, 0];
+  let [shown, isLoading, isSaving, timer] = ["", false, false, 0];
 
   async function saveCutout() {
     if (save.disabled) return;
-    save.disabled = true;
+    isSaving = true;
+    show();
     await Promise.all([allSaved(), styleSaved]);
     await reported(download(`${remote.path}/cutout`));
-    save.disabled = false;
+    isSaving = false;
+    show();
   }
 
   /** Identify the cut-out to show. There is none while the mask is about to change. */
@@ -63,7 +65,9 @@ export function cutoutPanel(session, signal) {
   function show() {
     const isEmpty = !session.target?.runs.length;
     preview.classList.toggle("is-stale", !isEmpty && wanted() !== shown);
-    preview.hidden = save.hidden = clear.disabled = isEmpty;
+    preview.hidden = clear.disabled = isEmpty;
+    save.disabled = isEmpty || isSaving;
+    setText(save, isSaving ? "Preparing…" : "Download");
     clearTimeout(timer);
     timer = setTimeout(load, DELAY);
   }
@@ -74,7 +78,7 @@ export function cutoutPanel(session, signal) {
     load();
   });
   return {
-    element: h("section", "", h("h2", "", "Cut-out"), preview, fields, h("div", "actions", save)),
+    sections: [h("section", "", h("header", "", h("h2", "", "Cut-out"), save), preview, fields)],
     restart: h("div", "actions", restart, clear),
     shortcuts: [{ keys: ["d"], text: "Download the cut-out", run: saveCutout }],
   };

@@ -32,6 +32,7 @@ export function objectsPanel(session, stage) {
   const merge = button("Merge", mergeSelected, { key: "M", title: "Join the selected objects" });
   const remove = button("Delete", () => session.editSelected({ kind: "delete" }), {
     icon: "trash",
+    key: "Del",
   });
   /** @type {Map<number, { element: HTMLElement, annotation: Annotation, version: string }>} */
   let rows = new Map();
@@ -125,10 +126,8 @@ export function objectsPanel(session, stage) {
     }
     const label = session.target?.label;
     const element = label === scrolledTo || label === undefined ? null : rows.get(label)?.element;
-    if (element) {
-      const least = element.offsetTop + element.offsetHeight - list.clientHeight;
-      list.scrollTop = Math.min(Math.max(list.scrollTop, least), element.offsetTop);
-    }
+    // The figures of the selected object take room from the list, so this waits for them.
+    if (element) requestAnimationFrame(() => element.scrollIntoView({ block: "nearest" }));
     scrolledTo = label;
   }
 
@@ -176,16 +175,10 @@ export function objectsPanel(session, stage) {
       run: () => session.select([...session.annotations.keys()]),
     },
   ];
-  const element = h(
-    "section",
-    "objects-panel",
-    title,
-    h("div", "actions", start, find),
-    field("Class", name),
-    classes,
-    empty,
-    list,
-    h("div", "actions", merge, remove),
-  );
-  return { element, shortcuts };
+  const actions = [h("div", "actions", start, find), h("div", "actions", merge, remove)];
+  const sections = [
+    h("section", "", ...actions, field("Class", name), classes),
+    h("section", "listing", title, empty, list),
+  ];
+  return { sections, shortcuts };
 }

@@ -126,7 +126,7 @@ export function editorPage(mode, image, signal) {
     ...header.shortcuts,
   ];
   const centre = h("div", "centre", tools.options, stage.element, footer);
-  const side = h("aside", "", own.element, figures);
+  const side = h("aside", "", ...own.sections, figures);
   return {
     element: h("main", "editor", header.element, tools.rail, centre, side),
     shortcuts,
