@@ -13,6 +13,8 @@ const MODELS = {
   sam: "Segment Anything, a large network.",
   sam2: "Segment Anything 2, a large network.",
 };
+const CONFIDENCE = "How sure the model is of this mask, from 0 to 1.";
+const RATIO = "The cut's cost is at most this many times the lowest possible. It is not accuracy.";
 
 /** @param {Session} session */
 export function figuresPanel(session) {
@@ -29,14 +31,20 @@ export function figuresPanel(session) {
       setText(rows[index].text, text);
     });
   });
-  const choice = field("Next strokes", modelSelect(session.mode));
+  const choice = field("Use", modelSelect(session.mode));
   return h("section", "", h("h2", "", "Model"), choice, figures);
 }
 
 /** @param {Annotation} annotation */
 function describe({ figures, is_pending }) {
   const { model, confidence, ratio, open_share = 1 } = figures;
-  if (is_pending) return Array(3).fill(["…", "The model is working. You can go on."]);
+  if (is_pending) {
+    return [
+      ["…", "The model is working. You can go on."],
+      ["…", CONFIDENCE],
+      ["…", RATIO],
+    ];
+  }
   const share = open_share < 0.001 ? "under 0.1" : Number((100 * open_share).toPrecision(2));
   const part = open_share < 1 ? ` It covers the ${share}% of the pixels that could change.` : "";
   return [
@@ -45,15 +53,9 @@ function describe({ figures, is_pending }) {
       : ["–", "It was edited by hand, or it comes from a file."],
     confidence === undefined
       ? ["–", "There is no estimate for this mask."]
-      : [
-          confidence.toFixed(2),
-          "The model's own estimate, from 0 to 1, of how right this mask is.",
-        ],
+      : [confidence.toFixed(2), CONFIDENCE],
     ratio === undefined
-      ? ["–", "Only a mask straight from its own cut has a proof."]
-      : [
-          ratio.toFixed(4),
-          `Proven: its energy is within this factor of the lowest. That is not accuracy.${part}`,
-        ],
+      ? ["–", "Only a mask that one graph cut has made has a ratio."]
+      : [ratio.toFixed(4), RATIO + part],
   ];
 }
