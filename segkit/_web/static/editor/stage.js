@@ -157,7 +157,7 @@ export class Stage {
     /** @type {Layer[]} */
     const layers = (chosen.view === "outline" ? sorted : []).map((one) => {
       const colour = session.colourOf(one);
-      const outline = isChosen(one) || one.is_preview ? COLOURS.white : colour;
+      const outline = isChosen(one) ? COLOURS.white : colour;
       return { runs: one.runs, colour, opacity: isChosen(one) ? 0.45 : 0.22, outline };
     });
     const strokes = this.#prompted().flatMap((one) => one.strokes);
