@@ -203,9 +203,7 @@ export class Pointer {
     if (!drag) return;
     const [start, end] = [viewport.toImage(drag.start), viewport.toImage(drag.last)];
     if (drag.action?.runs?.length) {
-      session.draw(
-        drag.tool === "split" && !drag.hasMoved ? { ...drag.action, runs: [] } : drag.action,
-      );
+      session.draw(drag.action);
     } else if (drag.tool === "box" && drag.hasMoved) {
       const [ys, xs] = [
         [start.y, end.y],

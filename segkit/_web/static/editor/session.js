@@ -5,7 +5,7 @@
 import { toast } from "../shared/dom.js";
 import { folder } from "../shared/folder.js";
 import { Remote } from "../shared/remote.js";
-import { combine, rank } from "./runs.js";
+import { area, combine, rank } from "./runs.js";
 
 /** @typedef {"add" | "remove" | "box" | "brush" | "eraser" | "polygon" | "split" | "select" | "pan"} Tool */
 /** @typedef {"outline" | "white" | "black" | "chequer" | "image"} View */
@@ -43,6 +43,8 @@ export class Session extends EventTarget {
    * @type {Map<number, Annotation>}
    */
   annotations = new Map();
+  /** Whether the user has asked for a new object, which may then lie on another. */
+  isStarting = false;
 
   /**
    * @param {Mode} mode
@@ -82,8 +84,9 @@ export class Session extends EventTarget {
   }
 
   /** @param {number[]} labels */
-  select(labels) {
+  select(labels, isStarting = false) {
     this.selected = new Set(labels);
+    this.isStarting = isStarting;
     this.changed();
   }
 
@@ -100,6 +103,17 @@ export class Session extends EventTarget {
   labelsAt(pixel) {
     const found = [...this.annotations.values()].filter(({ runs }) => rank(runs, pixel) % 2);
     return found.map(({ label }) => label).reverse();
+  }
+
+  /**
+   * Find the object that has the most of these pixels. The selected one comes first.
+   * @param {Runs} pixels
+   */
+  #crossedBy(pixels) {
+    const shared = (/** @type {Annotation} */ { runs }) =>
+      area(pixels) - area(combine(pixels, runs, false));
+    if (this.target && shared(this.target)) return this.target;
+    return [...this.annotations.values()].filter(shared).sort((a, b) => shared(b) - shared(a))[0];
   }
 
   /**
@@ -123,12 +137,20 @@ export class Session extends EventTarget {
 
   /** @param {Action} action It must have been aimed. */
   draw(action) {
-    if (!action.labels?.length) {
-      toast("Select one object first: click it in the list, or with the Select tool.");
+    let labels = action.labels ?? [];
+    if (!labels.length || action.kind === "split") {
+      const crossed = this.#crossedBy(action.runs ?? []);
+      if (crossed) labels = [crossed.label];
+    }
+    if (!labels.length) {
+      toast("There is no object here. Draw on an object.");
       return;
     }
-    if (action.is_new) this.selected = new Set(action.labels);
-    this.remote.edit(action);
+    if (this.mode === "objects") this.selected = new Set(labels);
+    this.isStarting = false;
+    // A click has no line to cut along. It separates the pieces that are already apart.
+    const isClick = action.kind === "split" && area(action.runs ?? []) === 1;
+    this.remote.edit({ ...action, labels, ...(isClick && { runs: [] }) });
   }
 
   /** @param {Action} action */

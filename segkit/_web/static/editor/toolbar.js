@@ -45,7 +45,7 @@ const TOOLS = [
     tool: "split",
     name: "Split",
     key: "7",
-    hint: "Draw a line across the selected object. A click separates its loose pieces.",
+    hint: "Draw a line across an object. A click separates its loose pieces.",
   },
   {
     tool: "select",
