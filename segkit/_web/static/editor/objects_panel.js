@@ -45,7 +45,7 @@ export function objectsPanel(session, stage) {
 
   function startObject() {
     if (!["add", "box", "brush", "polygon"].includes(chosen.tool)) chosen.tool = "add";
-    session.select([]);
+    session.select([], true);
   }
 
   function mergeSelected() {

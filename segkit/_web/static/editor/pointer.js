@@ -202,7 +202,9 @@ export class Pointer {
     this.redraw(true);
     if (!drag) return;
     const [start, end] = [viewport.toImage(drag.start), viewport.toImage(drag.last)];
-    if (drag.action?.runs?.length) {
+    if (drag.tool === "add" && !drag.hasMoved && !event.shiftKey && this.#isOnOther(drag.start)) {
+      this.#selectAt(drag.start, false);
+    } else if (drag.action?.runs?.length) {
       session.draw(drag.action);
     } else if (drag.tool === "box" && drag.hasMoved) {
       const [ys, xs] = [
@@ -225,6 +227,22 @@ export class Pointer {
     else if ((gaps.at(-1) ?? Infinity) > 1) this.vertices.push(this.viewport.toImage(place));
   }
 
+  /** @param {Point} place */
+  labelsAt(place) {
+    const [pixel] = this.#line(place, place, 1);
+    return pixel === undefined ? [] : this.session.labelsAt(pixel);
+  }
+
+  /**
+   * A click on an object that has an outline is meant to select it, and not to outline it again.
+   * @param {Point} place
+   */
+  #isOnOther(place) {
+    const { mode, isStarting, target } = this.session;
+    const labels = mode === "objects" && !isStarting ? this.labelsAt(place) : [];
+    return labels.length > 0 && !(target && labels.includes(target.label));
+  }
+
   /**
    * A further click on the same place selects the object below.
    * @param {Point} place
@@ -232,8 +250,7 @@ export class Pointer {
    */
   #selectAt(place, adds) {
     const { session } = this;
-    const [pixel] = this.#line(place, place, 1);
-    const labels = pixel === undefined ? [] : session.labelsAt(pixel);
+    const labels = this.labelsAt(place);
     const below = (labels.findIndex((label) => session.selected.has(label)) + 1) % labels.length;
     if (!adds) session.select(labels.length ? [labels[below]] : []);
     else if (labels.length) session.toggle(labels[0]);
