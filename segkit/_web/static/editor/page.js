@@ -62,7 +62,9 @@ export function editorPage(mode, image, signal) {
     setText(scale, `${Math.round(100 * viewport.scale)}%`);
     const { x, y } = pointer.hover ? viewport.toImage(pointer.hover) : { x: -1, y: -1 };
     const isInside = x >= 0 && y >= 0 && y < viewport.shape[0] && x < viewport.shape[1];
-    setText(place, isInside ? `row ${Math.floor(y)}, column ${Math.floor(x)}` : "");
+    const [label] = pointer.hover && mode === "objects" ? pointer.labelsAt(pointer.hover) : [];
+    const name = label ? `${session.annotations.get(label)?.class_name} ${label}, ` : "";
+    setText(place, isInside ? `${name}row ${Math.floor(y)}, column ${Math.floor(x)}` : "");
     setText(working, activityOf(session) || (stage.isRefining ? "Making the soft edge…" : ""));
   }
 
