@@ -110,11 +110,10 @@ export function editorHeader(session, image, undoDrawing) {
     { keys: ["g"], text: "Back to the gallery", run: leave },
   ];
   if (!folder.takes_uploads)
-    shortcuts.push({
-      keys: ["a"],
-      text: "Approve, and go to the next",
-      run: () => approveAs(true),
-    });
+    shortcuts.push(
+      { keys: ["a"], text: "Approve, and go to the next", run: () => approveAs(true) },
+      { keys: ["u"], text: "Take back the approval", run: () => approveAs(false) },
+    );
   const reviewing = folder.takes_uploads ? [] : [modeChoice(mode, image), approve];
   const items = [back, previous, position, next, name, saved, h("span", "space"), undo, redo];
   return { element: h("header", "bar", ...items, ...reviewing, keysButton()), shortcuts };
