@@ -107,7 +107,7 @@ export function editorPage(mode, image, signal) {
     { keys: ["Enter"], text: "Fill the polygon", run: () => pointer.closePolygon() },
     {
       keys: ["Escape"],
-      text: "Cancel what you are drawing, or select nothing",
+      text: mode === "mask" ? "Cancel the drawing" : "Cancel the drawing, or select nothing",
       run: () => pointer.cancel() || session.select([]),
     },
     {
@@ -115,7 +115,7 @@ export function editorPage(mode, image, signal) {
       text:
         mode === "mask"
           ? "Remove the polygon's last corner"
-          : "Delete the last corner, or the selected objects",
+          : "Delete the last corner, or the selection",
       run: () =>
         pointer.removeVertex() || (mode === "objects" && session.editSelected({ kind: "delete" })),
     },
@@ -124,6 +124,7 @@ export function editorPage(mode, image, signal) {
     { keys: ["+", "="], text: "Zoom in", run: () => zoom(2) },
     { keys: ["-"], text: "Zoom out", run: () => zoom(1 / 2) },
     { keys: ["0"], text: "Show the whole image", run: () => zoom(0) },
+    { keys: ["Wheel", "Two fingers"], text: "Zoom" },
     { keys: ["Space", "Middle button"], text: "With a drag: pan" },
     ...header.shortcuts,
   ];

@@ -24,10 +24,10 @@ export function isTyping(target) {
 }
 
 function showKeys() {
-  const rows = shortcuts.flatMap(({ keys, text }) => [
-    h("dt", "", ...keys.map((key) => h("kbd", "", NAMES[key] ?? key.replace(/\b[a-z]$/, upper)))),
-    h("dd", "", text),
-  ]);
+  const rows = shortcuts.map(({ keys, text }) => {
+    const names = keys.map((key) => h("kbd", "", NAMES[key] ?? key.replace(/\b[a-z]$/, upper)));
+    return h("div", "", h("dt", "", ...names), h("dd", "", text));
+  });
   showDialog("Keys", h("dl", "keys", ...rows));
 }
 
