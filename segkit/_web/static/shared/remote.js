@@ -108,8 +108,9 @@ export class Remote extends EventTarget {
     const since = this.#isNewlyShown && !edits.length ? 0 : (this.state?.revision ?? 1);
     const before = JSON.stringify(this.#summary());
     try {
+      // A server that has been restarted lacks the earlier edits too. Any other skips them.
       const response = edits.length
-        ? await request("POST", `${this.path}/edits?since=${since}`, edits)
+        ? await request("POST", `${this.path}/edits?since=${since}`, this.unsaved)
         : await request("GET", `${this.path}?since=${since}`);
       this.#isNewlyShown &&= since > 0;
       this.#take(await response.json());
