@@ -137,7 +137,8 @@ export function editorPage(mode, image, signal) {
 }
 
 /** @param {Session} session */
-function activityOf({ annotations, remote: { state } }) {
+function activityOf({ annotations, remote: { state, isOffline } }) {
+  if (isOffline) return "";
   const pending = [...annotations.values()].filter(({ is_pending }) => is_pending);
   if (pending.some(({ is_preview }) => !is_preview)) return "The model is working…";
   if (pending.length) return "This is a preview. The exact outline follows…";
