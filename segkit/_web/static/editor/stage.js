@@ -15,6 +15,8 @@ import { Viewport } from "./viewport.js";
 
 /** @type {Record<string, Colour>} */
 const COLOURS = { white: [255, 255, 255], adds: [34, 197, 94], removes: [239, 68, 68] };
+// From this zoom, lines separate the image's pixels.
+const GRID_SCALE = 16;
 // A cut-out's tile may wait for seconds, and must not hold up the image's tiles.
 const [imageQueue, cutoutQueue] = [new PictureQueue(2), new PictureQueue(1)];
 
@@ -185,6 +187,7 @@ export class Stage {
     context.reset();
     context.scale(context.canvas.width / viewport.width, context.canvas.height / viewport.height);
     this.#marks.dataset.tool = pointer.tool;
+    drawPixelGrid(context, viewport);
     const path = new Path2D();
     const addBox = (/** @type {Point} */ a, /** @type {Point} */ b) =>
       path.rect(a.x, a.y, b.x - a.x, b.y - a.y);
@@ -224,6 +227,22 @@ export class Stage {
     Object.assign(context, { lineWidth: 1.25, strokeStyle: "#fff" }).stroke(path);
     for (const vertex of vertices) drawDot(context, vertex, [37, 99, 235]);
   }
+}
+
+/**
+ * @param {CanvasRenderingContext2D} context
+ * @param {Viewport} viewport
+ */
+function drawPixelGrid(context, { x, y, scale, shape, width, height }) {
+  if (scale < GRID_SCALE) return;
+  const [left, top] = [Math.max(x, x % scale), Math.max(y, y % scale)];
+  const right = Math.min(x + shape[1] * scale, width);
+  const bottom = Math.min(y + shape[0] * scale, height);
+  context.fillStyle = "#80808040";
+  for (let at = left; at < right; at += scale)
+    context.fillRect(Math.round(at), top, 1, bottom - top);
+  for (let at = top; at < bottom; at += scale)
+    context.fillRect(left, Math.round(at), right - left, 1);
 }
 
 /**
