@@ -9,6 +9,7 @@ import { byId, notice } from "./shared/dom.js";
 import { folder, loadFolder } from "./shared/folder.js";
 import { useShortcuts } from "./shared/keys.js";
 import { resumeEdits } from "./shared/remote.js";
+import { styleSaved } from "./shared/style_fields.js";
 
 let leaving = new AbortController();
 
@@ -28,6 +29,16 @@ function show() {
   useShortcuts(page.shortcuts);
 }
 
+/** Show the page again if another tab has changed the options or the model. */
+async function followSettings() {
+  await styleSaved;
+  const settings = () => JSON.stringify([folder.style, folder.chosen_models]);
+  const before = settings();
+  // The banner says if the server is out of reach.
+  await loadFolder().catch(() => {});
+  if (settings() !== before) show();
+}
+
 // A file that is dropped beside its target would replace the page.
 for (const type of ["dragover", "drop"]) addEventListener(type, (event) => event.preventDefault());
 
@@ -42,4 +53,5 @@ for (;;) {
 }
 resumeEdits();
 addEventListener("hashchange", show);
+for (const type of ["hashchange", "focus"]) addEventListener(type, followSettings);
 show();

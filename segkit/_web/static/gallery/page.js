@@ -37,6 +37,8 @@ const EMPTY = {
   corrected: ["No image is corrected", "Open an image and edit it. It is then listed here."],
   approved: ["No image is approved", "Press A on an image whose result is right."],
 };
+/** @type {Set<string>} */
+const shownFaults = new Set();
 
 /**
  * @param {Mode} mode
@@ -155,7 +157,9 @@ export function galleryPage(mode, signal) {
   }
 
   function showFaults() {
-    const [first, ...rest] = mode === "objects" ? folder.faults.splice(0) : [];
+    if (mode !== "objects") return;
+    const [first, ...rest] = folder.faults.filter((fault) => !shownFaults.has(fault));
+    for (const fault of folder.faults) shownFaults.add(fault);
     if (first) toast(`Left out: ${first}${rest.length ? ` (and ${rest.length} more)` : ""}`, true);
   }
 

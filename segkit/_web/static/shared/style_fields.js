@@ -29,6 +29,16 @@ const FORMATS = [
 /** The latest change. They are sent in turn, so that the server ends with the last. */
 export let styleSaved = Promise.resolve();
 
+/** @param {Partial<Style>} changes */
+export function changeStyle(changes) {
+  return (styleSaved = styleSaved.then(async () => {
+    const style = { ...folder.style, ...changes };
+    // A JPEG cannot be transparent.
+    if (style.format === "jpg" && !style.background) style.format = "png";
+    if (await reported(request("PUT", "/style", style))) folder.style = style;
+  }));
+}
+
 /** @param {() => void} onChange It is called when the server has the new options. */
 export function styleFields(onChange) {
   const { style } = folder;
@@ -73,10 +83,7 @@ export function styleFields(onChange) {
       background: colourField.hidden ? background.value : colour.value,
       format: format.value,
     };
-    styleSaved = styleSaved.then(async () => {
-      if (await reported(request("PUT", "/style", chosen))) folder.style = chosen;
-      onChange();
-    });
+    changeStyle(chosen).then(onChange);
   }
 
   showFields();
