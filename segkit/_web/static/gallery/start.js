@@ -2,17 +2,32 @@
 
 /** @import { ImageRecord, Page } from "../types.js" */
 import { download, explain, reported, request } from "../shared/api.js";
-import { button, chooseFiles, count, h, setText, showDialog, toast } from "../shared/dom.js";
+import {
+  button,
+  choice,
+  chooseFiles,
+  count,
+  h,
+  setText,
+  showDialog,
+  toast,
+} from "../shared/dom.js";
 import { folder } from "../shared/folder.js";
 import { icon } from "../shared/icons.js";
 import { keysButton } from "../shared/keys.js";
 import { allSaved } from "../shared/remote.js";
-import { styleFields, styleSaved } from "../shared/style_fields.js";
+import { changeStyle, styleFields, styleSaved } from "../shared/style_fields.js";
 import { exportZip } from "./export.js";
 import { Grid } from "./grid.js";
 import { images } from "./images.js";
 import { progressBar } from "./progress.js";
 
+/** @type {[string, string][]} */
+const BACKGROUNDS = [
+  ["", "Transparent"],
+  ["#ffffff", "White"],
+  ["#000000", "Black"],
+];
 const list = images.mask;
 /**
  * The files that wait to be sent. Sending goes on while the editor is open.
@@ -80,7 +95,18 @@ export function startPage(signal) {
     await reported(request("POST", "/mask/run"));
     list.hurry();
   });
-  const options = button("Options", showOptions, { icon: "options" });
+  const setBackground = (/** @type {string} */ background) =>
+    changeStyle({ background }).then(show);
+  const backgrounds = choice("Background", BACKGROUNDS, setBackground);
+  const colour = h("input", {
+    type: "color",
+    ariaLabel: "Another colour",
+    title: "Another colour",
+  });
+  colour.value = "#dbeafe";
+  colour.onchange = () => setBackground(colour.value);
+  const more = button("More options", showOptions, { icon: "options" });
+  const options = h("div", "bar wraps", "Background", backgrounds.element, colour, more);
   let isExporting = false;
 
   function showOptions() {
@@ -138,6 +164,7 @@ export function startPage(signal) {
     element.classList.toggle("is-empty", !records.length);
     const backdrop = folder.style.background.startsWith("#") ? folder.style.background : "";
     element.style.setProperty("--backdrop", backdrop || "var(--chequer)");
+    backgrounds.show(folder.style.background);
     grid.show(records, "");
     progress.show(list.tasks, "mask");
     const idle = "or paste them. They stay on the computer that runs segkit.";
@@ -155,7 +182,6 @@ export function startPage(signal) {
     h("h1", "", "segkit"),
     h("span", "space"),
     resume,
-    options,
     zip,
     keysButton(),
   );
@@ -168,6 +194,7 @@ export function startPage(signal) {
     "main",
     "gallery start",
     header,
+    options,
     zone,
     faults,
     progress.element,
