@@ -84,6 +84,7 @@ export function startPage(signal) {
   const zone = h(
     "div",
     "drop",
+    h("p", "purpose", "Remove the background of your photographs"),
     icon("upload"),
     h("h2", "", "Drop photographs here"),
     sending,
