@@ -90,7 +90,12 @@ export function startPage(signal) {
     sending,
     button("Choose photographs", choose, { kind: "primary" }),
   );
-  const faults = h("p", { className: "faults", role: "alert" });
+  const faults = h("p", { role: "alert" });
+  const dismiss = button("Dismiss", () => {
+    refusals.length = 0;
+    show();
+  });
+  const refused = h("div", "faults", faults, dismiss);
   const zip = button("Download all", downloadAll, { icon: "download", kind: "primary" });
   const resume = button("Cut out the rest", async () => {
     await reported(request("POST", "/mask/run"));
@@ -171,6 +176,7 @@ export function startPage(signal) {
     const idle = "or paste them. They stay on the computer that runs segkit.";
     setText(sending, waiting.length ? `Adding ${count(waiting.length, "photograph")}…` : idle);
     setText(faults, refusals.join("\n"));
+    refused.hidden = !refusals.length;
     zip.hidden = options.hidden = !records.length;
     zip.disabled = isExporting || isBusy || waiting.length > 0 || pending === records.length;
     resume.hidden = isBusy || !pending;
@@ -197,7 +203,7 @@ export function startPage(signal) {
     header,
     options,
     zone,
-    faults,
+    refused,
     progress.element,
     grid.element,
     hint,
