@@ -91,7 +91,7 @@ export function editorHeader(session, image, undoDrawing) {
     saved.classList.toggle("error", savingOf(remote) === "Not saved");
   }
 
-  list.current = image;
+  Object.assign(list, { current: image, hasMoved: true });
   if (location.hash !== expected) fixSequence();
   expected = "";
   if (!list.records.has(image))

@@ -8,6 +8,7 @@ import { folder } from "../shared/folder.js";
 
 /** @type {Status[]} */
 const ORDER = ["failed", "todo", "new", "corrected", "approved"];
+const HELD_AHEAD = 20;
 const names = new Intl.Collator("en", { numeric: true });
 
 export class Images {
@@ -19,6 +20,8 @@ export class Images {
   filter = "all";
   /** The image that has the cursor. */
   current = "";
+  /** Until the user moves the cursor, it stays on the first image as new results arrive. */
+  hasMoved = false;
   /**
    * The statuses that the user has given, until the server lists them.
    * @type {Map<string, Status>}
@@ -47,8 +50,11 @@ export class Images {
     return records.filter((record) => wanted.includes(this.statusOf(record)));
   }
 
-  /** Put the least confident first. An edit does not call this, so images keep their places. */
-  sort() {
+  /**
+   * Put the least confident first. An edit does not call this, so images keep their places.
+   * @param {string[]} held These stay at the front, in their order.
+   */
+  sort(held = []) {
     const records = [...this.records.values()];
     if (folder.takes_uploads) {
       const known = new Set(this.#order);
@@ -61,7 +67,13 @@ export class Images {
         (a.confidence ?? 2) - (b.confidence ?? 2) ||
         names.compare(a.name, b.name),
     );
-    this.#order = records.map(({ id }) => id);
+    this.#order = [...new Set([...held, ...records.map(({ id }) => id)])];
+  }
+
+  /** List the results up to the cursor and just after it. They must not move during a review. */
+  #inReview() {
+    const end = this.hasMoved ? this.#order.indexOf(this.current) + HELD_AHEAD : 0;
+    return this.#order.slice(0, end).filter((id) => this.records.get(id)?.status !== "new");
   }
 
   /** Ask again now, as something has changed. */
@@ -77,10 +89,12 @@ export class Images {
       const before = this.records.get(id);
       const isRerun =
         before?.status === "todo" && status === "todo" && before.confidence !== confidence;
-      return !before || isRerun || (before.status === "new" && status !== "approved");
+      const isFirst = before?.status === "new" && (status === "todo" || status === "failed");
+      return !before || isRerun || isFirst;
     });
+    const held = this.#inReview();
     for (const record of listing.images) this.records.set(record.id, record);
-    if (hasNewResults) this.sort();
+    if (hasNewResults) this.sort(held);
     this.tasks = listing.tasks;
     // If an image has gone, the next update lists them all.
     this.#revision = this.records.size === listing.count ? listing.revision : 0;

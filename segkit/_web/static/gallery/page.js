@@ -50,7 +50,7 @@ export function galleryPage(mode, signal) {
   const version = (/** @type {ImageRecord} */ record) => list.statusOf(record);
   const grid = new Grid(mode, { width: 220, footerHeight: 58, version, footer }, signal);
   const filters = choice("Filter", FILTERS, (filter) => {
-    Object.assign(list, { filter, current: "" });
+    Object.assign(list, { filter, current: "", hasMoved: false });
     list.sort();
     show(true);
   });
@@ -63,13 +63,12 @@ export function galleryPage(mode, signal) {
   });
   const progress = progressBar();
   const empty = h("div", "empty");
-  // Until the user moves the cursor, it stays on the first image as new results arrive.
-  let hasMoved = list.current !== "";
   let models = modelSelect(mode);
   let [wasLearning, wasRunning, position] = [false, false, 0];
 
   /** @param {string} task */
   async function start(task) {
+    list.hasMoved &&= task === "learn";
     await allSaved();
     if (await reported(request("POST", `/${mode}/${task}`))) wasLearning ||= task === "learn";
     list.hurry();
@@ -104,7 +103,7 @@ export function galleryPage(mode, signal) {
   function toggleApproval(record, value = list.statusOf(record) !== "approved") {
     const remote = Remote.of(mode, record.id);
     list.current = record.id;
-    hasMoved = true;
+    list.hasMoved = true;
     list.expected.set(record.id, value ? "approved" : "todo");
     const settle = async () => {
       if (remote.unsaved.length && !remote.error) return;
@@ -122,7 +121,7 @@ export function galleryPage(mode, signal) {
   function approveCurrent(value) {
     const record = list.records.get(list.current);
     if (!record) return;
-    hasMoved = true;
+    list.hasMoved = true;
     const status = list.statusOf(record);
     if (status === "failed" || (status === "new" && mode === "mask")) {
       toast("This image has no result to approve.");
@@ -136,7 +135,7 @@ export function galleryPage(mode, signal) {
 
   /** @param {number} step */
   function move(step) {
-    hasMoved = true;
+    list.hasMoved = true;
     list.current = list.matching()[position + step]?.id ?? list.current;
     show(true);
   }
@@ -178,7 +177,7 @@ export function galleryPage(mode, signal) {
 
   function show(reveals = false) {
     const records = list.matching();
-    const found = hasMoved ? records.findIndex(({ id }) => id === list.current) : 0;
+    const found = list.hasMoved ? records.findIndex(({ id }) => id === list.current) : 0;
     // An image that has left the filter gives the cursor to the one that takes its place.
     position = found >= 0 ? found : list.current ? Math.min(position, records.length - 1) : 0;
     list.current = records[Math.max(position, 0)]?.id ?? "";
