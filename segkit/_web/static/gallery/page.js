@@ -39,6 +39,8 @@ const EMPTY = {
 };
 /** @type {Set<string>} */
 const shownFaults = new Set();
+// Learning takes minutes, and may end while the editor is open.
+let wasLearning = false;
 
 /**
  * @param {Mode} mode
@@ -54,7 +56,9 @@ export function galleryPage(mode, signal) {
     list.sort();
     show(true);
   });
-  const run = button("Run", () => start("run"), { kind: "primary" });
+  const run = button("Run", () => start("run"), {
+    title: "Run the model on the images that have no result",
+  });
   const rerun = button("Run again", () => start("run?again=true"), {
     title: "Run the chosen model again on the images that are still to do",
   });
@@ -62,9 +66,9 @@ export function galleryPage(mode, signal) {
     title: "Fit a model to the approved images, to use on the others",
   });
   const progress = progressBar();
-  const empty = h("div", "empty");
+  const [empty, order] = [h("div", "empty"), h("span")];
   let models = modelSelect(mode);
-  let [wasLearning, wasRunning, position] = [false, false, 0];
+  let [wasRunning, position] = [false, 0];
 
   /** @param {string} task */
   async function start(task) {
@@ -87,7 +91,7 @@ export function galleryPage(mode, signal) {
     });
     approve.ariaPressed = String(status === "approved");
     approve.hidden = status === "failed" || (status === "new" && mode === "mask");
-    const remarks = h("p", "", h("b", status, STATUSES[status]), " ", details.join(", "));
+    const remarks = h("p", "", h("b", status, STATUSES[status]), ["", ...details].join(" · "));
     return h(
       "footer",
       "",
@@ -163,13 +167,14 @@ export function galleryPage(mode, signal) {
   }
 
   async function reportEnds() {
-    const { learning, batch } = list.tasks ?? {};
-    const [hasLearned, hasRun] = [wasLearning && !learning?.is_busy, wasRunning && !batch?.is_busy];
-    [wasLearning, wasRunning] = [!!learning?.is_busy, !!batch?.is_busy];
-    if (hasRun && batch?.errors.length) toast("Some images failed. They are listed first.", true);
-    if (hasLearned && learning?.errors[0]) toast(explain(learning.errors[0]), true);
-    if (hasLearned && learning?.message) {
-      toast(`${learning.message} Run it on the other images now.`);
+    if (!list.tasks) return;
+    const { learning, batch } = list.tasks;
+    const [hasLearned, hasRun] = [wasLearning && !learning.is_busy, wasRunning && !batch.is_busy];
+    [wasLearning, wasRunning] = [learning.is_busy, batch.is_busy];
+    if (hasRun && batch.errors.length) toast("Some images failed. They are listed first.", true);
+    if (hasLearned && learning.errors[0]) toast(explain(learning.errors[0]), true);
+    if (hasLearned && learning.message) {
+      toast(`${learning.message} Choose Run again to use it on the other images.`);
       await reported(loadFolder());
       models.replaceWith((models = modelSelect(mode)));
     }
@@ -188,13 +193,18 @@ export function galleryPage(mode, signal) {
       if (element) setText(element, `${text} ${list.matching(filter).length.toLocaleString("en")}`);
     }
     const toDo = list.matching("todo");
-    const fresh = toDo.filter(({ status }) => status !== "todo").length;
-    setText(run, `${mode === "mask" ? "Cut out" : "Find objects in"} ${count(fresh, "image")}`);
-    run.hidden = !fresh || !!list.tasks?.batch.is_busy;
+    const fresh = toDo.filter(({ status }) => status !== "todo");
+    const isRetry = fresh.every(({ status }) => status === "failed");
+    const [verb, number] = [mode === "mask" ? "Cut out" : "Find objects in", fresh.length];
+    setText(run, isRetry ? `Retry ${number} failed` : `${verb} ${count(number, "image")}`);
+    run.classList.toggle("primary", !isRetry);
+    run.hidden = !number || !!list.tasks?.batch.is_busy;
     rerun.hidden = !toDo.some((one) => one.status === "todo" && !one.is_imported);
     rerun.disabled = !!list.tasks?.batch.is_busy;
     learn.disabled = !!list.tasks?.learning.is_busy;
     progress.show(list.tasks, mode);
+    const hasConfidence = toDo.some(({ confidence }) => typeof confidence === "number");
+    setText(order, `${hasConfidence ? "Least confident first. " : ""}Click an image to edit it.`);
     empty.hidden = records.length > 0;
     const [title, text] = list.tasks
       ? EMPTY[list.records.size ? list.filter : "all"]
@@ -230,10 +240,7 @@ export function galleryPage(mode, signal) {
     "bar wraps",
     filters.element,
     h("span", "space"),
-    model,
-    learn,
-    rerun,
-    run,
+    h("span", "inline", model, learn, rerun, run),
   );
   const keys = [
     h("kbd", "", "← → ↑ ↓"),
@@ -243,7 +250,7 @@ export function galleryPage(mode, signal) {
     h("kbd", "", "Enter"),
     " edit",
   ];
-  const hint = h("p", "hint", "Least confident first. ", h("span", "for-keys", ...keys));
+  const hint = h("p", "hint", order, h("span", "for-keys", ...keys));
   return {
     element: h("main", "gallery", header, tools, progress.element, empty, grid.element, hint),
     shortcuts: [

@@ -20,10 +20,8 @@ export function progressBar() {
       stop.hidden = !tasks?.batch.is_busy;
       if (tasks?.batch.is_busy && tasks.batch.done) {
         const { done, total } = tasks.batch;
-        setText(
-          text,
-          `${mode === "mask" ? "Cutting out" : "Finding objects"}: ${done} of ${total}`,
-        );
+        const verb = mode === "mask" ? "Cutting out" : "Finding objects";
+        setText(text, `${verb}: ${done.toLocaleString("en")} of ${total.toLocaleString("en")}`);
         Object.assign(bar, { max: total, value: done });
         return;
       }
