@@ -13,7 +13,7 @@ const MODELS = {
   sam: "Segment Anything, a large network.",
   sam2: "Segment Anything 2, a large network.",
 };
-const CONFIDENCE = "How sure the model is of this mask, from 0 to 1.";
+const CONFIDENCE = "How sure the model is, from 0 to 1.";
 const RATIO = "The cut's cost is at most this many times the lowest possible. It is not accuracy.";
 
 /** @param {Session} session */
