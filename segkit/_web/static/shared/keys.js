@@ -52,5 +52,6 @@ addEventListener("keydown", (event) => {
   const found = typed.map((one) => shortcuts.find(({ keys }) => keys.includes(prefix + one)));
   const run = found.find((one) => one?.run)?.run;
   if (run) event.preventDefault();
-  run?.();
+  // A held A would approve images that nobody has seen.
+  if (!event.repeat || hasControl || !/^\p{L}$/u.test(key)) run?.();
 });
