@@ -97,13 +97,11 @@ export function toolbar(session, { pointer }) {
   });
   size.onchange = () => resize(size.valueAsNumber);
   const sizes = h("span", "inline", slider, size, "px");
-  const closing = h(
-    "span",
-    "inline",
-    button("Fill", () => pointer.closePolygon(true), { key: "Enter", kind: "primary" }),
-    button("Erase", () => pointer.closePolygon(false)),
-    button("Cancel", () => pointer.cancel(), { key: "Esc" }),
-  );
+  const fill = button("Fill", () => pointer.closePolygon(true), { key: "Enter", kind: "primary" });
+  const erase = button("Erase", () => pointer.closePolygon(false));
+  const back = button("Undo corner", () => pointer.removeVertex());
+  const cancel = button("Cancel", () => pointer.cancel(), { key: "Esc" });
+  const closing = h("span", "inline", fill, erase, back, cancel);
   const hint = h("p");
 
   function show() {
@@ -112,7 +110,8 @@ export function toolbar(session, { pointer }) {
     if (document.activeElement !== slider)
       slider.valueAsNumber = Math.log(chosen.brushSize) / Math.log(MAX_BRUSH);
     if (document.activeElement !== size) size.valueAsNumber = chosen.brushSize;
-    closing.hidden = pointer.vertices.length < 3;
+    closing.hidden = !pointer.vertices.length;
+    fill.disabled = erase.disabled = pointer.vertices.length < 3;
     setText(hint, hintFor(session));
   }
 
