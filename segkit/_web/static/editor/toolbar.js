@@ -96,6 +96,9 @@ export function toolbar(session, { pointer }) {
     max: String(MAX_BRUSH),
   });
   size.onchange = () => resize(size.valueAsNumber);
+  size.addEventListener("keydown", (event) => {
+    if (event.key === "Enter") size.blur();
+  });
   const sizes = h("span", "inline", slider, size, "px");
   const fill = button("Fill", () => pointer.closePolygon(true), { key: "Enter", kind: "primary" });
   const erase = button("Erase", () => pointer.closePolygon(false));
