@@ -53,11 +53,11 @@ export function editorHeader(session, image, undoDrawing) {
   }
 
   function undoEdit() {
-    if (!undoDrawing()) remote.edit({ kind: "undo" });
+    if (!undoDrawing() && remote.state) remote.edit({ kind: "undo" });
   }
 
   function redoEdit() {
-    remote.edit({ kind: "redo" });
+    if (remote.state) remote.edit({ kind: "redo" });
   }
 
   /** @param {boolean} value */

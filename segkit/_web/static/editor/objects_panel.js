@@ -40,7 +40,7 @@ export function objectsPanel(session, stage) {
   let scrolledTo;
 
   function findAll() {
-    remote.edit({ kind: "find", class_name: chosen.className });
+    if (remote.state) remote.edit({ kind: "find", class_name: chosen.className });
   }
 
   function startObject() {

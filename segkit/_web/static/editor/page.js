@@ -59,7 +59,7 @@ export function editorPage(mode, image, signal) {
   function showStage() {
     tools.show();
     views.show(chosen.view);
-    setText(scale, `${Math.round(100 * viewport.scale)}%`);
+    if (remote.state) setText(scale, `${Math.round(100 * viewport.scale)}%`);
     const { x, y } = pointer.hover ? viewport.toImage(pointer.hover) : { x: -1, y: -1 };
     const isInside = x >= 0 && y >= 0 && y < viewport.shape[0] && x < viewport.shape[1];
     const [label] = pointer.hover && mode === "objects" ? pointer.labelsAt(pointer.hover) : [];
@@ -73,6 +73,7 @@ export function editorPage(mode, image, signal) {
       ? ["This image cannot be opened", remote.error]
       : [remote.state ? "" : "Opening…", ""];
     cover.hidden = !title;
+    for (const part of [tools.rail, tools.options, footer, side]) part.inert = !remote.state;
     const back = text ? button("Back to the gallery", () => (location.hash = `#/${mode}`)) : null;
     if (cover.dataset.text !== title + text) cover.replaceChildren(notice(title, text, back));
     cover.dataset.text = title + text;
@@ -85,7 +86,6 @@ export function editorPage(mode, image, signal) {
     if (now && now !== failure) toast(`The model failed: ${explain(now)}`, true);
     failure = now;
   });
-  session.changed();
   stage.element.append(working, cover);
 
   const footer = h(
@@ -130,6 +130,7 @@ export function editorPage(mode, image, signal) {
   ];
   const centre = h("div", "centre", tools.options, stage.element, footer);
   const side = h("aside", "", ...own.sections, figures);
+  session.changed();
   return {
     element: h("main", "editor", header.element, tools.rail, centre, side),
     shortcuts,

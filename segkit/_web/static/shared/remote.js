@@ -125,6 +125,8 @@ export class Remote extends EventTarget {
       }
       // These would be refused again.
       if ([404, 413, 422].includes(status)) this.#forget(edits);
+      // An image that cannot be read may be mended. A drawing waits for that, but no approval.
+      if (status === 400) this.#forget(edits.filter(({ kind }) => kind === "approve"));
     }
     if (JSON.stringify(this.#summary()) !== before) this.dispatchEvent(new Event("change"));
   }
