@@ -48,6 +48,7 @@ for (;;) {
     break;
   } catch (error) {
     byId("page").replaceChildren(notice("segkit cannot open the folder", explain(error)));
+    byId("banner").hidden = true;
     await sleep(2000);
   }
 }
