@@ -13,6 +13,7 @@ const MODELS = {
   sam: "Segment Anything, a large network.",
   sam2: "Segment Anything 2, a large network.",
 };
+const BY_HAND = "It was edited by hand, or it comes from a file.";
 const CONFIDENCE = "How sure the model is, from 0 to 1.";
 const RATIO = "The cut's cost is at most this many times the lowest possible. It is not accuracy.";
 
@@ -50,7 +51,7 @@ function describe({ figures, is_pending }) {
   return [
     model
       ? [model, MODELS[model] ?? "A model that was fitted to examples, or your own network."]
-      : ["–", "It was edited by hand, or it comes from a file."],
+      : ["–", confidence === undefined ? BY_HAND : "The model's name was not saved."],
     confidence === undefined
       ? ["–", "There is no estimate for this mask."]
       : [confidence.toFixed(2), CONFIDENCE],
