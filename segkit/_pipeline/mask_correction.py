@@ -57,14 +57,36 @@ def correct_mask(
         unaries, is_near = _unaries(pipeline, window, image, start, marked, stroke.label, depth)
         free = is_near & may_change & ~marked & ~kept[window]
 
-    (inner,) = arrays.trimmed([arrays.whole(image.shape)], free | marked)
+    radius = max(int(params.SLIVER * depth), depth >= 2)
+    change = _Change(image, unaries, start, marked, free, forced, radius)
+    if np.count_nonzero(free) > params.MAX_FREE_PIXELS:
+        change = _narrowed(change, pipeline, eps)
+    found = _cut(change, pipeline, eps)
+    return found._replace(window=arrays.shifted(found.window, origin))
+
+
+class _Change(NamedTuple):
+    """What a stroke must change in a window, and what it may."""
+
+    image: ImageData
+    unaries: Floats
+    start: Mask
+    marked: Mask
+    free: Mask
+    forced: Mask
+    # A change whose half width is below this is a sliver.
+    radius: int
+
+
+def _cut(change: _Change, pipeline: Pipeline, eps: float) -> MaskCorrection:
+    image, unaries, start, marked, free, forced, radius = change
+    (inner,) = arrays.trimmed([arrays.whole(image.shape)], free | marked | forced)
     inner = arrays.widened(inner, params.MIN_MARGIN, image.shape)
     _, smoothness, region_weight, *_ = pipeline.settings
     lattice = Lattice.of(image.shape, image.spacing)
     smoothing = smoothing_terms(Scene(image.crop(inner)), smoothness, region_weight, None, lattice)
     start, free, forced = start[inner], free[inner], forced[inner]
     states = np.where(start ^ forced, np.uint8(IN), np.uint8(OUT))
-    radius = max(int(params.SLIVER * depth), depth >= 2)
     # Specks and slivers are fixed to their old label, and the cut is made again until it has none.
     while True:
         cancel.check()
@@ -73,8 +95,26 @@ def correct_mask(
         changed = solution.mask != start
         wanted = _attached(changed, forced, radius)
         if np.array_equal(changed, wanted):
-            return MaskCorrection(arrays.shifted(inner, origin), problem, solution)
+            return MaskCorrection(inner, problem, solution)
         free = free & wanted
+
+
+def _narrowed(change: _Change, pipeline: Pipeline, eps: float) -> _Change:
+    """Cut a reduced copy, and leave free only a band along the outline of what that changes."""
+    image, unaries, start, _, free, forced, radius = change
+    steps = strides_for(image.shape, image.spacing, params.MODEL_PIXELS)
+    cells = CellGrid(arrays.whole(image.shape), steps)
+    stroke, reach = (cells.pooled(mask, np.logical_or) for mask in (forced, free))
+    # A cell on the old outline must start with the label that the stroke replaces.
+    before = np.where(stroke | reach, start[forced][0], cells.means(start) > 0.5)
+    small = downsample_image(image, cells, Workers()).image, cells.means(unaries), before
+    reduced = _Change(*small, stroke, reach & ~stroke, stroke, radius // max(steps))
+    window, _, solution = _cut(reduced, pipeline, eps)
+    changed = np.zeros_like(before)
+    changed[window] = solution.mask != before[window]
+    deep = cells.spread(ndimage.minimum_filter(changed, 2 * params.BAND + 1))
+    near = cells.spread(ndimage.maximum_filter(changed, 2 * params.BAND + 1))
+    return change._replace(free=free & near & ~deep, forced=forced | (free & deep), radius=0)
 
 
 def _depth(mask: Mask, stroke: Click) -> float:

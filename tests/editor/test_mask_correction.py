@@ -65,6 +65,16 @@ def test_a_click_repairs_its_own_error_and_no_other(click, error):
     assert changed.sum() > 0.95 * error.sum()
 
 
+@pytest.mark.parametrize("click", [ADD, REMOVE])
+def test_a_wide_reach_is_cut_in_a_band_and_gives_the_same_mask(click, monkeypatch):
+    monkeypatch.setattr("segkit._pipeline.corrections.params.MODEL_PIXELS", 2000)
+    whole = reply_to(solver_for(IMAGE), DAMAGED, click)
+    monkeypatch.setattr("segkit._pipeline.corrections.params.MAX_FREE_PIXELS", 0)
+    band = reply_to(solver_for(IMAGE), DAMAGED, click)
+    assert band.open_share < whole.open_share
+    assert iou((band.labels > 0) ^ DAMAGED, (whole.labels > 0) ^ DAMAGED) > 0.97
+
+
 def test_several_strokes_apply_in_turn():
     assert iou(corrected(DAMAGED, ADD, REMOVE), TRUTH) > 0.99
 

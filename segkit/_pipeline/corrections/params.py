@@ -51,6 +51,9 @@ ERROR_RADIUS = 2
 CHANGE_LOGITS = 1.5
 # Depths. A change whose half width is below this is a sliver.
 SLIVER = 0.15
+# If more pixels may change, a reduced copy is cut first. Only this many of its cells on each side
+# of its outline are then cut at full size, as a cut of millions of pixels can take minutes.
+MAX_FREE_PIXELS, BAND = 300_000, 2
 
 # Bytes of earlier predictions that are cached, so that a new click runs the model only for itself.
 CACHE_BYTES = 2**26
