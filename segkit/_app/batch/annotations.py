@@ -77,7 +77,8 @@ def with_corrected_objects(task: ImageTask, whole: BoxFile) -> ImageTask:
     unused = "model", "checkpoint", "earlier_model", "boxes", "points", "keep_others"
     options = without(options, *unused) | {"command": "from-labels"}
     task = replace(task, job=JOBS["from-labels"], options=options, prompt_files={})
-    return replace(task, boxes=_for_task(task, saved, whole), corrected_objects=path)
+    boxes = _for_task(task, saved, replace(whole, categories=saved.categories))
+    return replace(task, boxes=boxes, corrected_objects=path)
 
 
 def _has_annotations(path: Path, tasks: list[ImageTask]) -> bool:

@@ -159,11 +159,12 @@ def _wants_same_mask(task: ImageTask, note: Note) -> bool:
 
 
 def _is_outdated(task: ImageTask, note: Note) -> bool:
-    """Say whether the seeds or the model's file are newer, or a typed option is another."""
+    """Say whether a person's work or the model's file is newer, or a typed option is another."""
     if task.correction is not None:
         return True  # A mask that follows the seeds would be final.
     model, main = task.options.get("model"), task.outputs[task.job.output]
-    if is_file(model) and Path(str(model)).stat().st_mtime_ns > main.stat().st_mtime_ns:
+    source = task.corrected_objects or (is_file(model) and Path(str(model)))
+    if source and source.stat().st_mtime_ns > main.stat().st_mtime_ns:
         return True
     if "recipe" not in note and "cutouts" not in note:
         return False

@@ -11,6 +11,7 @@ from ..._core.kwargs import pick_options
 from ..._core.warn import collect_warnings
 from ..._io.inputs import ReadOptions, load_image
 from ..._jobs.fit import expected_score, fit
+from ..batch import annotations
 from ..batch.run import Batch
 from ..jobs import JOBS
 from .annotation import Annotation
@@ -33,6 +34,8 @@ def run_job(options: dict[str, Any], merges: bool = False) -> None:
                 raise ValueError(outcome.error)
         if merges:
             batch.merge_annotations()
+        elif batch.tasks[0].corrected_objects:  # The next image must not reuse a class's number.
+            annotations.merge(set(), options, batch.box_file)
 
 
 def find_objects(path: Path, options: Mapping[str, Any], class_name: str) -> list[Annotation]:
