@@ -110,7 +110,12 @@ class Folder:
     def open_files(self, entry: Entry, mode: Mode) -> tuple[OpenImage, Store]:
         """Open an image as the editor does, with the options that made its mask."""
         images = ImageList(entry.path, entry.files.base.parent, False, self.typed)
-        opened = images.open_next(-1, 1)[0]
+        try:
+            opened = images.open_next(-1, 1)[0]
+        except ValueError as error:
+            if (name := entry.files.seeds.name) not in str(error):
+                raise
+            raise ValueError(f"{error}. To start again, move away {name}.") from None
         assert opened is not None
         if mode == "objects":
             return opened, ObjectStore(opened.image, entry.name, self.places_of(entry))

@@ -136,7 +136,12 @@ class OpenDocument:
         with collect_warnings() as caught:
             opened, store = self._open_files()
             stamps = _stamps(store)
-            return _Found(opened, store, *store.read(), stamps, caught)
+            try:
+                return _Found(opened, store, *store.read(), stamps, caught)
+            except ValueError as error:
+                names = " and ".join(path.name for path in store.watched() if path.exists())
+                fix = f". To start again, move away {names}." if names else ""
+                raise ValueError(f"{error}{fix}") from None
 
     def _take(self, found: _Found) -> None:
         self.store, self._stamps = found.store, found.stamps

@@ -36,7 +36,7 @@ class Workspace:
         self._lock, self._opening = threading.Lock(), threading.Lock()
         self._unsaved, self._is_closed = threading.Event(), False
         self._solving = Solving(self._open_documents, folder.model_options, self._unsaved.set)
-        self._thumbnail = lru_cache(_CACHED_THUMBNAILS)(self._draw_thumbnail)
+        self.thumbnail = lru_cache(_CACHED_THUMBNAILS)(self._draw_thumbnail)
         self._saver = threading.Thread(target=self._keep_saving, daemon=True)
         self._saver.start()
 
@@ -72,9 +72,6 @@ class Workspace:
         self.tasks.run(
             [one for one in entries if mode == "mask" or not self._is_imported(one)], mode
         )
-
-    def thumbnail(self, key: str, mode: Mode, revision: int) -> tuple[bytes, str]:
-        return self._thumbnail(key, mode, revision)
 
     def cutout(self, entry: Entry) -> bytes:
         self._save()
@@ -211,5 +208,8 @@ class Workspace:
     def _draw_thumbnail(self, key: str, mode: Mode, revision: int) -> tuple[bytes, str]:
         folder = self.folder
         entry, faint = folder.gallery.entry(key), 0 if folder.takes_uploads else _FAINT
-        with collect_warnings():
-            return views.thumbnail(entry, mode, folder.places_of(entry), folder.reading, faint)
+        try:
+            with collect_warnings():
+                return views.thumbnail(entry, mode, folder.places_of(entry), folder.reading, faint)
+        except ValueError as error:  # The card shows the image's name.
+            raise ValueError(str(error).replace(f"{entry.path} ", "it ")) from None
