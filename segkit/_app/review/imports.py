@@ -14,6 +14,7 @@ from ..._core.errors import BAD_INPUT, explain
 from ..._io.annotations import files
 from ..._io.annotations.box_rows import BoxFile
 from ..._io.annotations.yolo_classes import CLASS_FILES
+from ..._io.filenames import safe_name
 from ..._io.provenance import HIDDEN, note_of
 from ..._io.write import write
 from .gallery import Entry
@@ -84,7 +85,7 @@ class Imports:
 
     def _sources_in(self, folder: Path, entries: list[Entry]) -> Iterator[Path]:
         """Yield each COCO file, and then the folders that have a file for each image."""
-        images = [one.path for one in entries]
+        images = self._images(folder, entries)
         own = {*files.files_in(folder, images)}
         for path in sorted({*folder.glob("*.json"), *folder.glob("annotations/*.json")} - own):
             if folder != self._root or (_is_coco(path) and self._is_inside(path)):
@@ -95,11 +96,16 @@ class Imports:
             if found and all(self._is_inside(path) and not note_of(path) for path in found):
                 yield place
 
+    def _images(self, source: Path, entries: list[Entry]) -> list[Path]:
+        """An uploaded file was saved under a safe name, so its image is looked up by that."""
+        is_renamed = source.parent == self._uploads
+        return [x.path.with_name(safe_name(x.path.name)) if is_renamed else x.path for x in entries]
+
     def _is_inside(self, path: Path) -> bool:
         return any(path.resolve().is_relative_to(x.resolve()) for x in (self._root, self._output))
 
     def _read(self, source: Path, entries: list[Entry]) -> int:
-        whole, shares = files.read_for_images(source, [one.path for one in entries])
+        whole, shares = files.read_for_images(source, self._images(source, entries))
         if (
             len(entries) > 1
             and source.is_file()
