@@ -105,10 +105,9 @@ def _add_folder_routes(router: APIRouter, workspace: Workspace, limits: Limits) 
 
     @router.get("/export", response_class=FileResponse)
     def download_export() -> Response:
-        if tasks.archive is None:
+        if (archive := tasks.archive) is None:
             raise FileNotFoundError("No export is ready. Start one first.")
-        name = f"{safe_name(folder.root.name)}.zip"
-        return FileResponse(tasks.archive, media_type="application/zip", filename=name)
+        return FileResponse(archive, media_type="application/zip", filename=archive.name)
 
     @router.get("/{mode}/images")
     def list_images(mode: Mode, since: int = 0) -> Response:

@@ -1,5 +1,6 @@
 """Write the results of many images in one format, into a folder that is then zipped."""
 
+import os
 import shutil
 from collections import Counter
 from collections.abc import Sequence
@@ -35,6 +36,7 @@ CUTOUT = "cutout"
 _MERGED = ".json", ".csv"
 # An image's part of those. A batch would merge any ".part" in the hidden folder into its tables.
 _PART = ".export"
+_TITLES = {CUTOUT: "cutouts", ".json": "coco", ".txt": "yolo", ".zip": "rois"}
 
 
 class Export(NamedTuple):
@@ -48,6 +50,12 @@ class Export(NamedTuple):
     # The id of each class, by its name.
     classes: dict[str, int]
     reading: Any
+    # The stems that several images have.
+    twins: frozenset[str]
+
+    @property
+    def title(self) -> str:
+        return _TITLES.get(self.format) or self.format.split(".")[1]
 
     def check(self, entries: Sequence[Entry]) -> None:
         formats = [*filenames.writable_suffixes("labels"), *[CUTOUT] * (self.mode == "mask")]
@@ -66,11 +74,10 @@ class Export(NamedTuple):
             if self.format == CUTOUT:
                 return write(path, cutout_of(entry, self.style, self.reading))
             result = self._result(entry, places)
-            if self.format in (*_MERGED, ".txt"):
-                kind = "part" if self.format in _MERGED else "yolo"
-                write(
-                    path, encode_output(result, kind, self.format, None, self.simplify, entry.name)
-                )
+            if self.format in (*_MERGED, ".txt", filenames.LABELME):
+                kind = "part" if self.format in _MERGED else "labels"
+                content = encode_output(result, kind, self.format, None, self.simplify, entry.name)
+                write(path, content)
             else:
                 result.save(path, simplify=self.simplify)
 
@@ -97,10 +104,13 @@ class Export(NamedTuple):
 
     def _path(self, entry: Entry) -> Path:
         files = ImageFiles(self.folder / entry.name)
+        short = self.folder / (entry.name if stem_of(entry) in self.twins else stem_of(entry))
         if self.format == CUTOUT:
-            return filenames.output(files.base, CUTOUT, f".{self.style.format}")
-        if self.format in (*_MERGED, filenames.LABELME):
-            return Path(f"{files.base}{_PART if self.format in _MERGED else self.format}")
+            return Path(f"{short}.{CUTOUT}.{self.style.format}")
+        if self.format == filenames.LABELME:  # labelme looks for photo.json.
+            return Path(f"{short}.json")
+        if self.format in _MERGED:
+            return Path(f"{files.base}{_PART}")
         kinds = {".txt": "yolo", ".geojson": "geojson", ".zip": "roi"}
         kind = kinds.get(self.format, "mask" if self.mode == "mask" else "labels")
         return files.path(kind, self.format)
@@ -121,6 +131,10 @@ class Export(NamedTuple):
         name = str(tags.get("class") or DEFAULT_CLASS)
         numbers = {"class_id": self.classes[name], "yolo_class": [*self.classes].index(name)}
         return without(tags, "class") | {"class": name} | numbers
+
+
+def stem_of(entry: Entry) -> str:
+    return os.path.splitext(entry.name)[0]
 
 
 def classes_in(places: Sequence[ObjectFiles]) -> list[str]:

@@ -3,7 +3,7 @@
 import os
 import shutil
 import threading
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from concurrent.futures import Executor
 from functools import partial
@@ -11,6 +11,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from ..._io.annotations.box_rows import Row
+from ..._io.filenames import safe_name
 from ..._io.provenance import HIDDEN, note_of
 from ..batch.annotations import MERGED_FILES
 from ..jobs import JOBS
@@ -18,7 +19,7 @@ from . import work
 from .annotation import Annotation
 from .background import Activity, reason
 from .document import DEFAULT_CLASS, Mode
-from .export import Export, classes_in, cutout_of
+from .export import Export, classes_in, cutout_of, stem_of
 from .folder import LEARNED, Folder
 from .gallery import Entry
 from .imports import is_merged_file
@@ -116,9 +117,15 @@ class Tasks:
         if mode == "objects":
             names = dict.fromkeys([*folder.classes, *classes_in([*places.values()])])
             classes = folder.imports.numbered([*names] or [DEFAULT_CLASS])
-        style = folder.settings.style
-        export = Export(parent / "files", format, mode, style, simplify, classes, folder.reading)
+        style, stems = folder.settings.style, Counter(map(stem_of, entries))
+        twins = frozenset(stem for stem in stems if stems[stem] > 1)
+        export = Export(
+            parent / "files", format, mode, style, simplify, classes, folder.reading, twins
+        )
         export.check(entries)
+        name = safe_name(
+            f"{folder.root.name}-" * (not folder.takes_uploads) + f"{export.title}.zip"
+        )
         self.archive = None
         shutil.rmtree(parent, ignore_errors=True)
         export.folder.mkdir(parents=True)
@@ -132,7 +139,7 @@ class Tasks:
                     left.remove(entry.id)
                     is_last = not left
                 if is_last and any(export.folder.iterdir()):
-                    self.archive = self._call(partial(export.finish, parent / "export.zip"))
+                    self.archive = self._call(partial(export.finish, parent / name))
 
         self._export.add_all({entry.id: partial(step, entry) for entry in entries})
 
