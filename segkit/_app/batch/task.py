@@ -223,6 +223,8 @@ class ImageTask:
         note |= records.image_in_note(self.image, self.folder)
         if result.confidence is not None:
             note["confidence"] = round(result.confidence, 3)
+        if self.job.merges_annotations and isinstance(result, Sized):
+            note["count"] = len(result)
         if self.job.output == "mask" and self.zarr_output is None:
             note["certificate"] = certificate_of(result, sources["image"])
         if self.is_auto and self.finished is None:

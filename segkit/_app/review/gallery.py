@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..._core.errors import explain
-from ..._io.annotations.box_rows import BoxFile, Row
+from ..._io.annotations.box_rows import BoxFile, Row, known
 from ..._io.digests import digest
 from ..._io.provenance import note_of
 from ..output_folder import ImageFiles, OutputFolder, images_in
@@ -93,7 +93,8 @@ class Gallery:
     def _record(self, entry: Entry, mode: Mode, outputs: list[object]) -> Row:
         key, imported = (mode, entry.id), self._imported(entry) if mode == "objects" else None
         failure = self.failures.get(key)
-        stamp = stamp_of([entry.path]), sorted(map(str, outputs)), id(imported), failure
+        image = stamp_of([entry.path])
+        stamp = image, sorted(map(str, outputs)), id(imported), failure
         if (record := self._records.get(key)) is None or record["stamp"] != stamp:
             try:
                 self.check(entry)
@@ -103,7 +104,8 @@ class Gallery:
             if failure and status["status"] == "new":
                 status = {"status": "failed", "error": failure}
             own = {"id": entry.id, "name": entry.name, "stamp": stamp, "revision": next(revisions)}
-            record = self._records[key] = own | status
+            added = {"added": image[0][0] / 1e9} if image else {}
+            record = self._records[key] = own | added | status
         return record
 
 
@@ -147,7 +149,8 @@ def _status(files: ImageFiles, mode: Mode, imported: BoxFile | None, has_outputs
     if imported is not None:
         return {"status": "todo", "count": len(imported.rows), "is_imported": True}
     if has_outputs and (labels := files.saved("labels")):
-        return {"status": "todo", "confidence": note_of(labels[0]).get("confidence")}
+        note = note_of(labels[0])
+        return {"status": "todo"} | known({key: note.get(key) for key in ("confidence", "count")})
     return {"status": "new"}
 
 

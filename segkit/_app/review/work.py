@@ -1,6 +1,7 @@
 """The slow work on a folder. Each function runs in a worker process, and takes only data."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -9,8 +10,9 @@ import numpy as np
 from ..._core.arrays import Array
 from ..._core.kwargs import pick_options
 from ..._core.warn import collect_warnings
+from ..._io.annotations.box_rows import known
 from ..._io.inputs import ReadOptions, load_image
-from ..._jobs.fit import expected_score, fit
+from ..._jobs.fit import fit
 from ..batch import annotations
 from ..batch.run import Batch
 from ..jobs import JOBS
@@ -48,7 +50,10 @@ def find_objects(path: Path, options: Mapping[str, Any], class_name: str) -> lis
     for one in instances_in(result.labels, image):
         fields = {"score": round(float(scores[one.label]), 3)} if one.label in scores else {}
         tags = {"class": class_name, "fields": fields}
-        found.append(as_annotation(one._replace(tags=tags), image.shape))
+        annotation = as_annotation(one._replace(tags=tags), image.shape)
+        found.append(
+            replace(annotation, figures=known({"model": result.model, **annotation.figures}))
+        )
     return found
 
 
@@ -72,4 +77,8 @@ def learn(
         model = fit([entry.path for entry, _ in examples], masks, instances=are_many, **reading)
     model.save(save_to)
     count = f"{len(masks)} image{'s' * (len(masks) > 1)}"
-    return "; ".join([f"Learned from {count}: {expected_score(model)}", *caught]) + "."
+    if model.expected_matched is None:
+        score = f"Its masks should overlap the right ones by about {model.expected_iou:.0%} (IoU)"
+    else:
+        score = f"It should find about {model.expected_matched:.0%} of the objects"
+    return "; ".join([f"Learned from {count}. {score}", *caught]) + "."
