@@ -1,11 +1,15 @@
 """Drive the pages of `segkit serve` in real Chromium, for the tests and the benchmark."""
 
+import io
 import os
 import shutil
 from contextlib import contextmanager
+from functools import partial
 from importlib.util import find_spec
+from zipfile import ZipFile
 
 import pytest
+from serving import Server
 
 DESKTOP = {"viewport": {"width": 1300, "height": 860}}
 TABLET = {"viewport": {"width": 768, "height": 1024}, "has_touch": True, "is_mobile": True}
@@ -66,6 +70,13 @@ def visit(browser, server, device=DESKTOP):
     assert not faults, faults
 
 
+@contextmanager
+def served(*arguments):
+    """Start the browser and a server. Give a function that visits it, and the server."""
+    with chromium() as browser, Server("--jobs", 1, *arguments) as server:
+        yield partial(visit, browser, server), server
+
+
 class Tab:
     """What a user does on a page. A point is the (row, column) of a pixel of the open image."""
 
@@ -90,6 +101,26 @@ class Tab:
     def wait_for_image(self, shape):
         self.shape = shape
         expect(self.page.locator(".backdrop.outline")).to_be_visible()
+
+    def wait_for_text(self, text):
+        expect(self.page.get_by_text(text).first).to_be_visible()
+
+    def another(self):
+        """Open the same page in a second tab."""
+        tab = Tab(self.page.context.new_page())
+        tab.page.goto(self.page.url)
+        return tab
+
+    def set_brush(self, size):
+        self.page.get_by_label("Size in pixels").fill(str(size))
+        self.press("Enter")
+
+    def export(self, format, images="all"):
+        """Export from the gallery, and open the ZIP file."""
+        self.button("Export").click()
+        self.page.get_by_label("Format").select_option(format)
+        self.page.get_by_role("combobox", name="Images").select_option(images)
+        return ZipFile(io.BytesIO(self.download(self.button("Download ZIP"))[1]))
 
     def wait_until_saved(self):
         expect(self.page.locator(".saved")).to_have_text("Saved")
