@@ -34,6 +34,15 @@ class Query:
     strokes: tuple[Stroke, ...] = ()
     start: Runs | None = None
 
+    def takes(self, stroke: Stroke) -> bool:
+        """Say whether the stroke can join this prompt, or must correct the mask instead."""
+        if self.box is None:
+            # Unless the prompt names its object, a far stroke would select another.
+            return self.start is None and bool(self.strokes)
+        # A box that is widened to a click outside would cut through what was clicked.
+        origin, mask = stroke.pixels.patch
+        return bool((origin < self.box[2:]).all() and (origin + mask.shape > self.box[:2]).all())
+
 
 @dataclass(frozen=True, eq=False)
 class Annotation:
@@ -70,10 +79,9 @@ class Annotation:
             return self.selected(None, stroke)
         query = self.pending
         if query is None:
-            # The model does best if it sees the whole prompt. But only a prompt that names its
-            # object can take more strokes: otherwise a far stroke would select another object.
-            whole = self.answered and not self.answered.start and self.answered
-            query = whole if whole and (whole.box or whole.strokes) else Query(start=self.mask)
+            # The model does best if it sees the whole prompt.
+            whole = self.answered
+            query = whole if whole and whole.takes(stroke) else Query(start=self.mask)
         # A stroke that crosses one of the other label overrules all of it. Otherwise the model
         # could not trim a polygon.
         kept = [
