@@ -53,6 +53,8 @@ class Folder:
             raise ValueError(f"-o must be a folder, but {output} is a file's name")
         if path or output:
             check_writable(self.output / "_")
+        inputs = [Path(os.path.abspath(one)) for one in (self.root, labels) if one]
+        self.has_only_outputs = not any(one.is_relative_to(self.output) for one in inputs)
         self.reading = pick_options(ReadOptions, typed)
         self._settings_file, self._lock = self.output / HIDDEN / "web.json", threading.Lock()
         self.settings = Settings.read(self._settings_file)

@@ -3,6 +3,7 @@
 They are never changed. An image's objects come from them until the user edits that image.
 """
 
+import codecs
 import secrets
 import shutil
 import time
@@ -137,5 +138,12 @@ def _is_coco(path: Path) -> bool:
 
 
 def is_merged_file(path: Path) -> bool:
-    """Tell the COCO file of a batch from a user's file of the same name."""
-    return path.name == "objects.json" and bool(note_of(path.with_name("summary.csv")))
+    """Tell the COCO file of a batch from a user's file of the same name, by the table beside it."""
+    if path.name == "objects.json":
+        with suppress(OSError), path.with_suffix(".csv").open("rb") as table:
+            # Earlier releases wrote no summary.
+            heading = table.readline(100).removeprefix(codecs.BOM_UTF8)
+            return heading.startswith(b"image,label,") or bool(
+                note_of(path.with_name("summary.csv"))
+            )
+    return False

@@ -43,7 +43,7 @@ class Tasks:
         self._learning, self._export = Activity(), Activity(workers)
         # By the image's id. A second run on an image would be refused, so it waits for the first.
         self.locks = defaultdict[str, threading.Lock](threading.Lock)
-        self._merge: threading.Timer | None = None
+        self._timer: threading.Timer | None = None
         self._export_folder = folder.output / HIDDEN / "export"
         # The latest export, once it is complete.
         self.archive: Path | None = None
@@ -61,9 +61,9 @@ class Tasks:
 
     def close(self) -> None:
         self._renewing.wait(_CLOSING_SECONDS)
-        if self._merge is not None and self._merge.is_alive():
-            self._merge.cancel()
-            self._merge.function()
+        if self._timer is not None and self._timer.is_alive():
+            self._timer.cancel()
+            self._timer.function()
             self._renewing.wait(_CLOSING_SECONDS)
         self._renewing.cancel()
         shutil.rmtree(self._export_folder, ignore_errors=True)
@@ -165,27 +165,39 @@ class Tasks:
         failures.pop((mode, entry.id), None)
         if mode == "mask" and not options["cutout"] and entry.files.saved("cutout"):
             self.renew(entry, mode)
-        tables = [self._folder.output / name for name in MERGED_FILES]
-        # Files of these names may be the user's own.
-        if mode == "objects" and (is_merged_file(tables[0]) or not any(map(Path.exists, tables))):
-            self._merge_later(entry, partial(work.run_job, options, merges=True))
+        if mode == "objects":
+            if self._timer is not None:
+                self._timer.cancel()
+            step = partial(self._renewing.add, "merge", partial(self._merge, entry))
+            self._timer = timer = threading.Timer(_MERGE_DELAY, step)
+            timer.daemon = True
+            timer.start()
 
-    def _merge_later(self, entry: Entry, call: Callable[[], None]) -> None:
-        if self._merge is not None:
-            self._merge.cancel()
-        step = partial(self._renewing.add, "merge", partial(self._named, entry, call))
-        self._merge = threading.Timer(_MERGE_DELAY, step)
-        self._merge.daemon = True
-        self._merge.start()
+    def _merge(self, entry: Entry) -> None:
+        """Write the folder's tables, unless they are the user's own or would lose images."""
+        folder = self._folder
+        tables = [folder.output / name for name in MERGED_FILES]
+        if any(map(Path.exists, tables)):
+            # A copy of a folder may lack the hidden parts.
+            places = map(folder.places_of, folder.gallery.entries())
+            is_whole = all(x.part.exists() or not x.files.path("labels").exists() for x in places)
+            if not (is_whole and is_merged_file(tables[0])):
+                return
+        if entry.path.exists():
+            self._named(entry, partial(work.run_job, self._options(entry, "objects"), merges=True))
 
     def _options(self, entry: Entry, mode: Mode) -> Row:
         """Return the options of the command that would make this image's outputs."""
         folder, name = self._folder, "segment" if mode == "mask" else "objects"
         typed = {key: value for key, value in folder.typed.items() if key in self._defaults[name]}
         typed |= folder.model_options(mode) | {"output": os.path.join(folder.output, "")}
-        # An output that an earlier run has made is made again. The user's own files have no note.
+        # An output that an earlier run has made is made again. One with no note is from an earlier
+        # release, or it is the user's own.
+        main = entry.files.path(JOBS[name].output)
+        is_old = folder.has_only_outputs and main.exists() and "made_from" not in note_of(main)
+        is_ours = os.path.exists if is_old else note_of
         kinds = JOBS[name].extra_outputs.keys() - {"cutout"}
-        typed |= {kind: True for kind in kinds if note_of(entry.files.path(kind))}
+        typed |= {kind: True for kind in kinds if is_ours(entry.files.path(kind))}
         if mode == "mask" and folder.takes_uploads and not entry.files.saved("cutout"):
             typed["cutout"] = [True]
         running = {"images": [entry.path], "root": folder.root, "skip_existing": True, "jobs": 1}
