@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 from driving import drag, opened, press
 from PIL import Image
+from reviewing import block, served
 from scenes import disc
 
 import segkit
@@ -233,3 +234,34 @@ def test_the_editor_continues_from_a_stored_mask_and_its_kept_objects(latest, no
     drag(editor, (2, 3), (2, 5))
     press(editor, "k")
     assert np.array(Image.open("masks/a.png.kept.png"))[9, 11] == 1
+
+
+def test_a_version_1_review_opens_whole():
+    shutil.copytree(STORED / "web-v1", "web")
+    cat, other = block(2, 2, 8, 10, SEEDS.shape), block(6, 8, 12, 20, SEEDS.shape)
+    with served("web") as app:
+        folder, mask, objects = app.get(), app.tab().open(), app.tab(mode="objects").open()
+        assert [app.statuses(x)["a.png"] for x in ("mask", "objects")] == ["approved", "corrected"]
+    assert (folder["classes"][1:], folder["chosen_models"]["objects"]) == (
+        ["cat", "größe"],
+        "cells",
+    )
+    style = {"crop": True, "margin": 5, "canvas": [40, 30], "background": "red", "format": "jpg"}
+    assert folder["style"].items() >= style.items()
+    assert (mask.state["is_approved"], mask.state["saved_edits"]) == (True, {"mask": 4})
+    assert (mask.mask.sum(), mask.figures["energy"]) == (96, pytest.approx(15.31615095))
+    # The exact stroke is no mark for the model.
+    assert (mask.objects[1]["box"], mask.objects[1]["strokes"]) == ([*BOX], [[False, [51, 57]]])
+    assert (objects.classes, objects.state["saved_edits"]) == (
+        {2: "cat", 3: "größe"},
+        {"objects": 4},
+    )
+    np.testing.assert_equal(objects.masks, {2: cat, 3: other})
+
+
+def test_the_commands_keep_a_version_1_review():
+    shutil.copytree(STORED / "web-v1", "web")
+    for command in ("segment", "objects"):
+        assert main([command, "web", "-o", "web"]) == 0
+    assert np.count_nonzero(Image.open("web/a.png.mask.png")) == 96
+    assert np.bincount(np.ravel(Image.open("web/a.png.labels.png")))[1:].tolist() == [0, 44, 72]
