@@ -91,8 +91,8 @@ class Imports:
         for path in sorted({*folder.glob("*.json"), *folder.glob("annotations/*.json")} - own):
             if folder != self._root or (_is_coco(path) and self._is_inside(path)):
                 yield path
-        for place in (folder, folder / "labels", folder / "annotations"):
-            found = [path for path in files.files_in(place, images) if path]
+        for place in filter(Path.is_dir, (folder, folder / "labels", folder / "annotations")):
+            found = [*filter(None, own if place == folder else files.files_in(place, images))]
             # A batch's own outlines have a note.
             if found and all(self._is_inside(path) and not note_of(path) for path in found):
                 yield place

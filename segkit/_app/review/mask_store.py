@@ -48,7 +48,7 @@ class MaskStore:
         assert opened.path is not None
         correction = self.files.correction(opened.path)
         review = review_in(correction.note, correction.path) if correction else {}
-        saved = saved_mask(opened.path, self.files, opened.image)
+        _, saved = opened.source.saved or (None, saved_mask(opened.path, self.files, opened.image))
         strokes = (*strokes_in(prompt, set(review.get("exact", ()))),)
         annotation = Annotation(1, Runs.empty(prompt.shape), {}, {}, prompt.corners, strokes)
         if saved is not None:
