@@ -41,6 +41,8 @@ export interface ImageRecord {
   count?: number;
   error?: string;
   is_imported?: boolean;
+  /** When the image's file was written, in seconds. */
+  added?: number;
 }
 
 export interface Activity {

@@ -57,8 +57,7 @@ export class Images {
   sort(held = []) {
     const records = [...this.records.values()];
     if (folder.takes_uploads) {
-      const known = new Set(this.#order);
-      this.#order = [...records.map(({ id }) => id).filter((id) => !known.has(id)), ...known];
+      this.#order = records.sort((a, b) => (b.added ?? 0) - (a.added ?? 0)).map(({ id }) => id);
       return;
     }
     records.sort(
