@@ -81,21 +81,22 @@ export function galleryPage(mode, signal) {
   /** @param {ImageRecord} record */
   function footer(record) {
     const status = list.statusOf(record);
-    const details = [
-      record.count !== undefined && count(record.count, "object"),
-      typeof record.confidence === "number" && `confidence ${record.confidence.toFixed(2)}`,
-    ].filter((detail) => detail !== false);
+    const objects = record.count !== undefined && ` · ${count(record.count, "object")}`;
+    const confidence =
+      typeof record.confidence === "number" &&
+      h("small", "confidence", `Confidence ${record.confidence.toFixed(2)}`);
     const approve = button("Approve", () => toggleApproval(record), {
       icon: "check",
       kind: "icon",
     });
     approve.ariaPressed = String(status === "approved");
     approve.hidden = status === "failed" || (status === "new" && mode === "mask");
-    const remarks = h("p", "", h("b", status, STATUSES[status]), ["", ...details].join(" · "));
+    const remarks = h("p", "", h("b", status, STATUSES[status]), objects);
     return h(
       "footer",
       "",
       h("div", "", h("h3", { title: record.name }, record.name), remarks),
+      confidence,
       approve,
     );
   }
