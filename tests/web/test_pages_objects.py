@@ -69,7 +69,8 @@ def test_objects_are_found_edited_and_exported(app):
         row, column = CENTRES[5]
         tab.press("7")
         tab.draw((row - 15, column), (row + 15, column))
-        assert len(split := saved()) == 6
+        split = saved()
+        assert len(split) == 6
         assert sum(area for _, area in split) == sum(area for _, area in found)
         tab.press("Delete")
         assert len(saved()) == 5
