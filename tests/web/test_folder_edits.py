@@ -307,12 +307,10 @@ def test_a_large_image_gets_a_preview_that_has_no_ratio():
     image, truth = disc((600, 700))
     save("in/a.png", image)
     with served("in", "-o", "out", in_threads=False) as app:
-        tab, previews = app.tab().send("box", box=(100, 100, 500, 520)), []
-        while not tab.poll()["is_saved"]:
-            if tab.objects[1]["is_preview"] and not previews:
-                previews.append((tab.mask, tab.figures))
-    ((preview, figures),) = previews
-    assert (iou(preview, truth) > 0.97, figures) == (True, {})
+        tab = app.tab().send("box", box=(100, 100, 500, 520))
+        wait_until(lambda: tab.poll()["is_saved"] or tab.objects[1]["is_preview"])
+        assert (iou(tab.mask, truth) > 0.97, tab.figures) == (True, {})
+        wait_until(lambda: tab.poll()["is_saved"], pause=0.1)
     assert iou(tab.mask, truth) > 0.995
     assert tab.figures["ratio"] <= 2
     assert_saved(tab, tab.mask)
