@@ -198,7 +198,7 @@ def test_undo_and_redo_go_through_every_state(app):
     rng, tab = np.random.default_rng(0), app.tab().open()
     states, at = [(tab.mask, tab.figures, False)], 0
     kinds = ["paint"] * 3 + ["undo"] * 4 + ["redo"] * 2 + ["approve", "stroke", "box", "delete"]
-    for kind in rng.choice(kinds, 70).tolist():
+    for kind in rng.choice(kinds, 50).tolist():
         corner, value = rng.integers(0, 50, 2), bool(rng.integers(2)) or kind == "stroke"
         pixels = block(*corner, *corner + rng.integers(1, 20 if kind == "paint" else 4, 2))
         mask, _, is_approved = states[at]

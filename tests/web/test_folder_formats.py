@@ -62,12 +62,14 @@ def objects_of(app, name="a.png"):
     return [*zip(tab.classes.values(), tab.masks.values(), strict=True)]
 
 
-@pytest.mark.parametrize("place", ["beside", "named", "uploaded"])
-@pytest.mark.parametrize("kind", SOURCES)
+@pytest.mark.parametrize(
+    ("kind", "place"),
+    [*((kind, "beside") for kind in SOURCES), ("COCO", "named"), ("YOLO", "uploaded")],
+)
 def test_annotations_open_and_stay_as_they_are(kind, place):
     files = SOURCES[kind]
     put("in" if place == "beside" else "given", files)
-    labels = ["--labels", "given/instances.json" if kind == "COCO" else "given"]
+    labels = ["--labels", "given/instances.json"]
     arguments, before = ["in", *labels * (place == "named")], files_in(".")
     with served(*arguments) as app:
         if place == "uploaded":

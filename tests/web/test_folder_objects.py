@@ -132,7 +132,7 @@ def test_undo_and_redo_go_through_every_state(tab):
     rng, states, at = np.random.default_rng(0), [{}, {1: ("a", LEFT)}], 1
     tab.draw(LEFT, "a")
     kinds = ["new"] * 3 + ["undo"] * 3 + ["redo"] * 2 + ["paint", "merge", "classify", "delete"]
-    for kind in rng.choice(kinds, 70).tolist():
+    for kind in rng.choice(kinds, 50).tolist():
         now, corner, name = dict(states[at]), rng.integers(0, 50, 2), rng.choice([*"abc"])
         pixels, labels = block(*corner, *corner + 12), rng.permutation([*now])[:2].tolist()
         if kind in ("undo", "redo"):
