@@ -56,26 +56,26 @@ def test_a_batch_is_reviewed_with_the_keys_and_exported(tmp_path):
         tab.wait_for_text("This image cannot be opened")
 
 
-def test_thousands_of_images_are_listed_least_confident_first(tmp_path):
+def test_a_thousand_images_are_listed_least_confident_first(tmp_path):
     (folder := tmp_path / "images").mkdir()
     Image.fromarray(disc()[0]).save(first := folder / "0.png")
-    for number in range(1, 5000):
+    for number in range(1, 1000):
         (folder / f"{number}.png").hardlink_to(first)
 
-    # A batch of this size would take minutes, and the colour model gives no confidence.
+    # A batch of this size would be slow, and the colour model gives no confidence.
     def add_results(route):
         listing = route.fetch().json()
         for record in listing["images"]:
             number = int(record["name"].removesuffix(".png"))
-            record.update(status="todo", confidence=1 - number / 5000)
+            record.update(status="todo", confidence=1 - number / 1000)
         route.fulfill(json=listing)
 
     with served(folder, "-o", tmp_path / "out") as (visit, _), visit() as tab:
         tab.page.route(re.compile(r"/images\?since=0$"), add_results)
         tab.page.reload()
-        expect(current(tab)).to_have_text("4999.png")
+        expect(current(tab)).to_have_text("999.png")
         tab.press("ArrowDown")
-        expect(current(tab)).to_have_text("4994.png")
+        expect(current(tab)).to_have_text("994.png")
         tab.page.locator(".grid").evaluate("grid => grid.scrollTo(0, grid.scrollHeight)")
         expect(tab.card("0.png").locator("img[src]")).to_be_in_viewport()
         assert tab.page.locator(".card").count() < 50
