@@ -78,10 +78,15 @@ def main() -> int:
 
     with tempfile.TemporaryDirectory() as scratch:
         (folder := Path(scratch, "photos")).mkdir()
-        photographs, output = [Path(shutil.copy(one, folder)) for one in sources], Path(scratch, "out")
+        photographs, output = (
+            [Path(shutil.copy(one, folder)) for one in sources],
+            Path(scratch, "out"),
+        )
         command = [sys.executable, "-m", "segkit", "segment", folder, "-o", output, "--cutout"]
         _, batch_seconds = common.timed(subprocess.run, [*command, "--quiet", *flags], check=True)
-        (answers, refusals, samples), seconds = common.timed(serve, photographs, flags, given.clients)
+        (answers, refusals, samples), seconds = common.timed(
+            serve, photographs, flags, given.clients
+        )
         right = sum(
             answer.is_success
             and digest(answer.content) == digest((output / f"{path.name}.cutout.png").read_bytes())
@@ -97,7 +102,9 @@ def main() -> int:
     for part in range(PARTS):
         low, high = count * part // PARTS, count * (part + 1) // PARTS
         if within := [memory for done, *memory in samples if low <= done < high]:
-            common.row(f"{low} to {high}", *(f"{max(one):.0f}" for one in zip(*within, strict=True)))
+            common.row(
+                f"{low} to {high}", *(f"{max(one):.0f}" for one in zip(*within, strict=True))
+            )
     return int(right != count)
 
 
