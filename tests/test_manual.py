@@ -185,7 +185,8 @@ def test_boxes_to_coco(example):
 def test_every_image_is_made_by_the_script():
     script = (ROOT / "docs" / "make_assets.py").read_text("utf-8")
     made = re.findall(r'(?:row\(\s*|folder / )"([\w-]+\.(?:jpg|png))"', script)
-    assert {*made, "editor.jpg", "napari.jpg"} == {p.name for p in ROOT.glob("assets/*")}
+    screenshots = "editor.jpg", "napari.jpg", "web-editor.jpg", "web-objects.jpg"
+    assert {*made, *screenshots} == {p.name for p in ROOT.glob("assets/*")}
     # Drawing is slow, so check only that the private names which the script uses still exist.
     imports = [line for line in ast.parse(script).body if isinstance(line, ast.ImportFrom)]
     exec(ast.unparse(ast.Module(imports, [])), {})

@@ -142,7 +142,9 @@ def test_the_link_sets_a_cookie_for_its_port(local):
             assert (wrong.status_code, "set-cookie" in wrong.headers) == (401, False)
             answer = await client.get("/", params={"token": TOKEN, "image": "a b"})
             assert (answer.status_code, answer.headers["location"]) == (303, "/?image=a+b")
-            assert {"httponly", "samesite=strict"} <= {*answer.headers["set-cookie"].lower().split("; ")}
+            assert {"httponly", "samesite=strict"} <= {
+                *answer.headers["set-cookie"].lower().split("; ")
+            }
             assert (await client.get("/api/folder/probe")).status_code == 200
             other_port = {"Host": "127.0.0.1:7124"}
             assert (await client.get("/api/folder/probe", headers=other_port)).status_code == 401
@@ -222,7 +224,9 @@ def test_the_pixel_limit_is_exact(kind):
 
 def test_an_upload_names_no_other_file_and_holds_no_pickle(tmp_path):
     (other := tmp_path / "private.raw").write_bytes(bytes(4))
-    header = f"NRRD0004\ntype: uint8\ndimension: 2\nsizes: 2 2\nencoding: raw\ndata file: {other}\n\n"
+    header = (
+        f"NRRD0004\ntype: uint8\ndimension: 2\nsizes: 2 2\nencoding: raw\ndata file: {other}\n\n"
+    )
     with pytest.raises(ValueError, match="NRRD, which cannot be uploaded"):
         check_upload(header.encode(), LIMITS)
 
@@ -278,7 +282,9 @@ def test_the_work_of_a_client_that_has_gone_is_dropped(has_started):
 
     async def leave():
         messages.put_nowait({"type": "http.request", "body": PART + image() + b"\r\n--b--\r\n"})
-        request = asyncio.create_task(app(scope | {"headers": headers}, messages.get, asyncio.Queue().put))
+        request = asyncio.create_task(
+            app(scope | {"headers": headers}, messages.get, asyncio.Queue().put)
+        )
         await until(lambda: app.state.pool.futures)
         (future,) = app.state.pool.futures
         if has_started:
