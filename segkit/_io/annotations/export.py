@@ -72,7 +72,7 @@ def table_of(source: LabelImage) -> Table:
         return shapes if pixels is None else shapes | intensity_columns(labels, pixels, named)
 
     if source.instances is None:
-        numbers, packed = _packed(source.labels)
+        numbers, packed = packed_labels(source.labels)
         table = measured(packed)
         own = [_tags_of(source, label) for label in numbers.tolist()]
     else:
@@ -186,7 +186,7 @@ def instances_of(source: LabelImage, with_empty: bool = False) -> Iterator[Insta
     if source.instances is not None:
         yield from (one for one in source.instances if one.mask.size or with_empty)
         return
-    numbers, packed = _packed(source.labels)
+    numbers, packed = packed_labels(source.labels)
     for index, window in enumerate(ndimage.find_objects(packed)):
         label, origin = int(numbers[index]), arrays.ends(window)[0]
         yield Instance(label, origin, packed[window] == index + 1, _tags_of(source, label))
@@ -202,7 +202,7 @@ def _tags_of(source: LabelImage, label: int) -> Row:
     return {name: column[label - 1] for name, column in source.tags.items()}
 
 
-def _packed(labels: Ints) -> tuple[Ints, Ints]:
+def packed_labels(labels: Ints) -> tuple[Ints, Ints]:
     """List the labels that are present, and renumber them from 1 without gaps."""
     present = labels > 0
     numbers, inverse = np.unique(labels[present], return_inverse=True)
