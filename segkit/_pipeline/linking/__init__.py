@@ -1,0 +1,1 @@
+"""Link the objects of successive frames into tracks, with divisions. Start at `linker`."""
