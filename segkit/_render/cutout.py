@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .._core.arrays import Array, Floats, Mask
+from .._core.arrays import Array, Floats, Mask, Slices
 from .._core.image import ImageData
 from .._core.resample import for_slabs
 from .backgrounds import fill_with_blur, fill_with_colour, fill_with_picture
 from .edges import with_new_edge
 from .layer import Matte, cast_like, composite, opacity_of, opaque_in, visible_window
-from .layout import Layout, layout_of, whole_frame
+from .layout import Layout, layout_of, rescaled, whole_frame
 from .resize import resize_layer
 from .shadow import add_shadow
 from .style import Blur, Style
@@ -24,19 +24,27 @@ class Cutout(NamedTuple):
     image: ImageData
 
 
-def cut_out(image: ImageData, mask: Mask, matte: Matte | None, style: Style) -> Cutout:
-    """Return the object with alpha, or on the background. Without a matte, the edge is hard."""
+def cut_out(
+    image: ImageData, mask: Mask, matte: Matte | None, style: Style, window: Slices | None = None
+) -> Cutout:
+    """Return the object with alpha, or on the background. Without a matte, the edge is hard.
+
+    A crop follows the object, unless it is given as `window`, as for the frames of a video.
+    """
     _check_image(image, style)
     cover = mask if matte is None else matte.alpha
     layer, white = _layer_of(image, cover, matte)
     if style.shrink or style.feather:
-        layer = _with_styled_edge(layer, style)
+        layer = _with_styled_edge(layer, style, window)
 
     metadata, spacing = replace(image.metadata, white=None, placement=None), image.spacing
     layout = whole_frame(image.shape)
     if style.margin is not None:
-        layout = _layout(layer, style)
-        layer, layout = layout.placed(layer), layout.rescaled(layer.shape[:-1], image.shape)
+        layout = _layout(layer, style, window and rescaled(window, image.shape, layer.shape[:-1]))
+        layer, layout = (
+            layout.placed(layer),
+            layout._replace(source=rescaled(layout.source, layer.shape[:-1], image.shape)),
+        )
         metadata = metadata.moved(*(int(layout.positions(axis)[0]) for axis in (-2, -1)))
     if style.canvas is not None:
         spacing = tuple(step / scale for step, scale in zip(spacing, layout.scales, strict=True))
@@ -69,9 +77,9 @@ def _check_image(image: ImageData, style: Style) -> None:
         )
 
 
-def _with_styled_edge(layer: Array, style: Style) -> Array:
+def _with_styled_edge(layer: Array, style: Style, window: Slices | None) -> Array:
     """Shrink and feather. For a much smaller canvas, reduce the layer first to keep radii small."""
-    scale = max(_layout(layer, style).scales) if style.canvas else 1
+    scale = max(_layout(layer, style, window).scales) if style.canvas else 1
     if (factor := int(1 / (2 * scale))) > 1:
         shape = (-(-length // factor) for length in layer.shape[:2])
         resize_layer(layer, reduced := np.zeros((*shape, layer.shape[-1]), layer.dtype))
@@ -79,8 +87,8 @@ def _with_styled_edge(layer: Array, style: Style) -> Array:
     return with_new_edge(layer, style.shrink / scale, style.feather / scale)
 
 
-def _layout(layer: Array, style: Style) -> Layout:
-    if (window := visible_window(layer)) is not None:
+def _layout(layer: Array, style: Style, window: Slices | None) -> Layout:
+    if (window := window or visible_window(layer)) is not None:
         return layout_of(window, style)
     if style.shrink:
         raise ValueError("nothing is left to crop to; mark the object first, or shrink it less")

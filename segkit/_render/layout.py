@@ -29,12 +29,6 @@ class Layout(NamedTuple):
         centres = np.arange(self.shape[axis]) + 0.5 - self.target[axis].start
         return np.asarray(centres / self.scales[axis] + self.source[axis].start - 0.5)
 
-    def rescaled(self, old: Shape, new: Shape) -> "Layout":
-        """Return the same layout for an image that has been resized."""
-        sides = zip(self.source, old, new, strict=True)
-        source = (slice(side.start * n // m, -(-side.stop * n // m)) for side, m, n in sides)
-        return self._replace(source=tuple(source))
-
     def placed(self, layer: Array) -> Array:
         part, out = layer[self.source], np.zeros((*self.shape, layer.shape[-1]), layer.dtype)
         if part.shape == out[self.target].shape:
@@ -42,6 +36,12 @@ class Layout(NamedTuple):
         else:
             resize_layer(part, out[self.target])
         return out
+
+
+def rescaled(window: Slices, old: Shape, new: Shape) -> Slices:
+    """Return the same window in an image that has been resized."""
+    sides = zip(window, old, new, strict=True)
+    return tuple(slice(side.start * n // m, -(-side.stop * n // m)) for side, m, n in sides)
 
 
 def whole_frame(shape: Shape) -> Layout:
