@@ -5,9 +5,7 @@ import os
 import subprocess
 import sys
 import tempfile
-from collections import defaultdict
 from pathlib import Path
-from unittest import mock
 
 import numpy as np
 from common import arguments, grabcut, header, row, timed
@@ -15,17 +13,10 @@ from PIL import Image
 from scale import peak
 
 import segkit
-from segkit._models.matching.motion import flow_between
-from segkit._pipeline.tracking import tracker
 from segkit._render.overlays import label_overlay
-from segkit._scene.params import REGION_WEIGHT
-from segkit._scene.scene import lattice_of
-from segkit._scene.superpixels import find_superpixels
 
 # Frames on which the peers are timed.
 TIMED = slice(5, None, 15)
-# The colour distance that a pixel of motion counts for, in superpixels that follow it.
-MOTION = 5
 
 
 def read(folder: Path) -> np.ndarray:
@@ -96,39 +87,6 @@ def clips(data: Path, model: str, sheets: Path | None) -> None:
         look(frames, result, sheets and sheets / f"{path.stem}.png")
 
 
-def regions(data: Path, model: str, sheets: Path | None) -> None:
-    """Cut the same unaries of each of the first ten frames with three kinds of region."""
-    scores, cut = defaultdict(list), tracker.Tracker._cut
-
-    def three_ways(self, frame, fixed, foreground):
-        step = cut(self, frame, fixed, foreground)
-        number = next(n for n, rgb in enumerate(frames) if np.array_equal(rgb, frame.rgb))
-        flow = MOTION * flow_between(frames[number - 1][step.window], frame.rgb[step.window])
-
-        def moving(scene, _, weight):
-            labels = find_superpixels(np.vstack([scene.features, flow]), lattice_of(scene)).labels
-            return labels, weight * REGION_WEIGHT / np.bincount(labels.ravel()).clip(1)
-
-        masks = {"By colour": step.labels}
-        for name, weight in (("By colour and motion", 1), ("None", 0)):
-            with mock.patch(
-                "segkit._pipeline.energy.regions_of",
-                lambda s, n, _, w=weight: moving(s, n, w),
-            ):
-                masks[name] = cut(self, frame, fixed, foreground).labels
-        for name, mask in masks.items():
-            scores[name].append((mask & truth[number]).sum() / (mask | truth[number]).sum())
-        return step
-
-    for folder in sorted((data / "video").iterdir()):
-        frames, truth = read(folder / "images")[:10], read(folder / "truth") > 0
-        with mock.patch.object(tracker.Tracker, "_cut", three_ways):
-            segkit.track(frames, truth[0], model=model)
-    header("Regions", "IoU")
-    for name, values in scores.items():
-        row(name, f"{np.mean(values):.4f}")
-
-
 def memory(data: Path, model: str, sheets: Path | None) -> None:
     """Stream frames that run to and fro into a stack and a video, each count in its own process."""
     header("Frames", "Peak")
@@ -147,7 +105,7 @@ def stream(data: str, model: str, count: int) -> None:
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (sequences, clips, regions, memory)}
+    tables = {table.__name__: table for table in (sequences, clips, memory)}
     parser = arguments(__doc__)
     parser.add_argument("--tables", nargs="+", choices=tables, default=[*tables])
     parser.add_argument("--model", default="dino")

@@ -79,12 +79,20 @@ class OutlineRefinement:
         return _Change(np.packbits(mask), window, new.astype(np.float16))
 
     def _refined(self, mask: Mask, logits: Floats) -> Floats:
-        area = sum(mask[box].size for box in ndimage.find_objects(mask.view(np.uint8)))
-        if 4 * area <= FIRST_AREA and self._reduction > 1:
+        if 4 * _box_area(mask) <= FIRST_AREA and self._reduction > 1:
             # The first scale is finer than this reduced copy, so it is left to the tiles.
             return following(mask, logits)
-        halvings = math.ceil(math.log(max(area / FIRST_AREA, 1), 4))
-        return refined(self._image, mask, logits, 1 << halvings)
+        return refined_logits(self._image, mask, logits)
+
+
+def refined_logits(image: Array, mask: Mask, logits: Floats) -> Floats:
+    """Return steep logits along the outline of a mask that was cut from `logits`."""
+    halvings = math.ceil(math.log(max(_box_area(mask) / FIRST_AREA, 1), 4))
+    return refined(image, mask, logits, 1 << halvings)
+
+
+def _box_area(mask: Mask) -> int:
+    return sum(mask[box].size for box in ndimage.find_objects(mask.view(np.uint8)))
 
 
 def weakened(smoothing: Smoothing) -> Smoothing:

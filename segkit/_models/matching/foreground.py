@@ -12,7 +12,7 @@ import numpy as np
 from scipy import ndimage
 from scipy.special import expit
 
-from ..._core.arrays import Array, Floats, Ints, Slices
+from ..._core.arrays import Array, Floats, Ints, Mask, Slices
 from ..._core.prompt import Prompt, unprompted
 from ..._core.resample import enlarge
 from ..._scene.scene import Scene
@@ -70,6 +70,25 @@ class Foreground:
         is_kept = np.bincount(components[is_supported], minlength=count + 1) > 0
         unaries[~is_kept[components] & (components > 0)] *= -1
         return unaries
+
+    def consistency(self, mask: Mask) -> float:
+        """Return from 0 to 1 how well a mask agrees with the previous one, and with the prompts.
+
+        The first drops when a part flickers, and the second when the mask takes in another object.
+        """
+        is_expected = self.expected > 0
+        # The warp's weight is low where the image has changed, and so the mask may change too.
+        changed = np.abs(self._warped[mask != is_expected]).sum() / params.WARP_WEIGHT
+        steadiness = 1 - changed / np.count_nonzero(mask | is_expected)
+        prompted = [one for one in self.references if one.is_prompted]
+        present = ReferenceFrame(
+            self.frame, np.zeros(self.frame.shape, np.uint8), self.window, False
+        )
+        present.labels[self.window] = mask
+        old = colour_histograms(prompted, len(self.areas) - 1)[1:].sum(axis=0)
+        new = colour_histograms([present], 1)[1]
+        # The Bhattacharyya coefficient.
+        return float(steadiness * np.sqrt(old * new).sum() / max(np.sqrt(old.sum() * new.sum()), 1))
 
     def _by_colours(self) -> Floats:
         # The ratio includes the larger prior of the background, so that masks do not grow into it.

@@ -29,7 +29,7 @@ def flow_between(old: Array, new: Array) -> Floats:
     small = tuple(math.ceil(scale * side) for side in shape)
     if min(small) < 2:
         return np.zeros((2, *shape), np.float32)
-    greys = shrink(np.array([_channel_mean(new), _channel_mean(old)]), small)
+    greys = shrink(np.array([channel_mean(new), channel_mean(old)]), small)
     flow = optical_flow_ilk(*greys / 255, radius=params.FLOW_RADIUS, num_warp=4)
     return np.array([enlarge(along, shape) for along in flow]) / np.float32(scale)
 
@@ -39,7 +39,7 @@ def warp_labels(last: ReferenceFrame, frame: FrameFeatures, window: Slices) -> W
     sources = np.indices(new.shape[:2], np.float32) + flow_between(old, new)
     index = np.ravel_multi_index(tuple(np.rint(sources).astype(int)), new.shape[:2], "clip")
     warped = old.reshape(-1, 3).take(index, axis=0)
-    errors = _channel_mean(np.square(np.subtract(warped, new, dtype=np.float32)))
+    errors = channel_mean(np.square(np.subtract(warped, new, dtype=np.float32)))
     labels, weight = np.zeros_like(last.labels), np.zeros(frame.shape, np.float32)
     labels[window] = last.labels[window].take(index)
     errors = ndimage.gaussian_filter(errors, 1.5).clip(0, 2000)
@@ -47,7 +47,7 @@ def warp_labels(last: ReferenceFrame, frame: FrameFeatures, window: Slices) -> W
     return WarpedLabels(labels, weight)
 
 
-def _channel_mean(rgb: Array) -> Floats:
+def channel_mean(rgb: Array) -> Floats:
     """NumPy's `mean` is many times slower along a short last axis."""
     return np.asarray(rgb @ np.ones(3, np.float32) / 3)
 

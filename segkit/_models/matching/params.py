@@ -10,6 +10,12 @@ MAX_DISTANCE = 0.5
 # Pixels. Smaller objects are treated as if they had this size.
 MIN_SIZE = 12
 
+# The objects are partly hidden while their area is below this fraction of their recent largest.
+# That largest area shrinks by the second factor on each frame, as objects may also move away.
+HIDDEN_AREA, AREA_DECAY = 0.7, 0.95
+# Multiplies the margin while they are.
+HIDDEN_MARGIN = 4
+
 # ---- Motion
 # The side of the downsampled image for optical flow, and the radius of its window, in pixels.
 FLOW_SIDE, FLOW_RADIUS = 160, 5
@@ -93,6 +99,17 @@ SEARCH_THRESHOLD, SEARCH_COLOUR = 0.6, 0.5
 PATIENCE = 3
 # The number of prompted frames that are kept as references.
 MAX_KEYFRAMES = 3
+
+# ---- Filtering a cut-out's alpha through time
+# Grey levels. A neighbour's weight falls to 0.37 at this photometric error: for the median, and for
+# the average. In the average it also does at this difference of alpha.
+MEDIAN_ERROR, MEAN_ERROR, MEAN_ALPHA = 25.0, 15.0, 0.3
+# A pixel is still unless the flow divides its squared error by this.
+STILL_ERROR = 2.0
+# The weights of the previous and the next frame in the average, relative to 1 for the frame itself.
+MEAN_WEIGHTS = 3.0, 1.0
+# Alpha this close to 0 or 1 is rounded, or the average would leave a faint trail.
+MIN_ALPHA = 0.02
 
 # Multiplies the edge weights, because a window is small and its unaries are already smooth.
 SMOOTHNESS = 0.5

@@ -16,6 +16,7 @@ from ..._scene.scene import Scene
 from ..._solver.labels.sparse_labels import LocalUnary
 from ..energy import UNFIXED, absent_object, build_problem, model_edges, smoothing_terms
 from ..options import Settings
+from ..outline import weakened
 from ..solve import solve
 
 
@@ -52,6 +53,7 @@ class TrackedFrame(FrameFeatures):
         unaries: Mapping[int, LocalUnary],
         fixed: Ints,
         probability: Floats | float = 0,
+        is_refined: bool = False,
     ) -> FrameResult:
         """Label a window. An object that `fixed` shows gets exactly those pixels.
 
@@ -72,6 +74,7 @@ class TrackedFrame(FrameFeatures):
             edges = [edges[0][window][:rows], edges[1][window][:, :columns]]
         smoothness *= params.SMOOTHNESS
         smoothing = smoothing_terms(scene, smoothness, region_weight, edges=edges)
+        smoothing = weakened(smoothing) if is_refined else smoothing
         found = solve(build_problem(objects, smoothing, fixed), self._eps)
         labels[window] = found.labels
         expected = np.where(fixed == UNFIXED, probability, (fixed > 0).astype(np.float32))

@@ -27,6 +27,7 @@ from ..._solver.labels.sparse_labels import LocalUnary
 from ..background import in_background
 from ..energy import UNFIXED, checked_costs
 from ..options import Settings
+from ..outline import refined_logits
 from .frame import FrameResult, TrackedFrame
 
 
@@ -38,6 +39,9 @@ class Tracker:
         # The last frame before an object was lost. It helps to tell that object from similar ones.
         self._before_loss: ReferenceFrame | None = None
         self._since_loss = 0
+        # The last frame on which the objects were not partly hidden, and their recent largest area.
+        self._unhidden: ReferenceFrame | None = None
+        self._largest_area = 0.0
         self._static_checks: dict[int, StaticCheck] = {}
         self._templates: dict[int, Template] = {}
         # The latest frame to which the templates were matched, and those matches.
@@ -58,7 +62,7 @@ class Tracker:
         present = _present(result.labels)
         self._since_loss += 1
         if self._previous is not None and _present(self._previous.labels) - present:
-            self._before_loss, self._since_loss = self._previous, 0
+            self._before_loss, self._since_loss = self._unhidden, 0
         if is_prompted:
             # Keep an older keyframe only if it shows an object that the newer ones do not.
             keyframes, shown = [reference], set(present)
@@ -76,6 +80,10 @@ class Tracker:
         if self._count > 1:
             matches = {} if is_prompted else self._matched_templates(frame)
             self._templates = update_templates(matches, frame.colours, result.labels)
+        area = float(areas[1:].sum())
+        self._largest_area = max(area, 0 if is_prompted else params.AREA_DECAY * self._largest_area)
+        if area >= params.HIDDEN_AREA * self._largest_area:
+            self._unhidden = reference
         self._previous = reference
 
     def _propagate(
@@ -109,13 +117,16 @@ class Tracker:
             if not (labels := warped.labels * np.isin(warped.labels, [*wanted])).any():
                 return _cut_fixed(frame, fixed)
             warped = warped._replace(labels=np.where(fixed > 0, fixed, labels))
-            window = _window_around((warped.labels > 0) | (previous.labels > 0))
+            window = _window_around((warped.labels > 0) | (previous.labels > 0), margin)
             scene = frame.scene(window)
             with in_background(lambda: colours_of(scene)):
                 foreground = Foreground(frame, window, warped, references, areas, templates)
             return self._cut(frame, scene, fixed, foreground)
 
-        moving, references = _present(previous.labels) & wanted, self._keyframes_and(previous)
+        # A part that was hidden is sought further away, and in the last frame that showed it.
+        references = self._keyframes_and(self._unhidden, previous)
+        margin = 1 if previous is self._unhidden else params.HIDDEN_MARGIN
+        moving = _present(previous.labels) & wanted
         found = np.zeros_like(fixed)
         warped = WarpedLabels(found, np.zeros(frame.shape, np.float32))
         if moving:
@@ -148,13 +159,19 @@ class Tracker:
         window = foreground.window
         costs = foreground.unaries(scene, self._settings.keep_specks)
         probability = expit(foreground.logits)
-        if self._count == 1:
-            unaries = {1: LocalUnary(arrays.whole(scene.shape), costs)}
-            return frame.cut(scene, window, unaries, fixed, probability)
-        assignment = Assignment(foreground)
-        result = frame.cut(scene, window, assignment.unaries(costs), fixed, probability)
-        clarity = assignment.distinctness(result.labels[window] * (fixed[window] == UNFIXED))
-        return result._replace(confidence=result.confidence * clarity)
+        whole = arrays.whole(scene.shape)
+        # The refiner was trained on photographs, and on objects that are large enough for patches.
+        if is_refined := bool(foreground.patch_weight.any()):
+            others = np.where(fixed == 0, 0, UNFIXED)
+            first = frame.cut(scene, window, {1: LocalUnary(whole, costs)}, others).labels[window]
+            costs = -refined_logits(frame.rgb[window], first > 0, -costs)
+        assignment = Assignment(foreground) if self._count > 1 else None
+        unaries = assignment.unaries(costs) if assignment else {1: LocalUnary(whole, costs)}
+        result = frame.cut(scene, window, unaries, fixed, probability, is_refined)
+        found = result.labels[window] * (fixed[window] == UNFIXED)
+        clarity = assignment.distinctness(found) if assignment else 1
+        trust = clarity * foreground.consistency(result.labels[window] > 0)
+        return result._replace(confidence=result.confidence * trust)
 
     def _matched_templates(self, frame: TrackedFrame) -> dict[int, Template]:
         if self._matches[0] is not frame:
@@ -162,10 +179,8 @@ class Tracker:
             self._matches = frame, matches
         return self._matches[1]
 
-    def _keyframes_and(self, other: ReferenceFrame | None) -> list[ReferenceFrame]:
-        if other is None or any(other is keyframe for keyframe in self._keyframes):
-            return self._keyframes
-        return [*self._keyframes, other]
+    def _keyframes_and(self, *others: ReferenceFrame | None) -> list[ReferenceFrame]:
+        return [*{id(one): one for one in (*self._keyframes, *others) if one is not None}.values()]
 
     def _prompted_areas(self) -> Ints:
         areas = np.max([self._areas(keyframe) for keyframe in self._keyframes], axis=0)
