@@ -73,13 +73,17 @@ def encode_tiff(array: Array, metadata: Metadata, has_alpha: bool | None = None)
 
 
 def write_pages(path: Path, labels: Any, metadata: Metadata, interval: float) -> None:
-    """Write a page for each frame, with a time axis as ImageJ or OME has it."""
-    options = tiff_tags.options_for(replace(metadata, georeference=()), 2, 0)
-    options["imagej"] = not options.get("ome")
+    """Write a page for each plane of each frame, with a time axis as ImageJ or OME has it."""
+    # ImageJ has no integers of 32 bits.
+    is_ome, ndim = metadata.is_ome or labels.dtype.itemsize > 2, labels.ndim - 1
+    options = tiff_tags.options_for(replace(metadata, georeference=(), is_ome=is_ome), ndim, 0)
+    options["ome"] = options.get("ome") or labels.dtype.itemsize > 2
+    options["imagej"] = not options["ome"]
     key = "finterval" if options["imagej"] else "TimeIncrement"
     step = {key: interval} if math.isfinite(interval) else {}
-    options["metadata"] = options.get("metadata", {}) | {"axes": "TYX", **step}
-    pages = (labels[number] for number in range(len(labels)))
+    options["metadata"] = options.get("metadata", {}) | {"axes": "T" + "ZYX"[-ndim:], **step}
+    frames = (labels[number].reshape(-1, *labels.shape[-2:]) for number in range(len(labels)))
+    pages = (plane for frame in frames for plane in frame)
     layout = {"shape": labels.shape, "dtype": labels.dtype, "photometric": "minisblack"}
     with replacing(path) as temporary:
         tifffile.imwrite(temporary, pages, compression="zlib", **layout, **options)
