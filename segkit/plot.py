@@ -1,5 +1,6 @@
 """Matplotlib figures of results. pyplot is imported only when a new figure is needed."""
 
+from collections import defaultdict
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,6 +13,7 @@ from ._render import overlays
 from ._results.base import ImageResult, overlay_of
 from ._results.partition import Partition
 from ._results.segmentation import Segmentation
+from ._results.track import Track
 from ._solver.labels.minimize import Labelling
 from ._solver.minimize import Solution
 from ._solver.problem import GridProblem
@@ -20,9 +22,11 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-__all__ = ["overlay", "panels"]
+__all__ = ["lineage", "overlay", "panels"]
 
 _LONGEST_SIDE = 2400
+# A lineage of more tracks than this has no room for their labels.
+_MAX_NAMED_TRACKS = 80
 
 
 def overlay(
@@ -174,3 +178,89 @@ def _label_views(result: Partition, image: Array, plane: tuple[int, ...]) -> tup
     colours[result.problem.fixed[plane] != 0] = 204
     labels, seeds = result.labels[plane], result.seeds[plane]
     return colours, overlays.label_overlay(image, labels, result.colours, seeds)
+
+
+def lineage(result: Track, *, ax: "Axes | None" = None) -> "Axes":
+    """Draw each track as a line through time, and join each mother to her daughters.
+
+    Parameters
+    ----------
+    result : Track
+        Tracks have mothers only if they were linked with `objects`.
+    ax : matplotlib.axes.Axes, optional
+        Where to draw. By default, in a new figure.
+
+    Returns
+    -------
+    ax : matplotlib.axes.Axes
+        Its x axis is the frame's number. Each family has one colour.
+
+    Raises
+    ------
+    TypeError
+        If `result` is not from `segkit.track`.
+
+    Examples
+    --------
+    >>> import numpy as np, segkit
+    >>> labels = np.zeros((2, 20, 40), int)
+    >>> labels[0, 8:12, 10:30], labels[1, 8:12, 9:19], labels[1, 8:12, 21:31] = 7, 2, 5
+    >>> ax = segkit.plot.lineage(segkit.track(labels, objects=labels))
+    >>> [text.get_text() for text in ax.texts]
+    ['1', '2', '3']
+    """
+    from matplotlib.collections import LineCollection
+
+    if not isinstance(result, Track):
+        raise TypeError("result must be the whole result of segkit.track")
+    if ax is None:
+        from matplotlib import pyplot
+
+        _, ax = pyplot.subplots(layout="constrained")
+    table, parents = result.lineage, result.parents
+    heights, families = _tree_layout(table["label"].tolist(), parents)
+    ends = dict(zip(table["label"].tolist(), table["last"].tolist(), strict=True))
+    lines, is_roomy = [], len(ends) <= _MAX_NAMED_TRACKS
+    for (label, last), first in zip(ends.items(), table["first"], strict=True):
+        line = [(first, heights[label]), (last, heights[label])]
+        if mother := parents.get(label):
+            line = [(ends[mother], heights[mother]), (ends[mother], heights[label]), *line]
+        lines.append(line)
+        if is_roomy:
+            ax.annotate(
+                str(label), line[-1], (3, 0), textcoords="offset points", va="center", size=7
+            )
+    colours = [f"C{families[label] % 10}" for label in ends]
+    # A projecting cap makes a track of one frame visible.
+    width = 1.5 if is_roomy else 0.6
+    ax.add_collection(
+        LineCollection(lines, colors=colours, linewidths=width, capstyle="projecting")
+    )
+    ax.autoscale_view()
+    ax.set(xlabel="frame", yticks=[])
+    ax.yaxis.set_inverted(True)
+    ax.locator_params("x", integer=True)
+    ax.spines[["left", "top", "right"]].set_visible(False)
+    return ax
+
+
+def _tree_layout(
+    labels: list[int], parents: dict[int, int]
+) -> tuple[dict[int, float], dict[int, int]]:
+    """Give each track a height and the number of its family. A mother is between her daughters."""
+    daughters = defaultdict[int, list[int]](list)
+    for label in reversed(labels):
+        daughters[parents.get(label, 0)].append(label)
+    heights, families = dict[int, float](), dict[int, int]()
+    for family, root in enumerate(reversed(daughters[0])):
+        waiting = [root]
+        while waiting:
+            families[label := waiting.pop()] = family
+            waiting += daughters[label]
+            if not daughters[label]:
+                heights[label] = len(heights)
+    # A daughter's label is higher than her mother's.
+    for label in reversed(labels):
+        if daughters[label]:
+            heights[label] = float(np.mean([heights[one] for one in daughters[label]]))
+    return heights, families

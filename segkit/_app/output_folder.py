@@ -172,21 +172,6 @@ class OutputFolder:
         return folders.prompt_matcher(folder, kind, self.root, self.recursive)
 
 
-def track_outputs(options: dict[str, Any]) -> tuple[list[Path | str], Path | None]:
-    """Name the outputs and the cut-out of `track`. By default they are named after the input."""
-    overlay, cutout = options["overlay"], options["cutout"]
-    name = os.path.basename(os.path.abspath(options["clip"]))
-    out = [*(options["output"] or ([] if overlay or cutout else [f"{name}.labels/"]))]
-    first = Path(out[0] if out else "")
-    is_file = filenames.is_file_name(str(first)) or first.suffix == ".zarr"
-    base = (first.parent if is_file else first) / name
-    if overlay:
-        out.append(filenames.output(base, "overlay", ".mp4") if overlay is True else overlay)
-    if cutout is True:
-        cutout = filenames.output(base, "cutout", ".mp4" if options["background"] else ".mov")
-    return out, cutout
-
-
 def training_pairs(
     images: Sequence[Path], folder: Path, kind: str, recursive: bool
 ) -> dict[Path, Path]:

@@ -12,12 +12,14 @@ from typing import Any
 
 from tqdm import tqdm
 
+from .._app.batch.cutouts import typed_style
 from .._app.batch.plan import find_images
 from .._app.batch.run import Batch
 from .._app.batch.task import ImageTask, Outcome
 from .._app.jobs import JOBS
 from .._app.limits import Limits, default_workers
-from .._app.output_folder import track_outputs, training_pairs
+from .._app.output_folder import training_pairs
+from .._app.track_outputs import track_outputs
 from .._core.errors import requires_extra
 from .._core.kwargs import pick_options
 from .._core.warn import collect_warnings
@@ -174,35 +176,60 @@ def fit(arguments: Namespace) -> int:
 
 
 def track(arguments: Namespace) -> int:
-    from .._io.video import video_writer
     from .._jobs.track import track
     from .._pipeline.options import TrackOptions
     from .._render.overlays import certificate
 
-    if isinstance(arguments.overlay, Path):
-        video_writer.check(arguments.overlay, has_alpha=False)
-    out, cutout = track_outputs(vars(arguments))
-    given: Any = pick_options(TrackOptions, vars(arguments)) | {"out": out, "cutout": cutout}
-    given |= {"corrections": dict(arguments.correct or ()), "progress": not arguments.quiet}
+    outputs, plot = track_outputs(vars(arguments))
+    is_cut_out = outputs["cutout"] or outputs["matte"]
+    given: Any = pick_options(TrackOptions, vars(arguments)) | outputs
+    given |= typed_style(vars(arguments) | {"cutout": is_cut_out})
+    given |= {"corrections": dict(arguments.correct or ()) or None, "progress": not arguments.quiet}
     with _printed_warnings():
         result = track(arguments.clip, arguments.mask, **given)
+    if plot:
+        _save_lineage(result, plot)
     if arguments.json:
-        for number in range(len(result)):
-            print(json.dumps(_frame_record(result, number)))
+        for index in range(len(result)):
+            print(json.dumps(_frame_record(result, index)))
     elif not arguments.quiet:
-        written = ", ".join(map(str, filter(None, [*out, cutout])))
-        worst, proof = result.confidence.argmin(), certificate(result.ratio.max(), 1)
-        print(f"wrote {written}; {len(result)} frames, each with its {proof}")
-        print(f"least confident: frame {worst}, at {result.confidence[worst]:.2f}")
+        paths = filter(None, [*outputs["out"], outputs["cutout"], outputs["matte"], plot])
+        parts = [f"wrote {', '.join(map(str, paths))}", f"{len(result)} frames"]
+        if not math.isnan(ratio := result.ratio.max()):
+            parts[-1] += f", each with its {certificate(ratio, 1)}"
+        if arguments.objects:
+            counts = {"track": len(result.colours), "division": len({*result.parents.values()})}
+            parts.append(", ".join(f"{n} {word}{'s' * (n != 1)}" for word, n in counts.items()))
+        worst, lowest = result.first_frame + result.confidence.argmin(), result.confidence.min()
+        print("; ".join(parts))
+        print(f"least confident: frame {worst}, at {lowest:.2f}")
     return 1 if result.stopped else 0
 
 
-def _frame_record(result: Any, number: int) -> dict[str, object]:
-    time = float(result.timestamps[number])
-    figures = "ratio", "energy", "lower_bound", "confidence"
-    record: dict[str, object] = {"frame": number, "time": None if math.isnan(time) else time}
-    record["model"] = result.model
-    return record | {name: float(getattr(result, name)[number]) for name in figures}
+def _save_lineage(result: Any, path: Path) -> None:
+    from matplotlib.figure import Figure
+
+    from .._io.write import replacing
+    from ..plot import lineage
+
+    figure = Figure(figsize=(10, 7), dpi=150, layout="constrained")
+    lineage(result, ax=figure.subplots())
+    with replacing(path) as temporary:
+        figure.savefig(temporary, format=path.suffix[1:].lower())
+
+
+def _frame_record(result: Any, index: int) -> dict[str, object]:
+    def number(name: str) -> float | None:
+        return None if math.isnan(value := float(getattr(result, name)[index])) else value
+
+    record = {
+        "frame": result.first_frame + index,
+        "time": number("timestamps"),
+        "model": result.model,
+    }
+    return record | {
+        name: number(name) for name in ("ratio", "energy", "lower_bound", "confidence")
+    }
 
 
 def edit(arguments: Namespace) -> int:

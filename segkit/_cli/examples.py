@@ -45,7 +45,9 @@ the editor are used.""",
     "track": """\
   segkit track clip.mp4 --box 40,60,300,420 -o masks/ --overlay
   segkit track clip.mp4 --points 120,200 --frame 30 --cutout alone.mov
-  segkit track cells.tif --mask first.png -o labels.tif -o cells.csv
+  segkit track clip.mp4 --start 2s --end 5s --cutout out.gif --background blur
+  segkit track cells.tif --objects -o labels.tif -o cells.csv --lineage
+  segkit track cells.tif --objects finished.tif --ctc 01_RES
   segkit track clip.mp4 --mask 0.png --correct 45=45.png -o masks/
 
 After Ctrl-C, or with a new correction, the same command resumes from the finished frames.

@@ -2,7 +2,7 @@
 
 import re
 from argparse import ArgumentParser, BooleanOptionalAction, Namespace, RawDescriptionHelpFormatter
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -121,7 +121,7 @@ def _job_options(parser: ArgumentParser, job: Job) -> None:
             add(_flag(name), type=kind, default=default, metavar=metavar, help=text)
 
 
-def _cutout(parser: ArgumentParser, is_hard: bool) -> None:
+def _cutout(parser: ArgumentParser, is_hard: bool, for_video: bool = False) -> None:
     add = parser.add_argument_group("the cut-out").add_argument
     if is_hard:
         add("--soft-edge", action="store_true", help="estimate the opacity along the outline")
@@ -137,10 +137,13 @@ def _cutout(parser: ArgumentParser, is_hard: bool) -> None:
     add("--canvas", type=argtypes.size, metavar="WIDTHxHEIGHT", help=text)
     text = "the space on each side of the object: pixels, or a share of the output such as 8%%"
     add("--margin", type=argtypes.margin, help=text)
-    text = "a colour such as white, '#f0f0f0' or 240,240,240; a picture's file; blur, or blur:20"
+    files = "a picture's or a video's file" if for_video else "a picture's file"
+    text = f"a colour such as white, '#f0f0f0' or 240,240,240; {files}; blur, or blur:20"
     add("--background", type=argtypes.colour, help=text)
     text = "add a soft drop shadow, with an opacity from 0 to 1 (default: 0.4)"
     add("--shadow", type=argtypes.number, nargs="?", const=True, metavar="OPACITY", help=text)
+    if for_video:
+        return
     text = (
         "png, webp, tif or jpg, for a cut-out that has no file name; jpg needs --background; "
         "jpg,png writes both, and then only the JPEG gets the background"
@@ -173,10 +176,7 @@ def _instance_prompts(parser: ArgumentParser) -> None:
     add("--keep-others", action="store_true", help=text)
     text = "count only in this mask, label image or annotation file; or a folder, matched by name"
     add("--region", type=Path, metavar="PATH", help=text)
-    text = "the width of a typical object in pixels, for the cells model (default: estimated)"
-    add("--diameter", type=argtypes.diameter, metavar="X", help=text)
-    text = "whether objects are darker than the background, for the colour model"
-    add("--dark", action=BooleanOptionalAction, help=text)
+    _object_hints(add)
     text = "do not use the objects that the web app has saved"
     add("--ignore-corrections", action="store_true", help=text)
 
@@ -196,10 +196,17 @@ def _fit(parser: ArgumentParser) -> None:
     _reading(parser)
 
 
+def _object_hints(add: Callable[..., object]) -> None:
+    text = "the width of a typical object in pixels, for the cells model (default: estimated)"
+    add("--diameter", type=argtypes.diameter, metavar="X", help=text)
+    text = "whether objects are darker than the background, for the colour model"
+    add("--dark", action=BooleanOptionalAction, help=text)
+
+
 def _track(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("clip", type=Path, metavar="CLIP", help="a video, a folder of frames, a TIFF or a Zarr")
-    text = "a folder of label PNGs, a .tif or .zarr stack, a .csv table or a video of the overlay"
+    text = "a folder of label PNGs, a .tif or .zarr stack, a .csv table, or the overlay as a video"
     add("-o", "--output", action="append", metavar="PATH", help=f"{text}; it may be repeated")
     add("--quiet", action="store_true", help="show only warnings and errors")
     add = _object_prompts(parser, for_video=True).add_argument
@@ -208,14 +215,29 @@ def _track(parser: ArgumentParser) -> None:
     text = "corrected masks or labels for other frames"
     repeated: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "N=FILE"}
     add("--correct", type=argtypes.correction, help=text, **repeated)
+    add = parser.add_argument_group("all objects, which may enter and divide").add_argument
+    text = "find and link the objects of every frame, or link these finished labels"
+    add("--objects", nargs="?", const=True, default=False, metavar="LABELS", help=text)
+    _object_hints(add)
+    text = "drop objects with fewer than N pixels"
+    add("--min-size", type=argtypes.index, default=1, metavar="N", help=text)
+    add = parser.add_argument_group(
+        "the range (a frame, or a time such as 1.5s or 1:02)"
+    ).add_argument
+    add("--start", metavar="AT", help="the first frame to use")
+    add("--end", metavar="AT", help="stop before this frame")
     add = parser.add_argument_group("more outputs").add_argument
-    for flag, text in (("--overlay", "the objects outlined"), ("--cutout", "the objects alone")):
-        add(flag, help=f"a video of {text}", **_OPTIONAL_FILE)
-    text = "replaces the cut-out's transparency"
-    add("--background", type=argtypes.colour, metavar="COLOUR", help=text)
+    add("--overlay", help="a video, a .gif or a .webp of the objects outlined", **_OPTIONAL_FILE)
+    # A Path would lose the slash that marks a folder.
+    optional: dict[str, Any] = _OPTIONAL_FILE | {"type": str, "metavar": "PATH"}
+    for flag, text in (("--cutout", "the objects alone"), ("--matte", "their alpha, in grey")):
+        add(flag, help=f"{text}: a video, a .gif, a .webp or a folder of PNGs", **optional)
+    add("--ctc", help="a folder in the format of the Cell Tracking Challenge", **optional)
+    add("--lineage", help="a plot of the tracks and their divisions", **_OPTIONAL_FILE)
     text = "frames per second; replaces the input's timestamps"
     add("--fps", type=argtypes.number, metavar="X", help=text)
     add("--json", action="store_true", help="print one line of JSON for each frame")
+    _cutout(parser, is_hard=False, for_video=True)
     _model(parser, for_video=True)
     _reading(parser, for_video=True)
 

@@ -3,7 +3,6 @@
 import os
 from collections.abc import Iterable
 from contextlib import ExitStack, suppress
-from dataclasses import replace
 from functools import partial
 from itertools import chain
 from pathlib import Path
@@ -12,50 +11,45 @@ from typing import Unpack
 import numpy as np
 from tqdm import tqdm
 
-from .._core.arrays import Mask, non_negative
+from .._core.arrays import non_negative
 from .._core.blas import single_threaded_blas
 from .._core.errors import USER_ERRORS
-from .._core.image import ImageData
 from .._core.kwargs import check_options, expand_signature, pick_options
-from .._core.warn import collect_warnings, warn
+from .._core.warn import warn
 from .._io import filenames
 from .._io.claims import claimed, outside_stores
 from .._io.inputs import ReadOptions, Source
 from .._io.provenance import HIDDEN
+from .._io.video.frame_range import FrameRange
 from .._io.video.frames import Clip, FrameCache, paths_of
 from .._io.video.video_reader import TruncatedVideo
-from .._models.auto import without_sam
-from .._models.identity import identity_of
-from .._models.registry import name_of
 from .._pipeline.options import (
-    PipelineOptions,
-    SegmentCall,
     TrackOptions,
-    as_settings,
-    with_chosen_model,
 )
-from .._pipeline.pipeline import Pipeline
-from .._pipeline.tracking.prompts import FramePrompt, as_clip_prompts
-from .._pipeline.tracking.runner import ClipRunner
-from .._results.segmentation import Segmentation
+from .._results.cutouts import CutoutOptions
 from .._results.track import Track
-from .._results.video_outputs import TrackOutput, as_track_output
-from .segment import run_segment
+from .._results.video_outputs import Look, TrackOutput, as_track_output, check_ndim
+from .track_runs import Run, following_marked, linking_all
+
+
+class _AllOptions(TrackOptions, CutoutOptions, total=False):
+    """The options of `track`."""
 
 
 @expand_signature
 def track(
-    frames: Iterable[Source] | Source, mask: Source | None = None, **options: Unpack[TrackOptions]
+    frames: Iterable[Source] | Source, mask: Source | None = None, **options: Unpack[_AllOptions]
 ) -> Track:
     """Follow one object or several through a video or a time-lapse, with a proof for each frame.
 
     Mark the objects on one frame, with a mask or a prompt. Without one, the main object is tracked.
+    For cells that enter or divide, pass ``objects=True`` instead.
 
     Parameters
     ----------
-    frames : array_like of shape (T, M, N[, C]), iterable of images, or path
+    frames : array_like of shape (T, [P,] M, N[, C]), iterable of images, or path
         A path names a folder of numbered frames, a TIFF or Zarr with a time axis, or a video file.
-        A video needs the ``video`` extra, and is rotated upright.
+        A video needs the ``video`` extra, and is rotated upright. Volumes need `objects`.
     mask : array_like of shape (M, N), PIL image or file, optional
         A binary mask, whose object gets the label 1, or a label image, whose numbers are kept. An
         array or a TIFF of shape (T, M, N) gives the labels of every frame where it is not empty.
@@ -68,23 +62,34 @@ def track(
         Each is a mask, a label image of the whole frame, a dict of the keywords above, or a list of
         such dicts. An example is ``{12: {"points": [(40, 60)], "label": 2}}``. A new label starts a
         new object.
+    objects : bool, array_like of shape (T, [P,] M, N), iterable of label images, or path, optional
+        True finds all objects of each frame with `objects`, and links them. They may enter, leave,
+        be missed for up to two frames, and divide. Or give the finished labels of every frame, with
+        any numbers. They are linked, and their outlines stay as they are.
+    diameter, dark, min_size : optional
+        As for `objects`, with ``objects=True``.
+    start, end : int, str or timedelta, optional
+        Use only the frames from `start` up to, but not including, `end`. Each is a frame's number,
+        or a time such as "1.5s" or "1:02.5". Frames keep their numbers in the whole clip.
     model : {"auto", "dino", "colour", "sam", "sam2"} or Model, optional
         The model that segments a prompted frame. "auto" is "dino" for grey and colour frames, if
         its weights can be had, and else "colour". With "dino", "sam" and "sam2", frames are matched
         by DINOv2's features, which are downloaded once. So they are with a fitted model that uses
         those features. Other models match by colour, which needs no download, but follows only
-        objects that differ from their surroundings.
+        objects that differ from their surroundings. With ``objects=True``, it is as for `objects`.
     eps : float, optional
         As for `segment` with one object, and as for `partition` with several.
     out : path or list of paths, optional
-        Where to write. A folder gets a PNG of labels for each frame. Use .tif or .zarr for a stack,
-        .csv for the table, .json for COCO, and .mp4, .mov, .mkv or .webm for an overlay video. The
-        frames are then not kept in memory. A second run reuses every finished frame whose inputs
-        have not changed.
-    cutout : path, optional
-        Write a video of the objects alone, with the sound of the source. It works like `out`.
-    background : str or sequence, optional
-        The colour behind the cut-out. Without one the video has alpha, which .mp4 cannot hold.
+        Where to write, as for `Track.save`. The frames are then not kept in memory. A second run
+        reuses every finished frame whose inputs have not changed.
+    cutout, matte : path, optional
+        Write the objects alone, or their alpha in grey. It may be a video, which gets the sound of
+        the source, a .gif, a .webp, or a folder for a PNG of each frame. It works like `out`.
+    background : str, sequence, path or array_like, optional
+        What to put the cut-out on, as for `Segmentation.cutout`. It may also be a clip, which plays
+        in a loop. Without one the cut-out has alpha, which .mp4 cannot hold.
+    hard, crop, margin, canvas, shadow, feather, shrink : optional
+        As for `Segmentation.cutout`. A crop is one window that holds the objects in all frames.
     fps : float, optional
         Frames per second. It replaces the timestamps of the source, and drops its sound. By default
         a video keeps the timestamps of a source video, and otherwise has 25 frames per second.
@@ -106,13 +111,17 @@ def track(
     Warns
     -----
     UserWarning
-        If a video file is truncated. The result then has the frames that could be read.
+        If a video file is truncated. The result then has the frames that could be read. If
+        marked objects divide, which only ``objects=True`` can follow.
 
     Notes
     -----
     Each frame has its own energy, like that of `objects`, in a window around the expected objects.
     Its unaries depend on the labels of earlier frames, so the certificate holds given those labels.
     Pixels are fixed outside the window, under a given mask, and in an object that has not moved.
+
+    With ``objects=True``, a frame's certificate is that of `objects`. Linking only numbers the
+    objects anew, and the certificate does not cover the links. Given labels have none.
 
     Examples
     --------
@@ -123,21 +132,36 @@ def track(
     >>> labels.shape, int(labels[2, 35, 70]), bool(ratio.max() < 1.01)
     ((3, 80, 90), 1, True)
     """
-    options = check_options(TrackOptions, options)
+    options = check_options(_AllOptions, options)
     options["eps"] = non_negative(options["eps"], "eps")
-    reading = pick_options(ReadOptions, options)
+    reading, is_linked = pick_options(ReadOptions, options), _is_linked(mask, options)
     if reading["time_point"] is not None or reading["stack"]:
         raise ValueError("track reads every time point; leave out time_point and stack")
     if (fps := options["fps"]) is not None and not 0 < non_negative(fps, "fps") <= 1000:
         raise ValueError(f"fps must be above 0 and at most 1000, but it is {fps}")
-    clip = Clip(frames, reading, fps)
+    clip = Clip(frames, reading, fps, FrameRange.of(options["start"], options["end"]), is_linked)
     outputs = _outputs(options, clip, mask)
-    folder = _folder_for(outputs)
     with ExitStack() as claims:
-        for output in outputs:
-            path = output.path
-            claims.enter_context(claimed(path if output.kind == "folder" else path.parent, [path]))
-        return _run(clip, mask, options, outputs, folder)
+        for path, _, suffix, _ in outputs:
+            claims.enter_context(claimed(path.parent if suffix else path, [path]))
+        return _run(clip, mask, options, outputs, is_linked)
+
+
+def _is_linked(mask: Source | None, options: TrackOptions) -> bool:
+    """Say whether all objects are linked, and refuse the options of the other way of tracking."""
+    if isinstance(objects := options["objects"], np.bool_ | None):
+        options["objects"] = objects = bool(objects)
+    given = {name for name, value in {"mask": mask, **options}.items() if value is not None}
+    given -= {"min_size"} if options["min_size"] == 1 else set()
+    if objects is not True and (unused := sorted(given & {"diameter", "dark", "min_size"})):
+        raise ValueError(f"{unused[0]} is for objects=True (--objects); add that, or leave it out")
+    prompts = "mask", "box", "points", "background_points", "seeds", "frame", "corrections"
+    if objects is not False and (unused := [name for name in prompts if name in given]):
+        raise ValueError(
+            f"objects links all the objects of every frame, so it takes no {unused[0]}; "
+            "to correct a frame, correct the saved labels and give those as objects"
+        )
+    return objects is not False
 
 
 @single_threaded_blas()
@@ -146,66 +170,54 @@ def _run(
     mask: Source | None,
     options: TrackOptions,
     outputs: list[TrackOutput],
-    folder: Path | None,
+    is_linked: bool,
 ) -> Track:
-    if folder is not None:
+    if (folder := _folder_for(outputs)) is not None:
         folder.mkdir(parents=True, exist_ok=True)
         clip.kept = FrameCache(folder) if any(output.reads_frames for output in outputs) else None
     if (first := next(source := iter(clip), None)) is None:
         raise ValueError("there are no frames; check what was passed")
-
-    prompts = as_clip_prompts(mask, options, first.image)
-    if clip.count is not None and (last := max(prompts.by_frame)) >= clip.count:
-        raise ValueError(f"frame {last} is marked, but the frames are 0 to {clip.count - 1}")
-    # Frames are matched better by DINOv2, also those that are grey.
-    preferred = "dino" if first.image.pixels.shape[2:] in ((1,), (3,)) else "colour"
-    eps = options["eps"]
-    shared = with_chosen_model(pick_options(PipelineOptions, options), preferred)
-    settings, segment = as_settings(shared, first.image.shape), partial(_segment, shared, eps)
-    runner = ClipRunner(clip, prompts, settings, eps, segment, folder)
-
-    stopped = None
-    steps = runner.run(chain([first], source), _options_key(shared, eps))
+    for output in outputs:
+        check_ndim(output, len(first.image.shape))
+    start = linking_all if is_linked else partial(following_marked, mask)
+    run, stopped = start(clip, first, options, folder), None
+    steps = run.runner.run(chain([first], source))
     try:
         for _ in (
             tqdm(steps, total=clip.estimated_count, unit="frame") if options["progress"] else steps
         ):
             pass
     except BaseException as error:
-        if not isinstance(error, TruncatedVideo) or 0 not in runner.finished:
-            _save_finished(runner, outputs, error)
+        if not isinstance(error, TruncatedVideo) or first.number not in run.runner.finished:
+            _save_finished(run, outputs, folder, error)
             raise
         warn(stopped := str(error))
-    result = replace(_result(runner, stopped), model=name_of(shared["model"]))
-    if not stopped and (unused := sorted(prompts.by_frame.keys() - runner.finished.keys())):
-        warn(f"the frames are 0 to {len(result) - 1}, so the marks on {unused} were not used")
+    if not stopped:
+        run.finish()
+    result = run.result(stopped)
     for output in outputs:
-        if stopped and output.kind != "folder" and output.path.exists():
+        if stopped and output.suffix and output.path.exists():
             warn(f"{output.path} was kept, as it may hold more frames; remove it to replace it")
         else:
             result._write(output)
     return result
 
 
-def _result(runner: ClipRunner, stopped: str | None) -> Track:
-    rows = [runner.finished[number] for number in range(len(runner.finished))]
-    ratio, energy, bound, confidence, times = np.array(rows).T
-    first, clip = runner.first, runner.clip
-    source = runner.colours, first.spacing, first.metadata, clip.stems, clip
-    return Track(runner.take_labels(), ratio, energy, bound, confidence, times, stopped, *source)
-
-
-def _outputs(options: TrackOptions, clip: Clip, mask: Source | None) -> list[TrackOutput]:
-    out, cutout = options["out"], options["cutout"]
+def _outputs(options: _AllOptions, clip: Clip, mask: Source | None) -> list[TrackOutput]:
+    out, look = options["out"], Look.of(options)
     paths = [] if out is None else [out] if isinstance(out, str | os.PathLike) else out
-    if any(map(filenames.is_standard_stream, [*paths, cutout])):
+    named = {"cutout": options["cutout"], "matte": options["matte"]}
+    views = {kind: path for kind, path in named.items() if path is not None}
+    if any(map(filenames.is_standard_stream, [*paths, *views.values()])):
         raise ValueError("track cannot write to the standard output as it goes; name a file")
-    outputs = [as_track_output(path, clip) for path in paths]
-    if cutout is not None:
-        outputs.append(as_track_output(cutout, clip, "cutout", options["background"]))
-    elif options["background"] is not None:
+    if look.style.background is not None and "cutout" not in views:
         raise ValueError("a background is for a cut-out; name one with cutout (--cutout)")
-    taken = set(map(filenames.identity, paths_of([mask, options["seeds"], options["corrections"]])))
+    if not (views or look.is_plain):
+        raise ValueError("the cut-out's options need a cut-out; name one with cutout (--cutout)")
+    outputs = [as_track_output(path, clip) for path in paths]
+    outputs += [as_track_output(path, clip, kind, look) for kind, path in views.items()]
+    inputs = [mask, *map(options.get, ("seeds", "corrections", "objects", "background"))]
+    taken = set(map(filenames.identity, paths_of(inputs)))
     for output in outputs:
         if filenames.identity(output.path) in taken:
             raise ValueError(f"{output.path} is also an input or another output; choose another")
@@ -224,35 +236,19 @@ def _folder_for(outputs: list[TrackOutput]) -> Path | None:
     return parent / HIDDEN / path.relative_to(parent)
 
 
-def _options_key(options: PipelineOptions, eps: float) -> str:
-    """Describe the model and the options that affect the labels."""
-    others = {name: value for name, value in options.items() if name not in ("model", "checkpoint")}
-    return repr([identity_of(options["model"], options["checkpoint"]), sorted(others.items()), eps])
-
-
-def _segment(
-    options: PipelineOptions, eps: float, image: ImageData, prompt: FramePrompt, tracked: Mask
-) -> Segmentation:
-    """Segment a frame. A prompt without a box corrects the mask that was tracked there."""
-    given = {**prompt.keywords, "eps": eps}
-    if prompt.checked is not None and prompt.checked.box is None and tracked.any():
-        given["probability"] = tracked
-    # The object may be absent from this frame. SAM's outline would differ from the tracked ones.
-    with collect_warnings(), without_sam():
-        return run_segment(Pipeline(image, options), pick_options(SegmentCall, given))
-
-
-def _save_finished(runner: ClipRunner, outputs: list[TrackOutput], error: BaseException) -> None:
+def _save_finished(
+    run: Run, outputs: list[TrackOutput], folder: Path | None, error: BaseException
+) -> None:
     """Write the finished frames to the outputs that do not exist yet, and say so in the error."""
-    if not (outputs and runner.finished):
+    # Without a model, no work would be lost.
+    if not (outputs and run.runner.finished and run.model):
         return
-    first, last = min(runner.finished), max(runner.finished)
+    first, last = min(run.runner.finished), max(run.runner.finished)
     error.add_note(
-        f"frames {first} to {last} are finished, in {runner.folder}; "
-        "run it again to go on from there"
+        f"frames {first} to {last} are finished, in {folder}; run it again to go on from there"
     )
-    if first == 0:
-        result = _result(runner, f"stopped after frame {last}")
+    if first == run.first.number:
+        result = run.result(f"stopped after frame {last}")
         for output in outputs:
             with suppress(*USER_ERRORS):
                 if not output.path.exists():

@@ -2,17 +2,17 @@
 
 import numbers
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from concurrent.futures import Executor
 from typing import Annotated, Any, NamedTuple, TypedDict
 
 from numpy.typing import ArrayLike
 
 from .._core.arrays import Ints, Shape, label_image, non_negative, whole_number
-from .._core.label_colours import Colour
 from .._io.annotations.boxes import Boxes
 from .._io.inputs import ReadOptions, Source
 from .._io.prompts.load import LabelPromptOptions, PromptOptions
+from .._io.video.frame_range import Position
 from .._models.auto import chosen
 from .._models.protocol import CutParams, Model
 from .._models.registry import DEFAULT, as_model, check_model_options, with_default
@@ -82,7 +82,7 @@ class ObjectsOptions(ObjectsCall, PipelineOptions, total=False):
 
 
 class TrackOptions(ReadOptions, total=False):
-    """The options of `track`."""
+    """The options of `track`, without those of its cut-out."""
 
     box: Annotated[Sequence[float] | None, None]
     box_format: Annotated[str, "rowcol"]
@@ -91,6 +91,12 @@ class TrackOptions(ReadOptions, total=False):
     seeds: Annotated[Source | None, None]
     frame: Annotated[int | None, None]
     corrections: Annotated[Mapping[int, Any] | None, None]
+    objects: Annotated[Iterable[Source] | Source | bool, False]
+    diameter: Annotated[float | None, None]
+    dark: Annotated[bool | None, None]
+    min_size: Annotated[int, 1]
+    start: Annotated[Position, None]
+    end: Annotated[Position, None]
     model: Annotated[Model | os.PathLike[str] | str, DEFAULT]
     checkpoint: Annotated[os.PathLike[str] | str | None, None]
     preprocessing: Annotated[Mapping[str, Any] | str | None, None]
@@ -101,7 +107,7 @@ class TrackOptions(ReadOptions, total=False):
     eps: Annotated[float, 1.0]
     out: Annotated[Sequence[os.PathLike[str] | str] | os.PathLike[str] | str | None, None]
     cutout: Annotated[os.PathLike[str] | str | None, None]
-    background: Annotated[Colour | None, None]
+    matte: Annotated[os.PathLike[str] | str | None, None]
     fps: Annotated[float | None, None]
     progress: Annotated[bool, False]
 

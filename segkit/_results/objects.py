@@ -96,3 +96,8 @@ class Objects(Labelling, ImageResult):
         labels = self._values()
         sizes = np.bincount(labels[labels > 0])
         return sizes[sizes > 0]
+
+
+def confidences_of(result: Objects) -> list[float] | None:
+    """Return the table's column of confidence for each label from 1, without measuring."""
+    return result._tags.get("confidence")

@@ -7,31 +7,38 @@ from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path, PurePosixPath
-from typing import Any, cast
+from typing import Any, Unpack, cast
 
 import numpy as np
 
 from .._compat import public
-from .._core.arrays import Array, Floats
+from .._core.arrays import Array, Floats, Ints
 from .._core.file_metadata import Metadata
-from .._core.image import ImageData
-from .._core.intensity import video_rgb
-from .._core.label_colours import Colour, Colours
+from .._core.image import NO_METADATA, ImageData
+from .._core.kwargs import check_options, expand_signature
+from .._core.label_colours import Colours
 from .._io import formats
-from .._io.annotations.export import LabelImage, Table, table_of
+from .._io.annotations.export import LabelImage, Table, packed_labels, table_of
 from .._io.targets import Target, chosen_suffix, is_stream, write_to
+from .._io.video import animation_writer
+from .._io.video.ctc import write_ctc
 from .._io.video.frames import Clip
-from .._io.video.label_files import write_folder
+from .._io.video.label_files import write_labels
 from .._io.video.video_reader import DEFAULT_RATE
-from .._io.video.video_writer import FORMATS as VIDEO_FORMATS
 from .._io.video.video_writer import Source, write_video
 from .._io.write import encode, write
-from .._models.refiner.matte import matte_of
-from .._render.cutout import cut_out
-from .._render.layer import opacity_of
-from .._render.overlays import label_overlay
+from .._pipeline.linking.moments import Moments
 from .base import Result
-from .video_outputs import TrackOutput, as_track_output, kinds_by_suffix
+from .cutouts import CutoutOptions
+from .video_outputs import (
+    VIDEO_SUFFIXES,
+    Look,
+    TrackOutput,
+    as_track_output,
+    check_ndim,
+    kinds_by_suffix,
+)
+from .video_views import views_of
 
 _CHUNK_BYTES = 2**24
 
@@ -43,19 +50,32 @@ class Track(Result):
 
     Attributes
     ----------
-    labels : ndarray of int, shape (T, M, N)
-        Each pixel's object, or 0 for background. With ``out=`` they stay in their files, and are
-        read as they are indexed. ``np.asarray`` reads them all.
+    labels : ndarray of int, shape (T, [P,] M, N)
+        Each pixel's object, or 0 for background. Marked objects stay in their files with ``out=``,
+        and linked objects stay compressed if they would take over 128 MiB. A frame is then read
+        when it is indexed. ``np.asarray`` reads them all.
     ratio, energy, lower_bound : ndarray of shape (T,)
         As in `Labelling`, for each frame's own energy. They do not cover the clip as a whole.
+        They are NaN for labels that were given as `objects`.
     confidence : ndarray of shape (T,)
         How well each frame's labels agree with the matching, from 0 to 1. Check the lowest first.
+        For linked objects, it is the model's confidence times the mean of ``link_confidence``.
     timestamps : ndarray of shape (T,)
         Each frame's time in seconds, or NaN if neither the source nor ``fps`` gives it.
     table : dict of str to ndarray
         A row for each object on each frame that it is in. The columns are ``frame``, ``time`` if it
         is known, and those of `Objects`. Intensities are measured by reading the frames again.
-        They are left out if that is not possible, as in a pickled track.
+        They are left out if that is not possible, as in a pickled track. Linked objects also have
+        ``parent``, which is 0 for none, and ``link_confidence``.
+    parents : dict of int to int
+        The label of each daughter's mother. It is the ``graph`` of napari's ``add_tracks``.
+    tracks : ndarray of shape (K, 4) or (K, 5)
+        For each object on each frame: its label, the index into `labels`, and its centroid in
+        pixels. It is the ``data`` of napari's ``add_tracks``.
+    lineage : dict of str to ndarray
+        A row for each track: its ``label``, its ``first`` and ``last`` frame, and its ``parent``.
+    first_frame : int
+        The number of ``labels[0]`` in the whole clip. It is 0 unless `start` was given.
     stopped : str or None
         Where and why the frames ended early, if they did.
     model, colours, spacing
@@ -84,6 +104,10 @@ class Track(Result):
     _stems: list[str] | None
     _clip: Clip | None
     model: str | None = None
+    first_frame: int = 0
+    # Only linked objects have these. The second has more columns of each frame's table.
+    _parents: dict[int, int] | None = None
+    _columns: list[Table] | None = None
 
     @cached_property
     def table(self) -> Table:
@@ -93,29 +117,52 @@ class Track(Result):
                 return self._measure(self._clip)
         return self._measure(None)
 
+    @property
+    def parents(self) -> dict[int, int]:
+        return dict(self._parents or {})
+
+    @property
+    def tracks(self) -> Floats:
+        rows = []
+        for index in range(len(self)):
+            numbers, packed = packed_labels(self.labels[index])
+            centroids = Moments.of(packed, (1,) * packed.ndim).centroids
+            rows.append(np.column_stack([numbers, np.full(len(numbers), index), centroids]))
+        return (joined := np.vstack(rows))[joined[:, 0].argsort(kind="stable")]
+
+    @property
+    def lineage(self) -> Table:
+        labels, frames = self.tracks[:, :2].astype(int).T
+        numbers, starts, counts = np.unique(labels, return_index=True, return_counts=True)
+        first, last = (self.first_frame + frames[row] for row in (starts, starts + counts - 1))
+        return {"label": numbers, "first": first, "last": last, "parent": self._parents_of(numbers)}
+
+    @expand_signature
     def save(
         self,
         path: Target,
         *,
         cutout: bool = False,
-        background: Colour | None = None,
+        matte: bool = False,
         format: str | None = None,
+        **options: Unpack[CutoutOptions],
     ) -> None:
         """Write the labels, the table, COCO or a video. Each file is written atomically.
 
         Parameters
         ----------
         path : path or binary file
-            A folder for a PNG of labels per frame, .tif or .zarr for a stack, .csv for the `table`,
-            or a video. A .json file is COCO, with an image for each frame and a ``track_id`` on
-            each annotation.
-        cutout : bool, optional
-            Make the video a cut-out, and not the overlay.
-        background : str or sequence, optional
-            The colour behind the cut-out. It implies `cutout`. Without it, the video has alpha.
+            A folder for a PNG of labels per frame, .tif or .zarr for a stack, or .csv for the
+            `table`. A .json file is COCO, with an image for each frame and a ``track_id`` on each
+            annotation. The overlay is written as .mp4, .mov, .mkv, .webm, .gif or .webp. A path
+            that ends in ``res_track.txt`` or ``_RES`` gets the Cell Tracking Challenge's folder.
+        cutout, matte : bool, optional
+            Write the cut-out, or its alpha in grey, and not the overlay. A folder gets PNG files.
         format : str, optional
-            The format, as a suffix such as "mp4". An open file needs it, unless its name has a
-            suffix. The path "-" means the standard output, and gets a TIFF stack by default.
+            The format, as a suffix such as "mp4", or "ctc". An open file needs it, unless its name
+            has a suffix. The path "-" means the standard output, and gets a TIFF stack by default.
+        **options : optional
+            The cut-out's options, as for `track`. Any of them implies `cutout`.
 
         Raises
         ------
@@ -126,26 +173,34 @@ class Track(Result):
         --------
         >>> import segkit
         >>> from skimage import data
-        >>> segkit.track([data.coins()] * 2, data.coins() > 150, model="colour").save("coins.tif")
+        >>> result = segkit.track([data.coins()] * 2, data.coins() > 150, model="colour")
+        >>> result.save("coins.tif")
+        >>> result.save("coins.gif", background="blur")
         """
-        kind = "cutout" if cutout or background is not None else None
+        look = Look.of(check_options(CutoutOptions, options))
+        if cutout and matte:
+            raise ValueError("a file holds the cut-out or the matte; save them one at a time")
+        kind = "matte" if matte else "cutout" if cutout or not look.is_plain else None
+        if str(format).lower() == "ctc" and not (kind or is_stream(path)):
+            kind, format = "ctc", None
         suffix = chosen_suffix(path, format, [*kinds_by_suffix()])
-        if kind and suffix and suffix not in VIDEO_FORMATS:
+        if kind and suffix and suffix not in VIDEO_SUFFIXES:
             raise ValueError('a cut-out is a video; give a format such as format="mov"')
         if not is_stream(path):
             path = cast("os.PathLike[str] | str", path)
-            self._write(as_track_output(path, self._clip, kind, background, suffix))
+            self._write(as_track_output(path, self._clip, kind, look, suffix))
             return
         # Videos and stacks are written with seeks, and may not fit in memory.
         with tempfile.TemporaryDirectory() as folder:
             whole = Path(folder, f"track{suffix}")
-            self._write(as_track_output(whole, self._clip, kind, background))
+            self._write(as_track_output(whole, self._clip, kind, look))
             with whole.open("rb") as file:
                 while chunk := file.read(_CHUNK_BYTES):
                     write_to(path, chunk)
 
     def _write(self, output: TrackOutput) -> None:
-        path, suffix = output.path, output.suffix
+        path, suffix, files = output.path, output.suffix, output.files(self._stems)
+        check_ndim(output, len(self.spacing))
         if output.kind == "table":
             write(path, encode("table", suffix, self.table))
         elif output.kind == "tracks":
@@ -153,12 +208,20 @@ class Track(Result):
         elif output.kind == "frames":
             interval = self._interval()
             formats.with_suffix(suffix).load("frames")(path, self.labels, self._metadata, interval)
+        elif output.kind == "ctc":
+            write_ctc(path, self.labels, self.parents)
         elif output.kind == "folder":
-            write_folder(path, self.labels, self._stems, self.colours, self.stopped is None)
+            files = write_labels(files, self.labels, self.first_frame, self.colours, self._metadata)
         elif self._clip is None:
             raise ValueError("a pickled track has no frames to make a video of; track them again")
         else:
-            self._write_video(output, self._clip)
+            self._write_views(output, self._clip)
+        if not suffix and output.kind != "ctc" and self._reaches_end:
+            files.remove_from(self.first_frame + len(self))
+
+    @property
+    def _reaches_end(self) -> bool:
+        return not self.stopped and (self._clip is None or self._clip.span.end is None)
 
     def _interval(self) -> float:
         """Return the time between frames. If it varies, return the one that was planned, or NaN."""
@@ -166,47 +229,50 @@ class Track(Result):
             return float(gaps[0])
         return self._clip.time_axis.interval if self._clip and self._clip.time_axis else np.nan
 
-    def _write_video(self, output: TrackOutput, clip: Clip) -> None:
-        times = self.timestamps
+    def _write_views(self, output: TrackOutput, clip: Clip) -> None:
+        path, suffix, times = output.path, output.suffix, self.timestamps
         # A time-lapse is played at the usual frame rate, not in real time.
         if not clip.plays_in_real_time or np.isnan(times).any():
             times = np.arange(len(times)) / DEFAULT_RATE
-        aspect, views = self.spacing[1] / self.spacing[0], self._views(output, clip)
-        source = Source(clip.video, not self.stopped) if clip.video and not clip.fps else None
-        write_video(output.path, output.suffix, views, times.tolist(), aspect, source)
-
-    def _views(self, output: TrackOutput, clip: Clip) -> Iterator[tuple[Array, float]]:
-        """Yield the overlay or the cut-out of each frame, with its duration."""
-        to_rgb = None
-        for number, (image, _, duration) in zip(range(len(self)), clip, strict=False):
-            to_rgb = to_rgb or video_rgb(image.shown())
-            pixels, labels = to_rgb(image.shown()), self.labels[number]
-            if output.kind == "overlay":
-                yield label_overlay(pixels, labels, self.colours, are_objects=True), duration
-            else:
-                # As a float, because the frame's alpha may have more bits than the view.
-                alpha = None if image.alpha is None else opacity_of(image, np.ones(image.shape))
-                view, mask = ImageData(pixels, alpha, image.spacing), labels > 0
-                matte = matte_of(view, mask, np.zeros(mask.shape, np.uint8))
-                yield cut_out(view, mask, matte, output.style).values, duration
+        views = views_of(output, clip, self.labels, self.colours, times)
+        aspect = self.spacing[-1] / self.spacing[-2]
+        if not suffix:
+            pngs = (_as_png(view[..., :1] if output.kind == "matte" else view) for view, _ in views)
+            output.files(self._stems).write_all(pngs, self.first_frame)
+        elif suffix in animation_writer.FORMATS:
+            animation_writer.write_animation(path, suffix, views, times.tolist(), aspect)
+        else:
+            ends = not self.first_frame, self._reaches_end
+            source = Source(clip.video, *ends) if clip.video and not clip.fps else None
+            write_video(path, suffix, views, times.tolist(), aspect, source)
 
     def _label_images(self) -> Iterator[LabelImage]:
         """Yield each frame's labels, named after the frame's file or else its number."""
         suffix = PurePosixPath(self._metadata.name or "").suffix
-        for number in range(len(self)):
+        for index, number in enumerate(range(self.first_frame, self.first_frame + len(self))):
             name = self._stems[number] + suffix if self._stems else f"{number:05}.png"
             metadata = replace(self._metadata, name=name)
-            yield LabelImage(self.labels[number], {}, metadata, self.spacing)
+            yield LabelImage(self.labels[index], {}, metadata, self.spacing)
 
     def _measure(self, clip: Clip | None) -> Table:
         """Join the tables of the frames, which are read one at a time."""
-        frames = iter(clip or ())
-        read_pixels = (lambda: next(frames).image.pixels) if clip else None
-        tables = [table_of(one._replace(read_pixels=read_pixels)) for one in self._label_images()]
-        frame = np.repeat(np.arange(len(self)), [len(table["label"]) for table in tables])
-        time = {} if np.isnan(self.timestamps).all() else {"time": self.timestamps[frame]}
+        tables, frames = [], iter(clip or ())
+        for index, source in enumerate(self._label_images()):
+            own = self._columns[index] if self._columns else {}
+            tables.append(
+                table_of(_with_image(source, next(frames).image) if clip else source) | own
+            )
+        rows = np.repeat(np.arange(len(self)), [len(table["label"]) for table in tables])
+        time = {} if np.isnan(self.timestamps).all() else {"time": self.timestamps[rows]}
+        # A frame with no object may lack a column.
+        tables = [table for table in tables if len(table["label"])] or tables
         columns = {name: np.concatenate([table[name] for table in tables]) for name in tables[0]}
-        return {"frame": frame, **time, **columns}
+        parents = {} if self._parents is None else {"parent": self._parents_of(columns["label"])}
+        return {"frame": self.first_frame + rows, **time, **columns, **parents}
+
+    def _parents_of(self, labels: Ints) -> Ints:
+        parents = self.parents
+        return np.array([parents.get(label, 0) for label in labels.tolist()], int)
 
     def __len__(self) -> int:
         return len(self.ratio)
@@ -216,4 +282,15 @@ class Track(Result):
 
     def __repr__(self) -> str:
         objects = f"{len(self.colours)} object{'s' * (len(self.colours) != 1)}"
-        return f"Track({objects} in {len(self)} frames, worst ratio={self.ratio.max():.7g})"
+        ratio = "" if np.isnan(worst := self.ratio.max()) else f", worst ratio={worst:.7g}"
+        return f"Track({objects} in {len(self)} frames{ratio})"
+
+
+def _with_image(source: LabelImage, image: ImageData) -> LabelImage:
+    return source._replace(
+        read_pixels=lambda: image.pixels, read_channels=lambda: image.named_channels
+    )
+
+
+def _as_png(view: Array) -> bytes:
+    return encode("image", ".png", view, NO_METADATA, view.shape[-1] == 4)

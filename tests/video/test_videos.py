@@ -54,20 +54,20 @@ def test_a_whole_video_is_read_to_its_end_even_if_its_sound_is_longer(name):
     frames = list(frames_of(Path(name)))
     assert len(frames) == len(FRAMES)
     np.testing.assert_allclose(np.diff([one.time for one in frames[1:]]), 0.04, atol=2e-3)
-    np.testing.assert_allclose(frames[0].pixels[30, 30], ORANGE, atol=15)
+    np.testing.assert_allclose(frames[0].read()[0][30, 30], ORANGE, atol=15)
 
 
 @pytest.mark.parametrize("name", KINDS)
 def test_a_video_that_is_cut_short_says_so_and_gives_only_whole_frames(name):
     record_kind(name, scene(line((30, 30), (40, 130), 30), noise=8)[0])
-    whole = [one.pixels for one in frames_of(Path(name))]
+    whole = [one.read()[0] for one in frames_of(Path(name))]
     content = Path(name).read_bytes().replace(b"DURATION", b"XURATION")
     Path(name).write_bytes(content[: len(content) * 6 // 10])
     frames = []
     with pytest.raises(TruncatedVideo, match="breaks off"):
         frames.extend(frames_of(Path(name)))
     assert 2 < len(frames) < 30
-    assert all(any(np.array_equal(one.pixels, other) for other in whole) for one in frames)
+    assert all(any(np.array_equal(one.read()[0], other) for other in whole) for one in frames)
 
 
 @pytest.mark.slow
@@ -94,7 +94,9 @@ def test_a_title_in_another_code_page(name):
 @pytest.mark.parametrize("tags", [{}, {"colorspace": 1}, {"colorspace": 9}])
 def test_colours_are_read_by_the_matrix_of_the_file(tags):
     record("in.mp4", np.full((2, 32, 32, 3), (40, 200, 60), np.uint8), **tags)
-    np.testing.assert_allclose(next(frames_of(Path("in.mp4"))).pixels[9, 9], (40, 200, 60), atol=5)
+    np.testing.assert_allclose(
+        next(frames_of(Path("in.mp4"))).read()[0][9, 9], (40, 200, 60), atol=5
+    )
 
 
 @pytest.mark.parametrize(
@@ -229,7 +231,7 @@ def test_a_recording_that_starts_between_key_frames_or_has_lost_packets():
     content = Path("whole.ts").read_bytes()
     at = len(content) // 188 // 6 * 188
     Path("late.ts").write_bytes(content[:564] + content[at:])
-    frames = [one.pixels for one in frames_of(Path("late.ts"))]
+    frames = [one.read()[0] for one in frames_of(Path("late.ts"))]
     np.testing.assert_array_equal(frames, played("whole.ts")[0][4:])
     with av.open("whole.ts") as file:
         at = [packet.pos for packet in file.demux(video=0)][4] + 188 * 5

@@ -36,6 +36,11 @@ class Sound(NamedTuple):
             else:
                 yield cls(track, chain([first], packets), float(first.pts * first.time_base))
 
+    def after(self, time: float) -> "Sound":
+        """Leave out the packets that start before this time."""
+        later = (one for one in self.packets if one.pts * one.time_base >= time)
+        return self._replace(packets=later, start=time)
+
 
 def _whole_packets(path: Path, track: Any) -> Iterator[Any]:
     """Yield the audio packets, up to the point where the source is truncated."""

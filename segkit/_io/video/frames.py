@@ -21,12 +21,18 @@ from ..inputs import ReadOptions, Source, load_image
 from ..zarr.ome_zarr import is_group, open_node
 from ..zarr.zarr_writer import path_of
 from . import animation, timelapse, video_reader
+from .frame_range import FrameRange
+
+# What loads a frame, and the frame's time and duration.
+_Unread = tuple[Callable[[], ImageData], float, float]
+_WHOLE = FrameRange()
 
 
 class Frame(NamedTuple):
-    """An image, and its time and duration in seconds, or NaN."""
+    """An image, its number in the whole clip, and its time and duration in seconds, or NaN."""
 
     image: ImageData
+    number: int
     time: float
     duration: float = np.nan
 
@@ -52,14 +58,25 @@ class FrameCache:
 
 
 class Clip:
-    """The 2-D frames of a clip, of one shape and dtype. Those of an iterator are kept in `kept`."""
+    """The frames of a clip, of one shape and dtype. Those of an iterator are kept in `kept`.
 
-    def __init__(self, frames: Any, reading: ReadOptions, fps: float | None) -> None:
+    Iterating gives only those in `span`. Numbers and `count` are those of the whole clip.
+    """
+
+    def __init__(
+        self,
+        frames: Any,
+        reading: ReadOptions,
+        fps: float | None,
+        span: FrameRange = _WHOLE,
+        allows_volumes: bool = False,
+    ) -> None:
         self._reading, self.fps, self._first = reading, fps, ""
+        self.span, self._allows_volumes = span, allows_volumes
         self.time_axis: timelapse.TimeAxis | None = None
         # At most one is set: a function that loads a frame by number, or a one-pass iterator.
         self._load_frame: Callable[[int], ImageData] | None = None
-        self._stream: Iterator[tuple[Source, float, float]] | None = None
+        self._stream: Iterator[Frame] | None = None
         self._read_count = 0
         self.kept: list[Frame] | FrameCache | None = []
         self.count: int | None = None
@@ -75,7 +92,8 @@ class Clip:
         if is_group(frames):
             self._use_time_points(frames, timelapse.of_zarr(frames, reading))
         elif isinstance(frames, Image.Image):
-            self._stream, self.plays_in_real_time = animation.pages_of(frames), True
+            self._stream = self._in_range(self._unread(animation.pages_of(frames)))
+            self.plays_in_real_time = True
         elif frames is not None or not self.paths:
             self._use_frames(frames)
         if self.count == 0:
@@ -83,10 +101,15 @@ class Clip:
 
     @property
     def estimated_count(self) -> int | None:
-        """The number of frames, or an estimate, if it is known before they are read."""
+        """The number of frames in the range, or an estimate, if known before they are read."""
+        count, (start, end) = self.count, self.span
+        if isinstance(start, float) or isinstance(end, float):
+            return None
         if self._animation is not None:
-            return animation.estimate_count(self._animation)
-        return video_reader.estimate_count(self.video) if self.video else self.count
+            count = animation.estimate_count(self._animation)
+        elif self.video is not None:
+            count = video_reader.estimate_count(self.video)
+        return count and len(range(count)[start:end])
 
     @property
     def can_step_back(self) -> bool:
@@ -130,11 +153,11 @@ class Clip:
             shape = tuple(frames.shape)
             is_one = len(shape) < 3 or (len(shape) == 3 and shape[-1] <= MAX_COLOUR_CHANNELS)
             axis = self._reading["channel_axis"]
-            if len(shape) == 4 and isinstance(axis, int | np.integer):
-                if axis in (0, -4):
+            if len(shape) >= 4 and isinstance(axis, int | np.integer):
+                if axis in (0, -len(shape)):
                     raise ValueError("the first axis of frames is time; put channels after it")
                 self._reading = self._reading | {"channel_axis": int(axis) - (axis > 0)}
-            if is_one or len(shape) > 4:
+            if is_one or len(shape) > 4 + self._allows_volumes:
                 raise ValueError(
                     f"frames has shape {shape}, but must be (T, M, N) or (T, M, N, C); "
                     "for one image, use segment"
@@ -145,34 +168,55 @@ class Clip:
             self.count = frames.shape[0] if hasattr(frames, "shape") else len(frames)
             self._load_frame = lambda number: self._load(frames[number])
         else:
-            self._stream = ((source, np.nan, np.nan) for source in frames)
+            self._stream = self._in_range(self._unread((one, np.nan, np.nan) for one in frames))
 
     def _load(self, source: Source, **overrides: Unpack[ReadOptions]) -> ImageData:
         return load_image(source, **self._reading | overrides)
 
     def _load_video_frame(self, frame: video_reader.VideoFrame) -> ImageData:
-        image = self._load(frame.pixels, spacing=self._reading["spacing"] or (1, frame.aspect))
+        pixels, aspect = frame.read()
+        image = self._load(pixels, spacing=self._reading["spacing"] or (1, aspect))
         return replace(image, metadata=replace(image.metadata, display=frame.display))
 
     def __getitem__(self, number: int) -> Frame:
-        assert self._load_frame is not None
-        time = float(self.time_axis.times[number]) if self.time_axis else np.nan
-        return self._checked(number, partial(self._load_frame, number), time)
+        return self._checked(number, *self._unread_frame(number))
 
     def __iter__(self) -> Iterator[Frame]:
         if self.video is not None:
-            for number, frame in enumerate(video_reader.frames_of(self.video)):
-                load = partial(self._load_video_frame, frame)
-                yield self._checked(number, load, frame.time, frame.duration)
-        elif self._animation is not None:
-            for number, (page, *timing) in enumerate(animation.pages_in(self._animation)):
-                yield self._checked(number, partial(self._load, page), *timing)
-        elif self._stream is not None:
-            yield from self._iter_stream(self._stream)
-        else:
-            yield from map(self.__getitem__, range(self.count or 0))
+            frames = video_reader.frames_of(self.video)
+            unread = ((partial(self._load_video_frame, x), x.time, x.duration) for x in frames)
+            return self._in_range(unread)
+        if self._animation is not None:
+            return self._in_range(self._unread(animation.pages_in(self._animation)))
+        if self._stream is not None:
+            return self._iter_stream(self._stream)
+        return self._in_range(map(self._unread_frame, range(self.count or 0)))
 
-    def _iter_stream(self, stream: Iterator[tuple[Source, float, float]]) -> Iterator[Frame]:
+    def _unread(self, sources: Iterable[tuple[Source, float, float]]) -> Iterator[_Unread]:
+        return ((partial(self._load, one), time, duration) for one, time, duration in sources)
+
+    def _unread_frame(self, number: int) -> _Unread:
+        assert self._load_frame is not None
+        time = float(self.time_axis.times[number]) if self.time_axis else np.nan
+        return partial(self._load_frame, number), time, np.nan
+
+    def _in_range(self, frames: Iterable[_Unread]) -> Iterator[Frame]:
+        number, origin, has_begun = -1, np.nan, False
+        for number, (load, time, duration) in enumerate(frames):
+            origin = origin if number else time
+            seconds = time - origin if self.fps is None else number / self.fps
+            if self.span.has_ended(number, seconds):
+                break
+            if has_begun := self.span.has_begun(number, seconds):
+                yield self._checked(number, load, time, duration)
+                # The next frame need not be decoded, or waited for.
+                if isinstance(self.span.end, int) and number + 1 == self.span.end:
+                    break
+        else:
+            if number >= 0 and not has_begun:
+                raise ValueError(f"start is after the last frame, which is {number}; start earlier")
+
+    def _iter_stream(self, stream: Iterator[Frame]) -> Iterator[Frame]:
         """Yield the cached frames, and then new ones. Without a cache, this works only once."""
         if self._read_count and self.kept is None:
             raise ValueError(
@@ -180,30 +224,30 @@ class Clip:
             )
         if self.kept is not None:
             yield from map(self.kept.__getitem__, range(self._read_count))
-        for source, *timing in stream:
-            frame = self._checked(self._read_count, partial(self._load, source), *timing)
+        for frame in stream:
             if self.kept is not None:
                 self.kept.append(frame)
             self._read_count += 1
             yield frame
 
     def _checked(
-        self, number: int, load: Callable[[], ImageData], time: float, duration: float = np.nan
+        self, number: int, load: Callable[[], ImageData], time: float, duration: float
     ) -> Frame:
         try:
             image = load()
         except ValueError as error:
             raise ValueError(f"frame {number}: {error}") from None
-        if len(image.shape) != 2:
+        if len(image.shape) != 2 and not self._allows_volumes:
             raise ValueError(
-                f"frame {number} is a volume of shape {image.shape}, but track follows 2-D "
-                "frames; take one plane or a projection, or pass channel_axis if it has channels"
+                f"frame {number} is a volume of shape {image.shape}, but marked objects are "
+                "followed in 2-D; use objects=True, or pass channel_axis if it has channels"
             )
         kind = f"{image.shape} with {image.pixels.shape[-1]} channels of {image.pixels.dtype}"
         if kind != (first := self._first or kind):
             raise ValueError(f"frame {number} is {kind}, but another is {first}; make them alike")
         self._first = first
-        return Frame(image, time, duration) if self.fps is None else Frame(image, number / self.fps)
+        timing = (time, duration) if self.fps is None else (number / self.fps,)
+        return Frame(image, number, *timing)
 
 
 def paths_of(given: Any) -> list[Path]:

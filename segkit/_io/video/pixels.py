@@ -28,13 +28,14 @@ class FrameConverter:
             if is_yuv or np.ptp(np.atleast_3d(self._array(first))[..., :3]) > WHITE / 4:
                 self.display = 0, WHITE
 
-    def convert(self, frame: Any) -> tuple[Array, bool]:
-        """Return the upright pixels, and whether their axes were swapped."""
+    def convert(self, frame: Any, aspect: float) -> tuple[Array, float]:
+        """Return the upright pixels, and their `aspect` once they are upright."""
         pixels = self._array(frame)
         # Some encoders leave an unused alpha channel at 0. A real one would not hide a picture.
         if self._has_alpha and not pixels[..., 3].any() and (pixels != pixels[0, 0]).any():
             pixels = pixels[..., :3]
-        return _upright(pixels, frame.side_data.get("DISPLAYMATRIX"))
+        pixels, is_turned = _upright(pixels, frame.side_data.get("DISPLAYMATRIX"))
+        return pixels, 1 / aspect if is_turned else aspect
 
     def _array(self, frame: Any) -> Array:
         converts = _needs_conversion(frame) and not self._is_deep

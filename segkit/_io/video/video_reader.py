@@ -2,8 +2,9 @@
 
 import os
 import re
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -37,13 +38,12 @@ class TruncatedVideo(ValueError):
 
 
 class VideoFrame(NamedTuple):
-    """A frame's pixels, with its time and its duration in seconds."""
+    """A decoded frame, with its time and its duration in seconds."""
 
-    pixels: Array
+    # Returns the pixels, and their width divided by their height. Skipping a frame saves that work.
+    read: Callable[[], tuple[Array, float]]
     time: float
     duration: float
-    # The width of a pixel divided by its height.
-    aspect: float
     display: Window | None
 
 
@@ -96,9 +96,8 @@ def frames_of(path: Path) -> Iterator[VideoFrame]:
                 time = own if own > time + _SAME_TIME else time + step if count else 0.0
                 duration = float((frame.duration or 0) * stream.time_base or step)
                 converter, end = converter or FrameConverter(frame), max(end, time + duration)
-                pixels, is_turned = converter.convert(frame)
-                aspect = float(1 / width if is_turned else width)
-                yield VideoFrame(pixels, time, duration, aspect, converter.display)
+                read = partial(converter.convert, frame, float(width))
+                yield VideoFrame(read, time, duration, converter.display)
                 count += 1
         except av.FFmpegError as error:
             cause = error.strerror

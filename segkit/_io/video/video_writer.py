@@ -34,10 +34,11 @@ class VideoFormat(NamedTuple):
 
 
 class Source(NamedTuple):
-    """The video that gives the sound and the time base, and whether all its frames are written."""
+    """The video that gives the sound and the time base, and which of its ends are written."""
 
     path: Path
-    is_complete: bool
+    has_start: bool
+    has_end: bool
 
 
 # Without B-frames, frames are decoded in time order, even if their times are uneven.
@@ -57,10 +58,8 @@ _TICK = Fraction(1, 90_000)
 _BT709, _LIMITED = 1, 1
 
 
-def check(path: Path, has_alpha: bool, suffix: str | None = None) -> None:
-    if (known := FORMATS.get(suffix or path.suffix.lower())) is None:
-        raise ValueError(f"cannot write {path}; end a video's name in one of {' '.join(FORMATS)}")
-    if has_alpha and known.transparent is None:
+def check(suffix: str, has_alpha: bool) -> None:
+    if has_alpha and FORMATS[suffix].transparent is None:
         raise ValueError(
             "an MP4 has no transparency; give a background, or use .mov, .mkv or .webm"
         )
@@ -89,12 +88,14 @@ def write_video(
         tick = video.time_base / max(round(1000 * video.time_base), 1) if video else _TICK
         stream = _add_stream(file, codec, first[0].shape, aspect, median_gap, tick)
         sound = stack.enter_context(Sound.of(source.path)) if source else None
+        if sound and source and not source.has_start:
+            sound = sound.after(times[0])
         start = min(times[0], sound.start) if sound else times[0]
         # A clock that starts just before 0 does so to hide the audio encoder's delay.
         start = max(start, min(times[0], 0))
         audio = Audio(sound, start, file, kind.audio, kind.copied_audio) if sound else None
-        is_complete = source is not None and source.is_complete
-        end = (is_complete and declared_end(video)) or times[-1]
+        has_end = source is not None and source.has_end
+        end = (has_end and declared_end(video)) or times[-1]
         lengths: dict[int, int] = {}
 
         def encode(frame: Any) -> None:
@@ -114,7 +115,7 @@ def write_video(
                 audio.copy_until(time)
         encode(None)
         if audio:
-            audio.copy_until(np.inf if is_complete else end)
+            audio.copy_until(np.inf if has_end else end)
             audio.finish()
 
 

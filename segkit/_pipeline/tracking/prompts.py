@@ -56,8 +56,10 @@ class ClipPrompts(NamedTuple):
     numbers: Ints
 
 
-def as_clip_prompts(mask: Source | None, options: TrackOptions, image: ImageData) -> ClipPrompts:
-    """Read and check all prompts, before any frame is cut."""
+def as_clip_prompts(
+    mask: Source | None, options: TrackOptions, image: ImageData, begin: int
+) -> ClipPrompts:
+    """Read and check all prompts, before any frame is cut. The range starts at frame `begin`."""
     first: dict[str, Any] = {name: options.get(name) for name in _KEYWORDS} | {"mask": mask}
     frame, corrections = options["frame"], options["corrections"]
     if corrections is not None and not isinstance(corrections, Mapping):
@@ -67,7 +69,7 @@ def as_clip_prompts(mask: Source | None, options: TrackOptions, image: ImageData
         stack = stack_in(first.get(kind), image.shape)
         if tuple(getattr(stack, "shape", ())[1:]) == image.shape:
             first[kind] = None
-            for number in range(len(stack)):
+            for number in range(begin, len(stack)):
                 if (plane := np.asarray(stack[number])).any():
                     given[number].append({kind: plane})
             if not given:
@@ -76,10 +78,15 @@ def as_clip_prompts(mask: Source | None, options: TrackOptions, image: ImageData
         given[whole_number(number, "a correction's frame", 0)] += _listed(correction)
     is_prompted = any(first.get(kind) is not None for kind in ("mask", *_PROMPTS))
     is_stack = len(given) > len(corrections or {})
-    start = min(given) if is_stack and not is_prompted else 0
+    start = min(given) if is_stack and not is_prompted else begin
     start = start if frame is None else whole_number(frame, "frame", 0)
     if is_prompted or start not in given:
         given[start].insert(0, first)
+    if min(given) < begin:
+        raise ValueError(
+            f"frame {min(given)} is marked, but the range starts at frame {begin}; "
+            "count frames from the start of the whole clip"
+        )
 
     reading = pick_options(ReadOptions, options)
     known: _Numbers = {}

@@ -1,0 +1,53 @@
+"""Play a second clip behind a cut-out."""
+
+import os
+from collections.abc import Iterable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..._core.image import ImageData
+from ..._core.kwargs import pick_options
+from ..formats import MAX_PIXELS, format_of, is_zarr
+from ..inputs import ReadOptions
+from .animation import is_animation
+from .frames import Clip
+
+# In seconds. Containers round their timestamps to milliseconds.
+_ROUNDING = 1e-3
+
+
+def as_clip(picture: Any) -> Clip | None:
+    """Open a video, an animation, or a folder or an array of frames. A picture gives None."""
+    if isinstance(picture, str | os.PathLike):
+        kind = format_of(path := Path(picture))
+        is_clip = is_animation(path, kind, MAX_PIXELS) if kind else not is_zarr(path)
+    elif isinstance(picture, list | tuple):
+        is_clip = np.ndim(picture[0]) == 3
+    else:
+        is_clip = len(getattr(picture, "shape", ())) == 4
+    return Clip(picture, pick_options(ReadOptions, {}), None) if is_clip else None
+
+
+def shown_at(clip: Clip, times: Iterable[float]) -> Iterator[ImageData]:
+    """Yield the frame that is shown at each time. Frames that have no times are shown in turn."""
+    frames = _looped(clip)
+    image, end = next(frames)
+    for time in times:
+        while end < time + _ROUNDING:
+            image, end = next(frames)
+        yield image
+        if np.isnan(end):
+            image, end = next(frames)
+
+
+def _looped(clip: Clip) -> Iterator[tuple[ImageData, float]]:
+    """Yield each frame with the time at which it ends, for ever."""
+    end = 0.0
+    while True:
+        shift = None
+        for image, _, time, duration in clip:
+            shift = end - time if shift is None else shift
+            end = shift + time + duration if clip.plays_in_real_time else np.nan
+            yield image, end
