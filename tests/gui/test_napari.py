@@ -309,3 +309,24 @@ def test_one_button_tracks_the_labels(plugin, dino):
     assert plugin.after(lambda: plugin.user.click(plugin["follow"])) is followed
     assert not followed.data[2].any()
     assert ious(followed.data[:2], 5 * truths[:2], 5).min() > 0.9
+
+
+def test_one_button_links_all_objects_and_a_correction_is_linked_again(plugin):
+    def link():
+        plugin["status"].setText("")
+        plugin.user.click(plugin["link"])
+        plugin.wait_for("Done")
+        return plugin.viewer.layers["film linked"], plugin.viewer.layers["film tracks"]
+
+    frames = np.zeros((3, 40, 60), np.uint8)
+    frames[:2, 17:23, 10:50] = frames[2, 17:23, 9:29] = frames[2, 17:23, 31:51] = 200
+    plugin.viewer.add_image(frames, name="film", scale=(1, 2, 2))
+    labels, tracks = link()
+    assert labels.data[:, 20, [15, 45]].tolist() == [[1, 1], [1, 1], [2, 3]]
+    assert tracks.graph == {2: [1], 3: [1]}
+    assert tracks.data[0].tolist() == [1, 0, 19.5, 29.5]
+    assert tracks.scale.tolist() == [1, 2, 2]
+
+    labels.data[2, 17:23, 9:51] = 7
+    labels, tracks = link()
+    assert (labels.data.max(), tracks.graph) == (1, {})

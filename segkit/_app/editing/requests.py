@@ -139,16 +139,13 @@ class FitRequest(NamedTuple):
 
 class TrackRequest(NamedTuple):
     frames: Any
-    # The labels that the user has given, by frame.
-    labels: dict[int, Any]
-    smoothness: float
+    # The keywords of `track`.
+    options: dict[str, Any]
 
     def run(self, solver: None) -> tuple[Track, list[str]]:
         """Return the track and its warnings."""
-        frames, labels, smoothness = self
-        start = min(frame for frame in labels if labels[frame].any())
         with collect_warnings() as caught:
-            result = track(frames, frame=start, corrections=labels, smoothness=smoothness)
+            result = track(self.frames, **self.options)
         return result, caught
 
 

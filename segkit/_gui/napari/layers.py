@@ -29,8 +29,7 @@ def solver_input(image: Any, probability: Any, options: PipelineOptions) -> Solv
         raise ValueError(
             f"{image.name} has {image.ndim} axes; split the stack into 2-D or 3-D layers"
         )
-    spacing = (np.abs(image.scale) * _unit_factors(image, image.units[-1:] * image.ndim)).tolist()
-    channel_axis = -1 if image.rgb else None
+    spacing, channel_axis = spacing_of(image), -1 if image.rgb else None
     loaded = open_image(_full_resolution(image), channel_axis=channel_axis, spacing=spacing)
     if isinstance(loaded, LazyImage) and not _can_be_sent(loaded.values):
         loaded = loaded.read()
@@ -97,6 +96,10 @@ def fingerprint(*layers: Any) -> list[int]:
 
 def shape_of(image: Any) -> Shape:
     return tuple(_full_resolution(image).shape[: image.ndim])
+
+
+def spacing_of(image: Any) -> Any:
+    return (np.abs(image.scale) * _unit_factors(image, image.units[-1:] * image.ndim)).tolist()
 
 
 def placement_of(image: Any) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from ..._app.editing.solver import Reply
 from ..._app.output_folder import new_objects
 from ..._results.base import FIGURES
 from ..._results.track import Track
-from .layers import is_labels, labels_at, placement_of, sendable_data, shape_of
+from .layers import is_labels, labels_at, placement_of, sendable_data, shape_of, spacing_of
 
 _PREVIEW = " (preview)"
 # The key in a track layer's metadata that holds the labels given so far, by frame.
@@ -66,20 +66,48 @@ def track_request(viewer: Any, image: Any, smoothness: float) -> TrackRequest:
     for layer in filter(is_labels, [viewer.layers.selection.active, *shown]):
         given = layer.metadata.get(_GIVEN, {})
         if (labels := labels_at(layer, image, frame)).any() or given:
-            return TrackRequest(sendable_data(image), given | {frame: labels}, smoothness)
+            given = given | {frame: labels}
+            start = min(number for number in given if given[number].any())
+            options = {"frame": start, "corrections": given, "smoothness": smoothness}
+            return TrackRequest(sendable_data(image), options)
     raise ValueError(f"no labels are shown on frame {frame}; paint the objects there")
 
 
-def show_track(viewer: Any, image: Any, result: Track, given: dict[int, Any]) -> str:
+def link_request(viewer: Any, image: Any, model: Any) -> TrackRequest:
+    """Link the objects of the selected Labels layer, or else those that the model finds."""
+    if image is None or image.ndim not in (3, 4):
+        raise ValueError("choose an image or a volume whose first axis is time")
+    options = {"spacing": spacing_of(image)[1:], "channel_axis": -1 if image.rgb else None}
+    active = viewer.layers.selection.active
+    if is_labels(active) and shape_of(active) == shape_of(image):
+        options["objects"] = sendable_data(active, "labels")
+    else:
+        options |= {"objects": True, "model": model}
+    return TrackRequest(sendable_data(image), options)
+
+
+def show_track(viewer: Any, image: Any, result: Track, request: TrackRequest) -> str:
     """Put the labels in a layer that can be corrected and tracked again. Return a summary."""
-    name = f"{image.name} followed"
-    if name not in viewer.layers:
-        _add_layer(viewer, image, result.labels, name)
+    given = request.options.get("corrections")
+    verb = "linked" if given is None else "followed"
+    labels = np.asarray(result.labels, np.promote_types(result.labels.dtype, np.uint16))
+    if (name := f"{image.name} {verb}") not in viewer.layers:
+        _add_layer(viewer, image, labels, name)
+    if given is None:
+        _replace_tracks(viewer, image, result)
     layer = viewer.layers[name]
-    layer.data, viewer.layers.selection.active = result.labels.astype(np.uint16), layer
-    layer.metadata[_GIVEN] = given
+    layer.data, viewer.layers.selection.active = labels, layer
+    layer.metadata[_GIVEN] = given or {}
     layer.metadata["segkit"] = {"ratio": result.ratio, "confidence": result.confidence}
-    return f"followed {len(result)} frames; frame {result.confidence.argmin()} is least confident"
+    return f"{verb} {len(result)} frames; frame {result.confidence.argmin()} is least confident"
+
+
+def _replace_tracks(viewer: Any, image: Any, result: Track) -> None:
+    if (name := f"{image.name} tracks") in viewer.layers:
+        viewer.layers.remove(name)
+    if len(points := result.tracks):
+        style = {"name": name, "metadata": {"segkit": {}}, **placement_of(image)}
+        viewer.add_tracks(points, graph=result.parents, **style)
 
 
 def _outputs_of(viewer: Any, image: Any) -> list[Any]:

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._app.editing.requests import FitRequest
+from ..._app.editing.requests import FitRequest, TrackRequest
 from ..._app.editing.session import Session
 from ..._app.editing.solver import Reply, SolverInput
 from ..._core.errors import BAD_INPUT, requires_extra
@@ -73,7 +73,9 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._button("keep", "Keep, and start the next (K)", self._keep).setShortcut("K")
         self._button("learn", "Learn from the finished masks", self._learn)
         tip = "The image's first axis is time. Correct any frame, and press it again there."
-        self._button("follow", "Follow the labels in time", self._track).setToolTip(tip)
+        self._button("follow", "Follow the labels in time", self._follow).setToolTip(tip)
+        tip = "Cells may enter and divide. If a Labels layer is selected, its objects are linked."
+        self._button("link", "Link all objects in time", self._link).setToolTip(tip)
         self._cancel = self._button("cancel", "Cancel", self._on_cancel)
         self._progress = self._row("progress", "", QtWidgets.QProgressBar(textVisible=False))
         self._status = self._row("status", "", QtWidgets.QLabel(wordWrap=True))
@@ -278,15 +280,22 @@ class SegmentWidget(QtWidgets.QWidget):  # type: ignore[misc]
         self._session.send(FitRequest(examples, {}), None, use)
         self._report("Learning...")
 
-    def _track(self) -> None:
+    def _follow(self) -> None:
+        self._track(partial(output.track_request, smoothness=self._smoothness.value()))
+
+    def _link(self) -> None:
+        name = self._model.currentText()
+        self._track(partial(output.link_request, model=self._learned.get(name, name)))
+
+    def _track(self, request_for: Callable[[Any, Any], TrackRequest]) -> None:
         def finish(outcome: tuple[Any, list[str]]) -> None:
             _show_warnings(outcome[1])
-            summary = output.show_track(self._viewer, image, outcome[0], request.labels)
+            summary = output.show_track(self._viewer, image, outcome[0], request)
             self._report(f"Done: {summary}.")
 
         image, self._prompt = self._chosen("image"), None
         try:
-            request = output.track_request(self._viewer, image, self._smoothness.value())
+            request = request_for(self._viewer, image)
         except BAD_INPUT as error:
             return self._fail(str(error))
         self._session.drop()
