@@ -1,0 +1,109 @@
+"""How much a video's alpha changes beyond the truth's own, beside another checkout of segkit."""
+
+import io
+import os
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from itertools import pairwise
+from pathlib import Path
+
+import av
+import cv2
+import numpy as np
+import tifffile
+from common import arguments, header, row
+from PIL import Image
+from video import mean_iou, read
+
+Clip = tuple[str, np.ndarray, np.ndarray]
+TRACK = """
+import sys, numpy, segkit
+frames, mask = numpy.load("clip.npz").values()
+result = segkit.track(frames, mask, model="dino")
+result.save(sys.argv[1] + ".tif")
+result.save(sys.argv[1] + ".mkv", cutout=True)
+"""
+
+
+def davis(data: Path) -> Iterator[Clip]:
+    for folder in sorted((data / "video").iterdir()):
+        yield folder.name, read(folder / "images"), np.float32(read(folder / "truth") > 0)
+
+
+def swaying(data: Path) -> Iterator[Clip]:
+    """Film photographs that have a true alpha, as a camera in the hand would."""
+    for number, path in [*enumerate(sorted((data / "matting" / "images").iterdir()))][::3]:
+        image, rng = Image.open(path).convert("RGB"), np.random.default_rng(number)
+        alpha = Image.open(next((data / "matting" / "alpha").glob(f"{path.stem}.*"))).convert("L")
+        size = width, height = 640, round(640 * image.height / image.width)
+        pair = (
+            image.resize(size, Image.Resampling.LANCZOS),
+            alpha.resize(size, Image.Resampling.BOX),
+        )
+        frames, truths = [], []
+        for step in range(16):
+            pose = {"angle": 0.6 * np.sin(step / 3), "resample": Image.Resampling.BICUBIC}
+            pose["translate"] = 5 * np.sin(step / 4), 3 * np.cos(step / 3)
+            pixels, truth = (x.rotate(**pose).crop((16, 16, width - 16, height - 16)) for x in pair)
+            noisy = Image.fromarray(rng.normal(np.array(pixels), 3).clip(0, 255).astype(np.uint8))
+            noisy.save(jpeg := io.BytesIO(), "JPEG", quality=85)
+            frames.append(np.array(Image.open(jpeg)))
+            truths.append(np.array(truth, np.float32) / 255)
+        yield f"swaying-{number}", np.array(frames), np.array(truths)
+
+
+def tracked(checkout: Path, stem: Path, frames: np.ndarray, truth: np.ndarray) -> tuple:
+    """Return the labels and the alpha. Files from an earlier run are used again."""
+    if not Path(f"{stem}.mkv").exists():
+        stem.parent.mkdir(parents=True, exist_ok=True)
+        np.savez(stem.parent / "clip.npz", frames, truth[0] > 0.5)
+        settings = {"env": os.environ | {"PYTHONPATH": str(checkout)}, "cwd": stem.parent}
+        subprocess.run([sys.executable, "-c", TRACK, stem.name], check=True, **settings)
+    with av.open(f"{stem}.mkv") as file:
+        alpha = [one.to_ndarray(format="rgba")[..., 3] for one in file.decode(video=0)]
+    return tifffile.imread(f"{stem}.tif"), np.float32(alpha) / 255
+
+
+def sources_of(frames: np.ndarray) -> list[np.ndarray]:
+    """Find where each pixel was in the frame before, by a flow that segkit does not use."""
+    flow = cv2.DISOpticalFlow_create(cv2.DISOPTICAL_FLOW_PRESET_MEDIUM)
+    greys = [cv2.cvtColor(frame, cv2.COLOR_RGB2GRAY) for frame in frames]
+    places = np.dstack(np.indices(greys[0].shape, np.float32)[::-1])
+    return [places + flow.calc(new, old, None) for old, new in pairwise(greys)]
+
+
+def changes(alpha: np.ndarray, sources: list[np.ndarray]) -> np.ndarray:
+    """Return the change at each pixel, and the change along the flow."""
+    pairs = zip(alpha, sources, strict=False)
+    warped = [cv2.remap(*one, None, cv2.INTER_LINEAR, None, cv2.BORDER_REPLICATE) for one in pairs]
+    return np.abs([alpha[1:] - alpha[:-1], alpha[1:] - warped])
+
+
+def main(data: Path, other: Path, folder: Path) -> None:
+    checkouts = {"this": Path(__file__).resolve().parents[1], "other": other.resolve()}
+    header(
+        "Clips", "Checkout", "IoU", "Excess change", "Excess change along the flow", "Alpha error"
+    )
+    for clips in (davis, swaying):
+        scores = {name: [] for name in checkouts}
+        for clip, frames, truth in clips(data):
+            true = changes(truth, sources := sources_of(frames))
+            for name, checkout in checkouts.items():
+                labels, alpha = tracked(checkout, folder / name / clip, frames, truth)
+                excess = (changes(alpha, sources) - true).clip(0).sum(axis=(1, 2, 3))
+                errors = np.append(excess, np.abs(alpha - truth)[1:].sum()) / truth[1:].sum()
+                scores[name].append([mean_iou(labels > 0, truth > 0.5), *errors])
+        for name, rows in scores.items():
+            iou, *errors = np.mean(rows, axis=0)
+            row(clips.__name__, name, f"{iou:.3f}", *(f"{one:.2%}" for one in errors))
+
+
+if __name__ == "__main__":
+    parser = arguments(__doc__)
+    parser.add_argument("--other", type=Path, required=True, help="the other checkout's folder")
+    parser.add_argument("--keep", type=Path, help="keep the cut-outs here, and use those it has")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as scratch:
+        main(options.data, options.other, options.keep or Path(scratch))
