@@ -4,7 +4,9 @@ import hashlib
 import io
 import re
 from collections import defaultdict
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
+from itertools import islice
 from pathlib import Path
 from typing import Any
 from zipfile import BadZipFile
@@ -19,8 +21,10 @@ from .._core.kwargs import pick_options
 from .._core.warn import collect_warnings, warn
 from .._io.annotations.export import packed_labels
 from .._io.digests import digest
-from .._io.video.finished_labels import label_frames
+from .._io.prompts.masks import MASK_WHITES
+from .._io.video.finished_labels import label_stack
 from .._io.video.frames import Clip, Frame
+from .._io.video.video_reader import TruncatedVideo
 from .._io.write import write
 from .._pipeline.linking.runner import FrameObjects
 from .._pipeline.options import ObjectsCall, PipelineOptions, TrackOptions
@@ -83,37 +87,64 @@ def _saved(path: Path, key: str) -> dict[str, Any] | None:
 class GivenObjects:
     """Reads the finished labels of each frame in turn. No outline is changed."""
 
-    def __init__(self, source: Any, clip: Clip, first: int) -> None:
-        self._frames, count = label_frames(source, first)
-        self._count, self._clip, self._next = count, clip, first
-        self._are_masks = True
-        if clip.count is not None:
-            self._require_count(clip.count)
+    def __init__(self, source: Any, clip: Clip, first: Frame) -> None:
+        self._clip, self._are_masks = clip, True
+        self._frames: Iterator[Any]
+        if (stack := label_stack(source, first.image.shape)) is None:
+            if not isinstance(source, Iterable):
+                raise TypeError(
+                    f"objects must be True, or the labels of every frame, not {source!r}"
+                )
+            self._frames = islice(source, first.number, None)
+            return
+        read, count = stack
+        if count != clip.count and count == _count_in_range(clip):
+            indices = range(count)
+        elif clip.count in (None, count):
+            indices = range(first.number, count)
+        else:
+            raise ValueError(
+                f"objects has the labels of {count} frames, but there are {clip.count}; "
+                "give a stack with the labels of every frame"
+            )
+        # Labels may begin with one object, which looks like a mask but must stay whole.
+        self._are_masks = all(
+            _is_mask(_read(first._replace(number=number), read(index)))
+            for number, index in enumerate(indices[: clip.estimated_count], first.number)
+        )
+        self._frames = map(read, indices)
 
     def __call__(self, frame: Frame) -> FrameObjects:
         if (source := next(self._frames, None)) is None:
             raise ValueError(f"objects has no labels for frame {frame.number}; give every frame's")
-        self._next = frame.number + 1
         labels = _read(frame, source)
-        self._are_masks &= bool(labels.max() <= 1)
+        self._are_masks = self._are_masks and _is_mask(labels)
         if self._are_masks:
             return FrameObjects(ndimage.label(labels, np.ones((3,) * labels.ndim))[0])
         return FrameObjects(packed_labels(labels)[1])
 
     def finish(self) -> None:
-        if self._clip.span.end is None and self._next < (self._count or 0):
-            warn(f"objects has {self._count} frames, but the clip ends after {self._next}")
+        if self._clip.span.end is None and next(self._frames, None) is not None:
+            warn("objects has more frames than the clip; check that they belong together")
 
-    def _require_count(self, count: int) -> None:
-        if self._count not in (None, count):
-            raise ValueError(
-                f"objects has the labels of {self._count} frames, but there are {count}; "
-                "give a stack with the labels of every frame"
-            )
+
+def _count_in_range(clip: Clip) -> int | None:
+    """A range in seconds has to be read to be counted, which an iterator does not allow."""
+    if float in map(type, clip.span) and (clip.paths or clip.can_step_back):
+        with suppress(TruncatedVideo):
+            return sum(1 for _ in clip)
+    return clip.estimated_count
+
+
+def _is_mask(labels: Ints) -> bool:
+    white = labels.max()
+    return white in (0, 1, *MASK_WHITES) and bool(((labels == 0) | (labels == white)).all())
 
 
 def _read(frame: Frame, source: Any) -> Ints:
     try:
-        return from_labels(frame.image, source).labels
+        if (labels := from_labels(frame.image, source).labels).min() < 0:
+            raise ValueError(f"labels contains {labels.min()}; use 0 for the background")
     except ValueError as error:
         raise ValueError(f"frame {frame.number}: {error}") from None
+    return labels

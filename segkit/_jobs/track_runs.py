@@ -80,7 +80,7 @@ def linking_all(clip: Clip, first: Frame, options: TrackOptions, folder: Path | 
         key, model = _options_key(shared, options["eps"]), name_of(shared["model"])
         source = FoundObjects(options, shared, key, folder and folder / HIDDEN / "objects")
     else:
-        source = GivenObjects(options["objects"], clip, first.number)
+        source = GivenObjects(options["objects"], clip, first)
     return Run(LinkRunner(first.image, source), clip, first, model, source.finish)
 
 

@@ -161,3 +161,38 @@ def test_the_lineage_joins_each_daughter_to_her_mother():
     assert LINKED.parents
     for daughter, mother in LINKED.parents.items():
         np.testing.assert_array_equal(lines[daughter][0], lines[mother][-1])
+
+
+@pytest.mark.parametrize(
+    ("labels", "layout"),
+    [
+        (GIVEN[:1], {"metadata": None}),
+        (GIVEN[:3], {"photometric": "rgb", "planarconfig": "separate"}),
+        (GIVEN[..., 60:63], {"photometric": "rgb"}),
+        (GIVEN, {"imagej": True}),
+        (GIVEN, {"imagej": True, "truncate": True}),
+        (GIVEN.astype(np.uint8), {"colormap": np.arange(768, dtype="u2").reshape(3, -1) * 80}),
+        (GIVEN[:2, None].repeat(5, 1), {}),
+    ],
+    ids=["one", "as colours", "narrow", "as channels", "one header", "palette", "volumes"],
+)
+def test_a_tiff_of_labels_is_read_by_its_shape(labels, layout):
+    tifffile.imwrite("labels.tif", labels, **layout)
+    frames = [*labels[..., None]]
+    ours, meant = (segkit.track(frames, objects=x, channel_axis=-1) for x in ("labels.tif", labels))
+    np.testing.assert_array_equal(ours.labels, meant.labels)
+    np.testing.assert_array_equal(ours.labels > 0, labels > 0)
+
+
+@pytest.mark.parametrize("span", [(2, 5), (0, 3), (5, None), ("0.2s", "0.5s")])
+def test_the_saved_labels_of_a_range_are_linked_again(span):
+    options = {"start": span[0], "end": span[1], "fps": 10}
+    first = segkit.track(TRUTH, objects=GIVEN, out="labels", **options)
+    again = segkit.track(TRUTH, objects="labels", **options)
+    np.testing.assert_array_equal(again.labels, first.labels)
+
+
+def test_a_table_is_no_stack_of_labels():
+    LINKED.save("tracks.csv")
+    with pytest.raises(ValueError, match="no stack of labels"):
+        segkit.track(TRUTH, objects="tracks.csv")

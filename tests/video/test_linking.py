@@ -173,9 +173,20 @@ def test_a_division_in_a_volume(margin):
 
 
 def test_a_mask_gives_an_object_for_each_component():
-    for masks in (DIVIDING > 0, np.uint8(DIVIDING > 0), np.uint8(255) * (DIVIDING > 0)):
-        result = segkit.track(DIVIDING, objects=masks)
+    for white in (True, np.uint8(1), np.uint8(255), np.uint16(65535)):
+        result = segkit.track(DIVIDING, objects=white * (DIVIDING > 0))
         assert link_scores(result.labels, result.parents, DIVIDING, {3: 1, 4: 1}) == [1, 1]
+
+
+def test_a_lone_object_in_two_pieces_is_no_mask():
+    labels = np.zeros((3, 20, 40), np.uint8)
+    labels[:, 5:9, 5:9], labels[:, 5:9, 11:15], labels[2, 15:18, 30:33] = 1, 1, 2
+    np.testing.assert_array_equal(segkit.track(labels, objects=labels).labels, labels)
+
+
+def test_spare_labels_in_an_iterator_give_a_warning():
+    with pytest.warns(UserWarning, match="more frames than the clip"):
+        segkit.track(DIVIDING[:2], objects=iter(DIVIDING))
 
 
 def test_large_labels_stay_compressed(monkeypatch):
@@ -224,6 +235,8 @@ def test_the_warnings_of_many_frames_are_one():
         ({"objects": iter(DIVIDING[:3])}, "no labels for frame 3"),
         ({"objects": DIVIDING[:, 1:]}, "frame 0: labels has shape"),
         ({"objects": DIVIDING - 0.5}, "frame 0: "),
+        ({"objects": DIVIDING.astype(int) - 1}, "contains -1; use 0 for the background"),
+        ({"objects": DIVIDING[0]}, "but each frame has"),
         ({"objects": 3}, "must be True, or the labels"),
         ({"objects": True, "box": (1, 1, 9, 9)}, "takes no box"),
         ({"objects": True, "mask": DIVIDING[0]}, "takes no mask"),
