@@ -1,10 +1,10 @@
 """The job `track`: follow objects through the frames of a video or a time-lapse."""
 
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, suppress
 from functools import partial
-from itertools import chain
+from itertools import chain, tee
 from pathlib import Path
 from typing import Unpack
 
@@ -23,9 +23,7 @@ from .._io.provenance import HIDDEN
 from .._io.video.frame_range import FrameRange
 from .._io.video.frames import Clip, FrameCache, paths_of
 from .._io.video.video_reader import TruncatedVideo
-from .._pipeline.options import (
-    TrackOptions,
-)
+from .._pipeline.options import TrackOptions
 from .._results.cutouts import CutoutOptions
 from .._results.track import Track
 from .._results.video_outputs import Look, TrackOutput, as_track_output, check_ndim
@@ -139,6 +137,8 @@ def track(
         raise ValueError("track reads every time point; leave out time_point and stack")
     if (fps := options["fps"]) is not None and not 0 < non_negative(fps, "fps") <= 1000:
         raise ValueError(f"fps must be above 0 and at most 1000, but it is {fps}")
+    if isinstance(frames, Iterator) and options["objects"] is frames:
+        frames, options["objects"] = tee(frames)
     clip = Clip(frames, reading, fps, FrameRange.of(options["start"], options["end"]), is_linked)
     outputs = _outputs(options, clip, mask)
     with ExitStack() as claims:

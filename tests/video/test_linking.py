@@ -247,3 +247,8 @@ def test_the_warnings_of_many_frames_are_one():
 def test_bad_input(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         segkit.track(DIVIDING, **options)
+
+
+def test_one_iterator_may_be_the_frames_and_the_labels():
+    result = segkit.track(both := iter(DIVIDING), objects=both)
+    np.testing.assert_array_equal(result.labels > 0, DIVIDING > 0)
