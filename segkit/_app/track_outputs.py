@@ -14,7 +14,8 @@ _PLOT_SUFFIXES = ".png", ".svg", ".pdf"
 def track_outputs(options: Mapping[str, Any]) -> tuple[dict[str, Any], Path | None]:
     """Return the keywords `out`, `cutout` and `matte` of `track`, and the file for the lineage."""
     from .._io.video.ctc import TRACK_FILE  # These are slow to import.
-    from .._results.video_outputs import VIDEO_SUFFIXES
+    from .._io.video.frames import paths_of
+    from .._results.video_outputs import VIDEO_SUFFIXES, check_outside
 
     name = os.path.basename(os.path.abspath(options["clip"]))
     has_others = any(options[kind] for kind in ("overlay", "cutout", "matte", "ctc"))
@@ -32,9 +33,12 @@ def track_outputs(options: Mapping[str, Any]) -> tuple[dict[str, Any], Path | No
         out.append(Path(ctc, TRACK_FILE))
     if plot := named("lineage", ".png"):
         check_writable(_checked(plot, _PLOT_SUFFIXES, "a plot's"))
-        inputs = options["clip"], options["mask"], options["seeds"], options["background"]
-        if filenames.identity(plot) in {filenames.identity(Path(x)) for x in inputs if x}:
+        given = map(options.get, ("clip", "mask", "seeds", "background", "objects"))
+        inputs = paths_of([*given, dict(options["correct"] or ())])
+        if filenames.identity(plot) in map(filenames.identity, inputs):
             raise ValueError(f"{plot} is also an input; choose another name for the plot")
+        if plot.suffix.lower() == ".png":
+            check_outside(plot, inputs)
     cutout = named("cutout", ".mp4" if options["background"] else ".mov")
     return {"out": out, "cutout": cutout, "matte": named("matte", ".mp4")}, plot
 

@@ -26,7 +26,7 @@ from .._io.video.video_reader import TruncatedVideo
 from .._pipeline.options import TrackOptions
 from .._results.cutouts import CutoutOptions
 from .._results.track import Track
-from .._results.video_outputs import Look, TrackOutput, as_track_output, check_ndim
+from .._results.video_outputs import Look, TrackOutput, as_track_output, check_ndim, check_outside
 from .track_runs import Run, following_marked, linking_all
 
 
@@ -221,6 +221,8 @@ def _outputs(options: _AllOptions, clip: Clip, mask: Source | None) -> list[Trac
     for output in outputs:
         if filenames.identity(output.path) in taken:
             raise ValueError(f"{output.path} is also an input or another output; choose another")
+        if output.is_image:
+            check_outside(output.path, paths_of([options["objects"], *look.paths]))
         taken.add(filenames.identity(output.path))
     return outputs
 

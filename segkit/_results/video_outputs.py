@@ -2,7 +2,7 @@
 
 import os
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -13,7 +13,7 @@ from .._io.inputs import load_image
 from .._io.video import animation_writer, ctc, video_writer
 from .._io.video.background import as_clip
 from .._io.video.frame_files import FrameFiles
-from .._io.video.frames import Clip
+from .._io.video.frames import Clip, paths_of
 from .._io.zarr.zarr_writer import check_path
 from .._render.style import Style, as_style, is_picture
 from .cutouts import CutoutOptions
@@ -29,16 +29,18 @@ class Look(NamedTuple):
     is_hard: bool = False
     # It gives the background of each frame, in the place of the style's.
     backdrop: Clip | None = None
+    # The background's files, which no output may replace.
+    paths: tuple[Path, ...] = ()
 
     @classmethod
     def of(cls, given: Mapping[str, Any]) -> "Look":
         options: dict[str, Any] = {**pick_options(CutoutOptions, given)}
-        is_hard, backdrop = bool(options.pop("hard")), None
+        is_hard, backdrop, paths = bool(options.pop("hard")), None, []
         if is_picture(background := options["background"]):
-            backdrop = as_clip(background)
+            backdrop, paths = as_clip(background), paths_of(background)
             first = load_image(background) if backdrop is None else next(iter(backdrop)).image
             options["background"] = first
-        return cls(as_style(**options), is_hard, backdrop)
+        return cls(as_style(**options), is_hard, backdrop, (*paths,))
 
     @property
     def is_plain(self) -> bool:
@@ -59,6 +61,10 @@ class TrackOutput(NamedTuple):
     @property
     def is_view(self) -> bool:
         return self.kind in _VIEWS
+
+    @property
+    def is_image(self) -> bool:
+        return self.kind == "frames" or self.suffix in animation_writer.FORMATS
 
     @property
     def reads_frames(self) -> bool:
@@ -110,10 +116,10 @@ def _check(output: TrackOutput, clip: Clip | None) -> None:
     inputs = set(map(filenames.identity, clip.paths if clip else ()))
     if filenames.identity(path) in inputs:
         raise ValueError(f"{path} holds the frames, which would be overwritten; choose another")
-    is_image = kind == "frames" or suffix in animation_writer.FORMATS
-    is_among_frames = clip and clip.stems and filenames.identity(path.parent) in inputs
-    if is_image and is_among_frames and not filenames.is_output(path):
-        raise ValueError(f"{path} would be taken for one of the frames; choose another folder")
+    if filenames.identity(path) in map(filenames.identity, look.paths):
+        raise ValueError(f"{path} is also an input, as the background; choose another")
+    if output.is_image and clip and clip.stems:
+        check_outside(path, clip.paths)
     if suffix in video_writer.FORMATS:
         video_writer.check(suffix, kind == "cutout" and look.style.background is None)
     if suffix == ".zarr":
@@ -124,6 +130,13 @@ def _check(output: TrackOutput, clip: Clip | None) -> None:
         (ctc.mask_files(path) if kind == "ctc" else output.files(stems)).check()
     elif path.is_dir():
         raise ValueError(f"{path} is a folder; choose another name for the file")
+
+
+def check_outside(image: Path, folders: Iterable[Path]) -> None:
+    """Refuse to write an image into a folder of frames, unless its name marks it as an output."""
+    is_among_frames = filenames.identity(image.parent) in map(filenames.identity, folders)
+    if is_among_frames and not filenames.is_output(image):
+        raise ValueError(f"{image} would be taken for one of the frames; choose another folder")
 
 
 def check_ndim(output: TrackOutput, ndim: int) -> None:

@@ -62,7 +62,7 @@ def _in_eight_bits(frames: Iterable[Frame]) -> Iterator[Frame]:
 
 
 def _cutouts(frames: Iterable[Frame], labels: Any, look: Look, times: Floats) -> Iterator[View]:
-    style, is_hard, backdrop = look
+    style, is_hard, backdrop, _ = look
     window = None if style.margin is None else _crop(labels, 0 if is_hard else _SOFT_MARGIN)
     backgrounds = shown_at(backdrop, times - times[0]) if backdrop else repeat(style.background)
     masked = (_Masked(frame, labels[index] > 0) for index, frame in enumerate(frames))

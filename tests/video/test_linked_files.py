@@ -196,3 +196,20 @@ def test_a_table_is_no_stack_of_labels():
     LINKED.save("tracks.csv")
     with pytest.raises(ValueError, match="no stack of labels"):
         segkit.track(TRUTH, objects="tracks.csv")
+
+
+@pytest.mark.parametrize(
+    "flags",
+    [
+        "film.tif --objects given -o given/labels.tif",
+        "film.tif --objects given --lineage given/00000.png",
+        "given --objects film.tif --lineage given/00000.png",
+        "film.tif --model colour --correct 0=given/00000.png --lineage given/00000.png",
+    ],
+)
+def test_no_output_spoils_an_input(flags):
+    LINKED.save("film.tif")
+    LINKED.save("given")
+    before = {path: path.read_bytes() for path in Path("given").iterdir()}
+    assert main(["track", *flags.split()]) == 2
+    assert {path: path.read_bytes() for path in Path("given").iterdir()} == before

@@ -178,3 +178,9 @@ def test_bad_input(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         segkit.track(FRAMES, **options)
     assert not [*Path().glob("*.*")]
+
+
+def test_saving_does_not_replace_the_background():
+    RESULT.save("behind.gif")
+    with pytest.raises(ValueError, match="also an input"):
+        RESULT.save("behind.gif", background="behind.gif")
