@@ -20,6 +20,7 @@ from .._io import filenames
 from .._io.claims import claimed, outside_stores
 from .._io.inputs import ReadOptions, Source
 from .._io.provenance import HIDDEN
+from .._io.video.ctc import TRACK_FILE
 from .._io.video.frame_range import FrameRange
 from .._io.video.frames import Clip, FrameCache, paths_of
 from .._io.video.video_reader import TruncatedVideo
@@ -196,7 +197,8 @@ def _run(
         run.finish()
     result = run.result(stopped)
     for output in outputs:
-        if stopped and output.suffix and output.path.exists():
+        whole = output.path / TRACK_FILE if output.kind == "ctc" else output.path
+        if stopped and (output.suffix or output.kind == "ctc") and whole.exists():
             warn(f"{output.path} was kept, as it may hold more frames; remove it to replace it")
         else:
             result._write(output)

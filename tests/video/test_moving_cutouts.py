@@ -184,3 +184,19 @@ def test_saving_does_not_replace_the_background():
     RESULT.save("behind.gif")
     with pytest.raises(ValueError, match="also an input"):
         RESULT.save("behind.gif", background="behind.gif")
+
+
+def truncated_video():
+    encode("cut.mkv", np.tile(FRAMES, (4, 1, 1, 1)))
+    content = Path("cut.mkv").read_bytes()
+    Path("cut.mkv").write_bytes(content[: len(content) // 2])
+    return "cut.mkv"
+
+
+def test_a_truncated_video_does_not_shorten_the_challenges_folder():
+    pytest.importorskip("av", reason="needs the video extra")
+    labels = np.tile(TRUTHS, (4, 1, 1))
+    segkit.track(labels, objects=labels, out="01_RES")
+    with pytest.warns(UserWarning, match="breaks off|was kept"):
+        segkit.track(truncated_video(), objects=labels, out="01_RES")
+    assert len([*Path("01_RES").glob("mask*")]) == 24
