@@ -200,3 +200,11 @@ def test_a_truncated_video_does_not_shorten_the_challenges_folder():
     with pytest.warns(UserWarning, match="breaks off|was kept"):
         segkit.track(truncated_video(), objects=labels, out="01_RES")
     assert len([*Path("01_RES").glob("mask*")]) == 24
+
+
+def test_a_truncated_background_starts_again():
+    pytest.importorskip("av", reason="needs the video extra")
+    slow = segkit.track(FRAMES, objects=TRUTHS, fps=4)
+    with pytest.warns(UserWarning, match="the background .* breaks off") as caught:
+        assert len(saved(slow, background=truncated_video(), hard=True)) == 6
+    assert len(caught) == 1

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from itertools import count
 from pathlib import Path
 from typing import Any
 
@@ -9,10 +10,12 @@ import numpy as np
 
 from ..._core.image import ImageData
 from ..._core.kwargs import pick_options
+from ..._core.warn import warn
 from ..formats import MAX_PIXELS, format_of, is_zarr
 from ..inputs import ReadOptions
 from .animation import is_animation
 from .frames import Clip
+from .video_reader import TruncatedVideo
 
 # In seconds. Containers round their timestamps to milliseconds.
 _ROUNDING = 1e-3
@@ -45,9 +48,15 @@ def shown_at(clip: Clip, times: Iterable[float]) -> Iterator[ImageData]:
 def _looped(clip: Clip) -> Iterator[tuple[ImageData, float]]:
     """Yield each frame with the time at which it ends, for ever."""
     end = 0.0
-    while True:
+    for loop in count():
         shift = None
-        for image, _, time, duration in clip:
-            shift = end - time if shift is None else shift
-            end = shift + time + duration if clip.plays_in_real_time else np.nan
-            yield image, end
+        try:
+            for image, _, time, duration in clip:
+                shift = end - time if shift is None else shift
+                end = shift + time + duration if clip.plays_in_real_time else np.nan
+                yield image, end
+        except TruncatedVideo as error:
+            if shift is None:
+                raise
+            if not loop:
+                warn(f"the background {error}; it starts again there")
