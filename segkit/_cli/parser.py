@@ -22,7 +22,9 @@ _OPTIONAL_FILE: dict[str, Any] = {"nargs": "?", "const": True, "type": Path, "me
 def parse(argv: Sequence[str]) -> Namespace:
     # The space keeps argparse from taking a box such as -5,0,90,90 for a flag.
     words = [re.sub(r"^(?=-[\d.]+[,e]|-inf$)", " ", word) for word in argv]
-    arguments = parser().parse_args(words)
+    arguments = (top := parser()).parse_args(words)
+    if arguments.command == "track" and arguments.clip is None:
+        top.error("track needs CLIP; put it first, as flags such as --objects take the next word")
     # Record which flags were typed. Those override the options in saved files, but defaults do not.
     flags = {word.partition("=")[0] if word[:2] == "--" else word[:2] for word in words}
     spelt = {"-o": "--output", "--no-alpha": "--has-alpha", "--no-dark": "--dark"}
@@ -205,7 +207,9 @@ def _object_hints(add: Callable[..., object]) -> None:
 
 def _track(parser: ArgumentParser) -> None:
     add = parser.add_argument
-    add("clip", type=Path, metavar="CLIP", help="a video, a folder of frames, a TIFF or a Zarr")
+    text = "a video, a folder of frames, a TIFF or a Zarr"
+    # `parse` asks for it, and can say that a flag may have taken it.
+    add("clip", type=Path, metavar="CLIP", help=text).required = False
     text = "a folder of label PNGs, a .tif or .zarr stack, a .csv table, or the overlay as a video"
     add("-o", "--output", action="append", metavar="PATH", help=f"{text}; it may be repeated")
     add("--quiet", action="store_true", help="show only warnings and errors")

@@ -64,7 +64,9 @@ class FoundObjects:
     def finish(self) -> None:
         for (number, warning), *others in self._warnings.values():
             more = f" and {len(others)} more" * bool(others)
-            warn(f"frame {number}{more}: {warning.replace('with boxes or points', 'with a mask')}")
+            # The advice of `objects` names prompts, which linking does not take.
+            warning = re.sub(r"mark [^;,]* with boxes or points", "give finished labels", warning)
+            warn(f"frame {number}{more}: {warning}")
 
     def _find(self, image: ImageData) -> dict[str, Any]:
         with collect_warnings() as caught:

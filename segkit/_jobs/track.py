@@ -210,6 +210,9 @@ def _outputs(options: _AllOptions, clip: Clip, mask: Source | None) -> list[Trac
     paths = [] if out is None else [out] if isinstance(out, str | os.PathLike) else out
     named = {"cutout": options["cutout"], "matte": options["matte"]}
     views = {kind: path for kind, path in named.items() if path is not None}
+    for kind in views:
+        if isinstance(views[kind], bool):
+            raise TypeError(f'{kind} takes the path to write, as in {kind}="{kind}.mov"')
     if any(map(filenames.is_standard_stream, [*paths, *views.values()])):
         raise ValueError("track cannot write to the standard output as it goes; name a file")
     if look.style.background is not None and "cutout" not in views:

@@ -213,3 +213,14 @@ def test_no_output_spoils_an_input(flags):
     before = {path: path.read_bytes() for path in Path("given").iterdir()}
     assert main(["track", *flags.split()]) == 2
     assert {path: path.read_bytes() for path in Path("given").iterdir()} == before
+
+
+def test_a_clip_that_a_flag_has_taken(capsys):
+    with pytest.raises(SystemExit):
+        main(["track", "--objects", "cells.tif"])
+    assert "put it first" in capsys.readouterr().err
+
+
+def test_an_empty_frame_gets_advice_that_linking_can_follow():
+    with pytest.warns(UserWarning, match="no object was found; give finished labels"):
+        segkit.track(np.zeros((2, 20, 20), np.uint8), objects=True, model="colour")

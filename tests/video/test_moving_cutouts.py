@@ -208,3 +208,16 @@ def test_a_truncated_background_starts_again():
     with pytest.warns(UserWarning, match="the background .* breaks off") as caught:
         assert len(saved(slow, background=truncated_video(), hard=True)) == 6
     assert len(caught) == 1
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"start": "0.11s", "end": "0.15s"}, "no frame lies between"),
+        ({"frame": 4, "end": 3}, "the range ends before frame 4"),
+        ({"cutout": True}, "cutout takes the path"),
+    ],
+)
+def test_errors_name_their_cause(options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        segkit.track(FRAMES, TRUTHS[0], model="colour", fps=10, **options)

@@ -206,6 +206,8 @@ class Clip:
             origin = origin if number else time
             seconds = time - origin if self.fps is None else number / self.fps
             if self.span.has_ended(number, seconds):
+                if not has_begun:
+                    raise ValueError("no frame lies between start and end; widen the range")
                 break
             if has_begun := self.span.has_begun(number, seconds):
                 yield self._checked(number, load, time, duration)

@@ -82,7 +82,8 @@ class ClipRunner:
                     yield before
                 del backward, earlier
         if not self.finished:
-            raise ValueError(f"the clip ends before frame {start}; frames count from 0")
+            what = "clip" if self._clip.span.end is None else "range"
+            raise ValueError(f"the {what} ends before frame {start}; frames count from 0")
 
     def finish(self) -> None:
         """Warn of marks that were not used, and lower the confidence after a division."""
