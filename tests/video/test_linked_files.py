@@ -224,3 +224,10 @@ def test_a_clip_that_a_flag_has_taken(capsys):
 def test_an_empty_frame_gets_advice_that_linking_can_follow():
     with pytest.warns(UserWarning, match="no object was found; give finished labels"):
         segkit.track(np.zeros((2, 20, 20), np.uint8), objects=True, model="colour")
+
+
+def test_a_tiff_of_volumes_that_names_no_axes():
+    tifffile.imwrite("film.tif", volumes := GIVEN[:2, None].repeat(5, 1))
+    ours, meant = (segkit.track(one, objects=one) for one in ("film.tif", volumes))
+    np.testing.assert_array_equal(ours.labels, meant.labels)
+    np.testing.assert_equal(ours.table, meant.table)

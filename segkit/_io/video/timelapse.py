@@ -47,9 +47,13 @@ def of_tiff(path: Path, reading: ReadOptions) -> tuple[TimeAxis, Callable[[int],
         series = tiff.series[number]
         if "T" in series.axes:
             return _time_axis(tiff, number, series.shape[series.axes.index("T")]), None
-        if not is_appended and (series.ndim != series.keyframe.ndim + 1 or series.axes[0] == "C"):
+        # Of two axes that have no names, the first is time, as in an array.
+        planes = series.shape[1] if series.axes == "QQYX" else 0
+        is_paged = series.ndim == series.keyframe.ndim + 1 and series.axes[0] != "C"
+        if not (is_appended or is_paged or planes):
             raise UnsupportedFile(
-                f"has the axes {series.axes}, with no time; give one page for each frame"
+                f"has the axes {series.axes}, with no time; give one page for each frame, "
+                "or save it with a T axis"
             )
         count = len(tiff.pages) if is_appended else series.shape[0]
         metadata = metadata_of(tiff, series, 2)
@@ -61,7 +65,8 @@ def of_tiff(path: Path, reading: ReadOptions) -> tuple[TimeAxis, Callable[[int],
             if is_one_page:
                 values = np.array(tifffile.memmap(path, mode="r")[index])
             else:
-                values = tifffile.imread(path, key=index, series=None if is_appended else number)
+                key = range(index * planes, (index + 1) * planes) if planes else index
+                values = tifffile.imread(path, key=key, series=None if is_appended else number)
         image = load_image(np.moveaxis(values, 0, -1) if is_planar else values, **spaced)
         return replace(image, metadata=metadata)
 
