@@ -202,6 +202,20 @@ def test_a_track_opens_whole(latest, name):
     np.testing.assert_array_equal(Image.open("again/00002.png"), track.labels[2])
 
 
+@pytest.mark.parametrize("name", ["plain", "compressed", "found"])
+def test_a_linked_track_opens_whole(name):
+    track = pickle.loads((STORED / "linked-v1.pickle").read_bytes())[name]
+    assert isinstance(track.labels, np.ndarray) == (name == "plain")
+    assert np.asarray(track.labels)[:, 10, [12, 25]].tolist() == [[1, 1], [3, 2], [3, 2]]
+    assert track.parents == {2: 1, 3: 1}
+    assert (track.table["frame"] - (name != "found")).tolist() == [0, 1, 1, 2, 2]
+    assert track.table["parent"].tolist() == [0, 1, 1, 1, 1]
+    assert track.table["link_confidence"].min() > 0.5
+    np.testing.assert_equal(track.ratio, [1 if name == "found" else np.nan] * 3)
+    track.save("01_RES")
+    assert Path("01_RES/res_track.txt").read_text() == "1 0 0 0\n2 1 2 1\n3 1 2 1\n"
+
+
 def test_a_pickled_model_opens_whole(latest):
     model = latest["model"]
     assert isinstance(model, segkit.FittedModel)
