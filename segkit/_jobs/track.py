@@ -20,7 +20,6 @@ from .._io import filenames
 from .._io.claims import claimed, outside_stores
 from .._io.inputs import ReadOptions, Source
 from .._io.provenance import HIDDEN
-from .._io.video.ctc import TRACK_FILE
 from .._io.video.frame_range import FrameRange
 from .._io.video.frames import Clip, FrameCache, paths_of
 from .._io.video.video_reader import TruncatedVideo
@@ -197,8 +196,7 @@ def _run(
         run.finish()
     result = run.result(stopped)
     for output in outputs:
-        whole = output.path / TRACK_FILE if output.kind == "ctc" else output.path
-        if stopped and (output.suffix or output.kind == "ctc") and whole.exists():
+        if stopped and (output.suffix or output.kind == "ctc") and output.exists:
             warn(f"{output.path} was kept, as it may hold more frames; remove it to replace it")
         else:
             result._write(output)
@@ -258,5 +256,5 @@ def _save_finished(
         result = run.result(f"stopped after frame {last}")
         for output in outputs:
             with suppress(*USER_ERRORS):
-                if not output.path.exists():
+                if not output.exists:
                     result._write(output)

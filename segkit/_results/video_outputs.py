@@ -67,6 +67,11 @@ class TrackOutput(NamedTuple):
         return self.kind == "frames" or self.suffix in animation_writer.FORMATS
 
     @property
+    def exists(self) -> bool:
+        """A run makes its folders at once, so those count only if they hold something."""
+        return self.path.exists() if self.suffix else any(self.path.glob("[!.]*"))
+
+    @property
     def reads_frames(self) -> bool:
         return self.is_view or self.kind == "table"
 

@@ -231,3 +231,13 @@ def test_a_tiff_of_volumes_that_names_no_axes():
     ours, meant = (segkit.track(one, objects=one) for one in ("film.tif", volumes))
     np.testing.assert_array_equal(ours.labels, meant.labels)
     np.testing.assert_equal(ours.table, meant.table)
+
+
+def test_an_interrupted_run_fills_its_new_folders():
+    def frames():
+        yield from photographed(TRUTH[:2])
+        raise KeyboardInterrupt
+
+    with pytest.raises(KeyboardInterrupt):
+        segkit.track(frames(), objects=True, model="colour", out=["labels", "01_RES"])
+    assert len([*Path("labels").glob("*.png")]) == len(read_ctc("01_RES")[0]) == 2
