@@ -225,13 +225,15 @@ def lineage(result: Track, *, ax: "Axes | None" = None) -> "Axes":
         line = [(first, heights[label]), (last, heights[label])]
         if mother := parents.get(label):
             line = [(ends[mother], heights[mother]), (ends[mother], heights[label]), *line]
+        elif first == last:
+            # A line of no length is not drawn.
+            line[0] = first - 0.1, heights[label]
         lines.append(line)
         if is_roomy:
             ax.annotate(
                 str(label), line[-1], (3, 0), textcoords="offset points", va="center", size=7
             )
     colours = [f"C{families[label] % 10}" for label in ends]
-    # A projecting cap makes a track of one frame visible.
     width = 1.5 if is_roomy else 0.6
     ax.add_collection(
         LineCollection(lines, colors=colours, linewidths=width, capstyle="projecting")

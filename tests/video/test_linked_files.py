@@ -241,3 +241,8 @@ def test_an_interrupted_run_fills_its_new_folders():
     with pytest.raises(KeyboardInterrupt):
         segkit.track(frames(), objects=True, model="colour", out=["labels", "01_RES"])
     assert len([*Path("labels").glob("*.png")]) == len(read_ctc("01_RES")[0]) == 2
+
+
+def test_the_lineage_shows_a_track_of_one_frame():
+    ax = segkit.plot.lineage(segkit.track(GIVEN[:1], objects=GIVEN[:1]))
+    assert all(np.ptp(line[:, 0]) > 0 for line in ax.collections[0].get_segments())
