@@ -16,7 +16,9 @@ from segkit._cli import main
 
 @pytest.fixture
 def in_threads(monkeypatch):
-    monkeypatch.setattr("segkit._app.batch.run.ProcessPool", lambda *_: ThreadPoolExecutor(1))
+    monkeypatch.setattr(
+        "segkit._app.batch.run.pool_sharing_cores", lambda *_: ThreadPoolExecutor(1)
+    )
 
 
 def run(command):
