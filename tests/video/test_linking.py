@@ -109,6 +109,12 @@ def test_an_object_keeps_its_label_over_two_frames(missed, count):
     assert (len(result.colours), result.parents) == (count, {})
 
 
+def test_a_large_object_moves_among_specks():
+    specks = {label: (10, 30 * label, 1.5) for label in range(2, 6)}
+    labels = discs(*({1: (70, 50 + 12 * n, 30)} | specks for n in range(5)), shape=(140, 180))
+    assert len(linked(labels).colours) == 5
+
+
 def test_empty_frames():
     labels = DIVIDING[[0, 0, 0, 1]] * np.array([0, 1, 0, 1])[:, None, None]
     assert [row[1:] for row in rows_of(linked(labels))] == [[1, 3, 0]] * 2

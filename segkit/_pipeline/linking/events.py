@@ -101,7 +101,7 @@ class Transition:
         old, new, gaps = self.old, self.new, self.gaps[i]
         errors = self._whitening[i] @ (new.centroids[j] - places[i])[..., None]
         return {
-            "motion": _norms(errors) / self.size / np.sqrt(gaps),
+            "motion": _norms(errors) / self._units(old)[i] / np.sqrt(gaps),
             "growth": np.log(new.areas[j] / old.areas[i]) / gaps,
             "deformation": _norms(self._new_shapes[j] - self._old_shapes[i]) / np.sqrt(gaps),
         }
@@ -125,8 +125,8 @@ class Transition:
     ) -> Floats:
         changes, both = _division_changes(mother, first, second), first.union(second)
         separation, ndim = changes.pop("separation"), len(self._extent)
-        changes["motion"] = self._distances(mother, both)
-        noise = params.SEPARATION_NOISE * _norms(first.centroids - second.centroids) / self.size
+        changes["motion"], units = self._distances(mother, both), self._units(mother)
+        noise = params.SEPARATION_NOISE * _norms(first.centroids - second.centroids) / units
         is_cut, shape = mother.is_cut | both.is_cut, changes.pop("joint deformation")
         costs = self._costs(changes, is_cut, known, noise)
         # The shape of any pair differs much from that of one object. A rod's halves do not.
@@ -135,7 +135,7 @@ class Transition:
         costs += daughters.cost(shape, params.CUT_NOISE * is_cut) - any_pair.cost(shape)
         # The daughters may part in any direction, so the density is spread over half a sphere.
         surface = 2 ** (ndim - 2) * np.pi * np.exp(ndim * separation)
-        unit = np.sqrt(np.linalg.det(mother.covariances)) / self.size**ndim
+        unit = np.sqrt(np.linalg.det(mother.covariances)) / units**ndim
         return np.asarray(costs + known["separation"].cost(separation) + np.log(surface * unit))
 
     def _costs(
@@ -150,7 +150,11 @@ class Transition:
 
     def _distances(self, old: Moments, new: Moments) -> Floats:
         errors = old.shapes(-params.ANISOTROPY) @ (new.centroids - old.centroids)[..., None]
-        return _norms(errors) / self.size
+        return _norms(errors) / self._units(old)
+
+    def _units(self, objects: Moments) -> Floats:
+        """Motion is measured in the usual size, but a much larger object may move further."""
+        return np.maximum(self.size, objects.sizes / 2)
 
 
 def _division_changes(mother: Moments, first: Moments, second: Moments) -> Changes:
