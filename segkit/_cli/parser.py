@@ -215,7 +215,8 @@ def _track(parser: ArgumentParser) -> None:
     add("--quiet", action="store_true", help="show only warnings and errors")
     add = _object_prompts(parser, for_video=True).add_argument
     add("--mask", type=Path, metavar="FILE", help="a mask, or a label image of several objects")
-    add("--frame", type=argtypes.index, metavar="N", help="the frame of the prompts (default: 0)")
+    text = "the frame of the prompts, from 0 (default: the first that is used)"
+    add("--frame", type=argtypes.index, metavar="N", help=text)
     text = "corrected masks or labels for other frames"
     repeated: dict[str, Any] = {"action": "extend", "nargs": "+", "metavar": "N=FILE"}
     add("--correct", type=argtypes.correction, help=text, **repeated)

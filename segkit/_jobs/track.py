@@ -54,7 +54,7 @@ def track(
     box, box_format, points, background_points, seeds : optional
         A prompt for one object, as for `segment`.
     frame : int, optional
-        The frame of the mask or the prompt, by default 0. Tracking runs forward and back from it.
+        The frame of the mask or the prompt, by default the first. Tracking runs both ways from it.
     corrections : dict of int to mask or dict, optional
         Masks or prompts for other frames, by frame number. Tracking continues from each of them.
         Each is a mask, a label image of the whole frame, a dict of the keywords above, or a list of
