@@ -65,7 +65,7 @@ def accuracy(data: Path) -> None:
     result = segkit.track(folder / "images", objects=True, model="cells")
     report("Colony, from the images", result, truth, checks=True)
     examples = [sorted((folder / "images").iterdir())[n] for n in EXAMPLES]
-    model = segkit.fit(examples, labels[EXAMPLES], instances=True)
+    model = segkit.fit(examples, [*labels[EXAMPLES]], instances=True)
     result = segkit.track(folder / "images", objects=True, model=model)
     report("The same with a model fitted to two frames", result, truth, checks=True)
 
