@@ -75,6 +75,7 @@ def test_commands(command, no_window, request):
     for name in ("photo.jpg", "photos/a.jpg"):
         Image.fromarray(disc()[0]).save(name)
     Image.fromarray(disc_seeds()).save("strokes.png")
+    tifffile.imwrite("cells.tif", np.array([disc()[1]] * 2, np.uint8), photometric="minisblack")
     volume, truth = ball()
     tifffile.imwrite("scan.tif", volume)
     tifffile.imwrite("seeds.tif", 2 - truth.astype(np.uint8))

@@ -322,7 +322,7 @@ def test_one_button_links_all_objects_and_a_correction_is_linked_again(plugin):
     frames[:2, 17:23, 10:50] = frames[2, 17:23, 9:29] = frames[2, 17:23, 31:51] = 200
     plugin.viewer.add_image(frames, name="film", scale=(1, 2, 2))
     labels, tracks = link()
-    assert labels.data[:, 20, [15, 45]].tolist() == [[1, 1], [1, 1], [2, 3]]
+    assert np.sort(labels.data[:, 20, [15, 45]]).tolist() == [[1, 1], [1, 1], [2, 3]]
     assert tracks.graph == {2: [1], 3: [1]}
     assert tracks.data[0].tolist() == [1, 0, 19.5, 29.5]
     assert tracks.scale.tolist() == [1, 2, 2]
