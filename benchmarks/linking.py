@@ -69,7 +69,6 @@ def accuracy(data: Path) -> None:
     result = segkit.track(folder / "images", objects=True, model=model)
     report("The same with a model fitted to two frames", result, truth, checks=True)
 
-    # The constants were not chosen on this seed.
     volume = {"shape": (80, 96, 96), "radius": 5, "speed": 1.5, "count": 50, "frames": 20}
     kinds = {"Nuclei": {}, "Fast nuclei": {"speed": 6}, "Crowded nuclei": {"count": 120}}
     for name, options in (kinds | {"Nuclei in a volume": volume}).items():

@@ -10,7 +10,7 @@ MAX_GAP = 2
 # A merge is an error of the segmentation, which takes two objects for one.
 DIVISION, MERGE, MISS = 0.05, 0.005, 0.05
 # That a track ends, and that one starts within an object's area: inside, and at the border.
-END, START = (0.02, 0.5), (0.0003, 0.05)
+END, START = (0.02, 0.5), (0.0003, 0.005)
 # Sizes. An image that is no longer than this along an axis has no border there.
 THIN = 3
 
