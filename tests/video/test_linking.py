@@ -222,6 +222,13 @@ def test_marked_objects_that_divide_lower_the_confidence_and_warn():
     assert result.confidence[2:].max() <= 0.5 < result.confidence[:2].min()
 
 
+def test_the_check_for_divisions_leaves_scarce_memory_to_tracking(monkeypatch):
+    monkeypatch.setattr("segkit._core.memory.available", lambda: 500 * DIVIDING[0].size)
+    monkeypatch.setattr("segkit._pipeline.tracking.divisions.Cells", None)
+    labels = segkit.track(photographed(DIVIDING[:2]), DIVIDING[0], model="colour").labels
+    assert np.unique(labels[1]).tolist() == [0, 1, 2]
+
+
 @pytest.mark.filterwarnings("error")
 def test_marked_objects_that_do_not_divide_give_no_warning():
     labels = DIVIDING[[0, 1, 1, 0, 0]]

@@ -8,6 +8,7 @@ from collections import Counter
 
 import numpy as np
 
+from ..._core import memory
 from ..._core.arrays import Ints
 from ..._core.image import ImageData
 from ..._io.annotations.export import packed_labels
@@ -23,6 +24,8 @@ _MIN_FRAMES = 3
 _MIN_IOU, _MIN_PHOTOGRAPH_IOU, _WIDE = 0.33, 0.7, 0.2
 # The check is skipped if the network would see more pixels than this, as it would be too slow.
 _MAX_PIXELS = 4_000_000
+# It is also skipped without this much free memory for each pixel, which tracking itself may need.
+_BYTES_PER_PIXEL = 600
 
 
 class DivisionCheck:
@@ -33,7 +36,8 @@ class DivisionCheck:
         self._diameter = 2 * float(np.sqrt(np.median(areas[1:][areas[1:] > 0]) / np.pi))
         self._linker, self._marked = Linker(image.shape, image.spacing), list[int]()
         zoom = min(params.DIAMETER / self._diameter, params.MAX_ZOOM)
-        if labels.size * zoom**2 <= _MAX_PIXELS:
+        seen = labels.size * zoom**2
+        if seen <= _MAX_PIXELS and memory.fits(max(seen, labels.size) * _BYTES_PER_PIXEL):
             objects = self._objects(image)
             pairs = np.stack([objects, labels])[:, (objects > 0) & (labels > 0)]
             (found, marked), shared = np.unique(pairs, axis=1, return_counts=True)
