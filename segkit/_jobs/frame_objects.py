@@ -1,6 +1,5 @@
 """Give `track` the objects of each frame: those that `objects` finds, or finished labels."""
 
-import hashlib
 import io
 import re
 from collections import defaultdict
@@ -23,7 +22,7 @@ from .._io.annotations.export import packed_labels
 from .._io.digests import digest
 from .._io.prompts.masks import MASK_WHITES
 from .._io.video.finished_labels import label_stack
-from .._io.video.frames import Clip, Frame
+from .._io.video.frames import Clip, Frame, pixel_hashes
 from .._io.video.video_reader import TruncatedVideo
 from .._io.write import write
 from .._pipeline.linking.runner import FrameObjects
@@ -48,9 +47,7 @@ class FoundObjects:
 
     def __call__(self, frame: Frame) -> FrameObjects:
         image, path = frame.image, self._folder and self._folder / f"{frame.number:05}.npz"
-        seen = image.pixels, () if image.absent is None else image.absent
-        pixels = [hashlib.sha256(np.ascontiguousarray(one).data).hexdigest() for one in seen]
-        key = digest(self._key, pixels, str(image.shape), str(image.spacing))
+        key = digest(self._key, pixel_hashes(image), str(image.shape), str(image.spacing))
         if path is None or (saved := _saved(path, key)) is None:
             saved = self._find(image)
             if path is not None:

@@ -10,7 +10,7 @@ from PIL import Image
 from ..._core import memory
 from ..._core.arrays import Array
 from ..write import replacing
-from .video_reader import DEFAULT_RATE
+from .video_writer import usual_gap
 
 # For each suffix: Pillow's options, and in milliseconds its unit of time and its shortest frame.
 # Browsers slow down a frame that is shorter.
@@ -30,7 +30,7 @@ def write_animation(
 ) -> None:
     """Write 8-bit RGB or RGBA views, each given with its duration or NaN. They play in a loop."""
     options, unit, shortest = FORMATS[suffix]
-    gap = float(np.median(np.diff(times))) if len(times) > 1 else 1 / DEFAULT_RATE
+    gap = usual_gap(times)
     frames, starts, end = list[Image.Image](), list[int](), 0
     for (view, duration), time in zip(views, np.subtract(times, times[0]), strict=True):
         if not frames:

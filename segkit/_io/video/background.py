@@ -14,11 +14,9 @@ from ..._core.warn import warn
 from ..formats import MAX_PIXELS, format_of, is_zarr
 from ..inputs import ReadOptions
 from .animation import is_animation
+from .frame_range import TIME_ROUNDING
 from .frames import Clip
 from .video_reader import TruncatedVideo
-
-# In seconds. Containers round their timestamps to milliseconds.
-_ROUNDING = 1e-3
 
 
 def as_clip(picture: Any) -> Clip | None:
@@ -38,7 +36,7 @@ def shown_at(clip: Clip, times: Iterable[float]) -> Iterator[ImageData]:
     frames = _looped(clip)
     image, end = next(frames)
     for time in times:
-        while end < time + _ROUNDING:
+        while end < time + TIME_ROUNDING:
             image, end = next(frames)
         yield image
         if np.isnan(end):

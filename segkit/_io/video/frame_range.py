@@ -10,7 +10,7 @@ from ..._core.arrays import whole_number
 # A frame's number, or a time such as "1.5s" or "1:02.5".
 Position: TypeAlias = int | str | timedelta | None
 # In seconds. Containers round their timestamps to milliseconds.
-_ROUNDING = 1e-3
+TIME_ROUNDING = 1e-3
 
 
 class FrameRange(NamedTuple):
@@ -39,7 +39,7 @@ def _has_reached(position: int | float, number: int, seconds: float) -> bool:
         return number >= position
     if math.isnan(seconds):
         raise ValueError("these frames have no times; give start and end in frames, or give fps")
-    return seconds > position - _ROUNDING
+    return seconds > position - TIME_ROUNDING
 
 
 def _checked(position: Position, name: str) -> int | float | None:

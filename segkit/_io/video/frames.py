@@ -1,5 +1,6 @@
 """The frames of a clip, one at a time: from an array, an iterable, a folder, a stack or a video."""
 
+import hashlib
 import os
 import pickle
 import tempfile
@@ -13,6 +14,7 @@ from typing import Any, NamedTuple, Unpack
 import numpy as np
 from PIL import Image
 
+from ..._core.arrays import Array
 from ..._core.image import MAX_COLOUR_CHANNELS, ImageData
 from .. import filenames
 from ..folders import numbered_in
@@ -250,6 +252,12 @@ class Clip:
         self._first = first
         timing = (time, duration) if self.fps is None else (number / self.fps,)
         return Frame(image, number, *timing)
+
+
+def pixel_hashes(image: ImageData, *views: Array) -> list[str]:
+    """Hash some views of a frame, and all that a model may see of it, for resuming a run."""
+    seen = *views, image.pixels, () if image.absent is None else image.absent
+    return [hashlib.sha256(np.ascontiguousarray(one).data).hexdigest() for one in seen]
 
 
 def paths_of(given: Any) -> list[Path]:

@@ -66,6 +66,10 @@ def check(suffix: str, has_alpha: bool) -> None:
     import_extra("video", "av")
 
 
+def usual_gap(times: Sequence[float]) -> float:
+    return float(np.median(np.diff(times))) if len(times) > 1 else 1 / DEFAULT_RATE
+
+
 def write_video(
     path: Path,
     suffix: str,
@@ -79,7 +83,7 @@ def write_video(
     first = next(views := iter(views))
     codec = kind.opaque if first[0].shape[-1] == 3 else kind.transparent
     assert codec is not None
-    median_gap = float(np.median(np.diff(times))) if len(times) > 1 else 1 / DEFAULT_RATE
+    median_gap = usual_gap(times)
     with replacing(path) as temporary, ExitStack() as stack:
         # With the index first, a browser can play the file while it loads.
         options = {"movflags": "faststart"} if kind.container in ("mp4", "mov") else {}

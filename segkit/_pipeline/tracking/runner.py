@@ -1,6 +1,5 @@
 """Run the tracker both ways from the prompted frame, and save each frame's labels at once."""
 
-import hashlib
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from pathlib import Path
@@ -16,7 +15,7 @@ from ..._core.intensity import video_rgb
 from ..._core.label_colours import Colours, colours_of
 from ..._core.warn import warn
 from ..._io.digests import digest
-from ..._io.video.frames import Clip, Frame, FrameCache
+from ..._io.video.frames import Clip, Frame, FrameCache, pixel_hashes
 from ..._io.video.label_files import LabelFiles
 from ..._io.write import encode_labels
 from ..._models.matching.frame_features import load_matcher
@@ -133,10 +132,7 @@ class ClipRunner:
         image, number = given.image, given.number
         prompts = self._prompts.by_frame.get(number, [])
         frame = TrackedFrame(image, self._to_rgb(image.shown()), self._settings, self._eps)
-        # A model may see more of the frame than its colours.
-        seen = frame.rgb, image.pixels, () if image.absent is None else image.absent
-        pixels = [hashlib.sha256(np.ascontiguousarray(one).data).hexdigest() for one in seen]
-        key = digest(key, pixels, *(one.digest() for one in prompts))
+        key = digest(key, pixel_hashes(image, frame.rgb), *(one.digest() for one in prompts))
         if (result := self._load(number, key)) is None:
             result = self._label(tracker, frame, prompts)
             if number == self._prompts.start and not result.labels.any():
