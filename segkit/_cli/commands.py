@@ -273,8 +273,7 @@ def _typed_options(arguments: Namespace) -> dict[str, Any]:
 def download(arguments: Namespace) -> int:
     for name in arguments.models or ["dino"]:
         with _printed_warnings():
-            model = as_model(name)
-            getattr(model, "_load_all", model.load)()
+            as_model(name)._load_all()
         print(f"the {name} model is ready, and now needs no connection")
     return 0
 

@@ -122,6 +122,27 @@ class Model(Protocol):
         """Return factors for `smoothness` and `region_weight`, and whether to keep specks."""
         return CutParams(1, 1, False)
 
+    # The members below are only for segkit's own models.
+
+    # Whether an image of medium size may be cut in a band around a reduced copy's outline.
+    _allows_medium_band: bool = False
+
+    def _load_all(self) -> None:
+        """Load also the weights that only some images need."""
+        self.load()
+
+    def _prefetch(self, scene: Scene, prompt: Prompt, /) -> None:
+        """Start the work for a first prompt. Another thread may be in `encode` meanwhile."""
+        return
+
+    def _wants_refiner(self, encoding: Any, prompt: Prompt, /) -> bool:
+        """Say whether the refiner finds the outline."""
+        return False
+
+    def _unaries_of_one_box(self, encoding: Any, prompt: Prompt, /) -> ArrayLike:
+        """Return the unaries for one of many boxes in an image, with less work for each."""
+        return self.unaries(encoding, prompt)
+
     @classmethod
     def __subclasshook__(cls, other: type) -> bool:
         is_model = cls is Model and all(hasattr(other, name) for name in BASIC_METHODS)

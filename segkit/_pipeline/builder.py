@@ -15,6 +15,7 @@ from .._core.image import ImageData
 from .._core.parallel import Workers
 from .._core.prompt import Prompt, cropped
 from .._core.sparse_prompt import SparsePrompt
+from .._models.protocol import overrides
 from .._scene.scene import Scene, superpixels_of
 from .._scene.small_components import mute_label_specks, mute_specks
 from .._solver.labels.problem import LabelProblem
@@ -94,12 +95,11 @@ class EnergyBuilder:
             vars(self._scene).pop("features", None)
 
     def build(self, prompt: SparsePrompt, workers: Workers, clock: Stopwatch) -> BuiltProblem:
-        dense = prompt.read(self.image)
-        prefetch = getattr(self._settings.model, "_prefetch", None)
-        if prefetch and "encoding" not in vars(self) and has_every_core():
+        dense, model = prompt.read(self.image), self._settings.model
+        if overrides(model, "_prefetch") and "encoding" not in vars(self) and has_every_core():
             # The analysis of the image keeps only one core busy.
             with in_background(lambda: self.prepare(workers.progress)):
-                prefetch(self._scene, cropped(dense, self.roi))
+                model._prefetch(self._scene, cropped(dense, self.roi))
         self.prepare(workers.progress)
         clock.lap("image")
         return self.object_problem(dense)
@@ -147,8 +147,8 @@ class EnergyBuilder:
         return self._padded_terms(smoothing)
 
     def _is_refined(self, prompt: Prompt) -> bool:
-        wants_refiner = getattr(self._settings.model, "_wants_refiner", None)
-        return bool(wants_refiner and wants_refiner(self.encoding, prompt))
+        model = self._settings.model
+        return overrides(model, "_wants_refiner") and model._wants_refiner(self.encoding, prompt)
 
     @cached_property
     def _refinement(self) -> OutlineRefinement:

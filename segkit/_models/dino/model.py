@@ -29,7 +29,6 @@ class Dino(Model):
         load(self._checkpoint, self.device)
 
     def _load_all(self) -> None:
-        """Also get the weights that only large photographs need."""
         self.load()
         if allows_sam():
             load_sam()
@@ -38,7 +37,6 @@ class Dino(Model):
         return ImageEmbedding(scene, (self._checkpoint, self.device))
 
     def _prefetch(self, scene: Scene, prompt: Prompt) -> None:
-        """Run the backbone for a first prompt. Another thread may be in `encode` meanwhile."""
         scene.once(CropCache).embedding(first_window(prompt), (self._checkpoint, self.device))
 
     def unaries(self, embedding: ImageEmbedding, prompt: Prompt) -> Floats:
@@ -66,7 +64,7 @@ class Dino(Model):
         return embedding.colours.refine(_scaled(embedding.whole_image_logits(prompt)), prompt)
 
     def _wants_refiner(self, embedding: ImageEmbedding, prompt: Prompt) -> bool:
-        """Say whether the refiner finds the outline. A drawing or a map may be exact already."""
+        """Leave out a drawing and a map, which may be exact already."""
         if prompt.probability is not None or embedding.pixels < params.REFINER_PIXELS:
             return False
         plain = embedding.colours.plain_logits(prompt)

@@ -10,6 +10,7 @@ from ..._core import arrays
 from ..._core.arrays import IN, OUT, Floats, Ints, Slices
 from ..._core.image import ImageData
 from ..._core.prompt import Prompt
+from ..._models.protocol import overrides
 from ..pipeline import Pipeline
 from .overlaps import divided_among
 
@@ -27,13 +28,13 @@ class ModelLogits:
 
     def in_box(self, box: Slices) -> Floats:
         """With "auto", all boxes share one pass of DINOv2 over the whole image."""
-        pipeline = self._pipeline
-        shared = getattr(pipeline.settings.model, "_unaries_of_one_box", None)
-        if shared and pipeline.is_auto:
+        pipeline, model = self._pipeline, self._pipeline.settings.model
+        if pipeline.is_auto and overrides(model, "_unaries_of_one_box"):
             area = np.ptp(arrays.ends(box), axis=0).prod()
             if area >= _SMALL_SHARE * math.prod(self._image.shape):
                 prompt = _prompt_for(self._image, box, None)
-                return -np.asarray(shared(pipeline.untiled_builder().encoding, prompt))[box]
+                unaries = model._unaries_of_one_box(pipeline.untiled_builder().encoding, prompt)
+                return -np.asarray(unaries)[box]
             pipeline = self._colour_pipeline
         builder = pipeline.untiled_builder(box)
         inner = arrays.within(box, builder.roi)

@@ -14,7 +14,7 @@ from . import params
 def suits_band(image: ImageData, roi: Slices, prompt: SparsePrompt, model: Model) -> bool:
     """Say whether a copy of half the width and height would show all that the model needs."""
     return (
-        getattr(model, "_allows_medium_band", False)
+        model._allows_medium_band
         and math.prod(image.shape) > params.MEDIUM
         and image.pixels.shape[2:] in ((1,), (3,))
         # A map may show single hairs.
