@@ -74,7 +74,8 @@ def track(
         its weights can be had, and else "colour". With "dino", "sam" and "sam2", frames are matched
         by DINOv2's features, which are downloaded once. So they are with a fitted model that uses
         those features. Other models match by colour, which needs no download, but follows only
-        objects that differ from their surroundings. With ``objects=True``, it is as for `objects`.
+        objects that differ from their surroundings. "dino" also downloads SAM 2.1 for the outlines
+        of large objects, as in `segment`. With ``objects=True``, it is as for `objects`.
     eps : float, optional
         As for `segment` with one object, and as for `partition` with several.
     out : path or list of paths, optional

@@ -14,7 +14,7 @@ from .._core.warn import collect_warnings
 from .._io.inputs import Source
 from .._io.provenance import HIDDEN
 from .._io.video.frames import Clip, Frame
-from .._models.auto import preferred_for_objects, without_sam
+from .._models.auto import preferred_for_objects
 from .._models.identity import identity_of
 from .._models.registry import name_of
 from .._pipeline.linking.runner import LinkRunner
@@ -97,6 +97,6 @@ def _segment(
     given = {**prompt.keywords, "eps": eps}
     if prompt.checked is not None and prompt.checked.box is None and tracked.any():
         given["probability"] = tracked
-    # The object may be absent from this frame. SAM's outline would differ from the tracked ones.
-    with collect_warnings(), without_sam():
+    # The object may be absent from this frame.
+    with collect_warnings():
         return run_segment(Pipeline(image, options), pick_options(SegmentCall, given))

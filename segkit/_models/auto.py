@@ -2,9 +2,7 @@
 
 import os
 import threading
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +16,6 @@ from .timeouts import short_timeout
 # About this many pixels are checked for colour.
 _SAMPLES = 10_000
 _LOCK = threading.Lock()
-_ALLOWS_SAM = ContextVar("allows SAM", default=True)
 
 
 class _Fallback:
@@ -94,16 +91,7 @@ def fall_back() -> None:
 
 def allows_sam() -> bool:
     """Say whether "dino" may use SAM for the outlines of large objects."""
-    return _ALLOWS_SAM.get() and os.environ.get("SEGKIT_SAM", "").strip() != "0"
-
-
-@contextmanager
-def without_sam() -> Iterator[None]:
-    token = _ALLOWS_SAM.set(False)
-    try:
-        yield
-    finally:
-        _ALLOWS_SAM.reset(token)
+    return os.environ.get("SEGKIT_SAM", "").strip() != "0"
 
 
 def _can_load_dino() -> bool:

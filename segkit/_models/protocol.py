@@ -143,6 +143,10 @@ class Model(Protocol):
         """Return the unaries for one of many boxes in an image, with less work for each."""
         return self.unaries(encoding, prompt)
 
+    def _tracked_outline(self, rgb: Array, logits: Floats, /) -> Floats:
+        """Improve the outline in the logits that matching gave for a window of a video frame."""
+        return logits
+
     @classmethod
     def __subclasshook__(cls, other: type) -> bool:
         is_model = cls is Model and all(hasattr(other, name) for name in BASIC_METHODS)

@@ -20,8 +20,11 @@ from segkit._core.prompt import Prompt, unprompted
 from segkit._models.dino import embedding, params, sam_networks, weights
 from segkit._models.dino.sam_fusion import fused
 from segkit._models.hub import cached_file
+from segkit._models.matching.foreground import Foreground
+from segkit._pipeline.tracking import tracker
 
 GRID = 168, 224
+STEP = 9
 NOWHERE = np.zeros(GRID, bool)
 
 
@@ -60,6 +63,11 @@ def star(height):
     return np.where(mask[..., None], front * [0.5, 0.4, 0.1] + [120, 70, 30], back).astype(
         "u1"
     ), mask
+
+
+def moving_star(height):
+    image, mask = star(height)
+    return [image, np.roll(image, STEP, axis=1)], mask
 
 
 def painted(*windows):
@@ -206,15 +214,29 @@ def test_only_a_large_object_asks_for_sam(requests):
 
 
 @pytest.mark.slow
-def test_track_and_partition_do_not_ask_for_sam(requests):
+def test_partition_and_the_track_of_a_small_object_do_not_ask_for_sam(requests):
     image, _ = star(780)
     seeds = np.zeros(image.shape[:2], int)
     seeds[380:400, 400:600], seeds[:10] = 1, 2
     segkit.partition(image, seeds=seeds, model="dino")
-    segkit.track([image, image], box=(20, 30, 760, 1010), model="dino")
+    segkit.track(*moving_star(400), model="dino")
     assert not requests
     segkit.segment(image, box=(20, 30, 760, 1010), model="dino")
     assert requests
+
+
+@pytest.mark.slow
+def test_a_large_tracked_object_gets_the_outline_of_sam(sam, monkeypatch):
+    frames, first = moving_star(780)
+    truth, matched = np.roll(first, STEP, axis=1), Foreground.unaries
+    # Without the refiner, only SAM can correct this error.
+    monkeypatch.setattr(Foreground, "unaries", lambda *a: np.roll(matched(*a), 6, axis=0))
+    monkeypatch.setattr(tracker, "refined_logits", lambda image, mask, logits: logits)
+    result = segkit.track(frames, first, model="dino")
+    assert result.lower_bound[1] <= result.energy[1]
+    monkeypatch.setenv("SEGKIT_SAM", "0")
+    plain = segkit.track(frames, first, model="dino")
+    assert (result.labels[1] != truth).sum() < 0.5 * (plain.labels[1] != truth).sum()
 
 
 def test_without_its_weights_there_is_one_warning_and_the_mask_of_the_head(dino, tmp_path):

@@ -8,7 +8,7 @@ from scipy import ndimage
 from skimage.morphology import skeletonize
 
 from ..._core import arrays
-from ..._core.arrays import IN, OUT, Floats, Mask, Shape, Slices
+from ..._core.arrays import IN, OUT, Array, Floats, Mask, Shape, Slices
 from ..._core.prompt import Prompt, unprompted
 from ..._core.resample import enlarge, shrink
 from ..._scene.scene import Scene, reduction_of
@@ -176,6 +176,16 @@ class ImageEmbedding:
     def _unprompted_bounds(self) -> Slices | None:
         prompt = unprompted((self.image.height, self.image.width))
         return _bounds(self.logits(prompt, may_zoom=False), prompt)
+
+
+def with_sam_outline(rgb: Array, logits: Floats) -> Floats:
+    """Give the objects of a video frame SAM's outline, if they are large. Nothing is cached."""
+    fused = logits.copy()
+    for bounds in ndimage.find_objects((logits > 0).view(np.uint8)):
+        window = _around(bounds, logits.shape, params.SAM_MARGIN, params.SAM_SNAP)
+        if logits[window].size > params.SAM_PIXELS and allows_sam() and (sam := optional_sam()):
+            SamEmbedding(Image.fromarray(rgb), window, sam, 1).refine(fused, None)
+    return fused
 
 
 def _bounds(logits: Floats, prompt: Prompt) -> Slices | None:

@@ -5,13 +5,13 @@ from PIL import Image
 from scipy import ndimage
 from scipy.special import expit
 
-from ..._core.arrays import IN, OUT, Floats, Mask
+from ..._core.arrays import IN, OUT, Array, Floats, Mask
 from ..._core.prompt import Prompt, one_vs_rest
 from ..._scene.scene import Scene
 from ..auto import allows_sam
 from ..protocol import Model, expected_iou
 from . import params
-from .embedding import CropCache, ImageEmbedding, first_window
+from .embedding import CropCache, ImageEmbedding, first_window, with_sam_outline
 from .weights import load, load_sam
 
 
@@ -69,6 +69,9 @@ class Dino(Model):
             return False
         plain = embedding.colours.plain_logits(prompt)
         return plain is None or not is_drawing((plain > 0) & (prompt.fixed != OUT), embedding.image)
+
+    def _tracked_outline(self, rgb: Array, logits: Floats) -> Floats:
+        return with_sam_outline(rgb, logits)
 
     def confidence(self, embedding: ImageEmbedding, prompt: Prompt, mask: Mask) -> float:
         while (latest := embedding.latest) is None or latest[0] is not prompt:

@@ -162,6 +162,7 @@ class Tracker:
         whole = arrays.whole(scene.shape)
         # The refiner was trained on photographs, and on objects that are large enough for patches.
         if is_refined := bool(foreground.patch_weight.any()):
+            costs = -self._settings.model._tracked_outline(frame.rgb[window], -costs)
             others = np.where(fixed == 0, 0, UNFIXED)
             first = frame.cut(scene, window, {1: LocalUnary(whole, costs)}, others).labels[window]
             costs = -refined_logits(frame.rgb[window], first > 0, -costs)
