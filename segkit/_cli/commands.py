@@ -185,6 +185,8 @@ def track(arguments: Namespace) -> int:
     given: Any = pick_options(TrackOptions, vars(arguments)) | outputs
     given |= typed_style(vars(arguments) | {"cutout": is_cut_out})
     given |= {"corrections": dict(arguments.correct or ()) or None, "progress": not arguments.quiet}
+    if "model" not in arguments.given:
+        del given["model"]  # Given labels take none, not even that of SEGKIT_MODEL.
     with _printed_warnings():
         result = track(arguments.clip, arguments.mask, **given)
     if plot:

@@ -23,6 +23,7 @@ from .._io.provenance import HIDDEN
 from .._io.video.frame_range import FrameRange
 from .._io.video.frames import Clip, FrameCache, paths_of
 from .._io.video.video_reader import TruncatedVideo
+from .._models.registry import DEFAULT
 from .._pipeline.options import TrackOptions
 from .._results.cutouts import CutoutOptions
 from .._results.track import Track
@@ -156,6 +157,8 @@ def _is_linked(mask: Source | None, options: TrackOptions) -> bool:
     given -= {"min_size"} if options["min_size"] == 1 else set()
     if objects is not True and (unused := sorted(given & {"diameter", "dark", "min_size"})):
         raise ValueError(f"{unused[0]} is for objects=True (--objects); add that, or leave it out")
+    if not isinstance(objects, bool) and options["model"] is not DEFAULT:
+        raise ValueError("the given objects are linked as they are, with no model; leave it out")
     prompts = "mask", "box", "points", "background_points", "seeds", "frame", "corrections"
     if objects is not False and (unused := [name for name in prompts if name in given]):
         raise ValueError(

@@ -254,6 +254,7 @@ def test_the_warnings_of_many_frames_are_one():
         ({"objects": True, "box": (1, 1, 9, 9)}, "takes no box"),
         ({"objects": True, "mask": DIVIDING[0]}, "takes no mask"),
         ({"objects": DIVIDING, "min_size": 5}, "min_size is for objects=True"),
+        ({"objects": DIVIDING, "model": "cells"}, "with no model"),
         ({"diameter": 12}, "diameter is for objects=True"),
     ],
 )
