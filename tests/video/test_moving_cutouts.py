@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+import tifffile
 from clips import encode, heard, line, played, scene
 from PIL import Image, ImageSequence
 
@@ -88,6 +89,14 @@ def test_a_gif_drops_frames_that_browsers_would_slow_down():
 
 def test_frames_as_a_background_are_shown_in_turn():
     assert saved(background=SHADES)[:, 0, 0, 0].tolist() == [0, 100, 200] * 2
+
+
+@pytest.mark.parametrize(
+    ("pages", "shown"), [(SHADES, [0, 100, 200] * 2), (SHADES[1], [100] * 6)], ids=["stack", "one"]
+)
+def test_a_tiff_as_a_background(pages, shown):
+    tifffile.imwrite("behind.tif", pages, photometric="rgb")
+    assert saved(background="behind.tif")[:, 0, 0, 0].tolist() == shown
 
 
 def test_an_animation_as_a_background_keeps_its_own_speed_and_loops():

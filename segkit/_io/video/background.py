@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -16,19 +17,28 @@ from ..inputs import ReadOptions
 from .animation import is_animation
 from .frame_range import TIME_ROUNDING
 from .frames import Clip
+from .timelapse import of_tiff
 from .video_reader import TruncatedVideo
 
 
 def as_clip(picture: Any) -> Clip | None:
-    """Open a video, an animation, or a folder or an array of frames. A picture gives None."""
+    """Open a video, an animation, or a folder, stack or array of frames. A picture gives None."""
+    reading = pick_options(ReadOptions, {})
     if isinstance(picture, str | os.PathLike):
-        kind = format_of(path := Path(picture))
-        is_clip = is_animation(path, kind, MAX_PIXELS) if kind else not is_zarr(path)
+        is_clip = _has_frames(Path(picture), reading)
     elif isinstance(picture, list | tuple):
         is_clip = np.ndim(picture[0]) == 3
     else:
         is_clip = len(getattr(picture, "shape", ())) == 4
-    return Clip(picture, pick_options(ReadOptions, {}), None) if is_clip else None
+    return Clip(picture, reading, None) if is_clip else None
+
+
+def _has_frames(path: Path, reading: ReadOptions) -> bool:
+    if (kind := format_of(path)) == "TIFF":
+        # The reader of pictures names the cause, if it is no picture either.
+        with suppress(ValueError):
+            return len(of_tiff(path, reading)[0].times) > 1
+    return is_animation(path, kind, MAX_PIXELS) if kind else not is_zarr(path)
 
 
 def shown_at(clip: Clip, times: Iterable[float]) -> Iterator[ImageData]:
