@@ -195,6 +195,13 @@ def test_saving_does_not_replace_the_background():
         RESULT.save("behind.gif", background="behind.gif")
 
 
+def test_a_webp_that_is_too_wide_is_refused():
+    labels = np.ones((2, 2, 16_384), np.uint8)
+    with pytest.raises(ValueError, match="16,383 pixels a side at most"):
+        segkit.track(labels, objects=labels, channel_axis=None).save("wide.webp")
+    assert not Path("wide.webp").exists()
+
+
 def truncated_video():
     encode("cut.mkv", np.tile(FRAMES, (4, 1, 1, 1)))
     content = Path("cut.mkv").read_bytes()

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from PIL import Image
@@ -12,11 +12,19 @@ from ..._core.arrays import Array
 from ..write import replacing
 from .video_writer import usual_gap
 
-# For each suffix: Pillow's options, and in milliseconds its unit of time and its shortest frame.
-# Browsers slow down a frame that is shorter.
-FORMATS: dict[str, tuple[dict[str, Any], int, int]] = {
-    ".gif": ({"format": "GIF", "disposal": 2, "optimize": False}, 10, 20),
-    ".webp": ({"format": "WEBP", "quality": 90, "background": (0, 0, 0, 0)}, 1, 11),
+
+class _Format(NamedTuple):
+    # Pillow's options.
+    options: dict[str, Any]
+    # In milliseconds. Browsers slow down a frame that is shorter than the shortest.
+    unit: int
+    shortest: int
+    max_side: int
+
+
+FORMATS = {
+    ".gif": _Format({"format": "GIF", "disposal": 2, "optimize": False}, 10, 20, 65_535),
+    ".webp": _Format({"format": "WEBP", "quality": 90, "background": (0, 0, 0, 0)}, 1, 11, 16_383),
 }
 _TRANSPARENT = 255
 
@@ -29,7 +37,7 @@ def write_animation(
     aspect: float,
 ) -> None:
     """Write 8-bit RGB or RGBA views, each given with its duration or NaN. They play in a loop."""
-    options, unit, shortest = FORMATS[suffix]
+    options, unit, shortest, max_side = FORMATS[suffix]
     gap = usual_gap(times)
     frames, starts, end = list[Image.Image](), list[int](), 0
     for (view, duration), time in zip(views, np.subtract(times, times[0]), strict=True):
@@ -43,6 +51,10 @@ def write_animation(
         start, end = (unit * round(1000 * one / unit) for one in ends)
         if not starts or start - starts[-1] >= shortest:
             image = _with_square_pixels(Image.fromarray(view), aspect)
+            if max(image.size) > max_side:
+                raise ValueError(
+                    f"a {suffix} file holds {max_side:,} pixels a side at most; write a folder"
+                )
             frames.append(_with_palette(image) if suffix == ".gif" else image)
             starts.append(start)
     durations = np.diff([*starts, end]).clip(shortest).tolist()
