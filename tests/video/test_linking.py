@@ -178,6 +178,16 @@ def test_a_division_in_a_volume(margin):
     assert link_scores(result.labels, result.parents, truth, {3: 1, 4: 1}) == [1, 1]
 
 
+def test_divisions_in_a_volume_whose_border_cuts_many_objects():
+    options = {"count": 30, "shape": (48, 64, 64), "radius": 5, "speed": 1.5, "division": 0.1}
+    scores = []
+    for truth, parents in (film(seed, frames=8, **options) for seed in range(4)):
+        result = linked(truth)
+        scores.append(link_scores(result.labels, result.parents, truth, parents)[1])
+    # Of some daughters, only a few voxels are in view.
+    assert np.mean(scores) > 0.65
+
+
 def test_a_mask_gives_an_object_for_each_component():
     for white in (True, np.uint8(1), np.uint8(255), np.uint16(65535)):
         result = segkit.track(DIVIDING, objects=white * (DIVIDING > 0))

@@ -51,9 +51,10 @@ class Transition:
         self.size, shapes = float(np.median(both.sizes)), both.shapes()
         self._old_shapes, self._new_shapes = np.split(shapes, [len(gaps)])
         self._whitening = old.shapes(-params.ANISOTROPY)
-        # How much unrelated objects differ.
+        # How much unrelated objects differ. Slices at the border would make all whole ones alike.
         self._area_spread = float(np.log(both.areas).std())
-        self._shape_variance = float(shapes.var(axis=0).sum())
+        whole = shapes[~both.is_cut] if (~both.is_cut).sum() >= params.MIN_WHOLE else shapes
+        self._shape_variance = float(whole.var(axis=0).sum())
 
     def candidates(self, places: Floats, known: Distributions) -> Events:
         """List the events that have a gain."""
@@ -61,8 +62,10 @@ class Transition:
         # A track that was missed must also pay for the gap.
         ending = -np.log(np.take(params.END, self.is_at_border(old)))
         ending += (self.gaps > 1) * self.gaps / 2 * math.log(params.MISS)
-        starting = -np.log(np.take(params.START, self.is_at_border(new)))
-        reach = 3 * known["motion"].scale * self.size
+        # To enter, an object must move by about twice the depth of its centroid.
+        step = known["motion"].scale * self.size
+        entering = params.ENTRY * self.is_at_border(new) / (1 + (2 * self._depths(new) / step) ** 2)
+        starting, reach = -np.log(params.START + entering), 3 * step
 
         near = _nearest(old, new)
         i, j = _pairs(near)
@@ -92,9 +95,12 @@ class Transition:
         return _division_changes(*family) | self._move_changes(places, i[moves], j[moves])
 
     def is_at_border(self, objects: Moments) -> Mask:
+        return np.asarray(objects.is_cut | (self._depths(objects) < objects.sizes))
+
+    def _depths(self, objects: Moments) -> Floats:
+        """Return each centroid's distance from the nearest side that objects can cross."""
         sides = np.minimum(objects.centroids, self._extent - objects.centroids)
-        inside = sides[:, objects.open_axes(self._extent)].min(axis=1, initial=np.inf)
-        return np.asarray(objects.is_cut | (inside < objects.sizes))
+        return np.asarray(sides[:, objects.open_axes(self._extent)].min(axis=1, initial=np.inf))
 
     def _move_changes(self, places: Floats, i: Ints, j: Ints) -> Changes:
         """The changes over a gap are scaled to one frame."""

@@ -9,8 +9,10 @@ MAX_GAP = 2
 # ---- Probabilities, for one object and one frame
 # A merge is an error of the segmentation, which takes two objects for one.
 DIVISION, MERGE, MISS = 0.05, 0.005, 0.05
-# That a track ends, and that one starts within an object's area: inside, and at the border.
-END, START = (0.02, 0.5), (0.0003, 0.005)
+# That a track ends: inside, and at the border.
+END = (0.02, 0.5)
+# That a track starts within an object's area: anywhere, and by entering at the very border.
+START, ENTRY = 0.0003, 0.02
 # Sizes. An image that is no longer than this along an axis has no border there.
 THIN = 3
 
@@ -21,6 +23,8 @@ FREEDOM = 3
 PRIOR_WEIGHT, FADING = 3, 0.7
 # Added to the scales of an object that the border cuts: for its area and shape, and for its motion.
 CUT_NOISE, CUT_MOTION = 0.8, 0.125
+# The usual shape is that of the objects that the border does not cut, if there are this many.
+MIN_WHOLE = 4
 # The middle of two daughters is uncertain by this fraction of their distance.
 SEPARATION_NOISE = 0.05
 # The usual difference in shape between an object and two unrelated ones near it.
