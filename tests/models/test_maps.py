@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scenes import ball, ellipse, iou, paint
 from scipy import ndimage
+from skimage import data
 from skimage.transform import resize
 
 import segkit
@@ -89,3 +90,16 @@ def test_a_low_resolution_map_of_a_volume():
 def test_a_map_that_would_be_misread_is_refused(given, message):
     with pytest.raises(ValueError, match=message):
         segkit.segment(IMAGE, probability=given)
+
+
+def test_dino_keeps_the_many_small_parts_of_a_map(dino):
+    image = data.hubble_deep_field()[:500, :700]
+    galaxies = ndimage.gaussian_filter(image.mean(axis=-1), 2) > 60
+    result = segkit.segment(image, probability=galaxies, model="dino")
+    parts, count = ndimage.label(galaxies)
+    numbers = np.arange(1, count + 1)
+    # A smaller part may be removed as a speck.
+    large = numbers[ndimage.sum_labels(galaxies, parts, numbers) > 0.0006 * galaxies.size]
+    assert len(large) > 10
+    assert ndimage.mean(result.mask, parts, large).min() > 0.5
+    assert result.confidence > 0.5

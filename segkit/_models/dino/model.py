@@ -56,7 +56,11 @@ class Dino(Model):
             -colours.with_seeds(logits, prompt) if is_exact else colours.refine(logits, prompt)
         )
         if prompt.probability is not None:
-            unaries += params.MAP_WEIGHT * colours.unaries(prompt)
+            from_map = colours.unaries(prompt)
+            unaries += params.MAP_WEIGHT * from_map
+            # The head looks for a few large objects, but a map may mark many small ones.
+            missed = missed_parts(from_map < 0, unaries < 0)
+            unaries[missed], raw[missed] = from_map[missed], -from_map[missed]
         return unaries
 
     def _unaries_of_one_box(self, embedding: ImageEmbedding, prompt: Prompt) -> Floats:
@@ -111,6 +115,13 @@ def with_holes(logits: Floats, plain: Floats, foreground: Mask) -> Floats:
     """Add the colour logits where the background shows through, as the head misses small holes."""
     holes = ndimage.binary_fill_holes(foreground) & ~foreground
     return np.where(holes, logits + params.HOLE_WEIGHT * plain, logits)
+
+
+def missed_parts(expected: Mask, found: Mask) -> Mask:
+    """Return the components of `expected` of which little was found."""
+    components, _ = ndimage.label(expected)
+    areas, kept = (np.bincount(components.ravel(), one.ravel()) for one in (expected, found))
+    return np.asarray((kept < params.FOUND_SHARE * areas)[components])
 
 
 def _thin(mask: Mask) -> Mask:

@@ -57,6 +57,8 @@ TEXTURE_AREA = 0.95
 HEAD_WEIGHT, MAX_LOGIT = 1.3, 8
 # The weight of the unaries from another model's map, which is independent evidence.
 MAP_WEIGHT = 0.5
+# The head has missed a part of the map if it keeps less than this fraction of it.
+FOUND_SHARE = 0.7
 # The weight of each label's logits when they are added to the colour model's, for several labels.
 LABEL_WEIGHT = 3.0
 
