@@ -14,7 +14,8 @@ import cv2
 import numpy as np
 import tifffile
 from common import arguments, header, row
-from PIL import Image
+from measures import boundary_f
+from PIL import Image, ImageOps
 from video import mean_iou, read
 
 Clip = tuple[str, np.ndarray, np.ndarray]
@@ -32,26 +33,34 @@ def davis(data: Path) -> Iterator[Clip]:
         yield folder.name, read(folder / "images"), np.float32(read(folder / "truth") > 0)
 
 
-def swaying(data: Path) -> Iterator[Clip]:
-    """Film photographs that have a true alpha, as a camera in the hand would."""
+def fur(data: Path) -> Iterator[Clip]:
     for number, path in [*enumerate(sorted((data / "matting" / "images").iterdir()))][::3]:
-        image, rng = Image.open(path).convert("RGB"), np.random.default_rng(number)
+        image = Image.open(path).convert("RGB")
         alpha = Image.open(next((data / "matting" / "alpha").glob(f"{path.stem}.*"))).convert("L")
-        size = width, height = 640, round(640 * image.height / image.width)
-        pair = (
-            image.resize(size, Image.Resampling.LANCZOS),
-            alpha.resize(size, Image.Resampling.BOX),
-        )
-        frames, truths = [], []
-        for step in range(16):
-            pose = {"angle": 0.6 * np.sin(step / 3), "resample": Image.Resampling.BICUBIC}
-            pose["translate"] = 5 * np.sin(step / 4), 3 * np.cos(step / 3)
-            pixels, truth = (x.rotate(**pose).crop((16, 16, width - 16, height - 16)) for x in pair)
-            noisy = Image.fromarray(rng.normal(np.array(pixels), 3).clip(0, 255).astype(np.uint8))
-            noisy.save(jpeg := io.BytesIO(), "JPEG", quality=85)
-            frames.append(np.array(Image.open(jpeg)))
-            truths.append(np.array(truth, np.float32) / 255)
-        yield f"swaying-{number}", np.array(frames), np.array(truths)
+        size = 640, round(640 * image.height / image.width)
+        image = image.resize(size, Image.Resampling.LANCZOS)
+        yield f"fur-{number}", *swaying(image, alpha.resize(size, Image.Resampling.BOX), 16, number)
+
+
+def cars(data: Path) -> Iterator[Clip]:
+    for number, path in [*enumerate(sorted((data / "carvana" / "images").iterdir()))][3::6]:
+        truth = Image.open(data / "carvana" / "truth" / f"{path.stem}.png").convert("L")
+        yield f"car-{number}", *swaying(Image.open(path).convert("RGB"), truth, 8, number)
+
+
+def swaying(image: Image.Image, alpha: Image.Image, count: int, seed: int) -> tuple:
+    """Film a photograph and its true alpha, as a camera in the hand would."""
+    frames, truths, rng = [], [], np.random.default_rng(seed)
+    rim, reach = image.width // 40, image.width / 640
+    for step in range(count):
+        pose = {"angle": 0.6 * np.sin(step / 3), "resample": Image.Resampling.BICUBIC}
+        pose["translate"] = 5 * reach * np.sin(step / 4), 3 * reach * np.cos(step / 3)
+        pixels, truth = (ImageOps.crop(one.rotate(**pose), rim) for one in (image, alpha))
+        noisy = Image.fromarray(rng.normal(np.array(pixels), 3).clip(0, 255).astype(np.uint8))
+        noisy.save(jpeg := io.BytesIO(), "JPEG", quality=85)
+        frames.append(np.array(Image.open(jpeg)))
+        truths.append(np.array(truth, np.float32) / 255)
+    return np.array(frames), np.array(truths)
 
 
 def tracked(checkout: Path, stem: Path, frames: np.ndarray, truth: np.ndarray) -> tuple:
@@ -83,10 +92,9 @@ def changes(alpha: np.ndarray, sources: list[np.ndarray]) -> np.ndarray:
 
 def main(data: Path, other: Path, folder: Path) -> None:
     checkouts = {"this": Path(__file__).resolve().parents[1], "other": other.resolve()}
-    header(
-        "Clips", "Checkout", "IoU", "Excess change", "Excess change along the flow", "Alpha error"
-    )
-    for clips in (davis, swaying):
+    titles = "IoU", "Boundary F", "Excess change", "Along the flow", "Alpha error"
+    header("Clips", "Checkout", *titles)
+    for clips in (davis, fur, cars):
         scores = {name: [] for name in checkouts}
         for clip, frames, truth in clips(data):
             true = changes(truth, sources := sources_of(frames))
@@ -94,10 +102,12 @@ def main(data: Path, other: Path, folder: Path) -> None:
                 labels, alpha = tracked(checkout, folder / name / clip, frames, truth)
                 excess = (changes(alpha, sources) - true).clip(0).sum(axis=(1, 2, 3))
                 errors = np.append(excess, np.abs(alpha - truth)[1:].sum()) / truth[1:].sum()
-                scores[name].append([mean_iou(labels > 0, truth > 0.5), *errors])
+                masks = labels > 0, truth > 0.5
+                outline = np.mean([*map(boundary_f, *masks)][1:])
+                scores[name].append([mean_iou(*masks), outline, *errors])
         for name, rows in scores.items():
-            iou, *errors = np.mean(rows, axis=0)
-            row(clips.__name__, name, f"{iou:.3f}", *(f"{one:.2%}" for one in errors))
+            iou, outline, *errors = np.mean(rows, axis=0)
+            row(clips.__name__, name, f"{iou:.3f}", f"{outline:.3f}", *(f"{x:.2%}" for x in errors))
 
 
 if __name__ == "__main__":
