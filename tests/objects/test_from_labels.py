@@ -365,3 +365,16 @@ def test_labels_may_be_colours_or_a_jpeg_and_numbers_are_never_changed():
     soft = np.uint8(255 * (20 - np.hypot(*(np.indices(SHAPE) - 24))).clip(0, 1))
     with pytest.warns(UserWarning, match="soft edge"):
         np.testing.assert_array_equal(segkit.from_labels(IMAGE, soft).labels, soft)
+
+
+def test_geojson_keeps_names_that_are_not_old_labels():
+    def square(left, properties):
+        ring = [[left, 2], [left + 4, 2], [left + 4, 6], [left, 6], [left, 2]]
+        geometry = {"type": "Polygon", "coordinates": [ring]}
+        return {"type": "Feature", "geometry": geometry, "properties": properties}
+
+    features = [square(1, {"name": "gland"}), square(8, {}), square(15, {"name": "7", "label": 7})]
+    Path("in.geojson").write_text(json.dumps({"type": "FeatureCollection", "features": features}))
+    segkit.from_labels(np.zeros((10, 24), np.uint8), "in.geojson").save("out.geojson")
+    saved = [one["properties"] for one in json.loads(Path("out.geojson").read_text())["features"]]
+    assert [one["name"] for one in saved] == ["gland", "2", str(saved[2]["label"])]

@@ -32,14 +32,15 @@ def encode_geojson(source: LabelImage, tolerance: float) -> bytes:
             geometry["plane"] = {"c": -1, "z": 0, "t": time_point}
         row |= known({name: own.get(name) for name in ("confidence", "region")})
         measured = {k: v for k, v in row.items() if not isinstance(v, str) and math.isfinite(v)}
-        properties = {"objectType": "annotation", "name": str(label), "label": label}
+        fields = without(own.get("fields") or {}, "segmentation", "bbox", "area")
+        properties = {"objectType": "annotation", "name": _name_of(label, fields), "label": label}
         properties["measurements"] = measured
         properties |= {"unit": row["unit"]} if "unit" in row else {}
         properties |= {"source_id": own["id"]} if own.get("id") is not None else {}
         if "class" in own:
             (colour,) = colours_of([1 + (own.get("class_id") or 0)]).values()
             properties["classification"] = {"name": own["class"], "color": colour}
-        properties = without(own.get("fields") or {}, "segmentation", "bbox", "area") | properties
+        properties = fields | properties
         features.append({"type": "Feature", "geometry": geometry, "properties": properties})
     document: Row = {"type": "FeatureCollection", "features": features}
     if to_map and (name := _crs_name(georeference)):
@@ -50,6 +51,12 @@ def encode_geojson(source: LabelImage, tolerance: float) -> bytes:
             "three control points that span an area; warp the image first, as with gdalwarp"
         )
     return json.dumps(document).encode()
+
+
+def _name_of(label: int, fields: Row) -> str:
+    """Keep a name that was read, unless it only repeats the label, which may have changed."""
+    name = str(fields.get("name") or "")
+    return str(label) if name in ("", str(fields.get("label"))) else name
 
 
 def _crs_name(georeference: Georeference) -> str | None:
