@@ -141,7 +141,9 @@ def as_image(
     pixels = bands
     masks = [] if missing is None else [missing]
     if masked is not None:
-        masks.append(masked if axis is None else np.asarray(masked.all(axis=axis)))
+        # As with `nodata`: `masked_equal(rgb, 0)` must not remove a pure red.
+        across = () if axis is None else axis
+        masks.append(np.asarray(masked.all(across) | (masked & np.isnan(array)).any(across)))
     if nodata is not None:
         masks.append(nodata_mask(pixels, nodata))
     missing = arrays.frozen(np.any(masks, axis=0)) if any(mask.any() for mask in masks) else None

@@ -112,6 +112,13 @@ def test_nodata_as_a_value_nan_or_masked_array():
         assert iou(result.mask, TRUTH) > 0.97
 
 
+def test_one_masked_band_removes_a_pixel_only_if_it_is_nan():
+    image, gap = IMAGE.astype(np.float32), np.indices(TRUTH.shape).sum(axis=0) < 25
+    image[gap, 1], image[-3:, :, 2] = np.nan, -1
+    result = segkit.segment(np.ma.masked_array(image, ~(image >= 0)))
+    np.testing.assert_array_equal(result.missing, gap)
+
+
 def test_a_fourth_channel_can_be_a_band():
     bands = np.dstack([np.full_like(IMAGE, 90), ~TRUTH * np.uint8(200)])
     assert iou(segkit.segment(bands, has_alpha=False).mask, TRUTH) > 0.97
