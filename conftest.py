@@ -57,7 +57,7 @@ def dino():
 @pytest.fixture
 def no_window(monkeypatch):
     """Let the editor open on the Agg canvas, which takes events but has no display."""
-    monkeypatch.setattr("segkit._gui.editor.window._require_display", lambda: None)
+    monkeypatch.setattr("segkit._gui.editor.launch._require_display", lambda: None)
     monkeypatch.setattr("matplotlib.pyplot.show", lambda: None)
 
 

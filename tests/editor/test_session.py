@@ -103,9 +103,9 @@ def test_previews_of_volumes_maps_and_several_labels(monkeypatch):
 def test_a_script_needs_no_guard_and_imports_no_qt():
     Path("script.py").write_text(
         """
-import sys, matplotlib.pyplot, numpy, segkit, segkit._gui.editor.window
+import sys, matplotlib.pyplot, numpy, segkit, segkit._gui.editor.launch
 print("once")
-segkit._gui.editor.window._require_display = matplotlib.pyplot.show = lambda: None
+segkit._gui.editor.launch._require_display = matplotlib.pyplot.show = lambda: None
 print(segkit.edit(numpy.eye(20), points=[(3, 3)]).result.mask[3, 3])
 print([name for name in sys.modules if name.startswith(("PyQt", "PySide", "qtpy", "napari"))])
 """

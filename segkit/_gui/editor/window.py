@@ -1,11 +1,9 @@
 """The editor's matplotlib window."""
 
-import signal
 import sys
 import textwrap
-import threading
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -38,68 +36,6 @@ _HELP = (
 _FOLDER_HELP = "     N, P: next, previous     L: learn"
 _PAN_STEP = 100
 _POLL_MILLISECONDS = 5
-_FILE_BACKENDS = {"agg", "cairo", "pdf", "pgf", "ps", "svg", "template"}
-
-
-def show(images: ImageList, opened: OpenImage, skipped: list[str]) -> "Editor":
-    from matplotlib import pyplot
-
-    _require_display()
-    editor = Editor(images, opened, skipped)
-    closer = editor.figure.canvas.new_timer(1)
-    closer.add_callback(pyplot.close, "all")
-    with _deferred_signals(closer.start) as received:
-        pyplot.show()
-        closer.stop()
-        if received:
-            editor._on_close()
-    return editor
-
-
-@contextmanager
-def _deferred_signals(on_signal: Callable[[], None]) -> Iterator[list[int]]:
-    """Delay Ctrl-C, a closed terminal or `kill` until the window has closed. List those received.
-
-    They are raised on exit, because Tk would swallow an exception in a callback, and Qt aborts.
-    """
-    is_main_thread = threading.current_thread() is threading.main_thread()
-    names = ("SIGINT", "SIGTERM", "SIGHUP") if is_main_thread else ()
-    numbers = [getattr(signal, name) for name in names if hasattr(signal, name)]
-    before: dict[int, Any] = {number: signal.getsignal(number) for number in numbers}
-    before = {number: old for number, old in before.items() if old not in (signal.SIG_IGN, None)}
-    received: list[int] = []
-
-    def record(number: int, frame: object) -> None:
-        received.append(number)
-        signal.signal(number, before[number])  # A second signal is not delayed.
-        on_signal()
-
-    for number in before:
-        signal.signal(number, record)
-    try:
-        yield received
-    finally:
-        for number, old in before.items():
-            signal.signal(number, old)
-    for number in received:
-        signal.raise_signal(number)
-
-
-def _require_display() -> None:
-    from matplotlib import pyplot
-
-    backend = pyplot.get_backend().lower()
-    if "inline" in backend:
-        raise RuntimeError(
-            "the editor needs a live figure; install ipympl and run %matplotlib widget"
-        )
-    if backend in _FILE_BACKENDS:
-        raise RuntimeError(
-            "the editor has no display. Run `segkit serve FOLDER` to edit in a browser, also over "
-            "SSH. Or run it on a desktop or over `ssh -X`, with Tk or Qt installed (pip install "
-            "PySide6); or paint red and blue strokes in any drawing program and pass them to "
-            "`segkit segment --seeds`"
-        )
 
 
 @public
