@@ -70,6 +70,16 @@ def test_a_video_that_is_cut_short_says_so_and_gives_only_whole_frames(name):
     assert all(any(np.array_equal(one.read()[0], other) for other in whole) for one in frames)
 
 
+def test_a_g_in_the_data_does_not_hide_a_cut_in_a_transport_stream():
+    record_kind("h264.ts")
+    # A null packet holds no frame, so only the container shows the cut.
+    null = b"G\x1f\xff\x10" + b"\xff" * 184
+    content = Path("h264.ts").read_bytes() + null[:100] + b"G" + null[101:] + null[:100]
+    Path("h264.ts").write_bytes(content)
+    with pytest.raises(TruncatedVideo, match="breaks off"):
+        list(frames_of(Path("h264.ts")))
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("name", [name for name in KINDS if KINDS[name][1]])
 def test_every_source_gives_every_format_its_length_and_sound(name):

@@ -149,13 +149,15 @@ def _decoded(path: Path, file: Any, stream: Any) -> Iterator[Any]:
 
 
 def _ends_within_a_packet(path: Path, file: Any) -> bool:
-    """Check the last packet of a transport stream. It has 188 or 204 bytes, and starts with G."""
-    if file.format.name != "mpegts" or file.size < 204:
+    """Look for the G that starts a transport packet. Check the last two, as data has Gs too."""
+    if file.format.name != "mpegts" or file.size < 408:
         return False
     with path.open("rb") as content:
-        content.seek(-204, os.SEEK_END)
+        content.seek(-408, os.SEEK_END)
         tail = content.read()
-    return ord("G") not in (tail[-188], tail[-204])
+    # A packet has 188 bytes. M2TS puts 4 more before it, and DVB 16 after it.
+    starts = (-188, -376), (-188, -380), (-204, -408)
+    return not any(tail[last] == tail[before] == ord("G") for last, before in starts)
 
 
 def _ends_early(path: Path, stream: Any, end: float, tolerance: float) -> bool:
