@@ -62,7 +62,8 @@ def test_a_video_that_is_cut_short_says_so_and_gives_only_whole_frames(name):
     record_kind(name, scene(line((30, 30), (40, 130), 30), noise=8)[0])
     whole = [one.read()[0] for one in frames_of(Path(name))]
     content = Path(name).read_bytes().replace(b"DURATION", b"XURATION")
-    Path(name).write_bytes(content[: len(content) * 6 // 10])
+    # x264's output varies between runs. An odd length never ends between two transport packets.
+    Path(name).write_bytes(content[: len(content) * 6 // 10 | 1])
     frames = []
     with pytest.raises(TruncatedVideo, match="breaks off"):
         frames.extend(frames_of(Path(name)))
